@@ -1,0 +1,1 @@
+"""Duration-dependent Markov-switching models."""

@@ -1,0 +1,61 @@
+"""The errors and warnings that the package raises."""
+
+import logging
+import warnings
+from pathlib import Path
+
+logger = logging.getLogger("ddms_bayes")
+
+
+class DDMSError(ValueError):
+    """Base class of every error caused by bad input."""
+
+
+class DataError(DDMSError):
+    """A series or a data file cannot be used."""
+
+
+class SpecError(DDMSError):
+    """A model choice, an option or a model file is invalid."""
+
+
+class ParameterError(DDMSError):
+    """Parameter values are missing or impossible."""
+
+
+class LimitError(DDMSError):
+    """The input is larger than the stated limits."""
+
+
+class StorageError(DDMSError):
+    """A saved result or a checkpoint cannot be read, written or resumed."""
+
+
+class FitError(DDMSError):
+    """A result was asked of an estimation that failed."""
+
+
+class DDMSWarning(UserWarning):
+    """Base class of the package's warnings."""
+
+
+class DataWarning(DDMSWarning):
+    """The data are usable but may not be what was meant."""
+
+
+class ConvergenceWarning(DDMSWarning):
+    """A search for the maximum failed."""
+
+
+class SamplingWarning(DDMSWarning):
+    """The posterior draws, or a comparison made from them, may be unreliable."""
+
+
+def warn(message: str, category: type[DDMSWarning]) -> None:
+    """Raise a warning that points at the caller's code, not the package's."""
+    warnings.warn(message, category, stacklevel=2, skip_file_prefixes=(str(Path(__file__).parent),))
+
+
+def notice(message: str) -> None:
+    """Tell the user something that needs no action, on the ``ddms_bayes`` logger."""
+    logger.info(message)

@@ -1,0 +1,1 @@
+"""Backtests, rival models, realized measures, losses and forecast tests."""

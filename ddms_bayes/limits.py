@@ -1,0 +1,25 @@
+"""Size limits, checked before any memory is taken."""
+
+from ddms_bayes.errors import LimitError
+
+MAX_OBSERVATIONS = 2_000_000
+MAX_TAU = 1_000
+# The filter holds a few tables of n x 2τ doubles: 0.4 GB each at this limit.
+MAX_OBSERVATIONS_TIMES_TAU = 25_000_000
+MAX_HORIZON = 10_000
+MAX_FILE_BYTES = 512 * 2**20
+
+
+def check_size(n: int, tau: int = 1) -> None:
+    """Refuse a number of observations, a τ or a product of the two that is past its limit."""
+    if n > MAX_OBSERVATIONS:
+        raise LimitError(
+            f"{n:,} observations is past the limit of {MAX_OBSERVATIONS:,}. Use a shorter span."
+        )
+    if tau > MAX_TAU:
+        raise LimitError(f"tau = {tau:,} is past the limit of {MAX_TAU:,}. Use a smaller tau.")
+    if n * tau > MAX_OBSERVATIONS_TIMES_TAU:
+        raise LimitError(
+            f"{n:,} observations times tau = {tau:,} is past the limit of "
+            f"{MAX_OBSERVATIONS_TIMES_TAU:,}. Use a shorter span or a smaller tau."
+        )
