@@ -1,0 +1,41 @@
+"""Checks on the options that functions take."""
+
+from collections.abc import Collection
+from difflib import get_close_matches
+from numbers import Integral, Real
+from typing import Any
+
+from ddms_bayes.errors import SpecError
+
+
+def check_integer(name: str, value: Any, minimum: int, maximum: int | None = None) -> int:
+    """Return ``value`` as an int, if it is a whole number in the range."""
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < minimum:
+        raise SpecError(f"{name} must be an integer of at least {minimum}; got {value!r}.")
+    if maximum is not None and int(value) > maximum:
+        raise SpecError(f"{name} must be at most {maximum:,}; got {int(value):,}.")
+    return int(value)
+
+
+def check_fraction(name: str, value: Any) -> float:
+    """Return ``value`` as a float, if it lies strictly between 0 and 1."""
+    if not isinstance(value, Real) or not 0 < float(value) < 1:
+        raise SpecError(f"{name} must be a number between 0 and 1; got {value!r}.")
+    return float(value)
+
+
+def check_choice(name: str, value: Any, choices: Collection[str]) -> None:
+    """Refuse a value that is not one of ``choices``."""
+    if not isinstance(value, str) or value not in choices:
+        raise SpecError(f"{name} must be one of {', '.join(map(repr, choices))}; got {value!r}.")
+
+
+def check_keys(where: str, given: Collection[Any], known: Collection[str]) -> None:
+    """Refuse a key that is not among ``known``, suggesting the nearest."""
+    for key in given:
+        if key not in known:
+            near = get_close_matches(str(key), list(known), n=1)
+            hint = f" Did you mean {near[0]!r}?" if near else ""
+            raise SpecError(
+                f"Unknown key {key!r} in {where}.{hint} The keys are {', '.join(known)}."
+            )
