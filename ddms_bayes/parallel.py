@@ -1,0 +1,116 @@
+"""Run independent tasks on local cores or on a Dask cluster."""
+
+import threading
+import warnings
+from collections.abc import Callable, Generator, Iterable
+from contextlib import ExitStack
+from functools import partial
+from numbers import Integral
+from typing import TYPE_CHECKING, Any
+
+import joblib
+from threadpoolctl import threadpool_limits
+
+from ddms_bayes.errors import SpecError, notice
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+CONNECT_SECONDS = 10
+
+# A Dask worker may run several threads, and compiled PyTensor functions are not thread-safe.
+_ONE_TASK_A_PROCESS = threading.RLock()
+
+
+def run_tasks[Task, Result](
+    function: Callable[[Task], Result],
+    tasks: Iterable[Task],
+    *,
+    workers: int | None = None,
+    scheduler: "str | Client | None" = None,
+) -> Generator[Result]:
+    """Call ``function`` on each task, and yield the results as they finish.
+
+    Parameters
+    ----------
+    function : callable
+        Takes one task. Results come in any order, so each should say which task it answers.
+        A task may run twice if a cluster loses a worker.
+    tasks : iterable
+        Started in this order.
+    workers : int, optional
+        Local processes; all cores by default. One worker, or one task, runs in this process.
+    scheduler : str or distributed.Client, optional
+        A Dask scheduler's address, or a client, to use in place of local processes.
+    """
+    if workers is not None and (
+        isinstance(workers, bool) or not isinstance(workers, Integral) or workers < 1
+    ):
+        raise SpecError(f"workers must be a whole number of at least 1, not {workers!r}.")
+    calls = [partial(function, task) for task in tasks]
+    if scheduler is not None and calls:
+        return _on_cluster(calls, scheduler)
+    processes = min(workers or joblib.cpu_count(), len(calls))
+    if processes <= 1:
+        return (_run(call) for call in calls)
+    return _on_cores(calls, processes)
+
+
+def _run[Result](call: Callable[[], Result]) -> Result:
+    # One BLAS thread everywhere: more would fight the other workers, and change the rounding.
+    with _ONE_TASK_A_PROCESS, threadpool_limits(1):
+        return call()
+
+
+def _on_cores(calls: list[Any], processes: int) -> Generator[Any]:
+    with joblib.parallel_config("loky", inner_max_num_threads=1):
+        # Batches would hold finished results back from a checkpoint, and memory maps are
+        # read-only, which Numba compiles for separately.
+        results = joblib.Parallel(
+            processes, return_as="generator_unordered", batch_size=1, max_nbytes=None
+        )(joblib.delayed(_run)(call) for call in calls)
+    try:
+        for result in results:  # noqa: UP028 - `yield from` would close it outside the filter
+            yield result
+    finally:
+        with warnings.catch_warnings():
+            # joblib warns of the tasks that it cancels, which is what an interruption asks for.
+            warnings.simplefilter("ignore", UserWarning)
+            results.close()
+
+
+def _on_cluster(calls: list[Any], scheduler: "str | Client") -> Generator[Any]:
+    try:
+        import distributed
+    except ImportError:
+        raise SpecError(
+            "A scheduler needs Dask distributed. Install the cluster extra: "
+            "pip install 'ddms-bayes[cluster]'."
+        ) from None
+
+    with ExitStack() as stack:
+        if isinstance(scheduler, distributed.Client):
+            client = scheduler
+        elif isinstance(scheduler, str):
+            try:
+                client = stack.enter_context(
+                    distributed.Client(scheduler, timeout=CONNECT_SECONDS, set_as_default=False)
+                )
+            except (OSError, ValueError) as error:
+                raise SpecError(
+                    f"Cannot reach a Dask scheduler at {scheduler!r}: {error}. Start one with "
+                    "`dask scheduler`, and pass the address that it prints."
+                ) from None
+        else:
+            raise SpecError(f"scheduler must be an address or a Dask client, not {scheduler!r}.")
+
+        if not client.nthreads():
+            notice("The Dask scheduler has no workers yet. Waiting for one: run `dask worker`.")
+        pending = set(client.map(_run, calls, pure=False))
+        stack.callback(lambda: client.cancel(list(pending)))
+        for future in distributed.as_completed(pending, loop=client.loop):
+            # If the worker that held this result has died, Dask computes it again.
+            result = future.result()
+            pending.remove(future)
+            future.release()
+            yield result
