@@ -1,0 +1,1 @@
+"""The likelihood as a PyMC distribution, and the models built on it."""

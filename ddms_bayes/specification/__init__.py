@@ -1,0 +1,1 @@
+"""Links, emissions, parameters and priors: each formula once, as a PyTensor expression."""
