@@ -1,0 +1,58 @@
+"""The cells of a file as trimmed text, whatever its format."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from itertools import batched, zip_longest
+
+import pandas as pd
+
+from ddms_bayes import limits
+from ddms_bayes.errors import LimitError
+
+# Files of bars or of several tickers have more rows than the series taken from them.
+MAX_ROWS = 5 * limits.MAX_OBSERVATIONS
+# An empty cell still takes the eight bytes of its offset.
+MAX_CELLS = limits.MAX_FILE_BYTES // 8
+_PADDING = " \t\r\n\xa0\u2009\u202f\u3000\u200b\u200e\u200f\ufeff"
+
+
+@dataclass
+class Grid:
+    """Cells indexed by their line in the file, with columns numbered from 0.
+
+    ``delimiter`` is ``None`` for a format that stores numbers as numbers. ``names`` is set by
+    a format that stores its header apart from its rows.
+    """
+
+    cells: pd.DataFrame
+    delimiter: str | None = None
+    names: list[str] | None = None
+    notes: list[str] = field(default_factory=list)
+
+
+def check_shape(rows: int, columns: int = 1) -> None:
+    """Refuse a table that is too large to hold."""
+    if rows > MAX_ROWS or rows * columns > MAX_CELLS:
+        raise LimitError(
+            f"the table is past the limit of {MAX_ROWS:,} rows or {MAX_CELLS:,} cells. "
+            "Keep fewer rows or columns."
+        )
+
+
+def trim(cells: pd.DataFrame) -> pd.DataFrame:
+    """Strip spaces and invisible marks, and make absent cells empty."""
+    return pd.DataFrame({j: cells[j].fillna("").str.strip(_PADDING) for j in cells})
+
+
+def collect(rows: Iterable[tuple[int, Sequence[str]]]) -> pd.DataFrame:
+    """Gather numbered rows of any length into columns."""
+    blocks, count, width = [], 0, 0
+    # In batches, so that only one batch at a time exists as Python strings.
+    for batch in batched(rows, 20_000):
+        lines, values = zip(*batch, strict=True)
+        count, width = count + len(lines), max(width, *map(len, values))
+        check_shape(count, width)
+        columns = enumerate(zip_longest(*values, fillvalue=""))
+        arrays = {j: pd.array(column, dtype="str") for j, column in columns}
+        blocks.append(pd.DataFrame(arrays, index=list(lines)))
+    return trim(pd.concat(blocks)) if blocks else pd.DataFrame()

@@ -1,0 +1,228 @@
+"""Find the table in a grid: titles and header rows above it, empty rows in it, footers below."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+from ddms_bayes.errors import DataError
+from ddms_bayes.readers.dates import DATE_LIKE
+from ddms_bayes.readers.grid import Grid
+from ddms_bayes.readers.names import TIME_ROLES, role
+from ddms_bayes.readers.numbers import MISSING, NUMBER_LIKE
+from ddms_bayes.readers.options import spell
+
+_SAMPLE = 600
+
+
+@dataclass(frozen=True)
+class Column:
+    """A column's place from 0, its name, and what other header rows say of it."""
+
+    position: int
+    name: str
+    labels: tuple[str, ...] = ()
+
+    @property
+    def role(self) -> str | None:
+        """What the name says that the column holds."""
+        return role(self.name)
+
+    @property
+    def title(self) -> str:
+        """The text of all its header rows."""
+        return " ".join((self.name, *self.labels)).strip()
+
+    def __str__(self) -> str:
+        return repr(self.title[:60]) if self.title else str(self.position + 1)
+
+
+@dataclass
+class Table:
+    """The rows of data, indexed by line, and the number of other rows below the header."""
+
+    cells: pd.DataFrame
+    columns: list[Column]
+    delimiter: str | None
+    skipped: int
+    notes: list[str]
+
+
+def find_table(grid: Grid) -> Table:
+    """Separate the header and the rows of data from everything around them."""
+    cells = grid.cells.loc[:, (grid.cells != "").any()] if grid.names is None else grid.cells
+    if cells.empty:
+        raise DataError("the file holds no data.")
+    if grid.names is not None:
+        columns = [Column(j, name) for j, name in enumerate(grid.names)]
+        return Table(cells, columns, None, 0, grid.notes)
+    first = cells.iloc[:, 0]
+    comment = first.str.startswith("#") & ~first.str.fullmatch(MISSING)
+    comments = cells[comment]
+    rows = cells[(cells != "").any(axis=1) & ~comment]
+    shape = _Shape.of(rows)
+    start, stop = shape.first_row(rows), shape.last_row(rows) + 1
+    above = rows.iloc[:start]
+    if above.empty:
+        # NumPy and others write the header as a comment.
+        above = comments.loc[: rows.index[0]].tail(1).replace(r"^#+\s*", "", regex=True)
+        above = above[(above != "").sum(axis=1) == (rows != "").any().sum()]
+    header, line = _choose_header(above, shape)
+    # Numbers under the header belong to the table even if their date is unreadable.
+    under = above.loc[line + 1 :] if line else above.iloc[:0]
+    under = under[shape.has_number(under) & ~under.iloc[:, 0].map(role).astype(bool)]
+    start = rows.index.get_loc(under.index[0]) if len(under) else start
+    body = rows.iloc[start:stop]
+    header = header.loc[: body.index[0] - 1]
+    if line:
+        body = body[(body != rows.reindex([line]).iloc[0]).any(axis=1)]
+    columns = _name_columns(header, line, body)
+    if line:
+        columns = _align(columns, body, grid.delimiter)
+    skipped = len(cells.loc[body.index[0] :]) - len(body)
+    return Table(body, columns, grid.delimiter, skipped, grid.notes)
+
+
+def _matches(rows: pd.DataFrame, pattern: str) -> pd.DataFrame:
+    # One call for all the cells: compiling the pattern costs more than running it on a sample.
+    found = pd.Series(rows.to_numpy().ravel(), dtype="str").str.fullmatch(pattern)
+    return pd.DataFrame(found.to_numpy().reshape(rows.shape), rows.index, rows.columns)
+
+
+@dataclass
+class _Shape:
+    """Which column of a typical row holds its date, and which hold numbers."""
+
+    date: int | None
+    numbers: list[int]
+
+    @classmethod
+    def of(cls, rows: pd.DataFrame) -> "_Shape":
+        sample = rows.iloc[:: max(1, len(rows) // _SAMPLE)]
+        dates, numbers = _matches(sample, DATE_LIKE), _matches(sample, NUMBER_LIKE)
+        valued = (dates | numbers).any(axis=1)
+        dated = [j for j in rows if dates[j].sum() > valued.sum() / 2]
+        text = ~(numbers | _matches(sample, MISSING))[valued]
+        numeric = [j for j in rows if j not in dated and numbers[j].sum() >= max(text[j].sum(), 1)]
+        if not numeric:
+            seen = "" if rows.empty else f" Line {rows.index[-1]} has {rows.iloc[-1, 0][:60]!r}."
+            raise DataError(
+                f"found no column of numbers.{seen} If the columns are not being told apart, "
+                f"give the delimiter, as in {spell('delimiter', ';')}."
+            )
+        return cls(dated[0] if dated else None, numeric)
+
+    def has_number(self, rows: pd.DataFrame) -> pd.Series:
+        return _matches(rows[self.numbers], NUMBER_LIKE).any(axis=1)
+
+    def is_keyed(self, rows: pd.DataFrame) -> pd.Series:
+        """Mark the rows that begin as a row of data does."""
+        if self.date is not None:
+            return rows[self.date].str.fullmatch(DATE_LIKE)
+        key = rows[self.numbers[0]]
+        keyed = key.str.fullmatch(NUMBER_LIKE) | (key.str.fullmatch(MISSING) & (key != ""))
+        if len(self.numbers) > 1:
+            # An empty first cell is a missing value, except in pandas' header ",0,1".
+            keyed |= (key == "") & rows[self.numbers[1]].str.fullmatch(r"-?\d*[.,]\d+")
+        return keyed
+
+    def first_row(self, rows: pd.DataFrame) -> int:
+        keyed = self.is_keyed(rows).to_numpy()
+        head = rows.iloc[: int(keyed.argmax()) + _SAMPLE]
+        full = keyed[: len(head)] & self.has_number(head).to_numpy()
+        start = int(full.argmax() if full.any() else keyed.argmax())
+        # A title can look like data ("2020-01-02,250"); a row of known names under it tells.
+        for i in range(start + 1, min(start + 6, len(head) - 1)):
+            if not keyed[i] and _known(head.iloc[i]) > max(map(_known, head.values[:i])):
+                return i + 1 + self.first_row(rows.iloc[i + 1 :])
+        while start and keyed[start - 1]:
+            start -= 1
+        # pandas names an unnamed Series "0".
+        if start == 0 and rows.shape[1] == 1 and rows.iloc[0, 0] == "0" and len(rows) > 1:
+            return int(head.iloc[1:, 0].str.contains(r"[.,]").all())
+        return start
+
+    def last_row(self, rows: pd.DataFrame) -> int:
+        keyed = self.is_keyed(rows).to_numpy()
+        if not keyed.any():
+            raise DataError("found no rows of data.")
+        last = len(rows) - 1 - int(keyed[::-1].argmax())
+        # A row that starts with a digit and has numbers is damaged data, not a footer.
+        tail = rows.iloc[last + 1 :]
+        key = tail[self.numbers[0] if self.date is None else self.date]
+        damaged = key.str.match(r"[-+]?\d") & (self.has_number(tail) | ~key.str.contains(" "))
+        return rows.index.get_loc(tail.index[damaged][-1]) if damaged.any() else last
+
+
+def _known(names: pd.Series) -> int:
+    return sum(role(name) is not None for name in names if len(name.split()) <= 4)
+
+
+def _choose_header(above: pd.DataFrame, shape: _Shape) -> tuple[pd.DataFrame, int]:
+    """Return the header rows, and the line of the one that names the columns best (or 0)."""
+    ruled = _matches(above, r"[-=:_ ]*").all(axis=1)
+    header = above[(above[shape.numbers] != "").any(axis=1) & ~ruled].tail(50)
+    if header.empty:
+        # R leaves out the name of the first column, so a lone name lies over the wrong one.
+        header = above.tail(1) if len(above) and _known(above.iloc[-1]) else header
+        header = header[~header.iloc[:, 0].str.contains(" ")]
+        return header, header.index[-1] if len(header) else 0
+
+    def merit(line: int) -> tuple[int, ...]:
+        row = header.loc[line]
+        named = row[shape.numbers]
+        heads_dates = shape.date is not None and role(row[shape.date]) in TIME_ROLES
+        is_data = bool(named.str.fullmatch(NUMBER_LIKE).any())
+        is_title = row.iloc[0].endswith(":") or 2 * (row != "").sum() < len(shape.numbers)
+        return not is_title, _known(named), heads_dates, not is_data, line
+
+    line = max(header.index, key=merit)
+    # Of the rows above the names, only those next to them are taken for header rows too.
+    top = line
+    while top - 1 in header.index and line - top < 2:
+        top -= 1
+    return above[~ruled].loc[top:], line
+
+
+def _name_columns(header: pd.DataFrame, line: int, body: pd.DataFrame) -> list[Column]:
+    if not line:
+        return [Column(j, "") for j in body]
+    others = header.drop(line)
+    # A label over merged cells is stored in the first of them only.
+    upper = others.loc[:line].iloc[:, 1:]
+    others.update(upper.where(upper != "").ffill(axis=1))
+    columns = []
+    for j in body:
+        name, labels = header.at[line, j], [label for label in others[j] if label]
+        dated = [label for label in others.loc[line:, j] if role(label) in TIME_ROLES]
+        if dated and j == body.columns[0]:
+            name, labels = dated[-1], []
+        columns.append(Column(j, name, tuple(labels)))
+    return columns
+
+
+def _align(columns: list[Column], body: pd.DataFrame, delimiter: str | None) -> list[Column]:
+    """Check that the rows are no wider than the header, since a spare cell shifts the rest."""
+    width = max(i for i, column in enumerate(columns) if column.name) + 1
+    spare = (body.iloc[:, width:] != "").any(axis=1)
+    if delimiter is None or not spare.any():
+        return columns
+    first = body.iloc[:, 0]
+    dated = _matches(body.iloc[:20, :2], DATE_LIKE).all().tolist()
+    counted = first.str.fullmatch(r"\d+").all() and first.is_unique
+    named_first = columns[0].role in TIME_ROLES | {"counter"}
+    row_names = (counted and dated[1]) or ((counted or dated[0]) and not named_first)
+    if row_names and spare.mean() > 0.5 and (body.iloc[:, width + 1 :] == "").all(axis=None):
+        # R and pandas write row names under no heading.
+        names = ["", *(column.name for column in columns)]
+        return [Column(column.position, names[i]) for i, column in enumerate(columns)]
+    # A remark after the last column shifts nothing, unless a number was pushed there.
+    wide = body[spare]
+    shifted = wide[_matches(wide.iloc[:, width:], r"[-+$]?[\d.]+\S?").any(axis=1)]
+    if shifted.empty:
+        return columns
+    row = shifted.iloc[0]
+    raise DataError(
+        f"line {shifted.index[0]} has more cells than the header has names: "
+        f"{delimiter.join(row).rstrip(delimiter)[:80]!r}. Put quotes around numbers that contain "
+        f"the delimiter, or give the right one, as in {spell('delimiter', ';')}."
+    )

@@ -1,0 +1,117 @@
+"""Which column holds the series, whether it is prices or returns, and in which units."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from ddms_bayes.errors import DataError, DataWarning, warn
+from ddms_bayes.readers.bars import name_bars
+from ddms_bayes.readers.columns import find_column, listing, only
+from ddms_bayes.readers.layout import Column
+from ddms_bayes.readers.names import words
+from ddms_bayes.readers.options import spell
+from ddms_bayes.readers.records import Records
+
+PRICE_ROLES = ("adjusted", "close", "price", "level")
+_KINDS = f"{spell('kind', 'prices')} or {spell('kind', 'returns')}"
+_UNITS = f"{spell('units', 'percent')} or {spell('units', 'fraction')}"
+# Root mean squares below the first are fractions and above the second percent. A calm daily
+# series in percent has about 0.3, and a wild monthly one in fractions about 0.15.
+_DAILY_SIZES, _INTRADAY_SIZES = (0.1, 0.2), (0.01, 0.02)
+_ENOUGH_TO_JUDGE = 30
+
+
+def choose_column(records: Records, column: str | int | None, roles: tuple[str, ...]) -> Column:
+    """Return the column asked for, else the first with one of the roles, else the only one."""
+    if column is not None:
+        return find_column(records.columns, column, "column")
+    numeric = name_bars(records, records.numeric_columns())
+    if simulated := [c for c in numeric if _is_simulated(records, c)]:
+        return simulated[0]
+    for wanted in roles:
+        if found := [c for c in numeric if c.role == wanted]:
+            return only(found)
+    # A file with opens and highs and no usable close is missing its close.
+    partial_bars = len({"open", "high", "low"} & {c.role for c in records.columns}) > 1
+    unfit = ("volume", "measure", "other", *(("open", "high", "low") if partial_bars else ()))
+    if candidates := [c for c in numeric if c.role not in unfit]:
+        return only(candidates)
+    measures = any(c.role == "measure" for c in numeric)
+    raise DataError(
+        f"found no column of prices or returns among {listing(records.table.columns)}. "
+        + ("These are measures of variance, which read_measures reads. " if measures else "")
+        + "To use one of them anyway, name it with column= (--column)."
+    )
+
+
+def _is_simulated(records: Records, column: Column) -> bool:
+    return column.name == "y" and {"regime", "duration"} <= {c.name for c in records.columns}
+
+
+def guess_kind(records: Records, column: Column, values: pd.Series) -> str:
+    """Tell prices from returns by the column's name and, failing that, by its values."""
+    if _is_simulated(records, column) or records.cells(column).str.contains("%").any():
+        return "returns"
+    order = records.timeline.keys.sort_values(kind="stable").index
+    x = values.loc[order].dropna().to_numpy()
+    negative = np.mean(x < 0)
+    # Von Neumann's ratio: near 2 for returns, near 0 for a level that wanders.
+    ranks = pd.Series(x).rank().to_numpy()
+    judged = len(x) >= _ENOUGH_TO_JUDGE and ranks.var() > 0
+    roughness = np.mean(np.diff(ranks) ** 2) / ranks.var() if judged else np.nan
+    if column.role in (*PRICE_ROLES, "open", "high", "low"):
+        return "prices"
+    if column.role in ("measure", "volume"):
+        doubt = "is named for neither prices nor returns"
+    elif column.role == "return":
+        if negative or not (roughness < 0.3 or (len(x) > 4 and np.abs(x - 1).max() < 0.15)):
+            return "returns"
+        doubt = "is named for returns, but is never negative and looks like a level or a ratio"
+    elif negative >= 0.1 and (x < 0).sum() + (np.abs(x).max() < 20) > 1:
+        if not roughness < 0.2:
+            return "returns"
+        doubt = "wanders like prices but has negative values"
+    elif roughness > 1.2:
+        doubt = "jumps about like returns but is seldom or never negative"
+    else:
+        return "prices"
+    raise DataError(f"column {column} {doubt}. Say what it holds with {_KINDS}.")
+
+
+def guess_units(records: Records, column: Column, values: pd.Series) -> str:
+    """Tell percent from fractions by signs, by the column's name and then by size."""
+    if _is_simulated(records, column) or records.cells(column).str.contains("%").any():
+        return "percent"
+    size = float(np.sqrt((values.clip(-1e6, 1e6) ** 2).mean()))
+    small, large = _INTRADAY_SIZES if records.intraday else _DAILY_SIZES
+    title = words(column.title)
+    if re.search(r"\b(fractions?|decimals?)\b", title):
+        return "fraction"
+    if re.search(r"\b(bps?|basis points)\b", title):
+        raise DataError(f"column {column} is in basis points. Divide it by 100, or give {_UNITS}.")
+    # pandas' pct_change gives fractions, whatever its name says.
+    if re.search(r"%|\b(pct|perc|percent|percentage)\b", title) and "pct change" not in title:
+        if 0 < size < small / 2:
+            warn(
+                f"Column {column} is named for percent, but its values are as small as fractions "
+                f"(typically {size:.2g}). Say which they are with {_UNITS}.",
+                DataWarning,
+            )
+        return "percent"
+    if small <= size <= large:
+        raise DataError(
+            f"the returns in column {column}, typically {size:.2g} in size, could be in percent "
+            f"or fractions. Give {_UNITS}."
+        )
+    return "fraction" if size < small else "percent"
+
+
+def check_prices(records: Records, column: Column, values: pd.Series, advice: str = "") -> None:
+    """Refuse a price of zero or less."""
+    if len(bad := values[values <= 0]):
+        line = bad.index[0]
+        raise DataError(
+            f"line {line}: the price {records.cells(column)[line]!r} in column {column} is zero or "
+            f"negative, and prices must be positive. Leave the cell empty to skip the row.{advice}"
+        )

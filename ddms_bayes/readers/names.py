@@ -1,0 +1,68 @@
+"""What a column's name says about its content."""
+
+import re
+import unicodedata
+from functools import lru_cache
+
+_CLOSE = (
+    "close|closing|settle|settlement|schluss|schlusskurs|cloture|cierre|fechamento|chiusura|slot"
+    "|slotkoers|zamkniecie|收盘|收盘价|終値|종가"
+)
+_RETURN = (
+    "returns?|rets?|retx|logrets?|logreturns?|lret|growth|change|chg|pct|percent|rendite"
+    "|rendement|retorno|rendimiento|variacao|variation"
+)
+# The first pattern to match a run of whole words gives the role.
+_ROLES = {
+    "other": r"prev|previous|prior|dividends?|splits?|factor|gains|interest|openint|cap|shares"
+    r"|count|trades|wap|vwap|^per$|^weekday$|^regime$|^duration$",
+    "time": r"^(time|hour|zeit|uhrzeit|heure|hora|time of day)$",
+    "year": r"^(year|yr|jahr|annee)$",
+    "month": r"^(month|mo|monat|mois)$",
+    "quarter": r"^(quarter|qtr|quartal)$",
+    "day": r"^(day|tag|jour)$",
+    "date": r"dates?|datetime|timestamp|time|datum|fecha|datadate|caldt|dtyyyymmdd|period|week"
+    r"|^(data|dt|ds|ts|unix|epoch|日期|日付|дата)$",
+    "counter": r"^(t|n|i|no|nr|obs|observation|index|idx|id|row|step|unnamed 0)$",
+    "ticker": r"tickers?|symbol|^(tic|isin|ric|cusip|permno|stock|asset|security|instrument|name"
+    r"|company|code|ts code|pair|sym)$",
+    "volume": r"volume|volumen|umsatz|turnover|^(tick ?)?vol$|^v$|成交量",
+    "measure": r"(med|min)?r[vkq] ?\d*|bp?v ?\d*|variance|volatility|realized|realised|bipower",
+    "level": r"return index|tr index",
+    "return": _RETURN + r"|^r$|^var %$|^%$",
+    "open": r"open|opening|eroffnung|erster|ouverture|ouv|apertura|abertura|^o$|开盘",
+    "high": r"high|hoch|haut|maximo|maxima|^(h|max)$|最高",
+    "low": r"low|tief|bas|minimo|minima|^(l|min)$|最低",
+    "adjusted": r"adj|adjusted|adjclose|ajustado|ajuste|bereinigt|bereinigter",
+    "close": _CLOSE + r"|^c$",
+    "price": r"last|prices?|prc|px|nav|kurs|zuletzt|letzter|dernier|cours|prix|ultimo|precio"
+    r"|preco|prezzo|preis",
+}
+TIME_ROLES = frozenset({"date", "time", "year", "month", "quarter", "day"})
+
+
+def fold(text: str) -> str:
+    """Drop letter case, accents and stray spaces."""
+    if not text.isascii():
+        text = "".join(
+            c for c in unicodedata.normalize("NFD", text) if not unicodedata.combining(c)
+        )
+    return " ".join(unicodedata.normalize("NFKC", text).casefold().split())
+
+
+def words(name: str) -> str:
+    """Split a name such as ``AAPL.AdjClose`` into lower-case words."""
+    return " ".join(re.findall(r"[^\W_]+|%", fold(re.sub(r"([a-z])([A-Z][a-z])", r"\1 \2", name))))
+
+
+@lru_cache(maxsize=4096)
+def role(name: str) -> str | None:
+    """Return what a column of this name holds, if the name says."""
+    # The second spelling is for names such as "cLoSe", whose capitals do not start words.
+    for text in (words(name[:200]), words(name[:200].lower())):
+        if re.search(r"\b(not|non|un) adj", text):
+            text = text.replace("adj", "")
+        for found, pattern in _ROLES.items():
+            if re.search(rf"(?<!\S)(?:{pattern})(?!\S)", text):
+                return found
+    return None

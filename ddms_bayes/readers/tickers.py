@@ -1,0 +1,54 @@
+"""Keep one instrument of a file that holds several, in rows or in columns."""
+
+from dataclasses import replace
+
+from ddms_bayes.errors import DataError
+from ddms_bayes.readers.columns import listing, share
+from ddms_bayes.readers.layout import Column, Table
+from ddms_bayes.readers.names import fold, words
+from ddms_bayes.readers.numbers import MISSING, NUMBER_LIKE
+from ddms_bayes.readers.options import spell
+
+
+def select_rows(table: Table, ticker: str | None) -> Table | None:
+    """Keep the ticker's rows. Return ``None`` if a ticker is asked for and no row names it."""
+    named = [c for c in table.columns if c.role == "ticker" and not _holds_values(table, c)]
+    if ticker is None:
+        for column in named:
+            cells = table.cells[column.position]
+            found = cells[cells != ""].str.upper().drop_duplicates()
+            if len(found) > 1:
+                raise DataError(
+                    f"column {column} holds several tickers: {listing(found)}; the second starts "
+                    f"on line {found.index[1]}. Choose one, as in {spell('ticker', found.iloc[0])}."
+                )
+        return replace(table, columns=[c for c in table.columns if c not in named])
+    for column in named + table.columns:
+        keep = table.cells[column.position].str.lower() == str(ticker).strip().lower()
+        if keep.any() and not _holds_values(table, column):
+            table.notes.append(f"ticker {ticker}")
+            others = [c for c in table.columns if c is not column and c not in named]
+            return replace(table, cells=table.cells[keep], columns=others)
+    if named:
+        found = table.cells[named[0].position].unique()
+        raise DataError(f"there is no ticker {ticker!r}. Column {named[0]} has {listing(found)}.")
+    return None
+
+
+def select_columns(columns: list[Column], ticker: str) -> list[Column]:
+    """Keep the columns whose header names the ticker."""
+    wanted = fold(str(ticker))
+    found = [c for c in columns if wanted in map(fold, (c.name, *c.labels))] or [
+        c for c in columns if f" {words(wanted)} " in f" {words(c.title.lower())} "
+    ]
+    if not found:
+        raise DataError(
+            f"no row or column names the ticker {ticker!r}. The columns are {listing(columns)}."
+        )
+    return found
+
+
+def _holds_values(table: Table, column: Column) -> bool:
+    """Whether a column such as "Stock" holds the prices themselves, not a name or a code."""
+    cells = table.cells[column.position]
+    return share(cells, f"{NUMBER_LIKE}|{MISSING}") > 0.5 and share(cells, r"\d+") < 1

@@ -1,0 +1,134 @@
+"""Find the columns that say when each row is: dates, times, or observation numbers."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+from ddms_bayes.readers.columns import find_column, share
+from ddms_bayes.readers.dates import DATE_LIKE, TIME_LIKE, parse_stamps
+from ddms_bayes.readers.layout import Column, Table
+from ddms_bayes.readers.names import TIME_ROLES
+from ddms_bayes.readers.options import Options
+
+# Years, months such as 195104, Excel day numbers and Unix times: dates only if the name says so.
+_DATE_NUMBER = r"(?:1[6-9]|20)\d\d(?:0[1-9]|1[0-2])?|[1-6]\d{4}(?:[.,]\d+)?|\d{8,19}(?:\.\d+)?"
+_CLOCK_NUMBER = r"[0-2]?\d[0-5]\d(?:[0-5]\d)?|0"
+
+
+@dataclass
+class Timeline:
+    """Each line's time or observation number, and the columns that gave it."""
+
+    keys: pd.Series
+    columns: list[Column]
+    utc: bool = False
+
+
+def find_timeline(table: Table, options: Options) -> Timeline:
+    """Read the rows' dates; failing that their numbers; failing that count them from 0."""
+    cells = table.cells
+    counters = [c for c in table.columns if _is_counter(table, c)]
+    if options.date_column is not None:
+        date: Column | None = find_column(table.columns, options.date_column, "date_column")
+    elif split := _split_date(table):
+        text, used = split
+        stamps = parse_stamps(text, str(used[0]), options, table.notes)
+        return Timeline(stamps.times, used + counters)
+    else:
+        date = _date_column(table, counters)
+    if date is None or (options.date_column is not None and _counts(cells[date.position])):
+        counters = [date] if date else counters
+        if not counters:
+            return Timeline(pd.Series(range(len(cells)), index=cells.index), [])
+        return Timeline(cells[counters[-1].position].astype("int64"), counters)
+    text, used = cells[date.position], [date]
+    if clock := _time_column(table, date):
+        # Excel stores a date as its midnight.
+        text = text.str.removesuffix(" 00:00:00") + " " + _clock_text(cells[clock.position])
+        text, used = text.str.strip(), [date, clock]
+    stamps = parse_stamps(text, str(date), options, table.notes)
+    return Timeline(stamps.times, used + counters, stamps.utc)
+
+
+def _counts(cells: pd.Series) -> bool:
+    return bool(cells.str.fullmatch(r"\d{1,7}").all()) and share(cells, _DATE_NUMBER) < 0.9
+
+
+def _is_counter(table: Table, column: Column) -> bool:
+    cells = table.cells[column.position]
+    named = column.role in TIME_ROLES | {"counter"}
+    leads = column is table.columns[0] and column.role is None
+    if len(table.columns) == 1 or not (named or leads) or not cells.str.fullmatch(r"\d{1,7}").all():
+        return False
+    if column.role in TIME_ROLES:
+        return _counts(cells) and cells.is_unique
+    steps = cells.astype("int64").diff().dropna()
+    # "Index" may as well head index levels, so its values have to count.
+    in_step = (steps.abs() == 1).mean() > 0.7
+    return bool(in_step or (column.name.lower() not in ("", "index") and named))
+
+
+def _date_column(table: Table, counters: list[Column]) -> Column | None:
+    def holds(column: Column, pattern: str) -> bool:
+        return share(table.cells[column.position], pattern) > 0.5
+
+    named = [c for c in table.columns if c.role in TIME_ROLES and c not in counters]
+    first = table.columns[0]
+    # Eight digits may be a volume, so they are a date only in a column that may be one.
+    evident = [
+        c
+        for c in table.columns
+        if holds(c, DATE_LIKE) and (c in named or c is first or not c.name or not holds(c, r"\d+"))
+    ]
+    found = sorted(evident, key=lambda c: c not in named)
+    found += [c for c in named if holds(c, _DATE_NUMBER)]
+    if (
+        first.role in (None, "counter")
+        and len(table.columns) > 1
+        and holds(first, r"1\d{9}(?:000)?")
+    ):
+        found.append(first)
+    # A column that is named for dates and holds none must fail aloud: it decides the order.
+    found += [c for c in named if c.role == "date" and holds(c, ".+")]
+    varying = (c for c in found if table.cells[c.position].nunique() > 1)
+    return next(varying, found[0] if found else None)
+
+
+def _split_date(table: Table) -> tuple[pd.Series, list[Column]] | None:
+    """Join a year, a month or quarter, and a day that have a column each."""
+    named = {column.role: column for column in table.columns}
+    if "year" not in named or any(share(table.cells[j], DATE_LIKE) > 0.5 for j in table.cells):
+        return None
+    for roles in (("month", "day"), ("month",), ("quarter",)):
+        if all(name in named for name in roles):
+            used = [named["year"], *(named[name] for name in roles)]
+            year, *rest = (table.cells[column.position] for column in used)
+            if roles == ("quarter",):
+                return year + "Q" + rest[0].str.lstrip("Qq"), used
+            return year.str.cat(rest, sep="-"), used
+    return None
+
+
+def _time_column(table: Table, date: Column) -> Column | None:
+    days = table.cells[date.position]
+    if days.str.removesuffix(" 00:00:00").str.contains(":").any():
+        return None
+    for column in table.columns:
+        cells = table.cells[column.position]
+        if column is date:
+            continue
+        if share(cells, TIME_LIKE + ".{0,10}") > 0.5:
+            return column
+        follows = not column.name and column.position == date.position + 1
+        possible = column.role == "time" or (follows and len(table.columns) > 5)
+        if possible and share(cells, _CLOCK_NUMBER) > 0.9 and not days.is_unique:
+            return column
+    return None
+
+
+def _clock_text(cells: pd.Series) -> pd.Series:
+    """Put the colons into times written as 930 or 093000."""
+    if not cells.str.fullmatch(r"\d+").all():
+        return cells
+    cells = cells.str.zfill(6) if cells.str.len().max() > 4 else cells.str.zfill(4) + "00"
+    return cells.str.replace(r"^(\d\d)(\d\d)(\d\d)$", r"\1:\2:\3", regex=True)
