@@ -1,11 +1,26 @@
 """Checks on the options that functions take."""
 
 from collections.abc import Collection
+from copy import copy
 from difflib import get_close_matches
 from numbers import Integral, Real
 from typing import Any
 
+import numpy as np
+
 from ddms_bayes.errors import SpecError
+
+Seed = int | np.random.Generator | np.random.SeedSequence | None
+
+
+def random_generator(seed: Seed) -> np.random.Generator:
+    """Return the generator for a seed; None gives a fresh one."""
+    if isinstance(seed, np.random.SeedSequence):
+        # Spawning changes a sequence, and the caller's must give the same draws next time.
+        seed = copy(seed)
+    elif not isinstance(seed, np.random.Generator | None):
+        seed = check_integer("seed", seed, 0)
+    return np.random.default_rng(seed)
 
 
 def check_integer(name: str, value: Any, minimum: int, maximum: int | None = None) -> int:

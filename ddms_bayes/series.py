@@ -11,7 +11,6 @@ import pandas as pd
 from ddms_bayes.errors import DataError, DataWarning, notice, warn
 from ddms_bayes.limits import check_size
 from ddms_bayes.options import (
-    check_integer as check_integer,
 )  # it lives in options.py: import it there
 
 _PRICE_AUTOCORRELATION = 0.9

@@ -35,6 +35,13 @@ class Tables(NamedTuple):
         (table,) = _emission_function(bool(nu))(y, self.mean[row], self.sd[row], *nu)
         return table
 
+    def log_visits(self) -> np.ndarray:
+        """Return the log of the periods that one spell is expected to spend at each duration."""
+        visits = np.zeros_like(self.log_stay)
+        np.cumsum(self.log_stay[..., :-1], axis=-1, out=visits[..., 1:])
+        visits[..., -1] -= self.log_leave[..., -1]
+        return visits
+
     def filter_inputs(self, y: np.ndarray, row: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Return the three tables that the filter takes, under one of the parameter vectors."""
         return self.log_emit(y, row), self.log_stay[row], self.log_leave[row]

@@ -52,6 +52,8 @@ class Layout:
         ]
         self.index = pd.Index(self.labels)
         self.where = {name: np.flatnonzero(self.names == name) for name in self.sizes}
+        # The order of a vector's entries that exchanges the regimes.
+        self.swap = np.concatenate([at[::-1] for at in self.where.values()])
 
         self.offset = np.zeros(GENERAL_SIZE)
         self.offset[LAM] = fixed_lam or 0.0

@@ -1,0 +1,1 @@
+"""Estimation: the multistart search with ``find_MAP``, and NUTS."""

@@ -1,0 +1,1 @@
+"""Summaries, probabilities, forecasts and saving."""
