@@ -10,8 +10,6 @@ import pandas as pd
 
 from ddms_bayes.errors import DataError, DataWarning, notice, warn
 from ddms_bayes.limits import check_size
-from ddms_bayes.options import (
-)  # it lives in options.py: import it there
 
 _PRICE_AUTOCORRELATION = 0.9
 
