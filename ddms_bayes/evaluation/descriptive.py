@@ -1,0 +1,56 @@
+"""Descriptive statistics of returns."""
+
+from typing import Any
+
+import pandas as pd
+from statsmodels.stats.diagnostic import acorr_ljungbox, het_arch
+from statsmodels.stats.stattools import jarque_bera
+
+from ddms_bayes.errors import DataError
+from ddms_bayes.options import check_integer
+from ddms_bayes.series import as_series, require_variation
+
+
+def describe(y: Any, *, lags: int = 8) -> pd.Series:
+    """Summarise returns, with tests of normality and of ARCH effects.
+
+    Parameters
+    ----------
+    y : Series or array_like
+        Missing values are left out.
+    lags : int
+        Of the ARCH-LM test on the demeaned returns, and the Ljung-Box test on their squares.
+
+    Returns
+    -------
+    Series
+        ``n``, ``mean``, ``sd``, ``max``, ``min``, ``skewness`` and ``kurtosis`` (3 for a normal);
+        then ``jarque_bera``, ``arch_lm`` and ``ljung_box_squared``, each with its p-value.
+    """
+    lags = check_integer("lags", lags, 1, 1_000)
+    values = as_series(y).dropna().to_numpy()
+    if len(values) <= 2 * lags + 1:
+        raise DataError(f"y is too short for {lags} lags: it has {len(values)} observation(s).")
+    require_variation(values)
+    # The tests do not depend on the units, but their regressions' conditioning does.
+    standard = (values - values.mean()) / values.std()
+    normality, normality_pvalue, skewness, kurtosis = jarque_bera(standard)
+    arch = het_arch(standard, lags, result_object=True)
+    box = acorr_ljungbox(standard**2, [lags]).iloc[0]
+    return pd.Series(
+        {
+            "n": len(values),
+            "mean": values.mean(),
+            "sd": values.std(ddof=1),
+            "max": values.max(),
+            "min": values.min(),
+            "skewness": skewness,
+            "kurtosis": kurtosis,
+            "jarque_bera": normality,
+            "jarque_bera_pvalue": normality_pvalue,
+            "arch_lm": arch.lm,
+            "arch_lm_pvalue": arch.lmpval,
+            "ljung_box_squared": box["lb_stat"],
+            "ljung_box_squared_pvalue": box["lb_pvalue"],
+        }
+    )

@@ -1,0 +1,35 @@
+"""Daily proxies of the variance, placed on the dates of the returns."""
+
+from typing import Any
+
+import pandas as pd
+
+from ddms_bayes.errors import DataError
+from ddms_bayes.evaluation.alignment import align, calendar_days
+from ddms_bayes.evaluation.losses import check_proxy
+
+SQUARED_RETURN = "squared return"
+
+
+def as_proxies(y: pd.Series, measures: Any = None) -> pd.DataFrame:
+    """Return a column a measure on ``y``'s index, with NaN on the days that lack any of them.
+
+    Without ``measures`` it is the squared return. Measures that are negative, or in other units
+    than the squares of ``y``, are refused, so that a long run can be spared before it starts.
+    """
+    if measures is None:
+        return (y**2).to_frame(SQUARED_RETURN)
+    if isinstance(measures, pd.Series):
+        measures = measures.to_frame("proxy" if measures.name is None else measures.name)
+    if not isinstance(measures, pd.DataFrame) or measures.columns.empty:
+        raise DataError("measures must be a Series, or a DataFrame with a column a measure.")
+    names = list(map(str, measures.columns))
+    if len(set(names)) < len(names):
+        raise DataError(f"The measures need different names; they have {names}.")
+    columns = {f"the measure {name!r}": measures.iloc[:, k] for k, name in enumerate(names)}
+    table, _ = align({"the returns": y} | columns, quiet=True)
+    for name in columns:
+        check_proxy(table[name], table["the returns"] ** 2, "the squared returns")
+    proxies = table[list(columns)].set_axis(names, axis=1)
+    proxies.index = calendar_days(proxies.index)
+    return proxies.reindex(calendar_days(y.index)).set_axis(y.index)
