@@ -18,7 +18,8 @@ class Estimate:
     loglik : float
         The maximised log-likelihood.
     maxima : list of list of float
-        The best distinct local maxima, from which the next window starts.
+        The best distinct local maxima, from which the next window starts. After a global search
+        a backtest joins the lists of the latest searches, so a model should start from them all.
     """
 
     params: dict[str, float]
@@ -45,6 +46,17 @@ class Prediction:
     cumulative_variance: float
     value_at_risk: list[float]
     expected_shortfall: list[float]
+
+    def row(self) -> list[float]:
+        """Return the values in the order of `columns`."""
+        moments = [self.mean, self.variance, self.cumulative_variance]
+        return [float(value) for value in (*moments, *self.value_at_risk, *self.expected_shortfall)]
+
+    @staticmethod
+    def columns(levels: Sequence[float]) -> list[str]:
+        """Return the names of the values in a table."""
+        tails = [f"{name}_{level:g}" for name in ("VaR", "ES") for level in levels]
+        return ["mean", "variance", "cumulative_variance", *tails]
 
 
 @runtime_checkable

@@ -1,0 +1,1 @@
+"""GARCH-type models to compare with."""
