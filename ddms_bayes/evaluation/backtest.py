@@ -1,0 +1,201 @@
+"""Out-of-sample forecasts of several models, re-estimated as the window moves."""
+
+from collections.abc import Sequence
+from contextlib import closing
+from hashlib import sha256
+from operator import methodcaller
+from os import PathLike
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ddms_bayes.errors import ConvergenceWarning, FitError, notice, warn
+from ddms_bayes.evaluation import lineup
+from ddms_bayes.evaluation.backtest_result import Backtest, Track
+from ddms_bayes.evaluation.coverage import check_levels
+from ddms_bayes.evaluation.forecaster import Estimate, Forecaster, Prediction
+from ddms_bayes.evaluation.schedule import SHORTEST_WINDOW, Schedule, label, span
+from ddms_bayes.evaluation.windows import Block, Day, Search, Task
+from ddms_bayes.journal import Journal
+from ddms_bayes.limits import MAX_HORIZON, check_size
+from ddms_bayes.options import check_integer
+from ddms_bayes.parallel import run_tasks
+from ddms_bayes.progress import progress_bar
+from ddms_bayes.series import as_series, require_variation, warn_if_prices
+
+# A search can miss a narrow maximum, so each block also starts from those of the searches before.
+SEARCHES_JOINED = 4
+
+
+def backtest(
+    y: Any,
+    models: Any,
+    *,
+    start: Any = None,
+    end: Any = None,
+    horizon: int = 1,
+    window: int | None = None,
+    refit_every: int = 1,
+    search_every: int = 50,
+    levels: Sequence[float] = (0.01, 0.05),
+    seed: int = 0,
+    workers: int | None = None,
+    scheduler: Any = None,
+    checkpoint: str | PathLike[str] | None = None,
+    progress: bool = True,
+) -> Backtest:
+    """Forecast each observation from those before it, with each model.
+
+    The result depends neither on the workers nor on interruptions, and no forecast depends on
+    anything after its origin. A window that cannot be fitted is listed in ``failures``, and is
+    forecast with the last good estimates.
+
+    Parameters
+    ----------
+    y : Series or array_like
+        Returns, oldest first.
+    models : dict or list
+        By name: a `Spec`, `GARCH`, `GJR`, `MSGARCH` or a `Forecaster` of your own; or a list of
+        other models' names, for the mean of their forecasts. Models in a list are named for you.
+    start, end : date, label or int, optional
+        The first and last observations to forecast; by default the last third of ``y``. An
+        integer is a label if ``y`` has integer labels, and otherwise a position. A negative one
+        counts from the end.
+    horizon : int
+        How many periods before its target each forecast is made.
+    window : int, optional
+        The length of a rolling window. By default the window expands.
+    refit_every : int
+        The periods between estimations. In between, new data update only the model's state.
+    search_every : int
+        The periods between global searches, rounded up to a multiple of ``refit_every``. Other
+        estimations start from the maxima of the one before.
+    levels : sequence of float
+        Tail probabilities for the Value-at-Risk and the expected shortfall.
+    seed : int
+        Of the random starts.
+    workers : int, optional
+        Local processes; all cores by default.
+    scheduler : str or distributed.Client, optional
+        A Dask scheduler to use in their place.
+    checkpoint : path, optional
+        A folder that keeps finished work. The same call resumes from it; another is refused.
+    progress : bool
+        Whether to show progress, on standard error.
+
+    Returns
+    -------
+    Backtest
+    """
+    y, models = as_series(y), lineup.resolve(models)
+    require_variation(y.to_numpy())
+    warn_if_prices(y)
+    first, stop = span(y.index, start, end)
+    y = y.iloc[:stop]
+    schedule = Schedule(
+        first=first,
+        count=stop - first,
+        horizon=check_integer("horizon", horizon, 1, MAX_HORIZON),
+        window=None if window is None else check_integer("window", window, SHORTEST_WINDOW),
+        refit_every=check_integer("refit_every", refit_every, 1),
+        search_every=check_integer("search_every", search_every, 1),
+        levels=check_levels(levels),
+        seed=check_integer("seed", seed, 0),
+    )
+    schedule.check(y)
+    fitted = {name: model for name, model in models.items() if not isinstance(model, list)}
+    for model in fitted.values():
+        check_size(schedule.window or stop, getattr(getattr(model, "spec", None), "tau", 1))
+
+    values = y.to_numpy()
+    settings = {
+        "data": sha256(values.tobytes()).hexdigest(),
+        "models": {name: lineup.description(model) for name, model in fitted.items()},
+    }
+    journal = Journal(checkpoint, settings | vars(schedule))
+    days = _run(values, fitted, schedule, journal, progress, workers=workers, scheduler=scheduler)
+    tracks = {name: _track(fitted[name], days[name], schedule) for name in fitted}
+    for name, members in models.items():
+        if isinstance(members, list):
+            mean = np.mean([tracks[member].values for member in members], axis=0)
+            tracks[name] = Track(lineup.description(members), mean)
+    result = Backtest(y, schedule, {name: tracks[name] for name in models})
+    _report_failures(result)
+    return result
+
+
+def _run(
+    y: np.ndarray,
+    models: dict[str, Forecaster],
+    schedule: Schedule,
+    journal: Journal,
+    progress: bool,
+    **where: Any,
+) -> dict[str, list[Day]]:
+    """Run every search and then every block; no task waits for another of its kind."""
+
+    def complete(stage: str, tasks: Sequence[Task]) -> dict[Any, Any]:
+        done = journal.records()
+        pending = [task for task in tasks if task.key not in done]
+        if len(pending) < len(tasks):
+            notice(f"{stage}: {len(tasks) - len(pending)} of {len(tasks)} are in the checkpoint.")
+        with (
+            closing(run_tasks(methodcaller("run"), pending, **where)) as results,
+            progress_bar(stage, len(pending), progress) as advance,
+        ):
+            for key, record in results:
+                journal.add(key, record)
+                advance()
+        return journal.records()
+
+    searches, blocks = [], []
+    for days in schedule.blocks():
+        seen = y[: schedule.origin(days[0]) + 1]
+        searches += [Search(name, model, seen, schedule, days) for name, model in models.items()]
+    records = complete("Global searches", searches)
+    latest: dict[str, list[Any]] = {name: [] for name in models}
+    for search in searches:
+        name, seen = search.name, y[: schedule.origin(search.days[-1]) + 1]
+        latest[name] = [records[search.key], *latest[name]][:SEARCHES_JOINED]
+        blocks.append(Block(name, search.model, seen, schedule, search.days, latest[name]))
+    records = complete("Blocks of forecasts", blocks)
+    return {name: _join([b for b in blocks if b.name == name], records) for name in models}
+
+
+def _join(blocks: list[Block], records: dict[Any, Any]) -> list[Day]:
+    """String a model's blocks together, lending one that began badly the estimates before it."""
+    days, last = [], None
+    for block in blocks:
+        record = records[block.key]
+        for number, fields in zip(block.days, record["days"], strict=True):
+            day = Day(*fields)
+            days.append(day if day.values else block.fall_back(number, last, day.failure))
+        last = Estimate(**record["last"]) if record["last"] else last
+    return days
+
+
+def _track(model: Forecaster, days: list[Day], schedule: Schedule) -> Track:
+    missing = [np.nan] * len(Prediction.columns(schedule.levels))
+    return Track(
+        lineup.description(model),
+        np.array([day.values or missing for day in days]),
+        pd.DataFrame([day.estimates for day in days], range(len(days)), dtype=float),
+        {number: day.failure for number, day in enumerate(days) if day.failure},
+    )
+
+
+def _report_failures(result: Backtest) -> None:
+    failures, missing = result.failures, result.forecasts.isna().sum()
+    if (missing == len(result.forecasts)).all():
+        name, cause = failures.iloc[0][["model", "cause"]]
+        raise FitError(f"No model could forecast from any window. For {name!r}: {cause}")
+    for name, failed in failures.groupby("model", sort=False):
+        outcome = "The last good estimates stood in"
+        if missing[name]:
+            outcome = f"{missing[name]:,} forecast(s) are missing"
+        warn(
+            f"{name!r} failed on {len(failed):,} window(s). {outcome}; see `failures`. The first "
+            f"ends at {label(failed['origin'].iloc[0])}: {failed['cause'].iloc[0]}",
+            ConvergenceWarning,
+        )

@@ -1,0 +1,92 @@
+"""Figures of forecasts, of paths of estimates and of tests over time."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib import dates, ticker
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from ddms_bayes.plots.canvas import COLOURS, GREY, new_figure, time_axis
+from ddms_bayes.text import plain_label
+
+_DASHES = ("-", "--", ":")
+
+
+def plot_series(y: pd.Series, prices: pd.Series | None = None) -> Figure:
+    """Draw prices, or else the cumulative return, beside percent log returns."""
+    figure, (left, right) = new_figure(1, 2, (10, 3.4))
+    level = y.cumsum() if prices is None else prices
+    left.plot(time_axis(level.index), level.to_numpy(), linewidth=1)
+    left.set_title("Cumulative log return (%)" if prices is None else "Price")
+    right.plot(time_axis(y.index), y.to_numpy(), linewidth=0.6)
+    right.set_title("Log return (%)")
+    return _finish(figure)
+
+
+def plot_forecasts(proxy: pd.Series, forecasts: pd.DataFrame) -> Figure:
+    """Draw variance forecasts and their proxy, on the same dates, as standard deviations."""
+    figure, (axes,) = new_figure(size=(10, 4.4))
+    times, name = time_axis(forecasts.index), "proxy" if proxy.name is None else proxy.name
+    axes.plot(times, np.sqrt(proxy.to_numpy()), ".", color="0.65", ms=4, label=plain_label(name))
+    for number, (model, variance) in enumerate(forecasts.items()):
+        dashes = _DASHES[number // len(COLOURS) % len(_DASHES)]
+        axes.plot(times, np.sqrt(variance.to_numpy()), dashes, lw=1, label=plain_label(model))
+    axes.set(ylabel="standard deviation", ylim=(0, None), title="Out-of-sample forecasts")
+    figure.legend(loc="outside lower center", ncols=4, frameon=False)
+    return _finish(figure)
+
+
+def plot_estimates(path: pd.DataFrame, model: str) -> Figure:
+    """Draw each column of estimates against the end of its window."""
+    columns = min(path.shape[1], 3)
+    rows = -(-path.shape[1] // columns)
+    size = (8, 3.6) if columns == 1 else (11, 0.8 + 2.1 * rows)
+    figure, panels = new_figure(rows, columns, size)
+    for axes, (name, values) in zip(panels, path.items(), strict=False):
+        axes.plot(time_axis(path.index), values.to_numpy(), ".-", linewidth=0.6, markersize=2.5)
+        axes.set_ylabel("λ" if name == "lam" else plain_label(name))
+        if name == "lam":
+            _mark_links(axes, values.max())
+    for axes in panels[path.shape[1] :]:
+        axes.remove()
+    figure.suptitle(plain_label(f"Estimates of {model}, by the window's last day"))
+    return _finish(figure)
+
+
+def plot_fluctuations(tests: Mapping[tuple[str, str], Any], model: str) -> Figure:
+    """Draw fluctuation tests of ``model``, keyed by the rival (a row) and the loss (a column)."""
+    rows, columns = (len(set(names)) for names in zip(*tests, strict=True))
+    figure, panels = new_figure(rows, columns, (11, 0.8 + 2.5 * rows), sharex=True, sharey=True)
+    for axes, ((rival, loss), test) in zip(panels, tests.items(), strict=True):
+        axes.plot(time_axis(test.statistic.index), test.statistic.to_numpy(), linewidth=1.2)
+        axes.axhline(0, color=GREY, linewidth=0.5)
+        for bound in (-test.critical_value, test.critical_value):
+            axes.axhline(bound, color=COLOURS[1], linestyle="--", linewidth=1)
+        axes.set_title(plain_label(f"against {rival}, {loss.upper()}"), fontsize="medium")
+    title = f"Fluctuation tests. Above zero, {model} has the larger loss; dashed: critical values"
+    figure.suptitle(plain_label(title))
+    return _finish(figure)
+
+
+def _mark_links(axes: Axes, largest: float) -> None:
+    """Keep both λ = 0 and a λ far up its ridge in view."""
+    if largest > 10:
+        axes.set_yscale("symlog", linthresh=1)
+        axes.yaxis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
+    axes.set_ylim(-0.1, 1.2 * max(largest, 1))
+    for value, link in ((0, "cloglog"), (1, "logit")):
+        axes.axhline(value, color=GREY, linestyle=":", linewidth=0.8)
+        axes.text(1.01, value, link, color=GREY, va="center", transform=axes.get_yaxis_transform())
+
+
+def _finish(figure: Figure) -> Figure:
+    """Shorten dates, which would overlap in narrow panels."""
+    for axes in figure.axes:
+        if isinstance(axes.xaxis.get_major_locator(), dates.AutoDateLocator):
+            locator = dates.AutoDateLocator(minticks=3, maxticks=7)
+            axes.xaxis.set_major_locator(locator)
+            axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
+    return figure
