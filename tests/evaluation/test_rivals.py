@@ -9,11 +9,13 @@ from threadpoolctl import threadpool_limits
 
 from ddms_bayes.datasets import sp500
 from ddms_bayes.errors import ConvergenceWarning, DataError, FitError, ParameterError
+from ddms_bayes.evaluation.backtest import backtest
 from ddms_bayes.evaluation.rivals import msgarch
 from ddms_bayes.evaluation.rivals.base import RivalFit
 from ddms_bayes.evaluation.rivals.garch import GARCH, GJR
 from ddms_bayes.evaluation.rivals.msgarch import LABELS, MSGARCH
 from ddms_bayes.evaluation.rivals.msgarch_filter import run_filter
+from ddms_bayes.readers import read_returns
 
 THETA = np.array([0.02, 0.05, 0.85, 0.4, 0.25, 0.6, 0.95, 0.8])
 # The fits of R's MSGARCH; DEM/GBP's parameters were published to four places.
@@ -120,6 +122,13 @@ def test_a_warm_msgarch_refit_reaches_the_maximum_of_a_search(y):
         earlier = model.estimate(values[:-5], None, search=True, seed=0)
         warm = model.estimate(values, earlier, search=False, seed=0)
     assert warm.loglik == pytest.approx(model.fit(y, seed=1).loglik, abs=0.01)
+
+
+def test_a_maximum_is_carried_through_a_window_where_omega_reaches_zero(shared_data):
+    y = read_returns(shared_data / "sp500_2015_2020.csv")[:880]
+    path = backtest(y, MSGARCH(), start=874).estimates("msgarch")
+    assert path["omega[0]"].min() < 1e-4
+    assert path["loglik"].iloc[-1] == pytest.approx(MSGARCH().fit(y[:-1]).loglik, abs=0.01)
 
 
 def test_zero_returns_do_not_give_msgarch_a_spike(y):

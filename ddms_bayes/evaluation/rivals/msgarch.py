@@ -22,8 +22,8 @@ LABELS = (
     "stay[1]",
 )
 MAXIMA_KEPT = 4
-# A regime whose standard deviation falls below this share of the data's is a spike on zero
-# returns, where the likelihood has no upper bound.
+# A regime whose standard deviation falls below this share of the data's, on a return as small, is
+# a spike: there the likelihood has no upper bound.
 SD_FLOOR = 0.05
 
 # The search runs on data with a mean square of one, over log ω, −log(1 − α − β) and
@@ -180,5 +180,7 @@ def _climb(y: np.ndarray, start: np.ndarray, floor: float) -> _Maximum:
         theta = theta[_SWAP]
     # L-BFGS-B can report a failed line search at a maximum, so judge by the projected gradient.
     step = np.clip(result.x - result.jac, _BOUNDS.lb, _BOUNDS.ub) - result.x
-    sound = bool(np.abs(step).max() < 1e-3 and variances.min() >= floor)
+    # A tiny variance alone is no spike: with ω near zero the recursion starts from one.
+    spike = np.any((variances[:-1].min(axis=1) < floor) & (y[1:] ** 2 < floor))
+    sound = bool(np.abs(step).max() < 1e-3 and not spike)
     return _Maximum(sound, loglik if math.isfinite(loglik) else -math.inf, theta.tolist())
