@@ -5,6 +5,7 @@ from collections.abc import Iterable
 import pandas as pd
 
 from ddms_bayes.errors import DataError
+from ddms_bayes.readers.grid import matches
 from ddms_bayes.readers.layout import Column
 from ddms_bayes.readers.names import fold, words
 from ddms_bayes.readers.options import spell
@@ -20,7 +21,7 @@ def share(cells: pd.Series, pattern: str) -> float:
     """Return the share of the non-empty cells, in a sample, that match the pattern."""
     cells = cells[cells != ""]
     sample = cells.iloc[:: max(1, len(cells) // 500)]
-    return float(sample.str.fullmatch(pattern).mean()) if len(sample) else 0.0
+    return float(matches(sample, pattern).mean()) if len(sample) else 0.0
 
 
 def find_column(columns: list[Column], wanted: str | int, option: str) -> Column:

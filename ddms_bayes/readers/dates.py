@@ -8,6 +8,7 @@ import pyarrow.compute as pc
 
 from ddms_bayes.errors import DataError
 from ddms_bayes.readers.days import parse_days
+from ddms_bayes.readers.grid import matches
 from ddms_bayes.readers.options import Options
 
 _WORD = "[A-Za-zÀ-ÿ]{3,10}"
@@ -23,16 +24,17 @@ _PERIOD = (
     r"\d{4}[-/ :.]?[QqMm]\d\d?|[Qq]\d[-/ ']*\d{2,4}|\d[Qq] ?\d{2,4}|\d{4}[-/]\d\d?|\d\d?[-/]\d{4}"
     rf"|{_MONTH}[-/., ']+\d{{2,4}}|\d{{4}}[-/ ]{_MONTH}"
 )
+YEAR_MONTH = r"(?:1[6-9]|20)\d\d(?:0[1-9]|1[0-2])"
 TIME_LIKE = r"\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)?(?: ?[AaPp]\.?[Mm]\.?)?"
 _ZONE = r"(?: ?(?:Z|[A-Z]{2,5}))?(?: ?[+-]\d\d?(?::?\d\d)?)?"
 DATE_LIKE = (
-    rf"(?:=\"|')?(?:(?:{_WORD}\.?,? )?{_DAY}(?:(?:,? +|[Tt_]| at )(?:{TIME_LIKE}{_ZONE}.{{0,35}}"
+    rf"(?:=\"|')?(?:(?:{_WORD}\.?,? )?{_DAY}(?:(?:,? +|[Tt_:]| at )(?:{TIME_LIKE}{_ZONE}.{{0,35}}"
     rf"|\d{{6}}Z?))?|\d{{8}} \d{{4}}|{_PERIOD}"
     rf"|{_WORD} {_WORD} +\d\d? {TIME_LIKE}{_ZONE} \d{{4}})\"?"
 )
 _ISO = r"\d{4}-\d\d-\d\d(?:[ T]\d\d:\d\d(?::\d\d(?:\.\d{1,6})?)?)?"
 _PARTS = (
-    r"^(?P<day>.*?)(?:(?:,? +|[Tt_])(?P<h>\d\d?):(?P<m>\d\d)(?::(?P<s>\d\d(?:[.,]\d+)?))?"
+    r"^(?P<day>.*?)(?:(?:,? +|[Tt_:])(?P<h>\d\d?):(?P<m>\d\d)(?::(?P<s>\d\d(?:[.,]\d+)?))?"
     r"(?: ?(?P<half>[AaPp])\.?[Mm]\.?)? ?(?P<zone>[A-Z]{1,5})?"
     r" ?(?:(?P<sign>[+-])(?P<oh>\d\d?):?(?P<om>\d\d)?)?"
     r"(?P<year> \d{4})?(?: ?[(\[].*| [A-Za-z]+/[A-Za-z_]+)?)?$"
@@ -51,7 +53,7 @@ class Stamps:
 def parse_stamps(cells: pd.Series, name: str, options: Options, notes: list[str]) -> Stamps:
     """Convert a column of dates or times. A cell that is neither is an error."""
     offsets = None
-    if cells.str.fullmatch(_ISO).all():
+    if matches(cells, _ISO).all():
         times = pd.to_datetime(cells, format="ISO8601", errors="coerce")
     elif (counted := _from_counts(cells, notes)) is not None:
         times, offsets = counted
@@ -77,16 +79,16 @@ def parse_stamps(cells: pd.Series, name: str, options: Options, notes: list[str]
 
 def _from_counts(cells: pd.Series, notes: list[str]) -> tuple[pd.Series, pd.Series | None] | None:
     """Read Excel's day numbers and Unix times, or return ``None`` for anything else."""
-    serial = cells.str.fullmatch(r"[1-6]\d{4}(?:[.,]\d+)?")
-    unix = cells.str.fullmatch(r"\d{9,19}(?:\.\d+)?")
-    compact = cells.str.fullmatch(r"(?:19|20)\d\d[01]\d[0-3]\d(?:\d{4}|\d{6})")
+    serial = matches(cells, r"[1-6]\d{4}(?:[.,]\d+)?")
+    unix = matches(cells, r"\d{9,19}(?:\.\d+)?")
+    compact = matches(cells, r"(?:19|20)\d\d[01]\d[0-3]\d(?:\d{4}|\d{6})")
     if serial.mean() > 0.5:
         notes.append("dates read as Excel day numbers")
         days = cells.where(serial).str.replace(",", ".").astype("float64")
         return pd.Timestamp("1899-12-30") + pd.to_timedelta((days * 86400).round(), unit="s"), None
     if unix.mean() <= 0.5 or compact.mean() > 0.5:
         return None
-    counts = cells.where(cells.str.fullmatch(r"-?\d{1,19}(?:\.\d+)?")).astype("float64")
+    counts = cells.where(matches(cells, r"-?\d{1,19}(?:\.\d+)?")).astype("float64")
     unit = next((u for u, most in _UNIX_UNITS.items() if counts.median() < most), "ns")
     notes.append("dates read as Unix times")
     times = pd.to_datetime(
@@ -95,12 +97,22 @@ def _from_counts(cells: pd.Series, notes: list[str]) -> tuple[pd.Series, pd.Seri
     return times.dt.round("ms"), pd.Series(0.0, index=cells.index)
 
 
+def _punctuate(cells: pd.Series) -> pd.Series:
+    """Put separators into dates and times that are written as digits alone."""
+    cells = cells.str.replace(r"^(\d{8})\.0$", r"\1", regex=True)
+    cells = cells.str.replace(r"^(\d{8})[ T]?(\d\d)(\d\d)(\d\d)(Z?)$", r"\1 \2:\3:\4\5", regex=True)
+    cells = cells.str.replace(r"^(\d{8})[ T]?(\d\d)(\d\d)$", r"\1 \2:\3", regex=True)
+    if matches(cells, rf"{YEAR_MONTH}(?:[0-3]\d\b.*)?").mean() > 0.9:
+        return cells
+    return cells.str.replace(r"^(\d\d)(\d\d)(\d\d|(?:19|20)\d\d)\b", r"\1-\2-\3", regex=True)
+
+
 def _from_text(
     cells: pd.Series, dayfirst: bool | None, notes: list[str]
 ) -> tuple[pd.Series, pd.Series]:
-    cells = cells.str.strip("=\"'").str.replace(r"^(\d{8})\.0$", r"\1", regex=True)
-    cells = cells.str.replace(r"^(\d{8})[ T]?(\d\d)(\d\d)(\d\d)(Z?)$", r"\1 \2:\3:\4\5", regex=True)
-    cells = cells.str.replace(r"^(\d{8})[ T]?(\d\d)(\d\d)$", r"\1 \2:\3", regex=True)
+    cells = cells.str.strip("=\"'")
+    if not cells.str.contains(":").all():
+        cells = _punctuate(cells)
     found = pa.chunked_array(pc.extract_regex(pa.array(cells), _PARTS))
     parts = pa.Table.from_struct_array(found).to_pandas().set_axis(cells.index).fillna("")
     hour, minute, second, ahead_hours, ahead_minutes = (

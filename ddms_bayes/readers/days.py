@@ -53,8 +53,14 @@ def parse_days(cells: pd.Series, dayfirst: bool | None, notes: list[str]) -> pd.
         _in_order(match, order) if match else _self_evident(text)
         for text, match in zip(texts, matches, strict=True)
     ]
-    ordinals = np.array([_ordinal(day) for day in days], dtype=float)[codes]
-    stamps = (ordinals - dt.date(1970, 1, 1).toordinal()).astype("datetime64[D]")
+    ordinals = np.array([_ordinal(day) for day in days], dtype=float)
+    for i in np.flatnonzero(np.abs(np.diff(ordinals)) > 90 * 365) + 1:
+        if not re.search(r"\d{4}", texts[i]):
+            raise DataError(
+                f"line {distinct.index[i]}: the century of {texts[i]!r} is unclear in a series "
+                "this long. Write the years with four digits."
+            )
+    stamps = (ordinals[codes] - dt.date(1970, 1, 1).toordinal()).astype("datetime64[D]")
     return pd.Series(stamps.astype("datetime64[us]"), index=cells.index)
 
 

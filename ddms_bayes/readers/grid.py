@@ -4,13 +4,17 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from itertools import batched, zip_longest
 
+import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from ddms_bayes import limits
 from ddms_bayes.errors import LimitError
 
 # Files of bars or of several tickers have more rows than the series taken from them.
 MAX_ROWS = 5 * limits.MAX_OBSERVATIONS
+MAX_COLUMNS = 20_000
 # An empty cell still takes the eight bytes of its offset.
 MAX_CELLS = limits.MAX_FILE_BYTES // 8
 _PADDING = " \t\r\n\xa0\u2009\u202f\u3000\u200b\u200e\u200f\ufeff"
@@ -32,16 +36,34 @@ class Grid:
 
 def check_shape(rows: int, columns: int = 1) -> None:
     """Refuse a table that is too large to hold."""
-    if rows > MAX_ROWS or rows * columns > MAX_CELLS:
+    if rows > MAX_ROWS or columns > MAX_COLUMNS or rows * columns > MAX_CELLS:
         raise LimitError(
-            f"the table is past the limit of {MAX_ROWS:,} rows or {MAX_CELLS:,} cells. "
-            "Keep fewer rows or columns."
+            f"the table is past the limit of {MAX_ROWS:,} rows, {MAX_COLUMNS:,} columns or "
+            f"{MAX_CELLS:,} cells. Keep fewer rows or columns."
         )
+
+
+def matches(cells: pd.Series, pattern: str) -> pd.Series:
+    """Mark the cells that match a pattern from end to end."""
+    # pandas would first parse the pattern in Python, which costs more than a small file's rows.
+    found = pc.match_substring_regex(pa.array(cells.array, pa.large_string()), f"^(?:{pattern})$")
+    return pd.Series(np.asarray(found, dtype=bool), cells.index)
 
 
 def trim(cells: pd.DataFrame) -> pd.DataFrame:
     """Strip spaces and invisible marks, and make absent cells empty."""
     return pd.DataFrame({j: cells[j].fillna("").str.strip(_PADDING) for j in cells})
+
+
+def split_unquoted(text: str, delimiter: str) -> pd.DataFrame:
+    """Split text that has no quotation marks, without making a Python string of any cell."""
+    lines = pc.split_pattern(pa.array([text.rstrip("\n")], pa.large_string()), "\n").flatten()
+    widths = pc.count_substring(lines, delimiter).to_numpy() + 1
+    check_shape(len(lines), int(widths.max()))
+    cells, starts = pc.split_pattern(lines, delimiter).flatten(), np.cumsum(widths) - widths
+    columns = (cells.take(pa.array(starts + j, mask=widths <= j)) for j in range(widths.max()))
+    arrays = {j: pd.array(column, dtype="str") for j, column in enumerate(columns)}
+    return trim(pd.DataFrame(arrays, index=pd.RangeIndex(1, len(lines) + 1)))
 
 
 def collect(rows: Iterable[tuple[int, Sequence[str]]]) -> pd.DataFrame:

@@ -7,12 +7,15 @@ import pandas as pd
 from ddms_bayes.errors import DataError
 from ddms_bayes.readers import meaning
 from ddms_bayes.readers.bars import name_bars
+from ddms_bayes.readers.grid import matches
 from ddms_bayes.readers.layout import Column
+from ddms_bayes.readers.names import words
 from ddms_bayes.readers.numbers import NUMBER_LIKE
 from ddms_bayes.readers.options import Options, spell
 from ddms_bayes.readers.records import Records, open_records
 from ddms_bayes.readers.source import Source
 
+_FIELDS = ("open", "high", "low", "close", "volume")
 _MULTIPLES = {"K": 1e3, "M": 1e6, "B": 1e9}
 
 
@@ -59,14 +62,16 @@ def read_intraday(
     LimitError
         If the file is too large.
     """
-    options = Options(date_column, dayfirst, timezone, decimal, delimiter, encoding, sheet, ticker)
-    with open_records(source, options) as records:
+    options = Options(
+        column, date_column, dayfirst, timezone, decimal, delimiter, encoding, sheet, ticker
+    )
+    with open_records(source, options, bars=True) as records:
         _check_times(records)
         records.columns = name_bars(records, records.numeric_columns()) or records.columns
         # The plain close comes first: it is the one on the same scale as the open.
-        close = meaning.choose_column(records, column, ("close", "price", "adjusted"))
+        close = meaning.choose_column(records, ("close", "price", "adjusted"))
         fields = {}
-        for name in ("open", "high", "low", "close", "volume"):
+        for name in _FIELDS:
             found = [close] if name == "close" else _companions(records, close, name)
             if len(found) == 1 and name == "volume":
                 fields[name] = _volume(records, found[0])
@@ -102,7 +107,13 @@ def _companions(records: Records, close: Column, name: str) -> list[Column]:
     found = [column for column in records.columns if column.role == name]
     if name != "volume" and close.role == "adjusted":
         return []
-    return found if len(found) < 2 else [c for c in found if c.labels == close.labels]
+    if sum(column.role == close.role for column in records.columns) == 1:
+        return found
+    return [column for column in found if _instrument(column) == _instrument(close)]
+
+
+def _instrument(column: Column) -> set[str]:
+    return set(words(column.title).split()) - {*_FIELDS, "price"}
 
 
 def _volume(records: Records, column: Column) -> pd.Series:
@@ -110,4 +121,4 @@ def _volume(records: Records, column: Column) -> pd.Series:
     multiple = cells.str[-1:].str.upper().map(_MULTIPLES).astype(float).fillna(1.0)
     cells = cells.str.rstrip("KMBkmb ")
     # No result depends on volume, so an unreadable one is only missing.
-    return multiple * records.numbers(column, cells.where(cells.str.fullmatch(NUMBER_LIKE), ""))
+    return multiple * records.numbers(column, cells.where(matches(cells, NUMBER_LIKE), ""))

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from ddms_bayes.errors import DataError
+from ddms_bayes.errors import DataError, DataWarning, warn
 from ddms_bayes.readers.dates import DATE_LIKE
-from ddms_bayes.readers.grid import Grid
-from ddms_bayes.readers.names import TIME_ROLES, role
+from ddms_bayes.readers.grid import Grid, matches
+from ddms_bayes.readers.names import TIME_ROLES, role, spell_out
 from ddms_bayes.readers.numbers import MISSING, NUMBER_LIKE
 from ddms_bayes.readers.options import spell
 
@@ -56,52 +56,77 @@ def find_table(grid: Grid) -> Table:
         columns = [Column(j, name) for j, name in enumerate(grid.names)]
         return Table(cells, columns, None, 0, grid.notes)
     first = cells.iloc[:, 0]
-    comment = first.str.startswith("#") & ~first.str.fullmatch(MISSING)
-    comments = cells[comment]
+    comment = first.str.startswith("#") & ~matches(first, MISSING)
     rows = cells[(cells != "").any(axis=1) & ~comment]
     shape = _Shape.of(rows)
-    start, stop = shape.first_row(rows), shape.last_row(rows) + 1
+    keyed = shape.is_keyed(rows)
+    if not keyed.any():
+        raise DataError("found no rows of data.")
+    start, stop = shape.first_row(rows, keyed), shape.last_row(rows, keyed) + 1
     above = rows.iloc[:start]
     if above.empty:
         # NumPy and others write the header as a comment.
-        above = comments.loc[: rows.index[0]].tail(1).replace(r"^#+\s*", "", regex=True)
+        above = cells[comment].loc[: rows.index[0]].tail(1).replace(r"^#+\s*", "", regex=True)
         above = above[(above != "").sum(axis=1) == (rows != "").any().sum()]
     header, line = _choose_header(above, shape)
     # Numbers under the header belong to the table even if their date is unreadable.
     under = above.loc[line + 1 :] if line else above.iloc[:0]
     under = under[shape.has_number(under) & ~under.iloc[:, 0].map(role).astype(bool)]
     start = rows.index.get_loc(under.index[0]) if len(under) else start
-    body = rows.iloc[start:stop]
-    header = header.loc[: body.index[0] - 1]
-    if line:
-        body = body[(body != rows.reindex([line]).iloc[0]).any(axis=1)]
-    columns = _name_columns(header, line, body)
+    body = _drop_headings(rows.iloc[start:stop], rows.iloc[:start], keyed, line)
+    if body.empty:
+        raise DataError("found no rows of data.")
+    columns = _name_columns(header.loc[: body.index[0] - 1], line, body)
     if line:
         columns = _align(columns, body, grid.delimiter)
     skipped = len(cells.loc[body.index[0] :]) - len(body)
     return Table(body, columns, grid.delimiter, skipped, grid.notes)
 
 
-def _matches(rows: pd.DataFrame, pattern: str) -> pd.DataFrame:
+def _drop_headings(
+    body: pd.DataFrame, above: pd.DataFrame, keyed: pd.Series, line: int
+) -> pd.DataFrame:
+    """Drop titles and headers that are repeated, and stop at a table with a title of its own."""
+    if line not in above.index:
+        return body
+    odd = body[~keyed.loc[body.index]]
+    headings = set(above.itertuples(index=False, name=None))
+    repeats = [n for n, *row in odd.itertuples(name=None) if tuple(row) in headings]
+    headers = odd.index[(odd == above.loc[line]).all(axis=1)]
+    titles = odd.index[(odd != "").sum(axis=1) == 1].difference(repeats)
+    for title in titles[(titles + 1).isin(headers)][:1]:
+        warn(
+            f"Line {title} starts another table ({odd.loc[title].max()[:60]!r}), and only the "
+            "first is read. To read a later one, save it as a file of its own.",
+            DataWarning,
+        )
+        body = body.loc[: title - 1]
+    return body.drop(repeats, errors="ignore") if repeats else body
+
+
+def _match_all(rows: pd.DataFrame, pattern: str) -> pd.DataFrame:
     # One call for all the cells: compiling the pattern costs more than running it on a sample.
-    found = pd.Series(rows.to_numpy().ravel(), dtype="str").str.fullmatch(pattern)
+    found = matches(pd.Series(rows.to_numpy().ravel(), dtype="str"), pattern)
     return pd.DataFrame(found.to_numpy().reshape(rows.shape), rows.index, rows.columns)
 
 
 @dataclass
 class _Shape:
-    """Which column of a typical row holds its date, and which hold numbers."""
+    """Which columns of a typical row hold dates, and which hold numbers."""
 
-    date: int | None
+    dates: list[int]
     numbers: list[int]
 
     @classmethod
     def of(cls, rows: pd.DataFrame) -> "_Shape":
         sample = rows.iloc[:: max(1, len(rows) // _SAMPLE)]
-        dates, numbers = _matches(sample, DATE_LIKE), _matches(sample, NUMBER_LIKE)
+        dates, numbers = _match_all(sample, DATE_LIKE), _match_all(sample, NUMBER_LIKE)
         valued = (dates | numbers).any(axis=1)
-        dated = [j for j in rows if dates[j].sum() > valued.sum() / 2]
-        text = ~(numbers | _matches(sample, MISSING))[valued]
+        filled = ~_match_all(sample, MISSING)[valued]
+        dated = [j for j in rows if dates[j].sum() > filled[j].sum() / 2]
+        if not any(dates[j].sum() > valued.sum() / 2 for j in dated):
+            dated = []
+        text = filled & ~numbers[valued]
         numeric = [j for j in rows if j not in dated and numbers[j].sum() >= max(text[j].sum(), 1)]
         if not numeric:
             seen = "" if rows.empty else f" Line {rows.index[-1]} has {rows.iloc[-1, 0][:60]!r}."
@@ -109,31 +134,33 @@ class _Shape:
                 f"found no column of numbers.{seen} If the columns are not being told apart, "
                 f"give the delimiter, as in {spell('delimiter', ';')}."
             )
-        return cls(dated[0] if dated else None, numeric)
+        return cls(dated, numeric)
 
     def has_number(self, rows: pd.DataFrame) -> pd.Series:
-        return _matches(rows[self.numbers], NUMBER_LIKE).any(axis=1)
+        return _match_all(rows[self.numbers], NUMBER_LIKE).any(axis=1)
 
     def is_keyed(self, rows: pd.DataFrame) -> pd.Series:
         """Mark the rows that begin as a row of data does."""
-        if self.date is not None:
-            return rows[self.date].str.fullmatch(DATE_LIKE)
+        if self.dates:
+            # Series set side by side have their own dates, and may differ in length.
+            found = {j: matches(rows[j], DATE_LIKE) for j in self.dates}
+            return pd.DataFrame(found).any(axis=1)
         key = rows[self.numbers[0]]
-        keyed = key.str.fullmatch(NUMBER_LIKE) | (key.str.fullmatch(MISSING) & (key != ""))
+        keyed = matches(key, NUMBER_LIKE) | (matches(key, MISSING) & (key != ""))
         if len(self.numbers) > 1:
             # An empty first cell is a missing value, except in pandas' header ",0,1".
-            keyed |= (key == "") & rows[self.numbers[1]].str.fullmatch(r"-?\d*[.,]\d+")
+            keyed |= (key == "") & matches(rows[self.numbers[1]], r"-?\d*[.,]\d+")
         return keyed
 
-    def first_row(self, rows: pd.DataFrame) -> int:
-        keyed = self.is_keyed(rows).to_numpy()
+    def first_row(self, rows: pd.DataFrame, marks: pd.Series) -> int:
+        keyed = marks.to_numpy()
         head = rows.iloc[: int(keyed.argmax()) + _SAMPLE]
         full = keyed[: len(head)] & self.has_number(head).to_numpy()
         start = int(full.argmax() if full.any() else keyed.argmax())
         # A title can look like data ("2020-01-02,250"); a row of known names under it tells.
         for i in range(start + 1, min(start + 6, len(head) - 1)):
             if not keyed[i] and _known(head.iloc[i]) > max(map(_known, head.values[:i])):
-                return i + 1 + self.first_row(rows.iloc[i + 1 :])
+                return i + 1 + self.first_row(rows.iloc[i + 1 :], marks.iloc[i + 1 :])
         while start and keyed[start - 1]:
             start -= 1
         # pandas names an unnamed Series "0".
@@ -141,25 +168,23 @@ class _Shape:
             return int(head.iloc[1:, 0].str.contains(r"[.,]").all())
         return start
 
-    def last_row(self, rows: pd.DataFrame) -> int:
-        keyed = self.is_keyed(rows).to_numpy()
-        if not keyed.any():
-            raise DataError("found no rows of data.")
-        last = len(rows) - 1 - int(keyed[::-1].argmax())
+    def last_row(self, rows: pd.DataFrame, keyed: pd.Series) -> int:
+        last = len(rows) - 1 - int(keyed.to_numpy()[::-1].argmax())
         # A row that starts with a digit and has numbers is damaged data, not a footer.
         tail = rows.iloc[last + 1 :]
-        key = tail[self.numbers[0] if self.date is None else self.date]
+        key = tail[(self.dates or self.numbers)[0]]
         damaged = key.str.match(r"[-+]?\d") & (self.has_number(tail) | ~key.str.contains(" "))
         return rows.index.get_loc(tail.index[damaged][-1]) if damaged.any() else last
 
 
-def _known(names: pd.Series) -> int:
-    return sum(role(name) is not None for name in names if len(name.split()) <= 4)
+def _known(names: pd.Series, but: frozenset[str] = frozenset()) -> int:
+    """Count the different roles that these names have."""
+    return len({role(name) for name in names if len(name.split()) <= 4} - {None} - but)
 
 
 def _choose_header(above: pd.DataFrame, shape: _Shape) -> tuple[pd.DataFrame, int]:
     """Return the header rows, and the line of the one that names the columns best (or 0)."""
-    ruled = _matches(above, r"[-=:_ ]*").all(axis=1)
+    ruled = _match_all(above, r"[-=:_ ]*").all(axis=1)
     header = above[(above[shape.numbers] != "").any(axis=1) & ~ruled].tail(50)
     if header.empty:
         # R leaves out the name of the first column, so a lone name lies over the wrong one.
@@ -170,15 +195,16 @@ def _choose_header(above: pd.DataFrame, shape: _Shape) -> tuple[pd.DataFrame, in
     def merit(line: int) -> tuple[int, ...]:
         row = header.loc[line]
         named = row[shape.numbers]
-        heads_dates = shape.date is not None and role(row[shape.date]) in TIME_ROLES
-        is_data = bool(named.str.fullmatch(NUMBER_LIKE).any())
+        heads_dates = any(role(name) in TIME_ROLES for name in row[shape.dates])
+        is_data = bool(matches(named, NUMBER_LIKE).any())
         is_title = row.iloc[0].endswith(":") or 2 * (row != "").sum() < len(shape.numbers)
-        return not is_title, _known(named), heads_dates, not is_data, line
+        known = _known(named, but=TIME_ROLES | {"counter", "ticker"})
+        return not is_title, known, heads_dates, not is_data, line
 
     line = max(header.index, key=merit)
     # Of the rows above the names, only those next to them are taken for header rows too.
-    top = line
-    while top - 1 in header.index and line - top < 2:
+    top, labelled = line, header.index.union(above.index[(above != "").sum(axis=1) > 1])
+    while top - 1 in labelled and line - top < 2:
         top -= 1
     return above[~ruled].loc[top:], line
 
@@ -191,8 +217,8 @@ def _name_columns(header: pd.DataFrame, line: int, body: pd.DataFrame) -> list[C
     upper = others.loc[:line].iloc[:, 1:]
     others.update(upper.where(upper != "").ffill(axis=1))
     columns = []
-    for j in body:
-        name, labels = header.at[line, j], [label for label in others[j] if label]
+    for j, name in zip(body, spell_out(header.loc[line].tolist()), strict=True):
+        labels = [label for label in others[j] if label]
         dated = [label for label in others.loc[line:, j] if role(label) in TIME_ROLES]
         if dated and j == body.columns[0]:
             name, labels = dated[-1], []
@@ -207,17 +233,20 @@ def _align(columns: list[Column], body: pd.DataFrame, delimiter: str | None) -> 
     if delimiter is None or not spare.any():
         return columns
     first = body.iloc[:, 0]
-    dated = _matches(body.iloc[:20, :2], DATE_LIKE).all().tolist()
-    counted = first.str.fullmatch(r"\d+").all() and first.is_unique
+    dated = _match_all(body.iloc[:20, :2], DATE_LIKE).all().tolist()
+    counted = matches(first, r"\d+").all() and first.is_unique
     named_first = columns[0].role in TIME_ROLES | {"counter"}
     row_names = (counted and dated[1]) or ((counted or dated[0]) and not named_first)
     if row_names and spare.mean() > 0.5 and (body.iloc[:, width + 1 :] == "").all(axis=None):
         # R and pandas write row names under no heading.
         names = ["", *(column.name for column in columns)]
         return [Column(column.position, names[i]) for i, column in enumerate(columns)]
+    if delimiter not in ", " and named_first and spare.all():
+        # No number holds this delimiter, so the last column only lacks a name.
+        return columns
     # A remark after the last column shifts nothing, unless a number was pushed there.
     wide = body[spare]
-    shifted = wide[_matches(wide.iloc[:, width:], r"[-+$]?[\d.]+\S?").any(axis=1)]
+    shifted = wide[_match_all(wide.iloc[:, width:], r"[-+$]?[\d.]+\S?").any(axis=1)]
     if shifted.empty:
         return columns
     row = shifted.iloc[0]

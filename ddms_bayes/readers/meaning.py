@@ -16,16 +16,16 @@ from ddms_bayes.readers.records import Records
 PRICE_ROLES = ("adjusted", "close", "price", "level")
 _KINDS = f"{spell('kind', 'prices')} or {spell('kind', 'returns')}"
 _UNITS = f"{spell('units', 'percent')} or {spell('units', 'fraction')}"
-# Root mean squares below the first are fractions and above the second percent. A calm daily
-# series in percent has about 0.3, and a wild monthly one in fractions about 0.15.
-_DAILY_SIZES, _INTRADAY_SIZES = (0.1, 0.2), (0.01, 0.02)
+# By the days between rows: root mean squares below the first are fractions, and above the second
+# percent. A calm daily series in percent has about 0.3, and a wild one in fractions about 0.06.
+_DOUBTFUL_SIZES = {0.9: (0.005, 0.02), 20: (0.08, 0.2), 300: (0.15, 0.4), np.inf: (0.5, 1.5)}
 _ENOUGH_TO_JUDGE = 30
 
 
-def choose_column(records: Records, column: str | int | None, roles: tuple[str, ...]) -> Column:
+def choose_column(records: Records, roles: tuple[str, ...]) -> Column:
     """Return the column asked for, else the first with one of the roles, else the only one."""
-    if column is not None:
-        return find_column(records.columns, column, "column")
+    if records.options.column is not None:
+        return find_column(records.columns, records.options.column, "column")
     numeric = name_bars(records, records.numeric_columns())
     if simulated := [c for c in numeric if _is_simulated(records, c)]:
         return simulated[0]
@@ -36,7 +36,9 @@ def choose_column(records: Records, column: str | int | None, roles: tuple[str, 
     partial_bars = len({"open", "high", "low"} & {c.role for c in records.columns}) > 1
     unfit = ("volume", "measure", "other", *(("open", "high", "low") if partial_bars else ()))
     if candidates := [c for c in numeric if c.role not in unfit]:
-        return only(candidates)
+        # Codes and multipliers are the same on every row.
+        varying = [c for c in candidates if records.cells(c).nunique() > 1]
+        return only(varying or candidates)
     measures = any(c.role == "measure" for c in numeric)
     raise DataError(
         f"found no column of prices or returns among {listing(records.table.columns)}. "
@@ -72,11 +74,36 @@ def guess_kind(records: Records, column: Column, values: pd.Series) -> str:
         if not roughness < 0.2:
             return "returns"
         doubt = "wanders like prices but has negative values"
-    elif roughness > 1.2:
+    elif roughness > 1.2 or _leaps(x):
         doubt = "jumps about like returns but is seldom or never negative"
     else:
         return "prices"
+    # Two instruments' rows, interleaved, look like neither: that is the fault to name.
+    records.in_order(values.to_frame())
     raise DataError(f"column {column} {doubt}. Say what it holds with {_KINDS}.")
+
+
+def _leaps(x: np.ndarray) -> bool:
+    """Whether the usual step is a third of the level, as no price's is."""
+    return len(x) > 1 and bool(np.median(np.abs(np.diff(x))) > np.median(np.abs(x)) / 3)
+
+
+def units_by_size(records: Records, size: float, what: str) -> str:
+    """Tell percent from fractions by the root mean square of returns, if it is clear."""
+    small, large = _doubtful_sizes(records)
+    if small <= size <= large:
+        raise DataError(f"{what} could be in percent or in fractions. Give {_UNITS}.")
+    return "fraction" if size < small else "percent"
+
+
+def _doubtful_sizes(records: Records) -> tuple[float, float]:
+    days = 1.0
+    if records.intraday:
+        days = 0.0
+    elif records.dated and records.timeline.keys.nunique() > 1:
+        steps = records.timeline.keys.drop_duplicates().sort_values().diff()
+        days = max(1.0, steps.median() / pd.Timedelta(days=1))
+    return next(sizes for below, sizes in _DOUBTFUL_SIZES.items() if days < below)
 
 
 def guess_units(records: Records, column: Column, values: pd.Series) -> str:
@@ -84,7 +111,6 @@ def guess_units(records: Records, column: Column, values: pd.Series) -> str:
     if _is_simulated(records, column) or records.cells(column).str.contains("%").any():
         return "percent"
     size = float(np.sqrt((values.clip(-1e6, 1e6) ** 2).mean()))
-    small, large = _INTRADAY_SIZES if records.intraday else _DAILY_SIZES
     title = words(column.title)
     if re.search(r"\b(fractions?|decimals?)\b", title):
         return "fraction"
@@ -92,19 +118,15 @@ def guess_units(records: Records, column: Column, values: pd.Series) -> str:
         raise DataError(f"column {column} is in basis points. Divide it by 100, or give {_UNITS}.")
     # pandas' pct_change gives fractions, whatever its name says.
     if re.search(r"%|\b(pct|perc|percent|percentage)\b", title) and "pct change" not in title:
-        if 0 < size < small / 2:
+        if 0 < size < _doubtful_sizes(records)[0] / 2:
             warn(
                 f"Column {column} is named for percent, but its values are as small as fractions "
                 f"(typically {size:.2g}). Say which they are with {_UNITS}.",
                 DataWarning,
             )
         return "percent"
-    if small <= size <= large:
-        raise DataError(
-            f"the returns in column {column}, typically {size:.2g} in size, could be in percent "
-            f"or fractions. Give {_UNITS}."
-        )
-    return "fraction" if size < small else "percent"
+    what = f"the returns in column {column}, typically {size:.2g} in size,"
+    return units_by_size(records, size, what)
 
 
 def check_prices(records: Records, column: Column, values: pd.Series, advice: str = "") -> None:

@@ -1,24 +1,28 @@
 """Read daily measures of variance that were computed elsewhere."""
 
+import re
 from typing import Literal
 
 import pandas as pd
 
-from ddms_bayes.errors import DataError
-from ddms_bayes.readers.columns import find_column, listing
+from ddms_bayes.errors import DataError, DataWarning, warn
+from ddms_bayes.options import check_choice
+from ddms_bayes.readers.columns import find_column, listing, share
 from ddms_bayes.readers.layout import Column
-from ddms_bayes.readers.meaning import PRICE_ROLES
+from ddms_bayes.readers.meaning import PRICE_ROLES, units_by_size
+from ddms_bayes.readers.names import words
 from ddms_bayes.readers.options import Options
 from ddms_bayes.readers.records import Records, open_records
 from ddms_bayes.readers.source import Source
 
-_NOT_MEASURES = (*PRICE_ROLES, "open", "high", "low", "return", "counter", "other")
+_NOT_MEASURES = (*PRICE_ROLES, "open", "high", "low", "quote", "return", "counter", "other")
 
 
 def read_measures(
     source: Source,
     *,
     column: str | int | None = None,
+    units: Literal["percent", "fraction"] | None = None,
     date_column: str | int | None = None,
     dayfirst: bool | None = None,
     timezone: str | None = None,
@@ -28,7 +32,7 @@ def read_measures(
     sheet: str | int | None = None,
     ticker: str | None = None,
 ) -> pd.DataFrame:
-    """Read daily proxies of variance, oldest first, in the file's own units.
+    """Read daily proxies of variance, oldest first, in percent squared.
 
     Parameters
     ----------
@@ -36,7 +40,10 @@ def read_measures(
         Delimited text, Excel or Parquet.
     column : str or int, optional
         The one column to read. By default every column of numbers that is not named for prices,
-        returns or volume.
+        returns or volume, and is not a count.
+    units : {"percent", "fraction"}, optional
+        The units of the returns that the variances were computed from. Squared fractions are
+        multiplied by 10,000.
     date_column, dayfirst, timezone, decimal, delimiter, encoding, sheet, ticker : optional
         As in `read_returns`.
 
@@ -52,7 +59,11 @@ def read_measures(
     LimitError
         If the file is too large.
     """
-    options = Options(date_column, dayfirst, timezone, decimal, delimiter, encoding, sheet, ticker)
+    if units is not None:
+        check_choice("units", units, ("percent", "fraction"))
+    options = Options(
+        column, date_column, dayfirst, timezone, decimal, delimiter, encoding, sheet, ticker
+    )
     with open_records(source, options) as records:
         if not records.dated:
             raise DataError("found no dates. Name their column with date_column= (--date-column).")
@@ -67,7 +78,10 @@ def read_measures(
         if values.empty:
             raise DataError(f"column {chosen[0]} has no values.")
         measures = records.in_order(values)
-        records.announce(measures.index, f"days of {listing(chosen)}, in the file's units")
+        origin = "in percent squared"
+        if (units or _guess_units(records, measures)) == "fraction":
+            measures, origin = 1e4 * measures, "squared fractions multiplied by 10,000"
+        records.announce(measures.index, f"days of {listing(chosen)}, {origin}")
     return measures
 
 
@@ -83,7 +97,27 @@ def _measure_columns(records: Records, column: str | int | None) -> list[Column]
             f"found no measure of variance among {listing(records.columns)}. To use one of them "
             "anyway, name it with column= (--column)."
         )
-    return found
+    return [c for c in found if share(records.cells(c), r"\d+") < 1] or found
+
+
+def _guess_units(records: Records, measures: pd.DataFrame) -> str:
+    found = {}
+    for name, typical in measures.median().dropna().items():
+        if re.search(r"\b(vol|volatility|sd|std|stdev|sigma)\b", words(name)):
+            warn(
+                f"Column {name!r} is read as daily variances. If it holds standard deviations, "
+                "square them first. If not, giving units= (--units) silences this warning.",
+                DataWarning,
+            )
+        what = f"the variances in column {name!r}, typically {typical:.2g},"
+        found[units_by_size(records, typical**0.5, what)] = name
+    if len(found) > 1:
+        raise DataError(
+            f"column {found['percent']!r} seems to be in percent squared, but "
+            f"{found['fraction']!r} in squared fractions. Choose one with column= (--column), or "
+            "give units= (--units)."
+        )
+    return next(iter(found))
 
 
 def _measure(records: Records, column: Column) -> pd.Series:

@@ -6,7 +6,7 @@ from functools import lru_cache
 
 _CLOSE = (
     "close|closing|settle|settlement|schluss|schlusskurs|cloture|cierre|fechamento|chiusura|slot"
-    "|slotkoers|zamkniecie|收盘|收盘价|終値|종가"
+    "|slotkoers|zamkniecie|prccd|prccm|收盘|收盘价|終値|종가"
 )
 _RETURN = (
     "returns?|rets?|retx|logrets?|logreturns?|lret|growth|change|chg|pct|percent|rendite"
@@ -14,30 +14,32 @@ _RETURN = (
 )
 # The first pattern to match a run of whole words gives the role.
 _ROLES = {
-    "other": r"prev|previous|prior|dividends?|splits?|factor|gains|interest|openint|cap|shares"
-    r"|count|trades|wap|vwap|^per$|^weekday$|^regime$|^duration$",
+    "other": r"pre|prev|previous|prior|factor|interest|openint|cap|shares|count|trades|wap|vwap"
+    r"|^(per|weekday|regime|duration)$|^(?!.*(close|price|return)).*(dividends?|splits?|gains)",
     "time": r"^(time|hour|zeit|uhrzeit|heure|hora|time of day)$",
     "year": r"^(year|yr|jahr|annee)$",
     "month": r"^(month|mo|monat|mois)$",
     "quarter": r"^(quarter|qtr|quartal)$",
     "day": r"^(day|tag|jour)$",
-    "date": r"dates?|datetime|timestamp|time|datum|fecha|datadate|caldt|dtyyyymmdd|period|week"
+    "date": r"dates?|datetime|timestamp|time|datum|fecha|datadate|caldt|dtyy(yy)?mmdd|period|week"
     r"|^(data|dt|ds|ts|unix|epoch|日期|日付|дата)$",
     "counter": r"^(t|n|i|no|nr|obs|observation|index|idx|id|row|step|unnamed 0)$",
     "ticker": r"tickers?|symbol|^(tic|isin|ric|cusip|permno|stock|asset|security|instrument|name"
     r"|company|code|ts code|pair|sym)$",
-    "volume": r"volume|volumen|umsatz|turnover|^(tick ?)?vol$|^v$|成交量",
+    "volume": r"volume|volumen|umsatz|turnover|^(tick ?)?vol$|成交量",
     "measure": r"(med|min)?r[vkq] ?\d*|bp?v ?\d*|variance|volatility|realized|realised|bipower",
     "level": r"return index|tr index",
     "return": _RETURN + r"|^r$|^var %$|^%$",
-    "open": r"open|opening|eroffnung|erster|ouverture|ouv|apertura|abertura|^o$|开盘",
-    "high": r"high|hoch|haut|maximo|maxima|^(h|max)$|最高",
-    "low": r"low|tief|bas|minimo|minima|^(l|min)$|最低",
-    "adjusted": r"adj|adjusted|adjclose|ajustado|ajuste|bereinigt|bereinigter",
-    "close": _CLOSE + r"|^c$",
+    "open": r"open|opening|eroffnung|erster|ouverture|ouv|apertura|abertura|开盘",
+    "high": r"high|hoch|haut|maximo|maxima|^max$|最高",
+    "low": r"low|tief|bas|minimo|minima|^min$|最低",
+    "quote": r"bid|ask|offer|geld|brief",
+    "adjusted": r"adj|adjusted|adjclose|ajustado|ajuste|bereinigt|bereinigter|調整後終値",
+    "close": _CLOSE,
     "price": r"last|prices?|prc|px|nav|kurs|zuletzt|letzter|dernier|cours|prix|ultimo|precio"
     r"|preco|prezzo|preis",
 }
+_INITIALS = {"o": "open", "h": "high", "l": "low", "c": "close", "v": "volume"}
 TIME_ROLES = frozenset({"date", "time", "year", "month", "quarter", "day"})
 
 
@@ -55,11 +57,21 @@ def words(name: str) -> str:
     return " ".join(re.findall(r"[^\W_]+|%", fold(re.sub(r"([a-z])([A-Z][a-z])", r"\1 \2", name))))
 
 
+def spell_out(names: list[str]) -> list[str]:
+    """Write o, h, l and c in full where all four appear. One of them alone may be a ticker."""
+    if not set("ohlc") <= {name.lower() for name in names}:
+        return names
+    return [_INITIALS.get(name.lower(), name) for name in names]
+
+
 @lru_cache(maxsize=4096)
 def role(name: str) -> str | None:
     """Return what a column of this name holds, if the name says."""
-    # The second spelling is for names such as "cLoSe", whose capitals do not start words.
-    for text in (words(name[:200]), words(name[:200].lower())):
+    # R names a ticker's columns as in LOW.Close.
+    name = re.sub(r"^(?!ADJ|PREV)[A-Z]+\.(?=[A-Z][a-z]+$)", "", name[:200])
+    # A long name is a short one and its explanation. Capitals need not start words: "cLoSe".
+    short = " ".join(name.split()[:2]) if len(name.split()) > 5 else name
+    for text in dict.fromkeys((words(short), words(name), words(name.lower()))):
         if re.search(r"\b(not|non|un) adj", text):
             text = text.replace("adj", "")
         for found, pattern in _ROLES.items():

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from ddms_bayes.errors import DataError
+from ddms_bayes.readers.grid import matches
 from ddms_bayes.readers.options import spell
 
 # Patterns here run in both Python's engine and Arrow's, so they use no look-around.
@@ -36,12 +37,12 @@ MISSING = (
 
 def is_missing(cells: pd.Series) -> pd.Series:
     """Mark the cells that are empty or hold a marker of a missing value."""
-    return cells.str.fullmatch(MISSING)
+    return matches(cells, MISSING)
 
 
 def _bare(cells: pd.Series) -> pd.Series:
     """Reduce numbers to a sign, digits, points and commas."""
-    if cells.str.fullmatch(_PLAIN).all():
+    if matches(cells, _PLAIN).all():
         return cells
     cells = cells.str.replace(_MINUS, "-", regex=True)
     cells = cells.str.replace(f'{_CURRENCY}|{_GROUPER}|[%="]', "", regex=True)
@@ -51,12 +52,12 @@ def _bare(cells: pd.Series) -> pd.Series:
 
 
 def _fitting_marks(bare: pd.Series) -> dict[str, pd.Series]:
-    return {mark: bare.str.fullmatch(pattern) for mark, pattern in _BY_MARK.items()}
+    return {mark: matches(bare, pattern) for mark, pattern in _BY_MARK.items()}
 
 
 def evident_mark(cells: pd.Series) -> str | None:
     """Return the decimal mark that the numbers among these cells prove, if they prove one."""
-    fits = _fitting_marks(_bare(cells[cells.str.fullmatch(NUMBER_LIKE)]))
+    fits = _fitting_marks(_bare(cells[matches(cells, NUMBER_LIKE)]))
     point, comma = (fits["."] & ~fits[","]).sum(), (fits[","] & ~fits["."]).sum()
     return None if point == comma == 0 else "." if point >= comma else ","
 
@@ -79,9 +80,9 @@ def parse_numbers(cells: pd.Series, name: str, mark: str) -> pd.Series:
     """Convert cells to floats, with NaN for missing values. Any other text is an error."""
     present = cells[~is_missing(cells)]
     bare = present
-    if mark != "." or not present.str.fullmatch(_PLAIN).all():
+    if mark != "." or not matches(present, _PLAIN).all():
         bare = _bare(present)
-        numeric = present.str.fullmatch(NUMBER_LIKE)
+        numeric = matches(present, NUMBER_LIKE)
         fits = _fitting_marks(bare)
         _refuse_text(present[~(numeric & (fits["."] | fits[","]))], name)
         if len(other := present[~fits[mark]]):

@@ -3,13 +3,15 @@
 from dataclasses import dataclass
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
-from ddms_bayes.errors import DataError
+from ddms_bayes.errors import SpecError
+from ddms_bayes.options import check_choice
 
 
 @dataclass(frozen=True)
 class Options:
     """What the user has said about a file. ``None`` leaves a choice to the reader."""
 
+    column: str | int | None = None
     date_column: str | int | None = None
     dayfirst: bool | None = None
     timezone: str | None = None
@@ -20,22 +22,20 @@ class Options:
     ticker: str | None = None
 
     def __post_init__(self) -> None:
-        check_choice("decimal", self.decimal, (".", ","))
-        check_choice("dayfirst", self.dayfirst, (True, False))
+        if self.decimal is not None:
+            check_choice("decimal", self.decimal, (".", ","))
+        if self.dayfirst not in (None, True, False):
+            raise SpecError(f"dayfirst must be True or False; got {self.dayfirst!r}.")
+        if not isinstance(self.encoding, str | None):
+            raise SpecError(f"encoding must be a name such as 'cp1252'; got {self.encoding!r}.")
         if self.timezone is not None:
             try:
                 ZoneInfo(self.timezone)
             except (ZoneInfoNotFoundError, ValueError, TypeError, OSError):
-                raise DataError(
+                raise SpecError(
                     f"{self.timezone!r} is not a time zone. Give a name such as "
                     f"{spell('timezone', 'America/New_York')}."
                 ) from None
-
-
-def check_choice(name: str, value: object, choices: tuple[object, ...]) -> None:
-    """Refuse a value that is neither ``None`` nor one of the choices."""
-    if value is not None and value not in choices:
-        raise DataError(f"{name} must be {' or '.join(map(repr, choices))}, not {value!r}.")
 
 
 def spell(name: str, value: str | int) -> str:

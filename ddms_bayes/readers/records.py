@@ -3,18 +3,21 @@
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import pandas as pd
 
-from ddms_bayes.errors import DataError, LimitError, notice
+from ddms_bayes.errors import DataError, DataWarning, LimitError, notice, warn
+from ddms_bayes.limits import check_size
 from ddms_bayes.readers import numbers, workbooks
 from ddms_bayes.readers.columns import listing
+from ddms_bayes.readers.grid import matches
 from ddms_bayes.readers.layout import Column, Table, find_table
 from ddms_bayes.readers.names import TIME_ROLES
 from ddms_bayes.readers.options import Options, spell
 from ddms_bayes.readers.source import Source, load, source_name
 from ddms_bayes.readers.text import read_text
-from ddms_bayes.readers.tickers import select_columns, select_rows
+from ddms_bayes.readers.tickers import select_block, select_columns, select_rows
 from ddms_bayes.readers.timeline import Timeline, find_timeline
 
 
@@ -34,7 +37,7 @@ class Records:
         """Whether the rows have dates."""
         return self.timeline.keys.dtype.kind == "M"
 
-    @property
+    @cached_property
     def intraday(self) -> bool:
         """Whether most days have rows at several times."""
         if not self.dated:
@@ -51,8 +54,9 @@ class Records:
         found = []
         for column in self.columns:
             cells = self.cells(column)
-            present = cells[~numbers.is_missing(cells)].head(500)
-            is_number = present.str.fullmatch(numbers.NUMBER_LIKE)
+            present = cells[~numbers.is_missing(cells)]
+            present = present.iloc[:: max(1, len(present) // 500)]
+            is_number = matches(present, numbers.NUMBER_LIKE)
             named = column.role in ("adjusted", "close", "price", "volume")
             digits = present.str.contains(r"\d").any()
             if column.role not in TIME_ROLES and digits and (named or is_number.mean() >= 0.5):
@@ -82,6 +86,7 @@ class Records:
         """Sort rows, indexed by line, oldest first. Repeats go; contradictions are an error."""
         keys = self.timeline.keys.loc[values.index]
         if self.dated and not self.intraday:
+            self._check_calendar(keys)
             keys = keys.dt.normalize()
         if not keys.is_unique:
             empty = values.isna().all(axis=1)
@@ -96,6 +101,17 @@ class Records:
             self.table.notes.append("newest first in the file" if newest_first else "rows sorted")
         index = pd.Index(keys.to_numpy(), name=self._index_name())
         return values.set_axis(index).sort_index()
+
+    def _check_calendar(self, keys: pd.Series) -> None:
+        # East of Greenwich, Monday's midnight falls on UTC's Sunday.
+        weekday = keys.dt.day_of_week
+        early = (weekday == 6) & (keys.dt.hour >= 11)
+        if self.timeline.utc and early.any() and not (weekday == 5).any():
+            warn(
+                f"{self.name}: line {early.idxmax()} falls on a Sunday in UTC, so the dates may be "
+                f"a day early. Give the market's zone, as in {spell('timezone', 'Asia/Tokyo')}.",
+                DataWarning,
+            )
 
     def _index_name(self) -> str | None:
         if self.dated:
@@ -133,13 +149,18 @@ def _when(key: object) -> str:
 
 
 @contextmanager
-def open_records(source: Source, options: Options) -> Iterator[Records]:
-    """Read a file's rows, and put its name on any error raised while they are in use."""
+def open_records(source: Source, options: Options, bars: bool = False) -> Iterator[Records]:
+    """Read a file's rows, and put its name on any error raised while they are in use.
+
+    ``bars`` are summed by day before any model sees them, so they may outnumber observations.
+    """
     name = source_name(source)
     try:
-        table = _load_table(source, options)
+        table = select_block(_load_table(source, options), options)
         chosen = select_rows(table, options.ticker)
         table = chosen or table
+        if not bars:
+            check_size(len(table.cells) - 1)
         timeline = find_timeline(table, options)
         columns = [column for column in table.columns if column not in timeline.columns]
         if chosen is None and options.ticker is not None:

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from ddms_bayes.errors import DataError, DataWarning, warn
-from ddms_bayes.limits import check_size
+from ddms_bayes.options import check_choice
 from ddms_bayes.readers import meaning
 from ddms_bayes.readers.layout import Column
-from ddms_bayes.readers.options import Options, check_choice, spell
+from ddms_bayes.readers.options import Options, spell
 from ddms_bayes.readers.records import Records, open_records
 from ddms_bayes.readers.source import Source
 
@@ -47,8 +47,9 @@ def read_returns(
         the close, else a column named for prices or returns, else the only one with numbers.
     kind : {"prices", "returns", "simple-returns"}, optional
         What the column holds. Prices become ``100 * diff(log(price))``, and a row without a
-        price is skipped. Returns are taken for log returns, and a missing one stays NaN.
-        Simple returns ``r``, which are never guessed, become ``100 * log(1 + r)``.
+        price is skipped. Returns are taken for log returns, and a missing one between two
+        others stays NaN. Simple returns ``r``, which are never guessed, become
+        ``100 * log(1 + r)``.
     units : {"percent", "fraction"}, optional
         The units of a column of returns. Fractions are multiplied by 100.
     date_column : str or int, optional
@@ -80,15 +81,18 @@ def read_returns(
     LimitError
         If the file or the series is too large.
     """
-    check_choice("kind", kind, ("prices", "returns", "simple-returns"))
-    check_choice("units", units, ("percent", "fraction"))
-    options = Options(date_column, dayfirst, timezone, decimal, delimiter, encoding, sheet, ticker)
+    if kind is not None:
+        check_choice("kind", kind, ("prices", "returns", "simple-returns"))
+    if units is not None:
+        check_choice("units", units, ("percent", "fraction"))
+    options = Options(
+        column, date_column, dayfirst, timezone, decimal, delimiter, encoding, sheet, ticker
+    )
     with open_records(source, options) as records:
-        check_size(len(records.table.cells) - 1)
         roles = (*meaning.PRICE_ROLES, "return")
         if kind != "prices" and (kind or units):
             roles = ("return", *meaning.PRICE_ROLES)
-        chosen = meaning.choose_column(records, column, roles)
+        chosen = meaning.choose_column(records, roles)
         values = _values(records, chosen)
         held = kind or meaning.guess_kind(records, chosen, values.mask(values.isin(_SENTINELS)))
         if held != "prices":
@@ -142,9 +146,11 @@ def read_prices(
     LimitError
         If the file is too large.
     """
-    options = Options(date_column, dayfirst, timezone, decimal, delimiter, encoding, sheet, ticker)
+    options = Options(
+        column, date_column, dayfirst, timezone, decimal, delimiter, encoding, sheet, ticker
+    )
     with open_records(source, options) as records:
-        chosen = meaning.choose_column(records, column, meaning.PRICE_ROLES)
+        chosen = meaning.choose_column(records, meaning.PRICE_ROLES)
         values = _values(records, chosen)
         if column is None and (chosen.role == "return" or (values < 0).mean() > 0.2):
             raise DataError(
@@ -204,6 +210,8 @@ def _from_returns(
             )
         values, origin = 100 * np.log1p(values / 100), f"simple returns in {origin}"
     returns = records.in_order(values.to_frame()).iloc[:, 0]
+    kept = returns.loc[returns.first_valid_index() : returns.last_valid_index()]
+    records.skipped["without a return"], returns = len(returns) - len(kept), kept
     if missing := int(returns.isna().sum()):
         records.table.notes.append(f"{missing:,} missing, kept as unobserved")
     return returns, origin

@@ -19,7 +19,7 @@ type Source = str | os.PathLike[str] | IO[Any]
 _CHUNK = 2**22
 _DECOMPRESSORS: dict[bytes, Any] = {
     b"\x1f\x8b": gzip.open,
-    b"BZh9": bz2.open,
+    b"BZh": bz2.open,
     b"\xfd7zXZ": lzma.open,
 }
 _DAMAGED = (OSError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error, lzma.LZMAError)
@@ -28,7 +28,7 @@ _DAMAGED = (OSError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error, lzm
 def source_name(source: Source) -> str:
     """Name the source for messages."""
     if isinstance(source, str | os.PathLike):
-        return "standard input" if source == "-" else str(os.fspath(source))[:300]
+        return "standard input" if os.fspath(source) == "-" else str(os.fspath(source))[:300]
     name = getattr(source, "name", None)
     return name if isinstance(name, str) else "the input"
 
@@ -56,12 +56,12 @@ def load(source: Source) -> bytes | str:
 
 
 def _fetch(source: Source) -> bytes | str:
-    if source is None or not (isinstance(source, str | os.PathLike) or hasattr(source, "read")):
+    if not (isinstance(source, str | os.PathLike) or hasattr(source, "read")):
         raise DataError(f'expected a path, "-" or a file object, not {type(source).__name__}.')
     try:
         if not isinstance(source, str | os.PathLike):
             return _drain(source)
-        if source == "-":
+        if os.fspath(source) == "-":
             return _drain(getattr(sys.stdin, "buffer", sys.stdin))
         if "://" in str(source):
             raise DataError("web addresses are not read. Download the file and give its path.")

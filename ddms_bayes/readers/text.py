@@ -2,15 +2,14 @@
 
 import codecs
 import csv
-import io
 import re
 from collections.abc import Iterable, Iterator
 from itertools import islice, pairwise
 from statistics import mode
 
-from ddms_bayes.errors import DataError
+from ddms_bayes.errors import DataError, SpecError
 from ddms_bayes.readers.dates import DATE_LIKE
-from ddms_bayes.readers.grid import Grid, check_shape, collect
+from ddms_bayes.readers.grid import Grid, check_shape, collect, split_unquoted
 from ddms_bayes.readers.numbers import NUMBER_LIKE
 from ddms_bayes.readers.options import Options, spell
 
@@ -27,6 +26,7 @@ _ONE_COLUMN = "\x1f"
 _SPACED_CELL = re.compile(
     r'"([^"]*)"|((?i:adj\S* close|\d\S* \d\d?:[\d:.]+(?: ?[ap]m)?(?: ?[+-]\d\d:\d\d)?(?!\S))|\S+)'
 )
+_SPACED_ROW = re.compile(r"\s*[\d./-]{6,}(?: +-?[\d.]+(?:,\d+)?)+\s*")
 
 
 def read_text(content: bytes | str, options: Options) -> Grid:
@@ -43,12 +43,31 @@ def read_text(content: bytes | str, options: Options) -> Grid:
         raise DataError("this is HTML, XML, JSON or PDF, not a table. Save the data as CSV.")
     text = re.sub(r"\r+\n?", "\n", text) if "\r" in text else text
     check_shape(text.count("\n"))
+    text = _unwrap(text)
     delimiter = _given(options.delimiter) or _detect(text)
     if delimiter == _ONE_COLUMN:
         # A quoted nothing is how a lone column tells a missing value from an empty line.
         text = re.sub(r'(?m)^""$', "NA", text)
-    rows = _split_on_spaces(text) if delimiter == " " else _split(text, delimiter)
-    return Grid(collect(rows), delimiter, notes=notes)
+    if delimiter == " ":
+        cells = collect(_split_on_spaces(text))
+    elif '"' in text:
+        cells = collect(_split(text, delimiter))
+    else:
+        cells = split_unquoted(text, delimiter)
+    return Grid(cells, delimiter, notes=notes)
+
+
+def _lines(text: str) -> Iterator[str]:
+    return (match[0] for match in re.finditer(r".+\n?|\n", text))
+
+
+def _unwrap(text: str) -> str:
+    """Undo the quotes that a spreadsheet puts round whole rows that it took for one column."""
+    head = [line.strip() for line in islice(_lines(text[: 2**16]), 20) if line.strip()]
+    whole = all(re.fullmatch(r'"(?:[^"]|"")*"', line) and "," in line for line in head)
+    if not whole or any(_is_value(line[1:-1]) for line in head):
+        return text
+    return re.sub(r'(?m)^"|"$', "", text).replace('""', '"')
 
 
 def _decode(content: bytes, encoding: str | None, notes: list[str]) -> str:
@@ -61,7 +80,7 @@ def _decode(content: bytes, encoding: str | None, notes: list[str]) -> str:
     try:
         return content.decode(encoding or marked or "utf-8")
     except LookupError:
-        raise DataError(
+        raise SpecError(
             f"{encoding!r} is not an encoding. Try {spell('encoding', 'cp1252')}."
         ) from None
     except UnicodeError as error:
@@ -80,14 +99,14 @@ def _given(delimiter: str | None) -> str | None:
         return None
     delimiter = _DELIMITER_NAMES.get(str(delimiter).lower(), delimiter)
     if not isinstance(delimiter, str) or len(delimiter) != 1 or delimiter in '"\r\n':
-        raise DataError(f'delimiter must be one character, "tab" or "space", not {delimiter!r}.')
+        raise SpecError(f'delimiter must be one character, "tab" or "space", not {delimiter!r}.')
     return delimiter
 
 
 def _detect(text: str) -> str:
     if declared := re.match(r'(?i)"?sep=([^"\n])', text):
         return declared[1]
-    lines = [line for line in islice(io.StringIO(text[: 2**21]), 500) if line.strip()]
+    lines = [line for line in islice(_lines(text[: 2**21]), 500) if line.strip()]
     lines = [line.rstrip("\n") for line in lines if not line.startswith("#")]
     for delimiter in "\t;|":
         if _splits(lines, delimiter):
@@ -114,7 +133,7 @@ def _splits(lines: list[str], delimiter: str) -> bool:
     rows = [next(csv.reader([line[:100_000]], delimiter=delimiter), []) for line in lines]
     if delimiter == ",":
         # "2020-01-02 100,5" has a comma too, but no value comes before it.
-        spaced = sum(bool(re.match(r"\s*[\d./-]{6,} +-?[\d.]+,\d", line)) for line in lines)
+        spaced = sum(bool(_SPACED_ROW.fullmatch(line)) for line in lines)
         return spaced < len(lines) / 2 and _mostly_values(rows)
     return sum(len(row) > 1 for row in rows) >= len(rows) / 3 and _mostly_values(rows)
 
@@ -138,7 +157,7 @@ def _is_one_column(lines: list[str]) -> bool:
 
 
 def _split(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+    reader = csv.reader(_lines(text), delimiter=delimiter, skipinitialspace=True)
     line = 1
     try:
         for row in reader:
@@ -157,5 +176,6 @@ def _split(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
 
 
 def _split_on_spaces(text: str) -> Iterator[tuple[int, list[str]]]:
-    for number, line in enumerate(io.StringIO(text), start=1):
-        yield number, [quoted or bare for quoted, bare in _SPACED_CELL.findall(line)]
+    for number, line in enumerate(_lines(text), start=1):
+        cells = _SPACED_CELL.findall(line.replace("# ", "#", 1))
+        yield number, [quoted or bare for quoted, bare in cells]

@@ -1,13 +1,46 @@
 """Keep one instrument of a file that holds several, in rows or in columns."""
 
+import re
 from dataclasses import replace
+from itertools import pairwise
 
 from ddms_bayes.errors import DataError
-from ddms_bayes.readers.columns import listing, share
+from ddms_bayes.readers.columns import find_column, listing, share
+from ddms_bayes.readers.dates import DATE_LIKE
 from ddms_bayes.readers.layout import Column, Table
 from ddms_bayes.readers.names import fold, words
 from ddms_bayes.readers.numbers import MISSING, NUMBER_LIKE
-from ddms_bayes.readers.options import spell
+from ddms_bayes.readers.options import Options, spell
+
+
+def select_block(table: Table, options: Options) -> Table:
+    """Of series that stand side by side, each with its own dates, keep the one asked for."""
+    cells, columns = table.cells, table.columns
+    possible = [c for c in columns if c.role in (None, "date")]
+    dates = [c for c in possible if share(cells[c.position], DATE_LIKE) > 0.5]
+    # Dates under different names, such as a trade's and its settlement's, belong to one series.
+    names = {re.sub(r"[\W\d_]+$", "", c.name.lower()) for c in dates}
+    starts = [columns.index(c) for c in dates]
+    blocks = [columns[a:b] for a, b in pairwise([*starts, len(columns)])]
+    if len(blocks) < 2 or len(names) > 1 or min(map(len, blocks)) < 2:
+        return table
+    values = [c for c in columns if c not in dates]
+    if options.date_column is not None:
+        wanted = find_column(columns, options.date_column, "date_column")
+    elif options.ticker is not None:
+        wanted = select_columns(columns, options.ticker)[0]
+    elif options.column is not None:
+        wanted = find_column(columns, options.column, "column")
+    else:
+        raise DataError(
+            f"several series stand side by side, each with its own dates: {listing(values)}. "
+            f"Choose one with ticker= (--ticker) or {spell('column', blocks[0][1].position + 1)}."
+        )
+    block = next((block for block in blocks if wanted in block), blocks[0])
+    # The ticker often stands over the dates alone.
+    block = [replace(c, labels=c.labels or block[0].labels) for c in block]
+    cells = cells[[c.position for c in block]]
+    return replace(table, cells=cells[(cells != "").any(axis=1)], columns=block)
 
 
 def select_rows(table: Table, ticker: str | None) -> Table | None:

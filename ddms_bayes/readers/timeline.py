@@ -5,13 +5,15 @@ from dataclasses import dataclass
 import pandas as pd
 
 from ddms_bayes.readers.columns import find_column, share
-from ddms_bayes.readers.dates import DATE_LIKE, TIME_LIKE, parse_stamps
+from ddms_bayes.readers.dates import DATE_LIKE, TIME_LIKE, YEAR_MONTH, parse_stamps
+from ddms_bayes.readers.grid import matches
 from ddms_bayes.readers.layout import Column, Table
 from ddms_bayes.readers.names import TIME_ROLES
 from ddms_bayes.readers.options import Options
 
 # Years, months such as 195104, Excel day numbers and Unix times: dates only if the name says so.
-_DATE_NUMBER = r"(?:1[6-9]|20)\d\d(?:0[1-9]|1[0-2])?|[1-6]\d{4}(?:[.,]\d+)?|\d{8,19}(?:\.\d+)?"
+_DATE_NUMBER = r"(?:1[6-9]|20)\d\d|\d{6}|[1-6]\d{4}(?:[.,]\d+)?|\d{8,19}(?:\.\d+)?"
+_UNIX_TIME = r"1\d{9}(?:\.\d+|\d{3}|\d{6}|\d{9})?"
 _CLOCK_NUMBER = r"[0-2]?\d[0-5]\d(?:[0-5]\d)?|0"
 
 
@@ -30,42 +32,57 @@ def find_timeline(table: Table, options: Options) -> Timeline:
     counters = [c for c in table.columns if _is_counter(table, c)]
     if options.date_column is not None:
         date: Column | None = find_column(table.columns, options.date_column, "date_column")
-    elif split := _split_date(table):
-        text, used = split
-        stamps = parse_stamps(text, str(used[0]), options, table.notes)
-        return Timeline(stamps.times, used + counters)
+        if date and _counts(cells[date.position]):
+            date, counters = None, [date]
     else:
         date = _date_column(table, counters)
-    if date is None or (options.date_column is not None and _counts(cells[date.position])):
-        counters = [date] if date else counters
-        if not counters:
-            return Timeline(pd.Series(range(len(cells)), index=cells.index), [])
+    if options.date_column is None and (split := _split_date(table)):
+        text, used = split
+    elif date:
+        text, used = cells[date.position], [date]
+    elif counters:
         return Timeline(cells[counters[-1].position].astype("int64"), counters)
-    text, used = cells[date.position], [date]
-    if clock := _time_column(table, date):
+    else:
+        return Timeline(pd.Series(range(len(cells)), index=cells.index), [])
+    if clock := _time_column(table, text, used):
         # Excel stores a date as its midnight.
         text = text.str.removesuffix(" 00:00:00") + " " + _clock_text(cells[clock.position])
-        text, used = text.str.strip(), [date, clock]
-    stamps = parse_stamps(text, str(date), options, table.notes)
+        text, used = text.str.strip(), [*used, clock]
+    stamps = parse_stamps(text, str(used[0]), options, table.notes)
     return Timeline(stamps.times, used + counters, stamps.utc)
 
 
 def _counts(cells: pd.Series) -> bool:
-    return bool(cells.str.fullmatch(r"\d{1,7}").all()) and share(cells, _DATE_NUMBER) < 0.9
+    return bool(matches(cells, r"\d{1,7}").all()) and share(cells, _DATE_NUMBER) < 0.9
 
 
 def _is_counter(table: Table, column: Column) -> bool:
     cells = table.cells[column.position]
     named = column.role in TIME_ROLES | {"counter"}
     leads = column is table.columns[0] and column.role is None
-    if len(table.columns) == 1 or not (named or leads) or not cells.str.fullmatch(r"\d{1,7}").all():
+    if len(table.columns) == 1 or not (named or leads) or not matches(cells, r"\d{1,7}").all():
         return False
     if column.role in TIME_ROLES:
         return _counts(cells) and cells.is_unique
-    steps = cells.astype("int64").diff().dropna()
+    counts = cells.astype("int64")
     # "Index" may as well head index levels, so its values have to count.
-    in_step = (steps.abs() == 1).mean() > 0.7
-    return bool(in_step or (column.name.lower() not in ("", "index") and named))
+    if not named or column.name.lower() == "index":
+        return bool((counts.diff().dropna().abs() == 1).mean() > 0.7)
+    return counts.is_monotonic_increasing or bool((counts.sort_values().diff() == 1).mean() > 0.7)
+
+
+def _is_numbered_time(table: Table, column: Column) -> bool:
+    """Whether numbers that no name calls dates can be nothing else."""
+    cells = table.cells[column.position]
+    if share(cells, _UNIX_TIME) > 0.5 or share(cells, YEAR_MONTH) == 1:
+        return True
+    if not matches(cells, r"[2-4]\d{4}").all():
+        return False
+    # Excel's day numbers step by days, weeks or months, and unlike a count they leave gaps.
+    steps = cells.astype("int64").diff().dropna()
+    usual = abs(steps.median())
+    one_way = (steps > 0).all() or (steps < 0).all()
+    return bool(one_way and steps.abs().max() > 1 and (usual in (1, 7) or 28 <= usual <= 31))
 
 
 def _date_column(table: Table, counters: list[Column]) -> Column | None:
@@ -82,12 +99,9 @@ def _date_column(table: Table, counters: list[Column]) -> Column | None:
     ]
     found = sorted(evident, key=lambda c: c not in named)
     found += [c for c in named if holds(c, _DATE_NUMBER)]
-    if (
-        first.role in (None, "counter")
-        and len(table.columns) > 1
-        and holds(first, r"1\d{9}(?:000)?")
-    ):
-        found.append(first)
+    if not found and len(table.columns) > 1:
+        unclaimed = [c for c in table.columns if c.role == "counter" or (c is first and not c.role)]
+        found = [c for c in unclaimed if _is_numbered_time(table, c)]
     # A column that is named for dates and holds none must fail aloud: it decides the order.
     found += [c for c in named if c.role == "date" and holds(c, ".+")]
     varying = (c for c in found if table.cells[c.position].nunique() > 1)
@@ -109,17 +123,16 @@ def _split_date(table: Table) -> tuple[pd.Series, list[Column]] | None:
     return None
 
 
-def _time_column(table: Table, date: Column) -> Column | None:
-    days = table.cells[date.position]
+def _time_column(table: Table, days: pd.Series, used: list[Column]) -> Column | None:
     if days.str.removesuffix(" 00:00:00").str.contains(":").any():
         return None
     for column in table.columns:
         cells = table.cells[column.position]
-        if column is date:
+        if column in used:
             continue
         if share(cells, TIME_LIKE + ".{0,10}") > 0.5:
             return column
-        follows = not column.name and column.position == date.position + 1
+        follows = not column.name and column.position == used[-1].position + 1
         possible = column.role == "time" or (follows and len(table.columns) > 5)
         if possible and share(cells, _CLOCK_NUMBER) > 0.9 and not days.is_unique:
             return column
@@ -128,7 +141,7 @@ def _time_column(table: Table, date: Column) -> Column | None:
 
 def _clock_text(cells: pd.Series) -> pd.Series:
     """Put the colons into times written as 930 or 093000."""
-    if not cells.str.fullmatch(r"\d+").all():
+    if not matches(cells, r"\d+").all():
         return cells
     cells = cells.str.zfill(6) if cells.str.len().max() > 4 else cells.str.zfill(4) + "00"
     return cells.str.replace(r"^(\d\d)(\d\d)(\d\d)$", r"\1:\2:\3", regex=True)
