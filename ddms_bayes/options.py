@@ -3,6 +3,7 @@
 from collections.abc import Collection
 from copy import copy
 from difflib import get_close_matches
+from math import isfinite
 from numbers import Integral, Real
 from typing import Any
 
@@ -37,6 +38,15 @@ def check_fraction(name: str, value: Any) -> float:
     if not isinstance(value, Real) or not 0 < float(value) < 1:
         raise SpecError(f"{name} must be a number between 0 and 1; got {value!r}.")
     return float(value)
+
+
+def check_numbers(name: str, values: Any, count: int) -> tuple[float, ...]:
+    """Return ``values`` as floats, if they are ``count`` finite numbers."""
+    items = list(values) if isinstance(values, list | tuple | np.ndarray) else []
+    usable = all(isinstance(x, Real) and not isinstance(x, bool) and isfinite(x) for x in items)
+    if len(items) != count or not usable:
+        raise SpecError(f"{name} must be {count} finite numbers; got {values!r}.")
+    return tuple(map(float, items))
 
 
 def check_choice(name: str, value: Any, choices: Collection[str]) -> None:

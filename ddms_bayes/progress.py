@@ -49,15 +49,15 @@ def progress_bar(
 
 def _line_reporter(description: str, total: int) -> Callable[..., None]:
     began = reported = monotonic()
-    done = 0
+    done = 0.0
 
-    def advance(steps: int = 1) -> None:
+    def advance(steps: float = 1) -> None:
         nonlocal done, reported
         done += steps
         now = monotonic()
         if done and now - reported >= SECONDS_BETWEEN_LINES:
             reported = now
             left = timedelta(seconds=round((now - began) * (total - done) / done))
-            notice(f"{description}: {done}/{total}, about {left} left")
+            notice(f"{description}: {done:.0f}/{total}, about {left} left")
 
     return advance

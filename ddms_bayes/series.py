@@ -42,6 +42,11 @@ def as_series(y: Any, *, trim: bool = True) -> pd.Series:
     return series
 
 
+def is_dated(index: pd.Index) -> bool:
+    """Tell whether an index holds dates, times or periods."""
+    return isinstance(index, pd.DatetimeIndex | pd.PeriodIndex) or index.inferred_type == "date"
+
+
 def require_estimable(values: np.ndarray, minimum: int) -> None:
     """Refuse a series that is constant, or has fewer than ``minimum`` observed values."""
     observed = values[~np.isnan(values)]
@@ -109,8 +114,7 @@ def _to_floats(series: pd.Series) -> pd.Series:
 
 def _oldest_first(series: pd.Series) -> pd.Series:
     index = series.index
-    dated = isinstance(index, pd.DatetimeIndex | pd.PeriodIndex) or index.inferred_type == "date"
-    if not dated:
+    if not is_dated(index):
         return series
     if index.hasnans:
         raise DataError(f"y's index has a missing date, at position {index.isna().argmax()}.")

@@ -59,3 +59,14 @@ def simulate(spec: Spec, params: Any, n: int, seed: Seed = 0, *, burn_in: int = 
     columns = {"y": y, "regime": regime, "duration": age + 1, "variance": sd**2}
     index = pd.RangeIndex(n, name="t")
     return pd.DataFrame({name: values[burn_in:] for name, values in columns.items()}, index=index)
+
+
+def example_params(spec: Spec) -> dict[str, Any]:
+    """Return plausible values for a model, most of them from the paper's two simulations."""
+    pairs = {"mu": [-0.5, 1.5], "sigma": [6.0, 2.0], "gamma1": [-1.8, -0.8], "gamma2": [0.7, 0.6]}
+    if spec.scale == "duration":
+        pairs |= {"omega": [1.0, 1.3], "zeta": [-0.01, 0.02]}
+        pairs |= {"gamma1": [1.0, 1.3], "gamma2": [0.1, -0.01]}
+    singles = {"mu": 0.1, "sigma": 1.0, "lam": 1.0, "nu": 8.0}
+    sizes = layout_of(spec).sizes
+    return {name: pairs[name] if size == 2 else singles[name] for name, size in sizes.items()}

@@ -112,6 +112,23 @@ def dataset_to_series(dataset: xr.Dataset | xr.DataTree) -> pd.Series:
     return pd.Series(np.asarray(dataset["y"]), index=index, name=_hashable(layout["name"]))
 
 
+def table_to_dataset(table: pd.DataFrame) -> xr.Dataset:
+    """Store a table of numbers and text whose rows are numbered from 0."""
+    arrays = {
+        name: ("row", column.to_numpy(None if column.dtype.kind in "fi" else str))
+        for name, column in table.items()
+    }
+    layout = {"columns": list(table), "index": table.index.name}
+    return xr.Dataset(arrays, attrs={"layout": json.dumps(layout)})
+
+
+def dataset_to_table(dataset: xr.Dataset | xr.DataTree) -> pd.DataFrame:
+    """Rebuild the table that `table_to_dataset` stored."""
+    layout = json.loads(dataset.attrs["layout"])
+    columns = {name: np.asarray(dataset[name]) for name in layout["columns"]}
+    return pd.DataFrame(columns).rename_axis(layout["index"])
+
+
 def _plain(label: Any) -> Any:
     if isinstance(label, tuple):
         return [_plain(part) for part in label]

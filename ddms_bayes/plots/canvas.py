@@ -7,7 +7,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
+from matplotlib.figure import Figure, SubFigure
 
 from ddms_bayes.errors import StorageError
 
@@ -17,20 +17,32 @@ COLOURS = (*REGIME_COLOURS, "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#555555
 GREY = "#555555"
 
 
-def new_figure(
-    rows: int = 1, columns: int = 1, size: tuple[float, float] = (8, 4), **options: Any
-) -> tuple[Figure, list[Axes]]:
-    """Return a figure and a flat list of its axes; ``options`` go to ``pyplot.subplots``."""
-    figure, grid = plt.subplots(
-        rows, columns, figsize=size, squeeze=False, layout="constrained", **options
-    )
-    for axes in grid.flat:
-        axes.spines[["top", "right"]].set_visible(False)
-        axes.set_prop_cycle(color=COLOURS)
+def blank_figure(size: tuple[float, float]) -> Figure:
+    """Return a figure with no axes."""
+    figure = plt.figure(figsize=size, layout="constrained")
     # A figure that pyplot still holds would show twice in a notebook, once as the cell's value.
     if "inline" in plt.get_backend():
         plt.close(figure)
-    return figure, list(grid.flat)
+    return figure
+
+
+def new_figure(
+    rows: int = 1,
+    columns: int = 1,
+    size: tuple[float, float] = (8, 4),
+    within: SubFigure | None = None,
+    **options: Any,
+) -> tuple[Figure, list[Axes]]:
+    """Return a figure and a flat list of new axes, drawn ``within`` part of another if given.
+
+    ``options`` go to ``Figure.subplots``.
+    """
+    canvas: Any = within or blank_figure(size)
+    grid = canvas.subplots(rows, columns, squeeze=False, **options)
+    for axes in grid.flat:
+        axes.spines[["top", "right"]].set_visible(False)
+        axes.set_prop_cycle(color=COLOURS)
+    return canvas.get_figure(root=True), list(grid.flat)
 
 
 def time_axis(index: pd.Index) -> np.ndarray:

@@ -1,7 +1,7 @@
 """Figures of the regimes: when they held, and how they end."""
 
 import pandas as pd
-from matplotlib.figure import Figure
+from matplotlib.figure import Figure, SubFigure
 from matplotlib.ticker import MaxNLocator
 
 from ddms_bayes.plots.canvas import GREY, REGIME_COLOURS, new_figure, time_axis
@@ -11,10 +11,16 @@ Band = tuple[pd.DataFrame, pd.DataFrame]
 
 
 def plot_regimes(
-    y: pd.Series, probabilities: pd.DataFrame, kind: str, band: Band | None = None
+    y: pd.Series,
+    probabilities: pd.DataFrame,
+    kind: str,
+    band: Band | None = None,
+    within: SubFigure | None = None,
 ) -> Figure:
     """Draw the series over the probability of regime 1, with lower and upper ends if given."""
-    figure, (upper, lower) = new_figure(2, size=(9, 5), sharex=True, height_ratios=(3, 2))
+    figure, (upper, lower) = new_figure(
+        2, size=(9, 5), within=within, sharex=True, height_ratios=(3, 2)
+    )
     time, colour = time_axis(y.index), REGIME_COLOURS[1]
     likely = probabilities[1].to_numpy() > 0.5
     shading = {"color": colour, "alpha": 0.15, "linewidth": 0, "step": "mid"}
@@ -32,9 +38,11 @@ def plot_regimes(
     return figure
 
 
-def plot_stay(stay: pd.DataFrame, band: Band | None = None) -> Figure:
+def plot_stay(
+    stay: pd.DataFrame, band: Band | None = None, within: SubFigure | None = None
+) -> Figure:
     """Draw each regime's stay probability against duration, with lower and upper ends if given."""
-    figure, (axes,) = new_figure(size=(6, 4))
+    figure, (axes,) = new_figure(size=(6, 4), within=within)
     for regime, colour in enumerate(REGIME_COLOURS):
         axes.plot(stay[regime], "o-", color=colour, markersize=4, label=f"regime {regime}")
         if band is not None:

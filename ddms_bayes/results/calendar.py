@@ -89,19 +89,19 @@ def _infer_step(index: pd.DatetimeIndex, horizon: int) -> Any:
     if gap == 1:
         return _trading_days(days, horizon)
     if 6 <= gap <= 8:
-        return pd.offsets.Week(weekday=int(np.bincount(days.weekday).argmax()))
+        return pd.offsets.Week(weekday=int(np.bincount(days.day_of_week).argmax()))
     months = round(gap / 30.44)
     return DateOffset(months=months) if months else None
 
 
 def _trading_days(days: pd.DatetimeIndex, horizon: int) -> CustomBusinessDay:
-    counts = np.bincount(days.weekday, minlength=7)
+    counts = np.bincount(days.day_of_week, minlength=7)
     open_weekdays = counts > counts.max() / 4
     end = days[-1] + pd.Timedelta(days=8 * horizon + 14)
     closed: list[pd.Timestamp] = []
     for rule in _HOLIDAYS:
         dates = rule.dates(days[0], end)
-        past = dates[(dates <= days[-1]) & open_weekdays[dates.weekday]][-2:]
+        past = dates[(dates <= days[-1]) & open_weekdays[dates.day_of_week]][-2:]
         if len(past) and not past.isin(days).any():
             closed += list(dates)
     return CustomBusinessDay(weekmask=open_weekdays.astype(int).tolist(), holidays=closed)

@@ -35,7 +35,7 @@ class Summary:
             *(f"{name:<{width}}  {_printable(value)}" for name, value in self.facts.items()),
         ]
         for name, table in self.tables.items():
-            blocks.append(f"\n{name}\n{'-' * len(name)}\n{_formatted(table).to_string()}")
+            blocks.append(f"\n{name}\n{'-' * len(name)}\n{format_table(table).to_string()}")
         if self.notes:
             blocks.append("\nNotes\n-----")
             blocks += [fill(f"- {note}", _WIDTH, subsequent_indent="  ") for note in self.notes]
@@ -45,7 +45,7 @@ class Summary:
         facts = pd.Series(self.facts, dtype=object).to_frame()
         blocks = [f"<h4>{escape(self.title)}</h4>", facts.to_html(header=False, border=0)]
         for name, table in self.tables.items():
-            blocks += [f"<h5>{escape(name)}</h5>", _formatted(table).to_html(border=0)]
+            blocks += [f"<h5>{escape(name)}</h5>", format_table(table).to_html(border=0)]
         if self.notes:
             blocks.append(f"<ul>{''.join(f'<li>{escape(note)}</li>' for note in self.notes)}</ul>")
         # The classes stop MathJax from reading a user's dollar signs as mathematics.
@@ -56,7 +56,8 @@ def _printable(text: str) -> str:
     return "".join(character if character.isprintable() else " " for character in text)
 
 
-def _formatted(table: pd.DataFrame) -> pd.DataFrame:
+def format_table(table: pd.DataFrame) -> pd.DataFrame:
+    """Return a table's numbers as text, to four decimals or three figures."""
     return table.map(_cell)
 
 
@@ -70,9 +71,14 @@ def _cell(value: Any) -> str:
     return f"{value:.0f}" if 1000 <= abs(value) < 1e7 else f"{value:.3g}"
 
 
+def describe_label(label: Any) -> str:
+    """Return an index label as text, without the midnight of a date."""
+    return str(label).replace(" 00:00:00", " ").strip()
+
+
 def describe_sample(y: pd.Series) -> str:
     """Return a series' name, size and span in one line."""
     name = "" if y.name is None else f"{y.name}: "
     gaps = f" and {y.isna().sum():,} missing" if y.hasnans else ""
-    first, last = (str(label).removesuffix(" 00:00:00") for label in (y.index[0], y.index[-1]))
+    first, last = describe_label(y.index[0]), describe_label(y.index[-1])
     return f"{name}{y.count():,} observations{gaps}, {first} to {last}"

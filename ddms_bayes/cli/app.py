@@ -1,0 +1,66 @@
+"""The list of commands, and what happens when one fails."""
+
+import io
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Annotated, Any
+
+import typer
+
+from ddms_bayes import __version__
+from ddms_bayes.cli.fit import fit
+from ddms_bayes.cli.forecast import forecast
+from ddms_bayes.cli.simulate import simulate
+from ddms_bayes.errors import DDMSError
+
+_SETTINGS: dict[str, Any] = {
+    "no_args_is_help": True,
+    "add_completion": False,
+    "pretty_exceptions_enable": False,
+    "rich_markup_mode": None,
+    "context_settings": {"help_option_names": ["-h", "--help"], "max_content_width": 100},
+}
+app = typer.Typer(**_SETTINGS)
+study = typer.Typer(help="Run the paper's experiments, or your own designs.", **_SETTINGS)
+
+app.command()(fit)
+app.command()(forecast)
+app.command()(simulate)
+app.add_typer(study, name="study")
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(__version__)
+        raise typer.Exit
+
+
+@app.callback()
+def _ddms(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Duration-dependent Markov-switching models with the Aranda-Ordaz link."""
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Run the command. A user's mistake gets a message and exit status 2, with no traceback."""
+    os.environ.setdefault("MPLBACKEND", "Agg")
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # Some consoles have no λ.
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = _show_warning
+            app(args=arguments, prog_name="ddms")
+    except (DDMSError, OSError, MemoryError) as error:
+        print(f"Error: {str(error) or 'out of memory.'}", file=sys.stderr)
+        sys.exit(2)
+
+
+def _show_warning(message: Warning | str, *details: Any, **more: Any) -> None:
+    print(f"Warning: {message}", file=sys.stderr)

@@ -1,0 +1,84 @@
+"""``ddms forecast``."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, BadParameter, Option
+
+from ddms_bayes.cli.arguments import (
+    Choices,
+    Json,
+    Reading,
+    Seed,
+    Strategy,
+    flags,
+    grouped,
+    writable,
+)
+from ddms_bayes.cli.printing import print_json
+from ddms_bayes.errors import FitError
+
+
+@grouped
+def forecast(
+    file: Annotated[
+        str | None,
+        Argument(
+            metavar="[FILE]",
+            help="A saved fit or posterior, or prices or returns to fit first. "
+            "By default, the built-in S&P 500.",
+        ),
+    ] = None,
+    *,
+    horizon: Annotated[int, Option(min=1, help="Periods ahead.")] = 10,
+    level: Annotated[
+        list[float] | None,
+        Option(help="A tail probability for VaR and ES; repeat it.  [default: 0.01 and 0.05]"),
+    ] = None,
+    update: Annotated[
+        str | None, Option(metavar="FILE", help="Later data to take in, without re-estimating.")
+    ] = None,
+    json: Json = False,
+    out: Annotated[Path | None, Option(callback=writable, help="Write the table as CSV.")] = None,
+    choices: Choices,
+    strategy: Strategy = "thorough",
+    seed: Seed = 0,
+    reading: Reading,
+) -> None:
+    """Forecast the mean, variance, regimes, Value-at-Risk and expected shortfall."""
+    result = _result(file, choices, reading, strategy, seed)
+    if failure := getattr(result, "failure", None):
+        raise FitError(f"There is no forecast, as the fit failed: {failure}.")
+    if update is not None:
+        result = result.update(reading.returns(update))
+    table = result.forecast(horizon, **{"levels": level} if level else {})
+    if json:
+        print_json({"forecasts": table.reset_index().to_dict("records")})
+    else:
+        from ddms_bayes.results.summary import describe_label, format_table
+
+        print(f"Forecasts made at {describe_label(table['origin'].iloc[0])}, from {result.spec}")
+        shown = table.drop(columns="origin").reset_index().set_index(["horizon", "target"])
+        print(format_table(shown).reset_index().to_string(index=False))
+    if out:
+        from ddms_bayes.text import to_csv
+
+        to_csv(table, out)
+
+
+def _result(file: str | None, choices: Choices, reading: Reading, strategy: Any, seed: int) -> Any:
+    from ddms_bayes.storage import is_saved_result
+
+    if file is None or not is_saved_result(file):
+        y, contents = reading.returns(file), choices.resolve()
+        from ddms_bayes.model import DDMS
+
+        return DDMS(y, spec=contents.spec).fit(seed, strategy, search=contents.search)
+    if choices.options():
+        raise BadParameter(f"{file} is a saved result, so {flags(choices.options())} cannot apply.")
+    from ddms_bayes.loading import load
+
+    result = load(file)
+    if not hasattr(result, "update"):
+        raise BadParameter(f"{file} holds a backtest. Forecasts need a fit or a posterior.")
+    return result

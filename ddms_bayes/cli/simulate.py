@@ -1,0 +1,50 @@
+"""``ddms simulate``."""
+
+import sys
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import BadParameter, Option
+
+from ddms_bayes.cli.arguments import Choices, Seed, grouped, writable
+from ddms_bayes.errors import notice
+
+
+@grouped
+def simulate(
+    *,
+    choices: Choices,
+    param: Annotated[
+        list[str] | None,
+        Option(metavar="NAME=A[,B]", help="A parameter, such as omega=1,1.3 or lam=2; repeat it."),
+    ] = None,
+    n: Annotated[int | None, Option("--n", "-n", help="Periods.  [default: 1000]")] = None,
+    burn_in: Annotated[int | None, Option(help="Periods drawn first and discarded.")] = None,
+    seed: Seed = 0,
+    out: Annotated[Path | None, Option(callback=writable, help="Write to this file.")] = None,
+) -> None:
+    """Draw a series, and print it as CSV with its regimes, durations and variances.
+
+    Parameters come from --param, then from the model file. With no model file, the rest take
+    example values: those of the paper's simulations.
+    """
+    given = dict(map(_parse, param or []))
+    contents = choices.resolve()
+    from ddms_bayes import simulation
+    from ddms_bayes.text import to_csv
+
+    known = contents.params if choices.model else simulation.example_params(contents.spec)
+    if not choices.model and (assumed := {k: v for k, v in known.items() if k not in given}):
+        notice(f"Using example values: {', '.join(f'{k} = {v}' for k, v in assumed.items())}.")
+    sizes = {"n": 1000} | contents.simulation
+    sizes |= {name: size for name, size in (("n", n), ("burn_in", burn_in)) if size is not None}
+    series = simulation.simulate(contents.spec, known | given, seed=seed, **sizes)
+    to_csv(series, out or sys.stdout, lineterminator="\n")
+
+
+def _parse(text: str) -> tuple[str, Any]:
+    name, _, values = text.partition("=")
+    try:
+        return name.strip(), [float(value) for value in values.split(",")]
+    except ValueError:
+        raise BadParameter(f"--param takes NAME=A or NAME=A,B; got {text!r}.") from None

@@ -1,0 +1,77 @@
+"""Figures of the link: its shape, and what the data say about λ."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure, SubFigure
+from matplotlib.patches import Patch
+
+from ddms_bayes.options import check_integer
+from ddms_bayes.plots.canvas import COLOURS, GREY, blank_figure, new_figure
+from ddms_bayes.pymc_model.tables import state_tables
+from ddms_bayes.specification.spec import Spec, layout_of
+
+
+def plot_profile(
+    profile: pd.Series, level: float, drop: float, within: SubFigure | None = None
+) -> Figure:
+    """Draw a profile log-likelihood of λ, less its maximum, with an interval's cut-off."""
+    figure, (axes,) = new_figure(size=(6.5, 4), within=within)
+    axes.plot(profile - profile.max(), ".-", label="profile")
+    axes.plot(
+        profile.idxmax(),
+        0,
+        "o",
+        clip_on=False,
+        label=f"estimate, λ = {round(profile.idxmax(), 4):.3g}",
+    )
+    axes.axhline(-drop, color=GREY, linestyle="--", label=f"{100 * level:g}% cut-off")
+    axes.axvline(1, color=GREY, linestyle=":", label="logit")
+    axes.set_xscale("symlog", linthresh=0.1, linscale=0.5)
+    axes.set_xticks([0, 0.1, 1, 10, 100], ["0", "0.1", "1", "10", "100"])
+    axes.set(xlabel="λ", ylabel="log-likelihood less its maximum", xlim=(0, 100))
+    axes.legend(frameon=False, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2)
+    return figure
+
+
+def plot_link(lams: Sequence[float] = (1, 12), durations: Sequence[int] = (3, 12)) -> Figure:
+    """Draw the stay probability over γ₁ and γ₂; the defaults give the paper's Figure 1.
+
+    Parameters
+    ----------
+    lams : sequence of float
+        The left panel has a surface for each, at the first duration.
+    durations : sequence of int
+        The right panel has a surface for each, at the first λ.
+    """
+    figure = blank_figure((10, 4.5))
+    grid = np.meshgrid(*[np.linspace(-2, 2, 41)] * 2)
+    panels = {
+        f"d = {durations[0]}": {f"λ = {lam:g}": (lam, durations[0]) for lam in lams},
+        f"λ = {lams[0]:g}": {f"d = {d}": (lams[0], d) for d in durations},
+    }
+    for position, (title, surfaces) in enumerate(panels.items(), 1):
+        axes, handles = figure.add_subplot(1, 2, position, projection="3d"), []
+        for i, (label, (lam, duration)) in enumerate(surfaces.items()):
+            colour = COLOURS[i % len(COLOURS)]
+            axes.plot_surface(*grid, _stay(*grid, lam, duration), color=colour, alpha=0.55)
+            handles.append(Patch(color=colour, alpha=0.7, label=label))
+        ticks = range(-2, 3)
+        axes.set(
+            title=title, xlabel="γ₁", ylabel="γ₂", zlabel="P(stay)", xticks=ticks, yticks=ticks
+        )
+        axes.view_init(22, -35)
+        axes.set_box_aspect(None, zoom=0.9)
+        axes.legend(handles=handles, frameon=False, loc="upper left")
+    return figure
+
+
+def _stay(gamma1: np.ndarray, gamma2: np.ndarray, lam: float, duration: int) -> np.ndarray:
+    spec = Spec(tau=check_integer("Each duration", duration, 1), scale="switching")
+    layout = layout_of(spec)
+    vector = layout.to_vector({"sigma": [1, 1], "gamma1": [0, 0], "gamma2": [0, 0], "lam": lam})
+    vectors = np.tile(vector, (gamma1.size, 1))
+    for name, values in (("gamma1", gamma1), ("gamma2", gamma2)):
+        vectors[:, layout.where[name][0]] = values.ravel()
+    return np.exp(state_tables(spec, vectors).log_stay[:, 0, -1]).reshape(gamma1.shape)

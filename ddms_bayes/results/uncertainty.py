@@ -1,0 +1,99 @@
+"""How sure a maximum likelihood fit is: standard errors, and the profile of λ."""
+
+from functools import cached_property
+from typing import Literal, NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy.special import chdtrc, chdtri
+
+from ddms_bayes.errors import FitError, SpecError
+from ddms_bayes.inference.covariance import Curvature
+from ddms_bayes.inference.mle import Outcome
+from ddms_bayes.inference.problem import Problem
+from ddms_bayes.inference.profile import Profile
+from ddms_bayes.options import check_choice, check_fraction
+
+CovarianceKind = Literal["classical", "sandwich"]
+
+
+class Interval(NamedTuple):
+    """A confidence interval. An end that the data leave open is 0 or infinity."""
+
+    lower: float
+    upper: float
+
+
+class LikelihoodRatio(NamedTuple):
+    """A test of the logit link, λ = 1: chi-squared with one degree of freedom."""
+
+    statistic: float
+    pvalue: float
+    logit_loglik: float
+
+
+class Uncertainty:
+    """The shape of the likelihood around a search's outcome, worked out as it is asked for."""
+
+    def __init__(self, problem: Problem, outcome: Outcome) -> None:
+        self._problem, self._outcome = problem, outcome
+
+    @cached_property
+    def _curvature(self) -> Curvature:
+        return Curvature.at(self._problem, self._outcome.vector)
+
+    @cached_property
+    def obstacle(self) -> str | None:
+        """Why there are no standard errors, if there are none."""
+        if self._outcome.failure or not self._outcome.regular:
+            return "the search did not end at a regular maximum"
+        if flat := self._curvature.flat_parameters():
+            return (
+                f"the Hessian is singular: the likelihood is flat along {' and '.join(flat)}. "
+                "This happens when a stay probability reaches 0 or 1, when a duration is never "
+                "visited, or when λ trades off against γ"
+            )
+        return None
+
+    def covariance(self, kind: CovarianceKind) -> np.ndarray | None:
+        """Return the estimate's covariance, or None if there is an obstacle."""
+        check_choice("kind", kind, ("classical", "sandwich"))
+        return None if self.obstacle else self._curvature.covariance(kind == "sandwich")
+
+    @cached_property
+    def _profile(self) -> Profile:
+        problem, outcome = self._problem, self._outcome
+        if problem.lam is not None:
+            raise SpecError(
+                "λ is not estimated in this model. That needs a parametric link, such as "
+                "'aranda-ordaz', and tau of at least 3."
+            )
+        if outcome.failure or not outcome.regular:
+            raise FitError("λ has no profile: the search did not end at a regular maximum.")
+        starts = outcome.starts.sort_values("loglik", ascending=False)
+        nested = starts[starts["status"] == "maximum"].groupby("link").head(1)
+        others = pd.concat([outcome.maxima.iloc[1:4], nested])[problem.user_layout.labels]
+        return Profile(problem, [outcome.vector, *others.to_numpy()])
+
+    def profile(self) -> pd.Series:
+        """Return the profile log-likelihood on a grid of λ."""
+        lams, heights = self._profile.curve()
+        return pd.Series(heights, pd.Index(lams, name="lam"), name="loglik")
+
+    def interval(self, level: float) -> Interval:
+        """Return the profile-likelihood interval for λ."""
+        return Interval(*self._profile.interval(profile_drop(level)))
+
+    def likelihood_ratio(self) -> LikelihoodRatio:
+        """Test λ = 1 against the estimate."""
+        if not self._problem.nests_logit:
+            raise SpecError("The test against the logit needs the Aranda-Ordaz link.")
+        heights = self.profile()
+        logit = self._profile.loglik(1.0)
+        statistic = float(np.maximum(2 * (heights.max() - logit), 0.0))
+        return LikelihoodRatio(statistic, float(chdtrc(1, statistic)), logit)
+
+
+def profile_drop(level: float) -> float:
+    """Return how far the profile falls at the ends of an interval of this confidence."""
+    return float(chdtri(1, 1 - check_fraction("level", level))) / 2
