@@ -10,9 +10,11 @@ from typing import Annotated, Any
 import typer
 
 from ddms_bayes import __version__
+from ddms_bayes.cli.backtest import backtest
 from ddms_bayes.cli.fit import fit
 from ddms_bayes.cli.forecast import forecast
 from ddms_bayes.cli.simulate import simulate
+from ddms_bayes.cli.study_empirical import empirical
 from ddms_bayes.errors import DDMSError
 
 _SETTINGS: dict[str, Any] = {
@@ -27,7 +29,9 @@ study = typer.Typer(help="Run the paper's experiments, or your own designs.", **
 
 app.command()(fit)
 app.command()(forecast)
+app.command()(backtest)
 app.command()(simulate)
+study.command()(empirical)
 app.add_typer(study, name="study")
 
 

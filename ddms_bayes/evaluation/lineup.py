@@ -13,7 +13,7 @@ type Lineup = dict[str, Forecaster | list[str]]
 def resolve(models: Any) -> Lineup:
     """Return each model as a forecaster, and each mean as the names of its members."""
     if not isinstance(models, Mapping):
-        models = named(models if isinstance(models, list | tuple) else [models])
+        models = _named(models if isinstance(models, list | tuple) else [models])
     if not models:
         raise SpecError("models is empty. Pass, for example, {'garch': dd.GARCH()}.")
     lineup: Lineup = {}
@@ -31,14 +31,18 @@ def resolve(models: Any) -> Lineup:
     return lineup
 
 
-def named(models: list[Any] | tuple[Any, ...]) -> dict[str, Any]:
-    """Name models after their choices, such as ``"logit-15"`` or ``"garch"``."""
-    by_name: dict[str, Any] = {}
-    for model in models:
-        if (name := _default_name(model)) in by_name:
-            raise SpecError(f"Two models would be called {name!r}. Give each a name of its own.")
-        by_name[name] = model
-    return by_name
+def default_name(model: Any) -> str:
+    """Name a model after its choices, such as ``"logit-15"`` or ``"garch"``."""
+    if _is_mean(model):
+        return "mean"
+    spec = getattr(model, "spec", model)
+    if not isinstance(spec, Spec):
+        return type(model).__name__.lower()
+    link = spec.link if isinstance(spec.link, str) else spec.link.name
+    parts = [link, str(spec.tau)]
+    parts += [f"{spec.mean}-mean"] * (spec.mean != "zero")
+    parts += [f"{spec.scale}-scale"] * (spec.scale != "duration")
+    return "-".join(parts + ["t"] * (spec.dist == "t"))
 
 
 def description(model: Forecaster | list[str]) -> str:
@@ -53,21 +57,17 @@ def description(model: Forecaster | list[str]) -> str:
     return repr(model)
 
 
+def _named(models: list[Any] | tuple[Any, ...]) -> dict[str, Any]:
+    by_name: dict[str, Any] = {}
+    for model in models:
+        if (name := default_name(model)) in by_name:
+            raise SpecError(f"Two models would be called {name!r}. Give each a name of its own.")
+        by_name[name] = model
+    return by_name
+
+
 def _is_mean(model: Any) -> bool:
     return isinstance(model, list | tuple) and {isinstance(m, str) for m in model} == {True}
-
-
-def _default_name(model: Any) -> str:
-    if _is_mean(model):
-        return "mean"
-    spec = getattr(model, "spec", model)
-    if not isinstance(spec, Spec):
-        return type(model).__name__.lower()
-    link = spec.link if isinstance(spec.link, str) else spec.link.name
-    parts = [link, str(spec.tau)]
-    parts += [f"{spec.mean}-mean"] * (spec.mean != "zero")
-    parts += [f"{spec.scale}-scale"] * (spec.scale != "duration")
-    return "-".join(parts + ["t"] * (spec.dist == "t"))
 
 
 def _forecaster(name: str, model: Any) -> Forecaster:

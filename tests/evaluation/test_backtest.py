@@ -184,7 +184,7 @@ def test_a_dask_cluster_does_not_change_the_result(serial):
     with distributed.LocalCluster(
         n_workers=2,
         processes=False,
-        protocol="inproc://",
+        protocol="tcp://",
         host="127.0.0.1",
         dashboard_address=None,
         scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},

@@ -1,0 +1,235 @@
+"""``ddms backtest``."""
+
+import re
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+from typer import BadParameter, Exit, Option
+
+from ddms_bayes.cli.arguments import (
+    File,
+    Json,
+    Plot,
+    Reading,
+    Save,
+    Scheduler,
+    Seed,
+    Strategy,
+    Workers,
+    grouped,
+    writable,
+)
+from ddms_bayes.cli.printing import FAILED, print_json
+from ddms_bayes.errors import DataError, notice
+from ddms_bayes.options import check_choice, check_keys
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_DEFAULT_MODELS = ["aranda-ordaz:5", "logit:5", "garch"]
+_DDMS = re.compile(r"(aranda-ordaz|ao|logit|cloglog)(?:[:-](\d+))?([:-]t)?")
+_FILE_OPTIONS = [name for name in Reading.__annotations__ if name not in ("kind", "units")]
+
+SearchEvery = Annotated[int, Option(help="The periods between global searches.")]
+
+
+@dataclass(frozen=True)
+class Span:
+    """Which observations to forecast."""
+
+    start: Annotated[
+        str | None,
+        Option(help="The first to forecast: a date, a row's number, or -N for the last N."),
+    ] = None
+    end: Annotated[str | None, Option(help="The last to forecast.")] = None
+
+    def options(self, y: "pd.Series") -> dict[str, Any]:
+        """Return ``start`` and ``end``. Where ``y`` has dates, 2018 is a year."""
+        number = r"-\d+" if y.index.dtype.kind == "M" else r"-?\d+"
+        given = {name: text for name, text in vars(self).items() if text is not None}
+        return {k: int(text) if re.fullmatch(number, text) else text for k, text in given.items()}
+
+
+@dataclass(frozen=True)
+class Proxies:
+    """Where the measures of variance come from."""
+
+    intraday: Annotated[
+        str | None, Option(metavar="FILE", help="Intraday bars, to score by realized measures.")
+    ] = None
+    session: Annotated[str, Option(help="The hours of the bars to use.")] = "09:30-16:00"
+    stamp: Annotated[
+        Literal["auto", "start", "end"], Option(help="Which end of a bar its time marks.")
+    ] = "auto"
+    proxy: Annotated[
+        str | None, Option(metavar="FILE", help="Daily variances of your own, to score by.")
+    ] = None
+    proxy_scale: Annotated[
+        float, Option(help="Multiplies them into percent squared: 10000 for squared fractions.")
+    ] = 1.0
+    measure: Annotated[str | None, Option(help="The one measure to use, such as BV.")] = None
+    proxy_option: Annotated[
+        list[str] | None,
+        Option(metavar="KEY=VALUE", help="How to read the bars or variances, as in dayfirst=true."),
+    ] = None
+
+    def read(self, timezone: str | None) -> "pd.DataFrame | None":
+        """Return the measures, or None if no file was given."""
+        from ddms_bayes.evaluation.realized import realized_measures
+        from ddms_bayes.readers import read_intraday, read_measures
+
+        if self.intraday is not None and self.proxy is not None:
+            raise BadParameter("give --intraday or --proxy, not both.")
+        if self.intraday is not None:
+            opening, _, closing = self.session.partition("-")
+            bars = self._open(read_intraday, self.intraday, timezone)
+            measures = realized_measures(bars, session=(opening, closing), stamp=self.stamp)
+        elif self.proxy is not None:
+            measures = self._open(read_measures, self.proxy, timezone)
+        elif self == Proxies():
+            return None
+        else:
+            raise BadParameter("options for the measures need --intraday or --proxy.")
+        if self.measure is not None:
+            check_choice("--measure", self.measure, list(measures))
+            measures = measures[[self.measure]]
+        return measures * self.proxy_scale
+
+    def _open(self, reader: Any, file: str, timezone: str | None) -> "pd.DataFrame":
+        pairs = (text.partition("=") for text in self.proxy_option or [])
+        options: dict[str, Any] = {key.replace("-", "_"): value for key, _, value in pairs}
+        check_keys("--proxy-option", options, _FILE_OPTIONS)
+        if "dayfirst" in options:
+            check_choice("dayfirst", options["dayfirst"].lower(), ("true", "false"))
+            options["dayfirst"] = options["dayfirst"].lower() == "true"
+        try:
+            return reader(file, **{"timezone": timezone} | options)
+        except DataError as error:
+            if "(--" not in str(error):
+                raise
+            # The reader names the flags of the returns' file.
+            raise DataError(f"{error} For this file, write --proxy-option KEY=VALUE.") from None
+
+
+@grouped
+def backtest(
+    file: File = None,
+    *,
+    model: Annotated[
+        list[str] | None,
+        Option(
+            "--model",
+            "-m",
+            help="garch, gjr, msgarch, a FILE.toml, or LINK:TAU with :t for Student-t errors. "
+            f"Repeat it for more.  [default: {', '.join(_DEFAULT_MODELS)}]",
+        ),
+    ] = None,
+    average: Annotated[
+        list[str] | None, Option(metavar="A,B", help="Add the mean of these models' forecasts.")
+    ] = None,
+    span: Span,
+    horizon: Annotated[int, Option(help="The periods from a forecast to its target.")] = 1,
+    window: Annotated[
+        int | None, Option(help="The length of a rolling window. By default it expands.")
+    ] = None,
+    refit_every: Annotated[int, Option(help="The periods between estimations.")] = 1,
+    search_every: SearchEvery = 50,
+    level: Annotated[
+        list[float] | None, Option(help="A tail probability for the VaR.  [default: 0.01, 0.05]")
+    ] = None,
+    proxies: Proxies,
+    strategy: Strategy = "thorough",
+    seed: Seed = 0,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    checkpoint: Annotated[
+        Path | None, Option(metavar="DIR", help="Keep finished work here, and resume from it.")
+    ] = None,
+    json: Json = False,
+    out: Annotated[
+        Path | None, Option(callback=writable, help="Write the variance forecasts to this CSV.")
+    ] = None,
+    plot: Plot = None,
+    save: Save = None,
+    reading: Reading,
+) -> None:
+    """Forecast out of sample with several models, and compare them.
+
+    By default the last third of the series is forecast, and scored against squared returns. The
+    exit status is 1 if a forecast is missing.
+    """
+    y, measures = reading.returns(file), proxies.read(reading.timezone)
+    from ddms_bayes.evaluation.backtest import backtest as run
+    from ddms_bayes.evaluation.proxies import as_proxies
+    from ddms_bayes.text import to_csv
+
+    proxy = as_proxies(y, None if measures is None else measures.iloc[:, :1]).iloc[:, 0]
+    result = run(
+        y,
+        _models(model or _DEFAULT_MODELS, average or [], strategy),
+        **span.options(y),
+        horizon=horizon,
+        window=window,
+        refit_every=refit_every,
+        search_every=search_every,
+        levels=level or (0.01, 0.05),
+        seed=seed,
+        workers=workers,
+        scheduler=scheduler,
+        checkpoint=checkpoint,
+    )
+    if save:
+        result.save(save)
+    if out:
+        to_csv(result.forecasts.set_index(result.origins, append=True), out)
+    if measures is None:
+        notice("No --intraday or --proxy file: scoring against squared returns.")
+    summary = result.summary(proxy)
+    if json:
+        content = {"n": len(result.forecasts), "horizon": horizon, "proxy": proxy.name}
+        print_json(content | {"models": summary.to_dict("index")})
+    else:
+        print(f"{result}\n\nMean losses against {proxy.name}:")
+        print(summary.to_string(float_format="{:.4f}".format, index_names=False))
+    if plot:
+        from ddms_bayes.plots.canvas import save_figure
+
+        save_figure(result.plot_forecasts(proxy), plot)
+    if result.forecasts.isna().any(axis=None):
+        raise Exit(FAILED)
+
+
+def _models(texts: list[str], averages: list[str], strategy: Any) -> dict[str, Any]:
+    from ddms_bayes.evaluation.lineup import default_name
+
+    names, models = {}, {}
+    for text in texts:
+        model = _model(text, strategy)
+        names[text] = name = Path(text).stem if text.endswith(".toml") else default_name(model)
+        if name in models:
+            raise BadParameter(f"two models would be called {name!r}.")
+        models[name] = model
+    for text in averages:
+        members = [names.get(member.strip(), member.strip()) for member in text.split(",")]
+        models[f"mean({', '.join(members)})"] = members
+    return models
+
+
+def _model(text: str, strategy: Any) -> Any:
+    import ddms_bayes as dd
+
+    if text.endswith(".toml"):
+        contents = dd.ModelFile.read(text)
+        return dd.DDMSForecaster(contents.spec, strategy, contents.search)
+    if choices := _DDMS.fullmatch(text.lower()):
+        link, tau, heavy = choices.groups()
+        link = "aranda-ordaz" if link == "ao" else link
+        spec = dd.Spec(int(tau or 5), link, dist="t" if heavy else "normal")
+        return dd.DDMSForecaster(spec, strategy)
+    if (rival := text.upper().replace("-", "")) in ("GARCH", "GJR", "MSGARCH"):
+        return getattr(dd, rival)()
+    raise BadParameter(
+        f"{text!r} is not a model. Use garch, gjr, msgarch, a FILE.toml, or a link and a tau such "
+        "as aranda-ordaz:5, logit:15 or cloglog:5:t."
+    )
