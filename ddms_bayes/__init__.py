@@ -43,6 +43,8 @@ _EXPORTS = {
     "describe": "evaluation.descriptive",
     "Estimate": "evaluation.forecaster",
     "Prediction": "evaluation.forecaster",
+    "bull_bear_study": "studies.monte_carlo",
+    "volatility_study": "studies.monte_carlo",
     "empirical_study": "studies.empirical",
     "EmpiricalStudy": "studies.empirical",
     "DDMSError": "errors",

@@ -15,6 +15,7 @@ from ddms_bayes.cli.fit import fit
 from ddms_bayes.cli.forecast import forecast
 from ddms_bayes.cli.simulate import simulate
 from ddms_bayes.cli.study_empirical import empirical
+from ddms_bayes.cli.study_monte_carlo import bull_bear, volatility
 from ddms_bayes.errors import DDMSError
 
 _SETTINGS: dict[str, Any] = {
@@ -33,6 +34,8 @@ app.command()(backtest)
 app.command()(simulate)
 study.command()(empirical)
 app.add_typer(study, name="study")
+study.command()(bull_bear)
+study.command()(volatility)
 
 
 def _print_version(asked: bool) -> None:

@@ -66,7 +66,7 @@ def image(path: Path | None) -> Path | None:
 File = Annotated[
     str | None,
     Argument(
-        metavar="[FILE]",
+        metavar="FILE",
         help="Prices or returns: CSV, TSV, Excel, Parquet, or - for standard input. "
         "By default, the built-in S&P 500.",
     ),

@@ -24,7 +24,7 @@ def forecast(
     file: Annotated[
         str | None,
         Argument(
-            metavar="[FILE]",
+            metavar="FILE",
             help="A saved fit or posterior, or prices or returns to fit first. "
             "By default, the built-in S&P 500.",
         ),

@@ -17,7 +17,7 @@ _FINE = {"gain": 1e-11, "gradient": 2e-5, "maxfun": 600}
 _RECENTRINGS = 4
 
 
-class _Halt(Exception):  # noqa: N818 - it steers the search, and is no error
+class _Halt(Exception):
     """Ends a run of the optimiser from inside its objective."""
 
 

@@ -17,8 +17,10 @@ from ddms_bayes.inference.coordinates import Coordinates
 from ddms_bayes.inference.paper import PaperSpace, search_as_in_paper
 from ddms_bayes.inference.problem import Problem
 from ddms_bayes.inference.thorough import Stage, highest, search_locally, search_thoroughly
+from ddms_bayes.options import Seed, random_generator
 from ddms_bayes.pymc_model.labels import relabel
-from ddms_bayes.specification.search import Strategy
+from ddms_bayes.specification.search import Search, Strategy
+from ddms_bayes.specification.spec import Spec
 
 _LINK_OF_LAM = {1.0: "logit", 0.0: "cloglog", None: "aranda-ordaz"}
 _FAILURES = {
@@ -86,6 +88,36 @@ def maximise(
         if finish and best.status == "maximum":
             best = _find_map(problem, best, strategy)
     return outcome_of(problem, best, attempts)
+
+
+def maximise_both_links(
+    spec: Spec, values: np.ndarray, search: Search, strategy: Strategy, seed: Seed
+) -> dict[str, Outcome]:
+    """Fit the logit and the Aranda-Ordaz link, from the same random starts.
+
+    Under the thorough strategy each link also tries the other's maxima, so that neither gains
+    from having been searched for longer.
+    """
+    logit, general = (
+        Problem(spec.replace(link=link), values, search, "numba")
+        for link in ("logit", "aranda-ordaz")
+    )
+    if strategy == "paper" or general.lam is not None:
+        first, second = (
+            maximise(problem, strategy, random_generator(seed), finish=False)
+            for problem in (logit, general)
+        )
+        return {"logit": first, "aranda-ordaz": second}
+    with one_thread():
+        stages = search_thoroughly(general, random_generator(seed), (), lambda share: None)
+        for stage, other in ((stages[0], stages[-1]), (stages[-1], stages[0])):
+            for attempt in other.best("maximum", count=3):
+                stage.explore(attempt.vector, "other link")
+            stage.refine(count=2)
+    return {
+        "logit": outcome_of(logit, choose(stages[:1]), stages[0].attempts),
+        "aranda-ordaz": outcome_of(general, choose(stages), stages[-1].attempts),
+    }
 
 
 def maximise_locally(problem: Problem, initial: Sequence[np.ndarray]) -> tuple[Attempt, np.ndarray]:

@@ -1,4 +1,4 @@
-"""The default strategy: many starts, under each nested link in turn, for the best regular maximum."""
+"""The default strategy: many starts, under each nested link in turn."""
 
 from collections.abc import Callable, Iterable
 
