@@ -2,10 +2,7 @@
 
 from collections.abc import Iterable
 
-import pandas as pd
-
 from ddms_bayes.errors import DataError
-from ddms_bayes.readers.grid import matches
 from ddms_bayes.readers.layout import Column
 from ddms_bayes.readers.names import fold, words
 from ddms_bayes.readers.options import spell
@@ -15,13 +12,6 @@ def listing(items: Iterable[object]) -> str:
     """List the first few items for a message."""
     texts = [repr(item) if isinstance(item, str) else str(item) for item in items]
     return ", ".join(texts[:12]) + (f" and {len(texts) - 12:,} more" if len(texts) > 12 else "")
-
-
-def share(cells: pd.Series, pattern: str) -> float:
-    """Return the share of the non-empty cells, in a sample, that match the pattern."""
-    cells = cells[cells != ""]
-    sample = cells.iloc[:: max(1, len(cells) // 500)]
-    return float(matches(sample, pattern).mean()) if len(sample) else 0.0
 
 
 def find_column(columns: list[Column], wanted: str | int, option: str) -> Column:

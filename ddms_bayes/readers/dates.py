@@ -127,4 +127,7 @@ def _from_text(
     # Other names of zones are ambiguous (CST, IST), so those times stay as they are written.
     known = (parts["sign"] != "") | parts["zone"].isin(["Z", "UTC", "GMT"])
     days = parse_days(parts["day"] + parts["year"], dayfirst, notes)
+    # A month among days heads a section or a summary.
+    if (periods := matches(cells, _PERIOD)).mean() < 0.5:
+        days = days.mask(periods)
     return days + clock.astype("timedelta64[us]"), offsets.where(known)

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ddms_bayes.errors import DataError
+from ddms_bayes.readers.grid import matches
 from ddms_bayes.readers.names import fold
 
 # English, German, French, Spanish, Portuguese, Italian and Dutch. Any clear prefix counts.
@@ -46,12 +47,13 @@ def parse_days(cells: pd.Series, dayfirst: bool | None, notes: list[str]) -> pd.
     codes, _ = pd.factorize(cells)
     distinct = cells.drop_duplicates()
     texts = distinct.tolist()
-    matches = [_EITHER_ORDER.fullmatch(text) or _match_without_filler(text) for text in texts]
-    unclear = {line: m for line, m in zip(distinct.index, matches, strict=True) if m}
+    _check_years(distinct)
+    found = [_EITHER_ORDER.fullmatch(text) or _match_without_filler(text) for text in texts]
+    unclear = {line: m for line, m in zip(distinct.index, found, strict=True) if m}
     order = _choose_order(unclear, dayfirst, notes) if unclear else ""
     days = [
         _in_order(match, order) if match else _self_evident(text)
-        for text, match in zip(texts, matches, strict=True)
+        for text, match in zip(texts, found, strict=True)
     ]
     ordinals = np.array([_ordinal(day) for day in days], dtype=float)
     for i in np.flatnonzero(np.abs(np.diff(ordinals)) > 90 * 365) + 1:
@@ -62,6 +64,17 @@ def parse_days(cells: pd.Series, dayfirst: bool | None, notes: list[str]) -> pd.
             )
     stamps = (ordinals[codes] - dt.date(1970, 1, 1).toordinal()).astype("datetime64[D]")
     return pd.Series(stamps.astype("datetime64[us]"), index=cells.index)
+
+
+def _check_years(dates: pd.Series) -> None:
+    """Refuse "Mar 08", "Mar 09" and so on, which as months and years would be years apart."""
+    if len(dates) > 2 and matches(dates, r"\pL+\W*\d\d?|\d\d?\W*\pL+").all():
+        months = dates.str.replace(r"[\d ]", "", regex=True)
+        if (months == months.shift()).mean() > 0.5:
+            raise DataError(
+                f"line {dates.index[0]}: {dates.iloc[0]!r} may have a day and no year. Write the "
+                "years with four digits."
+            )
 
 
 def _match_without_filler(text: str) -> re.Match[str] | None:
@@ -103,7 +116,7 @@ def _choose_order(dates: dict[int, re.Match[str]], dayfirst: bool | None, notes:
     # No country writes the month first with points between.
     if not (day or month or all(m[2] == "." for m in dates.values())):
         for line, match in dates.items():
-            if int(match[1]) != int(match[3]):
+            if int(match[1]) != int(match[3]) and int(match[1]) <= 12:
                 raise DataError(
                     f"line {line}: {match[0]!r} could have the day or the month first, and no "
                     f"other date settles it. Give {_ORDER_OPTIONS}."

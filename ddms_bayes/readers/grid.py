@@ -25,13 +25,19 @@ class Grid:
     """Cells indexed by their line in the file, with columns numbered from 0.
 
     ``delimiter`` is ``None`` for a format that stores numbers as numbers. ``names`` is set by
-    a format that stores its header apart from its rows.
+    a format that stores its header apart from its rows. ``widths`` counts each line's cells.
     """
 
     cells: pd.DataFrame
     delimiter: str | None = None
     names: list[str] | None = None
     notes: list[str] = field(default_factory=list)
+    widths: pd.Series = field(init=False)
+
+    def __post_init__(self) -> None:
+        self.widths = self.cells.count(axis=1)
+        trimmed = {j: _trim(pa.array(cells.array)) for j, cells in self.cells.items()}
+        self.cells = pd.DataFrame(trimmed, self.cells.index)
 
 
 def check_shape(rows: int, columns: int = 1) -> None:
@@ -50,9 +56,19 @@ def matches(cells: pd.Series, pattern: str) -> pd.Series:
     return pd.Series(np.asarray(found, dtype=bool), cells.index)
 
 
-def trim(cells: pd.DataFrame) -> pd.DataFrame:
-    """Strip spaces and invisible marks, and make absent cells empty."""
-    return pd.DataFrame({j: cells[j].fillna("").str.strip(_PADDING) for j in cells})
+def share(cells: pd.Series, pattern: str) -> float:
+    """Return the share of the non-empty cells, in a sample, that match the pattern."""
+    filled = pc.filter(text := pa.array(cells.array), pc.not_equal(text, ""))
+    sample = filled.take(np.arange(0, len(filled), max(1, len(filled) // 500)))
+    return pc.mean(pc.match_substring_regex(sample, f"^(?:{pattern})$")).as_py() or 0.0
+
+
+def _trim(cells: pa.Array) -> pd.api.extensions.ExtensionArray:
+    """Strip spaces and invisible marks, narrow wide digits, and make absent cells empty."""
+    cells = pc.utf8_trim(cells.fill_null(""), _PADDING)
+    if pc.any(pc.match_substring_regex(cells, "[０-９]")).as_py():
+        cells = pc.utf8_normalize(cells, "NFKC")
+    return pd.array(cells, dtype="str")
 
 
 def split_unquoted(text: str, delimiter: str) -> pd.DataFrame:
@@ -63,7 +79,7 @@ def split_unquoted(text: str, delimiter: str) -> pd.DataFrame:
     cells, starts = pc.split_pattern(lines, delimiter).flatten(), np.cumsum(widths) - widths
     columns = (cells.take(pa.array(starts + j, mask=widths <= j)) for j in range(widths.max()))
     arrays = {j: pd.array(column, dtype="str") for j, column in enumerate(columns)}
-    return trim(pd.DataFrame(arrays, index=pd.RangeIndex(1, len(lines) + 1)))
+    return pd.DataFrame(arrays, index=pd.RangeIndex(1, len(lines) + 1))
 
 
 def collect(rows: Iterable[tuple[int, Sequence[str]]]) -> pd.DataFrame:
@@ -74,7 +90,7 @@ def collect(rows: Iterable[tuple[int, Sequence[str]]]) -> pd.DataFrame:
         lines, values = zip(*batch, strict=True)
         count, width = count + len(lines), max(width, *map(len, values))
         check_shape(count, width)
-        columns = enumerate(zip_longest(*values, fillvalue=""))
+        columns = enumerate(zip_longest(*values))
         arrays = {j: pd.array(column, dtype="str") for j, column in columns}
         blocks.append(pd.DataFrame(arrays, index=list(lines)))
-    return trim(pd.concat(blocks)) if blocks else pd.DataFrame()
+    return pd.concat(blocks) if blocks else pd.DataFrame()

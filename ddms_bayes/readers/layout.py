@@ -12,6 +12,7 @@ from ddms_bayes.readers.numbers import MISSING, NUMBER_LIKE
 from ddms_bayes.readers.options import spell
 
 _SAMPLE = 600
+_SUMMARY = r"(?i:(sum|tot|av|mean|median|min|max|std|count|rows|end|high|low|gesamt|mittel).*)"
 
 
 @dataclass(frozen=True)
@@ -38,13 +39,17 @@ class Column:
 
 @dataclass
 class Table:
-    """The rows of data, indexed by line, and the number of other rows below the header."""
+    """The rows of data, indexed by line.
+
+    ``skipped`` counts the other rows below the header. ``short`` has the lines that lack a cell.
+    """
 
     cells: pd.DataFrame
     columns: list[Column]
     delimiter: str | None
     skipped: int
     notes: list[str]
+    short: pd.Index
 
 
 def find_table(grid: Grid) -> Table:
@@ -54,7 +59,7 @@ def find_table(grid: Grid) -> Table:
         raise DataError("the file holds no data.")
     if grid.names is not None:
         columns = [Column(j, name) for j, name in enumerate(grid.names)]
-        return Table(cells, columns, None, 0, grid.notes)
+        return Table(cells, columns, None, 0, grid.notes, cells.index[:0])
     first = cells.iloc[:, 0]
     comment = first.str.startswith("#") & ~matches(first, MISSING)
     rows = cells[(cells != "").any(axis=1) & ~comment]
@@ -70,30 +75,48 @@ def find_table(grid: Grid) -> Table:
         above = above[(above != "").sum(axis=1) == (rows != "").any().sum()]
     header, line = _choose_header(above, shape)
     # Numbers under the header belong to the table even if their date is unreadable.
-    under = above.loc[line + 1 :] if line else above.iloc[:0]
-    under = under[shape.has_number(under) & ~under.iloc[:, 0].map(role).astype(bool)]
-    start = rows.index.get_loc(under.index[0]) if len(under) else start
-    body = _drop_headings(rows.iloc[start:stop], rows.iloc[:start], keyed, line)
+    if len(under := above.loc[line + 1 :] if line else above.iloc[:0]):
+        under = under[shape.has_number(under) & ~under.iloc[:, 0].map(role).astype(bool)]
+    if len(above) == 1 and not _known(above.iloc[0]) and shape.has_decimals(above).all():
+        line, start = 0, 0
+    elif len(under):
+        start = rows.index.get_loc(under.index[0])
+    body = rows.iloc[start:stop]
+    if not (keyed := keyed.iloc[start:stop]).all():
+        body = _drop_headings(body, body[~keyed], rows.iloc[:start], line, shape)
     if body.empty:
         raise DataError("found no rows of data.")
+    if body.index[-1] + 1 in rows.index[stop:]:
+        _check_footer(rows.iloc[stop : stop + 1], shape)
     columns = _name_columns(header.loc[: body.index[0] - 1], line, body)
     if line:
         columns = _align(columns, body, grid.delimiter)
     skipped = len(cells.loc[body.index[0] :]) - len(body)
-    return Table(body, columns, grid.delimiter, skipped, grid.notes)
+    widths = grid.widths.loc[body.index]
+    usual = min(widths.quantile(0.25), body.columns[-1] + 1) if grid.delimiter else 0
+    return Table(body, columns, grid.delimiter, skipped, grid.notes, body.index[widths < usual])
+
+
+def _check_footer(row: pd.DataFrame, shape: "_Shape") -> None:
+    """Warn if the row that touches the end of the table may be a damaged row of data."""
+    key = row[(shape.dates or shape.numbers)[0]]
+    valued = shape.has_number(row) | (row.shape[1] == 1)
+    if (valued & matches(key, r"[^ :]*") & ~matches(key, _SUMMARY)).any():
+        warn(
+            f"Line {row.index[0]}, which starts with {key.iloc[0][:60]!r}, was skipped as a "
+            "footer. Mend it if it is a row of data.",
+            DataWarning,
+        )
 
 
 def _drop_headings(
-    body: pd.DataFrame, above: pd.DataFrame, keyed: pd.Series, line: int
+    body: pd.DataFrame, odd: pd.DataFrame, above: pd.DataFrame, line: int, shape: "_Shape"
 ) -> pd.DataFrame:
-    """Drop titles and headers that are repeated, and stop at a table with a title of its own."""
-    if line not in above.index:
-        return body
-    odd = body[~keyed.loc[body.index]]
+    """Drop those ``odd`` rows that are headings, and stop at a table with a title of its own."""
     headings = set(above.itertuples(index=False, name=None))
     repeats = [n for n, *row in odd.itertuples(name=None) if tuple(row) in headings]
-    headers = odd.index[(odd == above.loc[line]).all(axis=1)]
     titles = odd.index[(odd != "").sum(axis=1) == 1].difference(repeats)
+    headers = odd.index[(odd == above.loc[line]).all(axis=1)] if line in above.index else []
     for title in titles[(titles + 1).isin(headers)][:1]:
         warn(
             f"Line {title} starts another table ({odd.loc[title].max()[:60]!r}), and only the "
@@ -101,7 +124,10 @@ def _drop_headings(
             DataWarning,
         )
         body = body.loc[: title - 1]
-    return body.drop(repeats, errors="ignore") if repeats else body
+    if shape.dates:
+        # A line of words between the rows, such as "Page 2", holds no value to lose.
+        repeats += list(titles[_match_all(odd.loc[titles], r"|\pL\D*\d*").all(axis=1)])
+    return body.drop(repeats, errors="ignore")
 
 
 def _match_all(rows: pd.DataFrame, pattern: str) -> pd.DataFrame:
@@ -123,11 +149,11 @@ class _Shape:
         dates, numbers = _match_all(sample, DATE_LIKE), _match_all(sample, NUMBER_LIKE)
         valued = (dates | numbers).any(axis=1)
         filled = ~_match_all(sample, MISSING)[valued]
-        dated = [j for j in rows if dates[j].sum() > filled[j].sum() / 2]
-        if not any(dates[j].sum() > valued.sum() / 2 for j in dated):
+        texts = (filled & ~numbers[valued]).sum().clip(lower=1)
+        dated = rows.columns[dates.sum() > filled.sum() / 2].tolist()
+        if dates.sum().max() <= valued.sum() / 2:
             dated = []
-        text = filled & ~numbers[valued]
-        numeric = [j for j in rows if j not in dated and numbers[j].sum() >= max(text[j].sum(), 1)]
+        numeric = [j for j in rows.columns[numbers.sum() >= texts] if j not in dated]
         if not numeric:
             seen = "" if rows.empty else f" Line {rows.index[-1]} has {rows.iloc[-1, 0][:60]!r}."
             raise DataError(
@@ -139,6 +165,9 @@ class _Shape:
     def has_number(self, rows: pd.DataFrame) -> pd.Series:
         return _match_all(rows[self.numbers], NUMBER_LIKE).any(axis=1)
 
+    def has_decimals(self, rows: pd.DataFrame) -> pd.Series:
+        return _match_all(rows[self.numbers], r"-?\d*[.,]\d+").any(axis=1)
+
     def is_keyed(self, rows: pd.DataFrame) -> pd.Series:
         """Mark the rows that begin as a row of data does."""
         if self.dates:
@@ -146,10 +175,11 @@ class _Shape:
             found = {j: matches(rows[j], DATE_LIKE) for j in self.dates}
             return pd.DataFrame(found).any(axis=1)
         key = rows[self.numbers[0]]
-        keyed = matches(key, NUMBER_LIKE) | (matches(key, MISSING) & (key != ""))
-        if len(self.numbers) > 1:
-            # An empty first cell is a missing value, except in pandas' header ",0,1".
-            keyed |= (key == "") & matches(rows[self.numbers[1]], r"-?\d*[.,]\d+")
+        keyed = matches(key, NUMBER_LIKE)
+        # A row may start with a missing value, but so may a header: ",0,1" or "-,%".
+        others = rows[~keyed & matches(key, MISSING)]
+        marked = (others[key.name] != "") & _match_all(others[self.numbers], MISSING).all(axis=1)
+        keyed.loc[others.index] = marked | self.has_decimals(others)
         return keyed
 
     def first_row(self, rows: pd.DataFrame, marks: pd.Series) -> int:
@@ -170,8 +200,9 @@ class _Shape:
 
     def last_row(self, rows: pd.DataFrame, keyed: pd.Series) -> int:
         last = len(rows) - 1 - int(keyed.to_numpy()[::-1].argmax())
+        if (tail := rows.iloc[last + 1 :]).empty:
+            return last
         # A row that starts with a digit and has numbers is damaged data, not a footer.
-        tail = rows.iloc[last + 1 :]
         key = tail[(self.dates or self.numbers)[0]]
         damaged = key.str.match(r"[-+]?\d") & (self.has_number(tail) | ~key.str.contains(" "))
         return rows.index.get_loc(tail.index[damaged][-1]) if damaged.any() else last
@@ -197,11 +228,14 @@ def _choose_header(above: pd.DataFrame, shape: _Shape) -> tuple[pd.DataFrame, in
         named = row[shape.numbers]
         heads_dates = any(role(name) in TIME_ROLES for name in row[shape.dates])
         is_data = bool(matches(named, NUMBER_LIKE).any())
-        is_title = row.iloc[0].endswith(":") or 2 * (row != "").sum() < len(shape.numbers)
+        is_units = matches(named, r"\(.*\)|\[.*\]|%").all()
+        is_title = (
+            is_units or row.iloc[0].endswith(":") or 2 * (row != "").sum() < len(shape.numbers)
+        )
         known = _known(named, but=TIME_ROLES | {"counter", "ticker"})
         return not is_title, known, heads_dates, not is_data, line
 
-    line = max(header.index, key=merit)
+    line = max(header.index, key=merit) if len(header) > 1 else header.index[0]
     # Of the rows above the names, only those next to them are taken for header rows too.
     top, labelled = line, header.index.union(above.index[(above != "").sum(axis=1) > 1])
     while top - 1 in labelled and line - top < 2:
@@ -212,12 +246,14 @@ def _choose_header(above: pd.DataFrame, shape: _Shape) -> tuple[pd.DataFrame, in
 def _name_columns(header: pd.DataFrame, line: int, body: pd.DataFrame) -> list[Column]:
     if not line:
         return [Column(j, "") for j in body]
-    others = header.drop(line)
+    names = spell_out(header.loc[line].tolist())
+    if (others := header.drop(line)).empty:
+        return [Column(j, name) for j, name in zip(body, names, strict=True)]
     # A label over merged cells is stored in the first of them only.
     upper = others.loc[:line].iloc[:, 1:]
     others.update(upper.where(upper != "").ffill(axis=1))
     columns = []
-    for j, name in zip(body, spell_out(header.loc[line].tolist()), strict=True):
+    for j, name in zip(body, names, strict=True):
         labels = [label for label in others[j] if label]
         dated = [label for label in others.loc[line:, j] if role(label) in TIME_ROLES]
         if dated and j == body.columns[0]:
@@ -229,9 +265,9 @@ def _name_columns(header: pd.DataFrame, line: int, body: pd.DataFrame) -> list[C
 def _align(columns: list[Column], body: pd.DataFrame, delimiter: str | None) -> list[Column]:
     """Check that the rows are no wider than the header, since a spare cell shifts the rest."""
     width = max(i for i, column in enumerate(columns) if column.name) + 1
-    spare = (body.iloc[:, width:] != "").any(axis=1)
-    if delimiter is None or not spare.any():
+    if delimiter is None or width == len(columns):
         return columns
+    spare = (body.iloc[:, width:] != "").any(axis=1)
     first = body.iloc[:, 0]
     dated = _match_all(body.iloc[:20, :2], DATE_LIKE).all().tolist()
     counted = matches(first, r"\d+").all() and first.is_unique

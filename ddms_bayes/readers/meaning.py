@@ -9,7 +9,8 @@ from ddms_bayes.errors import DataError, DataWarning, warn
 from ddms_bayes.readers.bars import name_bars
 from ddms_bayes.readers.columns import find_column, listing, only
 from ddms_bayes.readers.layout import Column
-from ddms_bayes.readers.names import words
+from ddms_bayes.readers.names import role, words
+from ddms_bayes.readers.numbers import is_missing
 from ddms_bayes.readers.options import spell
 from ddms_bayes.readers.records import Records
 
@@ -29,16 +30,22 @@ def choose_column(records: Records, roles: tuple[str, ...]) -> Column:
     numeric = name_bars(records, records.numeric_columns())
     if simulated := [c for c in numeric if _is_simulated(records, c)]:
         return simulated[0]
-    for wanted in roles:
-        if found := [c for c in numeric if c.role == wanted]:
-            return only(found)
     # A file with opens and highs and no usable close is missing its close.
     partial_bars = len({"open", "high", "low"} & {c.role for c in records.columns}) > 1
-    unfit = ("volume", "measure", "other", *(("open", "high", "low") if partial_bars else ()))
-    if candidates := [c for c in numeric if c.role not in unfit]:
-        # Codes and multipliers are the same on every row.
-        varying = [c for c in candidates if records.cells(c).nunique() > 1]
-        return only(varying or candidates)
+    unfit = ("volume", "measure", *(("open", "high", "low") if partial_bars else ()))
+    candidates = [c for c in numeric if c.role not in unfit]
+    for wanted in roles:
+        if found := [c for c in numeric if c.role == wanted]:
+            # "Gold price" has no better claim than "Silver".
+            if wanted == "price" and not all(map(role, words(found[0].name).split())):
+                found += _varying(records, [c for c in candidates if c.role is None])
+            _warn_if_patchy(records, chosen := only(found), numeric)
+            return chosen
+    # An unreadable close is a fault to report, not a reason to take another column.
+    if closes := [c for c in records.columns if c.role in ("adjusted", "close")]:
+        return closes[0]
+    if candidates:
+        return only(_varying(records, candidates) or candidates)
     measures = any(c.role == "measure" for c in numeric)
     raise DataError(
         f"found no column of prices or returns among {listing(records.table.columns)}. "
@@ -47,40 +54,64 @@ def choose_column(records: Records, roles: tuple[str, ...]) -> Column:
     )
 
 
+def _varying(records: Records, columns: list[Column]) -> list[Column]:
+    """Leave out codes and multipliers, which are the same on every row."""
+    return [c for c in columns if records.cells(c).nunique() > 1]
+
+
+def _warn_if_patchy(records: Records, chosen: Column, numeric: list[Column]) -> None:
+    closes = [c for c in numeric if c.role == "close"]
+    if chosen.role == "adjusted" and closes:
+        lost = is_missing(records.cells(chosen)) & ~is_missing(records.cells(closes[0]))
+        if lost.mean() > 0.2:
+            warn(
+                f"Column {chosen} is empty on {lost.sum():,} rows that have a close. To use "
+                f"those, give {spell('column', closes[0].title)}.",
+                DataWarning,
+            )
+
+
 def _is_simulated(records: Records, column: Column) -> bool:
     return column.name == "y" and {"regime", "duration"} <= {c.name for c in records.columns}
 
 
 def guess_kind(records: Records, column: Column, values: pd.Series) -> str:
     """Tell prices from returns by the column's name and, failing that, by its values."""
-    if _is_simulated(records, column) or records.cells(column).str.contains("%").any():
+    if _is_simulated(records, column):
         return "returns"
     order = records.timeline.keys.sort_values(kind="stable").index
     x = values.loc[order].dropna().to_numpy()
     negative = np.mean(x < 0)
-    # Von Neumann's ratio: near 2 for returns, near 0 for a level that wanders.
-    ranks = pd.Series(x).rank().to_numpy()
-    judged = len(x) >= _ENOUGH_TO_JUDGE and ranks.var() > 0
-    roughness = np.mean(np.diff(ranks) ** 2) / ranks.var() if judged else np.nan
-    if column.role in (*PRICE_ROLES, "open", "high", "low"):
-        return "prices"
-    if column.role in ("measure", "volume"):
-        doubt = "is named for neither prices nor returns"
-    elif column.role == "return":
-        if negative or not (roughness < 0.3 or (len(x) > 4 and np.abs(x - 1).max() < 0.15)):
+    if column.role == "return" or records.cells(column).str.contains("%", regex=False).any():
+        gross = len(x) > 4 and np.abs(x - 1).max() < 0.15
+        if not (gross or _roughness(x) < (0.1 if negative else 0.3)):
             return "returns"
-        doubt = "is named for returns, but is never negative and looks like a level or a ratio"
+        doubt = "is marked as returns, but looks like a level, a running total or a ratio"
+    elif column.role in ("measure", "volume"):
+        doubt = "is named for neither prices nor returns"
+    elif not negative and re.match(r"(log|ln)\b", words(column.name)):
+        doubt = "seems to hold logarithms of prices, which must first be turned into prices"
+    elif column.role in (*PRICE_ROLES, "open", "high", "low"):
+        return "prices"
     elif negative >= 0.1 and (x < 0).sum() + (np.abs(x).max() < 20) > 1:
-        if not roughness < 0.2:
+        if not _roughness(x) < 0.2:
             return "returns"
         doubt = "wanders like prices but has negative values"
-    elif roughness > 1.2 or _leaps(x):
+    elif _roughness(x) > 1.2 or _leaps(x):
         doubt = "jumps about like returns but is seldom or never negative"
     else:
         return "prices"
     # Two instruments' rows, interleaved, look like neither: that is the fault to name.
     records.in_order(values.to_frame())
     raise DataError(f"column {column} {doubt}. Say what it holds with {_KINDS}.")
+
+
+def _roughness(x: np.ndarray) -> float:
+    """Von Neumann's ratio of the ranks: near 2 for returns, near 0 for a level that wanders."""
+    ranks = pd.Series(x).rank().to_numpy()
+    if len(x) < _ENOUGH_TO_JUDGE or not ranks.var():
+        return np.nan
+    return np.mean(np.diff(ranks) ** 2) / ranks.var()
 
 
 def _leaps(x: np.ndarray) -> bool:
@@ -108,7 +139,7 @@ def _doubtful_sizes(records: Records) -> tuple[float, float]:
 
 def guess_units(records: Records, column: Column, values: pd.Series) -> str:
     """Tell percent from fractions by signs, by the column's name and then by size."""
-    if _is_simulated(records, column) or records.cells(column).str.contains("%").any():
+    if _is_simulated(records, column) or records.cells(column).str.contains("%", regex=False).any():
         return "percent"
     size = float(np.sqrt((values.clip(-1e6, 1e6) ** 2).mean()))
     title = words(column.title)

@@ -7,7 +7,8 @@ import pandas as pd
 
 from ddms_bayes.errors import DataError, DataWarning, warn
 from ddms_bayes.options import check_choice
-from ddms_bayes.readers.columns import find_column, listing, share
+from ddms_bayes.readers.columns import find_column, listing
+from ddms_bayes.readers.grid import share
 from ddms_bayes.readers.layout import Column
 from ddms_bayes.readers.meaning import PRICE_ROLES, units_by_size
 from ddms_bayes.readers.names import words
@@ -15,7 +16,17 @@ from ddms_bayes.readers.options import Options
 from ddms_bayes.readers.records import Records, open_records
 from ddms_bayes.readers.source import Source
 
-_NOT_MEASURES = (*PRICE_ROLES, "open", "high", "low", "quote", "return", "counter", "other")
+_NOT_MEASURES = (
+    *PRICE_ROLES,
+    "open",
+    "high",
+    "low",
+    "quote",
+    "return",
+    "change",
+    "counter",
+    "other",
+)
 
 
 def read_measures(

@@ -9,12 +9,13 @@ _CLOSE = (
     "|slotkoers|zamkniecie|prccd|prccm|收盘|收盘价|終値|종가"
 )
 _RETURN = (
-    "returns?|rets?|retx|logrets?|logreturns?|lret|growth|change|chg|pct|percent|rendite"
-    "|rendement|retorno|rendimiento|variacao|variation"
+    "returns?|rets?|retx|logrets?|logreturns?|lret|growth|pct|percent|rendite"
+    "|rendement|retorno|rendimiento"
 )
 # The first pattern to match a run of whole words gives the role.
 _ROLES = {
     "other": r"pre|prev|previous|prior|factor|interest|openint|cap|shares|count|trades|wap|vwap"
+    r"|[se]?ma ?\d+|sma|ema|lag|lagged|earnings|ratio"
     r"|^(per|weekday|regime|duration)$|^(?!.*(close|price|return)).*(dividends?|splits?|gains)",
     "time": r"^(time|hour|zeit|uhrzeit|heure|hora|time of day)$",
     "year": r"^(year|yr|jahr|annee)$",
@@ -30,15 +31,17 @@ _ROLES = {
     "measure": r"(med|min)?r[vkq] ?\d*|bp?v ?\d*|variance|volatility|realized|realised|bipower",
     "level": r"return index|tr index",
     "return": _RETURN + r"|^r$|^var %$|^%$",
+    "change": r"change|chg|diff|variacao|variation",
     "open": r"open|opening|eroffnung|erster|ouverture|ouv|apertura|abertura|开盘",
     "high": r"high|hoch|haut|maximo|maxima|^max$|最高",
     "low": r"low|tief|bas|minimo|minima|^min$|最低",
     "quote": r"bid|ask|offer|geld|brief",
-    "adjusted": r"adj|adjusted|adjclose|ajustado|ajuste|bereinigt|bereinigter|調整後終値",
+    "adjusted": r"adj|adjusted|ajustado|ajuste|bereinigt|bereinigter|調整後終値",
     "close": _CLOSE,
     "price": r"last|prices?|prc|px|nav|kurs|zuletzt|letzter|dernier|cours|prix|ultimo|precio"
     r"|preco|prezzo|preis",
 }
+_JOINED = re.compile(r"\b(adj|open|high|low|close|last)(?=(un)?adj|open|high|low|close|price)")
 _INITIALS = {"o": "open", "h": "high", "l": "low", "c": "close", "v": "volume"}
 TIME_ROLES = frozenset({"date", "time", "year", "month", "quarter", "day"})
 
@@ -72,6 +75,7 @@ def role(name: str) -> str | None:
     # A long name is a short one and its explanation. Capitals need not start words: "cLoSe".
     short = " ".join(name.split()[:2]) if len(name.split()) > 5 else name
     for text in dict.fromkeys((words(short), words(name), words(name.lower()))):
+        text = _JOINED.sub(r"\1 ", text)
         if re.search(r"\b(not|non|un) adj", text):
             text = text.replace("adj", "")
         for found, pattern in _ROLES.items():

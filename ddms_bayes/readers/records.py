@@ -11,7 +11,7 @@ from ddms_bayes.errors import DataError, DataWarning, LimitError, notice, warn
 from ddms_bayes.limits import check_size
 from ddms_bayes.readers import numbers, workbooks
 from ddms_bayes.readers.columns import listing
-from ddms_bayes.readers.grid import matches
+from ddms_bayes.readers.grid import share
 from ddms_bayes.readers.layout import Column, Table, find_table
 from ddms_bayes.readers.names import TIME_ROLES
 from ddms_bayes.readers.options import Options, spell
@@ -54,12 +54,15 @@ class Records:
         found = []
         for column in self.columns:
             cells = self.cells(column)
-            present = cells[~numbers.is_missing(cells)]
-            present = present.iloc[:: max(1, len(present) // 500)]
-            is_number = matches(present, numbers.NUMBER_LIKE)
-            named = column.role in ("adjusted", "close", "price", "volume")
-            digits = present.str.contains(r"\d").any()
-            if column.role not in TIME_ROLES and digits and (named or is_number.mean() >= 0.5):
+            numeric = share(cells, numbers.NUMBER_LIKE)
+            if column.role in TIME_ROLES:
+                # A firm may be called Time, but a price is seldom whole.
+                holds = self.dated and numeric > 0.5 and share(cells, r"\d+") < 0.5
+            elif column.role in ("adjusted", "close", "price", "volume"):
+                holds = share(cells, r".*\d.*") > 0
+            else:
+                holds = numeric > 0 and 2 * numeric >= 1 - share(cells, numbers.MISSING)
+            if holds:
                 found.append(column)
         return found
 
@@ -85,6 +88,12 @@ class Records:
     def in_order(self, values: pd.DataFrame) -> pd.DataFrame:
         """Sort rows, indexed by line, oldest first. Repeats go; contradictions are an error."""
         keys = self.timeline.keys.loc[values.index]
+        if len(short := self.table.short.intersection(values.dropna(how="all").index)):
+            warn(
+                f"{self.name}: line {short[0]} has fewer cells than the others. Check that it is "
+                "not cut short, and that its values are in the right columns.",
+                DataWarning,
+            )
         if self.dated and not self.intraday:
             self._check_calendar(keys)
             keys = keys.dt.normalize()
@@ -155,8 +164,9 @@ def open_records(source: Source, options: Options, bars: bool = False) -> Iterat
     ``bars`` are summed by day before any model sees them, so they may outnumber observations.
     """
     name = source_name(source)
+    one_series = not bars and options.ticker is None
     try:
-        table = select_block(_load_table(source, options), options)
+        table = select_block(_load_table(source, options, one_series), options)
         chosen = select_rows(table, options.ticker)
         table = chosen or table
         if not bars:
@@ -170,7 +180,7 @@ def open_records(source: Source, options: Options, bars: bool = False) -> Iterat
         raise type(error)(f"{name}: {error}") from None
 
 
-def _load_table(source: Source, options: Options) -> Table:
+def _load_table(source: Source, options: Options, one_series: bool) -> Table:
     content = load(source)
     if isinstance(content, bytes) and content.startswith(workbooks.EXCEL_MAGIC):
         return _choose_sheet(content, options)
@@ -178,7 +188,7 @@ def _load_table(source: Source, options: Options) -> Table:
         raise DataError("sheet= (--sheet) was given, but this is not an Excel workbook.")
     if isinstance(content, bytes) and content.startswith(workbooks.PARQUET_MAGIC):
         return find_table(workbooks.read_parquet(content))
-    return find_table(read_text(content, options))
+    return find_table(read_text(content, options, one_series))
 
 
 def _choose_sheet(content: bytes, options: Options) -> Table:

@@ -7,7 +7,8 @@ from collections.abc import Iterable, Iterator
 from itertools import islice, pairwise
 from statistics import mode
 
-from ddms_bayes.errors import DataError, SpecError
+from ddms_bayes.errors import DataError, LimitError, SpecError
+from ddms_bayes.limits import MAX_OBSERVATIONS
 from ddms_bayes.readers.dates import DATE_LIKE
 from ddms_bayes.readers.grid import Grid, check_shape, collect, split_unquoted
 from ddms_bayes.readers.numbers import NUMBER_LIKE
@@ -21,6 +22,8 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
+# Room for titles, headers and footers, when lines are counted before they are read.
+_OTHER_LINES = 1000
 _ONE_COLUMN = "\x1f"
 # With spaces for a delimiter, these still make one cell.
 _SPACED_CELL = re.compile(
@@ -29,8 +32,8 @@ _SPACED_CELL = re.compile(
 _SPACED_ROW = re.compile(r"\s*[\d./-]{6,}(?: +-?[\d.]+(?:,\d+)?)+\s*")
 
 
-def read_text(content: bytes | str, options: Options) -> Grid:
-    """Decode text and split it into cells."""
+def read_text(content: bytes | str, options: Options, one_series: bool) -> Grid:
+    """Decode text and split it into cells. ``one_series`` makes each row an observation."""
     notes: list[str] = []
     text = content if isinstance(content, str) else _decode(content, options.encoding, notes)
     text = text.lstrip("\ufeff").rstrip("\x1a\x00")
@@ -42,7 +45,12 @@ def read_text(content: bytes | str, options: Options) -> Grid:
     if re.match(r'(?i)\s*(<(!doctype|html|\?xml|table|head)|\{\s*"|\[\s*[\[{]|%PDF)', text):
         raise DataError("this is HTML, XML, JSON or PDF, not a table. Save the data as CSV.")
     text = re.sub(r"\r+\n?", "\n", text) if "\r" in text else text
-    check_shape(text.count("\n"))
+    check_shape(lines := text.count("\n"))
+    if one_series and (rows := lines - text.count("\n\n")) > MAX_OBSERVATIONS + _OTHER_LINES:
+        raise LimitError(
+            f"{rows:,} rows is past the limit of {MAX_OBSERVATIONS:,} observations. Use a shorter "
+            "span or, if the file holds several series, choose one with ticker= (--ticker)."
+        )
     text = _unwrap(text)
     delimiter = _given(options.delimiter) or _detect(text)
     if delimiter == _ONE_COLUMN:

@@ -5,8 +5,9 @@ from dataclasses import replace
 from itertools import pairwise
 
 from ddms_bayes.errors import DataError
-from ddms_bayes.readers.columns import find_column, listing, share
+from ddms_bayes.readers.columns import find_column, listing
 from ddms_bayes.readers.dates import DATE_LIKE
+from ddms_bayes.readers.grid import share
 from ddms_bayes.readers.layout import Column, Table
 from ddms_bayes.readers.names import fold, words
 from ddms_bayes.readers.numbers import MISSING, NUMBER_LIKE

@@ -4,15 +4,18 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from ddms_bayes.readers.columns import find_column, share
+from ddms_bayes.errors import DataWarning, warn
+from ddms_bayes.readers.columns import find_column
 from ddms_bayes.readers.dates import DATE_LIKE, TIME_LIKE, YEAR_MONTH, parse_stamps
-from ddms_bayes.readers.grid import matches
+from ddms_bayes.readers.grid import matches, share
 from ddms_bayes.readers.layout import Column, Table
 from ddms_bayes.readers.names import TIME_ROLES
+from ddms_bayes.readers.numbers import NUMBER_LIKE
 from ddms_bayes.readers.options import Options
 
 # Years, months such as 195104, Excel day numbers and Unix times: dates only if the name says so.
 _DATE_NUMBER = r"(?:1[6-9]|20)\d\d|\d{6}|[1-6]\d{4}(?:[.,]\d+)?|\d{8,19}(?:\.\d+)?"
+_COUNT = r"\d{1,7}(?:\.0+)?"
 _UNIX_TIME = r"1\d{9}(?:\.\d+|\d{3}|\d{6}|\d{9})?"
 _CLOCK_NUMBER = r"[0-2]?\d[0-5]\d(?:[0-5]\d)?|0"
 
@@ -33,7 +36,7 @@ def find_timeline(table: Table, options: Options) -> Timeline:
     if options.date_column is not None:
         date: Column | None = find_column(table.columns, options.date_column, "date_column")
         if date and _counts(cells[date.position]):
-            date, counters = None, [date]
+            counters, date = [date], None
     else:
         date = _date_column(table, counters)
     if options.date_column is None and (split := _split_date(table)):
@@ -41,8 +44,9 @@ def find_timeline(table: Table, options: Options) -> Timeline:
     elif date:
         text, used = cells[date.position], [date]
     elif counters:
-        return Timeline(cells[counters[-1].position].astype("int64"), counters)
+        return Timeline(_whole(cells[counters[-1].position]), counters)
     else:
+        _warn_of_unread_dates(table)
         return Timeline(pd.Series(range(len(cells)), index=cells.index), [])
     if clock := _time_column(table, text, used):
         # Excel stores a date as its midnight.
@@ -52,19 +56,35 @@ def find_timeline(table: Table, options: Options) -> Timeline:
     return Timeline(stamps.times, used + counters, stamps.utc)
 
 
+def _warn_of_unread_dates(table: Table) -> None:
+    for column in table.columns:
+        cells = table.cells[column.position]
+        if share(cells, r".*\d\D+\d.*") > 0.9 and share(cells, NUMBER_LIKE) < 0.1:
+            warn(
+                f"Column {column} may hold dates, but {cells.iloc[0][:60]!r} is not in a known "
+                "form. The rows are taken in the file's order, which must be oldest first.",
+                DataWarning,
+            )
+            return
+
+
+def _whole(cells: pd.Series) -> pd.Series:
+    return cells.astype("float64[pyarrow]").astype("int64")
+
+
 def _counts(cells: pd.Series) -> bool:
-    return bool(matches(cells, r"\d{1,7}").all()) and share(cells, _DATE_NUMBER) < 0.9
+    return bool(matches(cells, _COUNT).all()) and share(cells, _DATE_NUMBER) < 0.9
 
 
 def _is_counter(table: Table, column: Column) -> bool:
     cells = table.cells[column.position]
     named = column.role in TIME_ROLES | {"counter"}
     leads = column is table.columns[0] and column.role is None
-    if len(table.columns) == 1 or not (named or leads) or not matches(cells, r"\d{1,7}").all():
+    if not (named or (leads and len(table.columns) > 1)) or not matches(cells, _COUNT).all():
         return False
     if column.role in TIME_ROLES:
         return _counts(cells) and cells.is_unique
-    counts = cells.astype("int64")
+    counts = _whole(cells)
     # "Index" may as well head index levels, so its values have to count.
     if not named or column.name.lower() == "index":
         return bool((counts.diff().dropna().abs() == 1).mean() > 0.7)
@@ -76,12 +96,15 @@ def _is_numbered_time(table: Table, column: Column) -> bool:
     cells = table.cells[column.position]
     if share(cells, _UNIX_TIME) > 0.5 or share(cells, YEAR_MONTH) == 1:
         return True
-    if not matches(cells, r"[2-4]\d{4}").all():
+    if not matches(cells, r"[2-4]\d{4}(?:\.\d+)?").all():
         return False
-    # Excel's day numbers step by days, weeks or months, and unlike a count they leave gaps.
-    steps = cells.astype("int64").diff().dropna()
+    # Excel's day numbers step by minutes, days, weeks or months, and unlike a count leave gaps.
+    steps = cells.astype("float64").diff().dropna()
     usual = abs(steps.median())
     one_way = (steps > 0).all() or (steps < 0).all()
+    if usual < 1:
+        minutes = 1440 * steps.abs()
+        return bool(one_way and ((minutes - minutes.round()).abs() < 0.02).all() and usual < 0.25)
     return bool(one_way and steps.abs().max() > 1 and (usual in (1, 7) or 28 <= usual <= 31))
 
 
@@ -104,7 +127,7 @@ def _date_column(table: Table, counters: list[Column]) -> Column | None:
         found = [c for c in unclaimed if _is_numbered_time(table, c)]
     # A column that is named for dates and holds none must fail aloud: it decides the order.
     found += [c for c in named if c.role == "date" and holds(c, ".+")]
-    varying = (c for c in found if table.cells[c.position].nunique() > 1)
+    varying = (c for c in found if (cells := table.cells[c.position]).ne(cells.iloc[0]).any())
     return next(varying, found[0] if found else None)
 
 

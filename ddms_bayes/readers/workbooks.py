@@ -10,7 +10,7 @@ from typing import Any
 import pandas as pd
 
 from ddms_bayes.errors import DataError, DDMSError
-from ddms_bayes.readers.grid import Grid, check_shape, collect, trim
+from ddms_bayes.readers.grid import Grid, check_shape, collect
 from ddms_bayes.readers.options import spell
 from ddms_bayes.readers.source import check_bytes
 
@@ -127,7 +127,7 @@ def read_parquet(content: bytes) -> Grid:
         columns = [(level.name or "", level.to_series()) for level in levels] + columns
     cells = pd.DataFrame({j: _column_text(values).array for j, (_, values) in enumerate(columns)})
     names = [" ".join(map(str, n)) if isinstance(n, tuple) else str(n) for n, _ in columns]
-    return Grid(trim(cells.set_axis(cells.index + 1)), names=[name.strip() for name in names])
+    return Grid(cells.set_axis(cells.index + 1), names=[name.strip() for name in names])
 
 
 def _column_text(values: pd.Series) -> pd.Series:

@@ -21,7 +21,7 @@ EXPORTS = {
     + newest_first("{d:%b %-d, %Y}\t{o:,}\t{h:,}\t{l:,}\t{x:,}\t{p:,}\t1,234,50{i}")
     + "*Close price adjusted for splits.\n",
     "yahoo page with tips": "Date\tOpen\tClose Close price adjusted for splits.\tAdj Close "
-    "Adjusted close price adjusted for splits and dividend and/or capital gain distributions.\tVolume\n"
+    "Adjusted close price adjusted for splits and dividend distributions.\tVolume\n"
     + newest_first("{d:%b %-d, %Y}\t{o:,}\t{x:,}\t{p:,}\t1,234,50{i}"),
     "yfinance history": "Date,Open,High,Low,Close,Volume,Dividends,Stock Splits,Capital Gains\n"
     + rows("{d:%F} 00:00:00-05:00," + OHLC + ",10{i},0.0,0.0,0.0"),
@@ -182,6 +182,9 @@ AMBIGUOUS = {
     "a ticker named C": ("Date,AAPL,C\n" + rows("{d:%F},{p},{x}"), "column", "AAPL"),
     "a ticker named V": ("Date,AAPL,V\n" + rows("{d:%F},{x},{p}"), "column", "V"),
     "a ticker named T": ("Date,T,VZ\n" + rows("{d:%F},{p},{x}"), "column", "T"),
+    "a level and its change": ("Date,SPX,Change\n" + rows("{d:%F},{p},-{i}.5"), "column", "SPX"),
+    "another price": ("Date,SPX,Consumer Price Index\n" + rows("{d:%F},{p},{x}"), "column", "SPX"),
+    "an empty close": ("Date,Open,Close\n" + rows("{d:%F},{p},"), "column", "Open"),
     "bid and ask": ("Date,Bid,Ask\n" + rows("{d:%F},{p},{h}"), "column", "bid"),
     "no header": (rows("{d:%F},{x},{p}"), "column", 3),
     "no close": ("Date,Open,High,Low\n" + rows("{d:%F},{p},{h},{l}"), "column", "Open"),

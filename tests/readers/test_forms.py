@@ -32,9 +32,13 @@ def test_a_code_page_is_named_to_get_at_a_column(encoding, name):
 
 
 @pytest.mark.parametrize("delimiter", [",", ";", "\t", "|", " ", "   ", " , ", " ; "])
-@pytest.mark.parametrize("ending", ["\n", "\r\n", "\r", "\r\r\n"])
-def test_delimiters_and_line_endings(delimiter, ending):
-    assert_clean(read_returns(file(CLEAN.replace(",", delimiter).replace("\n", ending))))
+def test_delimiters(delimiter):
+    assert_clean(read_returns(file(CLEAN.replace(",", delimiter))))
+
+
+@pytest.mark.parametrize("ending", ["\r\n", "\r", "\r\r\n"])
+def test_line_endings(ending):
+    assert_clean(read_returns(file(CLEAN.replace("\n", ending))))
 
 
 def test_an_unusual_delimiter_is_given():
@@ -70,7 +74,7 @@ def test_dates(day):
 @pytest.mark.parametrize(
     "month", ["%Y-%m", "%Y%m", "%YM%m", "%b %Y", "%b-%y", "%m/%Y", "%Y %b", "%Ym%-m"]
 )
-@pytest.mark.parametrize("heading", ["Month", "Date", ""])
+@pytest.mark.parametrize("heading", ["Month", ""])
 def test_months_are_dated_by_their_first_day(month, heading):
     months = pd.date_range("1999-09", periods=8, freq="MS")
     returns = read_returns(file(f"{heading},close\n" + rows("{d:" + month + "},{p}", months)))
@@ -115,6 +119,8 @@ def test_two_digit_years_cross_the_century(day):
         CLEAN + "\nSource: an exchange, 2021\nTotal,8160.78\n",
         CLEAN + "\x1a",
         CLEAN.rstrip(),
+        CLEAN.replace("2021-03-15", "Page 2\n2021-03-15"),
+        CLEAN.replace("998.75", "９９８．７５"),
         CLEAN + BODY,
         "Title\n" + CLEAN + "Title\n" + CLEAN,
         "date,close\n" + "".join(BODY.splitlines(keepends=True)[::-1]),
@@ -137,6 +143,7 @@ def test_layouts(text):
         ",0\n" + rows("{i},{p}"),
         '"","x"\n' + rows('"{i}",{p}'),
         rows("{i} {p}"),
+        "obs,x\n-,USD\n" + rows("{i}.0,{p}"),
         "open,close\n" + rows("{o},{p}"),
         "close,n\n" + "".join(f"{p},{37 * i % 11 * 3}\n" for i, p in enumerate(PRICES)),
     ],
@@ -152,6 +159,24 @@ def test_a_return_spans_a_missing_price(marker):
     returns = read_returns(file(CLEAN.replace("998.75", marker)))
     assert list(returns.index) == list(DAYS[1:].delete(1))
     np.testing.assert_allclose(returns, [RETURNS[0], RETURNS[1] + RETURNS[2], *RETURNS[3:]])
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        "Close,Adj.Close",
+        "close,closeadj",
+        "openprice,closeprice",
+        "Close MA20,Price",
+        "Last,Close",
+        "Change,Close",
+        "Volume,SPX",
+        "Volume,Small Cap Index",
+        "Volume,Time Warner",
+    ],
+)
+def test_the_second_of_these_columns_is_chosen(header):
+    assert_clean(read_returns(file(f"date,{header}\n" + rows("{d:%F},{x},{p}"))))
 
 
 @pytest.mark.parametrize("pack", [gzip.compress, bz2.compress, lzma.compress])

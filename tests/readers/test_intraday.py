@@ -48,6 +48,12 @@ def test_stamps_keep_the_exchanges_clock(header, stamp):
     assert_bars(read_intraday(file(top + rows("{d:" + stamp + "}," + OHLCV, NEW_YORK))))
 
 
+def test_excel_numbers_without_a_header():
+    serials = (TIMES - pd.Timestamp("1899-12-30")) / pd.Timedelta(days=1)
+    lines = map("{:.8f},{}".format, serials, rows(OHLCV).splitlines())
+    assert_bars(read_intraday(file("\n".join(lines))))
+
+
 @pytest.mark.parametrize("stamp", ["{unix}", "{unix}000", "{d:%FT%TZ}", "{d:%F %T}+00:00"])
 def test_utc_needs_the_exchanges_zone(stamp):
     text = "time,o,h,l,c,v\n" + rows(f"{stamp},{OHLCV}", NEW_YORK.tz_convert("UTC"))

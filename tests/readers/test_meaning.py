@@ -60,6 +60,8 @@ def test_fractions_under_a_percent_name_are_warned_of():
         ("x", 1 + Y / 100),
         ("x", np.abs(Y[:8])),
         ("x", np.linspace(-3, 5, 60)),
+        ("cum_return", np.linspace(-3, 20, 60) + Y),
+        ("log_close", np.log(100 + np.arange(60))),
         ("total return", 100 + np.arange(60) + Y),
     ],
 )

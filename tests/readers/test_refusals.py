@@ -42,6 +42,10 @@ from tests.readers.samples import CLEAN, DAYS, PRICES, assert_clean, file, rows
             "date,close\n" + "".join(f"12/31/{y % 100:02},{y}\n" for y in range(1901, 1999)),
             "century.*four digits",
         ),
+        ("date,close\n" + rows("{d:%b %d},{p}"), "line 2: 'Mar 08' may have a day and no year"),
+        (CLEAN + "\nMar 2021,1020.1\n", "line 11: 'Mar 2021' is not a date"),
+        (rows("{d:%F},{p}").replace("2021-03-08", "oops"), "line 1: 'oops' is not a date"),
+        ("obs\n" + rows("{i}"), "no column of prices"),
         ("date,close\n2021-03-08,100\n", "only one price"),
         ("date,close\n", "no column of numbers"),
         ("date,volume\n" + rows("{d:%F},10{i}"), "no column of prices.*--column"),
@@ -56,6 +60,26 @@ from tests.readers.samples import CLEAN, DAYS, PRICES, assert_clean, file, rows
 )
 def test_wrong_files(text, message):
     with pytest.raises(DataError, match=message):
+        read_returns(file(text))
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (CLEAN.replace("2021-03-17", "oops"), "Line 9, .* 'oops', was skipped as a footer"),
+        ("close\n" + rows("{p}") + "abc\n", "Line 10, .* 'abc', was skipped as a footer"),
+        ("date,close,volume\n" + rows("{d:%F},{p},100")[:-7], "line 9 has fewer cells"),
+        ("when,close\n" + rows("{d:%d~%m~%Y},{p}"), "'when' may hold dates"),
+        (
+            "date,close,adj close\n2021-03-01,1,\n2021-03-02,1,\n2021-03-03,1,\n"
+            + rows("{d:%F},{x},{p}"),
+            "empty on 3 rows that have a close.*--column close",
+        ),
+    ],
+    ids=["dated footer", "undated footer", "cut short", "unread dates", "patchy"],
+)
+def test_doubtful_files_are_warned_of(text, message):
+    with pytest.warns(DataWarning, match=message):
         read_returns(file(text))
 
 
@@ -141,12 +165,17 @@ def test_streams_and_archives_are_counted_as_they_arrive(pack, monkeypatch):
 
 @pytest.mark.parametrize(
     "text",
-    ["1\n" * (grid.MAX_ROWS + 1), "1," * grid.MAX_COLUMNS, "1," * 9999 + "\n1,1" * 9999],
+    ["\n1" * (grid.MAX_ROWS + 1), "1," * grid.MAX_COLUMNS, "1," * 9999 + "\n1,1" * 9999],
     ids=["rows", "columns", "cells"],
 )
 def test_a_table_of_too_many_cells_is_refused(text):
     with pytest.raises(LimitError, match="table is past the limit"):
         read_returns(file(text))
+
+
+def test_too_many_lines_are_refused_before_they_are_split():
+    with pytest.raises(LimitError, match="3,000,000 rows is past the limit"):
+        read_returns(file("1\n" * 3_000_000))
 
 
 def test_too_many_observations_are_refused(monkeypatch):
