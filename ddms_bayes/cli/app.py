@@ -11,9 +11,12 @@ import typer
 
 from ddms_bayes import __version__
 from ddms_bayes.cli.backtest import backtest
+from ddms_bayes.cli.compare import compare
 from ddms_bayes.cli.fit import fit
 from ddms_bayes.cli.forecast import forecast
+from ddms_bayes.cli.sample import sample
 from ddms_bayes.cli.simulate import simulate
+from ddms_bayes.cli.study_calibration import calibration
 from ddms_bayes.cli.study_empirical import empirical
 from ddms_bayes.cli.study_monte_carlo import bull_bear, volatility
 from ddms_bayes.errors import DDMSError
@@ -30,12 +33,15 @@ study = typer.Typer(help="Run the paper's experiments, or your own designs.", **
 
 app.command()(fit)
 app.command()(forecast)
+app.command()(sample)
+app.command()(compare)
 app.command()(backtest)
 app.command()(simulate)
 study.command()(empirical)
 app.add_typer(study, name="study")
 study.command()(bull_bear)
 study.command()(volatility)
+study.command()(calibration)
 
 
 def _print_version(asked: bool) -> None:

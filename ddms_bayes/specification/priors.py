@@ -123,18 +123,25 @@ def check_priors(priors: Any) -> dict[str, Prior]:
     }
 
 
-def default_priors(centre: float, scale: float) -> dict[str, Prior]:
-    """Return the default priors for a series with this mean and standard deviation."""
+def default_priors(centre: float, scale: float, sloped: bool) -> dict[str, Prior]:
+    """Return the default priors for a series with this mean and standard deviation.
+
+    ``sloped`` says whether a regime's standard deviation changes with its duration.
+    """
 
     def prior(family: str, ends: tuple[float, float], **arguments: float) -> Prior:
         return Prior(family, {k: np.asarray(v, float) for k, v in arguments.items()}, *ends)
 
-    sd = prior("LogNormal", (SD_FLOOR * scale, np.inf), mu=np.log(scale), sigma=1)
+    def sd(sigma: float) -> Prior:
+        return prior("LogNormal", (SD_FLOOR * scale, np.inf), mu=np.log(scale), sigma=sigma)
+
     stay = prior("Beta", _UNIT, alpha=2, beta=1)
     return {
         "mu": prior("Normal", _REAL, mu=centre, sigma=scale),
-        "sd_first": sd,
-        "sd_last": sd,
+        # Only the first period of a spell shows the value at d = 1. Under a wide prior that state
+        # collects returns near zero, which makes a mode of its own.
+        "sd_first": sd(1 / 3 if sloped else 1.0),
+        "sd_last": sd(1.0),
         "stay_first": stay,
         "stay_last": stay,
         "lam": prior("LogNormal", _POSITIVE, mu=0, sigma=1),
@@ -146,9 +153,10 @@ def paper_parameters(link: Link, quantities: Mapping[str, Any], tau: Any) -> dic
     """Return ω, ζ, γ₁ and γ₂ from the quantities that have priors. Regimes are the last axis."""
     # With τ = 1 both ends are the same, and the slopes come out as zero.
     tau, lam = pt.maximum(tau, 2), quantities["lam"][..., None]
-    omega, zeta = line_through(*(pt.sqrt(quantities[end]) for end in _BOTH_ENDS["sd"]), tau)
-    predictors = (link.predictor(quantities[end], lam) for end in _BOTH_ENDS["stay"])
-    gamma1, gamma2 = line_through(*predictors, tau)
+    first, last = (pt.sqrt(quantities[end]) for end in _BOTH_ENDS["sd"])
+    omega, zeta = line_through(first, last, tau)
+    first, last = (link.predictor(quantities[end], lam) for end in _BOTH_ENDS["stay"])
+    gamma1, gamma2 = line_through(first, last, tau)
     return {"omega": omega, "zeta": zeta, "gamma1": gamma1, "gamma2": gamma2}
 
 

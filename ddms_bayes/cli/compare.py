@@ -1,0 +1,114 @@
+"""``ddms compare``."""
+
+from dataclasses import asdict
+from itertools import product
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, BadParameter, Option
+
+from ddms_bayes.cli.arguments import Json, Plot, Reading, flags, grouped
+from ddms_bayes.cli.printing import print_json
+from ddms_bayes.cli.sample import Sampling
+
+if TYPE_CHECKING:
+    from ddms_bayes.results.stacking import Stack
+
+
+def _several(help_text: str, metavar: str) -> Any:
+    return Option(metavar=metavar, help=f"{help_text} Repeat it to compare several.")
+
+
+@grouped
+def compare(
+    files: Annotated[
+        list[str] | None,
+        Argument(
+            metavar="[FILE]...",
+            help="Saved posteriors, or one file of prices or returns. "
+            "By default, the built-in S&P 500.",
+        ),
+    ] = None,
+    *,
+    model: Annotated[list[Path] | None, _several("A model file.", "FILE.toml")] = None,
+    tau: Annotated[
+        list[int] | None, _several("The longest duration told apart.", "INTEGER")
+    ] = None,
+    link: Annotated[list[str] | None, _several("aranda-ordaz, logit or cloglog.", "NAME")] = None,
+    mean: Annotated[list[str] | None, _several("zero, constant or switching.", "NAME")] = None,
+    scale: Annotated[list[str] | None, _several("constant, switching or duration.", "NAME")] = None,
+    dist: Annotated[list[str] | None, _several("normal or t.", "NAME")] = None,
+    holdout: Annotated[
+        int | None,
+        Option(help="Predict this many last observations from their past, not by leave-one-out."),
+    ] = None,
+    horizon: Annotated[int, Option(min=0, help="Periods of stacked forecast; 0 for none.")] = 5,
+    sampling: Sampling,
+    json: Json = False,
+    plot: Plot = None,
+    reading: Reading,
+) -> None:
+    """Compare models by cross-validation, and print their stacked forecast.
+
+    Every combination of the repeated options is sampled: `ddms compare --tau 1 --tau 5 --tau 15`.
+    Where they give one model, its three links are compared.
+    """
+    from ddms_bayes.storage import is_saved_result
+
+    given = {"model": model, "tau": tau, "link": link, "mean": mean, "scale": scale, "dist": dist}
+    lists = {name: list(dict.fromkeys(values)) for name, values in given.items() if values}
+    files = files or []
+    if len(files) > 1 or (files and is_saved_result(files[0])):
+        changed = {k: v for k, v in asdict(sampling).items() if v != getattr(Sampling, k)}
+        changed.pop("cores", None)
+        if unused := lists | changed | reading.options():
+            raise BadParameter(f"{flags(unused)} cannot apply to saved posteriors.")
+        stack = _of_saved(files, holdout, sampling.cores)
+    else:
+        stack = _of_choices(reading.returns(files[0] if files else None), lists, holdout, sampling)
+
+    if json:
+        problems = {name: post.problems for name, post in stack.posteriors.items()}
+        content = {"score": stack.table.attrs["score"], "models": stack.table.to_dict("index")}
+        rows = stack.forecast(horizon).reset_index().to_dict("records") if horizon else []
+        print_json(content | {"problems": problems, "forecasts": rows})
+    else:
+        print(stack.summary(horizon))
+    if plot:
+        from ddms_bayes.plots.canvas import save_figure
+
+        save_figure(stack.plot(), plot)
+
+
+def _of_saved(files: list[str], holdout: int | None, cores: int | None) -> "Stack":
+    from ddms_bayes.loading import load
+    from ddms_bayes.results.stacking import Stack
+    from ddms_bayes.selection import compare_future
+
+    if len(set(files)) < 2:
+        raise BadParameter("give two or more different saved posteriors.")
+    posteriors = {file: load(file) for file in files}
+    table = None if holdout is None else compare_future(posteriors, holdout, cores=cores)
+    return Stack(posteriors, table)
+
+
+def _of_choices(
+    y: Any, lists: dict[str, list[Any]], holdout: int | None, sampling: Sampling
+) -> "Stack":
+    from ddms_bayes.model import DDMS
+    from ddms_bayes.selection import sample_and_stack
+    from ddms_bayes.specification.links import LINK_NAMES
+    from ddms_bayes.specification.model_file import ModelFile
+
+    if all(len(values) == 1 for values in lists.values()):
+        if "link" in lists:
+            raise BadParameter("that is one model. Repeat an option, as in --tau 1 --tau 5.")
+        lists = lists | {"link": list(LINK_NAMES)}
+    models, options = {}, {}
+    for values in product(*lists.values()):
+        choices = dict(zip(lists, values, strict=True))
+        name = " ".join(f"{key}={value}" for key, value in choices.items() if len(lists[key]) > 1)
+        contents = ModelFile.read(choices.pop("model")) if "model" in choices else ModelFile()
+        models[name] = DDMS(y, spec=contents.spec.replace(**choices))
+        options[name] = asdict(sampling) | {"priors": contents.priors}
+    return sample_and_stack(models, options, holdout)

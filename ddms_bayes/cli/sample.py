@@ -1,0 +1,80 @@
+"""``ddms sample``."""
+
+from dataclasses import asdict, dataclass
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+from typer import Option
+
+from ddms_bayes.cli.arguments import Choices, File, Json, Plot, Reading, Save, Seed, grouped
+from ddms_bayes.cli.printing import print_json
+
+if TYPE_CHECKING:
+    from ddms_bayes.results.posterior import Posterior
+
+Draws = Annotated[int, Option(help="Draws kept from each chain.")]
+Tune = Annotated[int, Option(help="Steps that tune each chain.")]
+Chains = Annotated[int, Option(help="The number of chains.")]
+Sampler = Annotated[
+    Literal["auto", "nutpie", "pymc"], Option(help="auto takes nutpie if it is installed.")
+]
+
+
+@dataclass(frozen=True)
+class Sampling:
+    """The sampler's options, by the names of `DDMS.sample`."""
+
+    draws: Draws = 1000
+    tune: Tune = 1000
+    chains: Chains = 4
+    seed: Seed = 0
+    sampler: Sampler = "auto"
+    target_accept: Annotated[
+        float | None, Option(help="Raise it to remove divergences.  [default: 0.8]")
+    ] = None
+    cores: Annotated[int | None, Option(help="Chains run at once.  [default: all cores]")] = None
+
+
+@grouped
+def sample(
+    file: File = None,
+    *,
+    choices: Choices,
+    over: Annotated[
+        Literal["all", "transitions"],
+        Option(help="Every parameter, or lambda and gamma with the rest held at the MLE."),
+    ] = "all",
+    sampling: Sampling,
+    json: Json = False,
+    plot: Plot = None,
+    save: Save = None,
+    reading: Reading,
+) -> None:
+    """Draw from the posterior with NUTS, and print its summary.
+
+    Priors come from the model file's [priors] table.
+    """
+    y, contents = reading.returns(file), choices.resolve()
+    from ddms_bayes.model import DDMS
+
+    model = DDMS(y, spec=contents.spec)
+    fit = model.fit(sampling.seed, search=contents.search) if over == "transitions" else None
+    post = model.sample(priors=contents.priors, over=over, fit=fit, **asdict(sampling))
+    if json:
+        print_json(_described(post))
+    else:
+        print(post.summary())
+    if save:
+        post.save(save)
+    if plot:
+        from ddms_bayes.plots.canvas import save_figure
+
+        save_figure(post.plot(), plot)
+
+
+def _described(post: "Posterior") -> dict[str, Any]:
+    estimates = post.estimates()
+    content = {"spec": post.spec.to_dict(), "params": estimates.to_dict("index")}
+    names = ("n", "held", "priors", "divergences", "problems")
+    content |= {name: getattr(post, name) for name in names}
+    content["modes"] = post.modes().to_dict("records")
+    return content | ({"lambda_shift": post.lambda_shift()} if "lam" in estimates.index else {})
