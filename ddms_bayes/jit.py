@@ -1,5 +1,6 @@
 """Numba compilation, cached with PyTensor's own functions and keyed by the source."""
 
+import re
 from collections.abc import Callable
 from functools import cache
 from hashlib import sha256
@@ -12,12 +13,14 @@ from pytensor.link.numba.cache import CACHED_SRC_FUNCTIONS
 
 from ddms_bayes.errors import notice
 
+_COMPILED = rb"@kernel|llvmlite"
+
 
 @cache
 def source_key(folder: Path) -> str:
     """Hash every kernel in a folder, so that a change to a callee recompiles its callers."""
     sources = [path.read_bytes() for path in sorted(folder.glob("*.py"))]
-    return sha256(b"".join(text for text in sources if b"@kernel" in text)).hexdigest()[:32]
+    return sha256(b"".join(text for text in sources if re.search(_COMPILED, text))).hexdigest()[:32]
 
 
 def kernel(function: Callable[..., Any] | None = None, **options: Any) -> Any:

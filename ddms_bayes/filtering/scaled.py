@@ -3,14 +3,21 @@
 Probabilities are floored at 1e-100, which keeps every product clear of underflow. A floor can only
 add mass, and the backward pass shows how much of the posterior that mass carries. If it is not
 negligible, the answer comes from `log_space` instead, so the result is exact either way.
+
+A period's 2τ states lie in one row, which is worked through eight at a time. With m the filtered
+mass and L(s) the mass that leaves regime s, state k is next reached with
+
+    m[k - 1]·AGE[k] + m[k]·LOOP[k] + L(1)·ENTER_0[k] + L(0)·ENTER_1[k],
+
+where the capitals are rows of coefficients, padded with zeros to a whole number of vectors.
 """
 
 import math
 
 import numpy as np
 
-from ddms_bayes.filtering import log_space
-from ddms_bayes.filtering.vector_math import exp_in_place
+from ddms_bayes.filtering import log_space, simd
+from ddms_bayes.filtering.simd import WIDTH, lane_sum, load, maximum, splat, store
 from ddms_bayes.jit import kernel
 
 FLOOR = 1e-100
@@ -18,117 +25,190 @@ _LOG_FLOOR = math.log(FLOOR)
 _NEGLIGIBLE = 1e-19
 # A floored state whose probability grows by less than this in smoothing stays negligible.
 _SAFE_GROWTH = 1e80
-_BLOCK_CELLS = 2048
-FAST = {"contract", "reassoc", "nsz", "nnan", "ninf"}
+_BLOCK_CELLS = 1024
 
-
-@kernel(fastmath=FAST, no_cpython_wrapper=True)
-def scale_emissions(log_emit: np.ndarray, table: np.ndarray) -> float:
-    """Fill the flat ``table`` with each row over its largest entry; return the log scale."""
-    n, states = log_emit.shape
-    rows = table.reshape((n, states))
-    block, log_scale = _BLOCK_CELLS // states + 1, 0.0
-    for first in range(0, n, block):
-        last = min(first + block, n)
-        for t in range(first, last):
-            peak = log_emit[t, 0]
-            for k in range(states):
-                peak = max(peak, log_emit[t, k])
-            for k in range(states):
-                rows[t, k] = max(log_emit[t, k] - peak, _LOG_FLOOR)
-            log_scale += peak
-        exp_in_place(table[first * states : last * states])
-    return log_scale
+# Where each row's vector lies within a block of the work array. After the coefficients come the
+# floor (zero in the padding), the current probabilities, and the expected counts.
+(
+    _AGE,
+    _STAY,
+    _LOOP,
+    _ENTER_0,
+    _ENTER_1,
+    _LEAVE_0,
+    _LEAVE_1,
+    _FLOOR,
+    _NOW,
+    _STAYS,
+    _LEAVES,
+    _BLOCK,
+) = range(0, 12 * WIDTH, WIDTH)
+# Each pass writes the table at another offset than it reads, so that a vector that overhangs its
+# row spoils nothing still needed. The emissions, and then the result, begin at OUTER.
+_INNER, OUTER = WIDTH, 3 * WIDTH
 
 
 @kernel(no_cpython_wrapper=True)
-def _floored(logs: np.ndarray) -> np.ndarray:
-    values = np.empty((2, logs.shape[1]))
+def aligned(size: int) -> np.ndarray:
+    """Return an empty array whose vectors each lie within one line of the processor's cache."""
+    spacious = np.empty(size + WIDTH)
+    first = -(np.int64(spacious.ctypes.data) // 8) % WIDTH
+    return spacious[first : first + size]
+
+
+@kernel(no_cpython_wrapper=True)
+def scaled_emissions(log_emit: np.ndarray) -> tuple[np.ndarray, float]:
+    """Return each row over its largest entry, flat from `OUTER` on, and the log of the scale."""
+    n, states = log_emit.shape
+    logs, table = log_emit.reshape(n * states), aligned(OUTER + n * states + 2 * WIDTH)
+    for k in range(0, OUTER, WIDTH):
+        store(table, k, splat(0.0))
+    whole, lowest = (states - 1) // WIDTH * WIDTH, splat(-1e300)
+    # A block stays in the fastest cache, and is a whole number of vectors.
+    block, log_scale = (_BLOCK_CELLS // (states * WIDTH) + 1) * WIDTH, 0.0
+    for first in range(0, n, block):
+        last = min(first + block, n)
+        for row in range(first * states, last * states, states):
+            largest = tail = simd.load_first(logs, row + whole, states - whole, lowest)
+            for k in range(row, row + whole, WIDTH):
+                largest = maximum(load(logs, k), largest)
+            peak = simd.lane_max(largest)
+            for k in range(row, row + whole, WIDTH):
+                store(table, OUTER + k, load(logs, k) - splat(peak))
+            store(table, OUTER + row + whole, tail - splat(peak))
+            log_scale += peak
+        for k in range(OUTER + first * states, OUTER + last * states, WIDTH):
+            store(table, k, simd.exp(maximum(load(table, k), splat(_LOG_FLOOR))))
+    store(table, OUTER + n * states, splat(0.0))
+    return table, log_scale
+
+
+@kernel(no_cpython_wrapper=True)
+def _at(k: int) -> int:
+    """The place of state k in the first row of the work array."""
+    return k // WIDTH * _BLOCK + k % WIDTH
+
+
+@kernel(no_cpython_wrapper=True)
+def _work_array(log_initial: np.ndarray, log_stay: np.ndarray, log_leave: np.ndarray) -> np.ndarray:
+    tau = log_stay.shape[1]
+    work = aligned((2 * tau + WIDTH - 1) // WIDTH * _BLOCK)
+    for at in range(0, work.size, WIDTH):
+        store(work, at, splat(0.0))
     for s in range(2):
-        for d in range(logs.shape[1]):
-            values[s, d] = math.exp(max(logs[s, d], _LOG_FLOOR))
-    return values
+        work[_at(s * tau) + (_ENTER_1 if s else _ENTER_0)] = 1.0
+        for d in range(tau):
+            at, stay = _at(s * tau + d), math.exp(max(log_stay[s, d], _LOG_FLOOR))
+            if d < tau - 1:
+                work[at + _STAY] = work[_at(s * tau + d + 1) + _AGE] = stay
+            else:
+                work[at + _LOOP] = stay
+            work[at + (_LEAVE_1 if s else _LEAVE_0)] = math.exp(max(log_leave[s, d], _LOG_FLOOR))
+            work[at + _NOW] = math.exp(max(log_initial[s, d], _LOG_FLOOR))
+            work[at + _FLOOR] = FLOOR
+    return work
 
 
-@kernel(fastmath=FAST, no_cpython_wrapper=True)
-def _forward(
-    table: np.ndarray, initial: np.ndarray, stay: np.ndarray, leave: np.ndarray, flows: np.ndarray
-) -> float:
+@kernel(no_cpython_wrapper=True)
+def _forward(table: np.ndarray, states: int, work: np.ndarray, leaving: np.ndarray) -> float:
     """Turn scaled emissions into p(state_t, y_t | the past); return the scaled log-likelihood.
 
-    ``flows[t, s]`` receives the mass that leaves regime s and the two that merge in its last state.
+    ``leaving[t, s]`` receives the mass that leaves regime s after period t.
     """
-    n, _, tau = table.shape
-    predicted, aged = np.empty((2, tau + 1)), np.empty((2, tau + 1))
-    for s in range(2):
-        for d in range(tau):
-            predicted[s, d] = initial[s, d]
     # Each step is normalised by the next, which saves a pass over the states.
     scale, product, loglik = 1.0, 1.0, 0.0
-    for t in range(n):
-        total = 0.0
-        for s in range(2):
-            leaving = 0.0
-            for d in range(tau):
-                mass = max(predicted[s, d] * scale * table[t, s, d], FLOOR)
-                table[t, s, d] = mass
-                total += mass
-                leaving += mass * leave[s, d]
-                aged[s, d + 1] = mass * stay[s, d]
-            aged[1 - s, 0] = flows[t, s, 0] = leaving
-        for s in range(2):
-            flows[t, s, 1], flows[t, s, 2] = aged[s, tau - 1], aged[s, tau]
-            aged[s, tau - 1] += aged[s, tau]
-        predicted, aged = aged, predicted
-        scale = 1.0 / total
-        product *= total
+    left_0 = left_1 = 0.0
+    for t in range(leaving.shape[0]):
+        total = leaving_0 = leaving_1 = before = splat(0.0)
+        cell = t * states
+        for at in range(0, work.size, _BLOCK):
+            predicted = now = load(work, at + _NOW)
+            if t:
+                predicted = (
+                    simd.preceding(before, now) * load(work, at + _AGE)
+                    + now * load(work, at + _LOOP)
+                    + splat(left_1) * load(work, at + _ENTER_0)
+                    + splat(left_0) * load(work, at + _ENTER_1)
+                )
+            joint = predicted * load(table, OUTER + cell) * splat(scale)
+            mass = maximum(joint, load(work, at + _FLOOR))
+            store(work, at + _NOW, mass)
+            store(table, _INNER + cell, mass)
+            total = total + mass
+            leaving_0 = leaving_0 + mass * load(work, at + _LEAVE_0)
+            leaving_1 = leaving_1 + mass * load(work, at + _LEAVE_1)
+            before, cell = now, cell + WIDTH
+        leaving[t, 0] = left_0 = lane_sum(leaving_0)
+        leaving[t, 1] = left_1 = lane_sum(leaving_1)
+        density = lane_sum(total)
+        scale = 1.0 / density
+        product *= density
         if product < FLOOR:
             loglik += math.log(product)
             product = 1.0
     return loglik + math.log(product)
 
 
-@kernel(fastmath=FAST, no_cpython_wrapper=True)
-def _backward(table: np.ndarray, leave: np.ndarray, flows: np.ndarray, counts: np.ndarray) -> bool:
+@kernel(no_cpython_wrapper=True)
+def _backward(table: np.ndarray, states: int, work: np.ndarray, leaving: np.ndarray) -> bool:
     """Turn `_forward`'s table into P(state_t | all y); say whether the floors did no harm."""
-    n, _, tau = table.shape
-    later, current = np.empty((2, tau + 1)), np.empty((2, tau + 1))
-    total, unsafe = 0.0, 0
-    for s in range(2):
-        for d in range(tau):
-            total += table[n - 1, s, d]
-    for s in range(2):
-        for d in range(tau):
-            smoothed = table[n - 1, s, d] / total
-            unsafe += smoothed > _SAFE_GROWTH * table[n - 1, s, d]
-            table[n - 1, s, d] = later[s, d] = smoothed if smoothed > _NEGLIGIBLE else 0.0
-    for t in range(n - 2, -1, -1):
-        for s in range(2):
-            share = later[s, tau - 1] / (flows[t, s, 1] + flows[t, s, 2])
-            later[s, tau - 1], later[s, tau] = share * flows[t, s, 1], share * flows[t, s, 2]
-        for s in range(2):
-            ratio = later[1 - s, 0] / flows[t, s, 0]
-            for d in range(tau):
-                mass, stayed = table[t, s, d], later[s, d + 1]
-                left = mass * leave[s, d] * ratio
-                counts[0, s, d] += stayed
-                counts[1, s, d] += left
-                smoothed = stayed + left
-                unsafe += smoothed > _SAFE_GROWTH * mass
-                table[t, s, d] = current[s, d] = smoothed if smoothed > _NEGLIGIBLE else 0.0
-        later, current = current, later
-    return unsafe == 0
+    n, tau, last = leaving.shape[0], states // 2, work.size - _BLOCK
+    whole, entry_1 = last // _BLOCK * WIDTH, _at(tau)
+    total = growth = splat(0.0)
+    for at in range(0, work.size, _BLOCK):
+        total = total + load(work, at + _NOW)
+    scale = splat(1.0 / lane_sum(total))
+    for t in range(n - 1, -1, -1):
+        row = t * states
+        # The ratio of the smoothed to the predicted probability, in each regime's first state.
+        # Dividing apart from the product keeps the slow step off the path from period to period.
+        left_0, left_1 = leaving[t, 0], leaving[t, 1]
+        entered_0 = left_1 + work[_LOOP] * table[_INNER + row]
+        entered_1 = left_0 + work[entry_1 + _LOOP] * table[_INNER + row + tau]
+        into_0, into_1 = work[_NOW] * (1.0 / entered_0), work[entry_1 + _NOW] * (1.0 / entered_1)
+        after, cell = splat(0.0), row + whole
+        for at in range(last, -1, -_BLOCK):
+            mass, later = load(table, _INNER + cell), load(work, at + _NOW)
+            smoothed = later * scale
+            if t < n - 1:
+                predicted = (
+                    splat(1e-300)
+                    + load(table, _INNER + cell - 1) * load(work, at + _AGE)
+                    + mass * load(work, at + _LOOP)
+                    + splat(left_1) * load(work, at + _ENTER_0)
+                    + splat(left_0) * load(work, at + _ENTER_1)
+                )
+                ratio = later * (splat(1.0) / predicted)
+                aged = simd.following(ratio, after) * load(work, at + _STAY)
+                stayed = mass * (aged + ratio * load(work, at + _LOOP))
+                left = mass * (
+                    splat(into_1) * load(work, at + _LEAVE_0)
+                    + splat(into_0) * load(work, at + _LEAVE_1)
+                )
+                store(work, at + _STAYS, load(work, at + _STAYS) + stayed)
+                store(work, at + _LEAVES, load(work, at + _LEAVES) + left)
+                smoothed, after = stayed + left, ratio
+            growth = maximum(smoothed - mass * splat(_SAFE_GROWTH), growth)
+            smoothed = simd.zero_below(smoothed, splat(_NEGLIGIBLE))
+            store(work, at + _NOW, smoothed)
+            if at == last:
+                simd.store_first(table, OUTER + cell, states - whole, smoothed)
+            else:
+                store(table, OUTER + cell, smoothed)
+            cell -= WIDTH
+    return simd.lane_max(growth) <= 0.0
 
 
 @kernel(no_cpython_wrapper=True)
-def _add_initial_gradient(first: np.ndarray, initial: np.ndarray, gradient: np.ndarray) -> None:
+def _add_initial_gradient(first: np.ndarray, log_initial: np.ndarray, gradient: np.ndarray) -> None:
     """Add the part of the gradient that passes through the stationary distribution."""
-    tau = first.shape[1]
+    tau = log_initial.shape[1]
     excess, total, top_s, top_d = np.empty((2, tau)), 0.0, 0, 0
     for s in range(2):
         for d in range(tau):
-            excess[s, d] = first[s, d] - (initial[s, d] if initial[s, d] > 2 * FLOOR else 0.0)
-            if initial[s, d] > initial[top_s, top_d]:
+            initial = math.exp(log_initial[s, d]) if log_initial[s, d] > _LOG_FLOOR else 0.0
+            excess[s, d] = first[s * tau + d] - initial
+            if log_initial[s, d] > log_initial[top_s, top_d]:
                 top_s, top_d = s, d
     # The excesses sum to zero. Taking the largest state's from the others avoids 1 - 1, whose
     # rounding error the huge derivative of a vanishing leave probability would multiply.
@@ -155,15 +235,18 @@ def loglik_and_gradient(
     and ``log_leave`` come stacked, with shape (2, 2, τ).
     """
     n, tau = log_emit.shape[0], log_stay.shape[1]
-    flat, flows, gradient = np.empty(n * 2 * tau), np.empty((n, 2, 3)), np.zeros((2, 2, tau))
-    table = flat.reshape((n, 2, tau))
-    initial, leave = _floored(log_space.log_stationary(log_stay, log_leave)), _floored(log_leave)
-    loglik = scale_emissions(log_emit, flat)
-    loglik += _forward(table, initial, _floored(log_stay), leave, flows)
-    if _backward(table, leave, flows, gradient):
+    log_initial = log_space.log_stationary(log_stay, log_leave)
+    work, leaving = _work_array(log_initial, log_stay, log_leave), np.empty((n, 2))
+    table, loglik = scaled_emissions(log_emit)
+    loglik += _forward(table, 2 * tau, work, leaving)
+    smoothed = table[OUTER : OUTER + n * 2 * tau]
+    if _backward(table, 2 * tau, work, leaving):
+        gradient = np.empty((2, 2, tau))
         for s in range(2):
             for d in range(tau):
-                gradient[1, s, d] *= log_leave[s, d] > _LOG_FLOOR
+                at = _at(s * tau + d)
+                gradient[0, s, d] = work[at + _STAYS]
+                gradient[1, s, d] = work[at + _LEAVES] if log_leave[s, d] > _LOG_FLOOR else 0.0
     else:
         terms, logs = log_space.forward(log_emit, log_stay, log_leave)
         gradient = log_space.smooth_in_place(logs, log_stay, log_leave)
@@ -172,11 +255,11 @@ def loglik_and_gradient(
             loglik += terms[t]
             for s in range(2):
                 for d in range(tau):
-                    table[t, s, d] = math.exp(logs[t, s, d])
-    _add_initial_gradient(table[0], initial, gradient)
-    # The fast loops assume numbers, and would pass over a NaN in silence.
+                    smoothed[(2 * t + s) * tau + d] = math.exp(logs[t, s, d])
+    _add_initial_gradient(smoothed, log_initial, gradient)
+    # The floors would pass over a NaN in silence.
     for s in range(2):
         for d in range(tau):
             if math.isnan(log_stay[s, d] + log_leave[s, d] + log_emit[0, s * tau + d]):
                 loglik = math.nan
-    return loglik, flat.reshape((n, 2 * tau)), gradient
+    return loglik, smoothed.reshape((n, 2 * tau)), gradient

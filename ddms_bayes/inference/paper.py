@@ -1,6 +1,7 @@
 """The paper's seven steps, in the paper's parameters."""
 
 from collections.abc import Callable, Iterable
+from math import isfinite
 
 import numpy as np
 from scipy.optimize import Bounds, minimize
@@ -80,10 +81,9 @@ def _search_boxes(space: PaperSpace, start: np.ndarray, origin: str) -> Attempt:
         radius = np.where(touching | (round_ < 2), size, radius)
         lower = np.maximum(start - radius, space.lower)
         upper = np.minimum(start + radius, space.upper)
-        point, count = _maximise(space, point, lower, upper)
+        point, slack, count = _maximise(space, point, lower, upper)
         evaluations += count
         loglik, gradient = space.loglik(point)
-        slack = space.slack(point)[0]
         if slack < 0.01:
             gradient = _along_constraint(space, point, gradient, (point > lower) & (point < upper))
         optimality = projected_gradient(point, gradient, lower, upper)
@@ -106,16 +106,19 @@ def _verdict(slack: float, optimal: bool, touching: bool) -> Status:
 
 def _maximise(
     space: PaperSpace, point: np.ndarray, lower: np.ndarray, upper: np.ndarray
-) -> tuple[np.ndarray, int]:
-    """Step 5: sequential quadratic programming, within the box and the constraint."""
+) -> tuple[np.ndarray, float, int]:
+    """Step 5: sequential quadratic programming, within the box and the constraint.
+
+    Returns the end, its slack and the number of evaluations.
+    """
     tau, weight = space.problem.spec.tau, 30 / space.problem.count
     # The optimiser's own unit for each parameter: a slope acts up to τ times.
     units = {"mu": 0.25, "sigma": 0.2, "omega": 0.2, "zeta": 0.2 / tau, "gamma2": 2 / tau}
     unit = np.array([units.get(name, 2.0) for name in space.names])
 
     def objective(scaled: np.ndarray) -> tuple[float, np.ndarray]:
-        loglik, gradient = space.loglik(np.clip(scaled * unit, lower, upper))
-        if not np.isfinite(loglik + gradient.sum()):
+        loglik, gradient = space.loglik(np.maximum(scaled * unit, lower))
+        if not isfinite(loglik + gradient.sum()):
             return 1e100, np.zeros_like(scaled)
         return -weight * loglik, -weight * unit * gradient
 
@@ -138,9 +141,9 @@ def _maximise(
             options={"ftol": 1e-13, "maxiter": 100 if constraints else 300},
         )
         end, evaluations = np.clip(result.x * unit, lower, upper), evaluations + result.nfev
-        if space.slack(end)[0] >= 0:
+        if (slack := space.slack(end)[0]) >= 0:
             break
-    return end, evaluations
+    return end, slack, evaluations
 
 
 def _slack_gradient(space: PaperSpace, point: np.ndarray) -> np.ndarray:

@@ -28,7 +28,7 @@ class FlatModel:
         self.lock = RLock()
         with pm.Model(model=None, check_bounds=False) as self.model:
             series, tau = pm.Data("series", np.zeros(2)), pm.Data("tau", np.int64(1))
-            offset = pm.Data("offset", np.zeros(GENERAL_SIZE))
+            offset = pm.Data("offset", np.zeros(GENERAL_SIZE), shape=(GENERAL_SIZE,))
             design = pm.Data("design", np.eye(GENERAL_SIZE))
             parameters = pm.Flat("parameters", shape=design.shape[1])
             general = split_general(offset + design @ parameters)

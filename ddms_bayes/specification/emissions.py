@@ -41,5 +41,7 @@ def _quadratic(y: Any, observed: Any, mean: Any, weight: Any, offset: Any) -> Te
     # keeps the expansion of the square from cancelling.
     centre = disconnected_grad(mean[0])
     y, shift = observed * (y - centre), (mean - centre)[:, None]
-    coefficients = pt.stack([offset + weight * shift**2, -2 * weight * shift, weight])
+    # Stacking the three rows would take Numba seconds to compile, and this sum does not.
+    constant, linear, square = np.eye(3)[:, :, None, None]
+    coefficients = constant * offset + weight * (constant * shift**2 - 2 * linear * shift + square)
     return pt.stack([observed, y, y**2]).T @ coefficients.reshape((3, -1))

@@ -30,7 +30,7 @@ _NOTES = (
     "'higher' and 'lower' are the shares in which the Aranda-Ordaz log-likelihood is above and "
     "below the logit's, 'gain' is its mean lead, and 'significant' the share in which the "
     "likelihood-ratio test rejects the logit at 5%.",
-    "Failed and irregular fits are counted above and kept in every figure, at the best point found.",
+    "Failed and irregular fits are counted above, and kept in every figure at their best point.",
 )
 
 
