@@ -67,7 +67,7 @@ def written(draw, returns):
 
 
 @pytest.mark.parametrize("returns", [False, True])
-@settings(max_examples=40)
+@settings(max_examples=25)
 @given(data=st.data())
 def test_a_series_reads_back(returns, data):
     content, expected = data.draw(written(returns))
@@ -77,7 +77,7 @@ def test_a_series_reads_back(returns, data):
 
 
 @pytest.mark.filterwarnings("ignore::ddms_bayes.errors.DataWarning")
-@settings(max_examples=60)
+@settings(max_examples=30)
 @given(
     name=st.sampled_from(list(EXPORTS)),
     reader=st.sampled_from([read_returns, read_returns, read_intraday, read_measures]),

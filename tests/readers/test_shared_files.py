@@ -10,7 +10,7 @@ import pytest
 from ddms_bayes.errors import DataError
 from ddms_bayes.readers import read_intraday, read_measures, read_prices, read_returns
 
-DAY, SECOND = "%Y-%m-%d", "%Y-%m-%d %H:%M:%S"
+ISO = None
 
 
 def parse(path, header_rows, column, key):
@@ -21,27 +21,27 @@ def parse(path, header_rows, column, key):
 
 
 def by(form):
-    return lambda text: datetime.strptime(text, form)
+    return datetime.fromisoformat if form is ISO else lambda text: datetime.strptime(text, form)
 
 
 def assert_same(found, expected):
-    assert list(found.index) == list(expected.index)
+    np.testing.assert_array_equal(found.index, expected.index)
     np.testing.assert_allclose(found, expected, rtol=1e-12)
 
 
 @pytest.mark.parametrize(
     ("name", "header_rows", "column", "form"),
     [
-        ("sp500_2015_2020.csv", 1, 1, DAY),
-        ("sp500_1990_2022.csv", 1, 1, DAY),
-        ("spy_5min_2018_2020.csv", 1, 4, SECOND),
-        ("vendor/firstrate_spx_5min.txt", 0, 4, SECOND),
-        ("vendor/fred_dexusuk.csv", 1, 1, DAY),
+        ("sp500_2015_2020.csv", 1, 1, ISO),
+        ("sp500_1990_2022.csv", 1, 1, ISO),
+        ("spy_5min_2018_2020.csv", 1, 4, ISO),
+        ("vendor/firstrate_spx_5min.txt", 0, 4, ISO),
+        ("vendor/fred_dexusuk.csv", 1, 1, ISO),
         ("vendor/investing_spx_weekly.csv", 1, 1, "%Y/%m/%d"),
         ("vendor/nasdaq_aapl.csv", 1, 1, "%m/%d/%Y"),
-        ("vendor/stooq_spx.csv", 1, 4, DAY),
-        ("vendor/yahoo_gspc.csv", 1, 5, DAY),
-        ("vendor/yfinance_multiheader_gspc.csv", 3, 1, DAY),
+        ("vendor/stooq_spx.csv", 1, 4, ISO),
+        ("vendor/yahoo_gspc.csv", 1, 5, ISO),
+        ("vendor/yfinance_multiheader_gspc.csv", 3, 1, ISO),
     ],
 )
 def test_prices(shared_data, name, header_rows, column, form):
@@ -53,7 +53,7 @@ def test_prices(shared_data, name, header_rows, column, form):
 @pytest.mark.parametrize(
     ("name", "key"),
     [
-        ("smi.csv", by(DAY)),
+        ("smi.csv", by(ISO)),
         ("dem2gbp.csv", int),
         ("us_gnp_growth.csv", lambda text: pd.Period(text).start_time),
     ],
@@ -68,13 +68,13 @@ def test_returns(shared_data, name, key):
 def test_bars(shared_data, name, header_rows):
     bars = read_intraday(shared_data / name)
     for column, field in enumerate(["open", "high", "low", "close"], start=1):
-        assert_same(bars[field], parse(shared_data / name, header_rows, column, pd.Timestamp))
+        assert_same(bars[field], parse(shared_data / name, header_rows, column, by(ISO)))
 
 
 def test_measures(shared_data):
     path = shared_data / "spy_realized_2014_2019.csv"
     measures = read_measures(path)
     for column, name in enumerate(["RV5", "BPV5", "medRV5"], start=1):
-        assert_same(measures[name], 1e4 * parse(path, 1, column, by(DAY)))
+        assert_same(measures[name], 1e4 * parse(path, 1, column, by(ISO)))
     with pytest.raises(DataError, match="read_measures"):
         read_returns(path)
