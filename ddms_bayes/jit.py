@@ -29,6 +29,8 @@ def kernel(function: Callable[..., Any] | None = None, **options: Any) -> Any:
         return lambda function: kernel(function, **options)
     CACHED_SRC_FUNCTIONS[function] = source_key(Path(function.__code__.co_filename).parent)
     defaults = {"cache": config.numba__cache, "error_model": "numpy", "no_cfunc_wrapper": True}
+    # Left unset, this is inherited from the first caller, and PyTensor's reorders arithmetic.
+    defaults["fastmath"] = False
     return numba.njit(**defaults | options)(function)
 
 

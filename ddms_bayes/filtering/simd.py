@@ -2,7 +2,7 @@
 
 The filter's loops are too short for the compiler to vectorise well by itself, and it cannot
 vectorise calls to the C library's exponential at all. Vectors support ``+ - * /``. Loads and
-stores check no bounds.
+stores check no bounds. `exp` needs its arithmetic done as written, so no caller may use fastmath.
 """
 
 import math

@@ -20,7 +20,7 @@ def log_emissions(y: Any, mean: Any, sd: Any, nu: Any = None) -> TensorVariable:
     nu : scalar tensor, optional
         Degrees of freedom of a unit-variance Student-t error; normal if omitted.
     """
-    observed = pt.eq(y, y).astype("float64")
+    observed = (~pt.isnan(y)).astype("float64")
     y = pt.where(observed, y, 0.0)
     log_sd = pt.log(sd)
     if nu is None:
