@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from inspect import signature
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
@@ -29,7 +30,6 @@ if TYPE_CHECKING:
 
 _DEFAULT_MODELS = ["aranda-ordaz:5", "logit:5", "garch"]
 _DDMS = re.compile(r"(aranda-ordaz|ao|logit|cloglog)(?:[:-](\d+))?([:-]t)?")
-_FILE_OPTIONS = [name for name in Reading.__annotations__ if name not in ("kind", "units")]
 
 SearchEvery = Annotated[int, Option(help="The periods between global searches.")]
 
@@ -65,13 +65,10 @@ class Proxies:
     proxy: Annotated[
         str | None, Option(metavar="FILE", help="Daily variances of your own, to score by.")
     ] = None
-    proxy_scale: Annotated[
-        float, Option(help="Multiplies them into percent squared: 10000 for squared fractions.")
-    ] = 1.0
     measure: Annotated[str | None, Option(help="The one measure to use, such as BV.")] = None
     proxy_option: Annotated[
         list[str] | None,
-        Option(metavar="KEY=VALUE", help="How to read the bars or variances, as in dayfirst=true."),
+        Option(metavar="KEY=VALUE", help="How to read the bars or variances, as in units=percent."),
     ] = None
 
     def read(self, timezone: str | None) -> "pd.DataFrame | None":
@@ -94,12 +91,12 @@ class Proxies:
         if self.measure is not None:
             check_choice("--measure", self.measure, list(measures))
             measures = measures[[self.measure]]
-        return measures * self.proxy_scale
+        return measures
 
     def _open(self, reader: Any, file: str, timezone: str | None) -> "pd.DataFrame":
         pairs = (text.partition("=") for text in self.proxy_option or [])
         options: dict[str, Any] = {key.replace("-", "_"): value for key, _, value in pairs}
-        check_keys("--proxy-option", options, _FILE_OPTIONS)
+        check_keys("--proxy-option", options, list(signature(reader).parameters)[1:])
         if "dayfirst" in options:
             check_choice("dayfirst", options["dayfirst"].lower(), ("true", "false"))
             options["dayfirst"] = options["dayfirst"].lower() == "true"

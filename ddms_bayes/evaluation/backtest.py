@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ddms_bayes import __version__
 from ddms_bayes.errors import ConvergenceWarning, FitError, notice, warn
 from ddms_bayes.evaluation import lineup
 from ddms_bayes.evaluation.backtest_result import Backtest, Track
@@ -110,6 +111,7 @@ def backtest(
 
     values = y.to_numpy()
     settings = {
+        "package": __version__,
         "data": sha256(values.tobytes()).hexdigest(),
         "models": {name: lineup.description(model) for name, model in fitted.items()},
     }

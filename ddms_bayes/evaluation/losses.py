@@ -93,7 +93,7 @@ def check_proxy(proxy: pd.Series, variances: Any, name: str) -> None:
         scale = "0.0001" if ratio > 1 else "10000"
         raise DataError(
             f"{found} {name}, so their units differ. Percent squared is 10,000 times squared "
-            f"fractions: if that is why, multiply the proxy by {scale} (--proxy-scale {scale})."
+            f"fractions: if that is why, multiply the proxy by {scale}."
         )
     if factor > _ODD_FACTOR:
         warn(f"{found} {name}. Check its units, and that it is not annualised.", DataWarning)

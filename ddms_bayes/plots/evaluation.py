@@ -35,7 +35,7 @@ def plot_forecasts(proxy: pd.Series, forecasts: pd.DataFrame) -> Figure:
         dashes = _DASHES[number // len(COLOURS) % len(_DASHES)]
         axes.plot(times, np.sqrt(variance.to_numpy()), dashes, lw=1, label=plain_label(model))
     axes.set(ylabel="standard deviation", ylim=(0, None), title="Out-of-sample forecasts")
-    figure.legend(loc="outside lower center", ncols=4, frameon=False)
+    figure.legend(loc="outside lower center", ncols=5, frameon=False)
     return _finish(figure)
 
 

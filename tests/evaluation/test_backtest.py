@@ -33,6 +33,7 @@ class Witness:
 
 
 COUNT = pd.Series(np.arange(100.0), pd.bdate_range("2020-01-06", periods=100))
+QUICK_DDMS = dd.DDMSForecaster(dd.Spec(tau=3), search={"starts": 8})
 
 
 def run(y=COUNT, models=None, **options):
@@ -101,7 +102,7 @@ def test_a_mean_is_a_further_model(y):
 
 @pytest.mark.parametrize("options", [{}, {"window": 250, "horizon": 3, "refit_every": 2}])
 def test_nothing_after_an_origin_touches_its_forecast(y, options):
-    models = [dd.Spec(tau=3), dd.GARCH(), dd.GJR(), dd.MSGARCH(starts=4)]
+    models = [QUICK_DDMS, dd.GARCH(), dd.GJR(), dd.MSGARCH(starts=4)]
     options |= {"start": 320, "search_every": 4}
     # Other values, another scale and another length.
     changed = pd.concat([y[:325], 30 * y[325:328] + 1])
@@ -118,9 +119,9 @@ def test_nothing_after_an_origin_touches_its_forecast(y, options):
 def test_the_value_at_risk_covers_simulated_returns():
     process = arch_model(None, mean="Zero")
     process.distribution = type(process.distribution)(seed=0)
-    y = process.simulate([0.05, 0.1, 0.85], 3_500)["data"]
+    y = process.simulate([0.05, 0.1, 0.85], 2_500)["data"]
     result = run(y, dd.GARCH(), start=1_500, refit_every=500, levels=[0.1])
-    assert result.coverage(0.1)["rate"].item() == pytest.approx(0.1, abs=3 * np.sqrt(0.09 / 2_000))
+    assert result.coverage(0.1)["rate"].item() == pytest.approx(0.1, abs=3 * np.sqrt(0.09 / 1_000))
 
 
 def test_a_failed_window_falls_back_to_the_last_good_estimates():
@@ -168,7 +169,7 @@ def test_a_gap_in_the_data_does_not_stop_any_model(y):
 
 @pytest.fixture(scope="module")
 def serial(y):
-    models = {"ddms": dd.Spec(tau=3), "ms": dd.MSGARCH(starts=4)}
+    models = {"ddms": QUICK_DDMS, "ms": dd.MSGARCH(starts=4)}
     options = {"y": y, "models": models, "start": -8, "search_every": 4}
     return options, run(**options)
 

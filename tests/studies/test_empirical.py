@@ -1,3 +1,5 @@
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -24,6 +26,14 @@ class Smoother:
         variance = self.factor * np.average(y**2, weights=self.decay ** np.arange(len(y))[::-1])
         risk = [2 * np.sqrt(variance)] * len(levels)
         return dd.Prediction(0.0, variance, variance, risk, risk)
+
+
+@pytest.fixture(scope="module", autouse=True)
+def short_bootstrap():
+    with pytest.MonkeyPatch.context() as patch:
+        quick = partial(dd.model_confidence_set, reps=500)
+        patch.setattr("ddms_bayes.studies.empirical.result.model_confidence_set", quick)
+        yield
 
 
 @pytest.fixture(scope="module")

@@ -1,0 +1,121 @@
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+from matplotlib.image import imread
+
+import ddms_bayes as dd
+from ddms_bayes.cli import main
+from ddms_bayes.cli.backtest import _models
+from ddms_bayes.studies.empirical import design
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    """Daily prices, bars that give an RV of 0.78 on the last 30 days, and that RV in fractions."""
+    folder = tmp_path_factory.mktemp("files")
+    y = dd.datasets.sp500().iloc[-200:]
+    (100 * np.exp(y.cumsum() / 100)).rename("close").to_csv(folder / "prices.csv")
+    times = y.index[-30:].repeat(78) + np.tile(pd.timedelta_range("9.5h", None, 78, "5min"), 30)
+    path = 100 * np.exp(0.001 * (np.arange(len(times) + 1) % 2))
+    bars = pd.DataFrame({"open": path[:-1], "close": path[1:]}, times.rename("time"))
+    bars.to_csv(folder / "bars.csv")
+    pd.DataFrame({"rv": 0.78e-4}, y.index).to_csv(folder / "rv.csv")
+    (folder / "=mine.toml").write_text('tau = 2\nlink = "logit"\n[search]\nstarts = 4\n')
+    return folder
+
+
+@pytest.fixture
+def ddms(folder, monkeypatch, capsys):
+    monkeypatch.chdir(folder)
+
+    def run(command, status=0):
+        with pytest.raises(SystemExit) as stop:
+            main([*command.split(), "--workers", "1"])
+        printed = capsys.readouterr()
+        assert stop.value.code == status, printed.err
+        return printed
+
+    return run
+
+
+def test_models_by_name_file_and_average(ddms):
+    printed = ddms(
+        "backtest prices.csv -m ao:3 -m =mine.toml -m garch --average ao:3,garch "
+        "--start -3 --horizon 2 --out out.csv --save out.nc --plot out.png"
+    )
+    table, saved = pd.read_csv("out.csv"), dd.load("out.nc")
+    names = ["aranda-ordaz-3", "'=mine", "garch", "mean(aranda-ordaz-3, garch)"]
+    assert list(table) == ["target", "origin", *names]
+    assert table.iloc[-1, :2].tolist() == ["2018-12-31", "2018-12-27"]
+    np.testing.assert_allclose(table[names], saved.forecasts)
+    assert "starts=4" in saved.models["=mine"]
+    assert f"{saved.summary().loc['garch', 'qlike']:.4f}" in printed.out
+    assert "against squared returns" in printed.err
+    assert imread("out.png").std() > 0.02
+
+
+def test_a_model_with_student_t_errors():
+    assert _models(["logit:15:t"], [], "paper") == {
+        "logit-15-t": dd.DDMSForecaster(dd.Spec(15, "logit", dist="t"), "paper")
+    }
+
+
+@pytest.mark.parametrize(
+    "source", ["--intraday bars.csv", "--proxy rv.csv --proxy-option column=rv"]
+)
+def test_scores_are_against_the_proxy(ddms, source):
+    printed = json.loads(ddms(f"backtest prices.csv -m gjr --start 2018-12-24 --json {source}").out)
+    forecasts = dd.backtest(dd.read_returns("prices.csv"), dd.GJR(), start=-5).forecasts["gjr"]
+    assert printed["n"] == 5
+    assert printed["models"]["gjr"]["mse"] == pytest.approx(((forecasts - 0.78) ** 2 / 2).mean())
+
+
+@pytest.mark.parametrize(
+    ("command", "cause"),
+    [
+        ("backtest prices.csv -m arima", "'arima' is not a model"),
+        ("backtest prices.csv -m garch -m GARCH", "two models"),
+        ("backtest prices.csv -m garch --average garch,gjr", "names 'gjr'"),
+        ("backtest prices.csv -m garch --start 2030", "nothing to forecast"),
+        ("backtest prices.csv --proxy rv.csv --proxy-option units=percent", "units differ"),
+        ("backtest prices.csv --proxy rv.csv --intraday bars.csv", "not both"),
+        ("backtest prices.csv --proxy rv.csv --proxy-option colum=1", "Did you mean 'column'"),
+        ("backtest prices.csv --proxy prices.csv", "--proxy-option KEY=VALUE"),
+        ("backtest prices.csv --measure BV", "need --intraday"),
+        ("backtest prices.csv --intraday bars.csv --measure TV", "'MedRV'"),
+        ("backtest prices.csv --intraday bars.csv --session noon", "session must be"),
+        ("study empirical --prices prices.csv --out prices.csv", "Cannot keep results"),
+        ("study empirical --prices prices.csv --out study --start -5", "needs 20 days"),
+    ],
+)
+def test_mistakes_get_a_message(ddms, command, cause):
+    assert cause in ddms(command, status=2).err
+
+
+def test_the_study_runs_and_is_scored_again_from_its_checkpoint(ddms, tmp_path, monkeypatch):
+    real = design.models
+
+    def small(extended, strategy):
+        models = real(extended, strategy) | {"MS-GARCH": dd.MSGARCH(starts=4)}
+        specs = {name: model.spec for name, model in models.items() if hasattr(model, "spec")}
+        for k, (name, spec) in enumerate(specs.items()):
+            models[name] = dd.DDMSForecaster(spec.replace(tau=3 + k), search={"starts": 4})
+        return models
+
+    monkeypatch.setattr(design, "models", small)
+    command = f"study empirical --prices prices.csv --paper-models --start -20 --out {tmp_path}"
+    printed = ddms(f"{command} --intraday bars.csv --measure RV")
+    forecasts = pd.read_csv(tmp_path / "forecasts.csv", index_col=0)
+    losses = pd.read_csv(tmp_path / "losses.csv", index_col=[0, 1, 2])["mean"].to_dict()
+    assert forecasts.count().tolist() == [20] * 7
+    assert losses["mse", "RV", "A-O 5"] == pytest.approx(
+        ((forecasts["A-O 5"] - 0.78) ** 2).mean() / 2
+    )
+    assert "report.html" in printed.out
+
+    printed = ddms(command)
+    assert "6 of 6 are in the checkpoint" in printed.err
+    assert "no intraday data" in printed.out
+    assert "no intraday data" in (tmp_path / "report.html").read_text(encoding="utf-8")
