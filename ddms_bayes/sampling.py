@@ -116,8 +116,8 @@ def _cautions(target: Target, points: np.ndarray, swapped: np.ndarray) -> list[s
         cautions.append(
             f"In {share:.0%} of the draws a standard deviation is near or below 5% of the "
             "sample's, where a state fits repeated values and not a regime. Mark stale prices as "
-            "missing with NaN, or use scale='switching'; if so calm a regime is real, give your "
-            "own prior on sd."
+            "missing with NaN, or use scale='switching'. If so calm a regime is real, give a prior "
+            "on sd that allows it, and disregard this."
         )
     if any(p.by_regime for p in target.priors.values()) and swapped.mean() > _NOTABLE_SHARE:
         rule = "has the lower mean" if target.spec.scale == "constant" else "is the calmer"

@@ -1,11 +1,12 @@
 """``ddms sample``."""
 
 from dataclasses import asdict, dataclass
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from typer import Option
 
-from ddms_bayes.cli.arguments import Choices, File, Json, Plot, Reading, Save, Seed, grouped
+from ddms_bayes.cli.arguments import Choices, File, Json, Plot, Reading, Save, Seed, grouped, image
 from ddms_bayes.cli.printing import print_json
 
 if TYPE_CHECKING:
@@ -46,6 +47,9 @@ def sample(
     sampling: Sampling,
     json: Json = False,
     plot: Plot = None,
+    plot_lambda: Annotated[
+        Path | None, Option(callback=image, help="Draw lambda's prior and posterior in this file.")
+    ] = None,
     save: Save = None,
     reading: Reading,
 ) -> None:
@@ -65,10 +69,11 @@ def sample(
         print(post.summary())
     if save:
         post.save(save)
-    if plot:
-        from ddms_bayes.plots.canvas import save_figure
+    for path, draw in ((plot, post.plot), (plot_lambda, post.plot_lambda)):
+        if path:
+            from ddms_bayes.plots.canvas import save_figure
 
-        save_figure(post.plot(), plot)
+            save_figure(draw(), path)
 
 
 def _described(post: "Posterior") -> dict[str, Any]:

@@ -43,7 +43,7 @@ def plot_modes(draws: pd.DataFrame, mode: pd.Series) -> Figure:
         path.plot(draw, chain, "|", color=colour, markersize=9, markeredgewidth=2, label=label)
         for axes, name in zip(grid, draws, strict=False):
             span = tuple(draws[name].quantile([0.002, 0.99]))
-            axes.hist(inside[name], 40, span, histtype="stepfilled", color=colour, alpha=0.6)
+            axes.hist(inside[name], 40, range=span, histtype="stepfilled", color=colour, alpha=0.6)
             axes.set(xlabel=name, yticks=[])
             axes.spines["left"].set_visible(False)
     path.set(xlabel="draw", ylabel="chain", yticks=draws.index.unique("chain"))

@@ -207,7 +207,8 @@ class Posterior(Draws):
         """Return the draws in one of the `modes`, as a posterior of one chain."""
         inside = self._mode[self._mode == check_integer("mode", mode, 0, int(self._mode.max()))]
         at = {
-            dim: xr.DataArray(inside.index.get_level_values(dim), dims="k") for dim in SAMPLE_DIMS
+            dim: xr.DataArray(inside.index.get_level_values(dim).to_numpy(), dims="k")
+            for dim in SAMPLE_DIMS
         }
         groups = {name: node.to_dataset() for name, node in self._tree.children.items()}
         for name in groups.keys() & _BY_DRAW:

@@ -187,7 +187,7 @@ def _parse(where: str, name: str, given: Any) -> Prior:
 
 def _arguments_of(family: str) -> list[str]:
     parameters = inspect.signature(getattr(pm, family).dist).parameters.values()
-    return [p.name for p in parameters if p.kind is p.POSITIONAL_OR_KEYWORD]
+    return [p.name for p in parameters if p.kind in (p.POSITIONAL_OR_KEYWORD, p.KEYWORD_ONLY)]
 
 
 def _numbers(where: str, value: Any, shape: tuple[int, ...]) -> np.ndarray:
@@ -219,7 +219,9 @@ def _check_usable(where: str, prior: Prior, shape: tuple[int, ...]) -> None:
 def _table_of(where: str, dist: TensorVariable) -> dict[str, Any]:
     """Read the family and the arguments off a PyMC distribution, so that they can be saved."""
     op = dist.owner.op if dist.owner else None
-    families = [family for family in _SUPPORTS if type(op) is getattr(pm, family).rv_type]
+    families = [
+        family for family in _SUPPORTS if type(op) is vars(getattr(pm, family)).get("rv_type")
+    ]
     try:
         inputs = op.dist_params(dist.owner) if op and families else []
         values = [np.squeeze(value.eval(mode=_UNCOMPILED)) for value in inputs]
