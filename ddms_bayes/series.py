@@ -12,6 +12,7 @@ from ddms_bayes.errors import DataError, DataWarning, notice, warn
 from ddms_bayes.limits import check_size
 
 _PRICE_AUTOCORRELATION = 0.9
+_LARGEST_SIZE = 1e30
 
 
 def as_series(y: Any, *, trim: bool = True) -> pd.Series:
@@ -59,10 +60,15 @@ def require_estimable(values: np.ndarray, minimum: int) -> None:
 
 
 def require_variation(values: np.ndarray) -> None:
-    """Refuse a series whose values are all the same, up to rounding."""
+    """Refuse a series whose values are all the same up to rounding, or absurd in size."""
     low, high = np.nanmin(values), np.nanmax(values)
     if high - low <= 1e-12 * max(abs(low), abs(high)):
         raise DataError(f"y is constant (every value is {low:g}), so it has no regimes.")
+    if not 1 / _LARGEST_SIZE < max(abs(low), abs(high)) < _LARGEST_SIZE:
+        raise DataError(
+            f"y runs from {low:g} to {high:g}, where its variances would be lost to rounding. "
+            "Rescale it, or remove the values that are not real."
+        )
 
 
 def warn_if_prices(y: pd.Series) -> None:

@@ -1,8 +1,11 @@
+import sys
 from pathlib import Path
 
 import matplotlib
 import pytest
 from hypothesis import settings
+
+import ddms_bayes as dd
 
 matplotlib.use("Agg")
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
@@ -16,3 +19,25 @@ def shared_data():
     if not SHARED_DATA.is_dir():
         pytest.skip("the third-party reference data is not beside this checkout")
     return SHARED_DATA
+
+
+@pytest.fixture(scope="session")
+def paper_sample(shared_data):
+    return dd.read_returns(shared_data / "sp500_2015_2020.csv")
+
+
+@pytest.fixture(scope="session")
+def sp500():
+    return dd.datasets.sp500()
+
+
+@pytest.fixture(scope="session")
+def sp500_fit(sp500):
+    return dd.DDMS(sp500).fit(progress=False)
+
+
+@pytest.fixture(autouse=True)
+def _close_figures():
+    yield
+    if pyplot := sys.modules.get("matplotlib.pyplot"):
+        pyplot.close("all")

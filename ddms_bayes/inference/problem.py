@@ -45,14 +45,11 @@ class Problem:
         self.count = int(np.isfinite(values).sum())
 
         centre = 0.0 if spec.mean == "zero" else np.nanmean(values)
-        # Dividing by the largest value first keeps the squares within range in any units.
-        largest = np.nanmax(abs(values - centre))
-        deviations = (values - centre) / largest
-        spread = np.sqrt(np.nanmean(deviations**2))
-        self.values = np.round(deviations / spread / _GRID) * _GRID
+        scale = np.sqrt(np.nanmean((values - centre) ** 2))
+        self.values = np.round((values - centre) / scale / _GRID) * _GRID
         self.floor = search.sd_floor * float(np.nanstd(self.values))
-        self.log_jacobian = -self.count * float(np.log(largest * spread))
-        self.units = self.layout.units(largest * spread)
+        self.log_jacobian = -self.count * float(np.log(scale))
+        self.units = self.layout.units(scale)
         self._shift = centre * (self.layout.names == "mu")
         self.shown = np.isin(self.layout.names, self.user_layout.names)
 

@@ -83,8 +83,8 @@ def _infer_step(index: pd.DatetimeIndex, horizon: int) -> Any:
     days = index.tz_localize(None).normalize()
     if len(index) < 3:
         return None
-    if frequency := pd.infer_freq(index):
-        return to_offset(frequency)
+    if frequency := pd.DatetimeIndex(index, freq="infer").freq:
+        return frequency
     gap = np.median(np.diff(days) / np.timedelta64(1, "D"))
     if gap == 1:
         return _trading_days(days, horizon)

@@ -181,7 +181,7 @@ class MonteCarlo:
 
 def _means(marks: dict[str, pd.Series]) -> pd.DataFrame:
     cells = pd.DataFrame(marks).astype(float).groupby(_CELL)
-    table = cells.mean(skipna=False).join(cells.sem(skipna=False), rsuffix="_se")
+    table = cells.mean(skipna=False).join(cells.sem(skipna=False).add_suffix("_se"))
     return table[[name + suffix for name in marks for suffix in ("", "_se")]]
 
 

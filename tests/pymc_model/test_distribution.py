@@ -1,0 +1,79 @@
+import numpy as np
+import pymc as pm
+import pytest
+from pytensor.compile.mode import Mode
+from scipy import stats
+
+import ddms_bayes as dd
+from tests.reference import GENERAL, Dense, central_differences, stationary
+
+PYTHON = Mode("py", "fast_compile")
+RNG = np.random.default_rng(0)
+X, Y = RNG.normal(size=60), RNG.normal(size=60)
+
+
+def test_a_users_model_with_priors_a_regression_mean_and_a_gap():
+    y = np.where(np.arange(60) == 20, np.nan, Y)
+    with pm.Model() as model:
+        beta = pm.Normal("beta")
+        dd.DDMSDistribution("y", tau=4, **GENERAL, loc=beta * X, observed=y)
+
+    def expected(beta):
+        return Dense(y - beta * X, 4, GENERAL).loglik + stats.norm.logpdf(beta)
+
+    assert [variable.name for variable in model.free_RVs] == ["beta"]
+    assert model.compile_logp(mode=PYTHON)({"beta": 0.4}) == pytest.approx(expected(0.4))
+    gradient = model.compile_dlogp(mode=PYTHON)({"beta": 0.4})
+    assert gradient == pytest.approx(central_differences(expected, 0.4), abs=1e-6)
+
+
+def test_a_regression_mean_for_each_regime():
+    params = {name: value for name, value in GENERAL.items() if name != "mu"}
+    loc = 0.4 * X[:, None] + GENERAL["mu"]
+    law = dd.DDMSDistribution.dist(tau=4, **params, loc=loc, steps=60)
+    assert pm.logp(law, Y).eval(mode=PYTHON) == pytest.approx(Dense(Y - 0.4 * X, 4, GENERAL).loglik)
+
+
+@pytest.mark.parametrize("extra", [{}, {"nu": 5.0}])
+def test_draws_have_the_stationary_law_and_the_models_dependence(extra):
+    params = GENERAL | {"mu": [1.0, -2.0]} | extra
+    law = dd.DDMSDistribution.dist(tau=4, **params, loc=np.arange(6.0), shape=(20_000, 6))
+    draws = pm.draw(law, random_seed=0, mode=PYTHON) - np.arange(6.0)
+    truth = Dense([0.0], 4, params)
+    weights = stationary(truth.matrix)
+    for period in (0, 5):
+        cdf = truth.law.cdf(draws[:, [period]]) @ weights
+        assert stats.kstest(cdf, "uniform").pvalue > 0.001
+    for lag in (1, 3):
+        product = (weights * truth.mean) @ np.linalg.matrix_power(truth.matrix, lag) @ truth.mean
+        sample = draws[:, 0] * draws[:, lag]
+        assert abs(sample.mean() - product) < 4 * stats.sem(sample)
+
+
+def test_prior_predictive_draws_take_the_shape_of_the_data():
+    with pm.Model():
+        dd.DDMSDistribution("y", tau=3, **GENERAL | {"lam": pm.LogNormal("lam")}, observed=Y)
+        prior = pm.sample_prior_predictive(4, random_seed=0, compile_kwargs={"mode": PYTHON})
+    assert prior["prior_predictive"]["y"].shape == (1, 4, 60)
+
+
+def test_an_impossible_value_has_no_density():
+    with pm.Model() as model:
+        dd.DDMSDistribution("y", tau=3, link="logit", gamma1=1, sigma=pm.Flat("sigma"), observed=Y)
+    with np.errstate(invalid="ignore"):
+        assert model.compile_logp()({"sigma": -1.0}) == -np.inf
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"lam": None}, "needs lam"),
+        ({"link": "logit"}, "has no lam"),
+        ({"omega": None}, "Give the scale"),
+        ({"mu": X}, "as loc"),
+        ({"steps": None}, "length of the series"),
+    ],
+)
+def test_mistakes_are_named(changes, message):
+    with pytest.raises(dd.DDMSError, match=message):
+        dd.DDMSDistribution.dist(**{"tau": 3, "steps": 5} | GENERAL | changes)
