@@ -147,3 +147,18 @@ def test_the_scan_backend_samples_the_same_posterior():
         for backend in ("numba", "scan")
     )
     np.testing.assert_allclose(scan, kernel, rtol=0.01, atol=0.01)
+
+
+@pytest.mark.slow
+def test_other_families_of_prior_compile_and_bound_the_draws():
+    priors = {
+        "mu": {"dist": "StudentT", "nu": 4, "sigma": 1, "upper": 0},
+        "sd": {"dist": "HalfStudentT", "nu": 4, "sigma": 2},
+        "stay_first": {"dist": "LogitNormal", "mu": 2, "sigma": 1},
+        "stay_last": {"dist": "Uniform", "lower": 0.3, "upper": 0.4},
+        "lam": {"dist": "Gamma", "mu": 2, "sigma": 1, "upper": 3},
+    }
+    post = draw_posterior(dd.DDMS(series(), spec=SPEC, mean="constant"), priors=priors, **SMALL)
+    assert post.draws["mu"].max() < 0 and post.draws["lam"].max() < 3
+    assert 0.3 < post.draws["stay_last"].min() < post.draws["stay_last"].max() < 0.4
+    np.testing.assert_allclose(post.draws["sigma"].mean(["chain", "draw"]), TRUTH["sigma"], 0.2)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from importlib.util import find_spec
+from itertools import count
 from numbers import Integral
 from typing import Any, Literal, NamedTuple
 
@@ -171,26 +172,46 @@ def _pymc(
     cores: int,
     advance: Callable[..., None],
 ) -> xr.Dataset:
-    trace = pm.sample(
-        settings.draws,
-        tune=settings.tune,
-        chains=settings.chains,
-        cores=cores,
-        nuts_sampler="pymc",
-        target_accept=settings.target_accept,
-        init="adapt_diag",
-        initvals=[{"x": start} for start in starts],
-        random_seed=rng,
-        model=density.as_model(),
-        compile_kwargs=dict(UNCOMPILED),
-        quiet=True,
-        callback=lambda trace, draw: advance(),
-        compute_convergence_checks=False,
-    )
-    # PyMC answers Ctrl-C by returning what it has.
+    steps = count()
+
+    def record(trace: Any, draw: Any) -> None:
+        advance()
+        # On one core, PyMC answers Ctrl-C by going on to the next chain.
+        if cores == 1 and next(steps) < draw.chain * (settings.tune + settings.draws):
+            raise KeyboardInterrupt
+
+    try:
+        trace = pm.sample(
+            settings.draws,
+            tune=settings.tune,
+            chains=settings.chains,
+            cores=cores,
+            nuts_sampler="pymc",
+            target_accept=settings.target_accept,
+            init="adapt_diag",
+            initvals=[{"x": start} for start in starts],
+            random_seed=rng,
+            model=density.as_model(),
+            compile_kwargs=dict(UNCOMPILED),
+            quiet=True,
+            callback=record,
+            compute_convergence_checks=False,
+        )
+    except (SystemError, ValueError) as error:
+        # What Ctrl-C becomes inside Numba, and in PyMC before any draw is kept.
+        if _interrupted(error) or "Not enough samples" in str(error):
+            raise KeyboardInterrupt from error
+        raise
+    # After that, it returns the draws that it has.
     if trace["posterior/x"].shape[:2] != (settings.chains, settings.draws):
         raise KeyboardInterrupt
     return _draws_and_statistics(trace)
+
+
+def _interrupted(error: BaseException | None) -> bool:
+    return error is not None and (
+        isinstance(error, KeyboardInterrupt) or _interrupted(error.__cause__)
+    )
 
 
 def _draws_and_statistics(trace: xr.DataTree) -> xr.Dataset:

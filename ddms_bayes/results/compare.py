@@ -42,9 +42,9 @@ def compare(posteriors: Mapping[Any, Posterior]) -> pd.DataFrame:
             # Raised below, with the model's name.
             warnings.filterwarnings("ignore", "Estimated shape parameter of Pareto")
             scores[name] = score = az.loo(post.idata, pointwise=True)
-        if score.warning:
+        if high := int((score.pareto_k > score.good_k).sum()):
             warn(
-                f"For {name!r}, {int((score.pareto_k > score.good_k).sum())} observation(s) have a "
+                f"In model {name!r}, {high} observation(s) have a "
                 f"Pareto k above {score.good_k:.2f}, so its elpd may be too high. Raise draws, try "
                 "dist='t', or use dd.compare_future, which refits where it must.",
                 SamplingWarning,

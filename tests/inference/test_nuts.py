@@ -1,3 +1,5 @@
+from contextlib import nullcontext
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -80,3 +82,18 @@ def test_chains_start_in_every_mode_that_matters_and_wider_than_it():
     for k in range(2):
         np.testing.assert_allclose(starts[k::2].mean(axis=0), density.centres[k], atol=0.5)
         np.testing.assert_allclose(starts[k::2].std(axis=0), 2, rtol=0.15)
+
+
+@pytest.mark.parametrize("step", [5, 30])
+def test_an_interruption_stops_pymcs_sampler(step, monkeypatch):
+    steps = []
+
+    def advance():
+        steps.append(None)
+        if len(steps) == step:
+            raise KeyboardInterrupt
+
+    monkeypatch.setattr(nuts, "progress_bar", lambda *_: nullcontext(advance))
+    with pytest.raises(KeyboardInterrupt):
+        dd.DDMS(series().iloc[:60], tau=1).sample(20, 20, 3, sampler="pymc", cores=1)
+    assert len(steps) <= step + 2

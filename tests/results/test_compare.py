@@ -92,7 +92,7 @@ def test_a_doubtful_score_is_named():
     with pytest.warns(dd.SamplingWarning) as caught:
         dd.compare({"a": posterior(), "held": held})
     text = " ".join(str(warning.message) for warning in caught)
-    assert "'held' holds parameters" in text and "For 'held'" in text
+    assert "'held' holds parameters" in text and "In model 'held'" in text
 
 
 def test_a_stack_forecasts_by_the_mixture_of_its_models():
