@@ -63,6 +63,7 @@ def test_every_model_matches_the_dense_appendix_and_finite_differences(
     assert_score_matches_differences(model, params)
 
 
+@pytest.mark.slow
 def test_the_scan_backend_gives_the_same_value_and_gradient():
     kernel, scan = (dd.DDMS(Y, mean="switching", backend=b) for b in ("numba", "scan"))
     assert scan.loglik(GENERAL) == pytest.approx(kernel.loglik(GENERAL), abs=1e-10)

@@ -76,6 +76,7 @@ Strategy = Annotated[
     Literal["thorough", "paper"],
     Option(help="The best regular maximum of many, or the paper's seven steps."),
 ]
+Starts = Annotated[int | None, Option(help="Screened starts to use.  [default: 100]")]
 Json = Annotated[bool, Option("--json", help="Print one JSON object.")]
 Plot = Annotated[Path | None, Option(callback=image, help="Write a figure to this image file.")]
 Save = Annotated[Path | None, Option(callback=writable, help="Save the result to this file.")]

@@ -13,6 +13,7 @@ from ddms_bayes.cli.arguments import (
     Reading,
     Save,
     Seed,
+    Starts,
     Strategy,
     grouped,
 )
@@ -28,7 +29,7 @@ def fit(
     *,
     choices: Choices,
     strategy: Strategy = "thorough",
-    starts: Annotated[int | None, Option(help="Random starts to use.  [default: 100]")] = None,
+    starts: Starts = None,
     seed: Seed = 0,
     posterior_mode: Annotated[
         bool, Option("--map", help="Find the posterior mode, under the model file's priors.")

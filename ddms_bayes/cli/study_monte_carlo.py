@@ -6,7 +6,7 @@ from typing import Annotated
 
 from typer import Option
 
-from ddms_bayes.cli.arguments import Scheduler, Seed, Strategy, Workers, grouped
+from ddms_bayes.cli.arguments import Scheduler, Seed, Starts, Strategy, Workers, grouped
 
 
 @dataclass(frozen=True)
@@ -18,6 +18,7 @@ class Run:
     ] = None
     replications: Annotated[int, Option(help="For each cell. The paper has 1,000.")] = 100
     strategy: Strategy = "thorough"
+    starts: Starts = None
     seed: Seed = 0
     out: Annotated[
         Path | None,

@@ -174,7 +174,8 @@ def nuts(y):
         took = time.perf_counter() - began
         ess = az.ess(posterior.idata, var_names=list(PARAMS))
         least = min(float(ess[name].min()) for name in PARAMS)
-        rates = f"{float(ess['lam']) / took:.0f} effective draws of λ a second, {least / took:.0f} of the slowest"
+        rates = f"{float(ess['lam']) / took:.0f} effective draws of λ a second, "
+        rates += f"{least / took:.0f} of the slowest parameter"
         row(f"`sample()`, τ = 5, {sampler}, all cores", shown(took), "", rates)
 
 

@@ -61,7 +61,7 @@ def test_an_impossible_value_has_no_density():
     with pm.Model() as model:
         dd.DDMSDistribution("y", tau=3, link="logit", gamma1=1, sigma=pm.Flat("sigma"), observed=Y)
     with np.errstate(invalid="ignore"):
-        assert model.compile_logp()({"sigma": -1.0}) == -np.inf
+        assert model.compile_logp(mode=PYTHON)({"sigma": -1.0}) == -np.inf
 
 
 @pytest.mark.parametrize(
@@ -77,3 +77,35 @@ def test_an_impossible_value_has_no_density():
 def test_mistakes_are_named(changes, message):
     with pytest.raises(dd.DDMSError, match=message):
         dd.DDMSDistribution.dist(**{"tau": 3, "steps": 5} | GENERAL | changes)
+
+
+def test_the_scan_backend_has_the_same_density_and_also_second_derivatives():
+    def build(backend):
+        with pm.Model() as model:
+            params = GENERAL | {"lam": pm.Flat("lam")}
+            dd.DDMSDistribution("y", tau=3, **params, backend=backend, observed=Y[:8])
+        return model
+
+    def expected(lam):
+        return Dense(Y[:8], 3, GENERAL | {"lam": lam}).loglik
+
+    curvature = central_differences(lambda x: central_differences(expected, x, 1e-3), 2.0, 1e-3)
+    scan = build("scan")
+    assert scan.compile_logp(mode=PYTHON)({"lam": 2.0}) == pytest.approx(expected(2.0))
+    hessian = scan.compile_d2logp(mode=PYTHON, negate_output=False)({"lam": 2.0})
+    assert hessian == pytest.approx(curvature, abs=1e-5)
+    with pytest.raises(TypeError, match='backend="scan"'):
+        build("numba").d2logp(negate_output=False)
+
+
+@pytest.mark.slow
+def test_a_users_model_can_be_sampled_and_finds_its_regression_coefficient():
+    spec, x = dd.Spec(3, "logit", scale="switching"), np.random.default_rng(1).normal(size=400)
+    truth = {"sigma": [0.5, 2.0], "gamma1": [1.0, 1.0], "gamma2": [0.5, 0.5]}
+    y = 0.7 * x + dd.simulate(spec, truth, 400)["y"]
+    with pm.Model():
+        beta = pm.Normal("beta")
+        dd.DDMSDistribution("y", tau=3, link="logit", **truth, loc=beta * x, observed=y)
+        trace = pm.sample(300, tune=300, chains=2, cores=1, random_seed=0, quiet=True)
+    draws = trace["posterior/beta"]
+    assert abs(draws.mean() - 0.7) < 3 * draws.std() < 0.15

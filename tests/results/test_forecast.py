@@ -116,5 +116,5 @@ def test_an_undated_series_is_extended_once(sp500, sp500_fit):
 
 
 def test_an_update_that_contradicts_the_series_is_refused(sp500, sp500_fit):
-    with pytest.raises(dd.DataError, match="disagree.*same units"):
+    with pytest.raises(dd.DataError, match=r"disagree.*same units"):
         sp500_fit.update(sp500 / 100)

@@ -122,8 +122,8 @@ def test_a_killed_run_resumes_and_extends_without_loss_or_repeats(small, serial,
     assert records(tmp_path)[: len(before)] == before
     assert len(records(tmp_path)) == 2 * REPLICATIONS
     pd.testing.assert_frame_equal(resumed.fits, serial.fits, check_exact=True)
-    for other in ({"seed": 1}, {"strategy": "paper"}):
-        with pytest.raises(dd.StorageError, match=f"other settings: {next(iter(other))}"):
+    for other in ({"seed": 1}, {"strategy": "paper"}, {"starts": 7}):
+        with pytest.raises(dd.StorageError, match=f"other settings: .*{next(iter(other))}"):
             dd.bull_bear_study(small, out=tmp_path, **other)
 
 

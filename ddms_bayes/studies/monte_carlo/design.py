@@ -1,6 +1,6 @@
 """What a Monte Carlo study simulates and fits."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from os import PathLike
 from typing import Any, Literal
 
@@ -54,7 +54,9 @@ class Design:
     seed: int
 
     @classmethod
-    def of(cls, study: Study, model: Model, strategy: Strategy, seed: int) -> "Design":
+    def of(
+        cls, study: Study, model: Model, strategy: Strategy, seed: int, starts: int | None = None
+    ) -> "Design":
         """Check a model file's design, or take the paper's."""
         check_choice("strategy", strategy, STRATEGIES)
         if not isinstance(model, ModelFile | str | PathLike | None):
@@ -79,7 +81,7 @@ class Design:
             model.simulation.get("burn_in", 200),
             check_integer("horizon", plan.get("horizon", 10), 1, MAX_HORIZON),
             tuple(dict.fromkeys(cells)),
-            model.search,
+            model.search if starts is None else replace(model.search, starts=starts),
             strategy,
             check_integer("seed", seed, 0),
         )

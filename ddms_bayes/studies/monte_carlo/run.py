@@ -22,6 +22,7 @@ def bull_bear_study(
     *,
     replications: int = 100,
     strategy: Strategy = "thorough",
+    starts: int | None = None,
     seed: int = 0,
     out: str | PathLike[str] | None = None,
     workers: int | None = None,
@@ -37,6 +38,8 @@ def bull_bear_study(
     replications : int
         For each cell. The paper has 1,000.
     strategy : {"thorough", "paper"}
+    starts : int, optional
+        Replaces the number of starts in the model's `Search`.
     seed : int
         With a replication's number, it fixes that replication's result.
     out : path, optional
@@ -49,7 +52,7 @@ def bull_bear_study(
     progress : bool
         Whether to show the progress and the time left.
     """
-    design = Design.of("bull-bear", model, strategy, seed)
+    design = Design.of("bull-bear", model, strategy, seed, starts)
     return _run(design, replications, out, progress, workers=workers, scheduler=scheduler)
 
 
@@ -58,6 +61,7 @@ def volatility_study(
     *,
     replications: int = 100,
     strategy: Strategy = "thorough",
+    starts: int | None = None,
     seed: int = 0,
     out: str | PathLike[str] | None = None,
     workers: int | None = None,
@@ -68,7 +72,7 @@ def volatility_study(
 
     The parameters are those of `bull_bear_study`.
     """
-    design = Design.of("volatility", model, strategy, seed)
+    design = Design.of("volatility", model, strategy, seed, starts)
     return _run(design, replications, out, progress, workers=workers, scheduler=scheduler)
 
 
