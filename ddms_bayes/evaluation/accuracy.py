@@ -182,7 +182,7 @@ def _loss_difference(first: Any, second: Any) -> tuple[pd.Series, int, str]:
     names = [getattr(losses, "name", None) for losses in (first, second)]
     if None in names or names[0] == names[1]:
         names = ["the first model", "the second"]
-    return difference, dropped, f"positive: {names[0]} has a larger loss than {names[1]}"
+    return difference, dropped, f"positive if {names[0]} has a larger loss than {names[1]}"
 
 
 def _hac_lags(n: int, lags: int | None, horizon: int) -> int:

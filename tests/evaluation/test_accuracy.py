@@ -38,7 +38,7 @@ def test_positive_means_that_the_first_is_worse(losses):
     result = dmw_test(losses["bad"], losses["a"][5:])
     assert result.statistic > 5
     assert (result.n, result.dropped) == (395, 5)
-    assert result.sign == "positive: bad has a larger loss than a"
+    assert result.sign == "positive if bad has a larger loss than a"
     assert fluctuation_test(losses["bad"], losses["a"]).statistic.min() > 0
 
 
