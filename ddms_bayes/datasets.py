@@ -1,5 +1,8 @@
 """Data that need no download."""
 
+from importlib.util import find_spec
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 
@@ -9,9 +12,10 @@ def sp500() -> pd.Series:
 
     They are the last five years of the adjusted closes that the ``arch`` package ships.
     """
-    from arch.data import sp500 as source
-
-    prices = source.load()["Adj Close"]
+    # Importing arch to ask for them would take seconds.
+    package = Path(find_spec("arch").origin).parent  # type: ignore[arg-type, union-attr]
+    table = pd.read_csv(package / "data" / "sp500" / "sp500.csv.gz", index_col="Date")
+    prices = table["Adj Close"].set_axis(pd.to_datetime(table.index, format="%m/%d/%Y"))
     returns = 100 * np.log(prices).diff()
     recent = returns.index > returns.index[-1] - pd.DateOffset(years=5)
     return returns[recent].rename("S&P 500").rename_axis("date")

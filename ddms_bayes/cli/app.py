@@ -1,5 +1,7 @@
 """The list of commands, and what happens when one fails."""
 
+import atexit
+import gc
 import io
 import os
 import sys
@@ -63,6 +65,10 @@ def _ddms(
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run the command. A user's mistake gets a message and exit status 2, with no traceback."""
     os.environ.setdefault("MPLBACKEND", "Agg")
+    if arguments is None:
+        # Imports and compilation make millions of lasting objects; sweeping them takes seconds.
+        gc.set_threshold(200_000)
+        atexit.register(gc.freeze)
     if isinstance(sys.stdout, io.TextIOWrapper):
         # Some consoles have no λ.
         sys.stdout.reconfigure(errors="backslashreplace")

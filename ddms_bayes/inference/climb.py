@@ -1,20 +1,21 @@
 """One local search in the scaled coordinates, through the paper's widening boxes."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from math import isfinite
 from typing import Any
 
 import numpy as np
-from scipy.optimize import Bounds, minimize
 
 from ddms_bayes.inference.checks import Attempt, Status, near_box, projected_gradient
 from ddms_bayes.inference.coordinates import Coordinates
+from ddms_bayes.inference.lbfgsb import descend
 
 # L-BFGS-B's first step assumes a curvature of 1, which the likelihood has at about this n.
 _UNIT_CURVATURE_COUNT = 120
 _ROUGH = {"gain": 1e-3, "gradient": 2e-2, "maxfun": 150}
 _FINE = {"gain": 1e-11, "gradient": 2e-5, "maxfun": 600}
-_RECENTRINGS = 4
+_RECENTRINGS, _WIDENING = 4, 3
 
 
 class _Halt(Exception):
@@ -50,22 +51,10 @@ class _Climber:
             level = loglik if level is None else level
             return weight * (level - loglik), -weight * gradient
 
-        bounds = Bounds(
-            np.maximum(centre - radius, coordinates.lower),
-            np.minimum(centre + radius, coordinates.upper),
-        )
-        options = {
-            "ftol": goal["gain"] * _UNIT_CURVATURE_COUNT / 1000,
-            "gtol": goal["gradient"] * weight,
-            "maxfun": goal["maxfun"],
-            "maxcor": 20,
-        }
-        try:
-            minimize(
-                objective, self.point, jac=True, method="L-BFGS-B", bounds=bounds, options=options
-            )
-        except _Halt:
-            return
+        box = np.clip([centre - radius, centre + radius], coordinates.lower, coordinates.upper)
+        ftol = goal["gain"] * _UNIT_CURVATURE_COUNT / 1000
+        with suppress(_Halt):
+            descend(objective, self.point, box, ftol, goal["gradient"] * weight, goal["maxfun"])
 
     def optimality(self) -> float:
         """Return the projected gradient, within the parameters' own bounds."""
@@ -115,17 +104,19 @@ def explore(
 
 
 def refine(coordinates: Coordinates, vector: np.ndarray, origin: str) -> Attempt:
-    """Climb to full precision in the widest box, moving it for as long as it is in the way."""
+    """Climb to full precision in the widest box, moving and widening it while it is in the way.
+
+    The likelihood may rise for ever as a stay probability nears 0 or 1. The climb then ends where
+    the rise has flattened out, which is the supremum to within the tolerance.
+    """
     problem = coordinates.problem
     climber, radius = _Climber(coordinates, coordinates.to_point(vector)), problem.search.radii[-1]
-    box, status = radius * coordinates.resolution, "not optimal"
     for _ in range(_RECENTRINGS + 1):
-        centre = climber.point
+        centre, box = climber.point, radius * coordinates.resolution
         climber.run(centre, box, _FINE, None)
-        if climber.optimality() > problem.tolerance:
-            status = "not optimal"
-        elif near_box(climber.point, centre, box, problem.search.proximity).any():
-            status = "near bound"
-        else:
-            return climber.attempt(origin, radius, "maximum")
-    return climber.attempt(origin, radius, status)  # type: ignore[arg-type]
+        optimal = climber.optimality() <= problem.tolerance
+        if near_box(climber.point, centre, box, problem.search.proximity).any():
+            radius *= _WIDENING
+        elif optimal:
+            break
+    return climber.attempt(origin, radius, "maximum" if optimal else "not optimal")

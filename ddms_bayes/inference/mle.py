@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 import pymc as pm
 from pytensor.compile.mode import Mode
+from pytensor.graph.rewriting.db import RewriteDatabaseQuery
 from threadpoolctl import ThreadpoolController
 
 from ddms_bayes.inference.checks import Attempt, projected_gradient
@@ -23,6 +24,8 @@ from ddms_bayes.specification.search import Search, Strategy
 from ddms_bayes.specification.spec import Spec
 
 _LINK_OF_LAM = {1.0: "logit", 0.0: "cloglog", None: "aranda-ordaz"}
+# find_MAP has only a few evaluations left, so the graph around the kernel is run as it stands.
+_UNCOMPILED = Mode(linker="py", optimizer=RewriteDatabaseQuery(["ddms_numba", "merge"]))
 _FAILURES = {
     "irregular": "no regular maximum was found: the best search ended on the floor of the standard "
     "deviation, where one state fits a few equal values and the likelihood grows without bound",
@@ -135,7 +138,7 @@ def choose(stages: Sequence[Stage]) -> Attempt:
     nested = [a for stage in stages[:-1] for a in stage.best("maximum", count=1)]
     nested = nested if last.coordinates.lam is None else []
     least = max((attempt.loglik for attempt in nested), default=-np.inf) - 1e-6
-    for candidates in (last.best("maximum"), last.best("not optimal", "near bound", "not refined")):
+    for candidates in (last.best("maximum"), last.best("not optimal", "not refined")):
         if candidates and candidates[0].loglik >= least:
             found = candidates[0]
             return replace(found, status="not optimal") if found.status == "not refined" else found
@@ -211,8 +214,7 @@ def _find_map(problem: Problem, best: Attempt, strategy: Strategy) -> Attempt:
             options={"gtol": problem.tolerance / 10, "ftol": 1e-15, "maxfun": 50},
             return_inferencedata=True,
             progressbar=False,
-            # Only a few evaluations are left, so the graph around the kernel is not compiled.
-            compile_kwargs={"mode": Mode(linker="py", optimizer="fast_compile")},
+            compile_kwargs={"mode": _UNCOMPILED},
         )
     point = found["posterior"]["parameters"].to_numpy()[0, 0]
     loglik, gradient = problem.flat.value_and_gradient(point, *data)

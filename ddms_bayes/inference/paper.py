@@ -57,7 +57,7 @@ def search_as_in_paper(
     advance: Callable[[float], None],
 ) -> list[Attempt]:
     """Try the screen's best points in turn, after any ``given``, until one passes every check."""
-    points, loglik = screen(problem, random_vectors(problem, rng, SCREEN_SIZE), problem.lam)
+    [(points, loglik)] = screen(problem, random_vectors(problem, rng, SCREEN_SIZE), [problem.lam])
     best = np.argsort(-loglik.ravel(), kind="stable")[: problem.search.starts]
     starts = [(vector, "given") for vector in given]
     starts += [(vector, "screen") for vector in points.reshape(loglik.size, -1)[best]]

@@ -50,7 +50,7 @@ class Profile:
                     self._problem, lam, [*self._maxima, *map(solved.get, nearest)]
                 )
             self._found[lam] = np.nan, None
-            for best in stage.best("maximum", "not optimal", "near bound", count=1):
+            for best in stage.best("maximum", "not optimal", count=1):
                 self._found[lam] = best.loglik + self._problem.log_jacobian, best.vector
         return self._found[lam][0]
 

@@ -1,5 +1,7 @@
 """The paper's first two steps: random vectors, crossed with a grid of λ, ranked by likelihood."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ddms_bayes.filtering.lanes import loglik_lanes
@@ -35,13 +37,21 @@ def random_vectors(problem: Problem, rng: np.random.Generator, count: int) -> np
 
 
 def screen(
-    problem: Problem, vectors: np.ndarray, lam: float | None
-) -> tuple[np.ndarray, np.ndarray]:
-    """Pair each vector with ``lam``, or with each λ of the grid if that is None.
+    problem: Problem, vectors: np.ndarray, lams: Sequence[float | None]
+) -> list[tuple[np.ndarray, np.ndarray]]:
+    """Pair each vector with each of ``lams``, where None stands for the whole grid.
 
-    Returns the points, of shape (vectors, λs, parameters), and their log-likelihoods.
+    Returns for each the points, of shape (vectors, λs, parameters), and their log-likelihoods.
     """
-    lams = LAMBDA_GRID if lam is None else np.array([lam])
+    grids = [LAMBDA_GRID if lam is None else [lam] for lam in lams]
+    ends = np.cumsum([len(grid) for grid in grids])[:-1]
+    both = (np.split(table, ends, 1) for table in _cross(problem, vectors, np.concatenate(grids)))
+    return list(zip(*both, strict=True))
+
+
+def _cross(
+    problem: Problem, vectors: np.ndarray, lams: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
     points = np.repeat(vectors[:, None], lams.size, axis=1)
     points[..., problem.layout.names == "lam"] = lams[:, None]
     loglik = np.empty(points.shape[:2])

@@ -24,7 +24,7 @@ class Stage:
     def __init__(self, problem: Problem, lam: float | None) -> None:
         self.coordinates = Coordinates(problem, lam)
         self.attempts: list[Attempt] = []
-        self._ends = np.empty((0, self.coordinates.names.size))
+        self._ends = np.empty((self.coordinates.names.size, 0))
         self._heights = np.empty(0)
 
     def explore(self, vector: np.ndarray, origin: str) -> None:
@@ -33,7 +33,7 @@ class Stage:
         self.attempts.append(attempt)
         if attempt.status == "not refined":
             both = attempt.vector, attempt.vector[self.coordinates.problem.layout.swap]
-            self._ends = np.vstack([self._ends, *map(self.coordinates.to_point, both)])
+            self._ends = np.column_stack([self._ends, *map(self.coordinates.to_point, both)])
             self._heights = np.append(self._heights, [attempt.loglik] * 2)
 
     def refine(self, count: int = KEPT_MAXIMA, within: float = np.inf) -> None:
@@ -57,8 +57,8 @@ class Stage:
         return highest((a for a in self.attempts if a.status in statuses), count)
 
     def _is_known(self, point: np.ndarray, loglik: float) -> bool:
-        near = abs(self._ends - point).max(axis=1) < _SAME_PLACE
-        return bool((self._heights[near] > loglik).any())
+        near = np.maximum.reduce(abs(self._ends - point[:, None])) < _SAME_PLACE
+        return bool(np.count_nonzero(self._heights[near] > loglik))
 
 
 def highest(attempts: Iterable[Attempt], count: int = KEPT_MAXIMA) -> list[Attempt]:
@@ -93,11 +93,11 @@ def search_thoroughly(
     ``advance`` receives each share of the work as it is done.
     """
     starts, lams, given = problem.search.starts, stage_lambdas(problem), list(given)
-    vectors = random_vectors(problem, rng, max(starts, SCREEN_SIZE))
+    screens = screen(problem, random_vectors(problem, rng, max(starts, SCREEN_SIZE)), lams)
     few = -(-starts // 4)
     share = 1 / (starts + few + 2 * few * (len(lams) - 1))
     stages: list[Stage] = []
-    for lam in lams:
+    for lam, screened in zip(lams, screens, strict=True):
         stage = Stage(problem, lam)
         for vector in given:
             stage.explore(vector, "given")
@@ -111,7 +111,7 @@ def search_thoroughly(
                 for attempt in stage.best("not refined", count=3):
                     stage.explore(held.to_vector(held.to_point(attempt.vector)), "other λ")
 
-        for vector in _screened(problem, vectors, lam, few if stages else starts):
+        for vector in _best_of(*screened, few if stages else starts):
             stage.explore(vector, "screen")
             advance(share)
         for _ in range(few):
@@ -134,8 +134,7 @@ def search_locally(problem: Problem, lam: float | None, given: Iterable[np.ndarr
     return stage
 
 
-def _screened(problem: Problem, vectors: np.ndarray, lam: float | None, count: int) -> np.ndarray:
+def _best_of(points: np.ndarray, loglik: np.ndarray, count: int) -> np.ndarray:
     """The best of the screen, taking each random vector once, with its best λ."""
-    points, loglik = screen(problem, vectors if lam is not None else vectors[:SCREEN_SIZE], lam)
     rows = np.argsort(-loglik.max(axis=1), kind="stable")[:count]
     return points[rows, loglik[rows].argmax(axis=1)]

@@ -72,9 +72,19 @@ def _regimes(fit: "Fit") -> pd.DataFrame:
     return pd.DataFrame(rows).T.rename(columns="regime {}".format).rename_axis(columns=None)
 
 
+def _unconverged_lead(fit: "Fit") -> float:
+    unconverged = fit.starts["status"].isin(["not optimal", "near bound"])
+    return float(fit.starts["loglik"][unconverged].max() - fit.maxima["loglik"].max())
+
+
 def _notes(fit: "Fit") -> list[str]:
     notes = [f"The estimation FAILED: {fit.failure}."] if fit.failure else []
     notes += [_FLAG_NOTES[flag] for flag in fit.flags]
+    if fit.method == "mle" and fit.converged and (lead := _unconverged_lead(fit)) > 0.1:
+        notes.append(
+            f"A search that did not converge reached a log-likelihood {lead:.2f} higher, so this "
+            "may not be the best maximum. See fit.starts."
+        )
     if fit.method != "fixed" and (held := layout_of(fit.spec).held):
         values = ", ".join(f"{name} = {value:g}" for name, value in held.items())
         notes.append(f"Not identified with tau = {fit.spec.tau}, and so held fixed: {values}.")

@@ -1,3 +1,4 @@
+import copy
 import json
 
 import numpy as np
@@ -177,6 +178,27 @@ def test_what_is_not_identified_is_held_and_the_summary_says_so(sp500, tau, held
     assert fit.aic == pytest.approx(2 * 4 * tau - 2 * fit.loglik)
 
 
+@pytest.mark.parametrize("tau", [8, 10, 12])
+def test_a_supremum_where_a_stay_probability_vanishes_is_the_estimate(tau):
+    # In this series no bear spell is seen to last, so its slope runs to minus infinity.
+    spec = dd.Spec(8, "logit", "switching", "switching")
+    seed = np.random.SeedSequence(0, spawn_key=(0, 8, 23))
+    y = dd.simulate(spec, BULL_BEAR, 810, seed, burn_in=200)["y"][:800]
+    model = dd.DDMS(y, spec=spec.replace(tau=tau))
+    fit = model.fit()
+    assert_regular_maximum(fit)
+    assert fit.stay_probabilities().loc[2, 1] < 0.01
+    assert fit.loglik > model.loglik(BULL_BEAR)
+    assert fit.loglik > fit.starts["loglik"].max() - 1e-3
+
+
+def test_the_summary_tells_of_a_higher_point_that_did_not_converge(sp500_fit):
+    fit = copy.copy(sp500_fit)
+    assert "did not converge" not in str(fit.summary())
+    fit.starts.loc[0, ["status", "loglik"]] = "not optimal", fit.loglik + 2.5
+    assert "did not converge reached a log-likelihood 2.50 higher" in str(fit.summary())
+
+
 def test_initial_values_are_tried(sp500, sp500_fit):
     fit = dd.DDMS(sp500).fit(search={"starts": 1}, initial=sp500_fit.params)
     assert "given" in set(fit.starts["origin"])
@@ -201,7 +223,8 @@ def test_the_screen_crosses_the_same_random_vectors_with_a_grid_of_lambda(sp500)
     )
     vectors = random_vectors(general, np.random.default_rng(0), 100)
     np.testing.assert_array_equal(vectors, random_vectors(logit, np.random.default_rng(0), 100))
-    points, loglik = screen(general, vectors, None)
+    held, (points, loglik) = screen(general, vectors, [1.0, None])
+    np.testing.assert_allclose(held[1][:, 0], loglik[:, 9])
     assert loglik.shape == (100, 100)
     np.testing.assert_allclose(LAMBDA_GRID, 0.1 * np.arange(1, 101))
     model = dd.DDMS(sp500)
