@@ -100,7 +100,7 @@ def _one_dimensional(y: Any) -> pd.Series:
     if isinstance(y, pd.Series | Mapping):
         return pd.Series(y)
     if isinstance(y, np.ma.MaskedArray):
-        y = y.astype(float).filled(np.nan)
+        y = np.ma.filled(y.astype(float), np.nan)
     values = y if isinstance(y, np.ndarray) else np.asarray(y, dtype=object)
     if values.ndim == 2 and values.shape[1] == 1:
         values = values[:, 0]

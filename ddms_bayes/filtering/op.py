@@ -38,7 +38,7 @@ class ForwardBackward(Op):
 
     def perform(self, node: Apply, inputs: Sequence[np.ndarray], outputs: list[Any]) -> None:
         """Run the kernel, on backends other than Numba's."""
-        tables = (np.require(table, requirements="CW") for table in inputs)
+        tables = (np.require(table, requirements=["C", "W"]) for table in inputs)
         for output, value in zip(outputs, loglik_and_gradient(*tables), strict=True):
             output[0] = np.asarray(value)
 

@@ -47,7 +47,7 @@ class Profile:
             nearest = sorted(solved, key=lambda at: abs(at / (1 + at) - lam / (1 + lam)))[:2]
             with one_thread():
                 stage = search_locally(
-                    self._problem, lam, [*self._maxima, *map(solved.get, nearest)]
+                    self._problem, lam, [*self._maxima, *(solved[at] for at in nearest)]
                 )
             self._found[lam] = np.nan, None
             for best in stage.best("maximum", "not optimal", count=1):

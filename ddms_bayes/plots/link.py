@@ -46,7 +46,7 @@ def plot_link(lams: Sequence[float] = (1, 12), durations: Sequence[int] = (3, 12
         The right panel has a surface for each, at the first λ.
     """
     figure = blank_figure((10, 4.5))
-    grid = np.meshgrid(*[np.linspace(-2, 2, 41)] * 2)
+    gamma1, gamma2 = np.meshgrid(*[np.linspace(-2, 2, 41)] * 2)
     panels = {
         f"d = {durations[0]}": {f"λ = {lam:g}": (lam, durations[0]) for lam in lams},
         f"λ = {lams[0]:g}": {f"d = {d}": (lams[0], d) for d in durations},
@@ -55,7 +55,8 @@ def plot_link(lams: Sequence[float] = (1, 12), durations: Sequence[int] = (3, 12
         axes, handles = figure.add_subplot(1, 2, position, projection="3d"), []
         for i, (label, (lam, duration)) in enumerate(surfaces.items()):
             colour = COLOURS[i % len(COLOURS)]
-            axes.plot_surface(*grid, _stay(*grid, lam, duration), color=colour, alpha=0.55)
+            stay = _stay(gamma1, gamma2, lam, duration)
+            axes.plot_surface(gamma1, gamma2, stay, color=colour, alpha=0.55)
             handles.append(Patch(color=colour, alpha=0.7, label=label))
         ticks = range(-2, 3)
         axes.set(

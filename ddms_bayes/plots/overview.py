@@ -13,7 +13,7 @@ from ddms_bayes.text import plain_label
 def plot_overview(fit: Any, level: float, drop: float) -> Figure:
     """Draw a fit's regimes, its stay probabilities and, if it has one, its profile of λ."""
     figure = blank_figure((10, 8.5))
-    top, bottom = figure.subfigures(2, height_ratios=(4, 3))
+    top, bottom = figure.subfigures(2, height_ratios=(4, 3), squeeze=False)[:, 0]
     panels = bottom.subfigures(1, 1 + fit.has_profile, squeeze=False)[0]
     plot_regimes(fit.y, fit.probabilities("smoothed"), "smoothed", within=top)
     plot_stay(fit.stay_probabilities(), within=panels[0])

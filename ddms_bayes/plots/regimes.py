@@ -23,9 +23,15 @@ def plot_regimes(
     )
     time, colour = time_axis(y.index), REGIME_COLOURS[1]
     likely = probabilities[1].to_numpy() > 0.5
-    shading = {"color": colour, "alpha": 0.15, "linewidth": 0, "step": "mid"}
     upper.fill_between(
-        time, likely, transform=upper.get_xaxis_transform(), label="regime 1 more likely", **shading
+        time,
+        likely,
+        transform=upper.get_xaxis_transform(),
+        label="regime 1 more likely",
+        color=colour,
+        alpha=0.15,
+        linewidth=0,
+        step="mid",
     )
     upper.plot(time, y.to_numpy(), color=GREY, linewidth=0.6)
     upper.set_ylabel(plain_label("y" if y.name is None else y.name))

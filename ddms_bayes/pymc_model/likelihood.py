@@ -14,6 +14,6 @@ def loglik_and_score(
     layout, tau = layout_of(spec), np.array(spec.tau, "int32")
     evaluate = flat_model(spec, backend).value_and_gradient
     # A read-only or strided array would be another type to Numba, and be compiled for afresh.
-    values = np.require(values, requirements="CW")
+    values = np.require(values, requirements=["C", "W"])
     loglik, score = evaluate(vector, values, tau, layout.offset, layout.design)
     return float(loglik), score

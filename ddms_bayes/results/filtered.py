@@ -13,7 +13,7 @@ from ddms_bayes.options import check_choice
 from ddms_bayes.pymc_model.tables import Tables
 
 Kind = Literal["predicted", "filtered", "smoothed"]
-KINDS = ("predicted", "filtered", "smoothed")
+KINDS: tuple[Kind, ...] = ("predicted", "filtered", "smoothed")
 
 
 class Filtered:

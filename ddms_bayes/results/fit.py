@@ -238,9 +238,9 @@ class Fit(PointResult):
         )
         outcome = Outcome(
             layout_of(spec).to_vector(tree["params"]["value"].to_series()),
-            starts=dataset_to_table(tree["starts"]),
-            maxima=dataset_to_table(tree["maxima"]),
+            starts=dataset_to_table(tree.children["starts"]),
+            maxima=dataset_to_table(tree.children["maxima"]),
             **metadata["outcome"],
         )
         provenance = replace(provenance, search=Search(**metadata["provenance"]["search"]))
-        return cls(dataset_to_series(tree["data"]), spec, outcome, provenance)
+        return cls(dataset_to_series(tree.children["data"]), spec, outcome, provenance)

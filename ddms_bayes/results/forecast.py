@@ -91,9 +91,10 @@ def forecast_rows(
             risks = tail_risk(np.concatenate(mass), *components[:2], levels, components[2])
             for name, values in zip(("VaR", "ES"), risks, strict=True):
                 row |= {f"{name}_{p:g}": value for p, value in zip(levels, values, strict=True)}
-        for name in _BANDED if tails is not None else ():
-            ends = np.quantile(each[name], tails, weights=share, method="inverted_cdf")
-            row[f"{name}_lower"], row[f"{name}_upper"] = ends
+        if tails is not None:
+            for name in _BANDED:
+                ends = np.quantile(each[name], tails, weights=share, method="inverted_cdf")
+                row[f"{name}_lower"], row[f"{name}_upper"] = ends
         rows.append(row)
     return rows
 

@@ -66,7 +66,7 @@ class ModelFile:
             with _naming(f"in [{name}]"):
                 if table:
                     _check_table(name, table, spec)
-        return cls(spec, **tables | {"search": as_search(tables["search"])})
+        return cls(spec, search=as_search(tables.pop("search")), **tables)
 
 
 def _check_table(name: str, table: dict[str, Any], spec: Spec) -> None:

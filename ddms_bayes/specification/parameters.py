@@ -128,7 +128,7 @@ class Layout:
             hint = " For the limit lam = 0, use link='cloglog'." if self.names[i] == "lam" else ""
             raise ParameterError(f"{self.labels[i]} must be {need}; got {vector[i]:g}.{hint}")
         if "omega" in self.sizes:
-            for regime, i in enumerate(self.where["omega"]):
+            for regime, i in enumerate(self.where["omega"].tolist()):
                 if vector[i] == 0 == vector[i + 2]:
                     raise ParameterError(
                         f"omega[{regime}] and zeta[{regime}] are both 0, which leaves regime "
