@@ -60,6 +60,7 @@ def test_the_references_list_every_name_command_and_flag():
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.name)
 def test_notebooks_have_outputs_and_run_at_a_reduced_size(path, tmp_path, monkeypatch):
     monkeypatch.setenv("DDMS_QUICK", "1")
+    monkeypatch.delenv("MPLBACKEND", raising=False)
     notebook = nbformat.read(path, 4)
     assert all(cell.execution_count for cell in notebook.cells if cell.cell_type == "code")
     NotebookClient(notebook, timeout=600, resources={"metadata": {"path": tmp_path}}).execute()

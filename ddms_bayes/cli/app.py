@@ -64,8 +64,9 @@ def _ddms(
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run the command. A user's mistake gets a message and exit status 2, with no traceback."""
-    os.environ.setdefault("MPLBACKEND", "Agg")
     if arguments is None:
+        # The process is the command's own, not a caller's.
+        os.environ.setdefault("MPLBACKEND", "Agg")
         # Imports and compilation make millions of lasting objects; sweeping them takes seconds.
         gc.set_threshold(200_000)
         atexit.register(gc.freeze)
