@@ -9,6 +9,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 from uuid import uuid4
+from zlib import crc32
 
 import numpy as np
 import pandas as pd
@@ -34,6 +35,7 @@ def write_tree(
         "ddms_kind": kind,
         "ddms_metadata": json.dumps(metadata),
     }
+    tree.attrs["ddms_checksum"] = _checksum(tree.attrs["ddms_metadata"])
     checksums = {
         node.path: {
             name: {"fletcher32": True}
@@ -88,9 +90,17 @@ def read_tree(path: str | PathLike[str]) -> tuple[str, xr.DataTree, dict[str, An
             f"one reads up to version {FORMAT_VERSION}. Upgrade the package."
         )
     try:
-        return tree.attrs.pop("ddms_kind"), tree, json.loads(tree.attrs.pop("ddms_metadata"))
+        text = tree.attrs.pop("ddms_metadata")
+        if tree.attrs.pop("ddms_checksum", None) not in (None, _checksum(text)):
+            raise ValueError("the checksum differs")
+        return tree.attrs.pop("ddms_kind"), tree, json.loads(text)
     except (KeyError, ValueError) as error:
         raise StorageError(f"Cannot load {path}: its metadata are damaged.") from error
+
+
+def _checksum(text: str) -> int:
+    """HDF5 checks numbers but not text, where one wrong bit could change τ."""
+    return crc32(str(text).encode())
 
 
 def series_to_dataset(y: pd.Series) -> xr.Dataset:

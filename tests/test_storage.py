@@ -86,6 +86,12 @@ def test_a_truncated_file_is_refused(saved, share):
         dd.load(saved)
 
 
+def test_a_changed_specification_is_caught(saved):
+    saved.write_bytes(saved.read_bytes().replace(b'"tau": 5', b'"tau": 4'))
+    with pytest.raises(dd.StorageError, match="damaged"):
+        dd.load(saved)
+
+
 def test_a_changed_number_is_caught(sp500_fit, saved):
     content = bytearray(saved.read_bytes())
     content[content.index(sp500_fit.y.to_numpy()[:4].tobytes()) + 3] ^= 1

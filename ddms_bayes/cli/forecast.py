@@ -59,7 +59,12 @@ def forecast(
 
         print(f"Forecasts made at {describe_label(table['origin'].iloc[0])}, from {result.spec}")
         shown = table.drop(columns="origin").reset_index().set_index(["horizon", "target"])
-        print(format_table(shown).reset_index().to_string(index=False))
+        is_band = shown.columns.str.endswith(("_lower", "_upper"))
+        print(format_table(shown.loc[:, ~is_band]).reset_index().to_string(index=False))
+        if is_band.any():
+            bands = shown.loc[:, is_band].filter(regex="^(mean|variance|regime_1)")
+            print("\n90% credible bands; --json and --out have them all")
+            print(format_table(bands).reset_index().to_string(index=False))
     if out:
         from ddms_bayes.text import to_csv
 

@@ -102,11 +102,12 @@ def _parse(path: Path) -> dict[str, Any]:
         if len(content) > _LARGEST_FILE:
             raise SpecError("it is over 1 MB, so it is not a model file.")
         marked = content.startswith((b"\xff\xfe", b"\xfe\xff"))
-        text = content.decode("utf-16" if marked else "utf-8-sig")
+        # Keys and values are ASCII, so bytes of a legacy code page can only be in comments.
+        text = content.decode("utf-16" if marked else "utf-8-sig", errors="replace")
         table = tomllib.loads("\n".join(text.splitlines()))
     except OSError as error:
         raise SpecError(f"cannot read it: {error.strerror}.") from None
-    except (UnicodeDecodeError, tomllib.TOMLDecodeError, RecursionError) as error:
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise SpecError(f"it is not valid TOML: {error}.") from None
     if not table:
         raise SpecError("it is empty.")

@@ -38,6 +38,9 @@ def test_sample_takes_a_model_files_priors_and_saves(run, tmp_path):
     assert imread("p.png").std() > 0 and imread("l.png").std() > 0
     forecasts = json.loads(run("forecast p.nc --horizon 1 --json").out)["forecasts"]
     assert forecasts[0]["variance"] == pytest.approx(post.forecast(1)["variance"].item())
+    printed = run("forecast p.nc --horizon 1").out
+    assert f"{forecasts[0]['variance_upper']:.4f}" in printed
+    assert max(map(len, printed.splitlines())) <= 120
 
 
 def test_sample_prints_what_it_held(run):

@@ -59,7 +59,7 @@ def test_a_mistake_is_named_with_its_file(tmp_path, text, message):
         dd.Spec.from_toml(tmp_path / "mine.toml")
 
 
-@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1253", "cp949"])
 def test_files_from_windows_editors_are_read(tmp_path, encoding):
     (tmp_path / "mine.toml").write_bytes("# λ\r\ntau = 7\r\n".encode(encoding))
     assert dd.Spec.from_toml(tmp_path / "mine.toml") == dd.Spec(tau=7)
