@@ -181,7 +181,14 @@ def outcome_of(problem: Problem, best: Attempt, attempts: Sequence[Attempt]) -> 
     starts = pd.DataFrame(described).join(table(attempts)).rename_axis("start")
     loglik, *vector = table([best]).iloc[0]
     regular = problem.is_regular(best.vector)
-    return Outcome(np.array(vector), loglik, failure_of(best), regular, starts, table(maxima))
+    failure = failure_of(best)
+    if best.lam != problem.lam:
+        link = _LINK_OF_LAM[best.lam]
+        failure = (
+            f"with λ free no regular maximum was as high as the {link}'s, which is the point "
+            f"returned; link={link!r} fits it"
+        )
+    return Outcome(np.array(vector), loglik, failure, regular, starts, table(maxima))
 
 
 def _find_map(problem: Problem, best: Attempt, strategy: Strategy) -> Attempt:

@@ -192,6 +192,16 @@ def test_a_supremum_where_a_stay_probability_vanishes_is_the_estimate(tau):
     assert fit.loglik > fit.starts["loglik"].max() - 1e-3
 
 
+def test_a_free_lambda_that_leads_to_the_floor_fails_at_the_logit_maximum():
+    seed = np.random.SeedSequence(0, spawn_key=(0, 35, 4))
+    y = dd.simulate(dd.Spec(35, "logit"), VOLATILITY, 1010, seed, burn_in=200)["y"][:1000]
+    with pytest.warns(dd.ConvergenceWarning, match="link='logit' fits it"):
+        fit = dd.DDMS(y, tau=45).fit(search=FEW)
+    logit = dd.DDMS(y, tau=45, link="logit").fit(search=FEW)
+    assert (fit.converged, logit.converged) == (False, True)
+    assert fit.loglik == pytest.approx(logit.loglik, abs=1e-6)
+
+
 def test_the_summary_tells_of_a_higher_point_that_did_not_converge(sp500_fit):
     fit = copy.copy(sp500_fit)
     assert "did not converge" not in str(fit.summary())
