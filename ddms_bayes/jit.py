@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import numba
+import numpy as np
 from pytensor import config
 from pytensor.link.numba.cache import CACHED_SRC_FUNCTIONS
 
@@ -55,3 +56,8 @@ _announcer = _CompileAnnouncer()
 def announcing_compilation() -> Any:
     """Return a context in which the first compilation of the process is announced."""
     return numba.core.event.install_listener("numba:compile", _announcer)
+
+
+# glibc hands a long series' tables back to the system after every call, and faulting them in again
+# doubles the time. Freeing one block of nearly 32 MB, never touched, raises its threshold for that.
+np.empty(31 << 20, "uint8")
