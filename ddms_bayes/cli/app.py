@@ -34,16 +34,16 @@ app = typer.Typer(**_SETTINGS)
 study = typer.Typer(help="Run the paper's experiments, or your own designs.", **_SETTINGS)
 
 app.command()(fit)
-app.command()(forecast)
+app.command(short_help="Forecast the variance, the regimes and the tail risk.")(forecast)
 app.command()(sample)
-app.command()(compare)
+app.command(short_help="Compare models by cross-validation, and stack them.")(compare)
 app.command()(backtest)
-app.command()(simulate)
-study.command()(empirical)
+app.command(short_help="Draw a series from a model, as CSV.")(simulate)
+study.command(short_help="Volatility forecasts of real returns (section 5).")(empirical)
 app.add_typer(study, name="study")
-study.command()(bull_bear)
-study.command()(volatility)
-study.command()(calibration)
+study.command(short_help="Regime probabilities, by simulation (section 4.1).")(bull_bear)
+study.command(short_help="Variance forecasts, by simulation (section 4.2).")(volatility)
+study.command(short_help="The coverage of credible intervals, by simulation.")(calibration)
 
 
 def _print_version(asked: bool) -> None:
