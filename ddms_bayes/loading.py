@@ -5,7 +5,7 @@ from typing import Any
 
 from ddms_bayes.errors import DDMSError, StorageError
 from ddms_bayes.specification.links import Link
-from ddms_bayes.storage import read_tree
+from ddms_bayes.support.storage import read_tree
 
 
 def load(path: str | PathLike[str], *, link: Link | None = None) -> Any:

@@ -7,19 +7,19 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 import pandas as pd
 
+from ddms_bayes.data.series import as_series, require_variation, warn_if_prices
 from ddms_bayes.errors import ConvergenceWarning, SpecError, warn
 from ddms_bayes.filtering.op import BACKENDS, Backend
 from ddms_bayes.inference.mle import Outcome, maximise
 from ddms_bayes.inference.problem import Problem, is_regular
-from ddms_bayes.limits import check_size
-from ddms_bayes.options import Seed, check_choice, random_generator
-from ddms_bayes.progress import progress_bar
 from ddms_bayes.pymc_model.likelihood import loglik_and_score
 from ddms_bayes.results.fit import Fit, Provenance
-from ddms_bayes.series import as_series, require_variation, warn_if_prices
 from ddms_bayes.specification.links import Link, LinkName
 from ddms_bayes.specification.search import STRATEGIES, Search, Strategy, as_search
 from ddms_bayes.specification.spec import Dist, Mean, Scale, Spec, layout_of
+from ddms_bayes.support.limits import check_size
+from ddms_bayes.support.options import Seed, check_choice, random_generator
+from ddms_bayes.support.progress import progress_bar
 
 if TYPE_CHECKING:
     from ddms_bayes.results.posterior import Posterior

@@ -5,17 +5,17 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import xarray as xr
 
+from ddms_bayes.data.series import require_estimable
 from ddms_bayes.errors import FitError, LimitError, SamplingWarning, SpecError, warn
 from ddms_bayes.inference.nuts import Sampler, Settings, run_nuts
-from ddms_bayes.options import Seed, check_choice
 from ddms_bayes.pymc_model.labels import relabel
 from ddms_bayes.pymc_model.target import Target
 from ddms_bayes.results.fit import Fit
 from ddms_bayes.results.posterior import Over, Posterior, Run
 from ddms_bayes.results.posterior_groups import by_draw, observed_times, parameter_groups
-from ddms_bayes.series import require_estimable
 from ddms_bayes.specification.priors import check_priors
 from ddms_bayes.specification.spec import layout_of
+from ddms_bayes.support.options import Seed, check_choice
 
 if TYPE_CHECKING:
     from ddms_bayes.model import DDMS

@@ -8,13 +8,13 @@ import pandas as pd
 
 from ddms_bayes.errors import SamplingWarning, SpecError, notice, warn
 from ddms_bayes.model import DDMS
-from ddms_bayes.options import check_integer
 from ddms_bayes.results.compare import check_comparable, ranked
 from ddms_bayes.results.future_out import leave_future_out
 from ddms_bayes.results.posterior import Posterior
 from ddms_bayes.results.stacking import Stack
 from ddms_bayes.sampling import draw_posterior
 from ddms_bayes.specification.spec import Spec
+from ddms_bayes.support.options import check_integer
 
 # The first refit must have at least this many observations to learn from.
 _LEAST_TRAINING = 30

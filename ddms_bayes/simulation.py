@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from ddms_bayes.errors import SpecError
-from ddms_bayes.limits import check_size
-from ddms_bayes.options import Seed, check_integer, random_generator
 from ddms_bayes.pymc_model.tables import state_tables
 from ddms_bayes.specification.spec import Spec, layout_of
+from ddms_bayes.support.limits import check_size
+from ddms_bayes.support.options import Seed, check_integer, random_generator
 
 
 def simulate(spec: Spec, params: Any, n: int, seed: Seed = 0, *, burn_in: int = 0) -> pd.DataFrame:

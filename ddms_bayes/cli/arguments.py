@@ -113,7 +113,7 @@ class Reading:
     def returns(self, file: str | os.PathLike[str] | None) -> "pd.Series":
         """Read a file's returns, or the built-in series if there is no file."""
         if file is not None:
-            from ddms_bayes.readers import read_returns
+            from ddms_bayes.data.readers import read_returns
 
             return read_returns(file, **self.options())
         if self.options():

@@ -23,7 +23,7 @@ from ddms_bayes.cli.arguments import (
 )
 from ddms_bayes.cli.printing import FAILED, print_json
 from ddms_bayes.errors import DataError, notice
-from ddms_bayes.options import check_choice, check_keys
+from ddms_bayes.support.options import check_choice, check_keys
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -73,8 +73,8 @@ class Proxies:
 
     def read(self, timezone: str | None) -> "pd.DataFrame | None":
         """Return the measures, or None if no file was given."""
+        from ddms_bayes.data.readers import read_intraday, read_measures
         from ddms_bayes.evaluation.realized import realized_measures
-        from ddms_bayes.readers import read_intraday, read_measures
 
         if self.intraday is not None and self.proxy is not None:
             raise BadParameter("give --intraday or --proxy, not both.")
@@ -159,7 +159,7 @@ def backtest(
     y, measures = reading.returns(file), proxies.read(reading.timezone)
     from ddms_bayes.evaluation.backtest import backtest as run
     from ddms_bayes.evaluation.proxies import as_proxies
-    from ddms_bayes.text import to_csv
+    from ddms_bayes.support.text import to_csv
 
     proxy = as_proxies(y, None if measures is None else measures.iloc[:, :1]).iloc[:, 0]
     result = run(

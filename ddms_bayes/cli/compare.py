@@ -53,7 +53,7 @@ def compare(
     Every combination of the repeated options is sampled: `ddms compare --tau 1 --tau 5 --tau 15`.
     Where they give one model, its three links are compared.
     """
-    from ddms_bayes.storage import is_saved_result
+    from ddms_bayes.support.storage import is_saved_result
 
     given = {"model": model, "tau": tau, "link": link, "mean": mean, "scale": scale, "dist": dist}
     lists = {name: list(dict.fromkeys(values)) for name, values in given.items() if values}

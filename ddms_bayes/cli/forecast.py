@@ -55,7 +55,7 @@ def forecast(
     if json:
         print_json({"forecasts": table.reset_index().to_dict("records")})
     else:
-        from ddms_bayes.results.summary import describe_label, format_table
+        from ddms_bayes.support.summary import describe_label, format_table
 
         print(f"Forecasts made at {describe_label(table['origin'].iloc[0])}, from {result.spec}")
         shown = table.drop(columns="origin").reset_index().set_index(["horizon", "target"])
@@ -66,13 +66,13 @@ def forecast(
             print("\n90% credible bands; --json and --out have them all")
             print(format_table(bands).reset_index().to_string(index=False))
     if out:
-        from ddms_bayes.text import to_csv
+        from ddms_bayes.support.text import to_csv
 
         to_csv(table, out)
 
 
 def _result(file: str | None, choices: Choices, reading: Reading, strategy: Any, seed: int) -> Any:
-    from ddms_bayes.storage import is_saved_result
+    from ddms_bayes.support.storage import is_saved_result
 
     if file is None or not is_saved_result(file):
         y, contents = reading.returns(file), choices.resolve()

@@ -31,7 +31,7 @@ def simulate(
     given = dict(map(_parse, param or []))
     contents = choices.resolve()
     from ddms_bayes import simulation
-    from ddms_bayes.text import to_csv
+    from ddms_bayes.support.text import to_csv
 
     known = contents.params if choices.model else simulation.example_params(contents.spec)
     if not choices.model and (assumed := {k: v for k, v in known.items() if k not in given}):

@@ -45,7 +45,7 @@ def empirical(
     Without --intraday or --proxy it scores against squared returns. Run the same command again to
     resume after an interruption. The exit status is 1 if a forecast is missing.
     """
-    from ddms_bayes.readers import read_prices
+    from ddms_bayes.data.readers import read_prices
 
     if prices is None or reading.kind not in (None, "prices"):
         y, levels = reading.returns(prices), None

@@ -11,7 +11,7 @@ from statsmodels.tsa.stattools import diebold_mariano_test
 
 from ddms_bayes.errors import DataError, SpecError
 from ddms_bayes.evaluation.alignment import align
-from ddms_bayes.options import check_fraction, check_integer
+from ddms_bayes.support.options import check_fraction, check_integer
 
 FEWEST_LOSSES = 10
 # Giacomini and Rossi (2010): two-sided critical values by size, for shares 0.1 to 0.9.

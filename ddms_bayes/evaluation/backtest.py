@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from ddms_bayes import __version__
+from ddms_bayes.data.series import as_series, require_variation, warn_if_prices
 from ddms_bayes.errors import ConvergenceWarning, FitError, notice, warn
 from ddms_bayes.evaluation import lineup
 from ddms_bayes.evaluation.backtest_result import Backtest, Track
@@ -18,12 +19,11 @@ from ddms_bayes.evaluation.coverage import check_levels
 from ddms_bayes.evaluation.forecaster import Estimate, Forecaster, Prediction
 from ddms_bayes.evaluation.schedule import SHORTEST_WINDOW, Schedule, label, span
 from ddms_bayes.evaluation.windows import Block, Day, Search, Task
-from ddms_bayes.journal import Journal
-from ddms_bayes.limits import MAX_HORIZON, check_size
-from ddms_bayes.options import check_integer
-from ddms_bayes.parallel import run_tasks
-from ddms_bayes.progress import progress_bar
-from ddms_bayes.series import as_series, require_variation, warn_if_prices
+from ddms_bayes.support.journal import Journal
+from ddms_bayes.support.limits import MAX_HORIZON, check_size
+from ddms_bayes.support.options import check_integer
+from ddms_bayes.support.parallel import run_tasks
+from ddms_bayes.support.progress import progress_bar
 
 # A search can miss a narrow maximum, so each block also starts from those of the searches before.
 SEARCHES_JOINED = 4

@@ -9,7 +9,7 @@ from arch.univariate import backtest
 
 from ddms_bayes.errors import DataError, SpecError
 from ddms_bayes.evaluation.alignment import align
-from ddms_bayes.options import check_fraction
+from ddms_bayes.support.options import check_fraction
 
 
 def coverage_test(y: Any, value_at_risk: Any, level: float) -> pd.Series:

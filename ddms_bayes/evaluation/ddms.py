@@ -9,13 +9,13 @@ from ddms_bayes.errors import FitError, SpecError
 from ddms_bayes.evaluation.forecaster import Estimate, Prediction
 from ddms_bayes.inference.mle import failure_of, maximise, maximise_locally
 from ddms_bayes.inference.problem import Problem
-from ddms_bayes.options import check_choice
 from ddms_bayes.pymc_model.labels import relabel
 from ddms_bayes.pymc_model.tables import state_tables
 from ddms_bayes.results.filtered import Filtered
 from ddms_bayes.results.forecast import Outlook, forecast_rows
 from ddms_bayes.specification.search import STRATEGIES, Search, Strategy, as_search
 from ddms_bayes.specification.spec import Spec, layout_of
+from ddms_bayes.support.options import check_choice
 
 
 @dataclass(frozen=True)

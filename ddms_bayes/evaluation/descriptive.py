@@ -6,9 +6,9 @@ import pandas as pd
 from statsmodels.stats.diagnostic import acorr_ljungbox, het_arch
 from statsmodels.stats.stattools import jarque_bera
 
+from ddms_bayes.data.series import as_series, require_variation
 from ddms_bayes.errors import DataError
-from ddms_bayes.options import check_integer
-from ddms_bayes.series import as_series, require_variation
+from ddms_bayes.support.options import check_integer
 
 
 def describe(y: Any, *, lags: int = 8) -> pd.Series:

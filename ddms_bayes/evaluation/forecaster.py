@@ -14,7 +14,7 @@ class Estimate:
     Attributes
     ----------
     params : dict
-        Values by label, such as ``"omega[0]"``.
+        Values by label, such as ``"mu[0]"``.
     loglik : float
         The maximised log-likelihood.
     maxima : list of list of float

@@ -9,7 +9,7 @@ from scipy.special import xlogy
 
 from ddms_bayes.errors import DataError, DataWarning, warn
 from ddms_bayes.evaluation.alignment import align
-from ddms_bayes.options import check_choice
+from ddms_bayes.support.options import check_choice
 
 LossKind = Literal["mse", "rlf", "qlike"]
 LOSSES: dict[LossKind, Callable[[Any, Any], Any]] = {

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ddms_bayes.errors import DataError, SpecError, notice
-from ddms_bayes.options import check_choice
+from ddms_bayes.support.options import check_choice
 
 MEASURES = ["RV", "BV", "MinRV", "MedRV"]
 _DAY = pd.Timedelta(days=1)

@@ -7,7 +7,7 @@ import numpy as np
 from ddms_bayes.filtering.log_space import log_stationary
 from ddms_bayes.filtering.scaled import FLOOR, OUTER, aligned, scaled_emissions
 from ddms_bayes.filtering.simd import WIDTH, lane_max, load, maximum, splat, store
-from ddms_bayes.jit import kernel
+from ddms_bayes.support.jit import kernel
 
 _LOG_FLOOR = math.log(FLOOR)
 # The work array holds these three vectors for each state.

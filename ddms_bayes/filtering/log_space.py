@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from ddms_bayes.jit import kernel
+from ddms_bayes.support.jit import kernel
 
 # Stands for the logarithm of zero, so that a difference of two is never NaN.
 _LOG_ZERO = -1e300

@@ -16,7 +16,7 @@ from pytensor.tensor import TensorVariable
 
 from ddms_bayes.filtering.scaled import loglik_and_gradient
 from ddms_bayes.filtering.scan import one_step_terms
-from ddms_bayes.jit import source_key
+from ddms_bayes.support.jit import source_key
 
 Backend = Literal["numba", "scan"]
 BACKENDS = ("numba", "scan")

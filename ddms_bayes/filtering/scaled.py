@@ -18,7 +18,7 @@ import numpy as np
 
 from ddms_bayes.filtering import log_space, simd
 from ddms_bayes.filtering.simd import WIDTH, lane_sum, load, maximum, splat, store
-from ddms_bayes.jit import kernel
+from ddms_bayes.support.jit import kernel
 
 FLOOR = 1e-100
 _LOG_FLOOR = math.log(FLOOR)

@@ -18,10 +18,10 @@ from ddms_bayes.inference.coordinates import Coordinates
 from ddms_bayes.inference.paper import PaperSpace, search_as_in_paper
 from ddms_bayes.inference.problem import Problem
 from ddms_bayes.inference.thorough import Stage, highest, search_locally, search_thoroughly
-from ddms_bayes.options import Seed, random_generator
 from ddms_bayes.pymc_model.labels import relabel
 from ddms_bayes.specification.search import Search, Strategy
 from ddms_bayes.specification.spec import Spec
+from ddms_bayes.support.options import Seed, random_generator
 
 _LINK_OF_LAM = {1.0: "logit", 0.0: "cloglog", None: "aranda-ordaz"}
 # find_MAP has only a few evaluations left, so the graph around the kernel is run as it stands.

@@ -16,9 +16,15 @@ from ddms_bayes.errors import SpecError
 from ddms_bayes.filtering.op import Backend
 from ddms_bayes.inference.nuts_starts import CLIMBS, dispersed_starts
 from ddms_bayes.inference.posterior_density import UNCOMPILED, Density
-from ddms_bayes.options import Seed, check_choice, check_fraction, check_integer, random_generator
-from ddms_bayes.progress import progress_bar
 from ddms_bayes.pymc_model.target import Target
+from ddms_bayes.support.options import (
+    Seed,
+    check_choice,
+    check_fraction,
+    check_integer,
+    random_generator,
+)
+from ddms_bayes.support.progress import progress_bar
 
 Sampler = Literal["auto", "nutpie", "pymc"]
 TARGET_ACCEPT = 0.8

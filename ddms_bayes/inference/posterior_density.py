@@ -12,9 +12,9 @@ from pytensor.graph import Apply, Op
 from scipy.optimize import minimize
 
 from ddms_bayes.filtering.op import Backend
-from ddms_bayes.jit import announcing_compilation
 from ddms_bayes.pymc_model.bayesian import PLACES, bayesian_model, pack_priors
 from ddms_bayes.pymc_model.target import Target
+from ddms_bayes.support.jit import announcing_compilation
 
 # `Density.as_model` has one Op that does all the work, so there is nothing left to compile.
 UNCOMPILED = {"mode": Mode(linker="py", optimizer="merge")}

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
+from ddms_bayes.data.series import require_estimable
 from ddms_bayes.filtering.op import Backend
 from ddms_bayes.pymc_model.flat import flat_model
-from ddms_bayes.series import require_estimable
 from ddms_bayes.specification.links import ARANDA_ORDAZ, resolve_link
 from ddms_bayes.specification.parameters import Layout
 from ddms_bayes.specification.search import Search

@@ -6,9 +6,9 @@ import numpy as np
 
 from ddms_bayes.filtering.lanes import loglik_lanes
 from ddms_bayes.inference.problem import Problem
-from ddms_bayes.jit import announcing_compilation
 from ddms_bayes.pymc_model.tables import state_tables
 from ddms_bayes.specification.states import line_through
+from ddms_bayes.support.jit import announcing_compilation
 
 SCREEN_SIZE = 100
 LAMBDA_GRID = np.linspace(0.1, 10, SCREEN_SIZE)

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ddms_bayes.plots.canvas import COLOURS, GREY, new_figure, time_axis
-from ddms_bayes.text import plain_label
+from ddms_bayes.support.text import plain_label
 
 _DASHES = ("-", "--", ":")
 

@@ -7,10 +7,10 @@ import pandas as pd
 from matplotlib.figure import Figure, SubFigure
 from matplotlib.patches import Patch
 
-from ddms_bayes.options import check_integer
 from ddms_bayes.plots.canvas import COLOURS, GREY, blank_figure, new_figure
 from ddms_bayes.pymc_model.tables import state_tables
 from ddms_bayes.specification.spec import Spec, layout_of
+from ddms_bayes.support.options import check_integer
 
 
 def plot_profile(

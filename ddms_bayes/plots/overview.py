@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from ddms_bayes.plots.canvas import blank_figure
 from ddms_bayes.plots.link import plot_profile
 from ddms_bayes.plots.regimes import plot_regimes, plot_stay
-from ddms_bayes.text import plain_label
+from ddms_bayes.support.text import plain_label
 
 
 def plot_overview(fit: Any, level: float, drop: float) -> Figure:

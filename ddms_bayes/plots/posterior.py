@@ -9,7 +9,7 @@ from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 from scipy.stats import gaussian_kde
 
 from ddms_bayes.plots.canvas import COLOURS, GREY, REGIME_COLOURS, new_figure
-from ddms_bayes.text import plain_label
+from ddms_bayes.support.text import plain_label
 
 
 def plot_lambda(prior: np.ndarray, posterior: np.ndarray, distance: float) -> Figure:

@@ -5,7 +5,7 @@ from matplotlib.figure import Figure, SubFigure
 from matplotlib.ticker import MaxNLocator
 
 from ddms_bayes.plots.canvas import GREY, REGIME_COLOURS, new_figure, time_axis
-from ddms_bayes.text import plain_label
+from ddms_bayes.support.text import plain_label
 
 Band = tuple[pd.DataFrame, pd.DataFrame]
 

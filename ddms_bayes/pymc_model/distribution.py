@@ -16,10 +16,10 @@ from pytensor.tensor.random.utils import normalize_size_param
 from ddms_bayes.errors import ParameterError, SpecError
 from ddms_bayes.filtering.op import BACKENDS, Backend, log_likelihood
 from ddms_bayes.filtering.scan import log_stationary
-from ddms_bayes.options import check_choice, check_integer
 from ddms_bayes.specification.emissions import log_emissions
 from ddms_bayes.specification.links import Link, LinkName, resolve_link
 from ddms_bayes.specification.states import standard_deviations, transitions
+from ddms_bayes.support.options import check_choice, check_integer
 
 
 def _draw_states(uniforms: Any, log_stay: Any, log_leave: Any) -> tuple[Any, Any]:

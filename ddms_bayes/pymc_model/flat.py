@@ -10,11 +10,11 @@ import pytensor
 from pytensor.graph.replace import graph_replace
 
 from ddms_bayes.filtering.op import Backend
-from ddms_bayes.jit import announcing_compilation
 from ddms_bayes.pymc_model.distribution import DDMSDistribution
 from ddms_bayes.specification.links import Link, resolve_link
 from ddms_bayes.specification.parameters import GENERAL_SIZE, split_general
 from ddms_bayes.specification.spec import Spec
+from ddms_bayes.support.jit import announcing_compilation
 
 
 class FlatModel:

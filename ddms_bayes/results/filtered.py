@@ -8,9 +8,9 @@ from scipy.special import logsumexp
 
 from ddms_bayes.filtering import log_space
 from ddms_bayes.filtering.paths import advance, most_likely_regimes
-from ddms_bayes.jit import announcing_compilation
-from ddms_bayes.options import check_choice
 from ddms_bayes.pymc_model.tables import Tables
+from ddms_bayes.support.jit import announcing_compilation
+from ddms_bayes.support.options import check_choice
 
 Kind = Literal["predicted", "filtered", "smoothed"]
 KINDS: tuple[Kind, ...] = ("predicted", "filtered", "smoothed")

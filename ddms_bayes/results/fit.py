@@ -9,15 +9,14 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ddms_bayes.data.updating import extend_series
 from ddms_bayes.errors import FitError
 from ddms_bayes.filtering.op import Backend
 from ddms_bayes.inference.checks import flags_of
 from ddms_bayes.inference.mle import Outcome
 from ddms_bayes.inference.problem import Problem
-from ddms_bayes.limits import check_size
 from ddms_bayes.results.fit_summary import summarise
 from ddms_bayes.results.point import PointResult
-from ddms_bayes.results.summary import Summary
 from ddms_bayes.results.uncertainty import (
     CovarianceKind,
     Interval,
@@ -25,17 +24,18 @@ from ddms_bayes.results.uncertainty import (
     Uncertainty,
     profile_drop,
 )
-from ddms_bayes.results.updating import extend_series
 from ddms_bayes.specification.links import Link
 from ddms_bayes.specification.search import Search, Strategy
 from ddms_bayes.specification.spec import Spec, layout_of
-from ddms_bayes.storage import (
+from ddms_bayes.support.limits import check_size
+from ddms_bayes.support.storage import (
     dataset_to_series,
     dataset_to_table,
     series_to_dataset,
     table_to_dataset,
     write_tree,
 )
+from ddms_bayes.support.summary import Summary
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

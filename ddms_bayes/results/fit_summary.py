@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from ddms_bayes.results.summary import Summary, describe_sample
 from ddms_bayes.specification.spec import layout_of
+from ddms_bayes.support.summary import Summary, describe_sample
 
 if TYPE_CHECKING:
     from ddms_bayes.results.fit import Fit

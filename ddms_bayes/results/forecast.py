@@ -7,13 +7,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from ddms_bayes.data.calendar import following_labels
 from ddms_bayes.filtering.paths import advance
-from ddms_bayes.limits import MAX_HORIZON
 from ddms_bayes.mixture import tail_risk
-from ddms_bayes.options import check_fraction, check_integer
 from ddms_bayes.pymc_model.tables import Tables
-from ddms_bayes.results.calendar import following_labels
 from ddms_bayes.results.filtered import mixture_moments
+from ddms_bayes.support.limits import MAX_HORIZON
+from ddms_bayes.support.options import check_fraction, check_integer
 
 LEVELS = (0.01, 0.05)
 _BANDED = ("mean", "variance", "cumulative_variance", "regime_0", "regime_1")

@@ -13,10 +13,9 @@ import pandas as pd
 import xarray as xr
 from scipy.stats import ks_2samp
 
+from ddms_bayes.data.updating import extend_series
 from ddms_bayes.errors import SpecError
 from ddms_bayes.filtering.op import Backend
-from ddms_bayes.limits import check_size
-from ddms_bayes.options import Seed, check_integer, random_generator
 from ddms_bayes.results.filtered import Filtered
 from ddms_bayes.results.posterior_checks import LARGEST_RHAT, convergence, find_modes, find_problems
 from ddms_bayes.results.posterior_draws import Draws, central_tails, spread_rows
@@ -29,12 +28,13 @@ from ddms_bayes.results.posterior_groups import (
     vectors_in,
 )
 from ddms_bayes.results.posterior_summary import summarise
-from ddms_bayes.results.summary import Summary
-from ddms_bayes.results.updating import extend_series
 from ddms_bayes.simulation import simulate
 from ddms_bayes.specification.links import Link
 from ddms_bayes.specification.spec import Spec, layout_of
-from ddms_bayes.storage import dataset_to_series, series_to_dataset, write_tree
+from ddms_bayes.support.limits import check_size
+from ddms_bayes.support.options import Seed, check_integer, random_generator
+from ddms_bayes.support.storage import dataset_to_series, series_to_dataset, write_tree
+from ddms_bayes.support.summary import Summary
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from ddms_bayes.options import check_choice, check_fraction, check_integer
 from ddms_bayes.pymc_model.tables import Tables, state_tables
 from ddms_bayes.results.filtered import KINDS, Filtered, Kind
 from ddms_bayes.results.forecast import LEVELS, Outlook, forecast_table
 from ddms_bayes.results.point import REGIMES
 from ddms_bayes.specification.spec import Spec
+from ddms_bayes.support.options import check_choice, check_fraction, check_integer
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

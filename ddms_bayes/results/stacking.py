@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 
 from ddms_bayes.errors import DataError, SpecError
-from ddms_bayes.options import check_integer
 from ddms_bayes.results.compare import check_comparable, compare
 from ddms_bayes.results.forecast import LEVELS, forecast_table
 from ddms_bayes.results.posterior import Posterior
-from ddms_bayes.results.summary import Summary, describe_sample
+from ddms_bayes.support.options import check_integer
+from ddms_bayes.support.summary import Summary, describe_sample
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

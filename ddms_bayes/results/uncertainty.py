@@ -12,7 +12,7 @@ from ddms_bayes.inference.covariance import Curvature
 from ddms_bayes.inference.mle import Outcome
 from ddms_bayes.inference.problem import Problem
 from ddms_bayes.inference.profile import Profile
-from ddms_bayes.options import check_choice, check_fraction
+from ddms_bayes.support.options import check_choice, check_fraction
 
 CovarianceKind = Literal["classical", "sandwich"]
 

@@ -9,9 +9,9 @@ from pathlib import Path
 from typing import Any
 
 from ddms_bayes.errors import DDMSError, SpecError
-from ddms_bayes.options import check_integer, check_keys
 from ddms_bayes.specification.search import Search, as_search
 from ddms_bayes.specification.spec import Spec, layout_of
+from ddms_bayes.support.options import check_integer, check_keys
 
 _CHOICES = [choice.name for choice in fields(Spec)]
 _TABLES = ("params", "priors", "search", "simulation", "study")

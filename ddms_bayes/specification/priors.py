@@ -16,9 +16,9 @@ from pytensor.compile.mode import Mode
 from pytensor.tensor import TensorVariable
 
 from ddms_bayes.errors import SpecError
-from ddms_bayes.options import check_choice, check_keys
 from ddms_bayes.specification.links import Link
 from ddms_bayes.specification.states import line_through
+from ddms_bayes.support.options import check_choice, check_keys
 
 _REAL, _POSITIVE, _UNIT = (-np.inf, np.inf), (0.0, np.inf), (0.0, 1.0)
 RANGES = {

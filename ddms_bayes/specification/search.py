@@ -7,7 +7,7 @@ from math import inf
 from typing import Any, Literal
 
 from ddms_bayes.errors import SpecError
-from ddms_bayes.options import check_fraction, check_integer, check_keys, check_numbers
+from ddms_bayes.support.options import check_fraction, check_integer, check_keys, check_numbers
 
 Strategy = Literal["thorough", "paper"]
 STRATEGIES = ("thorough", "paper")

@@ -6,10 +6,10 @@ from os import PathLike
 from typing import Any, Literal
 
 from ddms_bayes.errors import SpecError
-from ddms_bayes.limits import check_size
-from ddms_bayes.options import check_choice, check_integer, check_keys
 from ddms_bayes.specification.links import Link, LinkName, resolve_link
 from ddms_bayes.specification.parameters import Layout
+from ddms_bayes.support.limits import check_size
+from ddms_bayes.support.options import check_choice, check_integer, check_keys
 
 Mean = Literal["zero", "constant", "switching"]
 Scale = Literal["constant", "switching", "duration"]

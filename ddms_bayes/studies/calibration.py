@@ -14,18 +14,18 @@ import pandas as pd
 from scipy import stats
 
 from ddms_bayes.inference.nuts import Sampler, Settings
-from ddms_bayes.journal import Journal
-from ddms_bayes.limits import check_size
 from ddms_bayes.model import DDMS
-from ddms_bayes.options import check_integer
-from ddms_bayes.parallel import run_tasks
-from ddms_bayes.progress import progress_bar
 from ddms_bayes.pymc_model.labels import relabel
 from ddms_bayes.pymc_model.target import Target
-from ddms_bayes.results.summary import Summary
 from ddms_bayes.sampling import draw_posterior
 from ddms_bayes.simulation import simulate
 from ddms_bayes.specification.spec import Spec, layout_of
+from ddms_bayes.support.journal import Journal
+from ddms_bayes.support.limits import check_size
+from ddms_bayes.support.options import check_integer
+from ddms_bayes.support.parallel import run_tasks
+from ddms_bayes.support.progress import progress_bar
+from ddms_bayes.support.summary import Summary
 
 if TYPE_CHECKING:
     from distributed import Client

@@ -10,7 +10,7 @@ from scipy import stats
 
 import ddms_bayes as dd
 from ddms_bayes.evaluation.forecaster import Estimate, Prediction
-from ddms_bayes.storage import read_tree
+from ddms_bayes.support.storage import read_tree
 
 FIXTURE = Path(__file__).parents[1] / "fixtures" / "backtest_v1.nc"
 ODD_NAME = "_$x^$ <b>/é"

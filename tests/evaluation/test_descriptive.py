@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from ddms_bayes.data.readers import read_returns
 from ddms_bayes.errors import DataError
 from ddms_bayes.evaluation.descriptive import describe
-from ddms_bayes.readers import read_returns
 
 
 def test_against_scipy_and_a_regression():

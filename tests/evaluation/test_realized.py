@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from ddms_bayes.data.readers import read_intraday
 from ddms_bayes.errors import DataError, SpecError
 from ddms_bayes.evaluation.realized import realized_measures
-from ddms_bayes.readers import read_intraday
 
 
 def day_of_bars(first, returns, price=100.0):

@@ -7,6 +7,7 @@ from arch import arch_model
 from scipy import optimize, stats
 from threadpoolctl import threadpool_limits
 
+from ddms_bayes.data.readers import read_returns
 from ddms_bayes.datasets import sp500
 from ddms_bayes.errors import ConvergenceWarning, DataError, FitError, ParameterError
 from ddms_bayes.evaluation.backtest import backtest
@@ -15,7 +16,6 @@ from ddms_bayes.evaluation.rivals.base import RivalFit
 from ddms_bayes.evaluation.rivals.garch import GARCH, GJR
 from ddms_bayes.evaluation.rivals.msgarch import LABELS, MSGARCH
 from ddms_bayes.evaluation.rivals.msgarch_filter import run_filter
-from ddms_bayes.readers import read_returns
 
 THETA = np.array([0.02, 0.05, 0.85, 0.4, 0.25, 0.6, 0.95, 0.8])
 # The fits of R's MSGARCH; DEM/GBP's parameters were published to four places.

@@ -4,7 +4,7 @@ import pytest
 from scipy import stats
 
 import ddms_bayes as dd
-from ddms_bayes.results.calendar import following_labels
+from ddms_bayes.data.calendar import following_labels
 from tests.reference import GENERAL, Dense
 
 PARAMS = GENERAL | {"mu": [1.0, -1.5]}

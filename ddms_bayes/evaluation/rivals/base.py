@@ -9,13 +9,13 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
+from ddms_bayes.data.series import as_series, require_estimable, warn_if_prices
 from ddms_bayes.errors import ConvergenceWarning, FitError, warn
 from ddms_bayes.evaluation.coverage import check_levels
 from ddms_bayes.evaluation.forecaster import Estimate, Prediction
 from ddms_bayes.evaluation.rivals.outlook import Outlook
-from ddms_bayes.limits import MAX_HORIZON
-from ddms_bayes.options import check_integer
-from ddms_bayes.series import as_series, require_estimable, warn_if_prices
+from ddms_bayes.support.limits import MAX_HORIZON
+from ddms_bayes.support.options import check_integer
 
 
 class Rival(ABC):

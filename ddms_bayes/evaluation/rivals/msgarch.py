@@ -8,13 +8,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import optimize
 
+from ddms_bayes.data.series import as_series
 from ddms_bayes.errors import ParameterError
 from ddms_bayes.evaluation.forecaster import Estimate
 from ddms_bayes.evaluation.rivals.base import Rival
 from ddms_bayes.evaluation.rivals.msgarch_filter import run_filter
 from ddms_bayes.evaluation.rivals.outlook import Outlook
-from ddms_bayes.options import check_integer
-from ddms_bayes.series import as_series
+from ddms_bayes.support.options import check_integer
 
 LABELS = (
     *(f"{name}[{regime}]" for regime in (0, 1) for name in ("omega", "alpha", "beta")),

@@ -1,13 +1,13 @@
 """The MS-GARCH filter, with the conventions of R's MSGARCH.
 
-Parameters are ordered ω₀, α₀, β₀, ω₁, α₁, β₁, P(0→0), P(1→1).
+Parameters are ordered: regime 0's constant, α and β; regime 1's; P(0→0) and P(1→1).
 """
 
 import math
 
 import numpy as np
 
-from ddms_bayes.jit import kernel
+from ddms_bayes.support.jit import kernel
 
 
 @kernel

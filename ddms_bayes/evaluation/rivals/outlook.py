@@ -15,13 +15,13 @@ PATHS = 20_000
 class Outlook:
     """A process at a forecast origin; the arrays have one entry a regime.
 
-    Each regime's variance follows h' = ω + (α + γ·[y < 0])·y² + β·h. ``variances`` and
-    ``probabilities`` are those of the first step ahead, and rows of ``transition`` sum to one.
+    Each regime's variance follows h' = constant + (α + asymmetry·[y < 0])·y² + β·h. ``variances``
+    and ``probabilities`` are those of the first step ahead, and rows of ``transition`` sum to one.
     """
 
-    omega: np.ndarray
+    constant: np.ndarray
     alpha: np.ndarray
-    gamma: np.ndarray
+    asymmetry: np.ndarray
     beta: np.ndarray
     transition: np.ndarray
     variances: np.ndarray
@@ -49,8 +49,10 @@ class Outlook:
         expected = np.empty(horizon)
         for step in range(horizon):
             expected[step] = joint.trace()
-            news = np.outer(joint.diagonal(), self.alpha + self.gamma / 2)
-            joint = self.transition.T @ (np.outer(chances, self.omega) + news + joint * self.beta)
+            news = np.outer(joint.diagonal(), self.alpha + self.asymmetry / 2)
+            joint = self.transition.T @ (
+                np.outer(chances, self.constant) + news + joint * self.beta
+            )
             chances = chances @ self.transition
         return expected
 
@@ -66,6 +68,6 @@ class Outlook:
         while True:
             regime = (rng.random((PATHS, 1)) > chances.cumsum(axis=-1)[..., :-1]).sum(axis=1)
             y = np.sqrt(h[np.arange(PATHS), regime, None]) * rng.standard_normal((PATHS, 1))
-            h = self.omega + (self.alpha + self.gamma * (y < 0)) * y**2 + self.beta * h
+            h = self.constant + (self.alpha + self.asymmetry * (y < 0)) * y**2 + self.beta * h
             chances = self.transition[regime]
             yield chances, h

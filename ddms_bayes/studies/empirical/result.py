@@ -18,7 +18,7 @@ from ddms_bayes.evaluation.descriptive import describe
 from ddms_bayes.evaluation.losses import LOSSES, loss_table
 from ddms_bayes.evaluation.proxies import as_proxies
 from ddms_bayes.studies.empirical import design, report
-from ddms_bayes.text import to_csv
+from ddms_bayes.support.text import to_csv
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -6,11 +6,11 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
+from ddms_bayes.data.series import as_series
 from ddms_bayes.errors import DataError, SpecError, notice
 from ddms_bayes.evaluation.backtest import backtest
 from ddms_bayes.evaluation.proxies import as_proxies
 from ddms_bayes.evaluation.schedule import label, span
-from ddms_bayes.series import as_series
 from ddms_bayes.studies.empirical import design
 from ddms_bayes.studies.empirical.result import EmpiricalStudy
 

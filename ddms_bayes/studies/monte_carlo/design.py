@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 
 from ddms_bayes.errors import SpecError
-from ddms_bayes.limits import MAX_HORIZON, check_size
-from ddms_bayes.options import check_choice, check_integer
 from ddms_bayes.simulation import example_params, simulate
 from ddms_bayes.specification.model_file import ModelFile
 from ddms_bayes.specification.search import STRATEGIES, Search, Strategy
 from ddms_bayes.specification.spec import Spec, layout_of
+from ddms_bayes.support.limits import MAX_HORIZON, check_size
+from ddms_bayes.support.options import check_choice, check_integer
 
 Study = Literal["bull-bear", "volatility"]
 Model = ModelFile | str | PathLike[str] | None

@@ -9,12 +9,12 @@ import pandas as pd
 from ddms_bayes.errors import SpecError
 from ddms_bayes.results.filtered import KINDS
 from ddms_bayes.results.point import PointResult
-from ddms_bayes.results.summary import Summary
 from ddms_bayes.results.uncertainty import profile_drop
 from ddms_bayes.specification.spec import layout_of
 from ddms_bayes.studies.monte_carlo.design import Design
 from ddms_bayes.studies.monte_carlo.replication import Key, matching_regime, true_model
-from ddms_bayes.text import to_csv
+from ddms_bayes.support.summary import Summary
+from ddms_bayes.support.text import to_csv
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

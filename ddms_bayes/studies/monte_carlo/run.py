@@ -7,14 +7,14 @@ from pathlib import Path
 from typing import Any
 
 from ddms_bayes.errors import notice
-from ddms_bayes.journal import Journal
-from ddms_bayes.options import check_integer
-from ddms_bayes.parallel import run_tasks
-from ddms_bayes.progress import progress_bar
 from ddms_bayes.specification.search import Strategy
 from ddms_bayes.studies.monte_carlo.design import Design, Model
 from ddms_bayes.studies.monte_carlo.replication import replicate
 from ddms_bayes.studies.monte_carlo.result import MonteCarlo
+from ddms_bayes.support.journal import Journal
+from ddms_bayes.support.options import check_integer
+from ddms_bayes.support.parallel import run_tasks
+from ddms_bayes.support.progress import progress_bar
 
 
 def bull_bear_study(

@@ -1,0 +1,1 @@
+"""File readers, the checks on a series, and its dates."""

@@ -1,0 +1,49 @@
+"""Choose among a table's columns, by the user's word or by their names and content."""
+
+from collections.abc import Iterable
+
+from ddms_bayes.data.readers.layout import Column
+from ddms_bayes.data.readers.names import fold, words
+from ddms_bayes.data.readers.options import spell
+from ddms_bayes.errors import DataError
+
+
+def listing(items: Iterable[object]) -> str:
+    """List the first few items for a message."""
+    texts = [repr(item) if isinstance(item, str) else str(item) for item in items]
+    return ", ".join(texts[:12]) + (f" and {len(texts) - 12:,} more" if len(texts) > 12 else "")
+
+
+def find_column(columns: list[Column], wanted: str | int, option: str) -> Column:
+    """Return the column with this name, in any letter case, or else this number from 1."""
+    found: list[Column] = []
+    if isinstance(wanted, str):
+        found = (
+            [c for c in columns if wanted in (c.name, c.title)]
+            or [c for c in columns if words(wanted) in (words(c.name), words(c.title)) and c.title]
+            or [c for c in columns if fold(wanted) in map(fold, c.labels)]
+        )
+    if not found and str(wanted).isdecimal():
+        found = [c for c in columns if c.position + 1 == int(wanted)]
+    if not found:
+        raise DataError(
+            f"there is no column {wanted!r}. Give {option}= (--{option.replace('_', '-')}) one of "
+            f"{listing(columns)}, or a column's number, counting from 1."
+        )
+    return only(found, option)
+
+
+def only(candidates: list[Column], option: str = "column") -> Column:
+    """Return the one candidate, or say how to choose among several."""
+    first = candidates[0]
+    if len(candidates) == 1:
+        return first
+    distinct = len({column.title for column in candidates}) == len(candidates)
+    advice = spell(option, first.title if distinct and first.title else first.position + 1)
+    own = [label for label in first.labels if label not in candidates[1].labels]
+    if own and first.name == candidates[1].name:
+        advice = f"{spell('ticker', own[0])} or {advice}"
+    raise DataError(
+        f"several columns could be the one to read: {listing(candidates)}. "
+        f"Choose one, as in {advice}."
+    )

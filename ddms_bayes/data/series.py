@@ -1,0 +1,130 @@
+"""Turning what users pass from Python into one checked series."""
+
+from collections.abc import Mapping, Sized
+from numbers import Number
+from os import PathLike
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ddms_bayes.errors import DataError, DataWarning, notice, warn
+from ddms_bayes.support.limits import check_size
+
+_PRICE_AUTOCORRELATION = 0.9
+_LARGEST_SIZE = 1e30
+
+
+def as_series(y: Any, *, trim: bool = True) -> pd.Series:
+    """Return a float copy of ``y``, oldest first.
+
+    Parameters
+    ----------
+    y : list, array, Series or one-column DataFrame
+        The observations. A NaN between two of them is a period that passed unobserved.
+    trim : bool
+        Whether to drop NaNs at the ends, and to refuse a series of nothing else.
+    """
+    series = _to_floats(_one_dimensional(y))
+    infinite = np.isinf(series.to_numpy())
+    if infinite.any():
+        raise DataError(
+            f"y has {infinite.sum()} infinite value(s), the first at {series.index[infinite][0]}. "
+            "A price of zero gives one; remove it or mark it missing with NaN."
+        )
+    series = _oldest_first(series)
+    observed = np.flatnonzero(series.notna())
+    if series.empty or (trim and not observed.size):
+        raise DataError("y is empty." if series.empty else "y is empty: every value is missing.")
+    if trim:
+        series = series.iloc[observed[0] : observed[-1] + 1]
+    if gaps := len(series) - observed.size:
+        notice(f"y has {gaps:,} missing value(s); each is a period that passes unobserved.")
+    return series
+
+
+def is_dated(index: pd.Index) -> bool:
+    """Tell whether an index holds dates, times or periods."""
+    return isinstance(index, pd.DatetimeIndex | pd.PeriodIndex) or index.inferred_type == "date"
+
+
+def require_estimable(values: np.ndarray, minimum: int) -> None:
+    """Refuse a series that is constant, or has fewer than ``minimum`` observed values."""
+    observed = values[~np.isnan(values)]
+    if observed.size < minimum:
+        raise DataError(
+            f"y is too short: it has {observed.size} observation(s), and estimating this model "
+            f"needs at least {minimum}."
+        )
+    require_variation(observed)
+
+
+def require_variation(values: np.ndarray) -> None:
+    """Refuse a series whose values are all the same up to rounding, or absurd in size."""
+    low, high = np.nanmin(values), np.nanmax(values)
+    if high - low <= 1e-12 * max(abs(low), abs(high)):
+        raise DataError(f"y is constant (every value is {low:g}), so it has no regimes.")
+    if not 1 / _LARGEST_SIZE < max(abs(low), abs(high)) < _LARGEST_SIZE:
+        raise DataError(
+            f"y runs from {low:g} to {high:g}, where its variances would be lost to rounding. "
+            "Rescale it, or remove the values that are not real."
+        )
+
+
+def warn_if_prices(y: pd.Series) -> None:
+    """Warn if ``y`` is positive and wanders as price levels do."""
+    values = y.dropna().to_numpy()
+    if values.size < 10 or values.min() <= 0:
+        return
+    # Von Neumann's ratio: steps that are small beside the spread mean a wandering level.
+    values = values / values.max()
+    if 1 - np.mean(np.diff(values) ** 2) / (2 * values.var()) > _PRICE_AUTOCORRELATION:
+        warn(
+            "y looks like price levels, not returns: it is positive and moves slowly. Pass "
+            "100 * np.log(prices).diff(), or read the file with dd.read_returns.",
+            DataWarning,
+        )
+
+
+def _one_dimensional(y: Any) -> pd.Series:
+    if isinstance(y, str | bytes | PathLike):
+        raise DataError("y must be numeric values, not text. Read a file with dd.read_returns.")
+    if not isinstance(y, Sized) or isinstance(y, set) or getattr(y, "ndim", 1) == 0:
+        raise DataError(f"y must be a list, array or Series of numbers; got {type(y).__name__}.")
+    check_size(len(y))
+    if isinstance(y, pd.DataFrame):
+        if y.shape[1] != 1:
+            columns = ", ".join(map(str, y.columns[:8]))
+            raise DataError(f"y has {y.shape[1]} columns ({columns}); pass one of them.")
+        return y.iloc[:, 0]
+    if isinstance(y, pd.Series | Mapping):
+        return pd.Series(y)
+    if isinstance(y, np.ma.MaskedArray):
+        y = np.ma.filled(y.astype(float), np.nan)
+    values = y if isinstance(y, np.ndarray) else np.asarray(y, dtype=object)
+    if values.ndim == 2 and values.shape[1] == 1:
+        values = values[:, 0]
+    if values.ndim != 1:
+        raise DataError(f"y must be one-dimensional; its shape is {values.shape}.")
+    return pd.Series(values)
+
+
+def _to_floats(series: pd.Series) -> pd.Series:
+    if series.dtype.kind not in "fiu":
+        for label, value in series.dropna().items():
+            if isinstance(value, bool | complex) or not isinstance(value, Number):
+                raise DataError(f"y must be numeric, but holds {value!r} at {label}.")
+    values = series.to_numpy(dtype=float, na_value=np.nan, copy=True)
+    return pd.Series(values, index=series.index.copy(), name=series.name)
+
+
+def _oldest_first(series: pd.Series) -> pd.Series:
+    index = series.index
+    if not is_dated(index):
+        return series
+    if index.hasnans:
+        raise DataError(f"y's index has a missing date, at position {index.isna().argmax()}.")
+    if index.is_monotonic_increasing:
+        return series
+    notice("y's dates were not in order; they have been sorted, oldest first.")
+    return series.sort_index(kind="stable")
