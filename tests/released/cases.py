@@ -1,0 +1,127 @@
+"""What is held to the first release. `record` ran once, on commit 2f39e26; never run it again."""
+
+import inspect
+import itertools
+import json
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import typer.main
+
+import ddms_bayes as dd
+from ddms_bayes.cli.app import app
+
+FIXTURES = Path(__file__).parents[1] / "fixtures"
+Y = pd.Series(np.random.default_rng(0).standard_t(5, 90), pd.bdate_range("2020-01-01", periods=90))
+Y.iloc[[17, 18, 60]] = np.nan
+MEANS = {"zero": {}, "constant": {"mu": 0.2}, "switching": {"mu": [0.3, -0.5]}}
+SCALES = {
+    "constant": {"sigma": 1.1},
+    "switching": {"sigma": [0.6, 1.7]},
+    "duration": {"omega": [0.7, 1.5], "zeta": [0.04, -0.06]},
+}
+LINKS = [
+    (4, "aranda-ordaz", "normal", {"lam": 2.5}),
+    (9, "aranda-ordaz", "t", {"lam": 1e-8, "nu": 6.0}),
+    (1, "logit", "t", {"nu": 3.0}),
+    (2, "cloglog", "normal", {}),
+]
+MODELS = [
+    (
+        dd.Spec(tau, link, mean, scale, dist),
+        {"gamma1": [0.4, -0.6], "gamma2": [0.3, 0.2]} | MEANS[mean] | SCALES[scale] | rest,
+    )
+    for mean, scale, (tau, link, dist, rest) in itertools.product(MEANS, SCALES, LINKS)
+    if mean == "switching" or scale != "constant"
+]
+FEW = {"workers": 1, "progress": False}
+
+
+def numbers(spec, params):
+    model = dd.DDMS(Y, spec=spec)
+    fixed = model.fix(params)
+    results = {
+        "loglik": [model.loglik(params), fixed.loglik, fixed.aic, fixed.bic],
+        "score": model.score(params),
+        "regimes": fixed.regimes()[::3],
+        "residuals": fixed.residuals()[:4],
+        "durations": fixed.expected_duration(),
+        "stay": fixed.stay_probabilities(),
+        "sd": fixed.standard_deviations(),
+        "forecast": fixed.forecast(4).loc[[1, 4], RELEASED_COLUMNS],
+        "simulated": dd.simulate(spec, params, 40, seed=3, burn_in=5)[::8],
+    }
+    for kind in ("predicted", "filtered", "smoothed"):
+        results[kind] = fixed.probabilities(kind).iloc[[0, 17, 89], 1]
+        results[f"{kind} volatility"] = fixed.volatility(kind).iloc[[0, 17, 89]]
+    return {name: np.ravel(values).tolist() for name, values in results.items()}
+
+
+RELEASED_COLUMNS = ["mean", "variance", "cumulative_variance", "regime_0", "regime_1"]
+RELEASED_COLUMNS += ["VaR_0.01", "VaR_0.05", "ES_0.01", "ES_0.05"]
+
+
+def interface():
+    """The arguments of every public callable, and the flags of every command."""
+
+    def arguments(function):
+        try:
+            parameters = inspect.signature(function).parameters.values()
+        except (TypeError, ValueError):
+            return []
+        return [("*" if p.kind == p.KEYWORD_ONLY else "") + p.name for p in parameters]
+
+    found = {}
+    for name in set(dd.__all__) - {"datasets"}:
+        value = getattr(dd, name)
+        found[name] = arguments(value)
+        if inspect.isclass(value) and not issubclass(value, BaseException):
+            members = (member for member in dir(value) if not member.startswith("_"))
+            found |= {f"{name}.{member}": arguments(getattr(value, member)) for member in members}
+    groups = [("ddms", typer.main.get_command(app))]
+    for prefix, command in groups:
+        groups += [(f"{prefix} {k}", v) for k, v in getattr(command, "commands", {}).items()]
+        found[prefix] = ["*" + flag for p in command.params for flag in p.opts + p.secondary_opts]
+    return dict(sorted(found.items()))
+
+
+def run_backtest(folder):
+    y = dd.simulate(*MODELS[4], 260, seed=1)["y"]
+    models = {
+        "bare": dd.Spec(3, "logit"),
+        "tuned": dd.DDMSForecaster(dd.Spec(4), search={"starts": 5}),
+        "garch": dd.GARCH(),
+        "gjr": dd.GJR(),
+        "msgarch": dd.MSGARCH(starts=3),
+    }
+    return dd.backtest(y, models, start=-4, search_every=2, checkpoint=folder, **FEW)
+
+
+def run_bull_bear(folder):
+    return dd.bull_bear_study(replications=1, starts=3, out=folder, **FEW)
+
+
+def run_calibration(folder):
+    options = {"n": 60, "draws": 20, "tune": 30, "chains": 1, "sampler": "pymc"}
+    return dd.calibration_study(2, out=folder, **options, **FEW)
+
+
+def record():
+    folder = FIXTURES / "checkpoints_v1"
+    content = {
+        "numbers": {str(spec): numbers(spec, params) for spec, params in MODELS},
+        "interface": interface(),
+        "backtest": run_backtest(folder / "backtest").forecasts.to_numpy().tolist(),
+        "calibration": run_calibration(folder / "calibration").ranks.to_numpy().tolist(),
+    }
+    run_bull_bear(folder / "bull-bear")
+    lines = ",\n".join(f"{json.dumps(k)}: {json.dumps(v)}" for k, v in content.items())
+    (FIXTURES / "results_v1.json").write_text(f"{{\n{lines}\n}}\n")
+    model = dd.DDMS(Y, 3, mean="constant", dist="t")
+    model.fit(strategy="paper", search={"starts": 5}).save(FIXTURES / "paper_fit_v1.nc")
+    held = model.fix(
+        {"mu": 0.1, "gamma1": [1, 1], "gamma2": [0, 0], "lam": 1, "nu": 6} | SCALES["duration"]
+    )
+    post = model.sample(10, 30, 2, over="transitions", fit=held, cores=1, progress=False)
+    post.save(FIXTURES / "transitions_v1.nc")
