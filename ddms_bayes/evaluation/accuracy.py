@@ -6,11 +6,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from arch.bootstrap import MCS
-from statsmodels.stats.sandwich_covariance import S_hac_simple
-from statsmodels.tsa.stattools import diebold_mariano_test
+from scipy import stats
 
 from ddms_bayes.errors import DataError, SpecError
 from ddms_bayes.evaluation.alignment import align
+from ddms_bayes.evaluation.overlap import (
+    bootstrap_widening,
+    fluctuation_bound,
+    horizon_of,
+    long_run,
+)
 from ddms_bayes.support.options import check_fraction, check_integer
 
 FEWEST_LOSSES = 10
@@ -24,7 +29,10 @@ _CRITICAL_VALUES = {
 
 @dataclass(frozen=True)
 class DMWResult:
-    """A Diebold-Mariano-West test on ``n`` dates; ``sign`` says how to read the statistic."""
+    """A Diebold-Mariano-West test on ``n`` dates; ``sign`` says how to read the statistic.
+
+    The p-value is from Student's t with ``df`` degrees of freedom: the normal, if that is infinite.
+    """
 
     statistic: float
     pvalue: float
@@ -33,6 +41,8 @@ class DMWResult:
     n: int
     dropped: int
     sign: str
+    horizon: int = 1
+    df: float = np.inf
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,9 +57,12 @@ class FluctuationResult:
     n: int
     dropped: int
     sign: str
+    horizon: int = 1
 
 
-def dmw_test(first: Any, second: Any, *, lags: int | None = None, horizon: int = 1) -> DMWResult:
+def dmw_test(
+    first: Any, second: Any, *, lags: int | None = None, horizon: int | None = None
+) -> DMWResult:
     """Test whether two models have the same expected loss (Diebold, Mariano and West).
 
     Parameters
@@ -57,24 +70,24 @@ def dmw_test(first: Any, second: Any, *, lags: int | None = None, horizon: int =
     first, second : Series or array_like
         Their losses, matched by date. A positive statistic means that ``first`` is worse.
     lags : int, optional
-        Of the Newey-West variance; by default the larger of ⌈n^(1/3)⌉ and ``horizon`` − 1.
-    horizon : int
-        Of the forecasts.
+        Of a Newey-West variance; ⌈n^(1/3)⌉ at one step. Past one step leave it out: that variance
+        rejects too often there, and the default is one from cosines, with Student's t.
+    horizon : int, optional
+        Of the forecasts. A backtest's losses carry it. Otherwise it is 1, unless the differences
+        are as persistent as overlapping ones.
 
     Returns
     -------
     DMWResult
-        With a two-sided p-value from the normal distribution.
+        With a two-sided p-value.
     """
     difference, dropped, sign = _loss_difference(first, second)
-    lags = _hac_lags(len(difference), lags, horizon)
-    zero = np.zeros(len(difference))
-    result = diebold_mariano_test(
-        zero, difference, zero, lags=lags, criterion=lambda _, losses: losses
-    )
-    return DMWResult(
-        result.statistic, result.pvalue, float(difference.mean()), lags, len(zero), dropped, sign
-    )
+    horizon = horizon_of([first, second], difference.to_numpy()[:, None], horizon)
+    variance, lags, df = long_run(difference.to_numpy(), lags, horizon)
+    n, mean = len(difference), float(difference.mean())
+    statistic = float(mean / np.sqrt(variance / n))
+    pvalue = float(2 * stats.t.sf(abs(statistic), df))
+    return DMWResult(statistic, pvalue, mean, lags, n, dropped, sign, horizon, df)
 
 
 def fluctuation_test(
@@ -84,12 +97,12 @@ def fluctuation_test(
     share: float = 0.1,
     size: float = 0.05,
     lags: int | None = None,
-    horizon: int = 1,
+    horizon: int | None = None,
 ) -> FluctuationResult:
     """Test whether two models have the same expected loss at all times (Giacomini and Rossi).
 
     The statistic is the sum of the loss differences in a rolling window, over the square root of
-    the window's length times the whole sample's Newey-West variance.
+    the window's length times the whole sample's long-run variance, which is that of `dmw_test`.
 
     Parameters
     ----------
@@ -97,7 +110,7 @@ def fluctuation_test(
         As in `dmw_test`. A positive statistic means that ``first`` is worse.
     share : float
         The window's share of the sample, from 0.1 to 0.9. Critical values are interpolated
-        between the tabulated tenths.
+        between the tabulated tenths; past one step they are simulated, with a fixed seed.
     size : {0.05, 0.10}
         Of the two-sided test.
 
@@ -110,13 +123,16 @@ def fluctuation_test(
     if check_fraction("size", size) not in _CRITICAL_VALUES:
         raise SpecError(f"size must be 0.05 or 0.10, as tabulated; got {size}.")
     difference, dropped, sign = _loss_difference(first, second)
+    horizon = horizon_of([first, second], difference.to_numpy()[:, None], horizon)
+    variance, lags, df = long_run(difference.to_numpy(), lags, horizon)
     n = len(difference)
-    lags, window = _hac_lags(n, lags, horizon), round(share * n)
-    variance = S_hac_simple((difference - difference.mean()).to_numpy(), lags).item() / n
+    window = round(share * n)
     statistic = difference.rolling(window).sum().iloc[window - 1 :] / np.sqrt(window * variance)
     critical = float(np.interp(share, _SHARES, _CRITICAL_VALUES[size]))
+    if np.isfinite(df):
+        critical = fluctuation_bound(share, size, int(df))
     rejected = bool(statistic.abs().max() > critical)
-    return FluctuationResult(statistic, critical, rejected, window, lags, n, dropped, sign)
+    return FluctuationResult(statistic, critical, rejected, window, lags, n, dropped, sign, horizon)
 
 
 def model_confidence_set(
@@ -126,6 +142,7 @@ def model_confidence_set(
     reps: int = 10_000,
     block_size: int | None = None,
     seed: int = 0,
+    horizon: int | None = None,
 ) -> pd.DataFrame:
     """Find the models that cannot be told from the best (Hansen, Lunde and Nason).
 
@@ -137,13 +154,16 @@ def model_confidence_set(
         The default of 0.2 gives an 80% confidence set.
     reps, block_size, seed : int
         Of `arch`'s stationary bootstrap, used with the range statistic. The mean block is √n
-        by default.
+        by default, or the horizon if that is longer.
+    horizon : int, optional
+        As in `dmw_test`. Past one step the bootstrap's spread is widened by what it misses of
+        overlapping losses, unless ``block_size`` is given.
 
     Returns
     -------
     DataFrame
         By model: its mean ``loss``, its ``pvalue``, whether it is ``included``, and its ``rank``,
-        where 1 is the last model left. ``attrs`` has ``n`` and ``dropped``.
+        where 1 is the last model left. ``attrs`` has ``n``, ``dropped`` and ``horizon``.
     """
     if not isinstance(losses, pd.DataFrame) or losses.columns.nunique() < max(2, losses.shape[1]):
         raise DataError("losses must be a DataFrame of two or more differently named columns.")
@@ -154,6 +174,10 @@ def model_confidence_set(
         block_size = check_integer("block_size", block_size, 1, len(table))
     # The bootstrap cannot compare a model with its copy, so copies share one place.
     distinct, place = np.unique(table.to_numpy(), axis=1, return_inverse=True)
+    horizon = horizon_of([losses], distinct[:, 1:] - distinct[:, :1], horizon)
+    if horizon > 1 and block_size is None:
+        block_size, means = max(int(np.sqrt(len(table))), horizon), distinct.mean(axis=0)
+        distinct = means + (distinct - means) * bootstrap_widening(len(table), horizon, block_size)
     pvalues = pd.Series([1.0])
     if distinct.shape[1] > 1:
         test = MCS(distinct, size, reps, block_size, seed=seed)
@@ -163,7 +187,7 @@ def model_confidence_set(
     result["pvalue"] = pvalues.loc[place].to_numpy()
     result["included"] = result["pvalue"] >= size
     result["rank"] = len(pvalues) - pvalues.index.get_indexer(place)
-    result.attrs = {"n": len(table), "dropped": dropped}
+    result.attrs = {"n": len(table), "dropped": dropped, "horizon": horizon}
     return result
 
 
@@ -183,10 +207,3 @@ def _loss_difference(first: Any, second: Any) -> tuple[pd.Series, int, str]:
     if None in names or names[0] == names[1]:
         names = ["the first model", "the second"]
     return difference, dropped, f"positive if {names[0]} has a larger loss than {names[1]}"
-
-
-def _hac_lags(n: int, lags: int | None, horizon: int) -> int:
-    horizon = check_integer("horizon", horizon, 1, n)
-    if lags is None:
-        return max(horizon - 1, int(np.ceil(n ** (1 / 3))))
-    return check_integer("lags", lags, 0, n - 1)

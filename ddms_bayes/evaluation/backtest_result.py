@@ -123,7 +123,7 @@ class Backtest:
         """
         forecasts = self.forecasts.dropna(axis=1, how="all")
         losses = loss_table(self._proxy(proxy), forecasts, kind).rename_axis("target")
-        losses.attrs["dropped"] = len(forecasts) - len(losses)
+        losses.attrs |= {"dropped": len(forecasts) - len(losses), "horizon": self.horizon}
         return losses
 
     def coverage(self, level: float = 0.01) -> pd.DataFrame:
@@ -159,7 +159,7 @@ class Backtest:
             {kind: daily.mean() for kind, daily in losses.items()}, list(self.models)
         )
         qlike = losses["qlike"]
-        if qlike.shape[1] > 1 and len(qlike) >= FEWEST_LOSSES:
+        if qlike.shape[1] > 1 and len(qlike) >= max(FEWEST_LOSSES, self.horizon):
             table["mcs_pvalue"] = model_confidence_set(qlike, seed=self._schedule.seed)["pvalue"]
         for level in self.levels if len(qlike) > 1 else ():
             table[f"exceptions_{level:g}"] = self.coverage(level)["rate"]
@@ -258,4 +258,6 @@ class Backtest:
     def _by_model(self, quantity: str) -> pd.DataFrame:
         column = self._columns.index(quantity)
         values = {name: track.values[:, column] for name, track in self._tracks.items()}
-        return pd.DataFrame(values, self._targets)
+        table = pd.DataFrame(values, self._targets)
+        table.attrs["horizon"] = self.horizon
+        return table

@@ -42,6 +42,8 @@ def loss(proxy: Any, forecast: Any, kind: LossKind = "qlike") -> pd.Series:
     table = loss_table(proxy, {"forecast": forecast}, kind)
     losses = table["forecast"].rename(getattr(forecast, "name", None) or kind)
     losses.attrs = table.attrs
+    if horizon := getattr(forecast, "attrs", {}).get("horizon"):
+        losses.attrs["horizon"] = horizon
     return losses
 
 

@@ -22,7 +22,9 @@ def newey_west(difference, lags):
     ) / 400
 
 
-@pytest.mark.parametrize(("options", "lags"), [({}, 8), ({"lags": 0}, 0), ({"horizon": 20}, 19)])
+@pytest.mark.parametrize(
+    ("options", "lags"), [({}, 8), ({"lags": 0}, 0), ({"horizon": 20, "lags": 19}, 19)]
+)
 def test_dmw_agrees_with_statsmodels_and_with_the_formula(losses, options, lags):
     result = dmw_test(losses["a"], losses["b"], **options)
     difference = losses["a"] - losses["b"]

@@ -75,6 +75,8 @@ class EmpiricalStudy:
             for kind in LOSSES
             for name, proxy in self.proxies.items()
         }
+        for daily in losses.values():
+            daily.attrs["horizon"] = backtest.horizon
         lead = self.proxies.columns[0]
         self._fluctuations: dict[tuple[str, str], Any] = {
             (rival, kind): fluctuation_test(
