@@ -11,6 +11,7 @@ from ddms_bayes.data.readers import read_returns
 from ddms_bayes.datasets import sp500
 from ddms_bayes.errors import ConvergenceWarning, DataError, FitError, ParameterError
 from ddms_bayes.evaluation.backtest import backtest
+from ddms_bayes.evaluation.forecaster import Estimate
 from ddms_bayes.evaluation.rivals import msgarch
 from ddms_bayes.evaluation.rivals.base import RivalFit
 from ddms_bayes.evaluation.rivals.garch import GARCH, GJR
@@ -145,6 +146,24 @@ def test_a_failed_fit_says_so(y, monkeypatch):
         assert not MSGARCH(starts=2).fit(y).converged
     with pytest.raises(FitError, match="clear of zero"):
         MSGARCH(starts=2).estimate(y.to_numpy(), None, search=True, seed=0)
+
+
+@pytest.mark.parametrize("model", [GARCH(), GJR(), MSGARCH(starts=4)], ids=repr)
+@pytest.mark.parametrize("value", [0.0, 0.3])
+def test_earlier_estimates_stand_in_through_a_halt_longer_than_the_window(y, model, value):
+    halted = y[:200].copy()
+    halted.iloc[120:190] = value
+    with pytest.warns(ConvergenceWarning, match="stood in"):
+        result = backtest(halted, model, start=120, window=60, refit_every=20, workers=1)
+    assert (result.forecasts > 0).all(axis=None)
+    assert "constant" in result.failures.set_index("origin").loc[y.index[179], "cause"]
+
+
+def test_after_a_flat_window_garch_forecasts_its_floor():
+    estimate = Estimate({"omega": 0.1, "alpha": 0.2, "beta": 0.5}, 0.0)
+    assert GARCH().predict(np.zeros(60), estimate, 1, []).variance == pytest.approx(0.1 / 0.5)
+    with pytest.raises(DataError, match="window is missing"):
+        GARCH().predict(np.full(60, np.nan), estimate, 1, [])
 
 
 def test_bad_input(y):

@@ -10,10 +10,11 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from ddms_bayes.data.series import as_series, require_estimable, warn_if_prices
-from ddms_bayes.errors import ConvergenceWarning, FitError, warn
+from ddms_bayes.errors import ConvergenceWarning, DataError, FitError, warn
 from ddms_bayes.evaluation.coverage import check_levels
 from ddms_bayes.evaluation.forecaster import Estimate, Prediction
 from ddms_bayes.evaluation.rivals.outlook import Outlook
+from ddms_bayes.support.interrupts import interruptible
 from ddms_bayes.support.limits import MAX_HORIZON
 from ddms_bayes.support.options import check_integer
 
@@ -33,6 +34,7 @@ class Rival(ABC):
     def _outlook(self, y: np.ndarray, params: Mapping[str, float]) -> Outlook:
         """Return the process as it stands after ``y``."""
 
+    @interruptible()
     def fit(self, y: Any, seed: int = 0) -> "RivalFit":
         """Estimate the model by maximum likelihood.
 
@@ -72,6 +74,8 @@ class Rival(ABC):
         self, y: np.ndarray, estimate: Estimate, horizon: int, levels: Sequence[float]
     ) -> Prediction:
         """Forecast from the end of one window of a backtest."""
+        if np.isnan(y).all():
+            raise DataError("Every observation in the window is missing.")
         return self._outlook(y[~np.isnan(y)], estimate.params).predictions([horizon], levels)[0]
 
 
@@ -85,6 +89,7 @@ class RivalFit:
     loglik: float
     converged: bool
 
+    @interruptible()
     def forecast(self, horizon: int = 1, *, levels: Sequence[float] = ()) -> pd.DataFrame:
         """Forecast 1 to ``horizon`` steps ahead.
 

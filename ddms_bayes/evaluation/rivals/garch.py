@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
-from arch import arch_model
+from arch import arch_model, univariate
+from scipy.signal import lfilter
 
 from ddms_bayes.evaluation.forecaster import Estimate
 from ddms_bayes.evaluation.rivals.base import Rival
@@ -59,12 +60,11 @@ class _ArchRival(Rival):
         return model.fix([params[name] for name in self._names]).loglikelihood
 
     def _outlook(self, y: np.ndarray, params: Mapping[str, float]) -> Outlook:
-        model, square = self._scaled_model(y)
-        scaled = _rescaled(params, 1 / square)
-        fixed = model.fix([scaled[name] for name in self._names])
-        last = square * fixed.conditional_volatility[-1] ** 2
         omega, alpha, gamma, beta = (np.array([params.get(name, 0.0)]) for name in GJR._names)
-        following = omega + (alpha + gamma * (y[-1] < 0)) * y[-1] ** 2 + beta * last
+        # arch's recursion from arch's start. Its own filter needs a window that varies.
+        first = omega + (alpha + gamma / 2 + beta) * univariate.GARCH().backcast(y)
+        news = omega + (alpha + gamma * (y < 0)) * y**2
+        following = lfilter([1], [1, -beta.item()], np.append(first, news))[-1:]
         return Outlook(omega, alpha, gamma, beta, np.ones((1, 1)), following, np.ones(1))
 
 
