@@ -22,6 +22,9 @@ from ddms_bayes.cli.study_calibration import calibration
 from ddms_bayes.cli.study_empirical import empirical
 from ddms_bayes.cli.study_monte_carlo import bull_bear, volatility
 from ddms_bayes.errors import DDMSError
+from ddms_bayes.support.interrupts import interruptible
+
+INTERRUPTED = 130
 
 _SETTINGS: dict[str, Any] = {
     "no_args_is_help": True,
@@ -63,7 +66,7 @@ def _ddms(
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
-    """Run the command. A user's mistake gets a message and exit status 2, with no traceback."""
+    """Run the command. A user's mistake exits with status 2 and Ctrl-C with 130; no traceback."""
     if arguments is None:
         # The process is the command's own, not a caller's.
         os.environ.setdefault("MPLBACKEND", "Agg")
@@ -74,9 +77,11 @@ def main(arguments: Sequence[str] | None = None) -> None:
         # Some consoles have no λ.
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        with warnings.catch_warnings():
+        with interruptible(), warnings.catch_warnings():
             warnings.showwarning = _show_warning
             app(args=arguments, prog_name="ddms")
+    except KeyboardInterrupt:
+        sys.exit(INTERRUPTED)
     except (DDMSError, OSError, MemoryError) as error:
         print(f"Error: {str(error) or 'out of memory.'}", file=sys.stderr)
         sys.exit(2)

@@ -19,6 +19,7 @@ from ddms_bayes.evaluation.coverage import check_levels
 from ddms_bayes.evaluation.forecaster import Estimate, Forecaster, Prediction
 from ddms_bayes.evaluation.schedule import SHORTEST_WINDOW, Schedule, label, span
 from ddms_bayes.evaluation.windows import Block, Day, Search, Task
+from ddms_bayes.support.interrupts import interruptible
 from ddms_bayes.support.journal import Journal
 from ddms_bayes.support.limits import MAX_HORIZON, check_size
 from ddms_bayes.support.options import check_integer
@@ -116,7 +117,10 @@ def backtest(
         "models": {name: lineup.description(model) for name, model in fitted.items()},
     }
     journal = Journal(checkpoint, settings | vars(schedule))
-    days = _run(values, fitted, schedule, journal, progress, workers=workers, scheduler=scheduler)
+    with interruptible(journal.how_to_resume("checkpoint")):
+        days = _run(
+            values, fitted, schedule, journal, progress, workers=workers, scheduler=scheduler
+        )
     tracks = {name: _track(fitted[name], days[name], schedule) for name in fitted}
     for name, members in models.items():
         if isinstance(members, list):

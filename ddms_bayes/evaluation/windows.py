@@ -13,6 +13,7 @@ import numpy as np
 from ddms_bayes.errors import DDMSError, FitError
 from ddms_bayes.evaluation.forecaster import Estimate, Forecaster
 from ddms_bayes.evaluation.schedule import Schedule
+from ddms_bayes.support.interrupts import interruptible
 
 
 class Day(NamedTuple):
@@ -136,7 +137,8 @@ class Block(Task):
 def _attempt[T](function: Callable[..., T], *arguments: Any) -> tuple[T | None, str | None]:
     """Return a call's result, or the cause of its failure."""
     try:
-        return function(*arguments), None
+        with interruptible():
+            return function(*arguments), None
     except (MemoryError, OSError, Warning):
         # These come from the machine or its settings, and must not be saved as the window's.
         raise

@@ -4,6 +4,7 @@ Each replication draws parameters from the priors and a series from them, sample
 and records where the truth falls in it. With a correct sampler that rank is uniform.
 """
 
+from contextlib import closing
 from dataclasses import dataclass
 from functools import partial
 from os import PathLike
@@ -20,6 +21,7 @@ from ddms_bayes.pymc_model.target import Target
 from ddms_bayes.sampling import draw_posterior
 from ddms_bayes.simulation import simulate
 from ddms_bayes.specification.spec import Spec, layout_of
+from ddms_bayes.support.interrupts import interruptible
 from ddms_bayes.support.journal import Journal
 from ddms_bayes.support.limits import check_size
 from ddms_bayes.support.options import check_integer
@@ -128,8 +130,12 @@ def calibration_study(
     done = journal.records()
     pending = [number for number in numbers if number not in done]
     replicate = partial(_replicate, spec, fixed, n, settings)
-    with progress_bar("Calibrating", len(pending), progress) as advance:
-        for number, record in run_tasks(replicate, pending, workers=workers, scheduler=scheduler):
+    with (
+        interruptible(journal.how_to_resume("out")),
+        closing(run_tasks(replicate, pending, workers=workers, scheduler=scheduler)) as results,
+        progress_bar("Calibrating", len(pending), progress) as advance,
+    ):
+        for number, record in results:
             journal.add(number, record)
             advance()
     done, index = journal.records(), pd.Index(numbers, name="replication")

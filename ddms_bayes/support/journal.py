@@ -45,6 +45,14 @@ class Journal:
             with _locked(self.directory):
                 _claim(self.directory, json.loads(_encode(settings)))
 
+    def how_to_resume(self, option: str) -> str:
+        """Say what an interruption leaves; ``option`` is the argument that names the folder."""
+        if self.directory is None:
+            return (
+                f"Nothing was kept. To be able to resume, give a folder as {option}= (--{option})."
+            )
+        return f"Finished work is kept in {self.directory}. Run the same again to resume."
+
     def records(self) -> dict[Any, Any]:
         """Return every record so far, with those that another run has added."""
         lines = self._lines

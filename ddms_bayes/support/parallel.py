@@ -1,22 +1,29 @@
 """Run independent tasks on local cores or on a Dask cluster."""
 
+import os
+import signal
 import threading
+import time
 import warnings
-from collections.abc import Callable, Generator, Iterable
-from contextlib import ExitStack
+from collections.abc import Callable, Generator, Iterable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
+from multiprocessing import resource_tracker
 from numbers import Integral
 from typing import TYPE_CHECKING, Any
 
 import joblib
+import psutil
 from threadpoolctl import threadpool_limits
 
 from ddms_bayes.errors import SpecError, notice
+from ddms_bayes.support.interrupts import interruptible
 
 if TYPE_CHECKING:
     from distributed import Client
 
 CONNECT_SECONDS = 10
+_WATCH_SECONDS = 0.25
 
 # A Dask worker may run several threads, and compiled PyTensor functions are not thread-safe.
 _ONE_TASK_A_PROCESS = threading.RLock()
@@ -58,25 +65,59 @@ def run_tasks[Task, Result](
 
 def _run[Result](call: Callable[[], Result]) -> Result:
     # One BLAS thread everywhere: more would fight the other workers, and change the rounding.
-    with _ONE_TASK_A_PROCESS, threadpool_limits(1):
+    with interruptible(), _ONE_TASK_A_PROCESS, threadpool_limits(1):
         return call()
 
 
 def _on_cores(calls: list[Any], processes: int) -> Generator[Any]:
-    with joblib.parallel_config("loky", inner_max_num_threads=1):
-        # Batches would hold finished results back from a checkpoint, and memory maps are
-        # read-only, which Numba compiles for separately.
-        results = joblib.Parallel(
-            processes, return_as="generator_unordered", batch_size=1, max_nbytes=None
-        )(joblib.delayed(_run)(call) for call in calls)
-    try:
-        for result in results:  # noqa: UP028 - `yield from` would close it outside the filter
+    setup = {"inner_max_num_threads": 1, "initializer": _start_worker, "initargs": (os.getpid(),)}
+    with ExitStack() as stack:
+        with joblib.parallel_config("loky", **setup), _holding_interrupts():
+            # Batches would hold finished results back from a checkpoint, and memory maps are
+            # read-only, which Numba compiles for separately.
+            results = joblib.Parallel(
+                processes, return_as="generator_unordered", batch_size=1, max_nbytes=None
+            )(joblib.delayed(_run)(call) for call in calls)
+            stack.callback(_cancel, results)
+        for result in results:  # noqa: UP028 - `yield from` would close it outside `_cancel`
             yield result
+
+
+def _cancel(results: Generator[Any]) -> None:
+    with warnings.catch_warnings():
+        # joblib warns of the tasks that it cancels, which is what an interruption asks for.
+        warnings.simplefilter("ignore", UserWarning)
+        results.close()
+
+
+@contextmanager
+def _holding_interrupts() -> Iterator[None]:
+    """Start workers deaf to Ctrl-C: one that heard it while loading would print a traceback."""
+    if not hasattr(signal, "pthread_sigmask"):
+        yield
+        return
+    # Starting this helper process, as the first worker would, lifts the mask.
+    resource_tracker.ensure_running()
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+    try:
+        yield
     finally:
-        with warnings.catch_warnings():
-            # joblib warns of the tasks that it cancels, which is what an interruption asks for.
-            warnings.simplefilter("ignore", UserWarning)
-            results.close()
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
+def _start_worker(parent: int) -> None:
+    # A terminal sends Ctrl-C to the workers too. The parent answers it, by ending them.
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=_end_with, args=(parent,), daemon=True).start()
+
+
+def _end_with(parent: int) -> None:
+    """End this worker once its parent has gone, which after a kill cannot say so."""
+    with suppress(psutil.NoSuchProcess):
+        process = psutil.Process(parent)
+        while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
+            time.sleep(_WATCH_SECONDS)
+    os._exit(1)
 
 
 def _on_cluster(calls: list[Any], scheduler: "str | Client") -> Generator[Any]:

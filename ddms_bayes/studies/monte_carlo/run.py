@@ -11,6 +11,7 @@ from ddms_bayes.specification.search import Strategy
 from ddms_bayes.studies.monte_carlo.design import Design, Model
 from ddms_bayes.studies.monte_carlo.replication import replicate
 from ddms_bayes.studies.monte_carlo.result import MonteCarlo
+from ddms_bayes.support.interrupts import interruptible
 from ddms_bayes.support.journal import Journal
 from ddms_bayes.support.options import check_integer
 from ddms_bayes.support.parallel import run_tasks
@@ -88,6 +89,7 @@ def _run(
     if len(pending) < len(keys):
         notice(f"Resuming: {len(keys) - len(pending):,} of {len(keys):,} results are in {out}.")
     with (
+        interruptible(journal.how_to_resume("out")),
         closing(run_tasks(partial(replicate, design), pending, **where)) as results,
         progress_bar(f"The {design.study} study", len(pending), progress) as advance,
     ):
