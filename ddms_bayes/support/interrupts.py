@@ -8,13 +8,17 @@ import _thread
 import signal
 import sys
 import threading
+import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager
+from types import FrameType
 from typing import Any
 
 from ddms_bayes.errors import notice
 
-_RETRY_SECONDS = 0.05
+_RETRY_SECONDS = 0.01
+# LLVM calls back through this module for cached code, and crashes if the callback raises.
+_FRAGILE = "llvmlite.binding.executionengine"
 
 
 class _Handler:
@@ -22,9 +26,18 @@ class _Handler:
 
     pressed = False
 
-    def __call__(self, *details: Any) -> None:
+    def __call__(self, number: int, frame: FrameType | None) -> None:
         self.pressed = True
-        raise KeyboardInterrupt
+        if all(f.f_globals.get("__name__") != _FRAGILE for f, _ in traceback.walk_stack(frame)):
+            raise KeyboardInterrupt
+        self.press_again_soon()
+
+    def press_again_soon(self) -> None:
+        def press() -> None:
+            if signal.getsignal(signal.SIGINT) is self:
+                _thread.interrupt_main()
+
+        threading.Timer(_RETRY_SECONDS, press).start()
 
 
 @contextmanager
@@ -66,13 +79,9 @@ def _listening() -> Iterator[_Handler]:
         yield current if in_main and isinstance(current, _Handler) else handler
         return
 
-    def press_again() -> None:
-        if signal.getsignal(signal.SIGINT) is handler:
-            _thread.interrupt_main()
-
     def retry_if_dropped(dropped: Any) -> None:
         if _from_interrupt(dropped.exc_value):
-            threading.Timer(_RETRY_SECONDS, press_again).start()
+            handler.press_again_soon()
         else:
             hook(dropped)
 

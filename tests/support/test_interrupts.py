@@ -3,6 +3,7 @@ import time
 from contextlib import suppress
 
 import pytest
+from llvmlite import binding as llvm
 
 from ddms_bayes.support.interrupts import interruptible
 
@@ -40,6 +41,24 @@ def test_an_interrupt_that_python_drops_comes_again():
         Unlucky()
         steps.extend(time.sleep(0.01) for _ in range(1_000))
     assert len(steps) < 1_000
+
+
+def test_an_interrupt_waits_for_llvm_to_fetch_its_cached_code():
+    llvm.initialize_native_target()
+    llvm.initialize_native_asmprinter()
+    machine, fetched = llvm.Target.from_default_triple().create_target_machine(), []
+    engine = llvm.create_mcjit_compiler(
+        llvm.parse_assembly("define void @f() { ret void }"), machine
+    )
+
+    def fetch(module):
+        signal.raise_signal(signal.SIGINT)
+        fetched.append(module)
+
+    engine.set_object_cache(getbuffer_func=fetch)
+    with pytest.raises(KeyboardInterrupt), interruptible():
+        engine.finalize_object()
+    assert fetched
 
 
 def test_other_errors_and_a_programs_own_handler_are_left_alone():
