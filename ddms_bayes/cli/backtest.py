@@ -19,6 +19,7 @@ from ddms_bayes.cli.arguments import (
     Strategy,
     Workers,
     grouped,
+    image,
     writable,
 )
 from ddms_bayes.cli.printing import FAILED, print_json
@@ -30,6 +31,7 @@ if TYPE_CHECKING:
 
 _DEFAULT_MODELS = ["aranda-ordaz:5", "logit:5", "garch"]
 _DDMS = re.compile(r"(aranda-ordaz|ao|logit|cloglog)(?:[:-](\d+))?([:-]t)?")
+_RIVAL = re.compile(r"(garch|gjr|har)(?:[:-](normal|t|skew-t))?")
 
 SearchEvery = Annotated[int, Option(help="The periods between global searches.")]
 
@@ -65,6 +67,10 @@ class Proxies:
     proxy: Annotated[
         str | None, Option(metavar="FILE", help="Daily variances of your own, to score by.")
     ] = None
+    ohlc: Annotated[
+        str | None,
+        Option(metavar="FILE", help="Daily open, high, low and close, to score by their range."),
+    ] = None
     measure: Annotated[str | None, Option(help="The one measure to use, such as BV.")] = None
     proxy_option: Annotated[
         list[str] | None,
@@ -74,20 +80,25 @@ class Proxies:
     def read(self, timezone: str | None) -> "pd.DataFrame | None":
         """Return the measures, or None if no file was given."""
         from ddms_bayes.data.readers import read_intraday, read_measures
+        from ddms_bayes.data.readers.ohlc import read_ohlc
+        from ddms_bayes.evaluation.ranges import range_variance
         from ddms_bayes.evaluation.realized import realized_measures
 
-        if self.intraday is not None and self.proxy is not None:
-            raise BadParameter("give --intraday or --proxy, not both.")
+        given = [f"--{k}" for k in ("intraday", "proxy", "ohlc") if getattr(self, k) is not None]
+        if len(given) > 1:
+            raise BadParameter(f"give {given[0]} or {given[1]}, not both.")
         if self.intraday is not None:
             opening, _, closing = self.session.partition("-")
             bars = self._open(read_intraday, self.intraday, timezone)
             measures = realized_measures(bars, session=(opening, closing), stamp=self.stamp)
         elif self.proxy is not None:
             measures = self._open(read_measures, self.proxy, timezone)
+        elif self.ohlc is not None:
+            measures = range_variance(self._open(read_ohlc, self.ohlc, timezone)).to_frame()
         elif self == Proxies():
             return None
         else:
-            raise BadParameter("options for the measures need --intraday or --proxy.")
+            raise BadParameter("options for the measures need --intraday, --proxy or --ohlc.")
         if self.measure is not None:
             check_choice("--measure", self.measure, list(measures))
             measures = measures[[self.measure]]
@@ -118,7 +129,8 @@ def backtest(
         Option(
             "--model",
             "-m",
-            help="garch, gjr, msgarch, a FILE.toml, or LINK:TAU with :t for Student-t errors. "
+            help="garch, gjr or har, with :normal, :t or :skew-t for their errors; msgarch; a "
+            "FILE.toml; or LINK:TAU, with :t for Student-t errors. "
             f"Repeat it for more.  [default: {', '.join(_DEFAULT_MODELS)}]",
         ),
     ] = None,
@@ -148,13 +160,17 @@ def backtest(
         Path | None, Option(callback=writable, help="Write the variance forecasts to this CSV.")
     ] = None,
     plot: Plot = None,
+    plot_exceptions: Annotated[
+        Path | None, Option(callback=image, help="Draw the first level's VaR to this image file.")
+    ] = None,
     save: Save = None,
     reading: Reading,
 ) -> None:
     """Forecast out of sample with several models, and compare them.
 
-    By default the last third of the series is forecast, and scored against squared returns. The
-    exit status is 1 if a forecast is missing.
+    By default the last third of the series is forecast, and scored against squared returns.
+    har forecasts from the measure that scores the models, so it needs --intraday, --proxy or
+    --ohlc. The exit status is 1 if a forecast is missing.
     """
     y, measures = reading.returns(file), proxies.read(reading.timezone)
     from ddms_bayes.evaluation.backtest import backtest as run
@@ -164,7 +180,9 @@ def backtest(
     proxy = as_proxies(y, None if measures is None else measures.iloc[:, :1]).iloc[:, 0]
     result = run(
         y,
-        _models(model or _DEFAULT_MODELS, average or [], strategy),
+        _models(
+            model or _DEFAULT_MODELS, average or [], strategy, None if measures is None else proxy
+        ),
         **span.options(y),
         horizon=horizon,
         window=window,
@@ -181,28 +199,46 @@ def backtest(
     if out:
         to_csv(result.forecasts.set_index(result.origins, append=True), out)
     if measures is None:
-        notice("No --intraday or --proxy file: scoring against squared returns.")
-    summary = result.summary(proxy)
-    if json:
-        content = {"n": len(result.forecasts), "horizon": horizon, "proxy": proxy.name}
-        print_json(content | {"models": summary.to_dict("index")})
-    else:
-        print(f"{result}\n\nMean losses against {proxy.name}:")
-        print(summary.to_string(float_format="{:.4f}".format, index_names=False))
-    if plot:
+        notice("No --intraday, --proxy or --ohlc file: scoring against squared returns.")
+    # A desk reports the risk of the whole horizon, where the models give it.
+    sums = horizon > 1 and result.value_at_risk(result.levels[0], cumulative=True).count().all()
+    _print(result, proxy, bool(sums), json)
+    if plot or plot_exceptions:
         from ddms_bayes.plots.canvas import save_figure
 
-        save_figure(result.plot_forecasts(proxy), plot)
+        if plot:
+            save_figure(result.plot_forecasts(proxy), plot)
+        if plot_exceptions:
+            save_figure(result.plot_exceptions(result.levels[0], cumulative=sums), plot_exceptions)
     if result.forecasts.isna().any(axis=None):
         raise Exit(FAILED)
 
 
-def _models(texts: list[str], averages: list[str], strategy: Any) -> dict[str, Any]:
+def _print(result: Any, proxy: "pd.Series", cumulative: bool, json: bool) -> None:
+    summary = result.summary(proxy)
+    risks = {f"{p:g}": result.risk_summary(p, cumulative=cumulative) for p in result.levels}
+    if json:
+        content = {"n": len(result.forecasts), "horizon": result.horizon, "proxy": proxy.name}
+        content |= {"models": summary.to_dict("index"), "cumulative_risk": cumulative}
+        print_json(content | {"risk": {p: table.to_dict("index") for p, table in risks.items()}})
+        return
+    what = f"the sum of {result.horizon} returns" if cumulative else "single returns"
+    what += ", simulated with a fixed seed" if cumulative else ""
+    # The tables of risk have the exceptions, unless they are those of sums.
+    shown = summary if cumulative else summary.filter(regex="^(?!exceptions_|count_)")
+    tables = {f"Mean losses against {proxy.name}": shown}
+    tables |= {f"VaR and expected shortfall at {p}, of {what}": table for p, table in risks.items()}
+    print(result)
+    for title, table in tables.items():
+        print(f"\n{title}:\n{table.to_string(float_format='{:.4f}'.format, index_names=False)}")
+
+
+def _models(texts: list[str], averages: list[str], strategy: Any, rv: Any = None) -> dict[str, Any]:
     from ddms_bayes.evaluation.lineup import default_name
 
     names, models = {}, {}
     for text in texts:
-        model = _model(text, strategy)
+        model = _model(text, strategy, rv)
         names[text] = name = Path(text).stem if text.endswith(".toml") else default_name(model)
         if name in models:
             raise BadParameter(f"two models would be called {name!r}.")
@@ -213,7 +249,7 @@ def _models(texts: list[str], averages: list[str], strategy: Any) -> dict[str, A
     return models
 
 
-def _model(text: str, strategy: Any) -> Any:
+def _model(text: str, strategy: Any, rv: Any) -> Any:
     import ddms_bayes as dd
 
     if text.endswith(".toml"):
@@ -224,9 +260,15 @@ def _model(text: str, strategy: Any) -> Any:
         link = "aranda-ordaz" if link == "ao" else link
         spec = dd.Spec(int(tau or 5), link, dist="t" if heavy else "normal")
         return dd.DDMSForecaster(spec, strategy)
-    if (rival := text.upper().replace("-", "")) in ("GARCH", "GJR", "MSGARCH"):
-        return getattr(dd, rival)()
+    if choices := _RIVAL.fullmatch(text.lower()):
+        name, dist = choices.groups()
+        if name == "har" and rv is None:
+            raise BadParameter("har needs daily variances. Give --intraday, --proxy or --ohlc.")
+        data = [rv] if name == "har" else []
+        return getattr(dd, name.upper())(*data, **({"dist": dist} if dist else {}))
+    if text.lower().replace("-", "") == "msgarch":
+        return dd.MSGARCH()
     raise BadParameter(
-        f"{text!r} is not a model. Use garch, gjr, msgarch, a FILE.toml, or a link and a tau such "
-        "as aranda-ordaz:5, logit:15 or cloglog:5:t."
+        f"{text!r} is not a model. Use garch, gjr, gjr:t, har, msgarch, a FILE.toml, or a link and "
+        "a tau such as aranda-ordaz:5, logit:15 or cloglog:5:t."
     )

@@ -14,9 +14,11 @@ from ddms_bayes import __version__
 from ddms_bayes.data.series import as_series, require_variation, warn_if_prices
 from ddms_bayes.errors import ConvergenceWarning, FitError, notice, warn
 from ddms_bayes.evaluation import lineup
-from ddms_bayes.evaluation.backtest_result import Backtest, Track
+from ddms_bayes.evaluation.backtest_result import Backtest
+from ddms_bayes.evaluation.backtest_tables import Track, all_quantities
+from ddms_bayes.evaluation.covariates import Covariates, fingerprint, known_at, match_covariates
 from ddms_bayes.evaluation.coverage import check_levels
-from ddms_bayes.evaluation.forecaster import Estimate, Forecaster, Prediction
+from ddms_bayes.evaluation.forecaster import Estimate, Forecaster, full_columns
 from ddms_bayes.evaluation.schedule import SHORTEST_WINDOW, Schedule, label, span
 from ddms_bayes.evaluation.windows import Block, Day, Search, Task
 from ddms_bayes.support.interrupts import interruptible
@@ -58,8 +60,9 @@ def backtest(
     y : Series or array_like
         Returns, oldest first.
     models : dict or list
-        By name: a `Spec`, `GARCH`, `GJR`, `MSGARCH` or a `Forecaster` of your own; or a list of
-        other models' names, for the mean of their forecasts. Models in a list are named for you.
+        By name: a `Spec`, `GARCH`, `GJR`, `MSGARCH`, `HAR` or a `Forecaster` of your own; or a
+        list of other models' names, for the mean of their forecasts. Models in a list are named
+        for you.
     start, end : date, label or int, optional
         The first and last observations to forecast; by default the last third of ``y``. An
         integer is a label if ``y`` has integer labels, and otherwise a position. A negative one
@@ -90,7 +93,7 @@ def backtest(
     -------
     Backtest
     """
-    y, models = as_series(y), lineup.resolve(models)
+    given, y, models = y, as_series(y), lineup.resolve(models)
     require_variation(y.to_numpy())
     warn_if_prices(y)
     first, stop = span(y.index, start, end)
@@ -111,21 +114,30 @@ def backtest(
         check_size(schedule.window or stop, getattr(getattr(model, "spec", None), "tau", 1))
 
     values = y.to_numpy()
-    settings = {
+    covariates = {name: match_covariates(model, y, given) for name, model in fitted.items()}
+    settings: dict[str, Any] = {
         "package": __version__,
         "data": sha256(values.tobytes()).hexdigest(),
         "models": {name: lineup.description(model) for name, model in fitted.items()},
     }
+    if any(covariates.values()):
+        settings["covariates"] = {name: fingerprint(data) for name, data in covariates.items()}
     journal = Journal(checkpoint, settings | vars(schedule))
     with interruptible(journal.how_to_resume("checkpoint")):
         days = _run(
-            values, fitted, schedule, journal, progress, workers=workers, scheduler=scheduler
+            values,
+            fitted,
+            covariates,
+            schedule,
+            journal,
+            progress,
+            workers=workers,
+            scheduler=scheduler,
         )
-    tracks = {name: _track(fitted[name], days[name], schedule) for name in fitted}
+    tracks = {name: _track(name, fitted[name], days[name], schedule) for name in fitted}
     for name, members in models.items():
         if isinstance(members, list):
-            mean = np.mean([tracks[member].values for member in members], axis=0)
-            tracks[name] = Track(lineup.description(members), mean)
+            tracks[name] = Track.mean(lineup.description(members), [tracks[m] for m in members])
     result = Backtest(y, schedule, {name: tracks[name] for name in models})
     _report_failures(result)
     return result
@@ -134,6 +146,7 @@ def backtest(
 def _run(
     y: np.ndarray,
     models: dict[str, Forecaster],
+    covariates: dict[str, Covariates],
     schedule: Schedule,
     journal: Journal,
     progress: bool,
@@ -155,16 +168,19 @@ def _run(
                 advance()
         return journal.records()
 
-    searches, blocks = [], []
-    for days in schedule.blocks():
-        seen = y[: schedule.origin(days[0]) + 1]
-        searches += [Search(name, model, seen, schedule, days) for name, model in models.items()]
+    def task[T: Task](kind: type[T], name: str, days: range, last: int, *more: Any) -> T:
+        origin, targets = schedule.origin(last), y[schedule.first :][days.start : last + 1]
+        known = known_at(covariates[name], origin)
+        return kind(name, models[name], y[: origin + 1], schedule, days, known, targets, *more)
+
+    searches = [task(Search, name, days, days[0]) for days in schedule.blocks() for name in models]
+    blocks = []
     records = complete("Global searches", searches)
     latest: dict[str, list[Any]] = {name: [] for name in models}
     for search in searches:
-        name, seen = search.name, y[: schedule.origin(search.days[-1]) + 1]
+        name, days = search.name, search.days
         latest[name] = [records[search.key], *latest[name]][:SEARCHES_JOINED]
-        blocks.append(Block(name, search.model, seen, schedule, search.days, latest[name]))
+        blocks.append(task(Block, name, days, days[-1], latest[name]))
     records = complete("Blocks of forecasts", blocks)
     return {name: _join([b for b in blocks if b.name == name], records) for name in models}
 
@@ -181,11 +197,17 @@ def _join(blocks: list[Block], records: dict[Any, Any]) -> list[Day]:
     return days
 
 
-def _track(model: Forecaster, days: list[Day], schedule: Schedule) -> Track:
-    missing = [np.nan] * len(Prediction.columns(schedule.levels))
+def _track(name: str, model: Forecaster, days: list[Day], schedule: Schedule) -> Track:
+    width = len(full_columns(schedule.levels))
+    if early := sum(0 < len(day.values or ()) < width for day in days):
+        notice(
+            f"The checkpoint has {early:,} forecast(s) of {name!r} without log scores or tail risk "
+            "of sums. To have those, use a new folder."
+        )
     return Track(
         lineup.description(model),
-        np.array([day.values or missing for day in days]),
+        all_quantities([day.values or [] for day in days], schedule),
+        np.array([day.log_score for day in days]),
         pd.DataFrame([day.estimates for day in days], range(len(days)), dtype=float),
         {number: day.failure for number, day in enumerate(days) if day.failure},
     )

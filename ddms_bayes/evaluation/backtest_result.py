@@ -1,38 +1,26 @@
-"""The result of a backtest."""
+"""The result of a backtest: its scores and figures."""
 
-from dataclasses import dataclass, field
-from os import PathLike
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, Literal, get_args
 
-import numpy as np
 import pandas as pd
-import xarray as xr
 
-from ddms_bayes.errors import DataError, SpecError, StorageError
+from ddms_bayes.errors import DataError, SpecError
+from ddms_bayes.evaluation import risk
 from ddms_bayes.evaluation.accuracy import FEWEST_LOSSES, model_confidence_set
+from ddms_bayes.evaluation.backtest_tables import BacktestTables
 from ddms_bayes.evaluation.coverage import coverage_test
-from ddms_bayes.evaluation.forecaster import Prediction
 from ddms_bayes.evaluation.losses import LOSSES, LossKind, loss_table, matched
 from ddms_bayes.evaluation.proxies import as_proxies
-from ddms_bayes.evaluation.schedule import Schedule, label
 from ddms_bayes.support.options import check_choice
-from ddms_bayes.support.storage import dataset_to_series, series_to_dataset, write_tree
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-@dataclass(frozen=True, eq=False)
-class Track:
-    """One model's part of a backtest: a row a day, and the causes of failures by day."""
-
-    description: str
-    values: np.ndarray
-    estimates: pd.DataFrame = field(default_factory=pd.DataFrame)
-    failures: dict[int, str] = field(default_factory=dict)
+RiskKind = Literal["log", "quantile", "fz0"]
 
 
-class Backtest:
+class Backtest(BacktestTables):
     """Out-of-sample forecasts, in the units of ``y``. `backtest` makes one.
 
     Forecasts are indexed by their ``target``, the observation forecast. Estimates are indexed by
@@ -50,90 +38,55 @@ class Backtest:
         A description of each model, by name.
     """
 
-    def __init__(self, y: pd.Series, schedule: Schedule, tracks: dict[str, Track]) -> None:
-        self.y, self._schedule, self._tracks = y, schedule, tracks
-        self.horizon, self.levels = schedule.horizon, list(schedule.levels)
-        self.models = {name: track.description for name, track in tracks.items()}
-        self._columns = Prediction.columns(schedule.levels)
-        labels = y.index.to_flat_index()
-        self._targets = labels[schedule.first :].rename("target")
-        self._origins = labels[schedule.origin(0) : -schedule.horizon].rename("origin")
-
-    @property
-    def forecasts(self) -> pd.DataFrame:
-        """The variance of each target: a column a model."""
-        return self._by_model("variance")
-
-    @property
-    def cumulative_forecasts(self) -> pd.DataFrame:
-        """The variance of the sum of the returns after each origin, up to its target."""
-        return self._by_model("cumulative_variance")
-
-    @property
-    def origins(self) -> pd.Series:
-        """The origin of each target."""
-        return pd.Series(self._origins, self._targets)
-
-    @property
-    def failures(self) -> pd.DataFrame:
-        """The windows that failed, why, and whether earlier estimates gave a forecast."""
-        rows = [
-            (name, self._origins[day], self._targets[day], cause, ~np.isnan(track.values[day, 0]))
-            for name, track in self._tracks.items()
-            for day, cause in track.failures.items()
-        ]
-        return pd.DataFrame(rows, columns=["model", "origin", "target", "cause", "fell_back"])
-
-    def predictions(self, model: str) -> pd.DataFrame:
-        """Return all that one model forecast: origin, moments, VaR and expected shortfall."""
-        table = pd.DataFrame(self._track(model).values, self._targets, self._columns, copy=True)
-        table.insert(0, "origin", self._origins)
-        return table
-
-    def estimates(self, model: str) -> pd.DataFrame:
-        """Return the estimates behind each forecast, and their ``loglik`` when they were made."""
-        track = self._track(model)
-        if track.estimates.empty:
-            raise SpecError(f"{model!r} ({track.description}) has no estimates.")
-        return track.estimates.set_axis(self._origins)
-
-    def value_at_risk(self, level: float = 0.01) -> pd.DataFrame:
-        """Return each target's Value-at-Risk, as a positive loss: a column a model."""
-        return self._by_model(f"VaR_{self._level(level):g}")
-
-    def expected_shortfall(self, level: float = 0.01) -> pd.DataFrame:
-        """Return each target's expected shortfall, as a positive loss: a column a model."""
-        return self._by_model(f"ES_{self._level(level):g}")
-
-    def losses(self, proxy: Any = None, kind: LossKind = "qlike") -> pd.DataFrame:
-        """Score the variance forecasts, on the dates that all models and the proxy share.
+    def losses(
+        self,
+        proxy: Any = None,
+        kind: LossKind | RiskKind = "qlike",
+        *,
+        level: float = 0.01,
+        cumulative: bool = False,
+    ) -> pd.DataFrame:
+        """Score the forecasts, on the dates that all models and the proxy share.
 
         Parameters
         ----------
         proxy : Series, optional
             A measure of each day's variance, such as RV. By default the squared return.
-        kind : {"qlike", "mse", "rlf"}
-            As in `loss`.
+        kind : {"qlike", "mse", "rlf", "log", "quantile", "fz0"}
+            The first three score the variance against the proxy, as in `loss`. The others need no
+            proxy: minus the log score, `quantile_loss` and `fz0_loss`.
+        level : float
+            The tail probability, for the last two.
+        cumulative : bool
+            Whether to score the forecasts of the sum of the returns from origin to target.
 
         Returns
         -------
         DataFrame
-            A column for each model that has forecasts. ``attrs["dropped"]`` counts the targets
-            left out.
+            A column for each model that has such forecasts. ``attrs`` has the ``horizon``, which
+            the tests read, and the number of targets ``dropped``.
         """
-        forecasts = self.forecasts.dropna(axis=1, how="all")
-        losses = loss_table(self._proxy(proxy), forecasts, kind).rename_axis("target")
-        losses.attrs |= {"dropped": len(forecasts) - len(losses), "horizon": self.horizon}
-        return losses
+        check_choice("kind", kind, [*LOSSES, *get_args(RiskKind)])
+        if kind in LOSSES:
+            forecasts = self.cumulative_forecasts if cumulative else self.forecasts
+            losses = loss_table(
+                self._proxy(proxy, cumulative), forecasts.dropna(axis=1, how="all"), kind
+            )
+        else:
+            losses = self._risk_losses(kind, level, cumulative)
+            if losses.empty:
+                raise SpecError(f"This backtest has no forecasts that the loss {kind!r} can score.")
+        dropped = len(self._targets) - len(losses)
+        losses.attrs = {"loss": kind, "dropped": dropped, "horizon": self.horizon}
+        return losses.rename_axis("target")
 
-    def coverage(self, level: float = 0.01) -> pd.DataFrame:
+    def coverage(self, level: float = 0.01, *, cumulative: bool = False) -> pd.DataFrame:
         """Return `coverage_test` for each model's Value-at-Risk: a row a model.
 
         Past one step, forecasts overlap, so exceptions cluster even under the true model and the
         p-values are too small.
         """
-        limits = self.value_at_risk(level).dropna(axis=1, how="all")
-        returns = self.y.iloc[self._schedule.first :].set_axis(self._targets)
+        returns, limits = self._outcomes(self.y, cumulative), self._limits(level, cumulative)
         table = pd.DataFrame({name: coverage_test(returns, limits[name], level) for name in limits})
         return table.T.astype(dict.fromkeys(["n", "dropped", "exceptions"], int)).rename_axis(
             "model"
@@ -151,21 +104,63 @@ class Backtest:
         -------
         DataFrame
             The mean ``mse``, ``rlf`` and ``qlike``; ``mcs_pvalue`` under QLIKE, which is 0.2 or
-            more in the 80% model confidence set; the rate of exceptions of each VaR; and the
-            numbers of days ``scored`` by QLIKE and of windows that ``failed``.
+            more in the 80% model confidence set; the mean ``log_score``, if a model has a density;
+            the rate of each VaR's exceptions (``exceptions_0.01``) and their ``count_0.01``; and
+            the numbers of days ``scored`` by QLIKE and of windows that ``failed``.
         """
         losses = {kind: self.losses(proxy, kind) for kind in LOSSES}
         table = pd.DataFrame(
             {kind: daily.mean() for kind, daily in losses.items()}, list(self.models)
         )
         qlike = losses["qlike"]
-        if qlike.shape[1] > 1 and len(qlike) >= max(FEWEST_LOSSES, self.horizon):
-            table["mcs_pvalue"] = model_confidence_set(qlike, seed=self._schedule.seed)["pvalue"]
+        self._add_confidence_set(table, qlike)
+        if not (log := self._risk_losses("log")).empty:
+            table["log_score"] = -log.mean()
         for level in self.levels if len(qlike) > 1 else ():
-            table[f"exceptions_{level:g}"] = self.coverage(level)["rate"]
+            coverage = self.coverage(level)
+            table[f"exceptions_{level:g}"] = coverage["rate"]
+            table[f"count_{level:g}"] = coverage["exceptions"]
         table["scored"] = len(qlike) * table["qlike"].notna()
         table["failed"] = [len(track.failures) for track in self._tracks.values()]
         return table.rename_axis("model")
+
+    def risk_summary(self, level: float = 0.01, *, cumulative: bool = False) -> pd.DataFrame:
+        """Compare the models' tail risk, on the dates that they share: a row a model.
+
+        Parameters
+        ----------
+        level, cumulative
+            As in `losses`.
+
+        Returns
+        -------
+        DataFrame
+            The number ``n`` of days; the ``exceptions``, the number ``expected`` and their
+            ``rate``; the mean ``quantile`` and ``fz0`` losses; and ``mcs_pvalue`` under FZ0.
+        """
+        limits = self._limits(level, cumulative)
+        quantile, joint = (
+            self._risk_losses(kind, level, cumulative) for kind in ("quantile", "fz0")
+        )
+        exceptions = limits.lt(-self._outcomes(self.y, cumulative), axis=0).loc[quantile.index]
+        columns = {
+            "n": len(quantile),
+            "exceptions": exceptions.sum(),
+            "expected": level * len(quantile),
+            "rate": exceptions.mean(),
+            "quantile": quantile.mean(),
+            "fz0": joint.mean(),
+        }
+        table = pd.DataFrame(columns, limits.columns.rename("model"))
+        self._add_confidence_set(table, joint)
+        return table
+
+    def plot_exceptions(self, level: float = 0.01, *, cumulative: bool = False) -> "Figure":
+        """Draw the returns against each model's Value-at-Risk, and mark the exceptions."""
+        from ddms_bayes.plots.evaluation import plot_exceptions
+
+        returns, limits = self._outcomes(self.y, cumulative), self._limits(level, cumulative)
+        return plot_exceptions(returns, limits, level, self.horizon if cumulative else 1)
 
     def plot_forecasts(self, proxy: Any = None) -> "Figure":
         """Draw the forecasts and the proxy, which is as in `losses`, as standard deviations."""
@@ -186,78 +181,48 @@ class Backtest:
             check_choice("parameters", name, list(path.columns))
         return plot_estimates(path[chosen], model)
 
-    def save(self, path: str | PathLike[str]) -> None:
-        """Write the result to a netCDF file, which `load` reads."""
-        groups, models = {"data": series_to_dataset(self.y)}, []
-        for number, (name, track) in enumerate(self._tracks.items()):
-            arrays = {"predictions": (("day", "quantity"), track.values)}
-            if not track.estimates.empty:
-                arrays["estimates"] = (("day", "parameter"), track.estimates.to_numpy())
-            groups[f"model_{number}"] = xr.Dataset(arrays)
-            models.append(
-                {
-                    "name": name,
-                    "description": track.description,
-                    "parameters": list(track.estimates.columns),
-                    "failures": list(track.failures.items()),
-                }
-            )
-        metadata = {"schedule": vars(self._schedule), "quantities": self._columns, "models": models}
-        write_tree(path, "backtest", xr.DataTree.from_dict(groups), metadata)
-
-    @classmethod
-    def from_saved(cls, tree: xr.DataTree, metadata: dict[str, Any]) -> Self:
-        """Rebuild what `save` wrote."""
-        try:
-            tracks = {}
-            for number, model in enumerate(metadata["models"]):
-                group, labels = tree[f"model_{number}"], model["parameters"]
-                path = np.asarray(group["estimates"]) if labels else None
-                tracks[model["name"]] = Track(
-                    model["description"],
-                    np.asarray(group["predictions"]),
-                    pd.DataFrame(path, columns=labels),
-                    dict(model["failures"]),
-                )
-            return cls(
-                dataset_to_series(tree.children["data"]), Schedule(**metadata["schedule"]), tracks
-            )
-        except (KeyError, TypeError, ValueError) as error:
-            raise StorageError(f"This saved backtest is incomplete ({error!r}).") from error
-
-    def __repr__(self) -> str:
-        schedule = self._schedule
-        window = f"rolling window of {schedule.window:,}" if schedule.window else "expanding window"
-        return (
-            f"Backtest of {', '.join(self.models)}\n"
-            f"{schedule.count:,} forecasts {self.horizon} step(s) ahead, for "
-            f"{label(self._targets[0])} to {label(self._targets[-1])}; {window}, refitted every "
-            f"{schedule.refit_every:,} period(s); {len(self.failures):,} failed window(s)"
-        )
-
-    def _proxy(self, proxy: Any) -> Any:
+    def _proxy(self, proxy: Any, cumulative: bool = False) -> Any:
         """Return one proxy on the targets, so that its other dates do not count as dropped."""
         if not (proxy is None or isinstance(proxy, pd.Series | pd.DataFrame)):
+            if cumulative:
+                raise DataError(
+                    "To be summed over days, the proxy must be a Series with y's dates."
+                )
             return proxy
         proxies = as_proxies(self.y, proxy)
         if proxies.shape[1] > 1:
             raise DataError(f"The proxy must be one series. Choose one of {list(proxies)}.")
-        return proxies.iloc[self._schedule.first :, 0].set_axis(self._targets)
+        return self._outcomes(proxies.iloc[:, 0], cumulative)
 
-    def _track(self, model: str) -> Track:
-        check_choice("model", model, self._tracks)
-        return self._tracks[model]
+    def _outcomes(self, daily: pd.Series, cumulative: bool) -> pd.Series:
+        """Return a series on the targets, or its sums from each origin to its target."""
+        if cumulative:
+            daily = daily.rolling(self.horizon).sum()
+        return daily.iloc[self._schedule.first :].set_axis(self._targets)
 
-    def _level(self, level: float) -> float:
-        if level not in self.levels:
-            raise SpecError(
-                f"This backtest has the levels {self.levels}, not {level!r}. Run it with levels=."
-            )
-        return level
+    def _limits(self, level: float, cumulative: bool) -> pd.DataFrame:
+        limits = self.value_at_risk(level, cumulative=cumulative).dropna(axis=1, how="all")
+        if limits.columns.empty:
+            raise SpecError("No model in this backtest gave the Value-at-Risk of sums.")
+        return limits
 
-    def _by_model(self, quantity: str) -> pd.DataFrame:
-        column = self._columns.index(quantity)
-        values = {name: track.values[:, column] for name, track in self._tracks.items()}
-        table = pd.DataFrame(values, self._targets)
-        table.attrs["horizon"] = self.horizon
-        return table
+    def _risk_losses(
+        self, kind: str, level: float = 0.01, cumulative: bool = False
+    ) -> pd.DataFrame:
+        if kind == "log":
+            if cumulative and self.horizon > 1:
+                raise SpecError("Log scores are those of single returns. Leave out cumulative=.")
+            losses = -self.log_scores
+        else:
+            limits = self.value_at_risk(level, cumulative=cumulative)
+            returns = pd.DataFrame(dict.fromkeys(limits, self._outcomes(self.y, cumulative)))
+            losses = risk.quantile(returns, limits, level)
+            if kind == "fz0":
+                shortfalls = self.expected_shortfall(level, cumulative=cumulative)
+                losses = risk.fz0(returns, limits, shortfalls, level)
+        return losses.dropna(axis=1, how="all").dropna()
+
+    def _add_confidence_set(self, table: pd.DataFrame, losses: pd.DataFrame) -> None:
+        if losses.shape[1] > 1 and len(losses) >= max(FEWEST_LOSSES, self.horizon):
+            found = model_confidence_set(losses, seed=self._schedule.seed, horizon=self.horizon)
+            table["mcs_pvalue"] = found["pvalue"]

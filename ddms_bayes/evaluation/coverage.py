@@ -36,8 +36,7 @@ def coverage_test(y: Any, value_at_risk: Any, level: float) -> pd.Series:
     returns, limits = table.to_numpy().T
     if len(table) < 2:
         raise DataError("A coverage test needs two dates or more.")
-    if (limits < 0).all():
-        raise DataError("value_at_risk is negative throughout. Pass losses: minus the quantiles.")
+    require_losses(limits)
     exceptions = backtest.var_exceptions(returns, limits)
     result = {
         "n": len(table),
@@ -52,6 +51,12 @@ def coverage_test(y: Any, value_at_risk: Any, level: float) -> pd.Series:
     }.items():
         result |= {name: test.stat, f"{name}_pvalue": test.pval}
     return pd.Series(result, dtype=float)
+
+
+def require_losses(value_at_risk: Any) -> None:
+    """Refuse quantiles in place of losses."""
+    if (value_at_risk < 0).all():
+        raise DataError("value_at_risk is negative throughout. Pass losses: minus the quantiles.")
 
 
 def check_levels(levels: Any) -> list[float]:

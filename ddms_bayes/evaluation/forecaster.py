@@ -1,7 +1,7 @@
 """What a backtest needs of a model."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Sequence
+from dataclasses import KW_ONLY, dataclass, field
 from typing import Protocol, runtime_checkable
 
 import numpy as np
@@ -39,6 +39,10 @@ class Prediction:
         The variance of the sum of the observations 1 to ``horizon`` steps ahead.
     value_at_risk, expected_shortfall : list of float
         One for each level asked for, as losses: minus the quantile, and minus the mean below it.
+    cumulative_value_at_risk, cumulative_expected_shortfall : list of float, optional
+        The same for the sum of the observations. At one step a backtest fills them in.
+    log_density : callable, optional
+        Gives the log density of a value of the observation. A backtest calls it on the target.
     """
 
     mean: float
@@ -46,6 +50,10 @@ class Prediction:
     cumulative_variance: float
     value_at_risk: list[float]
     expected_shortfall: list[float]
+    _: KW_ONLY
+    cumulative_value_at_risk: list[float] | None = None
+    cumulative_expected_shortfall: list[float] | None = None
+    log_density: Callable[[float], float] | None = field(default=None, repr=False, compare=False)
 
     def row(self) -> list[float]:
         """Return the values in the order of `columns`."""
@@ -59,9 +67,28 @@ class Prediction:
         return ["mean", "variance", "cumulative_variance", *tails]
 
 
+def full_row(prediction: Prediction) -> list[float]:
+    """Return its row and then the tail risk of the sum, which is NaN if it was not given."""
+    values = prediction.row()
+    for risks in (prediction.cumulative_value_at_risk, prediction.cumulative_expected_shortfall):
+        values += [np.nan] * len(prediction.value_at_risk) if risks is None else map(float, risks)
+    return values
+
+
+def full_columns(levels: Sequence[float]) -> list[str]:
+    """Return the names of the values in `full_row`."""
+    sums = [f"cumulative_{name}_{level:g}" for name in ("VaR", "ES") for level in levels]
+    return Prediction.columns(levels) + sums
+
+
 @runtime_checkable
 class Forecaster(Protocol):
-    """A model that can be backtested. It sees one window at a time, and keeps no state."""
+    """A model that can be backtested. It sees one window at a time, and keeps no state.
+
+    A model that needs more than returns also has ``dated_covariates()``, which gives a `Covariate`
+    by name. Both methods then get a keyword argument of each name: an array with a row for each of
+    the window's ``y``. For a lagged covariate, `predict` gets the row after those too.
+    """
 
     def estimate(
         self, y: np.ndarray, previous: Estimate | None, *, search: bool, seed: int

@@ -5,6 +5,7 @@ from typing import Any
 
 from ddms_bayes.errors import SpecError
 from ddms_bayes.evaluation.forecaster import Forecaster
+from ddms_bayes.evaluation.rivals.base import Rival
 from ddms_bayes.specification.spec import Spec
 
 type Lineup = dict[str, Forecaster | list[str]]
@@ -32,12 +33,12 @@ def resolve(models: Any) -> Lineup:
 
 
 def default_name(model: Any) -> str:
-    """Name a model after its choices, such as ``"logit-15"`` or ``"garch"``."""
+    """Name a model after its choices, such as ``"logit-15"`` or ``"gjr-t"``."""
     if _is_mean(model):
         return "mean"
     spec = getattr(model, "spec", model)
     if not isinstance(spec, Spec):
-        return type(model).__name__.lower()
+        return model.name if isinstance(model, Rival) else type(model).__name__.lower()
     link = spec.link if isinstance(spec.link, str) else spec.link.name
     parts = [link, str(spec.tau)]
     parts += [f"{spec.mean}-mean"] * (spec.mean != "zero")
@@ -80,7 +81,8 @@ def _forecaster(name: str, model: Any) -> Forecaster:
         raise SpecError(f"{model.__name__} is a class; pass an instance: {model.__name__}().")
     if not isinstance(model, Forecaster):
         raise SpecError(
-            f"The model {name!r} must be a dd.Spec, dd.GARCH(), dd.GJR(), dd.MSGARCH(), a list of "
-            f"other models' names, or have `estimate` and `predict`; got {type(model).__name__}."
+            f"The model {name!r} must be a dd.Spec, dd.GARCH(), dd.GJR(), dd.MSGARCH(), "
+            "dd.HAR(rv), a list of other models' names, or have `estimate` and `predict`; got "
+            f"{type(model).__name__}."
         )
     return model

@@ -40,8 +40,13 @@ def loss(proxy: Any, forecast: Any, kind: LossKind = "qlike") -> pd.Series:
         QLIKE is infinite where the proxy is zero, so it drops those dates too, with a warning.
     """
     table = loss_table(proxy, {"forecast": forecast}, kind)
-    losses = table["forecast"].rename(getattr(forecast, "name", None) or kind)
-    losses.attrs = table.attrs
+    return described(table["forecast"], kind, table.attrs["dropped"], forecast)
+
+
+def described(losses: pd.Series, kind: str, dropped: int, forecast: Any) -> pd.Series:
+    """Name losses after their forecast, and hand its horizon on to the tests."""
+    losses = losses.rename(getattr(forecast, "name", None) or kind)
+    losses.attrs = {"loss": kind, "dropped": dropped}
     if horizon := getattr(forecast, "attrs", {}).get("horizon"):
         losses.attrs["horizon"] = horizon
     return losses

@@ -1,38 +1,50 @@
 """The tasks of a backtest: one global search, or one block of refits and forecasts.
 
-A task holds the data up to its last origin only, and its result depends on nothing but its fields.
+A model is given no data past a day's origin, and a task's result depends on nothing but its fields.
 """
 
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ddms_bayes.errors import DDMSError, FitError
-from ddms_bayes.evaluation.forecaster import Estimate, Forecaster
+from ddms_bayes.evaluation.covariates import Covariates, window_rows
+from ddms_bayes.evaluation.forecaster import Estimate, Forecaster, Prediction, full_row
 from ddms_bayes.evaluation.schedule import Schedule
 from ddms_bayes.support.interrupts import interruptible
 
 
 class Day(NamedTuple):
-    """A forecast's values, the estimates behind them, and what went wrong, if anything."""
+    """A forecast's values, the estimates behind them, and what went wrong, and its log score.
+
+    Checkpoints hold these as lists. Early ones have no log score, and no cumulative tail risk.
+    """
 
     values: list[float] | None
     estimates: dict[str, float]
     failure: str | None
+    log_score: float = math.nan
 
 
 @dataclass(frozen=True, eq=False)
 class Task:
-    """A model, and some consecutive days of a backtest."""
+    """A model, and some consecutive days of a backtest.
+
+    ``y`` and ``covariates`` end at the last day's origin. ``targets`` has an observation a day,
+    which only a finished forecast's density is shown.
+    """
 
     name: str
     model: Forecaster
     y: np.ndarray
     schedule: Schedule
     days: range
+    covariates: Covariates
+    targets: np.ndarray
 
     @property
     def key(self) -> tuple[str, str, int]:
@@ -42,7 +54,8 @@ class Task:
     def estimate(self, day: int, previous: Estimate | None, search: bool) -> Estimate:
         """Fit a day's window."""
         sample, seed = self.schedule.sample(self.y, day), self.schedule.seed_of(day)
-        found = self.model.estimate(sample, previous, search=search, seed=seed)
+        rows = window_rows(self.covariates, self.schedule.origin(day), len(sample), ahead=False)
+        found = self.model.estimate(sample, previous, search=search, seed=seed, **rows)
         # Plain floats, so that estimates read back from a checkpoint are the same as fresh ones.
         params = {str(name): float(value) for name, value in found.params.items()}
         return Estimate(params, float(found.loglik), [list(map(float, m)) for m in found.maxima])
@@ -51,13 +64,13 @@ class Task:
         """Forecast from a day's window."""
         schedule = self.schedule
         sample = schedule.sample(self.y, day)
-        prediction = self.model.predict(sample, estimate, schedule.horizon, schedule.levels)
-        values = prediction.row()
-        if len(values) != len(prediction.columns(schedule.levels)):
-            raise FitError("The forecast does not have one VaR and one shortfall for each level.")
-        if not (all(map(math.isfinite, values)) and prediction.variance > 0):
-            raise FitError("The forecast is not finite, or its variance is not positive.")
-        return Day(values, estimate.params | {"loglik": estimate.loglik}, None)
+        rows = window_rows(self.covariates, schedule.origin(day), len(sample), ahead=True)
+        prediction = self.model.predict(sample, estimate, schedule.horizon, schedule.levels, **rows)
+        _check(prediction, len(schedule.levels))
+        target, score = float(self.targets[day - self.days[0]]), math.nan
+        if prediction.log_density is not None and not math.isnan(target):
+            score = float(prediction.log_density(target))
+        return Day(full_row(prediction), estimate.params | {"loglik": estimate.loglik}, None, score)
 
     def fall_back(self, day: int, estimate: Estimate | None, failure: str | None) -> Day:
         """Forecast with an earlier window's estimates, if there are any and they serve."""
@@ -132,6 +145,17 @@ class Block(Task):
     ) -> tuple[Estimate, Day]:
         estimate = self.estimate(day, previous, search)
         return estimate, self.forecast(day, estimate)
+
+
+def _check(prediction: Prediction, levels: int) -> None:
+    sums = prediction.cumulative_value_at_risk, prediction.cumulative_expected_shortfall
+    risks = [prediction.value_at_risk, prediction.expected_shortfall]
+    risks += [risk for risk in sums if risk is not None]
+    if any(len(risk) != levels for risk in risks):
+        raise FitError("The forecast does not have one VaR and one shortfall for each level.")
+    moments = [prediction.mean, prediction.variance, prediction.cumulative_variance]
+    if not (all(map(math.isfinite, chain(moments, *risks))) and prediction.variance > 0):
+        raise FitError("The forecast is not finite, or its variance is not positive.")
 
 
 def _attempt[T](function: Callable[..., T], *arguments: Any) -> tuple[T | None, str | None]:

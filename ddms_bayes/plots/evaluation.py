@@ -39,6 +39,23 @@ def plot_forecasts(proxy: pd.Series, forecasts: pd.DataFrame) -> Figure:
     return _finish(figure)
 
 
+def plot_exceptions(returns: pd.Series, limits: pd.DataFrame, level: float, periods: int) -> Figure:
+    """Draw returns over ``periods`` against each column of Values-at-Risk, a panel each."""
+    rows, times = limits.shape[1], time_axis(returns.index)
+    figure, panels = new_figure(rows, 1, (10, 1.2 + 2 * rows), sharex=True, sharey=True)
+    for axes, (model, limit) in zip(panels, limits.items(), strict=True):
+        beyond, days = (returns < -limit).to_numpy(), (returns + limit).count()
+        axes.plot(times, returns.to_numpy(), ".", color="0.65", ms=3, label="return")
+        axes.plot(times, -limit.to_numpy(), linewidth=1, label="minus the VaR")
+        axes.plot(times[beyond], returns[beyond], "v", color=COLOURS[1], ms=5, label="exception")
+        counts = f"{beyond.sum():,} of {days:,}, against {level * days:,.1f} expected"
+        axes.set_title(plain_label(f"{model}: {counts}"), fontsize="medium", loc="left")
+    figure.suptitle(f"Exceptions to the {100 * level:g}% Value-at-Risk")
+    figure.supylabel("return" if periods == 1 else f"sum of {periods} returns", fontsize="medium")
+    figure.legend(handles=panels[0].lines, loc="outside lower center", ncols=3, frameon=False)
+    return _finish(figure)
+
+
 def plot_estimates(path: pd.DataFrame, model: str) -> Figure:
     """Draw each column of estimates against the end of its window."""
     columns = min(path.shape[1], 3)

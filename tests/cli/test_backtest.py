@@ -3,6 +3,7 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
+from arch.data import sp500
 from matplotlib.image import imread
 
 import ddms_bayes as dd
@@ -22,6 +23,7 @@ def folder(tmp_path_factory):
     bars = pd.DataFrame({"open": path[:-1], "close": path[1:]}, times.rename("time"))
     bars.to_csv(folder / "bars.csv")
     pd.DataFrame({"rv": 0.78e-4}, y.index).to_csv(folder / "rv.csv")
+    sp500.load()[-200:].to_csv(folder / "ohlc.csv")
     (folder / "=mine.toml").write_text('tau = 2\nlink = "logit"\n[search]\nstarts = 4\n')
     return folder
 
@@ -56,6 +58,22 @@ def test_models_by_name_file_and_average(ddms):
     assert imread("out.png").std() > 0.02
 
 
+def test_rivals_forecast_from_the_range_and_their_risk_is_shown(ddms):
+    command = "backtest ohlc.csv --ohlc ohlc.csv -m har -m gjr:skew-t --start -12 --refit-every 12"
+    printed = json.loads(ddms(f"{command} --horizon 2 --json --plot-exceptions risk.png").out)
+    rv = dd.range_variance(sp500.load()[-200:])
+    models = [dd.HAR(rv), dd.GJR(dist="skew-t")]
+    result = dd.backtest(
+        dd.read_returns("ohlc.csv"), models, start=-12, refit_every=12, horizon=2, workers=1
+    )
+    for name in ("har", "gjr-skew-t"):
+        assert printed["models"][name] == pytest.approx(result.summary(rv).loc[name].to_dict())
+        risk = result.risk_summary(0.05, cumulative=True).loc[name]
+        assert printed["risk"]["0.05"][name] == pytest.approx(risk.to_dict())
+    assert imread("risk.png").std() > 0.02
+    assert {"log_score", "exceptions", "rate", "quantile", "fz0"} <= set(ddms(command).out.split())
+
+
 def test_a_model_with_student_t_errors():
     assert _models(["logit:15:t"], [], "paper") == {
         "logit-15-t": dd.DDMSForecaster(dd.Spec(15, "logit", dist="t"), "paper")
@@ -76,6 +94,8 @@ def test_scores_are_against_the_proxy(ddms, source):
     ("command", "cause"),
     [
         ("backtest prices.csv -m arima", "'arima' is not a model"),
+        ("backtest prices.csv -m har", "har needs daily variances"),
+        ("backtest prices.csv --ohlc prices.csv", "found no open"),
         ("backtest prices.csv -m garch -m GARCH", "two models"),
         ("backtest prices.csv -m garch --average garch,gjr", "names 'gjr'"),
         ("backtest prices.csv -m garch --start 2030", "nothing to forecast"),

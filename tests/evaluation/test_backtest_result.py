@@ -82,6 +82,7 @@ def test_a_round_trip_keeps_everything(result, tmp_path, way):
     assert (back.models, repr(back), back.levels) == (result.models, repr(result), result.levels)
     assert_series_equal(back.y, result.y)
     assert_frame_equal(back.failures, result.failures)
+    assert_frame_equal(back.log_scores, result.log_scores, check_exact=True)
     for name in result.models:
         assert_frame_equal(back.predictions(name), result.predictions(name), check_exact=True)
     assert_frame_equal(back.estimates(ODD_NAME), result.estimates(ODD_NAME), check_exact=True)
@@ -94,6 +95,9 @@ def test_a_file_of_version_one_loads_whole():
     assert saved.origins.tolist() == saved.y.index[-14:-2].tolist()
     assert saved.failures.empty
     assert saved.summary().notna().all(axis=None)
+    assert saved.log_scores.isna().all(axis=None)
+    assert saved.value_at_risk(cumulative=True).isna().all(axis=None)
+    assert saved.risk_summary().notna().all(axis=None)
     # Its data and its estimates still give its forecasts.
     origin, params = next(saved.estimates("ddms").drop(columns="loglik")[::-1].iterrows())
     again = dd.DDMS(saved.y[:origin], tau=3).fix(params).forecast(2).loc[2, "variance"]

@@ -112,6 +112,8 @@ def test_msgarch_forecasts_agree_with_simulation(y):
         draws = np.sqrt(np.where(wild, h[:, 1], h[:, 0])) * rng.standard_normal(paths)
         total, quantile = total + draws, np.quantile(draws, 0.05)
         simulated = [draws.var(), total.var(), -quantile, -draws[draws < quantile].mean()]
+        of_sum = np.quantile(total, 0.05)
+        simulated += [-of_sum, -total[total < of_sum].mean()]
         np.testing.assert_allclose(row.drop("mean"), simulated, rtol=0.02)
         h = omega + alpha * draws[:, None] ** 2 + beta * h
         wild = rng.random(paths) < np.where(wild, 0.8, 0.05)
@@ -148,7 +150,9 @@ def test_a_failed_fit_says_so(y, monkeypatch):
         MSGARCH(starts=2).estimate(y.to_numpy(), None, search=True, seed=0)
 
 
-@pytest.mark.parametrize("model", [GARCH(), GJR(), MSGARCH(starts=4)], ids=repr)
+@pytest.mark.parametrize(
+    "model", [GARCH(), GJR(), GARCH("t"), GJR("skew-t"), MSGARCH(starts=4)], ids=repr
+)
 @pytest.mark.parametrize("value", [0.0, 0.3])
 def test_earlier_estimates_stand_in_through_a_halt_longer_than_the_window(y, model, value):
     halted = y[:200].copy()

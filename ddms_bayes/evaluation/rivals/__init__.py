@@ -1,1 +1,1 @@
-"""GARCH-type models to compare with."""
+"""GARCH-type and HAR models to compare with."""

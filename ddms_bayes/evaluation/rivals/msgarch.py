@@ -14,6 +14,7 @@ from ddms_bayes.evaluation.forecaster import Estimate
 from ddms_bayes.evaluation.rivals.base import Rival
 from ddms_bayes.evaluation.rivals.msgarch_filter import run_filter
 from ddms_bayes.evaluation.rivals.outlook import Outlook
+from ddms_bayes.evaluation.rivals.switching import SwitchingOutlook
 from ddms_bayes.support.options import check_integer
 
 LABELS = (
@@ -72,8 +73,9 @@ class MSGARCH(Rival):
         return run_filter(as_series(y).dropna().to_numpy(copy=True), _vector(params))[0]
 
     def _maximise(
-        self, y: np.ndarray, previous: Estimate | None, search: bool, seed: int
+        self, y: np.ndarray, previous: Estimate | None, search: bool, seed: int, **data: np.ndarray
     ) -> tuple[Estimate, str | None]:
+        y = y[~np.isnan(y)]
         square = float(np.mean(y**2))
         scaled, units = y / np.sqrt(square), np.array([square, 1, 1, square, 1, 1, 1, 1])
         starts = [_to_search(theta / units) for theta in (previous.maxima if previous else [])]
@@ -93,13 +95,13 @@ class MSGARCH(Rival):
         estimate = Estimate(dict(zip(LABELS, maxima[0], strict=True)), loglik, maxima)
         return estimate, None if kept[0].sound else fault
 
-    def _outlook(self, y: np.ndarray, params: Mapping[str, float]) -> Outlook:
+    def _outlook(self, y: np.ndarray, params: Mapping[str, float], **data: np.ndarray) -> Outlook:
         theta = _vector(params)
-        _, _, variances, calm = run_filter(np.array(y), theta)
+        _, _, variances, calm = run_filter(y[~np.isnan(y)], theta)
         omega, alpha, beta = theta[:6].reshape(2, 3).T
         transition = np.array([[theta[6], 1 - theta[6]], [1 - theta[7], theta[7]]])
         chances = np.array([calm, 1 - calm])
-        return Outlook(omega, alpha, np.zeros(2), beta, transition, variances[-1], chances)
+        return SwitchingOutlook(omega, alpha, np.zeros(2), beta, transition, variances[-1], chances)
 
 
 def _vector(params: Any) -> np.ndarray:

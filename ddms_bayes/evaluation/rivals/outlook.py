@@ -1,73 +1,107 @@
-"""Forecasts of a switching GJR-GARCH process, of which every rival model is a special case."""
+"""A rival's forecasts: exact at one step, and from seeded paths after that."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from functools import partial
+from itertools import islice
+from typing import NamedTuple
 
 import numpy as np
+from scipy.special import logsumexp
 
 from ddms_bayes.evaluation.forecaster import Prediction
+from ddms_bayes.evaluation.rivals.shocks import Shocks
 from ddms_bayes.mixture import tail_risk
 
 PATHS = 20_000
+# One batch of paths gives a precise mixture. A quantile of the draws themselves needs more.
+BATCHES = 10
 
 
-@dataclass(frozen=True, eq=False)
-class Outlook:
-    """A process at a forecast origin; the arrays have one entry a regime.
+class Step(NamedTuple):
+    """One period of PATHS paths: the mixture that its return comes from, and a return for each."""
 
-    Each regime's variance follows h' = constant + (α + asymmetry·[y < 0])·y² + β·h. ``variances``
-    and ``probabilities`` are those of the first step ahead, and rows of ``transition`` sum to one.
-    """
-
-    constant: np.ndarray
-    alpha: np.ndarray
-    asymmetry: np.ndarray
-    beta: np.ndarray
-    transition: np.ndarray
+    weights: np.ndarray
     variances: np.ndarray
-    probabilities: np.ndarray
+    returns: np.ndarray
+
+
+class Outlook(ABC):
+    """A process with zero mean, at a forecast origin."""
+
+    shocks: Shocks
+    exact_variances = True
+
+    @abstractmethod
+    def expected_variances(self, horizon: int) -> np.ndarray:
+        """Return the variances 1 to ``horizon`` steps ahead."""
+
+    @abstractmethod
+    def first_step(self) -> tuple[np.ndarray, np.ndarray]:
+        """Return the weights and variances of the next return's mixture."""
+
+    @abstractmethod
+    def walk(self, rng: np.random.Generator) -> Iterator[Step]:
+        """Simulate steps 1, 2, ..."""
 
     def predictions(self, steps: Sequence[int], levels: Sequence[float]) -> list[Prediction]:
         """Forecast at each of the increasing ``steps`` ahead."""
-        variances = self._expected_variances(steps[-1])
+        variances = self.expected_variances(steps[-1])
         cumulative = np.cumsum(variances)
-        mixtures = self._mixtures()
-        predictions, reached = [], 0
-        for step in steps:
-            risk = np.empty((2, 0))
-            if len(levels):
-                for _ in range(step - reached):
-                    weights, components = next(mixtures)
-                risk, reached = np.array(tail_risk(weights, 0.0, np.sqrt(components), levels)), step
-            moments = float(variances[step - 1]), float(cumulative[step - 1])
-            predictions.append(Prediction(0.0, *moments, *risk.tolist()))
+        risks = self._risks(steps, levels) if len(levels) else [np.empty((4, 0))] * len(steps)
+        predictions = []
+        for step, risk in zip(steps, risks, strict=True):
+            value_at_risk, shortfall, sum_at_risk, sum_shortfall = risk.tolist()
+            prediction = Prediction(
+                0.0,
+                float(variances[step - 1]),
+                float(cumulative[step - 1]),
+                value_at_risk,
+                shortfall,
+                cumulative_value_at_risk=sum_at_risk,
+                cumulative_expected_shortfall=sum_shortfall,
+                log_density=partial(self._log_density, step),
+            )
+            predictions.append(prediction)
         return predictions
 
-    def _expected_variances(self, horizon: int) -> np.ndarray:
-        # joint[j, k] = E[h_k; regime = j]. Its trace is the variance, and its recursion is exact.
-        chances, joint = self.probabilities, np.outer(self.probabilities, self.variances)
-        expected = np.empty(horizon)
-        for step in range(horizon):
-            expected[step] = joint.trace()
-            news = np.outer(joint.diagonal(), self.alpha + self.asymmetry / 2)
-            joint = self.transition.T @ (
-                np.outer(chances, self.constant) + news + joint * self.beta
-            )
-            chances = chances @ self.transition
-        return expected
-
-    def _mixtures(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-        """Yield the weights and variances of the normal mixture at steps 1, 2, ...
-
-        The first is exact. Later ones simulate the steps before, and are exact given those.
-        """
-        yield self.probabilities, self.variances
+    def _risks(self, steps: Sequence[int], levels: Sequence[float]) -> Iterator[np.ndarray]:
+        """Yield the VaR and shortfall of each step's return, and then those of the sum so far."""
         # The same shocks at every origin: changes in the VaR then come from the data alone.
-        rng = np.random.default_rng(0)
-        chances, h = self.probabilities, np.tile(self.variances, (PATHS, 1))
-        while True:
-            regime = (rng.random((PATHS, 1)) > chances.cumsum(axis=-1)[..., :-1]).sum(axis=1)
-            y = np.sqrt(h[np.arange(PATHS), regime, None]) * rng.standard_normal((PATHS, 1))
-            h = self.constant + (self.alpha + self.asymmetry * (y < 0)) * y**2 + self.beta * h
-            chances = self.transition[regime]
-            yield chances, h
+        walks = [self.walk(np.random.default_rng(seed)) for seed in range(BATCHES)]
+        normal, wanted, total = self.shocks.dist == "normal", set(steps), np.zeros(1)
+        if 1 in wanted:
+            weights, variances = self.first_step()
+            sds = np.sqrt(variances)
+            exact = (
+                tail_risk(weights, 0.0, sds, levels)
+                if normal
+                else sds * self.shocks.tail_risk(levels)
+            )
+            yield np.vstack([exact, exact])
+        for step in range(1, steps[-1] + 1) if steps[-1] > 1 else ():
+            batches = [next(walk) for walk in walks]
+            returns = np.concatenate([batch.returns for batch in batches])
+            total = total + returns
+            if step > 1 and step in wanted:
+                weights, variances, _ = batches[0]
+                single = (
+                    tail_risk(weights, 0.0, np.sqrt(variances), levels)
+                    if normal
+                    else _sample_risk(returns, levels)
+                )
+                yield np.vstack([single, _sample_risk(total, levels)])
+
+    def _log_density(self, step: int, value: float) -> float:
+        weights, variances = self.first_step()
+        if step > 1:
+            weights, variances, _ = next(
+                islice(self.walk(np.random.default_rng(0)), step - 1, None)
+            )
+        densities = self.shocks.log_density(value, variances.ravel())
+        return float(logsumexp(densities, b=weights.ravel() / weights.sum()))
+
+
+def _sample_risk(draws: np.ndarray, levels: Sequence[float]) -> np.ndarray:
+    quantiles = np.quantile(draws, levels)
+    return -np.array([quantiles, [draws[draws <= quantile].mean() for quantile in quantiles]])
