@@ -134,7 +134,8 @@ def backtest(
             workers=workers,
             scheduler=scheduler,
         )
-    tracks = {name: _track(name, fitted[name], days[name], schedule) for name in fitted}
+    _note_early_records(days, schedule)
+    tracks = {name: _track(fitted[name], days[name], schedule) for name in fitted}
     for name, members in models.items():
         if isinstance(members, list):
             tracks[name] = Track.mean(lineup.description(members), [tracks[m] for m in members])
@@ -197,13 +198,16 @@ def _join(blocks: list[Block], records: dict[Any, Any]) -> list[Day]:
     return days
 
 
-def _track(name: str, model: Forecaster, days: list[Day], schedule: Schedule) -> Track:
+def _note_early_records(days: dict[str, list[Day]], schedule: Schedule) -> None:
     width = len(full_columns(schedule.levels))
-    if early := sum(0 < len(day.values or ()) < width for day in days):
+    if early := sum(0 < len(day.values or ()) < width for track in days.values() for day in track):
         notice(
-            f"The checkpoint has {early:,} forecast(s) of {name!r} without log scores or tail risk "
-            "of sums. To have those, use a new folder."
+            f"The checkpoint has {early:,} forecast(s) without log scores or tail risk of sums. "
+            "To have those, use a new folder."
         )
+
+
+def _track(model: Forecaster, days: list[Day], schedule: Schedule) -> Track:
     return Track(
         lineup.description(model),
         all_quantities([day.values or [] for day in days], schedule),

@@ -19,7 +19,7 @@ from ddms_bayes.support.interrupts import interruptible
 
 
 class Day(NamedTuple):
-    """A forecast's values, the estimates behind them, and what went wrong, and its log score.
+    """A forecast's values, the estimates behind them, what went wrong, and its log score.
 
     Checkpoints hold these as lists. Early ones have no log score, and no cumulative tail risk.
     """
