@@ -46,7 +46,9 @@ class Span:
 
     def options(self, y: "pd.Series") -> dict[str, Any]:
         """Return ``start`` and ``end``. Where ``y`` has dates, 2018 is a year."""
-        number = r"-\d+" if y.index.dtype.kind == "M" else r"-?\d+"
+        from ddms_bayes.data.axis import TimeAxis
+
+        number = r"-\d+" if TimeAxis(y.index).dated else r"-?\d+"
         given = {name: text for name, text in vars(self).items() if text is not None}
         return {k: int(text) if re.fullmatch(number, text) else text for k, text in given.items()}
 
@@ -58,7 +60,9 @@ class Proxies:
     intraday: Annotated[
         str | None, Option(metavar="FILE", help="Intraday bars, to score by realized measures.")
     ] = None
-    session: Annotated[str, Option(help="The hours of the bars to use.")] = "09:30-16:00"
+    session: Annotated[
+        str | None, Option(help="The hours of the bars to use.  [default: 09:30-16:00]")
+    ] = None
     stamp: Annotated[
         Literal["auto", "start", "end"], Option(help="Which end of a bar its time marks.")
     ] = "auto"
@@ -79,9 +83,11 @@ class Proxies:
         if self.intraday is not None and self.proxy is not None:
             raise BadParameter("give --intraday or --proxy, not both.")
         if self.intraday is not None:
-            opening, _, closing = self.session.partition("-")
+            hours: dict[str, Any] = {}
+            if self.session is not None:
+                hours["session"] = self.session.partition("-")[::2]
             bars = self._open(read_intraday, self.intraday, timezone)
-            measures = realized_measures(bars, session=(opening, closing), stamp=self.stamp)
+            measures = realized_measures(bars, stamp=self.stamp, **hours)
         elif self.proxy is not None:
             measures = self._open(read_measures, self.proxy, timezone)
         elif self == Proxies():

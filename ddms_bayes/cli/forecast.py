@@ -38,6 +38,9 @@ def forecast(
     update: Annotated[
         str | None, Option(metavar="FILE", help="Later data to take in, without re-estimating.")
     ] = None,
+    revise: Annotated[
+        bool, Option("--revise", help="Let --update replace earlier values that differ.")
+    ] = False,
     json: Json = False,
     out: Annotated[Path | None, Option(callback=writable, help="Write the table as CSV.")] = None,
     choices: Choices,
@@ -46,11 +49,13 @@ def forecast(
     reading: Reading,
 ) -> None:
     """Forecast the mean, variance, regimes, Value-at-Risk and expected shortfall."""
+    if revise and update is None:
+        raise BadParameter("--revise can only be used with --update.")
     result = _result(file, choices, reading, strategy, seed)
     if failure := getattr(result, "failure", None):
         raise FitError(f"There is no forecast, as the fit failed: {failure}.")
     if update is not None:
-        result = result.update(reading.returns(update))
+        result = result.update(reading.returns(update), revise=revise)
     table = result.forecast(horizon, **{"levels": level} if level else {})
     if json:
         print_json({"forecasts": table.reset_index().to_dict("records")})

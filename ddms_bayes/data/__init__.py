@@ -1,1 +1,1 @@
-"""File readers, the checks on a series, and its dates."""
+"""File readers, the checks on a series, and its time axis."""

@@ -1,12 +1,17 @@
 """Match series by date, and count the dates that do not match."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from ddms_bayes.data.axis import TimeAxis
+from ddms_bayes.data.matching import shared_periods
+from ddms_bayes.data.series import from_xarray
 from ddms_bayes.errors import DataError, notice
+from ddms_bayes.support.summary import describe_label
 
 
 def align(inputs: Mapping[Any, Any], *, quiet: bool = False) -> tuple[pd.DataFrame, int]:
@@ -15,6 +20,7 @@ def align(inputs: Mapping[Any, Any], *, quiet: bool = False) -> tuple[pd.DataFra
     Lists and arrays have no dates, so they are matched by position. The keys name the columns,
     and the inputs in messages.
     """
+    inputs = {name: from_xarray(values) for name, values in inputs.items()}
     columns = {name: _as_floats(name, values) for name, values in inputs.items()}
     dated = [
         name for name, values in inputs.items() if isinstance(values, pd.Series | pd.DataFrame)
@@ -25,39 +31,45 @@ def align(inputs: Mapping[Any, Any], *, quiet: bool = False) -> tuple[pd.DataFra
             raise DataError(f"Without dates the lengths must be equal, but {lengths}.")
         index = columns[dated[0] if dated else next(iter(columns))].index
         columns |= {name: c.set_axis(index) for name, c in columns.items() if name not in dated}
-    indexes = [column.index for column in columns.values()]
-    if all(index.dtype == indexes[0].dtype and index.equals(indexes[0]) for index in indexes):
-        table = pd.DataFrame(columns)
-    else:
-        labels = [calendar_days(index) for index in indexes]
-        if len({isinstance(index, pd.DatetimeIndex) for index in labels}) > 1:
-            raise DataError(f"Only some of {list(columns)} are indexed by date; give all dates.")
-        table = pd.DataFrame(
-            {name: columns[name].set_axis(days) for name, days in zip(columns, labels, strict=True)}
-        )
+    table, unmatched = _side_by_side(columns)
     complete = table.dropna()
     if complete.empty:
         raise DataError(f"{' and '.join(map(str, columns))} have no date in common.")
-    if isinstance(complete.index, pd.DatetimeIndex | pd.PeriodIndex):
-        complete = complete.sort_index()
-    dropped = len(table) - len(complete)
+    dropped = len(table) - len(complete) + unmatched
     if dropped and not quiet:
         notice(f"Matched {len(complete):,} dates, and dropped {dropped:,} that lack a value.")
     return complete, dropped
 
 
-def calendar_days(index: pd.Index) -> pd.Index:
-    """Reduce dates to local time without a zone, and daily data to midnight."""
-    if isinstance(index, pd.PeriodIndex):
-        index = index.to_timestamp()
-    elif index.inferred_type == "date" or (
-        index.inferred_type == "string" and index.str.fullmatch(r"\d{4}-\d\d-\d\d").all()
-    ):
-        index = pd.DatetimeIndex(index)
-    if not isinstance(index, pd.DatetimeIndex):
-        return index
-    index = index.tz_localize(None)
-    return index.normalize() if index.normalize().is_unique else index
+def _side_by_side(columns: dict[Any, pd.Series]) -> tuple[pd.DataFrame, int]:
+    """Put all on the dates of the last, oldest first; also count the dates that it lacks."""
+    *others, last = columns
+    index = columns[last].index
+    if all(c.index.dtype == index.dtype and c.index.equals(index) for c in columns.values()):
+        return _oldest_first(pd.DataFrame(columns)), 0
+    # The longest has the most to tell whether the day or the month comes first.
+    longest = max(columns, key=lambda name: len(columns[name]))
+    guide = TimeAxis(columns[longest].index, str(longest))
+    axis = TimeAxis(index, str(last), guide)
+    axis.refuse_repeats()
+    table = pd.DataFrame({last: columns[last].to_numpy()}, axis.days if axis.dated else index)
+    unmatched: set[int] = set()
+    for name in others:
+        other = TimeAxis(columns[name].index, str(name), guide)
+        ours, theirs = shared_periods(axis, other, or_by_day=True)
+        table[name] = columns[name].set_axis(theirs).reindex(ours).to_numpy()
+        unmatched |= set(theirs) - set(ours)
+    return table[list(columns)].iloc[axis.order()], len(unmatched)
+
+
+def _oldest_first(table: pd.DataFrame) -> pd.DataFrame:
+    """Sort series that have the very same labels, which need not be readable to match."""
+    if table.index.has_duplicates:
+        again = table.index[table.index.duplicated()][0]
+        raise DataError(f"{table.columns[0]} has two values at {describe_label(again)}.")
+    with suppress(DataError):
+        return table.iloc[TimeAxis(table.index).order()]
+    return table
 
 
 def _as_floats(name: Any, values: Any) -> pd.Series:
@@ -70,8 +82,6 @@ def _as_floats(name: Any, values: Any) -> pd.Series:
         series = pd.Series(series.to_numpy(dtype=float, na_value=np.nan), series.index)
     except (TypeError, ValueError) as error:
         raise DataError(f"{name} must hold numbers: {error}.") from None
-    if series.index.has_duplicates:
-        raise DataError(f"{name} has two values at {series.index[series.index.duplicated()][0]}.")
     if np.isinf(series).any():
         raise DataError(f"{name} is infinite at {np.isinf(series).idxmax()}.")
     return series

@@ -17,13 +17,14 @@ from ddms_bayes.evaluation import lineup
 from ddms_bayes.evaluation.backtest_result import Backtest, Track
 from ddms_bayes.evaluation.coverage import check_levels
 from ddms_bayes.evaluation.forecaster import Estimate, Forecaster, Prediction
-from ddms_bayes.evaluation.schedule import SHORTEST_WINDOW, Schedule, label, span
+from ddms_bayes.evaluation.schedule import SHORTEST_WINDOW, Schedule, span
 from ddms_bayes.evaluation.windows import Block, Day, Search, Task
 from ddms_bayes.support.journal import Journal
 from ddms_bayes.support.limits import MAX_HORIZON, check_size
 from ddms_bayes.support.options import check_integer
 from ddms_bayes.support.parallel import run_tasks
 from ddms_bayes.support.progress import progress_bar
+from ddms_bayes.support.summary import describe_label
 
 # A search can miss a narrow maximum, so each block also starts from those of the searches before.
 SEARCHES_JOINED = 4
@@ -61,8 +62,9 @@ def backtest(
         other models' names, for the mean of their forecasts. Models in a list are named for you.
     start, end : date, label or int, optional
         The first and last observations to forecast; by default the last third of ``y``. An
-        integer is a label if ``y`` has integer labels, and otherwise a position. A negative one
-        counts from the end.
+        date, month, quarter or year takes in the rows of its period. An integer is a label if
+        ``y`` has integer labels, and otherwise a position, or a year if there is no such position.
+        A negative one counts from the end.
     horizon : int
         How many periods before its target each forecast is made.
     window : int, optional
@@ -198,6 +200,6 @@ def _report_failures(result: Backtest) -> None:
             outcome = f"{missing[name]:,} forecast(s) are missing"
         warn(
             f"{name!r} failed on {len(failed):,} window(s). {outcome}; see `failures`. The first "
-            f"ends at {label(failed['origin'].iloc[0])}: {failed['cause'].iloc[0]}",
+            f"ends at {describe_label(failed['origin'].iloc[0])}: {failed['cause'].iloc[0]}",
             ConvergenceWarning,
         )

@@ -14,9 +14,10 @@ from ddms_bayes.evaluation.coverage import coverage_test
 from ddms_bayes.evaluation.forecaster import Prediction
 from ddms_bayes.evaluation.losses import LOSSES, LossKind, loss_table, matched
 from ddms_bayes.evaluation.proxies import as_proxies
-from ddms_bayes.evaluation.schedule import Schedule, label
+from ddms_bayes.evaluation.schedule import Schedule
 from ddms_bayes.support.options import check_choice
 from ddms_bayes.support.storage import dataset_to_series, series_to_dataset, write_tree
+from ddms_bayes.support.summary import describe_label as label
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

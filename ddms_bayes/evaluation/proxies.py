@@ -4,8 +4,11 @@ from typing import Any
 
 import pandas as pd
 
+from ddms_bayes.data.axis import TimeAxis
+from ddms_bayes.data.matching import match_axes
+from ddms_bayes.data.series import from_xarray
 from ddms_bayes.errors import DataError
-from ddms_bayes.evaluation.alignment import align, calendar_days
+from ddms_bayes.evaluation.alignment import align
 from ddms_bayes.evaluation.losses import check_proxy
 
 SQUARED_RETURN = "squared return"
@@ -19,17 +22,19 @@ def as_proxies(y: pd.Series, measures: Any = None) -> pd.DataFrame:
     """
     if measures is None:
         return (y**2).to_frame(SQUARED_RETURN)
-    if isinstance(measures, pd.Series):
+    if isinstance(measures := from_xarray(measures), pd.Series):
         measures = measures.to_frame("proxy" if measures.name is None else measures.name)
     if not isinstance(measures, pd.DataFrame) or measures.columns.empty:
         raise DataError("measures must be a Series, or a DataFrame with a column a measure.")
     names = list(map(str, measures.columns))
     if len(set(names)) < len(names):
         raise DataError(f"The measures need different names; they have {names}.")
-    columns = {f"the measure {name!r}": measures.iloc[:, k] for k, name in enumerate(names)}
-    table, _ = align({"the returns": y} | columns, quiet=True)
+    axis = TimeAxis(y.index, "the returns")
+    rows = match_axes(axis, TimeAxis(measures.index, "the measures", axis), or_by_day=True)
+    placed = measures.reset_index(drop=True).reindex(rows).reset_index(drop=True)
+    columns = {f"the measure {name!r}": placed.iloc[:, k] for k, name in enumerate(names)}
+    table, _ = align({"the returns": y.reset_index(drop=True)} | columns, quiet=True)
+    dated = table.set_axis(y.index[table.index])
     for name in columns:
-        check_proxy(table[name], table["the returns"] ** 2, "the squared returns")
-    proxies = table[list(columns)].set_axis(names, axis=1)
-    proxies.index = calendar_days(proxies.index)
-    return proxies.reindex(calendar_days(y.index)).set_axis(y.index)
+        check_proxy(dated[name], dated["the returns"] ** 2, "the squared returns")
+    return table[list(columns)].reindex(placed.index).set_axis(names, axis=1).set_axis(y.index)

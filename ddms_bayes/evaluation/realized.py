@@ -7,10 +7,13 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from ddms_bayes.errors import DataError, SpecError, notice
+from ddms_bayes.data.axis import TimeAxis
+from ddms_bayes.data.series import from_xarray
+from ddms_bayes.errors import DataError, DataWarning, SpecError, notice, warn
 from ddms_bayes.support.options import check_choice
 
 MEASURES = ["RV", "BV", "MinRV", "MedRV"]
+_NEW_YORK = ("09:30", "16:00")
 _DAY = pd.Timedelta(days=1)
 # MedRV takes the median of three neighbouring returns.
 _FEWEST_RETURNS = 3
@@ -19,7 +22,7 @@ _FEWEST_RETURNS = 3
 def realized_measures(
     bars: pd.DataFrame | pd.Series,
     *,
-    session: tuple[str | time, str | time] = ("09:30", "16:00"),
+    session: tuple[str | time, str | time] = _NEW_YORK,
     stamp: Literal["auto", "start", "end"] = "auto",
 ) -> pd.DataFrame:
     """Compute realized variance, bipower variation, MinRV and MedRV for each day.
@@ -34,7 +37,8 @@ def realized_measures(
         A Series is taken as closes.
     session : pair of times
         Bars outside these hours are left out. Use ``("00:00", "24:00")`` for the whole day.
-        A session that crosses midnight belongs to the day on which it ends.
+        A session that crosses midnight belongs to the day on which it ends. There is a warning if
+        most bars fall outside the default hours, or outside hours of yours that they do not fill.
     stamp : {"auto", "start", "end"}
         Whether a bar's time is its start or its end, which decides the bars stamped exactly at
         the open and the close. ``"auto"`` takes it as the start if bars are stamped at the open.
@@ -81,6 +85,10 @@ def realized_measures(
             f"{session[1]}. Check that the bars are intraday, and that the session is on their "
             "clock."
         )
+    elapsed = (clock - day)[inside]
+    filled = elapsed.max() - elapsed.min() >= 0.75 * length
+    if session is _NEW_YORK or not filled:
+        _warn_if_mostly_outside(bars, inside, session)
     measures = pd.DataFrame.from_dict(rows, orient="index", columns=MEASURES).rename_axis("date")
     usual = int(pd.Series(counts)[measures.index].mode().max())
     short = {f"{date:%Y-%m-%d}": m for date, m in counts.items() if m < usual}
@@ -94,6 +102,20 @@ def realized_measures(
         message += f"; {outside:,} bar(s) left out as outside the session (stamp={stamp!r})"
     notice(message + ".")
     return measures
+
+
+def _warn_if_mostly_outside(bars: pd.DataFrame, inside: np.ndarray, session: tuple) -> None:
+    # Extended hours have more bars than the session, but little of the trade.
+    volume = bars["volume"].fillna(0).to_numpy() if "volume" in bars else np.zeros(len(bars))
+    if inside.mean() >= 0.5 or volume[inside].sum() > 0.75 * volume.sum():
+        return
+    warn(
+        f"{1 - inside.mean():.0%} of the bars fall outside the session {session[0]} to "
+        f"{session[1]} on their clock ({bars.index.tz or 'no time zone'}), and are left out. Give "
+        'the market\'s hours with session= (--session), such as ("00:00", "24:00") if it never '
+        "closes, or put the bars in its time zone with .tz_convert() (--timezone).",
+        DataWarning,
+    )
 
 
 def _measures(size: np.ndarray) -> list[float]:
@@ -118,8 +140,13 @@ def _session_hours(session: tuple[str | time, str | time]) -> tuple[pd.Timedelta
 
 
 def _checked_bars(bars: pd.DataFrame | pd.Series) -> pd.DataFrame:
-    if isinstance(bars, pd.Series):
+    if isinstance(bars := from_xarray(bars), pd.Series):
         bars = bars.to_frame("close")
+    if isinstance(bars, pd.DataFrame) and not isinstance(bars.index, pd.DatetimeIndex):
+        axis = TimeAxis(bars.index, "bars")
+        bars = bars.set_axis(axis.index)
+        if axis.dated and not isinstance(axis.index, pd.DatetimeIndex):
+            bars = bars.set_axis(axis.clock)
     if not isinstance(bars, pd.DataFrame) or not isinstance(bars.index, pd.DatetimeIndex):
         raise DataError("bars must be a DataFrame indexed by time, as dd.read_intraday gives.")
     bars = bars.rename(columns=lambda name: str(name).strip().lower())

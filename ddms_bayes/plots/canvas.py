@@ -1,5 +1,6 @@
 """What the figures share: their size, colours, time axis and saving."""
 
+from contextlib import suppress
 from os import PathLike
 from typing import Any
 
@@ -9,7 +10,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure, SubFigure
 
-from ddms_bayes.errors import StorageError
+from ddms_bayes.data.axis import TimeAxis
+from ddms_bayes.errors import DataError, StorageError
 
 REGIME_COLOURS = ("#0072B2", "#D55E00")
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
@@ -47,14 +49,13 @@ def new_figure(
 
 def time_axis(index: pd.Index) -> np.ndarray:
     """Return an index as values that Matplotlib can place: dates, numbers or positions."""
-    if isinstance(index, pd.PeriodIndex):
-        index = index.to_timestamp()
-    if isinstance(index, pd.DatetimeIndex):
-        return index.tz_localize(None).to_numpy()
-    placeable = index.dtype.kind in "iuf" or index.inferred_type == "date"
-    return (
-        index.to_numpy() if placeable and index.is_monotonic_increasing else np.arange(len(index))
-    )
+    with suppress(DataError):
+        if (axis := TimeAxis(index)).dated:
+            return axis.clock.to_numpy()
+        numbers = index.to_numpy() if index.dtype.kind == "f" else axis.numbers
+        if numbers is not None and np.all(np.diff(numbers) >= 0):
+            return numbers
+    return np.arange(len(index))
 
 
 def save_figure(figure: Figure, path: str | PathLike[str]) -> None:

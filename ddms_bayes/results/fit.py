@@ -198,15 +198,17 @@ class Fit(PointResult):
         """Return the estimates, the regimes and any cautions, to print or to show in Jupyter."""
         return summarise(self)
 
-    def update(self, new: Any) -> "Fit":
+    def update(self, new: Any, *, revise: bool = False) -> "Fit":
         """Return this fit with later observations taken in, and the parameters unchanged.
 
         Parameters
         ----------
         new : number, list, array or Series
             Dated values may repeat the fit's own, as a longer download does.
+        revise : bool
+            Whether values that differ from the old ones replace them. If not, they are refused.
         """
-        y = extend_series(self._y, new)
+        y = extend_series(self._y, new, revise=revise)
         check_size(len(y), self.spec.tau)
         return Fit(y, self.spec, self._outcome, self._provenance)
 

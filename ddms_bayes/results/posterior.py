@@ -292,7 +292,7 @@ class Posterior(Draws):
 
         return plot_modes(self._comparable, self._mode)
 
-    def update(self, new: Any) -> "Posterior":
+    def update(self, new: Any, *, revise: bool = False) -> "Posterior":
         """Return this posterior with later observations taken in, and the draws unchanged.
 
         The new values move the regime probabilities and the forecasts, not the parameters.
@@ -301,8 +301,10 @@ class Posterior(Draws):
         ----------
         new : number, list, array or Series
             Dated values may repeat the posterior's own, as a longer download does.
+        revise : bool
+            Whether values that differ from the old ones replace them. If not, they are refused.
         """
-        y = extend_series(self._y, new)
+        y = extend_series(self._y, new, revise=revise)
         check_size(len(y), self.spec.tau)
         return Posterior(y, self.spec, self._tree.copy(), self.run)
 

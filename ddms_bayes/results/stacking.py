@@ -74,9 +74,10 @@ class Stack:
         outlooks = [self.posteriors[name].outlook for name in used.index]
         return forecast_table(outlooks, used.tolist(), horizon, levels, self._y.index, dates, band)
 
-    def update(self, new: Any) -> "Stack":
+    def update(self, new: Any, *, revise: bool = False) -> "Stack":
         """Return this stack with later observations taken in; draws and weights are unchanged."""
-        return Stack({name: post.update(new) for name, post in self.posteriors.items()}, self.table)
+        later = {name: post.update(new, revise=revise) for name, post in self.posteriors.items()}
+        return Stack(later, self.table)
 
     def summary(self, horizon: int = 5) -> Summary:
         """Return the comparison, ``horizon`` periods of the forecast, and any problems."""

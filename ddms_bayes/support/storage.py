@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shutil
 from contextlib import suppress
 from datetime import date
@@ -18,6 +19,8 @@ import xarray as xr
 from ddms_bayes.errors import StorageError
 
 FORMAT_VERSION = 1
+# xarray's default, nanoseconds, reaches only from 1678 to 2262.
+_TIMES = xr.coders.CFDatetimeCoder(time_unit="us")
 _HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 
 
@@ -75,7 +78,7 @@ def read_tree(path: str | PathLike[str]) -> tuple[str, xr.DataTree, dict[str, An
     if not source.is_file():
         raise StorageError(f"Cannot load {path}: there is no such file.")
     try:
-        with xr.open_datatree(source, engine="h5netcdf") as opened:
+        with xr.open_datatree(source, engine="h5netcdf", decode_times=_TIMES) as opened:
             tree = opened.load()
     except (OSError, ValueError, KeyError, RuntimeError) as error:
         raise StorageError(
@@ -173,7 +176,8 @@ def _zone_name(index: pd.DatetimeIndex) -> str:
     filename = getattr(index.tz, "_filename", "")
     if not name and "zoneinfo/" in filename:
         name = filename.split("zoneinfo/")[-1]
-    return name or ("UTC" if str(index.tz) == "UTC" else index[-1].strftime("%z"))
+    offset = index[-1].strftime("%z")
+    return name or ("UTC" if str(index.tz) == "UTC" else f"{offset[:3]}:{offset[3:5]}")
 
 
 def _decode_level(values: np.ndarray, description: dict[str, Any]) -> pd.Index:
@@ -181,7 +185,9 @@ def _decode_level(values: np.ndarray, description: dict[str, Any]) -> pd.Index:
         case "datetime":
             index = pd.DatetimeIndex(values.astype(f"datetime64[{description['unit']}]"))
             if description["tz"]:
-                index = index.tz_localize("UTC").tz_convert(description["tz"])
+                # The first release wrote "+0530", which pandas reads as five hours.
+                zone = re.sub(r"^([+-]\d\d)(\d\d)$", r"\1:\2", description["tz"])
+                index = index.tz_localize("UTC").tz_convert(zone)
             # A custom calendar's name does not carry its holidays, so it may not fit the dates.
             with suppress(ValueError):
                 index = pd.DatetimeIndex(index, freq=description["freq"])

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from datetime import datetime, time
 from html import escape
 from textwrap import fill
 from typing import Any
@@ -73,7 +74,9 @@ def _cell(value: Any) -> str:
 
 def describe_label(label: Any) -> str:
     """Return an index label as text, without the midnight of a date."""
-    return str(label).replace(" 00:00:00", " ").strip()
+    if isinstance(label, datetime) and label is not pd.NaT and label.time() == time():
+        return str(label).partition(" ")[0]
+    return str(label).removesuffix(" 00:00:00").strip()
 
 
 def describe_sample(y: pd.Series) -> str:

@@ -272,7 +272,6 @@ def test_an_array_is_forecast_over_its_last_third():
         ({"workers": 0}, SpecError, "workers"),
         ({"y": pd.concat([COUNT, COUNT])}, DataError, "two values at 2020-01-06"),
         ({"y": 0 * COUNT}, DataError, "constant"),
-        ({"y": COUNT.rename(lambda day: str(day.date()))[::-1]}, DataError, "not in order"),
         ({"models": {}}, SpecError, "empty"),
         ({"models": {"g": "garch"}}, SpecError, "'g' must be a dd.Spec"),
         ({"models": {1: Witness()}}, SpecError, "name must be text"),

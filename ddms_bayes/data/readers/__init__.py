@@ -1,7 +1,8 @@
 """Readers for files of prices, returns, intraday bars and realized measures.
 
 A file passes through ``source`` (bytes), ``text`` or ``workbooks`` (a grid of cells), ``layout``
-(header and body) and ``records`` (one series, in time order) on its way to a reader.
+(header and body, with ``shape`` and ``surroundings``) and ``records`` (one series, in time order)
+on its way to a reader.
 """
 
 from ddms_bayes.data.readers.intraday import read_intraday

@@ -3,8 +3,9 @@
 from collections.abc import Iterable
 
 from ddms_bayes.data.readers.layout import Column
-from ddms_bayes.data.readers.names import fold, words
+from ddms_bayes.data.readers.names import words
 from ddms_bayes.data.readers.options import spell
+from ddms_bayes.data.spelling.patterns import fold
 from ddms_bayes.errors import DataError
 
 

@@ -49,13 +49,6 @@ def check_shape(rows: int, columns: int = 1) -> None:
         )
 
 
-def matches(cells: pd.Series, pattern: str) -> pd.Series:
-    """Mark the cells that match a pattern from end to end."""
-    # pandas would first parse the pattern in Python, which costs more than a small file's rows.
-    found = pc.match_substring_regex(pa.array(cells.array, pa.large_string()), f"^(?:{pattern})$")
-    return pd.Series(np.asarray(found, dtype=bool), cells.index)
-
-
 def share(cells: pd.Series, pattern: str) -> float:
     """Return the share of the non-empty cells, in a sample, that match the pattern."""
     filled = pc.filter(text := pa.array(cells.array), pc.not_equal(text, ""))

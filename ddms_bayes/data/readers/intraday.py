@@ -6,13 +6,13 @@ import pandas as pd
 
 from ddms_bayes.data.readers import meaning
 from ddms_bayes.data.readers.bars import name_bars
-from ddms_bayes.data.readers.grid import matches
 from ddms_bayes.data.readers.layout import Column
 from ddms_bayes.data.readers.names import words
 from ddms_bayes.data.readers.numbers import NUMBER_LIKE
 from ddms_bayes.data.readers.options import Options, spell
 from ddms_bayes.data.readers.records import Records, open_records
 from ddms_bayes.data.readers.source import Source
+from ddms_bayes.data.spelling.patterns import matches
 from ddms_bayes.errors import DataError
 
 _FIELDS = ("open", "high", "low", "close", "volume")
@@ -39,7 +39,7 @@ def read_intraday(
     Parameters
     ----------
     source : path, "-" or file object
-        Delimited text, Excel or Parquet.
+        Delimited text, Excel, Parquet or Stata.
     column : str or int, optional
         The column of closing prices.
     timezone : str, optional

@@ -1,6 +1,7 @@
 """Which column holds the series, whether it is prices or returns, and in which units."""
 
 import re
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -12,8 +13,12 @@ from ddms_bayes.data.readers.names import role, words
 from ddms_bayes.data.readers.numbers import is_missing
 from ddms_bayes.data.readers.options import spell
 from ddms_bayes.data.readers.records import Records
+from ddms_bayes.data.spelling.patterns import matches
 from ddms_bayes.errors import DataError, DataWarning, warn
 
+type Units = Literal["percent", "fraction"]
+
+_SCALES: dict[Units, int] = {"fraction": 1, "percent": 100}
 PRICE_ROLES = ("adjusted", "close", "price", "level")
 _KINDS = f"{spell('kind', 'prices')} or {spell('kind', 'returns')}"
 _UNITS = f"{spell('units', 'percent')} or {spell('units', 'fraction')}"
@@ -21,6 +26,8 @@ _UNITS = f"{spell('units', 'percent')} or {spell('units', 'fraction')}"
 # percent. A calm daily series in percent has about 0.3, and a wild one in fractions about 0.06.
 _DOUBTFUL_SIZES = {0.9: (0.005, 0.02), 20: (0.08, 0.2), 300: (0.15, 0.4), np.inf: (0.5, 1.5)}
 _ENOUGH_TO_JUDGE = 30
+# A move that the returns do not show. Ordinary dividends are smaller.
+_SMALLEST_SPLIT = 0.08
 
 
 def choose_column(records: Records, roles: tuple[str, ...]) -> Column:
@@ -52,6 +59,50 @@ def choose_column(records: Records, roles: tuple[str, ...]) -> Column:
         + ("These are measures of variance, which read_measures reads. " if measures else "")
         + "To use one of them anyway, name it with column= (--column)."
     )
+
+
+def series_values(records: Records, column: Column) -> pd.Series:
+    """Return a column's numbers. Among returns, a lone letter is a code for a missing one."""
+    cells = records.cells(column)
+    if column.role == "return":
+        cells = cells.mask(matches(cells, r"[A-Z]|\.[a-zA-Z]"), "")
+    return records.numbers(column, cells)
+
+
+def returns_past_splits(
+    records: Records, prices: Column, may_switch: bool
+) -> tuple[Column, Units] | None:
+    """Return the column of returns to read in place of unadjusted prices, and its units.
+
+    Such a column follows the prices on most rows, but not where they jump or turn negative.
+    """
+    if prices.role not in ("close", "price"):
+        return None
+    order = records.timeline.keys.sort_values(kind="stable").index
+    for column in (c for c in records.columns if c.role == "return"):
+        try:
+            level, returns = (series_values(records, c)[order] for c in (prices, column))
+        except DataError:
+            continue
+        ratio = level.abs() / level.abs().shift()
+        for units, scale in _SCALES.items():
+            # The returns may be simple or logarithmic.
+            given = (returns / scale).where(returns / scale > -1)
+            apart = np.minimum((ratio - 1 - given).abs(), (np.log(ratio[ratio > 0]) - given).abs())
+            odd = (apart > _SMALLEST_SPLIT) | (level < 0)
+            if not (odd.any() and apart.median() < (ratio - 1).abs().median() / 4):
+                continue
+            cause = f"the prices in column {prices} part from the returns on line {odd.idxmax()}"
+            if may_switch and records.options.column is None:
+                records.table.notes.append(f"{cause}, so the returns are read")
+                return column, units
+            warn(
+                f"{records.name}: {cause}, as at a split. To read the returns, give "
+                f"{spell('column', column.title)}.",
+                DataWarning,
+            )
+            return None
+    return None
 
 
 def _varying(records: Records, columns: list[Column]) -> list[Column]:

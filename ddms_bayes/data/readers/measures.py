@@ -48,7 +48,7 @@ def read_measures(
     Parameters
     ----------
     source : path, "-" or file object
-        Delimited text, Excel or Parquet.
+        Delimited text, Excel, Parquet or Stata.
     column : str or int, optional
         The one column to read. By default every column of numbers that is not named for prices,
         returns or volume, and is not a count.

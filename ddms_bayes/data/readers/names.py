@@ -1,15 +1,16 @@
 """What a column's name says about its content."""
 
 import re
-import unicodedata
 from functools import lru_cache
+
+from ddms_bayes.data.spelling.patterns import fold
 
 _CLOSE = (
     "close|closing|settle|settlement|schluss|schlusskurs|cloture|cierre|fechamento|chiusura|slot"
     "|slotkoers|zamkniecie|prccd|prccm|收盘|收盘价|終値|종가"
 )
 _RETURN = (
-    "returns?|rets?|retx|logrets?|logreturns?|lret|growth|pct|percent|rendite"
+    "returns?|(dly|mth)?ret[sx]?|logrets?|logreturns?|lret|growth|pct|percent|rendite"
     "|rendement|retorno|rendimiento"
 )
 # The first pattern to match a run of whole words gives the role.
@@ -17,13 +18,14 @@ _ROLES = {
     "other": r"pre|prev|previous|prior|factor|interest|openint|cap|shares|count|trades|wap|vwap"
     r"|[se]?ma ?\d+|sma|ema|lag|lagged|earnings|ratio"
     r"|^(per|weekday|regime|duration)$|^(?!.*(close|price|return)).*(dividends?|splits?|gains)",
-    "time": r"^(time|hour|zeit|uhrzeit|heure|hora|time of day)$",
-    "year": r"^(year|yr|jahr|annee)$",
-    "month": r"^(month|mo|monat|mois)$",
+    "time": r"^(time|hours?|hr|hh|zeit|uhrzeit|heure|hora|time of day)$",
+    "year": r"^(year|yr|yy|yyyy|jahr|annee)$",
+    "month": r"^(month|mon?|mth|mm|monat|mois)$",
     "quarter": r"^(quarter|qtr|quartal)$",
-    "day": r"^(day|tag|jour)$",
+    "day": r"^(day|dd|tag|jour)$",
     "date": r"dates?|datetime|timestamp|time|datum|fecha|datadate|caldt|dtyy(yy)?mmdd|period|week"
-    r"|^(data|dt|ds|ts|unix|epoch|日期|日付|дата)$",
+    r"|^(data|dt|ds|ts|unix|epoch|日期|日付|дата)$"
+    r"|^(yy(yy)?|year|yr) ?(mm?(dd)?|mo(n|nth)?|qq?|qtr|quarter)$",
     "counter": r"^(t|n|i|no|nr|obs|observation|index|idx|id|row|step|unnamed 0)$",
     "ticker": r"tickers?|symbol|^(tic|isin|ric|cusip|permno|stock|asset|security|instrument|name"
     r"|company|code|ts code|pair|sym)$",
@@ -44,15 +46,6 @@ _ROLES = {
 _JOINED = re.compile(r"\b(adj|open|high|low|close|last)(?=(un)?adj|open|high|low|close|price)")
 _INITIALS = {"o": "open", "h": "high", "l": "low", "c": "close", "v": "volume"}
 TIME_ROLES = frozenset({"date", "time", "year", "month", "quarter", "day"})
-
-
-def fold(text: str) -> str:
-    """Drop letter case, accents and stray spaces."""
-    if not text.isascii():
-        text = "".join(
-            c for c in unicodedata.normalize("NFD", text) if not unicodedata.combining(c)
-        )
-    return " ".join(unicodedata.normalize("NFKC", text).casefold().split())
 
 
 def words(name: str) -> str:

@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from ddms_bayes.data.readers.grid import matches
 from ddms_bayes.data.readers.options import spell
+from ddms_bayes.data.spelling.patterns import matches
 from ddms_bayes.errors import DataError
 
 # Patterns here run in both Python's engine and Arrow's, so they use no look-around.

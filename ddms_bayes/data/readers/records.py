@@ -7,6 +7,7 @@ from functools import cached_property
 
 import pandas as pd
 
+from ddms_bayes.data.axis import INTRADAY, TimeAxis
 from ddms_bayes.data.readers import numbers, workbooks
 from ddms_bayes.data.readers.columns import listing
 from ddms_bayes.data.readers.grid import share
@@ -14,11 +15,12 @@ from ddms_bayes.data.readers.layout import Column, Table, find_table
 from ddms_bayes.data.readers.names import TIME_ROLES
 from ddms_bayes.data.readers.options import Options, spell
 from ddms_bayes.data.readers.source import Source, load, source_name
-from ddms_bayes.data.readers.text import read_text
+from ddms_bayes.data.readers.text import GUESSED_ENCODING, read_text
 from ddms_bayes.data.readers.tickers import select_block, select_columns, select_rows
 from ddms_bayes.data.readers.timeline import Timeline, find_timeline
 from ddms_bayes.errors import DataError, DataWarning, LimitError, notice, warn
 from ddms_bayes.support.limits import check_size
+from ddms_bayes.support.summary import describe_label
 
 
 @dataclass
@@ -40,10 +42,7 @@ class Records:
     @cached_property
     def intraday(self) -> bool:
         """Whether most days have rows at several times."""
-        if not self.dated:
-            return False
-        keys = self.timeline.keys
-        return bool(keys.nunique() >= 1.5 * keys.dt.normalize().nunique())
+        return self.dated and TimeAxis(pd.Index(self.timeline.keys)).freq == INTRADAY
 
     def cells(self, column: Column) -> pd.Series:
         """Return a column's text, by line."""
@@ -111,14 +110,19 @@ class Records:
         index = pd.Index(keys.to_numpy(), name=self._index_name())
         return values.set_axis(index).sort_index()
 
+    def check_periods(self, index: pd.Index, advice: str) -> None:
+        """Warn of two rows in one period, and of long gaps."""
+        if self.dated:
+            axis = TimeAxis(index, self.name)
+            axis.warn_of_repeated_periods()
+            axis.warn_of_gaps(advice)
+
     def _check_calendar(self, keys: pd.Series) -> None:
-        # East of Greenwich, Monday's midnight falls on UTC's Sunday.
-        weekday = keys.dt.day_of_week
-        early = (weekday == 6) & (keys.dt.hour >= 11)
-        if self.timeline.utc and early.any() and not (weekday == 5).any():
+        if self.timeline.utc and (row := TimeAxis(pd.Index(keys)).early_row()) is not None:
             warn(
-                f"{self.name}: line {early.idxmax()} falls on a Sunday in UTC, so the dates may be "
-                f"a day early. Give the market's zone, as in {spell('timezone', 'Asia/Tokyo')}.",
+                f"{self.name}: line {keys.index[row]} falls on a {keys.iloc[row]:%A} in UTC, "
+                "so the dates may be a day early. Give the market's zone, as in "
+                f"{spell('timezone', 'Asia/Tokyo')}.",
                 DataWarning,
             )
 
@@ -132,7 +136,7 @@ class Records:
         first = keys.index[keys == keys[second]][0]
         differs = (values.loc[first].fillna(0) != values.loc[second].fillna(0)).idxmax()
         return DataError(
-            f"{_when(keys[second])} appears twice with different values (a duplicate): "
+            f"{describe_label(keys[second])} appears twice with different values (a duplicate): "
             f"{values.at[first, differs]:.12g} on line {first} and "
             f"{values.at[second, differs]:.12g} on line {second}. Remove one of the lines or, if "
             "the file holds several series, choose one with ticker= (--ticker)."
@@ -140,7 +144,7 @@ class Records:
 
     def announce(self, index: pd.Index, what: str) -> None:
         """Say in one line what was read."""
-        span = f"{_when(index[0])} to {_when(index[-1])}"
+        span = f"{describe_label(index[0])} to {describe_label(index[-1])}"
         if not self.dated:
             span = f"observations {span}" if self.timeline.columns else "no dates, in file order"
         counts = {**self.skipped, "empty or not data": self.table.skipped}
@@ -153,10 +157,6 @@ class Records:
         )
 
 
-def _when(key: object) -> str:
-    return str(key).removesuffix(" 00:00:00")
-
-
 @contextmanager
 def open_records(source: Source, options: Options, bars: bool = False) -> Iterator[Records]:
     """Read a file's rows, and put its name on any error raised while they are in use.
@@ -165,8 +165,11 @@ def open_records(source: Source, options: Options, bars: bool = False) -> Iterat
     """
     name = source_name(source)
     one_series = not bars and options.ticker is None
+    notes: list[str] = []
     try:
-        table = select_block(_load_table(source, options, one_series), options)
+        table = _load_table(source, options, one_series)
+        notes = table.notes if not all(c.title.isascii() for c in table.columns) else []
+        table = select_block(table, options)
         chosen = select_rows(table, options.ticker)
         table = chosen or table
         if not bars:
@@ -177,7 +180,14 @@ def open_records(source: Source, options: Options, bars: bool = False) -> Iterat
             columns = select_columns(columns, options.ticker)
         yield Records(name, table, timeline, columns, options)
     except (DataError, LimitError) as error:
-        raise type(error)(f"{name}: {error}") from None
+        advice = ""
+        if GUESSED_ENCODING in notes:
+            advice = (
+                " The file is not UTF-8, so its names may be garbled: give its encoding, as in "
+                f"{spell('encoding', 'gbk')}, cp1251 or shift_jis."
+            )
+        kind = LimitError if isinstance(error, LimitError) else DataError
+        raise kind(f"{name}: {error}{advice}") from None
 
 
 def _load_table(source: Source, options: Options, one_series: bool) -> Table:
@@ -188,6 +198,8 @@ def _load_table(source: Source, options: Options, one_series: bool) -> Table:
         raise DataError("sheet= (--sheet) was given, but this is not an Excel workbook.")
     if isinstance(content, bytes) and content.startswith(workbooks.PARQUET_MAGIC):
         return find_table(workbooks.read_parquet(content))
+    if isinstance(content, bytes) and workbooks.STATA_MAGIC.match(content):
+        return find_table(workbooks.read_stata(content))
     return find_table(read_text(content, options, one_series))
 
 

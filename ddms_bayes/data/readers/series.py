@@ -15,6 +15,7 @@ from ddms_bayes.support.options import check_choice
 
 # Research data sets put these for a missing return.
 _SENTINELS = (-99.99, -99.0, -999.0, -999.99, -9999.0, -99999.0)
+_CODES = (-44.0, -55.0, -66.0, -77.0, -88.0)
 # Beyond any day's move or usual split, and short of a slipped decimal mark.
 _SUSPECT_FACTOR = 50
 
@@ -41,7 +42,7 @@ def read_returns(
     Parameters
     ----------
     source : path, "-" or file object
-        Delimited text, Excel or Parquet. ``"-"`` is standard input.
+        Delimited text, Excel, Parquet or Stata. ``"-"`` is standard input.
     column : str or int, optional
         The column's name, or its number counting from 1. By default the adjusted close, else
         the close, else a column named for prices or returns, else the only one with numbers.
@@ -93,6 +94,8 @@ def read_returns(
         if kind != "prices" and (kind or units):
             roles = ("return", *meaning.PRICE_ROLES)
         chosen = meaning.choose_column(records, roles)
+        if better := meaning.returns_past_splits(records, chosen, kind is None):
+            chosen, units = better[0], units or better[1]
         values = _values(records, chosen)
         held = kind or meaning.guess_kind(records, chosen, values.mask(values.isin(_SENTINELS)))
         if held != "prices":
@@ -128,7 +131,7 @@ def read_prices(
     Parameters
     ----------
     source : path, "-" or file object
-        Delimited text, Excel or Parquet.
+        Delimited text, Excel, Parquet or Stata.
     column : str or int, optional
         The column of prices. By default the adjusted close, else the close.
     date_column, dayfirst, timezone, decimal, delimiter, encoding, sheet, ticker : optional
@@ -163,7 +166,7 @@ def read_prices(
 
 
 def _values(records: Records, column: Column) -> pd.Series:
-    values = records.numbers(column)
+    values = meaning.series_values(records, column)
     if values.isna().all():
         raise DataError(f"column {column} has no values. Choose another with column= (--column).")
     return values
@@ -173,6 +176,10 @@ def _prices(records: Records, column: Column, values: pd.Series, advice: str = "
     meaning.check_prices(records, column, values, advice)
     present = records.drop_missing(values.to_frame(), values.notna(), "a price")
     prices = records.in_order(present).iloc[:, 0]
+    records.check_periods(
+        prices.index,
+        "The whole move across it becomes one return. Fill in the rows, or use one side of it.",
+    )
     jumps = np.flatnonzero(np.abs(np.diff(np.log(prices))) > np.log(_SUSPECT_FACTOR))
     if len(jumps):
         before, after = prices.iloc[jumps[0] : jumps[0] + 2]
@@ -199,6 +206,9 @@ def _from_returns(
     # In a series that really is this wild, they are values.
     if values[~values.isin(_SENTINELS)].abs().max() < 90:
         values = values.mask(values.isin(_SENTINELS))
+    # These could be returns in percent, but not among fractions.
+    if values[~values.isin(_CODES)].abs().max() < 10:
+        values = values.mask(values.isin(_CODES))
     origin = f"column {column}, in percent"
     if (units or meaning.guess_units(records, column, values)) == "fraction":
         values, origin = 100 * values, f"column {column}, fractions multiplied by 100"
@@ -212,6 +222,10 @@ def _from_returns(
     returns = records.in_order(values.to_frame()).iloc[:, 0]
     kept = returns.loc[returns.first_valid_index() : returns.last_valid_index()]
     records.skipped["without a return"], returns = len(returns) - len(kept), kept
+    records.check_periods(
+        returns.index,
+        "The returns on either side are taken for neighbours. Add the rows, with empty values.",
+    )
     if missing := int(returns.isna().sum()):
         records.table.notes.append(f"{missing:,} missing, kept as unobserved")
     return returns, origin

@@ -7,10 +7,10 @@ from collections.abc import Iterable, Iterator
 from itertools import islice, pairwise
 from statistics import mode
 
-from ddms_bayes.data.readers.dates import DATE_LIKE
 from ddms_bayes.data.readers.grid import Grid, check_shape, collect, split_unquoted
 from ddms_bayes.data.readers.numbers import NUMBER_LIKE
 from ddms_bayes.data.readers.options import Options, spell
+from ddms_bayes.data.spelling.stamps import DATE_LIKE
 from ddms_bayes.errors import DataError, LimitError, SpecError
 from ddms_bayes.support.limits import MAX_OBSERVATIONS
 
@@ -24,6 +24,7 @@ _MARKS = {
 _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 # Room for titles, headers and footers, when lines are counted before they are read.
 _OTHER_LINES = 1000
+GUESSED_ENCODING = "not UTF-8, so decoded as Windows-1252"
 _ONE_COLUMN = "\x1f"
 # With spaces for a delimiter, these still make one cell.
 _SPACED_CELL = re.compile(
@@ -39,8 +40,8 @@ def read_text(content: bytes | str, options: Options, one_series: bool) -> Grid:
     text = text.lstrip("\ufeff").rstrip("\x1a\x00")
     if re.search(r"[\x00-\x08\x0e-\x19]", text[:65536]):
         raise DataError(
-            "this is a binary file, not CSV, Excel or Parquet. If it is text, give its "
-            f"encoding, as in {spell('encoding', 'utf-16')}."
+            "this is a binary file, not CSV, Excel, Parquet or Stata. Export it as CSV or, if it "
+            f"is text, give its encoding, as in {spell('encoding', 'utf-16')}."
         )
     if re.match(r'(?i)\s*(<(!doctype|html|\?xml|table|head)|\{\s*"|\[\s*[\[{]|%PDF)', text):
         raise DataError("this is HTML, XML, JSON or PDF, not a table. Save the data as CSV.")
@@ -98,7 +99,7 @@ def _decode(content: bytes, encoding: str | None, notes: list[str]) -> str:
                 f"{spell('encoding', 'cp1252')}."
             ) from None
     # Digits and delimiters are the same in every code page, so a wrong guess garbles only names.
-    notes.append("not UTF-8, so decoded as Windows-1252")
+    notes.append(GUESSED_ENCODING)
     return content.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
 
 
@@ -184,6 +185,16 @@ def _split(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
 
 
 def _split_on_spaces(text: str) -> Iterator[tuple[int, list[str]]]:
+    def split(line: str) -> list[str]:
+        return [a or b for a, b in _SPACED_CELL.findall(line.replace("# ", "#", 1))]
+
+    width = mode([len(split(line)) for line in islice(_lines(text), 500) if line.strip()] or [0])
     for number, line in enumerate(_lines(text), start=1):
-        cells = _SPACED_CELL.findall(line.replace("# ", "#", 1))
-        yield number, [quoted or bare for quoted, bare in cells]
+        cells = split(line)
+        # In a header that is set out in columns, one space may lie within a name: "Lo 30".
+        if len(cells) >= width and re.match(r"\s*[^\W\d]", line) and '"' not in line:
+            names = re.split(r"\s{2,}", line.strip())
+            nameless_dates = line.startswith("   ") and len(names) == width - 1
+            if len(names) == width or nameless_dates:
+                cells = names
+        yield number, cells

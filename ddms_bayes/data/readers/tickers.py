@@ -5,12 +5,13 @@ from dataclasses import replace
 from itertools import pairwise
 
 from ddms_bayes.data.readers.columns import find_column, listing
-from ddms_bayes.data.readers.dates import DATE_LIKE
 from ddms_bayes.data.readers.grid import share
 from ddms_bayes.data.readers.layout import Column, Table
-from ddms_bayes.data.readers.names import fold, words
+from ddms_bayes.data.readers.names import words
 from ddms_bayes.data.readers.numbers import MISSING, NUMBER_LIKE
 from ddms_bayes.data.readers.options import Options, spell
+from ddms_bayes.data.spelling.patterns import fold
+from ddms_bayes.data.spelling.stamps import DATE_LIKE
 from ddms_bayes.errors import DataError
 
 

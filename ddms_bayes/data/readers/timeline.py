@@ -1,22 +1,28 @@
 """Find the columns that say when each row is: dates, times, or observation numbers."""
 
+import re
 from dataclasses import dataclass
 
 import pandas as pd
 
 from ddms_bayes.data.readers.columns import find_column
-from ddms_bayes.data.readers.dates import DATE_LIKE, TIME_LIKE, YEAR_MONTH, parse_stamps
-from ddms_bayes.data.readers.grid import matches, share
+from ddms_bayes.data.readers.grid import share
 from ddms_bayes.data.readers.layout import Column, Table
-from ddms_bayes.data.readers.names import TIME_ROLES
+from ddms_bayes.data.readers.names import TIME_ROLES, words
 from ddms_bayes.data.readers.numbers import NUMBER_LIKE
 from ddms_bayes.data.readers.options import Options
-from ddms_bayes.errors import DataWarning, warn
+from ddms_bayes.data.spelling.numbered import YEAR, YEAR_MONTH, spell_periods
+from ddms_bayes.data.spelling.patterns import matches
+from ddms_bayes.data.spelling.stamps import DATE_LIKE, TIME_LIKE, read_stamps, written_frequency
+from ddms_bayes.errors import DataError, DataWarning, warn
 
 # Years, months such as 195104, Excel day numbers and Unix times: dates only if the name says so.
-_DATE_NUMBER = r"(?:1[6-9]|20)\d\d|\d{6}|[1-6]\d{4}(?:[.,]\d+)?|\d{8,19}(?:\.\d+)?"
+_DATE_NUMBER = rf"{YEAR}(?:[.,]\d+)?|" + r"\d{6}|[1-6]\d{4}(?:[.,]\d+)?|\d{8,19}(?:\.\d+)?"
 _COUNT = r"\d{1,7}(?:\.0+)?"
 _UNIX_TIME = r"1\d{9}(?:\.\d+|\d{3}|\d{6}|\d{9})?"
+_DATE_PARTS = {"year": YEAR, "month": "0?[1-9]|1[0-2]", "day": r"0?[1-9]|[12]\d|3[01]"}
+_CLOCK_PARTS = ("hours?|hr|hh?", "minutes?|mins?|mm?", "seconds?|secs?|ss?")
+_SIXTY = r"[0-5]?\d(?:\.\d+)?"
 _CLOCK_NUMBER = r"[0-2]?\d[0-5]\d(?:[0-5]\d)?|0"
 
 
@@ -48,12 +54,56 @@ def find_timeline(table: Table, options: Options) -> Timeline:
     else:
         _warn_of_unread_dates(table)
         return Timeline(pd.Series(range(len(cells)), index=cells.index), [])
-    if clock := _time_column(table, text, used):
+    if clock := _time_columns(table, text, used):
         # Excel stores a date as its midnight.
-        text = text.str.removesuffix(" 00:00:00") + " " + _clock_text(cells[clock.position])
-        text, used = text.str.strip(), [*used, clock]
-    stamps = parse_stamps(text, str(used[0]), options, table.notes)
-    return Timeline(stamps.times, used + counters, stamps.utc)
+        text = text.str.removesuffix(" 00:00:00") + " " + _clock_text(table, clock)
+        text, used = text.str.strip(), [*used, *clock]
+    _refuse_mixed_periods(table, text, used)
+    times, utc = _local_times(text, used[0], options, table.notes)
+    return Timeline(times, used + counters, utc)
+
+
+def _local_times(
+    cells: pd.Series, column: Column, options: Options, notes: list[str]
+) -> tuple[pd.Series, bool]:
+    """Return wall-clock times, and whether the clock is UTC's only for want of a zone."""
+    times, offsets = read_stamps(cells, options.dayfirst, notes)
+    if len(bad := cells[times.isna()]):
+        fault = f"{bad.iloc[0][:60]!r} is not a date" if bad.iloc[0] else "the date is missing"
+        order = {None: "", True: " (read day first)", False: " (read month first)"}
+        raise DataError(
+            f"line {bad.index[0]}: {fault} in column {column}{order[options.dayfirst]}. Mend or "
+            "remove the line, or name the column of dates with date_column= (--date-column)."
+        )
+    if offsets is None or offsets.isna().all():
+        return times, False
+    if options.timezone is None:
+        return times, bool((offsets == 0).all())
+    notes.append(f"times converted to {options.timezone}")
+    instants = (times - pd.to_timedelta(offsets, unit="min")).dt.tz_localize("UTC")
+    local = instants.dt.tz_convert(options.timezone).dt.tz_localize(None)
+    return local.fillna(times).astype("datetime64[us]"), False
+
+
+def _refuse_mixed_periods(table: Table, cells: pd.Series, used: list[Column]) -> None:
+    """Refuse years among quarters or months, and name the column that tells them apart."""
+    if cells.str.len().min() > 9:
+        return
+    kinds = written_frequency(cells)
+    firsts = kinds[kinds != "D"].drop_duplicates()
+    if len(firsts) < 2:
+        return
+    words = {"Y": "annual", "Q": "quarterly", "M": "monthly"}
+    found = " and ".join(f"{words[k]} rows ({cells[n]!r} on line {n})" for n, k in firsts.items())
+    telling = (
+        column
+        for column in table.columns
+        if (pd.factorize(table.cells[column.position])[0] == pd.factorize(kinds)[0]).all()
+    )
+    raise DataError(
+        f"column {next(telling, used[0])} holds both {found}. A series has one frequency: keep "
+        "only the rows of one."
+    )
 
 
 def _warn_of_unread_dates(table: Table) -> None:
@@ -94,8 +144,11 @@ def _is_counter(table: Table, column: Column) -> bool:
 def _is_numbered_time(table: Table, column: Column) -> bool:
     """Whether numbers that no name calls dates can be nothing else."""
     cells = table.cells[column.position]
-    if share(cells, _UNIX_TIME) > 0.5 or share(cells, YEAR_MONTH) == 1:
+    if share(cells, _UNIX_TIME) > 0.5 or share(cells, YEAR_MONTH) > 0.8:
         return True
+    # Prices near 2000 may be written like 2001.03 too, but not in every month of a year.
+    if cells.nunique() >= 12 and spell_periods(cells) is not None:
+        return bool(cells.str[:4].astype(int).diff().abs().max() == 1)
     if not matches(cells, r"[2-4]\d{4}(?:\.\d+)?").all():
         return False
     # Excel's day numbers step by minutes, days, weeks or months, and unlike a count leave gaps.
@@ -133,7 +186,7 @@ def _date_column(table: Table, counters: list[Column]) -> Column | None:
 
 def _split_date(table: Table) -> tuple[pd.Series, list[Column]] | None:
     """Join a year, a month or quarter, and a day that have a column each."""
-    named = {column.role: column for column in table.columns}
+    named = {column.role: column for column in reversed(table.columns)} | _unnamed_parts(table)
     if "year" not in named or any(share(table.cells[j], DATE_LIKE) > 0.5 for j in table.cells):
         return None
     for roles in (("month", "day"), ("month",), ("quarter",)):
@@ -143,27 +196,62 @@ def _split_date(table: Table) -> tuple[pd.Series, list[Column]] | None:
             if roles == ("quarter",):
                 return year + "Q" + rest[0].str.lstrip("Qq"), used
             return year.str.cat(rest, sep="-"), used
+    # Whatever its name, a column of M01 or Q1 completes the year.
+    for column in table.columns:
+        if share(periods := table.cells[column.position], r"[MQ]\d\d?") > 0.5:
+            return table.cells[named["year"].position] + periods, [named["year"], column]
     return None
 
 
-def _time_column(table: Table, days: pd.Series, used: list[Column]) -> Column | None:
+def _unnamed_parts(table: Table) -> dict[str | None, Column]:
+    """Know a date's parts by their values, where they have no names or only initials."""
+    found: dict[str | None, Column] = {}
+    for column, (part, form) in zip(table.columns[:-1], _DATE_PARTS.items(), strict=False):
+        cells = table.cells[column.position]
+        if (len(column.name) > 1 and column.role != part) or not matches(cells, form).all():
+            break
+        if part == "year" and cells.is_unique:
+            break
+        found[part] = column
+    if len(found) == 2 and not found["month"].role and found["month"].name.lower() != "m":
+        values = table.cells[found["month"].position]
+        found["quarter" if share(values, "[1-4]") == 1 else "month"] = found.pop("month")
+    return found if len(found) > 1 else {}
+
+
+def _time_columns(table: Table, days: pd.Series, used: list[Column]) -> list[Column]:
+    """Return the column of times of day, or those of the hour, the minute and the second."""
     if days.str.removesuffix(" 00:00:00").str.contains(":").any():
-        return None
+        return []
+    split: list[Column] = []
+    for name in _CLOCK_PARTS:
+        named = [c for c in table.columns if re.fullmatch(name, words(c.name)) and c not in used]
+        if days.is_unique or not named or share(table.cells[named[0].position], _SIXTY) < 1:
+            break
+        split.append(named[0])
+    if split:
+        return split
     for column in table.columns:
         cells = table.cells[column.position]
         if column in used:
             continue
         if share(cells, TIME_LIKE + ".{0,10}") > 0.5:
-            return column
+            return [column]
         follows = not column.name and column.position == used[-1].position + 1
         possible = column.role == "time" or (follows and len(table.columns) > 5)
         if possible and share(cells, _CLOCK_NUMBER) > 0.9 and not days.is_unique:
-            return column
-    return None
+            return [column]
+    return []
 
 
-def _clock_text(cells: pd.Series) -> pd.Series:
-    """Put the colons into times written as 930 or 093000."""
+def _clock_text(table: Table, columns: list[Column]) -> pd.Series:
+    """Put the colons into times that are split over columns, or written as 930 or 093000."""
+    cells, *rest = (table.cells[column.position] for column in columns)
+    if rest or (
+        re.fullmatch(_CLOCK_PARTS[0], words(columns[0].name)) and share(cells, _SIXTY) == 1
+    ):
+        padded = [part.str.replace(r"^(\d)\b", r"0\1", regex=True) for part in rest]
+        return cells.str.cat(padded, sep=":") if rest else cells + ":00"
     if not matches(cells, r"\d+").all():
         return cells
     cells = cells.str.zfill(6) if cells.str.len().max() > 4 else cells.str.zfill(4) + "00"

@@ -1,4 +1,4 @@
-"""Excel and Parquet files, as grids of text."""
+"""Excel, Parquet and Stata files, as grids of text."""
 
 import datetime as dt
 import io
@@ -16,6 +16,8 @@ from ddms_bayes.errors import DataError, DDMSError
 
 EXCEL_MAGIC = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 PARQUET_MAGIC = b"PAR1"
+# Before Stata 13 a file began with its version, its byte order and a 1.
+STATA_MAGIC = re.compile(rb"<stata_dta>|[\x66-\x73][\x00-\x02]\x01")
 
 type _Rows = Iterable[Iterable[tuple[Any, str]]]
 
@@ -121,6 +123,23 @@ def read_parquet(content: bytes) -> Grid:
         raise
     except (pa.ArrowException, OSError, ValueError) as error:
         raise DataError(f"this is not a readable Parquet file ({error}).") from None
+    return _frame_grid(frame)
+
+
+def read_stata(content: bytes) -> Grid:
+    """Read a Stata file. Its dates become dates, and its labelled values their labels."""
+    try:
+        with warnings.catch_warnings():
+            # pandas warns when it falls back on Latin-1, which garbles only names.
+            warnings.simplefilter("ignore")
+            frame = pd.read_stata(io.BytesIO(content))
+    except Exception as error:  # pandas has many ways to fail on a damaged file.
+        raise DataError(f"this Stata file cannot be read ({error}). Export it as CSV.") from None
+    check_shape(*frame.shape)
+    return _frame_grid(frame.reset_index(drop=True))
+
+
+def _frame_grid(frame: pd.DataFrame) -> Grid:
     columns = list(frame.items())
     if not isinstance(frame.index, pd.RangeIndex):
         levels = map(frame.index.get_level_values, range(frame.index.nlevels))

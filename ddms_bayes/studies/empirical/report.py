@@ -8,8 +8,8 @@ from typing import Any
 import pandas as pd
 
 from ddms_bayes.evaluation.proxies import SQUARED_RETURN
-from ddms_bayes.evaluation.schedule import label
 from ddms_bayes.studies.empirical import design
+from ddms_bayes.support.summary import describe_label as label
 
 _TITLE = "One-day volatility forecasts of duration-dependent Markov-switching models"
 _STYLE = """

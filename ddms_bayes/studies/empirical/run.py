@@ -10,9 +10,10 @@ from ddms_bayes.data.series import as_series
 from ddms_bayes.errors import DataError, SpecError, notice
 from ddms_bayes.evaluation.backtest import backtest
 from ddms_bayes.evaluation.proxies import as_proxies
-from ddms_bayes.evaluation.schedule import label, span
+from ddms_bayes.evaluation.schedule import span
 from ddms_bayes.studies.empirical import design
 from ddms_bayes.studies.empirical.result import EmpiricalStudy
+from ddms_bayes.support.summary import describe_label as label
 
 # The fluctuation test's window is a tenth of the days.
 FEWEST_DAYS = 20

@@ -1,15 +1,13 @@
-"""Time stamps: a day, perhaps a time, perhaps an offset; or a count of seconds or days."""
+"""Time stamps: a day, perhaps a time, perhaps an offset."""
 
-from dataclasses import dataclass
-
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ddms_bayes.data.readers.days import parse_days
-from ddms_bayes.data.readers.grid import matches
-from ddms_bayes.data.readers.options import Options
-from ddms_bayes.errors import DataError
+from ddms_bayes.data.spelling.days import parse_days
+from ddms_bayes.data.spelling.numbered import YEAR_MONTH, from_counts, spell_periods
+from ddms_bayes.data.spelling.patterns import matches
 
 _WORD = "[A-Za-zÀ-ÿ]{3,10}"
 _DAY = (
@@ -20,11 +18,12 @@ _DAY = (
     r"|(?:1[89]|20)\d\d[01]\d[0-3]\d)"
 )
 _MONTH = "(?i:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-zA-Z]{0,6}"
+_QUARTER = r"\d{4}[-/ :.]?[Qq]\d\d?|[Qq]\d[-/ ']*\d{2,4}|\d[Qq] ?\d{2,4}"
 _PERIOD = (
-    r"\d{4}[-/ :.]?[QqMm]\d\d?|[Qq]\d[-/ ']*\d{2,4}|\d[Qq] ?\d{2,4}|\d{4}[-/]\d\d?|\d\d?[-/]\d{4}"
+    rf"{_QUARTER}|"
+    r"\d{4}[-/ :.]?[Mm]\d\d?|\d{4}[-/:]\d\d?|\d\d?[-/]\d{4}"
     rf"|{_MONTH}[-/., ']+\d{{2,4}}|\d{{4}}[-/ ]{_MONTH}"
 )
-YEAR_MONTH = r"(?:1[6-9]|20)\d\d(?:0[1-9]|1[0-2])"
 TIME_LIKE = r"\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)?(?: ?[AaPp]\.?[Mm]\.?)?"
 _ZONE = r"(?: ?(?:Z|[A-Z]{2,5}))?(?: ?[+-]\d\d?(?::?\d\d)?)?"
 DATE_LIKE = (
@@ -39,62 +38,26 @@ _PARTS = (
     r" ?(?:(?P<sign>[+-])(?P<oh>\d\d?):?(?P<om>\d\d)?)?"
     r"(?P<year> \d{4})?(?: ?[(\[].*| [A-Za-z]+/[A-Za-z_]+)?)?$"
 )
-_UNIX_UNITS = {"s": 1e11, "ms": 1e14, "us": 1e17, "ns": 9e18}
 
 
-@dataclass
-class Stamps:
-    """Wall-clock times by line. ``utc`` is set if the clock is UTC's only for want of a zone."""
-
-    times: pd.Series
-    utc: bool = False
-
-
-def parse_stamps(cells: pd.Series, name: str, options: Options, notes: list[str]) -> Stamps:
-    """Convert a column of dates or times. A cell that is neither is an error."""
-    offsets = None
+def read_stamps(
+    cells: pd.Series, dayfirst: bool | None, notes: list[str]
+) -> tuple[pd.Series, pd.Series | None]:
+    """Return the cells' local times, NaT if unreadable, and any offsets from UTC in minutes."""
     if matches(cells, _ISO).all():
-        times = pd.to_datetime(cells, format="ISO8601", errors="coerce")
-    elif (counted := _from_counts(cells, notes)) is not None:
-        times, offsets = counted
+        times, offsets = pd.to_datetime(cells, format="ISO8601", errors="coerce"), None
+    elif (periods := spell_periods(cells)) is not None:
+        times, offsets = _from_text(periods, dayfirst, notes)
     else:
-        times, offsets = _from_text(cells, options.dayfirst, notes)
-    if len(bad := cells[times.isna()]):
-        fault = f"{bad.iloc[0][:60]!r} is not a date" if bad.iloc[0] else "the date is missing"
-        order = {None: "", True: " (read day first)", False: " (read month first)"}
-        raise DataError(
-            f"line {bad.index[0]}: {fault} in column {name}{order[options.dayfirst]}. Mend or "
-            "remove the line, or name the column of dates with date_column= (--date-column)."
-        )
-    times = times.astype("datetime64[us]")
-    if offsets is None or offsets.isna().all():
-        return Stamps(times)
-    if options.timezone is None:
-        return Stamps(times, utc=bool((offsets == 0).all()))
-    notes.append(f"times converted to {options.timezone}")
-    instants = (times - pd.to_timedelta(offsets, unit="min")).dt.tz_localize("UTC")
-    local = instants.dt.tz_convert(options.timezone).dt.tz_localize(None)
-    return Stamps(local.fillna(times).astype("datetime64[us]"))
+        times, offsets = from_counts(cells, notes) or _from_text(cells, dayfirst, notes)
+    return times.astype("datetime64[us]"), offsets
 
 
-def _from_counts(cells: pd.Series, notes: list[str]) -> tuple[pd.Series, pd.Series | None] | None:
-    """Read Excel's day numbers and Unix times, or return ``None`` for anything else."""
-    serial = matches(cells, r"[1-6]\d{4}(?:[.,]\d+)?")
-    unix = matches(cells, r"\d{9,19}(?:\.\d+)?")
-    compact = matches(cells, r"(?:19|20)\d\d[01]\d[0-3]\d(?:\d{4}|\d{6})")
-    if serial.mean() > 0.5:
-        notes.append("dates read as Excel day numbers")
-        days = cells.where(serial).str.replace(",", ".").astype("float64")
-        return pd.Timestamp("1899-12-30") + pd.to_timedelta((days * 86400).round(), unit="s"), None
-    if unix.mean() <= 0.5 or compact.mean() > 0.5:
-        return None
-    counts = cells.where(matches(cells, r"-?\d{1,19}(?:\.\d+)?")).astype("float64")
-    unit = next((u for u, most in _UNIX_UNITS.items() if counts.median() < most), "ns")
-    notes.append("dates read as Unix times")
-    times = pd.to_datetime(
-        counts.where(counts.abs() < _UNIX_UNITS[unit]), unit=unit, errors="coerce"
-    )
-    return times.dt.round("ms"), pd.Series(0.0, index=cells.index)
+def written_frequency(cells: pd.Series) -> pd.Series:
+    """Return "Y", "Q" or "M" for each cell that names a year, quarter or month, and else "D"."""
+    forms = {"Y": r"\d{4}", "Q": _QUARTER, "M": f"{_PERIOD}|{YEAR_MONTH}"}
+    found = np.select([matches(cells, form) for form in forms.values()], list(forms), "D")
+    return pd.Series(found, cells.index)
 
 
 def _punctuate(cells: pd.Series) -> pd.Series:

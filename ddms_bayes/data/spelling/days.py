@@ -6,8 +6,7 @@ import re
 import numpy as np
 import pandas as pd
 
-from ddms_bayes.data.readers.grid import matches
-from ddms_bayes.data.readers.names import fold
+from ddms_bayes.data.spelling.patterns import fold, matches
 from ddms_bayes.errors import DataError
 
 # English, German, French, Spanish, Portuguese, Italian and Dutch. Any clear prefix counts.
@@ -40,6 +39,10 @@ _EITHER_ORDER = re.compile(r"(\d\d?) ?([-/. ]) ?(\d\d?) ?[-/. ] ?(\d\d|\d{4})\.?
 _ORDER_OPTIONS = "dayfirst=True (--dayfirst) or dayfirst=False (--monthfirst)"
 
 type _Day = tuple[int, int, int]
+
+
+class UnclearOrderError(DataError):
+    """Dates could have the day or the month first."""
 
 
 def parse_days(cells: pd.Series, dayfirst: bool | None, notes: list[str]) -> pd.Series:
@@ -106,23 +109,34 @@ def _choose_order(dates: dict[int, re.Match[str]], dayfirst: bool | None, notes:
     if _is_year_first(list(dates.values())):
         notes.append("dates year first")
         return "ymd"
-    day = next((line for line, m in dates.items() if int(m[1]) > 12 >= int(m[3])), None)
-    month = next((line for line, m in dates.items() if int(m[3]) > 12 >= int(m[1])), None)
+    day = [line for line, m in dates.items() if int(m[1]) > 12 >= int(m[3])]
+    month = [line for line, m in dates.items() if int(m[3]) > 12 >= int(m[1])]
     if day and month:
         raise DataError(
-            f"line {day} has the day first ({dates[day][0]!r}) but line {month} has the month "
-            f"first ({dates[month][0]!r}). Write all the dates one way."
+            f"line {day[0]} has the day first ({dates[day[0]][0]!r}) but line {month[0]} has the "
+            f"month first ({dates[month[0]][0]!r}). Write all the dates one way."
         )
     # No country writes the month first with points between.
-    if not (day or month or all(m[2] == "." for m in dates.values())):
+    order = "mdy" if month else "dmy" if day or all(m[2] == "." for m in dates.values()) else ""
+    if not order:
+        order = next((o for o in ("dmy", "mdy") if _steps_by_months(list(dates.values()), o)), "")
+    if not order:
         for line, match in dates.items():
             if int(match[1]) != int(match[3]) and int(match[1]) <= 12:
-                raise DataError(
+                raise UnclearOrderError(
                     f"line {line}: {match[0]!r} could have the day or the month first, and no "
                     f"other date settles it. Give {_ORDER_OPTIONS}."
                 )
-    notes.append("dates month first" if month else "dates day first")
-    return "mdy" if month else "dmy"
+    notes.append("dates month first" if order == "mdy" else "dates day first")
+    return order or "dmy"
+
+
+def _steps_by_months(dates: list[re.Match[str]], order: str) -> bool:
+    """Whether this order gives several months of each year, not a few days of one month."""
+    years, months, days = np.array([_in_order(match, order) for match in dates]).T
+    steps = np.diff(np.unique(12 * years + months))
+    one_day = np.ptp(days) < 4 and np.ptp(days) < np.ptp(months)
+    return bool(one_day and np.ptp(years) and len(steps) > 2 and np.median(steps) <= 6)
 
 
 def _is_year_first(dates: list[re.Match[str]]) -> bool:
