@@ -1,1 +1,1 @@
-"""File readers, the checks on a series, and its time axis."""
+"""File readers, the checks on a series and its covariates, and the time axis."""

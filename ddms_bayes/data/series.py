@@ -70,6 +70,13 @@ def as_floats(y: Any, name: str = "y") -> pd.Series:
     return series
 
 
+def is_labelled(values: Any) -> bool:
+    """Tell whether values come with labels, as a Series does and a list does not."""
+    return isinstance(values, Mapping | pd.Series | pd.DataFrame) or bool(
+        getattr(values, "coords", None)
+    )
+
+
 def from_xarray(values: Any) -> Any:
     """Return a DataArray as a Series on its own axis, and anything else as it is."""
     if not (hasattr(values, "coords") and hasattr(values, "ndim")):

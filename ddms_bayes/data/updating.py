@@ -1,6 +1,5 @@
 """Joining later observations to a series."""
 
-from collections.abc import Mapping
 from contextlib import suppress
 from numbers import Real
 from typing import Any
@@ -12,7 +11,7 @@ from ddms_bayes.data.axis import TimeAxis
 from ddms_bayes.data.calendar import following_labels, label_dates
 from ddms_bayes.data.labels import write_like
 from ddms_bayes.data.matching import clock_of, shared_periods
-from ddms_bayes.data.series import as_floats, warn_if_prices
+from ddms_bayes.data.series import as_floats, is_labelled, warn_if_prices
 from ddms_bayes.errors import DataError, DataWarning, notice, warn
 
 _NEW = "the new data"
@@ -33,7 +32,7 @@ def extend_series(y: pd.Series, new: Any, *, revise: bool = False) -> pd.Series:
     later = as_floats([new] if isinstance(new, Real) else new, _NEW)
     axis = TimeAxis(y.index)
     other = TimeAxis(later.index, _NEW, axis)
-    labelled = isinstance(new, Mapping) or hasattr(new, "coords") or hasattr(new, "iloc")
+    labelled = is_labelled(new)
     if not (labelled and _labels_count(y, axis, later, other)):
         if labelled and len(later) > len(y) and np.array_equal(later.iloc[: len(y)], y, True):
             # A longer copy of the series, with its rows numbered anew.
