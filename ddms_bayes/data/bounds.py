@@ -24,7 +24,7 @@ def find_bound(axis: TimeAxis, name: str, value: Any) -> int:
     is_end = name == "end"
     if isinstance(value, Integral) and not isinstance(value, bool):
         return _from_integer(axis, name, int(value))
-    named = axis.index.dtype.kind in "Of" and not isinstance(axis.index, pd.PeriodIndex)
+    named = axis.index.dtype.kind in "Ofm" and not isinstance(axis.index, pd.PeriodIndex)
     with suppress(KeyError, TypeError):
         # A label of y's own needs no reading, be it a name or a date in doubtful text.
         if named and isinstance(row := axis.index.get_loc(value), Integral):

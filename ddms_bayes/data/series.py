@@ -39,6 +39,12 @@ def as_series(y: Any) -> pd.Series:
             "the time, pass each once, with y.sort_index(); if not, pass y.reset_index(drop=True).",
             DataWarning,
         )
+    elif not axis.is_ordered and len(series) > 10 and _falls(series.index):
+        warn(
+            f"y's labels fall, from {axis.label(0)} to {axis.label(-1)}, but are not known as "
+            "dates, so its rows are taken as they stand. If the newest is first, pass y[::-1].",
+            DataWarning,
+        )
     observed = np.flatnonzero(series.notna())
     if not observed.size:
         raise DataError("y is empty: every value is missing.")
@@ -127,6 +133,10 @@ def warn_if_prices(y: pd.Series) -> None:
             "100 * np.log(prices).diff(), or read the file with dd.read_returns.",
             DataWarning,
         )
+
+
+def _falls(index: pd.Index) -> bool:
+    return index.is_monotonic_decreasing and index.is_unique
 
 
 def _one_dimensional(y: Any, name: str) -> pd.Series:

@@ -61,7 +61,7 @@ def backtest(
         By name: a `Spec`, `GARCH`, `GJR`, `MSGARCH` or a `Forecaster` of your own; or a list of
         other models' names, for the mean of their forecasts. Models in a list are named for you.
     start, end : date, label or int, optional
-        The first and last observations to forecast; by default the last third of ``y``. An
+        The first and last observations to forecast; by default the last third of ``y``. A
         date, month, quarter or year takes in the rows of its period. An integer is a label if
         ``y`` has integer labels, and otherwise a position, or a year if there is no such position.
         A negative one counts from the end.

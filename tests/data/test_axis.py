@@ -60,6 +60,20 @@ def test_row_numbers_that_do_not_rise_keep_their_order_with_a_warning(index):
 
 
 @pytest.mark.parametrize(
+    "index",
+    [
+        pd.timedelta_range("0D", periods=30),
+        pd.Index(np.arange(30) / 10),
+        pd.Index([f"FY{year}/{year - 1899}" for year in range(1950, 1980)]),
+    ],
+)
+def test_other_labels_that_fall_keep_their_order_with_a_warning(index):
+    assert as_series(noise(index)).equals(noise(index))
+    with pytest.warns(dd.DataWarning, match="labels fall.*newest is first"):
+        assert as_series(noise(index[::-1])).equals(noise(index[::-1]))
+
+
+@pytest.mark.parametrize(
     ("y", "cause"),
     [
         (pd.concat([noise(DAYS)[:150], noise(DAYS)[50:]]), "two values at 2001-08-10.*100 label"),

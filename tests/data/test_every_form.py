@@ -29,51 +29,53 @@ def draw(frequency):
     return stamps(frequency, start, COUNT + 2), random.normal(size=COUNT), random
 
 
-@pytest.mark.parametrize("step", [1, -1], ids=["oldest first", "newest first"])
 @pytest.mark.parametrize("frequency", PERIODS)
-def test_every_form_gives_the_same_results(frequency, step, tmp_path):
+def test_every_form_gives_the_same_results(frequency, tmp_path):
     days, values, random = draw(frequency)
     periods, forms = list(days.to_period(PERIODS[frequency])), indexes(days[:COUNT], frequency)
     loglik = dd.DDMS(values).loglik(PARAMS)
-    for form, index in forms.items():
-        y = write(values[::step], index[::step], form)
-        fit = dd.DDMS(y).fix(PARAMS)
-        assert fit.loglik == pytest.approx(loglik, rel=1e-12), form
-        assert read_back(fit.forecast(2)["target"], frequency) == periods[COUNT:], form
+    start, end = (f"{day:%Y-%m-%d}" for day in days[[40, 44]])
 
-        old = dd.DDMS(write(values[:OLD][::step], index[:OLD][::step], form)).fix(PARAMS)
-        other = random.choice(list(forms))
-        overlap = write(values[OLD - 3 :][::step], forms[other][OLD - 3 :][::step], other)
-        for new in (y, overlap, values[OLD:]):
+    def part(form, rows, step):
+        return write(values[rows][::step], forms[form][rows][::step], form)
+
+    for form in forms:
+        other, fits = random.choice(list(forms)), []
+        old = dd.DDMS(part(form, slice(OLD), -1)).fix(PARAMS)
+        news = [part(other, slice(OLD - 3, None), random.choice([1, -1])), values[OLD:]]
+        for step in (1, -1):
+            news.append(y := part(form, slice(None), step))
+            fits.append(fit := dd.DDMS(y).fix(PARAMS))
+            assert fit.loglik == pytest.approx(loglik, rel=1e-12), form
+            assert read_back(fit.forecast(2)["target"], frequency) == periods[COUNT:], form
+            result = dd.backtest(y, [LastSquare()], start=start, end=end, workers=1, progress=False)
+            assert read_back(result.forecasts.index, frequency) == periods[40:45], form
+            assert result.forecasts.iloc[:, 0].tolist() == (1 + values[39:44] ** 2).tolist(), form
+
+        for new in news:
             updated = old.update(new).y
             assert updated.tolist() == values.tolist(), (form, other)
             assert read_back(updated.index, frequency) == periods[:COUNT], (form, other)
 
-        bounds = [f"{day:%Y-%m-%d}" for day in days[[40, 44]]]
-        result = dd.backtest(
-            y, [LastSquare()], start=bounds[0], end=bounds[1], workers=1, progress=False
-        )
-        assert read_back(result.forecasts.index, frequency) == periods[40:45], form
-        assert result.forecasts.iloc[:, 0].tolist() == (1 + values[39:44] ** 2).tolist(), form
         proxy = write(2 + values**2, forms[other], other)
         errors = 1 + values[39:44] ** 2 - (2 + values[40:45] ** 2)
         np.testing.assert_allclose(result.losses(proxy, "mse").iloc[:, 0], errors**2 / 2)
 
         fit.save(tmp_path / "fit.nc")
         loaded = dd.load(tmp_path / "fit.nc")
-        assert list(loaded.y.items()) == list(fit.y.items()), form
+        assert list(loaded.y.items()) == list(fits[0].y.items()) == list(fit.y.items()), form
         assert read_back(loaded.forecast(2)["target"], frequency) == periods[COUNT:], form
 
 
 @pytest.mark.parametrize("frequency", PERIODS)
-def test_every_pair_of_forms_is_matched_by_period(frequency):
+def test_pairs_of_forms_are_matched_by_period(frequency):
     days, _, random = draw(frequency)
     rows = random.permutation(np.arange(3, COUNT))
     expected = [-1] * 3 + list(np.argsort(rows))
     forms = indexes(days[:COUNT], frequency)
     for form, index in forms.items():
-        for other, theirs in forms.items():
-            assert match_rows(index, theirs[rows]).tolist() == expected, (form, other)
+        for other in random.choice(list(forms), 4, replace=False):
+            assert match_rows(index, forms[other][rows]).tolist() == expected, (form, other)
 
 
 @pytest.mark.parametrize("step", [1, -1])

@@ -55,6 +55,11 @@ def test_intraday_bounds_may_have_a_time_and_a_zone():
     assert span(hours, "2020-01-07 15:00+00:00", "2020-01-08") == (34, 72)
 
 
+def test_a_bound_may_be_a_label_that_is_no_date():
+    for index in (pd.timedelta_range("0D", periods=9), pd.Index(list("abcdefghi"))):
+        assert span(index, index[3], index[5]) == (3, 6)
+
+
 def test_doubtful_bounds_are_named():
     with pytest.raises(dd.SpecError, match="day or the month first"):
         span(DAYS, "03/12/2018", None)

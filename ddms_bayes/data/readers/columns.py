@@ -1,11 +1,13 @@
 """Choose among a table's columns, by the user's word or by their names and content."""
 
+import re
 from collections.abc import Iterable
 
 from ddms_bayes.data.readers.layout import Column
 from ddms_bayes.data.readers.names import words
 from ddms_bayes.data.readers.options import spell
 from ddms_bayes.data.spelling.patterns import fold
+from ddms_bayes.data.spelling.stamps import MONTH
 from ddms_bayes.errors import DataError
 
 
@@ -39,6 +41,11 @@ def only(candidates: list[Column], option: str = "column") -> Column:
     first = candidates[0]
     if len(candidates) == 1:
         return first
+    if sum(bool(re.fullmatch(MONTH, column.name)) for column in candidates) >= 12:
+        raise DataError(
+            f"the dates run across the columns ({first} to {candidates[11]}). Reshape the table, "
+            "so that each month has a row."
+        )
     distinct = len({column.title for column in candidates}) == len(candidates)
     advice = spell(option, first.title if distinct and first.title else first.position + 1)
     own = [label for label in first.labels if label not in candidates[1].labels]

@@ -18,6 +18,7 @@ from ddms_bayes.data.readers.source import Source, load, source_name
 from ddms_bayes.data.readers.text import GUESSED_ENCODING, read_text
 from ddms_bayes.data.readers.tickers import select_block, select_columns, select_rows
 from ddms_bayes.data.readers.timeline import Timeline, find_timeline
+from ddms_bayes.data.spelling.stamps import DATE_LIKE
 from ddms_bayes.errors import DataError, DataWarning, LimitError, notice, warn
 from ddms_bayes.support.limits import check_size
 from ddms_bayes.support.summary import describe_label
@@ -58,7 +59,7 @@ class Records:
                 # A firm may be called Time, but a price is seldom whole.
                 holds = self.dated and numeric > 0.5 and share(cells, r"\d+") < 0.5
             elif column.role in ("adjusted", "close", "price", "volume"):
-                holds = share(cells, r".*\d.*") > 0
+                holds = numeric > 0 or share(cells, r".*\d.*") > share(cells, DATE_LIKE)
             else:
                 holds = numeric > 0 and 2 * numeric >= 1 - share(cells, numbers.MISSING)
             if holds:

@@ -192,15 +192,21 @@ def _split_date(table: Table) -> tuple[pd.Series, list[Column]] | None:
     for roles in (("month", "day"), ("month",), ("quarter",)):
         if all(name in named for name in roles):
             used = [named["year"], *(named[name] for name in roles)]
-            year, *rest = (table.cells[column.position] for column in used)
+            year, *rest = (_part(table, column) for column in used)
             if roles == ("quarter",):
                 return year + "Q" + rest[0].str.lstrip("Qq"), used
             return year.str.cat(rest, sep="-"), used
     # Whatever its name, a column of M01 or Q1 completes the year.
     for column in table.columns:
         if share(periods := table.cells[column.position], r"[MQ]\d\d?") > 0.5:
-            return table.cells[named["year"].position] + periods, [named["year"], column]
+            return _part(table, named["year"]) + periods, [named["year"], column]
     return None
+
+
+def _part(table: Table, column: Column) -> pd.Series:
+    """Return a part of each date. Stata stores 1963.0, and printed tables give a year once."""
+    cells = table.cells[column.position].str.replace(r"\.0+$", "", regex=True)
+    return cells.mask(cells == "").ffill().fillna("") if column.role == "year" else cells
 
 
 def _unnamed_parts(table: Table) -> dict[str | None, Column]:

@@ -2,6 +2,7 @@
 
 import datetime as dt
 import re
+from contextlib import suppress
 
 import numpy as np
 import pandas as pd
@@ -156,6 +157,9 @@ def _is_year_first(dates: list[re.Match[str]]) -> bool:
 
 
 def _self_evident(text: str) -> _Day | None:
+    if re.fullmatch(r"\d{4}-W\d\d", text):
+        with suppress(ValueError):
+            return dt.date.fromisoformat(text).timetuple()[:3]
     tokens = re.findall(r"\d+|[^\W\d_]+", fold(_FILLER.sub(" ", text.lower())))
     numbers = [token for token in tokens if token.isdecimal()]
     words = [token for token in tokens if not token.isdecimal()]

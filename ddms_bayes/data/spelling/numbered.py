@@ -23,6 +23,9 @@ def spell_periods(cells: pd.Series) -> pd.Series | None:
         return years if (digits != "").any() else None
     if part.isin([0.1, 0.2, 0.3, 0.4]).all():
         return years + "Q" + digits.str[0]
+    # Months that stop at April every year are quarters, as RATS writes them.
+    if set(digits) == {"01", "02", "03", "04"} and years.nunique() > 1:
+        return years + "Q" + digits.str[1]
     # A spreadsheet drops the last zero of October, 1901.10.
     if part.isin(np.arange(1, 13) / 100).all():
         return years + "-" + (100 * part).round().astype(int).astype("str")

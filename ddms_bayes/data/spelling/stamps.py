@@ -15,14 +15,14 @@ _DAY = (
     r"|\d{4}[年년] ?\d\d?[月월] ?(?:\d\d?[日일])?"
     rf"|\d\d?(?:st|nd|rd|th|er)?[-/. ]*(?:of |de )?{_WORD}[-/., ]*(?:de )?\d{{2,4}}"
     rf"|{_WORD}[-/. ]*\d\d?(?:st|nd|rd|th)?[-/., ]+\d{{2,4}}|\d{{4}}[-/. ]*{_WORD}[-/. ]*\d\d?"
-    r"|(?:1[89]|20)\d\d[01]\d[0-3]\d)"
+    r"|(?:1[89]|20)\d\d[01]\d[0-3]\d|\d{4}-W\d\d)"
 )
-_MONTH = "(?i:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-zA-Z]{0,6}"
+MONTH = "(?i:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-zA-Z]{0,6}"
 _QUARTER = r"\d{4}[-/ :.]?[Qq]\d\d?|[Qq]\d[-/ ']*\d{2,4}|\d[Qq] ?\d{2,4}"
 _PERIOD = (
     rf"{_QUARTER}|"
     r"\d{4}[-/ :.]?[Mm]\d\d?|\d{4}[-/:]\d\d?|\d\d?[-/]\d{4}"
-    rf"|{_MONTH}[-/., ']+\d{{2,4}}|\d{{4}}[-/ ]{_MONTH}"
+    rf"|{MONTH}[-/., ']+\d{{2,4}}|\d{{4}}[-/ ]{MONTH}"
 )
 TIME_LIKE = r"\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)?(?: ?[AaPp]\.?[Mm]\.?)?"
 _ZONE = r"(?: ?(?:Z|[A-Z]{2,5}))?(?: ?[+-]\d\d?(?::?\d\d)?)?"

@@ -17,6 +17,7 @@ FILES = Path(__file__).parent / "files"
 EXPECTED = json.loads((FILES / "expected.json").read_text())
 MONTHS = pd.date_range("1990", periods=60, freq="MS")
 QUARTERS = pd.date_range("1990", periods=60, freq="QS")
+YEARS = pd.date_range("1950", periods=60, freq="YS")
 DAYS = pd.bdate_range("2001-01-02", periods=60)
 MINUTES = pd.date_range("2010-03-01 09:30", periods=60, freq="5min")
 RETURNS = np.random.default_rng(0).normal(0, 3, 60).round(2)
@@ -79,6 +80,10 @@ def test_stata_files_are_read():
         ("date,p", "{d:%Y}{d.quarter},{p}", QUARTERS),
         (",p", "{d:%Y}.{d.quarter},{p}", QUARTERS),
         ("obs,p", "{d:%Y}:{d.quarter},{p}", QUARTERS),
+        ("obs,p", "{d:%Y}:0{d.quarter},{p}", QUARTERS),
+        ("year,month,p", "{d:%Y}.0,{d.month}.0,{p}", MONTHS),
+        ("last update,time_period,obs_value", "12/01/24 23:00:00,{d:%Y-%m},{p}", MONTHS),
+        ("week,p", "{d:%G-W%V},{p}", pd.date_range("2020-06", periods=60, freq="W-MON")),
         ("year,q,p", "{d:%Y},{d.quarter},{p}", QUARTERS),
         ("", "{d:%Y.%m} {p}", MONTHS),
         ("year,p", "{years:.3f},{p}", MONTHS),
@@ -112,6 +117,12 @@ def test_prose_is_no_part_of_the_header(head, template, name):
     assert (y.name, list(y.index), y.tolist()) == (name, list(MONTHS), RETURNS.tolist())
 
 
+def test_a_year_may_be_given_on_its_first_row_only():
+    lines = rows("{d:%Y},Q{d.quarter},{p}", QUARTERS).splitlines()
+    text = "\n".join(line if "Q1" in line else line[4:] for line in lines)
+    assert list(read_prices(file(f"Year,Quarter,GDP\n{text}")).index) == list(QUARTERS)
+
+
 def test_returns_are_read_where_prices_are_unadjusted():
     split = np.where(np.arange(60) < 30, PRICES, PRICES / 1.5)
     quoted = np.where(np.arange(60) == 9, -PRICES, PRICES)
@@ -137,6 +148,10 @@ def test_codes_for_a_missing_return(code):
         (",A\n" + rows("{d:%Y%m},{r}") + "1990,1.5\n1991,2.5\n", "both monthly.*annual"),
         ("f,date,v\n" + rows("M,{d:%Y-%m},{p}") + "Q,1990-Q1,5.5\n", "'f' holds both monthly"),
         ("id,1990Q1,1990Q2,1990Q3,1990Q4\nA,1.5,2.5,3.5,4.5\n", "run across the columns"),
+        (
+            f"Year,{','.join(MONTHS[:12].strftime('%b'))}\n" + rows("{d:%Y}" + ",{p}" * 12, YEARS),
+            r"run across the columns \('Jan' to 'Dec'",
+        ),
     ],
 )
 def test_the_cause_is_named_and_the_delimiter_is_not_blamed(text, cause):
