@@ -124,7 +124,7 @@ def _codes(above: pd.DataFrame, shape: Shape) -> pd.Index:
     """Return the lines under a header that have a word for a date, and a digit for each value."""
     under, values = above.iloc[1:], [j for j in shape.numbers if j != shape.key]
     digits = match_all(under[values], r"\d(?:\.0)?")
-    return under.index[(digits.mean(axis=1) > 0.5) & matches(under[shape.key], r"\pL\D*")]
+    return under.index[(digits.mean(axis=1) >= 0.5) & matches(under[shape.key], r"\pL\D*")]
 
 
 def _choose_header(above: pd.DataFrame, shape: Shape, spaced: bool) -> tuple[pd.DataFrame, int]:

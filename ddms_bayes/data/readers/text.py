@@ -45,7 +45,7 @@ def read_text(content: bytes | str, options: Options, one_series: bool) -> Grid:
         )
     if re.match(r'(?i)\s*(<(!doctype|html|\?xml|table|head)|\{\s*"|\[\s*[\[{]|%PDF)', text):
         raise DataError("this is HTML, XML, JSON or PDF, not a table. Save the data as CSV.")
-    text = re.sub(r"\r+\n?", "\n", text) if "\r" in text else text
+    text = re.sub(r"\r{1,3}\n|\r", "\n", text) if "\r" in text else text
     check_shape(lines := text.count("\n"))
     if one_series and (rows := lines - text.count("\n\n")) > MAX_OBSERVATIONS + _OTHER_LINES:
         raise LimitError(

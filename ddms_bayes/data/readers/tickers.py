@@ -14,6 +14,9 @@ from ddms_bayes.data.spelling.patterns import fold
 from ddms_bayes.data.spelling.stamps import DATE_LIKE
 from ddms_bayes.errors import DataError
 
+# Stata and pandas store long codes as floats.
+_CODE = r"\d+|\d{5,}\.0"
+
 
 def select_block(table: Table, options: Options) -> Table:
     """Of series that stand side by side, each with its own dates, keep the one asked for."""
@@ -58,8 +61,9 @@ def select_rows(table: Table, ticker: str | None) -> Table | None:
                     f"on line {found.index[1]}. Choose one, as in {spell('ticker', found.iloc[0])}."
                 )
         return replace(table, columns=[c for c in table.columns if c not in named])
+    wanted = str(ticker).strip().lower()
     for column in named + table.columns:
-        keep = table.cells[column.position].str.lower() == str(ticker).strip().lower()
+        keep = table.cells[column.position].str.lower().isin([wanted, f"{wanted}.0"])
         if keep.any() and not _holds_values(table, column):
             table.notes.append(f"ticker {ticker}")
             others = [c for c in table.columns if c is not column and c not in named]
@@ -86,4 +90,4 @@ def select_columns(columns: list[Column], ticker: str) -> list[Column]:
 def _holds_values(table: Table, column: Column) -> bool:
     """Whether a column such as "Stock" holds the prices themselves, not a name or a code."""
     cells = table.cells[column.position]
-    return share(cells, f"{NUMBER_LIKE}|{MISSING}") > 0.5 and share(cells, r"\d+") < 1
+    return share(cells, f"{NUMBER_LIKE}|{MISSING}") > 0.5 and share(cells, _CODE) < 1

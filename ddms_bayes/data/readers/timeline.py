@@ -17,7 +17,7 @@ from ddms_bayes.data.spelling.stamps import DATE_LIKE, TIME_LIKE, read_stamps, w
 from ddms_bayes.errors import DataError, DataWarning, warn
 
 # Years, months such as 195104, Excel day numbers and Unix times: dates only if the name says so.
-_DATE_NUMBER = rf"{YEAR}(?:[.,]\d+)?|" + r"\d{6}|[1-6]\d{4}(?:[.,]\d+)?|\d{8,19}(?:\.\d+)?"
+_DATE_NUMBER = rf"(?:{YEAR}|[1-6]\d{{4}})(?:[.,]\d+)?|\d{{6}}(?:\.0+)?|\d{{8,19}}(?:\.\d+)?"
 _COUNT = r"\d{1,7}(?:\.0+)?"
 _UNIX_TIME = r"1\d{9}(?:\.\d+|\d{3}|\d{6}|\d{9})?"
 _DATE_PARTS = {"year": YEAR, "month": "0?[1-9]|1[0-2]", "day": r"0?[1-9]|[12]\d|3[01]"}

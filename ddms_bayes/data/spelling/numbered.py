@@ -12,6 +12,7 @@ _UNIX_UNITS = {"s": 1e11, "ms": 1e14, "us": 1e17, "ns": 9e18}
 
 def spell_periods(cells: pd.Series) -> pd.Series | None:
     """Rewrite a column such as 19801, 1980:1, 1901.01 or 1980.25 as quarters or months."""
+    cells = cells.str.replace(r"^(\d{5})\.0+$", r"\1", regex=True)
     # Five day numbers in a row would not all end in 1 to 4.
     if cells.nunique() > 4 and matches(cells, rf"{YEAR}[1-4]").all():
         return cells.str[:4] + "Q" + cells.str[4:]

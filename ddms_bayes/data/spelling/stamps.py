@@ -62,7 +62,7 @@ def written_frequency(cells: pd.Series) -> pd.Series:
 
 def _punctuate(cells: pd.Series) -> pd.Series:
     """Put separators into dates and times that are written as digits alone."""
-    cells = cells.str.replace(r"^(\d{8})\.0$", r"\1", regex=True)
+    cells = cells.str.replace(r"^(\d{6}|\d{8})\.0+$", r"\1", regex=True)
     cells = cells.str.replace(r"^(\d{8})[ T]?(\d\d)(\d\d)(\d\d)(Z?)$", r"\1 \2:\3:\4\5", regex=True)
     cells = cells.str.replace(r"^(\d{8})[ T]?(\d\d)(\d\d)$", r"\1 \2:\3", regex=True)
     if matches(cells, rf"{YEAR_MONTH}(?:[0-3]\d\b.*)?").mean() > 0.9:

@@ -84,6 +84,9 @@ def test_stata_files_are_read():
         ("year,month,p", "{d:%Y}.0,{d.month}.0,{p}", MONTHS),
         ("last update,time_period,obs_value", "12/01/24 23:00:00,{d:%Y-%m},{p}", MONTHS),
         ("week,p", "{d:%G-W%V},{p}", pd.date_range("2020-06", periods=60, freq="W-MON")),
+        ("yyyyq,p", "{d:%Y}{d.quarter}.0,{p}", QUARTERS),
+        ("yyyymm,p", "{d:%Y%m}.0,{p}", MONTHS),
+        ("date,p,q\ntransform,5,", "{d:%Y%m},{p},1", MONTHS),
         ("year,q,p", "{d:%Y},{d.quarter},{p}", QUARTERS),
         ("", "{d:%Y.%m} {p}", MONTHS),
         ("year,p", "{years:.3f},{p}", MONTHS),
@@ -115,6 +118,18 @@ def test_dates_in_numbers_and_in_parts(head, template, dates):
 def test_prose_is_no_part_of_the_header(head, template, name):
     y = read_returns(file(f"{head}\n{rows(template)}\nCopyright 2024 A. Scholar\n"), column=name)
     assert (y.name, list(y.index), y.tolist()) == (name, list(MONTHS), RETURNS.tolist())
+
+
+def test_paragraphs_survive_any_line_end():
+    original = (FILES / "one_factor_prose.csv").read_text()
+    for end in ("\r", "\r\r\n"):
+        with pytest.warns(DataWarning, match="another table"):
+            assert read_returns(file(original.replace("\n", end))).sum() == pytest.approx(15.48)
+
+
+def test_a_numbered_ticker_may_be_stored_as_a_float():
+    text = "permno,date,ret\n" + rows("10107.0,{d:%F},{f}") + rows("10108.0,{d:%F},0.01")
+    np.testing.assert_allclose(read_returns(file(text), ticker="10107"), RETURNS)
 
 
 def test_a_year_may_be_given_on_its_first_row_only():
