@@ -19,7 +19,7 @@ from ddms_bayes.evaluation.backtest_tables import Track, all_quantities
 from ddms_bayes.evaluation.covariates import Covariates, fingerprint, known_at, match_covariates
 from ddms_bayes.evaluation.coverage import check_levels
 from ddms_bayes.evaluation.forecaster import Estimate, Forecaster, full_columns
-from ddms_bayes.evaluation.schedule import SHORTEST_WINDOW, Schedule, label, span
+from ddms_bayes.evaluation.schedule import SHORTEST_WINDOW, Schedule, span
 from ddms_bayes.evaluation.windows import Block, Day, Search, Task
 from ddms_bayes.support.interrupts import interruptible
 from ddms_bayes.support.journal import Journal
@@ -27,6 +27,7 @@ from ddms_bayes.support.limits import MAX_HORIZON, check_size
 from ddms_bayes.support.options import check_integer
 from ddms_bayes.support.parallel import run_tasks
 from ddms_bayes.support.progress import progress_bar
+from ddms_bayes.support.summary import describe_label
 
 # A search can miss a narrow maximum, so each block also starts from those of the searches before.
 SEARCHES_JOINED = 4
@@ -64,9 +65,10 @@ def backtest(
         list of other models' names, for the mean of their forecasts. Models in a list are named
         for you.
     start, end : date, label or int, optional
-        The first and last observations to forecast; by default the last third of ``y``. An
-        integer is a label if ``y`` has integer labels, and otherwise a position. A negative one
-        counts from the end.
+        The first and last observations to forecast; by default the last third of ``y``. A
+        date, month, quarter or year takes in the rows of its period. An integer is a label if
+        ``y`` has integer labels, and otherwise a position, or a year if there is no such position.
+        A negative one counts from the end.
     horizon : int
         How many periods before its target each forecast is made.
     window : int, optional
@@ -228,6 +230,6 @@ def _report_failures(result: Backtest) -> None:
             outcome = f"{missing[name]:,} forecast(s) are missing"
         warn(
             f"{name!r} failed on {len(failed):,} window(s). {outcome}; see `failures`. The first "
-            f"ends at {label(failed['origin'].iloc[0])}: {failed['cause'].iloc[0]}",
+            f"ends at {describe_label(failed['origin'].iloc[0])}: {failed['cause'].iloc[0]}",
             ConvergenceWarning,
         )

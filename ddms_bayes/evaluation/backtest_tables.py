@@ -12,9 +12,10 @@ from scipy.special import logsumexp
 
 from ddms_bayes.errors import SpecError, StorageError
 from ddms_bayes.evaluation.forecaster import full_columns
-from ddms_bayes.evaluation.schedule import Schedule, label
+from ddms_bayes.evaluation.schedule import Schedule
 from ddms_bayes.support.options import check_choice
 from ddms_bayes.support.storage import dataset_to_series, series_to_dataset, write_tree
+from ddms_bayes.support.summary import describe_label as label
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from ddms_bayes.data.series import is_dated
+from ddms_bayes.data.axis import TimeAxis
 from ddms_bayes.errors import DataError, DataWarning, warn
 
 _PRICES = ["open", "high", "low", "close"]
@@ -74,4 +74,4 @@ def _checked(bars: pd.DataFrame) -> pd.DataFrame:
             f"The open or the close is outside the low and the high on {outside.sum():,} days, the "
             f"first {outside.idxmax()}. Check the columns, and that all four are adjusted alike."
         )
-    return prices.sort_index() if is_dated(prices.index) else prices
+    return prices.iloc[TimeAxis(prices.index, "bars").order()]

@@ -5,13 +5,17 @@ from dataclasses import replace
 from itertools import pairwise
 
 from ddms_bayes.data.readers.columns import find_column, listing
-from ddms_bayes.data.readers.dates import DATE_LIKE
 from ddms_bayes.data.readers.grid import share
 from ddms_bayes.data.readers.layout import Column, Table
-from ddms_bayes.data.readers.names import fold, words
+from ddms_bayes.data.readers.names import words
 from ddms_bayes.data.readers.numbers import MISSING, NUMBER_LIKE
 from ddms_bayes.data.readers.options import Options, spell
+from ddms_bayes.data.spelling.patterns import fold
+from ddms_bayes.data.spelling.stamps import DATE_LIKE
 from ddms_bayes.errors import DataError
+
+# Stata and pandas store long codes as floats.
+_CODE = r"\d+|\d{5,}\.0"
 
 
 def select_block(table: Table, options: Options) -> Table:
@@ -57,8 +61,9 @@ def select_rows(table: Table, ticker: str | None) -> Table | None:
                     f"on line {found.index[1]}. Choose one, as in {spell('ticker', found.iloc[0])}."
                 )
         return replace(table, columns=[c for c in table.columns if c not in named])
+    wanted = str(ticker).strip().lower()
     for column in named + table.columns:
-        keep = table.cells[column.position].str.lower() == str(ticker).strip().lower()
+        keep = table.cells[column.position].str.lower().isin([wanted, f"{wanted}.0"])
         if keep.any() and not _holds_values(table, column):
             table.notes.append(f"ticker {ticker}")
             others = [c for c in table.columns if c is not column and c not in named]
@@ -85,4 +90,4 @@ def select_columns(columns: list[Column], ticker: str) -> list[Column]:
 def _holds_values(table: Table, column: Column) -> bool:
     """Whether a column such as "Stock" holds the prices themselves, not a name or a code."""
     cells = table.cells[column.position]
-    return share(cells, f"{NUMBER_LIKE}|{MISSING}") > 0.5 and share(cells, r"\d+") < 1
+    return share(cells, f"{NUMBER_LIKE}|{MISSING}") > 0.5 and share(cells, _CODE) < 1

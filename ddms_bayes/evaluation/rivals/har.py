@@ -9,9 +9,8 @@ import numpy as np
 import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ddms_bayes.data.series import is_dated
+from ddms_bayes.data.axis import TimeAxis
 from ddms_bayes.errors import DataError, SpecError
-from ddms_bayes.evaluation.alignment import calendar_days
 from ddms_bayes.evaluation.covariates import Covariate
 from ddms_bayes.evaluation.forecaster import Estimate
 from ddms_bayes.evaluation.rivals.base import Rival
@@ -166,10 +165,9 @@ def _as_variances(rv: Any) -> pd.Series:
         raise DataError(f"rv must hold numbers: {error}.") from None
     if (wrong := (series < 0) | np.isinf(series)).any():
         raise DataError(f"rv is negative or infinite at {wrong.idxmax()}. It must be a variance.")
-    if series.index.has_duplicates:
-        raise DataError(f"rv has two values at {series.index[series.index.duplicated()][0]}.")
-    dated = is_dated(series.index) or is_dated(calendar_days(series.index))
-    return series.sort_index() if dated else series
+    axis = TimeAxis(series.index, "rv")
+    axis.refuse_repeats()
+    return series.iloc[axis.order()]
 
 
 def _extended(index: pd.Index, label: Any) -> pd.Index:
