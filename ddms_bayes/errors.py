@@ -1,10 +1,22 @@
 """The errors and warnings that the package raises."""
 
 import logging
+import sys
 import warnings
 from pathlib import Path
 
+
+class _Notices(logging.Handler):
+    """Prints notices to standard error as it is now, which notebooks and tests replace."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        print(self.format(record), file=sys.stderr, flush=True)
+
+
 logger = logging.getLogger("ddms_bayes")
+logger.addHandler(_Notices())
+if logger.level == logging.NOTSET:
+    logger.setLevel(logging.INFO)
 
 
 class DDMSError(ValueError):

@@ -1,28 +1,30 @@
 """A model with its data: where fitting and sampling begin."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Literal
 
-import numpy as np
 import pandas as pd
 
-from ddms_bayes.data.series import as_series, require_variation, warn_if_prices
-from ddms_bayes.errors import ConvergenceWarning, SpecError, warn
-from ddms_bayes.filtering.op import BACKENDS, Backend
-from ddms_bayes.inference.mle import Outcome, maximise
-from ddms_bayes.inference.problem import Problem, is_regular
-from ddms_bayes.pymc_model.likelihood import loglik_and_score
-from ddms_bayes.results.fit import Fit, Provenance
-from ddms_bayes.specification.links import Link, LinkName
-from ddms_bayes.specification.search import STRATEGIES, Search, Strategy, as_search
-from ddms_bayes.specification.spec import Dist, Mean, Scale, Spec, layout_of
-from ddms_bayes.support.limits import check_size
-from ddms_bayes.support.options import Seed, check_choice, random_generator
-from ddms_bayes.support.progress import progress_bar
+from ddms_bayes.errors import SpecError
+from ddms_bayes.filtering.likelihood import BoundLikelihood
+from ddms_bayes.filtering.op import Backend
+from ddms_bayes.mle.fit import Fit
+from ddms_bayes.mle.fitting import fit_model, fix_model
+from ddms_bayes.specification.model import Model, Params
+from ddms_bayes.specification.search import Search, Strategy
+from ddms_bayes.specification.spec import Spec
+from ddms_bayes.support.options import Seed
+from ddms_bayes.terms.choices import Dist, Garch, LinkName, Mean, Scale
+from ddms_bayes.terms.likelihood import plain_likelihood
+from ddms_bayes.terms.links import Link
 
 if TYPE_CHECKING:
-    from ddms_bayes.results.posterior import Posterior
+    import pymc as pm
+
+    from ddms_bayes.bayes.posterior import Posterior
+
+# Stands for a choice that is left to ``spec``.
+_UNSET: Any = ...
 
 
 class DDMS:
@@ -36,8 +38,13 @@ class DDMS:
     link : {"aranda-ordaz", "logit", "cloglog"} or Link, default "aranda-ordaz"
     mean : {"zero", "constant", "switching"}, default "zero"
     scale : {"constant", "switching", "duration"}, default "duration"
-    dist : {"normal", "t"}, default "normal"
+    dist : {"normal", "t", "skew-t"}, default "normal"
+    k_regimes, order, switching_ar, switching_exog, garch, leverage
         The model's choices; see `Spec`.
+    exog, exog_tvtp, exog_scale : array, Series or DataFrame, optional
+        Covariates in the mean, in the chance of staying, and in the variance. Row t must be known
+        before y_t is, so lag them yourself. Leave out any constant. They are matched to ``y`` by
+        date if both have dates.
     spec : Spec, optional
         The same choices in one object. Any given beside it replace its own.
     backend : {"numba", "scan"}
@@ -52,60 +59,98 @@ class DDMS:
     def __init__(
         self,
         y: Any,
-        tau: int = ...,  # type: ignore[assignment]
-        link: LinkName | Link = ...,  # type: ignore[assignment]
-        mean: Mean = ...,  # type: ignore[assignment]
-        scale: Scale = ...,  # type: ignore[assignment]
-        dist: Dist = ...,  # type: ignore[assignment]
+        tau: int = _UNSET,
+        link: LinkName | Link = _UNSET,
+        mean: Mean = _UNSET,
+        scale: Scale = _UNSET,
+        dist: Dist = _UNSET,
         *,
+        k_regimes: int = _UNSET,
+        order: int = _UNSET,
+        switching_ar: bool = _UNSET,
+        switching_exog: bool = _UNSET,
+        garch: Garch | None = _UNSET,
+        leverage: bool = _UNSET,
+        exog: Any = None,
+        exog_tvtp: Any = None,
+        exog_scale: Any = None,
         spec: Spec | None = None,
         backend: Backend = "numba",
     ) -> None:
         if not isinstance(spec, Spec | None):
             raise SpecError(f"spec must be a Spec, such as dd.Spec.from_toml(path); got {spec!r}.")
-        check_choice("backend", backend, BACKENDS)
         choices: dict[str, Any] = {
             "tau": tau,
             "link": link,
             "mean": mean,
             "scale": scale,
             "dist": dist,
+            "k_regimes": k_regimes,
+            "order": order,
+            "switching_ar": switching_ar,
+            "switching_exog": switching_exog,
+            "garch": garch,
+            "leverage": leverage,
         }
-        given = {name: choice for name, choice in choices.items() if choice is not ...}
+        given = {name: choice for name, choice in choices.items() if choice is not _UNSET}
         self.spec, self.backend = (spec or Spec()).replace(**given), backend
-        self._y = as_series(y)
-        check_size(len(self._y), self.spec.tau)
-        self._values = self._y.to_numpy(copy=True)
-        if self._y.count() > 1:
-            require_variation(self._values)
-        warn_if_prices(self._y)
+        covariates = {"exog": exog, "exog_tvtp": exog_tvtp, "exog_scale": exog_scale}
+        self._model = Model.checked(self.spec, y, backend, **covariates)
+        self._likelihood: BoundLikelihood | None = None
 
     def __repr__(self) -> str:
-        return f"<DDMS: {self.spec}; {self._y.count():,} observations>"
+        return f"<DDMS: {self.spec}; {self.y.count():,} observations>"
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_likelihood": None}
 
     @property
     def y(self) -> pd.Series:
         """The series, without the NaNs at its ends."""
-        return self._y.copy(deep=False)
+        return self._model.data.y.copy(deep=False)
 
-    def loglik(self, params: Mapping[str, Any] | pd.Series) -> float:
+    def _evaluate(self, params: Params) -> tuple[float, Any]:
+        terms = self._model.terms
+        vector = terms.to_vector(params)
+        if self._likelihood is None:
+            self._likelihood = plain_likelihood(terms, self._model.data.values, self.backend)
+        return self._likelihood(vector)
+
+    def loglik(self, params: Params) -> float:
         """Return the log-likelihood at ``params``: a dict by name, or a fit's ``params``."""
-        vector = layout_of(self.spec).to_vector(params)
-        return loglik_and_score(self.spec, self._values, vector, self.backend)[0]
+        return self._evaluate(params)[0]
 
-    def score(self, params: Mapping[str, Any] | pd.Series) -> pd.Series:
+    def score(self, params: Params) -> pd.Series:
         """Return the gradient of the log-likelihood at ``params``, labelled as a fit's are."""
-        layout = layout_of(self.spec)
-        score = loglik_and_score(self.spec, self._values, layout.to_vector(params), self.backend)[1]
-        return pd.Series(score, layout.index, copy=False)
+        return pd.Series(self._evaluate(params)[1], self._model.terms.index, copy=False)
 
-    def fix(self, params: Mapping[str, Any] | pd.Series) -> Fit:
+    def fix(self, params: Params) -> Fit:
         """Return a result like `fit`'s at these values, with the regimes as given."""
-        layout = layout_of(self.spec)
-        vector = layout.to_vector(params)
-        regular = is_regular(layout, vector, Search().sd_floor * float(np.nanstd(self._values)))
-        provenance = Provenance("fixed", len(self._y), self.backend)
-        return Fit(self._y, self.spec, Outcome(vector, np.nan, None, regular), provenance)
+        return fix_model(self._model, params)
+
+    def to_pymc(
+        self,
+        priors: Mapping[str, Any] | Literal["default"] | None = None,
+        *,
+        fixed: Params | None = None,
+    ) -> "pm.Model":
+        """Return the model in PyMC, with each parameter under its own name.
+
+        Parameters
+        ----------
+        priors : dict or "default", optional
+            With these it is the model that `sample` draws from. Without, the priors are flat, so
+            `pm.find_MAP` maximises the likelihood. That search is local: start it near a `fit`.
+        fixed : dict, optional
+            Parameters to hold.
+        """
+        from ddms_bayes.bayes.default_priors import priors_of
+        from ddms_bayes.pymc_model.models import bayesian_model, flat_model
+
+        model, held = self._model, self._model.held(fixed)
+        if priors is None:
+            return flat_model(model.terms, model.data.values, held, self.backend)
+        return bayesian_model(priors_of(model, priors, held), model.data.values, self.backend)
 
     def fit(
         self,
@@ -113,8 +158,9 @@ class DDMS:
         strategy: Strategy = "thorough",
         *,
         search: Search | Mapping[str, Any] | None = None,
-        initial: Mapping[str, Any] | pd.Series | Sequence[Any] | None = None,
+        initial: Params | Sequence[Any] | None = None,
         priors: Mapping[str, Any] | Literal["default"] | None = None,
+        fixed: Params | None = None,
         progress: bool = True,
     ) -> Fit:
         """Estimate the parameters by maximum likelihood.
@@ -132,6 +178,8 @@ class DDMS:
             Further starting values.
         priors : dict or "default", optional
             Find the posterior mode under the default priors, with these replaced.
+        fixed : dict, optional
+            Values to hold, by name or by label, such as ``{"gamma2": 0, "mu[0]": 0.5}``.
         progress : bool
             Whether to show a progress bar.
 
@@ -141,49 +189,12 @@ class DDMS:
             With the calmer regime labelled 0. If the search failed, ``converged`` is False and a
             `ConvergenceWarning` says why.
         """
-        check_choice("strategy", strategy, STRATEGIES)
-        search, rng = as_search(search), random_generator(seed)
-        several = isinstance(initial, list | tuple)
-        given: Any = initial if several else [] if initial is None else [initial]
-        vectors = [layout_of(self.spec).to_vector(params) for params in given]
+        to_mode = None
         if priors is not None:
-            from ddms_bayes.specification.priors import check_priors
+            from ddms_bayes.bayes.mode import mode_finder
 
-            check_priors({} if isinstance(priors, str) and priors == "default" else priors)
-
-        problem = Problem(self.spec, self._values, search, self.backend)
-        with progress_bar("Searching", 100, progress) as advance:
-            outcome = maximise(
-                problem,
-                strategy,
-                rng,
-                vectors,
-                finish=priors is None,
-                advance=lambda share: advance(100 * share),
-            )
-        if priors is not None:
-            outcome = self._posterior_mode(outcome, priors, problem)
-        if outcome.failure:
-            advice = "Try more starts, a smaller tau or scale='switching'; see fit.starts."
-            warn(f"The fit failed: {outcome.failure}. {advice}", ConvergenceWarning)
-        elif not outcome.regular:
-            warn(
-                "The search ended at an irregular maximum, where a state's standard deviation is "
-                "near zero or ω + ζ·d changes sign. Use strategy='thorough'.",
-                ConvergenceWarning,
-            )
-        method: Any = "mle" if priors is None else "map"
-        provenance = Provenance(method, len(self._y), self.backend, strategy, search)
-        return Fit(self._y, self.spec, outcome, provenance)
-
-    def _posterior_mode(self, mle: Outcome, priors: Any, problem: Problem) -> Outcome:
-        from ddms_bayes.inference.posterior_mode import posterior_mode
-
-        starts = np.vstack([mle.vector, mle.maxima[problem.user_layout.labels].to_numpy()[1:]])
-        vector, _, converged = posterior_mode(self.spec, self._values, priors, starts, self.backend)
-        failure = None if converged else "no search ended at a regular mode of the posterior"
-        regular = problem.is_regular(problem.to_standard(vector))
-        return replace(mle, vector=vector, loglik=np.nan, failure=failure, regular=regular)
+            to_mode = mode_finder(self._model, priors, self._model.held(fixed))
+        return fit_model(self._model, seed, strategy, search, initial, fixed, progress, to_mode)
 
     def sample(
         self,
@@ -193,6 +204,7 @@ class DDMS:
         seed: Seed = 0,
         *,
         priors: Mapping[str, Any] | None = None,
+        fixed: Params | None = None,
         over: Literal["all", "transitions"] = "all",
         fit: Fit | None = None,
         sampler: Literal["auto", "nutpie", "pymc"] = "auto",
@@ -200,7 +212,7 @@ class DDMS:
         cores: int | None = None,
         progress: bool = True,
     ) -> "Posterior":
-        """Draw from the posterior with NUTS.
+        """Draw from the posterior: with NUTS within each mode, and by jumps between the modes.
 
         Parameters
         ----------
@@ -209,8 +221,10 @@ class DDMS:
         seed : int, numpy.random.Generator or None
         priors : dict, optional
             Replacements for the default priors, by name.
+        fixed : dict, optional
+            Values to hold, as in `fit`.
         over : {"all", "transitions"}
-            Every parameter, or λ and γ alone with the rest held at the maximum likelihood estimate.
+            Every parameter, or the transitions' alone with the rest held at the fit's estimates.
         fit : Fit, optional
             That estimate, if you already have it.
         sampler : {"auto", "nutpie", "pymc"}
@@ -222,15 +236,16 @@ class DDMS:
         progress : bool
             Whether to show a progress bar.
         """
-        from ddms_bayes.sampling import sample
+        from ddms_bayes.bayes.sampling import sample
 
         return sample(
-            self,
+            self._model,
             draws=draws,
             tune=tune,
             chains=chains,
             seed=seed,
             priors=priors,
+            fixed=fixed,
             over=over,
             fit=fit,
             sampler=sampler,

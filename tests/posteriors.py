@@ -6,13 +6,18 @@ import numpy as np
 import pandas as pd
 
 import ddms_bayes as dd
-from ddms_bayes.sampling import draw_posterior
+from ddms_bayes.bayes import sampling
 
 # Spells of about six periods: a regime is all but sure to last at first, and to end later.
 SPEC = dd.Spec(tau=8, scale="switching")
 TRUTH = {"sigma": [0.4, 2.0], "gamma1": [9.0, 9.0], "gamma2": [-1.5, -1.5], "lam": 1.0}
 SMALL = {"draws": 200, "tune": 200, "chains": 2, "cores": 1, "progress": False}
 GAPS = [40, 41, 170]
+
+
+def draw_posterior(model, **options):
+    """Sample without a warning, as these runs are too short to be free of problems."""
+    return sampling.draw_posterior(model._model, **options)
 
 
 @cache

@@ -106,7 +106,7 @@ def test_price_levels_get_a_warning_and_growth_rates_do_not():
     with pytest.warns(dd.DataWarning, match="price levels.*diff") as caught:
         dd.DDMS(100 * np.exp(np.cumsum(np.tile(Y, 5)[::-1] - 0.1) / 100))
     assert caught[0].filename == __file__
-    dd.DDMS(Y + 10)
+    dd.DDMS(Y + 10, mean="constant")
 
 
 @pytest.mark.parametrize(

@@ -263,8 +263,8 @@ def _model(text: str, strategy: Any, rv: Any) -> Any:
         return dd.DDMSForecaster(contents.spec, strategy, contents.search)
     if choices := _DDMS.fullmatch(text.lower()):
         link, tau, heavy = choices.groups()
-        link = "aranda-ordaz" if link == "ao" else link
-        spec = dd.Spec(int(tau or 5), link, dist="t" if heavy else "normal")
+        named: Any = "aranda-ordaz" if link == "ao" else link
+        spec = dd.Spec(int(tau or 5), named, dist="t" if heavy else "normal")
         return dd.DDMSForecaster(spec, strategy)
     if choices := _RIVAL.fullmatch(text.lower()):
         name, dist = choices.groups()

@@ -10,9 +10,10 @@ from typer import Argument, BadParameter, Option
 from ddms_bayes.cli.arguments import Json, Plot, Reading, flags, grouped
 from ddms_bayes.cli.printing import print_json
 from ddms_bayes.cli.sample import Sampling
+from ddms_bayes.terms.choices import LINK_NAMES
 
 if TYPE_CHECKING:
-    from ddms_bayes.results.stacking import Stack
+    from ddms_bayes.bayes.stacking import Stack
 
 
 def _several(help_text: str, metavar: str) -> Any:
@@ -81,9 +82,9 @@ def compare(
 
 
 def _of_saved(files: list[str], holdout: int | None, cores: int | None) -> "Stack":
-    from ddms_bayes.loading import load
-    from ddms_bayes.results.stacking import Stack
-    from ddms_bayes.selection import compare_future
+    from ddms_bayes.bayes.selection import compare_future
+    from ddms_bayes.bayes.stacking import Stack
+    from ddms_bayes.evaluation.loading import load
 
     if len(set(files)) < 2:
         raise BadParameter("give two or more different saved posteriors.")
@@ -95,9 +96,8 @@ def _of_saved(files: list[str], holdout: int | None, cores: int | None) -> "Stac
 def _of_choices(
     y: Any, lists: dict[str, list[Any]], holdout: int | None, sampling: Sampling
 ) -> "Stack":
-    from ddms_bayes.model import DDMS
-    from ddms_bayes.selection import sample_and_stack
-    from ddms_bayes.specification.links import LINK_NAMES
+    from ddms_bayes.bayes.selection import sample_and_stack
+    from ddms_bayes.specification.model import Model
     from ddms_bayes.specification.model_file import ModelFile
 
     if all(len(values) == 1 for values in lists.values()):
@@ -109,6 +109,6 @@ def _of_choices(
         choices = dict(zip(lists, values, strict=True))
         name = " ".join(f"{key}={value}" for key, value in choices.items() if len(lists[key]) > 1)
         contents = ModelFile.read(choices.pop("model")) if "model" in choices else ModelFile()
-        models[name] = DDMS(y, spec=contents.spec.replace(**choices))
+        models[name] = Model.checked(contents.spec.replace(**choices), y)
         options[name] = asdict(sampling) | {"priors": contents.priors}
     return sample_and_stack(models, options, holdout)

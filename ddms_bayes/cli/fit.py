@@ -20,7 +20,7 @@ from ddms_bayes.cli.arguments import (
 from ddms_bayes.cli.printing import FAILED, print_json
 
 if TYPE_CHECKING:
-    from ddms_bayes.results.fit import Fit
+    from ddms_bayes.mle.fit import Fit
 
 
 @grouped

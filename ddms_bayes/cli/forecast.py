@@ -86,7 +86,7 @@ def _result(file: str | None, choices: Choices, reading: Reading, strategy: Any,
         return DDMS(y, spec=contents.spec).fit(seed, strategy, search=contents.search)
     if choices.options():
         raise BadParameter(f"{file} is a saved result, so {flags(choices.options())} cannot apply.")
-    from ddms_bayes.loading import load
+    from ddms_bayes.evaluation.loading import load
 
     result = load(file)
     if not hasattr(result, "update"):

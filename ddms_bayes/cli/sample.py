@@ -10,7 +10,7 @@ from ddms_bayes.cli.arguments import Choices, File, Json, Plot, Reading, Save, S
 from ddms_bayes.cli.printing import print_json
 
 if TYPE_CHECKING:
-    from ddms_bayes.results.posterior import Posterior
+    from ddms_bayes.bayes.posterior import Posterior
 
 Draws = Annotated[int, Option(help="Draws kept from each chain.")]
 Tune = Annotated[int, Option(help="Steps that tune each chain.")]
@@ -42,7 +42,7 @@ def sample(
     choices: Choices,
     over: Annotated[
         Literal["all", "transitions"],
-        Option(help="Every parameter, or lambda and gamma with the rest held at the MLE."),
+        Option(help="Every parameter, or the transitions' with the rest held at the MLE."),
     ] = "all",
     sampling: Sampling,
     json: Json = False,

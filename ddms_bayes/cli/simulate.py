@@ -16,7 +16,7 @@ def simulate(
     choices: Choices,
     param: Annotated[
         list[str] | None,
-        Option(metavar="NAME=A[,B]", help="A parameter, such as omega=1,1.3 or lam=2; repeat it."),
+        Option(metavar="NAME=A[,B]", help="A parameter, such as sigma=1,2.5 or lam=2; repeat it."),
     ] = None,
     n: Annotated[int | None, Option("--n", "-n", help="Periods.  [default: 1000]")] = None,
     burn_in: Annotated[int | None, Option(help="Periods drawn first and discarded.")] = None,
@@ -30,10 +30,11 @@ def simulate(
     """
     given = dict(map(_parse, param or []))
     contents = choices.resolve()
-    from ddms_bayes import simulation
+    from ddms_bayes.prediction import simulation
     from ddms_bayes.support.text import to_csv
+    from ddms_bayes.terms.terms import terms_of
 
-    known = contents.params if choices.model else simulation.example_params(contents.spec)
+    known = contents.params if choices.model else terms_of(contents.spec).examples()
     if not choices.model and (assumed := {k: v for k, v in known.items() if k not in given}):
         notice(f"Using example values: {', '.join(f'{k} = {v}' for k, v in assumed.items())}.")
     sizes = {"n": 1000} | contents.simulation

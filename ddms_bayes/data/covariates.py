@@ -13,9 +13,17 @@ from ddms_bayes.data.series import as_floats, from_xarray, is_labelled
 from ddms_bayes.errors import DataError
 from ddms_bayes.support.summary import describe_label
 
+# A column is collinear if those before it leave less than this share of its spread unexplained.
+_COLLINEAR = 1e-6
+
 
 def match_covariates(
-    values: Any, y: Any, name: str = "exog", columns: Sequence[str] | None = None
+    values: Any,
+    y: Any,
+    name: str = "exog",
+    columns: Sequence[str] | None = None,
+    *,
+    complete: bool = True,
 ) -> pd.DataFrame:
     """Return covariates as a table of floats, with a row for each of ``as_series(y)``.
 
@@ -30,6 +38,8 @@ def match_covariates(
         What to call the covariates in messages.
     columns : sequence of str, optional
         The columns that a model already has. They are picked by name, or name unnamed ones.
+    complete : bool
+        Whether every row needs a value. If not, those that lack one are NaN.
 
     Raises
     ------
@@ -54,8 +64,32 @@ def match_covariates(
                 "have dates, its rows are matched by position."
             )
         placed = series.reset_index(drop=True).reindex(rows).set_axis(index[kept])
-        table[title] = _numbers(placed, where)
+        table[title] = _numbers(placed, where, complete)
     return pd.DataFrame(table, index[kept])
+
+
+def column_names(values: Any, name: str) -> tuple[str, ...]:
+    """Return what `match_covariates` will call the columns."""
+    return tuple(_named_columns(values, name, None))
+
+
+def require_independent(name: str, table: pd.DataFrame) -> None:
+    """Refuse a column that is constant, or that follows from a constant and those before it."""
+    values = table.to_numpy()
+    for label, column in zip(table, values.T, strict=True):
+        if np.ptp(column) <= 1e-12 * abs(column).max():
+            raise DataError(
+                f"{name}'s column {label!r} is constant. Leave it out: the model has its own "
+                "intercepts, in mean='constant' or 'switching', in the scale and in staying."
+            )
+    centred = values - values.mean(axis=0)
+    left = abs(np.diag(np.linalg.qr(centred / np.linalg.norm(centred, axis=0), mode="r")))
+    if (left < _COLLINEAR).any():
+        k = int((left < _COLLINEAR).argmax())
+        raise DataError(
+            f"{name}'s column {table.columns[k]!r} is collinear with a constant and "
+            f"{', '.join(map(repr, table.columns[:k]))}. Leave one of them out."
+        )
 
 
 def _wanted_rows(y: Any) -> tuple[pd.Index, np.ndarray]:
@@ -103,7 +137,7 @@ def _labels_count(index: pd.Index, other: pd.Index) -> bool:
     return index.dtype.kind in "iu" and bool(index.isin(other).any())
 
 
-def _numbers(column: pd.Series, where: str) -> np.ndarray:
+def _numbers(column: pd.Series, where: str, complete: bool) -> np.ndarray:
     if column.dtype.kind not in "bfiu":
         for label, value in column.dropna().items():
             if not isinstance(value, Real | np.bool_):
@@ -112,7 +146,7 @@ def _numbers(column: pd.Series, where: str) -> np.ndarray:
                     "Dates belong in the index, and categories in columns of 0 and 1."
                 )
     values = column.to_numpy(dtype=float, na_value=np.nan, copy=True)
-    if (bad := np.flatnonzero(~np.isfinite(values))).size:
+    if (bad := np.flatnonzero(~np.isfinite(values) if complete else np.isinf(values))).size:
         fault = "has no value" if np.isnan(values[bad[0]]) else "is infinite"
         advice = "Fill it in, or leave out the rows of y that it does not cover."
         if bad[-1] + 1 == bad.size < len(values):

@@ -120,11 +120,11 @@ def require_variation(values: np.ndarray) -> None:
         )
 
 
-def warn_if_prices(y: pd.Series) -> None:
-    """Warn if ``y`` is positive and wanders as price levels do."""
+def warn_if_prices(y: pd.Series) -> bool:
+    """Warn if ``y`` is positive and wanders as price levels do, and tell whether it does."""
     values = y.dropna().to_numpy()
     if values.size < 10 or values.min() <= 0:
-        return
+        return False
     # Von Neumann's ratio: steps that are small beside the spread mean a wandering level.
     values = values / values.max()
     if 1 - np.mean(np.diff(values) ** 2) / (2 * values.var()) > _PRICE_AUTOCORRELATION:
@@ -133,6 +133,8 @@ def warn_if_prices(y: pd.Series) -> None:
             "100 * np.log(prices).diff(), or read the file with dd.read_returns.",
             DataWarning,
         )
+        return True
+    return False
 
 
 def _falls(index: pd.Index) -> bool:

@@ -21,6 +21,8 @@ from ddms_bayes.evaluation.coverage import check_levels
 from ddms_bayes.evaluation.forecaster import Estimate, Forecaster, full_columns
 from ddms_bayes.evaluation.schedule import SHORTEST_WINDOW, Schedule, span
 from ddms_bayes.evaluation.windows import Block, Day, Search, Task
+from ddms_bayes.specification.model import warn_of_data
+from ddms_bayes.specification.spec import Spec
 from ddms_bayes.support.interrupts import interruptible
 from ddms_bayes.support.journal import Journal
 from ddms_bayes.support.limits import MAX_HORIZON, check_size
@@ -97,7 +99,13 @@ def backtest(
     """
     given, y, models = y, as_series(y), lineup.resolve(models)
     require_variation(y.to_numpy())
-    warn_if_prices(y)
+    specs = [x.spec for x in models.values() if isinstance(getattr(x, "spec", None), Spec)]
+    if specs:
+        warn_of_data(
+            specs[0], y, any(getattr(x, "exog", None) is not None for x in models.values())
+        )
+    else:
+        warn_if_prices(y)
     first, stop = span(y.index, start, end)
     y = y.iloc[:stop]
     schedule = Schedule(
@@ -124,7 +132,9 @@ def backtest(
     }
     if any(covariates.values()):
         settings["covariates"] = {name: fingerprint(data) for name, data in covariates.items()}
-    journal = Journal(checkpoint, settings | vars(schedule))
+    # In format 1 the floor had a default.
+    former = {k: x.replace("sd_floor=None", "sd_floor=0.05") for k, x in settings["models"].items()}
+    journal = Journal(checkpoint, settings | vars(schedule), {"models": former})
     with interruptible(journal.how_to_resume("checkpoint")):
         days = _run(
             values,

@@ -43,7 +43,9 @@ def default_name(model: Any) -> str:
     parts = [link, str(spec.tau)]
     parts += [f"{spec.mean}-mean"] * (spec.mean != "zero")
     parts += [f"{spec.scale}-scale"] * (spec.scale != "duration")
-    return "-".join(parts + ["t"] * (spec.dist == "t"))
+    parts += [f"{spec.k_regimes}-regimes"] * (spec.k_regimes != 2)
+    parts += [f"ar{spec.order}"] * (spec.order > 0) + [str(spec.garch)] * bool(spec.garch)
+    return "-".join(parts + ["leverage"] * spec.leverage + [spec.dist] * (spec.dist != "normal"))
 
 
 def description(model: Forecaster | list[str]) -> str:

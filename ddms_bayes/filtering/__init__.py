@@ -1,5 +1,6 @@
-"""From tables of log-emissions and stay/leave probabilities to likelihoods and probabilities.
+"""From a chain of states and its tables to likelihoods and state probabilities.
 
-The tables are ``log_emit``, of shape (n, 2τ), with state (s, d) in column ``s * τ + d - 1`` and a
-row of zeros for an unobserved period; and ``log_stay`` and ``log_leave``, of shape (2, τ).
+The tables are logarithms. ``log_initial``, (states,), is the first period's distribution.
+``log_emit``, (n, states), has a row of zeros for a period that gives no term. Row t of
+``log_edge``, (n, edges), is for the move into period t; one row stands for every period.
 """

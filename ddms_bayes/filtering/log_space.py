@@ -1,111 +1,81 @@
-"""The filter and the smoother in logarithms: exact at any parameters, but slower.
-
-A step is written through ``aged``, of shape (2, τ + 1): column 0 is the mass that has just entered
-a regime, and column d the mass that stayed after d periods. The last two columns then merge.
-"""
+"""The filter and the smoother in logarithms: exact at any parameters, but slower."""
 
 import math
 
 import numpy as np
 
-from ddms_bayes.support.jit import kernel
+from ddms_bayes.compiling.jit import helper, kernel
+from ddms_bayes.filtering.chain import LOG_ZERO
 
-# Stands for the logarithm of zero, so that a difference of two is never NaN.
-_LOG_ZERO = -1e300
-
-
-@kernel(no_cpython_wrapper=True)
-def _add(a: float, b: float) -> float:
-    return max(a, b) + math.log1p(math.exp(-abs(a - b)))
+# A term this far below the largest of a sum adds nothing to it.
+_LOST = -45.0
 
 
-@kernel(no_cpython_wrapper=True)
-def _normalise(values: np.ndarray) -> float:
-    """Make a (2, τ) table of logarithms sum to one; return the log of what it summed to."""
-    peak, total = _LOG_ZERO, 0.0
-    for s in range(2):
-        for d in range(values.shape[1]):
-            peak = max(peak, values[s, d])
-    for s in range(2):
-        for d in range(values.shape[1]):
-            total += math.exp(values[s, d] - peak)
-    log_total = math.log(total)
-    for s in range(2):
-        for d in range(values.shape[1]):
-            values[s, d] = (values[s, d] - peak) - log_total
-    return peak + log_total
+@helper
+def _add_by_group(terms: np.ndarray, group: np.ndarray, peak: np.ndarray, rest: np.ndarray) -> None:
+    """Leave the logarithm of each group's sum in two parts, lest a huge one swallow the other."""
+    for j in range(len(peak)):
+        peak[j], rest[j] = LOG_ZERO, 0.0
+    for e in range(len(terms)):
+        peak[group[e]] = max(peak[group[e]], terms[e])
+    for e in range(len(terms)):
+        gap = terms[e] - peak[group[e]]
+        if not gap < _LOST:
+            rest[group[e]] += math.exp(gap) if gap else 1.0
+    for j in range(len(peak)):
+        rest[j] = math.log(rest[j]) if rest[j] > 1 else 0.0 * rest[j]
 
 
-@kernel
-def log_stationary(log_stay: np.ndarray, log_leave: np.ndarray) -> np.ndarray:
-    """Return the log stationary probability of each extended state, of shape (2, τ)."""
-    tau = log_stay.shape[1]
-    weight = np.empty((2, tau))
-    for s in range(2):
-        lasted = 0.0
-        for d in range(tau):
-            weight[s, d] = lasted
-            lasted = max(lasted + log_stay[s, d], _LOG_ZERO)
-        weight[s, tau - 1] -= max(log_leave[s, tau - 1], _LOG_ZERO)
-    _normalise(weight)
-    return weight
-
-
-@kernel(no_cpython_wrapper=True)
-def _age(
-    filtered: np.ndarray, log_stay: np.ndarray, log_leave: np.ndarray, aged: np.ndarray
-) -> None:
-    for s in range(2):
-        peak, total = _LOG_ZERO, 1e-300
-        for d in range(filtered.shape[1]):
-            peak = max(peak, filtered[s, d] + log_leave[s, d])
-            aged[s, d + 1] = max(filtered[s, d] + log_stay[s, d], _LOG_ZERO)
-        for d in range(filtered.shape[1]):
-            total += math.exp(filtered[s, d] + log_leave[s, d] - peak)
-        aged[1 - s, 0] = peak + math.log(total)
-
-
-@kernel
+@kernel(nogil=True)
 def forward(
-    log_emit: np.ndarray, log_stay: np.ndarray, log_leave: np.ndarray
+    log_initial: np.ndarray,
+    log_emit: np.ndarray,
+    log_edge: np.ndarray,
+    source: np.ndarray,
+    target: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Return log p(y_t | y_1..y_{t-1}), (n,), and log P(state_t | y_1..y_t), (n, 2, τ)."""
-    n, tau = log_emit.shape[0], log_stay.shape[1]
-    terms, filtered, aged = np.empty(n), np.empty((n, 2, tau)), np.empty((2, tau + 1))
-    initial = log_stationary(log_stay, log_leave)
+    """Return log p(y_t | y_1..y_{t-1}), (n,), and log P(state_t | y_1..y_t), (n, states)."""
+    n, states = log_emit.shape
+    terms, filtered, flow = np.empty(n), np.empty((n, states)), np.empty(len(source))
+    peak, rest = np.empty(states), np.empty(states)
     for t in range(n):
-        for s in range(2):
-            for d in range(tau):
-                predicted = aged[s, d] if t else initial[s, d]
-                filtered[t, s, d] = max(predicted + log_emit[t, s * tau + d], _LOG_ZERO)
-        terms[t] = _normalise(filtered[t])
-        _age(filtered[t], log_stay, log_leave, aged)
-        for s in range(2):
-            aged[s, tau - 1] = _add(aged[s, tau - 1], aged[s, tau])
+        if t:
+            for e in range(len(source)):
+                flow[e] = filtered[t - 1, source[e]] + log_edge[min(t, len(log_edge) - 1), e]
+            _add_by_group(flow, target, peak, rest)
+        top, total = LOG_ZERO, 0.0
+        for j in range(states):
+            filtered[t, j] = (peak[j] + rest[j] if t else log_initial[j]) + log_emit[t, j]
+            top = max(top, filtered[t, j])
+        for j in range(states):
+            total += math.exp(filtered[t, j] - top)
+        log_total = math.log(total)
+        for j in range(states):
+            filtered[t, j] = (filtered[t, j] - top) - log_total
+        terms[t] = top + log_total
     return terms, filtered
 
 
-@kernel
-def smooth_in_place(table: np.ndarray, log_stay: np.ndarray, log_leave: np.ndarray) -> np.ndarray:
+@kernel(nogil=True)
+def smooth_in_place(
+    table: np.ndarray, log_edge: np.ndarray, source: np.ndarray, target: np.ndarray
+) -> np.ndarray:
     """Turn `forward`'s table into log P(state_t | all y).
 
-    Returns the expected number of stays (row 0) and of departures (row 1) from each state.
+    Returns the expected number of moves along each edge, in the shape of ``log_edge``.
     """
-    n, _, tau = table.shape
-    counts, aged, later = np.zeros((2, 2, tau)), np.empty((2, tau + 1)), np.empty((2, tau + 1))
-    for t in range(n - 2, -1, -1):
-        _age(table[t], log_stay, log_leave, aged)
-        for s in range(2):
-            for d in range(tau - 1):
-                later[s, d] = table[t + 1, s, d]
-            merged = _add(aged[s, tau - 1], aged[s, tau])
-            for d in range(tau - 1, tau + 1):
-                later[s, d] = table[t + 1, s, tau - 1] + (aged[s, d] - merged)
-        for s in range(2):
-            for d in range(tau):
-                share = min(table[t, s, d] + log_leave[s, d] - aged[1 - s, 0], 0.0)
-                left = max(share + later[1 - s, 0], _LOG_ZERO)
-                counts[0, s, d] += math.exp(later[s, d + 1])
-                counts[1, s, d] += math.exp(left)
-                table[t, s, d] = _add(later[s, d + 1], left)
+    n, states = table.shape
+    counts, flow = np.zeros(log_edge.shape), np.empty(len(source))
+    peak, rest = np.empty(states), np.empty(states)
+    for t in range(n - 1, 0, -1):
+        row = min(t, len(log_edge) - 1)
+        for e in range(len(source)):
+            flow[e] = table[t - 1, source[e]] + log_edge[row, e]
+        _add_by_group(flow, target, peak, rest)
+        for e in range(len(source)):
+            flow[e] = (flow[e] - peak[target[e]]) - rest[target[e]] + table[t, target[e]]
+            counts[row, e] += math.exp(flow[e])
+        _add_by_group(flow, source, peak, rest)
+        for j in range(states):
+            table[t - 1, j] = peak[j] + rest[j]
     return counts

@@ -1,6 +1,7 @@
-"""The filter as one PyTensor Op: the ``scan`` defines it, and a Numba kernel runs it."""
+"""The filter as one PyTensor Op: the ``scan`` defines it, and the kernel runs it."""
 
 from collections.abc import Sequence
+from functools import cache
 from pathlib import Path
 from typing import Any, Literal
 
@@ -14,37 +15,41 @@ from pytensor.graph.rewriting.basic import dfs_rewriter
 from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_and_cache_key
 from pytensor.tensor import TensorVariable
 
-from ddms_bayes.filtering.scaled import loglik_and_gradient
+from ddms_bayes.compiling.jit import source_key
+from ddms_bayes.filtering.chain import Chain
+from ddms_bayes.filtering.gradient import loglik_and_gradient
 from ddms_bayes.filtering.scan import one_step_terms
-from ddms_bayes.support.jit import source_key
 
 Backend = Literal["numba", "scan"]
 BACKENDS = ("numba", "scan")
+# One type for each input, so that one compiled function serves every series and chain.
+_TYPES = (pt.dvector, pt.dmatrix, pt.dmatrix, pt.lvector, pt.lvector)
 
 
-def _as_tables(*tables: Any) -> list[TensorVariable]:
-    """Give every table one type, so that one compiled function serves every n and τ."""
-    return [pt.dmatrix.filter_variable(pt.as_tensor(table).astype("float64")) for table in tables]
+def _typed(*inputs: Any) -> list[TensorVariable]:
+    pairs = zip(_TYPES, map(pt.as_tensor, inputs), strict=True)
+    return [kind.filter_variable(x.astype(kind.dtype)) for kind, x in pairs]
 
 
 class ForwardBackward(Op):
-    """The log-likelihood with its gradients, from one forward and one backward pass."""
+    """The log-likelihood with its gradient in each table, from a forward and a backward pass."""
 
     __props__ = ()
 
-    def make_node(self, *tables: Any) -> Apply:
-        """Take the three tables; give the outputs of `loglik_and_gradient`."""
-        return Apply(self, _as_tables(*tables), [pt.dscalar(), pt.dmatrix(), pt.dtensor3()])
+    def make_node(self, *inputs: Any) -> Apply:
+        """Take the three tables and the chain."""
+        return Apply(self, _typed(*inputs), [pt.dscalar(), *(kind() for kind in _TYPES[:3])])
 
     def perform(self, node: Apply, inputs: Sequence[np.ndarray], outputs: list[Any]) -> None:
         """Run the kernel, on backends other than Numba's."""
-        tables = (np.require(table, requirements=["C", "W"]) for table in inputs)
-        for output, value in zip(outputs, loglik_and_gradient(*tables), strict=True):
-            output[0] = np.asarray(value)
+        arrays = (np.require(array, requirements=["C", "W"]) for array in inputs)
+        with np.errstate(all="ignore"):
+            for output, value in zip(outputs, loglik_and_gradient.py_func(*arrays), strict=True):
+                output[0] = np.asarray(value)
 
     def infer_shape(self, node: Apply, shapes: Sequence[Any]) -> list[Any]:
         """Each gradient has the shape of its table."""
-        return [(), shapes[0], (2, *shapes[1])]
+        return [(), *shapes[:3]]
 
     def pullback(self, inputs: Sequence[Any], outputs: Any, cotangents: Any) -> list[Any]:
         """Refuse second derivatives, naming the backend that has them."""
@@ -56,37 +61,38 @@ class ForwardFilter(SymbolicOp):
     """The log-likelihood: the sum of the ``scan``'s terms, with the backward pass as gradient."""
 
     __props__ = ()
+    filter_inputs = staticmethod(_typed)
 
-    @staticmethod
-    def filter_inputs(*tables: Any) -> list[TensorVariable]:
-        """Coerce the tables."""
-        return _as_tables(*tables)
-
-    def build_inner_graph(self, *tables: TensorVariable) -> list[TensorVariable]:
+    def build_inner_graph(self, *inputs: TensorVariable) -> list[TensorVariable]:
         """Define the Op by the ``scan``."""
-        return [one_step_terms(*tables).sum()]
+        return [one_step_terms(*inputs).sum()]
+
+    def connection_pattern(self, node: Apply) -> list[list[bool]]:
+        """The chain's edges have no derivative."""
+        return [[True]] * 3 + [[False]] * 2
 
     def pullback(self, inputs: Sequence[Any], outputs: Any, cotangents: Sequence[Any]) -> list[Any]:
         """Take the gradient from the backward pass."""
-        (cotangent,) = cotangents
-        if isinstance(cotangent.type, DisconnectedType):
-            return [DisconnectedType()() for _ in inputs]
-        _, by_emission, by_transition = ForwardBackward()(*inputs)
-        return [cotangent * part for part in (by_emission, by_transition[0], by_transition[1])]
+        (cotangent,), none = cotangents, DisconnectedType()
+        if cotangent.type == none:
+            return [none() for _ in inputs]
+        return [*(cotangent * part for part in ForwardBackward()(*inputs)[1:]), none(), none()]
 
 
-_forward_filter = ForwardFilter(input_types=[pt.dmatrix] * 3)
+@cache
+def _forward_filter() -> ForwardFilter:
+    return ForwardFilter(input_types=list(_TYPES))
 
 
 def log_likelihood(
-    log_emit: Any, log_stay: Any, log_leave: Any, backend: Backend = "numba"
+    log_initial: Any, log_emit: Any, log_edge: Any, chain: Chain, backend: Backend = "numba"
 ) -> TensorVariable:
     """Return log p(y_1, ..., y_n), through the kernel or through the plain ``scan``."""
-    tables = _as_tables(log_emit, log_stay, log_leave)
+    inputs = _typed(log_initial, log_emit, log_edge, *chain)
     if backend == "scan":
-        return one_step_terms(*tables).sum()
+        return one_step_terms(*inputs).sum()
     # The class's own call would build the scan again for each new static shape.
-    return Op.__call__(_forward_filter, *tables)
+    return Op.__call__(_forward_filter(), *inputs)
 
 
 @node_rewriter([ForwardFilter])
@@ -96,19 +102,21 @@ def _share_forward_pass(fgraph: Any, node: Apply) -> list[TensorVariable]:
 
 
 # Every backend that can call the kernel does; the others, such as JAX, keep the inner scan.
-for _name, _tags in {"numba": ("numba", "fast_compile"), "c": ("fast_run", "cxx_only")}.items():
+for _name, _tags in {
+    "numba": ("numba", "fast_compile", "ddms"),
+    "c": ("fast_run", "cxx_only"),
+}.items():
     optdb.register(f"ddms_{_name}", dfs_rewriter(_share_forward_pass), *_tags, position=-0.02)
 
 
 @register_funcify_and_cache_key(ForwardBackward)
 def _numba_forward_backward(op: Op, node: Apply, **kwargs: Any) -> tuple[Any, str]:
     @numba_njit
-    def forward_backward(log_emit: Any, log_stay: Any, log_leave: Any) -> Any:
-        loglik, by_emission, by_transition = loglik_and_gradient(
-            np.ascontiguousarray(log_emit),
-            np.ascontiguousarray(log_stay),
-            np.ascontiguousarray(log_leave),
+    def forward_backward(initial: Any, emit: Any, edge: Any, source: Any, target: Any) -> Any:
+        # Copies are contiguous and writable, so the kernels see one type of array.
+        loglik, by_initial, by_emit, by_edge = loglik_and_gradient(
+            initial.copy(), emit.copy(), edge.copy(), source.copy(), target.copy()
         )
-        return np.array(loglik), by_emission, by_transition
+        return np.array(loglik), by_initial, by_emit, by_edge
 
     return forward_backward, f"ddms_{source_key(Path(__file__).parent)}"

@@ -1,49 +1,51 @@
-"""Moving probability through the chain, and its most likely path."""
+"""The most likely path of regimes."""
 
 import numpy as np
-from scipy.special import logsumexp
 
-
-def advance(mass: np.ndarray, stay: np.ndarray, leave: np.ndarray) -> np.ndarray:
-    """Move mass on the extended states, of shape (..., 2, τ), one period on."""
-    stayed = mass * stay
-    moved = np.concatenate([(mass * leave).sum(axis=-1)[..., ::-1, None], stayed[..., :-1]], -1)
-    moved[..., -1] += stayed[..., -1]
-    return moved
+from ddms_bayes.filtering.chain import Chain
 
 
 def most_likely_regimes(
-    log_emit: np.ndarray, log_initial: np.ndarray, log_stay: np.ndarray, log_leave: np.ndarray
+    log_initial: np.ndarray,
+    log_emit: np.ndarray,
+    log_edge: np.ndarray,
+    chain: Chain,
+    regime: np.ndarray,
 ) -> np.ndarray:
-    """Return the regime path that maximises P(s_1, ..., s_n | all y).
+    """Return the path that maximises P(s_1, ..., s_n | all y), given the ``regime`` of each state.
 
-    A path of regimes fixes every duration except those of its first spell, whose age at the start
-    is unknown. So that spell is summed over its durations, and Viterbi's rule takes the rest.
+    A path of regimes fixes every state except those of its first spell, whose age at the start is
+    unknown. So that spell is summed over its states, and Viterbi's rule takes the rest.
     """
-    n, tau = len(log_emit), log_stay.shape[1]
-    log_emit = log_emit.reshape(n, 2, tau)
-    first_spell, best = log_initial + log_emit[0], np.full((2, tau), -np.inf)
-    # The column from which each regime was entered (τ for the first spell), and whether its last
-    # state was reached from itself.
-    entered_from, was_capped = np.zeros((n, 2), int), np.zeros((n, 2), bool)
-    for t in range(1, n):
-        first_ends = np.logaddexp.reduce(first_spell + log_leave, axis=1, keepdims=True)
-        leaving = np.hstack([best + log_leave, first_ends])[::-1]
-        entered_from[t] = leaving.argmax(axis=1)
-        aged = np.hstack([leaving.max(axis=1, keepdims=True), best + log_stay])
-        was_capped[t] = aged[:, -1] > aged[:, -2]
-        aged[:, -2] = aged[:, -2:].max(axis=1)
-        best = aged[:, :-1] + log_emit[t]
-        aged = np.hstack([np.full((2, 1), -np.inf), first_spell + log_stay])
-        aged[:, -2] = np.logaddexp(aged[:, -2], aged[:, -1])
-        first_spell = aged[:, :-1] + log_emit[t]
+    (n, states), order = log_emit.shape, np.argsort(chain.target, kind="stable")
+    source, target = chain.source[order], chain.target[order]
+    log_edge = np.broadcast_to(log_edge[:, order], (n, len(order)))
+    starts, stays = np.searchsorted(target, np.arange(states + 1)), regime[source] == regime[target]
+    leaves = ~stays & (regime[source] == np.unique(regime)[:, None])
 
-    final = np.hstack([best, logsumexp(first_spell, axis=1, keepdims=True)])
-    regime, column = divmod(int(final.argmax()), tau + 1)
-    path = np.empty(n, int)
-    for t in range(n - 1, -1, -1):
-        path[t] = regime
-        if column == tau or (column == tau - 1 and was_capped[t, regime]):
-            continue
-        regime, column = (regime, column - 1) if column else (1 - regime, entered_from[t, regime])
+    def added(flow: np.ndarray, along: np.ndarray) -> np.ndarray:
+        return np.logaddexp.reduceat(np.where(along, flow, -np.inf), starts[:-1], axis=-1)
+
+    first_spell, best = np.empty((n, states)), np.full((n, states), -np.inf)
+    first_spell[0] = log_initial + log_emit[0]
+    for t in range(1, n):
+        flow = first_spell[t - 1, source] + log_edge[t]
+        later = np.maximum.reduceat(best[t - 1, source] + log_edge[t], starts[:-1])
+        first_spell[t] = added(flow, stays) + log_emit[t]
+        best[t] = np.maximum(later, added(flow, leaves).max(axis=0)) + log_emit[t]
+
+    unbroken = [np.logaddexp.reduce(first_spell[-1, regime == s]) for s in range(regime.max() + 1)]
+    path, state = np.full(n, np.argmax(unbroken)), best[-1].argmax()
+    for t in range(n - 1, 0, -1) if best[-1].max() > max(unbroken) else ():
+        path[t], edges = regime[state], np.arange(starts[state], starts[state + 1])
+        later = best[t - 1, source[edges]] + log_edge[t, edges]
+        # The first spell may have been of any other regime.
+        opening = first_spell[t - 1, source[edges]] + log_edge[t, edges]
+        came_from = regime[source[edges]]
+        totals = [np.logaddexp.reduce(opening[came_from == s]) for s in range(len(unbroken))]
+        totals[path[t]] = -np.inf
+        if max(totals) >= later.max():
+            path[:t] = np.argmax(totals)
+            break
+        state = source[edges[later.argmax()]]
     return path

@@ -1,51 +1,44 @@
 """The definition of the filter, as a PyTensor graph that runs on any backend."""
 
+from typing import Any
+
 import pytensor
 import pytensor.tensor as pt
+from pytensor.gradient import disconnected_grad
 from pytensor.tensor import TensorVariable
 
-
-def _logsumexp(x: TensorVariable, axis: int | None = None) -> TensorVariable:
-    # Written out so that the graph and its gradient are stable without any rewrite.
-    peak = pytensor.gradient.disconnected_grad(x.max(axis=axis, keepdims=True))
-    return peak.squeeze(axis) + pt.log(pt.exp(x - peak).sum(axis=axis))
+from ddms_bayes.filtering.chain import LOG_ZERO
 
 
-def log_stationary(log_stay: TensorVariable, log_leave: TensorVariable) -> TensorVariable:
-    """Return the log stationary probability of each extended state, of shape (2, τ).
-
-    The weight of (s, d) is the probability of lasting d - 1 periods; the last state also
-    collects every longer spell, so its weight is divided by its leave probability.
-    """
-    lasted = pt.concatenate([pt.zeros((2, 1)), log_stay[:, :-1].cumsum(axis=1)], axis=1)
-    weight = lasted[:, -1].inc(-log_leave[:, -1])
-    weight = weight - weight.max()
-    return weight - pt.log(pt.exp(weight).sum())
+def _add_by_target(flow: Any, target: Any, like: Any) -> TensorVariable:
+    """Add up flows that are given as logarithms, for each state that they lead to."""
+    # Written in rising order, each state's largest flow is the one that stays.
+    level = disconnected_grad(flow)
+    order = pt.argsort(level)
+    peak = pt.full_like(disconnected_grad(like), LOG_ZERO)[target[order]].set(level[order])
+    total = pt.full_like(peak, 1e-100)[target].inc(pt.exp(flow - peak[target]))
+    return peak + pt.log(total)
 
 
 def one_step_terms(
-    log_emit: TensorVariable, log_stay: TensorVariable, log_leave: TensorVariable
+    log_initial: Any, log_emit: Any, log_edge: Any, source: Any, target: Any
 ) -> TensorVariable:
-    """Return log p(y_t | y_1, ..., y_{t-1}) for each t, at O(τ) a step."""
+    """Return log p(y_t | y_1, ..., y_{t-1}) for each t, visiting each edge once a step."""
 
-    def step(
-        emit: TensorVariable, predicted: TensorVariable, stay: TensorVariable, leave: TensorVariable
-    ) -> tuple[TensorVariable, TensorVariable]:
+    def step(emit: Any, row: Any, predicted: Any, log_edge: Any, source: Any, target: Any) -> Any:
         joint = predicted + emit
-        term = _logsumexp(joint)
-        filtered = joint - term
-        entering = _logsumexp(filtered + leave, axis=1)[::-1]
-        # Durations 1 to τ + 1, of which the last two merge.
-        aged = pt.concatenate([entering[:, None], filtered + stay], axis=1)
-        capped = _logsumexp(aged[:, -2:], axis=1)
-        following = pt.concatenate([aged[:, :-2], capped[:, None]], axis=1)
-        return pt.specify_shape(following, predicted.type.shape), term
+        peak = disconnected_grad(joint.max())
+        log_total = pt.log(pt.exp(joint - peak).sum())
+        filtered = (joint - peak) - log_total
+        following = _add_by_target(filtered[source] + log_edge[row], target, predicted)
+        return pt.specify_shape(following, predicted.type.shape), peak + log_total
 
+    next_rows = pt.minimum(pt.arange(1, log_emit.shape[0] + 1), log_edge.shape[0] - 1)
     _, terms = pytensor.scan(
         step,
-        sequences=[log_emit.reshape((log_emit.shape[0], 2, -1))],
-        outputs_info=[log_stationary(log_stay, log_leave), None],
-        non_sequences=[log_stay, log_leave],
+        sequences=[log_emit, next_rows],
+        outputs_info=[log_initial, None],
+        non_sequences=[log_edge, source, target],
         strict=True,
         return_updates=False,
     )

@@ -1,16 +1,18 @@
 """Figures of the link: its shape, and what the data say about λ."""
 
 from collections.abc import Sequence
+from numbers import Real
 
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure, SubFigure
 from matplotlib.patches import Patch
 
+from ddms_bayes.compiling.function import for_each
+from ddms_bayes.errors import ParameterError
 from ddms_bayes.plots.canvas import COLOURS, GREY, blank_figure, new_figure
-from ddms_bayes.pymc_model.tables import state_tables
-from ddms_bayes.specification.spec import Spec, layout_of
 from ddms_bayes.support.options import check_integer
+from ddms_bayes.terms.links import ARANDA_ORDAZ
 
 
 def plot_profile(
@@ -69,10 +71,8 @@ def plot_link(lams: Sequence[float] = (1, 12), durations: Sequence[int] = (3, 12
 
 
 def _stay(gamma1: np.ndarray, gamma2: np.ndarray, lam: float, duration: int) -> np.ndarray:
-    spec = Spec(tau=check_integer("Each duration", duration, 1), scale="switching")
-    layout = layout_of(spec)
-    vector = layout.to_vector({"sigma": [1, 1], "gamma1": [0, 0], "gamma2": [0, 0], "lam": lam})
-    vectors = np.tile(vector, (gamma1.size, 1))
-    for name, values in (("gamma1", gamma1), ("gamma2", gamma2)):
-        vectors[:, layout.where[name][0]] = values.ravel()
-    return np.exp(state_tables(spec, vectors).log_stay[:, 0, -1]).reshape(gamma1.shape)
+    if not isinstance(lam, Real) or not 0 < float(lam) < np.inf:
+        raise ParameterError(f"lam must be finite and greater than 0; got {lam!r}.")
+    predictor = gamma1 + gamma2 * check_integer("Each duration", duration, 1)
+    log_stay = for_each(lambda x: ARANDA_ORDAZ.log_probabilities(x[0], float(lam))[:1], 1)
+    return np.exp(log_stay(predictor.reshape(-1, 1))[0]).reshape(predictor.shape)

@@ -1,1 +1,1 @@
-"""Links, emissions, parameters and priors: each formula once, as a PyTensor expression."""
+"""What users specify: a model, its data, priors and search settings, in code or in a file."""

@@ -1,24 +1,12 @@
 """Model files: a model's choices in TOML, with priors, search settings and parameters."""
 
-import tomllib
-from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field
 from os import PathLike
-from pathlib import Path
 from typing import Any
 
-from ddms_bayes.errors import DDMSError, SpecError
-from ddms_bayes.specification.search import Search, as_search
-from ddms_bayes.specification.spec import Spec, layout_of
-from ddms_bayes.support.options import check_integer, check_keys
-
-_CHOICES = [choice.name for choice in fields(Spec)]
-_TABLES = ("params", "priors", "search", "simulation", "study")
-_SIMULATION_MINIMA = {"n": 1, "burn_in": 0}
-# The keys of [study], each with whether it holds a list.
-_STUDY_KEYS = {"true_taus": True, "taus": True, "tau_offsets": True, "horizon": False}
-_LARGEST_FILE = 2**20
+from ddms_bayes.specification.search import Search
+from ddms_bayes.specification.spec import Spec
+from ddms_bayes.specification.toml import check_contents, read_model_file
 
 
 @dataclass(frozen=True)
@@ -51,72 +39,9 @@ class ModelFile:
     @classmethod
     def read(cls, path: str | PathLike[str]) -> "ModelFile":
         """Read and check a file. An unknown key or a wrong type gets an error that names it."""
-        with _naming(f"Model file {path}"):
-            return cls.from_dict(_parse(Path(path).expanduser()))
+        return cls(**read_model_file(path, Spec))
 
     @classmethod
     def from_dict(cls, content: dict[str, Any]) -> "ModelFile":
         """Check what a file would hold, given as a dict."""
-        check_keys("the file", content, [*_CHOICES, *_TABLES])
-        spec = Spec(**{name: content[name] for name in _CHOICES if name in content})
-        tables = {name: content.get(name, {}) for name in _TABLES}
-        for name, table in tables.items():
-            if not isinstance(table, dict):
-                raise SpecError(f"{name} must be a table, written [{name}]; got {table!r}.")
-            with _naming(f"in [{name}]"):
-                if table:
-                    _check_table(name, table, spec)
-        return cls(spec, search=as_search(tables.pop("search")), **tables)
-
-
-def _check_table(name: str, table: dict[str, Any], spec: Spec) -> None:
-    match name:
-        case "params":
-            check_keys("the table", table, list(layout_of(spec).sizes))
-            layout_of(spec).to_vector(table)
-        case "priors":
-            from ddms_bayes.specification.priors import check_priors
-
-            check_priors(table)
-        case "search":
-            as_search(table)
-        case "simulation":
-            check_keys("the table", table, _SIMULATION_MINIMA)
-            for key, value in table.items():
-                check_integer(key, value, _SIMULATION_MINIMA[key])
-        case "study":
-            check_keys("the table", table, _STUDY_KEYS)
-            if "taus" in table and "tau_offsets" in table:
-                raise SpecError("give taus or tau_offsets, not both.")
-            for key, value in table.items():
-                if _STUDY_KEYS[key] and not (isinstance(value, list) and value):
-                    raise SpecError(f"{key} must be a list of integers; got {value!r}.")
-                for item in value if _STUDY_KEYS[key] else [value]:
-                    check_integer(key, item, -1000 if key == "tau_offsets" else 1)
-
-
-def _parse(path: Path) -> dict[str, Any]:
-    try:
-        with path.open("rb") as file:
-            content = file.read(_LARGEST_FILE + 1)
-        if len(content) > _LARGEST_FILE:
-            raise SpecError("it is over 1 MB, so it is not a model file.")
-        marked = content.startswith((b"\xff\xfe", b"\xfe\xff"))
-        # Keys and values are ASCII, so bytes of a legacy code page can only be in comments.
-        text = content.decode("utf-16" if marked else "utf-8-sig", errors="replace")
-        table = tomllib.loads("\n".join(text.splitlines()))
-    except OSError as error:
-        raise SpecError(f"cannot read it: {error.strerror}.") from None
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise SpecError(f"it is not valid TOML: {error}.") from None
-    if not table:
-        raise SpecError("it is empty.")
-    return table
-
-
-@contextmanager
-def _naming(place: str) -> Iterator[None]:
-    try:
-        yield
-    except DDMSError as error:
-        raise type(error)(f"{place}: {error}") from None
+        return cls(**check_contents(content, Spec))

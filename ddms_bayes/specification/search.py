@@ -1,7 +1,7 @@
 """The settings of the search for the maximum."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from itertools import pairwise
 from math import inf
 from typing import Any, Literal
@@ -34,14 +34,15 @@ class Search:
         The ranges of the random starts for μ less the sample mean, for the standard deviations at
         d = 1 and d = τ, and for the degrees of freedom.
     first_predictor, last_predictor : (float, float)
-        Their ranges for γ₁ + γ₂·d, at d = 1 and at d = τ.
+        Their ranges for the linear predictor of staying, at d = 1 and at d = τ.
     radii : (float, float, float)
-        The half-widths of the three boxes around a start.
+        The half-widths of the paper's three boxes around a start. The thorough strategy's first
+        step is no longer than the second.
     proximity : float
         The δ within which an estimate counts as touching its box.
-    sd_floor : float
-        The share of the sample's standard deviation that every state's must exceed, for a
-        maximum to be regular.
+    sd_floor : float, optional
+        The share of the sample's standard deviation that every state's must exceed, for a maximum
+        to be regular. By default a state may be as quiet as it likes, if it holds many periods.
     """
 
     starts: int = 100
@@ -52,14 +53,15 @@ class Search:
     last_predictor: tuple[float, float] = (0.0, 7.0)
     radii: tuple[float, float, float] = (1.0, 2.0, 10.0)
     proximity: float = 0.01
-    sd_floor: float = 0.05
+    sd_floor: float | None = None
 
     def __post_init__(self) -> None:
         checked: dict[str, Any] = {
             "starts": check_integer("starts", self.starts, 1, 10_000),
             "proximity": check_fraction("proximity", self.proximity),
-            "sd_floor": check_fraction("sd_floor", self.sd_floor),
         }
+        if self.sd_floor is not None:
+            checked["sd_floor"] = check_fraction("sd_floor", self.sd_floor)
         for name, lowest in _ABOVE.items():
             checked[name] = check_numbers(name, getattr(self, name), 3 if name == "radii" else 2)
             if any(low >= high for low, high in pairwise((lowest, *checked[name]))):
@@ -77,3 +79,8 @@ def as_search(search: Search | Mapping[str, Any] | None) -> Search:
         raise SpecError(f"search must be a dd.Search or a dict of its fields; got {search!r}.")
     check_keys("search", search or {}, [field.name for field in fields(Search)])
     return Search(**search or {})
+
+
+def formerly(search: Search) -> Search:
+    """Return these settings as checkpoints of format 1 have them, when the floor had a default."""
+    return replace(search, sd_floor=search.sd_floor or 0.05)

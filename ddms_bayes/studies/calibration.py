@@ -14,13 +14,15 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from ddms_bayes.inference.nuts import Sampler, Settings
-from ddms_bayes.model import DDMS
-from ddms_bayes.pymc_model.labels import relabel
-from ddms_bayes.pymc_model.target import Target
-from ddms_bayes.sampling import draw_posterior
-from ddms_bayes.simulation import simulate
-from ddms_bayes.specification.spec import Spec, layout_of
+from ddms_bayes.bayes.density import Density
+from ddms_bayes.bayes.nuts import Sampler, Settings
+from ddms_bayes.bayes.sampling import draw_posterior
+from ddms_bayes.data.observations import Data
+from ddms_bayes.prediction.simulation import simulate
+from ddms_bayes.prediction.spells import relabel
+from ddms_bayes.specification.model import Model
+from ddms_bayes.specification.priors import Priors
+from ddms_bayes.specification.spec import Spec
 from ddms_bayes.support.interrupts import interruptible
 from ddms_bayes.support.journal import Journal
 from ddms_bayes.support.limits import check_size
@@ -28,12 +30,13 @@ from ddms_bayes.support.options import check_integer
 from ddms_bayes.support.parallel import run_tasks
 from ddms_bayes.support.progress import progress_bar
 from ddms_bayes.support.summary import Summary
+from ddms_bayes.terms.terms import terms_of
 
 if TYPE_CHECKING:
     from distributed import Client
 
 # A series with a mean of 0 and a standard deviation of 1, to which the default priors are scaled.
-_STANDARD = np.array([-1.0, 1.0])
+_STANDARD = np.array([[-1.0], [1.0]])
 
 
 @dataclass(frozen=True, repr=False)
@@ -123,9 +126,13 @@ def calibration_study(
     spec, numbers = spec or Spec(), range(check_integer("replications", replications, 1))
     check_size(check_integer("n", n, 30), spec.tau)
     settings = Settings.checked(draws, tune, chains, check_integer("seed", seed, 0), sampler, None)
-    fixed = {name: p.to_dict() for name, p in Target(spec, _STANDARD, priors).priors.items()}
+    chosen = _priors(spec, priors)
+    fixed, former = chosen.to_dict(), chosen.to_dict()
+    if "sd_last" in fixed and "sd_first" not in chosen.replaced:
+        # Format 1 had a narrower default. Each replication is a test under its own priors.
+        former["sd_first"]["sigma"] = 1 / 3
     design = {"study": "calibration", "spec": spec.to_dict(), "priors": fixed, "n": n}
-    journal = Journal(out, design | settings._asdict())
+    journal = Journal(out, design | settings._asdict(), {"priors": former})
 
     done = journal.records()
     pending = [number for number in numbers if number not in done]
@@ -144,16 +151,24 @@ def calibration_study(
     return Calibration(spec, n, settings, ranks, flagged)
 
 
+def _priors(spec: Spec, given: Any) -> Priors:
+    terms = terms_of(spec)
+    terms.require_meaning()
+    return Priors(terms, _STANDARD, given, terms.unidentified)
+
+
 def _replicate(
     spec: Spec, priors: dict[str, Any], n: int, settings: Settings, number: int
 ) -> tuple[int, dict[str, Any]]:
     truth_rng, series_rng, sampler_rng = np.random.default_rng([settings.seed, number]).spawn(3)
-    target, layout = Target(spec, _STANDARD, priors), layout_of(spec)
-    truth = pd.Series(relabel(spec, target.vectors(target.draw(1, truth_rng)))[0], layout.labels)
-    model = DDMS(simulate(spec, truth, n, series_rng)["y"], spec=spec)
+    chosen = _priors(spec, priors)
+    terms, density = chosen.terms, Density(chosen, _STANDARD, "numba", jacobian=True)
+    vectors = relabel(terms, density.vectors(density.draw(1, truth_rng)), chosen.means, chosen.held)
+    truth = pd.Series(vectors[0], terms.labels)
+    model = Model(spec, Data(simulate(spec, truth, n, series_rng)["y"]))
     options: dict[str, Any] = settings._asdict() | {"seed": sampler_rng}
     post = draw_posterior(model, priors=priors, cores=1, progress=False, **options)
-    ranks = (post.params < truth).mean()[layout.free]
+    ranks = (post.params < truth).mean()[chosen.free]
     return number, {
         "ranks": ranks.to_dict(),
         "flagged": bool(post.problems),

@@ -31,6 +31,9 @@ class Journal:
         Made if it is missing. None keeps the records in memory.
     settings : dict
         All that the records depend on. A folder made with other settings is refused.
+    former : dict, optional
+        Replacements for some settings, as an earlier release wrote them for the same call. Its
+        finished work is kept.
 
     Notes
     -----
@@ -38,12 +41,17 @@ class Journal:
     lists for tuples and arrays, whether or not they have been on disk.
     """
 
-    def __init__(self, directory: str | os.PathLike[str] | None, settings: dict[str, Any]) -> None:
+    def __init__(
+        self,
+        directory: str | os.PathLike[str] | None,
+        settings: dict[str, Any],
+        former: dict[str, Any] | None = None,
+    ) -> None:
         self.directory = None if directory is None else Path(directory).expanduser()
         self._lines: list[bytes] = []
         if self.directory is not None:
             with _locked(self.directory):
-                _claim(self.directory, json.loads(_encode(settings)))
+                _claim(self.directory, *json.loads(_encode([settings, settings | (former or {})])))
 
     def how_to_resume(self, option: str) -> str:
         """Say what an interruption leaves; ``option`` is the argument that names the folder."""
@@ -96,7 +104,7 @@ def _locked(directory: Path) -> Iterator[None]:
         raise StorageError(f"Cannot keep results in {directory}: {error}.") from error
 
 
-def _claim(directory: Path, settings: dict[str, Any]) -> None:
+def _claim(directory: Path, settings: dict[str, Any], former: dict[str, Any]) -> None:
     """Write the settings of a new journal, or check those of an old one."""
     path = directory / "settings.json"
     advice = "Use another folder, or delete this one to start again."
@@ -119,10 +127,13 @@ def _claim(directory: Path, settings: dict[str, Any]) -> None:
         raise StorageError(f"{path} is damaged, or was not written by ddms-bayes. {advice}")
     if newer:
         raise StorageError(f"{directory} was written by a newer version of ddms-bayes. Upgrade it.")
-    if changes := list(_differences(header.get("settings"), settings, "")):
+    changes = list(_differences(header.get("settings"), settings, ""))
+    if changes and any(_differences(header.get("settings"), former, "")):
         raise StorageError(
             f"{directory} holds results for other settings: {'; '.join(changes)}. {advice}"
         )
+    if changes:
+        notice(f"{directory} was begun under an earlier release's defaults. Its results are kept.")
 
 
 def _differences(old: Any, new: Any, name: str) -> Iterator[str]:

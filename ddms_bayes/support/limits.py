@@ -4,6 +4,7 @@ from ddms_bayes.errors import LimitError
 
 MAX_OBSERVATIONS = 2_000_000
 MAX_TAU = 1_000
+MAX_STATES = 10_000
 # The filter holds a few tables of n x 2τ doubles: 0.4 GB each at this limit.
 MAX_OBSERVATIONS_TIMES_TAU = 25_000_000
 MAX_HORIZON = 10_000
@@ -22,4 +23,16 @@ def check_size(n: int, tau: int = 1) -> None:
         raise LimitError(
             f"{n:,} observations times tau = {tau:,} is past the limit of "
             f"{MAX_OBSERVATIONS_TIMES_TAU:,}. Use a shorter span or a smaller tau."
+        )
+
+
+def check_states(states: int, n: int = 1) -> None:
+    """Refuse a number of extended states that is past its limit, by itself or for n periods."""
+    advice = "Use a smaller tau, fewer regimes or a lower order"
+    if states > MAX_STATES:
+        raise LimitError(f"The model has more than {MAX_STATES:,} extended states. {advice}.")
+    if n * states > 2 * MAX_OBSERVATIONS_TIMES_TAU:
+        raise LimitError(
+            f"{n:,} observations times {states:,} extended states is past the limit of "
+            f"{2 * MAX_OBSERVATIONS_TIMES_TAU:,}. {advice}, or a shorter span."
         )

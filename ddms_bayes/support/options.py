@@ -1,6 +1,6 @@
 """Checks on the options that functions take."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from copy import copy
 from difflib import get_close_matches
 from math import isfinite
@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ddms_bayes.errors import SpecError
+from ddms_bayes.errors import DDMSWarning, SpecError, warn
 
 Seed = int | np.random.Generator | np.random.SeedSequence | None
 
@@ -38,6 +38,19 @@ def check_fraction(name: str, value: Any) -> float:
     if not isinstance(value, Real) or not 0 < float(value) < 1:
         raise SpecError(f"{name} must be a number between 0 and 1; got {value!r}.")
     return float(value)
+
+
+def check_tail_levels(levels: Any) -> list[float]:
+    """Return one or several tail probabilities, warning of any that looks like a confidence."""
+    listed = levels if isinstance(levels, Iterable) and not isinstance(levels, str) else [levels]
+    checked = [check_fraction("Each of levels", level) for level in listed]
+    if (high := max(checked, default=0.0)) > 0.5:
+        warn(
+            f"levels are tail probabilities, so {high:g} asks for a quantile among the gains. The "
+            f"{100 * high:g}% VaR is levels={1 - high:.6g}.",
+            DDMSWarning,
+        )
+    return checked
 
 
 def check_numbers(name: str, values: Any, count: int) -> tuple[float, ...]:

@@ -18,7 +18,7 @@ import xarray as xr
 
 from ddms_bayes.errors import StorageError
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 # xarray's default, nanoseconds, reaches only from 1678 to 2262.
 _TIMES = xr.coders.CFDatetimeCoder(time_unit="us")
 _HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"

@@ -11,59 +11,79 @@ from pytensor.scan.op import Scan
 from scipy.special import log_expit
 
 from ddms_bayes.filtering import log_space
-from ddms_bayes.filtering.lanes import loglik_lanes
+from ddms_bayes.filtering.chain import Chain
+from ddms_bayes.filtering.gradient import loglik_and_gradient
 from ddms_bayes.filtering.op import ForwardBackward, log_likelihood
-from ddms_bayes.filtering.paths import most_likely_regimes
-from ddms_bayes.filtering.scaled import loglik_and_gradient
-from tests.reference import central_differences, enumerate_paths, stationary, transition_matrix
+from tests.reference import central_differences
 
 
-def random_tables(seed, n, tau, spread=1.5):
-    rng = np.random.default_rng(seed)
-    x = rng.normal(0, spread, (2, tau))
-    return rng.normal(-1, spread, (n, 2 * tau)), log_expit(x), log_expit(-x)
+def random_tables(seed, n, states, spread=1.5):
+    """A sparse chain of no special form, with edges that change with time for odd seeds."""
+    rng, ring = np.random.default_rng(seed), np.arange(states)
+    extra = rng.integers(states, size=(2, states + 1))
+    source, target = np.unique(np.hstack([[ring, np.roll(ring, 1)], extra]), axis=1)
+    order = rng.permutation(len(source))
+    log_edge = log_expit(rng.normal(0, spread, (n if seed % 2 else 1, len(source))))
+    tables = log_expit(rng.normal(0, spread, states)), rng.normal(-1, spread, (n, states)), log_edge
+    return *tables, source[order], target[order]
+
+
+def enumerate_paths(log_initial, log_emit, log_edge, source, target):
+    paths = {(j,): np.exp(log_initial[j] + log_emit[0, j]) for j in range(len(log_initial))}
+    for t in range(1, len(log_emit)):
+        step = np.exp(log_edge[min(t, len(log_edge) - 1)] + log_emit[t, target])
+        paths = {
+            (*path, target[e]): density * step[e]
+            for path, density in paths.items()
+            for e in np.flatnonzero(source == path[-1])
+        }
+    return paths.items()
+
+
+def gradient_of(*tables):
+    return loglik_and_gradient.py_func(*tables)
 
 
 @cache
 def graph_function(backend):
-    tables = pt.dmatrices(3)
-    loglik = log_likelihood(*tables, backend=backend)
+    tables, chain = [pt.dvector(), *pt.dmatrices(2)], pt.lvectors(2)
+    loglik = log_likelihood(*tables, Chain(*chain), backend=backend)
     outputs = [loglik, *pytensor.grad(loglik, tables)]
-    return pytensor.function(tables, outputs, mode=Mode("py", "fast_compile"))
+    return pytensor.function([*tables, *chain], outputs, mode=Mode("py", "fast_compile"))
 
 
-@pytest.mark.parametrize("tau", [1, 2, 3, 4, 5, 9])
+@pytest.mark.parametrize("states", [1, 2, 3, 4, 5, 9])
 @pytest.mark.parametrize("n", [1, 2, 7])
-def test_kernel_scan_and_enumeration_agree(n, tau):
-    tables = random_tables(n * tau, n, tau)
-    total, smoothed = 0.0, np.zeros((n, 2 * tau))
-    for path, density in enumerate_paths(np.exp(tables[0]), np.exp(tables[1])):
+def test_kernel_scan_and_enumeration_agree(n, states):
+    tables = random_tables(n * states, n, states)
+    total, smoothed = 0.0, np.zeros((n, states))
+    for path, density in enumerate_paths(*tables):
         total += density
         smoothed[np.arange(n), path] += density
     kernel, scan = graph_function("numba")(*tables), graph_function("scan")(*tables)
     assert kernel[0] == pytest.approx(np.log(total), abs=1e-9)
     assert log_space.forward(*tables)[0].sum() == pytest.approx(np.log(total), abs=1e-9)
-    np.testing.assert_allclose(kernel[1], smoothed / total, atol=1e-9)
+    np.testing.assert_allclose(kernel[2], smoothed / total, atol=1e-9)
     for ours, definition in zip(kernel, scan, strict=True):
         np.testing.assert_allclose(ours, definition, atol=1e-12)
 
 
 @settings(max_examples=60)
 @given(st.integers(0, 10**6), st.integers(1, 25), st.integers(1, 20), st.sampled_from([1, 30, 400]))
-def test_kernel_equals_scan_even_far_below_its_floor(seed, n, tau, spread):
-    tables = random_tables(seed, n, tau, spread)
+def test_kernel_equals_scan_even_far_below_its_floor(seed, n, states, spread):
+    tables = random_tables(seed, n, states, spread)
     with np.errstate(all="ignore"):
         scan = graph_function("scan")(*tables)
     for ours, definition in zip(graph_function("numba")(*tables), scan, strict=True):
         np.testing.assert_allclose(ours, definition, rtol=1e-12, atol=1e-9)
 
 
-@pytest.mark.parametrize(("n", "tau"), [(3000, 1), (700, 4), (333, 13), (50, 300)])
-def test_long_series_match_the_filter_in_logarithms(n, tau):
-    tables = random_tables(tau, n, tau)
-    loglik, smoothed, _ = loglik_and_gradient(*tables)
+@pytest.mark.parametrize(("n", "states"), [(3000, 1), (700, 4), (333, 13), (50, 300)])
+def test_long_series_match_the_filter_in_logarithms(n, states):
+    tables = random_tables(states, n, states)
+    loglik, _, smoothed, _ = gradient_of(*tables)
     terms, table = log_space.forward(*tables)
-    log_space.smooth_in_place(table, *tables[1:])
+    log_space.smooth_in_place(table, *tables[2:])
     assert loglik == pytest.approx(terms.sum(), rel=1e-13)
     np.testing.assert_allclose(smoothed, np.exp(table).reshape(n, -1), atol=1e-12)
 
@@ -73,7 +93,7 @@ def test_gradients_match_finite_differences(which):
     tables = random_tables(1, 20, 3)
 
     def loglik(table):
-        return loglik_and_gradient(*tables[:which], table, *tables[which + 1 :])[0]
+        return gradient_of(*tables[:which], table, *tables[which + 1 :])[0]
 
     gradient = graph_function("numba")(*tables)[1 + which]
     np.testing.assert_allclose(gradient, central_differences(loglik, tables[which]), atol=1e-7)
@@ -89,43 +109,21 @@ def test_the_default_path_runs_the_kernel_once_and_the_other_is_a_scan():
 
 
 def test_the_op_is_defined_by_the_scan():
-    inputs, tables = pt.dmatrices(3), random_tables(0, 9, 3)
-    unrewritten = pytensor.function(inputs, log_likelihood(*inputs), mode=Mode("py", None))
-    assert any(isinstance(n.op, Scan) for n in log_likelihood(*inputs).owner.op.fgraph.apply_nodes)
-    assert unrewritten(*tables) == pytest.approx(loglik_and_gradient(*tables)[0], abs=1e-12)
-
-
-@pytest.mark.parametrize("tau", [1, 2, 6])
-def test_closed_form_stationary_distribution_solves_the_appendix(tau):
-    _, log_stay, log_leave = random_tables(2, 1, tau)
-    expected = stationary(transition_matrix(np.exp(log_stay)))
-    ours = np.exp(log_space.log_stationary(log_stay, log_leave)).ravel()
-    np.testing.assert_allclose(ours, expected, atol=1e-11)
-
-
-@pytest.mark.parametrize(("batch", "tau"), [(1, 1), (8, 2), (19, 7)])
-def test_lanes_match_one_likelihood_at_a_time(batch, tau):
-    log_emit = random_tables(0, 900, tau)[0]
-    transitions = [random_tables(seed, 1, tau)[1:] for seed in range(batch)]
-    expected = [log_space.forward(log_emit, *pair)[0].sum() for pair in transitions]
-    stacked = map(np.array, zip(*transitions, strict=True))
-    np.testing.assert_allclose(loglik_lanes(log_emit, *stacked), expected, rtol=1e-12)
-
-
-@settings(max_examples=80)
-@given(st.integers(0, 10**6), st.integers(1, 7), st.integers(1, 4))
-def test_most_likely_regimes_is_the_best_of_all_regime_paths(seed, n, tau):
-    log_emit, log_stay, log_leave = random_tables(seed, n, tau, spread=1.0)
-    by_regimes = {}
-    for path, density in enumerate_paths(np.exp(log_emit), np.exp(log_stay)):
-        regimes = tuple(path // tau)
-        by_regimes[regimes] = by_regimes.get(regimes, 0.0) + density
-    initial = log_space.log_stationary(log_stay, log_leave)
-    found = most_likely_regimes(log_emit, initial, log_stay, log_leave)
-    assert tuple(found) == max(by_regimes, key=by_regimes.get)
+    inputs, tables = [pt.dvector(), *pt.dmatrices(2)], random_tables(0, 9, 3)
+    loglik = log_likelihood(*inputs, Chain(*tables[3:]))
+    unrewritten = pytensor.function(inputs, loglik, mode=Mode("py", None))
+    assert any(isinstance(n.op, Scan) for n in loglik.owner.op.fgraph.apply_nodes)
+    assert unrewritten(*tables[:3]) == pytest.approx(gradient_of(*tables)[0], abs=1e-12)
 
 
 def test_a_nan_parameter_gives_a_nan_likelihood():
-    log_emit, log_stay, log_leave = random_tables(0, 10, 3)
-    log_stay[1, 1] = np.nan
-    assert np.isnan(loglik_and_gradient(log_emit, log_stay, log_leave)[0])
+    tables = random_tables(0, 10, 3)
+    tables[2][0, 1] = np.nan
+    assert np.isnan(gradient_of(*tables)[0])
+
+
+@pytest.mark.parametrize("wrong", [-1, 3, 10**9])
+def test_a_chain_that_does_not_fit_its_tables_is_never_indexed(wrong):
+    tables = random_tables(0, 10, 3)
+    tables[4][0] = wrong
+    assert gradient_of(*tables)[0] == -np.inf

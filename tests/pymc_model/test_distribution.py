@@ -1,5 +1,6 @@
 import numpy as np
 import pymc as pm
+import pytensor
 import pytest
 from pytensor.compile.mode import Mode
 from scipy import stats
@@ -79,6 +80,7 @@ def test_mistakes_are_named(changes, message):
         dd.DDMSDistribution.dist(**{"tau": 3, "steps": 5} | GENERAL | changes)
 
 
+@pytensor.config.change_flags(mode="FAST_COMPILE", cxx="")
 def test_the_scan_backend_has_the_same_density_and_also_second_derivatives():
     def build(backend):
         with pm.Model() as model:

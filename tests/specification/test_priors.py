@@ -5,10 +5,17 @@ import pymc as pm
 import pytest
 from scipy import stats
 
+import ddms_bayes as dd
 from ddms_bayes.errors import SpecError
-from ddms_bayes.specification.priors import check_priors, default_priors
+from ddms_bayes.specification import priors as module
+from ddms_bayes.terms.terms import terms_of
 
 BETA = {"dist": "Beta", "alpha": 3, "beta": 1}
+TERMS = terms_of(dd.Spec(mean="switching"))
+
+
+def check_priors(priors):
+    return module.check_priors(priors, TERMS)
 
 
 @pytest.mark.parametrize(
@@ -46,7 +53,6 @@ def test_a_prior_is_cut_to_its_range_and_to_its_own_limits():
 def test_arguments_may_differ_by_regime():
     prior = check_priors({"stay": BETA | {"alpha": [9, 1]}})["stay_last"]
     means = prior.draw((4000, 2), np.random.default_rng(0)).mean(axis=0)
-    assert prior.by_regime
     np.testing.assert_allclose(means, [0.9, 0.5], atol=0.02)
 
 
@@ -56,8 +62,9 @@ def test_a_prior_for_one_end_wins_in_any_order():
 
 
 def test_the_defaults_follow_the_units_of_the_data():
-    percent, fraction = default_priors(0.1, 2.0, True), default_priors(0.001, 0.02, True)
-    for name, factor in {"mu": 100, "sd_first": 100, "sd_last": 100, "lam": 1}.items():
+    y = np.array([[-1.9], [2.1]])
+    percent, fraction = (module.Priors(TERMS, x, None, TERMS.unidentified).of for x in (y, y / 100))
+    for name, factor in {"mu": 100, "omega": 100, "zeta": 100, "lam": 1}.items():
         a, b = (p[name].draw((50,), np.random.default_rng(0)) for p in (percent, fraction))
         np.testing.assert_allclose(a, factor * b)
 

@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from ddms_bayes.support.jit import kernel
+from ddms_bayes.compiling.jit import kernel
 
 
 @kernel

@@ -8,12 +8,13 @@ import numpy as np
 import pandas as pd
 
 from ddms_bayes.errors import SpecError
-from ddms_bayes.simulation import example_params, simulate
+from ddms_bayes.prediction.simulation import simulate
 from ddms_bayes.specification.model_file import ModelFile
 from ddms_bayes.specification.search import STRATEGIES, Search, Strategy
-from ddms_bayes.specification.spec import Spec, layout_of
+from ddms_bayes.specification.spec import Spec
 from ddms_bayes.support.limits import MAX_HORIZON, check_size
 from ddms_bayes.support.options import check_choice, check_integer
+from ddms_bayes.terms.terms import terms_of
 
 Study = Literal["bull-bear", "volatility"]
 Model = ModelFile | str | PathLike[str] | None
@@ -27,7 +28,9 @@ def paper_model(study: Study) -> ModelFile:
     else:
         spec, n = Spec(25, "logit", "zero", "duration"), 1000
         cells = {"true_taus": [15, 25, 35], "tau_offsets": [-10, -5, 0, 5, 10], "horizon": 10}
-    return ModelFile(spec, example_params(spec), simulation={"n": n, "burn_in": 200}, study=cells)
+    return ModelFile(
+        spec, terms_of(spec).examples(), simulation={"n": n, "burn_in": 200}, study=cells
+    )
 
 
 @dataclass(frozen=True)
@@ -63,9 +66,11 @@ class Design:
             raise SpecError(f"model must be a model file's path, or a dd.ModelFile; got {model!r}.")
         if not isinstance(model, ModelFile):
             model = paper_model(study) if model is None else ModelFile.read(model)
+        if model.spec.k_regimes != 2:
+            raise SpecError("The paper's studies are of two regimes.")
         if not model.params:
             raise SpecError("A study needs values to simulate from: the model file's [params].")
-        layout, plan = layout_of(model.spec), model.study
+        layout, plan = terms_of(model.spec), model.study
         cells = [
             (true, check_integer(f"The tau fitted where the true one is {true}", tau, 1))
             for true in plan.get("true_taus", [model.spec.tau])

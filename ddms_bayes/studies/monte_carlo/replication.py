@@ -6,12 +6,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ddms_bayes.inference.mle import maximise_both_links
-from ddms_bayes.pymc_model.flat import flat_model
-from ddms_bayes.results.filtered import KINDS
-from ddms_bayes.results.point import PointResult
-from ddms_bayes.specification.spec import layout_of
+from ddms_bayes.data.observations import Data
+from ddms_bayes.mle.estimation import maximise_both_links
+from ddms_bayes.prediction.filtered import KINDS
+from ddms_bayes.prediction.point import PointResult
+from ddms_bayes.specification.model import Model
+from ddms_bayes.specification.spec import Spec
 from ddms_bayes.studies.monte_carlo.design import Design
+from ddms_bayes.terms.terms import terms_of
 
 Key = tuple[int, int, int]
 
@@ -21,15 +23,13 @@ def replicate(design: Design, key: Key) -> tuple[Key, dict[str, Any]]:
     true_tau, tau, number = key
     series, spec = design.series(true_tau, number), design.spec.replace(tau=tau)
     y, held_out = series["y"].iloc[: design.n], series["variance"].to_numpy()[design.n :]
-    # A worker's first task also builds the model, which is no part of the cost of a fit.
-    flat_model(spec.replace(link="logit"), "numba")
     began = process_time()
     outcomes = maximise_both_links(
         spec, y.to_numpy(), design.search, design.strategy, design.starts_seed(*key)
     )
     record: dict[str, Any] = {"seconds": process_time() - began, "links": {}}
     for link, outcome in outcomes.items():
-        fitted = PointResult(y, spec.replace(link=link), outcome.vector)
+        fitted = result_at(y, spec.replace(link=link), outcome.vector)
         if design.study == "bull-bear":
             errors = _probability_errors(fitted, true_model(design, true_tau, y))
         else:
@@ -40,10 +40,15 @@ def replicate(design: Design, key: Key) -> tuple[Key, dict[str, Any]]:
     return key, record
 
 
+def result_at(y: pd.Series, spec: Spec, vector: np.ndarray) -> PointResult:
+    """Return what a parameter vector implies about a series."""
+    return PointResult(Model(spec, Data(y)), vector)
+
+
 def true_model(design: Design, true_tau: int, y: pd.Series) -> PointResult:
     """Return the result at the parameters that generated ``y``."""
     spec = design.spec.replace(tau=true_tau)
-    return PointResult(y, spec, layout_of(spec).to_vector(design.params))
+    return result_at(y, spec, terms_of(spec).to_vector(design.params))
 
 
 def matching_regime(fitted: PointResult, truth: PointResult) -> int:

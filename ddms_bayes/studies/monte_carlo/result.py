@@ -7,14 +7,13 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from ddms_bayes.errors import SpecError
-from ddms_bayes.results.filtered import KINDS
-from ddms_bayes.results.point import PointResult
-from ddms_bayes.results.uncertainty import profile_drop
-from ddms_bayes.specification.spec import layout_of
+from ddms_bayes.mle.uncertainty import profile_drop
+from ddms_bayes.prediction.filtered import KINDS
 from ddms_bayes.studies.monte_carlo.design import Design
-from ddms_bayes.studies.monte_carlo.replication import Key, matching_regime, true_model
+from ddms_bayes.studies.monte_carlo.replication import Key, matching_regime, result_at, true_model
 from ddms_bayes.support.summary import Summary
 from ddms_bayes.support.text import to_csv
+from ddms_bayes.terms.terms import terms_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -158,7 +157,7 @@ class MonteCarlo:
                 design.spec.replace(tau=tau, link=link),
                 self.fits.loc[true_tau, tau, replication, link],
             )
-            fitted = PointResult(y, spec, row[layout_of(spec).labels].to_numpy(float))
+            fitted = result_at(y, spec, row[terms_of(spec).labels].to_numpy(float))
             curves[link] = fitted.probabilities("filtered")[matching_regime(fitted, truth)]
         title = f"Replication {replication}: fitted τ = {tau}, true τ = {true_tau}"
         return plot_filtered(pd.DataFrame(curves), title)

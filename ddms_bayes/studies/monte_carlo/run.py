@@ -1,13 +1,14 @@
 """Running a study, on local cores or a cluster, so that it can resume."""
 
 from contextlib import closing
+from dataclasses import asdict
 from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 from ddms_bayes.errors import notice
-from ddms_bayes.specification.search import Strategy
+from ddms_bayes.specification.search import Strategy, formerly
 from ddms_bayes.studies.monte_carlo.design import Design, Model
 from ddms_bayes.studies.monte_carlo.replication import replicate
 from ddms_bayes.studies.monte_carlo.result import MonteCarlo
@@ -83,7 +84,8 @@ def _run(
     numbers = range(check_integer("replications", replications, 1, 100_000))
     # By replication, so that an interrupted run has made the same progress in every cell.
     keys = [(*cell, number) for number in numbers for cell in design.cells]
-    journal = Journal(None if out is None else Path(out) / "journal", design.settings())
+    former = {"search": asdict(formerly(design.search))}
+    journal = Journal(None if out is None else Path(out) / "journal", design.settings(), former)
     finished = journal.records()
     pending = [key for key in keys if key not in finished]
     if len(pending) < len(keys):

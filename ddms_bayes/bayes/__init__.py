@@ -1,0 +1,1 @@
+"""The posterior: sampling, diagnostics, comparison, and `Posterior`."""

@@ -1,0 +1,45 @@
+"""Opening saved results."""
+
+from os import PathLike
+from typing import Any
+
+from ddms_bayes.errors import DDMSError, StorageError
+from ddms_bayes.support.storage import read_tree
+from ddms_bayes.terms.links import Link
+
+
+def load(path: str | PathLike[str], *, link: Link | None = None) -> Any:
+    """Read a saved fit, posterior or backtest. No code in the file is run.
+
+    Parameters
+    ----------
+    path : path
+    link : Link, optional
+        Your own link, if the model had one: a file holds its name only.
+
+    Returns
+    -------
+    Fit, Posterior or Backtest
+    """
+    kind, tree, metadata = read_tree(path)
+    try:
+        match kind:
+            case "fit":
+                from ddms_bayes.mle.fit import Fit
+
+                return Fit.from_saved(tree, metadata, link)
+            case "posterior":
+                from ddms_bayes.bayes.posterior import Posterior
+
+                return Posterior.from_saved(tree, metadata, link)
+            case "backtest":
+                from ddms_bayes.evaluation.backtest_result import Backtest
+
+                return Backtest.from_saved(tree, metadata)
+    except DDMSError:
+        raise
+    except (KeyError, TypeError, ValueError) as error:
+        raise StorageError(
+            f"Cannot load {path}: part of it is missing or damaged ({error!r})."
+        ) from error
+    raise StorageError(f"Cannot load {path}: it holds a {kind!r}, which needs a newer ddms_bayes.")

@@ -1,1 +1,0 @@
-"""Estimation: the multistart search with ``find_MAP``, and NUTS."""

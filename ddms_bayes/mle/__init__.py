@@ -1,0 +1,1 @@
+"""Maximum likelihood: the search, ``find_MAP``, curvature, tests, and `Fit`."""

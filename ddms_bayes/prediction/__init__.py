@@ -1,0 +1,1 @@
+"""What given parameters imply: probabilities, forecasts and simulations."""

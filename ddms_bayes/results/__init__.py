@@ -1,1 +1,0 @@
-"""Summaries, probabilities, forecasts and saving."""

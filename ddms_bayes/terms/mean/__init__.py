@@ -1,0 +1,1 @@
+"""The means. ``mean="x"`` is the class ``Mean`` in the file x.py."""

@@ -1,0 +1,9 @@
+"""One mean for all regimes."""
+
+from ddms_bayes.terms.mean import switching
+
+
+class Mean(switching.Mean):
+    """μ."""
+
+    switching = False

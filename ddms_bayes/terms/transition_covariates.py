@@ -1,0 +1,84 @@
+"""What else moves the chance of staying: covariates, and the last value of y."""
+
+from dataclasses import replace
+from typing import Any
+
+from ddms_bayes.terms.parameter import Coordinate, Parameter, Quantity
+from ddms_bayes.terms.period import Period, by_regime
+from ddms_bayes.terms.term import Known, Term, Values, hold, weighted
+from ddms_bayes.terms.transitions import stretch
+
+_DELTA = Parameter(
+    "delta",
+    "coefficient in the predictor of staying",
+    Coordinate(lambda search: (-1.5, 1.5)),
+    Quantity(lambda sizes: {"dist": "Normal", "mu": 0, "sigma": 2 * sizes.unit}),
+    example=[0.5, -0.5],
+    per="exog_tvtp",
+    move=1.0,
+    when_flat="The column {row!r} of exog_tvtp separates the transitions: over part of its range a "
+    "regime always stays or always ends, so {label} has no finite estimate. Drop the column, or "
+    "fit with priors='default'.",
+)
+
+
+class TransitionCovariates(Term):
+    """v′δ(s) in the predictor of staying, where v is a row of ``exog_tvtp``."""
+
+    part = "transitions"
+
+    def declare(self) -> list[Parameter]:
+        """Declare ``delta``."""
+        return [replace(_DELTA, regimes=self.regimes, rows=self.columns["exog_tvtp"])]
+
+    def apply(self, p: Values, period: Period) -> None:
+        """Add v′δ(s) to the predictor."""
+        period.predictors.append(lambda at, data: by_regime(self._added(p, data[self.lags]), at))
+
+    def _added(self, p: Values, row: Values) -> Any:
+        return weighted(row["exog_tvtp"], p["delta"])
+
+    def shift(self, p: Values, means: Values) -> Any:
+        """Return what it adds at the means."""
+        return self._added(p, means)[0]
+
+    def _stretch(self, lam: Any) -> Any:
+        return stretch(lam) if self.choices.link == "aranda-ordaz" else 1.0
+
+    def from_search(self, x: Values, known: Known) -> Values:
+        """Stretch the coefficients with λ, as γ is."""
+        lam = hold(x["lam"] / (1 - x["lam"]), known.held["lam"]) if "lam" in x else 1.0
+        return {each.name: x[each.name] * self._stretch(lam) for each in self.parameters}
+
+    def to_search(self, p: Values, known: Known) -> Values:
+        """Undo the stretch."""
+        return {x.name: p[x.name] / self._stretch(p.get("lam", 1.0)) for x in self.parameters}
+
+    def from_priors(self, x: Values, known: Known) -> Values:
+        """Put the prior on the coefficients themselves."""
+        return super().from_search(x, known)
+
+    def to_priors(self, p: Values, known: Known) -> Values:
+        """Return the parameters as they are."""
+        return super().to_search(p, known)
+
+
+class Leverage(TransitionCovariates):
+    """ρ(s)·yₜ₋₁ in the predictor of staying."""
+
+    lags, feeds_back = 1, True
+
+    def declare(self) -> list[Parameter]:
+        """Declare ``rho``."""
+        rho = replace(
+            _DELTA,
+            name="rho",
+            words="effect of the last value on the predictor of staying",
+            regimes=self.regimes,
+            per="y",
+            when_flat="",
+        )
+        return [rho]
+
+    def _added(self, p: Values, row: Values) -> Any:
+        return row["y"] * p["rho"]

@@ -1,0 +1,70 @@
+"""The first release's interface, numbers and files still hold."""
+
+import json
+import shutil
+
+import numpy as np
+import pytest
+
+import ddms_bayes as dd
+from tests.released import cases
+
+RECORDED = json.loads((cases.FIXTURES / "results_v1.json").read_text())
+
+
+@pytest.mark.parametrize(("spec", "params"), cases.MODELS, ids=[str(m[0]) for m in cases.MODELS])
+def test_results_at_fixed_parameters_are_unchanged(spec, params):
+    found = cases.numbers(spec, params)
+    for name, values in RECORDED["numbers"][str(spec)].items():
+        assert found[name] == pytest.approx(values, rel=1e-8, abs=1e-9, nan_ok=True), name
+
+
+def test_every_name_argument_and_flag_is_still_there():
+    now = cases.interface()
+    now["DDMSDistribution"] += now["DDMSDistribution.dist"]
+    for name, arguments in RECORDED["interface"].items():
+        if ".rv_" in name:
+            # These are PyMC's hooks, which only it calls.
+            continue
+        arguments = [each for each in arguments if each not in ("kwargs", "options")]
+        positional = [each for each in arguments if not each.startswith("*")]
+        assert now[name][: len(positional)] == positional, name
+        assert {each.lstrip("*") for each in arguments} <= {x.lstrip("*") for x in now[name]}, name
+
+
+@pytest.fixture
+def checkpoint(tmp_path, monkeypatch):
+    def run_again(*arguments, **options):
+        raise pytest.fail.Exception("finished work was run again")
+
+    monkeypatch.setattr("ddms_bayes.support.parallel._run", run_again)
+    return shutil.copytree(cases.FIXTURES / "checkpoints_v1", tmp_path / "old")
+
+
+def test_a_backtest_resumes_from_an_old_checkpoint(checkpoint):
+    result = cases.run_backtest(checkpoint / "backtest")
+    assert result.forecasts.to_numpy().tolist() == RECORDED["backtest"]
+
+
+def test_the_studies_resume_from_old_checkpoints(checkpoint):
+    ranks = cases.run_calibration(checkpoint / "calibration").ranks
+    assert ranks.to_numpy().tolist() == RECORDED["calibration"]
+    cases.run_bull_bear(checkpoint / "bull-bear")
+    for table in ("fits.csv", "accuracy.csv"):
+        old = cases.FIXTURES / "checkpoints_v1" / "bull-bear" / table
+        assert (checkpoint / "bull-bear" / table).read_text() == old.read_text()
+
+
+def test_an_old_fit_by_the_papers_strategy_opens_whole():
+    fit = dd.load(cases.FIXTURES / "paper_fit_v1.nc")
+    assert fit.strategy == "paper" and fit.y.equals(cases.Y)
+    assert fit.loglik == pytest.approx(fit.starts["loglik"].max())
+    assert f"{fit.loglik:.3f}" in str(fit.summary())
+
+
+def test_an_old_posterior_of_the_transitions_opens_whole():
+    post = dd.load(cases.FIXTURES / "transitions_v1.nc")
+    assert post.held["nu"] == 6 and post.held["omega[1]"] == 1.5 and np.isnan(post.log_evidence)
+    saved = post.idata["log_likelihood_one_step/y"][0, 0].sum().item()
+    assert dd.DDMS(post.y, spec=post.spec).loglik(post.params.iloc[0]) == pytest.approx(saved)
+    assert "Held at the fit's estimates" in str(post.summary())
