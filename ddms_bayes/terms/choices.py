@@ -6,7 +6,7 @@ This imports nothing heavy, so that the command's help can list them at once.
 from dataclasses import dataclass
 from typing import Any, Literal, get_args
 
-Mean = Literal["zero", "constant", "switching"]
+Mean = Literal["zero", "constant", "switching", "duration"]
 Scale = Literal["constant", "switching", "duration"]
 Dist = Literal["normal", "t", "skew-t"]
 Garch = Literal["garch", "gjr"]
