@@ -87,7 +87,7 @@ def random_model(seed, n=6, **forced):
     return spec, p, rng.normal(0, 1.3, n), covariates
 
 
-MEANS = ("zero", "constant", "switching")
+MEANS = ("zero", "constant", "switching", "duration")
 
 
 class General:

@@ -146,7 +146,7 @@ def _rules(steps: Steps) -> dict[str, Callable[..., int]]:
         "GE": lambda x, y: do(op.CHOOSE, y, x, zero, one),
         "LE": lambda x, y: do(op.CHOOSE, x, y, zero, one),
         "EQ": lambda x, y: do(op.CHOOSE, x, y, zero, do(op.CHOOSE, y, x, zero, one)),
-        "Isnan": lambda x: do(op.CHOOSE, x, lowest, zero, do(op.CHOOSE, zero, x, zero, one)),
+        "IsNan": lambda x: do(op.CHOOSE, x, lowest, zero, do(op.CHOOSE, zero, x, zero, one)),
         "AND": chained(op.MULTIPLY),
         "OR": larger,
         "Second": lambda _, x: x,

@@ -6,7 +6,7 @@ import pandas as pd
 from ddms_bayes.errors import DataWarning, warn
 from ddms_bayes.support.summary import describe_label
 
-_MANY_ZEROS, _SHARE_OF_ZEROS = 10, 0.05
+_MANY_ZEROS, _SHARE_OF_ZEROS = 10, 0.1
 # The crash of 1987 was 22 standard deviations, and less than three times the next largest move.
 _ENORMOUS, _TIMES_THE_NEXT = 15.0, 4.0
 

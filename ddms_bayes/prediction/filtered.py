@@ -47,8 +47,8 @@ class Filtered:
     ----------
     terms : (n,) ndarray
         log p(y_t | y_1, ..., y_{t-1}); zero for a period that gives no term.
-    end : (states + 1,) ndarray
-        P(state_n | all y), and then what the model remembers of the series.
+    last, end : ndarray
+        P(state_n | all y); and the same followed by what the model remembers of the series.
     ar : (order, states) ndarray
         The AR coefficients in each state.
     """
@@ -60,7 +60,8 @@ class Filtered:
         self._sd, self._factor = scale
         self._chain, self._regime = model.states.chain, model.states.lagged[0].regime
         self.terms, self.log_filtered = log_space.forward(*tables[:3], *self._chain)
-        self.end = np.append(np.exp(self.log_filtered[-1]), following[-1, 0])
+        self.last = np.exp(self.log_filtered[-1])
+        self.end = np.append(self.last, following[-1, 0])
 
     @property
     def sd(self) -> np.ndarray:
