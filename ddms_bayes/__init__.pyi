@@ -7,6 +7,7 @@ from .bayes.posterior import Posterior as Posterior
 from .bayes.selection import compare_future as compare_future
 from .bayes.selection import compare_tau as compare_tau
 from .bayes.stacking import Stack as Stack
+from .data.har import har_terms as har_terms
 from .data.readers import read_intraday as read_intraday
 from .data.readers import read_measures as read_measures
 from .data.readers import read_prices as read_prices
@@ -43,7 +44,6 @@ from .evaluation.risk import quantile_loss as quantile_loss
 from .evaluation.rivals.garch import GARCH as GARCH
 from .evaluation.rivals.garch import GJR as GJR
 from .evaluation.rivals.har import HAR as HAR
-from .evaluation.rivals.har import har_terms as har_terms
 from .evaluation.rivals.msgarch import MSGARCH as MSGARCH
 from .mle.fit import Fit as Fit
 from .model import DDMS as DDMS

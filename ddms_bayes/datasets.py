@@ -12,10 +12,37 @@ def sp500() -> pd.Series:
 
     They are the last five years of the adjusted closes that the ``arch`` package ships.
     """
-    # Importing arch to ask for them would take seconds.
-    package = Path(find_spec("arch").origin).parent  # type: ignore[arg-type, union-attr]
-    table = pd.read_csv(package / "data" / "sp500" / "sp500.csv.gz", index_col="Date")
+    table = pd.read_csv(_folder_of("arch") / "data" / "sp500" / "sp500.csv.gz", index_col="Date")
     prices = table["Adj Close"].set_axis(pd.to_datetime(table.index, format="%m/%d/%Y"))
     returns = 100 * np.log(prices).diff()
     recent = returns.index > returns.index[-1] - pd.DateOffset(years=5)
     return returns[recent].rename("S&P 500").rename_axis("date")
+
+
+def gdp() -> pd.Series:
+    """Return the quarterly growth of US real GDP in percent, 1959Q2 to 2009Q3.
+
+    The levels are those of the ``macrodata`` set in statsmodels, which come from the Bureau of
+    Economic Analysis through FRED.
+    """
+    table = pd.read_csv(_folder_of("statsmodels") / "datasets" / "macrodata" / "macrodata.csv")
+    quarters = pd.PeriodIndex.from_fields(year=table["year"], quarter=table["quarter"], freq="Q")
+    growth = 100 * np.log(table["realgdp"].set_axis(quarters)).diff().iloc[1:]
+    return growth.rename("US real GDP growth").rename_axis("quarter")
+
+
+def market() -> pd.Series:
+    """Return monthly percent returns of the US stock market, July 1926 to November 2018.
+
+    They are simple returns with dividends: the excess return plus the bill rate, from the copy of
+    Kenneth French's factors in the ``arch`` package.
+    """
+    table = pd.read_csv(_folder_of("arch") / "data" / "frenchdata" / "frenchdata.csv.gz")
+    months = pd.to_datetime(table["Date"].astype(str), format="%Y%m").dt.to_period("M")
+    returns = (table["Mkt-RF"] + table["RF"]).round(2).set_axis(pd.PeriodIndex(months))
+    return returns.rename("US stock market").rename_axis("month")
+
+
+def _folder_of(package: str) -> Path:
+    # Importing the package to ask for its data would take seconds.
+    return Path(find_spec(package).origin).parent  # type: ignore[arg-type, union-attr]

@@ -1,16 +1,19 @@
 """The arguments and the groups of options that several commands share."""
 
 import inspect
+import io
 import os
+import sys
 from collections.abc import Callable
 from dataclasses import asdict, dataclass, fields, is_dataclass, replace
-from functools import wraps
+from functools import cache, wraps
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from typer import Argument, BadParameter, Option
 
-from ddms_bayes.errors import notice
+from ddms_bayes.errors import DDMSError, notice
+from ddms_bayes.terms.choices import Dist, Garch, LinkName, Mean, Scale
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -67,16 +70,18 @@ File = Annotated[
     str | None,
     Argument(
         metavar="FILE",
-        help="Prices or returns: CSV, TSV, Excel, Parquet, or - for standard input. "
+        help="Prices or returns: CSV, TSV, Excel, Parquet, Stata, or - for standard input. "
         "By default, the built-in S&P 500.",
     ),
 ]
 Seed = Annotated[int, Option(help="Fixes everything random.")]
 Strategy = Annotated[
     Literal["thorough", "paper"],
-    Option(help="The best regular maximum of many, or the paper's seven steps."),
+    Option(help="Keep the best of many maxima, or the first that passes the paper's checks."),
 ]
-Starts = Annotated[int | None, Option(help="Screened starts to use.  [default: 100]")]
+Starts = Annotated[
+    int | None, Option(help="How many starting points the search tries.  [default: 100]")
+]
 Json = Annotated[bool, Option("--json", help="Print one JSON object.")]
 Plot = Annotated[Path | None, Option(callback=image, help="Write a figure to this image file.")]
 Save = Annotated[Path | None, Option(callback=writable, help="Save the result to this file.")]
@@ -92,9 +97,13 @@ class Reading:
 
     column: Annotated[str | None, Option(help="The column of values: a name or a number.")] = None
     kind: Annotated[
-        Literal["prices", "returns", "simple-returns"] | None, Option(help="What the values are.")
+        Literal["prices", "returns", "simple-returns"] | None,
+        Option(help="What the column holds; returns are log returns."),
     ] = None
-    units: Annotated[Literal["percent", "fraction"] | None, Option(help="Those of returns.")] = None
+    units: Annotated[
+        Literal["percent", "fraction"] | None,
+        Option(help="Whether a return of 1% is written 1 or 0.01."),
+    ] = None
     date_column: Annotated[str | None, Option(help="The column of dates.")] = None
     dayfirst: Annotated[
         bool | None, Option("--dayfirst/--monthfirst", help="How to read 01/02/2020.")
@@ -102,7 +111,7 @@ class Reading:
     timezone: Annotated[str | None, Option(help="The zone to put times in.")] = None
     decimal: Annotated[str | None, Option(help="The decimal mark: . or ,")] = None
     delimiter: Annotated[str | None, Option(help="The character between columns.")] = None
-    encoding: Annotated[str | None, Option(help="That of the text, such as cp1252.")] = None
+    encoding: Annotated[str | None, Option(help="The text's encoding, such as cp1252.")] = None
     sheet: Annotated[str | None, Option(help="The sheet of a workbook.")] = None
     ticker: Annotated[str | None, Option(help="The series, in a file of several.")] = None
 
@@ -115,7 +124,7 @@ class Reading:
         if file is not None:
             from ddms_bayes.data.readers import read_returns
 
-            return read_returns(file, **self.options())
+            return read_returns(source_of(file), **self.options())
         if self.options():
             raise BadParameter(f"{flags(self.options())} can only be used with a FILE.")
         from ddms_bayes.datasets import sp500
@@ -131,15 +140,24 @@ class Choices:
     model: Annotated[Path | None, Option(metavar="FILE.toml", help="A model file.")] = None
     tau: Annotated[int | None, Option(help="The longest duration told apart.  [default: 5]")] = None
     link: Annotated[
-        Literal["aranda-ordaz", "logit", "cloglog"] | None, Option(help="[default: aranda-ordaz]")
+        LinkName | None,
+        Option(help="How duration sets the chance of staying.  [default: aranda-ordaz]"),
     ] = None
-    mean: Annotated[
-        Literal["zero", "constant", "switching"] | None, Option(help="[default: zero]")
-    ] = None
+    mean: Annotated[Mean | None, Option(help="What the mean depends on.  [default: zero]")] = None
     scale: Annotated[
-        Literal["constant", "switching", "duration"] | None, Option(help="[default: duration]")
+        Scale | None, Option(help="What the volatility depends on.  [default: duration]")
     ] = None
-    dist: Annotated[Literal["normal", "t"] | None, Option(help="[default: normal]")] = None
+    dist: Annotated[Dist | None, Option(help="The errors' distribution.  [default: normal]")] = None
+    k_regimes: Annotated[int | None, Option(help="The number of regimes.  [default: 2]")] = None
+    order: Annotated[int | None, Option(help="The number of AR terms.  [default: 0]")] = None
+    switching_ar: Annotated[bool | None, Option(help="Give each regime its own AR terms.")] = None
+    switching_exog: Annotated[
+        bool | None, Option(help="Give each regime its own coefficients on --exog.  [default: on]")
+    ] = None
+    garch: Annotated[Garch | None, Option(help="Add this factor to the variance.")] = None
+    leverage: Annotated[
+        bool | None, Option(help="Let the last return move the chance of staying.")
+    ] = None
 
     def options(self) -> dict[str, Any]:
         """Return those that were given."""
@@ -153,6 +171,37 @@ class Choices:
         path = overrides.pop("model", None)
         contents = ModelFile.read(path) if path else default or ModelFile()
         return replace(contents, spec=contents.spec.replace(**overrides))
+
+
+def source_of(file: Any) -> Any:
+    """Return a file for a reader. Standard input is kept, as covariates read it again."""
+    if file != "-":
+        return file
+    copy: Any = _standard_input(sys.stdin)
+    copy.seek(0)
+    return copy
+
+
+@cache
+def _standard_input(stream: Any) -> io.IOBase:
+    from ddms_bayes.data.readers.source import load
+
+    try:
+        content = load("-")
+    except DDMSError as error:
+        raise type(error)(f"standard input: {error}") from None
+    copy: Any = io.BytesIO(content) if isinstance(content, bytes) else io.StringIO(content)
+    copy.name = "standard input"
+    return copy
+
+
+def name_and_numbers(flag: str, text: str) -> tuple[str, list[float]]:
+    """Read an option such as ``mu=1,2``."""
+    name, _, values = text.partition("=")
+    try:
+        return name.strip(), [float(value) for value in values.split(",")]
+    except ValueError:
+        raise BadParameter(f"{flag} takes NAME=A or NAME=A,B; got {text!r}.") from None
 
 
 def flags(options: dict[str, Any]) -> str:

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from functools import partial
 from inspect import signature
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
@@ -22,6 +23,7 @@ from ddms_bayes.cli.arguments import (
     image,
     writable,
 )
+from ddms_bayes.cli.covariates import Additions, column_reader, tables_for
 from ddms_bayes.cli.printing import FAILED, print_json
 from ddms_bayes.errors import DataError, notice
 from ddms_bayes.support.options import check_choice, check_keys
@@ -30,7 +32,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _DEFAULT_MODELS = ["aranda-ordaz:5", "logit:5", "garch"]
-_DDMS = re.compile(r"(aranda-ordaz|ao|logit|cloglog)(?:[:-](\d+))?([:-]t)?")
+_DDMS = re.compile(r"(aranda-ordaz|ao|logit|cloglog)(?:[:-](\d+))?(?:[:-](t|skew-t))?")
 _RIVAL = re.compile(r"(garch|gjr|har)(?:[:-](normal|t|skew-t))?")
 
 SearchEvery = Annotated[int, Option(help="The periods between global searches.")]
@@ -136,13 +138,14 @@ def backtest(
             "--model",
             "-m",
             help="garch, gjr or har, with :normal, :t or :skew-t for their errors; msgarch; a "
-            "FILE.toml; or LINK:TAU, with :t for Student-t errors. "
+            "FILE.toml; or LINK:TAU, with :t or :skew-t. "
             f"Repeat it for more.  [default: {', '.join(_DEFAULT_MODELS)}]",
         ),
     ] = None,
     average: Annotated[
         list[str] | None, Option(metavar="A,B", help="Add the mean of these models' forecasts.")
     ] = None,
+    additions: Additions,
     span: Span,
     horizon: Annotated[int, Option(help="The periods from a forecast to its target.")] = 1,
     window: Annotated[
@@ -175,8 +178,8 @@ def backtest(
     """Forecast out of sample with several models, and compare them.
 
     By default the last third of the series is forecast, and scored against squared returns.
-    har forecasts from the measure that scores the models, so it needs --intraday, --proxy or
-    --ohlc. The exit status is 1 if a forecast is missing.
+    har forecasts from the measure that scores the models, from --intraday, --proxy or --ohlc, or
+    else from the file's own. The exit status is 1 if a forecast is missing.
     """
     y, measures = reading.returns(file), proxies.read(reading.timezone)
     from ddms_bayes.evaluation.backtest import backtest as run
@@ -184,11 +187,13 @@ def backtest(
     from ddms_bayes.support.text import to_csv
 
     proxy = as_proxies(y, None if measures is None else measures.iloc[:, :1]).iloc[:, 0]
+    rv = None if measures is None else proxy
+    build = partial(
+        _model, strategy=strategy, additions=additions, column=column_reader(file, reading, y, rv)
+    )
     result = run(
         y,
-        _models(
-            model or _DEFAULT_MODELS, average or [], strategy, None if measures is None else proxy
-        ),
+        _models(model or _DEFAULT_MODELS, average or [], build),
         **span.options(y),
         horizon=horizon,
         window=window,
@@ -239,12 +244,12 @@ def _print(result: Any, proxy: "pd.Series", cumulative: bool, json: bool) -> Non
         print(f"\n{title}:\n{table.to_string(float_format='{:.4f}'.format, index_names=False)}")
 
 
-def _models(texts: list[str], averages: list[str], strategy: Any, rv: Any = None) -> dict[str, Any]:
+def _models(texts: list[str], averages: list[str], build: Any) -> dict[str, Any]:
     from ddms_bayes.evaluation.lineup import default_name
 
     names, models = {}, {}
     for text in texts:
-        model = _model(text, strategy, rv)
+        model = build(text)
         names[text] = name = Path(text).stem if text.endswith(".toml") else default_name(model)
         if name in models:
             raise BadParameter(f"two models would be called {name!r}.")
@@ -255,22 +260,31 @@ def _models(texts: list[str], averages: list[str], strategy: Any, rv: Any = None
     return models
 
 
-def _model(text: str, strategy: Any, rv: Any) -> Any:
+def _daily_variances(column: Any) -> "pd.Series":
+    try:
+        return column("rv")
+    except (BadParameter, DataError):
+        raise BadParameter(
+            "har needs daily variances. Give --intraday, --proxy or --ohlc."
+        ) from None
+
+
+def _model(text: str, strategy: Any, additions: Additions, column: Any) -> Any:
     import ddms_bayes as dd
 
-    if text.endswith(".toml"):
-        contents = dd.ModelFile.read(text)
-        return dd.DDMSForecaster(contents.spec, strategy, contents.search)
+    contents = dd.ModelFile.read(text) if text.endswith(".toml") else None
     if choices := _DDMS.fullmatch(text.lower()):
-        link, tau, heavy = choices.groups()
-        named: Any = "aranda-ordaz" if link == "ao" else link
-        spec = dd.Spec(int(tau or 5), named, dist="t" if heavy else "normal")
-        return dd.DDMSForecaster(spec, strategy)
+        link, tau, dist = choices.groups()
+        named = {"link": "aranda-ordaz" if link == "ao" else link, "dist": dist or "normal"}
+        contents = dd.ModelFile.from_dict(named | {"tau": int(tau or 5)})
+    if contents:
+        contents = additions.added_to(contents)
+        return dd.DDMSForecaster.from_file(
+            contents, strategy, **tables_for(contents.covariates, column)
+        )
     if choices := _RIVAL.fullmatch(text.lower()):
         name, dist = choices.groups()
-        if name == "har" and rv is None:
-            raise BadParameter("har needs daily variances. Give --intraday, --proxy or --ohlc.")
-        data = [rv] if name == "har" else []
+        data = [_daily_variances(column)] if name == "har" else []
         return getattr(dd, name.upper())(*data, **({"dist": dist} if dist else {}))
     if text.lower().replace("-", "") == "msgarch":
         return dd.MSGARCH()

@@ -17,6 +17,7 @@ from ddms_bayes.cli.arguments import (
     Strategy,
     grouped,
 )
+from ddms_bayes.cli.covariates import Additions, model_of
 from ddms_bayes.cli.printing import FAILED, print_json
 
 if TYPE_CHECKING:
@@ -28,6 +29,7 @@ def fit(
     file: File = None,
     *,
     choices: Choices,
+    additions: Additions,
     strategy: Strategy = "thorough",
     starts: Starts = None,
     seed: Seed = 0,
@@ -43,12 +45,12 @@ def fit(
 
     The exit status is 1 if the fit failed.
     """
-    y, contents = reading.returns(file), choices.resolve()
-    from ddms_bayes.model import DDMS
-
+    y, contents = reading.returns(file), additions.added_to(choices.resolve())
     search = contents.search if starts is None else replace(contents.search, starts=starts)
-    priors = contents.priors if posterior_mode else None
-    result = DDMS(y, spec=contents.spec).fit(seed, strategy, search=search, priors=priors)
+    priors = contents.priors if posterior_mode or contents.method == "map" else None
+    result = model_of(contents, file, reading, y).fit(
+        seed, strategy, search=search, priors=priors, fixed=contents.fixed
+    )
     if json:
         print_json(_described(result))
     else:

@@ -15,6 +15,7 @@ from ddms_bayes.cli.arguments import (
     grouped,
     writable,
 )
+from ddms_bayes.cli.covariates import Additions, column_reader, model_of, tables_for
 from ddms_bayes.cli.printing import print_json
 from ddms_bayes.errors import FitError
 
@@ -43,7 +44,12 @@ def forecast(
     ] = False,
     json: Json = False,
     out: Annotated[Path | None, Option(callback=writable, help="Write the table as CSV.")] = None,
+    hold_covariates: Annotated[
+        bool,
+        Option("--hold-covariates", help="Keep covariates at their last known values further on."),
+    ] = False,
     choices: Choices,
+    additions: Additions,
     strategy: Strategy = "thorough",
     seed: Seed = 0,
     reading: Reading,
@@ -51,21 +57,27 @@ def forecast(
     """Forecast the mean, variance, regimes, Value-at-Risk and expected shortfall."""
     if revise and update is None:
         raise BadParameter("--revise can only be used with --update.")
-    result = _result(file, choices, reading, strategy, seed)
+    result = _result(file, choices, additions, reading, strategy, seed)
     if failure := getattr(result, "failure", None):
         raise FitError(f"There is no forecast, as the fit failed: {failure}.")
-    if update is not None:
-        result = result.update(reading.returns(update), revise=revise)
-    table = result.forecast(horizon, **{"levels": level} if level else {})
+    result, future = _brought_up(result, file, update, reading, revise, horizon)
+    future = {name: rows.ffill() for name, rows in future.items()} if hold_covariates else future
+    table = result.forecast(horizon, seed=seed, **future, **{"levels": level} if level else {})
     if json:
-        print_json({"forecasts": table.reset_index().to_dict("records")})
+        print_json({"forecasts": table.reset_index().to_dict("records")} | table.attrs)
     else:
         from ddms_bayes.support.summary import describe_label, format_table
 
         print(f"Forecasts made at {describe_label(table['origin'].iloc[0])}, from {result.spec}")
         shown = table.drop(columns="origin").reset_index().set_index(["horizon", "target"])
         is_band = shown.columns.str.endswith(("_lower", "_upper"))
-        print(format_table(shown.loc[:, ~is_band]).reset_index().to_string(index=False))
+        of_sums = shown.columns.str.match("cumulative_(VaR|ES)")
+        print(format_table(shown.loc[:, ~is_band & ~of_sums]).reset_index().to_string(index=False))
+        if horizon > 1:
+            print(
+                f"\nRisk of the sum up to each period, from {table.attrs['paths']:,} simulated paths"
+            )
+            print(format_table(shown.loc[:, of_sums]).reset_index().to_string(index=False))
         if is_band.any():
             bands = shown.loc[:, is_band].filter(regex="^(mean|variance|regime_1)")
             print("\n90% credible bands; --json and --out have them all")
@@ -76,16 +88,41 @@ def forecast(
         to_csv(table, out)
 
 
-def _result(file: str | None, choices: Choices, reading: Reading, strategy: Any, seed: int) -> Any:
+def _brought_up(
+    result: Any, file: str | None, update: str | None, reading: Reading, revise: bool, horizon: int
+) -> tuple[Any, dict[str, Any]]:
+    """Take in any later data, and return the result with its covariates' rows ahead."""
+    from ddms_bayes.data.updating import extend_series
+    from ddms_bayes.support.storage import is_saved_result
+
+    new = None if update is None else reading.returns(update)
+    tables = {}
+    if result.covariates:
+        # A saved result has y, but not the columns that its other covariates were lagged from.
+        source = update or (None if file and is_saved_result(file) else file)
+        y = result.y if new is None else extend_series(result.y, new, revise=revise)
+        described = {name: list(table) for name, table in result.covariates.items()}
+        tables = tables_for(described, column_reader(source, reading, y), horizon)
+    return result if new is None else result.update(new, revise=revise, **tables), tables
+
+
+def _result(
+    file: str | None,
+    choices: Choices,
+    additions: Additions,
+    reading: Reading,
+    strategy: Any,
+    seed: int,
+) -> Any:
     from ddms_bayes.support.storage import is_saved_result
 
     if file is None or not is_saved_result(file):
-        y, contents = reading.returns(file), choices.resolve()
-        from ddms_bayes.model import DDMS
-
-        return DDMS(y, spec=contents.spec).fit(seed, strategy, search=contents.search)
-    if choices.options():
-        raise BadParameter(f"{file} is a saved result, so {flags(choices.options())} cannot apply.")
+        y, contents = reading.returns(file), additions.added_to(choices.resolve())
+        options = {"search": contents.search, "fixed": contents.fixed}
+        priors = contents.priors if contents.method == "map" else None
+        return model_of(contents, file, reading, y).fit(seed, strategy, priors=priors, **options)
+    if unused := choices.options() | {k: x for k, x in vars(additions).items() if x}:
+        raise BadParameter(f"{file} is a saved result, so {flags(unused)} cannot apply.")
     from ddms_bayes.evaluation.loading import load
 
     result = load(file)

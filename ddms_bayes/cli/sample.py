@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 from typer import Option
 
 from ddms_bayes.cli.arguments import Choices, File, Json, Plot, Reading, Save, Seed, grouped, image
+from ddms_bayes.cli.covariates import Additions, model_of
 from ddms_bayes.cli.printing import print_json
 
 if TYPE_CHECKING:
@@ -40,6 +41,7 @@ def sample(
     file: File = None,
     *,
     choices: Choices,
+    additions: Additions,
     over: Annotated[
         Literal["all", "transitions"],
         Option(help="Every parameter, or the transitions' with the rest held at the MLE."),
@@ -57,12 +59,14 @@ def sample(
 
     Priors come from the model file's [priors] table.
     """
-    y, contents = reading.returns(file), choices.resolve()
-    from ddms_bayes.model import DDMS
-
-    model = DDMS(y, spec=contents.spec)
-    fit = model.fit(sampling.seed, search=contents.search) if over == "transitions" else None
-    post = model.sample(priors=contents.priors, over=over, fit=fit, **asdict(sampling))
+    y, contents = reading.returns(file), additions.added_to(choices.resolve())
+    model, fixed = model_of(contents, file, reading, y), contents.fixed
+    fit = (
+        model.fit(sampling.seed, search=contents.search, fixed=fixed)
+        if over == "transitions"
+        else None
+    )
+    post = model.sample(priors=contents.priors, fixed=fixed, over=over, fit=fit, **asdict(sampling))
     if json:
         print_json(_described(post))
     else:
@@ -79,7 +83,7 @@ def sample(
 def _described(post: "Posterior") -> dict[str, Any]:
     estimates = post.estimates()
     content = {"spec": post.spec.to_dict(), "params": estimates.to_dict("index")}
-    names = ("n", "held", "priors", "divergences", "problems")
+    names = ("n", "held", "priors", "divergences", "problems", "log_evidence", "log_evidence_se")
     content |= {name: getattr(post, name) for name in names}
     content["modes"] = post.modes().to_dict("records")
     return content | ({"lambda_shift": post.lambda_shift()} if "lam" in estimates.index else {})

@@ -2,11 +2,11 @@
 
 import sys
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 from typer import BadParameter, Option
 
-from ddms_bayes.cli.arguments import Choices, Seed, grouped, writable
+from ddms_bayes.cli.arguments import Choices, Seed, grouped, name_and_numbers, writable
 from ddms_bayes.errors import notice
 
 
@@ -28,8 +28,10 @@ def simulate(
     Parameters come from --param, then from the model file. With no model file, the rest take
     example values: those of the paper's simulations.
     """
-    given = dict(map(_parse, param or []))
+    given = dict(name_and_numbers("--param", text) for text in param or [])
     contents = choices.resolve()
+    if contents.covariates:
+        raise BadParameter("a model with covariates is simulated in Python, by dd.simulate.")
     from ddms_bayes.prediction import simulation
     from ddms_bayes.support.text import to_csv
     from ddms_bayes.terms.terms import terms_of
@@ -41,11 +43,3 @@ def simulate(
     sizes |= {name: size for name, size in (("n", n), ("burn_in", burn_in)) if size is not None}
     series = simulation.simulate(contents.spec, known | given, seed=seed, **sizes)
     to_csv(series, out or sys.stdout, lineterminator="\n")
-
-
-def _parse(text: str) -> tuple[str, Any]:
-    name, _, values = text.partition("=")
-    try:
-        return name.strip(), [float(value) for value in values.split(",")]
-    except ValueError:
-        raise BadParameter(f"--param takes NAME=A or NAME=A,B; got {text!r}.") from None

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Annotated
 
-from typer import Option
+from typer import BadParameter, Option
 
 from ddms_bayes.cli.arguments import Choices, Json, Scheduler, Seed, Workers, grouped
 from ddms_bayes.cli.printing import print_json
@@ -30,6 +30,8 @@ def calibration(
 ) -> None:
     """Check by simulation that credible intervals cover the truth as often as they claim."""
     contents = choices.resolve()
+    if contents.covariates or contents.fixed:
+        raise BadParameter("the calibration takes no covariates and no fixed values.")
     from ddms_bayes.studies.calibration import calibration_study
 
     study = calibration_study(

@@ -33,8 +33,14 @@ class Data:
 
     def head(self, periods: int) -> "Data":
         """Return the first periods."""
-        tables = {name: table.iloc[:periods] for name, table in self.covariates.items()}
-        return Data(self.y.iloc[:periods], tables)
+        return self._part(slice(periods))
+
+    def tail(self, periods: int) -> "Data":
+        """Return the last periods."""
+        return self._part(slice(-periods, None))
+
+    def _part(self, rows: slice) -> "Data":
+        return Data(self.y.iloc[rows], {name: x.iloc[rows] for name, x in self.covariates.items()})
 
 
 def as_data(y: Any, given: Mapping[str, Any]) -> Data:

@@ -21,6 +21,7 @@ from ddms_bayes.prediction.filtered import filter_of
 from ddms_bayes.prediction.forecast import Part, forecast_rows
 from ddms_bayes.prediction.outlook import Outlook
 from ddms_bayes.specification.model import Model, Params
+from ddms_bayes.specification.model_file import ModelFile
 from ddms_bayes.specification.priors import check_priors
 from ddms_bayes.specification.search import STRATEGIES, Search, Strategy, as_search
 from ddms_bayes.specification.spec import Spec
@@ -81,6 +82,15 @@ class DDMSForecaster:
             priors = check_priors(self.priors, terms)
             checked["priors"] = {name: prior.to_dict() for name, prior in priors.items()}
         vars(self).update(checked)
+
+    @classmethod
+    def from_file(
+        cls, contents: ModelFile, strategy: Strategy = "thorough", **covariates: Any
+    ) -> "DDMSForecaster":
+        """Return a model file's forecaster, given the tables of its covariates."""
+        priors = contents.priors if contents.method == "map" else None
+        options: dict[str, Any] = {"fixed": contents.fixed, "priors": priors} | covariates
+        return cls(contents.spec, strategy, contents.search, **options)
 
     def __repr__(self) -> str:
         shown = {name: getattr(self, name) for name in ("spec", "strategy", "search")}

@@ -87,7 +87,8 @@ class BoundLikelihood:
 
     def __init__(self, likelihood: Likelihood, rows: np.ndarray, constants: np.ndarray) -> None:
         self._likelihood, self._rows, self._constants = likelihood, rows, constants
-        self._local = threading.local()
+        # Not by thread: to Python, each call from one of nutpie's is from a new one.
+        self._idle: dict[int, list[_Work]] = {1: [], WIDTH: []}
 
     def __call__(self, point: np.ndarray) -> tuple[float, np.ndarray]:
         """Return the value and the gradient at one point."""
@@ -124,8 +125,10 @@ class BoundLikelihood:
 
     def _run(self, lanes: int, points: np.ndarray, smooth: bool) -> tuple[Any, Any, Any]:
         # The memory is put back only after a whole run, as an interrupted one leaves slopes in it.
-        kept = vars(self._local)
-        work = kept.pop(str(lanes), None) or self._prepare(lanes)
+        try:
+            work = self._idle[lanes].pop()
+        except IndexError:
+            work = self._prepare(lanes)
         space, (*_, common, added) = work.space, work.space.program.outputs
         space.inputs[:, : points.shape[-1]] = points
         space.forward()
@@ -138,7 +141,7 @@ class BoundLikelihood:
             values += (space.columns[column] * work.observed).reshape(-1, WIDTH).sum(axis=0)
             space.column_slopes[column] += smooth * work.observed
         gradients = space.backward() if smooth else None
-        kept[str(lanes)] = work
+        self._idle[lanes].append(work)
         return values, growth, gradients
 
     def _workspace(self, program: Any, lanes: int) -> Workspace:

@@ -2,8 +2,12 @@
 
 from dataclasses import dataclass, field
 from os import PathLike
-from typing import Any
+from typing import Any, Literal
 
+import pandas as pd
+
+from ddms_bayes.data.lags import lagged_table
+from ddms_bayes.errors import DataError
 from ddms_bayes.specification.search import Search
 from ddms_bayes.specification.spec import Spec
 from ddms_bayes.specification.toml import check_contents, read_model_file
@@ -27,6 +31,12 @@ class ModelFile:
     study : dict
         A Monte Carlo design: ``true_taus``; the ``taus`` to fit, or ``tau_offsets`` from the true
         one; and the forecast ``horizon``.
+    covariates : dict
+        For ``exog``, ``exog_tvtp`` and ``exog_scale``, a list of columns with lags; see `tables`.
+    fixed : dict
+        Values to hold.
+    method : {"mle", "map"}
+        Whether the commands fit it by maximum likelihood, or at the mode of its posterior.
     """
 
     spec: Spec = field(default_factory=Spec)
@@ -35,6 +45,9 @@ class ModelFile:
     search: Search = field(default_factory=Search)
     simulation: dict[str, int] = field(default_factory=dict)
     study: dict[str, Any] = field(default_factory=dict)
+    covariates: dict[str, list[str]] = field(default_factory=dict)
+    fixed: dict[str, Any] = field(default_factory=dict)
+    method: Literal["mle", "map"] = "mle"
 
     @classmethod
     def read(cls, path: str | PathLike[str]) -> "ModelFile":
@@ -45,3 +58,21 @@ class ModelFile:
     def from_dict(cls, content: dict[str, Any]) -> "ModelFile":
         """Check what a file would hold, given as a dict."""
         return cls(**check_contents(content, Spec))
+
+    def tables(self, *, ahead: int = 0, **columns: pd.Series) -> dict[str, Any]:
+        """Return the covariates, for ``dd.DDMS(y, spec=file.spec, **file.tables(y=y, rv=rv))``.
+
+        Parameters
+        ----------
+        ahead : int
+            How many rows to add past the end of the data, for a forecast.
+        **columns : Series
+            Each series that the file names, not lagged.
+        """
+
+        def column(name: str) -> pd.Series:
+            if name not in columns:
+                raise DataError(f"The model file needs the series {name!r}: pass it as {name}=.")
+            return pd.Series(columns[name])
+
+        return {name: lagged_table(x, column, ahead) for name, x in self.covariates.items()}

@@ -8,13 +8,15 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from ddms_bayes.data.lags import expand
 from ddms_bayes.errors import DDMSError, SpecError
 from ddms_bayes.specification.priors import check_priors
 from ddms_bayes.specification.search import as_search
-from ddms_bayes.support.options import check_integer, check_keys
-from ddms_bayes.terms.terms import Terms, terms_of
+from ddms_bayes.support.options import check_choice, check_integer, check_keys
+from ddms_bayes.terms.choices import COVARIATES
+from ddms_bayes.terms.terms import Columns, Terms, terms_of
 
-_TABLES = ("params", "priors", "search", "simulation", "study")
+_TABLES = ("covariates", "fixed", "params", "priors", "search", "simulation", "study")
 _SIMULATION_MINIMA = {"n": 1, "burn_in": 0}
 # The keys of [study], each with whether it holds a list.
 _STUDY_KEYS = {"true_taus": True, "taus": True, "tau_offsets": True, "horizon": False}
@@ -30,20 +32,34 @@ def read_model_file(path: str | PathLike[str], spec_class: Any) -> dict[str, Any
 def check_contents(content: dict[str, Any], spec_class: Any) -> dict[str, Any]:
     """Return a file's choices as a ``spec``, and each of its tables."""
     choices = [choice.name for choice in fields(spec_class)]
-    check_keys("the file", content, [*choices, *_TABLES])
+    check_keys("the file", content, [*choices, "method", *_TABLES])
+    check_choice("method", method := content.get("method", "mle"), ("mle", "map"))
     spec = spec_class(**{name: content[name] for name in choices if name in content})
     tables = {name: content.get(name, {}) for name in _TABLES}
+    columns: Columns = ()
     for name, table in tables.items():
         if not isinstance(table, dict):
             raise SpecError(f"{name} must be a table, written [{name}]; got {table!r}.")
         with _naming(f"in [{name}]"):
-            if table:
-                _check_table(name, table, terms_of(spec))
-    return tables | {"spec": spec, "search": as_search(tables["search"])}
+            if name == "covariates":
+                columns = _columns_of(table)
+            elif table:
+                _check_table(name, table, terms_of(spec, columns))
+    return tables | {"spec": spec, "method": method, "search": as_search(tables["search"])}
+
+
+def _columns_of(table: dict[str, Any]) -> Columns:
+    check_keys("the table", table, COVARIATES)
+    for name, listed in table.items():
+        if not (isinstance(listed, list) and listed):
+            raise SpecError(f'{name} must be a list, such as ["spread:1"]; got {listed!r}.')
+    return tuple((name, expand(table[name])) for name in COVARIATES if name in table)
 
 
 def _check_table(name: str, table: dict[str, Any], terms: Terms) -> None:
     match name:
+        case "fixed":
+            terms.held(table)
         case "params":
             check_keys("the table", table, list(terms.parameters))
             terms.to_vector(table)

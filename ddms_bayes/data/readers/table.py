@@ -1,0 +1,20 @@
+"""Read one column as it stands, for a covariate."""
+
+from typing import Any
+
+import pandas as pd
+
+from ddms_bayes.data.readers.columns import find_column
+from ddms_bayes.data.readers.options import Options
+from ddms_bayes.data.readers.records import open_records
+from ddms_bayes.data.readers.source import Source
+
+
+def read_column(source: Source, name: str, **options: Any) -> pd.Series:
+    """Return a column's numbers, oldest first, with NaN where it has none.
+
+    ``options`` are those of `read_returns` that say how the file is laid out.
+    """
+    with open_records(source, Options(name, **options)) as records:
+        values = records.numbers(find_column(records.columns, name, "column"))
+        return records.in_order(values.to_frame()).iloc[:, 0].rename(name)

@@ -1,0 +1,107 @@
+"""The modes' weights and the marginal likelihood."""
+
+import numpy as np
+import pytest
+from scipy import stats
+from scipy.special import logit, logsumexp
+
+import ddms_bayes as dd
+from ddms_bayes.bayes import crossing
+from tests.posteriors import SMALL, SPEC, TRUTH, draw_posterior, posterior, series
+
+HELD = {"gamma1": 2.0, "gamma2": 0.0}
+
+
+def test_the_evidence_of_two_scales_agrees_with_quadrature():
+    # The regimes can be exchanged here, and the prior is cut, so both constants count.
+    model, s = dd.DDMS(series()[:60], 1, "logit", scale="switching"), series()[:60].std(ddof=0)
+    logs = np.linspace(np.log(0.3), np.log(6), 120, retstep=True)
+    grid, step = logs[0][:-1] + logs[1] / 2, logs[1]
+    held = {name: [value] * 2 for name, value in HELD.items()}
+    loglik = [[model.loglik(held | {"sigma": np.exp([a, b])}) for b in grid] for a in grid]
+    prior = stats.truncnorm(np.log(0.3 / s), np.inf, np.log(s)).logpdf(grid)
+    exact = logsumexp(loglik + prior + prior[:, None]) + 2 * np.log(step)
+    priors = {"sd": {"dist": "LogNormal", "mu": np.log(s), "sigma": 1, "lower": 0.3}}
+    post = draw_posterior(model, fixed=HELD, priors=priors, **SMALL)
+    assert post.log_evidence_se < 0.02
+    assert post.log_evidence == pytest.approx(exact, abs=4 * post.log_evidence_se)
+
+
+@pytest.fixture(scope="module")
+def two_modes():
+    """A free mean that may explain either of two clusters, and its posterior by quadrature."""
+    rng = np.random.default_rng(0)
+    y = rng.permutation(np.r_[rng.normal(-6, 1, 10), rng.normal(6.2, 1, 10), rng.normal(0, 5, 40)])
+    model = dd.DDMS(y, 1, "logit", "switching", "switching")
+    fixed = {"mu[1]": 0.0, "sigma": [1, 5.5], "gamma1[1]": 0.7, "gamma2": [0, 0]}
+    means, stays = np.linspace(-12, 12, 161), (np.arange(40) + 0.5) / 40
+    heights = [
+        [model.loglik(fixed | {"mu[0]": m, "gamma1[0]": logit(p)}) + np.log(2 * p) for p in stays]
+        for m in means
+    ]
+    heights = logsumexp(heights, axis=1) + stats.norm(y.mean(), y.std()).logpdf(means)
+    below = np.exp(logsumexp(heights[means < 0]) - logsumexp(heights))
+    return model, fixed, below, logsumexp(heights) + np.log(0.15 / 40)
+
+
+def test_modes_that_nuts_cannot_cross_get_their_true_weights(two_modes):
+    model, fixed, below, evidence = two_modes
+    post = draw_posterior(model, fixed=fixed, **SMALL | {"draws": 1000})
+    modes = post.modes()
+    assert 0.02 < below < 0.98 and len(modes) >= 2 and post.problems == ()
+    assert (post.params["mu[0]"] < 0).mean() == pytest.approx(below, abs=4 * modes["mcse"].max())
+    assert modes["probability"].sum() == pytest.approx(1) and modes["mcse"].max() < 0.02
+    assert post.log_evidence == pytest.approx(evidence, abs=4 * post.log_evidence_se + 0.005)
+    assert post.in_mode(1).params["mu[0]"].std() < post.params["mu[0]"].std() / 2
+
+
+def test_weights_from_a_poor_proposal_are_not_trusted(two_modes, monkeypatch):
+    tuned = crossing._tuned
+
+    def far_too_wide(*arguments):
+        proposal = tuned(*arguments)
+        return proposal._replace(roots=300 * proposal.roots)
+
+    monkeypatch.setattr(crossing, "_tuned", far_too_wide)
+    with pytest.warns(dd.SamplingWarning, match="not their probabilities"):
+        post = two_modes[0].sample(fixed=two_modes[1], **SMALL)
+    assert post.modes()["probability"].isna().all()
+    with pytest.warns(dd.SamplingWarning, match="evidence rests on"):
+        assert np.isfinite(post.log_evidence)
+
+
+def test_models_are_averaged_by_their_probabilities():
+    stack = dd.Stack({1: posterior(tau=1), 8: posterior()})
+    odds = np.exp(posterior(tau=1).log_evidence - posterior().log_evidence)
+    assert stack.table.loc[1, "probability"] == pytest.approx(odds / (1 + odds)) and odds < 1e-3
+    mixed = stack.forecast(2, by="evidence")["variance"]
+    np.testing.assert_allclose(mixed, posterior().forecast(2)["variance"], rtol=1e-3)
+    assert stack.lambda_draws().median() == pytest.approx(
+        posterior().params["lam"].median(), rel=0.02
+    )
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::ddms_bayes.SamplingWarning")
+@pytest.mark.parametrize(("slope", "best"), [(-1.5, 5), (0.0, 1)])
+def test_the_probabilities_gather_at_the_true_tau(slope, best):
+    spec, start = SPEC.replace(tau=5, link="logit"), 7.5 if slope else 2.0
+    truth = {"sigma": TRUTH["sigma"], "gamma1": [start] * 2, "gamma2": [slope] * 2}
+    y = dd.simulate(spec, truth, 4000)["y"]
+    assert dd.compare_tau(y, [1, 3, 5, 8], spec=spec, **SMALL).probabilities[best] > 0.9
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize(
+    ("tau", "evidence", "figures"),
+    [(5, -1371.1, [0.32, -0.18, 0.53, -0.21]), (15, -1371.9, [0.40, 0.31, 0.22, 0.30])],
+)
+def test_the_papers_sample_has_the_reference_posterior(paper_sample, tau, evidence, figures, seed):
+    post, s = draw_posterior(dd.DDMS(paper_sample, tau), seed=seed), paper_sample.std(ddof=0)
+    first, last = post.draws["sd_first"] / s, post.draws["sd_last"] / s
+    found = [first.min("regime") < 0.35, np.log(first.max("regime")), np.log(last.max("regime"))]
+    found = [x.mean().item() for x in (*found, np.log(post.draws["lam"]))]
+    assert found == pytest.approx(figures, abs=0.08)
+    assert post.log_evidence == pytest.approx(evidence, abs=0.3)
+    assert post.estimates()["r_hat"].max() <= 1.01 < 1000 < post.estimates().loc["lam", "ess_bulk"]

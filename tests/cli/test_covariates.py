@@ -1,0 +1,69 @@
+"""Covariates as columns of the file, in every command."""
+
+import io
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import ddms_bayes as dd
+from tests.cli.test_fit import MODELS, ddms  # noqa: F401
+
+pytestmark = pytest.mark.filterwarnings("ignore::ddms_bayes.DDMSWarning")
+READ = "--column return --kind returns --units percent"
+MODEL = "--tau 1 --scale switching --exog x:0 --exog-scale x:1-3 --fixed beta=0.1"
+
+
+@pytest.fixture
+def table(sp500, tmp_path):
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame({"return": sp500[:300], "x": rng.normal(size=300)})
+    table["rv5"] = table["return"] ** 2 + rng.exponential(0.2, 300)
+    table.to_csv(tmp_path / "data.csv")
+    return table
+
+
+def same_fit(table):
+    x, spec = table["x"], dd.Spec(1, scale="switching")
+    tables = {"exog": x, "exog_scale": (x.shift(1) + x.shift(2) + x.shift(3)) / 3}
+    return dd.DDMS(table["return"], spec=spec, **tables).fit(fixed={"beta": 0.1})
+
+
+def test_columns_are_lagged_as_asked_from_a_file_or_standard_input(ddms, table, monkeypatch):  # noqa: F811
+    monkeypatch.setattr("sys.stdin", io.StringIO(table.to_csv()))
+    for file in ("data.csv", "-"):
+        status, out, _ = ddms(f"fit {file} {READ} {MODEL} --json")
+        assert (status, json.loads(out)["n"]) == (0, 297)
+        assert json.loads(out)["loglik"] == pytest.approx(same_fit(table).loglik)
+    assert "is not a column with a lag" in ddms(f"fit data.csv {READ} --exog x")[2]
+    assert "there is no column 'z'" in ddms(f"fit data.csv {READ} --exog z:1")[2]
+
+
+def test_a_saved_fit_forecasts_as_far_as_its_lags_are_known(ddms, table):  # noqa: F811
+    table[:290].to_csv("early.csv")
+    model = "--k-regimes 1 --scale constant --exog-scale rv:har --exog-scale y:1"
+    assert ddms(f"fit early.csv {READ} {model} --save fit.nc")[0] == 0
+    line = f"forecast fit.nc --update data.csv {READ} --json --horizon"
+    (row,) = json.loads(ddms(f"{line} 1")[1])["forecasts"]
+    p, rv = dd.load("fit.nc").params, table["rv5"]
+    known = [*np.log([rv[-k:].mean() for k in (1, 5, 22)]), table["return"].iloc[-1]]
+    assert row["variance"] == pytest.approx(p["sigma"] ** 2 * np.exp(p[1:] @ known))
+    assert "'rv:har1' has no value at" in ddms(f"{line} 2")[2]
+    held = json.loads(ddms(f"{line} 2 --hold-covariates")[1])["forecasts"]
+    assert held[1]["variance"] == pytest.approx(row["variance"])
+
+
+def test_backtests_and_comparisons_take_them(ddms, table):  # noqa: F811
+    status, out, _ = ddms(f"backtest data.csv {READ} -m logit:1 --exog-tvtp x:1 --start -3 --json")
+    assert (status, json.loads(out)["n"]) == (0, 3)
+    short = "--draws 20 --tune 30 --chains 2 --cores 1 --json"
+    out = ddms(f"compare data.csv {READ} --tau 1 --tau 2 --exog x:1 {short}")[1]
+    assert sum(x["probability"] for x in json.loads(out)["models"].values()) == pytest.approx(1)
+
+
+@pytest.mark.parametrize("path", sorted(MODELS.glob("*.toml")), ids=lambda path: path.stem)
+def test_every_model_file_builds_a_model(path, table):
+    contents = dd.ModelFile.read(path)
+    tables = contents.tables(y=table["return"], rv=table["rv5"], leading=table["x"])
+    assert dd.DDMS(table["return"], spec=contents.spec, **tables).spec == contents.spec
