@@ -32,6 +32,7 @@ from .evaluation.covariates import Covariate as Covariate
 from .evaluation.coverage import coverage_test as coverage_test
 from .evaluation.ddms import DDMSForecaster as DDMSForecaster
 from .evaluation.descriptive import describe as describe
+from .evaluation.fit_table import compare_fits as compare_fits
 from .evaluation.forecaster import Estimate as Estimate
 from .evaluation.forecaster import Prediction as Prediction
 from .evaluation.loading import load as load

@@ -8,11 +8,13 @@ import pandas as pd
 
 from ddms_bayes.prediction.filtered import KINDS, Filtered, Kind, filter_of
 from ddms_bayes.prediction.forecast import LEVELS, forecast_table
-from ddms_bayes.prediction.result import Result
+from ddms_bayes.prediction.reporting import Regime, Reporting
+from ddms_bayes.prediction.traits import stacked_traits, trait_table
 from ddms_bayes.support.interrupts import interruptible
 from ddms_bayes.support.options import Seed, check_choice, check_fraction, check_integer
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 
@@ -27,7 +29,7 @@ def central_tails(level: float) -> np.ndarray:
     return 0.5 + check_fraction("level", level) * np.array([-0.5, 0.5])
 
 
-class Draws(Result):
+class Draws(Reporting):
     """A model, a series and equally likely parameter vectors, a row each."""
 
     _latest: tuple[Any, np.ndarray] | None = None
@@ -127,6 +129,11 @@ class Draws(Result):
         """Return the posterior mean of the standard deviation in each regime, by duration."""
         return self._by_duration(self._tables.sd.mean(axis=0))
 
+    def regime_table(self, level: float = 0.9) -> pd.DataFrame:
+        """Return `Fit.regime_table`'s figures as posterior medians, with credible intervals."""
+        tails, traits = [0.5, *central_tails(level)], stacked_traits(self._tables)
+        return trait_table(self._tables, np.quantile(traits, tails, axis=0, method="inverted_cdf"))
+
     def forecast(
         self,
         horizon: int = 10,
@@ -164,27 +171,60 @@ class Draws(Result):
         models, options = [(self.outlook, 1.0, self._model.data)], {"paths": paths, "seed": seed}
         return forecast_table(models, horizon, levels, dates, future, band=band, **options)
 
-    def plot(self, kind: Kind = "smoothed", level: float = 0.9) -> "Figure":
-        """Draw the series over the probability of regime 1, with its credible band."""
+    def plot(
+        self,
+        kind: Kind = "smoothed",
+        level: float = 0.9,
+        *,
+        regime: Regime = None,
+        overlay: Any = None,
+    ) -> "Figure":
+        """Draw the series over its regimes' probabilities, as `Fit.plot`, with credible bands."""
         from ddms_bayes.plots.regimes import plot_regimes
 
-        bands = self.probability_bands(kind, level)
-        return plot_regimes(
-            self._y, self.probabilities(kind), kind, (bands["lower"], bands["upper"])
-        )
+        shaded, bands = self._shaded(regime), self.probability_bands(kind, level)
+        return plot_regimes(self._y, self.probabilities(kind), kind, shaded, overlay, bands)
 
-    def plot_stay(self, level: float = 0.9) -> "Figure":
+    def plot_probabilities(
+        self,
+        kind: Kind = "smoothed",
+        level: float = 0.9,
+        *,
+        regime: Regime = None,
+        overlay: Any = None,
+        ax: "Axes | None" = None,
+    ) -> "Figure":
+        """Draw the lower panel of `plot` alone."""
+        from ddms_bayes.plots.regimes import plot_probabilities
+
+        shaded, bands = self._shaded(regime), self.probability_bands(kind, level)
+        return plot_probabilities(self.probabilities(kind), kind, shaded, overlay, bands, ax)
+
+    def plot_volatility(
+        self,
+        kind: Kind = "predicted",
+        level: float = 0.9,
+        *,
+        overlay: Any = None,
+        ax: "Axes | None" = None,
+    ) -> "Figure":
+        """Draw the `volatility` over time, with its credible band."""
+        from ddms_bayes.plots.regimes import plot_volatility
+
+        bands = self.volatility_bands(kind, level)
+        return plot_volatility(self.volatility(kind), self._y, kind, overlay, bands, ax)
+
+    def plot_stay(self, level: float = 0.9, *, ax: "Axes | None" = None) -> "Figure":
         """Draw each regime's stay probability against its duration, with credible bands."""
         from ddms_bayes.plots.regimes import plot_stay
 
-        bands = self.stay_bands(level)
-        return plot_stay(self.stay_probabilities(), (bands["lower"], bands["upper"]))
+        return plot_stay(self.stay_probabilities(), self.stay_bands(level), ax)
 
     def plot_forecast(self, horizon: int = 10, level: float = 0.9, **future: Any) -> "Figure":
-        """Draw the forecasts of the variance and of regime 1, with credible bands."""
-        from ddms_bayes.plots.posterior import plot_forecast
+        """Draw the variance, regimes, mean and VaR of a `forecast`, with credible bands."""
+        from ddms_bayes.plots.forecast import plot_forecast
 
-        return plot_forecast(self.forecast(horizon, levels=(), band=level, **future), level)
+        return plot_forecast(self.forecast(horizon, band=level, **future), self._y, level)
 
 
 def _bands(lower: Any, upper: Any) -> pd.DataFrame:

@@ -49,6 +49,7 @@ from ddms_bayes.support.summary import Summary
 from ddms_bayes.terms.links import Link
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 _BY_DRAW = {"posterior", "sample_stats", "log_prior", "log_likelihood", ONE_STEP}
@@ -227,8 +228,8 @@ class Posterior(Draws):
         )
 
     def summary(self, level: float = 0.9) -> Summary:
-        """Return the estimates, the priors and any problems, to print or to show in Jupyter."""
-        return summarise(self, level)
+        """Return the regimes, the estimates, the priors and any problems, to print or export."""
+        return summarise(self, self._terms, level)
 
     def modes(self) -> pd.DataFrame:
         """Return a row for each of the posterior's modes, the most probable first.
@@ -328,11 +329,11 @@ class Posterior(Draws):
             groups[f"{group}_predictive"] = by_draw({"y": simulated}, observed_times(model))
         return xr.DataTree.from_dict(groups)
 
-    def plot_lambda(self) -> "Figure":
+    def plot_lambda(self, *, ax: "Axes | None" = None) -> "Figure":
         """Draw λ's prior and posterior densities, with the distance between them."""
         from ddms_bayes.plots.posterior import plot_lambda
 
-        return plot_lambda(*self._lambda_draws(), self.lambda_shift()["distance"])
+        return plot_lambda(*self._lambda_draws(), self.lambda_shift()["distance"], ax)
 
     def plot_modes(self) -> "Figure":
         """Draw which mode each chain was in, and each quantity's distribution in each mode."""

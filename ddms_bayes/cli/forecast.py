@@ -8,6 +8,7 @@ from typer import Argument, BadParameter, Option
 from ddms_bayes.cli.arguments import (
     Choices,
     Json,
+    Plot,
     Reading,
     Seed,
     Strategy,
@@ -43,6 +44,7 @@ def forecast(
     ] = False,
     json: Json = False,
     out: Annotated[Path | None, Option(callback=writable, help="Write the table as CSV.")] = None,
+    plot: Plot = None,
     choices: Choices,
     strategy: Strategy = "thorough",
     seed: Seed = 0,
@@ -74,6 +76,11 @@ def forecast(
         from ddms_bayes.support.text import to_csv
 
         to_csv(table, out)
+    if plot:
+        from ddms_bayes.plots.canvas import save_figure
+        from ddms_bayes.plots.forecast import plot_forecast
+
+        save_figure(plot_forecast(table, result.y, 0.9), plot)
 
 
 def _result(file: str | None, choices: Choices, reading: Reading, strategy: Any, seed: int) -> Any:

@@ -14,6 +14,7 @@ from ddms_bayes.evaluation.proxies import as_proxies
 from ddms_bayes.support.options import check_choice
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 
@@ -155,21 +156,25 @@ class Backtest(BacktestTables):
         self._add_confidence_set(table, joint)
         return table
 
-    def plot_exceptions(self, level: float = 0.01, *, cumulative: bool = False) -> "Figure":
+    def plot_exceptions(
+        self, level: float = 0.01, *, cumulative: bool = False, ax: "Axes | None" = None
+    ) -> "Figure":
         """Draw the returns against each model's Value-at-Risk, and mark the exceptions."""
         from ddms_bayes.plots.evaluation import plot_exceptions
 
         returns, limits = self._outcomes(self.y, cumulative), self._limits(level, cumulative)
-        return plot_exceptions(returns, limits, level, self.horizon if cumulative else 1)
+        return plot_exceptions(returns, limits, level, self.horizon if cumulative else 1, ax)
 
-    def plot_forecasts(self, proxy: Any = None) -> "Figure":
+    def plot_forecasts(self, proxy: Any = None, *, ax: "Axes | None" = None) -> "Figure":
         """Draw the forecasts and the proxy, which is as in `losses`, as standard deviations."""
         from ddms_bayes.plots.evaluation import plot_forecasts
 
         forecasts = self.forecasts.dropna(axis=1, how="all")
-        return plot_forecasts(*matched(self._proxy(proxy), forecasts))
+        return plot_forecasts(*matched(self._proxy(proxy), forecasts), self.y, ax)
 
-    def plot_estimates(self, model: str, parameters: str | list[str] | None = None) -> "Figure":
+    def plot_estimates(
+        self, model: str, parameters: str | list[str] | None = None, *, ax: "Axes | None" = None
+    ) -> "Figure":
         """Draw the path of a model's estimates: all of them, or some, such as ``"lam"``."""
         from ddms_bayes.plots.evaluation import plot_estimates
 
@@ -179,7 +184,7 @@ class Backtest(BacktestTables):
         chosen = [parameters] if isinstance(parameters, str) else list(parameters)
         for name in chosen or [""]:
             check_choice("parameters", name, list(path.columns))
-        return plot_estimates(path[chosen], model)
+        return plot_estimates(path[chosen], model, ax)
 
     def _proxy(self, proxy: Any, cumulative: bool = False) -> Any:
         """Return one proxy on the targets, so that its other dates do not count as dropped."""

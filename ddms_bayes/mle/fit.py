@@ -1,7 +1,7 @@
 """The result of fitting a model, or of fixing its parameters."""
 
 from dataclasses import asdict, dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from os import PathLike
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -15,6 +15,7 @@ from ddms_bayes.filtering.op import Backend
 from ddms_bayes.mle.cautions import IRREGULAR, flags_of, search_notes
 from ddms_bayes.mle.duration_test import DurationTest, duration_test
 from ddms_bayes.mle.estimation import surface_of
+from ddms_bayes.mle.inference import parameter_intervals, regime_intervals, statuses, z_tests
 from ddms_bayes.mle.outcome import Outcome
 from ddms_bayes.mle.summary import summarise
 from ddms_bayes.mle.uncertainty import (
@@ -25,12 +26,13 @@ from ddms_bayes.mle.uncertainty import (
     profile_drop,
 )
 from ddms_bayes.prediction.point import PointResult
+from ddms_bayes.prediction.reporting import Regime
 from ddms_bayes.specification.model import Model
 from ddms_bayes.specification.saving import model_to_saved, saved_to_model
 from ddms_bayes.specification.search import Search, Strategy
 from ddms_bayes.specification.spec import Spec
 from ddms_bayes.support.interrupts import interruptible
-from ddms_bayes.support.options import Seed
+from ddms_bayes.support.options import Seed, check_choice, check_fraction
 from ddms_bayes.support.storage import (
     dataset_to_table,
     table_to_dataset,
@@ -40,6 +42,7 @@ from ddms_bayes.support.summary import Summary
 from ddms_bayes.terms.links import Link
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 Method = Literal["mle", "map", "fixed"]
@@ -206,6 +209,40 @@ class Fit(PointResult):
         return self._uncertainty.note
 
     @property
+    def status(self) -> pd.Series:
+        """Why a parameter has no z-test: "held", "at a limit" or "not identified"; else empty."""
+        return statuses(self, self._terms).rename("status")
+
+    @property
+    def zvalues(self) -> pd.Series:
+        """Estimates over `stderr`. NaN with a `status`, or where 0 is not inside the range."""
+        return z_tests(self, self._terms)["z"]
+
+    @property
+    def pvalues(self) -> pd.Series:
+        """Two-sided p-values of the `zvalues`."""
+        return z_tests(self, self._terms)["p-value"]
+
+    def conf_int(self, alpha: float = 0.05, kind: CovarianceKind = "classical") -> pd.DataFrame:
+        """Return the ``lower`` and ``upper`` ends of intervals with confidence 1 − ``alpha``.
+
+        They come from the `covariance` of this ``kind``, and stop at a parameter's range. They are
+        NaN for one with a `status`. λ's is its `lambda_interval`.
+        """
+        return parameter_intervals(self, self._terms, 1 - check_fraction("alpha", alpha), kind)
+
+    def regime_table(self, level: float = 0.95, kind: CovarianceKind = "classical") -> pd.DataFrame:
+        """Return each regime's mean, volatility, share, duration and stay probabilities.
+
+        A row has the ``estimate`` and the ``lower`` and ``upper`` ends of its interval, from the
+        `covariance` of this ``kind``. Covariates are at their means.
+        """
+        check_choice("kind", kind, ("classical", "sandwich"))
+        curvature = self._uncertainty.curvature if self.method == "mle" else None
+        options = check_fraction("level", level), kind == "sandwich"
+        return regime_intervals(self._estimated, self._vector, curvature, *options)
+
+    @property
     def has_profile(self) -> bool:
         """Whether λ was estimated, at a regular maximum of the likelihood."""
         estimated = self.method == "mle" and "lam" in self._terms.index[np.isnan(self._held)]
@@ -255,21 +292,37 @@ class Fit(PointResult):
         options = bootstrap, seed, workers, progress
         return duration_test(self._estimated, loglik, how.fixed, how.search, *options)
 
-    def plot_profile(self, level: float = 0.95) -> "Figure":
+    @cached_property
+    def _duration_test(self) -> DurationTest:
+        return self.duration_test()
+
+    def plot_profile(self, level: float = 0.95, *, ax: "Axes | None" = None) -> "Figure":
         """Draw the profile likelihood of λ, with the cut-off of its interval."""
         from ddms_bayes.plots.link import plot_profile
 
-        return plot_profile(self.profile(), level, profile_drop(level))
+        return plot_profile(self.profile(), level, profile_drop(level), ax)
 
-    def plot_overview(self, level: float = 0.95) -> "Figure":
-        """Draw `plot`, `plot_stay` and `plot_profile` on one page."""
+    def plot_overview(
+        self, level: float = 0.95, *, regime: Regime = None, overlay: Any = None
+    ) -> "Figure":
+        """Draw `plot` over `plot_stay` and `plot_profile`, or others where those show nothing."""
         from ddms_bayes.plots.overview import plot_overview
+        from ddms_bayes.plots.regimes import plot_regimes
 
-        return plot_overview(self, level, profile_drop(level))
+        tables = self._y, self.probabilities(), "smoothed", self._shaded(regime), overlay
+        below = [
+            self.plot_stay if self._terms.tau > 1 else self.plot_volatility,
+            partial(self.plot_profile, level) if self.has_profile else self.plot_qq,
+        ]
+        title = f"{self.spec}{' (the fit FAILED)' * bool(self.failure)}"
+        return plot_overview(title, partial(plot_regimes, *tables), below)
 
     def summary(self) -> Summary:
-        """Return the estimates, the regimes and any cautions, to print or to show in Jupyter."""
-        return summarise(self)
+        """Return the regimes, what the data say, the estimates and any cautions.
+
+        Print it, show it in Jupyter, or export it with ``as_latex()`` or ``as_markdown()``.
+        """
+        return summarise(self, self._terms)
 
     def update(
         self,

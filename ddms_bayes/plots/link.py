@@ -5,21 +5,20 @@ from numbers import Real
 
 import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure, SubFigure
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from ddms_bayes.compiling.function import for_each
 from ddms_bayes.errors import ParameterError
-from ddms_bayes.plots.canvas import COLOURS, GREY, blank_figure, new_figure
+from ddms_bayes.plots.canvas import COLOURS, GREY, blank_figure, one_panel
 from ddms_bayes.support.options import check_integer
 from ddms_bayes.terms.links import ARANDA_ORDAZ
 
 
-def plot_profile(
-    profile: pd.Series, level: float, drop: float, within: SubFigure | None = None
-) -> Figure:
+def plot_profile(profile: pd.Series, level: float, drop: float, ax: Axes | None = None) -> Figure:
     """Draw a profile log-likelihood of λ, less its maximum, with an interval's cut-off."""
-    figure, (axes,) = new_figure(size=(6.5, 4), within=within)
+    figure, axes = one_panel(ax, (6.5, 4))
     axes.plot(profile - profile.max(), ".-", label="profile")
     axes.plot(
         profile.idxmax(),
@@ -32,7 +31,9 @@ def plot_profile(
     axes.axvline(1, color=GREY, linestyle=":", label="logit")
     axes.set_xscale("symlog", linthresh=0.1, linscale=0.5)
     axes.set_xticks([0, 0.1, 1, 10, 100], ["0", "0.1", "1", "10", "100"])
-    axes.set(xlabel="λ", ylabel="log-likelihood less its maximum", xlim=(0, 100))
+    axes.set(
+        xlabel="λ, the shape of the link", ylabel="log-likelihood less its maximum", xlim=(0, 100)
+    )
     axes.legend(frameon=False, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2)
     return figure
 

@@ -4,17 +4,20 @@ from math import ceil
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator, StrMethodFormatter
+from matplotlib.ticker import StrMethodFormatter
 from scipy.stats import gaussian_kde
 
-from ddms_bayes.plots.canvas import COLOURS, GREY, REGIME_COLOURS, new_figure
+from ddms_bayes.plots.canvas import COLOURS, GREY, new_figure, one_panel
 from ddms_bayes.support.text import plain_label
 
 
-def plot_lambda(prior: np.ndarray, posterior: np.ndarray, distance: float) -> Figure:
+def plot_lambda(
+    prior: np.ndarray, posterior: np.ndarray, distance: float, ax: Axes | None = None
+) -> Figure:
     """Draw the densities of log λ from draws of its prior and of its posterior."""
-    figure, (axes,) = new_figure(size=(6.5, 4))
+    figure, axes = one_panel(ax, (6.5, 4))
     logs = np.log(prior), np.log(posterior)
     ends = np.array([np.quantile(draws, [0.001, 0.999]) for draws in logs])
     grid = np.linspace(ends.min(), ends.max(), 300)
@@ -54,27 +57,14 @@ def plot_modes(draws: pd.DataFrame, mode: pd.Series) -> Figure:
     return figure
 
 
-def plot_forecast(forecast: pd.DataFrame, level: float) -> Figure:
-    """Draw the variance and the probability of regime 1 by horizon, with their bands."""
-    figure, grid = new_figure(1, 2, size=(9, 3.6))
-    panels = {"variance": ("variance", GREY), "regime_1": ("P(regime 1)", REGIME_COLOURS[1])}
-    for axes, (name, (label, colour)) in zip(grid, panels.items(), strict=True):
-        axes.plot(forecast[name], "o-", color=colour, markersize=4, label="forecast")
-        ends = forecast[f"{name}_lower"], forecast[f"{name}_upper"]
-        band = f"{level:.0%} credible band"
-        axes.fill_between(forecast.index, *ends, color=colour, alpha=0.2, linewidth=0, label=band)
-        axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
-        axes.set(xlabel="periods ahead", ylabel=label)
-    grid[0].set_ylim(bottom=0)
-    grid[1].set_ylim(-0.02, 1.02)
-    grid[0].legend(frameon=False)
-    return figure
-
-
 def plot_comparison(table: pd.DataFrame) -> Figure:
-    """Draw each model's elpd less the best one's, with two standard errors, beside its weight."""
-    size = (8, 1.2 + 0.45 * len(table))
-    figure, (scores, weights) = new_figure(1, 2, size=size, sharey=True, width_ratios=(2, 1))
+    """Draw each model's elpd less the best one's, with two standard errors, beside its weights."""
+    shares = table.filter(["weight", "probability"]).dropna(axis=1, how="all")
+    size, ratios = (
+        (5.5 + 2 * shares.shape[1], 1.2 + 0.45 * len(table)),
+        [2.4] + [1] * shares.shape[1],
+    )
+    figure, (scores, *bars) = new_figure(1, len(ratios), size, sharey=True, width_ratios=ratios)
     rows = np.arange(len(table))
     scores.axvline(0, color=GREY, linewidth=0.8)
     scores.errorbar(table["elpd_diff"], rows, xerr=2 * table["dse"], fmt="o", capsize=3)
@@ -83,6 +73,8 @@ def plot_comparison(table: pd.DataFrame) -> Figure:
         xlabel="elpd less the best model's, ± 2 standard errors", ylim=(rows[-1] + 0.5, -0.5)
     )
     scores.set_ylabel(plain_label(table.index.name or ""))
-    weights.barh(rows, table["weight"], height=0.6)
-    weights.set(xlabel="stacking weight", xlim=(0, 1))
+    labels = {"weight": "stacking weight", "probability": "posterior probability"}
+    for axes, name, colour in zip(bars, shares, COLOURS, strict=False):
+        axes.bar_label(axes.barh(rows, shares[name], 0.6, color=colour), fmt="%.2f", padding=2)
+        axes.set(xlabel=labels[name], xlim=(0, 1.25), xticks=[0, 0.5, 1])
     return figure

@@ -9,15 +9,16 @@ import pandas as pd
 
 from ddms_bayes.prediction.filtered import Filtered, Kind, filter_of
 from ddms_bayes.prediction.forecast import LEVELS, forecast_table
-from ddms_bayes.prediction.result import Result
+from ddms_bayes.prediction.reporting import Regime, Reporting
 from ddms_bayes.specification.model import Model
 from ddms_bayes.support.options import Seed
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 
-class PointResult(Result):
+class PointResult(Reporting):
     """A model, a series and one value of each parameter."""
 
     def __init__(self, model: Model, vector: np.ndarray, periods: int | None = None) -> None:
@@ -113,14 +114,55 @@ class PointResult(Result):
         models = [(self.outlook, 1.0, self._model.data)]
         return forecast_table(models, horizon, levels, dates, future, paths=paths, seed=seed)
 
-    def plot(self, kind: Kind = "smoothed") -> "Figure":
-        """Draw the series over the probability of regime 1."""
+    def plot(
+        self, kind: Kind = "smoothed", *, regime: Regime = None, overlay: Any = None
+    ) -> "Figure":
+        """Draw the series over the probabilities of its regimes.
+
+        Parameters
+        ----------
+        kind : {"predicted", "filtered", "smoothed"}
+        regime : int or list of int, optional
+            Which regimes to shade where they are the most likely. By default all but regime 0.
+        overlay : optional
+            Dates to mark, such as recessions: a list of dates and of ``(start, end)`` pairs, a
+            Series of 0 and 1 at any frequency, a table like `spells`, or a dict of these by name.
+        """
         from ddms_bayes.plots.regimes import plot_regimes
 
-        return plot_regimes(self._y, self.probabilities(kind), kind)
+        return plot_regimes(self._y, self.probabilities(kind), kind, self._shaded(regime), overlay)
 
-    def plot_stay(self) -> "Figure":
+    def plot_probabilities(
+        self,
+        kind: Kind = "smoothed",
+        *,
+        regime: Regime = None,
+        overlay: Any = None,
+        ax: "Axes | None" = None,
+    ) -> "Figure":
+        """Draw the lower panel of `plot` alone."""
+        from ddms_bayes.plots.regimes import plot_probabilities
+
+        return plot_probabilities(
+            self.probabilities(kind), kind, self._shaded(regime), overlay, ax=ax
+        )
+
+    def plot_volatility(
+        self, kind: Kind = "predicted", *, overlay: Any = None, ax: "Axes | None" = None
+    ) -> "Figure":
+        """Draw the `volatility` over time; ``overlay`` is as in `plot`."""
+        from ddms_bayes.plots.regimes import plot_volatility
+
+        return plot_volatility(self.volatility(kind), self._y, kind, overlay, ax=ax)
+
+    def plot_stay(self, *, ax: "Axes | None" = None) -> "Figure":
         """Draw each regime's stay probability against its duration."""
         from ddms_bayes.plots.regimes import plot_stay
 
-        return plot_stay(self.stay_probabilities())
+        return plot_stay(self.stay_probabilities(), ax=ax)
+
+    def plot_forecast(self, horizon: int = 10, **options: Any) -> "Figure":
+        """Draw the variance, regimes, mean and VaR of a `forecast` with these ``options``."""
+        from ddms_bayes.plots.forecast import plot_forecast
+
+        return plot_forecast(self.forecast(horizon, **options), self._y)

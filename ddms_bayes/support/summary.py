@@ -1,7 +1,7 @@
-"""A summary that reads well in a terminal and in Jupyter."""
+"""A summary that reads well in a terminal, in Jupyter and in a paper."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from datetime import datetime, time
 from html import escape
 from textwrap import fill
@@ -9,7 +9,20 @@ from typing import Any
 
 import pandas as pd
 
-_WIDTH = 88
+from ddms_bayes.support.markup import (
+    column_blocks,
+    latex_table,
+    latex_text,
+    markdown_table,
+    markdown_text,
+    printable,
+)
+from ddms_bayes.support.options import check_choice
+
+_WIDTH, _TABLE_WIDTH, _PAGE_WIDTH = 88, 100, 76
+
+# Facts by name, a table of text, or sentences.
+Section = dict[str, str] | pd.DataFrame | list[str]
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -22,39 +35,147 @@ class Summary:
     facts : mapping of str to str
     tables : mapping of str to DataFrame
     notes : sequence of str
+        Whatever needs care.
+    findings : sequence of str
+        What the data say, shown after the first table.
+    shown : mapping of str to (str, DataFrame)
+        A heading and a table of text, to show in the place of one of the ``tables``.
+    details : sequence of str
+        The ``facts`` that are shown after the tables.
     """
 
     title: str
     facts: Mapping[str, str]
     tables: Mapping[str, pd.DataFrame]
     notes: Sequence[str] = ()
+    findings: Sequence[str] = ()
+    shown: Mapping[str, tuple[str, pd.DataFrame]] = field(default_factory=dict)
+    details: Sequence[str] = ()
+
+    def _table(self, name: str) -> tuple[str, pd.DataFrame]:
+        check_choice("table", name, list(self.tables))
+        heading, table = self.shown.get(name, (name, self.tables[name]))
+        return heading, format_table(table)
+
+    def _sections(self) -> Iterator[tuple[str, Section]]:
+        yield self.title, {k: x for k, x in self.facts.items() if k not in self.details}
+        tables = [self._table(name) for name in self.tables]
+        later: list[tuple[str, Section]] = [
+            *tables[:1],
+            ("What the data say", list(self.findings)),
+            *tables[1:],
+            ("Estimation", {k: x for k, x in self.facts.items() if k in self.details}),
+            ("Notes", list(self.notes)),
+        ]
+        yield from (section for section in later if len(section[1]))
 
     def __repr__(self) -> str:
-        width = max(map(len, self.facts), default=0)
-        blocks = [
-            f"{self.title}\n{'=' * len(self.title)}",
-            *(f"{name:<{width}}  {_printable(value)}" for name, value in self.facts.items()),
-        ]
-        for name, table in self.tables.items():
-            blocks.append(f"\n{name}\n{'-' * len(name)}\n{format_table(table).to_string()}")
-        if self.notes:
-            blocks.append("\nNotes\n-----")
-            blocks += [fill(f"- {note}", _WIDTH, subsequent_indent="  ") for note in self.notes]
-        return "\n".join(blocks)
+        blocks: list[str] = []
+        for heading, content in self._sections():
+            if isinstance(content, dict):
+                width = max(map(len, content), default=0)
+                lines = [f"{name:<{width}}  {printable(value)}" for name, value in content.items()]
+            elif isinstance(content, list):
+                lines = [fill(f"- {printable(x)}", _WIDTH, subsequent_indent="  ") for x in content]
+            else:
+                parts = column_blocks(
+                    content.rename(printable).rename(columns=printable), _TABLE_WIDTH
+                )
+                lines = [x.rstrip() for x in "\n\n".join(p.to_string() for p in parts).split("\n")]
+            blocks.append("\n".join([heading, ("-" if blocks else "=") * len(heading), *lines]))
+        return "\n\n".join(blocks)
 
     def _repr_html_(self) -> str:
-        facts = pd.Series(self.facts, dtype=object).to_frame()
-        blocks = [f"<h4>{escape(self.title)}</h4>", facts.to_html(header=False, border=0)]
-        for name, table in self.tables.items():
-            blocks += [f"<h5>{escape(name)}</h5>", format_table(table).to_html(border=0)]
-        if self.notes:
-            blocks.append(f"<ul>{''.join(f'<li>{escape(note)}</li>' for note in self.notes)}</ul>")
+        blocks: list[str] = []
+        for heading, content in self._sections():
+            size = 5 if blocks else 4
+            blocks.append(f"<h{size}>{escape(heading)}</h{size}>")
+            if isinstance(content, dict):
+                blocks.append(_as_table(content).to_html(header=False, border=0))
+            elif isinstance(content, list):
+                blocks.append(f"<ul>{''.join(f'<li>{escape(x)}</li>' for x in content)}</ul>")
+            else:
+                blocks.append(content.to_html(border=0))
         # The classes stop MathJax from reading a user's dollar signs as mathematics.
         return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(blocks)}</div>'
 
+    def as_text(self) -> str:
+        """Return the summary as it prints."""
+        return repr(self)
 
-def _printable(text: str) -> str:
-    return "".join(character if character.isprintable() else " " for character in text)
+    def as_html(self) -> str:
+        """Return the summary as Jupyter shows it."""
+        return self._repr_html_()
+
+    def as_latex(self, table: str | None = None) -> str:
+        """Return LaTeX for a document that loads the booktabs package.
+
+        Parameters
+        ----------
+        table : str, optional
+            One of the `tables`, to get its bare ``tabular``. By default, the whole summary.
+        """
+        if table is not None:
+            return latex_table(self._table(table)[1])
+        blocks = []
+        for heading, content in self._sections():
+            if isinstance(content, dict):
+                parts = [latex_table(_as_table(content), r"lp{0.68\linewidth}", header=False)]
+            elif isinstance(content, list):
+                items = (rf"\item{{}} {latex_text(sentence)}" for sentence in content)
+                parts = ["\n".join([r"\begin{itemize}", *items, r"\end{itemize}"])]
+            else:
+                parts = [latex_table(part) for part in column_blocks(content, _PAGE_WIDTH)]
+            body = "\n\\par\\smallskip\\noindent\n".join(parts)
+            start = "" if isinstance(content, list) else r"\noindent"
+            blocks.append(
+                f"\\subsubsection*{{{latex_text(heading)}}}\n{{\\small{start}\n{body}\\par}}"
+            )
+        return "\n\n".join(blocks) + "\n"
+
+    def as_markdown(self, table: str | None = None) -> str:
+        """Return Markdown, with pipe tables.
+
+        Parameters
+        ----------
+        table : str, optional
+            One of the `tables`, to get it alone. By default, the whole summary.
+        """
+        if table is not None:
+            return markdown_table(self._table(table)[1])
+        blocks: list[str] = []
+        for heading, content in self._sections():
+            blocks.append(f"{'###' if blocks else '##'} {markdown_text(heading)}")
+            if isinstance(content, dict):
+                content = [f"{name}: {value}" for name, value in content.items()]
+            if isinstance(content, list):
+                blocks.append("\n".join(f"- {markdown_text(line)}" for line in content))
+            else:
+                blocks.append(markdown_table(content))
+        return "\n\n".join(blocks) + "\n"
+
+
+def _as_table(facts: Mapping[str, str]) -> pd.DataFrame:
+    return pd.Series(facts, dtype=object).to_frame()
+
+
+def interleaved(above: pd.DataFrame, below: pd.DataFrame) -> pd.DataFrame:
+    """Return a table of text with each row of another under its own, unless that is empty."""
+    both = pd.concat([above, below.rename(lambda label: "")])
+    both = both.iloc[[k + half for k in range(len(above)) for half in (0, len(above))]]
+    return both[(both != "").any(axis=1)]
+
+
+def format_number(value: float) -> str:
+    """Return a number to three figures, or whole from 100 on."""
+    if pd.isna(value):
+        return "-"
+    return f"{value:.0f}" if 99.95 <= abs(value) < 1e7 else f"{value:#.3g}" if value else "0"
+
+
+def format_pvalue(value: float) -> str:
+    """Return a p-value to three decimals."""
+    return "-" if pd.isna(value) else "< 0.001" if value < 0.001 else f"{value:.3f}"
 
 
 def format_table(table: pd.DataFrame) -> pd.DataFrame:

@@ -110,6 +110,8 @@ def read_returns(
         if records.intraday:
             records.table.notes.append("intraday rows, so returns run from bar to bar")
         records.announce(returns.index, f"percent log returns from {origin}")
+    if held == "prices":
+        return returns.rename(f"log return{f' of {chosen.name}' * bool(chosen.name)} (%)")
     return returns.rename(chosen.name or None)
 
 

@@ -1,0 +1,117 @@
+"""Several fits side by side."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ddms_bayes.errors import DataWarning, SpecError, warn
+from ddms_bayes.evaluation.rivals.base import RivalFit
+from ddms_bayes.evaluation.rivals.har import HAR
+from ddms_bayes.mle.fit import Fit
+from ddms_bayes.support.summary import Summary, describe_sample, format_table, interleaved
+
+_CRITERIA = ["AIC", "BIC"]
+
+
+def compare_fits(fits: Mapping[Any, Fit | RivalFit] | Iterable[Fit | RivalFit]) -> Summary:
+    """Set fits of one series side by side, with their AIC and BIC; lower is better.
+
+    Parameters
+    ----------
+    fits : mapping of name to fit, or list of fits
+        From `DDMS.fit`, or from a rival such as ``dd.GARCH().fit(y)``.
+
+    Returns
+    -------
+    Summary
+        Its ``tables`` are "Models", with a row a fit, and "Parameters" and "Rivals' parameters",
+        with a column a fit. It prints standard errors in brackets, and has `as_latex`.
+
+    Examples
+    --------
+    >>> import ddms_bayes as dd
+    >>> y = dd.datasets.sp500()
+    >>> fits = {"logit": dd.DDMS(y, link="logit").fit(), "garch": dd.GARCH().fit(y)}
+    >>> dd.compare_fits(fits).tables["Models"]["parameters"].tolist()
+    [8, 3]
+    """
+    named = _named(fits)
+    models = pd.DataFrame.from_dict({name: _scores(fit) for name, fit in named.items()}, "index")
+    facts = {"Data": describe_sample(next(iter(named.values())).y)}
+    facts |= {k: str(x.spec if isinstance(x, Fit) else x.model.name) for k, x in named.items()}
+    notes = [f"{name} {caution}" for name, fit in named.items() if (caution := _caution(fit))]
+    scored = models.index[models["BIC"].notna()]
+    samples = [_sample(named[name]) for name in scored]
+    findings = []
+    if not all(len(x) == len(samples[0]) and np.allclose(x, samples[0]) for x in samples):
+        notes.append(
+            "These likelihoods are not of the same observations, so AIC and BIC cannot rank them. "
+            "Fit one series in the same units, and give a model with fewer AR terms a later start."
+        )
+        warn(notes[-1], DataWarning)
+    elif len(scored) > 1:
+        for name in _CRITERIA:
+            models[f"Δ{name}"] = models[name] - models[name].min()
+            (best, _), (second, gap) = models[f"Δ{name}"].nsmallest(2).items()
+            findings.append(f"{name} prefers {best}, by {gap:.1f} over {second}.")
+
+    decimals = models.select_dtypes(float).map("{:.2f}".format).replace("nan", "-")
+    tables, shown = {"Models": models}, {"Models": ("Models", models.assign(**decimals))}
+    # A rival's omega or beta is not a DDMS model's, so they share no rows.
+    for title, kind in (("Parameters", Fit), ("Rivals' parameters", RivalFit)):
+        if own := {name: fit for name, fit in named.items() if isinstance(fit, kind)}:
+            tables[title] = pd.concat({name: fit.params for name, fit in own.items()}, axis=1)
+            heading = title + " (standard errors)" * (kind is Fit)
+            shown[title] = heading, _estimates(tables[title], own)
+    return Summary("Fits side by side", facts, tables, notes, findings, shown)
+
+
+def _named(fits: Any) -> dict[str, Any]:
+    listed = list(fits.values() if isinstance(fits, Mapping) else fits) if np.iterable(fits) else []
+    if not listed or not all(isinstance(fit, Fit | RivalFit) for fit in listed):
+        raise SpecError(
+            "compare_fits takes a dict or a list of fits, such as dd.DDMS(y).fit() and "
+            "dd.GARCH().fit(y). For posteriors, use dd.compare."
+        )
+    names = list(map(str, fits)) if isinstance(fits, Mapping) else []
+    if len(set(names)) < len(names):
+        raise SpecError(f"The fits' names must differ as text; got {names}.")
+    return dict(zip(names or [f"({k})" for k in range(1, len(listed) + 1)], listed, strict=True))
+
+
+def _sample(fit: Fit | RivalFit) -> np.ndarray:
+    """The observations that the likelihood is of."""
+    return fit.y.iloc[fit.spec.order if isinstance(fit, Fit) else 0 :].dropna().to_numpy()
+
+
+def _is_har(fit: Fit | RivalFit) -> bool:
+    return isinstance(fit, RivalFit) and isinstance(fit.model, HAR)
+
+
+def _scores(fit: Fit | RivalFit) -> dict[str, float]:
+    count, n = len(fit.params) - len(getattr(fit, "held", ())), len(_sample(fit))
+    loglik = np.nan if _is_har(fit) else fit.loglik
+    criteria = {"AIC": 2 * count - 2 * loglik, "BIC": np.log(n) * count - 2 * loglik}
+    return {"observations": n, "parameters": count, "log-likelihood": loglik, **criteria}
+
+
+def _caution(fit: Fit | RivalFit) -> str | None:
+    if _is_har(fit):
+        return "is fitted to realized variance by least squares, so it has no AIC or BIC."
+    if isinstance(fit, Fit) and fit.method != "mle":
+        return "is not at the maximum of its likelihood, so its AIC and BIC are too high."
+    return None if fit.converged else "did NOT converge, so do not rely on its figures."
+
+
+def _estimates(values: pd.DataFrame, fits: Mapping[str, Any]) -> pd.DataFrame:
+    """Return estimates as text, each over its standard error or the reason that it has none."""
+    text, below = format_table(values).where(values.notna(), ""), {}
+    for name, fit in fits.items():
+        if isinstance(fit, Fit):
+            errors = format_table(fit.stderr.to_frame())["stderr"]
+            below[name] = ("(" + fit.status.where(fit.status != "", errors) + ")").replace(
+                "(-)", ""
+            )
+    return interleaved(text, pd.DataFrame(below).reindex_like(text).fillna(""))
