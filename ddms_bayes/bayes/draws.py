@@ -132,7 +132,7 @@ class Draws(Reporting):
     def regime_table(self, level: float = 0.9) -> pd.DataFrame:
         """Return `Fit.regime_table`'s figures as posterior medians, with credible intervals."""
         tails, traits = [0.5, *central_tails(level)], stacked_traits(self._tables)
-        return trait_table(self._tables, np.quantile(traits, tails, axis=0, method="inverted_cdf"))
+        return trait_table(self._tables, np.quantile(traits, tails, axis=0))
 
     def forecast(
         self,

@@ -9,6 +9,7 @@ import pandas as pd
 from ddms_bayes.errors import DataWarning, SpecError, warn
 from ddms_bayes.evaluation.rivals.base import RivalFit
 from ddms_bayes.evaluation.rivals.har import HAR
+from ddms_bayes.evaluation.rivals.msgarch import MSGARCH
 from ddms_bayes.mle.fit import Fit
 from ddms_bayes.support.summary import Summary, describe_sample, format_table, interleaved
 
@@ -40,22 +41,9 @@ def compare_fits(fits: Mapping[Any, Fit | RivalFit] | Iterable[Fit | RivalFit]) 
     named = _named(fits)
     models = pd.DataFrame.from_dict({name: _scores(fit) for name, fit in named.items()}, "index")
     facts = {"Data": describe_sample(next(iter(named.values())).y)}
-    facts |= {k: str(x.spec if isinstance(x, Fit) else x.model.name) for k, x in named.items()}
+    facts |= {f"Model {name}": _describe(fit) for name, fit in named.items()}
     notes = [f"{name} {caution}" for name, fit in named.items() if (caution := _caution(fit))]
-    scored = models.index[models["BIC"].notna()]
-    samples = [_sample(named[name]) for name in scored]
-    findings = []
-    if not all(len(x) == len(samples[0]) and np.allclose(x, samples[0]) for x in samples):
-        notes.append(
-            "These likelihoods are not of the same observations, so AIC and BIC cannot rank them. "
-            "Fit one series in the same units, and give a model with fewer AR terms a later start."
-        )
-        warn(notes[-1], DataWarning)
-    elif len(scored) > 1:
-        for name in _CRITERIA:
-            models[f"Δ{name}"] = models[name] - models[name].min()
-            (best, _), (second, gap) = models[f"Δ{name}"].nsmallest(2).items()
-            findings.append(f"{name} prefers {best}, by {gap:.1f} over {second}.")
+    findings = _rank(models, named, notes)
 
     decimals = models.select_dtypes(float).map("{:.2f}".format).replace("nan", "-")
     tables, shown = {"Models": models}, {"Models": ("Models", models.assign(**decimals))}
@@ -66,6 +54,37 @@ def compare_fits(fits: Mapping[Any, Fit | RivalFit] | Iterable[Fit | RivalFit]) 
             heading = title + " (standard errors)" * (kind is Fit)
             shown[title] = heading, _estimates(tables[title], own)
     return Summary("Fits side by side", facts, tables, notes, findings, shown)
+
+
+def _rank(models: pd.DataFrame, fits: Mapping[str, Any], notes: list[str]) -> list[str]:
+    """Say which fit each criterion prefers, adding to the table and the notes as is needed."""
+    scored = models.dropna()
+    if len(scored) < 2:
+        return []
+    fewest, most = scored["observations"].agg(["min", "max"])
+    first, *others = (_sample(fits[name])[-fewest:] for name in scored.index)
+    if not all(np.allclose(first, other) for other in others):
+        notes.append("These fits are not of the same series, so AIC and BIC cannot rank them.")
+        warn(notes[-1], DataWarning)
+        return []
+    # A term of the log-likelihood is seldom much below 1 in size, even where they average 0.
+    doubt = 2 * (most - fewest) * max(1, *abs(scored["log-likelihood"] / scored["observations"]))
+    if doubt:
+        notes.append(
+            f"Some likelihoods leave out up to {most - fewest:,} more of the first observations, "
+            f"as AR terms and MS-GARCH do. That alone moves AIC and BIC by roughly {doubt:.1f}. To "
+            "compare closely, start the other models' series that much later."
+        )
+    findings = []
+    for name in _CRITERIA:
+        models[f"Δ{name}"] = models[name] - models[name].min()
+        (best, _), (second, gap) = models[f"Δ{name}"].nsmallest(2).items()
+        findings.append(
+            f"{name} prefers {best}, by {gap:.1f} over {second}."
+            if gap >= 2 * doubt
+            else f"{name} cannot choose between {best} and {second}, as their samples differ."
+        )
+    return findings
 
 
 def _named(fits: Any) -> dict[str, Any]:
@@ -81,9 +100,17 @@ def _named(fits: Any) -> dict[str, Any]:
     return dict(zip(names or [f"({k})" for k in range(1, len(listed) + 1)], listed, strict=True))
 
 
+def _describe(fit: Fit | RivalFit) -> str:
+    if isinstance(fit, RivalFit):
+        return f"{type(fit.model).__name__}, {getattr(fit.model, 'dist', 'normal')} errors"
+    covariates = (f"{name}: {', '.join(table)}" for name, table in fit.covariates.items())
+    return "; ".join([str(fit.spec), *covariates])
+
+
 def _sample(fit: Fit | RivalFit) -> np.ndarray:
     """The observations that the likelihood is of."""
-    return fit.y.iloc[fit.spec.order if isinstance(fit, Fit) else 0 :].dropna().to_numpy()
+    given = fit.spec.order if isinstance(fit, Fit) else int(isinstance(fit.model, MSGARCH))
+    return fit.y.dropna().to_numpy()[given:]
 
 
 def _is_har(fit: Fit | RivalFit) -> bool:
@@ -114,4 +141,4 @@ def _estimates(values: pd.DataFrame, fits: Mapping[str, Any]) -> pd.DataFrame:
             below[name] = ("(" + fit.status.where(fit.status != "", errors) + ")").replace(
                 "(-)", ""
             )
-    return interleaved(text, pd.DataFrame(below).reindex_like(text).fillna(""))
+    return interleaved(text, pd.DataFrame(below).reindex_like(text).astype(object).fillna(""))

@@ -208,7 +208,7 @@ class Fit(PointResult):
             return f"There are no standard errors, because {_NOT_MLE[self.method]}."
         return self._uncertainty.note
 
-    @property
+    @cached_property
     def status(self) -> pd.Series:
         """Why a parameter has no z-test: "held", "at a limit" or "not identified"; else empty."""
         return statuses(self, self._terms).rename("status")

@@ -32,12 +32,12 @@ def statuses(fit: Any, terms: Terms) -> pd.Series:
     return status
 
 
-def _errors(fit: Any, terms: Terms, kind: CovarianceKind) -> pd.Series:
-    errors = pd.Series(np.diag(fit.covariance(kind)) ** 0.5, terms.labels)
-    return errors.where(statuses(fit, terms) == "")
+def _errors(fit: Any, kind: CovarianceKind) -> pd.Series:
+    errors = pd.Series(np.diag(fit.covariance(kind)) ** 0.5, fit.params.index)
+    return errors.where(fit.status == "")
 
 
-def z_tests(fit: Any, terms: Terms, kind: CovarianceKind = "classical") -> pd.DataFrame:
+def z_tests(fit: Any, terms: Terms) -> pd.DataFrame:
     """Test each parameter against 0, unless 0 is at or beyond the end of its range."""
     slopes = terms_of(fit.spec.replace(tau=1), terms.columns).unidentified == 0
     # The root of a standard deviation may be negative, but a regime cannot do without one.
@@ -45,13 +45,13 @@ def z_tests(fit: Any, terms: Terms, kind: CovarianceKind = "classical") -> pd.Da
         each.range[0] < 0 < each.range[1] and (each.role != "spread" or slope)
         for each, slope in zip(terms.entries, slopes, strict=True)
     ]
-    z = (fit.params / _errors(fit, terms, kind)).where(np.array(possible))
+    z = (fit.params / _errors(fit, "classical")).where(np.array(possible))
     return pd.DataFrame({"z": z, "p-value": 2 * ndtr(-abs(z))})
 
 
 def parameter_intervals(fit: Any, terms: Terms, level: float, kind: CovarianceKind) -> pd.DataFrame:
     """Return Wald intervals cut to the parameters' ranges, and λ's profile interval."""
-    reach = ndtri(0.5 + level / 2) * _errors(fit, terms, kind)
+    reach = ndtri(0.5 + level / 2) * _errors(fit, kind)
     lower, upper = np.transpose([each.range for each in terms.entries])
     ends = {
         "lower": (fit.params - reach).clip(lower),

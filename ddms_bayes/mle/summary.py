@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ddms_bayes.errors import ConvergenceWarning, SpecError
-from ddms_bayes.mle.inference import UNIDENTIFIED, statuses, z_tests
+from ddms_bayes.mle.inference import UNIDENTIFIED, z_tests
 from ddms_bayes.prediction.wording import (
     by_regime,
     opening_facts,
@@ -72,8 +72,7 @@ def _parameters(fit: Any, terms: Terms) -> tuple[pd.DataFrame, pd.DataFrame]:
         table = table.join(z_tests(fit, terms))
         z = table["z"].map("{:.2f}".format).replace("nan", "-")
         printed = table.assign(z=z, **{"p-value": table["p-value"].map(format_pvalue)})
-    status = statuses(fit, terms)
-    return table, printed.assign(**{"": status}) if status.any() else printed
+    return table, printed.assign(**{"": fit.status}) if fit.status.any() else printed
 
 
 def _regimes(fit: Any, traits: pd.DataFrame, sample: pd.Series) -> pd.DataFrame:

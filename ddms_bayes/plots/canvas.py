@@ -72,14 +72,14 @@ def draw_band(axes: Axes, x: Any, lower: Any, upper: Any, colour: str) -> None:
 def shade(axes: Axes, time: np.ndarray, where: np.ndarray, **style: Any) -> None:
     """Fill the panel's height over some periods, each up to half-way to its neighbours."""
     edges = np.concatenate([time[:1], time[:-1] + np.diff(time) / 2, time[-1:]])
-    across = {"transform": axes.get_xaxis_transform(), "linewidth": 0}
+    across: Any = {"transform": axes.get_xaxis_transform(), "linewidth": 0}
     axes.fill_between(edges.repeat(2)[1:-1], 0, 1, where=where.repeat(2), **across, **style)
 
 
 def legend_above(axes: Axes) -> None:
     """Name whatever has a label, in a row over the panel."""
     if count := len(axes.get_legend_handles_labels()[0]):
-        place = {"loc": "lower right", "bbox_to_anchor": (1, 1), "ncols": min(count, 6)}
+        place: Any = {"loc": "lower right", "bbox_to_anchor": (1, 1), "ncols": min(count, 6)}
         axes.legend(frameon=False, borderpad=0, columnspacing=1.2, **place)
 
 
@@ -100,7 +100,9 @@ def short_dates(axes: Axes) -> None:
 
 def in_units(quantity: str, y: pd.Series | None, squared: bool = False) -> str:
     """Label an axis with y's units: percent if its name ends in "(%)", as the readers' do."""
-    if y is not None and str(y.name).endswith("(%)"):
+    if y is None:
+        return quantity
+    if str(y.name).endswith("(%)"):
         return f"{quantity} (%{'²' * squared})"
     return f"{quantity} ({'squared ' * squared}units of y)"
 

@@ -13,7 +13,6 @@ from ddms_bayes.plots.canvas import (
     COLOURS,
     GREY,
     in_units,
-    legend_above,
     new_figure,
     one_panel,
     short_dates,
@@ -47,7 +46,7 @@ def plot_forecasts(
         dashes = _DASHES[number // len(COLOURS) % len(_DASHES)]
         axes.plot(times, np.sqrt(variance.to_numpy()), dashes, lw=1, label=plain_label(model))
     axes.set(ylabel=in_units("standard deviation", y), ylim=(0, None))
-    legend_above(axes)
+    _legend(figure, axes, ax)
     return _finish(figure, [axes], "Out-of-sample forecasts", ax)
 
 
@@ -65,7 +64,7 @@ def plot_exceptions(
         counts = f"{beyond.sum():,} of {days:,}, against {level * days:,.1f} expected"
         axes.set_title(plain_label(f"{model}: {counts}"), fontsize="medium", loc="left")
         axes.set_ylabel(in_units("return" if periods == 1 else f"{periods}-period return", returns))
-    legend_above(panels[0])
+    _legend(figure, panels[0], ax)
     return _finish(figure, panels, f"Exceptions to the {100 * level:g}% Value-at-Risk", ax)
 
 
@@ -108,6 +107,14 @@ def _mark_links(axes: Axes, largest: float) -> None:
     for value, link in ((0, "cloglog"), (1, "logit")):
         axes.axhline(value, color=GREY, linestyle=":", linewidth=0.8)
         axes.text(1.01, value, link, color=GREY, va="center", transform=axes.get_yaxis_transform())
+
+
+def _legend(figure: Figure, axes: Axes, ax: Axes | None) -> None:
+    """Name a panel's lines below the figure, or within a user's own axes."""
+    if ax is None:
+        figure.legend(handles=axes.lines, loc="outside lower center", ncols=5, frameon=False)
+    else:
+        ax.legend(fontsize="small")
 
 
 def _finish(figure: Figure, panels: list[Axes], title: str = "", ax: Axes | None = None) -> Figure:

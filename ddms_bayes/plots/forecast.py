@@ -21,7 +21,7 @@ def plot_forecast(forecast: pd.DataFrame, y: pd.Series, level: float | None = No
     def draw(axes: Axes, name: str, colour: str, label: str | None = None) -> None:
         axes.plot(forecast[name], "o-", color=colour, markersize=3, label=label)
         if (ends := forecast.filter([f"{name}_lower", f"{name}_upper"])).shape[1]:
-            draw_band(axes, forecast.index, *ends.T.to_numpy(), colour)
+            draw_band(axes, forecast.index, ends.iloc[:, 0], ends.iloc[:, 1], colour)
 
     draw(panels[0], "variance", GREY)
     top = forecast.filter(["variance", "variance_upper"]).max(axis=None)
@@ -30,6 +30,7 @@ def plot_forecast(forecast: pd.DataFrame, y: pd.Series, level: float | None = No
         for s, name in enumerate(regimes):
             draw(panels[1], name, COLOURS[s], f"regime {s}")
         panels[1].set(ylabel="probability", ylim=(-0.02, 1.02))
+        panels[1].legend(frameon=False, fontsize="small", ncols=1 + (len(regimes) > 3))
     draw(panels[-1], "mean", GREY, "mean")
     for k, name in enumerate(forecast.filter(regex="^VaR_")):
         label = f"minus the {100 * float(name.removeprefix('VaR_')):g}% VaR"
@@ -38,8 +39,8 @@ def plot_forecast(forecast: pd.DataFrame, y: pd.Series, level: float | None = No
     for axes in panels:
         axes.set_xlabel("periods ahead")
         whole_ticks(axes)
-    for axes in panels[1:]:
-        axes.legend(frameon=False, fontsize="small", ncols=1 + (len(axes.lines) > 3))
+    # There is always room between the mean and the nearest VaR.
+    panels[-1].legend(frameon=False, fontsize="small", loc="upper right", bbox_to_anchor=(1, 0.9))
     bands = f", with {100 * level:g}% credible bands" if level and "mean_lower" in forecast else ""
     figure.suptitle(plain_label(f"Forecasts made at {describe_label(y.index[-1])}{bands}"))
     return figure

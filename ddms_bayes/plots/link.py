@@ -75,5 +75,6 @@ def _stay(gamma1: np.ndarray, gamma2: np.ndarray, lam: float, duration: int) -> 
     if not isinstance(lam, Real) or not 0 < float(lam) < np.inf:
         raise ParameterError(f"lam must be finite and greater than 0; got {lam!r}.")
     predictor = gamma1 + gamma2 * check_integer("Each duration", duration, 1)
-    log_stay = for_each(lambda x: ARANDA_ORDAZ.log_probabilities(x[0], float(lam))[:1], 1)
-    return np.exp(log_stay(predictor.reshape(-1, 1))[0]).reshape(predictor.shape)
+    log_stay = for_each(lambda x: ARANDA_ORDAZ.log_probabilities(x[0], x[1])[:1], 2)
+    rows = np.column_stack([predictor.ravel(), np.full(predictor.size, float(lam))])
+    return np.exp(log_stay(rows)[0]).reshape(predictor.shape)

@@ -14,7 +14,7 @@ from ddms_bayes.errors import SpecError
 from ddms_bayes.plots.canvas import shade, time_axis
 from ddms_bayes.support.text import plain_label
 
-_STYLES = (("////", "--"), ("\\\\\\\\", ":"), ("....", "-."))
+_STYLES: Any = (("////", "--"), ("\\\\\\\\", ":"), ("....", "-."))
 _FORMS = "overlay takes dates, (start, end) pairs, or a 0 or 1 for each period"
 
 
@@ -36,7 +36,7 @@ def draw_overlay(axes: Axes, index: pd.Index, overlay: Any) -> None:
         if inside.any():
             shade(axes, time, inside, label=label, hatch=hatch, facecolor="none", edgecolor="0.6")
         if rules:
-            across = {
+            across: Any = {
                 "transform": axes.get_xaxis_transform(),
                 "label": None if inside.any() else label,
             }

@@ -27,7 +27,7 @@ from ddms_bayes.plots.overlay import draw_overlay
 from ddms_bayes.support.text import plain_label
 
 # Bands are tables with "lower" and "upper" as their first level of columns.
-Band = pd.DataFrame | None
+type Band = pd.DataFrame | None
 _WHOLE = (-0.02, 1.02)
 
 
@@ -47,7 +47,7 @@ def plot_regimes(
     )
     time, likeliest = time_axis(y.index), probabilities.to_numpy().argmax(axis=1)
     for s in shaded:
-        label = f"regime {s}" + " most likely" * (s == shaded[-1])
+        label = f"regime {s}" + " most likely" * (len(shaded) == 1)
         shade(upper, time, likeliest == s, label=label, color=COLOURS[s], alpha=0.22)
     upper.plot(time, y.to_numpy(), color=GREY, linewidth=0.6)
     upper.set_ylabel(plain_label("y" if y.name is None else y.name), wrap=True)
@@ -129,7 +129,7 @@ def plot_spells(shares: pd.DataFrame, dated: pd.DataFrame, ax: Axes | None = Non
         handles += axes.plot(shares["spells"][s], color=COLOURS[s], label=f"regime {s}")
         axes.plot(shares["time"][s], "--", color=COLOURS[s], linewidth=1)
         lengths, counts = np.unique(dated["length"][dated["regime"] == s], return_counts=True)
-        lasting = counts[::-1].cumsum()[::-1] / max(counts.sum(), 1)
+        lasting = counts[::-1].cumsum()[::-1] / (counts.sum() or 1)
         axes.plot(lengths, lasting, "o", color=COLOURS[s], markersize=3.5, alpha=0.7)
     kinds = {"spells, by the model": ("-", ""), "time, by the model": ("--", "")}
     for label, (dashes, marker) in (kinds | {"dated spells": ("", "o")}).items():

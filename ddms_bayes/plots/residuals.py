@@ -1,5 +1,7 @@
 """Figures of the residual checks. Grey bands hold 95% of each point if the model is right."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -8,7 +10,7 @@ from scipy import stats
 
 from ddms_bayes.plots.canvas import COLOURS, GREY, one_panel, whole_ticks
 
-_BAND = {"color": GREY, "alpha": 0.18, "linewidth": 0, "label": "95% band"}
+_BAND: Any = {"color": GREY, "alpha": 0.18, "linewidth": 0, "label": "95% band"}
 _TAILS = np.array([[0.025], [0.975]])
 
 
@@ -17,7 +19,7 @@ def plot_pit(pit: pd.Series, ax: Axes | None = None) -> Figure:
     figure, axes = one_panel(ax)
     count = pit.count()
     bins = int(np.clip(count // 25, 5, 20))
-    axes.hist(pit.dropna(), bins, (0, 1), color=COLOURS[0], alpha=0.7, rwidth=0.92)
+    axes.hist(pit.dropna(), bins, range=(0, 1), color=COLOURS[0], alpha=0.7, rwidth=0.92)
     axes.fill_between([0, 1], *stats.binom.ppf(_TAILS, count, 1 / bins), **_BAND)
     axes.set(xlabel="probability integral transform", ylabel="periods", xlim=(0, 1))
     return figure

@@ -36,7 +36,7 @@ def residual_tests(residuals: pd.Series, lags: int) -> pd.DataFrame:
     from scipy import stats
 
     n, seen = residuals.count(), residuals.dropna().to_numpy()
-    rows: dict[str, tuple[str, Any, Any]] = {}
+    rows: dict[str, tuple[Any, ...]] = {}
     for name, power in (("no autocorrelation", 1), ("no volatility clustering", 2)):
         each = autocorrelations(residuals**power, lags)
         statistic = n * (n + 2) * (each**2 / (n - each.index.to_numpy())).sum()

@@ -8,7 +8,7 @@ from ddms_bayes.support.summary import describe_sample, format_number, interleav
 from ddms_bayes.terms.terms import Terms
 
 _COVARIATES = {"exog": "In the mean", "exog_scale": "In the variance", "exog_tvtp": "In P(stay)"}
-# A geometric length never gives a ratio above 3 between the two medians, bar rounding.
+# Without dependence on duration, the ratio between the two medians is about 2.4.
 _UNEVEN = 4
 
 

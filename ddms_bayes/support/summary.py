@@ -19,10 +19,12 @@ from ddms_bayes.support.markup import (
 )
 from ddms_bayes.support.options import check_choice
 
-_WIDTH, _TABLE_WIDTH, _PAGE_WIDTH = 88, 100, 76
+_WIDTH, _TABLE_WIDTH = 88, 100
+# What a page of LaTeX's article class holds, in characters and in rows.
+_PAGE_WIDTH, _PAGE_ROWS = 76, 40
 
 # Facts by name, a table of text, or sentences.
-Section = dict[str, str] | pd.DataFrame | list[str]
+type Section = dict[str, str] | pd.DataFrame | list[str]
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -120,16 +122,22 @@ class Summary:
         blocks = []
         for heading, content in self._sections():
             if isinstance(content, dict):
-                parts = [latex_table(_as_table(content), r"lp{0.68\linewidth}", header=False)]
+                share = max(0.3, 0.92 - max(map(len, content), default=0) / _PAGE_WIDTH)
+                align = rf"lp{{{share:.2f}\linewidth}}"
+                parts = [latex_table(_as_table(content), align, header=False)]
             elif isinstance(content, list):
                 items = (rf"\item{{}} {latex_text(sentence)}" for sentence in content)
                 parts = ["\n".join([r"\begin{itemize}", *items, r"\end{itemize}"])]
             else:
-                parts = [latex_table(part) for part in column_blocks(content, _PAGE_WIDTH)]
+                parts = [
+                    latex_table(block.iloc[row : row + _PAGE_ROWS])
+                    for block in column_blocks(content, _PAGE_WIDTH)
+                    for row in range(0, len(block), _PAGE_ROWS)
+                ]
             body = "\n\\par\\smallskip\\noindent\n".join(parts)
             start = "" if isinstance(content, list) else r"\noindent"
             blocks.append(
-                f"\\subsubsection*{{{latex_text(heading)}}}\n{{\\small{start}\n{body}\\par}}"
+                f"\\subsubsection*{{{latex_text(heading)}}}\n{{\\small\\setlength{{\\tabcolsep}}{{4pt}}{start}\n{body}\\par}}"
             )
         return "\n\n".join(blocks) + "\n"
 

@@ -60,8 +60,10 @@ def test_a_failed_fit_exits_with_status_1(ddms, prices):
 def test_a_saved_fit_forecasts_and_takes_in_new_data(ddms, prices, sp500_fit):
     dd.DDMS(prices[:-3]).fix(sp500_fit.params).save("a.nc")
     expected = dd.DDMS(prices).fix(sp500_fit.params).forecast(2, levels=[0.1])
-    status, out, _ = ddms("forecast a.nc --horizon 2 --level 0.1 --update prices.csv --out f.csv")
+    line = "forecast a.nc --horizon 2 --level 0.1 --update prices.csv --out f.csv --plot f.png"
+    status, out, _ = ddms(line)
     assert status == 0
+    assert Path("f.png").read_bytes().startswith(b"\x89PNG")
     assert f"made at {prices.index[-1]:%Y-%m-%d}" in out
     np.testing.assert_allclose(pd.read_csv("f.csv")["VaR_0.1"], expected["VaR_0.1"])
     rows = json.loads(ddms("forecast a.nc --json")[1])["forecasts"]

@@ -33,7 +33,7 @@ def test_bands_span_the_credible_intervals():
 
 def test_modes_have_a_panel_for_each_quantity():
     labels = [axes.get_xlabel() for axes in posterior().plot_modes().axes if axes.get_visible()]
-    assert labels == ["draw", *posterior().modes().columns[3:]]
+    assert labels == ["draw", *posterior().modes().columns[5:]]
 
 
 @pytest.mark.filterwarnings("ignore:.*Pareto")

@@ -146,7 +146,7 @@ def test_returns_are_read_where_prices_are_unadjusted():
         np.testing.assert_allclose(read_returns(file(text)), RETURNS)
     text = "date,prc,ret\n" + rows("{d:%F},{p},{f}", prices=split)
     with pytest.warns(DataWarning, match='line 32, as at a split.*column="ret"'):
-        assert read_returns(file(text), column="prc").name == "prc"
+        assert read_returns(file(text), column="prc").name == "log return of prc (%)"
 
 
 @pytest.mark.parametrize("code", ["B", ".a", "-66", "-88.0"])
