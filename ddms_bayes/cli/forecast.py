@@ -8,6 +8,7 @@ from typer import Argument, BadParameter, Option
 from ddms_bayes.cli.arguments import (
     Choices,
     Json,
+    Plot,
     Reading,
     Seed,
     Strategy,
@@ -48,6 +49,7 @@ def forecast(
         bool,
         Option("--hold-covariates", help="Keep covariates at their last known values further on."),
     ] = False,
+    plot: Plot = None,
     choices: Choices,
     additions: Additions,
     strategy: Strategy = "thorough",
@@ -86,6 +88,11 @@ def forecast(
         from ddms_bayes.support.text import to_csv
 
         to_csv(table, out)
+    if plot:
+        from ddms_bayes.plots.canvas import save_figure
+        from ddms_bayes.plots.forecast import plot_forecast
+
+        save_figure(plot_forecast(table, result.y, 0.9), plot)
 
 
 def _brought_up(
