@@ -148,7 +148,9 @@ class Density:
 
     def climb(self, starts: np.ndarray, goal: Goal) -> Climbs:
         """Climb to a peak from each row."""
-        return climb(self._bound.many, starts, np.ones(self.size), self.bounds, goal, 10.0)
+        # A long step can land where a probability's transform is flat, and the search would stay.
+        unit, reach = np.ones(self.size), (0.3, 1.0)
+        return climb(self._bound.many, starts, unit, self.bounds, goal, 30.0, reach)
 
 
 def _constrain(prior: Prior, x: Any, centre: np.ndarray, unit: np.ndarray) -> tuple[Any, Any]:

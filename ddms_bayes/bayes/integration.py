@@ -15,8 +15,8 @@ from ddms_bayes.terms.term import Values
 from ddms_bayes.terms.terms import Terms
 
 _CELLS_AT_ONCE, _MOST_BRANCHES = 1_000_000, 128
-# Halving the trapezoid rule's step squares its error, so a change of this size leaves far less.
-_SETTLED, _MOST_HALVINGS, _WIDEST = 1e-5, 7, 3.0
+# Halving the step cuts the error eightfold at a kink in the density, and squares it elsewhere.
+_SETTLED, _MOST_HALVINGS, _WIDEST = 2e-6, 8, 3.0
 
 
 class _Windows(NamedTuple):

@@ -43,16 +43,17 @@ def _mode(model: Model, density: Density, quick: bool, mle: Outcome) -> Outcome:
         orders = np.array(list(permutations(range(terms.regimes)))[:24])
         starts = terms.relabelled(starts.repeat(len(orders), 0), np.tile(orders, (len(starts), 1)))
     drawn = density.draw(_DRAWN_STARTS, np.random.default_rng(0))
-    # The transforms flatten the density at the very ends, where a search would not move.
+    # Far out, the transforms flatten the density, and a search would not find its way back.
     points = density.coordinates(priors.quantities(starts))
-    points = np.where(density.is_cut, points.clip(drawn.min(0) - 4, drawn.max(0) + 4), points)
+    points = points.clip(drawn.min(axis=0) - 2, drawn.max(axis=0) + 2)
     with one_thread():
         # Priors can move the highest mode away from every maximum of the likelihood.
         ends = density.climb(points if quick else np.vstack([points, drawn]), FINE)
         vectors = density.vectors(ends.points)
         sound = ~priors.on_floor(vectors) & [is_regular(terms, values, each) for each in vectors]
         best = np.lexsort((ends.height, sound))[-1]
-        point = ends.points[best]
+        # What a long search has learnt of the curvature can stall it, so it sets out afresh.
+        (point,) = density.climb(ends.points[[best]], FINE).points
         if not quick:
             point = find_peak(density, point, *density.bounds, ftol=1e-13, gtol=1e-8, maxfun=50)
     height, gradient = density(point)

@@ -1,7 +1,6 @@
 """The options that add covariates and held values to a model, and the reading of those columns."""
 
 from collections.abc import Callable, Iterable, Mapping
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cache
 from typing import TYPE_CHECKING, Annotated, Any
@@ -51,11 +50,11 @@ def column_reader(
     """Return the function from a name to that column of the file.
 
     ``y`` is the series itself. ``rv`` is a daily variance: the one given here, else the file's
-    realized measure, else one from its open, high, low and close.
+    first realized measure, else one from its open, high, low and close.
     """
     from ddms_bayes.data.readers import read_measures
     from ddms_bayes.data.readers.ohlc import read_ohlc
-    from ddms_bayes.data.readers.table import read_column
+    from ddms_bayes.data.readers.table import measure_columns, read_column
     from ddms_bayes.evaluation.ranges import range_variance
 
     layout = {k: x for k, x in reading.options().items() if k not in ("column", "kind", "units")}
@@ -70,8 +69,8 @@ def column_reader(
             )
         if name != "rv":
             return read_column(source_of(file), name, **layout)
-        with suppress(DataError):
-            return read_measures(source_of(file), **layout).iloc[:, 0]
+        if measures := measure_columns(source_of(file), **layout):
+            return read_measures(source_of(file), column=measures[0], **layout).iloc[:, 0]
         try:
             return range_variance(read_ohlc(source_of(file), **layout))
         except DataError as error:

@@ -72,6 +72,7 @@ class ArandaOrdaz(Link):
 
     def log_probabilities(self, x: Any, lam: Any) -> tuple[TensorVariable, TensorVariable]:
         """Return log P(stay) and log P(leave), finite with their gradients for any x and λ ≥ 0."""
+        lam = pt.as_tensor(lam, dtype="float64")
         x = pt.maximum(x, _LOWEST_PREDICTOR)
         exp_x = pt.exp(pt.minimum(x, _HIGHEST_LOG_HAZARD))
         small = lam * exp_x < _SERIES_LIMIT

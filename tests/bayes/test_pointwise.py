@@ -38,6 +38,7 @@ def test_terms_with_lags_agree_with_numerical_integration(seed):
 HALVES = (-np.inf, 0), (0, np.inf)
 
 
+@pytest.mark.filterwarnings("ignore:.*Pareto")
 def test_models_of_different_orders_are_compared_on_the_same_periods():
     y = series()[50:130]
     posts = {k: draw_posterior(dd.DDMS(y, 1, scale="switching", order=k), **SMALL) for k in (0, 2)}
@@ -51,7 +52,7 @@ def test_models_of_different_orders_are_compared_on_the_same_periods():
 
 def test_a_factor_or_leverage_has_no_terms_and_says_what_to_use():
     y = series()[50:130]
-    posts = {k: draw_posterior(dd.DDMS(y, 1, garch=k), **TINY) for k in ("gjr", None)}
+    posts = {k: draw_posterior(dd.DDMS(y, 1, garch=k), **TINY) for k in ("gjr", "garch")}
     assert "log_likelihood" not in posts["gjr"].idata.children
     with pytest.raises(dd.SpecError, match="'gjr' has a GARCH factor.*compare_future"):
         dd.compare(posts)

@@ -96,7 +96,7 @@ def test_a_flat_direction_leaves_the_other_standard_errors(shared_data):
     fit = model.fit()
     flat = fit.stderr.index[fit.stderr.isna()]
     assert len(flat) and flat.str.startswith("gamma").all()
-    held = model.fit(fixed=fit.params[flat], initial=fit.params)
+    held = model.fit(fixed=fit.params[flat].filter(like="gamma2"), initial=fit.params)
     np.testing.assert_allclose(fit.stderr[:3], held.stderr[:3], rtol=0.05)
 
 

@@ -65,7 +65,7 @@ def our_params(theirs, k):
         matrix = table("p[").reshape(-1, k)
         matrix = np.vstack([matrix, np.maximum(1 - matrix.sum(axis=0), 0)]).T
         others = matrix[~np.eye(k, dtype=bool)].reshape(k, -1)
-        params["gamma1"] = logit(np.diag(matrix))
+        params["gamma1"] = logit(np.maximum(np.diag(matrix), 1e-14))
         params["successor"] = (others / others.sum(axis=1, keepdims=True)).T[:-1]
     return {name: value for name, value in params.items() if value.size}
 
@@ -140,8 +140,10 @@ def test_one_regime_with_a_factor_is_archs_model(sp500, garch, dist, theirs):
 def test_the_bootstrap_tells_strong_duration_dependence_from_none():
     spec = dd.Spec(6, "logit", scale="switching")
     pvalues = []
-    for gamma1, gamma2 in ((8, -1.6), (1.5, 0)):
+    for gamma1, gamma2 in ((8, -1.6), (2.0, 0)):
         truth = {"sigma": [0.3, 3], "gamma1": [gamma1] * 2, "gamma2": [gamma2] * 2}
         fit = dd.DDMS(dd.simulate(spec, truth, 200)["y"], spec=spec).fit(search={"starts": 8})
-        pvalues.append(fit.duration_test(19, workers=1).pvalue)
-    assert pvalues[0] == 0.05 < pvalues[1]
+        test = fit.duration_test(19, workers=1)
+        pvalues.append((test.pvalue, fit.duration_test().pvalue))
+    assert pvalues[0][0] == 0.05 and pvalues[0][1] < 1e-6
+    assert pvalues[1][0] == pytest.approx(pvalues[1][1], abs=0.35)

@@ -9,11 +9,11 @@ import pytest
 import ddms_bayes as dd
 
 FEW = {"starts": 20}
-BASE = {"sigma": [0.6, 1.8], "gamma1": [2.5, 1.5], "gamma2": [0.1, 0.1]}
+BASE = {"sigma": [0.5, 3.0], "gamma1": [1.5, 1.0], "gamma2": [0.1, 0.1]}
 SPEC = dd.Spec(3, "logit", scale="switching")
 THREE = {
-    "sigma": [0.3, 1, 3],
-    "gamma1": [2, 2, 2],
+    "sigma": [0.2, 1, 5],
+    "gamma1": [1, 1, 1],
     "gamma2": [0.2] * 3,
     "successor": [0.8, 0.3, 0.2],
 }

@@ -4,6 +4,7 @@ import numpy as np
 import pymc as pm
 import pytensor
 import pytest
+from pymc.model_graph import ModelGraph
 from pytensor.compile.mode import Mode
 
 import ddms_bayes as dd
@@ -42,7 +43,7 @@ def test_the_parameters_have_their_own_names_and_dimensions():
     assert flat.coords["phi_row"] == ("L1", "L2")
     assert {"sd_first", "stay_last", "lam"} <= {x.name for x in proper.free_RVs}
     assert [x.name for x in proper.deterministics] == ["omega", "zeta", "gamma1", "gamma2"]
-    assert "stay_first" in pm.model_to_mermaid(proper)
+    assert ModelGraph(proper).make_compute_graph()["gamma1"] == {"stay_first", "stay_last", "lam"}
 
 
 @pytest.mark.filterwarnings("ignore::ddms_bayes.DataWarning")

@@ -18,3 +18,9 @@ def read_column(source: Source, name: str, **options: Any) -> pd.Series:
     with open_records(source, Options(name, **options)) as records:
         values = records.numbers(find_column(records.columns, name, "column"))
         return records.in_order(values.to_frame()).iloc[:, 0].rename(name)
+
+
+def measure_columns(source: Source, **options: Any) -> list[str]:
+    """Return the names of the columns that are named as realized measures, such as rv5."""
+    with open_records(source, Options(None, **options)) as records:
+        return [column.name for column in records.columns if column.role == "measure"]
