@@ -20,6 +20,7 @@ from ddms_bayes.cli.sample import sample
 from ddms_bayes.cli.simulate import simulate
 from ddms_bayes.cli.study_calibration import calibration
 from ddms_bayes.cli.study_empirical import empirical
+from ddms_bayes.cli.study_indices import indices
 from ddms_bayes.cli.study_monte_carlo import bull_bear, volatility
 from ddms_bayes.errors import DDMSError
 from ddms_bayes.support.interrupts import interruptible
@@ -47,6 +48,7 @@ app.add_typer(study, name="study")
 study.command(short_help="Regime probabilities, by simulation (section 4.1).")(bull_bear)
 study.command(short_help="Variance forecasts, by simulation (section 4.2).")(volatility)
 study.command(short_help="The coverage of credible intervals, by simulation.")(calibration)
+study.command(short_help="Forecasts of several indices, beside GJR and HAR.")(indices)
 
 
 def _print_version(asked: bool) -> None:

@@ -89,8 +89,8 @@ class DDMSForecaster:
     ) -> "DDMSForecaster":
         """Return a model file's forecaster, given the tables of its covariates."""
         priors = contents.priors if contents.method == "map" else None
-        options: dict[str, Any] = {"fixed": contents.fixed, "priors": priors} | covariates
-        return cls(contents.spec, strategy, contents.search, **options)
+        options: dict[str, Any] = {"fixed": contents.fixed, "priors": priors, "taus": contents.taus}
+        return cls(contents.spec, strategy, contents.search, **options, **covariates)
 
     def __repr__(self) -> str:
         shown = {name: getattr(self, name) for name in ("spec", "strategy", "search")}

@@ -22,7 +22,7 @@ class Goal(NamedTuple):
     evaluations: int
 
 
-ROUGH, FINE = Goal(1e-3, 2e-2, 150), Goal(1e-12, 2e-5, 600)
+ROUGH, FINE = Goal(1e-3, 2e-2, 150), Goal(1e-11, 1e-4, 400)
 
 
 @dataclass

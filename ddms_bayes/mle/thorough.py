@@ -10,7 +10,8 @@ from ddms_bayes.mle.screen import SCREEN_SIZE, screen
 from ddms_bayes.mle.surface import Surface
 from ddms_bayes.terms.transitions import LARGEST_LAM, SMALLEST_LAM, lam_coordinate
 
-_MOST_REFINED = 30
+# A rough search that ends further below the best than this is left as it is.
+_WORTH_REFINING, _MOST_REFINED = 3.0, 18
 # A search that comes this close to a better one, in the search's units, is stopped.
 _SAME_PLACE = 0.7
 # A neighbour is this far off in each coordinate: enough to climb another hill.
@@ -53,7 +54,7 @@ class Stage:
             attempt.status = "repeat"
         return [(attempt.point, "quiet regime", new) for attempt, new in lower]
 
-    def refine(self, count: int = KEPT_MAXIMA, within: float = np.inf) -> None:
+    def refine(self, count: int = KEPT_MAXIMA, within: float = _WORTH_REFINING) -> None:
         """Finish the best rough searches, until ``count`` have proved to be regular maxima.
 
         Those more than ``within`` below the best are left as they are.
@@ -146,7 +147,7 @@ def search_thoroughly(
     for lam in lams:
         stage, starts = Stage(surface, lam), list(given)
         for earlier, name in zip(stages, ("logit", "cloglog"), strict=False):
-            starts += starts_at(earlier.best("maximum"), f"{name} maximum")
+            starts += starts_at(earlier.best("maximum", "not refined"), f"{name} maximum")
         points, loglik = screen(surface, drawn, _LAMBDAS if lam is None else np.array([lam]))
         # Each random vector is taken once, with its best λ.
         rows = np.argsort(-loglik.max(axis=1), kind="stable")[: few if stages else count]

@@ -12,12 +12,13 @@ import pymc as pm
 import pytensor.tensor as pt
 from pytensor.compile.mode import Mode
 from pytensor.graph import Apply, Op
+from pytensor.link.basic import PerformLinker
 
 from ddms_bayes.compiling.jit import in_double_precision
 
 # From a point to the log density and its gradient.
 LogDensity = Callable[[np.ndarray], tuple[float, np.ndarray]]
-AS_IT_STANDS = {"mode": Mode(linker="py", optimizer="merge")}
+AS_IT_STANDS = {"mode": Mode(linker=PerformLinker(), optimizer="merge")}
 
 
 class _DensityOp(Op):
@@ -51,14 +52,16 @@ def find_peak(
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         # At the limit of precision the line search reports failure.
         warnings.filterwarnings("ignore", "The optimizer did not converge")
+        # ArviZ's form of the result would take longer to import than a fit takes to run.
+        warnings.filterwarnings("ignore", "`find_MAP` will return an `InferenceData`")
         found = pm.find_MAP(
             model=as_model(density, len(start)),
             initvals={"x": start},
             jitter=False,
             bounds=list(zip(lower, upper, strict=True)),
             options=options,
-            return_inferencedata=True,
+            return_inferencedata=False,
             progressbar=False,
             compile_kwargs=dict(AS_IT_STANDS),
         )
-    return found["fit/mean_vector"].to_numpy()
+    return found["x"]

@@ -37,6 +37,8 @@ class ModelFile:
         Values to hold.
     method : {"mle", "map"}
         Whether the commands fit it by maximum likelihood, or at the mode of its posterior.
+    taus : list of int
+        The values of τ that a backtest mixes, in place of ``tau``.
     """
 
     spec: Spec = field(default_factory=Spec)
@@ -48,6 +50,7 @@ class ModelFile:
     covariates: dict[str, list[str]] = field(default_factory=dict)
     fixed: dict[str, Any] = field(default_factory=dict)
     method: Literal["mle", "map"] = "mle"
+    taus: list[int] = field(default_factory=list)
 
     @classmethod
     def read(cls, path: str | PathLike[str]) -> "ModelFile":

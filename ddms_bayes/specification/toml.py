@@ -32,10 +32,13 @@ def read_model_file(path: str | PathLike[str], spec_class: Any) -> dict[str, Any
 def check_contents(content: dict[str, Any], spec_class: Any) -> dict[str, Any]:
     """Return a file's choices as a ``spec``, and each of its tables."""
     choices = [choice.name for choice in fields(spec_class)]
-    check_keys("the file", content, [*choices, "method", *_TABLES])
+    check_keys("the file", content, [*choices, "method", "taus", *_TABLES])
     check_choice("method", method := content.get("method", "mle"), ("mle", "map"))
     spec = spec_class(**{name: content[name] for name in choices if name in content})
     tables = {name: content.get(name, {}) for name in _TABLES}
+    if not isinstance(taus := content.get("taus", []), list):
+        raise SpecError(f"taus must be a list of integers; got {taus!r}.")
+    taus = [check_integer("Each of taus", tau, 1) for tau in taus]
     columns: Columns = ()
     for name, table in tables.items():
         if not isinstance(table, dict):
@@ -45,7 +48,12 @@ def check_contents(content: dict[str, Any], spec_class: Any) -> dict[str, Any]:
                 columns = _columns_of(table)
             elif table:
                 _check_table(name, table, terms_of(spec, columns))
-    return tables | {"spec": spec, "method": method, "search": as_search(tables["search"])}
+    return tables | {
+        "spec": spec,
+        "method": method,
+        "taus": taus,
+        "search": as_search(tables["search"]),
+    }
 
 
 def _columns_of(table: dict[str, Any]) -> Columns:

@@ -138,9 +138,8 @@ def test_the_estimate_is_find_maps_and_bulk_work_gets_the_same(sp500, monkeypatc
     assert [type(rv.owner.op).__name__ for rv in options["model"].free_RVs] == ["FlatRV"]
     assert np.isfinite(options["bounds"]).all()
     surface = surface_of(terms_of(spec), sp500.to_numpy(), dd.Search())
-    assert surface.log_jacobian - found["optimizer_result"]["fun"].item() == pytest.approx(
-        fit.loglik
-    )
+    density = options["model"].compile_logp(**options["compile_kwargs"])
+    assert surface.log_jacobian + density(found) == pytest.approx(fit.loglik)
     bulk = maximise(surface, strategy, np.random.default_rng(0), finish=False)
     np.testing.assert_allclose(bulk.vector, fit.params, atol=1e-3)
     assert bulk.loglik == pytest.approx(fit.loglik, abs=1e-6)
