@@ -52,8 +52,11 @@ class DDMS:
 
     Examples
     --------
-    >>> fit = dd.DDMS(dd.datasets.sp500(), tau=5).fit(seed=0)
-    >>> print(fit.summary())
+    >>> y = dd.datasets.sp500().iloc[-250:]
+    >>> model = dd.DDMS(y, tau=3, link="logit")
+    >>> fit = model.fit()
+    >>> fit.probabilities("smoothed").shape  # a row a day, a column a regime
+    (250, 2)
     """
 
     def __init__(

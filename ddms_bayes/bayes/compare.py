@@ -38,6 +38,14 @@ def compare(posteriors: Mapping[Any, Posterior]) -> pd.DataFrame:
         The table of `arviz.compare`, best first and not rounded: ``elpd`` with its ``se``, the
         ``elpd_diff`` from the best with its ``dse``, and the stacking ``weight``. Beside it stand
         each model's ``log_evidence`` and its ``probability``, if all were equally likely before.
+
+    Examples
+    --------
+    >>> y = dd.datasets.sp500().iloc[-100:]
+    >>> quick = {"draws": 60, "tune": 60, "chains": 2, "cores": 1}  # too few in earnest
+    >>> posteriors = {tau: dd.DDMS(y, tau, "logit").sample(**quick) for tau in (1, 3)}
+    >>> sorted(dd.compare(posteriors).index)  # the table has the best first
+    [1, 3]
     """
     check_comparable(posteriors)
     for name, post in posteriors.items():

@@ -51,6 +51,19 @@ def compute_log_likelihood(idata: xr.DataTree, model: pm.Model | None = None) ->
     DataTree
         ``idata``, with log p(y_t | all other y, θ) for each period that was observed. Other
         observed variables have PyMC's own terms.
+
+    Examples
+    --------
+    >>> y = dd.datasets.sp500().iloc[-100:]
+    >>> with pm.Model():
+    ...     sigma = pm.LogNormal("sigma", [-0.7, 0.3], 0.3)
+    ...     _ = dd.DDMSDistribution(
+    ...         "y", tau=3, link="logit", sigma=sigma, gamma1=2, gamma2=0.1, observed=y
+    ...     )
+    ...     idata = pm.sample(20, tune=20, chains=1, random_seed=0, progressbar=False)
+    ...     idata = dd.compute_log_likelihood(idata)
+    >>> idata["log_likelihood"]["y"].shape  # chains, draws, periods
+    (1, 20, 100)
     """
     model, group = pm.modelcontext(model), xr.Dataset()
     series = [rv for rv in model.observed_RVs if isinstance(rv.owner.op, SeriesRV)]

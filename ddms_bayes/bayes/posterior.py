@@ -65,6 +65,15 @@ class Posterior(Draws):
         The sampler's settings.
     n_estimated : int
         How many periods of ``y`` the draws are conditioned on; `update` adds more.
+
+    Examples
+    --------
+    >>> y = dd.datasets.sp500().iloc[-100:]
+    >>> quick = {"draws": 60, "tune": 60, "chains": 2, "cores": 1}  # too few in earnest
+    >>> post = dd.DDMS(y, tau=3, link="logit").sample(**quick)
+    >>> estimates, ahead = post.estimates(), post.forecast(1)
+    >>> len(post.params)  # a row a draw
+    120
     """
 
     def __init__(

@@ -52,6 +52,13 @@ def compare_future(
     -------
     DataFrame
         The table of `compare`, with the number of ``refits`` after the first.
+
+    Examples
+    --------
+    >>> y = dd.datasets.sp500().iloc[-100:]
+    >>> quick = {"draws": 60, "tune": 60, "chains": 2, "cores": 1}  # too few in earnest
+    >>> posteriors = {tau: dd.DDMS(y, tau, "logit").sample(**quick) for tau in (1, 3)}
+    >>> table = dd.compare_future(posteriors, holdout=3, cores=1)
     """
     check_comparable(posteriors)
     for name, post in posteriors.items():
@@ -141,8 +148,11 @@ def compare_tau(
 
     Examples
     --------
-    >>> stack = dd.compare_tau(dd.datasets.sp500(), [1, 5, 15])
-    >>> stack.table, stack.forecast(horizon=10)
+    >>> y = dd.datasets.sp500().iloc[-100:]
+    >>> quick = {"draws": 60, "tune": 60, "chains": 2, "cores": 1}  # too few in earnest
+    >>> stack = dd.compare_tau(y, [1, 3], spec=dd.Spec(link="logit"), **quick)
+    >>> stack.table[["elpd", "log_evidence", "probability"]].shape
+    (2, 3)
     """
     if not isinstance(spec, Spec | None):
         raise SpecError(f"spec must be a Spec, such as dd.Spec(link='logit'); got {spec!r}.")

@@ -36,6 +36,14 @@ class Stack:
     ----------
     posteriors : dict
     table : DataFrame
+
+    Examples
+    --------
+    >>> y = dd.datasets.sp500().iloc[-100:]
+    >>> quick = {"draws": 60, "tune": 60, "chains": 2, "cores": 1}  # too few in earnest
+    >>> posteriors = {tau: dd.DDMS(y, tau, "logit").sample(**quick) for tau in (1, 3)}
+    >>> stack = dd.Stack(posteriors)
+    >>> weights, ahead = stack.weights, stack.forecast(1)
     """
 
     def __init__(

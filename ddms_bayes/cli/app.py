@@ -39,7 +39,7 @@ study = typer.Typer(help="Run the paper's experiments, or your own designs.", **
 app.command()(fit)
 app.command(short_help="Forecast the variance, the regimes and the tail risk.")(forecast)
 app.command()(sample)
-app.command(short_help="Compare models by cross-validation, and stack them.")(compare)
+app.command(short_help="Compare models, and combine their forecasts.")(compare)
 app.command()(backtest)
 app.command(short_help="Draw a series from a model, as CSV.")(simulate)
 study.command(short_help="Volatility forecasts of real returns (section 5).")(empirical)

@@ -74,20 +74,23 @@ File = Annotated[
         "By default, the built-in S&P 500.",
     ),
 ]
-Seed = Annotated[int, Option(help="Fixes everything random.")]
+Seed = Annotated[int, Option(help="The random seed: the same seed gives the same result.")]
 Strategy = Annotated[
     Literal["thorough", "paper"],
-    Option(help="Keep the best of many maxima, or the first that passes the paper's checks."),
+    Option(
+        help="How to search for the maximum: thorough keeps the best of many; paper stops at the "
+        "first that passes the checks of Mendes, Turatti and Pumi."
+    ),
 ]
 Starts = Annotated[
     int | None, Option(help="How many starting points the search tries.  [default: 100]")
 ]
-Json = Annotated[bool, Option("--json", help="Print one JSON object.")]
+Json = Annotated[bool, Option("--json", help="Print the result as JSON, for programs.")]
 Plot = Annotated[Path | None, Option(callback=image, help="Write a figure to this image file.")]
 Save = Annotated[Path | None, Option(callback=writable, help="Save the result to this file.")]
-Workers = Annotated[int | None, Option(help="Local processes. By default, one for each core.")]
+Workers = Annotated[int | None, Option(help="How many processor cores to use. By default, all.")]
 Scheduler = Annotated[
-    str | None, Option(metavar="ADDRESS", help="A Dask scheduler to use in place of local cores.")
+    str | None, Option(metavar="ADDRESS", help="Run on the Dask cluster at this address.")
 ]
 
 
@@ -95,7 +98,7 @@ Scheduler = Annotated[
 class Reading:
     """Options that override the reader's guesses."""
 
-    column: Annotated[str | None, Option(help="The column of values: a name or a number.")] = None
+    column: Annotated[str | None, Option(help="The column to read, by name or number.")] = None
     kind: Annotated[
         Literal["prices", "returns", "simple-returns"] | None,
         Option(help="What the column holds; returns are log returns."),
@@ -108,12 +111,14 @@ class Reading:
     dayfirst: Annotated[
         bool | None, Option("--dayfirst/--monthfirst", help="How to read 01/02/2020.")
     ] = None
-    timezone: Annotated[str | None, Option(help="The zone to put times in.")] = None
+    timezone: Annotated[
+        str | None, Option(help="Convert times to this zone, such as America/New_York.")
+    ] = None
     decimal: Annotated[str | None, Option(help="The decimal mark: . or ,")] = None
     delimiter: Annotated[str | None, Option(help="The character between columns.")] = None
     encoding: Annotated[str | None, Option(help="The text's encoding, such as cp1252.")] = None
     sheet: Annotated[str | None, Option(help="The sheet of a workbook.")] = None
-    ticker: Annotated[str | None, Option(help="The series, in a file of several.")] = None
+    ticker: Annotated[str | None, Option(help="The asset to read, in a file of several.")] = None
 
     def options(self) -> dict[str, Any]:
         """Return those that were given, as a reader's keyword arguments."""
@@ -137,15 +142,36 @@ class Reading:
 class Choices:
     """The model's choices. A flag overrides the model file."""
 
-    model: Annotated[Path | None, Option(metavar="FILE.toml", help="A model file.")] = None
-    tau: Annotated[int | None, Option(help="The longest duration told apart.  [default: 5]")] = None
+    model: Annotated[
+        Path | None, Option(metavar="FILE.toml", help="A file that describes the model.")
+    ] = None
+    tau: Annotated[
+        int | None,
+        Option(
+            help="The age, in periods, after which a regime stops changing; 1 gives ordinary "
+            "Markov switching.  [default: 5]"
+        ),
+    ] = None
     link: Annotated[
         LinkName | None,
-        Option(help="How duration sets the chance of staying.  [default: aranda-ordaz]"),
+        Option(
+            help="The curve that turns a regime's age into its chance of lasting.  "
+            "[default: aranda-ordaz]"
+        ),
     ] = None
-    mean: Annotated[Mean | None, Option(help="What the mean depends on.  [default: zero]")] = None
+    mean: Annotated[
+        Mean | None,
+        Option(
+            help="The mean: none, one, one for each regime, or one that also changes with the "
+            "regime's age.  [default: zero]"
+        ),
+    ] = None
     scale: Annotated[
-        Scale | None, Option(help="What the volatility depends on.  [default: duration]")
+        Scale | None,
+        Option(
+            help="The volatility: one, one for each regime, or one that also changes with the "
+            "regime's age.  [default: duration]"
+        ),
     ] = None
     dist: Annotated[Dist | None, Option(help="The errors' distribution.  [default: normal]")] = None
     k_regimes: Annotated[int | None, Option(help="The number of regimes.  [default: 2]")] = None
@@ -154,7 +180,9 @@ class Choices:
     switching_exog: Annotated[
         bool | None, Option(help="Give each regime its own coefficients on --exog.  [default: on]")
     ] = None
-    garch: Annotated[Garch | None, Option(help="Add this factor to the variance.")] = None
+    garch: Annotated[
+        Garch | None, Option(help="Add GARCH effects; with gjr, falls count more than rises.")
+    ] = None
     leverage: Annotated[
         bool | None, Option(help="Let the last return move the chance of staying.")
     ] = None

@@ -35,7 +35,13 @@ _DEFAULT_MODELS = ["aranda-ordaz:5", "logit:5", "garch"]
 _DDMS = re.compile(r"(aranda-ordaz|ao|logit|cloglog)(?:[:-](\d+))?(?:[:-](t|skew-t))?")
 _RIVAL = re.compile(r"(garch|gjr|har)(?:[:-](normal|t|skew-t))?")
 
-SearchEvery = Annotated[int, Option(help="The periods between global searches.")]
+SearchEvery = Annotated[
+    int,
+    Option(
+        help="The periods between searches from scratch. Estimations in between start from the "
+        "previous estimates."
+    ),
+]
 
 
 @dataclass(frozen=True)
@@ -44,9 +50,9 @@ class Span:
 
     start: Annotated[
         str | None,
-        Option(help="The first to forecast: a date, a row's number, or -N for the last N."),
+        Option(help="The first period to forecast: a date, a row number, or -N for the last N."),
     ] = None
-    end: Annotated[str | None, Option(help="The last to forecast.")] = None
+    end: Annotated[str | None, Option(help="The last period to forecast.")] = None
 
     def options(self, y: "pd.Series") -> dict[str, Any]:
         """Return ``start`` and ``end``. Where ``y`` has dates, 2018 is a year."""
@@ -62,22 +68,27 @@ class Proxies:
     """Where the measures of variance come from."""
 
     intraday: Annotated[
-        str | None, Option(metavar="FILE", help="Intraday bars, to score by realized measures.")
+        str | None,
+        Option(metavar="FILE", help="Intraday prices, whose realized variance scores the models."),
     ] = None
     session: Annotated[
-        str | None, Option(help="The hours of the bars to use.  [default: 09:30-16:00]")
+        str | None, Option(help="The trading hours, for --intraday.  [default: 09:30-16:00]")
     ] = None
     stamp: Annotated[
-        Literal["auto", "start", "end"], Option(help="Which end of a bar its time marks.")
+        Literal["auto", "start", "end"],
+        Option(help="Whether an intraday row's time is the start or the end of its interval."),
     ] = "auto"
     proxy: Annotated[
-        str | None, Option(metavar="FILE", help="Daily variances of your own, to score by.")
+        str | None,
+        Option(metavar="FILE", help="Daily variances of your own, to score the models against."),
     ] = None
     ohlc: Annotated[
         str | None,
         Option(metavar="FILE", help="Daily open, high, low and close, to score by their range."),
     ] = None
-    measure: Annotated[str | None, Option(help="The one measure to use, such as BV.")] = None
+    measure: Annotated[
+        str | None, Option(help="Score against this realized measure alone, such as BV.")
+    ] = None
     proxy_option: Annotated[
         list[str] | None,
         Option(metavar="KEY=VALUE", help="How to read the bars or variances, as in units=percent."),
@@ -147,7 +158,7 @@ def backtest(
     ] = None,
     additions: Additions,
     span: Span,
-    horizon: Annotated[int, Option(help="The periods from a forecast to its target.")] = 1,
+    horizon: Annotated[int, Option(help="How many periods ahead to forecast.")] = 1,
     window: Annotated[
         int | None, Option(help="The length of a rolling window. By default it expands.")
     ] = None,
@@ -170,7 +181,8 @@ def backtest(
     ] = None,
     plot: Plot = None,
     plot_exceptions: Annotated[
-        Path | None, Option(callback=image, help="Draw the first level's VaR to this image file.")
+        Path | None,
+        Option(callback=image, help="Plot returns against their VaR in this image file."),
     ] = None,
     save: Save = None,
     reading: Reading,

@@ -34,7 +34,7 @@ def compare(
     *,
     model: Annotated[list[Path] | None, _several("A model file.", "FILE.toml")] = None,
     tau: Annotated[
-        list[int] | None, _several("The longest duration told apart.", "INTEGER")
+        list[int] | None, _several("The age after which a regime stops changing.", "INTEGER")
     ] = None,
     link: Annotated[list[str] | None, _several("aranda-ordaz, logit or cloglog.", "NAME")] = None,
     mean: Annotated[
@@ -50,11 +50,14 @@ def compare(
         int | None,
         Option(help="Predict this many last observations from their past, not by leave-one-out."),
     ] = None,
-    horizon: Annotated[int, Option(min=0, help="Periods of stacked forecast; 0 for none.")] = 5,
+    horizon: Annotated[
+        int, Option(min=0, help="Periods ahead in the combined forecast; 0 for none.")
+    ] = 5,
     by: Annotated[
         Literal["stacking", "evidence"],
         Option(
-            help="Mix the forecasts by their stacking weights, or by the models' probabilities."
+            help="Combine the forecasts with the weights that predict best (stacking), or with the "
+            "models' posterior probabilities (evidence)."
         ),
     ] = "stacking",
     sampling: Sampling,

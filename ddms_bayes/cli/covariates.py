@@ -18,7 +18,11 @@ if TYPE_CHECKING:
 
 
 def _columns(where: str) -> Any:
-    return Option(metavar="COLUMN:LAG", help=f"A column of the file, in {where}; repeat it.")
+    return Option(
+        metavar="COLUMN:LAG",
+        help=f"A column of the file that explains {where}: spread:1 is last period's spread. "
+        "Repeat it for more.",
+    )
 
 
 @dataclass(frozen=True)
@@ -26,7 +30,7 @@ class Additions:
     """Covariates and held values. They are added to the model file's."""
 
     exog: Annotated[list[str] | None, _columns("the mean")] = None
-    exog_tvtp: Annotated[list[str] | None, _columns("the chance of staying")] = None
+    exog_tvtp: Annotated[list[str] | None, _columns("a regime's chance of lasting")] = None
     exog_scale: Annotated[list[str] | None, _columns("the variance")] = None
     fixed: Annotated[
         list[str] | None,

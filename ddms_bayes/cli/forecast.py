@@ -32,7 +32,7 @@ def forecast(
         ),
     ] = None,
     *,
-    horizon: Annotated[int, Option(min=1, help="Periods ahead.")] = 10,
+    horizon: Annotated[int, Option(min=1, help="How many periods ahead to forecast.")] = 10,
     level: Annotated[
         list[float] | None,
         Option(help="A tail probability for VaR and ES; repeat it.  [default: 0.01 and 0.05]"),

@@ -14,10 +14,11 @@ if TYPE_CHECKING:
     from ddms_bayes.bayes.posterior import Posterior
 
 Draws = Annotated[int, Option(help="Draws kept from each chain.")]
-Tune = Annotated[int, Option(help="Steps that tune each chain.")]
+Tune = Annotated[int, Option(help="Warm-up steps of each chain, which are discarded.")]
 Chains = Annotated[int, Option(help="The number of chains.")]
 Sampler = Annotated[
-    Literal["auto", "nutpie", "pymc"], Option(help="auto takes nutpie if it is installed.")
+    Literal["auto", "nutpie", "pymc"],
+    Option(help="The sampling program. auto takes the faster nutpie if it is installed."),
 ]
 
 
@@ -31,7 +32,8 @@ class Sampling:
     seed: Seed = 0
     sampler: Sampler = "auto"
     target_accept: Annotated[
-        float | None, Option(help="Raise it to remove divergences.  [default: 0.8]")
+        float | None,
+        Option(help="Raise it towards 1 if the sampler warns of divergences.  [default: 0.8]"),
     ] = None
     cores: Annotated[int | None, Option(help="Chains run at once.  [default: all cores]")] = None
 
@@ -44,7 +46,10 @@ def sample(
     additions: Additions,
     over: Annotated[
         Literal["all", "transitions"],
-        Option(help="Every parameter, or the transitions' with the rest held at the MLE."),
+        Option(
+            help="Sample every parameter, or only those of switching, with the rest held at their "
+            "maximum-likelihood estimates."
+        ),
     ] = "all",
     sampling: Sampling,
     json: Json = False,

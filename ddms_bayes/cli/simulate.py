@@ -18,7 +18,9 @@ def simulate(
         list[str] | None,
         Option(metavar="NAME=A[,B]", help="A parameter, such as sigma=1,2.5 or lam=2; repeat it."),
     ] = None,
-    n: Annotated[int | None, Option("--n", "-n", help="Periods.  [default: 1000]")] = None,
+    n: Annotated[
+        int | None, Option("--n", "-n", help="The length of the series.  [default: 1000]")
+    ] = None,
     burn_in: Annotated[int | None, Option(help="Periods drawn first and discarded.")] = None,
     seed: Seed = 0,
     out: Annotated[Path | None, Option(callback=writable, help="Write to this file.")] = None,

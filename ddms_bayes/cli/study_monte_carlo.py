@@ -16,7 +16,9 @@ class Run:
     model: Annotated[
         Path | None, Option(metavar="FILE.toml", help="Your own design. By default, the paper's.")
     ] = None
-    replications: Annotated[int, Option(help="For each cell. The paper has 1,000.")] = 100
+    replications: Annotated[
+        int, Option(help="Simulated series for each design. The paper has 1,000.")
+    ] = 100
     strategy: Strategy = "thorough"
     starts: Starts = None
     seed: Seed = 0

@@ -29,6 +29,12 @@ def har_terms(rv: Any, *, next_day: Any = None) -> pd.DataFrame:
     DataFrame
         ``day``, ``week`` and ``month`` on ``rv``'s index. Row t uses nothing from day t on. The
         first 22 rows are NaN.
+
+    Examples
+    --------
+    >>> from arch.data import sp500
+    >>> rv = dd.range_variance(sp500.load())
+    >>> model = dd.DDMS(dd.datasets.sp500(), exog_scale=dd.har_terms(rv))
     """
     rv = as_variances(rv)
     index = rv.index if next_day is None else _extended(rv.index, next_day)

@@ -80,6 +80,15 @@ def dmw_test(
     -------
     DMWResult
         With a two-sided p-value.
+
+    Examples
+    --------
+    >>> y = dd.datasets.sp500()
+    >>> month = dd.loss(y**2, (y**2).rolling(22).mean().shift(), "mse")
+    >>> year = dd.loss(y**2, (y**2).rolling(250).mean().shift(), "mse")
+    >>> test = dd.dmw_test(month, year)
+    >>> bool(test.statistic < 0)  # last month's variance is the better forecast
+    True
     """
     difference, dropped, sign = _loss_difference(first, second)
     horizon = horizon_of([first, second], difference.to_numpy()[:, None], horizon)
@@ -117,6 +126,13 @@ def fluctuation_test(
     Returns
     -------
     FluctuationResult
+
+    Examples
+    --------
+    >>> y = dd.datasets.sp500()
+    >>> month = dd.loss(y**2, (y**2).rolling(22).mean().shift(), "mse")
+    >>> year = dd.loss(y**2, (y**2).rolling(250).mean().shift(), "mse")
+    >>> test = dd.fluctuation_test(month, year, share=0.3)
     """
     if not _SHARES[0] <= check_fraction("share", share) <= _SHARES[-1]:
         raise SpecError(f"share must be from 0.1 to 0.9, as tabulated; got {share}.")
@@ -164,6 +180,13 @@ def model_confidence_set(
     DataFrame
         By model: its mean ``loss``, its ``pvalue``, whether it is ``included``, and its ``rank``,
         where 1 is the last model left. ``attrs`` has ``n``, ``dropped`` and ``horizon``.
+
+    Examples
+    --------
+    >>> y = dd.datasets.sp500()
+    >>> month = dd.loss(y**2, (y**2).rolling(22).mean().shift(), "mse")
+    >>> year = dd.loss(y**2, (y**2).rolling(250).mean().shift(), "mse")
+    >>> table = dd.model_confidence_set(pd.DataFrame({"month": month, "year": year}), reps=500)
     """
     if not isinstance(losses, pd.DataFrame) or losses.columns.nunique() < max(2, losses.shape[1]):
         raise DataError("losses must be a DataFrame of two or more differently named columns.")

@@ -96,6 +96,14 @@ def backtest(
     Returns
     -------
     Backtest
+
+    Examples
+    --------
+    >>> y = dd.datasets.sp500().iloc[-250:]
+    >>> models = {"ddms": dd.Spec(tau=3, link="logit"), "garch": dd.GARCH()}
+    >>> bt = dd.backtest(y, models, start=-20, refit_every=20, workers=1)
+    >>> bt.forecasts.shape  # a row a day, a column a model
+    (20, 2)
     """
     given, y, models = y, as_series(y), lineup.resolve(models)
     require_variation(y.to_numpy())

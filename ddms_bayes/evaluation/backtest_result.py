@@ -37,6 +37,14 @@ class Backtest(BacktestTables):
         The tail probabilities of the Value-at-Risk and the expected shortfall.
     models : dict
         A description of each model, by name.
+
+    Examples
+    --------
+    >>> y = dd.datasets.sp500().iloc[-250:]
+    >>> bt = dd.backtest(y, [dd.GARCH(), dd.GJR()], start=-20, refit_every=20, workers=1)
+    >>> scores, risks = bt.summary(), bt.risk_summary(0.05)
+    >>> bt.losses(kind="qlike").columns.tolist()
+    ['garch', 'gjr']
     """
 
     def losses(

@@ -30,6 +30,12 @@ def coverage_test(y: Any, value_at_risk: Any, level: float) -> pd.Series:
         ``n``, ``dropped``, ``exceptions`` and their ``rate``; then the likelihood ratio and the
         p-value of Kupiec's ``unconditional`` coverage test and of Christoffersen's tests of
         ``independence`` and ``conditional`` coverage.
+
+    Examples
+    --------
+    >>> y = dd.datasets.sp500()
+    >>> value_at_risk = -y.rolling(250).quantile(0.05).shift()  # historical simulation
+    >>> test = dd.coverage_test(y, value_at_risk, 0.05)
     """
     (level,) = check_levels([level])
     table, dropped = align({"y": y, "value_at_risk": value_at_risk})

@@ -53,7 +53,11 @@ class DDMSForecaster:
 
     Examples
     --------
-    >>> model = dd.DDMSForecaster(dd.Spec(garch="gjr", leverage=True), taus=[1, 5])
+    >>> y = dd.datasets.sp500().iloc[-250:]
+    >>> model = dd.DDMSForecaster(dd.Spec(link="logit"), taus=[1, 3], fixed={"zeta": 0})
+    >>> bt = dd.backtest(y, {"mixture": model}, start=-5, refit_every=5, workers=1)
+    >>> bt.log_scores.shape
+    (5, 1)
     """
 
     spec: Spec

@@ -26,6 +26,11 @@ def describe(y: Any, *, lags: int = 8) -> pd.Series:
     Series
         ``n``, ``mean``, ``sd``, ``max``, ``min``, ``skewness`` and ``kurtosis`` (3 for a normal);
         then ``jarque_bera``, ``arch_lm`` and ``ljung_box_squared``, each with its p-value.
+
+    Examples
+    --------
+    >>> round(float(dd.describe(dd.datasets.sp500())["kurtosis"]), 1)
+    6.8
     """
     lags = check_integer("lags", lags, 1, 1_000)
     values = as_series(y).dropna().to_numpy()

@@ -32,9 +32,8 @@ def compare_fits(fits: Mapping[Any, Fit | RivalFit] | Iterable[Fit | RivalFit]) 
 
     Examples
     --------
-    >>> import ddms_bayes as dd
-    >>> y = dd.datasets.sp500()
-    >>> fits = {"logit": dd.DDMS(y, link="logit").fit(), "garch": dd.GARCH().fit(y)}
+    >>> y = dd.datasets.sp500().iloc[-250:]
+    >>> fits = {"logit": dd.DDMS(y, tau=3, link="logit").fit(), "garch": dd.GARCH().fit(y)}
     >>> dd.compare_fits(fits).tables["Models"]["parameters"].tolist()
     [8, 3]
     """

@@ -20,6 +20,13 @@ def load(path: str | PathLike[str], *, link: Link | None = None) -> Any:
     Returns
     -------
     Fit, Posterior or Backtest
+
+    Examples
+    --------
+    >>> y = dd.datasets.sp500().iloc[-250:]
+    >>> _ = dd.DDMS(y, tau=3, link="logit").fit().save("fit.nc")
+    >>> dd.load("fit.nc").n
+    250
     """
     kind, tree, metadata = read_tree(path)
     try:

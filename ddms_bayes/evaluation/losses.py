@@ -38,6 +38,11 @@ def loss(proxy: Any, forecast: Any, kind: LossKind = "qlike") -> pd.Series:
     Series
         The loss on each date that has both values; ``attrs["dropped"]`` counts the other dates.
         QLIKE is infinite where the proxy is zero, so it drops those dates too, with a warning.
+
+    Examples
+    --------
+    >>> dd.loss([1.0, 3.0], [1.0, 1.0], "mse").tolist()
+    [0.0, 2.0]
     """
     table = loss_table(proxy, {"forecast": forecast}, kind)
     return described(table["forecast"], kind, table.attrs["dropped"], forecast)

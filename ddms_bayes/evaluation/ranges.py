@@ -32,6 +32,12 @@ def range_variance(bars: pd.DataFrame, *, overnight: bool = True) -> pd.Series:
     Series
         NaN on days that lack a price or whose high equals their low, and, with ``overnight``, on
         the first.
+
+    Examples
+    --------
+    >>> from arch.data import sp500
+    >>> rv = dd.range_variance(sp500.load())  # or dd.read_ohlc("prices.csv")
+    >>> yearly_volatility = np.sqrt(252 * rv.loc["2018"].mean())
     """
     logs = 100 * np.log(_checked(bars))
     # The open and the close were traded too, so the range holds them.

@@ -49,6 +49,13 @@ def realized_measures(
         RV, BV, MinRV and MedRV by day, in percent squared. ``attrs["m"]`` is the usual number of
         returns in a day, and ``attrs["short_days"]`` maps each day with fewer to its number.
         Short days are not scaled up; those with fewer than three returns are left out.
+
+    Examples
+    --------
+    >>> times = pd.date_range("2021-03-15 09:35", "2021-03-15 16:00", freq="5min")
+    >>> prices = 100 * np.exp(np.random.default_rng(0).normal(0, 0.001, len(times)).cumsum())
+    >>> dd.realized_measures(pd.DataFrame({"close": prices}, times)).columns.tolist()
+    ['RV', 'BV', 'MinRV', 'MedRV']
     """
     check_choice("stamp", stamp, ("auto", "start", "end"))
     opening, closing = _session_hours(session)

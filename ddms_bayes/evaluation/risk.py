@@ -23,6 +23,11 @@ def quantile_loss(y: Any, value_at_risk: Any, level: float) -> pd.Series:
     -------
     Series
         The loss on each date that has both values; ``attrs["dropped"]`` counts the other dates.
+
+    Examples
+    --------
+    >>> dd.quantile_loss([1.0, -3.0], [2.0, 2.0], 0.05).round(2).tolist()
+    [0.15, 0.95]
     """
     (level,) = check_levels([level])
     table, dropped = align({"y": y, "value_at_risk": value_at_risk})
@@ -47,6 +52,11 @@ def fz0_loss(y: Any, value_at_risk: Any, expected_shortfall: Any, level: float) 
     -------
     Series
         As from `quantile_loss`.
+
+    Examples
+    --------
+    >>> dd.fz0_loss([1.0, -3.0], [2.0, 2.0], [2.5, 2.5], 0.05).round(2).tolist()
+    [0.72, 8.72]
     """
     (level,) = check_levels([level])
     table, dropped = align(

@@ -84,6 +84,15 @@ class Fit(PointResult):
         The best distinct regular maxima that were found.
     n_estimated : int
         How many periods of ``y`` the parameters were set from; `update` adds more.
+
+    Examples
+    --------
+    >>> y = dd.datasets.sp500().iloc[-250:]
+    >>> fit = dd.DDMS(y, tau=3, link="logit").fit()
+    >>> summary, intervals, spells = fit.summary(), fit.conf_int(), fit.spells()
+    >>> ahead = fit.forecast(10, levels=[0.01])
+    >>> ten_day_var = ahead["cumulative_VaR_0.01"].iloc[-1]
+    >>> figure = fit.plot()
     """
 
     def __init__(

@@ -47,6 +47,10 @@ def plot_link(lams: Sequence[float] = (1, 12), durations: Sequence[int] = (3, 12
         The left panel has a surface for each, at the first duration.
     durations : sequence of int
         The right panel has a surface for each, at the first λ.
+
+    Examples
+    --------
+    >>> dd.plot_link(lams=(1, 12)).savefig("link.png")
     """
     figure = blank_figure((10, 4.5))
     gamma1, gamma2 = np.meshgrid(*[np.linspace(-2, 2, 41)] * 2)

@@ -59,6 +59,17 @@ class DDMSDistribution(Distribution):
         The length of the series, where ``observed``, ``shape`` or ``dims`` does not give it.
     backend : {"numba", "scan"}
         The tuned kernel, or the plain ``scan``, which has second derivatives and runs anywhere.
+
+    Examples
+    --------
+    >>> y = dd.datasets.sp500().iloc[-100:]
+    >>> with pm.Model() as mine:
+    ...     sigma = pm.LogNormal("sigma", [-0.7, 0.3], 0.3)
+    ...     _ = dd.DDMSDistribution(
+    ...         "y", tau=3, link="logit", sigma=sigma, gamma1=2, gamma2=0.1, observed=y
+    ...     )
+    >>> [variable.name for variable in mine.free_RVs]  # the regimes are summed out
+    ['sigma']
     """
 
     rv_type = SeriesRV

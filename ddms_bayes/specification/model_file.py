@@ -15,7 +15,7 @@ from ddms_bayes.specification.toml import check_contents, read_model_file
 
 @dataclass(frozen=True)
 class ModelFile:
-    """The contents of a model file. A table that the file lacks is empty.
+    r"""The contents of a model file. A table that the file lacks is empty.
 
     Attributes
     ----------
@@ -37,6 +37,14 @@ class ModelFile:
         Values to hold.
     method : {"mle", "map"}
         Whether the commands fit it by maximum likelihood, or at the mode of its posterior.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> _ = Path("model.toml").write_text('tau = 8\ndist = "t"\n[search]\nstarts = 200\n')
+    >>> contents = dd.ModelFile.read("model.toml")
+    >>> contents.spec.tau, contents.search.starts
+    (8, 200)
     """
 
     spec: Spec = field(default_factory=Spec)

@@ -43,6 +43,13 @@ class Search:
     sd_floor : float, optional
         The share of the sample's standard deviation that every state's must exceed, for a maximum
         to be regular. By default a state may be as quiet as it likes, if it holds many periods.
+
+    Examples
+    --------
+    >>> y = dd.datasets.sp500().iloc[-250:]
+    >>> fit = dd.DDMS(y, tau=3, link="logit").fit(search=dd.Search(starts=20, sd_floor=0.05))
+    >>> fit.converged
+    True
     """
 
     starts: int = 100

@@ -54,6 +54,13 @@ class Spec(Choices):
         A factor on every regime's variance, which follows the squared errors.
     leverage : bool
         Whether the last value of y moves the chance of staying, by ``rho``.
+
+    Examples
+    --------
+    >>> hamilton = dd.Spec(tau=1, link="logit", mean="switching", scale="constant", order=4)
+    >>> model = dd.DDMS(dd.datasets.gdp(), spec=hamilton.replace(tau=9))
+    >>> model.spec.tau, model.spec.order
+    (9, 4)
     """
 
     tau: int = 5

@@ -61,6 +61,13 @@ def read_intraday(
         If the file is unreadable, wrong or ambiguous, or has one row a day.
     LimitError
         If the file is too large.
+
+    Examples
+    --------
+    >>> times = pd.date_range("2021-03-15 09:30", periods=3, freq="5min", name="time")
+    >>> pd.DataFrame({"close": [100.0, 100.2, 99.9]}, times).to_csv("bars.csv")
+    >>> dd.read_intraday("bars.csv")["close"].tolist()
+    [100.0, 100.2, 99.9]
     """
     options = Options(
         column, date_column, dayfirst, timezone, decimal, delimiter, encoding, sheet, ticker

@@ -69,6 +69,13 @@ def read_measures(
         If the file is unreadable, wrong or ambiguous, or has not one row a day.
     LimitError
         If the file is too large.
+
+    Examples
+    --------
+    >>> days = pd.date_range("2021-03-15", periods=2, name="date")
+    >>> pd.DataFrame({"rv5": [0.00012, 0.00008]}, days).to_csv("measures.csv")
+    >>> dd.read_measures("measures.csv").iloc[:, 0].round(2).tolist()  # in percent squared
+    [1.2, 0.8]
     """
     if units is not None:
         check_choice("units", units, ("percent", "fraction"))

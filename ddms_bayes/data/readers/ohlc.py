@@ -44,6 +44,14 @@ def read_ohlc(
     -------
     pandas.DataFrame
         ``open``, ``high``, ``low``, ``close`` and, if the file has both closes, ``adj close``.
+
+    Examples
+    --------
+    >>> from arch.data import sp500
+    >>> sp500.load().tail().to_csv("prices.csv")
+    >>> bars = dd.read_ohlc("prices.csv")
+    >>> bars[["open", "high", "low", "close"]].shape
+    (5, 4)
     """
     options = Options(
         None, date_column, dayfirst, timezone, decimal, delimiter, encoding, sheet, ticker

@@ -35,7 +35,7 @@ def read_returns(
     sheet: str | int | None = None,
     ticker: str | None = None,
 ) -> pd.Series:
-    """Read a file of prices or returns as percent log returns, oldest first.
+    r"""Read a file of prices or returns as percent log returns, oldest first.
 
     Each option overrides one guess. One line on the ``ddms_bayes`` logger says what was read.
 
@@ -81,6 +81,13 @@ def read_returns(
         If the file is unreadable, wrong or ambiguous.
     LimitError
         If the file or the series is too large.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> _ = Path("prices.csv").write_text("date,close\n2021-03-15,100\n2021-03-16,102\n")
+    >>> dd.read_returns("prices.csv").round(2).tolist()
+    [1.98]
     """
     if kind is not None:
         check_choice("kind", kind, ("prices", "returns", "simple-returns"))
@@ -128,7 +135,7 @@ def read_prices(
     sheet: str | int | None = None,
     ticker: str | None = None,
 ) -> pd.Series:
-    """Read a file's price levels, oldest first, skipping rows without a price.
+    r"""Read a file's price levels, oldest first, skipping rows without a price.
 
     Parameters
     ----------
@@ -150,6 +157,13 @@ def read_prices(
         If the file is unreadable, wrong or ambiguous, or holds returns.
     LimitError
         If the file is too large.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> _ = Path("prices.csv").write_text("date,close\n2021-03-15,100\n2021-03-16,102\n")
+    >>> dd.read_prices("prices.csv").tolist()
+    [100.0, 102.0]
     """
     options = Options(
         column, date_column, dayfirst, timezone, decimal, delimiter, encoding, sheet, ticker

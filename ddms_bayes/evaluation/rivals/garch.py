@@ -96,6 +96,11 @@ class GARCH(_ArchRival):
     ----------
     dist : {"normal", "t", "skew-t"}
         Of the errors. Student's t adds the parameter ``nu``, and Hansen's skewed t also ``skew``.
+
+    Examples
+    --------
+    >>> fit = dd.GARCH(dist="t").fit(dd.datasets.sp500())
+    >>> variances = fit.forecast(5, levels=[])["variance"]
     """
 
     _variance_names = ("omega", "alpha", "beta")
@@ -108,6 +113,11 @@ class GJR(_ArchRival):
     ----------
     dist : {"normal", "t", "skew-t"}
         Of the errors. Student's t adds the parameter ``nu``, and Hansen's skewed t also ``skew``.
+
+    Examples
+    --------
+    >>> fit = dd.GJR(dist="t").fit(dd.datasets.sp500())
+    >>> value_at_risk = fit.forecast(1, levels=[0.01])["VaR_0.01"]
     """
 
     _variance_names = ("omega", "alpha", "gamma", "beta")

@@ -34,6 +34,13 @@ class HAR(Rival):
         by date. Days on which it is missing or zero are passed over.
     dist : {"t", "normal", "skew-t"}
         Of returns over their forecast standard deviations. It does not affect the variances.
+
+    Examples
+    --------
+    >>> from arch.data import sp500
+    >>> rv = dd.range_variance(sp500.load())
+    >>> fit = dd.HAR(rv).fit(dd.datasets.sp500())
+    >>> variance = fit.forecast(1)["variance"]
     """
 
     rv: Any = field(repr=False)

@@ -52,6 +52,11 @@ class MSGARCH(Rival):
     ----------
     starts : int
         The number of random starts in a global search.
+
+    Examples
+    --------
+    >>> fit = dd.MSGARCH(starts=5).fit(dd.datasets.sp500())
+    >>> variance = fit.forecast(1)["variance"]
     """
 
     starts: int = 40

@@ -45,7 +45,7 @@ class EmpiricalStudy:
     short_days : int
         The number of days scored that have fewer intraday returns than usual.
     tables : dict of DataFrame
-        By the name of their CSV files; docs/empirical-study.md lists them.
+        By the name of their CSV files; docs/replication/empirical-study.md lists them.
     """
 
     def __init__(
