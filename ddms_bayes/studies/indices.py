@@ -50,12 +50,12 @@ class IndexResult:
         """Return a row a model. Its confidence set is among the models with the same data."""
         qlike, scores = self.backtest.losses(self.proxy, "qlike"), self.backtest.log_scores
         groups = qlike[from_returns], qlike.drop(columns=from_returns)
-        sets = [model_confidence_set(x, size=_SET_SIZE).pvalues for x in groups if x.shape[1] > 1]
+        sets = [model_confidence_set(x, size=_SET_SIZE) for x in groups if x.shape[1] > 1]
         columns = {
             "QLIKE / GJR": qlike.mean() / qlike["gjr"].mean(),
             "QLIKE / HAR": qlike.mean() / qlike["har"].mean(),
             "log score": 1000 * scores.sub(scores["gjr-t"], axis=0).mean(),
-            "in set": (pd.concat(sets) >= _SET_SIZE).astype(float),
+            "in set": pd.concat(sets)["included"].astype(float),
         }
         for level in _LEVELS:
             columns[f"VaR {level:.0%}, rate in %"] = 100 * self.backtest.coverage(level)["rate"]
