@@ -3,6 +3,8 @@
 import logging
 import sys
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 
@@ -71,3 +73,13 @@ def warn(message: str, category: type[DDMSWarning]) -> None:
 def notice(message: str) -> None:
     """Tell the user something that needs no action, on the ``ddms_bayes`` logger."""
     logger.info(message)
+
+
+@contextmanager
+def quietly() -> Iterator[None]:
+    """Give no notices within."""
+    was, logger.disabled = logger.disabled, True
+    try:
+        yield
+    finally:
+        logger.disabled = was

@@ -36,7 +36,7 @@ class DDMS:
         Returns or growth rates, oldest first. A NaN inside is a period that passed unobserved.
     tau : int, default 5
     link : {"aranda-ordaz", "logit", "cloglog"} or Link, default "aranda-ordaz"
-    mean : {"zero", "constant", "switching"}, default "zero"
+    mean : {"zero", "constant", "switching", "duration"}, default "zero"
     scale : {"constant", "switching", "duration"}, default "duration"
     dist : {"normal", "t", "skew-t"}, default "normal"
     k_regimes, order, switching_ar, switching_exog, garch, leverage

@@ -26,7 +26,6 @@ from ddms_bayes.cli.arguments import (
 from ddms_bayes.cli.covariates import Additions, column_reader, tables_for
 from ddms_bayes.cli.printing import FAILED, print_json
 from ddms_bayes.errors import DataError, notice
-from ddms_bayes.support.options import check_choice, check_keys
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -100,6 +99,7 @@ class Proxies:
         from ddms_bayes.data.readers.ohlc import read_ohlc
         from ddms_bayes.evaluation.ranges import range_variance
         from ddms_bayes.evaluation.realized import realized_measures
+        from ddms_bayes.support.options import check_choice
 
         given = [f"--{k}" for k in ("intraday", "proxy", "ohlc") if getattr(self, k) is not None]
         if len(given) > 1:
@@ -124,6 +124,8 @@ class Proxies:
         return measures
 
     def _open(self, reader: Any, file: str, timezone: str | None) -> "pd.DataFrame":
+        from ddms_bayes.support.options import check_choice, check_keys
+
         pairs = (text.partition("=") for text in self.proxy_option or [])
         options: dict[str, Any] = {key.replace("-", "_"): value for key, _, value in pairs}
         check_keys("--proxy-option", options, list(signature(reader).parameters)[1:])

@@ -20,7 +20,8 @@ if TYPE_CHECKING:
 def _columns(where: str) -> Any:
     return Option(
         metavar="COLUMN:LAG",
-        help=f"A column of the file that explains {where}: spread:1 is last period's spread. "
+        help=f"A column of the file that explains {where}: spread:1 is last period's spread, "
+        "and spread:1-5 its mean over five. y is the series itself, and rv:har gives HAR terms. "
         "Repeat it for more.",
     )
 
@@ -72,7 +73,9 @@ def column_reader(
                 f"the column {name!r} needs a FILE, or for a saved result --update FILE."
             )
         if name != "rv":
-            return read_column(source_of(file), name, **layout)
+            values = read_column(source_of(file), name, **layout)
+            # An empty row that y skips, such as a holiday's, is no period to lag by.
+            return values[values.notna() | values.index.isin(y.index)]
         if measures := measure_columns(source_of(file), **layout):
             return read_measures(source_of(file), column=measures[0], **layout).iloc[:, 0]
         try:

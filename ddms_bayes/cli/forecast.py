@@ -18,7 +18,7 @@ from ddms_bayes.cli.arguments import (
 )
 from ddms_bayes.cli.covariates import Additions, column_reader, model_of, tables_for
 from ddms_bayes.cli.printing import print_json
-from ddms_bayes.errors import FitError
+from ddms_bayes.errors import DataError, FitError, quietly
 
 
 @grouped
@@ -64,6 +64,7 @@ def forecast(
         raise FitError(f"There is no forecast, as the fit failed: {failure}.")
     result, future = _brought_up(result, file, update, reading, revise, horizon)
     future = {name: rows.ffill() for name, rows in future.items()} if hold_covariates else future
+    _require_known(future, result.y, horizon)
     table = result.forecast(horizon, seed=seed, **future, **{"levels": level} if level else {})
     if json:
         print_json({"forecasts": table.reset_index().to_dict("records")} | table.attrs)
@@ -71,14 +72,14 @@ def forecast(
         from ddms_bayes.support.summary import describe_label, format_table
 
         print(f"Forecasts made at {describe_label(table['origin'].iloc[0])}, from {result.spec}")
+        print(f"VaR and ES are losses, in the units of {result.y.name or 'the series'}.")
         shown = table.drop(columns="origin").reset_index().set_index(["horizon", "target"])
         is_band = shown.columns.str.endswith(("_lower", "_upper"))
         of_sums = shown.columns.str.match("cumulative_(VaR|ES)")
         print(format_table(shown.loc[:, ~is_band & ~of_sums]).reset_index().to_string(index=False))
         if horizon > 1:
-            print(
-                f"\nRisk of the sum up to each period, from {table.attrs['paths']:,} simulated paths"
-            )
+            paths = table.attrs["paths"]
+            print(f"\nRisk of the sum up to each period, from {paths:,} simulated paths")
             print(format_table(shown.loc[:, of_sums]).reset_index().to_string(index=False))
         if is_band.any():
             bands = shown.loc[:, is_band].filter(regex="^(mean|variance|regime_1)")
@@ -107,10 +108,26 @@ def _brought_up(
     if result.covariates:
         # A saved result has y, but not the columns that its other covariates were lagged from.
         source = update or (None if file and is_saved_result(file) else file)
-        y = result.y if new is None else extend_series(result.y, new, revise=revise)
+        # The update below says what it took in.
+        with quietly():
+            y = result.y if new is None else extend_series(result.y, new, revise=revise)
         described = {name: list(table) for name, table in result.covariates.items()}
         tables = tables_for(described, column_reader(source, reading, y), horizon)
     return result if new is None else result.update(new, revise=revise, **tables), tables
+
+
+def _require_known(future: dict[str, Any], y: Any, horizon: int) -> None:
+    from ddms_bayes.data.matching import match_rows
+
+    for name, rows in future.items():
+        ahead = rows.iloc[match_rows(y.index, rows.index, name)[-1] + 1 :].iloc[:horizon]
+        known = ahead.notna().cummin().sum()
+        if (steps := known.min()) < horizon:
+            shorter = f"use --horizon {steps}, or " if steps else ""
+            raise DataError(
+                f"{known.idxmin()!r} is known only {steps} period(s) ahead. Add its later values "
+                f"to the file, {shorter}keep it at its last value with --hold-covariates."
+            )
 
 
 def _result(

@@ -53,6 +53,7 @@ def log_means(rv: np.ndarray) -> np.ndarray:
 
 
 def as_variances(rv: Any) -> pd.Series:
+    """Return daily variances as a checked series."""
     if isinstance(rv, pd.DataFrame) and rv.shape[1] == 1:
         rv = rv.iloc[:, 0]
     if np.ndim(rv) != 1:

@@ -56,8 +56,8 @@ def as_data(y: Any, given: Mapping[str, Any]) -> Data:
         require_independent(name, kept[name])
         if (lacking := table.iloc[:first].isna().any()).any():
             warn(
-                f"{name}'s column {lacking.idxmax()!r} has no value at first, so the first "
-                f"{first:,} period(s) of y are left out. It now starts at "
+                f"{name}'s column {lacking.idxmax()!r} starts later than y, so the first "
+                f"{first:,} period(s) of y are left out. The sample starts at "
                 f"{describe_label(series.index[first])}.",
                 DataWarning,
             )

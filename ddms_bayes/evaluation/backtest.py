@@ -16,7 +16,7 @@ from ddms_bayes.errors import ConvergenceWarning, FitError, notice, warn
 from ddms_bayes.evaluation import lineup
 from ddms_bayes.evaluation.backtest_result import Backtest
 from ddms_bayes.evaluation.backtest_tables import Track, all_quantities
-from ddms_bayes.evaluation.covariates import Covariates, fingerprint, known_at, match_covariates
+from ddms_bayes.evaluation.covariates import Covariates, covariates_of, fingerprint, known_at
 from ddms_bayes.evaluation.coverage import check_levels
 from ddms_bayes.evaluation.forecaster import Estimate, Forecaster, full_columns
 from ddms_bayes.evaluation.schedule import SHORTEST_WINDOW, Schedule, span
@@ -132,7 +132,7 @@ def backtest(
         check_size(schedule.window or stop, getattr(getattr(model, "spec", None), "tau", 1))
 
     values = y.to_numpy()
-    covariates = {name: match_covariates(model, y, given) for name, model in fitted.items()}
+    covariates = {name: covariates_of(model, given) for name, model in fitted.items()}
     settings: dict[str, Any] = {
         "package": __version__,
         "data": sha256(values.tobytes()).hexdigest(),

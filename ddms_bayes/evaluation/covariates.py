@@ -5,10 +5,9 @@ from hashlib import sha256
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
+from ddms_bayes.data.covariates import match_covariates
 from ddms_bayes.errors import DataError, SpecError, notice
-from ddms_bayes.evaluation.alignment import align
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +29,7 @@ class Covariate:
 type Covariates = dict[str, Covariate]
 
 
-def match_covariates(model: Any, y: pd.Series, given: Any) -> Covariates:
+def covariates_of(model: Any, given: Any) -> Covariates:
     """Return a model's covariates as arrays with a row for each of ``y``, NaN where they lack it.
 
     ``given`` is ``y`` as the user passed it, before it was sorted or trimmed.
@@ -39,9 +38,10 @@ def match_covariates(model: Any, y: pd.Series, given: Any) -> Covariates:
     for name, covariate in getattr(model, "dated_covariates", dict)().items():
         if not isinstance(covariate, Covariate):
             raise SpecError(f"dated_covariates() must give a dd.Covariate for {name!r}.")
-        columns = _labelled(name, covariate.values, given).items()
-        rows = np.column_stack([_on_dates(name, column, y) for _, column in columns])
+        rows = match_covariates(covariate.values, given, name, complete=False).to_numpy()
         complete = ~np.isnan(rows).any(axis=1)
+        if not complete.any():
+            raise DataError(f"y and {name} have no date in common.")
         if gaps := np.sum(~complete[complete.argmax() :]):
             notice(f"{name} lacks a value on {gaps:,} of y's dates after its own first.")
         flat = np.ndim(covariate.values) == 1
@@ -72,26 +72,3 @@ def fingerprint(covariates: Covariates) -> dict[str, str]:
         name: sha256(f"{c.values.shape}{c.lagged}".encode() + c.values.tobytes()).hexdigest()
         for name, c in covariates.items()
     }
-
-
-def _labelled(name: str, values: Any, given: Any) -> pd.DataFrame:
-    if np.ndim(values) not in (1, 2) or not np.size(values):
-        raise DataError(f"{name} must be a series or a table of numbers, with a row a period.")
-    table = pd.DataFrame(values)
-    y_labelled = isinstance(given, pd.Series | pd.DataFrame)
-    if y_labelled and isinstance(values, pd.Series | pd.DataFrame):
-        return table
-    if len(table) != len(given):
-        raise DataError(
-            f"Without dates the lengths must be equal, but y has {len(given):,} and {name} has "
-            f"{len(table):,}."
-        )
-    return table.set_axis(given.index if y_labelled else pd.RangeIndex(len(given)))
-
-
-def _on_dates(name: str, column: pd.Series, y: pd.Series) -> np.ndarray:
-    positions = pd.Series(np.arange(len(y)), y.index)
-    shared, _ = align({"y": positions, name: column}, quiet=True)
-    values = np.full(len(y), np.nan)
-    values[shared.iloc[:, 0].to_numpy(int)] = shared.iloc[:, 1]
-    return values

@@ -27,6 +27,9 @@ def by_regime(values: pd.Series) -> pd.DataFrame:
 def with_intervals(table: pd.DataFrame) -> pd.DataFrame:
     """Return a `regime_table` as text. With many regimes, intervals go under their estimates."""
     text = table.map(format_number)
+    # Nobody reads a probability of 1e-229 as other than none.
+    chances = table.index.get_level_values("quantity").str.contains("P\\(stay|share")
+    text = text.mask((table < 1e-4) & chances[:, None], "0.000")
     spans = ("[" + text["lower"] + ", " + text["upper"] + "]").where(table["lower"].notna(), "")
     estimates, spans = by_regime(text["estimate"]), by_regime(spans)
     if estimates.shape[1] <= 2:

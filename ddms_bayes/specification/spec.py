@@ -38,8 +38,8 @@ class Spec(Choices):
         The longest duration that the model tells apart.
     link : {"aranda-ordaz", "logit", "cloglog"} or Link
         How a line in the duration becomes the probability of staying in a regime.
-    mean : {"zero", "constant", "switching"}
-        No mean, one ``mu``, or one for each regime.
+    mean : {"zero", "constant", "switching", "duration"}
+        No mean, one ``mu``, one for each regime, or also a slope ``psi`` in its duration.
     scale : {"constant", "switching", "duration"}
         One ``sigma``, one for each regime, or one that changes as the regime lasts.
     dist : {"normal", "t", "skew-t"}

@@ -54,7 +54,7 @@ def test_a_factor_or_leverage_has_no_terms_and_says_what_to_use():
     y = series()[50:130]
     posts = {k: draw_posterior(dd.DDMS(y, 1, garch=k), **TINY) for k in ("gjr", "garch")}
     assert "log_likelihood" not in posts["gjr"].idata.children
-    with pytest.raises(dd.SpecError, match="'gjr' has a GARCH factor.*compare_future"):
+    with pytest.raises(dd.SpecError, match=r"'gjr' has a GARCH factor.*compare_future"):
         dd.compare(posts)
     with pytest.raises(dd.SpecError, match="holdout="):
         dd.compare_tau(y, [1, 2], spec=dd.Spec(leverage=True))
@@ -62,7 +62,7 @@ def test_a_factor_or_leverage_has_no_terms_and_says_what_to_use():
 
 
 def test_too_few_draws_are_refused_before_any_sampling():
-    with pytest.raises(dd.SpecError, match="at least 25 draws.*Raise draws"):
+    with pytest.raises(dd.SpecError, match=r"at least 25 draws.*Raise draws"):
         dd.compare_tau(series(), [1, 3], draws=10, chains=2)
 
 

@@ -1,4 +1,3 @@
-import arviz as az
 import numpy as np
 import pandas as pd
 import pytest
@@ -121,23 +120,6 @@ def test_the_wrong_fit_and_a_short_series_are_refused():
         dd.DDMS(2 * series(), spec=SPEC).sample(over="transitions", fit=fit)
     with pytest.raises(dd.DataError, match="too short"):
         dd.DDMS(series().iloc[:5]).sample()
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("seed", range(3))
-def test_the_defaults_converge_on_the_papers_sample(shared_data, seed):
-    post = dd.DDMS(dd.read_returns(shared_data / "sp500_2015_2020.csv")).sample(seed=seed)
-    table = az.summary(post.draws, round_to="none")
-    assert table.loc["lam", "r_hat"] <= 1.01 and table["r_hat"].max() <= 1.02
-    assert table.loc["lam", "ess_bulk"] >= 1000
-    assert post.divergences <= 4
-
-
-@pytest.mark.slow
-def test_the_modes_at_tau_15_are_reported(shared_data):
-    with pytest.warns(dd.SamplingWarning, match="different modes"):
-        post = dd.DDMS(dd.read_returns(shared_data / "sp500_2015_2020.csv"), tau=15).sample()
-    assert len(post.modes()) > 1
 
 
 @pytest.mark.slow

@@ -11,13 +11,15 @@ import tempfile
 import time
 import tracemalloc
 import warnings
+from importlib.resources import files
 from statistics import median
 
 import arviz as az
 import numpy as np
+import pandas as pd
 from arch import arch_model
 from numba.core import event
-from statsmodels.tsa.regime_switching.markov_regression import MarkovRegression
+from statsmodels.tsa.api import MarkovAutoregression, MarkovRegression
 from threadpoolctl import threadpool_limits
 
 import ddms_bayes as dd
@@ -30,6 +32,12 @@ PARAMS = {
     "lam": 1.0,
 }
 FORECAST_DAYS = 443
+PEER_SCRIPT = (
+    "import sys, pandas, statsmodels.api as sm;"
+    "y = pandas.read_csv(sys.argv[1], index_col=0).to_numpy();"
+    "model = sm.tsa.MarkovRegression(y, 2, trend='n', switching_variance=True);"
+    "print(model.fit(search_reps=100).summary())"
+)
 
 
 def race(rounds, *contestants):
@@ -85,14 +93,58 @@ def score(y):
 
 def fit(y):
     bulk, window = dd.DDMSForecaster(dd.Spec(tau=25)), y.to_numpy()[-1000:]
-    default, inside, theirs = race(
-        5,
+    default, long, inside, theirs = race(
+        7,
         (lambda: dd.DDMS(y).fit(progress=False), 1),
+        (lambda: dd.DDMS(y, tau=25).fit(progress=False), 1),
         (lambda: bulk.estimate(window, None, search=True, seed=0), 1),
         (lambda: hamilton(y).fit(search_reps=100), 1),
     )
     versus("default `fit()`, τ = 5", default, "statsmodels", theirs)
+    versus("default `fit()`, τ = 25", long, "statsmodels", theirs)
     versus("a fit in a study, τ = 25, n = 1,000", inside, "statsmodels", theirs)
+
+
+def classics(y):
+    from statsmodels.tsa.regime_switching.tests import test_markov_autoregression as published
+
+    growth = np.array(published.rgnp)
+    table = pd.read_csv(files(published.__package__) / "results" / "mar_filardo.csv")
+    output, leading = table["dlip"].to_numpy()[2:], table["dmdlleading"].to_numpy()[1:-1]
+    plain = {"tau": 1, "link": "logit", "mean": "switching"}
+    ours, theirs = plain | {"scale": "constant", "order": 4}, {"order": 4, "switching_ar": False}
+    with_ones = np.c_[np.ones(len(leading)), leading]
+    pairs = {
+        "Hamilton's AR(4)": (ours | {"y": growth}, MarkovAutoregression(growth, 2, **theirs)),
+        "Filardo's model": (
+            ours | {"y": output, "exog_tvtp": leading},
+            MarkovAutoregression(output, 2, **theirs, exog_tvtp=with_ones),
+        ),
+        "three regimes": (
+            plain | {"y": y, "scale": "switching", "k_regimes": 3},
+            MarkovRegression(y.to_numpy(), 3, switching_variance=True),
+        ),
+    }
+    for name, (model, peer) in pairs.items():
+        own, other = race(
+            3,
+            (lambda model=model: dd.DDMS(**model).fit(progress=False), 1),
+            (lambda peer=peer: peer.fit(search_reps=100), 1),
+        )
+        versus(f"default `fit()`, {name}", own, "statsmodels", other)
+
+
+def larger(y):
+    choices = {
+        "Student-t errors": {"dist": "t"},
+        "a GJR factor and leverage": {"garch": "gjr", "leverage": True},
+        "three regimes": {"k_regimes": 3},
+        "a switching mean and AR(2)": {"mean": "switching", "order": 2},
+    }
+    contestants = [(lambda x=x: dd.DDMS(y, **x).fit(progress=False), 1) for x in choices.values()]
+    *ours, theirs = race(2, *contestants, (lambda: hamilton(y).fit(search_reps=100), 1))
+    for name, seconds in zip(choices, ours, strict=True):
+        versus(f"default `fit()`, τ = 5, {name}", seconds, "statsmodels, two states", theirs)
 
 
 def backtest(y):
@@ -108,44 +160,68 @@ def backtest(y):
 
 
 def scaling(y):
-    def peak_bytes(function):
+    def score_of(series, **choices):
+        model = dd.DDMS(series, **choices)
+        params = PARAMS
+        if order := choices.get("order"):
+            params = PARAMS | {"mu": [0.1, -0.1], "phi": [0.01] * order}
+        return lambda: model.score(params)
+
+    def peak_bytes(case):
+        # A model keeps its tables between calls, so each is measured from new.
         tracemalloc.start()
-        function()
+        score_of(**case)()
         peak = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
         return peak
 
-    long = np.tile(y, 10)
-    for tau in (5, 25):
-        base = scorer(y, tau)
-        for name, larger in (("n", scorer(long, tau)), ("τ", scorer(y, 10 * tau))):
-            small, large = race(15, (base, 100), (larger, 10))
-            memory = peak_bytes(larger) / peak_bytes(base)
-            ratio = f"{large / small:.1f} times the time, {memory:.1f} times the memory"
-            row(
-                f"`score`, 10 times {name}, from τ = {tau}",
-                shown(large),
-                f"before: {shown(small)}",
-                ratio,
-            )
+    short, long = {"series": y.to_numpy()}, {"series": np.tile(y, 10)}
+    lagged = short | {"mean": "switching", "scale": "duration"}
+    pairs = {
+        f"10 times {name}, from τ = {tau}": (short | {"tau": tau}, large)
+        for tau in (5, 25)
+        for name, large in (("n", long | {"tau": tau}), ("τ", short | {"tau": 10 * tau}))
+    }
+    pairs["AR terms, from 12 to 128 states"] = (
+        lagged | {"tau": 5, "order": 2},
+        lagged | {"tau": 5, "order": 6},
+    )
+    for name, (base, grown) in pairs.items():
+        small, large = race(15, (score_of(**base), 100), (score_of(**grown), 10))
+        memory = peak_bytes(grown) / peak_bytes(base)
+        ratio = f"{large / small:.1f} times the time, {memory:.1f} times the memory"
+        row(f"`score`, {name}", shown(large), f"before: {shown(small)}", ratio)
 
 
 def compilation(y):
     dd.DDMS(y).fit(progress=False)
     with event.install_recorder("numba:compile") as recorder:
-        dd.DDMS(y[100:] / 3, tau=11).fit(progress=False)
-    row("a fit with new data, n and τ", f"{len(recorder.buffer) // 2} compilations")
+        dd.DDMS(y[100:] / 3, tau=11, dist="t", order=1, garch="gjr").fit(progress=False)
+    row("a fit with new data, n, τ and terms", f"{len(recorder.buffer) // 2} compilations")
     with tempfile.TemporaryDirectory() as cache:
-        environment = os.environ | {"PYTENSOR_FLAGS": f"base_compiledir={cache}"}
-        for state, arguments in (
-            ("cold cache", "fit"),
-            ("warm cache", "fit"),
-            ("any cache", "--help"),
-        ):
+        environment, file = os.environ | {"PYTENSOR_FLAGS": f"base_compiledir={cache}"}, "y.csv"
+        y.rename("return").to_csv(f"{cache}/{file}")
+
+        def process(*arguments):
+            command = [sys.executable, *arguments]
+            subprocess.run(command, env=environment, cwd=cache, capture_output=True, check=True)
+
+        def seconds(*options):
             began = time.perf_counter()
-            command = [sys.executable, "-m", "ddms_bayes", arguments]
-            subprocess.run(command, env=environment, capture_output=True, check=True)
-            row(f"`ddms {arguments}`, {state}, whole process", shown(time.perf_counter() - began))
+            process("-m", "ddms_bayes", *options)
+            return time.perf_counter() - began
+
+        first = {
+            "cold cache": seconds("fit", file),
+            "the first with Student-t errors": seconds("fit", file, "--dist", "t"),
+            "the first with a GJR factor": seconds("fit", file, "--garch", "gjr"),
+        }
+        warm, peer = race(
+            5, (lambda: seconds("fit", file), 1), (lambda: process("-c", PEER_SCRIPT, file), 1)
+        )
+        for state, took in ({"warm cache": warm} | first).items():
+            versus(f"`ddms fit`, {state}, whole process", took, "statsmodels' script", peer)
+        row("`ddms --help`, whole process", shown(seconds("--help")))
 
 
 def memory(y):
@@ -180,7 +256,8 @@ def nuts(y):
 
 
 def main():
-    sections = {f.__name__: f for f in (score, fit, backtest, scaling, compilation, memory, nuts)}
+    every = score, fit, classics, larger, backtest, scaling, compilation, memory, nuts
+    sections = {section.__name__: section for section in every}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--prices", help="a file of prices; by default the built-in S&P 500")
     parser.add_argument("sections", nargs="*", help=f"any of {', '.join(sections)}")

@@ -8,7 +8,6 @@ from matplotlib.image import imread
 
 import ddms_bayes as dd
 from ddms_bayes.cli import main
-from ddms_bayes.cli.backtest import _models
 from ddms_bayes.studies.empirical import design
 
 
@@ -74,10 +73,9 @@ def test_rivals_forecast_from_the_range_and_their_risk_is_shown(ddms):
     assert {"log_score", "exceptions", "rate", "quantile", "fz0"} <= set(ddms(command).out.split())
 
 
-def test_a_model_with_student_t_errors():
-    assert _models(["logit:15:t"], [], "paper") == {
-        "logit-15-t": dd.DDMSForecaster(dd.Spec(15, "logit", dist="t"), "paper")
-    }
+def test_a_model_with_student_t_errors(ddms):
+    ddms("backtest -m logit:2:t --start -1 --window 200 --save bt.nc")
+    assert "nu" in dd.load("bt.nc").estimates("logit-2-t")
 
 
 @pytest.mark.parametrize(

@@ -37,7 +37,7 @@ def test_columns_are_lagged_as_asked_from_a_file_or_standard_input(ddms, table, 
         assert (status, json.loads(out)["n"]) == (0, 297)
         assert json.loads(out)["loglik"] == pytest.approx(same_fit(table).loglik)
     assert "is not a column with a lag" in ddms(f"fit data.csv {READ} --exog x")[2]
-    assert "there is no column 'z'" in ddms(f"fit data.csv {READ} --exog z:1")[2]
+    assert "there is no column 'z'. Name one of" in ddms(f"fit data.csv {READ} --exog z:1")[2]
 
 
 def test_a_saved_fit_forecasts_as_far_as_its_lags_are_known(ddms, table):  # noqa: F811
@@ -49,9 +49,21 @@ def test_a_saved_fit_forecasts_as_far_as_its_lags_are_known(ddms, table):  # noq
     p, rv = dd.load("fit.nc").params, table["rv5"]
     known = [*np.log([rv[-k:].mean() for k in (1, 5, 22)]), table["return"].iloc[-1]]
     assert row["variance"] == pytest.approx(p["sigma"] ** 2 * np.exp(p[1:] @ known))
-    assert "'rv:har1' has no value at" in ddms(f"{line} 2")[2]
+    assert "use --horizon 1, or keep it at its last value with --hold" in ddms(f"{line} 2")[2]
     held = json.loads(ddms(f"{line} 2 --hold-covariates")[1])["forecasts"]
     assert held[1]["variance"] == pytest.approx(row["variance"])
+
+
+def test_a_holiday_is_no_period_and_a_code_is_no_value(ddms, table):  # noqa: F811
+    prices = pd.DataFrame({"close": np.exp(table["return"].cumsum() / 100), "x": table["x"]})
+    line = "fit data.csv --k-regimes 1 --scale constant --exog x:1 --json"
+    prices.to_csv("data.csv")
+    plain = json.loads(ddms(line)[1])["loglik"]
+    prices.asfreq("B").to_csv("data.csv")
+    assert json.loads(ddms(line)[1])["loglik"] == pytest.approx(plain)
+    prices.iloc[100, 1] = -999
+    prices.to_csv("data.csv")
+    assert f"has no value at {prices.index[101].date()}" in ddms(line)[2]
 
 
 def test_backtests_and_comparisons_take_them(ddms, table):  # noqa: F811

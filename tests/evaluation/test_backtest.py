@@ -106,7 +106,9 @@ def test_nothing_after_an_origin_touches_its_forecast(y, options):
     options |= {"start": 320, "search_every": 4}
     # Other values, another scale and another length.
     changed = pd.concat([y[:325], 30 * y[325:328] + 1])
-    before, after = run(y, models, **options), run(changed, models, **options)
+    before = run(y, models, **options)
+    with pytest.warns(dd.DataWarning, match="at 2018-12-26"):
+        after = run(changed, models, **options)
     for name in before.models:
         old, new = before.predictions(name), after.predictions(name)
         earlier = new.index[new["origin"] <= y.index[324]]

@@ -79,7 +79,7 @@ def test_a_checkpoint_of_other_covariates_is_refused(tmp_path):
 
 
 def test_covariates_that_cannot_be_matched():
-    with pytest.raises(dd.DataError, match="y has 100 and now has 110"):
+    with pytest.raises(dd.DataError, match="now has 110 row"):
         run(Y, Witness(X.to_numpy()))
     with pytest.raises(dd.DataError, match="no date in common"):
         run(Y, Witness(X[:3]))

@@ -63,7 +63,7 @@ def test_the_units_and_the_origin_of_covariates_do_not_change_the_fit(table):
 
 
 def test_a_fit_with_covariates_is_saved_updated_and_forecast(tmp_path):
-    spec, truth, y, covariates = simulated("exog", 300)
+    spec, _truth, y, covariates = simulated("exog", 300)
     y, x = (
         each.set_axis(pd.period_range("1990", periods=300, freq="M"))
         for each in (y, covariates["exog"])
@@ -84,7 +84,7 @@ def test_a_fit_with_covariates_is_saved_updated_and_forecast(tmp_path):
         )
     with pytest.raises(dd.SpecError, match="give exog= with the values of a, b for the 3"):
         fit.forecast(3)
-    with pytest.raises(dd.SpecError, match="give exog= .* the new periods"):
+    with pytest.raises(dd.SpecError, match=r"give exog= .* the new periods"):
         fit.update(y)
     with pytest.raises(dd.DataError, match="'a' has no value at 2015-01"):
         fit.forecast(21, exog=x)
@@ -112,7 +112,7 @@ def test_a_bad_covariate_is_named(change, message):
 
 def test_the_rows_that_a_lag_loses_are_left_out_with_a_warning():
     _, _, y, covariates = simulated("exog", 100)
-    with pytest.warns(dd.DataWarning, match="'a' has no value at first, so the first 2 period"):
+    with pytest.warns(dd.DataWarning, match="'a' starts later than y, so the first 2 period"):
         assert dd.DDMS(y, exog=covariates["exog"].shift(2)).y.equals(y[2:])
 
 

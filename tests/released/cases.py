@@ -107,6 +107,14 @@ def run_calibration(folder):
     return dd.calibration_study(2, out=folder, **options, **FEW)
 
 
+X = pd.Series(np.random.default_rng(1).normal(size=90), Y.index)
+
+
+def model_of_format_2():
+    """The model in the files named v2. They were saved once, and must never be saved again."""
+    return dd.DDMS(Y.fillna(0.3), 2, "logit", scale="switching", order=1, exog_tvtp={"x": X})
+
+
 def record():
     folder = FIXTURES / "checkpoints_v1"
     content = {

@@ -68,3 +68,15 @@ def test_an_old_posterior_of_the_transitions_opens_whole():
     saved = post.idata["log_likelihood_one_step/y"][0, 0].sum().item()
     assert dd.DDMS(post.y, spec=post.spec).loglik(post.params.iloc[0]) == pytest.approx(saved)
     assert "Held at the fit's estimates" in str(post.summary())
+
+
+def test_results_of_format_2_keep_their_covariates_held_values_and_evidence():
+    fit, post = (dd.load(cases.FIXTURES / f"{kind}_v2.nc") for kind in ("fit", "posterior"))
+    model = cases.model_of_format_2()
+    assert fit.loglik == pytest.approx(model.loglik(fit.params))
+    for result in (fit, post):
+        assert result.spec == model.spec and result.held["phi.L1"] == 0.1
+        assert result.covariates["exog_tvtp"]["x"].equals(cases.X.rename("x"))
+    saved = post.idata["log_likelihood_one_step/y"][0, 0].sum().item()
+    assert model.loglik(post.params.iloc[0]) == pytest.approx(saved)
+    assert post.log_evidence == post.run.evidence["log"] < fit.loglik

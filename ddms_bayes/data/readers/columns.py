@@ -17,8 +17,11 @@ def listing(items: Iterable[object]) -> str:
     return ", ".join(texts[:12]) + (f" and {len(texts) - 12:,} more" if len(texts) > 12 else "")
 
 
-def find_column(columns: list[Column], wanted: str | int, option: str) -> Column:
-    """Return the column with this name, in any letter case, or else this number from 1."""
+def find_column(columns: list[Column], wanted: str | int, option: str | None) -> Column:
+    """Return the column with this name, in any letter case, or else this number from 1.
+
+    ``option`` is the reader's option that named it, if any did.
+    """
     found: list[Column] = []
     if isinstance(wanted, str):
         found = (
@@ -29,11 +32,14 @@ def find_column(columns: list[Column], wanted: str | int, option: str) -> Column
     if not found and str(wanted).isdecimal():
         found = [c for c in columns if c.position + 1 == int(wanted)]
     if not found:
+        advice = f"Give {option}= (--{option.replace('_', '-')})" if option else "Name"
         raise DataError(
-            f"there is no column {wanted!r}. Give {option}= (--{option.replace('_', '-')}) one of "
-            f"{listing(columns)}, or a column's number, counting from 1."
+            f"there is no column {wanted!r}. {advice} one of {listing(columns)}, or a column's "
+            "number, counting from 1."
         )
-    return only(found, option)
+    if len(found) > 1 and not option:
+        raise DataError(f"{wanted!r} could be any of {listing(found)}. Give the column's number.")
+    return only(found, option or "column")
 
 
 def only(candidates: list[Column], option: str = "column") -> Column:

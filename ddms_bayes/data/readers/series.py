@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ddms_bayes.data.readers import meaning
+from ddms_bayes.data.readers.codes import SENTINELS, without_codes
 from ddms_bayes.data.readers.layout import Column
 from ddms_bayes.data.readers.options import Options, spell
 from ddms_bayes.data.readers.records import Records, open_records
@@ -14,8 +15,6 @@ from ddms_bayes.errors import DataError, DataWarning, warn
 from ddms_bayes.support.options import check_choice
 
 # Research data sets put these for a missing return.
-_SENTINELS = (-99.99, -99.0, -999.0, -999.99, -9999.0, -99999.0)
-_CODES = (-44.0, -55.0, -66.0, -77.0, -88.0)
 # Beyond any day's move or usual split, and short of a slipped decimal mark.
 _SUSPECT_FACTOR = 50
 
@@ -104,7 +103,7 @@ def read_returns(
         if better := meaning.returns_past_splits(records, chosen, kind is None):
             chosen, units = better[0], units or better[1]
         values = _values(records, chosen)
-        held = kind or meaning.guess_kind(records, chosen, values.mask(values.isin(_SENTINELS)))
+        held = kind or meaning.guess_kind(records, chosen, values.mask(values.isin(SENTINELS)))
         if held != "prices":
             returns, origin = _from_returns(records, chosen, values, held, units)
         elif units is not None:
@@ -219,12 +218,7 @@ def _from_prices(records: Records, column: Column, values: pd.Series) -> tuple[p
 def _from_returns(
     records: Records, column: Column, values: pd.Series, kind: str, units: str | None
 ) -> tuple[pd.Series, str]:
-    # In a series that really is this wild, they are values.
-    if values[~values.isin(_SENTINELS)].abs().max() < 90:
-        values = values.mask(values.isin(_SENTINELS))
-    # These could be returns in percent, but not among fractions.
-    if values[~values.isin(_CODES)].abs().max() < 10:
-        values = values.mask(values.isin(_CODES))
+    values = without_codes(values)
     origin = f"column {column}, in percent"
     if (units or meaning.guess_units(records, column, values)) == "fraction":
         values, origin = 100 * values, f"column {column}, fractions multiplied by 100"

@@ -4,6 +4,7 @@ from typing import Any
 
 import pandas as pd
 
+from ddms_bayes.data.readers.codes import without_codes
 from ddms_bayes.data.readers.columns import find_column
 from ddms_bayes.data.readers.options import Options
 from ddms_bayes.data.readers.records import open_records
@@ -16,7 +17,7 @@ def read_column(source: Source, name: str, **options: Any) -> pd.Series:
     ``options`` are those of `read_returns` that say how the file is laid out.
     """
     with open_records(source, Options(name, **options)) as records:
-        values = records.numbers(find_column(records.columns, name, "column"))
+        values = without_codes(records.numbers(find_column(records.columns, name, None)))
         return records.in_order(values.to_frame()).iloc[:, 0].rename(name)
 
 

@@ -11,7 +11,7 @@ from threadpoolctl import threadpool_limits
 
 from ddms_bayes.data.series import as_series, require_estimable, warn_if_prices
 from ddms_bayes.errors import ConvergenceWarning, DataError, FitError, notice, warn
-from ddms_bayes.evaluation.covariates import match_covariates
+from ddms_bayes.evaluation.covariates import covariates_of
 from ddms_bayes.evaluation.coverage import check_levels
 from ddms_bayes.evaluation.forecaster import Estimate, Prediction, full_columns, full_row
 from ddms_bayes.evaluation.rivals.outlook import Outlook
@@ -61,7 +61,7 @@ class Rival(ABC):
         require_estimable(y.to_numpy(), self._fewest)
         warn_if_prices(y)
         seed = check_integer("seed", seed, 0)
-        data = {name: c.values for name, c in match_covariates(self, y, given).items()}
+        data = {name: c.values for name, c in covariates_of(self, given).items()}
         # The optimisers' matrices are tiny, and BLAS threads only spin on them.
         with threadpool_limits(1):
             estimate, fault = self._maximise(y.to_numpy(), None, True, seed, **data)
