@@ -28,7 +28,7 @@ def gdp() -> pd.Series:
     table = pd.read_csv(_folder_of("statsmodels") / "datasets" / "macrodata" / "macrodata.csv")
     quarters = pd.PeriodIndex.from_fields(year=table["year"], quarter=table["quarter"], freq="Q")
     growth = 100 * np.log(table["realgdp"].set_axis(quarters)).diff().iloc[1:]
-    return growth.rename("US real GDP growth").rename_axis("quarter")
+    return growth.rename("US real GDP growth (%)").rename_axis("quarter")
 
 
 def market() -> pd.Series:
@@ -40,7 +40,7 @@ def market() -> pd.Series:
     table = pd.read_csv(_folder_of("arch") / "data" / "frenchdata" / "frenchdata.csv.gz")
     months = pd.to_datetime(table["Date"].astype(str), format="%Y%m").dt.to_period("M")
     returns = (table["Mkt-RF"] + table["RF"]).round(2).set_axis(pd.PeriodIndex(months))
-    return returns.rename("US stock market").rename_axis("month")
+    return returns.rename("US stock market return (%)").rename_axis("month")
 
 
 def _folder_of(package: str) -> Path:

@@ -182,7 +182,7 @@ class DDMS:
         priors : dict or "default", optional
             Find the posterior mode under the default priors, with these replaced.
         fixed : dict, optional
-            Values to hold, by name or by label, such as ``{"gamma2": 0, "mu[0]": 0.5}``.
+            Values to hold, by name or by label, such as ``{"nu": 8, "mu[0]": 0.5}``.
         progress : bool
             Whether to show a progress bar.
 

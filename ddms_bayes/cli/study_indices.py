@@ -29,7 +29,7 @@ def indices(
 ) -> None:
     """Forecast several indices one day ahead, beside GJR-GARCH and HAR.
 
-    Each model is also run without durations and with one regime, to show what those add.
+    Each model is also run with or without durations, and with one regime, to show what those add.
     """
     from ddms_bayes.specification.model_file import ModelFile
     from ddms_bayes.studies.indices import index_study

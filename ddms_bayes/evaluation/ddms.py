@@ -54,7 +54,7 @@ class DDMSForecaster:
     Examples
     --------
     >>> y = dd.datasets.sp500().iloc[-250:]
-    >>> model = dd.DDMSForecaster(dd.Spec(link="logit"), taus=[1, 3], fixed={"zeta": 0})
+    >>> model = dd.DDMSForecaster(dd.Spec(link="logit"), taus=[1, 3])
     >>> bt = dd.backtest(y, {"mixture": model}, start=-5, refit_every=5, workers=1)
     >>> bt.log_scores.shape
     (5, 1)

@@ -88,7 +88,9 @@ def refine(surface: Surface, attempts: Sequence[Attempt]) -> None:
             # What a stalled search learnt may be what stalled it, or a regime has grown quiet.
             spreads = np.nan_to_num(surface.spreads(points), nan=surface.spread)
             curvature = _CURVATURE * surface.count
-        climbs = _climb(surface, points, lams, spreads, FINE, curvature)
+        # A search that is this slow has stalled, and does better to set out afresh.
+        goal = FINE if fresh else FINE._replace(evaluations=10 * points.shape[1])
+        climbs = _climb(surface, points, lams, spreads, goal, curvature)
         statuses = np.where(climbs.steepness <= surface.tolerance, "maximum", "not optimal")
         statuses = np.where(np.isnan(surface.spreads(climbs.points)[:, 0]), "irregular", statuses)
         ends = _attempts(surface, climbs, origins, lams, spreads, statuses)

@@ -16,6 +16,7 @@ from ddms_bayes.evaluation.ddms import DDMSForecaster
 from ddms_bayes.evaluation.rivals.garch import GJR
 from ddms_bayes.evaluation.rivals.har import HAR
 from ddms_bayes.specification.model_file import ModelFile
+from ddms_bayes.specification.spec import Spec
 from ddms_bayes.support.summary import Summary
 from ddms_bayes.terms.terms import terms_of
 
@@ -23,8 +24,8 @@ DAYS, FORECASTS, REFIT_EVERY = 3500, 1000, 250
 _SET_SIZE, _LEVELS = 0.2, (0.01, 0.05)
 
 
-def with_simpler_forms(files: Mapping[str, ModelFile]) -> dict[str, ModelFile]:
-    """Put beside each model the same one without durations, and with one regime."""
+def with_other_forms(files: Mapping[str, ModelFile]) -> dict[str, ModelFile]:
+    """Put beside each model the same one with or without durations, and with one regime."""
     models = {}
     for name, file in files.items():
         lone = file.spec.replace(k_regimes=1, leverage=False)
@@ -32,7 +33,8 @@ def with_simpler_forms(files: Mapping[str, ModelFile]) -> dict[str, ModelFile]:
         names = terms_of(lone).parameters
         fixed = {k: x for k, x in file.fixed.items() if k in names}
         models[name] = file
-        models[f"{name}, tau = 1"] = replace(file, spec=file.spec.replace(tau=1), taus=[])
+        tau = 1 if max(file.taus or [file.spec.tau]) > 1 else Spec().tau
+        models[f"{name}, tau = {tau}"] = replace(file, spec=file.spec.replace(tau=tau), taus=[])
         models[f"{name}, one regime"] = replace(
             file, spec=lone, taus=[], covariates=kept, fixed=fixed
         )
@@ -70,7 +72,7 @@ def index_study(
     **where: Any,
 ) -> Summary:
     """Backtest models and their rivals on each named pair of returns and realized variances."""
-    models, tables = with_simpler_forms(files), {}
+    models, tables = with_other_forms(files), {}
     with_rv = [
         k
         for k, x in models.items()

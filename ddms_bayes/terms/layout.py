@@ -35,6 +35,7 @@ class Layout:
         self.labels = [label for each in self.parameters.values() for label in each.labels()]
         self.index, self.size = pd.Index(self.labels), len(self.labels)
         self._positions = {label: slice(k, k + 1) for k, label in enumerate(self.labels)}
+        self._shapes = {name: each.shown_shape for name, each in self.parameters.items()}
         # The least and the greatest possible numbers.
         ends = [x.range if x.closed else np.nextafter(x.range, x.range[::-1]) for x in self.entries]
         self.lower, self.upper = np.array(ends).T
@@ -84,26 +85,27 @@ class Layout:
         return vector
 
     def _gather(self, params: Any, what: str) -> tuple[np.ndarray, np.ndarray]:
-        vector, given, unknown = np.full(self.size, np.nan), np.zeros(self.size, bool), []
+        # Lists are quicker than arrays here, and `DDMS.loglik` comes this way on every call.
+        vector, given, unknown = [np.nan] * self.size, [False] * self.size, []
         for key, value in params.items():
             at = self.where.get(key) or self._positions.get(key)
             if at is None:
                 unknown.append(repr(key))
-            elif given[at].any():
+            elif any(given[at]):
                 raise ParameterError(f"{what} has {key!r} twice, by its name and by its label.")
             else:
-                shape = self.parameters[key].shown_shape if key in self.where else ()
-                vector[at], given[at] = _numbers(key, value, shape, what == "fixed"), True
+                vector[at] = numbers = _numbers(key, value, self._shapes.get(key, ()), what)
+                given[at] = [True] * len(numbers)
         names = ", ".join(self.parameters)
-        if what != "fixed" and not given.all():
-            lacking = self.entries[given.argmin()].name
+        if what != "fixed" and not all(given):
+            lacking = self.entries[given.index(False)].name
             raise ParameterError(f"{what} lacks {lacking!r}. This model has {names}.")
         if unknown:
             raise ParameterError(
                 f"{what} has {', '.join(sorted(unknown))}, which this model does not. "
                 f"It has {names}."
             )
-        return vector, given
+        return np.array(vector, float), np.array(given)
 
 
 def _possible(parameter: Parameter) -> str:
@@ -115,15 +117,15 @@ def _possible(parameter: Parameter) -> str:
     return f"finite and greater than {lower:g}" if np.isfinite(lower) else "finite"
 
 
-def _numbers(name: str, value: Any, shape: tuple[int, ...], one_for_all: bool) -> np.ndarray:
+def _numbers(name: str, value: Any, shape: tuple[int, ...], what: str) -> list[float]:
     try:
         array = np.asarray(value)
         # A table the wrong way round has the right size too.
         whole = array.size == prod(shape) and (
             array.ndim < 2 or 1 in array.shape or array.shape == shape
         )
-        if array.dtype.kind in "fiu" and (whole or (one_for_all and array.size == 1)):
-            return array.ravel()
+        if array.dtype.kind in "fiu" and (whole or (what == "fixed" and array.size == 1)):
+            return array.ravel().tolist() * (prod(shape) // array.size)
     except ValueError:
         pass
     count = {1: "one number", 2: "two numbers"}.get(prod(shape), f"{prod(shape)} numbers")

@@ -46,7 +46,7 @@ class TransitionCovariates(Term):
         return stretch(lam) if self.choices.link == "aranda-ordaz" else 1.0
 
     def from_search(self, x: Values, known: Known) -> Values:
-        """Stretch the coefficients with λ, as γ is."""
+        """Stretch the coefficients with λ, as the rest of the predictor is."""
         lam = hold(x["lam"] / (1 - x["lam"]), known.held["lam"]) if "lam" in x else 1.0
         return {each.name: x[each.name] * self._stretch(lam) for each in self.parameters}
 

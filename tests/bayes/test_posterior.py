@@ -63,6 +63,15 @@ def test_stay_curves_and_bands_are_over_the_draws(few):
     np.testing.assert_allclose(few.draws["stay_last"].to_numpy().reshape(20, 2), each[:, -1])
 
 
+def test_volatility_residual_and_duration_bands_are_over_the_draws(few):
+    fits = fixed(few, range(20))
+    for name, bands in [("volatility", few.volatility_bands), ("residuals", few.residual_bands)]:
+        each = np.array([getattr(fit, name)() for fit in fits])
+        np.testing.assert_allclose(bands()["upper"], np.quantile(each, 0.95, axis=0))
+    durations = np.sort([fit.expected_duration() for fit in fits], axis=0)
+    np.testing.assert_allclose(few.duration_bands(0.85)["upper"], durations[-2])
+
+
 def test_the_forecast_includes_the_uncertainty_of_the_parameters(few):
     each = [fit.forecast(3) for fit in fixed(few, range(20))]
     mean, variance, risk = (
