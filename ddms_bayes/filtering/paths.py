@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ddms_bayes.filtering.chain import Chain
+from ddms_bayes.filtering.chain import LOG_ZERO, Chain
 
 
 def most_likely_regimes(
@@ -14,38 +14,39 @@ def most_likely_regimes(
 ) -> np.ndarray:
     """Return the path that maximises P(s_1, ..., s_n | all y), given the ``regime`` of each state.
 
-    A path of regimes fixes every state except those of its first spell, whose age at the start is
-    unknown. So that spell is summed over its states, and Viterbi's rule takes the rest.
+    The first spell's age is unknown, so at first a path of regimes fits several states, and is
+    summed over them. Once it fits only one, Viterbi's rule takes it over.
     """
     (n, states), order = log_emit.shape, np.argsort(chain.target, kind="stable")
-    source, target = chain.source[order], chain.target[order]
+    source, starts = chain.source[order], np.searchsorted(chain.target[order], range(states + 1))
     log_edge = np.broadcast_to(log_edge[:, order], (n, len(order)))
-    starts, stays = np.searchsorted(target, np.arange(states + 1)), regime[source] == regime[target]
-    leaves = ~stays & (regime[source] == np.unique(regime)[:, None])
+    in_regime = regime == np.unique(regime)[:, None]
 
-    def added(flow: np.ndarray, along: np.ndarray) -> np.ndarray:
-        return np.logaddexp.reduceat(np.where(along, flow, -np.inf), starts[:-1], axis=-1)
+    # ``unsettled`` has each path that fits several states, with its mass in them. ``taken`` has
+    # the paths that were the best into a state on the day that they settled in it.
+    best, taken = np.full((n, states), -np.inf), {}
+    arriving = {tuple[int, ...](): np.where(log_initial > LOG_ZERO / 2, log_initial, -np.inf)}
+    unsettled: dict[tuple[int, ...], np.ndarray] = {}
+    for t in range(n):
+        if t:
+            flow = best[t - 1, source] + log_edge[t]
+            best[t] = np.maximum.reduceat(flow, starts[:-1]) + log_emit[t]
+            arriving = {
+                path: np.logaddexp.reduceat(mass[source] + log_edge[t], starts[:-1])
+                for path, mass in unsettled.items()
+            }
+        unsettled = {}
+        for path, flow in arriving.items():
+            for s, mass in enumerate(np.where(in_regime, flow + log_emit[t], -np.inf)):
+                if np.isfinite(mass).sum() > 1 and t < n - 1:
+                    unsettled[*path, s] = mass
+                elif (total := np.logaddexp.reduce(mass)) > best[t, state := mass.argmax()]:
+                    best[t, state], taken[t, state] = total, (*path, s)
 
-    first_spell, best = np.empty((n, states)), np.full((n, states), -np.inf)
-    first_spell[0] = log_initial + log_emit[0]
-    for t in range(1, n):
-        flow = first_spell[t - 1, source] + log_edge[t]
-        later = np.maximum.reduceat(best[t - 1, source] + log_edge[t], starts[:-1])
-        first_spell[t] = added(flow, stays) + log_emit[t]
-        best[t] = np.maximum(later, added(flow, leaves).max(axis=0)) + log_emit[t]
-
-    unbroken = [np.logaddexp.reduce(first_spell[-1, regime == s]) for s in range(regime.max() + 1)]
-    path, state = np.full(n, np.argmax(unbroken)), best[-1].argmax()
-    for t in range(n - 1, 0, -1) if best[-1].max() > max(unbroken) else ():
-        path[t], edges = regime[state], np.arange(starts[state], starts[state + 1])
-        later = best[t - 1, source[edges]] + log_edge[t, edges]
-        # The first spell may have been of any other regime.
-        opening = first_spell[t - 1, source[edges]] + log_edge[t, edges]
-        came_from = regime[source[edges]]
-        totals = [np.logaddexp.reduce(opening[came_from == s]) for s in range(len(unbroken))]
-        totals[path[t]] = -np.inf
-        if max(totals) >= later.max():
-            path[:t] = np.argmax(totals)
-            break
-        state = source[edges[later.argmax()]]
-    return path
+    regimes, t, state = np.empty(n, int), n - 1, best[-1].argmax()
+    while t and (t, state) not in taken:
+        regimes[t], edges = regime[state], np.arange(starts[state], starts[state + 1])
+        state = source[edges[(best[t - 1, source[edges]] + log_edge[t, edges]).argmax()]]
+        t -= 1
+    regimes[: t + 1] = taken.get((t, state), regime[state])
+    return regimes

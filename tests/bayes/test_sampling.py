@@ -124,12 +124,16 @@ def test_the_wrong_fit_and_a_short_series_are_refused():
 
 @pytest.mark.slow
 def test_the_scan_backend_samples_the_same_posterior():
-    y, options = series().iloc[:60], TINY | {"tune": 10, "draws": 10}
+    # Rounding sends the two runs' paths apart, so only their distributions can agree.
+    y, options = series().iloc[:60], SMALL
     kernel, scan = (
-        draw_posterior(dd.DDMS(y, spec=SPEC, backend=backend), **options).params
+        draw_posterior(dd.DDMS(y, spec=SPEC, backend=backend), **options)
         for backend in ("numba", "scan")
     )
-    np.testing.assert_allclose(scan, kernel, rtol=0.01, atol=0.01)
+    error = np.hypot(kernel.log_evidence_se, scan.log_evidence_se)
+    assert scan.log_evidence == pytest.approx(kernel.log_evidence, abs=4 * error)
+    below = (scan.params < kernel.params.median()).mean()
+    np.testing.assert_allclose(below, 0.5, atol=0.15)
 
 
 @pytest.mark.slow

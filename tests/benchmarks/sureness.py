@@ -25,7 +25,7 @@ def cases(data):
         return pd.read_csv(data / file)[name].to_numpy()
 
     for k, path in enumerate(sorted((data / "realized").glob("*.csv"))):
-        y = column(path, "return")
+        y = column(f"realized/{path.name}", "return")
         yield f"{path.stem}, last 1,500", y[-1500:], {"tau": 5}
         yield f"{path.stem}, first 1,000", y[:1000], {"tau": (15, 25)[k % 2]}
         further = ({"dist": "t"}, BULL_BEAR, {"mean": "switching"}, {"link": "logit", "tau": 25})

@@ -11,7 +11,7 @@ from tests.general import General, random_model
 from tests.reference import central_differences
 
 pytestmark = pytest.mark.filterwarnings("ignore::ddms_bayes.DataWarning")
-SEEDS = [*range(24), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(24, 150))]
+SEEDS = [*range(29), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(29, 150))]
 
 
 @pytest.mark.parametrize("seed", SEEDS)
@@ -34,7 +34,7 @@ def test_likelihood_score_and_probabilities_agree_with_enumeration(seed):
     np.testing.assert_allclose(model.score(params), numeric, rtol=1e-6, atol=1e-6)
 
 
-@pytest.mark.parametrize("seed", SEEDS[:6] + SEEDS[24:60])
+@pytest.mark.parametrize("seed", SEEDS[:6] + SEEDS[29:60])
 def test_the_scan_gives_the_kernels_value_and_gradient(seed):
     from pytensor import function, grad
     from pytensor.tensor import dvector, specify_shape
