@@ -81,14 +81,24 @@ def test_models_are_averaged_by_their_probabilities():
     )
 
 
+def probabilities_of_tau(gamma1, gamma2):
+    spec = SPEC.replace(tau=5, link="logit")
+    truth = {"sigma": TRUTH["sigma"], "gamma1": [gamma1] * 2, "gamma2": [gamma2] * 2}
+    y = dd.simulate(spec, truth, 4000)["y"]
+    return dd.compare_tau(y, [1, 3, 5, 8], spec=spec, **SMALL).probabilities
+
+
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::ddms_bayes.SamplingWarning")
-@pytest.mark.parametrize(("slope", "best"), [(-1.5, 5), (0.0, 1)])
-def test_the_probabilities_gather_at_the_true_tau(slope, best):
-    spec, start = SPEC.replace(tau=5, link="logit"), 7.5 if slope else 2.0
-    truth = {"sigma": TRUTH["sigma"], "gamma1": [start] * 2, "gamma2": [slope] * 2}
-    y = dd.simulate(spec, truth, 4000)["y"]
-    assert dd.compare_tau(y, [1, 3, 5, 8], spec=spec, **SMALL).probabilities[best] > 0.9
+def test_the_probabilities_gather_at_the_true_tau():
+    assert probabilities_of_tau(7.5, -1.5)[5] > 0.9
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::ddms_bayes.SamplingWarning")
+def test_without_dependence_a_tau_of_one_is_the_most_probable():
+    # Every τ nests this truth, so only the penalty for idle parameters tells them apart: slowly.
+    assert probabilities_of_tau(2.0, 0.0).idxmax() == 1
 
 
 @pytest.mark.slow

@@ -28,10 +28,11 @@ def measure(n, covariate, seed):
 
 def main():
     warnings.simplefilter("ignore")
-    cases = itertools.product(SIZES, (False, True), SEEDS)
-    table = pd.DataFrame.from_dict({case: measure(*case) for case in cases}, orient="index")
-    table = table.rename_axis(["n", "covariate", "seed"])
-    print(table.round(2), table.groupby(["covariate", "n"]).mean().round(2), sep="\n\n")
+    rows = []
+    for seed, n, covariate in itertools.product(SEEDS, SIZES, (False, True)):
+        rows.append({"seed": seed, "n": n, "covariate": covariate} | measure(n, covariate, seed))
+        print(rows[-1], flush=True)
+    print(pd.DataFrame(rows).drop(columns="seed").groupby(["covariate", "n"]).mean().round(2))
 
 
 if __name__ == "__main__":
