@@ -71,7 +71,7 @@ def _run[Result](call: Callable[[], Result]) -> Result:
 
 def _on_cores(calls: list[Any], processes: int) -> Generator[Any]:
     setup = {"inner_max_num_threads": 1, "initializer": _start_worker, "initargs": (os.getpid(),)}
-    with ExitStack() as stack:
+    with _quiet_about_cancelled_tasks(), ExitStack() as stack:
         with joblib.parallel_config("loky", **setup), _holding_interrupts():
             # Batches would hold finished results back from a checkpoint, and memory maps are
             # read-only, which Numba compiles for separately.
@@ -88,6 +88,25 @@ def _cancel(results: Generator[Any]) -> None:
         # joblib warns of the tasks that it cancels, which is what an interruption asks for.
         warnings.simplefilter("ignore", UserWarning)
         results.close()
+
+
+@contextmanager
+def _quiet_about_cancelled_tasks() -> Iterator[None]:
+    """Hide the traceback that joblib prints if a task is queued just as a run is abandoned."""
+    report = threading.excepthook
+
+    def report_others(error: threading.ExceptHookArgs) -> None:
+        # It has ended the workers by then, and looks up a task that it has itself dropped.
+        in_joblib = error.thread is not None and error.thread.name == "ExecutorManagerThread"
+        if not (in_joblib and error.exc_type is KeyError):
+            report(error)
+
+    threading.excepthook = report_others
+    try:
+        yield
+    finally:
+        if threading.excepthook is report_others:
+            threading.excepthook = report
 
 
 @contextmanager

@@ -63,7 +63,13 @@ def wait_until(condition):
 
 
 def workers_of(process):
-    return [child for child in process.children() if "LokyProcess" in " ".join(child.cmdline())]
+    workers = []
+    for child in process.children():
+        # Other children come and go while libraries load.
+        with suppress(psutil.NoSuchProcess):
+            if "LokyProcess" in " ".join(child.cmdline()):
+                workers.append(child)
+    return workers
 
 
 def has_ended(process):
