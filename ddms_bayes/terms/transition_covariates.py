@@ -42,25 +42,22 @@ class TransitionCovariates(Term):
         """Return what it adds at the means."""
         return self._added(p, means)[0]
 
-    def _stretch(self, lam: Any) -> Any:
-        return stretch(lam) if self.choices.link == "aranda-ordaz" else 1.0
+    def from_priors(self, x: Values, known: Known) -> Values:
+        """Stretch the coefficients with λ. A prior on their own size would be one on λ too."""
+        if self.choices.link != "aranda-ordaz":
+            return super().from_search(x, known)
+        size = stretch(hold(x["lam"], known.held["lam"]))
+        return {each.name: x[each.name] * size for each in self.parameters}
 
     def from_search(self, x: Values, known: Known) -> Values:
-        """Stretch the coefficients with λ, as the rest of the predictor is."""
-        lam = hold(x["lam"] / (1 - x["lam"]), known.held["lam"]) if "lam" in x else 1.0
-        return {each.name: x[each.name] * self._stretch(lam) for each in self.parameters}
+        """Stretch them likewise, given λ's coordinate."""
+        lam = {"lam": x["lam"] / (1 - x["lam"])} if "lam" in x else {}
+        return self.from_priors({**x, **lam}, known)
 
     def to_search(self, p: Values, known: Known) -> Values:
         """Undo the stretch."""
-        return {x.name: p[x.name] / self._stretch(p.get("lam", 1.0)) for x in self.parameters}
-
-    def from_priors(self, x: Values, known: Known) -> Values:
-        """Put the prior on the coefficients themselves."""
-        return super().from_search(x, known)
-
-    def to_priors(self, p: Values, known: Known) -> Values:
-        """Return the parameters as they are."""
-        return super().to_search(p, known)
+        size = stretch(p["lam"]) if self.choices.link == "aranda-ordaz" else 1.0
+        return {each.name: p[each.name] / size for each in self.parameters}
 
 
 class Leverage(TransitionCovariates):

@@ -163,3 +163,22 @@ def test_what_cannot_be_sampled_is_refused():
         dd.DDMS(VALUES, link=Cauchit()).sample()
     with pytest.raises(dd.SpecError, match="regimes share one value"):
         density_of(dd.Spec(mean="constant"), {"mu": {"dist": "Normal", "mu": [0, 1]}})
+
+
+def test_a_covariates_effect_on_staying_has_much_the_same_prior_at_any_lambda():
+    # Otherwise data that showed the effect's size would seem to show λ.
+    x = np.random.default_rng(0).normal(size=50)
+    terms = terms_of(dd.Spec(1, scale="switching"), (("exog_tvtp", ("x",)),))
+    effects = []
+    for lam in (0.1, 1.0, 30.0):
+        values = np.c_[VALUES[10:], x - x.mean()]
+        density = Density(
+            Priors(terms, values, None, terms.held({"lam": lam})), values, "numba", True
+        )
+        vectors = density.vectors(density.draw(2000, np.random.default_rng(0)))
+        p = pd.DataFrame(vectors, columns=terms.labels)
+        low, high = (p["gamma1[0]"] + step * p["delta.x[0]"] for step in (0, 0.1))
+        leave = [(1 + lam * np.exp(predictor)) ** (-1 / lam) for predictor in (low, high)]
+        effects.append(np.median(abs(leave[0] - leave[1])))
+    # The links' slopes in x differ by the stay probability, which is 0.7 at the prior's median.
+    assert max(effects) < 2 * min(effects)
