@@ -11,28 +11,37 @@ import pandas as pd
 
 import ddms_bayes as dd
 
-SPEC = dd.Spec(tau=10, scale="switching")
-TRUTH = {"sigma": [0.6, 1.8], "gamma1": [4.0, 2.0], "gamma2": [0.6, 0.6], "lam": 4.0}
+DURATIONS = {"gamma1": [-3, -3], "gamma2": [3, 3], "lam": 4}
+COVARIATE = {"gamma1": [4, 4], "gamma2": [0, 0], "delta": [5, -5], "lam": 4}
+# Each has its τ and its true parameters.
+DESIGNS = {
+    "durations": (5, DURATIONS | {"sigma": [0.6, 1.8]}),
+    "a covariate": (1, COVARIATE | {"sigma": [0.6, 1.8]}),
+    "a covariate, and clear regimes": (1, COVARIATE | {"sigma": [0.3, 3.0]}),
+}
 SIZES, SEEDS = (500, 2000, 8000), range(3)
 
 
-def measure(n, covariate, seed):
-    data = {"exog_tvtp": np.random.default_rng([seed, n]).normal(size=n)} if covariate else {}
-    truth = TRUTH | ({"delta": [3.0, -3.0]} if covariate else {})
-    y = dd.simulate(SPEC, truth, n, seed, **data)["y"]
-    post = dd.DDMS(y, spec=SPEC, **data).sample(400, 300, 2, seed, cores=1, progress=False)
+def measure(tau, truth, n, seed):
+    spec, covariate = (
+        dd.Spec(tau, scale="switching"),
+        np.random.default_rng([seed, n]).normal(size=n),
+    )
+    data = {"exog_tvtp": covariate} if "delta" in truth else {}
+    y = dd.simulate(spec, truth, n, seed, **data)["y"]
+    post = dd.DDMS(y, spec=spec, **data).sample(500, 300, 2, seed, cores=1, progress=False)
     lower, upper = post.params["lam"].quantile([0.05, 0.95])
-    contraction, warned = post.lambda_shift()["contraction"], bool(post.problems)
+    contraction, warned = float(post.lambda_shift()["contraction"]), bool(post.problems)
     return {"contraction": contraction, "lower": lower, "upper": upper, "warned": warned}
 
 
 def main():
     warnings.simplefilter("ignore")
     rows = []
-    for seed, n, covariate in itertools.product(SEEDS, SIZES, (False, True)):
-        rows.append({"seed": seed, "n": n, "covariate": covariate} | measure(n, covariate, seed))
+    for seed, n, design in itertools.product(SEEDS, SIZES, DESIGNS):
+        rows.append({"design": design, "n": n} | measure(*DESIGNS[design], n, seed))
         print(rows[-1], flush=True)
-    print(pd.DataFrame(rows).drop(columns="seed").groupby(["covariate", "n"]).mean().round(2))
+    print(pd.DataFrame(rows).groupby(["design", "n"], sort=False).mean().round(2))
 
 
 if __name__ == "__main__":
