@@ -12,16 +12,16 @@ import numpy as np
 from scipy.special import logsumexp
 
 from ddms_bayes.bayes.density import Density
+from ddms_bayes.bayes.peaks import SAME_HEIGHT, TO_A_PEAK, around_peaks
 from ddms_bayes.bayes.proposal import Proposal
-from ddms_bayes.bayes.tempering import effective_size, resample
+from ddms_bayes.bayes.tempering import effective_size, resample, scatter
 from ddms_bayes.filtering.chain import LOG_ZERO
-from ddms_bayes.mle.climb import Goal
 
-# Peaks this close in height are one mode, or its mirror image.
-_SAME_HEIGHT, _TO_A_PEAK = 0.02, Goal(1e-5, 1e-3, 300)
 # A smaller mode is counted with its neighbours.
 _SMALLEST_MODE = 0.01
 _REFITS, _FEWEST_STEPS, _MOST_STEPS, _FEWEST_PROPOSALS = 2, 12, 60, 8_000
+# Proposals that are each worth less than this share of a draw are improved and tried again.
+_AMPLE_WORTH, _ATTEMPTS, _MOVES_TO_MAP = 0.02, 2, 40
 # The most draws that may never move, and the least that the proposals must be worth in draws.
 _MOST_STUCK, LEAST_WORTH = 0.05, 100
 UNTRUSTED = "The modes' shares of the draws are therefore not their probabilities."
@@ -49,10 +49,10 @@ class Modes:
     """The posterior's modes: a proposal's components, grouped by the peak that each climbs to."""
 
     def __init__(self, density: Density, proposal: Proposal) -> None:
-        heights = density.climb(proposal.centres, _TO_A_PEAK).height
+        heights = density.climb(proposal.centres, TO_A_PEAK).height
         order = np.argsort(heights)
         with np.errstate(invalid="ignore"):
-            peak = (np.diff(heights[order], prepend=-np.inf) > _SAME_HEIGHT).cumsum()[
+            peak = (np.diff(heights[order], prepend=-np.inf) > SAME_HEIGHT).cumsum()[
                 order.argsort()
             ]
         shares = np.bincount(peak, proposal.weights)
@@ -81,26 +81,23 @@ def cross(
     advance: Callable[[float], None],
 ) -> Crossed:
     """Give every one of NUTS's draws its chance to jump. The ``particles`` show where to."""
-    draws, count = density.put_in_order(draws), len(draws)
-    proposal = _tuned(density, np.vstack([particles, rng.permutation(draws)[:4000]]), rng)
-    modes, ends, stuck = Modes(density, proposal), draws.copy(), np.ones(count, bool)
-    weight, tried = density.heights(draws) - proposal.log_density(draws), []
-    for step in range(_MOST_STEPS):
-        # With few draws there are spare proposals, which serve the evidence.
-        trial, weights = _propose(
-            density, proposal, max(count, _FEWEST_PROPOSALS // _FEWEST_STEPS), rng
-        )
-        taken = weights[:count] - weight > -rng.exponential(size=count)
-        ends[taken], weight[taken], stuck[taken] = (
-            trial[:count][taken],
-            weights[:count][taken],
-            False,
-        )
-        tried.append(weights)
-        advance(100 / _FEWEST_STEPS * (step < _FEWEST_STEPS))
-        if step + 1 >= _FEWEST_STEPS and (modes.count == 1 or stuck.mean() < _MOST_STUCK / 5):
+    draws = density.put_in_order(draws)
+    peaks = around_peaks(density, len(particles) // 4, rng)
+    known = np.vstack([particles, peaks, rng.permutation(draws)[:4000]])
+    for attempt in range(_ATTEMPTS):
+        proposal = _tuned(density, known, rng)
+        modes = Modes(density, proposal)
+        jumps = _jump(density, proposal, draws, modes.count > 1, rng)
+        advance(100 * (attempt == 0))
+        ample = effective_size(jumps.weights) >= _AMPLE_WORTH * len(jumps.weights)
+        if ample or attempt + 1 == _ATTEMPTS:
             break
-    evidence, before, after = _evidence(density, np.hstack(tried)), modes.of(draws), modes.of(ends)
+        # A few heavy proposals have chanced on a region that the rest miss: map it.
+        heavy = jumps.proposals[resample(2 * jumps.weights, len(particles), rng)]
+        mapped = scatter(density, heavy, 1.0, _MOVES_TO_MAP, rng)
+        known = np.vstack([known, density.put_in_order(mapped)])
+    ends, stuck = jumps.ends, jumps.stuck
+    evidence, before, after = _evidence(density, jumps.weights), modes.of(draws), modes.of(ends)
     cautions = []
     if modes.count > 1 and (stuck.mean() > _MOST_STUCK or evidence.worth < LEAST_WORTH):
         cautions.append(
@@ -111,6 +108,33 @@ def cross(
         )
     jumped, ranks = before != after, np.argsort(-np.bincount(after), kind="stable").argsort()
     return Crossed(np.where(jumped[:, None], ends, draws), ranks[after], jumped, evidence, cautions)
+
+
+class _Jumps(NamedTuple):
+    """Where each draw's chain ended, whether it never moved, and all that was proposed."""
+
+    ends: np.ndarray
+    stuck: np.ndarray
+    proposals: np.ndarray
+    weights: np.ndarray
+
+
+def _jump(
+    density: Density, proposal: Proposal, draws: np.ndarray, persist: bool, rng: np.random.Generator
+) -> _Jumps:
+    """Run each draw's chain; with ``persist``, until nearly all of them have moved."""
+    count, ends, stuck = len(draws), draws.copy(), np.ones(len(draws), bool)
+    weight, tried = density.heights(draws) - proposal.log_density(draws), []
+    # With few draws there are spare proposals, which serve the evidence.
+    size = max(count, _FEWEST_PROPOSALS // _FEWEST_STEPS)
+    for step in range(_MOST_STEPS):
+        trial, weights = _propose(density, proposal, size, rng)
+        taken = np.flatnonzero(weights[:count] - weight > -rng.exponential(size=count))
+        ends[taken], weight[taken], stuck[taken] = trial[taken], weights[taken], False
+        tried.append((trial, weights))
+        if step + 1 >= _FEWEST_STEPS and (not persist or stuck.mean() < _MOST_STUCK / 5):
+            break
+    return _Jumps(ends, stuck, *map(np.concatenate, zip(*tried, strict=True)))
 
 
 def _propose(

@@ -33,7 +33,7 @@ def summarise(post: Any, terms: Terms, level: float) -> Summary:
     }
     if run.evidence:
         facts["Log evidence"] = (
-            f"{run.evidence['log']:.2f} (standard error {run.evidence['se']:.2f})"
+            f"{run.evidence['log']:.2f} (standard error {run.evidence['se']:.3f})"
         )
     if "lam" in estimates.index:
         shift = post.lambda_shift()

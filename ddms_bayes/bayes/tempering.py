@@ -1,4 +1,4 @@
-"""Finding every mode: sequential Monte Carlo from the priors, letting the likelihood in by steps.
+"""Finding modes: sequential Monte Carlo from the priors, letting the likelihood in by steps.
 
 It weighs the modes only roughly, so its particles serve to shape a proposal and no more.
 """
@@ -34,28 +34,36 @@ def temper(
     points, power = density.draw(count, rng), 0.0
     for stage in range(_MOST_STAGES):
         points = density.put_in_order(points)
-        prior = density.log_prior(points)
-        loglik = density.heights(points) - prior
+        loglik = density.heights(points) - density.log_prior(points)
         if not (loglik > LOG_ZERO / 2).any():
             raise FitError(
                 "The posterior is not finite at any draw from the priors. Check their units."
             )
         step = _next_step(loglik, 1 - power) if stage + 1 < _MOST_STAGES else 1 - power
         rows, power = resample(step * loglik, count, rng), power + step
-        points, prior, loglik = points[rows], prior[rows], loglik[rows]
-        for _ in range(max(_FEWEST_MOVES, density.size)):
-            trial = points + _differences(points, rng)
-            trial_prior = density.log_prior(trial)
-            trial_loglik = density.heights(trial) - trial_prior
-            gain = trial_prior - prior + power * (trial_loglik - loglik)
-            taken = gain > -rng.exponential(size=count)
-            points[taken], prior[taken] = trial[taken], trial_prior[taken]
-            loglik[taken] = trial_loglik[taken]
+        points = scatter(density, points[rows], power, max(_FEWEST_MOVES, density.size), rng)
         # The power grows by about the same factor in each stage.
         advance(100 * (power**0.25 - max(power - step, 0) ** 0.25))
         if power > 1 - 1e-12:
             break
     return density.put_in_order(points)
+
+
+def scatter(
+    density: Density, points: np.ndarray, power: float, moves: int, rng: np.random.Generator
+) -> np.ndarray:
+    """Spread copies of a point apart by Metropolis moves, with the likelihood to this power."""
+
+    def tempered(at: np.ndarray) -> np.ndarray:
+        return (1 - power) * density.log_prior(at) + power * density.heights(at)
+
+    points, height = points.copy(), tempered(points)
+    for _ in range(moves):
+        trial = points + _differences(points, rng)
+        trial_height = tempered(trial)
+        taken = trial_height - height > -rng.exponential(size=len(points))
+        points[taken], height[taken] = trial[taken], trial_height[taken]
+    return points
 
 
 def _next_step(loglik: np.ndarray, left: float) -> float:

@@ -6,7 +6,7 @@ from scipy import stats
 from scipy.special import logit, logsumexp
 
 import ddms_bayes as dd
-from ddms_bayes.bayes import crossing
+from ddms_bayes.bayes import crossing, sampling
 from tests.posteriors import SMALL, SPEC, TRUTH, draw_posterior, posterior, series
 
 HELD = {"gamma1": 2.0, "gamma2": 0.0}
@@ -53,6 +53,35 @@ def test_modes_that_nuts_cannot_cross_get_their_true_weights(two_modes):
     assert modes["probability"].sum() == pytest.approx(1) and modes["mcse"].max() < 0.02
     assert post.log_evidence == pytest.approx(evidence, abs=4 * post.log_evidence_se + 0.005)
     assert post.in_mode(1).params["mu[0]"].std() < post.params["mu[0]"].std() / 2
+
+
+def test_a_mode_that_tempering_misses_is_found_by_climbing(two_modes, monkeypatch):
+    model, fixed, below, evidence = two_modes
+    temper = sampling.temper
+
+    def blind_to_one_mode(density, count, rng, advance):
+        particles = temper(density, count, rng, advance)
+        return rng.choice(particles[density.vectors(particles)[:, 0] > 4], count)
+
+    monkeypatch.setattr(sampling, "temper", blind_to_one_mode)
+    monkeypatch.setattr(crossing, "_ATTEMPTS", 1)
+    post = draw_posterior(model, fixed=fixed, **SMALL | {"draws": 1000})
+    share = (post.params["mu[0]"] < 0).mean()
+    assert share == pytest.approx(below, abs=4 * post.modes()["mcse"].max())
+    assert post.log_evidence == pytest.approx(evidence, abs=4 * post.log_evidence_se + 0.005)
+
+
+def test_a_proposal_that_proves_poor_is_fitted_again(two_modes, monkeypatch):
+    tuned, widths = crossing._tuned, iter([300, 1])
+
+    def too_wide_at_first(*arguments):
+        proposal = tuned(*arguments)
+        return proposal._replace(roots=next(widths) * proposal.roots)
+
+    monkeypatch.setattr(crossing, "_tuned", too_wide_at_first)
+    post = draw_posterior(two_modes[0], fixed=two_modes[1], **SMALL)
+    assert post.modes()["probability"].notna().all()
+    assert post.log_evidence == pytest.approx(two_modes[3], abs=4 * post.log_evidence_se + 0.005)
 
 
 def test_weights_from_a_poor_proposal_are_not_trusted(two_modes, monkeypatch):
@@ -115,3 +144,13 @@ def test_the_papers_sample_has_the_reference_posterior(paper_sample, tau, eviden
     assert found == pytest.approx(figures, abs=0.08)
     assert post.log_evidence == pytest.approx(evidence, abs=0.3)
     assert post.estimates()["r_hat"].max() <= 1.01 < 1000 < post.estimates().loc["lam", "ess_bulk"]
+
+
+@pytest.mark.slow
+def test_seeds_agree_where_a_narrow_mode_holds_much_of_the_mass():
+    # In that mode both regimes grow calmer as they last. Tempering alone seldom finds it.
+    y = dd.datasets.sp500()
+    posts = [draw_posterior(dd.DDMS(y, 15), seed=seed) for seed in range(2)]
+    shares = [(post.draws["sd_last"].max("regime") < y.std()).mean().item() for post in posts]
+    assert min(shares) > 0.05 and shares[0] == pytest.approx(shares[1], abs=0.04)
+    assert posts[0].log_evidence == pytest.approx(posts[1].log_evidence, abs=0.05)
