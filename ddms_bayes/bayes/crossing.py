@@ -20,6 +20,8 @@ from ddms_bayes.filtering.chain import LOG_ZERO
 # A smaller mode is counted with its neighbours.
 _SMALLEST_MODE = 0.01
 _REFITS, _FEWEST_STEPS, _MOST_STEPS, _FEWEST_PROPOSALS = 2, 12, 60, 8_000
+# Further steps are idle once the last three have freed less than this share of the draws.
+_FEW_FREED = 0.002
 # Proposals that are each worth less than this share of a draw are improved and tried again.
 _AMPLE_WORTH, _ATTEMPTS, _MOVES_TO_MAP = 0.02, 2, 40
 # The most draws that may never move, and the least that the proposals must be worth in draws.
@@ -122,9 +124,9 @@ class _Jumps(NamedTuple):
 def _jump(
     density: Density, proposal: Proposal, draws: np.ndarray, persist: bool, rng: np.random.Generator
 ) -> _Jumps:
-    """Run each draw's chain; with ``persist``, until nearly all of them have moved."""
+    """Run each draw's chain; with ``persist``, until few are stuck and those few stay so."""
     count, ends, stuck = len(draws), draws.copy(), np.ones(len(draws), bool)
-    weight, tried = density.heights(draws) - proposal.log_density(draws), []
+    weight, tried, shares = density.heights(draws) - proposal.log_density(draws), [], []
     # With few draws there are spare proposals, which serve the evidence.
     size = max(count, _FEWEST_PROPOSALS // _FEWEST_STEPS)
     for step in range(_MOST_STEPS):
@@ -132,8 +134,11 @@ def _jump(
         taken = np.flatnonzero(weights[:count] - weight > -rng.exponential(size=count))
         ends[taken], weight[taken], stuck[taken] = trial[taken], weights[taken], False
         tried.append((trial, weights))
-        if step + 1 >= _FEWEST_STEPS and (not persist or stuck.mean() < _MOST_STUCK / 5):
-            break
+        shares.append(stuck.mean())
+        if step + 1 >= _FEWEST_STEPS:
+            settled = shares[-1] < _MOST_STUCK / 2 and shares[-4] - shares[-1] < _FEW_FREED
+            if settled or not persist:
+                break
     return _Jumps(ends, stuck, *map(np.concatenate, zip(*tried, strict=True)))
 
 

@@ -1,5 +1,6 @@
 """The posterior's density at unconstrained *coordinates*, one for each estimated quantity."""
 
+from concurrent.futures import ThreadPoolExecutor
 from functools import cached_property
 from math import factorial
 from typing import Any
@@ -20,6 +21,8 @@ from ddms_bayes.terms.likelihood import bind, likelihood_of
 
 # Within this, a probability does not round to 0 or 1.
 _LOGIT_LIMIT = 25.0
+# A thread takes this many points at a time: few enough that Ctrl-C is soon obeyed.
+_PART = 64
 
 
 class Density:
@@ -39,7 +42,11 @@ class Density:
         Whether exchanging the regimes leaves it the same.
     is_cut : ndarray
         Marks the coordinates of quantities whose range has an end.
+    threads : int
+        How many share the work of `heights`.
     """
+
+    threads = 1
 
     @in_double_precision
     def __init__(
@@ -99,8 +106,15 @@ class Density:
 
     def heights(self, points: np.ndarray) -> np.ndarray:
         """Return the log density at each row, without gradients and so twice as fast."""
-        with np.errstate(all="ignore"):
-            return _finite(self._bound.many(points, exact=False)[0])
+
+        def of(part: np.ndarray) -> np.ndarray:
+            with np.errstate(all="ignore"):
+                return self._bound.many(part, exact=False)[0]
+
+        # The parts are the same for any number of threads, and so is the rounding.
+        parts = np.split(points, range(_PART, len(points), _PART))
+        with ThreadPoolExecutor(self.threads) as pool:
+            return _finite(np.concatenate(list(pool.map(of, parts))))
 
     @cached_property
     def log_constant(self) -> float:

@@ -7,7 +7,6 @@ from importlib.util import find_spec
 from numbers import Integral
 from typing import Any, Literal, NamedTuple
 
-import joblib
 import numpy as np
 import pymc as pm
 import xarray as xr
@@ -88,11 +87,11 @@ def run_nuts(
     starts: np.ndarray,
     settings: Settings,
     rng: np.random.Generator,
-    cores: int | None,
+    cores: int,
     progress: bool,
 ) -> tuple[np.ndarray, dict[str, np.ndarray]]:
     """Return the draws, chain after chain, and their statistics. Neither depends on ``cores``."""
-    run, cores = _nutpie if settings.sampler == "nutpie" else _pymc, cores or joblib.cpu_count()
+    run = _nutpie if settings.sampler == "nutpie" else _pymc
     steps = settings.chains * (settings.tune + settings.draws)
     with progress_bar("Sampling", steps, progress) as advance:
         trace = run(

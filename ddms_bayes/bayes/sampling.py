@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import joblib
 import numpy as np
 import xarray as xr
 
@@ -113,6 +114,7 @@ def _draw(
 ) -> tuple[Crossed, dict[str, np.ndarray]]:
     """Find the modes, run NUTS within them, and let its draws jump between them."""
     rng, count = np.random.default_rng(settings.seed), settings.chains * settings.draws
+    density.threads = cores = cores or joblib.cpu_count()
     with one_thread():
         with progress_bar("Finding the modes", 100, progress) as advance:
             size = int(np.clip(count // 2, _FEWEST_PARTICLES, _MOST_PARTICLES))

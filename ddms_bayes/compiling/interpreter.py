@@ -133,7 +133,7 @@ def _reverse(
                 add_to(slopes, a + i, slope)
 
 
-@kernel(nogil=True)
+@kernel(nogil=True, inline="always")
 def forward(
     once: np.ndarray, each: np.ndarray, memory: np.ndarray, columns: np.ndarray, lanes: int
 ) -> None:
@@ -142,7 +142,7 @@ def forward(
         _run(once if start < 0 else each, memory, columns, start, lanes)
 
 
-@kernel(nogil=True)
+@kernel(nogil=True, inline="always")
 def backward(
     once: np.ndarray,
     each: np.ndarray,

@@ -3,7 +3,7 @@
 import threading
 from collections.abc import Callable
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pytensor
@@ -15,6 +15,7 @@ from ddms_bayes.compiling.simd import WIDTH, aligned_zeros
 from ddms_bayes.compiling.translation import Untranslatable
 from ddms_bayes.filtering import log_space, scaled
 from ddms_bayes.filtering.chain import Chain, Tables
+from ddms_bayes.filtering.evaluation import GRADIENT, GROWTH, VALUE, evaluate
 from ddms_bayes.filtering.op import Backend, log_likelihood
 
 # Eight lanes take about three times as long as one, and eight times the memory.
@@ -72,11 +73,11 @@ class Likelihood:
         outputs = [value, pytensor.grad(value, self._vector)]
         function, lock = pytensor.function([self._vector, rows], outputs, "NUMBA"), threading.Lock()
 
-        def evaluate(vector: np.ndarray, rows: np.ndarray) -> Any:
+        def locked(vector: np.ndarray, rows: np.ndarray) -> Any:
             with lock:
                 return function(vector, rows)
 
-        return evaluate
+        return locked
 
 
 class BoundLikelihood:
@@ -88,17 +89,17 @@ class BoundLikelihood:
     def __init__(self, likelihood: Likelihood, rows: np.ndarray, constants: np.ndarray) -> None:
         self._likelihood, self._rows, self._constants = likelihood, rows, constants
         # Not by thread: to Python, each call from one of nutpie's is from a new one.
-        self._idle: dict[int, list[_Work]] = {1: [], WIDTH: []}
+        self._idle: dict[int, list[tuple[Any, ...]]] = {1: [], WIDTH: []}
 
     def __call__(self, point: np.ndarray) -> tuple[float, np.ndarray]:
         """Return the value and the gradient at one point."""
         if self._likelihood.program is None:
             value, gradient = self._likelihood.compiled(np.r_[point, self._constants], self._rows)
             return float(value), gradient[: len(point)]
-        values, growth, gradients = self._run(1, point, True)
-        if growth[0] > scaled.SAFE_GROWTH:
+        (result,) = self._run(np.array(point, float, ndmin=2), True)
+        if result[GROWTH] > scaled.SAFE_GROWTH:
             return self._exactly(point)
-        return float(values.sum()), gradients[:, : len(point)].sum(axis=0)
+        return float(result[VALUE]), result[GRADIENT:]
 
     def many(self, points: np.ndarray, exact: bool = True) -> tuple[np.ndarray, np.ndarray]:
         """Return the value and the gradient at each row of ``points``.
@@ -114,44 +115,37 @@ class BoundLikelihood:
         done, redo = 0, list[int]()
         while roomy and len(points) - done >= _FEWEST_FOR_LANES:
             lanes = np.minimum(np.arange(done, done + WIDTH), len(points) - 1)
-            values[lanes], growth, slopes = self._run(WIDTH, points[lanes], exact)
+            result = self._run(np.ascontiguousarray(points[lanes], float), exact)
+            values[lanes] = result[:, VALUE]
             if exact:
-                gradients[lanes] = slopes[:, : points.shape[1]]
-                redo += lanes[growth > scaled.SAFE_GROWTH].tolist()
+                gradients[lanes] = result[:, GRADIENT:]
+                redo += lanes[result[:, GROWTH] > scaled.SAFE_GROWTH].tolist()
             done += WIDTH
         for k in (*set(redo), *range(done, len(points))):
             values[k], gradients[k] = self(points[k])
         return values, gradients
 
-    def _run(self, lanes: int, points: np.ndarray, smooth: bool) -> tuple[Any, Any, Any]:
-        # The memory is put back only after a whole run, as an interrupted one leaves slopes in it.
+    def _run(self, points: np.ndarray, smooth: bool) -> np.ndarray:
+        lanes, size = points.shape
         try:
             work = self._idle[lanes].pop()
         except IndexError:
             work = self._prepare(lanes)
-        space, (*_, common, added) = work.space, work.space.program.outputs
-        space.inputs[:, : points.shape[-1]] = points
-        space.forward()
-        values, growth = scaled.run(*work.arguments, smooth)
-        lane = slice(int(added.places), int(added.places) + lanes)
-        values[:lanes] += space.memory[lane]
-        space.slopes[lane] += smooth
-        if common.varies:
-            column = common.places.item()
-            values += (space.columns[column] * work.observed).reshape(-1, WIDTH).sum(axis=0)
-            space.column_slopes[column] += smooth * work.observed
-        gradients = space.backward() if smooth else None
+        result = np.zeros((lanes, GRADIENT + size))
+        evaluate(points, smooth, result, *work)
         self._idle[lanes].append(work)
-        return values, growth, gradients
+        return result
 
     def _workspace(self, program: Any, lanes: int) -> Workspace:
         space = Workspace(program, self._rows, lanes)
         space.inputs[:, space.inputs.shape[1] - len(self._constants) :] = self._constants
         return space
 
-    def _prepare(self, lanes: int) -> "_Work":
+    def _prepare(self, lanes: int) -> tuple[Any, ...]:
+        """Return all else that one thread needs in order to call `evaluate`."""
         space = self._workspace(self._likelihood.program, lanes)
-        initial, edge, offset, weight, value, *_ = space.program.outputs
+        program = space.program
+        initial, edge, offset, weight, value, common, added = program.outputs
         cells = [initial.places, offset.places, weight.places, value.places[0] * space.span]
         edges = edge.places[0] * (space.span if edge.varies else 1)
         places = scaled.locate(np.array(cells), *self._likelihood.chain, edges)
@@ -160,9 +154,10 @@ class BoundLikelihood:
         series[scaled.TOTAL] = 1.0
         shape = 2, space.span // WIDTH - 1, len(initial.places), WIDTH
         tables = aligned_zeros(int(np.prod(shape))).reshape(shape)
-        arrays = (space.memory, space.columns, space.slopes, space.column_slopes)
-        arguments = lanes, len(self._rows), places, edge.varies, *map(np.ravel, arrays)
-        return _Work(space, series[scaled.OBSERVED], (*arguments, series, tables))
+        shared = common.places.item() if common.varies else -1
+        code = program.once, program.each, program.inputs.start, int(added.places), shared
+        arrays = space.memory, space.columns, space.slopes, space.column_slopes, series, tables
+        return *code, len(self._rows), places, edge.varies, *arrays
 
     def _exactly(self, point: np.ndarray) -> tuple[float, np.ndarray]:
         space = self._workspace(self._likelihood.exact_program, 1)
@@ -177,11 +172,3 @@ class BoundLikelihood:
         ):
             space.add_slopes(output, slope)
         return float(terms.sum() + added), space.backward()[:, : len(point)].sum(axis=0)
-
-
-class _Work(NamedTuple):
-    """All that one thread needs in order to run the kernel."""
-
-    space: Workspace
-    observed: np.ndarray
-    arguments: tuple[Any, ...]

@@ -152,7 +152,8 @@ def _sweep(
     return growth
 
 
-@kernel(nogil=True)
+# Inlined, like the interpreter, so that a first fit does not compile it twice.
+@kernel(nogil=True, inline="always")
 def run(
     lanes: int,
     n: int,
