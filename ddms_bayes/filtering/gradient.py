@@ -54,8 +54,10 @@ def loglik_and_gradient(
     tables = np.zeros((2, span // WIDTH - 1, states, WIDTH))
 
     places = scaled.locate(cells, source, target, at)
-    arrays = memory, columns.ravel(), slopes, column_slopes.ravel(), series, tables
-    result = scaled.run(1, n, places, rows > 1, *arrays, True)
+    flat, flat_slopes = columns.ravel(), column_slopes.ravel()
+    result = scaled.run(
+        1, n, places, rows > 1, memory, flat, slopes, flat_slopes, series, tables, True
+    )
     if result[1, 0] > scaled.SAFE_GROWTH:
         terms, table = log_space.forward(log_initial, log_emit, log_edge, source, target)
         counts = log_space.smooth_in_place(table, log_edge, source, target)
