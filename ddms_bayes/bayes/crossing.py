@@ -86,11 +86,12 @@ def cross(
     draws = density.put_in_order(draws)
     peaks = around_peaks(density, len(particles) // 4, rng)
     known = np.vstack([particles, peaks, rng.permutation(draws)[:4000]])
+    advance(30)
     for attempt in range(_ATTEMPTS):
         proposal = _tuned(density, known, rng)
         modes = Modes(density, proposal)
         jumps = _jump(density, proposal, draws, modes.count > 1, rng)
-        advance(100 * (attempt == 0))
+        advance(0 if attempt else 70)
         ample = effective_size(jumps.weights) >= _AMPLE_WORTH * len(jumps.weights)
         if ample or attempt + 1 == _ATTEMPTS:
             break
