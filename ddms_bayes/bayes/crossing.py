@@ -12,11 +12,13 @@ import numpy as np
 from scipy.special import logsumexp
 
 from ddms_bayes.bayes.density import Density
-from ddms_bayes.bayes.peaks import SAME_HEIGHT, TO_A_PEAK, around_peaks
+from ddms_bayes.bayes.peaks import SAME_HEIGHT, around_peaks
 from ddms_bayes.bayes.proposal import Proposal
 from ddms_bayes.bayes.tempering import effective_size, resample, scatter
 from ddms_bayes.filtering.chain import LOG_ZERO
+from ddms_bayes.mle.climb import Goal
 
+_TO_A_PEAK = Goal(1e-5, 1e-3, 300)
 # A smaller mode is counted with its neighbours.
 _SMALLEST_MODE = 0.01
 _REFITS, _FEWEST_STEPS, _MOST_STEPS, _FEWEST_PROPOSALS = 2, 12, 60, 8_000
@@ -51,7 +53,7 @@ class Modes:
     """The posterior's modes: a proposal's components, grouped by the peak that each climbs to."""
 
     def __init__(self, density: Density, proposal: Proposal) -> None:
-        heights = density.climb(proposal.centres, TO_A_PEAK).height
+        heights = density.climb(proposal.centres, _TO_A_PEAK).height
         order = np.argsort(heights)
         with np.errstate(invalid="ignore"):
             peak = (np.diff(heights[order], prepend=-np.inf) > SAME_HEIGHT).cumsum()[

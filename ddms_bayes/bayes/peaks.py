@@ -7,7 +7,7 @@ from ddms_bayes.bayes.tempering import scatter
 from ddms_bayes.mle.climb import Goal
 
 # Peaks this close in height are one mode, or its mirror image.
-SAME_HEIGHT, TO_A_PEAK = 0.02, Goal(1e-5, 1e-3, 300)
+SAME_HEIGHT = 0.02
 _ROUGHLY, _DRAWS_A_START, _MOVES = Goal(1e-3, 2e-2, 100), 8, 10
 # A peak whose mass seems lower than the best one's by more than this logarithm is passed over.
 _WORTH_MAPPING, _MOST_PEAKS = 6.0, 6
