@@ -8,8 +8,8 @@ import pandas as pd
 from ddms_bayes.errors import SpecError
 from ddms_bayes.filtering.likelihood import BoundLikelihood
 from ddms_bayes.filtering.op import Backend
+from ddms_bayes.mle.estimate import fit_model, fix_model
 from ddms_bayes.mle.fit import Fit
-from ddms_bayes.mle.fitting import fit_model, fix_model
 from ddms_bayes.specification.model import Model, Params
 from ddms_bayes.specification.search import Search, Strategy
 from ddms_bayes.specification.spec import Spec
@@ -194,7 +194,7 @@ class DDMS:
         """
         to_mode = None
         if priors is not None:
-            from ddms_bayes.bayes.mode import mode_finder
+            from ddms_bayes.bayes.map_estimate import mode_finder
 
             to_mode = mode_finder(self._model, priors, self._model.held(fixed))
         return fit_model(self._model, seed, strategy, search, initial, fixed, progress, to_mode)
@@ -239,7 +239,7 @@ class DDMS:
         progress : bool
             Whether to show a progress bar.
         """
-        from ddms_bayes.bayes.sampling import sample
+        from ddms_bayes.bayes.sample import sample
 
         return sample(
             self._model,

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 import ddms_bayes as dd
-from ddms_bayes.bayes import sampling
+from ddms_bayes.bayes import sample as sampling
 
 # Spells of about six periods: a regime is all but sure to last at first, and to end later.
 SPEC = dd.Spec(tau=8, scale="switching")

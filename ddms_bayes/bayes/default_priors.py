@@ -4,16 +4,16 @@ from typing import Any
 
 import numpy as np
 
-from ddms_bayes.mle.estimation import one_thread
-from ddms_bayes.mle.spikes import holds_enough
-from ddms_bayes.mle.surface import Surface
-from ddms_bayes.mle.thorough import search_thoroughly
+from ddms_bayes.mle.search.maximise import one_thread
+from ddms_bayes.mle.search.spikes import holds_enough
+from ddms_bayes.mle.search.surface import Surface
+from ddms_bayes.mle.search.thorough import search_thoroughly
 from ddms_bayes.prediction.filtered import filter_of
 from ddms_bayes.prediction.spells import spell_tables
 from ddms_bayes.specification.model import Model
-from ddms_bayes.specification.priors import Priors, check_priors
+from ddms_bayes.specification.model_priors import Priors, check_priors
 from ddms_bayes.specification.search import Search
-from ddms_bayes.terms.terms import terms_of
+from ddms_bayes.terms.assembly import terms_of
 
 # A regime below this share of the series' standard deviation is near the usual prior's floor.
 _QUIET = 0.15
@@ -23,7 +23,7 @@ def priors_of(model: Model, given: Any, held: np.ndarray) -> Priors:
     """Return a model's priors. A default on the scale is widened if a regime is really quiet."""
     terms, values, replaced = model.terms, model.data.values, check_priors(given, model.terms)
     estimated = (terms.entries[k] for k in np.flatnonzero(np.isnan(held)))
-    matters = any(x.role == "spread" and x.prior_name not in replaced for x in estimated)
+    matters = any(x.role == "sd" and x.prior_name not in replaced for x in estimated)
     return Priors(terms, values, given, held, _quietest(model) if matters else np.inf)
 
 

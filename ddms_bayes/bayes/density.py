@@ -13,10 +13,10 @@ from ddms_bayes.compiling.function import for_each
 from ddms_bayes.compiling.jit import in_double_precision
 from ddms_bayes.filtering.chain import LOG_ZERO
 from ddms_bayes.filtering.op import Backend
-from ddms_bayes.mle.climb import Climbs, Goal, climb
+from ddms_bayes.mle.search.bfgs import BatchSearch, StoppingRule, local_search
 from ddms_bayes.prediction.spells import is_symmetric, standard_order
-from ddms_bayes.specification.prior import Prior
-from ddms_bayes.specification.priors import Priors
+from ddms_bayes.specification.model_priors import Priors
+from ddms_bayes.specification.prior_distribution import Prior
 from ddms_bayes.terms.likelihood import bind, likelihood_of
 
 # Within this, a probability does not round to 0 or 1.
@@ -76,7 +76,7 @@ class Density:
         # Entries that are held read another's coordinate, which nothing then uses.
         place = np.maximum(priors.free.cumsum() - 1, 0)
         for name, prior in priors.of.items():
-            at, shape = self.terms.where[name], self.terms.parameters[name].shown_shape
+            at, shape = self.terms.slices[name], self.terms.parameters[name].shown_shape
             value, log_slope = _constrain(
                 prior, point[place[at]], self._centre[at], priors.units[at]
             )
@@ -160,11 +160,11 @@ class Density:
             points[wrong] = self.coordinates(self.priors.quantities(mirrored))
         return points
 
-    def climb(self, starts: np.ndarray, goal: Goal) -> Climbs:
+    def local_search(self, starts: np.ndarray, goal: StoppingRule) -> BatchSearch:
         """Climb to a peak from each row."""
         # A long step can land where a probability's transform is flat, and the search would stay.
         unit, reach = np.ones(self.size), (0.3, 1.0)
-        return climb(self._bound.many, starts, unit, self.bounds, goal, 30.0, reach)
+        return local_search(self._bound.many, starts, unit, self.bounds, goal, 30.0, reach)
 
 
 def _constrain(prior: Prior, x: Any, centre: np.ndarray, unit: np.ndarray) -> tuple[Any, Any]:

@@ -14,16 +14,7 @@ import pandas as pd
 import xarray as xr
 from scipy.stats import ks_2samp
 
-from ddms_bayes.bayes.checks import (
-    LARGEST_RHAT,
-    convergence,
-    find_modes,
-    find_problems,
-    share_errors,
-)
-from ddms_bayes.bayes.crossing import LEAST_WORTH, UNTRUSTED
-from ddms_bayes.bayes.draws import Draws, central_tails, spread_rows
-from ddms_bayes.bayes.groups import (
+from ddms_bayes.bayes.arviz_groups import (
     ONE_STEP,
     SAMPLE_DIMS,
     as_table,
@@ -32,8 +23,17 @@ from ddms_bayes.bayes.groups import (
     vectors_in,
     with_terms,
 )
-from ddms_bayes.bayes.pointwise import leave_one_out
+from ddms_bayes.bayes.credible_bands import Draws, central_tails, spread_rows
+from ddms_bayes.bayes.diagnostics import (
+    LARGEST_RHAT,
+    convergence,
+    find_modes,
+    find_problems,
+    share_errors,
+)
+from ddms_bayes.bayes.loo.pointwise import leave_one_out
 from ddms_bayes.bayes.run import Run
+from ddms_bayes.bayes.samplers.mode_jumping import LEAST_WORTH, UNTRUSTED
 from ddms_bayes.bayes.summary import summarise
 from ddms_bayes.data.observations import Data
 from ddms_bayes.errors import SamplingWarning, SpecError, warn

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ddms_bayes.prediction.traits import traits_of
+from ddms_bayes.prediction.regime_statistics import regime_statistics
 from ddms_bayes.prediction.wording import (
     by_regime,
     opening_facts,
@@ -14,7 +14,7 @@ from ddms_bayes.prediction.wording import (
     with_intervals,
 )
 from ddms_bayes.support.summary import Summary, format_number
-from ddms_bayes.terms.terms import Terms
+from ddms_bayes.terms.assembly import Terms
 
 _CHANGING = {"P(stay)": "the chance of staying", "mean": "the mean", "std deviation": "volatility"}
 # The data have said little of λ if no probability of it has moved by more than this.
@@ -64,7 +64,7 @@ def summarise(post: Any, terms: Terms, level: float) -> Summary:
 
 def _duration_findings(post: Any, terms: Terms, level: float) -> list[str]:
     """Say what changes between d = 1 and d = τ, where the change's interval leaves out 0."""
-    traits, clear, free = traits_of(post._tables), [], False
+    traits, clear, free = regime_statistics(post._tables), [], False
     for name, words in _CHANGING.items() if terms.tau > 1 else ():
         change = traits[f"{name} at d = {terms.tau}"].values - traits[f"{name} at d = 1"].values
         free |= bool(np.ptp(change, axis=0).max() > 1e-9)

@@ -212,7 +212,7 @@ def source_of(file: Any) -> Any:
 
 @cache
 def _standard_input(stream: Any) -> io.IOBase:
-    from ddms_bayes.data.readers.source import load
+    from ddms_bayes.data.readers.formats.source import load
 
     try:
         content = load("-")

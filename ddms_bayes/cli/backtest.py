@@ -97,8 +97,8 @@ class Proxies:
         """Return the measures, or None if no file was given."""
         from ddms_bayes.data.readers import read_intraday, read_measures
         from ddms_bayes.data.readers.ohlc import read_ohlc
-        from ddms_bayes.evaluation.ranges import range_variance
-        from ddms_bayes.evaluation.realized import realized_measures
+        from ddms_bayes.evaluation.measures.ranges import range_variance
+        from ddms_bayes.evaluation.measures.realized import realized_measures
         from ddms_bayes.support.options import check_choice
 
         given = [f"--{k}" for k in ("intraday", "proxy", "ohlc") if getattr(self, k) is not None]
@@ -196,8 +196,8 @@ def backtest(
     else from the file's own. The exit status is 1 if a forecast is missing.
     """
     y, measures = reading.returns(file), proxies.read(reading.timezone)
-    from ddms_bayes.evaluation.backtest import backtest as run
-    from ddms_bayes.evaluation.proxies import as_proxies
+    from ddms_bayes.evaluation.backtesting.run import backtest as run
+    from ddms_bayes.evaluation.scoring.proxies import as_proxies
     from ddms_bayes.support.text import to_csv
 
     proxy = as_proxies(y, None if measures is None else measures.iloc[:, :1]).iloc[:, 0]
@@ -259,7 +259,7 @@ def _print(result: Any, proxy: "pd.Series", cumulative: bool, json: bool) -> Non
 
 
 def _models(texts: list[str], averages: list[str], build: Any) -> dict[str, Any]:
-    from ddms_bayes.evaluation.lineup import default_name
+    from ddms_bayes.evaluation.backtesting.lineup import default_name
 
     names, models = {}, {}
     for text in texts:

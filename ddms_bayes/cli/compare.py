@@ -14,7 +14,7 @@ from ddms_bayes.cli.sample import Sampling
 from ddms_bayes.terms.choices import LINK_NAMES
 
 if TYPE_CHECKING:
-    from ddms_bayes.bayes.stacking import Stack
+    from ddms_bayes.bayes.comparison.stacking import Stack
 
 
 def _several(help_text: str, metavar: str) -> Any:
@@ -108,8 +108,8 @@ def compare(
 
 
 def _of_saved(files: list[str], holdout: int | None, cores: int | None) -> "Stack":
-    from ddms_bayes.bayes.selection import compare_future
-    from ddms_bayes.bayes.stacking import Stack
+    from ddms_bayes.bayes.comparison.selection import compare_future
+    from ddms_bayes.bayes.comparison.stacking import Stack
     from ddms_bayes.evaluation.loading import load
 
     if len(set(files)) < 2:
@@ -127,7 +127,7 @@ def _of_choices(
     holdout: int | None,
     sampling: Sampling,
 ) -> "Stack":
-    from ddms_bayes.bayes.selection import sample_and_stack
+    from ddms_bayes.bayes.comparison.selection import sample_and_stack
     from ddms_bayes.specification.model import Model
     from ddms_bayes.specification.model_file import ModelFile
 

@@ -58,9 +58,9 @@ def column_reader(
     first realized measure, else one from its open, high, low and close.
     """
     from ddms_bayes.data.readers import read_measures
+    from ddms_bayes.data.readers.covariate import measure_columns, read_column
     from ddms_bayes.data.readers.ohlc import read_ohlc
-    from ddms_bayes.data.readers.table import measure_columns, read_column
-    from ddms_bayes.evaluation.ranges import range_variance
+    from ddms_bayes.evaluation.measures.ranges import range_variance
 
     layout = {k: x for k, x in reading.options().items() if k not in ("column", "kind", "units")}
 

@@ -36,7 +36,7 @@ def simulate(
         raise BadParameter("a model with covariates is simulated in Python, by dd.simulate.")
     from ddms_bayes.prediction import simulation
     from ddms_bayes.support.text import to_csv
-    from ddms_bayes.terms.terms import terms_of
+    from ddms_bayes.terms.assembly import terms_of
 
     known = contents.params if choices.model else terms_of(contents.spec).examples()
     if not choices.model and (assumed := {k: v for k, v in known.items() if k not in given}):

@@ -40,7 +40,7 @@ def load(path: str | PathLike[str], *, link: Link | None = None) -> Any:
 
                 return Posterior.from_saved(tree, metadata, link)
             case "backtest":
-                from ddms_bayes.evaluation.backtest_result import Backtest
+                from ddms_bayes.evaluation.backtesting.result import Backtest
 
                 return Backtest.from_saved(tree, metadata)
     except DDMSError:

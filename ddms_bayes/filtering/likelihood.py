@@ -15,7 +15,7 @@ from ddms_bayes.compiling.simd import WIDTH, aligned_zeros
 from ddms_bayes.compiling.translation import Untranslatable
 from ddms_bayes.filtering import log_space, scaled
 from ddms_bayes.filtering.chain import Chain, Tables
-from ddms_bayes.filtering.evaluation import GRADIENT, GROWTH, VALUE, evaluate
+from ddms_bayes.filtering.fused import GRADIENT, GROWTH, VALUE, evaluate
 from ddms_bayes.filtering.op import Backend, log_likelihood
 
 # Eight lanes take about three times as long as one, and eight times the memory.

@@ -5,8 +5,8 @@ from itertools import combinations
 import numpy as np
 
 from ddms_bayes.data.cautions import count_of_zeros
-from ddms_bayes.mle.checks import SMALLEST_RCOND, reciprocal_condition
-from ddms_bayes.mle.outcome import EMPTY, FLOORED, SPIKE, Outcome
+from ddms_bayes.mle.search.outcome import EMPTY, FLOORED, SPIKE, Outcome
+from ddms_bayes.mle.search.paper_checks import SMALLEST_RCOND, reciprocal_condition
 from ddms_bayes.prediction.spells import spell_tables
 from ddms_bayes.specification.model import Model
 
@@ -49,7 +49,9 @@ def _identical_regimes(
     coefficients = [
         terms.named(vector / terms.units(sizes))[name].T
         for name, each in terms.parameters.items()
-        if each.rows and each.regimes > 1 and not terms.of_part("transitions")[terms.where[name]][0]
+        if each.rows
+        and each.regimes > 1
+        and not terms.of_part("transitions")[terms.slices[name]][0]
     ]
     features = np.hstack([tables.level[0] / sizes[0], np.log(tables.sd[0]), *coefficients])
     pairs = combinations(range(terms.regimes), 2)

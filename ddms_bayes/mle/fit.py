@@ -13,19 +13,19 @@ from ddms_bayes.data.observations import Data
 from ddms_bayes.errors import FitError
 from ddms_bayes.filtering.op import Backend
 from ddms_bayes.mle.cautions import IRREGULAR, flags_of, search_notes
-from ddms_bayes.mle.duration_test import DurationTest, duration_test
-from ddms_bayes.mle.estimation import surface_of
-from ddms_bayes.mle.inference import parameter_intervals, regime_intervals, statuses, z_tests
-from ddms_bayes.mle.outcome import Outcome
-from ddms_bayes.mle.summary import summarise
-from ddms_bayes.mle.uncertainty import (
+from ddms_bayes.mle.inference.duration_test import DurationTest, duration_test
+from ddms_bayes.mle.inference.uncertainty import (
     CovarianceKind,
     Interval,
     LikelihoodRatio,
     Uncertainty,
     profile_drop,
 )
-from ddms_bayes.prediction.point import PointResult
+from ddms_bayes.mle.inference.wald import parameter_intervals, regime_intervals, statuses, z_tests
+from ddms_bayes.mle.search.maximise import surface_of
+from ddms_bayes.mle.search.outcome import Outcome
+from ddms_bayes.mle.summary import summarise
+from ddms_bayes.prediction.point_result import PointResult
 from ddms_bayes.prediction.reporting import Regime
 from ddms_bayes.specification.model import Model
 from ddms_bayes.specification.saving import model_to_saved, saved_to_model

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ddms_bayes.errors import ConvergenceWarning, SpecError
-from ddms_bayes.mle.inference import UNIDENTIFIED, z_tests
+from ddms_bayes.mle.inference.wald import UNIDENTIFIED, z_tests
 from ddms_bayes.prediction.wording import (
     by_regime,
     opening_facts,
@@ -16,7 +16,7 @@ from ddms_bayes.prediction.wording import (
     with_intervals,
 )
 from ddms_bayes.support.summary import Summary, format_pvalue
-from ddms_bayes.terms.terms import Terms
+from ddms_bayes.terms.assembly import Terms
 
 _TITLES = {
     "mle": "DDMS model, by maximum likelihood",

@@ -9,10 +9,10 @@ import pytensor.tensor as pt
 
 from ddms_bayes.compiling.function import Function
 from ddms_bayes.filtering import log_space
-from ddms_bayes.filtering.paths import most_likely_regimes
+from ddms_bayes.filtering.viterbi import most_likely_regimes
 from ddms_bayes.support.options import check_choice
+from ddms_bayes.terms.assembly import Terms
 from ddms_bayes.terms.period import by_regime
-from ddms_bayes.terms.terms import Terms
 
 Kind = Literal["predicted", "filtered", "smoothed"]
 KINDS: tuple[Kind, ...] = ("predicted", "filtered", "smoothed")
@@ -35,7 +35,9 @@ def tables_of(terms: Terms, values: np.ndarray) -> Callable[[np.ndarray], list[n
         return [*tables, period.mean, sd, factor, period.following, pt.stack(ar)]
 
     rows = terms.rows(values)
-    function = terms.once("series", lambda: Function(graph, terms.size + terms.width, terms.width))
+    function = terms.cached(
+        "series", lambda: Function(graph, terms.size + terms.row_width, terms.row_width)
+    )
     tables = function.along(rows)
     return lambda vector: tables(np.r_[vector, rows[0]])
 

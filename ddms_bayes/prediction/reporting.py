@@ -9,9 +9,9 @@ import pandas as pd
 from scipy.special import ndtri
 
 from ddms_bayes.prediction.filtered import Kind
+from ddms_bayes.prediction.regime_statistics import lasting_shares
 from ddms_bayes.prediction.residuals import autocorrelations, probability_transform, residual_tests
 from ddms_bayes.prediction.result import Result
-from ddms_bayes.prediction.traits import lasting_shares
 from ddms_bayes.support.interrupts import interruptible
 from ddms_bayes.support.options import check_integer
 

@@ -9,7 +9,7 @@ from scipy.special import chdtrc
 from ddms_bayes.errors import DataError
 from ddms_bayes.prediction.filtered import filter_of
 from ddms_bayes.support.options import check_integer
-from ddms_bayes.terms.terms import Terms
+from ddms_bayes.terms.assembly import Terms
 
 
 def probability_transform(terms: Terms, values: np.ndarray, vectors: np.ndarray) -> np.ndarray:

@@ -9,7 +9,7 @@ from scipy.special import logsumexp
 
 from ddms_bayes.data.continuing import future_rows
 from ddms_bayes.prediction.filtered import filter_of
-from ddms_bayes.prediction.outlook import Outlook
+from ddms_bayes.prediction.forecasting.forecast_state import ForecastState
 from ddms_bayes.prediction.spells import SpellTables, spell_tables
 from ddms_bayes.specification.model import Model
 from ddms_bayes.support.interrupts import interruptible
@@ -54,9 +54,12 @@ class Result:
         return pd.DataFrame(table.T, durations, self._regimes)
 
     @property
-    def outlook(self) -> Outlook:
+    def forecast_state(self) -> ForecastState:
         """Each parameter vector with its filtered state at the end of the series."""
-        return Outlook.of(self._terms, self._model.data.values, self._vectors, self._ends)
+        return ForecastState.of(self._terms, self._model.data.values, self._vectors, self._ends)
+
+    # Its name in an earlier release.
+    outlook = forecast_state
 
     @cached_property
     def _ends(self) -> np.ndarray:
@@ -93,7 +96,9 @@ class Result:
             len(self._vectors), size=check_integer("paths", paths, 1, 10**8 // horizon)
         )
         future = {"exog": exog, "exog_tvtp": exog_tvtp, "exog_scale": exog_scale}
-        periods = self.outlook.paths(future_rows(self._model.data, future, horizon)[0], case, rng)
+        periods = self.forecast_state.paths(
+            future_rows(self._model.data, future, horizon)[0], case, rng
+        )
         index = pd.RangeIndex(1, horizon + 1, name="horizon")
         return pd.DataFrame(np.array([x.y for x in periods]), index).rename_axis(columns="path")
 

@@ -7,15 +7,15 @@ import pandas as pd
 
 from ddms_bayes.data.covariates import match_covariates
 from ddms_bayes.errors import SpecError
-from ddms_bayes.prediction.ahead import Ahead
 from ddms_bayes.prediction.filtered import tables_of
-from ddms_bayes.prediction.paths import walk
+from ddms_bayes.prediction.forecasting.one_period import Ahead
+from ddms_bayes.prediction.forecasting.paths import walk
 from ddms_bayes.specification.spec import Spec
 from ddms_bayes.support.interrupts import interruptible
 from ddms_bayes.support.limits import check_size, check_states
 from ddms_bayes.support.options import Seed, check_integer, random_generator
+from ddms_bayes.terms.assembly import Terms, terms_of
 from ddms_bayes.terms.choices import COVARIATES
-from ddms_bayes.terms.terms import Terms, terms_of
 
 
 @interruptible()
@@ -78,7 +78,7 @@ def draw_series(
     """Return the columns of `simulate`, with a row for each vector and its own generator."""
     n, cases = len(covariates), np.arange(len(vectors))
     values = np.column_stack([np.zeros(n), covariates])
-    past = np.zeros((len(cases), terms.lags, terms.breadth))
+    past = np.zeros((len(cases), terms.lags, terms.n_columns))
     ahead = Ahead(terms, vectors, terms.rows(values[:1])[0], past, np.zeros(len(cases)))
     with np.errstate(divide="ignore"):
         log_initial = np.log(ahead.tables("initial", covariates[0])[0])

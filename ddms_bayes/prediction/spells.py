@@ -7,7 +7,7 @@ import pytensor.tensor as pt
 from scipy.special import softmax
 
 from ddms_bayes.compiling.function import for_each
-from ddms_bayes.terms.terms import Terms
+from ddms_bayes.terms.assembly import Terms
 
 
 class SpellTables(NamedTuple):
@@ -42,7 +42,7 @@ def spell_tables(terms: Terms, vectors: np.ndarray, means: np.ndarray) -> SpellT
         return [table.ravel() for table in tables]
 
     vectors = np.atleast_2d(vectors)
-    evaluate = terms.once("spells", lambda: for_each(graph, terms.size + terms.breadth))
+    evaluate = terms.cached("spells", lambda: for_each(graph, terms.size + terms.n_columns))
     *tables, log_edge = evaluate(np.hstack([vectors, np.tile(means, (len(vectors), 1))]))
     return SpellTables._make([*(x.reshape(len(x), terms.regimes, -1) for x in tables), log_edge])
 
@@ -60,7 +60,7 @@ def standard_order(terms: Terms, vectors: np.ndarray, means: np.ndarray) -> np.n
     elif switching[0].role == "level":
         rank = tables.average(tables.level)
     else:
-        rank = vectors[:, terms.where[switching[0].name]][:, : terms.regimes]
+        rank = vectors[:, terms.slices[switching[0].name]][:, : terms.regimes]
     return np.argsort(rank, axis=1, kind="stable")
 
 

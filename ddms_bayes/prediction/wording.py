@@ -5,7 +5,7 @@ from typing import Any
 import pandas as pd
 
 from ddms_bayes.support.summary import describe_sample, format_number, interleaved
-from ddms_bayes.terms.terms import Terms
+from ddms_bayes.terms.assembly import Terms
 
 _COVARIATES = {"exog": "In the mean", "exog_scale": "In the variance", "exog_tvtp": "In P(stay)"}
 # Without dependence on duration, the ratio between the two medians is about 2.4.

@@ -18,11 +18,11 @@ from ddms_bayes.filtering.op import BACKENDS, Backend
 from ddms_bayes.pymc_model.variable import SeriesRV
 from ddms_bayes.support.limits import check_size
 from ddms_bayes.support.options import check_choice, check_integer
+from ddms_bayes.terms.assembly import Columns, Terms, terms_of
 from ddms_bayes.terms.choices import COVARIATES, OPTIONS, Choices, LinkName
 from ddms_bayes.terms.links import Link, resolve_link
 from ddms_bayes.terms.listing import chosen, every_parameter
 from ddms_bayes.terms.parameter import Parameter
-from ddms_bayes.terms.terms import Columns, Terms, terms_of
 
 
 class DDMSDistribution(Distribution):

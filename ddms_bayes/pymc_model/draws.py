@@ -10,7 +10,7 @@ from pytensor.graph import Apply, Op
 from pytensor.link.numba.dispatch.basic import generate_fallback_impl, numba_funcify
 
 from ddms_bayes.prediction.simulation import draw_series
-from ddms_bayes.terms.terms import Terms
+from ddms_bayes.terms.assembly import Terms
 
 
 class DrawSeries(Op):

@@ -11,10 +11,10 @@ from pymc.distributions.transforms import Interval
 from ddms_bayes.compiling.jit import in_double_precision
 from ddms_bayes.filtering.op import Backend
 from ddms_bayes.pymc_model.variable import SeriesRV
-from ddms_bayes.specification.prior import Prior
-from ddms_bayes.specification.priors import Priors
+from ddms_bayes.specification.model_priors import Priors
+from ddms_bayes.specification.prior_distribution import Prior
+from ddms_bayes.terms.assembly import Terms
 from ddms_bayes.terms.parameter import Parameter, Range
-from ddms_bayes.terms.terms import Terms
 
 # Makes a variable from its name, the entries of its parameter that it covers, and PyMC's options.
 Maker = Callable[..., Any]
@@ -38,7 +38,7 @@ def flat_model(terms: Terms, values: np.ndarray, held: np.ndarray, backend: Back
                 initval = _entries(start[each.name], free)
                 return pm.Flat(label, default_transform=inside, initval=initval, **options)
 
-            p[name] = _variable(name, each, held[terms.where[name]], flat)
+            p[name] = _variable(name, each, held[terms.slices[name]], flat)
         _observe(terms, terms.joined(p), values, backend)
     return model
 
@@ -50,7 +50,7 @@ def bayesian_model(priors: Priors, values: np.ndarray, backend: Backend) -> pm.M
     with pm.Model(model=None, coords=coordinates(terms)) as model:
         quantities, names = {}, quantity_names(priors)
         for name, prior in priors.of.items():
-            at, own = terms.where[name], names[name] == name
+            at, own = terms.slices[name], names[name] == name
             # A quantity has no value where its parameter is held, and ½ stands in for it.
             held = priors.held[at] if own else np.where(priors.free[at], np.nan, 0.5)
             quantities[name] = _variable(names[name], terms.parameters[name], held, _maker(prior))

@@ -18,7 +18,7 @@ from ddms_bayes.errors import SpecError
 from ddms_bayes.filtering.op import Backend, log_likelihood
 from ddms_bayes.pymc_model.draws import DrawSeries
 from ddms_bayes.support.limits import MAX_TAU
-from ddms_bayes.terms.terms import Terms
+from ddms_bayes.terms.assembly import Terms
 
 
 class SeriesRV(SymbolicRandomVariable):
@@ -60,7 +60,7 @@ class SeriesRV(SymbolicRandomVariable):
 @in_double_precision
 def log_density(terms: Terms, vector: Any, values: Any, backend: Backend) -> TensorVariable:
     """Return the log-likelihood of a matrix of values, which may be a tensor, at parameters."""
-    rows = pt.specify_shape(terms.rows(values), (None, terms.width))
+    rows = pt.specify_shape(terms.rows(values), (None, terms.row_width))
     tables = terms.period(terms.named(vector), rows, rows[0]).tables
     chain = terms.states.chain
     return log_likelihood(tables.log_initial, tables.log_emit, tables.log_edge, chain, backend)

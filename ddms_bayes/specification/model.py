@@ -18,7 +18,7 @@ from ddms_bayes.specification.spec import Spec
 from ddms_bayes.support.limits import check_size, check_states
 from ddms_bayes.support.options import check_choice
 from ddms_bayes.support.summary import describe_label
-from ddms_bayes.terms.terms import Terms, terms_of
+from ddms_bayes.terms.assembly import Terms, terms_of
 
 type Params = Mapping[str, Any] | pd.Series
 

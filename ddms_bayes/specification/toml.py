@@ -10,11 +10,11 @@ from typing import Any
 
 from ddms_bayes.data.lags import expand
 from ddms_bayes.errors import DDMSError, SpecError
-from ddms_bayes.specification.priors import check_priors
+from ddms_bayes.specification.model_priors import check_priors
 from ddms_bayes.specification.search import as_search
 from ddms_bayes.support.options import check_choice, check_integer, check_keys
+from ddms_bayes.terms.assembly import Columns, Terms, terms_of
 from ddms_bayes.terms.choices import COVARIATES
-from ddms_bayes.terms.terms import Columns, Terms, terms_of
 
 _TABLES = ("covariates", "fixed", "params", "priors", "search", "simulation", "study")
 _SIMULATION_MINIMA = {"n": 1, "burn_in": 0}

@@ -15,13 +15,13 @@ import pandas as pd
 from scipy import stats
 
 from ddms_bayes.bayes.density import Density
-from ddms_bayes.bayes.nuts import Sampler, Settings
-from ddms_bayes.bayes.sampling import draw_posterior
+from ddms_bayes.bayes.sample import draw_posterior
+from ddms_bayes.bayes.samplers.nuts import Sampler, Settings
 from ddms_bayes.data.observations import Data
 from ddms_bayes.prediction.simulation import simulate
 from ddms_bayes.prediction.spells import relabel
 from ddms_bayes.specification.model import Model
-from ddms_bayes.specification.priors import Priors
+from ddms_bayes.specification.model_priors import Priors
 from ddms_bayes.specification.spec import Spec
 from ddms_bayes.support.interrupts import interruptible
 from ddms_bayes.support.journal import Journal
@@ -30,7 +30,7 @@ from ddms_bayes.support.options import check_integer
 from ddms_bayes.support.parallel import run_tasks
 from ddms_bayes.support.progress import progress_bar
 from ddms_bayes.support.summary import Summary
-from ddms_bayes.terms.terms import terms_of
+from ddms_bayes.terms.assembly import terms_of
 
 if TYPE_CHECKING:
     from distributed import Client

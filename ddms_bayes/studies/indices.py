@@ -9,16 +9,16 @@ from typing import Any
 import pandas as pd
 
 from ddms_bayes.errors import DataError, notice
-from ddms_bayes.evaluation.accuracy import model_confidence_set
-from ddms_bayes.evaluation.backtest import backtest
-from ddms_bayes.evaluation.backtest_result import Backtest
-from ddms_bayes.evaluation.ddms import DDMSForecaster
+from ddms_bayes.evaluation.backtesting.result import Backtest
+from ddms_bayes.evaluation.backtesting.run import backtest
+from ddms_bayes.evaluation.forecasters.ddms import DDMSForecaster
 from ddms_bayes.evaluation.rivals.garch import GJR
 from ddms_bayes.evaluation.rivals.har import HAR
+from ddms_bayes.evaluation.scoring.accuracy import model_confidence_set
 from ddms_bayes.specification.model_file import ModelFile
 from ddms_bayes.specification.spec import Spec
 from ddms_bayes.support.summary import Summary
-from ddms_bayes.terms.terms import terms_of
+from ddms_bayes.terms.assembly import terms_of
 
 DAYS, FORECASTS, REFIT_EVERY = 3500, 1000, 250
 _SET_SIZE, _LEVELS = 0.2, (0.01, 0.05)

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from ddms_bayes.terms.base import Term, Values
 from ddms_bayes.terms.parameter import Coordinate, Parameter, Quantity
 from ddms_bayes.terms.period import Period
-from ddms_bayes.terms.term import Term, Values
 
 
 class Autoregression(Term):

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import pytensor.tensor as pt
 
+from ddms_bayes.terms.base import Known, Term, Values, hold
 from ddms_bayes.terms.parameter import UNIT, Coordinate, Parameter, Quantity
 from ddms_bayes.terms.period import Period, by_regime
-from ddms_bayes.terms.term import Known, Term, Values, hold
 
 _ALPHA, _ASYMMETRY, _BETA = "garch_alpha", "garch_asymmetry", "garch_beta"
 _BELOW_ONE = 0.0, 0.9995

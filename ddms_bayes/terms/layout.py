@@ -9,8 +9,8 @@ import pandas as pd
 import pytensor.tensor as pt
 
 from ddms_bayes.errors import ParameterError
+from ddms_bayes.terms.base import Values
 from ddms_bayes.terms.parameter import Parameter
-from ddms_bayes.terms.term import Values
 
 
 class Layout:
@@ -19,7 +19,7 @@ class Layout:
     Attributes
     ----------
     parameters : dict of Parameter
-    where : dict of slice
+    slices : dict of slice
     labels : list of str
     entries : list of Parameter
         The parameter that each entry belongs to.
@@ -28,9 +28,9 @@ class Layout:
     def __init__(self, parameters: Iterable[Parameter]) -> None:
         self.parameters = {each.name: each for each in parameters}
         self.entries: list[Parameter] = []
-        self.where: dict[str, slice] = {}
+        self.slices: dict[str, slice] = {}
         for name, each in self.parameters.items():
-            self.where[name] = slice(len(self.entries), len(self.entries) + prod(each.shape))
+            self.slices[name] = slice(len(self.entries), len(self.entries) + prod(each.shape))
             self.entries += [each] * prod(each.shape)
         self.labels = [label for each in self.parameters.values() for label in each.labels()]
         self.index, self.size = pd.Index(self.labels), len(self.labels)
@@ -44,7 +44,7 @@ class Layout:
         """Split a tensor, or arrays along their last axis, into the parameters' shapes."""
         batch = vectors.shape[:-1] if isinstance(vectors, np.ndarray) else ()
         return {
-            name: vectors[..., self.where[name]].reshape((*batch, *each.shape))
+            name: vectors[..., self.slices[name]].reshape((*batch, *each.shape))
             for name, each in self.parameters.items()
         }
 
@@ -55,7 +55,9 @@ class Layout:
     def to_dict(self, vector: np.ndarray) -> dict[str, Any]:
         """Return a vector as lists and floats by name."""
         pairs = self.parameters.items()
-        return {name: vector[self.where[name]].reshape(x.shown_shape).tolist() for name, x in pairs}
+        return {
+            name: vector[self.slices[name]].reshape(x.shown_shape).tolist() for name, x in pairs
+        }
 
     def parse(self, params: Any, what: str = "params") -> np.ndarray:
         """Return values given by name or by label, each checked by itself.
@@ -88,7 +90,7 @@ class Layout:
         # Lists are quicker than arrays here, and `DDMS.loglik` comes this way on every call.
         vector, given, unknown = [np.nan] * self.size, [False] * self.size, []
         for key, value in params.items():
-            at = self.where.get(key) or self._positions.get(key)
+            at = self.slices.get(key) or self._positions.get(key)
             if at is None:
                 unknown.append(repr(key))
             elif any(given[at]):

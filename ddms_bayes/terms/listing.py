@@ -7,13 +7,13 @@ from importlib import import_module
 from typing import Any
 
 from ddms_bayes.terms.autoregression import Autoregression
+from ddms_bayes.terms.base import Term
 from ddms_bayes.terms.choices import COVARIATES, OPTIONS, Choices
 from ddms_bayes.terms.garch import Garch
 from ddms_bayes.terms.parameter import Parameter
 from ddms_bayes.terms.regressors import Regressors
 from ddms_bayes.terms.scale_covariates import ScaleCovariates
 from ddms_bayes.terms.successors import Successors
-from ddms_bayes.terms.term import Term
 from ddms_bayes.terms.transition_covariates import Leverage, TransitionCovariates
 from ddms_bayes.terms.transitions import Transitions
 

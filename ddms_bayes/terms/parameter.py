@@ -82,7 +82,7 @@ class Parameter:
         What is possible. The ends are, too, if it is ``closed``.
     limits : (float, float), optional
         The narrower range within which it is estimated.
-    role : {"level", "spread", None}
+    role : {"level", "sd", None}
         Whether its coordinate is a value of the mean, or a power of a standard deviation.
     units : float
         The power of y's unit in which it is measured.

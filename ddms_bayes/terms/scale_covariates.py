@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
+from ddms_bayes.terms.base import Term, Values, weighted
 from ddms_bayes.terms.parameter import Coordinate, Parameter, Quantity
 from ddms_bayes.terms.period import Period
-from ddms_bayes.terms.term import Term, Values, weighted
 
 
 class ScaleCovariates(Term):

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 import pytensor.tensor as pt
 
+from ddms_bayes.terms.base import Known, Term, Values, hold
 from ddms_bayes.terms.parameter import UNIT, Coordinate, Parameter, Quantity
 from ddms_bayes.terms.period import Period
-from ddms_bayes.terms.term import Known, Term, Values, hold
 
 # No move is quite impossible, so the chain has one stationary distribution.
 _LEAST = 1e-30

@@ -3,9 +3,9 @@
 from dataclasses import replace
 from typing import Any
 
+from ddms_bayes.terms.base import Known, Term, Values, hold, weighted
 from ddms_bayes.terms.parameter import Coordinate, Parameter, Quantity
 from ddms_bayes.terms.period import Period, by_regime
-from ddms_bayes.terms.term import Known, Term, Values, hold, weighted
 from ddms_bayes.terms.transitions import stretch
 
 _DELTA = Parameter(

@@ -7,10 +7,10 @@ import numpy as np
 import pytensor.tensor as pt
 
 from ddms_bayes.filtering.chain import LOG_ZERO
+from ddms_bayes.terms.base import Known, Term, Values, ends_of, hold, line_through, slope_held
 from ddms_bayes.terms.links import ARANDA_ORDAZ, resolve_link
 from ddms_bayes.terms.parameter import POSITIVE, UNIT, Coordinate, Parameter, Quantity, Sizes
 from ddms_bayes.terms.period import Period, Row, by_regime
-from ddms_bayes.terms.term import Known, Term, Values, ends_of, hold, line_through, slope_held
 
 SMALLEST_LAM, LARGEST_LAM = 1e-8, 100.0
 # Beyond these the link is the cloglog, or the ridge's limit, to within what data can show.

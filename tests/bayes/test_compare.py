@@ -4,7 +4,7 @@ import pytest
 from scipy.special import logsumexp
 
 import ddms_bayes as dd
-from ddms_bayes.bayes.future_out import leave_future_out
+from ddms_bayes.bayes.comparison.leave_future_out import leave_future_out
 from ddms_bayes.prediction.filtered import filter_of
 from tests.posteriors import SMALL, SPEC, TRUTH, draw_posterior, posterior, series
 

@@ -10,8 +10,8 @@ from statsmodels.tools.numdiff import approx_fprime
 
 import ddms_bayes as dd
 from ddms_bayes.bayes.density import Density
-from ddms_bayes.specification.priors import Priors
-from ddms_bayes.terms.terms import terms_of
+from ddms_bayes.specification.model_priors import Priors
+from ddms_bayes.terms.assembly import terms_of
 from tests.general import random_model
 
 VALUES = np.random.default_rng(0).standard_t(5, 60) * 0.01

@@ -6,7 +6,8 @@ from scipy import stats
 from scipy.special import logit, logsumexp
 
 import ddms_bayes as dd
-from ddms_bayes.bayes import crossing, sampling
+from ddms_bayes.bayes import sample as sampling
+from ddms_bayes.bayes.samplers import mode_jumping as crossing
 from tests.posteriors import SMALL, SPEC, TRUTH, draw_posterior, posterior, series
 
 HELD = {"gamma1": 2.0, "gamma2": 0.0}

@@ -6,8 +6,8 @@ import pytest
 from scipy import stats
 
 import ddms_bayes as dd
-from ddms_bayes.bayes import nuts
 from ddms_bayes.bayes.density import Density
+from ddms_bayes.bayes.samplers import nuts
 from tests.posteriors import SMALL, SPEC, draw_posterior, series
 
 

@@ -4,8 +4,8 @@ import pytest
 import xarray as xr
 
 import ddms_bayes as dd
-from ddms_bayes.bayes.checks import convergence, find_modes, find_problems
-from ddms_bayes.bayes.groups import as_table, by_draw
+from ddms_bayes.bayes.arviz_groups import as_table, by_draw
+from ddms_bayes.bayes.diagnostics import convergence, find_modes, find_problems
 from tests.posteriors import posterior
 
 NOISE = np.random.default_rng(0).standard_normal((3, 4, 1000))

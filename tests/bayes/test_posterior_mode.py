@@ -4,9 +4,9 @@ import pytest
 from scipy import optimize, special, stats
 
 import ddms_bayes as dd
-from ddms_bayes.bayes.mode import mode_finder
+from ddms_bayes.bayes.map_estimate import mode_finder
 from ddms_bayes.data.observations import Data
-from ddms_bayes.mle.outcome import Outcome
+from ddms_bayes.mle.search.outcome import Outcome
 from ddms_bayes.specification.model import Model
 from tests.posteriors import SPEC, series
 

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import ddms_bayes as dd
-from ddms_bayes.terms.terms import terms_of
+from ddms_bayes.terms.assembly import terms_of
 from tests.posteriors import SMALL, SPEC, TRUTH, draw_posterior, posterior, series
 from tests.reference import Dense, stationary
 

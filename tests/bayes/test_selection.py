@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import ddms_bayes as dd
-from ddms_bayes.bayes import selection
+from ddms_bayes.bayes.comparison import selection
 from tests.posteriors import SMALL, SPEC, posterior, series
 
 pytestmark = pytest.mark.filterwarnings("ignore::ddms_bayes.errors.SamplingWarning")

@@ -5,7 +5,7 @@ import statsmodels.api as sm
 from arch.bootstrap import MCS
 
 from ddms_bayes.errors import DataError, SpecError
-from ddms_bayes.evaluation.accuracy import dmw_test, fluctuation_test, model_confidence_set
+from ddms_bayes.evaluation.scoring.accuracy import dmw_test, fluctuation_test, model_confidence_set
 
 
 @pytest.fixture

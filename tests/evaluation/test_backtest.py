@@ -9,8 +9,8 @@ from pandas.testing import assert_frame_equal
 
 import ddms_bayes as dd
 from ddms_bayes.errors import ConvergenceWarning, DataError, FitError, SpecError, StorageError
-from ddms_bayes.evaluation.backtest import backtest
-from ddms_bayes.evaluation.forecaster import Estimate, Prediction
+from ddms_bayes.evaluation.backtesting.run import backtest
+from ddms_bayes.evaluation.forecasters.protocol import Estimate, Prediction
 
 
 @dataclass(frozen=True)

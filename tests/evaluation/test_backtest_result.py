@@ -9,7 +9,7 @@ from pandas.testing import assert_frame_equal, assert_series_equal
 from scipy import stats
 
 import ddms_bayes as dd
-from ddms_bayes.evaluation.forecaster import Estimate, Prediction
+from ddms_bayes.evaluation.forecasters.protocol import Estimate, Prediction
 from ddms_bayes.support.storage import read_tree
 
 FIXTURE = Path(__file__).parents[1] / "fixtures" / "backtest_v1.nc"

@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 from ddms_bayes.errors import DataError, SpecError
-from ddms_bayes.evaluation.coverage import coverage_test
+from ddms_bayes.evaluation.scoring.coverage import coverage_test
 
 
 def with_exceptions(days):

@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 
 import ddms_bayes as dd
-from ddms_bayes.evaluation.proxies import as_proxies
-from ddms_bayes.evaluation.schedule import span
+from ddms_bayes.evaluation.backtesting.schedule import span
+from ddms_bayes.evaluation.scoring.proxies import as_proxies
 
 DAYS = pd.bdate_range("2016", "2018-12-31")
 QUARTERS = pd.period_range("1960Q1", periods=200, freq="Q")

@@ -5,7 +5,7 @@ from arch.bootstrap import StationaryBootstrap
 from scipy import stats
 
 import ddms_bayes as dd
-from ddms_bayes.evaluation.overlap import bootstrap_share, fluctuation_bound
+from ddms_bayes.evaluation.scoring.long_run_variance import bootstrap_share, fluctuation_bound
 
 
 def overlapping(n, horizon, count):

@@ -10,8 +10,8 @@ from threadpoolctl import threadpool_limits
 from ddms_bayes.data.readers import read_returns
 from ddms_bayes.datasets import sp500
 from ddms_bayes.errors import ConvergenceWarning, DataError, FitError, ParameterError
-from ddms_bayes.evaluation.backtest import backtest
-from ddms_bayes.evaluation.forecaster import Estimate
+from ddms_bayes.evaluation.backtesting.run import backtest
+from ddms_bayes.evaluation.forecasters.protocol import Estimate
 from ddms_bayes.evaluation.rivals import msgarch
 from ddms_bayes.evaluation.rivals.base import RivalFit
 from ddms_bayes.evaluation.rivals.garch import GARCH, GJR

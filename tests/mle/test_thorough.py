@@ -8,10 +8,10 @@ import pytest
 from statsmodels.tsa.regime_switching.markov_regression import MarkovRegression
 
 import ddms_bayes as dd
-from ddms_bayes.mle.estimation import maximise, maximise_both_links, surface_of
-from ddms_bayes.mle.paper import LAMBDA_GRID
-from ddms_bayes.mle.screen import screen
-from ddms_bayes.terms.terms import terms_of
+from ddms_bayes.mle.search.maximise import maximise, maximise_both_links, surface_of
+from ddms_bayes.mle.search.paper import LAMBDA_GRID
+from ddms_bayes.mle.search.screen import screen
+from ddms_bayes.terms.assembly import terms_of
 from tests.general import random_model
 from tests.reference import BULL_BEAR, VOLATILITY, central_differences
 

@@ -8,7 +8,7 @@ from arch.univariate import SkewStudent
 from scipy import integrate, optimize, stats
 
 import ddms_bayes as dd
-from ddms_bayes.terms.terms import terms_of
+from ddms_bayes.terms.assembly import terms_of
 from tests.general import General, random_model
 from tests.reference import VOLATILITY, Dense
 

@@ -7,8 +7,8 @@ from scipy import stats
 
 import ddms_bayes as dd
 from ddms_bayes.errors import SpecError
-from ddms_bayes.specification import priors as module
-from ddms_bayes.terms.terms import terms_of
+from ddms_bayes.specification import model_priors as module
+from ddms_bayes.terms.assembly import terms_of
 
 BETA = {"dist": "Beta", "alpha": 3, "beta": 1}
 TERMS = terms_of(dd.Spec(mean="switching"))

@@ -6,7 +6,7 @@ import pytest
 from pytensor.compile.mode import Mode
 
 import ddms_bayes as dd
-from ddms_bayes.terms.terms import terms_of
+from ddms_bayes.terms.assembly import terms_of
 from tests.general import General, random_model
 from tests.reference import central_differences
 

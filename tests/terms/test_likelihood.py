@@ -10,8 +10,8 @@ from numba.core import event
 from statsmodels.tsa.regime_switching.markov_regression import MarkovRegression
 
 import ddms_bayes as dd
+from ddms_bayes.terms.assembly import terms_of
 from ddms_bayes.terms.likelihood import plain_likelihood
-from ddms_bayes.terms.terms import terms_of
 from tests.reference import GENERAL, VOLATILITY, Dense, central_differences
 
 Y = np.random.default_rng(0).standard_t(5, 150)

@@ -4,14 +4,14 @@ from typing import Literal
 
 import pandas as pd
 
-from ddms_bayes.data.readers import meaning
-from ddms_bayes.data.readers.bars import name_bars
-from ddms_bayes.data.readers.layout import Column
-from ddms_bayes.data.readers.names import words
-from ddms_bayes.data.readers.numbers import NUMBER_LIKE
+from ddms_bayes.data.readers.cells.names import words
+from ddms_bayes.data.readers.cells.numbers import NUMBER_LIKE
+from ddms_bayes.data.readers.content import meaning
+from ddms_bayes.data.readers.content.bars import name_bars
+from ddms_bayes.data.readers.formats.source import Source
+from ddms_bayes.data.readers.layout.table import Column
 from ddms_bayes.data.readers.options import Options, spell
 from ddms_bayes.data.readers.records import Records, open_records
-from ddms_bayes.data.readers.source import Source
 from ddms_bayes.data.spelling.patterns import matches
 from ddms_bayes.errors import DataError
 

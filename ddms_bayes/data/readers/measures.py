@@ -5,14 +5,14 @@ from typing import Literal
 
 import pandas as pd
 
-from ddms_bayes.data.readers.columns import find_column, listing
-from ddms_bayes.data.readers.grid import share
-from ddms_bayes.data.readers.layout import Column
-from ddms_bayes.data.readers.meaning import PRICE_ROLES, units_by_size
-from ddms_bayes.data.readers.names import words
+from ddms_bayes.data.readers.cells.names import words
+from ddms_bayes.data.readers.content.meaning import PRICE_ROLES, units_by_size
+from ddms_bayes.data.readers.formats.grid import share
+from ddms_bayes.data.readers.formats.source import Source
+from ddms_bayes.data.readers.layout.columns import find_column, listing
+from ddms_bayes.data.readers.layout.table import Column
 from ddms_bayes.data.readers.options import Options
 from ddms_bayes.data.readers.records import Records, open_records
-from ddms_bayes.data.readers.source import Source
 from ddms_bayes.errors import DataError, DataWarning, warn
 from ddms_bayes.support.options import check_choice
 

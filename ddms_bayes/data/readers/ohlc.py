@@ -4,12 +4,12 @@ from typing import Literal
 
 import pandas as pd
 
-from ddms_bayes.data.readers.bars import name_bars
-from ddms_bayes.data.readers.columns import listing
-from ddms_bayes.data.readers.layout import Column
+from ddms_bayes.data.readers.content.bars import name_bars
+from ddms_bayes.data.readers.formats.source import Source
+from ddms_bayes.data.readers.layout.columns import listing
+from ddms_bayes.data.readers.layout.table import Column
 from ddms_bayes.data.readers.options import Options
 from ddms_bayes.data.readers.records import open_records
-from ddms_bayes.data.readers.source import Source
 from ddms_bayes.errors import DataError
 
 # The roles that can serve as each price, the best first.

@@ -8,16 +8,17 @@ from functools import cached_property
 import pandas as pd
 
 from ddms_bayes.data.axis import INTRADAY, TimeAxis
-from ddms_bayes.data.readers import numbers, workbooks
-from ddms_bayes.data.readers.columns import listing
-from ddms_bayes.data.readers.grid import share
-from ddms_bayes.data.readers.layout import Column, Table, find_table
-from ddms_bayes.data.readers.names import TIME_ROLES
+from ddms_bayes.data.readers.cells import numbers
+from ddms_bayes.data.readers.cells.names import TIME_ROLES
+from ddms_bayes.data.readers.formats import workbooks
+from ddms_bayes.data.readers.formats.grid import share
+from ddms_bayes.data.readers.formats.source import Source, load, source_name
+from ddms_bayes.data.readers.formats.text import GUESSED_ENCODING, read_text
+from ddms_bayes.data.readers.layout.columns import listing
+from ddms_bayes.data.readers.layout.table import Column, Table, find_table
+from ddms_bayes.data.readers.layout.tickers import select_block, select_columns, select_rows
+from ddms_bayes.data.readers.layout.timeline import Timeline, find_timeline
 from ddms_bayes.data.readers.options import Options, spell
-from ddms_bayes.data.readers.source import Source, load, source_name
-from ddms_bayes.data.readers.text import GUESSED_ENCODING, read_text
-from ddms_bayes.data.readers.tickers import select_block, select_columns, select_rows
-from ddms_bayes.data.readers.timeline import Timeline, find_timeline
 from ddms_bayes.data.spelling.stamps import DATE_LIKE
 from ddms_bayes.errors import DataError, DataWarning, LimitError, notice, warn
 from ddms_bayes.support.limits import check_size

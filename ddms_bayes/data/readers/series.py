@@ -5,12 +5,12 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from ddms_bayes.data.readers import meaning
-from ddms_bayes.data.readers.codes import SENTINELS, without_codes
-from ddms_bayes.data.readers.layout import Column
+from ddms_bayes.data.readers.cells.missing_codes import SENTINELS, without_codes
+from ddms_bayes.data.readers.content import meaning
+from ddms_bayes.data.readers.formats.source import Source
+from ddms_bayes.data.readers.layout.table import Column
 from ddms_bayes.data.readers.options import Options, spell
 from ddms_bayes.data.readers.records import Records, open_records
-from ddms_bayes.data.readers.source import Source
 from ddms_bayes.errors import DataError, DataWarning, warn
 from ddms_bayes.support.options import check_choice
 

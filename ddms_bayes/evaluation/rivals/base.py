@@ -11,10 +11,10 @@ from threadpoolctl import threadpool_limits
 
 from ddms_bayes.data.series import as_series, require_estimable, warn_if_prices
 from ddms_bayes.errors import ConvergenceWarning, DataError, FitError, notice, warn
-from ddms_bayes.evaluation.covariates import covariates_of
-from ddms_bayes.evaluation.coverage import check_levels
-from ddms_bayes.evaluation.forecaster import Estimate, Prediction, full_columns, full_row
+from ddms_bayes.evaluation.forecasters.covariates import covariates_of
+from ddms_bayes.evaluation.forecasters.protocol import Estimate, Prediction, full_columns, full_row
 from ddms_bayes.evaluation.rivals.outlook import Outlook
+from ddms_bayes.evaluation.scoring.coverage import check_levels
 from ddms_bayes.support.interrupts import interruptible
 from ddms_bayes.support.limits import MAX_HORIZON
 from ddms_bayes.support.options import check_integer

@@ -8,7 +8,7 @@ import numpy as np
 from arch import arch_model, univariate
 from scipy.signal import lfilter
 
-from ddms_bayes.evaluation.forecaster import Estimate
+from ddms_bayes.evaluation.forecasters.protocol import Estimate
 from ddms_bayes.evaluation.rivals.base import Rival
 from ddms_bayes.evaluation.rivals.outlook import Outlook
 from ddms_bayes.evaluation.rivals.shocks import SHAPES, Dist, Shocks

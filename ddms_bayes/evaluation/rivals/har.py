@@ -9,8 +9,8 @@ import numpy as np
 
 from ddms_bayes.data.har import MONTH, SPANS, as_variances, log_means
 from ddms_bayes.errors import DataError
-from ddms_bayes.evaluation.covariates import Covariate
-from ddms_bayes.evaluation.forecaster import Estimate
+from ddms_bayes.evaluation.forecasters.covariates import Covariate
+from ddms_bayes.evaluation.forecasters.protocol import Estimate
 from ddms_bayes.evaluation.rivals.base import Rival
 from ddms_bayes.evaluation.rivals.outlook import PATHS, Outlook, Step
 from ddms_bayes.evaluation.rivals.shocks import SHAPES, Dist, Shocks

@@ -10,7 +10,7 @@ from scipy import optimize
 
 from ddms_bayes.data.series import as_series
 from ddms_bayes.errors import ParameterError
-from ddms_bayes.evaluation.forecaster import Estimate
+from ddms_bayes.evaluation.forecasters.protocol import Estimate
 from ddms_bayes.evaluation.rivals.base import Rival
 from ddms_bayes.evaluation.rivals.msgarch_filter import run_filter
 from ddms_bayes.evaluation.rivals.outlook import Outlook

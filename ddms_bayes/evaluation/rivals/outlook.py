@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import logsumexp
 
-from ddms_bayes.evaluation.forecaster import Prediction
+from ddms_bayes.evaluation.forecasters.protocol import Prediction
 from ddms_bayes.evaluation.rivals.shocks import Shocks
-from ddms_bayes.prediction.mixture import tail_risk
+from ddms_bayes.prediction.forecasting.tail_risk import tail_risk
 
 PATHS = 20_000
 # One batch of paths gives a precise mixture. A quantile of the draws themselves needs more.

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from ddms_bayes.evaluation.ddms import DDMSForecaster
+from ddms_bayes.evaluation.forecasters.ddms import DDMSForecaster
 from ddms_bayes.evaluation.rivals.garch import GARCH, GJR
 from ddms_bayes.evaluation.rivals.msgarch import MSGARCH
 from ddms_bayes.specification.spec import Spec

@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from ddms_bayes.evaluation.proxies import SQUARED_RETURN
+from ddms_bayes.evaluation.scoring.proxies import SQUARED_RETURN
 from ddms_bayes.studies.empirical import design
 from ddms_bayes.support.summary import describe_label as label
 

@@ -7,16 +7,16 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from ddms_bayes.errors import FitError, SpecError, StorageError, notice
-from ddms_bayes.evaluation.accuracy import (
+from ddms_bayes.evaluation.backtesting.result import Backtest
+from ddms_bayes.evaluation.descriptive import describe
+from ddms_bayes.evaluation.scoring.accuracy import (
     FEWEST_LOSSES,
     dmw_test,
     fluctuation_test,
     model_confidence_set,
 )
-from ddms_bayes.evaluation.backtest_result import Backtest
-from ddms_bayes.evaluation.descriptive import describe
-from ddms_bayes.evaluation.losses import LOSSES, loss_table
-from ddms_bayes.evaluation.proxies import as_proxies
+from ddms_bayes.evaluation.scoring.proxies import as_proxies
+from ddms_bayes.evaluation.scoring.variance_losses import LOSSES, loss_table
 from ddms_bayes.studies.empirical import design, report
 from ddms_bayes.support.text import to_csv
 

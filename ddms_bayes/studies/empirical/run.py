@@ -8,9 +8,9 @@ import pandas as pd
 
 from ddms_bayes.data.series import as_series
 from ddms_bayes.errors import DataError, SpecError, notice
-from ddms_bayes.evaluation.backtest import backtest
-from ddms_bayes.evaluation.proxies import as_proxies
-from ddms_bayes.evaluation.schedule import span
+from ddms_bayes.evaluation.backtesting.run import backtest
+from ddms_bayes.evaluation.backtesting.schedule import span
+from ddms_bayes.evaluation.scoring.proxies import as_proxies
 from ddms_bayes.studies.empirical import design
 from ddms_bayes.studies.empirical.result import EmpiricalStudy
 from ddms_bayes.support.summary import describe_label as label

@@ -14,7 +14,7 @@ from ddms_bayes.specification.search import STRATEGIES, Search, Strategy
 from ddms_bayes.specification.spec import Spec
 from ddms_bayes.support.limits import MAX_HORIZON, check_size
 from ddms_bayes.support.options import check_choice, check_integer
-from ddms_bayes.terms.terms import terms_of
+from ddms_bayes.terms.assembly import terms_of
 
 Study = Literal["bull-bear", "volatility"]
 Model = ModelFile | str | PathLike[str] | None

@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 
 from ddms_bayes.data.observations import Data
-from ddms_bayes.mle.estimation import maximise_both_links
+from ddms_bayes.mle.search.maximise import maximise_both_links
 from ddms_bayes.prediction.filtered import KINDS
-from ddms_bayes.prediction.point import PointResult
+from ddms_bayes.prediction.point_result import PointResult
 from ddms_bayes.specification.model import Model
 from ddms_bayes.specification.spec import Spec
 from ddms_bayes.studies.monte_carlo.design import Design
-from ddms_bayes.terms.terms import terms_of
+from ddms_bayes.terms.assembly import terms_of
 
 Key = tuple[int, int, int]
 

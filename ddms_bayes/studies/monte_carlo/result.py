@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from ddms_bayes.errors import SpecError
-from ddms_bayes.mle.uncertainty import profile_drop
+from ddms_bayes.mle.inference.uncertainty import profile_drop
 from ddms_bayes.prediction.filtered import KINDS
 from ddms_bayes.studies.monte_carlo.design import Design
 from ddms_bayes.studies.monte_carlo.replication import Key, matching_regime, result_at, true_model
 from ddms_bayes.support.summary import Summary
 from ddms_bayes.support.text import to_csv
-from ddms_bayes.terms.terms import terms_of
+from ddms_bayes.terms.assembly import terms_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

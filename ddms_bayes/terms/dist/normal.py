@@ -7,7 +7,7 @@ import pytensor.tensor as pt
 from scipy.special import ndtr
 
 from ddms_bayes.terms.period import Period
-from ddms_bayes.terms.term import Term, Values
+from ddms_bayes.terms.base import Term, Values
 
 
 class Errors(Term):

@@ -9,7 +9,7 @@ from scipy import special
 from ddms_bayes.terms.dist import t
 from ddms_bayes.terms.parameter import Coordinate, Parameter, Quantity
 from ddms_bayes.terms.period import Period
-from ddms_bayes.terms.term import Values
+from ddms_bayes.terms.base import Values
 
 
 def _standardising(p: Values, arrays: Any = np, functions: Any = special) -> tuple[Any, Any]:

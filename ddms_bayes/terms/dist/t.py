@@ -8,7 +8,7 @@ from scipy import special
 
 from ddms_bayes.terms.parameter import Coordinate, Parameter, Quantity
 from ddms_bayes.terms.period import Period
-from ddms_bayes.terms.term import Known, Term, Values
+from ddms_bayes.terms.base import Known, Term, Values
 
 SMALLEST_NU, LARGEST_NU = 2.05, 500.0
 

@@ -2,10 +2,10 @@
 
 from dataclasses import replace
 
+from ddms_bayes.terms.base import Known, Values, ends_of, line_through, slope_held
 from ddms_bayes.terms.mean import switching
 from ddms_bayes.terms.parameter import Parameter, Quantity
 from ddms_bayes.terms.period import Period, by_regime
-from ddms_bayes.terms.term import Known, Values, ends_of, line_through, slope_held
 
 
 class Mean(switching.Mean):

@@ -2,9 +2,9 @@
 
 from typing import Any
 
+from ddms_bayes.terms.base import Known, Term, Values
 from ddms_bayes.terms.parameter import Coordinate, Parameter, Quantity, Sizes
 from ddms_bayes.terms.period import Period, by_regime
-from ddms_bayes.terms.term import Known, Term, Values
 
 LEVEL = Coordinate(lambda search: search.mean, resolution=4.0)
 

@@ -1,7 +1,7 @@
 """No mean."""
 
+from ddms_bayes.terms.base import Term, Values
 from ddms_bayes.terms.period import Period
-from ddms_bayes.terms.term import Term, Values
 
 
 class Mean(Term):

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import pytensor.tensor as pt
 
+from ddms_bayes.terms.base import Known, Term, Values, ends_of, line_through, slope_held
 from ddms_bayes.terms.parameter import POSITIVE, Coordinate, Parameter, Quantity
 from ddms_bayes.terms.period import Period, by_regime
 from ddms_bayes.terms.scale.switching import scaled, sd_prior
-from ddms_bayes.terms.term import Known, Term, Values, ends_of, line_through, slope_held
 
 
 class Scale(Term):
@@ -29,7 +29,7 @@ class Scale(Term):
             Quantity(sd_prior, "sd_first", POSITIVE, "sd"),
             example=[1.0, 1.3],
             regimes=self.regimes,
-            role="spread",
+            role="sd",
             units=0.5,
             move=0.2,
         )

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 import pytensor.tensor as pt
 
+from ddms_bayes.terms.base import Known, Term, Values
 from ddms_bayes.terms.parameter import POSITIVE, Coordinate, Parameter, Quantity, Sizes
 from ddms_bayes.terms.period import Period, by_regime
-from ddms_bayes.terms.term import Known, Term, Values
 
 # A state whose standard deviation is below this share of its surroundings' is suspect.
 QUIET = 0.05
@@ -42,7 +42,7 @@ class Scale(Term):
             regimes=regimes,
             range=POSITIVE,
             limits=(1e-9, np.inf),
-            role="spread",
+            role="sd",
             units=1,
             move=0.2,
         )

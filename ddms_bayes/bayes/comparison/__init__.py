@@ -1,0 +1,1 @@
+"""Comparing posteriors, and mixing them."""

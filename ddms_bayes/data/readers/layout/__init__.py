@@ -1,0 +1,1 @@
+"""Finding the table in a grid, with its columns, instruments and times."""

@@ -1,0 +1,1 @@
+"""Forecasting out of sample, as a window moves through a series."""

@@ -1,0 +1,1 @@
+"""Daily measures of variance, from bars."""

@@ -1,0 +1,1 @@
+"""Losses of forecasts, and tests that compare them."""

@@ -1,0 +1,1 @@
+"""How sure an estimate is: standard errors, profile likelihoods and tests."""

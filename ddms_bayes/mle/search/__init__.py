@@ -1,0 +1,1 @@
+"""Finding the maximum: local searches from many starts, by either strategy."""
