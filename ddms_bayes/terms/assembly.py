@@ -1,75 +1,114 @@
 """The terms of one model together: its parameters, its chain and its formula."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Hashable, Iterable
 from functools import cached_property, lru_cache
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
-import pytensor.tensor as pt
+from pytensor.tensor import TensorLike, TensorVariable
 
 from ddms_bayes.errors import ParameterError, SpecError
 from ddms_bayes.support.limits import check_states
-from ddms_bayes.terms.base import Known, Term, Values, hold
+from ddms_bayes.terms.base import Conversion, ModelPart, Tensors, Term, Values, array_module, hold
 from ddms_bayes.terms.choices import Choices
+from ddms_bayes.terms.dist.base import ErrorDistribution
 from ddms_bayes.terms.layout import Layout
 from ddms_bayes.terms.listing import list_terms
-from ddms_bayes.terms.period import Period, Row
+from ddms_bayes.terms.period import Period, PeriodData
 from ddms_bayes.terms.states import States, plain_states, states_with_history
 
-# The names of the columns of each table of covariates.
+# Each table of covariates with the names of its columns, in tuples so that it can key a cache.
 Columns = tuple[tuple[str, tuple[str, ...]], ...]
-Space = Literal["search", "priors"]
+
+# How many models `terms_of` keeps. It is a tuning choice, between memory and repeated translation.
+_CACHED_MODELS = 64
 
 
 class Terms(Layout):
     """A model without data.
 
-    It reads a series as ``values``: a matrix of y and then each table of covariates. Its formula
-    takes `rows`, in which each period also has the earlier periods that it needs.
+    It reads a series in two forms:
+
+    - ``values``, of shape (n, n_columns), has y and then each table of covariates.
+    - ``rows``, of shape (n, row_width), has all that the formula needs of each period. See `rows`.
+
+    Parameters
+    ----------
+    choices : Choices
+    columns : Columns
+    extra_terms : iterable of Term
+        Terms beyond those that the choices select.
 
     Attributes
     ----------
     terms : list of Term
+    errors : ErrorDistribution
+        The term for the distribution of the errors.
     regimes, tau, order : int
-    feeds_back, linear : bool
-        Whether earlier values of y enter the formula, and whether they enter only its mean.
-    unidentified : ndarray
-        The values that estimation holds because the model cannot tell them; NaN for the rest.
+    lags : int
+        How many earlier periods' data the formula reads.
+    feeds_back : bool
+        Whether earlier values of y enter the formula.
+    linear : bool
+        Whether they enter nothing but its mean.
+    has_memory : bool
+        Whether a term calls `Period.update_memory`.
+    unidentified : (size,) ndarray
+        The values that estimation holds because the model cannot identify them; NaN for the rest.
     """
 
-    def __init__(self, choices: Choices, columns: Columns = (), more: Iterable[Term] = ()) -> None:
-        self.choices, self.columns = choices, columns
-        self.terms = [*more, *list_terms(choices, dict(columns))]
+    def __init__(
+        self, choices: Choices, columns: Columns = (), extra_terms: Iterable[Term] = ()
+    ) -> None:
+        self.choices = choices
+        self.columns = columns
+        self.terms = [*extra_terms, *list_terms(choices, dict(columns))]
         super().__init__(parameter for term in self.terms for parameter in term.parameters)
-        self.errors: Any = self.terms[-1]
-        self.regimes, self.tau, self.order = choices.k_regimes, self.errors.tau, choices.order
+        self.unidentified = np.array([entry.unidentified for entry in self.entries], float)
+        self.errors = next(term for term in self.terms if isinstance(term, ErrorDistribution))
+
+        self.regimes = choices.k_regimes
+        self.tau = self.errors.tau
+        self.order = choices.order
         self.lags = max(term.lags for term in self.terms)
         self.feeds_back = any(term.feeds_back for term in self.terms)
-        self.linear = all(term.part == "mean" or not term.feeds_back for term in self.terms)
-        self.remembers = any(term.remembers for term in self.terms)
-        self.unidentified = np.array([each.unidentified for each in self.entries], float)
-        self.blocks, self.n_columns = {"y": slice(0, 1)}, 1
-        for name, labels in columns:
-            self.blocks[name] = slice(self.n_columns, self.n_columns + len(labels))
+        self.linear = all(term.part == "mean" for term in self.terms if term.feeds_back)
+        self.has_memory = any(term.has_memory for term in self.terms)
+
+        self._column_slices = {"y": slice(0, 1)}
+        self.n_columns = 1
+        for table, labels in columns:
+            self._column_slices[table] = slice(self.n_columns, self.n_columns + len(labels))
             self.n_columns += len(labels)
         self.row_width = (self.lags + 1) * self.n_columns + 1
-        self._built: dict[Any, Any] = {}
 
-    def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_built": {}}
+        # Each key has its own type of value, which `cached` restores.
+        self._cache: dict[Hashable, Any] = {}
 
-    def cached[T](self, key: Any, build: Callable[[], T]) -> T:
+    remembers = property(lambda self: self.has_memory)  # TEMPORARY
+
+    def __getstate__(self) -> dict[str, object]:
+        # Another process builds its own programs.
+        return vars(self) | {"_cache": {}}
+
+    def cached[T](self, key: Hashable, build: Callable[[], T]) -> T:
         """Return something that is built from the formula, building it on first use."""
-        if key not in self._built:
-            self._built[key] = build()
-        return self._built[key]
+        if key not in self._cache:
+            self._cache[key] = build()
+        return self._cache[key]
 
-    def of_part(self, *parts: str) -> np.ndarray:
+    # The model's structure.
+
+    def of_part(self, *parts: ModelPart) -> np.ndarray:
         """Mark the entries of the vector that belong to terms of these parts."""
-        names = {x.name for term in self.terms if term.part in parts for x in term.parameters}
-        return np.array([each.name in names for each in self.entries])
+        marked = np.zeros(self.size, bool)
+        for term in self.terms:
+            if term.part in parts:
+                for parameter in term.parameters:
+                    marked[self.slices[parameter.name]] = True
+        return marked
 
-    def switches(self, *parts: str) -> bool:
+    def switches(self, *parts: ModelPart) -> bool:
         """Tell whether any parameter of these parts differs by regime."""
         return any(self.entries[k].regimes > 1 for k in np.flatnonzero(self.of_part(*parts)))
 
@@ -94,144 +133,261 @@ class Terms(Layout):
             check_states(self.regimes * self.tau)
         if not self.order:
             return plain_states(self.regimes, self.tau)
-        levels = [term for term in self.terms if term.part == "mean" and not term.lags]
-        by_duration = any(term.by_duration for term in levels)
-        by_regime = any(each.regimes > 1 for term in levels for each in term.parameters)
-        alike = 1 if by_duration else self.tau if by_regime else self.tau * self.regimes
-        return states_with_history(self.regimes, self.tau, self.order, lambda j: j - j % alike)
 
-    def rows(self, values: Any) -> Any:
-        """Return for each period its values, those before it, and whether it gives a term."""
-        arrays: Any = np if isinstance(values, np.ndarray) else pt
-        missing, n = arrays.isnan(values), values.shape[0]
-        padded = arrays.where(missing, 0.0, values)
+        block = self._spells_with_one_level()
+        return states_with_history(
+            self.regimes, self.tau, self.order, representative=lambda spell: spell - spell % block
+        )
+
+    def _spells_with_one_level(self) -> int:
+        """Return how many spells in a row share their mean before AR terms."""
+        level_terms = [term for term in self.terms if term.part == "mean" and not term.lags]
+        if any(term.depends_on_duration for term in level_terms):
+            return 1
+        if any(parameter.regimes > 1 for term in level_terms for parameter in term.parameters):
+            return self.tau
+        return self.tau * self.regimes
+
+    # The data, and the formula.
+
+    def rows(self, values: TensorLike) -> TensorLike:
+        """Return the rows that the formula takes, as an array or a tensor like ``values``.
+
+        A period's row has its own values, then those of each earlier period that the formula
+        reads, and last 1 or 0 for whether it counts in the likelihood. Values that are missing, or
+        that come before the series, are 0.
+        """
+        xp = array_module(values)
+        n = values.shape[0]
+        missing = xp.isnan(values)
+
+        padded = xp.where(missing, 0.0, values)
         if self.lags:
-            padded = arrays.concatenate([np.zeros((self.lags, self.n_columns)), padded])
-        observed = ~missing[:, :1] & (arrays.arange(n) >= self.order)[:, None]
+            padded = xp.concatenate([np.zeros((self.lags, self.n_columns)), padded])
         lagged = [padded[self.lags - lag : self.lags - lag + n] for lag in range(self.lags + 1)]
-        return arrays.concatenate([*lagged, observed.astype("float64")], axis=1)
+
+        has_all_ar_lags = xp.arange(n) >= self.order
+        observed = ~missing[:, :1] & has_all_ar_lags[:, None]
+        return xp.concatenate([*lagged, observed.astype("float64")], axis=1)
 
     def in_likelihood(self, values: np.ndarray) -> np.ndarray:
         """Mark the periods that are neither missing nor conditioned on by AR terms."""
         return self.rows(values)[:, -1] > 0
 
-    def split(self, values: Any) -> Row:
-        """Return the columns of ``values`` by name."""
-        return {name: values[:, at] for name, at in self.blocks.items()}
+    def split(self, values: TensorLike) -> PeriodData:
+        """Return the columns of ``values`` by name: "y", and each table of covariates."""
+        return {name: values[:, columns] for name, columns in self._column_slices.items()}
 
-    def period(self, p: Values, rows: Any, first: Any, carried: Any = None) -> Period:
-        """Return the formula at parameters ``p``, on `rows` of a series that began ``first``."""
-        data, opening = (
-            [self.split(table[:, lag * self.n_columns :]) for lag in range(self.lags + 1)]
-            for table in (rows, first[None])
+    def period(
+        self,
+        params: Tensors,
+        rows: TensorVariable,
+        first: TensorVariable,
+        memory: TensorVariable | None = None,
+        carried: TensorVariable | None = None,  # TEMPORARY
+    ) -> Period:
+        """Return the formula at these parameters.
+
+        Parameters
+        ----------
+        params : dict of tensors
+        rows : (n, row_width) tensor
+            The periods at which to evaluate it.
+        first : (row_width,) tensor
+            The row of the series' first period, which gives the starting distribution.
+        memory : (n, 1) tensor, optional
+            See `Period.update_memory`.
+        """
+        memory = carried if memory is None else memory  # TEMPORARY
+        period = Period(
+            self.states,
+            data=self._split_by_lag(rows),
+            first_data=self._split_by_lag(first[None]),
+            observed=rows[:, -1:],
+            memory=memory,
         )
-        period = Period(self.states, data, opening, rows[:, -1:], carried)
-        for term in sorted(self.terms, key=lambda term: term.stage):
-            term.apply(p, period)
+        for term in sorted(self.terms, key=lambda term: term.formula_order):
+            term.apply(params, period)
         return period
 
-    def from_space(self, space: Space, x: Values, held: np.ndarray, means: Any) -> Values:
-        """Return the parameters for their coordinates or quantities, at these ``means``."""
-        p: dict[str, Any] = {}
-        shift: dict[str, Any] = {}
-        known = Known(self.named(held), shift)
-        # Terms of covariates come first, as the others need their shifts.
-        for term in sorted(self.terms, key=lambda term: not any(x.per for x in term.parameters)):
-            own = getattr(term, f"from_{space}")(x, known)
-            p |= {
-                each.name: hold(own[each.name], known.held[each.name]) for each in term.parameters
-            }
-            self._add_shift(shift, term, p, means)
-        return p
+    def _split_by_lag(self, rows: TensorVariable) -> list[PeriodData]:
+        return [self.split(rows[:, lag * self.n_columns :]) for lag in range(self.lags + 1)]
 
-    def to_space(self, space: Space, p: Values, held: np.ndarray, means: Any) -> Values:
-        """Invert `from_space`."""
-        shift: dict[str, Any] = {}
-        for term in self.terms:
-            self._add_shift(shift, term, p, means)
-        converted = (
-            getattr(t, f"to_{space}")(p, Known(self.named(held), shift)) for t in self.terms
+    # Conversions, which ``parameter.py`` explains. In each, ``held`` is a vector with NaN for the
+    # free entries, and ``means`` has the sample mean of each column of the values.
+
+    def from_search(self, coordinates: Tensors, held: np.ndarray, means: TensorLike) -> Tensors:
+        """Return the parameters for their coordinates."""
+        return self._convert_to_parameters(
+            lambda term, conversion: term.from_search(coordinates, conversion), held, means
         )
-        return {name: value for own in converted for name, value in own.items()}
 
-    def _add_shift(self, shift: dict[str, Any], term: Term, p: Values, means: Any) -> None:
-        if (added := term.shift(p, self.split(means[None]))) is not None:
-            shift[term.part] = shift.get(term.part, 0.0) + added
+    def from_priors(self, quantities: Tensors, held: np.ndarray, means: TensorLike) -> Tensors:
+        """Return the parameters for their quantities."""
+        return self._convert_to_parameters(
+            lambda term, conversion: term.from_priors(quantities, conversion), held, means
+        )
 
-    def held(self, fixed: Any = None) -> np.ndarray:
+    def to_search(self, params: Tensors, held: np.ndarray, means: TensorLike) -> Tensors:
+        """Return the coordinates of the parameters."""
+        conversion = self._conversion_at(params, held, means)
+        coordinates: dict[str, TensorVariable] = {}
+        for term in self.terms:
+            coordinates.update(term.to_search(params, conversion))
+        return coordinates
+
+    def to_priors(self, params: Tensors, held: np.ndarray, means: TensorLike) -> Tensors:
+        """Return the quantities of the parameters."""
+        conversion = self._conversion_at(params, held, means)
+        quantities: dict[str, TensorVariable] = {}
+        for term in self.terms:
+            quantities.update(term.to_priors(params, conversion))
+        return quantities
+
+    from_space = lambda self, space, x, held, means: getattr(self, f"from_{space}")(x, held, means)  # noqa: E731  # TEMPORARY
+    to_space = lambda self, space, p, held, means: getattr(self, f"to_{space}")(p, held, means)  # noqa: E731  # TEMPORARY
+
+    def _convert_to_parameters(
+        self, convert: Callable[[Term, Conversion], Tensors], held: np.ndarray, means: TensorLike
+    ) -> Tensors:
+        """Return the parameters that ``convert`` gives for each term, with held values put in."""
+        held_values = self.named(held)
+        params: dict[str, TensorVariable] = {}
+        effects: dict[ModelPart, TensorVariable] = {}
+
+        # Terms with covariates come first, since the others need their effects.
+        for term in sorted(self.terms, key=lambda term: not _has_covariates(term)):
+            converted = convert(term, Conversion(held_values, effects))
+            for name, value in term.select(converted).items():
+                params[name] = hold(value, held_values[name])
+            self._add_covariate_effect(effects, term, params, means)
+        return params
+
+    def _conversion_at(self, params: Tensors, held: np.ndarray, means: TensorLike) -> Conversion:
+        effects: dict[ModelPart, TensorVariable] = {}
+        for term in self.terms:
+            self._add_covariate_effect(effects, term, params, means)
+        return Conversion(self.named(held), effects)
+
+    def _add_covariate_effect(
+        self,
+        effects: dict[ModelPart, TensorVariable],
+        term: Term,
+        params: Tensors,
+        means: TensorLike,
+    ) -> None:
+        effect = term.covariate_effect(params, self.split(means[None]))
+        if effect is not None:
+            effects[term.part] = effects.get(term.part, 0.0) + effect
+
+    # Parameters that are held. ``fixed`` is what a user gave, by name or by label, or None.
+
+    def held(self, fixed: object = None) -> np.ndarray:
         """Return the values that estimation holds, ``fixed`` or unidentified; NaN for the rest."""
-        given = self.parse({} if fixed is None else fixed, "fixed")
+        given = self._parse_fixed(fixed)
         held = np.where(np.isnan(given), self.unidentified, given)
         for term in self.terms:
             for name, value in term.also_held(self.named(held)).items():
-                held[self.slices[name]] = np.nan_to_num(held[self.slices[name]], nan=value)
+                entries = self.slices[name]
+                held[entries] = np.nan_to_num(held[entries], nan=value)
         return held
 
-    def by_label(self, fixed: Any) -> dict[str, float]:
-        """Return the values in a user's ``fixed``, each under its own label."""
-        values = self.parse({} if fixed is None else fixed, "fixed").tolist()
-        return {k: x for k, x in zip(self.labels, values, strict=True) if not np.isnan(x)}
+    def by_label(self, fixed: object) -> dict[str, float]:
+        """Return the values in ``fixed``, each under its own label."""
+        labelled = zip(self.labels, self._parse_fixed(fixed).tolist(), strict=True)
+        return {label: value for label, value in labelled if not np.isnan(value)}
 
-    def held_notes(self, fixed: Any) -> list[str]:
+    def held_notes(self, fixed: object) -> list[str]:
         """Say in sentences what is held, and why."""
-        given, held = self.by_label(fixed), self.held(fixed)
-        forced = {
-            each.name: value
-            for each, label, value in zip(self.entries, self.labels, held, strict=True)
-            if label not in given and not np.isnan(value)
-        }
-        where = "those" if given else f"tau = {self.tau}" if self.regimes > 1 else "one regime"
-        reasons = {"Held fixed": given, f"Not identified with {where}, and so held fixed": forced}
-        return [
-            f"{reason}: {', '.join(f'{name} = {value:g}' for name, value in values.items())}."
-            for reason, values in reasons.items()
-            if values
-        ]
+        given = self.by_label(fixed)
+        unidentified = {}
+        for entry, label, value in zip(self.entries, self.labels, self.held(fixed), strict=True):
+            if label not in given and not np.isnan(value):
+                unidentified[entry.name] = value
 
-    def to_vector(self, params: Any) -> np.ndarray:
+        if given:
+            cause = "those"
+        elif self.regimes > 1:
+            cause = f"tau = {self.tau}"
+        else:
+            cause = "one regime"
+
+        notes = []
+        if given:
+            notes.append(f"Held fixed: {_list_values(given)}.")
+        if unidentified:
+            listed = _list_values(unidentified)
+            notes.append(f"Not identified with {cause}, and so held fixed: {listed}.")
+        return notes
+
+    def _parse_fixed(self, fixed: object) -> np.ndarray:
+        return self.parse({} if fixed is None else fixed, "fixed")
+
+    # Vectors of parameters.
+
+    def to_vector(self, params: object) -> np.ndarray:
         """Check values for every parameter, given by name or by label, and return them in order."""
         vector = self.parse(params)
-        for complaint, holds in self.conditions(self.named(vector)).items():
-            if not holds.all():
-                raise ParameterError(f"{complaint}.")
+        for message, is_met in self.conditions(self.named(vector)).items():
+            if not is_met.all():
+                raise ParameterError(f"{message}.")
         return vector
 
-    def conditions(self, p: Values) -> dict[str, Any]:
+    def conditions(self, params: Values) -> dict[str, TensorLike]:
         """Return every term's `Term.conditions`."""
-        return {key: holds for term in self.terms for key, holds in term.conditions(p).items()}
+        conditions = {}
+        for term in self.terms:
+            conditions.update(term.conditions(params))
+        return conditions
 
     def is_regular(self, vectors: np.ndarray) -> np.ndarray:
         """Tell for each vector whether every term allows it as a regular maximum."""
-        p, regular = self.named(vectors), np.ones(vectors.shape[:-1], bool)
+        params = self.named(vectors)
+        regular = np.ones(vectors.shape[:-1], bool)
         for term in self.terms:
-            regular &= term.is_regular(p)
-        for holds in self.conditions(p).values():
-            regular &= holds.all(axis=-1)
+            regular &= term.is_regular(params)
+        for is_met in self.conditions(params).values():
+            regular &= is_met.all(axis=-1)
         return regular
 
     def relabelled(self, vectors: np.ndarray, order: np.ndarray) -> np.ndarray:
         """Return rows of parameters in which regime ``order[:, s]`` has become regime s."""
-        p = self.named(vectors)
-        parts = [value for term in self.terms for value in term.relabelled(p, order).values()]
-        return np.hstack([part.reshape(len(vectors), -1) for part in parts])
+        params = self.named(vectors)
+        blocks = []
+        for term in self.terms:
+            for value in term.relabelled(params, order).values():
+                blocks.append(value.reshape(len(vectors), -1))
+        return np.hstack(blocks)
 
     def units(self, scales: np.ndarray) -> np.ndarray:
         """Return how much each entry grows when the values' columns are multiplied by these."""
+        y_scale = scales[0]
         units = np.ones(self.size)
-        for name, each in self.parameters.items():
-            per = scales[self.blocks[each.per]].repeat(each.regimes) if each.per else 1.0
-            units[self.slices[name]] = scales[0] ** each.units / per
+        for name, parameter in self.parameters.items():
+            unit = y_scale**parameter.unit_power
+            if parameter.coefficient_of:
+                data_scales = scales[self._column_slices[parameter.coefficient_of]]
+                unit = unit / data_scales.repeat(parameter.regimes)
+            units[self.slices[name]] = unit
         return units
 
     def examples(self) -> dict[str, Any]:
-        """Return plausible values, most of them from the paper's two simulations."""
+        """Return plausible values as `to_dict` does, most of them from the paper's simulations."""
         vector = np.empty(self.size)
-        for name, each in self.parameters.items():
-            first, last = np.resize(each.example, 2)
-            by_regime = np.linspace(first, last, each.regimes)
-            vector[self.slices[name]] = np.broadcast_to(by_regime, each.shape).ravel()
+        for name, parameter in self.parameters.items():
+            first, last = np.resize(parameter.example, 2)
+            by_regime = np.linspace(first, last, parameter.regimes)
+            vector[self.slices[name]] = np.broadcast_to(by_regime, parameter.shape).ravel()
         return self.to_dict(vector)
 
 
-# Each keeps its programs, so a model is translated once in a process.
-terms_of = lru_cache(maxsize=64)(Terms)
+def _has_covariates(term: Term) -> bool:
+    return any(parameter.coefficient_of for parameter in term.parameters)
+
+
+def _list_values(values: dict[str, float]) -> str:
+    return ", ".join(f"{name} = {value:g}" for name, value in values.items())
+
+
+# Use this in place of `Terms`. Each keeps its programs, so a model is translated once in a process.
+terms_of = lru_cache(maxsize=_CACHED_MODELS)(Terms)

@@ -1,48 +1,65 @@
-"""AR terms, in Hamilton's form: on the earlier errors, each about its own period's mean."""
+"""AR terms in the form of Hamilton (1989): on earlier errors, each about its own period's mean."""
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
-from ddms_bayes.terms.base import Term, Values
-from ddms_bayes.terms.parameter import Coordinate, Parameter, Quantity
+from ddms_bayes.terms.base import Arrays, ColumnNames, Tensors, Term
+from ddms_bayes.terms.choices import Choices
+from ddms_bayes.terms.parameter import Parameter, PriorQuantity, SearchCoordinate
 from ddms_bayes.terms.period import Period
 
 
 class Autoregression(Term):
-    """Σ φₖ(s)·eₜ₋ₖ, where e is y less its mean."""
+    """Σ φₖ(s)·eₜ₋ₖ in the mean, where e is y less its mean before AR terms."""
 
-    part, feeds_back = "mean", True
+    part = "mean"
+    feeds_back = True
+
+    def __init__(self, choices: Choices, columns: ColumnNames) -> None:
+        self.lags = choices.order
+        super().__init__(choices, columns)
 
     def declare(self) -> list[Parameter]:
         """Declare ``phi``."""
-        self.lags = self.choices.order
         phi = Parameter(
-            "phi",
-            "AR coefficient",
-            Coordinate(lambda search: (-0.4, 0.4), resolution=4.0),
-            Quantity(lambda sizes: {"dist": "Normal", "mu": 0, "sigma": 0.5}),
-            example=0.4 / self.lags,
+            name="phi",
+            description="AR coefficient",
             regimes=self.regimes if self.choices.switching_ar else 1,
             rows=tuple(f"L{lag}" for lag in range(1, self.lags + 1)),
-            move=0.25,
+            example=0.4 / self.lags,
+            coordinate=SearchCoordinate(start_range=lambda search: (-0.4, 0.4), steps_per_unit=4.0),
+            large_change=0.25,
+            quantity=PriorQuantity(
+                default_prior=lambda series: {"dist": "Normal", "mu": 0, "sigma": 0.5}
+            ),
         )
         return [phi]
 
-    def apply(self, p: Values, period: Period) -> None:
+    def apply(self, params: Tensors, period: Period) -> None:
         """Give each lag its coefficient."""
-        period.ar = [p["phi"][k] for k in range(self.lags)]
+        period.ar = [params["phi"][row] for row in range(self.lags)]
 
-    def least_squares(self, errors: np.ndarray, data: Values) -> tuple[Values, np.ndarray]:
+    def least_squares(self, errors: np.ndarray, data: Arrays) -> tuple[Arrays, np.ndarray]:
         """Regress the errors on their own past."""
-        windows = np.lib.stride_tricks.sliding_window_view(errors, self.lags + 1)[:, ::-1]
-        phi = np.linalg.lstsq(windows[:, 1:], windows[:, 0])[0]
-        left = np.r_[np.full(self.lags, np.nan), windows[:, 0] - windows[:, 1:] @ phi]
-        return {"phi": phi[:, None]}, left
+        by_lag = sliding_window_view(errors, self.lags + 1)[:, ::-1]
+        current = by_lag[:, 0]
+        past = by_lag[:, 1:]
 
-    def flags(self, p: Values) -> dict[str, str]:
+        phi = np.linalg.lstsq(past, current)[0]
+        residuals = np.concatenate([np.full(self.lags, np.nan), current - past @ phi])
+        return {"phi": phi[:, None]}, residuals
+
+    def flags(self, params: Arrays) -> dict[str, str]:
         """Note coefficients under which the errors would grow without limit."""
-        if all(abs(np.roots([1, *-phi])).max() < 1 for phi in p["phi"].T):
+        if all(_is_stationary(phi) for phi in params["phi"].T):
             return {}
         return {
             "explosive": "The AR terms are not stationary, in at least one regime, so distant "
             "forecasts may grow without limit. A series with a trend should be differenced."
         }
+
+
+def _is_stationary(phi: np.ndarray) -> bool:
+    """Tell whether every root of zᵖ − φ₁·zᵖ⁻¹ − … − φₚ lies inside the unit circle."""
+    roots = np.roots([1, *-phi])
+    return bool(abs(roots).max() < 1)

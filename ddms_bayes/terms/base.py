@@ -2,150 +2,188 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from enum import IntEnum
+from types import ModuleType
+from typing import Literal, NamedTuple
 
 import numpy as np
 import pytensor.tensor as pt
+from pytensor.tensor import TensorLike, TensorVariable
 
-from ddms_bayes.terms.choices import Choices
+from ddms_bayes.terms.choices import Choices, Tau
 from ddms_bayes.terms.parameter import Parameter
-from ddms_bayes.terms.period import Period
+from ddms_bayes.terms.period import Period, PeriodData
 
-# Arrays or tensors by the parameters' names, in the shapes that they declare.
-Values = Mapping[str, Any]
+# Values by the parameters' names, in the shapes that they declare: tensors, arrays, or either.
+type Tensors = Mapping[str, TensorVariable]
+type Arrays = Mapping[str, np.ndarray]
+type Values = Mapping[str, TensorLike]
+
+# The names of the columns of each table of covariates.
+type ColumnNames = Mapping[str, tuple[str, ...]]
+type ModelPart = Literal["mean", "scale", "transitions", "errors"]
 
 
-class Known(NamedTuple):
-    """What a term may need in order to get its parameters from their coordinates or quantities.
+class FormulaOrder(IntEnum):
+    """When a term adds its formula to a `Period`. It can use what the earlier ones have built."""
+
+    SUMMANDS = 0  # Pieces of the mean, the scale or the predictor, which need nothing else.
+    CHAIN = 1  # The transition probabilities, which need the whole predictor.
+    FEEDBACK = 2  # A GARCH factor, which needs the mean, the scale and the stationary distribution.
+    DENSITY = 3  # The density of the errors, which needs all of the above.
+
+
+class Conversion(NamedTuple):
+    """What a term is told when it converts its parameters to or from coordinates or quantities.
 
     Attributes
     ----------
-    held : dict
-        The values at which parameters are held, with NaN for those that are free.
-    shift : dict
-        For each part, what the covariates add to it at their means. Coordinates and quantities
-        include that, so that they describe a typical period.
+    held : dict of ndarray
+        By name, the values at which parameters are held, with NaN for the entries that are free.
+    covariate_effect : dict of tensors
+        For each part of the model that has covariates, what they add to it at their sample means.
+        Coordinates and quantities include this, so that they describe a typical period and not
+        one in which every covariate is 0.
     """
 
-    held: Values
-    shift: Values
+    held: Arrays
+    covariate_effect: Mapping[ModelPart, TensorVariable]
 
 
 class Term(ABC):
-    """The base of every term. Only `declare` and `apply` are needed of a new one.
+    """The base of every term. A new one needs only `part`, `declare` and `apply`.
 
     Attributes
     ----------
     part : {"mean", "scale", "transitions", "errors"}
-    parameters : list of Parameter
-    stage : int
-        Formulas apply in the order of this, so that one can use what others have built.
+        The part of the model that it belongs to.
+    formula_order : FormulaOrder
     lags : int
         How many earlier periods' data it reads.
-    feeds_back, remembers : bool
-        Whether earlier values of y change what it does, and whether by `Period.remember`.
-    by_duration : bool
-        For a mean: whether it changes with the duration, which AR terms must then remember.
+    feeds_back : bool
+        Whether earlier values of y change what it does.
+    has_memory : bool
+        Whether it calls `Period.update_memory`.
+    depends_on_duration : bool
+        For a mean: whether it changes with the duration. If so, a chain with AR terms must keep
+        track of the earlier periods' durations.
+    regimes, tau : int
+        The model's number of regimes, and the longest duration that it tells apart.
+    parameters : list of Parameter
+        What `declare` returned.
     """
 
-    part: str
-    stage = lags = 0
-    feeds_back = remembers = by_duration = False
+    part: ModelPart
+    formula_order = FormulaOrder.SUMMANDS
+    lags = 0
+    feeds_back = False
+    has_memory = False
+    depends_on_duration = False
 
-    def __init__(self, choices: Choices, columns: Mapping[str, tuple[str, ...]]) -> None:
-        self.choices, self.columns, self.regimes = choices, columns, choices.k_regimes
+    def __init__(self, choices: Choices, columns: ColumnNames) -> None:
+        self.choices = choices
+        self.columns = columns
+        self.regimes = choices.k_regimes
         # A lone regime never ends, so it has no durations.
-        self.tau = choices.tau if self.regimes > 1 else 1
+        self.tau: Tau = choices.tau if self.regimes > 1 else 1
         self.parameters = self.declare()
+
+    # The model.
 
     def declare(self) -> list[Parameter]:
         """Return its parameters."""
         return []
 
     @abstractmethod
-    def apply(self, p: Values, period: Period) -> None:
+    def apply(self, params: Tensors, period: Period) -> None:
         """Add its formula to a period, in PyTensor."""
 
-    def from_search(self, x: Values, known: Known) -> Values:
-        """Return its parameters, from the coordinates that stand for them."""
-        return {each.name: x[each.name] for each in self.parameters}
+    def conditions(self, params: Values) -> dict[str, TensorLike]:
+        """Return what its parameters must meet beyond their ranges, for arrays or tensors.
 
-    def to_search(self, p: Values, known: Known) -> Values:
-        """Invert `from_search`."""
-        return {each.name: p[each.name] for each in self.parameters}
-
-    def from_priors(self, x: Values, known: Known) -> Values:
-        """Return its parameters from their quantities, which by default are their coordinates."""
-        return self.from_search(x, known)
-
-    def to_priors(self, p: Values, known: Known) -> Values:
-        """Invert `from_priors`."""
-        return self.to_search(p, known)
-
-    def also_held(self, held: Values) -> Values:
-        """Return values for those of its parameters that cannot be told once these are held."""
+        Each key is the error message for a condition that fails. Each value is true where it holds.
+        """
         return {}
 
-    def shift(self, p: Values, means: Values) -> Any:
-        """Return what it adds to its part in each regime, at these means of the data."""
+    # Conversions. Each is given the whole model's values, and returns this term's under the names
+    # of its parameters. Override them where a coordinate or a quantity is not the parameter itself.
+
+    def from_search(self, coordinates: Tensors, conversion: Conversion) -> Tensors:
+        """Return its parameters, given their coordinates."""
+        return self.select(coordinates)
+
+    def to_search(self, params: Tensors, conversion: Conversion) -> Tensors:
+        """Return the coordinates of its parameters. This is the inverse of `from_search`."""
+        return self.select(params)
+
+    def from_priors(self, quantities: Tensors, conversion: Conversion) -> Tensors:
+        """Return its parameters, given their quantities. By default those are the coordinates."""
+        return self.from_search(quantities, conversion)
+
+    def to_priors(self, params: Tensors, conversion: Conversion) -> Tensors:
+        """Return the quantities of its parameters. This is the inverse of `from_priors`."""
+        return self.to_search(params, conversion)
+
+    def covariate_effect(self, params: Tensors, means: PeriodData) -> TensorVariable | None:
+        """Return what its covariates add to its part in each regime, at these means of the data."""
         return None
 
-    def least_squares(self, errors: np.ndarray, data: Values) -> tuple[Values, np.ndarray]:
-        """Return rough coordinates around which to search, and the errors that they leave."""
-        return {}, errors
+    def select(self, values: Tensors) -> dict[str, TensorVariable]:
+        """Return this term's values from among the whole model's."""
+        return {parameter.name: values[parameter.name] for parameter in self.parameters}
 
-    def relabelled(self, p: Values, order: np.ndarray) -> Values:
-        """Return batches of its parameters with regime ``order[:, s]`` as s, in a standard form."""
-        return {each.name: reorder(p[each.name], order) for each in self.parameters}
+    # Estimation.
 
-    def conditions(self, p: Values) -> dict[str, Any]:
-        """Return what arrays or tensors must meet together, by the complaint if they do not."""
+    def also_held(self, held: Arrays) -> dict[str, float]:
+        """Return values for those of its parameters that are not identified once these are held."""
         return {}
 
-    def is_regular(self, p: Values) -> Any:
-        """Tell for batches of values whether they could be a regular maximum."""
+    def least_squares(self, errors: np.ndarray, data: Arrays) -> tuple[Arrays, np.ndarray]:
+        """Return rough coordinates around which to search, and the errors that they leave.
+
+        ``errors``, of shape (n,), is what the terms before this one have left of y. ``data`` has
+        each table of covariates.
+        """
+        return {}, errors
+
+    def is_regular(self, params: Arrays) -> np.ndarray | bool:
+        """Tell for each case in a batch of parameters whether it could be a regular maximum."""
         return True
 
-    def flags(self, p: Values) -> dict[str, str]:
+    def relabelled(self, params: Arrays, order: np.ndarray) -> Arrays:
+        """Return a batch of its parameters, in a standard form, with the regimes renamed.
+
+        ``order`` has shape (cases, regimes). Regime ``order[:, s]`` becomes regime s.
+        """
+        names = [parameter.name for parameter in self.parameters]
+        return {name: _reorder_regimes(params[name], order) for name in names}
+
+    def flags(self, params: Arrays) -> dict[str, str]:
         """Return a note on whatever makes an estimate valid but unusual, under a short name."""
         return {}
 
 
-def reorder(values: np.ndarray, order: np.ndarray) -> np.ndarray:
-    """Rearrange the regime axis of a batch of values, if they have one."""
+def hold(value: TensorVariable, held: np.ndarray) -> TensorVariable:
+    """Return ``value`` with the held entries put in. ``held`` is NaN for those that are free."""
+    free = np.isnan(held)
+    if free.all():
+        return value
+    return pt.where(free, value, np.nan_to_num(held))
+
+
+def linear_combination(covariates: TensorVariable, coefficients: TensorVariable) -> TensorVariable:
+    """Return the product of covariates, (n, columns), and coefficients, (columns, regimes)."""
+    return (covariates[:, :, None] * coefficients).sum(axis=1)
+
+
+def array_module(value: TensorLike) -> ModuleType:
+    """Return ``pytensor.tensor`` for a tensor and NumPy otherwise, for formulas that take both."""
+    return pt if isinstance(value, TensorVariable) else np
+
+
+def _reorder_regimes(values: np.ndarray, order: np.ndarray) -> np.ndarray:
+    """Rearrange the last axis of a batch of values, unless all regimes share them."""
     if values.shape[-1] == 1:
         return values
-    return np.take_along_axis(values, np.expand_dims(order, tuple(range(1, values.ndim - 1))), -1)
-
-
-def weighted(rows: Any, coefficients: Any) -> Any:
-    """Return rows of covariates, (n, columns), times coefficients, (columns, regimes)."""
-    return (rows[:, :, None] * coefficients).sum(axis=1)
-
-
-def hold(value: Any, held: np.ndarray) -> Any:
-    """Put the held values in their places."""
-    free = np.isnan(held)
-    return value if free.all() else pt.where(free, value, np.nan_to_num(held))
-
-
-def line_through(first: Any, last: Any, tau: int, held: list[np.ndarray]) -> tuple[Any, Any]:
-    """Return the intercept and slope of the line with these values at d = 1 and d = τ.
-
-    With the slope ``held``, only the first value counts; with the intercept, only the last.
-    """
-    slope = (last - first) / max(tau - 1, 1)
-    if not (free := np.isnan(held[0])).all():
-        slope = pt.where(free, slope, (last - np.nan_to_num(held[0])) / tau)
-    slope = hold(slope, held[1])
-    return first - slope, slope
-
-
-def ends_of(intercept: Any, slope: Any, tau: int) -> tuple[Any, Any]:
-    """Return a line's values at d = 1 and d = τ."""
-    return intercept + slope, intercept + slope * tau
-
-
-def slope_held(tau: Any) -> float | None:
-    """Return the value of a slope in duration where there is one duration only."""
-    return 0.0 if isinstance(tau, int) and tau == 1 else None
+    row_axes = tuple(range(1, values.ndim - 1))
+    return np.take_along_axis(values, np.expand_dims(order, row_axes), axis=-1)

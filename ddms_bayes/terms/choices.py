@@ -1,35 +1,51 @@
-"""What can be chosen. A mean, scale or distribution is the name of a file in the folder beside it.
+"""What users can choose of a model. ``listing.py`` gives the term for each name.
 
-This imports nothing heavy, so that the command's help can list them at once.
+This imports nothing heavy, so that the command's help can list the names at once.
 """
 
 from dataclasses import dataclass
-from typing import Any, Literal, get_args
+from typing import TYPE_CHECKING, Literal, get_args
 
-Mean = Literal["zero", "constant", "switching", "duration"]
-Scale = Literal["constant", "switching", "duration"]
-Dist = Literal["normal", "t", "skew-t"]
-Garch = Literal["garch", "gjr"]
+if TYPE_CHECKING:
+    from pytensor.tensor import TensorVariable
+
+    from ddms_bayes.terms.links import Link
+
+MeanName = Literal["zero", "constant", "switching", "duration"]
+ScaleName = Literal["constant", "switching", "duration"]
+DistName = Literal["normal", "t", "skew-t"]
+GarchName = Literal["garch", "gjr"]
 LinkName = Literal["aranda-ordaz", "logit", "cloglog"]
 
-OPTIONS = {"mean": get_args(Mean), "scale": get_args(Scale), "dist": get_args(Dist)}
-LINK_NAMES, GARCH_NAMES = get_args(LinkName), get_args(Garch)
+Mean = MeanName  # TEMPORARY
+Scale = ScaleName  # TEMPORARY
+Dist = DistName  # TEMPORARY
+Garch = GarchName  # TEMPORARY
+
+# The choices that each select one term, with the names that they take.
+OPTIONS = {"mean": get_args(MeanName), "scale": get_args(ScaleName), "dist": get_args(DistName)}
+GARCH_NAMES = get_args(GarchName)
+LINK_NAMES = get_args(LinkName)
 # The tables of covariates: in the mean, in the transitions and in the scale.
 COVARIATES = ("exog", "exog_tvtp", "exog_scale")
+
+# The longest duration that a model tells apart. In a user's own PyMC model it may be a tensor.
+type Tau = int | TensorVariable
+type LinkChoice = LinkName | Link
 
 
 @dataclass(frozen=True)
 class Choices:
-    """What a `Spec` holds, unchecked. In a user's own PyMC model ``tau`` may be a tensor."""
+    """The fields of a `Spec`, unchecked. `Spec` documents them."""
 
-    tau: Any = 5
-    link: Any = "aranda-ordaz"
-    mean: Any = "zero"
-    scale: Any = "duration"
-    dist: Any = "normal"
+    tau: Tau = 5
+    link: LinkChoice = "aranda-ordaz"
+    mean: MeanName = "zero"
+    scale: ScaleName = "duration"
+    dist: DistName = "normal"
     k_regimes: int = 2
     order: int = 0
     switching_ar: bool = False
     switching_exog: bool = True
-    garch: Any = None
+    garch: GarchName | None = None
     leverage: bool = False

@@ -1,114 +1,186 @@
 """A GARCH or GJR factor on every state's variance."""
 
-from dataclasses import replace
-from typing import Any
-
 import numpy as np
 import pytensor.tensor as pt
+from pytensor.tensor import TensorLike, TensorVariable
 
-from ddms_bayes.terms.base import Known, Term, Values, hold
-from ddms_bayes.terms.parameter import UNIT, Coordinate, Parameter, Quantity
+from ddms_bayes.terms.base import Conversion, FormulaOrder, Tensors, Term, Values, hold
+from ddms_bayes.terms.parameter import UNIT, Parameter, PriorQuantity, SearchCoordinate
 from ddms_bayes.terms.period import Period, by_regime
 
-_ALPHA, _ASYMMETRY, _BETA = "garch_alpha", "garch_asymmetry", "garch_beta"
-_BELOW_ONE = 0.0, 0.9995
+_ALPHA = "garch_alpha"
+_ASYMMETRY = "garch_asymmetry"
+_BETA = "garch_beta"
+
+# The search stops just short of 1, where the factor would have no long-run mean.
+_BELOW_ONE = (0.0, 0.9995)
+# Keeps the share that falls take from being 0/0 where news has no weight.
+_SMALLEST_DIVISOR = 1e-100
+# How far below 0 rounding may leave α + a, where the search puts it at 0.
+_ROUNDING = 1e-15
 
 
-def _beta(alpha: float, beta: float) -> Any:
-    return lambda sizes: {"dist": "Beta", "alpha": alpha, "beta": beta}
+class GarchFactor(Term):
+    """A factor g on the variance, which follows the squared errors.
 
+    It starts at 1, and then
 
-class Garch(Term):
-    """g = 1 at first, and then 1 − α − a/2 − β + (α + a·[u < 0])·u² + β·g, with asymmetry a.
+        gₜ₊₁ = 1 − α − a/2 − β + (α + a·[uₜ < 0])·uₜ² + β·gₜ.
 
-    u is the last error about the regimes' long-run mean, over their long-run standard deviation.
-    It needs no hidden state, so the filter stays exact, and g averages about 1.
+    With the asymmetry a = 0 this is the GARCH(1, 1) of Bollerslev (1986). Otherwise it is the form
+    of Glosten, Jagannathan and Runkle (1993). Here u is the error about the regimes' long-run mean,
+    over their long-run standard deviation. It needs no hidden state, so the filter stays exact, and
+    g averages about 1.
 
-    The coordinates and quantities each lie between 0 and 1: β; the share of 1 − β that news takes,
-    α + a/2; and the share of the news that falls take.
+    The coordinates, which are also the quantities, each lie between 0 and 1. With the *news weight*
+    α + a/2, they are:
+
+    - for α, the news weight's share of 1 − β;
+    - for a, the share of the news weight that falls take, (α + a)/(2α + a);
+    - for β, β itself.
+
+    If α is held in a GJR model, the coordinate of a is the news weight's share instead.
     """
 
-    part, stage, feeds_back, remembers = "scale", 2, True, True
+    part = "scale"
+    formula_order = FormulaOrder.FEEDBACK
+    feeds_back = True
+    has_memory = True
+
+    @property
+    def _is_asymmetric(self) -> bool:
+        return self.choices.garch == "gjr"
 
     def declare(self) -> list[Parameter]:
         """Declare ``garch_alpha`` and ``garch_beta``, and for GJR ``garch_asymmetry``."""
         alpha = Parameter(
-            _ALPHA,
-            "weight of the last squared error",
-            Coordinate(lambda search: (0.4, 0.95), 8.0, _BELOW_ONE),
-            Quantity(_beta(2, 1), "garch_news"),
+            name=_ALPHA,
+            description="weight of the last squared error",
             example=0.05,
             range=UNIT,
             closed=True,
-            move=0.05,
+            coordinate=SearchCoordinate(
+                start_range=lambda search: (0.4, 0.95), steps_per_unit=8.0, bounds=_BELOW_ONE
+            ),
+            large_change=0.05,
+            quantity=PriorQuantity(
+                default_prior=lambda series: {"dist": "Beta", "alpha": 2, "beta": 1},
+                name="garch_news",
+            ),
         )
-        asymmetry = replace(
-            alpha,
+        asymmetry = Parameter(
             name=_ASYMMETRY,
-            words="its further weight after a fall",
-            coordinate=Coordinate(lambda search: (0.4, 1.0), 4.0, UNIT),
-            quantity=Quantity(_beta(1, 1), "garch_falls", UNIT),
+            description="its further weight after a fall",
+            example=0.05,
             range=(-1.0, 2.0),
+            closed=True,
+            coordinate=SearchCoordinate(
+                start_range=lambda search: (0.4, 1.0), steps_per_unit=4.0, bounds=UNIT
+            ),
+            large_change=0.05,
+            quantity=PriorQuantity(
+                default_prior=lambda series: {"dist": "Beta", "alpha": 1, "beta": 1},
+                name="garch_falls",
+                range=UNIT,
+            ),
         )
-        beta = replace(
-            alpha,
+        beta = Parameter(
             name=_BETA,
-            words="weight of the last factor",
-            coordinate=Coordinate(lambda search: (0.7, 0.95), 15.0, _BELOW_ONE),
-            quantity=Quantity(_beta(4, 1)),
+            description="weight of the last factor",
             example=0.85,
+            range=UNIT,
+            closed=True,
+            coordinate=SearchCoordinate(
+                start_range=lambda search: (0.7, 0.95), steps_per_unit=15.0, bounds=_BELOW_ONE
+            ),
+            large_change=0.05,
+            quantity=PriorQuantity(
+                default_prior=lambda series: {"dist": "Beta", "alpha": 4, "beta": 1}
+            ),
         )
-        return [alpha, asymmetry, beta] if self.choices.garch == "gjr" else [alpha, beta]
+        return [alpha, asymmetry, beta] if self._is_asymmetric else [alpha, beta]
 
-    def apply(self, p: Values, period: Period) -> None:
-        """Multiply the variance by g."""
-        spells, shares = period.states.spells, pt.exp(period.log_shares)
+    def apply(self, params: Tensors, period: Period) -> None:
+        """Multiply the variance by g. The period's memory is g − 1."""
+        stationary = pt.exp(period.log_stationary)
+        error = _long_run_error(period, stationary)
+        variance = _average(period.sd(period.states.spells) ** 2, stationary)
+        u_squared = (error * pt.exp(-period.log_factor)) ** 2 / variance
 
-        def average(table: Any) -> Any:
-            return (shares * table).sum(axis=-1, keepdims=True)
+        alpha = params[_ALPHA]
+        asymmetry = params.get(_ASYMMETRY, 0.0)
+        weight = pt.where(error < 0, alpha + asymmetry, alpha)
+        news = weight * u_squared - (alpha + asymmetry / 2)
 
-        errors = [row["y"] - period.level(spells, row) for row in period.data]
-        error = errors[0]
-        for ar, earlier in zip(period.ar, errors[1:], strict=False):
-            error = error - by_regime(ar, spells) * earlier
-        error = average(error) if period.levels or period.ar else error[:, :1]
-        square = (error * pt.exp(-period.log_factor)) ** 2 / average(period.sd(spells) ** 2)
-        alpha, asymmetry = p[_ALPHA], p.get(_ASYMMETRY, 0.0)
-        news = pt.where(error < 0, alpha + asymmetry, alpha) * square - (alpha + asymmetry / 2)
-        period.log_factor += pt.log1p(period.remember(period.observed * news, p[_BETA])) / 2
+        g_less_one = period.update_memory(period.observed * news, decay=params[_BETA])
+        period.log_factor += pt.log1p(g_less_one) / 2
 
-    def _alpha_is_held(self, known: Known) -> bool:
-        return self.choices.garch == "gjr" and not np.isnan(known.held[_ALPHA][0])
-
-    def from_search(self, x: Values, known: Known) -> Values:
-        """Share out what β leaves. With α or the asymmetry held, the other takes the news."""
-        beta = hold(x[_BETA], known.held[_BETA])
-        if self._alpha_is_held(known):
-            alpha = known.held[_ALPHA]
-            asymmetry = 2 * ((1 - beta) * x[_ASYMMETRY] - alpha)
-        else:
-            news, asymmetry = (1 - beta) * x[_ALPHA], 0.0
-            if self.choices.garch == "gjr":
-                asymmetry = hold(news * (4 * x[_ASYMMETRY] - 2), known.held[_ASYMMETRY])
-            alpha = news - asymmetry / 2
-        found = {_ALPHA: pt.as_tensor(alpha), _ASYMMETRY: asymmetry, _BETA: x[_BETA]}
-        return {each.name: found[each.name] for each in self.parameters}
-
-    def to_search(self, p: Values, known: Known) -> Values:
-        """Return β and the two shares."""
-        asymmetry = p.get(_ASYMMETRY, 0.0)
-        news = p[_ALPHA] + asymmetry / 2
-        share, falls = news / (1 - p[_BETA]), 0.5 + asymmetry / pt.maximum(4 * news, 1e-100)
-        falls = share if self._alpha_is_held(known) else falls
-        return {_ALPHA: share, _ASYMMETRY: falls, _BETA: p[_BETA]}
-
-    def conditions(self, p: Values) -> dict[str, Any]:
+    def conditions(self, params: Values) -> dict[str, TensorLike]:
         """Refuse a factor that could be negative, or that has no long-run mean."""
-        alpha, asymmetry = p[_ALPHA], p.get(_ASYMMETRY, 0.0)
+        alpha = params[_ALPHA]
+        asymmetry = params.get(_ASYMMETRY, 0.0)
+        persistence = alpha + asymmetry / 2 + params[_BETA]
         return {
             f"{_ALPHA} must not be negative": alpha >= 0,
-            f"{_ALPHA} + {_ASYMMETRY} must not be negative": alpha + asymmetry >= -1e-15,
-            f"{_ALPHA} + {_BETA}, with half of any asymmetry, must be less than 1": (
-                alpha + asymmetry / 2 + p[_BETA] < 1
-            ),
+            f"{_ALPHA} + {_ASYMMETRY} must not be negative": alpha + asymmetry >= -_ROUNDING,
+            f"{_ALPHA} + {_BETA}, with half of any asymmetry, must be less than 1": persistence < 1,
         }
+
+    def from_search(self, coordinates: Tensors, conversion: Conversion) -> Tensors:
+        """Share out 1 − β. With α or the asymmetry held, the other makes up the news weight."""
+        held = conversion.held
+        beta = hold(coordinates[_BETA], held[_BETA])
+
+        if self._asymmetry_sets_news_weight(conversion):
+            news_weight = (1 - beta) * coordinates[_ASYMMETRY]
+            alpha = held[_ALPHA]
+            asymmetry = 2 * (news_weight - alpha)
+        else:
+            news_weight = (1 - beta) * coordinates[_ALPHA]
+            asymmetry = 0.0
+            if self._is_asymmetric:
+                share_of_falls = coordinates[_ASYMMETRY]
+                asymmetry = hold(news_weight * (4 * share_of_falls - 2), held[_ASYMMETRY])
+            alpha = news_weight - asymmetry / 2
+
+        params = {_ALPHA: pt.as_tensor(alpha), _ASYMMETRY: asymmetry, _BETA: coordinates[_BETA]}
+        return self.select(params)
+
+    def to_search(self, params: Tensors, conversion: Conversion) -> Tensors:
+        """Return the two shares, and β."""
+        beta = params[_BETA]
+        asymmetry = params.get(_ASYMMETRY, 0.0)
+        news_weight = params[_ALPHA] + asymmetry / 2
+        share_of_news = news_weight / (1 - beta)
+
+        if self._asymmetry_sets_news_weight(conversion):
+            return {_ALPHA: share_of_news, _ASYMMETRY: share_of_news, _BETA: beta}
+        share_of_falls = 0.5 + asymmetry / pt.maximum(4 * news_weight, _SMALLEST_DIVISOR)
+        return {_ALPHA: share_of_news, _ASYMMETRY: share_of_falls, _BETA: beta}
+
+    def _asymmetry_sets_news_weight(self, conversion: Conversion) -> bool:
+        """Tell whether this is a GJR model in which α is held."""
+        return self._is_asymmetric and not np.isnan(conversion.held[_ALPHA][0])
+
+
+def _average(table: TensorVariable, stationary: TensorVariable) -> TensorVariable:
+    """Average a table's last axis, of spells, under their stationary distribution."""
+    return (stationary * table).sum(axis=-1, keepdims=True)
+
+
+def _long_run_error(period: Period, stationary: TensorVariable) -> TensorVariable:
+    """Return y less its mean, averaged over the spells, of shape (n, 1).
+
+    In the AR terms, each spell stands for the earlier periods too.
+    """
+    spells = period.states.spells
+    errors_by_lag = [data["y"] - period.level(spells, data) for data in period.data]
+
+    error = errors_by_lag[0]
+    for lag, coefficient in enumerate(period.ar, start=1):
+        error = error - by_regime(coefficient, spells) * errors_by_lag[lag]
+
+    if period.level_summands or period.ar:
+        return _average(error, stationary)
+    # Without a mean, every spell has the same error.
+    return error[:, :1]

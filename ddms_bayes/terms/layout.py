@@ -2,15 +2,20 @@
 
 from collections.abc import Iterable, Mapping
 from math import prod
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 import pytensor.tensor as pt
+from pytensor.tensor import TensorLike, TensorVariable
 
 from ddms_bayes.errors import ParameterError
 from ddms_bayes.terms.base import Values
-from ddms_bayes.terms.parameter import Parameter
+from ddms_bayes.terms.parameter import Parameter, Range
+
+# The argument in which a user gave values. "params" needs every parameter. In "fixed" any may be
+# left out, and one number may stand for all the entries of a name.
+type _Argument = Literal["params", "fixed"]
 
 
 class Layout:
@@ -19,117 +24,162 @@ class Layout:
     Attributes
     ----------
     parameters : dict of Parameter
+        By name.
     slices : dict of slice
-    labels : list of str
+        By name, the entries of the vector that a parameter takes up.
+    size : int
+        The length of the vector.
     entries : list of Parameter
-        The parameter that each entry belongs to.
+        For each entry, the parameter that it belongs to.
+    labels : list of str
+        For each entry, its label, such as ``"mu[0]"``. ``index`` has them as a pandas Index.
+    lower, upper : (size,) ndarray
+        For each entry, the least and the greatest possible number.
     """
 
     def __init__(self, parameters: Iterable[Parameter]) -> None:
-        self.parameters = {each.name: each for each in parameters}
-        self.entries: list[Parameter] = []
-        self.slices: dict[str, slice] = {}
-        for name, each in self.parameters.items():
-            self.slices[name] = slice(len(self.entries), len(self.entries) + prod(each.shape))
-            self.entries += [each] * prod(each.shape)
-        self.labels = [label for each in self.parameters.values() for label in each.labels()]
-        self.index, self.size = pd.Index(self.labels), len(self.labels)
-        self._positions = {label: slice(k, k + 1) for k, label in enumerate(self.labels)}
-        self._shapes = {name: each.shown_shape for name, each in self.parameters.items()}
-        # The least and the greatest possible numbers.
-        ends = [x.range if x.closed else np.nextafter(x.range, x.range[::-1]) for x in self.entries]
-        self.lower, self.upper = np.array(ends).T
+        self.parameters = {parameter.name: parameter for parameter in parameters}
 
-    def named(self, vectors: Any) -> dict[str, Any]:
-        """Split a tensor, or arrays along their last axis, into the parameters' shapes."""
-        batch = vectors.shape[:-1] if isinstance(vectors, np.ndarray) else ()
-        return {
-            name: vectors[..., self.slices[name]].reshape((*batch, *each.shape))
-            for name, each in self.parameters.items()
+        self.slices: dict[str, slice] = {}
+        self.entries: list[Parameter] = []
+        self.labels: list[str] = []
+        for name, parameter in self.parameters.items():
+            start = len(self.entries)
+            count = prod(parameter.shape)
+            self.slices[name] = slice(start, start + count)
+            self.entries += [parameter] * count
+            self.labels += parameter.labels()
+
+        self.size = len(self.labels)
+        self.index = pd.Index(self.labels)
+        self.lower, self.upper = np.array([_closed_range(entry) for entry in self.entries]).T
+
+        self._label_slices = {label: slice(k, k + 1) for k, label in enumerate(self.labels)}
+        self._shown_shapes = {
+            name: parameter.shown_shape for name, parameter in self.parameters.items()
         }
 
-    def joined(self, values: Values) -> Any:
+    def named(self, vectors: TensorLike) -> dict[str, TensorLike]:
+        """Split a vector into the parameters, each in its shape.
+
+        ``vectors`` is a tensor of shape (size,), or an array of shape (..., size).
+        """
+        batch_shape = vectors.shape[:-1] if isinstance(vectors, np.ndarray) else ()
+        return {
+            name: vectors[..., self.slices[name]].reshape((*batch_shape, *parameter.shape))
+            for name, parameter in self.parameters.items()
+        }
+
+    def joined(self, values: Values) -> TensorVariable:
         """Return the tensor that `named` would split into these."""
         return pt.concatenate([pt.as_tensor(values[name]).ravel() for name in self.parameters])
 
     def to_dict(self, vector: np.ndarray) -> dict[str, Any]:
-        """Return a vector as lists and floats by name."""
-        pairs = self.parameters.items()
+        """Return a vector as JSON would hold it: floats and nested lists, by name."""
         return {
-            name: vector[self.slices[name]].reshape(x.shown_shape).tolist() for name, x in pairs
+            name: vector[self.slices[name]].reshape(shape).tolist()
+            for name, shape in self._shown_shapes.items()
         }
 
-    def parse(self, params: Any, what: str = "params") -> np.ndarray:
-        """Return values given by name or by label, each checked by itself.
+    def parse(self, params: object, argument: _Argument = "params") -> np.ndarray:
+        """Return the vector of values that a user gave by name or by label, with NaN for the rest.
 
-        For ``fixed``, any may be left out and are NaN, and one number may stand for a whole name.
+        Each is checked against its own range. `Terms.to_vector` also checks them together.
         """
-        if (
-            isinstance(params, pd.Series)
-            and params.dtype == float
-            and self.index.equals(params.index)
-        ):
-            vector, given = params.to_numpy(copy=True), np.ones(self.size, bool)
+        if isinstance(params, pd.Series) and self._is_whole_vector(params):
+            vector = params.to_numpy(copy=True)
+            is_given = np.ones(self.size, bool)
         elif isinstance(params, Mapping | pd.Series):
-            vector, given = self._gather(params, what)
+            vector, is_given = self._gather(params, argument)
         else:
             raise ParameterError(
-                f"{what} must be a dict with {', '.join(self.parameters)}, or a fit's params; "
+                f"{argument} must be a dict with {', '.join(self.parameters)}, or a fit's params; "
                 f"got {type(params).__name__}."
             )
-        impossible = given & ~((self.lower <= vector) & (vector <= self.upper))
+
+        in_range = (self.lower <= vector) & (vector <= self.upper)
+        impossible = is_given & ~in_range
         if impossible.any():
-            k = int(impossible.argmax())
-            raise ParameterError(
-                f"{self.labels[k]} must be {_possible(self.entries[k])}; got {vector[k]:g}. "
-                f"{self.entries[k].hint}".strip()
+            first = int(impossible.argmax())
+            parameter = self.entries[first]
+            message = (
+                f"{self.labels[first]} must be {_describe_range(parameter)}; "
+                f"got {vector[first]:g}. {parameter.hint}"
             )
+            raise ParameterError(message.strip())
         return vector
 
-    def _gather(self, params: Any, what: str) -> tuple[np.ndarray, np.ndarray]:
+    def _is_whole_vector(self, params: pd.Series) -> bool:
+        """Tell whether a Series has every entry in order, as a fit's ``params`` does."""
+        return params.dtype == float and self.index.equals(params.index)
+
+    def _gather(
+        self, params: Mapping[str, object] | pd.Series, argument: _Argument
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return the vector of the values, and a mask of the entries that were given."""
         # Lists are quicker than arrays here, and `DDMS.loglik` comes this way on every call.
-        vector, given, unknown = [np.nan] * self.size, [False] * self.size, []
+        vector = [np.nan] * self.size
+        is_given = [False] * self.size
+        unknown_keys = []
         for key, value in params.items():
-            at = self.slices.get(key) or self._positions.get(key)
-            if at is None:
-                unknown.append(repr(key))
-            elif any(given[at]):
-                raise ParameterError(f"{what} has {key!r} twice, by its name and by its label.")
-            else:
-                vector[at] = numbers = _numbers(key, value, self._shapes.get(key, ()), what)
-                given[at] = [True] * len(numbers)
+            entries = self.slices.get(key) or self._label_slices.get(key)
+            if entries is None:
+                unknown_keys.append(repr(key))
+                continue
+            if any(is_given[entries]):
+                raise ParameterError(f"{argument} has {key!r} twice, by its name and by its label.")
+            shape = self._shown_shapes.get(key, ())
+            numbers = _as_numbers(key, value, shape, may_repeat=argument == "fixed")
+            vector[entries] = numbers
+            is_given[entries] = [True] * len(numbers)
+
         names = ", ".join(self.parameters)
-        if what != "fixed" and not all(given):
-            lacking = self.entries[given.index(False)].name
-            raise ParameterError(f"{what} lacks {lacking!r}. This model has {names}.")
-        if unknown:
+        if argument != "fixed" and not all(is_given):
+            lacking = self.entries[is_given.index(False)].name
+            raise ParameterError(f"{argument} lacks {lacking!r}. This model has {names}.")
+        if unknown_keys:
             raise ParameterError(
-                f"{what} has {', '.join(sorted(unknown))}, which this model does not. "
+                f"{argument} has {', '.join(sorted(unknown_keys))}, which this model does not. "
                 f"It has {names}."
             )
-        return np.array(vector, float), np.array(given)
+        return np.array(vector, float), np.array(is_given)
 
 
-def _possible(parameter: Parameter) -> str:
+def _closed_range(parameter: Parameter) -> Range:
+    """Return the least and the greatest floating-point number that a parameter can be."""
     lower, upper = parameter.range
+    if parameter.closed:
+        return lower, upper
+    return np.nextafter(lower, upper), np.nextafter(upper, lower)
+
+
+def _describe_range(parameter: Parameter) -> str:
+    lower, upper = parameter.range
+    if np.isfinite(upper) and parameter.closed:
+        return f"from {lower:g} to {upper:g}"
     if np.isfinite(upper):
-        return ("from {:g} to {:g}" if parameter.closed else "between {:g} and {:g}").format(
-            lower, upper
-        )
-    return f"finite and greater than {lower:g}" if np.isfinite(lower) else "finite"
+        return f"between {lower:g} and {upper:g}"
+    if np.isfinite(lower):
+        return f"finite and greater than {lower:g}"
+    return "finite"
 
 
-def _numbers(name: str, value: Any, shape: tuple[int, ...], what: str) -> list[float]:
+def _as_numbers(name: str, value: object, shape: tuple[int, ...], may_repeat: bool) -> list[float]:
+    """Return a value of this shape as a flat list. With ``may_repeat``, one number can fill it."""
+    size = prod(shape)
     try:
         array = np.asarray(value)
-        # A table the wrong way round has the right size too.
-        whole = array.size == prod(shape) and (
-            array.ndim < 2 or 1 in array.shape or array.shape == shape
-        )
-        if array.dtype.kind in "fiu" and (whole or (what == "fixed" and array.size == 1)):
-            return array.ravel().tolist() * (prod(shape) // array.size)
     except ValueError:
-        pass
-    count = {1: "one number", 2: "two numbers"}.get(prod(shape), f"{prod(shape)} numbers")
+        pass  # The lists are ragged.
+    else:
+        is_numeric = array.dtype.kind in "fiu"
+        is_flat = array.ndim < 2 or 1 in array.shape
+        # A table the wrong way round has the right size too.
+        if is_numeric and array.size == size and (is_flat or array.shape == shape):
+            return array.ravel().tolist()
+        if is_numeric and array.size == 1 and may_repeat:
+            return array.ravel().tolist() * size
+
+    count = {1: "one number", 2: "two numbers"}.get(size, f"{size} numbers")
     axes = f", in a table of shape {shape} with a column for each regime" if len(shape) > 1 else ""
     raise ParameterError(f"{name} must be {count}{axes}; got {value!r}.")

@@ -1,41 +1,58 @@
-"""A model's likelihood at numbers."""
+"""A model's log-likelihood, as a function of numbers."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
+from pytensor.tensor import TensorLike, TensorVariable
 
+from ddms_bayes.filtering.chain import Tables
 from ddms_bayes.filtering.likelihood import BoundLikelihood, Likelihood
 from ddms_bayes.filtering.op import Backend
 from ddms_bayes.terms.assembly import Terms
-from ddms_bayes.terms.base import Values
+from ddms_bayes.terms.base import Tensors
 
-# From a point and the means of the values, as tensors, to the parameters and a term to add.
-Transform = Callable[[Any, Any], tuple[Values, Any]]
+# From a point, and the sample mean of each column of the values, to the parameters and to what is
+# added to the log-likelihood, such as a log prior.
+type Transform = Callable[[TensorVariable, TensorVariable], tuple[Tensors, TensorLike]]
 
 
 def likelihood_of(terms: Terms, transform: Transform, size: int, backend: Backend) -> Likelihood:
-    """Return the likelihood as a function of points of this size, for `bind` to give data."""
+    """Return the likelihood as a function of points of this size. `bind` gives it a series.
 
-    def graph(vector: Any, rows: Any) -> tuple[Any, Any]:
-        first, means = vector[size : size + terms.row_width], vector[size + terms.row_width :]
-        p, added = transform(vector[:size], means)
-        return terms.period(p, rows, first).tables, added + 0.0 * vector[0]
+    The graph's input is the point, followed by two constants of the series: its first row, and the
+    means of its values. So one program serves every series.
+    """
+    means_start = size + terms.row_width
 
-    chain, constants = terms.states.chain, terms.row_width + terms.n_columns
-    return Likelihood(graph, chain, size + constants, terms.row_width, backend)
+    def graph(inputs: TensorVariable, rows: TensorVariable) -> tuple[Tables, TensorVariable]:
+        point = inputs[:size]
+        first_row = inputs[size:means_start]
+        means = inputs[means_start:]
+
+        params, addend = transform(point, means)
+        tables = terms.period(params, rows, first_row).tables
+        # The product makes a plain number into a tensor that depends on the inputs.
+        return tables, addend + 0.0 * inputs[0]
+
+    n_inputs = means_start + terms.n_columns
+    return Likelihood(graph, terms.states.chain, n_inputs, terms.row_width, backend)
 
 
 def bind(likelihood: Likelihood, terms: Terms, values: np.ndarray) -> BoundLikelihood:
-    """Give the result of `likelihood_of` a series."""
+    """Give a series to the result of `likelihood_of`."""
     rows = terms.rows(values)
-    return BoundLikelihood(likelihood, rows, np.r_[rows[0], np.nanmean(values, axis=0)])
+    constants = np.concatenate([rows[0], np.nanmean(values, axis=0)])
+    return BoundLikelihood(likelihood, rows, constants)
 
 
 def plain_likelihood(terms: Terms, values: np.ndarray, backend: Backend) -> BoundLikelihood:
     """Return a series' likelihood as a function of the parameters themselves."""
 
-    def build() -> Likelihood:
-        return likelihood_of(terms, lambda x, _: (terms.named(x), 0.0), terms.size, backend)
+    def transform(vector: TensorVariable, means: TensorVariable) -> tuple[Tensors, float]:
+        return terms.named(vector), 0.0
 
-    return bind(terms.cached(("likelihood", backend), build), terms, values)
+    def build() -> Likelihood:
+        return likelihood_of(terms, transform, terms.size, backend)
+
+    likelihood = terms.cached(("likelihood", backend), build)
+    return bind(likelihood, terms, values)

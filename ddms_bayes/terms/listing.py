@@ -1,54 +1,102 @@
-"""Which terms a model has, in the order in which their parameters are shown."""
+"""Every term, and which of them a model has.
+
+A new mean, scale or distribution goes in its dict here, and its name goes in ``choices.py``.
+Any other term goes in `list_terms`.
+"""
 
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import cache
-from importlib import import_module
-from typing import Any
 
 from ddms_bayes.terms.autoregression import Autoregression
-from ddms_bayes.terms.base import Term
+from ddms_bayes.terms.base import ColumnNames, Term
 from ddms_bayes.terms.choices import COVARIATES, OPTIONS, Choices
-from ddms_bayes.terms.garch import Garch
+from ddms_bayes.terms.dist.base import ErrorDistribution
+from ddms_bayes.terms.dist.normal import NormalErrors
+from ddms_bayes.terms.dist.skew_t import SkewTErrors
+from ddms_bayes.terms.dist.t import StudentTErrors
+from ddms_bayes.terms.garch import GarchFactor
+from ddms_bayes.terms.mean.constant import ConstantMean
+from ddms_bayes.terms.mean.duration import DurationMean
+from ddms_bayes.terms.mean.switching import SwitchingMean
+from ddms_bayes.terms.mean.zero import ZeroMean
 from ddms_bayes.terms.parameter import Parameter
 from ddms_bayes.terms.regressors import Regressors
+from ddms_bayes.terms.scale.constant import ConstantScale
+from ddms_bayes.terms.scale.duration import DurationScale
+from ddms_bayes.terms.scale.switching import SwitchingScale
 from ddms_bayes.terms.scale_covariates import ScaleCovariates
 from ddms_bayes.terms.successors import Successors
 from ddms_bayes.terms.transition_covariates import Leverage, TransitionCovariates
 from ddms_bayes.terms.transitions import Transitions
 
-_CLASSES = {"mean": "Mean", "scale": "Scale", "dist": "Errors"}
+MEANS: dict[str, type[Term]] = {
+    "zero": ZeroMean,
+    "constant": ConstantMean,
+    "switching": SwitchingMean,
+    "duration": DurationMean,
+}
+SCALES: dict[str, type[Term]] = {
+    "constant": ConstantScale,
+    "switching": SwitchingScale,
+    "duration": DurationScale,
+}
+DISTRIBUTIONS: dict[str, type[ErrorDistribution]] = {
+    "normal": NormalErrors,
+    "t": StudentTErrors,
+    "skew-t": SkewTErrors,
+}
+# The three above, by the field of `Choices` that selects from each.
+TERM_CLASSES: dict[str, Mapping[str, type[Term]]] = {
+    "mean": MEANS,
+    "scale": SCALES,
+    "dist": DISTRIBUTIONS,
+}
+
+chosen = lambda choice, option: TERM_CLASSES[choice][option]  # noqa: E731  # TEMPORARY
 
 
-def chosen(choice: str, option: str) -> Any:
-    """Return the term for an option of ``mean``, ``scale`` or ``dist``."""
-    module = import_module(f"{__package__}.{choice}.{option.replace('-', '_')}")
-    return getattr(module, _CLASSES[choice])
+def list_terms(choices: Choices, columns: ColumnNames) -> list[Term]:
+    """Return a model's terms, in the order in which their parameters are shown."""
+    classes = [MEANS[choices.mean]]
+    if columns.get("exog"):
+        classes.append(Regressors)
+    if choices.order:
+        classes.append(Autoregression)
 
+    classes.append(SCALES[choices.scale])
+    if columns.get("exog_scale"):
+        classes.append(ScaleCovariates)
+    if choices.garch:
+        classes.append(GarchFactor)
 
-def list_terms(choices: Choices, columns: Mapping[str, tuple[str, ...]]) -> list[Term]:
-    """Return the terms for some choices and the names of the covariates."""
-    wanted = {
-        chosen("mean", choices.mean): True,
-        Regressors: columns.get("exog"),
-        Autoregression: choices.order,
-        chosen("scale", choices.scale): True,
-        ScaleCovariates: columns.get("exog_scale"),
-        Garch: choices.garch,
-        Transitions: choices.k_regimes > 1,
-        TransitionCovariates: columns.get("exog_tvtp"),
-        Leverage: choices.leverage,
-        Successors: choices.k_regimes > 2,
-        chosen("dist", choices.dist): True,
-    }
-    return [term(choices, columns) for term, needed in wanted.items() if needed]
+    if choices.k_regimes > 1:
+        classes.append(Transitions)
+    if columns.get("exog_tvtp"):
+        classes.append(TransitionCovariates)
+    if choices.leverage:
+        classes.append(Leverage)
+    if choices.k_regimes > 2:
+        classes.append(Successors)
+
+    classes.append(DISTRIBUTIONS[choices.dist])
+    return [term_class(choices, columns) for term_class in classes]
 
 
 @cache
 def every_parameter() -> tuple[Parameter, ...]:
-    """Return the parameters of every term, so that names can be checked without a model."""
-    full = Choices(k_regimes=3, order=1, switching_ar=True, garch="gjr", leverage=True)
+    """Return the parameters of every term, so that names can be checked without a model.
+
+    They come from a model with all the optional terms, under each mean, scale and distribution in
+    turn. So most names occur several times.
+    """
+    largest = Choices(k_regimes=3, order=1, switching_ar=True, garch="gjr", leverage=True)
     columns = dict.fromkeys(COVARIATES, ("x",))
-    variants = [replace(full, **{name: x}) for name, options in OPTIONS.items() for x in options]
-    terms = [term for choices in variants for term in list_terms(choices, columns)]
-    return tuple(parameter for term in terms for parameter in term.parameters)
+
+    parameters = []
+    for choice, options in OPTIONS.items():
+        for option in options:
+            choices = replace(largest, **{choice: option})
+            for term in list_terms(choices, columns):
+                parameters.extend(term.parameters)
+    return tuple(parameters)

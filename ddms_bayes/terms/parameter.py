@@ -1,119 +1,190 @@
-"""How a term declares a parameter. Everything outside the terms works from these declarations."""
+"""How a term declares a parameter. Everything outside the terms works from these declarations.
 
-from collections.abc import Callable
+A parameter has three forms, and its term converts between them:
+
+- the *parameter* itself, which the formula takes and users see, such as the slope γ₂;
+- its *coordinate*, which the search moves in its place, such as the predictor at d = τ;
+- its *quantity*, on which its prior is placed, such as the stay probability at d = τ.
+
+For most parameters the three are the same number.
+"""
+
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from math import inf
-from typing import Any, NamedTuple
+from typing import Literal, NamedTuple, Protocol
+
+import numpy as np
 
 Range = tuple[float, float]
-REAL, POSITIVE, UNIT = (-inf, inf), (0.0, inf), (0.0, 1.0)
+REAL = (-inf, inf)
+POSITIVE = (0.0, inf)
+UNIT = (0.0, 1.0)
+
+# A prior in the form that users give, such as {"dist": "Normal", "mu": 0, "sigma": 1}.
+type PriorTable = Mapping[str, str | float | np.ndarray]
 
 
-class Coordinate(NamedTuple):
-    """What the search moves in a parameter's place, on a series of unit size.
+class StartRanges(Protocol):
+    """The ranges of the random starts that users can set. A `Search` has them."""
+
+    @property
+    def mean(self) -> Range:
+        """The range for a value of the mean, less the sample mean."""
+
+    @property
+    def sd(self) -> Range:
+        """The range for a standard deviation."""
+
+    @property
+    def nu(self) -> Range:
+        """The range for the degrees of freedom."""
+
+    @property
+    def first_predictor(self) -> Range:
+        """The range for the linear predictor of staying at d = 1."""
+
+    @property
+    def last_predictor(self) -> Range:
+        """The range for the linear predictor of staying at d = τ."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class SearchCoordinate:
+    """What the search moves in a parameter's place, on a series scaled to unit size.
+
+    The numbers here are tuning choices. They affect how well the search works, and not the model.
 
     Attributes
     ----------
-    starts : callable
-        From a `Search` to the range of the random starts.
-    resolution : float
-        The search's steps in one unit of it, chosen to even out the likelihood's curvature.
+    start_range : callable
+        From the search's settings to the range from which random starts are drawn.
+    steps_per_unit : float
+        The search measures the coordinate in steps of ``1 / steps_per_unit``. Give more to one in
+        which the likelihood is sharply curved, so that a step matters about equally in all.
     bounds : (float, float)
+        The range that the search may not leave.
     """
 
-    starts: Callable[[Any], Range]
-    resolution: float = 1.0
+    start_range: Callable[[StartRanges], Range]
+    steps_per_unit: float = 1.0
     bounds: Range = REAL
 
+    starts = property(lambda self: self.start_range)  # TEMPORARY
+    resolution = property(lambda self: self.steps_per_unit)  # TEMPORARY
 
-class Sizes(NamedTuple):
-    """What a default prior is scaled to: the series' mean and standard deviation, and so on.
+
+class SeriesSummary(NamedTuple):
+    """What a default prior may know of the data, so that it follows their units.
 
     Attributes
     ----------
-    quiet : float
-        The standard deviation of a regime that is far quieter than the series; else ``sd``.
-    unit : float or ndarray
-        The size of the parameter that would be 1 if y and its covariates had unit size.
+    mean, sd : float
+        The sample mean and standard deviation of y.
+    quiet_sd : float
+        The standard deviation of a regime that is far quieter than the series, or else ``sd``.
+    parameter_unit : ndarray
+        The value of the parameter that would be 1 if y and its covariates had unit size.
     """
 
     mean: float
     sd: float
-    quiet: float
-    unit: Any
+    quiet_sd: float
+    parameter_unit: np.ndarray
 
 
-class Quantity(NamedTuple):
+@dataclass(frozen=True, kw_only=True)
+class PriorQuantity:
     """What has a prior in a parameter's place.
 
     Attributes
     ----------
-    default : callable
-        From `Sizes` to the default prior, in the form that users give.
-    name, range : optional
-        The parameter's own by default.
-    family : str, optional
-        A key that sets its prior together with others'.
+    default_prior : callable
+        From a `SeriesSummary` to the default prior.
+    name : str, optional
+        The key under which users give its prior. By default it is the parameter's name.
+    range : (float, float), optional
+        Its possible values. By default they are the parameter's.
+    group : str, optional
+        A key that sets the priors of several quantities at once, as "stay" does for "stay_first"
+        and "stay_last".
     """
 
-    default: Callable[[Sizes], dict[str, Any]]
+    default_prior: Callable[[SeriesSummary], PriorTable]
     name: str | None = None
     range: Range | None = None
-    family: str | None = None
+    group: str | None = None
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Parameter:
     """A named array of parameters, of shape (regimes,) or (rows, regimes).
 
     Attributes
     ----------
-    name, words : str
-        What it is called in code, and in sentences.
-    coordinate : Coordinate
-    quantity : Quantity
-    example : float or list
-        Plausible values for a series in percent: one for all regimes, or one for each of two.
+    name : str
+        What it is called in code.
+    description : str
+        What summaries call it in words.
     regimes : int
         The length of its regime axis, which is 1 if all regimes share it.
     rows : tuple of str
         The labels of its other axis, such as lags or the names of covariates.
+    example : float or list of float
+        Plausible values for a series in percent: one for all regimes, or one for each of two.
     range : (float, float)
-        What is possible. The ends are, too, if it is ``closed``.
+        Its possible values.
+    closed : bool
+        Whether the ends of ``range`` are possible too.
     limits : (float, float), optional
         The narrower range within which it is estimated.
+    unidentified : float, optional
+        The value at which it is held, if this model cannot identify it.
     role : {"level", "sd", None}
         Whether its coordinate is a value of the mean, or a power of a standard deviation.
-    units : float
-        The power of y's unit in which it is measured.
-    per : str, optional
-        The data whose units divide its own: "y", or a table of covariates with a column a row.
-    move : float
-        A change in it that is large but not absurd, on a series of unit size.
-    unidentified : float, optional
-        The value at which it is held because this model cannot tell it.
-    hint, when_flat : str
-        Advice for whoever gives an impossible value; and a warning, with ``{row}`` and ``{label}``
-        in it, for an estimate along which the likelihood is flat.
+    unit_power : float
+        The power of y's unit in which it is measured: 1 for a mean, and 0 for a probability.
+    coefficient_of : str, optional
+        The data that it multiplies, whose units therefore divide its own: "y", or a table of
+        covariates with a column for each of ``rows``.
+    coordinate : SearchCoordinate
+    large_change : float
+        A change in the parameter that is large but not absurd, on a series of unit size. It is a
+        tuning choice for the paper's search, which moves the parameters themselves.
+    quantity : PriorQuantity
+    hint : str
+        Advice for whoever gives an impossible value.
+    flat_warning : str
+        The warning for an estimate along which the likelihood is flat. ``{row}`` and ``{label}``
+        in it are filled in.
     """
 
     name: str
-    words: str
-    coordinate: Coordinate
-    quantity: Quantity
-    example: Any
+    description: str
     regimes: int = 1
     rows: tuple[str, ...] = ()
+    example: float | list[float]
+
     range: Range = REAL
     closed: bool = False
     limits: Range | None = None
-    role: str | None = None
-    units: float = 0.0
-    per: str | None = None
-    move: float = 2.0
     unidentified: float | None = None
+
+    role: Literal["level", "sd"] | None = None
+    unit_power: float = 0.0
+    coefficient_of: str | None = None
+
+    coordinate: SearchCoordinate
+    large_change: float = 2.0
+    quantity: PriorQuantity
+
     hint: str = ""
-    when_flat: str = ""
+    flat_warning: str = ""
+
+    words = property(lambda self: self.description)  # TEMPORARY
+    units = property(lambda self: self.unit_power)  # TEMPORARY
+    move = property(lambda self: self.large_change)  # TEMPORARY
+    when_flat = property(lambda self: self.flat_warning)  # TEMPORARY
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -128,7 +199,12 @@ class Parameter:
     @property
     def dims(self) -> tuple[str, ...]:
         """The names of the axes of `shown_shape`."""
-        return (f"{self.name}_row",) * bool(self.rows) + ("regime",) * (self.regimes > 1)
+        dims = []
+        if self.rows:
+            dims.append(f"{self.name}_row")
+        if self.regimes > 1:
+            dims.append("regime")
+        return tuple(dims)
 
     @property
     def prior_name(self) -> str:
@@ -136,8 +212,9 @@ class Parameter:
         return self.quantity.name or self.name
 
     def labels(self, name: str | None = None) -> list[str]:
-        """Return a label for each entry, such as ``"phi.L1[0]"``; or under another name."""
+        """Return a label for each entry, such as ``"phi.L1[0]"``, under its own name or another."""
         name = name or self.name
-        rows = [f"{name}.{row}" for row in self.rows] or [name]
-        regimes = [f"[{s}]" for s in range(self.regimes)] if self.regimes > 1 else [""]
-        return [row + regime for row in rows for regime in regimes]
+        stems = [f"{name}.{row}" for row in self.rows] if self.rows else [name]
+        if self.regimes == 1:
+            return stems
+        return [f"{stem}[{regime}]" for stem in stems for regime in range(self.regimes)]

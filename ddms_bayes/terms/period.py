@@ -1,10 +1,19 @@
-"""One period of a model, as a graph to which each term adds its part."""
+"""The formula of one period of a model, as a graph to which each term adds its part.
+
+In a state with regime s and duration d,
+
+    y = level + Σ φₖ(s)·(y − level)ₜ₋ₖ + sd·factor·z,    P(stay) = link⁻¹(predictor),
+
+where the error z has mean 0 and variance 1. The level, the sd and the predictor are sums, and a
+term takes part by appending a summand to one of them.
+"""
 
 from collections.abc import Callable
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import pytensor.tensor as pt
+from pytensor.tensor import TensorLike, TensorVariable
 
 from ddms_bayes.compiling.recursion import Recursion
 from ddms_bayes.filtering.chain import LOG_ZERO, Tables
@@ -13,98 +22,189 @@ from ddms_bayes.terms.states import Spells, States
 # Keeps the density and its gradient finite where a standard deviation passes through zero.
 _SMALLEST_SD = 1e-50
 
-# One period's data: "y" and each table of covariates, with a row for each period.
-Row = dict[str, Any]
-Part = Callable[[Spells, Row], Any]
+# "y" and each table of covariates at one lag. Each has shape (n, columns), with a row a period.
+type PeriodData = dict[str, TensorLike]
 
 
-class Period:
-    """What the terms build. A table has a column a state, and a row a period, or one for all.
+class Emission(NamedTuple):
+    """The log density of y in each state, in parts: ``offset + weight * value``.
+
+    The filter is faster for the split, since many states can share a column of ``value``.
 
     Attributes
     ----------
-    states : States
-    data : list of Row
-        This period's, the one before's, and so on.
-    first : list of Row
-        The same for the series' first period, whose transitions give the starting distribution.
-    observed : (n, 1) tensor
-    levels, sds, predictors : list of callable
-        The parts that add up to the mean before AR terms, to the standard deviation, and to the
-        linear predictor of staying. A predictor takes all of ``data``, and the others one row.
-    ar : list of tensors
-        Each lag's coefficient in each regime.
-    log_factor : (n, 1) tensor
-        The logarithm of what multiplies every state's standard deviation.
-    log_next, log_entries : (K, K) and (K,) tensors
-        Which regime follows one that ends, and how often each begins.
-    log_stay, log_leave, log_visits, log_shares : tensors
-        By spell: the two ways on; the periods that one spell is expected to spend at that
-        duration; and the stationary distribution.
+    offset, weight : (states,) tensors
+    value : (n, states) tensor
     """
 
+    offset: TensorVariable
+    weight: TensorVariable
+    value: TensorVariable
+
+
+class Period:
+    """What the terms build. The formula is that of one period, evaluated for n periods at once.
+
+    A table has a column for each state or spell. It has n rows, or one if it never changes.
+
+    Parameters
+    ----------
+    states : States
+    data : list of PeriodData
+        The data by lag: this period's, the one before's, and so on.
+    first_data : list of PeriodData
+        The same for the series' first period, whose transitions give the starting distribution.
+    observed : (n, 1) tensor
+        1 where the period counts in the likelihood, and 0 elsewhere.
+    memory : (n, 1) tensor, optional
+        The memory with which the period begins, for a caller that goes a period at a time.
+        See `update_memory`.
+
+    Attributes
+    ----------
+    level_summands : list of callable
+        Each takes some spells and the data at one lag. They add up to the mean before AR terms.
+    sd_summands : list of callable
+        Each takes some spells. They add up to the standard deviation before its factor.
+    predictor_summands : list of callable
+        Each takes some spells and the data by lag. They add to the linear predictor of staying.
+    ar : list of tensors
+        For each lag, its coefficient in each regime.
+    log_factor : (n, 1) tensor
+        The logarithm of what multiplies every state's standard deviation.
+    log_successor : (regimes, regimes) tensor
+        At [s, r], log P(regime r begins | regime s ends).
+    log_entry_rate : (regimes,) tensor
+        The logarithm of how often each regime begins in the long run, up to a constant.
+    log_stay, log_leave : (n, spells) tensors
+        The log probabilities that the regime lasts another period, and that it ends.
+    log_occupancy : (spells,) tensor
+        The logarithm of the expected number of periods that a regime, once begun, spends at each
+        duration. Their sum over durations is the regime's expected length.
+    log_stationary : (spells,) tensor
+        The stationary distribution of regime and duration, under the first period's transitions.
+    log_initial : (states,) tensor
+        The log probability of each state in the first period.
+    log_edge : (n, edges) tensor
+        The log probability of each edge of the chain.
+    memory, next_memory : (n, 1) tensors
+        The memory with which the period begins, and that which it leaves for the next.
+    emission : Emission
+        The distribution of the errors sets this, last of all.
+    """
+
+    emission: Emission
+
     def __init__(
-        self, states: States, data: list[Row], first: list[Row], observed: Any, carried: Any = None
+        self,
+        states: States,
+        *,
+        data: list[PeriodData],
+        first_data: list[PeriodData],
+        observed: TensorVariable,
+        memory: TensorVariable | None = None,
     ) -> None:
-        self.states, self.data, self.first, self.observed = states, data, first, observed
-        self.levels: list[Part] = []
-        self.sds: list[Callable[[Spells], Any]] = []
-        self.predictors: list[Callable[[Spells, list[Row]], Any]] = []
-        self.ar: list[Any] = []
+        self.states = states
+        self.data = data
+        self.first_data = first_data
+        self.observed = observed
+
+        zero_table = pt.constant(np.zeros((1, 1)))
+        zero_vector = pt.constant(np.zeros(1))
+
+        self.level_summands: list[Callable[[Spells, PeriodData], TensorVariable]] = []
+        self.sd_summands: list[Callable[[Spells], TensorVariable]] = []
+        self.predictor_summands: list[Callable[[Spells, list[PeriodData]], TensorVariable]] = []
+        self.ar: list[TensorVariable] = []
+        self.log_factor = zero_table
+
+        # These are right for two regimes, which can only alternate.
+        self.log_successor: TensorLike = np.zeros((2, 2))
+        self.log_entry_rate: TensorLike = np.zeros(2)
+
         # These are right for a lone regime, which has no term for its transitions.
-        self.log_factor = self.log_stay = self.log_edge = pt.constant(np.zeros((1, 1)))
-        self.log_shares = self.log_initial = pt.constant(np.zeros(1))
-        self.log_leave, self.log_visits = self.log_stay + LOG_ZERO, self.log_shares - LOG_ZERO
-        self.log_next, self.log_entries = np.zeros((2, 2)), np.zeros(2)
-        self.carried = self.following = self.log_factor if carried is None else carried
-        self._stepwise = carried is not None
-        self.emission: tuple[Any, Any, Any] = None, None, None
+        self.log_stay = zero_table
+        self.log_leave = zero_table + LOG_ZERO
+        self.log_occupancy = zero_vector - LOG_ZERO
+        self.log_stationary = zero_vector
+        self.log_initial = zero_vector
+        self.log_edge = zero_table
 
-    def level(self, spells: Spells, row: Row) -> Any:
-        """Return the mean before AR terms."""
-        return sum((part(spells, row) for part in self.levels), _zeros(spells))
+        self._memory_is_given = memory is not None
+        self.memory = zero_table if memory is None else memory
+        self.next_memory = self.memory
 
-    def sd(self, spells: Spells) -> Any:
-        """Return the standard deviation before its factor."""
-        return sum(part(spells) for part in self.sds) + _zeros(spells)[0] + _SMALLEST_SD
+    following = property(lambda self: self.next_memory)  # TEMPORARY
+    log_shares = property(lambda self: self.log_stationary)  # TEMPORARY
+    log_visits = property(lambda self: self.log_occupancy)  # TEMPORARY
 
-    def error(self, lag: int) -> Any:
-        """Return y less its level, this many periods ago, as each state has it."""
-        return self.data[lag]["y"] - self.level(self.states.lagged[lag], self.data[lag])
+    def level(self, spells: Spells, data: PeriodData) -> TensorVariable:
+        """Return the mean before AR terms, in each of some spells."""
+        level = _zeros(spells)
+        for summand in self.level_summands:
+            level = level + summand(spells, data)
+        return level
+
+    def sd(self, spells: Spells) -> TensorVariable:
+        """Return the standard deviation before its factor, in each of some spells."""
+        sd = sum(summand(spells) for summand in self.sd_summands)
+        return sd + _zeros(spells)[0] + _SMALLEST_SD
+
+    def error(self, lag: int) -> TensorVariable:
+        """Return y less its level, this many periods ago, given each state's history."""
+        data = self.data[lag]
+        return data["y"] - self.level(self.states.lagged[lag], data)
 
     @property
-    def mean(self) -> Any:
+    def mean(self) -> TensorVariable:
         """The mean of y in each state, given the past."""
-        now = self.states.lagged[0]
-        lags = (by_regime(ar, now) * self.error(lag) for lag, ar in enumerate(self.ar, 1))
-        return sum(lags, self.level(now, self.data[0]))
+        spells = self.states.current
+        mean = self.level(spells, self.data[0])
+        for lag, coefficient in enumerate(self.ar, start=1):
+            mean = mean + by_regime(coefficient, spells) * self.error(lag)
+        return mean
 
     @property
-    def surprise(self) -> Any:
-        """Return y less its mean in each state, with the factor on the scale divided out."""
+    def innovation(self) -> TensorVariable:
+        """The difference of y from its mean in each state, divided by the factor: sd·z."""
         return (self.data[0]["y"] - self.mean) * pt.exp(-self.log_factor)
 
-    def remember(self, news: Any, memory: Any) -> Any:
-        """Return x, which starts at 0 and is next ``news + memory·x``. One term may do this.
+    def update_memory(self, news: TensorVariable, decay: TensorVariable) -> TensorVariable:
+        """Return the memory m of each period, where m(0) = 0 and m(t + 1) = news(t) + decay·m(t).
 
-        A simulation goes a period at a time, so it gives x as ``carried`` and takes ``following``.
+        The memory is one number that sums up the series so far, as a GARCH factor needs. At most
+        one term of a model may use it. ``news`` has shape (n, 1), and ``decay`` has shape (1,).
+
+        On a whole series, the recursion runs along the rows. A simulation goes a period at a time
+        instead, so it gives ``memory`` and reads ``next_memory``.
         """
-        if not self._stepwise:
-            self.carried = Recursion()(news[:, 0], memory[0])[:, None]
-        self.following = news + memory * self.carried
-        return self.carried
+        if not self._memory_is_given:
+            self.memory = Recursion()(news[:, 0], decay[0])[:, None]
+        self.next_memory = news + decay * self.memory
+        return self.memory
 
     @property
     def tables(self) -> Tables:
         """What the filter takes."""
-        common = -self.log_factor
-        return Tables(self.log_initial, self.log_edge, *self.emission, common, self.observed)
+        log_jacobian = -self.log_factor
+        return Tables(
+            self.log_initial,
+            self.log_edge,
+            self.emission.offset,
+            self.emission.weight,
+            self.emission.value,
+            log_jacobian,
+            self.observed,
+        )
 
 
-def by_regime(value: Any, spells: Spells) -> Any:
-    """Return a parameter in each of some states, along its last axis, unless they all share it."""
-    return value if value.type.shape[-1] == 1 else value[..., spells.regime]
+def by_regime(value: TensorVariable, spells: Spells) -> TensorVariable:
+    """Turn a last axis of regimes into one of spells. An axis of length 1 is left to broadcast."""
+    if value.type.shape[-1] == 1:
+        return value
+    return value[..., spells.regime]
 
 
-def _zeros(spells: Spells) -> Any:
+def _zeros(spells: Spells) -> TensorVariable:
+    """Return a row with a zero for each spell, to which a sum broadcasts."""
     return pt.as_tensor(0.0 * spells.regime[None], dtype="float64")

@@ -1,76 +1,127 @@
-"""The extended states of a model, with the attributes that its terms read."""
+"""The extended states of a model, with the attributes that its terms read.
+
+A *spell* is a regime together with how long it has lasted. Spells are numbered regime by regime,
+so that regime s at duration d has the number s·τ + d − 1. Without AR terms, a state is a spell.
+With them it is a history of spells, since the earlier periods' means enter this period's.
+"""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pytensor.tensor as pt
+from pytensor.tensor import TensorLike
 
 from ddms_bayes.filtering.chain import Chain
 from ddms_bayes.support.limits import check_states
+from ddms_bayes.terms.choices import Tau
+
+# The numbers of the spells of this period, the one before, and so on.
+type _History = tuple[int, ...]
 
 
 class Spells(NamedTuple):
-    """For each of some states, its regime, and how long that has lasted, from 1 to τ."""
+    """For each of some spells, its regime, and its duration from 1 to τ.
 
-    regime: Any
-    duration: Any
+    These are arrays of integers, or tensors if τ is one.
+    """
+
+    regime: TensorLike
+    duration: TensorLike
 
 
 class States(NamedTuple):
-    """A model's chain. State j has an edge for each regime that can follow, in their order.
+    """A model's chain. Each state has an edge for each regime that can come next, in their order.
 
     Attributes
     ----------
     chain : Chain
     spells : Spells
-        Every regime with every duration, regime by regime.
+        Every regime with every duration.
     spell : (states,) array
-        Each state's place among those.
+        The number of each state's spell.
     lagged : list of Spells
-        What each state knows of this period, the one before, and so on.
-    opening : (states,) array
+        Each state's spell in this period, in the one before, and so on.
+    can_start : (states,) array
         Marks one state of each spell, in which the chain may start.
     """
 
     chain: Chain
     spells: Spells
-    spell: Any
+    spell: TensorLike
     lagged: list[Spells]
-    opening: Any
+    can_start: TensorLike
+
+    @property
+    def current(self) -> Spells:
+        """Each state's spell in this period."""
+        return self.lagged[0]
 
 
-def plain_states(regimes: int, tau: Any) -> States:
-    """Return the states that know only their regime and duration. ``tau`` may be a tensor."""
-    arrays: Any = np if isinstance(tau, int) else pt
-    spell, edge = arrays.arange(regimes * tau), arrays.arange(regimes * tau * regimes)
-    spells = Spells(spell // tau, spell % tau + 1)
-    source, following = edge // regimes, edge % regimes
-    aged = source + (spells.duration[source] < tau)
-    target = arrays.where(abs(following - spells.regime[source]) > 0, following * tau, aged)
-    return States(Chain(source, target), spells, spell, [spells], spell >= 0)
+def plain_states(regimes: int, tau: Tau) -> States:
+    """Return the states that know only their regime and duration."""
+    xp = np if isinstance(tau, int) else pt
+    spell = xp.arange(regimes * tau)
+    spells = Spells(regime=spell // tau, duration=spell % tau + 1)
+
+    edge = xp.arange(regimes * tau * regimes)
+    source = edge // regimes
+    next_regime = edge % regimes
+
+    # A regime that lasts grows a period older, up to τ. Another begins at duration 1.
+    target_if_staying = source + (spells.duration[source] < tau)
+    target_if_leaving = next_regime * tau
+    # On tensors, != would compare the objects and not their entries.
+    leaves = abs(next_regime - spells.regime[source]) > 0
+    target = xp.where(leaves, target_if_leaving, target_if_staying)
+
+    return States(
+        chain=Chain(source, target),
+        spells=spells,
+        spell=spell,
+        lagged=[spells],
+        can_start=spell >= 0,
+    )
 
 
-def states_with_history(regimes: int, tau: int, lags: int, trace: Callable[[int], int]) -> States:
-    """Return the states that also know the last ``lags`` periods, as far as they differ.
+def states_with_history(
+    regimes: int, tau: int, lags: int, representative: Callable[[int], int]
+) -> States:
+    """Return the states that also know the spells of the last ``lags`` periods.
 
-    ``trace`` takes a spell to the first one that the terms cannot tell from it.
+    ``representative`` takes a spell to the first one that has the same mean. A history records
+    that one in its place, which keeps the number of states down.
     """
     plain = plain_states(regimes, tau)
-    following = plain.chain.target.reshape(-1, regimes).tolist()
+    next_spells = plain.chain.target.reshape(-1, regimes).tolist()
 
-    def successors(state: tuple[int, ...]) -> list[tuple[int, ...]]:
-        past = (trace(state[0]), *state[1:lags])
-        return [(spell, *past) for spell in following[state[0]]]
+    def successors(history: _History) -> list[_History]:
+        current = history[0]
+        past = (representative(current), *history[1:lags])
+        return [(spell, *past) for spell in next_spells[current]]
 
-    # Only histories that the chain can produce are built, by walking it.
-    reached: list[tuple[int, ...]] = [(spell,) for spell in range(regimes * tau)]
+    # Walk the chain, so as to build only the histories that it can produce.
+    histories: list[_History] = [(spell,) for spell in range(regimes * tau)]
     for _ in range(lags):
-        reached = sorted({later for state in reached for later in successors(state)})
-        check_states(len(reached))
-    number = {state: j for j, state in enumerate(reached)}
-    target = np.array([number[later] for state in reached for later in successors(state)])
-    history = np.array(reached).T
-    lagged = [Spells(*(attribute[spell] for attribute in plain.spells)) for spell in history]
-    chain = Chain(np.arange(len(target)) // regimes, target)
-    return States(chain, plain.spells, history[0], lagged, np.diff(history[0], prepend=-1) > 0)
+        histories = sorted({later for history in histories for later in successors(history)})
+        check_states(len(histories))
+
+    state_of = {history: state for state, history in enumerate(histories)}
+    target = np.array([state_of[later] for history in histories for later in successors(history)])
+    source = np.arange(len(target)) // regimes
+
+    spell_by_lag = np.array(histories).T
+    lagged = [
+        Spells(regime=plain.spells.regime[spell], duration=plain.spells.duration[spell])
+        for spell in spell_by_lag
+    ]
+    # The histories are sorted, so those with the same current spell lie together.
+    is_first_of_its_spell = np.diff(spell_by_lag[0], prepend=-1) > 0
+
+    return States(
+        chain=Chain(source, target),
+        spells=plain.spells,
+        spell=spell_by_lag[0],
+        lagged=lagged,
+        can_start=is_first_of_its_spell,
+    )

@@ -1,88 +1,127 @@
 """Which regime follows one that ends, where there are more than two."""
 
-from typing import Any
-
 import numpy as np
 import pytensor.tensor as pt
+from pytensor.tensor import TensorLike, TensorVariable
 
-from ddms_bayes.terms.base import Known, Term, Values, hold
-from ddms_bayes.terms.parameter import UNIT, Coordinate, Parameter, Quantity
+from ddms_bayes.terms.base import Arrays, Conversion, Tensors, Term, Values, array_module, hold
+from ddms_bayes.terms.parameter import UNIT, Parameter, PriorQuantity, SearchCoordinate
 from ddms_bayes.terms.period import Period
 
-# No move is quite impossible, so the chain has one stationary distribution.
-_LEAST = 1e-30
+# No move is quite impossible, so that the chain has one stationary distribution.
+_SMALLEST_PROBABILITY = 1e-30
+# The search keeps each share just inside 0 and 1, so that every logarithm has a gradient.
+_SHARE_BOUNDS = (1e-9, 1 - 1e-9)
+# How far past 1 rounding may leave a sum of probabilities.
+_ROUNDING = 1e-12
+# Enough rows for six regimes, which is the most that a model can have.
+_ROW_LABELS = ("1st", "2nd", "3rd", "4th")
 
 
 class Successors(Term):
-    """On leaving regime s, the chances of the 1st, 2nd, ... of the others; the last has the rest.
+    """The probabilities of the regimes that can follow one that ends.
 
-    Coordinates and quantities are each chance's share of what those before it have left.
+    ``successor[k, s]`` is the probability that regime s is followed by the k-th of the others, in
+    their order. The last of them takes what is left, so there are ``regimes - 2`` rows.
+
+    The coordinates, which are also the quantities, come from stick-breaking: each is a
+    probability's share of what those before it have left.
     """
 
     part = "transitions"
 
     def declare(self) -> list[Parameter]:
-        """Declare ``successor``, with a prior that is uniform over the possible chances."""
-        count = self.regimes - 2
-        later = np.arange(count, 0, -1)[:, None] * np.ones(self.regimes)
+        """Declare ``successor``, with a prior that is uniform over the possible probabilities."""
+        n_rows = self.regimes - 2
+        # A flat Dirichlet gives each share a Beta(1, the number of regimes after its own).
+        n_later = np.arange(n_rows, 0, -1)[:, None] * np.ones(self.regimes)
         successor = Parameter(
-            "successor",
-            "chance of the next regime",
-            Coordinate(lambda search: (0.1, 0.9), 2.0, (1e-9, 1 - 1e-9)),
-            Quantity(lambda sizes: {"dist": "Beta", "alpha": 1, "beta": later}, "successor_share"),
-            example=1 / (self.regimes - 1),
+            name="successor",
+            description="chance of the next regime",
             regimes=self.regimes,
-            rows=("1st", "2nd", "3rd", "4th")[:count],
+            rows=_ROW_LABELS[:n_rows],
+            example=1 / (self.regimes - 1),
             range=UNIT,
             closed=True,
-            move=0.5,
+            coordinate=SearchCoordinate(
+                start_range=lambda search: (0.1, 0.9), steps_per_unit=2.0, bounds=_SHARE_BOUNDS
+            ),
+            large_change=0.5,
+            quantity=PriorQuantity(
+                default_prior=lambda series: {"dist": "Beta", "alpha": 1, "beta": n_later},
+                name="successor_share",
+            ),
         )
         return [successor]
 
-    def _matrix(self, chances: Any, arrays: Any) -> Any:
-        """Return P(r follows s) at [s, r]. The diagonal means nothing."""
-        full = arrays.concatenate([chances, 1 - chances.sum(axis=-2, keepdims=True)], axis=-2)
-        s, r = np.indices((self.regimes, self.regimes))
-        return full[..., np.minimum(r - (r > s), self.regimes - 2), s]
+    def apply(self, params: Tensors, period: Period) -> None:
+        """Give the probabilities, and how often each regime begins in the long run."""
+        matrix = pt.maximum(self._matrix(params["successor"]), _SMALLEST_PROBABILITY)
+        period.log_successor = pt.log(matrix)
+        period.log_entry_rate = pt.log(_stationary_weights(matrix, self.regimes))
 
-    def apply(self, p: Values, period: Period) -> None:
-        """Give the chances, and how often each regime begins in the long run."""
-        matrix = pt.maximum(self._matrix(p["successor"], pt), _LEAST)
-        period.log_next = pt.log(matrix)
-        # Grassmann, Taksar and Heyman's elimination subtracts nothing, so it keeps its precision.
-        inflows = []
-        for k in range(self.regimes - 1, 0, -1):
-            inflows.append(matrix[:k, k] / matrix[k, :k].sum())
-            matrix = matrix[:k, :k] + inflows[-1][:, None] * matrix[k, :k]
-        entries = pt.constant(np.ones(1))
-        for inflow in inflows[::-1]:
-            entries = pt.concatenate([entries, (entries * inflow).sum(keepdims=True)])
-        period.log_entries = pt.log(entries)
+    def _matrix(self, successor: TensorLike) -> TensorLike:
+        """Return P(r follows s) at [..., s, r], for arrays or tensors. The diagonal is no use."""
+        xp = array_module(successor)
+        remainder = 1 - successor.sum(axis=-2, keepdims=True)
+        every_row = xp.concatenate([successor, remainder], axis=-2)
 
-    def from_search(self, x: Values, known: Known) -> Values:
-        """Break off each share in turn, from what the held chances leave."""
-        held = known.held["successor"]
-        left, rows = 1 - np.nansum(held, axis=0), []
-        for k, own in enumerate(held):
-            rows.append(hold(x["successor"][k] * left, own))
-            left = left - rows[-1] * np.isnan(own)
+        ending, following = np.indices((self.regimes, self.regimes))
+        rank_among_others = following - (following > ending)
+        # Only on the diagonal can the rank pass the last row.
+        row = np.minimum(rank_among_others, self.regimes - 2)
+        return every_row[..., row, ending]
+
+    def conditions(self, params: Values) -> dict[str, TensorLike]:
+        """Refuse probabilities that add up to more than 1."""
+        total = params["successor"].sum(axis=-2)
+        message = "The chances in a column of successor add up to more than 1"
+        return {message: total <= 1 + _ROUNDING}
+
+    def from_search(self, coordinates: Tensors, conversion: Conversion) -> Tensors:
+        """Break off each share in turn, from what the held probabilities leave."""
+        held = conversion.held["successor"]
+        remainder = 1 - np.nansum(held, axis=0)
+        rows = []
+        for row, held_row in enumerate(held):
+            probability = hold(coordinates["successor"][row] * remainder, held_row)
+            rows.append(probability)
+            remainder = remainder - probability * np.isnan(held_row)
         return {"successor": pt.stack(rows)}
 
-    def to_search(self, p: Values, known: Known) -> Values:
+    def to_search(self, params: Tensors, conversion: Conversion) -> Tensors:
         """Return the shares."""
-        held = known.held["successor"]
-        free = p["successor"] * np.isnan(held)
-        left = 1 - np.nansum(held, axis=0) - free.cumsum(axis=0) + free
-        return {"successor": free / pt.maximum(left, _LEAST)}
+        held = conversion.held["successor"]
+        free = params["successor"] * np.isnan(held)
+        remainder_before = 1 - np.nansum(held, axis=0) - free.cumsum(axis=0) + free
+        return {"successor": free / pt.maximum(remainder_before, _SMALLEST_PROBABILITY)}
 
-    def relabelled(self, p: Values, order: np.ndarray) -> Values:
+    def relabelled(self, params: Arrays, order: np.ndarray) -> Arrays:
         """Rename both the regime that ends and the one that follows."""
         case = np.arange(len(order))[:, None, None]
-        matrix = self._matrix(p["successor"], np)[case, order[:, :, None], order[:, None]]
-        k, s = np.indices((self.regimes - 2, self.regimes))
-        return {"successor": np.maximum(matrix[:, s, k + (k >= s)], 0.0)}
+        matrix = self._matrix(params["successor"])
+        renamed = matrix[case, order[:, :, None], order[:, None]]
 
-    def conditions(self, p: Values) -> dict[str, Any]:
-        """Refuse chances that add up to more than 1."""
-        total = p["successor"].sum(axis=-2)
-        return {"The chances in a column of successor add up to more than 1": total <= 1 + 1e-12}
+        row, ending = np.indices((self.regimes - 2, self.regimes))
+        following = row + (row >= ending)
+        # A remainder can be just below 0, by rounding.
+        return {"successor": np.maximum(renamed[:, ending, following], 0.0)}
+
+
+def _stationary_weights(matrix: TensorVariable, size: int) -> TensorVariable:
+    """Return the stationary distribution of a transition matrix, scaled so that the first is 1.
+
+    This is the elimination of Grassmann, Taksar and Heyman (1985). It subtracts nothing, so it
+    keeps its precision, and it never reads the diagonal.
+    """
+    inflows = []
+    for last in range(size - 1, 0, -1):
+        inflow = matrix[:last, last] / matrix[last, :last].sum()
+        inflows.append(inflow)
+        matrix = matrix[:last, :last] + inflow[:, None] * matrix[last, :last]
+
+    weights = pt.constant(np.ones(1))
+    for inflow in reversed(inflows):
+        next_weight = (weights * inflow).sum(keepdims=True)
+        weights = pt.concatenate([weights, next_weight])
+    return weights

@@ -1,171 +1,289 @@
-"""The chance that a regime lasts another period, and the chain that this makes."""
-
-from dataclasses import replace
-from typing import Any
+"""The probability that a regime lasts another period, and the chain that this makes."""
 
 import numpy as np
 import pytensor.tensor as pt
+from pytensor.tensor import TensorLike, TensorVariable
 
 from ddms_bayes.filtering.chain import LOG_ZERO
-from ddms_bayes.terms.base import Known, Term, Values, ends_of, hold, line_through, slope_held
+from ddms_bayes.terms.base import Arrays, ColumnNames, Conversion, FormulaOrder, Tensors, Term, hold
+from ddms_bayes.terms.choices import Choices
+from ddms_bayes.terms.duration_line import line_ends, line_through, unidentified_slope
 from ddms_bayes.terms.links import ARANDA_ORDAZ, resolve_link
-from ddms_bayes.terms.parameter import POSITIVE, UNIT, Coordinate, Parameter, Quantity, Sizes
-from ddms_bayes.terms.period import Period, Row, by_regime
+from ddms_bayes.terms.parameter import (
+    POSITIVE,
+    UNIT,
+    Parameter,
+    PriorQuantity,
+    PriorTable,
+    SearchCoordinate,
+    SeriesSummary,
+)
+from ddms_bayes.terms.period import Period, PeriodData, by_regime
 
-SMALLEST_LAM, LARGEST_LAM = 1e-8, 100.0
-# Beyond these the link is the cloglog, or the ridge's limit, to within what data can show.
-_LAM_ZERO, _LAM_RIDGE = 1e-4, 10.0
-_LINE = ("gamma1", "gamma2")
+# The limits within which λ is estimated. They stand in for 0 and infinity.
+SMALLEST_LAM = 1e-8
+LARGEST_LAM = 100.0
+# Below this λ, the link is the cloglog to within what data can show.
+_LAM_AT_ZERO = 1e-4
+# Above this λ, the link is its limit on the ridge to within what data can show.
+_LAM_ON_RIDGE = 10.0
+# The λ of the logit. The search starts there, and λ is held there where it is not identified.
+_LOGIT_LAM = 1.0
 
 
-def lam_coordinate(lam: Any) -> Any:
-    """Return λ's coordinate, which has a finite range."""
+def lam_coordinate(lam: TensorLike) -> TensorLike:
+    """Return λ's coordinate, λ/(1 + λ), which lies between 0 and 1."""
     return lam / (1 + lam)
 
 
-def stretch(lam: Any) -> Any:
-    """Return how much a predictor must grow with λ to keep its stay probability: 1 at the logit.
+def lam_from_coordinate(coordinate: TensorLike) -> TensorLike:
+    """Invert `lam_coordinate`."""
+    return coordinate / (1 - coordinate)
 
-    Coordinates are divided by it, which straightens the ridge along which γ/λ is constant.
+
+def link_stretch(lam: TensorLike) -> TensorLike:
+    """Return roughly how much a predictor must grow with λ to keep its stay probability.
+
+    It is 1 at the logit, and about λ for a large λ. Coordinates are divided by it, which
+    straightens the likelihood's ridge along which γ/λ is constant.
     """
     return lam - 0.5 + 1 / (1 + lam)
 
 
-def _stay_prior(sizes: Sizes) -> dict[str, Any]:
+def _stay_prior(series: SeriesSummary) -> PriorTable:
     return {"dist": "Beta", "alpha": 2, "beta": 1}
 
 
 class Transitions(Term):
-    """P(stay) = link⁻¹(γ₁(s) + γ₂(s)·d + what other terms add; λ).
+    """P(stay) = link⁻¹(γ₁(s) + γ₂(s)·d + what other terms add; λ), in regime s at duration d.
 
-    The coordinates are the predictor at d = 1 and d = τ. The priors are on the stay probabilities
-    there, since γ changes its meaning with λ.
+    The coordinates are the predictor at d = 1 and d = τ, divided by `link_stretch`. The priors are
+    on the stay probabilities there, since γ changes its meaning with λ.
+
+    Attributes
+    ----------
+    link : Link
+    link_lam : float or None
+        The λ that the choice of link implies. If it is None, ``lam`` is a parameter.
     """
 
-    part, stage = "transitions", 1
+    part = "transitions"
+    formula_order = FormulaOrder.CHAIN
+
+    def __init__(self, choices: Choices, columns: ColumnNames) -> None:
+        self.link, self.link_lam = resolve_link(choices.link)
+        self._has_covariates = bool(choices.leverage or columns.get("exog_tvtp"))
+        super().__init__(choices, columns)
 
     def declare(self) -> list[Parameter]:
         """Declare ``gamma1`` and ``gamma2``, and ``lam`` if the link leaves it free."""
-        self.link, self.fixed_lam = resolve_link(self.choices.link)
-        volatility = self.choices.scale == "duration"
+        # The examples are from the paper's volatility model, or else its bull and bear model.
+        is_volatility_model = self.choices.scale == "duration"
         gamma1 = Parameter(
-            "gamma1",
-            "predictor of staying",
-            Coordinate(lambda search: search.first_predictor),
-            Quantity(_stay_prior, "stay_first", UNIT, "stay"),
-            example=[1.0, 1.3] if volatility else [-1.8, -0.8],
+            name="gamma1",
+            description="predictor of staying",
             regimes=self.regimes,
+            example=[1.0, 1.3] if is_volatility_model else [-1.8, -0.8],
+            coordinate=SearchCoordinate(start_range=lambda search: search.first_predictor),
+            quantity=PriorQuantity(
+                default_prior=_stay_prior, name="stay_first", range=UNIT, group="stay"
+            ),
         )
-        gamma2 = replace(
-            gamma1,
+        gamma2 = Parameter(
             name="gamma2",
-            words="its change with duration",
-            coordinate=Coordinate(lambda search: search.last_predictor),
-            quantity=Quantity(_stay_prior, "stay_last", UNIT, "stay"),
-            example=[0.1, -0.01] if volatility else [0.7, 0.6],
-            move=2 / self.tau,
-            unidentified=slope_held(self.tau),
+            description="its change with duration",
+            regimes=self.regimes,
+            example=[0.1, -0.01] if is_volatility_model else [0.7, 0.6],
+            unidentified=unidentified_slope(self.tau),
+            coordinate=SearchCoordinate(start_range=lambda search: search.last_predictor),
+            large_change=gamma1.large_change / self.tau,
+            quantity=PriorQuantity(
+                default_prior=_stay_prior, name="stay_last", range=UNIT, group="stay"
+            ),
         )
+        if self.link_lam is not None:
+            return [gamma1, gamma2]
+        return [gamma1, gamma2, self._declare_lam()]
+
+    def _declare_lam(self) -> Parameter:
         # With two durations and nothing else in the predictor, any link fits as well as another.
-        self._plain = plain = not (self.choices.leverage or self.columns.get("exog_tvtp"))
-        bounds = lam_coordinate(SMALLEST_LAM), lam_coordinate(LARGEST_LAM)
-        lam = Parameter(
-            "lam",
-            "shape of the link",
-            Coordinate(lambda search: (0.5, 0.5), 2.0, bounds),
-            Quantity(lambda sizes: {"dist": "LogNormal", "mu": 0, "sigma": 1}),
-            example=1.0,
+        has_few_durations = isinstance(self.tau, int) and self.tau <= 2
+        is_identified = self._has_covariates or not has_few_durations
+        start = lam_coordinate(_LOGIT_LAM)
+        return Parameter(
+            name="lam",
+            description="shape of the link",
+            example=_LOGIT_LAM,
             range=POSITIVE,
             limits=(SMALLEST_LAM, LARGEST_LAM),
-            unidentified=1.0 if plain and isinstance(self.tau, int) and self.tau <= 2 else None,
+            unidentified=None if is_identified else _LOGIT_LAM,
+            coordinate=SearchCoordinate(
+                start_range=lambda search: (start, start),
+                steps_per_unit=2.0,
+                bounds=(lam_coordinate(SMALLEST_LAM), lam_coordinate(LARGEST_LAM)),
+            ),
+            quantity=PriorQuantity(
+                default_prior=lambda series: {"dist": "LogNormal", "mu": 0, "sigma": 1}
+            ),
             hint="For the limit lam = 0, use link='cloglog'.",
         )
-        return [gamma1, gamma2, lam] if self.fixed_lam is None else [gamma1, gamma2]
 
-    def also_held(self, held: Values) -> Values:
-        """Hold λ at 1 if the predictor is a constant, which any link fits as well as another."""
-        constant = self._plain and not held["gamma2"].any() and np.isnan(held["gamma1"]).all()
-        return {"lam": 1.0} if constant and self.fixed_lam is None else {}
-
-    def apply(self, p: Values, period: Period) -> None:
+    def apply(self, params: Tensors, period: Period) -> None:
         """Give the probability of each edge, and the stationary distribution to start from."""
-        states, spells = period.states, period.states.spells
-        own = by_regime(p["gamma1"], spells) + by_regime(p["gamma2"], spells) * spells.duration
+        spells = period.states.spells
+        intercept = by_regime(params["gamma1"], spells)
+        slope = by_regime(params["gamma2"], spells)
+        line = intercept + slope * spells.duration
 
-        def chances(data: list[Row]) -> tuple[Any, Any]:
-            predictor = sum((part(spells, data) for part in period.predictors), own[None])
-            return self.link.log_probabilities(predictor, self._lam(p)[0])
+        def log_probabilities(data: list[PeriodData]) -> tuple[TensorVariable, TensorVariable]:
+            predictor = line[None]
+            for summand in period.predictor_summands:
+                predictor = predictor + summand(spells, data)
+            return self.link.log_probabilities(predictor, self._lam(params)[0])
 
-        period.log_stay, period.log_leave = now = chances(period.data)
-        spell, following = (states.spell[ends] for ends in states.chain)
-        regime, next_regime = spells.regime[spell], spells.regime[following]
-        leaving = period.log_leave[:, spell] + pt.as_tensor(period.log_next)[regime, next_regime]
-        period.log_edge = pt.where(
-            abs(regime - next_regime) > 0, leaving, period.log_stay[:, spell]
-        )
+        log_stay, log_leave = log_probabilities(period.data)
+        period.log_stay = log_stay
+        period.log_leave = log_leave
+        period.log_edge = _log_edges(period)
 
-        log_stay, log_leave = chances(period.first) if period.predictors else now
-        entries = pt.as_tensor(period.log_entries)[spells.regime]
-        period.log_visits = self._log_visits(log_stay[0], log_leave[0], spells.duration)
-        weight = entries + period.log_visits
-        weight = weight - weight.max()
-        period.log_shares = weight - pt.log(pt.exp(weight).sum())
-        period.log_initial = pt.where(states.opening, period.log_shares[states.spell], LOG_ZERO)
+        # Where the probabilities change over time, the first period's give the start.
+        if period.predictor_summands:
+            log_stay, log_leave = log_probabilities(period.first_data)
+        period.log_occupancy = self._log_occupancy(log_stay[0], log_leave[0], spells.duration)
+        period.log_stationary = _log_stationary(period)
 
-    def _log_visits(self, log_stay: Any, log_leave: Any, duration: Any) -> Any:
-        earlier = pt.where(duration > 1, log_stay[pt.arange(duration.shape[0]) - 1], 0.0)
-        lasted = earlier.reshape((self.regimes, -1)).cumsum(axis=1).ravel()
-        # The last duration collects every longer spell.
-        return lasted - pt.where(duration < self.tau, 0.0, log_leave)
+        states = period.states
+        log_start = period.log_stationary[states.spell]
+        period.log_initial = pt.where(states.can_start, log_start, LOG_ZERO)
 
-    def _lam(self, p: Values) -> Any:
-        return p["lam"] if self.fixed_lam is None else pt.constant(np.array([self.fixed_lam]))
+    def _log_occupancy(
+        self, log_stay: TensorVariable, log_leave: TensorVariable, duration: TensorLike
+    ) -> TensorVariable:
+        """Return, by spell, the log of the periods that a regime is expected to spend in it.
 
-    def _line(self, first: Any, last: Any, lam: Any, known: Known) -> Values:
-        shift = known.shift.get(self.part, 0.0)
-        line = line_through(first - shift, last - shift, self.tau, [known.held[k] for k in _LINE])
-        return dict(zip(_LINE, line, strict=True)) | (
-            {"lam": lam} if self.fixed_lam is None else {}
-        )
+        For d < τ this is the probability of lasting until d, the product of P(stay) at 1 to d − 1.
+        Duration τ collects every longer spell, so there it is divided by P(leave).
+        """
+        previous_spell = pt.arange(duration.shape[0]) - 1
+        log_stay_before = pt.where(duration > 1, log_stay[previous_spell], 0.0)
+        log_survival = log_stay_before.reshape((self.regimes, -1)).cumsum(axis=1).ravel()
+        return log_survival - pt.where(duration < self.tau, 0.0, log_leave)
 
-    def _ends(self, p: Values, known: Known) -> tuple[Any, Any]:
-        return ends_of(p["gamma1"] + known.shift.get(self.part, 0.0), p["gamma2"], self.tau)
-
-    def from_search(self, x: Values, known: Known) -> Values:
+    def from_search(self, coordinates: Tensors, conversion: Conversion) -> Tensors:
         """Draw the line through the two predictors."""
-        lam = hold(x["lam"] / (1 - x["lam"]), known.held["lam"]) if "lam" in x else self._lam(x)
-        size = stretch(lam) if self.link == ARANDA_ORDAZ else 1.0
-        return self._line(size * x["gamma1"], size * x["gamma2"], lam, known)
+        if self.link_lam is None:
+            lam = hold(lam_from_coordinate(coordinates["lam"]), conversion.held["lam"])
+        else:
+            lam = self._lam(coordinates)
 
-    def to_search(self, p: Values, known: Known) -> Values:
+        stretch = self._stretch(lam)
+        first = stretch * coordinates["gamma1"]
+        last = stretch * coordinates["gamma2"]
+        return self._from_predictors(first, last, lam, conversion)
+
+    def to_search(self, params: Tensors, conversion: Conversion) -> Tensors:
         """Return the two predictors, divided by the stretch."""
-        size = stretch(self._lam(p)) if self.link == ARANDA_ORDAZ else 1.0
-        first, last = self._ends(p, known)
-        return {"gamma1": first / size, "gamma2": last / size, "lam": lam_coordinate(self._lam(p))}
+        lam = self._lam(params)
+        stretch = self._stretch(lam)
+        first, last = self._to_predictors(params, conversion)
+        return {"gamma1": first / stretch, "gamma2": last / stretch, "lam": lam_coordinate(lam)}
 
-    def from_priors(self, x: Values, known: Known) -> Values:
+    def from_priors(self, quantities: Tensors, conversion: Conversion) -> Tensors:
         """Draw the line through the predictors of the two stay probabilities."""
-        lam = hold(x["lam"], known.held["lam"]) if "lam" in x else self._lam(x)
-        first, last = (self.link.predictor(x[name], lam[0]) for name in _LINE)
-        return self._line(first, last, lam, known)
+        lam = self._lam(quantities)
+        if self.link_lam is None:
+            lam = hold(lam, conversion.held["lam"])
 
-    def to_priors(self, p: Values, known: Known) -> Values:
+        first = self.link.predictor(quantities["gamma1"], lam[0])
+        last = self.link.predictor(quantities["gamma2"], lam[0])
+        return self._from_predictors(first, last, lam, conversion)
+
+    def to_priors(self, params: Tensors, conversion: Conversion) -> Tensors:
         """Return the two stay probabilities."""
-        lam = self._lam(p)
-        stays = [pt.exp(self.link.log_probabilities(x, lam[0])[0]) for x in self._ends(p, known)]
-        return dict(zip(_LINE, stays, strict=True)) | {"lam": lam}
+        lam = self._lam(params)
+        first, last = self._to_predictors(params, conversion)
+        log_stay_first, _ = self.link.log_probabilities(first, lam[0])
+        log_stay_last, _ = self.link.log_probabilities(last, lam[0])
+        return {"gamma1": pt.exp(log_stay_first), "gamma2": pt.exp(log_stay_last), "lam": lam}
 
-    def flags(self, p: Values) -> dict[str, str]:
+    def _lam(self, params: Tensors) -> TensorVariable:
+        """Return λ, of shape (1,): the parameter, or the constant that the link implies."""
+        if self.link_lam is None:
+            return params["lam"]
+        return pt.constant(np.array([self.link_lam]))
+
+    def _stretch(self, lam: TensorVariable) -> TensorLike:
+        return link_stretch(lam) if self.link == ARANDA_ORDAZ else 1.0
+
+    def _from_predictors(
+        self,
+        first: TensorVariable,
+        last: TensorVariable,
+        lam: TensorVariable,
+        conversion: Conversion,
+    ) -> Tensors:
+        """Return the parameters that give these predictors at d = 1 and d = τ."""
+        effect = conversion.covariate_effect.get("transitions", 0.0)
+        gamma1, gamma2 = line_through(
+            first - effect,
+            last - effect,
+            self.tau,
+            held_intercept=conversion.held["gamma1"],
+            held_slope=conversion.held["gamma2"],
+        )
+        return self.select({"gamma1": gamma1, "gamma2": gamma2, "lam": lam})
+
+    def _to_predictors(
+        self, params: Tensors, conversion: Conversion
+    ) -> tuple[TensorVariable, TensorVariable]:
+        """Return the predictors at d = 1 and d = τ, in a typical period."""
+        effect = conversion.covariate_effect.get("transitions", 0.0)
+        return line_ends(params["gamma1"] + effect, params["gamma2"], self.tau)
+
+    def also_held(self, held: Arrays) -> dict[str, float]:
+        """Hold λ if the predictor is a free constant, which any link fits as well as another."""
+        if self.link_lam is not None or self._has_covariates:
+            return {}
+        slopes_are_zero = (held["gamma2"] == 0).all()
+        intercepts_are_free = np.isnan(held["gamma1"]).all()
+        return {"lam": _LOGIT_LAM} if slopes_are_zero and intercepts_are_free else {}
+
+    def flags(self, params: Arrays) -> dict[str, str]:
         """Note a λ at either end of its range."""
-        if p.get("lam", 1.0) < _LAM_ZERO:
+        if "lam" not in params:
+            return {}
+        if params["lam"] < _LAM_AT_ZERO:
             return {
                 "lam at zero": "λ ends at 0, where the link is the cloglog. This is a valid "
                 "estimate. λ has no standard error there, and the others are conditional on it."
             }
-        if p.get("lam", 1.0) > _LAM_RIDGE:
+        if params["lam"] > _LAM_ON_RIDGE:
             return {
                 "lam on ridge": "λ ends on the ridge along which γ/λ is constant. The stay "
                 "probabilities are well defined; λ and γ apart are not. Trust the profile "
                 "interval, not λ's standard error."
             }
         return {}
+
+
+def _log_edges(period: Period) -> TensorVariable:
+    """Return the log probability of each edge: of staying, or of leaving for that successor."""
+    states = period.states
+    source, target = states.chain
+    spell = states.spell[source]
+    regime = states.spells.regime[spell]
+    next_regime = states.spells.regime[states.spell[target]]
+
+    log_successor = pt.as_tensor(period.log_successor)[regime, next_regime]
+    log_switch = period.log_leave[:, spell] + log_successor
+    # On tensors, != would compare the objects and not their entries.
+    switches = abs(regime - next_regime) > 0
+    return pt.where(switches, log_switch, period.log_stay[:, spell])
+
+
+def _log_stationary(period: Period) -> TensorVariable:
+    """Return the stationary distribution of spells: a regime's entry rate times the occupancy."""
+    log_entry_rate = pt.as_tensor(period.log_entry_rate)[period.states.spells.regime]
+    log_weight = log_entry_rate + period.log_occupancy
+    log_weight = log_weight - log_weight.max()
+    return log_weight - pt.log(pt.exp(log_weight).sum())

@@ -1,1 +1,1 @@
-"""The errors, of mean 0 and variance 1. ``dist="x"`` is the class ``Errors`` in the file x.py."""
+"""The terms that ``dist=`` selects. `listing.DISTRIBUTIONS` names them."""

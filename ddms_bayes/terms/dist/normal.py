@@ -1,40 +1,40 @@
 """Normal errors."""
 
-from typing import Any
-
 import numpy as np
 import pytensor.tensor as pt
 from scipy.special import ndtr
 
-from ddms_bayes.terms.period import Period
-from ddms_bayes.terms.base import Term, Values
+from ddms_bayes.terms.base import Tensors, Values
+from ddms_bayes.terms.dist.base import DrawShape, ErrorDistribution
+from ddms_bayes.terms.period import Emission, Period
 
 
-class Errors(Term):
-    """The standard normal.
+class NormalErrors(ErrorDistribution):
+    """The standard normal."""
 
-    Beside its formula, a distribution has what forecasts need. Those methods take arrays.
-    """
+    description = "normal"
 
-    part, stage, words = "errors", 3, "normal"
-
-    def apply(self, p: Values, period: Period) -> None:
+    def apply(self, params: Tensors, period: Period) -> None:
         """Give the log density in parts, so that states with one mean share their squares."""
-        sd = period.sd(period.states.lagged[0])
-        period.emission = -pt.log(sd) - np.log(2 * np.pi) / 2, -0.5 / sd**2, period.surprise**2
+        sd = period.sd(period.states.current)
+        period.emission = Emission(
+            offset=-pt.log(sd) - np.log(2 * np.pi) / 2,
+            weight=-0.5 / sd**2,
+            value=period.innovation**2,
+        )
 
-    def log_density(self, p: Values, z: Any) -> Any:
+    def log_density(self, params: Values, z: np.ndarray) -> np.ndarray:
         """Return the logarithm of the density at z."""
         return -(z**2 + np.log(2 * np.pi)) / 2
 
-    def cdf(self, p: Values, z: Any) -> Any:
+    def cdf(self, params: Values, z: np.ndarray) -> np.ndarray:
         """Return P(Z < z)."""
         return ndtr(z)
 
-    def partial_mean(self, p: Values, z: Any) -> Any:
-        """Return E[Z; Z < z]."""
-        return -np.exp(self.log_density(p, z))
+    def partial_mean(self, params: Values, z: np.ndarray) -> np.ndarray:
+        """Return E[Z·1(Z < z)], which is minus the density."""
+        return -np.exp(self.log_density(params, z))
 
-    def draw(self, p: Values, rng: np.random.Generator, size: Any) -> np.ndarray:
-        """Draw errors."""
+    def draw(self, params: Values, rng: np.random.Generator, size: DrawShape) -> np.ndarray:
+        """Draw an array of errors."""
         return rng.standard_normal(size)

@@ -1,76 +1,103 @@
-"""Hansen's skewed Student-t errors."""
-
-from typing import Any
+"""The skewed Student-t errors of Hansen (1994), "Autoregressive conditional density estimation"."""
 
 import numpy as np
 import pytensor.tensor as pt
-from scipy import special
+from pytensor.tensor import TensorLike
 
-from ddms_bayes.terms.dist import t
-from ddms_bayes.terms.parameter import Coordinate, Parameter, Quantity
+from ddms_bayes.terms.base import Tensors, Values, array_module
+from ddms_bayes.terms.dist.base import DrawShape
+from ddms_bayes.terms.dist.t import StudentTErrors, t_emission, t_log_constant
+from ddms_bayes.terms.parameter import Parameter, PriorQuantity, SearchCoordinate
 from ddms_bayes.terms.period import Period
-from ddms_bayes.terms.base import Values
+
+# The skew is estimated just inside ±1, where one side of the density would vanish.
+_SKEW_LIMITS = (-0.995, 0.995)
 
 
-def _standardising(p: Values, arrays: Any = np, functions: Any = special) -> tuple[Any, Any]:
-    """Return Hansen's a and b: the mean and the standard deviation before standardising."""
-    nu, skew = p["nu"], p["skew"]
-    a = 4 * skew * arrays.exp(t.log_peak(nu, arrays, functions)) * (nu - 2) / (nu - 1)
-    return a, arrays.sqrt(1 + 3 * skew**2 - a**2)
-
-
-def _unskewed(p: Values, z: Any, a: Any, b: Any, arrays: Any = np) -> tuple[Any, Any]:
-    """Return the Student-t value that z stands for, and the stretch of its side."""
-    side = arrays.where(b * z + a < 0, 1 - p["skew"], 1 + p["skew"])
-    return (b * z + a) / side, side
-
-
-class Errors(t.Errors):
+class SkewTErrors(StudentTErrors):
     """A Student-t stretched by 1 − skew on its left and 1 + skew on its right, and standardised.
 
-    ``nu`` and ``skew`` are the η and λ of Hansen (1994) and of ``arch``.
+    Its density is b·f((b·z + a)/(1 ± skew)), where f is that of `StudentTErrors`, and a and b are
+    the mean and the standard deviation before standardising. ``nu`` and ``skew`` are the η and λ
+    of Hansen and of ``arch``.
     """
 
-    words = "skewed Student-t"
+    description = "skewed Student-t"
 
     def declare(self) -> list[Parameter]:
         """Declare ``nu`` and ``skew``."""
         skew = Parameter(
-            "skew",
-            "skew of the errors",
-            Coordinate(lambda search: (-0.2, 0.2), 5.0, (-0.995, 0.995)),
-            Quantity(lambda sizes: {"dist": "Normal", "mu": 0, "sigma": 0.3}),
+            name="skew",
+            description="skew of the errors",
             example=-0.1,
             range=(-1.0, 1.0),
-            limits=(-0.995, 0.995),
-            move=0.2,
+            limits=_SKEW_LIMITS,
+            coordinate=SearchCoordinate(
+                start_range=lambda search: (-0.2, 0.2), steps_per_unit=5.0, bounds=_SKEW_LIMITS
+            ),
+            large_change=0.2,
+            quantity=PriorQuantity(
+                default_prior=lambda series: {"dist": "Normal", "mu": 0, "sigma": 0.3}
+            ),
         )
         return [*super().declare(), skew]
 
-    def apply(self, p: Values, period: Period) -> None:
+    def apply(self, params: Tensors, period: Period) -> None:
         """Give the log density."""
-        a, b = _standardising(p, pt, pt)
-        z = period.surprise / period.sd(period.states.lagged[0])
-        self._emit(p["nu"], period, _unskewed(p, z, a, b, pt)[0], pt.log(b))
+        a, b = _mean_and_sd(params)
+        z = period.innovation / period.sd(period.states.current)
+        symmetric, _ = _unskewed(z, params["skew"], a, b)
+        period.emission = t_emission(params["nu"], symmetric, period, log_jacobian=pt.log(b))
 
-    def log_density(self, p: Values, z: Any) -> Any:
+    def log_density(self, params: Values, z: np.ndarray) -> np.ndarray:
         """Return the logarithm of the density at z."""
-        a, b = _standardising(p)
-        return np.log(b) + super().log_density(p, _unskewed(p, z, a, b)[0])
+        a, b = _mean_and_sd(params)
+        symmetric, _ = _unskewed(z, params["skew"], a, b)
+        return np.log(b) + super().log_density(params, symmetric)
 
-    def cdf(self, p: Values, z: Any) -> Any:
+    def cdf(self, params: Values, z: np.ndarray) -> np.ndarray:
         """Return P(Z < z)."""
-        x, side = _unskewed(p, z, *_standardising(p))
-        return side * super().cdf(p, x) - (x >= 0) * p["skew"]
+        a, b = _mean_and_sd(params)
+        symmetric, stretch = _unskewed(z, params["skew"], a, b)
+        # 1 to the right of the mode, and 0 to its left.
+        right_indicator = symmetric >= 0
+        return stretch * super().cdf(params, symmetric) - right_indicator * params["skew"]
 
-    def partial_mean(self, p: Values, z: Any) -> Any:
-        """Return E[Z; Z < z]."""
-        a, b = _standardising(p)
-        x, side = _unskewed(p, z, a, b)
-        return (side**2 * super().partial_mean(p, x) + a * ((x >= 0) - self.cdf(p, z))) / b
+    def partial_mean(self, params: Values, z: np.ndarray) -> np.ndarray:
+        """Return E[Z·1(Z < z)]."""
+        a, b = _mean_and_sd(params)
+        symmetric, stretch = _unskewed(z, params["skew"], a, b)
+        right_indicator = symmetric >= 0
+        from_stretch = stretch**2 * super().partial_mean(params, symmetric)
+        from_centring = a * (right_indicator - self.cdf(params, z))
+        return (from_stretch + from_centring) / b
 
-    def draw(self, p: Values, rng: np.random.Generator, size: Any) -> np.ndarray:
-        """Draw errors."""
-        (a, b), skew, (sizes, sides) = _standardising(p), p["skew"], rng.spawn(2)
-        side = np.where(sides.random(size) < (1 - skew) / 2, skew - 1, 1 + skew)
-        return (side * abs(super().draw(p, sizes, size)) - a) / b
+    def draw(self, params: Values, rng: np.random.Generator, size: DrawShape) -> np.ndarray:
+        """Draw a side of the mode, and a distance from it."""
+        a, b = _mean_and_sd(params)
+        skew = params["skew"]
+        distance_rng, side_rng = rng.spawn(2)
+
+        is_left = side_rng.random(size) < (1 - skew) / 2
+        signed_stretch = np.where(is_left, skew - 1, 1 + skew)
+        distance = abs(super().draw(params, distance_rng, size))
+        return (signed_stretch * distance - a) / b
+
+
+def _mean_and_sd(params: Values) -> tuple[TensorLike, TensorLike]:
+    """Return Hansen's a and b: the mean and the standard deviation before standardising."""
+    nu = params["nu"]
+    skew = params["skew"]
+    xp = array_module(nu)
+    a = 4 * skew * xp.exp(t_log_constant(nu)) * (nu - 2) / (nu - 1)
+    b = xp.sqrt(1 + 3 * skew**2 - a**2)
+    return a, b
+
+
+def _unskewed(
+    z: TensorLike, skew: TensorLike, a: TensorLike, b: TensorLike
+) -> tuple[TensorLike, TensorLike]:
+    """Return the symmetric Student-t value that z stands for, and the stretch of its side."""
+    is_left = b * z + a < 0
+    stretch = array_module(z).where(is_left, 1 - skew, 1 + skew)
+    return (b * z + a) / stretch, stretch

@@ -1,1 +1,1 @@
-"""The means. ``mean="x"`` is the class ``Mean`` in the file x.py."""
+"""The terms that ``mean=`` selects. `listing.MEANS` names them."""

@@ -1,9 +1,9 @@
 """One mean for all regimes."""
 
-from ddms_bayes.terms.mean import switching
+from ddms_bayes.terms.mean.switching import SwitchingMean
 
 
-class Mean(switching.Mean):
-    """μ."""
+class ConstantMean(SwitchingMean):
+    """A mean μ that all regimes share."""
 
-    switching = False
+    differs_by_regime = False

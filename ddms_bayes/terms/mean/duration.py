@@ -1,44 +1,77 @@
-"""A mean that changes as a regime lasts, as in Maheu and McCurdy's bull and bear markets."""
+"""A mean that changes as a regime lasts, as in Maheu and McCurdy's (2000) bull and bear markets."""
 
-from dataclasses import replace
+from pytensor.tensor import TensorVariable
 
-from ddms_bayes.terms.base import Known, Values, ends_of, line_through, slope_held
-from ddms_bayes.terms.mean import switching
-from ddms_bayes.terms.parameter import Parameter, Quantity
-from ddms_bayes.terms.period import Period, by_regime
+from ddms_bayes.terms.base import Conversion, Tensors, Term
+from ddms_bayes.terms.duration_line import line_ends, line_through, unidentified_slope
+from ddms_bayes.terms.mean.switching import LEVEL_COORDINATE, level_prior
+from ddms_bayes.terms.parameter import Parameter, PriorQuantity
+from ddms_bayes.terms.period import Period, PeriodData, by_regime
+from ddms_bayes.terms.states import Spells
 
 
-class Mean(switching.Mean):
-    """μ(s) + ψ(s)·d. The coordinates and the priors are for its values at d = 1 and d = τ."""
+class DurationMean(Term):
+    """A mean μ(s) + ψ(s)·d, in regime s at duration d.
 
-    by_duration = True
+    The coordinates, which are also the quantities, are the mean of a typical period at d = 1, in
+    μ's place, and at d = τ, in ψ's.
+    """
+
+    part = "mean"
+    depends_on_duration = True
 
     def declare(self) -> list[Parameter]:
         """Declare ``mu`` and ``psi``."""
-        (mu,) = super().declare()
-        psi = replace(
-            mu,
-            name="psi",
-            words="its change with duration",
-            quantity=Quantity(switching.level_prior, "mu_last", family="mu"),
-            example=[0.05, -0.05],
-            move=mu.move / self.tau,
-            unidentified=slope_held(self.tau),
+        mu = Parameter(
+            name="mu",
+            description="mean",
+            regimes=self.regimes,
+            example=[-0.5, 1.5] if self.regimes > 1 else 0.1,
+            role="level",
+            unit_power=1,
+            coordinate=LEVEL_COORDINATE,
+            large_change=0.25,
+            quantity=PriorQuantity(default_prior=level_prior, name="mu_first", group="mu"),
         )
-        return [replace(mu, quantity=psi.quantity._replace(name="mu_first")), psi]
+        psi = Parameter(
+            name="psi",
+            description="its change with duration",
+            regimes=self.regimes,
+            example=[0.05, -0.05],
+            unidentified=unidentified_slope(self.tau),
+            role="level",
+            unit_power=1,
+            coordinate=LEVEL_COORDINATE,
+            large_change=mu.large_change / self.tau,
+            quantity=PriorQuantity(default_prior=level_prior, name="mu_last", group="mu"),
+        )
+        return [mu, psi]
 
-    def apply(self, p: Values, period: Period) -> None:
-        """Add μ(s) + ψ(s)·d to the mean."""
-        super().apply(p, period)
-        period.levels.append(lambda at, row: by_regime(p["psi"], at) * at.duration)
+    def apply(self, params: Tensors, period: Period) -> None:
+        """Add μ(s) and ψ(s)·d to the mean."""
 
-    def from_search(self, x: Values, known: Known) -> Values:
-        """Draw the line through the two values, less what regressors add."""
-        shift, held = known.shift.get("mean", 0.0), [known.held["mu"], known.held["psi"]]
-        mu, psi = line_through(x["mu"] - shift, x["psi"] - shift, self.tau, held)
+        def intercept(spells: Spells, data: PeriodData) -> TensorVariable:
+            return by_regime(params["mu"], spells)
+
+        def drift(spells: Spells, data: PeriodData) -> TensorVariable:
+            return by_regime(params["psi"], spells) * spells.duration
+
+        period.level_summands += [intercept, drift]
+
+    def from_search(self, coordinates: Tensors, conversion: Conversion) -> Tensors:
+        """Draw the line through the two means, less what the regressors add."""
+        effect = conversion.covariate_effect.get("mean", 0.0)
+        mu, psi = line_through(
+            first=coordinates["mu"] - effect,
+            last=coordinates["psi"] - effect,
+            tau=self.tau,
+            held_intercept=conversion.held["mu"],
+            held_slope=conversion.held["psi"],
+        )
         return {"mu": mu, "psi": psi}
 
-    def to_search(self, p: Values, known: Known) -> Values:
-        """Return the two values, in a typical period."""
-        first, last = ends_of(p["mu"] + known.shift.get("mean", 0.0), p["psi"], self.tau)
+    def to_search(self, params: Tensors, conversion: Conversion) -> Tensors:
+        """Return the two means, in a typical period."""
+        effect = conversion.covariate_effect.get("mean", 0.0)
+        first, last = line_ends(params["mu"] + effect, params["psi"], self.tau)
         return {"mu": first, "psi": last}

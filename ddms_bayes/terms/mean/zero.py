@@ -1,13 +1,13 @@
 """No mean."""
 
-from ddms_bayes.terms.base import Term, Values
+from ddms_bayes.terms.base import Tensors, Term
 from ddms_bayes.terms.period import Period
 
 
-class Mean(Term):
+class ZeroMean(Term):
     """A mean of 0."""
 
     part = "mean"
 
-    def apply(self, p: Values, period: Period) -> None:
+    def apply(self, params: Tensors, period: Period) -> None:
         """Add nothing."""

@@ -1,1 +1,1 @@
-"""The scales. ``scale="x"`` is the class ``Scale`` in the file x.py."""
+"""The terms that ``scale=`` selects. `listing.SCALES` names them."""

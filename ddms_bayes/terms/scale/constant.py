@@ -1,9 +1,9 @@
 """One standard deviation for all regimes."""
 
-from ddms_bayes.terms.scale import switching
+from ddms_bayes.terms.scale.switching import SwitchingScale
 
 
-class Scale(switching.Scale):
-    """σ."""
+class ConstantScale(SwitchingScale):
+    """A standard deviation σ that all regimes share."""
 
-    switching = False
+    differs_by_regime = False

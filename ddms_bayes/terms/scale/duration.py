@@ -1,21 +1,27 @@
 """A standard deviation that changes as a regime lasts."""
 
-from dataclasses import replace
-from typing import Any
-
 import numpy as np
 import pytensor.tensor as pt
+from pytensor.tensor import TensorLike, TensorVariable
 
-from ddms_bayes.terms.base import Known, Term, Values, ends_of, line_through, slope_held
-from ddms_bayes.terms.parameter import POSITIVE, Coordinate, Parameter, Quantity
+from ddms_bayes.terms.base import Arrays, Conversion, Tensors, Term, Values
+from ddms_bayes.terms.duration_line import line_ends, line_through, unidentified_slope
+from ddms_bayes.terms.parameter import POSITIVE, Parameter, PriorQuantity, SearchCoordinate
 from ddms_bayes.terms.period import Period, by_regime
-from ddms_bayes.terms.scale.switching import scaled, sd_prior
+from ddms_bayes.terms.scale.switching import sd_prior, times_typical_factor
+from ddms_bayes.terms.states import Spells
+
+# The coordinate of the square root of a standard deviation.
+_ROOT_COORDINATE = SearchCoordinate(
+    start_range=lambda search: tuple(np.sqrt(search.sd)), steps_per_unit=8.0
+)
 
 
-class Scale(Term):
-    """(ω(s) + ζ(s)·d)², which is the standard deviation and not the variance.
+class DurationScale(Term):
+    """A standard deviation (ω(s) + ζ(s)·d)², in regime s at duration d.
 
-    The coordinates are its square roots at d = 1 and d = τ, and the priors are on its values there.
+    The square is the standard deviation, and not the variance. The quantities are its values in a
+    typical period at d = 1, in ω's place, and at d = τ, in ζ's. The coordinates are their roots.
     """
 
     part = "scale"
@@ -23,65 +29,86 @@ class Scale(Term):
     def declare(self) -> list[Parameter]:
         """Declare ``omega`` and ``zeta``."""
         omega = Parameter(
-            "omega",
-            "root of the standard deviation",
-            Coordinate(lambda search: tuple(np.sqrt(search.sd)), resolution=8.0),
-            Quantity(sd_prior, "sd_first", POSITIVE, "sd"),
-            example=[1.0, 1.3],
+            name="omega",
+            description="root of the standard deviation",
             regimes=self.regimes,
+            example=[1.0, 1.3],
             role="sd",
-            units=0.5,
-            move=0.2,
+            unit_power=0.5,
+            coordinate=_ROOT_COORDINATE,
+            large_change=0.2,
+            quantity=PriorQuantity(
+                default_prior=sd_prior, name="sd_first", range=POSITIVE, group="sd"
+            ),
         )
-        zeta = replace(
-            omega,
+        zeta = Parameter(
             name="zeta",
-            words="its change with duration",
-            quantity=Quantity(sd_prior, "sd_last", POSITIVE, "sd"),
+            description="its change with duration",
+            regimes=self.regimes,
             example=[-0.01, 0.02],
-            move=0.2 / self.tau,
-            unidentified=slope_held(self.tau),
+            unidentified=unidentified_slope(self.tau),
+            role="sd",
+            unit_power=0.5,
+            coordinate=_ROOT_COORDINATE,
+            large_change=omega.large_change / self.tau,
+            quantity=PriorQuantity(
+                default_prior=sd_prior, name="sd_last", range=POSITIVE, group="sd"
+            ),
         )
         return [omega, zeta]
 
-    def apply(self, p: Values, period: Period) -> None:
-        """Set the standard deviation to (ω + ζ·d)²."""
-        period.sds.append(
-            lambda at: (by_regime(p["omega"], at) + by_regime(p["zeta"], at) * at.duration) ** 2
-        )
+    def apply(self, params: Tensors, period: Period) -> None:
+        """Add (ω(s) + ζ(s)·d)² to the standard deviation."""
 
-    def from_search(self, x: Values, known: Known) -> Values:
-        """Draw the line through the two roots."""
-        first, last = (scaled(x[name], known, -0.5) for name in ("omega", "zeta"))
+        def summand(spells: Spells) -> TensorVariable:
+            omega = by_regime(params["omega"], spells)
+            zeta = by_regime(params["zeta"], spells)
+            return (omega + zeta * spells.duration) ** 2
+
+        period.sd_summands.append(summand)
+
+    def conditions(self, params: Values) -> dict[str, TensorLike]:
+        """Refuse a regime with no variance at all."""
+        message = "omega and zeta are both 0, which leaves a regime a standard deviation of 0"
+        return {message: abs(params["omega"]) + abs(params["zeta"]) > 0}
+
+    def from_search(self, coordinates: Tensors, conversion: Conversion) -> Tensors:
+        """Draw the line through the two roots, with the covariates' factor divided out."""
         omega, zeta = line_through(
-            first, last, self.tau, [known.held[k] for k in ("omega", "zeta")]
+            first=times_typical_factor(coordinates["omega"], conversion, power=-0.5),
+            last=times_typical_factor(coordinates["zeta"], conversion, power=-0.5),
+            tau=self.tau,
+            held_intercept=conversion.held["omega"],
+            held_slope=conversion.held["zeta"],
         )
         return {"omega": omega, "zeta": zeta}
 
-    def to_search(self, p: Values, known: Known) -> Values:
-        """Return the two roots."""
-        first, last = ends_of(p["omega"], p["zeta"], self.tau)
-        return {"omega": scaled(abs(first), known, 0.5), "zeta": scaled(abs(last), known, 0.5)}
+    def to_search(self, params: Tensors, conversion: Conversion) -> Tensors:
+        """Return the two roots, in a typical period."""
+        first, last = line_ends(params["omega"], params["zeta"], self.tau)
+        return {
+            "omega": times_typical_factor(abs(first), conversion, power=0.5),
+            "zeta": times_typical_factor(abs(last), conversion, power=0.5),
+        }
 
-    def from_priors(self, x: Values, known: Known) -> Values:
+    def from_priors(self, quantities: Tensors, conversion: Conversion) -> Tensors:
         """Draw the line through the roots of the two standard deviations."""
-        return self.from_search({name: pt.sqrt(x[name]) for name in ("omega", "zeta")}, known)
+        roots = {name: pt.sqrt(sd) for name, sd in self.select(quantities).items()}
+        return self.from_search(roots, conversion)
 
-    def to_priors(self, p: Values, known: Known) -> Values:
+    def to_priors(self, params: Tensors, conversion: Conversion) -> Tensors:
         """Return the two standard deviations."""
-        return {name: root**2 for name, root in self.to_search(p, known).items()}
+        roots = self.to_search(params, conversion)
+        return {name: root**2 for name, root in roots.items()}
 
-    def relabelled(self, p: Values, order: np.ndarray) -> Values:
-        """Also make ω + ζ·d mostly positive, as its sign is arbitrary."""
-        p = super().relabelled(p, order)
-        sign = np.where(sum(ends_of(p["omega"], p["zeta"], self.tau)) < 0, -1.0, 1.0)
-        return {name: sign * value for name, value in p.items()}
+    def is_regular(self, params: Arrays) -> np.ndarray:
+        """Tell whether ω + ζ·d keeps its sign, so that no standard deviation passes through 0."""
+        first, last = line_ends(params["omega"], params["zeta"], self.tau)
+        return (first * last > 0).all(axis=-1)
 
-    def conditions(self, p: Values) -> dict[str, Any]:
-        """Refuse a regime with no variance at all."""
-        complaint = "omega and zeta are both 0, which leaves a regime a standard deviation of 0"
-        return {complaint: abs(p["omega"]) + abs(p["zeta"]) > 0}
-
-    def is_regular(self, p: Values) -> Any:
-        """Tell whether ω + ζ·d keeps its sign."""
-        return (np.multiply(*ends_of(p["omega"], p["zeta"], self.tau)) > 0).all(axis=-1)
+    def relabelled(self, params: Arrays, order: np.ndarray) -> Arrays:
+        """Rename the regimes, and make ω + ζ·d mostly positive, since its sign is arbitrary."""
+        renamed = super().relabelled(params, order)
+        first, last = line_ends(renamed["omega"], renamed["zeta"], self.tau)
+        sign = np.where(first + last < 0, -1.0, 1.0)
+        return {name: sign * value for name, value in renamed.items()}
