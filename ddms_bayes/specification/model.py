@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,45 +14,54 @@ from ddms_bayes.data.series import require_variation, warn_if_prices
 from ddms_bayes.errors import DataError, SpecError
 from ddms_bayes.filtering.op import BACKENDS, Backend
 from ddms_bayes.specification.spec import Spec
+from ddms_bayes.support.aliases import SeriesLike, TableLike
 from ddms_bayes.support.limits import check_size, check_states
 from ddms_bayes.support.options import check_choice
 from ddms_bayes.support.summary import describe_label
 from ddms_bayes.terms.assembly import Terms, terms_of
 
-type Params = Mapping[str, Any] | pd.Series
+# Values of parameters as users give them: numbers or lists by name or by label, or a fit's params.
+type Params = Mapping[str, object] | pd.Series
 
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    """What estimation works on, and what a result keeps. `DDMS` is the users' way to it."""
+    """What estimation works on, and what a result keeps. Users get to it through `DDMS`."""
 
     spec: Spec
     data: Data
     backend: Backend = "numba"
 
     @classmethod
-    def checked(cls, spec: Spec, y: Any, backend: Backend = "numba", **covariates: Any) -> "Model":
+    def checked(
+        cls, spec: Spec, y: SeriesLike, backend: Backend = "numba", **covariates: TableLike | None
+    ) -> "Model":
         """Build one from what a user gives, refusing or warning of what would mislead."""
         check_choice("backend", backend, BACKENDS)
-        model = cls(spec, as_data(y, covariates), backend)
+        data = as_data(y, covariates)
+        model = cls(spec, data, backend)
         model.check()
-        if model.data.y.count() > 1:
-            require_variation(model.data.y.to_numpy())
-        warn_of_data(spec, model.data.y, regressors="exog" in model.data.covariates)
+
+        if data.y.count() > 1:
+            require_variation(data.y.to_numpy())
+        warn_of_data(spec, data.y, regressors="exog" in data.covariates)
         return model
 
     def check(self) -> None:
         """Refuse a model that has no meaning, that is too large, or that y does not suit."""
-        y, terms = self.data.y, self.terms
+        y = self.data.y
+        terms = self.terms
         check_size(len(y), terms.tau)
         terms.require_meaning()
         check_states(len(terms.states.spell), len(y))
+
         if len(y) <= terms.order:
             raise DataError(f"y has {len(y)} value(s), and AR terms use the first {terms.order}.")
         if terms.feeds_back and y.hasnans:
+            missing = y.index[y.isna()]
             raise DataError(
-                f"y has {y.isna().sum():,} missing value(s), the first at "
-                f"{describe_label(y.index[y.isna()][0])}. With AR terms, a GARCH factor or "
+                f"y has {len(missing):,} missing value(s), the first at "
+                f"{describe_label(missing[0])}. With AR terms, a GARCH factor or "
                 "leverage, later periods depend on each value, so none can be missing. Use a "
                 "stretch without gaps, or y.dropna() if the market was closed."
             )
@@ -63,16 +71,20 @@ class Model:
         """The model without its data."""
         return terms_of(self.spec, self.data.columns)
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[type["Model"], tuple[Spec, Data, Backend]]:
+        # The terms are left out, so that another process takes them from its own cache.
         return Model, (self.spec, self.data, self.backend)
 
     def head(self, periods: int) -> "Model":
         """Return the same model of the first periods."""
         return Model(self.spec, self.data.head(periods), self.backend)
 
-    def extended(self, new: Any, covariates: Mapping[str, Any], revise: bool) -> "Model":
+    def extended(
+        self, new: SeriesLike, covariates: Mapping[str, TableLike | None], revise: bool
+    ) -> "Model":
         """Return the same model with later observations taken in."""
-        model = Model(self.spec, extend_data(self.data, new, covariates, revise), self.backend)
+        data = extend_data(self.data, new, covariates, revise)
+        model = Model(self.spec, data, self.backend)
         model.check()
         return model
 
@@ -85,11 +97,14 @@ class Model:
 
 
 def warn_of_data(spec: Spec, y: pd.Series, regressors: bool = False) -> None:
-    """Warn of whatever in a series will mislead this model."""
-    # These models may be meant for levels, such as interest rates.
-    levels = spec.order or regressors or spec.mean not in ("zero", "constant")
-    if not levels and warn_if_prices(y):
-        return
+    """Warn of whatever in a series will mislead this model. ``regressors`` says if it has any."""
+    # Such a model may be meant for a series in levels, such as an interest rate.
+    may_be_for_levels = spec.order > 0 or regressors or spec.mean not in ("zero", "constant")
+    if not may_be_for_levels:
+        looks_like_prices = warn_if_prices(y)
+        if looks_like_prices:
+            return
+
     warn_of_zeros(y)
     if spec.dist == "normal":
         warn_of_outliers(y)

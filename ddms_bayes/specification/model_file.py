@@ -1,16 +1,22 @@
 """Model files: a model's choices in TOML, with priors, search settings and parameters."""
 
 from dataclasses import dataclass, field
-from os import PathLike
 from typing import Any, Literal
 
 import pandas as pd
 
 from ddms_bayes.data.lags import lagged_table
 from ddms_bayes.errors import DataError
-from ddms_bayes.specification.search import Search
+from ddms_bayes.specification.search import Search, as_search
 from ddms_bayes.specification.spec import Spec
-from ddms_bayes.specification.toml import check_contents, read_model_file
+from ddms_bayes.specification.toml import (
+    TomlTable,
+    check_tables,
+    choices_in,
+    naming_file,
+    read_toml,
+)
+from ddms_bayes.support.aliases import FilePath
 
 
 @dataclass(frozen=True)
@@ -50,26 +56,41 @@ class ModelFile:
     """
 
     spec: Spec = field(default_factory=Spec)
-    params: dict[str, Any] = field(default_factory=dict)
-    priors: dict[str, Any] = field(default_factory=dict)
+    params: TomlTable = field(default_factory=dict)
+    priors: TomlTable = field(default_factory=dict)
     search: Search = field(default_factory=Search)
     simulation: dict[str, int] = field(default_factory=dict)
-    study: dict[str, Any] = field(default_factory=dict)
+    study: TomlTable = field(default_factory=dict)
     covariates: dict[str, list[str]] = field(default_factory=dict)
-    fixed: dict[str, Any] = field(default_factory=dict)
+    fixed: TomlTable = field(default_factory=dict)
     method: Literal["mle", "map"] = "mle"
     taus: list[int] = field(default_factory=list)
 
     @classmethod
-    def read(cls, path: str | PathLike[str]) -> "ModelFile":
+    def read(cls, path: FilePath) -> "ModelFile":
         """Read and check a file. An unknown key or a wrong type gets an error that names it."""
-        return cls(**read_model_file(path, Spec))
+        with naming_file(path):
+            return cls.from_dict(read_toml(path))
 
     @classmethod
-    def from_dict(cls, content: dict[str, Any]) -> "ModelFile":
+    def from_dict(cls, content: TomlTable) -> "ModelFile":
         """Check what a file would hold, given as a dict."""
-        return cls(**check_contents(content, Spec))
+        spec = Spec(**choices_in(content))
+        check_tables(content, spec)
+        return cls(
+            spec=spec,
+            params=content.get("params", {}),
+            priors=content.get("priors", {}),
+            search=as_search(content.get("search")),
+            simulation=content.get("simulation", {}),
+            study=content.get("study", {}),
+            covariates=content.get("covariates", {}),
+            fixed=content.get("fixed", {}),
+            method=content.get("method", "mle"),
+            taus=[int(tau) for tau in content.get("taus", [])],
+        )
 
+    # The values are DataFrames. Under that type, checkers would refuse ``**`` in the call below.
     def tables(self, *, ahead: int = 0, **columns: pd.Series) -> dict[str, Any]:
         """Return the covariates, for ``dd.DDMS(y, spec=file.spec, **file.tables(y=y, rv=rv))``.
 
@@ -81,9 +102,12 @@ class ModelFile:
             Each series that the file names, not lagged.
         """
 
-        def column(name: str) -> pd.Series:
+        def series_named(name: str) -> pd.Series:
             if name not in columns:
                 raise DataError(f"The model file needs the series {name!r}: pass it as {name}=.")
             return pd.Series(columns[name])
 
-        return {name: lagged_table(x, column, ahead) for name, x in self.covariates.items()}
+        return {
+            table: lagged_table(lagged_columns, series_named, ahead)
+            for table, lagged_columns in self.covariates.items()
+        }

@@ -1,4 +1,7 @@
-"""The priors of a model. Each is placed on the quantity that its parameter declares."""
+"""The priors of a whole model. Each is placed on the quantity that its parameter declares.
+
+``terms/parameter.py`` says what a quantity is, and ``prior_distribution.py`` has a single prior.
+"""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -6,27 +9,32 @@ from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
+from pytensor.tensor import TensorVariable
 
 from ddms_bayes.compiling.function import for_each
 from ddms_bayes.errors import SpecError, notice
 from ddms_bayes.specification.prior_distribution import Prior, parse_prior
 from ddms_bayes.support.options import check_keys
 from ddms_bayes.terms.assembly import Terms
-from ddms_bayes.terms.base import Values
+from ddms_bayes.terms.base import Tensors
 from ddms_bayes.terms.listing import every_parameter
-from ddms_bayes.terms.parameter import Parameter, Sizes
-from ddms_bayes.terms.scale.switching import QUIET
+from ddms_bayes.terms.parameter import Parameter, SeriesSummary
+from ddms_bayes.terms.scale.switching import SD_FLOOR_SHARE
 
+# A standard deviation below this multiple of the floor counts as on it. It is a tuning choice.
 _NEAR_FLOOR = 1.2
+# Stands in for the quantity of a parameter that is held. The held value replaces whatever follows
+# from it, so it only has to be harmless, as a probability or as a standard deviation.
+_PLACEHOLDER = 0.5
 
 
-def check_priors(priors: Any, terms: Terms) -> dict[str, Prior]:
+def check_priors(priors: object, terms: Terms) -> dict[str, Prior]:
     """Check a user's replacements for the default priors, and return them by quantity.
 
     Parameters
     ----------
     priors : mapping, "default" or None
-        Each key is a quantity, such as ``lam`` or ``sd_first``, or a family of them, such as
+        Each key is a quantity, such as ``lam`` or ``sd_first``, or a group of them, such as
         ``sd``. Each value is a table such as ``{"dist": "Gamma", "alpha": 2, "beta": 1}``, which
         may add ``lower`` and ``upper``, or a PyMC distribution such as ``pm.Gamma.dist(2, 1)``.
     terms : Terms
@@ -39,42 +47,70 @@ def check_priors(priors: Any, terms: Terms) -> dict[str, Prior]:
             "priors must be 'default', or a mapping such as "
             f"{{'lam': {{'dist': 'Gamma', 'alpha': 2, 'beta': 1}}}}; got {priors!r}."
         )
-    every = sorted(every_parameter(), key=lambda each: each.regimes)
-    every = [replace(x, regimes=terms.regimes) if x.regimes > 1 else x for x in every]
-    known = {each.prior_name: each for each in (*every, *terms.parameters.values())}
-    keys = dict.fromkeys(key for each in known.values() for key in _keys_of(each))
-    for each in every:
-        if each.name in priors and each.name not in keys:
-            raise SpecError(
-                f"There is no prior on {each.name!r}: it follows from the prior on "
-                f"{_keys_of(each)[0]!r}, at d = 1 and d = tau. Replace that one."
-            )
-    check_keys("priors", priors, keys)
-    # A quantity's own key comes after its family's, and so wins.
-    return {
-        name: _parse_for(terms, each, key, priors[key])
-        for name, each in known.items()
-        for key in _keys_of(each)
-        if key in priors and (each.name in terms.parameters or not each.rows)
+
+    possible = _possible_parameters(terms.regimes)
+    # Where this model has a quantity, its own declaration comes last, and so wins.
+    by_quantity = {
+        parameter.prior_name: parameter for parameter in [*possible, *terms.parameters.values()]
     }
+    valid_keys = dict.fromkeys(
+        key for parameter in by_quantity.values() for key in _prior_keys(parameter)
+    )
+    for parameter in possible:
+        if parameter.name in priors and parameter.name not in valid_keys:
+            raise SpecError(
+                f"There is no prior on {parameter.name!r}: it follows from the prior on "
+                f"{_prior_keys(parameter)[0]!r}, at d = 1 and d = tau. Replace that one."
+            )
+    check_keys("priors", priors, valid_keys)
+
+    parsed = {}
+    for quantity, parameter in by_quantity.items():
+        if parameter.rows and parameter.name not in terms.parameters:
+            continue  # Only a model that has it knows its shape.
+        # A quantity's own key comes after its group's, and so wins.
+        for key in _prior_keys(parameter):
+            if key in priors:
+                parsed[quantity] = _parse_for(parameter, key, priors[key], terms.regimes)
+    return parsed
 
 
-def _keys_of(parameter: Parameter) -> list[str]:
-    return [key for key in (parameter.quantity.family, parameter.prior_name) if key]
+def _possible_parameters(regimes: int) -> list[Parameter]:
+    """Return the parameters of every model with this many regimes, the switching ones last."""
+    possible = []
+    for parameter in sorted(every_parameter(), key=lambda parameter: parameter.regimes):
+        if parameter.regimes > 1:
+            possible.append(replace(parameter, regimes=regimes))
+        else:
+            possible.append(parameter)
+    return possible
 
 
-def _parse_for(terms: Terms, parameter: Parameter, key: str, given: Any) -> Prior:
+def _prior_keys(parameter: Parameter) -> list[str]:
+    """Return the keys that can set a parameter's prior: its group's, if any, and its own."""
+    group = parameter.quantity.group
+    return [group, parameter.prior_name] if group else [parameter.prior_name]
+
+
+def _parse_for(parameter: Parameter, key: str, given: object, regimes: int) -> Prior:
+    """Return the prior that was given under a key, in the shape of this parameter."""
     where = f"priors.{key}"
-    could_switch = any(x.name == parameter.name and x.regimes > 1 for x in every_parameter())
-    if parameter.regimes > 1 or parameter.rows or not could_switch:
+    is_scalar = parameter.regimes == 1 and not parameter.rows
+    switches_elsewhere = any(
+        other.name == parameter.name and other.regimes > 1 for other in every_parameter()
+    )
+    if not (is_scalar and switches_elsewhere):
         return parse_prior(where, parameter, given)
-    prior = parse_prior(where, replace(parameter, regimes=terms.regimes), given)
+
+    # The prior may be written for a model in which it switches. That will do if the regimes agree.
+    prior = parse_prior(where, replace(parameter, regimes=regimes), given)
     if any(np.ptp(value) for value in prior.arguments.values()):
         raise SpecError(
             f"The prior on {parameter.prior_name} differs by regime, but in this model the regimes "
             "share one value. Give each of its arguments as one number."
         )
-    return replace(prior, arguments={k: np.array(v.flat[0]) for k, v in prior.arguments.items()})
+    scalars = {name: np.array(value.flat[0]) for name, value in prior.arguments.items()}
+    return replace(prior, arguments=scalars)
 
 
 class Priors:
@@ -88,111 +124,152 @@ class Priors:
     values : (n, columns) ndarray
         The series and its covariates, to which the defaults are scaled.
     given : mapping, "default" or None
-        Replacements for the defaults.
-    held : ndarray
+        Replacements for the defaults, as `check_priors` takes them.
+    held : (size,) ndarray
         The parameters that are held, with NaN for the rest.
     quiet : float, optional
         The standard deviation of a regime that is far quieter than the series.
 
     Attributes
     ----------
-    of : dict of Prior
+    by_parameter : dict of Prior
         By the name of each parameter that is not wholly held.
     replaced : list of str
         The quantities whose priors were given.
+    free : (size,) ndarray
+        Marks the entries that are estimated.
+    means : (columns,) ndarray
+        The sample mean of each column of the values.
+    units : (size,) ndarray
+        The value of each entry that would be 1 if every column had a standard deviation of 1.
     """
 
     def __init__(
-        self, terms: Terms, values: np.ndarray, given: Any, held: np.ndarray, quiet: float = np.inf
+        self,
+        terms: Terms,
+        values: np.ndarray,
+        given: object,
+        held: np.ndarray,
+        quiet: float = np.inf,
     ) -> None:
-        self.terms, self.held, self.free = terms, held, np.isnan(held)
-        self.means, sds = np.nanmean(values, axis=0), np.nanstd(values, axis=0)
-        self.units, replaced = terms.units(sds), check_priors(given, terms)
-        self._floor = QUIET * min(quiet, sds[0])
-        self.of: dict[str, Prior] = {}
-        for name, each in terms.parameters.items():
-            if self.free[terms.slices[name]].any():
-                unit = self.units[terms.slices[name]].reshape(each.shown_shape)
-                default = each.quantity.default(
-                    Sizes(self.means[0], sds[0], min(quiet, sds[0]), unit)
-                )
-                self.of[name] = replaced.get(each.prior_name) or parse_prior(
-                    "", each, default, True
-                )
-        estimated = [terms.parameters[name] for name in self.of]
-        self.replaced = [each.prior_name for each in estimated if each.prior_name in replaced]
-        used = {key for each in estimated for key in _keys_of(each)}
-        self._ignored = [
-            key for key in (given if isinstance(given, Mapping) else ()) if key not in used
-        ]
+        self.terms = terms
+        self.held = held
+        self.free = np.isnan(held)
+
+        self.means = np.nanmean(values, axis=0)
+        sds = np.nanstd(values, axis=0)
+        self.units = terms.units(sds)
+        self._sd = sds[0]
+        self._quiet_sd = min(quiet, self._sd)
+
+        replacements = check_priors(given, terms)
+        self.by_parameter: dict[str, Prior] = {}
+        self.replaced: list[str] = []
+        used_keys: set[str] = set()
+        for name, parameter in terms.parameters.items():
+            if not self.free[terms.slices[name]].any():
+                continue
+            used_keys.update(_prior_keys(parameter))
+            if parameter.prior_name in replacements:
+                self.by_parameter[name] = replacements[parameter.prior_name]
+                self.replaced.append(parameter.prior_name)
+            else:
+                self.by_parameter[name] = self._default_prior(parameter)
+
+        given_keys = list(given) if isinstance(given, Mapping) else []
+        self._ignored_keys = [key for key in given_keys if key not in used_keys]
+
+    of = property(lambda self: self.by_parameter)  # TEMPORARY
+    by_regime = property(lambda self: self.differ_by_regime)  # TEMPORARY
+
+    def _default_prior(self, parameter: Parameter) -> Prior:
+        units = self.units[self.terms.slices[parameter.name]]
+        series = SeriesSummary(
+            mean=self.means[0],
+            sd=self._sd,
+            quiet_sd=self._quiet_sd,
+            parameter_unit=units.reshape(parameter.shown_shape),
+        )
+        return parse_prior("", parameter, parameter.quantity.default_prior(series), trusted=True)
 
     def mention_ignored(self) -> None:
         """Say which of the given priors are for something that is not estimated."""
-        if self._ignored:
-            notice(f"Not estimated here, so its prior is ignored: {', '.join(self._ignored)}.")
+        if self._ignored_keys:
+            notice(f"Not estimated here, so its prior is ignored: {', '.join(self._ignored_keys)}.")
 
     def to_dict(self) -> dict[str, dict[str, Any]]:
-        """Return the priors by quantity, in the form that users give."""
+        """Return the priors by quantity, as JSON would hold them and as users give them."""
         return {
-            self.terms.parameters[k].prior_name: prior.to_dict() for k, prior in self.of.items()
+            self.terms.parameters[name].prior_name: prior.to_dict()
+            for name, prior in self.by_parameter.items()
         }
 
     @property
-    def by_regime(self) -> bool:
+    def differ_by_regime(self) -> bool:
         """Whether any prior differs between the regimes."""
-        return any(
-            value.ndim and np.ptp(value, axis=-1).any()
-            for name, prior in self.of.items()
-            for value in prior.arguments.values()
-            if self.terms.parameters[name].regimes > 1
-        )
+        for name, prior in self.by_parameter.items():
+            if self.terms.parameters[name].regimes == 1:
+                continue
+            for argument in prior.arguments.values():
+                if argument.ndim > 0 and np.ptp(argument, axis=-1).any():
+                    return True
+        return False
 
     def draw(self, size: int, rng: np.random.Generator) -> np.ndarray:
-        """Return vectors of quantities drawn from the priors, with ½ for those that have none."""
-        draws = np.full((size, self.terms.size), 0.5)
-        for name, prior in self.of.items():
-            shape = size, *self.terms.parameters[name].shown_shape
+        """Return ``size`` vectors of quantities from the priors, with ½ for any that has none."""
+        draws = np.full((size, self.terms.size), _PLACEHOLDER)
+        for name, prior in self.by_parameter.items():
+            shape = (size, *self.terms.parameters[name].shown_shape)
             draws[:, self.terms.slices[name]] = prior.draw(shape, rng).reshape(size, -1)
         return draws
 
     def log_densities(self, quantities: np.ndarray) -> dict[str, np.ndarray]:
         """Return the log prior of each estimated quantity, for each row of vectors of them."""
         densities = {}
-        for name, prior in self.of.items():
-            each, at = self.terms.parameters[name], self.terms.slices[name]
-            table = prior.log_density(quantities[:, at].reshape(-1, *each.shown_shape))
-            densities[each.prior_name] = table.reshape(len(table), -1)[:, self.free[at]].sum(axis=1)
+        for name, prior in self.by_parameter.items():
+            parameter = self.terms.parameters[name]
+            entries = self.terms.slices[name]
+            values = quantities[:, entries].reshape(-1, *parameter.shown_shape)
+            by_entry = prior.log_density(values).reshape(len(values), -1)
+            densities[parameter.prior_name] = by_entry[:, self.free[entries]].sum(axis=1)
         return densities
 
     def log_mass(self) -> float:
         """Return the logarithm of what the priors' densities, cut to their ranges, integrate to."""
-        masses = np.zeros(self.terms.size)
-        for name, prior in self.of.items():
+        log_masses = np.zeros(self.terms.size)
+        for name, prior in self.by_parameter.items():
             shape = self.terms.parameters[name].shown_shape
-            masses[self.terms.slices[name]] = np.broadcast_to(prior.log_mass(), shape).ravel()
-        return float(masses[self.free].sum())
+            log_masses[self.terms.slices[name]] = np.broadcast_to(prior.log_mass(), shape).ravel()
+        return float(log_masses[self.free].sum())
 
     def quantities(self, vectors: np.ndarray) -> np.ndarray:
         """Return the quantities for each row of parameters."""
         terms = self.terms
 
-        def graph(given: Any) -> list[Any]:
-            found = terms.to_space("priors", terms.named(given), self.held, given[terms.size :])
-            return [terms.joined(found)]
+        # The means follow the parameters as inputs, so that one program serves every series.
+        def graph(inputs: TensorVariable) -> list[TensorVariable]:
+            means = inputs[terms.size :]
+            quantities = terms.to_priors(terms.named(inputs), self.held, means)
+            return [terms.joined(quantities)]
 
-        key = "to priors", self.held.tobytes()
+        key = ("to priors", self.held.tobytes())
         evaluate = terms.cached(key, lambda: for_each(graph, terms.size + terms.n_columns))
-        return evaluate(np.hstack([vectors, np.tile(self.means, (len(vectors), 1))]))[0]
+        repeated_means = np.tile(self.means, (len(vectors), 1))
+        return evaluate(np.hstack([vectors, repeated_means]))[0]
+
+    def parameters(self, quantities: Tensors) -> Tensors:
+        """Return the parameters as tensors, from the quantities that are estimated."""
+        completed = {}
+        for name, parameter in self.terms.parameters.items():
+            if name in quantities:
+                completed[name] = quantities[name].reshape(parameter.shape)
+            else:
+                completed[name] = pt.constant(np.full(parameter.shape, _PLACEHOLDER))
+        return self.terms.from_priors(completed, self.held, self.means)
 
     def on_floor(self, vectors: np.ndarray) -> np.ndarray:
         """Tell in which rows an estimated standard deviation is at the default priors' floor."""
-        spreads = np.array([each.role == "sd" for each in self.terms.entries]) & self.free
-        return (self.quantities(vectors)[:, spreads] < _NEAR_FLOOR * self._floor).any(axis=1)
-
-    def parameters(self, quantities: Values) -> Values:
-        """Return the parameters as tensors, from the quantities that are estimated."""
-        every = {
-            name: pt.constant(np.full(x.shape, 0.5)) for name, x in self.terms.parameters.items()
-        }
-        every |= {name: x.reshape(every[name].type.shape) for name, x in quantities.items()}
-        return self.terms.from_space("priors", every, self.held, self.means)
+        is_sd = np.array([entry.role == "sd" for entry in self.terms.entries])
+        sds = self.quantities(vectors)[:, is_sd & self.free]
+        floor = SD_FLOOR_SHARE * self._quiet_sd
+        return (sds < _NEAR_FLOOR * floor).any(axis=1)

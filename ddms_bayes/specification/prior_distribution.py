@@ -13,16 +13,37 @@ from ddms_bayes.compiling.function import UNCOMPILED
 from ddms_bayes.compiling.jit import in_double_precision
 from ddms_bayes.errors import SpecError
 from ddms_bayes.support.options import check_choice, check_keys
-from ddms_bayes.terms.parameter import POSITIVE, REAL, UNIT, Parameter
+from ddms_bayes.terms.parameter import POSITIVE, REAL, UNIT, Parameter, PriorTable
 
-_SUPPORTS = (
-    dict.fromkeys(("Normal", "StudentT", "Cauchy", "Laplace", "Uniform"), REAL)
-    | dict.fromkeys(("LogNormal", "Gamma", "InverseGamma", "Exponential", "Weibull"), POSITIVE)
-    | dict.fromkeys(("HalfNormal", "HalfStudentT", "HalfCauchy"), POSITIVE)
-    | dict.fromkeys(("Beta", "LogitNormal"), UNIT)
-)
-# A prior with less than one draw in this many inside its range is taken for a mistake.
-_MOST_REJECTIONS = 50
+# The families that a prior can have, by their names in PyMC, each with its support.
+_SUPPORTS = {
+    "Normal": REAL,
+    "StudentT": REAL,
+    "Cauchy": REAL,
+    "Laplace": REAL,
+    "Uniform": REAL,
+    "LogNormal": POSITIVE,
+    "Gamma": POSITIVE,
+    "InverseGamma": POSITIVE,
+    "Exponential": POSITIVE,
+    "Weibull": POSITIVE,
+    "HalfNormal": POSITIVE,
+    "HalfStudentT": POSITIVE,
+    "HalfCauchy": POSITIVE,
+    "Beta": UNIT,
+    "LogitNormal": UNIT,
+}
+# The keys of a table at which its prior is cut.
+_CUTS = ("lower", "upper")
+
+# A prior with less than this probability inside its range is taken for a mistake.
+_SMALLEST_MASS = 1 / 50
+# The draws that test a user's prior. At that least probability, about 40 fall inside the range.
+_TRIAL_DRAWS = 2000
+# The draws that estimate a probability where PyMC has no cdf, to a standard error below 0.002.
+_MASS_DRAWS = 100_000
+# Seeds for PyMC are drawn below this, so that they fit a 64-bit integer.
+_SEED_LIMIT = 2**62
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,24 +55,31 @@ class Prior:
     lower: float
     upper: float
 
-    def dist(self, **options: Any) -> TensorVariable:
+    def dist(self, shape: tuple[int, ...] | None = None) -> TensorVariable:
         """Return the distribution before it is cut."""
-        return getattr(pm, self.family).dist(**self.arguments, **options)
+        return _pymc_class(self.family).dist(**self.arguments, shape=shape)
 
-    @in_double_precision
-    def draw(self, shape: tuple[int, ...], rng: np.random.Generator) -> np.ndarray:
-        """Draw an array of this shape, whose last axes are those of the arguments."""
-        sampler = pm.compile(
-            [], self.dist(shape=shape), random_seed=int(rng.integers(2**62)), mode=UNCOMPILED
-        )
-        draws = np.full(shape, np.nan)
-        while (pending := ~self.contains(draws)).any():
-            draws[pending] = sampler()[pending]
-        return draws
+    @property
+    def is_cut(self) -> bool:
+        """Whether its ends lie inside those of its family."""
+        return (self.lower, self.upper) != _SUPPORTS[self.family]
 
     def contains(self, values: np.ndarray) -> np.ndarray:
         """Tell which values lie inside the range."""
         return (values > self.lower) & (values < self.upper)
+
+    @in_double_precision
+    def draw(self, shape: tuple[int, ...], rng: np.random.Generator) -> np.ndarray:
+        """Draw by rejection an array of this shape, whose last axes are those of the arguments."""
+        seed = int(rng.integers(_SEED_LIMIT))
+        sampler = pm.compile([], self.dist(shape), random_seed=seed, mode=UNCOMPILED)
+
+        draws = np.full(shape, np.nan)
+        pending = np.ones(shape, bool)
+        while pending.any():
+            draws[pending] = sampler()[pending]
+            pending = ~self.contains(draws)
+        return draws
 
     @in_double_precision
     def log_density(self, values: np.ndarray) -> np.ndarray:
@@ -63,36 +91,31 @@ class Prior:
         """Return the logarithm of the probability that the family has within the range."""
         if not self.is_cut or self.family == "Uniform":
             return np.zeros(())
-        dist, ends = self.dist(), (self.lower, self.upper)
-        if not hasattr(getattr(pm, self.family), "logcdf"):
-            draws = self.dist(shape=(100_000, *dist.type.shape))
-            return np.log(
-                self.contains(pm.draw(draws, random_seed=0, mode=UNCOMPILED)).mean(axis=0)
-            )
-        with np.errstate(all="ignore"):
-            below, within = (
-                np.exp(pm.logcdf(dist, end).eval(mode=UNCOMPILED)) if np.isfinite(end) else end > 0
-                for end in ends
-            )
-        return np.log(1.0 * within - below)
 
-    @property
-    def is_cut(self) -> bool:
-        """Whether its ends lie inside those of its family."""
-        return (self.lower, self.upper) != _SUPPORTS[self.family]
+        dist = self.dist()
+        if hasattr(_pymc_class(self.family), "logcdf"):
+            return np.log(_cdf(dist, self.upper) - _cdf(dist, self.lower))
+
+        many = self.dist((_MASS_DRAWS, *dist.type.shape))
+        draws = pm.draw(many, random_seed=0, mode=UNCOMPILED)
+        return np.log(self.contains(draws).mean(axis=0))
 
     def to_dict(self) -> dict[str, Any]:
-        """Return the prior as plain values, in the form that users give."""
-        ends = {"lower": self.lower, "upper": self.upper}
-        cuts = {k: v for k, v in ends.items() if np.isfinite(v) and v not in _SUPPORTS[self.family]}
-        return {"dist": self.family} | {k: v.tolist() for k, v in self.arguments.items()} | cuts
+        """Return the prior as JSON would hold it, in the form that users give."""
+        table: dict[str, object] = {"dist": self.family}
+        for name, value in self.arguments.items():
+            table[name] = value.tolist()
+        for name, end in [("lower", self.lower), ("upper", self.upper)]:
+            if np.isfinite(end) and end not in _SUPPORTS[self.family]:
+                table[name] = end
+        return table
 
 
 @in_double_precision
-def parse_prior(where: str, parameter: Parameter, given: Any, trusted: bool = False) -> Prior:
+def parse_prior(where: str, parameter: Parameter, given: object, trusted: bool = False) -> Prior:
     """Return the prior of a parameter's quantity from a table or a PyMC distribution.
 
-    Unless it is ``trusted``, draws from it are tried. ``where`` names it in messages.
+    ``where`` names it in messages. Unless it is ``trusted``, it is tested by drawing from it.
     """
     table = _table_of(where, given) if isinstance(given, TensorVariable) else given
     if not isinstance(table, Mapping) or "dist" not in table:
@@ -100,80 +123,103 @@ def parse_prior(where: str, parameter: Parameter, given: Any, trusted: bool = Fa
             f"{where} must name a distribution and its arguments, as in "
             f"{{'dist': 'LogNormal', 'mu': 0, 'sigma': 1}}; got {given!r}."
         )
-    family, shape = table["dist"], parameter.shown_shape
+
+    family = table["dist"]
     check_choice(f"{where}.dist", family, list(_SUPPORTS))
-    check_keys(where, table, ["dist", *dict.fromkeys([*_arguments_of(family), "lower", "upper"])])
-    arguments = {
-        key: _numbers(f"{where}.{key}", value, () if key in ("lower", "upper") else shape)
-        for key, value in table.items()
-        if key != "dist"
-    }
-    if family == "Uniform" and len(arguments) < 2:
+    argument_names = _argument_names(family)
+    # The Uniform's own arguments are the cuts, which must not be listed twice.
+    check_keys(where, table, dict.fromkeys(["dist", *argument_names, *_CUTS]))
+
+    numbers = {}
+    for key, value in table.items():
+        if key != "dist":
+            shape = () if key in _CUTS else parameter.shown_shape
+            numbers[key] = _as_finite_array(f"{where}.{key}", value, shape)
+    if family == "Uniform" and len(numbers) < len(_CUTS):
         raise SpecError(f"{where} is Uniform, so it needs lower and upper.")
-    cuts = [float(arguments.get(k, end)) for k, end in zip(("lower", "upper"), REAL, strict=True)]
-    lowers, uppers = zip(
-        cuts, parameter.quantity.range or parameter.range, _SUPPORTS[family], strict=True
+
+    # The prior lies within its own cuts, its quantity's range and its family's support.
+    range_lower, range_upper = parameter.quantity.range or parameter.range
+    support_lower, support_upper = _SUPPORTS[family]
+    prior = Prior(
+        family=family,
+        arguments={name: numbers[name] for name in argument_names if name in numbers},
+        lower=max(float(numbers.get("lower", -np.inf)), range_lower, support_lower),
+        upper=min(float(numbers.get("upper", np.inf)), range_upper, support_upper),
     )
-    kept = {key: arguments[key] for key in _arguments_of(family) if key in arguments}
-    prior = Prior(family, kept, max(lowers), min(uppers))
     if not trusted:
-        _check_usable(where, prior, shape)
+        _check_usable(where, prior, parameter.shown_shape)
     return prior
 
 
-def _arguments_of(family: str) -> list[str]:
-    parameters = inspect.signature(getattr(pm, family).dist).parameters.values()
-    return [p.name for p in parameters if p.kind in (p.POSITIONAL_OR_KEYWORD, p.KEYWORD_ONLY)]
+def _pymc_class(family: str) -> type[pm.Distribution]:
+    return getattr(pm, family)
 
 
-def _numbers(where: str, value: Any, shape: tuple[int, ...]) -> np.ndarray:
+def _argument_names(family: str) -> list[str]:
+    """Return the names of the arguments that PyMC's ``dist`` takes for a family."""
+    signature = inspect.signature(_pymc_class(family).dist)
+    named_kinds = (inspect.Parameter.POSITIONAL_OR_KEYWORD, inspect.Parameter.KEYWORD_ONLY)
+    return [name for name, argument in signature.parameters.items() if argument.kind in named_kinds]
+
+
+def _cdf(dist: TensorVariable, point: float) -> np.ndarray | float:
+    """Return the probability below a point, which may be infinite."""
+    if not np.isfinite(point):
+        return 1.0 if point > 0 else 0.0
+    with np.errstate(all="ignore"):
+        return np.exp(pm.logcdf(dist, point).eval(mode=UNCOMPILED))
+
+
+def _as_finite_array(where: str, value: object, shape: tuple[int, ...]) -> np.ndarray:
+    """Return a prior's argument as floats, if it is finite and broadcasts to ``shape``."""
     try:
         array = np.asarray(value)
-        fits = np.broadcast_shapes(array.shape, shape) == shape and array.shape != (1,)
-        fits = fits or array.shape == shape
-        if array.dtype.kind in "fiu" and fits and np.isfinite(array).all():
+        broadcasts = np.broadcast_shapes(array.shape, shape) == shape
+        # A list of one number, where there should be several, is taken for a mistake.
+        is_too_short = array.shape == (1,) and shape != (1,)
+        is_numeric = array.dtype.kind in "fiu"
+        if is_numeric and broadcasts and not is_too_short and np.isfinite(array).all():
             return array.astype(float)
     except (ValueError, TypeError):
-        pass
-    pair = f", or one for each regime or row, in the shape {shape}" if shape else ""
-    raise SpecError(f"{where} must be a finite number{pair}; got {value!r}.")
+        pass  # It is ragged, or of a shape that does not broadcast.
+
+    alternative = f", or one for each regime or row, in the shape {shape}" if shape else ""
+    raise SpecError(f"{where} must be a finite number{alternative}; got {value!r}.")
 
 
 def _check_usable(where: str, prior: Prior, shape: tuple[int, ...]) -> None:
+    """Refuse a prior whose arguments PyMC rejects, or that lies almost wholly outside its range."""
     try:
         with np.errstate(all="ignore"):
-            draws = pm.draw(prior.dist(shape=(2000, *shape)), random_seed=0, mode=UNCOMPILED)
+            draws = pm.draw(prior.dist((_TRIAL_DRAWS, *shape)), random_seed=0, mode=UNCOMPILED)
             prior.log_density(np.median(draws, axis=0))
     except (ValueError, TypeError, AssertionError, ArithmeticError) as error:
         reason = str(error).splitlines()[0].rstrip(".")
         raise SpecError(f"{where} is not a valid {prior.family} distribution: {reason}.") from None
-    if prior.contains(draws).mean(axis=0).min() < 1 / _MOST_REJECTIONS:
+
+    mass_in_range = prior.contains(draws).mean(axis=0)
+    if mass_in_range.min() < _SMALLEST_MASS:
         raise SpecError(
             f"{where} has next to no probability between {prior.lower:g} and {prior.upper:g}, "
             "where its values must lie."
         )
 
 
-def _table_of(where: str, dist: TensorVariable) -> dict[str, Any]:
+def _table_of(where: str, dist: TensorVariable) -> PriorTable:
     """Read the family and the arguments off a PyMC distribution, so that they can be saved."""
-    op = dist.owner.op if dist.owner else None
-    families = [
-        family for family in _SUPPORTS if type(op) is vars(getattr(pm, family)).get("rv_type")
-    ]
-    try:
-        inputs = op.dist_params(dist.owner) if op and families else []
-        values = [np.squeeze(value.eval(mode=UNCOMPILED)) for value in inputs]
-    except (ValueError, TypeError):
-        values = []
-    if not values or pm.pytensorf.rvs_in_graph(inputs):
+    family = _family_of(dist)
+    values = _constant_inputs(dist) if family else []
+    if family is None or not values:
         raise SpecError(
             f"{where} must be one of PyMC's {', '.join(_SUPPORTS)}, with numbers as arguments. "
             "For any other prior, put DDMSDistribution in a pm.Model of your own."
         )
-    (family,) = families
-    # A distribution's logp names the inputs of its Op, which are not always those of `dist`.
-    names = list(inspect.signature(getattr(pm, family).logp).parameters)[1:]
+
+    # After the value, a distribution's logp names the inputs of its Op.
+    _, *names = inspect.signature(_pymc_class(family).logp).parameters
     arguments = dict(zip(names, values, strict=True))
+    # For these, the inputs are not the arguments that `dist` takes.
     match family:
         case "Gamma":
             arguments["beta"] = 1 / arguments.pop("scale")
@@ -181,4 +227,26 @@ def _table_of(where: str, dist: TensorVariable) -> dict[str, Any]:
             arguments["lam"] = 1 / arguments.pop("mu")
         case "HalfNormal":
             del arguments["loc"]
-    return {"dist": family} | arguments
+    return {"dist": family, **arguments}
+
+
+def _family_of(dist: TensorVariable) -> str | None:
+    """Return the name of a PyMC distribution's family, if a prior can have it."""
+    if dist.owner is None:
+        return None
+    for family in _SUPPORTS:
+        if type(dist.owner.op) is vars(_pymc_class(family)).get("rv_type"):
+            return family
+    return None
+
+
+def _constant_inputs(dist: TensorVariable) -> list[np.ndarray]:
+    """Return the values of a PyMC distribution's inputs, or none unless all are constants."""
+    try:
+        inputs = dist.owner.op.dist_params(dist.owner)
+        values = [np.squeeze(tensor.eval(mode=UNCOMPILED)) for tensor in inputs]
+    except (ValueError, TypeError):
+        return []
+    if pm.pytensorf.rvs_in_graph(inputs):
+        return []
+    return values

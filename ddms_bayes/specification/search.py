@@ -4,21 +4,18 @@ from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
 from itertools import pairwise
 from math import inf
-from typing import Any, Literal
+from typing import Literal, get_args
 
 from ddms_bayes.errors import SpecError
 from ddms_bayes.support.options import check_fraction, check_integer, check_keys, check_numbers
 
 Strategy = Literal["thorough", "paper"]
-STRATEGIES = ("thorough", "paper")
-_ABOVE = {
-    "mean": -inf,
-    "sd": 0,
-    "nu": 2,
-    "first_predictor": -inf,
-    "last_predictor": -inf,
-    "radii": 0,
-}
+STRATEGIES = get_args(Strategy)
+
+# More starts than this are taken for a mistake.
+_MAX_STARTS = 10_000
+# The default of ``sd_floor`` in the release that wrote the first checkpoints.
+_OLD_DEFAULT_SD_FLOOR = 0.05
 
 
 @dataclass(frozen=True)
@@ -63,31 +60,57 @@ class Search:
     sd_floor: float | None = None
 
     def __post_init__(self) -> None:
-        checked: dict[str, Any] = {
-            "starts": check_integer("starts", self.starts, 1, 10_000),
+        # Lists and NumPy's numbers become tuples and Python's, which can be hashed and saved.
+        checked: dict[str, object] = {
+            "starts": check_integer("starts", self.starts, 1, _MAX_STARTS),
             "proximity": check_fraction("proximity", self.proximity),
         }
         if self.sd_floor is not None:
             checked["sd_floor"] = check_fraction("sd_floor", self.sd_floor)
-        for name, lowest in _ABOVE.items():
-            checked[name] = check_numbers(name, getattr(self, name), 3 if name == "radii" else 2)
-            if any(low >= high for low, high in pairwise((lowest, *checked[name]))):
-                above = "" if lowest == -inf else f" and be greater than {lowest}"
-                raise SpecError(f"{name} must increase{above}; got {getattr(self, name)!r}.")
+        checked |= {
+            "mean": _check_increasing("mean", self.mean),
+            "sd": _check_increasing("sd", self.sd, above=0),
+            "nu": _check_increasing("nu", self.nu, above=2),
+            "first_predictor": _check_increasing("first_predictor", self.first_predictor),
+            "last_predictor": _check_increasing("last_predictor", self.last_predictor),
+            "radii": _check_increasing("radii", self.radii, count=3, above=0),
+        }
         for name, value in checked.items():
             object.__setattr__(self, name, value)
 
 
-def as_search(search: Search | Mapping[str, Any] | None) -> Search:
-    """Return settings given as a `Search`, as a mapping of its fields, or not at all."""
+def _check_increasing(
+    name: str, values: object, count: int = 2, above: float = -inf
+) -> tuple[float, ...]:
+    """Return ``values`` as floats, if they are ``count`` increasing numbers beyond ``above``."""
+    numbers = check_numbers(name, values, count)
+    if any(earlier >= later for earlier, later in pairwise((above, *numbers))):
+        bound = "" if above == -inf else f" and be greater than {above}"
+        raise SpecError(f"{name} must increase{bound}; got {values!r}.")
+    return numbers
+
+
+def as_search(search: object) -> Search:
+    """Return settings given as a `Search`, as a mapping of its fields, or as None."""
+    if search is None:
+        return Search()
     if isinstance(search, Search):
         return search
-    if not isinstance(search, Mapping | None):
+    if not isinstance(search, Mapping):
         raise SpecError(f"search must be a dd.Search or a dict of its fields; got {search!r}.")
-    check_keys("search", search or {}, [field.name for field in fields(Search)])
-    return Search(**search or {})
+    check_keys("search", search, [field.name for field in fields(Search)])
+    return Search(**search)
 
 
-def formerly(search: Search) -> Search:
-    """Return these settings as checkpoints of format 1 have them, when the floor had a default."""
-    return replace(search, sd_floor=search.sd_floor or 0.05)
+def with_old_default_floor(search: Search) -> Search:
+    """Return the settings that an earlier release recorded for the same call.
+
+    There ``sd_floor`` had a number as its default. A study compares these too with its checkpoint,
+    so that one which that release began can be resumed.
+    """
+    if search.sd_floor is None:
+        return replace(search, sd_floor=_OLD_DEFAULT_SD_FLOOR)
+    return search
+
+
+formerly = with_old_default_floor  # TEMPORARY

@@ -1,31 +1,33 @@
 """A model's choices, without data."""
 
 from dataclasses import KW_ONLY, dataclass, fields, replace
-from os import PathLike
 from typing import Any
 
 import numpy as np
 
 from ddms_bayes.errors import SpecError
-from ddms_bayes.specification.toml import read_model_file
+from ddms_bayes.specification.toml import check_tables, choices_in, naming_file, read_toml
+from ddms_bayes.support.aliases import FilePath
 from ddms_bayes.support.limits import check_size
 from ddms_bayes.support.options import check_choice, check_integer, check_keys
 from ddms_bayes.terms.choices import (
     GARCH_NAMES,
     OPTIONS,
     Choices,
-    Dist,
-    Garch,
+    DistName,
+    GarchName,
     LinkName,
-    Mean,
-    Scale,
+    MeanName,
+    ScaleName,
 )
 from ddms_bayes.terms.links import Link, resolve_link
-from ddms_bayes.terms.listing import chosen
+from ddms_bayes.terms.listing import DISTRIBUTIONS
 
-# These are always written out. The rest are written where they are not at their defaults.
-_BASIC = ("tau", "link", "mean", "scale", "dist")
-_INTEGERS: dict[str, Any] = {"tau": (1,), "k_regimes": (1, 6), "order": (0, 24)}
+# The repr and saved files always have these. They have the rest only where not at the default.
+_ALWAYS_WRITTEN = ("tau", "link", "mean", "scale", "dist")
+# Limits on a model's size, since the extended states multiply with both.
+_MAX_REGIMES = 6
+_MAX_ORDER = 24
 
 
 @dataclass(frozen=True, repr=False)
@@ -65,47 +67,59 @@ class Spec(Choices):
 
     tau: int = 5
     link: LinkName | Link = "aranda-ordaz"
-    mean: Mean = "zero"
-    scale: Scale = "duration"
-    dist: Dist = "normal"
+    mean: MeanName = "zero"
+    scale: ScaleName = "duration"
+    dist: DistName = "normal"
     _: KW_ONLY
     k_regimes: int = 2
     order: int = 0
     switching_ar: bool = False
     switching_exog: bool = True
-    garch: Garch | None = None
+    garch: GarchName | None = None
     leverage: bool = False
 
     def __post_init__(self) -> None:
-        for name, ends in _INTEGERS.items():
-            object.__setattr__(self, name, check_integer(name, getattr(self, name), *ends))
-        for name in ("switching_ar", "switching_exog", "leverage"):
-            if not isinstance(value := getattr(self, name), bool | np.bool_):
-                raise SpecError(f"{name} must be True or False; got {value!r}.")
-            object.__setattr__(self, name, bool(value))
+        # NumPy's integers and booleans become Python's, which can be saved as JSON.
+        checked = {
+            "tau": check_integer("tau", self.tau, 1),
+            "k_regimes": check_integer("k_regimes", self.k_regimes, 1, _MAX_REGIMES),
+            "order": check_integer("order", self.order, 0, _MAX_ORDER),
+            "switching_ar": _check_boolean("switching_ar", self.switching_ar),
+            "switching_exog": _check_boolean("switching_exog", self.switching_exog),
+            "leverage": _check_boolean("leverage", self.leverage),
+        }
+        for name, value in checked.items():
+            object.__setattr__(self, name, value)
+
         if self.garch is not None:
             check_choice("garch", self.garch, GARCH_NAMES)
         if self.switching_ar and not self.order:
             raise SpecError("switching_ar needs AR terms to switch: give an order of at least 1.")
         check_size(1, self.tau)
-        resolve_link(self.link)
-        for name, options in OPTIONS.items():
-            check_choice(name, getattr(self, name), options)
+        resolve_link(self.link)  # This refuses an unknown link.
+        check_choice("mean", self.mean, OPTIONS["mean"])
+        check_choice("scale", self.scale, OPTIONS["scale"])
+        check_choice("dist", self.dist, OPTIONS["dist"])
 
     @classmethod
-    def from_toml(cls, path: str | PathLike[str]) -> "Spec":
+    def from_toml(cls, path: FilePath) -> "Spec":
         """Read the choices of a model file; `ModelFile` also gives its other tables."""
-        return read_model_file(path, cls)["spec"]
+        with naming_file(path):
+            content = read_toml(path)
+            spec = cls(**choices_in(content))
+            check_tables(content, spec)
+        return spec
 
     @classmethod
     def from_dict(cls, choices: dict[str, Any], link: Link | None = None) -> "Spec":
         """Rebuild what `to_dict` gave. A link of the user's own must be passed as ``link``."""
         check_keys("the model's choices", choices, [field.name for field in fields(cls)])
-        saved = choices.get("link")
-        if isinstance(saved, dict) and "custom" in saved:
-            if not isinstance(link, Link) or link.name != saved["custom"]:
+        saved_link = choices.get("link")
+        if isinstance(saved_link, dict) and "custom" in saved_link:
+            name = saved_link["custom"]
+            if not isinstance(link, Link) or link.name != name:
                 raise SpecError(
-                    f"This model has a link of your own, {saved['custom']!r}. Code is never "
+                    f"This model has a link of your own, {name!r}. Code is never "
                     "saved, so pass that link again: dd.load(path, link=...)."
                 )
             choices = choices | {"link": link}
@@ -113,31 +127,55 @@ class Spec(Choices):
 
     def to_dict(self) -> dict[str, Any]:
         """Return the choices as plain values."""
-        link = self.link if isinstance(self.link, str) else {"custom": self.link.name}
-        return self._written() | {"link": link}
+        choices = self._written_choices()
+        if not isinstance(self.link, str):
+            choices["link"] = {"custom": self.link.name}
+        return choices
 
-    def replace(self, **choices: Any) -> "Spec":
+    def replace(self, **choices: object) -> "Spec":
         """Return a copy with some choices changed."""
-        return replace(self, **choices)
+        return replace(self, **choices)  # type: ignore[arg-type]  # The copy checks its values.
 
-    def _written(self) -> dict[str, Any]:
-        every = [(field.name, getattr(self, field.name), field.default) for field in fields(self)]
-        return {name: value for name, value, usual in every if name in _BASIC or value != usual}
+    def _written_choices(self) -> dict[str, object]:
+        """Return the choices that the repr and saved files have."""
+        written = {}
+        for field in fields(self):
+            value = getattr(self, field.name)
+            if field.name in _ALWAYS_WRITTEN or value != field.default:
+                written[field.name] = value
+        return written
 
     def __repr__(self) -> str:
-        return f"Spec({', '.join(f'{name}={value!r}' for name, value in self._written().items())})"
+        arguments = [f"{name}={value!r}" for name, value in self._written_choices().items()]
+        return f"Spec({', '.join(arguments)})"
 
     def __str__(self) -> str:
-        link = self.link if isinstance(self.link, str) else self.link.name
-        errors = chosen("dist", self.dist).words
-        parts = {
-            f"{self.k_regimes} regime{'s' * (self.k_regimes > 1)}": self.k_regimes != 2,
-            f"{link} link, tau = {self.tau}": self.k_regimes > 1,
-            f"{self.mean} mean": True,
-            f"{'switching ' * self.switching_ar}AR({self.order})": self.order,
-            f"{self.scale} scale": True,
-            f"{str(self.garch).upper()} factor": self.garch,
-            "leverage": self.leverage,
-            f"{errors} errors": True,
-        }
-        return ", ".join(text for text, shown in parts.items() if shown)
+        phrases = []
+        if self.k_regimes == 1:
+            phrases.append("1 regime")
+        elif self.k_regimes > 2:
+            phrases.append(f"{self.k_regimes} regimes")
+        if self.k_regimes > 1:
+            link = self.link if isinstance(self.link, str) else self.link.name
+            phrases.append(f"{link} link, tau = {self.tau}")
+
+        phrases.append(f"{self.mean} mean")
+        if self.switching_ar:
+            phrases.append(f"switching AR({self.order})")
+        elif self.order:
+            phrases.append(f"AR({self.order})")
+
+        phrases.append(f"{self.scale} scale")
+        if self.garch:
+            phrases.append(f"{self.garch.upper()} factor")
+        if self.leverage:
+            phrases.append("leverage")
+
+        phrases.append(f"{DISTRIBUTIONS[self.dist].description} errors")
+        return ", ".join(phrases)
+
+
+def _check_boolean(name: str, value: object) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise SpecError(f"{name} must be True or False; got {value!r}.")
+    return bool(value)

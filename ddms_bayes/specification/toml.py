@@ -1,10 +1,10 @@
-"""Reading and checking a model file."""
+"""Reading and checking a model file, for `Spec.from_toml` and `ModelFile`."""
 
+import codecs
 import tomllib
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import fields
-from os import PathLike
 from pathlib import Path
 from typing import Any
 
@@ -12,59 +12,98 @@ from ddms_bayes.data.lags import expand
 from ddms_bayes.errors import DDMSError, SpecError
 from ddms_bayes.specification.model_priors import check_priors
 from ddms_bayes.specification.search import as_search
+from ddms_bayes.support.aliases import FilePath
+from ddms_bayes.support.limits import MAX_TAU
 from ddms_bayes.support.options import check_choice, check_integer, check_keys
 from ddms_bayes.terms.assembly import Columns, Terms, terms_of
-from ddms_bayes.terms.choices import COVARIATES
+from ddms_bayes.terms.choices import COVARIATES, Choices
 
+# A table as TOML gives it, whose values may be of any type until they are checked.
+TomlTable = dict[str, Any]
+
+# The tables, in the order in which they are checked. The covariates come first, because they decide
+# which parameters the model has.
 _TABLES = ("covariates", "fixed", "params", "priors", "search", "simulation", "study")
+# The keys of [simulation], each with its least value.
 _SIMULATION_MINIMA = {"n": 1, "burn_in": 0}
-# The keys of [study], each with whether it holds a list.
-_STUDY_KEYS = {"true_taus": True, "taus": True, "tau_offsets": True, "horizon": False}
-_LARGEST_FILE = 2**20
+_STUDY_KEYS = ("true_taus", "taus", "tau_offsets", "horizon")
+# No lower offset could leave a positive τ.
+_LOWEST_TAU_OFFSET = -MAX_TAU
+# A model file has a few lines. A file of more than 1 MB is something else, such as the data.
+_MAX_FILE_BYTES = 2**20
 
 
-def read_model_file(path: str | PathLike[str], spec_class: Any) -> dict[str, Any]:
-    """Return `check_contents` of a file. An error names the file."""
-    with _naming(f"Model file {path}"):
-        return check_contents(_parse(Path(path).expanduser()), spec_class)
+def naming_file(path: FilePath) -> AbstractContextManager[None]:
+    """Return a context in which each error's message begins with the file's name."""
+    return _prefixing_errors(f"Model file {path}")
 
 
-def check_contents(content: dict[str, Any], spec_class: Any) -> dict[str, Any]:
-    """Return a file's choices as a ``spec``, and each of its tables."""
-    choices = [choice.name for choice in fields(spec_class)]
-    check_keys("the file", content, [*choices, "method", "taus", *_TABLES])
-    check_choice("method", method := content.get("method", "mle"), ("mle", "map"))
-    spec = spec_class(**{name: content[name] for name in choices if name in content})
-    tables = {name: content.get(name, {}) for name in _TABLES}
-    if not isinstance(taus := content.get("taus", []), list):
+def read_toml(path: FilePath) -> TomlTable:
+    """Return what a file holds, unchecked. Call it within `naming_file`."""
+    try:
+        with Path(path).expanduser().open("rb") as file:
+            raw = file.read(_MAX_FILE_BYTES + 1)
+    except OSError as error:
+        raise SpecError(f"cannot read it: {error.strerror}.") from None
+    if len(raw) > _MAX_FILE_BYTES:
+        raise SpecError("it is over 1 MB, so it is not a model file.")
+
+    try:
+        content = tomllib.loads(_decode(raw))
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise SpecError(f"it is not valid TOML: {error}.") from None
+    if not content:
+        raise SpecError("it is empty.")
+    return content
+
+
+def _decode(raw: bytes) -> str:
+    """Return the text of a file from any editor, with plain line ends."""
+    is_utf16 = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    # Keys and values are ASCII, so bytes of a legacy code page can only be in comments.
+    text = raw.decode("utf-16" if is_utf16 else "utf-8-sig", errors="replace")
+    return "\n".join(text.splitlines())
+
+
+def choices_in(content: TomlTable) -> TomlTable:
+    """Check the keys at the top of a file and its method, and return the arguments for `Spec`."""
+    choice_names = [field.name for field in fields(Choices)]
+    check_keys("the file", content, [*choice_names, "method", "taus", *_TABLES])
+    check_choice("method", content.get("method", "mle"), ("mle", "map"))
+    return {name: content[name] for name in choice_names if name in content}
+
+
+def check_tables(content: TomlTable, choices: Choices) -> None:
+    """Check a file's ``taus``, and each of its tables against the model that it chooses."""
+    taus = content.get("taus", [])
+    if not isinstance(taus, list):
         raise SpecError(f"taus must be a list of integers; got {taus!r}.")
-    taus = [check_integer("Each of taus", tau, 1) for tau in taus]
+    for tau in taus:
+        check_integer("Each of taus", tau, 1)
+
     columns: Columns = ()
-    for name, table in tables.items():
+    for name in _TABLES:
+        table = content.get(name, {})
         if not isinstance(table, dict):
             raise SpecError(f"{name} must be a table, written [{name}]; got {table!r}.")
-        with _naming(f"in [{name}]"):
+        with _prefixing_errors(f"in [{name}]"):
             if name == "covariates":
-                columns = _columns_of(table)
+                columns = _covariate_columns(table)
             elif table:
-                _check_table(name, table, terms_of(spec, columns))
-    return tables | {
-        "spec": spec,
-        "method": method,
-        "taus": taus,
-        "search": as_search(tables["search"]),
-    }
+                _check_table(name, table, terms_of(choices, columns))
 
 
-def _columns_of(table: dict[str, Any]) -> Columns:
+def _covariate_columns(table: TomlTable) -> Columns:
+    """Check [covariates], and return the columns that it gives each table of covariates."""
     check_keys("the table", table, COVARIATES)
     for name, listed in table.items():
-        if not (isinstance(listed, list) and listed):
+        if not isinstance(listed, list) or not listed:
             raise SpecError(f'{name} must be a list, such as ["spread:1"]; got {listed!r}.')
     return tuple((name, expand(table[name])) for name in COVARIATES if name in table)
 
 
-def _check_table(name: str, table: dict[str, Any], terms: Terms) -> None:
+def _check_table(name: str, table: TomlTable, terms: Terms) -> None:
+    """Check a table by putting it to its use, which raises whatever is wrong with it."""
     match name:
         case "fixed":
             terms.held(table)
@@ -76,41 +115,35 @@ def _check_table(name: str, table: dict[str, Any], terms: Terms) -> None:
         case "search":
             as_search(table)
         case "simulation":
-            check_keys("the table", table, _SIMULATION_MINIMA)
-            for key, value in table.items():
-                check_integer(key, value, _SIMULATION_MINIMA[key])
+            _check_simulation(table)
         case "study":
-            check_keys("the table", table, _STUDY_KEYS)
-            if "taus" in table and "tau_offsets" in table:
-                raise SpecError("give taus or tau_offsets, not both.")
-            for key, value in table.items():
-                if _STUDY_KEYS[key] and not (isinstance(value, list) and value):
-                    raise SpecError(f"{key} must be a list of integers; got {value!r}.")
-                for item in value if _STUDY_KEYS[key] else [value]:
-                    check_integer(key, item, -1000 if key == "tau_offsets" else 1)
+            _check_study(table)
 
 
-def _parse(path: Path) -> dict[str, Any]:
-    try:
-        with path.open("rb") as file:
-            content = file.read(_LARGEST_FILE + 1)
-        if len(content) > _LARGEST_FILE:
-            raise SpecError("it is over 1 MB, so it is not a model file.")
-        marked = content.startswith((b"\xff\xfe", b"\xfe\xff"))
-        # Keys and values are ASCII, so bytes of a legacy code page can only be in comments.
-        text = content.decode("utf-16" if marked else "utf-8-sig", errors="replace")
-        table = tomllib.loads("\n".join(text.splitlines()))
-    except OSError as error:
-        raise SpecError(f"cannot read it: {error.strerror}.") from None
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise SpecError(f"it is not valid TOML: {error}.") from None
-    if not table:
-        raise SpecError("it is empty.")
-    return table
+def _check_simulation(table: TomlTable) -> None:
+    check_keys("the table", table, _SIMULATION_MINIMA)
+    for key, value in table.items():
+        check_integer(key, value, _SIMULATION_MINIMA[key])
+
+
+def _check_study(table: TomlTable) -> None:
+    check_keys("the table", table, _STUDY_KEYS)
+    if "taus" in table and "tau_offsets" in table:
+        raise SpecError("give taus or tau_offsets, not both.")
+
+    for key, value in table.items():
+        if key == "horizon":
+            check_integer(key, value, 1)
+            continue
+        if not isinstance(value, list) or not value:
+            raise SpecError(f"{key} must be a list of integers; got {value!r}.")
+        minimum = _LOWEST_TAU_OFFSET if key == "tau_offsets" else 1
+        for item in value:
+            check_integer(key, item, minimum)
 
 
 @contextmanager
-def _naming(place: str) -> Iterator[None]:
+def _prefixing_errors(place: str) -> Iterator[None]:
     try:
         yield
     except DDMSError as error:

@@ -63,7 +63,9 @@ def test_a_prior_for_one_end_wins_in_any_order():
 
 def test_the_defaults_follow_the_units_of_the_data():
     y = np.array([[-1.9], [2.1]])
-    percent, fraction = (module.Priors(TERMS, x, None, TERMS.unidentified).of for x in (y, y / 100))
+    percent, fraction = (
+        module.Priors(TERMS, x, None, TERMS.unidentified).by_parameter for x in (y, y / 100)
+    )
     for name, factor in {"mu": 100, "omega": 100, "zeta": 100, "lam": 1}.items():
         a, b = (p[name].draw((50,), np.random.default_rng(0)) for p in (percent, fraction))
         np.testing.assert_allclose(a, factor * b)
