@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Literal
 
+import numpy as np
 import pandas as pd
 
 from ddms_bayes.errors import SpecError
@@ -13,6 +14,7 @@ from ddms_bayes.mle.fit import Fit
 from ddms_bayes.specification.model import Model, Params
 from ddms_bayes.specification.search import Search, Strategy
 from ddms_bayes.specification.spec import Spec
+from ddms_bayes.support.aliases import SeriesLike, TableLike
 from ddms_bayes.support.options import Seed
 from ddms_bayes.terms.choices import Dist, Garch, LinkName, Mean, Scale
 from ddms_bayes.terms.likelihood import plain_likelihood
@@ -23,7 +25,8 @@ if TYPE_CHECKING:
 
     from ddms_bayes.bayes.posterior import Posterior
 
-# Stands for a choice that is left to ``spec``.
+# Stands for a choice that is left to ``spec``. It is typed as Any so that it can be the default of
+# every choice, without appearing in their annotations.
 _UNSET: Any = ...
 
 
@@ -61,7 +64,7 @@ class DDMS:
 
     def __init__(
         self,
-        y: Any,
+        y: SeriesLike,
         tau: int = _UNSET,
         link: LinkName | Link = _UNSET,
         mean: Mean = _UNSET,
@@ -74,15 +77,16 @@ class DDMS:
         switching_exog: bool = _UNSET,
         garch: Garch | None = _UNSET,
         leverage: bool = _UNSET,
-        exog: Any = None,
-        exog_tvtp: Any = None,
-        exog_scale: Any = None,
+        exog: TableLike | None = None,
+        exog_tvtp: TableLike | None = None,
+        exog_scale: TableLike | None = None,
         spec: Spec | None = None,
         backend: Backend = "numba",
     ) -> None:
         if not isinstance(spec, Spec | None):
             raise SpecError(f"spec must be a Spec, such as dd.Spec.from_toml(path); got {spec!r}.")
-        choices: dict[str, Any] = {
+
+        choices: dict[str, object] = {
             "tau": tau,
             "link": link,
             "mean": mean,
@@ -96,15 +100,19 @@ class DDMS:
             "leverage": leverage,
         }
         given = {name: choice for name, choice in choices.items() if choice is not _UNSET}
-        self.spec, self.backend = (spec or Spec()).replace(**given), backend
-        covariates = {"exog": exog, "exog_tvtp": exog_tvtp, "exog_scale": exog_scale}
-        self._model = Model.checked(self.spec, y, backend, **covariates)
+        self.spec = (spec or Spec()).replace(**given)
+        self.backend = backend
+
+        self._model = Model.checked(
+            self.spec, y, backend, exog=exog, exog_tvtp=exog_tvtp, exog_scale=exog_scale
+        )
+        # Built when `loglik` or `score` first needs it, and left out of pickles.
         self._likelihood: BoundLikelihood | None = None
 
     def __repr__(self) -> str:
         return f"<DDMS: {self.spec}; {self.y.count():,} observations>"
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> dict[str, object]:
         return vars(self) | {"_likelihood": None}
 
     @property
@@ -112,7 +120,7 @@ class DDMS:
         """The series, without the NaNs at its ends."""
         return self._model.data.y.copy(deep=False)
 
-    def _evaluate(self, params: Params) -> tuple[float, Any]:
+    def _loglik_and_score(self, params: Params) -> tuple[float, np.ndarray]:
         terms = self._model.terms
         vector = terms.to_vector(params)
         if self._likelihood is None:
@@ -121,11 +129,13 @@ class DDMS:
 
     def loglik(self, params: Params) -> float:
         """Return the log-likelihood at ``params``: a dict by name, or a fit's ``params``."""
-        return self._evaluate(params)[0]
+        loglik, _ = self._loglik_and_score(params)
+        return loglik
 
     def score(self, params: Params) -> pd.Series:
         """Return the gradient of the log-likelihood at ``params``, labelled as a fit's are."""
-        return pd.Series(self._evaluate(params)[1], self._model.terms.index, copy=False)
+        _, score = self._loglik_and_score(params)
+        return pd.Series(score, self._model.terms.index, copy=False)
 
     def fix(self, params: Params) -> Fit:
         """Return a result like `fit`'s at these values, with the regimes as given."""
@@ -133,7 +143,7 @@ class DDMS:
 
     def to_pymc(
         self,
-        priors: Mapping[str, Any] | Literal["default"] | None = None,
+        priors: Mapping[str, object] | Literal["default"] | None = None,
         *,
         fixed: Params | None = None,
     ) -> "pm.Model":
@@ -150,19 +160,21 @@ class DDMS:
         from ddms_bayes.bayes.default_priors import priors_of
         from ddms_bayes.pymc_model.models import bayesian_model, flat_model
 
-        model, held = self._model, self._model.held(fixed)
+        model = self._model
+        held = model.held(fixed)
         if priors is None:
             return flat_model(model.terms, model.data.values, held, self.backend)
-        return bayesian_model(priors_of(model, priors, held), model.data.values, self.backend)
+        model_priors = priors_of(model, priors, held)
+        return bayesian_model(model_priors, model.data.values, self.backend)
 
     def fit(
         self,
         seed: Seed = 0,
         strategy: Strategy = "thorough",
         *,
-        search: Search | Mapping[str, Any] | None = None,
-        initial: Params | Sequence[Any] | None = None,
-        priors: Mapping[str, Any] | Literal["default"] | None = None,
+        search: Search | Mapping[str, object] | None = None,
+        initial: Params | Sequence[Params] | None = None,
+        priors: Mapping[str, object] | Literal["default"] | None = None,
         fixed: Params | None = None,
         progress: bool = True,
     ) -> Fit:
@@ -197,7 +209,16 @@ class DDMS:
             from ddms_bayes.bayes.map_estimate import mode_finder
 
             to_mode = mode_finder(self._model, priors, self._model.held(fixed))
-        return fit_model(self._model, seed, strategy, search, initial, fixed, progress, to_mode)
+        return fit_model(
+            self._model,
+            seed,
+            strategy,
+            search=search,
+            initial=initial,
+            fixed=fixed,
+            progress=progress,
+            to_mode=to_mode,
+        )
 
     def sample(
         self,
@@ -206,7 +227,7 @@ class DDMS:
         chains: int = 4,
         seed: Seed = 0,
         *,
-        priors: Mapping[str, Any] | None = None,
+        priors: Mapping[str, object] | None = None,
         fixed: Params | None = None,
         over: Literal["all", "transitions"] = "all",
         fit: Fit | None = None,

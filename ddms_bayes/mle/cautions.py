@@ -1,14 +1,17 @@
 """What needs care in an estimate, and what to do about a failure."""
 
+from collections.abc import Sequence
 from itertools import combinations
 
 import numpy as np
+import pandas as pd
 
 from ddms_bayes.data.cautions import count_of_zeros
 from ddms_bayes.mle.search.outcome import EMPTY, FLOORED, SPIKE, Outcome
-from ddms_bayes.mle.search.paper_checks import SMALLEST_RCOND, reciprocal_condition
+from ddms_bayes.mle.search.paper import SMALLEST_RCOND, reciprocal_condition
 from ddms_bayes.prediction.spells import spell_tables
 from ddms_bayes.specification.model import Model
+from ddms_bayes.terms.parameter import Parameter
 
 IRREGULAR = (
     "This point is irregular: a state's standard deviation is near zero, or the line whose square "
@@ -18,23 +21,37 @@ _NEAR_SINGULAR = (
     "The chain almost never moves between some of its states, so it fails the paper's test of the "
     "condition number. Its long-run probabilities are poorly determined."
 )
-# Regimes are the same if they differ by less than this, in standard deviations.
-_SAME = 0.02
-# A rejected search is mentioned if its log-likelihood is this much higher.
-_FAR_HIGHER = 10.0
-_MOST_STATES_FOR_CONDITION = 400
+# The condition number's cost is cubic in the states, which AR terms multiply. A chain with AR terms
+# and more states than this is not checked.
+_MAX_STATES_FOR_CONDITION = 400
+
+# The rest are choices of what is large enough to mention.
+# Regimes are identical if they differ by less than this, in standard deviations.
+_IDENTICAL_WITHIN = 0.02
+# A search that did not converge is mentioned if its log-likelihood is this much higher.
+_NOTABLE_UNCONVERGED_LEAD = 0.1
+# Spikes are often a little higher than the estimate, so an irregular search must lead by more.
+_NOTABLE_IRREGULAR_LEAD = 10.0
 
 
 def flags_of(model: Model, vector: np.ndarray) -> dict[str, str]:
     """Return a note on whatever makes an estimate valid but unusual, under a short name."""
-    terms, means = model.terms, np.nanmean(model.data.values, axis=0)
-    flags = {k: x for term in terms.terms for k, x in term.flags(terms.named(vector)).items()}
-    small = len(terms.states.spell) <= _MOST_STATES_FOR_CONDITION or not terms.order
-    if small and reciprocal_condition(terms, vector, means)[0] < SMALLEST_RCOND:
+    terms = model.terms
+    means = np.nanmean(model.data.values, axis=0)
+
+    flags: dict[str, str] = {}
+    for term in terms.terms:
+        flags |= term.flags(terms.named(vector))
+
+    affordable = not terms.order or len(terms.states.spell) <= _MAX_STATES_FOR_CONDITION
+    if affordable and reciprocal_condition(terms, vector, means)[0] < SMALLEST_RCOND:
         flags["near singular"] = _NEAR_SINGULAR
-    if pair := _identical_regimes(model, vector, means):
+
+    pair = _identical_regimes(model, vector, means)
+    if pair is not None:
+        first, second = pair
         flags["identical regimes"] = (
-            f"Regimes {pair[0]} and {pair[1]} are all but identical, so their probabilities and "
+            f"Regimes {first} and {second} are all but identical, so their probabilities and "
             f"durations mean nothing. Compare the BIC with k_regimes={terms.regimes - 1}."
         )
     return flags
@@ -43,49 +60,86 @@ def flags_of(model: Model, vector: np.ndarray) -> dict[str, str]:
 def _identical_regimes(
     model: Model, vector: np.ndarray, means: np.ndarray
 ) -> tuple[int, int] | None:
+    """Return the first two regimes whose means, volatilities and coefficients all but agree."""
     terms = model.terms
-    tables, sizes = spell_tables(terms, vector, means), np.nanstd(model.data.values, axis=0)
+    tables = spell_tables(terms, vector, means)
+    sizes = np.nanstd(model.data.values, axis=0)
     sizes[0] = tables.sd.mean()
-    coefficients = [
-        terms.named(vector / terms.units(sizes))[name].T
-        for name, each in terms.parameters.items()
-        if each.rows
-        and each.regimes > 1
-        and not terms.of_part("transitions")[terms.slices[name]][0]
-    ]
-    features = np.hstack([tables.level[0] / sizes[0], np.log(tables.sd[0]), *coefficients])
-    pairs = combinations(range(terms.regimes), 2)
-    return next(((r, s) for r, s in pairs if abs(features[r] - features[s]).max() < _SAME), None)
+
+    # Each table has a row for each regime, and is free of the data's units.
+    features = [tables.level[0] / sizes[0], np.log(tables.sd[0])]
+    standardised = terms.named(vector / terms.units(sizes))
+    in_transitions = terms.of_part("transitions")
+    for name, parameter in terms.parameters.items():
+        switching_coefficients = parameter.rows and parameter.regimes > 1
+        if switching_coefficients and not in_transitions[terms.slices[name]].any():
+            features.append(standardised[name].T)
+    by_regime = np.hstack(features)
+
+    for first, second in combinations(range(terms.regimes), 2):
+        if abs(by_regime[first] - by_regime[second]).max() < _IDENTICAL_WITHIN:
+            return first, second
+    return None
+
+
+def separation_note(
+    model: Model, params: pd.Series, parameter: Parameter, flat: Sequence[str]
+) -> str | None:
+    """Return a parameter's ``when_flat`` warning, if any of its labels is among the ``flat``."""
+    labels = parameter.labels()
+    flat_labels = [label for label in labels if label in flat]
+    if not flat_labels:
+        return None
+
+    # A flat direction moves every coefficient a little, and the culprit most.
+    units = model.terms.units(np.nanstd(model.data.values, axis=0))
+    culprit = abs(params / units)[flat_labels].idxmax()
+    row = parameter.rows[labels.index(culprit) // parameter.regimes]
+    return parameter.when_flat.format(row=row, label=culprit)
 
 
 def advice_for(model: Model, failure: str) -> str:
     """Say what may mend a failure, in this model and on these data."""
-    spec, terms = model.spec, model.terms
     if failure == FLOORED:
         return "Lower sd_floor, or leave it unset so that a quiet regime is judged by its size."
-    simpler = {
-        "a smaller tau": terms.tau > 1,
-        "scale='switching'": spec.scale == "duration" and terms.tau > 1,
-        f"k_regimes={terms.regimes - 1}": terms.regimes > 2 or failure == EMPTY,
-        "priors='default'": True,
-    }
-    remedies = ["more starts"] * (failure not in (SPIKE, EMPTY))
-    remedies += [remedy for remedy, applies in simpler.items() if applies]
-    zeros = count_of_zeros(model.data.y) if failure in (SPIKE, EMPTY) else None
-    return zeros or f"Try {', or '.join(remedies)}; see fit.starts."
+
+    terms = model.terms
+    remedies = []
+    if failure in (SPIKE, EMPTY):
+        # More starts would not help, and a series with many zeros is the likely cause.
+        zeros_note = count_of_zeros(model.data.y)
+        if zeros_note:
+            return zeros_note
+    else:
+        remedies.append("more starts")
+    if terms.tau > 1:
+        remedies.append("a smaller tau")
+    if terms.tau > 1 and model.spec.scale == "duration":
+        remedies.append("scale='switching'")
+    if terms.regimes > 2 or failure == EMPTY:
+        remedies.append(f"k_regimes={terms.regimes - 1}")
+    remedies.append("priors='default'")
+    return f"Try {', or '.join(remedies)}; see fit.starts."
 
 
-def search_notes(outcome: Outcome, floor: float | None) -> list[str]:
+def search_notes(outcome: Outcome, sd_floor: float | None) -> list[str]:
     """Say so if searches that were not accepted went higher than the estimate."""
-    notes, heights = [], outcome.starts.groupby("status")["loglik"].max() - outcome.loglik
-    if (lead := heights.reindex(["not optimal", "near bound"]).max()) > 0.1:
+    lead_by_status = outcome.starts.groupby("status")["loglik"].max() - outcome.loglik
+    notes = []
+
+    lead = lead_by_status.reindex(["not optimal", "near bound"]).max()
+    if lead > _NOTABLE_UNCONVERGED_LEAD:
         notes.append(
             f"A search that did not converge reached a log-likelihood {lead:.2f} higher, so this "
             "may not be the best maximum. See fit.starts."
         )
-    if (lead := heights.get("irregular", 0.0)) > _FAR_HIGHER:
-        why = "as spikes, in which a state fits a few equal or nearly equal values"
-        why = why if floor is None else f"for a standard deviation below sd_floor = {floor:g}"
+
+    lead = lead_by_status.get("irregular", 0.0)
+    if lead > _NOTABLE_IRREGULAR_LEAD:
+        if sd_floor is None:
+            why = "as spikes, in which a state fits a few equal or nearly equal values"
+        else:
+            why = f"for a standard deviation below sd_floor = {sd_floor:g}"
         notes.append(
             f"Searches that reached a log-likelihood {lead:.1f} higher were rejected {why}. If so "
             "quiet a regime is real, accept it with a lower search={'sd_floor': ...}."

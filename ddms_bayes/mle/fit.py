@@ -1,8 +1,7 @@
 """The result of fitting a model, or of fixing its parameters."""
 
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import asdict, dataclass, field
 from functools import cached_property, partial
-from os import PathLike
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
@@ -12,32 +11,35 @@ import xarray as xr
 from ddms_bayes.data.observations import Data
 from ddms_bayes.errors import FitError
 from ddms_bayes.filtering.op import Backend
-from ddms_bayes.mle.cautions import IRREGULAR, flags_of, search_notes
+from ddms_bayes.mle.cautions import IRREGULAR, flags_of, search_notes, separation_note
 from ddms_bayes.mle.inference.duration_test import DurationTest, duration_test
 from ddms_bayes.mle.inference.uncertainty import (
+    COVARIANCE_KINDS,
     CovarianceKind,
     Interval,
     LikelihoodRatio,
     Uncertainty,
     profile_drop,
 )
-from ddms_bayes.mle.inference.wald import parameter_intervals, regime_intervals, statuses, z_tests
-from ddms_bayes.mle.search.maximise import surface_of
+from ddms_bayes.mle.inference.wald import (
+    parameter_intervals,
+    parameter_status,
+    regime_intervals,
+    z_tests,
+)
 from ddms_bayes.mle.search.outcome import Outcome
-from ddms_bayes.mle.summary import summarise
+from ddms_bayes.mle.search.standardise import standardise
+from ddms_bayes.mle.summary import SUMMARY_LEVEL, FitReport, describe_duration_test, summarise
 from ddms_bayes.prediction.point_result import PointResult
 from ddms_bayes.prediction.reporting import Regime
 from ddms_bayes.specification.model import Model
 from ddms_bayes.specification.saving import model_to_saved, saved_to_model
 from ddms_bayes.specification.search import Search, Strategy
 from ddms_bayes.specification.spec import Spec
+from ddms_bayes.support.aliases import FilePath, SeriesLike, TableLike
 from ddms_bayes.support.interrupts import interruptible
 from ddms_bayes.support.options import Seed, check_choice, check_fraction
-from ddms_bayes.support.storage import (
-    dataset_to_table,
-    table_to_dataset,
-    write_tree,
-)
+from ddms_bayes.support.storage import dataset_to_table, table_to_dataset, write_tree
 from ddms_bayes.support.summary import Summary
 from ddms_bayes.terms.links import Link
 
@@ -46,7 +48,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 Method = Literal["mle", "map", "fixed"]
-_NOT_MLE = {
+_WHY_NOT_MLE = {
     "map": "this is a posterior mode; model.sample() gives its uncertainty",
     "fixed": "the parameters were fixed, not estimated",
 }
@@ -54,7 +56,18 @@ _NOT_MLE = {
 
 @dataclass(frozen=True)
 class Provenance:
-    """How a fit's parameters were set, and from how many periods."""
+    """How a fit's parameters were set. Saved files have these fields as keys.
+
+    Attributes
+    ----------
+    method : {"mle", "map", "fixed"}
+    periods : int
+        How many periods they were set from.
+    backend, strategy, search
+        As they were given to `DDMS` and to `DDMS.fit`.
+    fixed : dict
+        The values that the user held, by label.
+    """
 
     method: Method
     periods: int
@@ -105,19 +118,38 @@ class Fit(PointResult):
     ) -> None:
         model = Model(spec, Data(y, covariates or {}), provenance.backend)
         super().__init__(model, outcome.vector, provenance.periods)
-        self._outcome, self._provenance = outcome, provenance
-        self.method, self.strategy = provenance.method, provenance.strategy
+        self._outcome = outcome
+        self._provenance = provenance
         self._held = self._terms.held(provenance.fixed)
-        self.failure, self.regular = outcome.failure, outcome.regular
-        self.converged = self.method != "fixed" and self.failure is None
-        self.starts, self.maxima = outcome.starts.copy(), outcome.maxima.copy()
 
-    def __reduce__(self) -> tuple[Any, ...]:
+        self.method = provenance.method
+        self.strategy = provenance.strategy
+        self.failure = outcome.failure
+        self.regular = outcome.regular
+        self.converged = self.method != "fixed" and self.failure is None
+        self.starts = outcome.starts.copy()
+        self.maxima = outcome.maxima.copy()
+
+    def __reduce__(self) -> tuple[type["Fit"], tuple[object, ...]]:
+        # A copy is built afresh, so that nothing that has been cached is pickled.
         return Fit, (self._y, self.spec, self._outcome, self._provenance, self.covariates)
 
     def __repr__(self) -> str:
-        state = "FAILED" if self.failure else "converged" if self.converged else "fixed"
+        if self.failure:
+            state = "FAILED"
+        elif self.converged:
+            state = "converged"
+        else:
+            state = "fixed"
         return f"<Fit: {self.spec}; log-likelihood {self.loglik:.3f}, {state}>"
+
+    @property
+    def _is_regular_mle(self) -> bool:
+        return self.method == "mle" and self.converged and self.regular
+
+    @property
+    def _n_free_params(self) -> int:
+        return int(np.isnan(self._held).sum())
 
     @property
     def held(self) -> pd.Series:
@@ -132,12 +164,12 @@ class Fit(PointResult):
     @property
     def aic(self) -> float:
         """Akaike's criterion. Parameters that are held fixed do not count."""
-        return 2 * int(np.isnan(self._held).sum()) - 2 * self.loglik
+        return 2 * self._n_free_params - 2 * self.loglik
 
     @property
     def bic(self) -> float:
         """Schwarz's criterion."""
-        return float(np.log(self.n) * np.isnan(self._held).sum() - 2 * self.loglik)
+        return float(np.log(self.n) * self._n_free_params - 2 * self.loglik)
 
     @cached_property
     def flags(self) -> tuple[str, ...]:
@@ -147,40 +179,50 @@ class Fit(PointResult):
     @cached_property
     def flag_notes(self) -> dict[str, str]:
         """What each of the `flags` means."""
-        notes, terms = {} if self.regular else {"irregular": IRREGULAR}, self._terms
+        notes = {}
+        if not self.regular:
+            notes["irregular"] = IRREGULAR
         if self.method != "fixed":
             notes |= flags_of(self._estimated, self._vector)
-        for each in terms.parameters.values() if self.method == "mle" else ():
-            flat = [x for x in each.labels() if each.when_flat and x in self._uncertainty.flat]
-            if flat:
-                # A flat direction moves every coefficient a little, and the culprit most.
-                sizes = terms.units(np.nanstd(self._estimated.data.values, axis=0))
-                label = abs(self.params / sizes)[flat].idxmax()
-                row = each.rows[each.labels().index(label) // each.regimes]
-                notes["separated"] = each.when_flat.format(row=row, label=label)
+        for parameter in self._terms.parameters.values():
+            # Flat directions take a Hessian to find, so they are sought only where they matter.
+            if self.method == "mle" and parameter.when_flat:
+                flat = self._uncertainty.flat
+                note = separation_note(self._estimated, self.params, parameter, flat)
+                if note is not None:
+                    notes["separated"] = note
         return notes
 
     @property
     def notes(self) -> list[str]:
         """Whatever needs care, in sentences. The summary ends with them."""
-        notes = [f"The estimation FAILED: {self.failure}."] if self.failure else []
+        notes = []
+        if self.failure:
+            notes.append(f"The estimation FAILED: {self.failure}.")
         notes += self.flag_notes.values()
         if self.method == "mle" and self.converged:
             notes += search_notes(self._outcome, self._provenance.search.sd_floor)
         if self.method != "fixed":
             notes += self._terms.held_notes(self._provenance.fixed)
-            notes += [self.stderr_note] if self.stderr_note else []
-        if added := len(self._y) - self.n_estimated:
+            if self.stderr_note:
+                notes.append(self.stderr_note)
+        added = len(self._y) - self.n_estimated
+        if added:
             notes.append(f"The last {added:,} period(s) were added after the parameters were set.")
         return notes
 
     @cached_property
     def _uncertainty(self) -> Uncertainty:
         if self.method != "mle":
-            raise FitError(f"That needs a maximum likelihood fit: {_NOT_MLE[self.method]}.")
-        values, how = self._estimated.data.values, self._provenance
-        surface = surface_of(self._terms, values, how.search, self._held, how.backend)
-        return Uncertainty(surface, self._outcome)
+            raise FitError(f"That needs a maximum likelihood fit: {_WHY_NOT_MLE[self.method]}.")
+        problem = standardise(
+            self._terms,
+            self._estimated.data.values,
+            search=self._provenance.search,
+            held=self._held,
+            backend=self._provenance.backend,
+        )
+        return Uncertainty(problem, self._outcome)
 
     def covariance(self, kind: CovarianceKind = "classical") -> pd.DataFrame:
         """Return the covariance of the estimates.
@@ -197,40 +239,61 @@ class Fit(PointResult):
         """
         labels = self._terms.labels
         matrix = self._uncertainty.covariance(kind) if self.method == "mle" else None
-        return pd.DataFrame(matrix, labels, labels, dtype=float)
+        return pd.DataFrame(matrix, index=labels, columns=labels, dtype=float)
+
+    def _stderr(self, kind: CovarianceKind) -> pd.Series:
+        variances = np.diag(self.covariance(kind))
+        return pd.Series(variances**0.5, self.params.index)
+
+    def _wald_stderr(self, kind: CovarianceKind) -> pd.Series:
+        """Return the standard errors that tests and intervals may use: those with no `status`."""
+        return self._stderr(kind).where(self.status == "")
 
     @property
     def stderr(self) -> pd.Series:
         """Classical standard errors."""
-        return pd.Series(np.diag(self.covariance()) ** 0.5, self.params.index, name="stderr")
+        return self._stderr("classical").rename("stderr")
 
     @property
     def robust_stderr(self) -> pd.Series:
         """Sandwich standard errors."""
-        variances = np.diag(self.covariance("sandwich"))
-        return pd.Series(variances**0.5, self.params.index, name="robust_stderr")
+        return self._stderr("sandwich").rename("robust_stderr")
 
     @property
     def stderr_note(self) -> str | None:
         """Why standard errors are missing; None if they are not."""
-        if self.method in _NOT_MLE:
-            return f"There are no standard errors, because {_NOT_MLE[self.method]}."
+        if self.method in _WHY_NOT_MLE:
+            return f"There are no standard errors, because {_WHY_NOT_MLE[self.method]}."
         return self._uncertainty.note
 
     @cached_property
     def status(self) -> pd.Series:
         """Why a parameter has no z-test: "held", "at a limit" or "not identified"; else empty."""
-        return statuses(self, self._terms).rename("status")
+        without_stderr = []
+        flat = []
+        if self._is_regular_mle:
+            without_stderr = list(self.params.index[self.stderr.isna()])
+            flat = self._uncertainty.flat
+        return parameter_status(
+            self._terms,
+            without_stderr=without_stderr,
+            flat=flat,
+            held=[] if self.method == "fixed" else list(self.held.index),
+            lam_unbounded=self.has_profile and np.isinf(self.lambda_interval().upper),
+        )
+
+    def _z_tests(self) -> pd.DataFrame:
+        return z_tests(self._model, self.params, self._wald_stderr("classical"))
 
     @property
     def zvalues(self) -> pd.Series:
         """Estimates over `stderr`. NaN with a `status`, or where 0 is not inside the range."""
-        return z_tests(self, self._terms)["z"]
+        return self._z_tests()["z"]
 
     @property
     def pvalues(self) -> pd.Series:
         """Two-sided p-values of the `zvalues`."""
-        return z_tests(self, self._terms)["p-value"]
+        return self._z_tests()["p-value"]
 
     def conf_int(self, alpha: float = 0.05, kind: CovarianceKind = "classical") -> pd.DataFrame:
         """Return the ``lower`` and ``upper`` ends of intervals with confidence 1 − ``alpha``.
@@ -238,7 +301,11 @@ class Fit(PointResult):
         They come from the `covariance` of this ``kind``, and stop at a parameter's range. They are
         NaN for one with a `status`. λ's is its `lambda_interval`.
         """
-        return parameter_intervals(self, self._terms, 1 - check_fraction("alpha", alpha), kind)
+        level = 1 - check_fraction("alpha", alpha)
+        intervals = parameter_intervals(self._terms, self.params, self._wald_stderr(kind), level)
+        if self.has_profile:
+            intervals.loc["lam"] = self.lambda_interval(level)
+        return intervals
 
     def regime_table(self, level: float = 0.95, kind: CovarianceKind = "classical") -> pd.DataFrame:
         """Return each regime's mean, volatility, share, duration and stay probabilities.
@@ -246,16 +313,21 @@ class Fit(PointResult):
         A row has the ``estimate`` and the ``lower`` and ``upper`` ends of its interval, from the
         `covariance` of this ``kind``. Covariates are at their means.
         """
-        check_choice("kind", kind, ("classical", "sandwich"))
-        curvature = self._uncertainty.curvature if self.method == "mle" else None
-        options = check_fraction("level", level), kind == "sandwich"
-        return regime_intervals(self._estimated, self._vector, curvature, *options)
+        check_choice("kind", kind, COVARIANCE_KINDS)
+        information = self._uncertainty.information if self.method == "mle" else None
+        return regime_intervals(
+            self._estimated,
+            self._vector,
+            information,
+            level=check_fraction("level", level),
+            sandwich=kind == "sandwich",
+        )
 
     @property
     def has_profile(self) -> bool:
         """Whether λ was estimated, at a regular maximum of the likelihood."""
-        estimated = self.method == "mle" and "lam" in self._terms.index[np.isnan(self._held)]
-        return estimated and self.converged and self.regular
+        free_labels = self._terms.index[np.isnan(self._held)]
+        return "lam" in free_labels and self._is_regular_mle
 
     def profile(self) -> pd.Series:
         """Return the highest regular log-likelihood at each of a grid of values of λ."""
@@ -295,15 +367,18 @@ class Fit(PointResult):
         DurationTest
             ``statistic``, ``pvalue``, ``df``, ``null_loglik`` and ``bootstrap``.
         """
-        if not self._uncertainty.curvature:
+        if self._uncertainty.information is None:
             raise FitError("There is no test: the search did not end at a regular maximum.")
-        how, loglik = self._provenance, self._outcome.loglik
-        options = bootstrap, seed, workers, progress
-        return duration_test(self._estimated, loglik, how.fixed, how.search, *options)
-
-    @cached_property
-    def _duration_test(self) -> DurationTest:
-        return self.duration_test()
+        return duration_test(
+            self._estimated,
+            self._outcome.loglik,
+            fixed=self._provenance.fixed,
+            search=self._provenance.search,
+            bootstrap=bootstrap,
+            seed=seed,
+            workers=workers,
+            progress=progress,
+        )
 
     def plot_profile(self, level: float = 0.95, *, ax: "Axes | None" = None) -> "Figure":
         """Draw the profile likelihood of λ, with the cut-off of its interval."""
@@ -312,35 +387,68 @@ class Fit(PointResult):
         return plot_profile(self.profile(), level, profile_drop(level), ax)
 
     def plot_overview(
-        self, level: float = 0.95, *, regime: Regime = None, overlay: Any = None
+        self, level: float = 0.95, *, regime: Regime = None, overlay: object = None
     ) -> "Figure":
         """Draw `plot` over `plot_stay` and `plot_profile`, or others where those show nothing."""
         from ddms_bayes.plots.overview import plot_overview
         from ddms_bayes.plots.regimes import plot_regimes
 
-        tables = self._y, self.probabilities(), "smoothed", self._shaded(regime), overlay
-        below = [
-            self.plot_stay if self._terms.tau > 1 else self.plot_volatility,
-            partial(self.plot_profile, level) if self.has_profile else self.plot_qq,
-        ]
-        title = f"{self.spec}{' (the fit FAILED)' * bool(self.failure)}"
-        return plot_overview(title, partial(plot_regimes, *tables), below)
+        above = partial(
+            plot_regimes,
+            self._y,
+            self.probabilities("smoothed"),
+            kind="smoothed",
+            shaded=self._shaded(regime),
+            overlay=overlay,
+        )
+        left = self.plot_stay if self._terms.tau > 1 else self.plot_volatility
+        right = partial(self.plot_profile, level) if self.has_profile else self.plot_qq
+        title = str(self.spec)
+        if self.failure:
+            title += " (the fit FAILED)"
+        return plot_overview(title, above, [left, right])
 
     def summary(self) -> Summary:
         """Return the regimes, what the data say, the estimates and any cautions.
 
         Print it, show it in Jupyter, or export it with ``as_latex()`` or ``as_markdown()``.
         """
-        return summarise(self, self._terms)
+        has_logit_test = self.has_profile and self.spec.link == "aranda-ordaz"
+        report = FitReport(
+            method=self.method,
+            strategy=self.strategy,
+            converged=self.converged,
+            loglik=self.loglik,
+            aic=self.aic,
+            bic=self.bic,
+            status=self.status,
+            notes=self.notes,
+            n_searches=len(self.starts),
+            regime_table=self.regime_table(SUMMARY_LEVEL),
+            parameter_tests=self._parameter_tests() if self.method == "mle" else None,
+            duration_finding=self._duration_finding if self._is_regular_mle else None,
+            lambda_interval=self.lambda_interval(SUMMARY_LEVEL) if self.has_profile else None,
+            logit_test=self.lr_test() if has_logit_test else None,
+        )
+        return summarise(self, self._terms, report)
+
+    def _parameter_tests(self) -> pd.DataFrame:
+        errors = pd.DataFrame({"std error": self.stderr, "sandwich": self.robust_stderr})
+        return errors.join(self._z_tests())
+
+    @cached_property
+    def _duration_finding(self) -> str | None:
+        """What the summary says of `duration_test`. It is kept, since the test takes a fit."""
+        return describe_duration_test(self.duration_test, lam_estimated=self.has_profile)
 
     def update(
         self,
-        new: Any,
+        new: SeriesLike,
         *,
         revise: bool = False,
-        exog: Any = None,
-        exog_tvtp: Any = None,
-        exog_scale: Any = None,
+        exog: TableLike | None = None,
+        exog_tvtp: TableLike | None = None,
+        exog_scale: TableLike | None = None,
     ) -> "Fit":
         """Return this fit with later observations taken in, and the parameters unchanged.
 
@@ -353,11 +461,11 @@ class Fit(PointResult):
         exog, exog_tvtp, exog_scale : array_like, optional
             The rows of the model's covariates for the new periods.
         """
-        rows = {"exog": exog, "exog_tvtp": exog_tvtp, "exog_scale": exog_scale}
-        data = self._model.extended(new, rows, revise).data
-        return Fit(data.y, self.spec, self._outcome, self._provenance, data.covariates)
+        covariates = {"exog": exog, "exog_tvtp": exog_tvtp, "exog_scale": exog_scale}
+        data = self._model.extended(new, covariates, revise).data
+        return Fit(data.y, self.spec, self._outcome, self._provenance, covariates=data.covariates)
 
-    def save(self, path: str | PathLike[str]) -> None:
+    def save(self, path: FilePath) -> None:
         """Write the fit, with its data, to a netCDF file that `load` reads."""
         data, metadata = model_to_saved(self._model)
         groups = {
@@ -379,15 +487,13 @@ class Fit(PointResult):
     @classmethod
     def from_saved(cls, tree: xr.DataTree, metadata: dict[str, Any], link: Link | None) -> "Fit":
         """Rebuild what `save` wrote; `load` calls this."""
-        model, provenance = (
-            saved_to_model(tree, metadata, link),
-            Provenance(**metadata["provenance"]),
-        )
+        model = saved_to_model(tree, metadata, link)
+        saved = metadata["provenance"]
+        provenance = Provenance(**(saved | {"search": Search(**saved["search"])}))
         outcome = Outcome(
-            model.terms.to_vector(tree["params"]["value"].to_series()),
+            vector=model.terms.to_vector(tree["params"]["value"].to_series()),
             starts=dataset_to_table(tree.children["starts"]),
             maxima=dataset_to_table(tree.children["maxima"]),
             **metadata["outcome"],
         )
-        provenance = replace(provenance, search=Search(**metadata["provenance"]["search"]))
-        return cls(model.data.y, model.spec, outcome, provenance, model.data.covariates)
+        return cls(model.data.y, model.spec, outcome, provenance, covariates=model.data.covariates)

@@ -1,13 +1,17 @@
 """A fit in words: first what the data determine, then the parameters."""
 
 import warnings
-from typing import Any
+from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from ddms_bayes.errors import ConvergenceWarning, SpecError
-from ddms_bayes.mle.inference.wald import UNIDENTIFIED, z_tests
+from ddms_bayes.mle.inference.duration_test import DurationTest
+from ddms_bayes.mle.inference.uncertainty import Interval, LikelihoodRatio
+from ddms_bayes.mle.inference.wald import UNIDENTIFIED
+from ddms_bayes.prediction.point_result import PointResult
 from ddms_bayes.prediction.wording import (
     by_regime,
     opening_facts,
@@ -18,119 +22,202 @@ from ddms_bayes.prediction.wording import (
 from ddms_bayes.support.summary import Summary, format_pvalue
 from ddms_bayes.terms.assembly import Terms
 
+# The confidence of a summary's intervals, and the size of its tests.
+SUMMARY_LEVEL = 0.95
+_TEST_SIZE = 0.05
+# `format_pvalue` writes anything smaller as an inequality.
+_SMALLEST_PRINTED_PVALUE = 0.001
 _TITLES = {
     "mle": "DDMS model, by maximum likelihood",
     "map": "DDMS model, at the posterior mode",
     "fixed": "DDMS model, at fixed parameters",
 }
-_LEVEL, _SIZE = 0.95, 0.05
 
 
-def summarise(fit: Any, terms: Terms) -> Summary:
+@dataclass(frozen=True, kw_only=True)
+class FitReport:
+    """What a summary says of a fit, beyond what its parameters imply.
+
+    The first attributes are those of `Fit`.
+
+    Attributes
+    ----------
+    n_searches : int
+        The number of local searches.
+    regime_table : DataFrame
+        `Fit.regime_table` at `SUMMARY_LEVEL`.
+    parameter_tests : DataFrame or None
+        The standard errors and z-tests, for a maximum likelihood fit.
+    duration_finding : str or None
+        The result of `describe_duration_test`, at a regular maximum of the likelihood.
+    lambda_interval : Interval or None
+        λ's profile interval, if it has one.
+    logit_test : LikelihoodRatio or None
+        The test of λ = 1, if it has a profile and belongs to the Aranda-Ordaz link.
+    """
+
+    method: str
+    strategy: str | None
+    converged: bool
+    loglik: float
+    aic: float
+    bic: float
+    status: pd.Series
+    notes: list[str]
+    n_searches: int
+    regime_table: pd.DataFrame
+    parameter_tests: pd.DataFrame | None
+    duration_finding: str | None
+    lambda_interval: Interval | None
+    logit_test: LikelihoodRatio | None
+
+
+def summarise(result: PointResult, terms: Terms, report: FitReport) -> Summary:
     """Gather a fit's figures, what they show, and notes on whatever needs care."""
-    facts = opening_facts(fit) | {
-        "Log-likelihood": f"{fit.loglik:.3f}",
-        "AIC, BIC": f"{fit.aic:.2f}, {fit.bic:.2f}",
-    }
-    if fit.method != "fixed":
-        facts["Converged"] = "yes" if fit.converged else "NO"
-    details, findings = {}, []
-    if fit.method == "mle":
-        details["Search"] = f"{fit.strategy} strategy, {len(fit.starts)} local search(es)"
-        findings += _duration_findings(fit) if fit.converged and fit.regular else []
-    findings += spell_findings(fit)
-    if fit.has_profile:
-        details |= _lambda_facts(fit)
-        findings.append(_lambda_finding(fit))
+    facts = opening_facts(result)
+    facts["Log-likelihood"] = f"{report.loglik:.3f}"
+    facts["AIC, BIC"] = f"{report.aic:.2f}, {report.bic:.2f}"
+    if report.method != "fixed":
+        facts["Converged"] = "yes" if report.converged else "NO"
+    details = _estimation_details(report)
 
-    traits, (parameters, printed) = fit.regime_table(_LEVEL), _parameters(fit, terms)
-    notes, intervals = fit.notes, traits["lower"].count()
-    if 0 < intervals < len(traits):
+    findings = []
+    if report.duration_finding is not None:
+        findings.append(report.duration_finding)
+    findings += spell_findings(result)
+    if report.lambda_interval is not None:
+        findings.append(_lambda_finding(report.lambda_interval, report.logit_test))
+
+    statistics = report.regime_table
+    n_intervals = statistics["lower"].count()
+    notes = list(report.notes)
+    if 0 < n_intervals < len(statistics):
         notes.append("A regime's figure has no interval if it is held, at a limit or undetermined.")
-    sample = fit.probabilities("smoothed").mean()
+    notes += reading_notes(terms)
+
+    sample_shares = result.probabilities("smoothed").mean()
     if terms.regimes > 1:
-        shares = pd.concat({"share of the sample": sample.to_frame("estimate")}, names=["quantity"])
-        at = traits.index.get_level_values(0).tolist().index("long-run share")
-        traits = pd.concat([traits[:at], shares, traits[at:]])
-    heading = f"Regimes, with {_LEVEL:.0%} intervals" if intervals else "Regimes"
+        statistics = _with_sample_shares(statistics, sample_shares)
+    regimes_heading = f"Regimes, with {SUMMARY_LEVEL:.0%} intervals" if n_intervals else "Regimes"
+
+    parameters = result.params.to_frame("estimate")
+    if report.parameter_tests is not None:
+        parameters = parameters.join(report.parameter_tests)
+
     return Summary(
-        _TITLES[fit.method],
-        facts | details,
-        {"Regimes": _regimes(fit, by_regime(traits["estimate"]), sample), "Parameters": parameters},
-        notes + reading_notes(terms),
-        findings,
-        {"Regimes": (heading, with_intervals(traits)), "Parameters": ("Parameters", printed)},
-        list(details),
+        title=_TITLES[report.method],
+        facts=facts | details,
+        tables={
+            "Regimes": _regimes_table(result, by_regime(statistics["estimate"]), sample_shares),
+            "Parameters": parameters,
+        },
+        notes=notes,
+        findings=findings,
+        shown={
+            "Regimes": (regimes_heading, with_intervals(statistics)),
+            "Parameters": ("Parameters", _printed_parameters(parameters, report.status)),
+        },
+        details=list(details),
     )
 
 
-def _parameters(fit: Any, terms: Terms) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Return the table of parameters in numbers, and as it is printed."""
-    table = printed = fit.params.to_frame("estimate")
-    if fit.method == "mle":
-        table["std error"], table["sandwich"] = fit.stderr, fit.robust_stderr
-        table = table.join(z_tests(fit, terms))
-        z = table["z"].map("{:.2f}".format).replace("nan", "-")
-        printed = table.assign(z=z, **{"p-value": table["p-value"].map(format_pvalue)})
-    return table, printed.assign(**{"": fit.status}) if fit.status.any() else printed
-
-
-def _regimes(fit: Any, traits: pd.DataFrame, sample: pd.Series) -> pd.DataFrame:
-    """Return the regimes' figures, with the rows that every model has, printed or not."""
-    rows = {"share of the sample": sample, "expected duration": fit.expected_duration()}
-    tables = {"P(stay)": fit.stay_probabilities(), "std deviation": fit.standard_deviations()}
-    for name, table in tables.items():
-        rows |= {f"{name} at d = {d}": table.loc[d] for d in (1, len(table))}
-    always = pd.DataFrame(rows).T.set_axis(traits.columns, axis=1)
-    return pd.concat([always, traits.drop(always.index, errors="ignore")])
-
-
-def _p(value: float) -> str:
-    return f"p {'= ' * (value >= 0.001)}{format_pvalue(value)}"
-
-
-def _duration_findings(fit: Any) -> list[str]:
+def describe_duration_test(run_test: Callable[[], DurationTest], lam_estimated: bool) -> str | None:
+    """Run the test of whether duration matters, and say what it shows; None if there is no test."""
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("error", ConvergenceWarning)
-            test = fit._duration_test
+            test = run_test()
     except SpecError:
-        return []
+        return None
     except ConvergenceWarning as doubt:
-        return [f"Whether duration matters is not known. {doubt}"]
-    verdict = (
-        "Duration matters" if test.pvalue < _SIZE else "There is no sign that duration matters"
-    )
-    guide = " As λ is estimated, this p-value is approximate." * fit.has_profile
-    return [
-        f"{verdict}: against the same model without it (tau = 1), the likelihood ratio is "
-        f"{test.statistic:.1f} on {test.df} degree{'s' * (test.df > 1)} of freedom, "
-        f"{_p(test.pvalue)}.{guide}"
-    ]
+        return f"Whether duration matters is not known. {doubt}"
 
-
-def _lambda_facts(fit: Any) -> dict[str, str]:
-    lower, upper = fit.lambda_interval()
-    facts = {
-        "λ, 95% profile": f"{lower:.3g} to {'infinity' if np.isinf(upper) else f'{upper:.3g}'}"
-    }
-    if fit.spec.link == "aranda-ordaz":
-        test = fit.lr_test()
-        facts["Against logit"] = f"likelihood ratio {test.statistic:.2f}, {_p(test.pvalue)}"
-    return facts
-
-
-def _lambda_finding(fit: Any) -> str:
-    lower, upper = fit.lambda_interval()
-    if fit.spec.link != "aranda-ordaz":
-        text = f"The link's shape λ has a 95% interval from {lower:.3g} to {upper:.3g}."
-    elif (pvalue := fit.lr_test().pvalue) < _SIZE:
-        text = f"The link differs from the logit, λ = 1 ({_p(pvalue)})."
+    if test.pvalue < _TEST_SIZE:
+        verdict = "Duration matters"
     else:
-        text = f"The link cannot be told from the logit ({_p(pvalue)}), so link='logit' would do."
+        verdict = "There is no sign that duration matters"
+    degrees = "degrees" if test.df > 1 else "degree"
+    text = (
+        f"{verdict}: against the same model without it (tau = 1), the likelihood ratio is "
+        f"{test.statistic:.1f} on {test.df} {degrees} of freedom, {_pvalue_text(test.pvalue)}."
+    )
+    if lam_estimated:
+        text += " As λ is estimated, this p-value is approximate."
+    return text
+
+
+def _estimation_details(report: FitReport) -> dict[str, str]:
+    """Return the facts that are shown after the tables."""
+    details = {}
+    if report.method == "mle":
+        details["Search"] = f"{report.strategy} strategy, {report.n_searches} local search(es)"
+    if report.lambda_interval is not None:
+        lower, upper = report.lambda_interval
+        upper_text = "infinity" if np.isinf(upper) else f"{upper:.3g}"
+        details["λ, 95% profile"] = f"{lower:.3g} to {upper_text}"
+    if report.logit_test is not None:
+        statistic = report.logit_test.statistic
+        pvalue = _pvalue_text(report.logit_test.pvalue)
+        details["Against logit"] = f"likelihood ratio {statistic:.2f}, {pvalue}"
+    return details
+
+
+def _lambda_finding(interval: Interval, logit_test: LikelihoodRatio | None) -> str:
+    lower, upper = interval
+    if logit_test is None:
+        text = f"The link's shape λ has a 95% interval from {lower:.3g} to {upper:.3g}."
+    elif logit_test.pvalue < _TEST_SIZE:
+        text = f"The link differs from the logit, λ = 1 ({_pvalue_text(logit_test.pvalue)})."
+    else:
+        pvalue = _pvalue_text(logit_test.pvalue)
+        text = f"The link cannot be told from the logit ({pvalue}), so link='logit' would do."
     if np.isinf(upper):
         text += (
             " The data put no upper limit on its shape λ, and the coefficients of staying grow "
             f"with λ, so they are marked '{UNIDENTIFIED}'. Read the stay probabilities instead."
         )
     return text
+
+
+def _pvalue_text(pvalue: float) -> str:
+    """Return a p-value as in a sentence: "p = 0.042", or "p < 0.001"."""
+    if pvalue >= _SMALLEST_PRINTED_PVALUE:
+        return f"p = {format_pvalue(pvalue)}"
+    return f"p {format_pvalue(pvalue)}"
+
+
+def _with_sample_shares(statistics: pd.DataFrame, sample_shares: pd.Series) -> pd.DataFrame:
+    """Insert each regime's share of the sample, above its long-run share."""
+    rows = pd.concat(
+        {"share of the sample": sample_shares.to_frame("estimate")}, names=["quantity"]
+    )
+    position = statistics.index.get_level_values(0).tolist().index("long-run share")
+    return pd.concat([statistics[:position], rows, statistics[position:]])
+
+
+def _regimes_table(
+    result: PointResult, estimates: pd.DataFrame, sample_shares: pd.Series
+) -> pd.DataFrame:
+    """Return the regimes' figures, with the rows that every model has, printed or not."""
+    rows = {"share of the sample": sample_shares, "expected duration": result.expected_duration()}
+    by_duration = {
+        "P(stay)": result.stay_probabilities(),
+        "std deviation": result.standard_deviations(),
+    }
+    for name, table in by_duration.items():
+        for duration in (1, len(table)):
+            rows[f"{name} at d = {duration}"] = table.loc[duration]
+
+    common = pd.DataFrame(rows).T.set_axis(estimates.columns, axis=1)
+    return pd.concat([common, estimates.drop(common.index, errors="ignore")])
+
+
+def _printed_parameters(parameters: pd.DataFrame, status: pd.Series) -> pd.DataFrame:
+    """Return the table of parameters with its tests as text, and a last column for any status."""
+    printed = parameters.copy()
+    if "z" in printed:
+        printed["z"] = printed["z"].map("{:.2f}".format).replace("nan", "-")
+        printed["p-value"] = printed["p-value"].map(format_pvalue)
+    if status.any():
+        printed[""] = status
+    return printed

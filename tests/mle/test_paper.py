@@ -3,7 +3,7 @@ import pytest
 
 import ddms_bayes as dd
 from ddms_bayes.mle.search import paper
-from ddms_bayes.mle.search.paper_checks import near_box, reciprocal_condition
+from ddms_bayes.mle.search.paper import near_box, reciprocal_condition
 from ddms_bayes.terms.assembly import terms_of
 from tests.reference import VOLATILITY, Dense, appendix_a
 

@@ -8,9 +8,10 @@ import pytest
 from statsmodels.tsa.regime_switching.markov_regression import MarkovRegression
 
 import ddms_bayes as dd
-from ddms_bayes.mle.search.maximise import maximise, maximise_both_links, surface_of
+from ddms_bayes.mle.search.maximise import maximise, maximise_both_links
 from ddms_bayes.mle.search.paper import LAMBDA_GRID
 from ddms_bayes.mle.search.screen import screen
+from ddms_bayes.mle.search.standardise import standardise
 from ddms_bayes.terms.assembly import terms_of
 from tests.general import random_model
 from tests.reference import BULL_BEAR, VOLATILITY, central_differences
@@ -137,10 +138,10 @@ def test_the_estimate_is_find_maps_and_bulk_work_gets_the_same(sp500, monkeypatc
     ((options, found),) = calls
     assert [type(rv.owner.op).__name__ for rv in options["model"].free_RVs] == ["FlatRV"]
     assert np.isfinite(options["bounds"]).all()
-    surface = surface_of(terms_of(spec), sp500.to_numpy(), dd.Search())
+    problem = standardise(terms_of(spec), sp500.to_numpy(), dd.Search())
     density = options["model"].compile_logp(**options["compile_kwargs"])
-    assert surface.log_jacobian + density(found) == pytest.approx(fit.loglik)
-    bulk = maximise(surface, strategy, np.random.default_rng(0), finish=False)
+    assert problem.log_jacobian + density(found) == pytest.approx(fit.loglik)
+    bulk = maximise(problem, strategy, np.random.default_rng(0), finish=False)
     np.testing.assert_allclose(bulk.vector, fit.params, atol=1e-3)
     assert bulk.loglik == pytest.approx(fit.loglik, abs=1e-6)
 
@@ -221,26 +222,26 @@ def test_initial_values_are_tried(sp500, sp500_fit):
 def test_search_coordinates_invert_and_have_exact_gradients(seed):
     spec, _, y, covariates = random_model(seed, n=150)
     model = dd.DDMS(y, spec=spec, **covariates)._model
-    surface = surface_of(model.terms, model.data.values, dd.Search())
-    point = surface.random_points(np.random.default_rng(0), 1)
-    np.testing.assert_allclose(surface.standard_points(surface.standard_vectors(point)), point)
-    numeric = central_differences(lambda x: surface.loglik(x)[0][0], point)
-    np.testing.assert_allclose(surface.loglik(point)[1], numeric, rtol=1e-5, atol=1e-4)
+    space = standardise(model.terms, model.data.values, dd.Search()).space
+    point = space.random_points(np.random.default_rng(0), 1)
+    np.testing.assert_allclose(space.to_points(space.to_vectors(point)), point)
+    numeric = central_differences(lambda x: space.loglik(x)[0][0], point)
+    np.testing.assert_allclose(space.loglik(point)[1], numeric, rtol=1e-5, atol=1e-4)
 
 
 def test_the_screen_crosses_the_same_random_vectors_with_a_grid_of_lambda(sp500):
     general, logit = (
-        surface_of(terms_of(dd.Spec(link=link)), sp500.to_numpy(), dd.Search())
+        standardise(terms_of(dd.Spec(link=link)), sp500.to_numpy(), dd.Search())
         for link in ("aranda-ordaz", "logit")
     )
-    drawn = general.random_points(np.random.default_rng(0), 100)
-    np.testing.assert_array_equal(drawn, logit.random_points(np.random.default_rng(0), 100))
-    points, loglik = screen(general, drawn, LAMBDA_GRID)
+    drawn = general.space.random_points(np.random.default_rng(0), 100)
+    np.testing.assert_array_equal(drawn, logit.space.random_points(np.random.default_rng(0), 100))
+    points, loglik = screen(general.space, drawn, LAMBDA_GRID)
     assert loglik.shape == (100, 100)
     np.testing.assert_allclose(LAMBDA_GRID, 0.1 * np.arange(1, 101))
     for row, column in [(0, 0), (57, 31), (99, 99)]:
-        vector = general.to_user(general.standard_vectors(points[row, [column]]))[0]
-        params = pd.Series(vector, general.terms.labels)
+        vector = general.to_user(general.space.to_vectors(points[row, [column]]))[0]
+        params = pd.Series(vector, general.user_terms.labels)
         assert params["lam"] == pytest.approx(LAMBDA_GRID[column])
         expected = dd.DDMS(sp500).loglik(params)
         assert loglik[row, column] + general.log_jacobian == pytest.approx(expected)

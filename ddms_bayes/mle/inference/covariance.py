@@ -1,78 +1,121 @@
-"""The covariance of the maximum likelihood estimate: classical, and sandwich."""
+"""The covariance of the maximum likelihood estimate: classical, and sandwich.
+
+With I the observed information, and s_t the score of period t, they are
+
+    classical:  I⁻¹
+    sandwich:   I⁻¹ (Σ s_t s_t') I⁻¹    (White 1982)
+
+Both are worked out in the search's scaled coordinates. The delta method, J V J', carries them to
+the user's parameters or to any function of those.
+
+References
+----------
+White, H. (1982). Maximum likelihood estimation of misspecified models. *Econometrica* 50, 1-25.
+"""
 
 from collections.abc import Callable
 
 import numpy as np
 
-from ddms_bayes.mle.search.surface import Surface
+from ddms_bayes.mle.search.standardise import StandardisedProblem
 from ddms_bayes.prediction.filtered import filter_of
 
+# The step of the central differences, in the search's scaled coordinates, where 1 is a large move.
 _STEP = 1e-4
-# In the search's units, where 1 is a large move, less curvature than this is none: it would give a
-# standard error above 30. Differences cannot measure less than the second.
-_LEAST_CURVATURE, _NOISE = 1e-3, 1e-6
+# A direction with less information than this is flat: its standard error would be above 30.
+_MIN_INFORMATION = 1e-3
+# Differences cannot measure less information than this.
+_INFORMATION_NOISE = 1e-6
+
+# A function that gives a row of results for each row of its argument.
+type RowFunction = Callable[[np.ndarray], np.ndarray]
 
 
-class Curvature:
-    """The likelihood's shape at a regular maximum, from differences of its exact gradient.
+class ObservedInformation:
+    """Minus the Hessian at a regular maximum, from differences of the exact gradient.
 
     Coordinates on a bound are left out, so the errors are conditional on them. A flat direction
     takes away the errors of just those quantities that change along it.
 
     Parameters
     ----------
-    surface : Surface
+    problem : StandardisedProblem
     vector : ndarray
-        The estimate, in the user's units.
+        The estimate, as the user's parameters.
     """
 
-    def __init__(self, surface: Surface, vector: np.ndarray) -> None:
-        self._surface, self._point = surface, surface.points(vector)
-        spreads = np.nan_to_num(surface.spreads(self._point), nan=surface.spread)
-        (unit,), lam = surface.unit(spreads), np.array([surface.lam], float)
-        lower, upper = surface.bounds(spreads, lam)
-        (inside,) = (self._point - _STEP * unit > lower) & (self._point + _STEP * unit < upper)
-        self._steps = _STEP * np.diag(unit)[inside]
-        hessian = self._slopes(lambda points: surface.loglik(points)[1] * unit)[inside]
-        information = np.nan_to_num(-(hessian + hessian.T) / 2, posinf=0.0, neginf=0.0)
-        curvatures, directions = np.linalg.eigh(information)
-        curved = curvatures >= _LEAST_CURVATURE
-        self._root = directions[:, curved] / np.sqrt(curvatures[curved])
-        self._flat = directions[:, ~curved] / np.sqrt(np.maximum(curvatures[~curved], _NOISE))
+    def __init__(self, problem: StandardisedProblem, vector: np.ndarray) -> None:
+        space = problem.space
+        self._problem = problem
+        self._point = problem.points_from_user(vector)
 
-    def covariance(
-        self, sandwich: bool = False, of: Callable[[np.ndarray], np.ndarray] = lambda x: x
-    ) -> np.ndarray:
-        """Return the covariance of the user's parameters, or ``of`` a function of rows of them.
+        regime_sd = space.regime_sd_or_usual(self._point)
+        (scale,) = space.step_scale(regime_sd)
+        lower, upper = space.bounds(regime_sd, [space.lam])
+        (interior,) = (self._point - _STEP * scale > lower) & (self._point + _STEP * scale < upper)
+        self._steps = _STEP * np.diag(scale)[interior]
+
+        def scaled_gradient(points: np.ndarray) -> np.ndarray:
+            _, gradient = space.loglik(points)
+            return gradient * scale
+
+        hessian = self._differentiate(scaled_gradient)[interior]
+        information = np.nan_to_num(-(hessian + hessian.T) / 2, posinf=0.0, neginf=0.0)
+
+        # The inverse is kept as R R', with one root R for the determined directions and another
+        # for the flat ones.
+        eigenvalues, directions = np.linalg.eigh(information)
+        determined = eigenvalues >= _MIN_INFORMATION
+        flat_eigenvalues = np.maximum(eigenvalues[~determined], _INFORMATION_NOISE)
+        self._root = directions[:, determined] / np.sqrt(eigenvalues[determined])
+        self._flat_root = directions[:, ~determined] / np.sqrt(flat_eigenvalues)
+
+    def covariance(self, *, sandwich: bool, of: RowFunction | None = None) -> np.ndarray:
+        """Return the covariance of the user's parameters, or ``of`` a function of them.
 
         It is NaN for whatever is held, on a bound, or not determined.
         """
         jacobian = self._jacobian(of)
         root = jacobian @ self._root
-        unknown = ~jacobian.any(axis=1) | self._is_flat(jacobian)
         if sandwich:
-            root = root @ self._root.T @ self._slopes(self._terms).T
+            scores = self._differentiate(self._loglik_by_period)
+            root = root @ self._root.T @ scores.T
+
+        constant = ~jacobian.any(axis=1)
+        unknown = constant | self._is_flat(jacobian)
         return np.where(unknown | unknown[:, None], np.nan, root @ root.T)
 
     @property
     def flat(self) -> np.ndarray:
-        """Marks the parameters that the data do not determine."""
-        return self._is_flat(self._jacobian(lambda x: x))
+        """A mask of the parameters that the data do not determine."""
+        return self._is_flat(self._jacobian())
 
     def _is_flat(self, jacobian: np.ndarray) -> np.ndarray:
-        lost, known = (((jacobian @ part) ** 2).sum(axis=1) for part in (self._flat, self._root))
-        return lost > known
+        """Mark the quantities that would get most of their variance from the flat directions."""
+        flat_variance = ((jacobian @ self._flat_root) ** 2).sum(axis=1)
+        determined_variance = ((jacobian @ self._root) ** 2).sum(axis=1)
+        return flat_variance > determined_variance
 
-    def _jacobian(self, of: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
-        surface = self._surface
-        return self._slopes(lambda points: of(surface.to_user(surface.standard_vectors(points))))
+    def _jacobian(self, of: RowFunction | None = None) -> np.ndarray:
+        """Return the Jacobian of the user's parameters, or ``of`` a function of them."""
 
-    def _terms(self, points: np.ndarray) -> np.ndarray:
-        run = filter_of(self._surface.terms, self._surface.values)
-        return np.array([run(vector).terms for vector in self._surface.standard_vectors(points)])
+        def quantities(points: np.ndarray) -> np.ndarray:
+            vectors = self._problem.to_user(self._problem.space.to_vectors(points))
+            return vectors if of is None else of(vectors)
 
-    def _slopes(self, function: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
-        """The Jacobian of a function of rows of points, with a column for each step."""
-        count = len(self._steps)
-        values = function(self._point + np.vstack([self._steps, -self._steps, 0 * self._point]))
-        return (values[:count] - values[count:-1]).T / (2 * _STEP)
+        return self._differentiate(quantities)
+
+    def _loglik_by_period(self, points: np.ndarray) -> np.ndarray:
+        space = self._problem.space
+        run_filter = filter_of(space.terms, space.values)
+        return np.array([run_filter(vector).terms for vector in space.to_vectors(points)])
+
+    def _differentiate(self, function: RowFunction) -> np.ndarray:
+        """Return the Jacobian of a function of points, with a column for each step."""
+        n_steps = len(self._steps)
+        # The last row is the estimate itself, so that there is a row even if there are no steps.
+        offsets = np.vstack([self._steps, -self._steps, 0 * self._point])
+        values = function(self._point + offsets)
+        forward = values[:n_steps]
+        backward = values[n_steps:-1]
+        return (forward - backward).T / (2 * _STEP)

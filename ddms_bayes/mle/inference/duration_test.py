@@ -1,7 +1,8 @@
 """The likelihood-ratio test of whether duration matters."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import closing
+from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
 
@@ -9,8 +10,9 @@ import numpy as np
 from scipy.special import chdtrc
 
 from ddms_bayes.errors import ConvergenceWarning, SpecError, warn
-from ddms_bayes.mle.search.maximise import maximise, surface_of
+from ddms_bayes.mle.search.maximise import maximise
 from ddms_bayes.mle.search.outcome import Outcome
+from ddms_bayes.mle.search.standardise import standardise
 from ddms_bayes.prediction.simulation import draw_series
 from ddms_bayes.specification.model import Model
 from ddms_bayes.specification.search import Search
@@ -18,6 +20,15 @@ from ddms_bayes.support.options import Seed, check_integer, random_generator
 from ddms_bayes.support.parallel import run_tasks
 from ddms_bayes.support.progress import progress_bar
 from ddms_bayes.terms.assembly import Terms, terms_of
+
+# Each replication takes two fits, so a larger number is surely a mistake.
+_MAX_BOOTSTRAP = 100_000
+# The null is nested, so if it is higher by more than this, the model's maximum was missed.
+_NESTING_TOLERANCE = 1e-3
+_NOTHING_TO_TEST = (
+    "There is no dependence on duration to test. That needs two or more regimes, a tau "
+    "above 1, and slopes in duration that are estimated or held at 0."
+)
 
 
 class DurationTest(NamedTuple):
@@ -42,27 +53,38 @@ class DurationTest(NamedTuple):
     bootstrap: int
 
 
-class _Hypothesis(NamedTuple):
+@dataclass(frozen=True)
+class _Hypothesis:
+    """One of the two models, ready to be fitted to any series."""
+
     terms: Terms
     held: np.ndarray
+    search: Search
 
-    def fit(self, values: np.ndarray, search: Search, seed: Seed, *initial: np.ndarray) -> Outcome:
-        surface = surface_of(self.terms, values, search, self.held)
-        return maximise(surface, "thorough", random_generator(seed), initial, finish=False)
+    @property
+    def n_estimated(self) -> int:
+        return int(np.isnan(self.held).sum())
+
+    def fit(
+        self, values: np.ndarray, rng: np.random.Generator, initial: Sequence[np.ndarray] = ()
+    ) -> Outcome:
+        problem = standardise(self.terms, values, self.search, self.held)
+        return maximise(problem, "thorough", random_generator(rng), initial, finish=False)
 
 
-def degrees_of_freedom(model: Model, fixed: Mapping[str, float]) -> int:
-    """Return how many parameters the model without durations lacks; 0 if it is not nested."""
-    null, held = terms_of(model.spec.replace(tau=1), model.data.columns), model.held(fixed)
-    slopes = null.unidentified == 0
-    if np.nan_to_num(held[slopes]).any():
-        return 0
-    return int(np.isnan(held).sum() - np.isnan(null.held(fixed)).sum())
+def duration_slopes(model: Model) -> np.ndarray:
+    """Mark the parameters that are slopes in duration: those that τ = 1 holds at 0."""
+    return _terms_without_duration(model).unidentified == 0
+
+
+def _terms_without_duration(model: Model) -> Terms:
+    return terms_of(model.spec.replace(tau=1), model.data.columns)
 
 
 def duration_test(
     model: Model,
     loglik: float,
+    *,
     fixed: Mapping[str, float],
     search: Search,
     bootstrap: int,
@@ -70,44 +92,71 @@ def duration_test(
     workers: int | None,
     progress: bool,
 ) -> DurationTest:
-    """Test a model whose maximum is ``loglik``; see `Fit.duration_test`."""
-    bootstrap, rng = check_integer("bootstrap", bootstrap, 0, 100_000), random_generator(seed)
-    if not (df := degrees_of_freedom(model, fixed)):
-        raise SpecError(
-            "There is no dependence on duration to test. That needs two or more regimes, a tau "
-            "above 1, and slopes in duration that are estimated or held at 0."
-        )
-    plain, values = terms_of(model.spec.replace(tau=1), model.data.columns), model.data.values
-    null, full = _Hypothesis(plain, plain.held(fixed)), _Hypothesis(model.terms, model.held(fixed))
-    estimate = null.fit(values, search, rng)
-    if estimate.failure or estimate.loglik > loglik + 1e-3:
-        cause = f"failed: {estimate.failure}" if estimate.failure else "is higher than this one"
+    """Test a model whose maximum is ``loglik``; see `Fit.duration_test`.
+
+    The parametric bootstrap's p-value is (1 + k) / (1 + B), where k of the B simulated statistics
+    are at least as large as the data's.
+    """
+    bootstrap = check_integer("bootstrap", bootstrap, 0, _MAX_BOOTSTRAP)
+    rng = random_generator(seed)
+    values = model.data.values
+
+    alternative = _Hypothesis(model.terms, model.held(fixed), search)
+    # A slope that is held away from 0 means that the null is not nested.
+    if np.nan_to_num(alternative.held[duration_slopes(model)]).any():
+        raise SpecError(_NOTHING_TO_TEST)
+    null_terms = _terms_without_duration(model)
+    null = _Hypothesis(null_terms, null_terms.held(fixed), search)
+    df = alternative.n_estimated - null.n_estimated
+    if not df:
+        raise SpecError(_NOTHING_TO_TEST)
+
+    null_fit = null.fit(values, rng)
+    if null_fit.failure or null_fit.loglik > loglik + _NESTING_TOLERANCE:
+        cause = f"failed: {null_fit.failure}" if null_fit.failure else "is higher than this one"
         warn(f"The test is unreliable, as the fit with tau = 1 {cause}.", ConvergenceWarning)
-    statistic = max(2 * (loglik - estimate.loglik), 0.0)
-    pvalue = float(chdtrc(df, statistic))
+    statistic = _likelihood_ratio(loglik, null_fit.loglik)
+
     if bootstrap:
-        replicate, larger = partial(_replicate, null, full, estimate.vector, values, search), 0
+        simulate = partial(_simulated_statistic, null, alternative, null_fit.vector, values)
+        n_as_large = 0
         with (
-            closing(run_tasks(replicate, rng.spawn(bootstrap), workers=workers)) as results,
+            closing(run_tasks(simulate, rng.spawn(bootstrap), workers=workers)) as statistics,
             progress_bar("Bootstrap", bootstrap, progress) as advance,
         ):
-            for simulated in results:
-                larger += simulated >= statistic
+            for simulated in statistics:
+                n_as_large += simulated >= statistic
                 advance()
-        pvalue = (1 + larger) / (1 + bootstrap)
-    return DurationTest(statistic, pvalue, df, estimate.loglik, bootstrap)
+        pvalue = (1 + n_as_large) / (1 + bootstrap)
+    else:
+        pvalue = float(chdtrc(df, statistic))
+
+    return DurationTest(
+        statistic=statistic,
+        pvalue=pvalue,
+        df=df,
+        null_loglik=null_fit.loglik,
+        bootstrap=bootstrap,
+    )
 
 
-def _replicate(
+def _likelihood_ratio(loglik: float, null_loglik: float) -> float:
+    return max(2 * (loglik - null_loglik), 0.0)
+
+
+def _simulated_statistic(
     null: _Hypothesis,
-    full: _Hypothesis,
-    truth: np.ndarray,
+    alternative: _Hypothesis,
+    null_vector: np.ndarray,
     values: np.ndarray,
-    search: Search,
     rng: np.random.Generator,
 ) -> float:
     """Return the statistic of a series drawn under the null, with the same covariates and gaps."""
-    (y,) = draw_series(null.terms, truth[None], values[:, 1:], [rng])["y"]
-    values = np.column_stack([y + 0 * values[:, 0], values[:, 1:]])
-    restricted = null.fit(values, search, rng)
-    return max(2 * (full.fit(values, search, rng, restricted.vector).loglik - restricted.loglik), 0)
+    covariates = values[:, 1:]
+    (y,) = draw_series(null.terms, null_vector[None], covariates, [rng])["y"]
+    y = np.where(np.isnan(values[:, 0]), np.nan, y)
+    simulated = np.column_stack([y, covariates])
+
+    null_fit = null.fit(simulated, rng)
+    alternative_fit = alternative.fit(simulated, rng, initial=[null_fit.vector])
+    return _likelihood_ratio(alternative_fit.loglik, null_fit.loglik)

@@ -1,4 +1,4 @@
-"""The profile likelihood of λ, over regular maxima."""
+"""The profile likelihood of λ: at each value, the best regular maximum over everything else."""
 
 from collections.abc import Mapping, Sequence
 from itertools import pairwise
@@ -6,95 +6,76 @@ from itertools import pairwise
 import numpy as np
 from scipy.optimize import brentq
 
-from ddms_bayes.mle.search.local_search import SAME_HEIGHT, Attempt, explore, highest, refine
+from ddms_bayes.mle.search.local_search import (
+    SAME_LOGLIK,
+    Attempt,
+    Start,
+    best_distinct,
+    explore,
+    given_starts,
+    refine,
+    starts_at,
+)
 from ddms_bayes.mle.search.maximise import one_thread
-from ddms_bayes.mle.search.surface import Surface
-from ddms_bayes.mle.search.thorough import Start, given_starts, starts_at
+from ddms_bayes.mle.search.standardise import StandardisedProblem
 from ddms_bayes.terms.transitions import LARGEST_LAM, SMALLEST_LAM, lam_coordinate
 
-GRID = (
-    SMALLEST_LAM,
-    0.01,
-    0.03,
-    0.1,
-    0.2,
-    0.35,
-    0.6,
-    1.0,
-    1.6,
-    2.5,
-    4,
-    6,
-    10,
-    16,
-    25,
-    50,
-    LARGEST_LAM,
-)
-# A rough search may end this far below the maximum that it is climbing.
-_ROUGHNESS = 0.05
+# Roughly even in log λ, and closest together around the logit, which is on it.
+_INNER_GRID = (0.01, 0.03, 0.1, 0.2, 0.35, 0.6, 1.0, 1.6, 2.5, 4.0, 6.0, 10.0, 16.0, 25.0, 50.0)
+_GRID = (SMALLEST_LAM, *_INNER_GRID, LARGEST_LAM)
+# A value of the grid that is this close to the estimate gives way to it.
+_SAME_LAM_RTOL = 1e-3
+_SAME_LAM_ATOL = 1e-7
+# A rough search may end this far below the maximum that it is heading for.
+_ROUGH_SHORTFALL = 0.05
+# A value off the grid is searched from the maxima at this many of the nearest on it.
+_NEAREST_LAMS = 3
+# The ends of an interval are found to more figures than a summary shows.
+_END_XTOL = 1e-6
+_END_RTOL = 1e-4
 
 
-class Profile:
-    """The highest regular maximum at each λ, followed from known maxima and from nearby λ."""
+class LambdaProfile:
+    """The profile on a grid of λ, and at any other value on demand.
 
-    def __init__(self, surface: Surface, maxima: np.ndarray) -> None:
-        self._surface, self._known = surface, given_starts(surface, maxima)
-        self.estimate = float(maxima[0][surface.is_lam][0])
-        others = [lam for lam in GRID if not np.isclose(lam, self.estimate, rtol=1e-3, atol=1e-7)]
-        self._grid = sorted([*others, self.estimate])
+    Parameters
+    ----------
+    problem : StandardisedProblem
+    maxima : (count, size) ndarray
+        Known maxima, as the user's parameters, with the estimate first. They are starts at every λ.
+    """
+
+    def __init__(self, problem: StandardisedProblem, maxima: np.ndarray) -> None:
+        self._space = problem.space
+        self._log_jacobian = problem.log_jacobian
+        self._known_starts = given_starts(self._space, problem.points_from_user(maxima))
+        # The best regular end at each λ that has been searched; None where there is none.
         self._best: dict[float, Attempt | None] = {}
-        # Whatever is found at one λ is tried at its neighbours, until nothing improves.
-        better = self._search(dict.fromkeys(self._grid, self._known))
-        while better:
-            starts: dict[float, list[Start]] = {}
-            for pair in pairwise(self._grid):
-                for source, lam in (pair, pair[::-1]):
-                    starts[lam] = starts.get(lam, []) + self._ends([source] * (source in better))
-            better = self._search(starts)
 
-    def _ends(self, lams: Sequence[float]) -> list[Start]:
-        return starts_at([end for lam in lams if (end := self._best[lam])], "other λ")
-
-    def _search(self, starts: Mapping[float, Sequence[Start]]) -> set[float]:
-        """Climb from each λ's starts, all at once, and return the λ whose maximum rose."""
-        self._best = dict.fromkeys(starts) | self._best
-        lams, before = [lam for lam, own in starts.items() for _ in own], dict(self._best)
-        if not lams:
-            return set()
-        points, origins, spreads = zip(*(x for own in starts.values() for x in own), strict=True)
-        with one_thread():
-            ends = explore(self._surface, np.array(points), origins, lams, np.array(spreads))
-            while rough := [end for lam in starts for end in self._promising(lam, ends)]:
-                refine(self._surface, rough)
-                for end in rough:
-                    if end.status != "irregular" and end.loglik > self._height(self._best[end.lam]):
-                        self._best[end.lam] = end
-        gains = {k: self._height(self._best[k]) - SAME_HEIGHT for k in starts}
-        return {lam for lam, height in gains.items() if height > self._height(before[lam])}
-
-    def _promising(self, lam: float, ends: Sequence[Attempt]) -> list[Attempt]:
-        """Return the best rough search at a λ, unless it is too low or is the known maximum."""
-        known = self._height(self._best[lam])
-        rough = [end for end in ends if end.lam == lam and end.status == "not refined"]
-        new = [
-            x
-            for x in rough
-            if x.loglik > known - _ROUGHNESS and abs(x.loglik - known) > SAME_HEIGHT
+        estimate = float(maxima[0][self._space.is_lam][0])
+        others = [
+            lam
+            for lam in _GRID
+            if not np.isclose(lam, estimate, rtol=_SAME_LAM_RTOL, atol=_SAME_LAM_ATOL)
         ]
-        return highest(new, 1)
+        self._grid = sorted([*others, estimate])
 
-    @staticmethod
-    def _height(attempt: Attempt | None) -> float:
-        return attempt.loglik if attempt else -np.inf
+        # Whatever is found at one λ is tried at its neighbours, until nothing improves.
+        improved = self._search(dict.fromkeys(self._grid, self._known_starts))
+        while improved:
+            improved = self._search(self._starts_beside(improved))
 
     def loglik(self, lam: float) -> float:
         """Return the profile log-likelihood; NaN where no search ends at a regular point."""
         if lam not in self._best:
-            nearest = sorted(self._grid, key=lambda x: abs(lam_coordinate(x) - lam_coordinate(lam)))
-            self._search({lam: self._ends(nearest[:3]) or self._known})
+
+            def distance(other: float) -> float:
+                return abs(lam_coordinate(other) - lam_coordinate(lam))
+
+            nearest = sorted(self._grid, key=distance)[:_NEAREST_LAMS]
+            self._search({lam: self._starts_from(nearest) or self._known_starts})
         best = self._best[lam]
-        return best.loglik + self._surface.log_jacobian if best else np.nan
+        return np.nan if best is None else best.loglik + self._log_jacobian
 
     def curve(self) -> tuple[np.ndarray, np.ndarray]:
         """Return a grid of λ that includes the estimate, and the profile on it."""
@@ -105,16 +86,78 @@ class Profile:
 
         An end that the data do not bound, within λ's range, is 0 or infinity.
         """
-        lams, heights = self.curve()
-        cutoff = np.nanmax(heights) - drop
-        # A λ with no regular maximum has not been ruled out.
-        first, last = np.flatnonzero(~(heights < cutoff))[[0, -1]]
+        lams, logliks = self.curve()
+        cutoff = np.nanmax(logliks) - drop
 
-        def crossing(inside: int, outside: int) -> float:
-            def excess(lam: float) -> float:
-                return float(np.nan_to_num(self.loglik(lam) - cutoff, nan=drop))
+        # A λ with no regular maximum has not been ruled out, so NaN counts as above the cut-off.
+        def excess(lam: float) -> float:
+            return float(np.nan_to_num(self.loglik(lam) - cutoff, nan=drop))
 
-            return float(brentq(excess, lams[inside], lams[outside], xtol=1e-6, rtol=1e-4))
+        def end_between(inside: float, outside: float) -> float:
+            return float(brentq(excess, inside, outside, xtol=_END_XTOL, rtol=_END_RTOL))
 
-        lower = crossing(first, first - 1) if first else 0.0
-        return lower, crossing(last, last + 1) if last + 1 < lams.size else np.inf
+        ruled_out = logliks < cutoff
+        first, last = np.flatnonzero(~ruled_out)[[0, -1]]
+        lower = end_between(lams[first], lams[first - 1]) if first > 0 else 0.0
+        upper = end_between(lams[last], lams[last + 1]) if last + 1 < lams.size else np.inf
+        return lower, upper
+
+    def _starts_from(self, lams: Sequence[float]) -> list[Start]:
+        """Return the best ends at these values of λ, as starts for another."""
+        ends = [self._best[lam] for lam in lams]
+        return starts_at([end for end in ends if end is not None], "other λ")
+
+    def _starts_beside(self, improved: set[float]) -> dict[float, list[Start]]:
+        """Return for each λ of the grid the ends of those of its neighbours that have improved."""
+        starts: dict[float, list[Start]] = {}
+        for smaller, larger in pairwise(self._grid):
+            for source, target in ((smaller, larger), (larger, smaller)):
+                starts.setdefault(target, [])
+                if source in improved:
+                    starts[target] += self._starts_from([source])
+        return starts
+
+    def _search(self, starts_by_lam: Mapping[float, Sequence[Start]]) -> set[float]:
+        """Search from each λ's starts, all in one batch, and return the λ whose maximum rose."""
+        starts: list[Start] = []
+        lams: list[float] = []
+        for lam, lam_starts in starts_by_lam.items():
+            self._best.setdefault(lam, None)
+            starts += lam_starts
+            lams += [lam] * len(lam_starts)
+        if not starts:
+            return set()
+
+        before = {lam: self._best_loglik(lam) for lam in starts_by_lam}
+        with one_thread():
+            ends = explore(self._space, starts, lams)
+            self._refine_promising(list(starts_by_lam), ends)
+        return {lam for lam in before if self._best_loglik(lam) - SAME_LOGLIK > before[lam]}
+
+    def _refine_promising(self, lams: Sequence[float], ends: Sequence[Attempt]) -> None:
+        """Refine one promising end at each λ, keep those that are better, and repeat."""
+        while True:
+            promising = {}
+            for lam in lams:
+                end = self._most_promising(lam, ends)
+                if end is not None:
+                    promising[lam] = end
+            if not promising:
+                return
+
+            refine(self._space, list(promising.values()))
+            for lam, end in promising.items():
+                if end.status != "irregular" and end.loglik > self._best_loglik(lam):
+                    self._best[lam] = end
+
+    def _most_promising(self, lam: float, ends: Sequence[Attempt]) -> Attempt | None:
+        """Return the best rough end at a λ, leaving out those too low and the known maximum."""
+        known = self._best_loglik(lam)
+        rough = [end for end in ends if end.lam == lam and end.status == "not refined"]
+        high_enough = [end for end in rough if end.loglik > known - _ROUGH_SHORTFALL]
+        new = [end for end in high_enough if abs(end.loglik - known) > SAME_LOGLIK]
+        return best_distinct(new, 1)[0] if new else None
+
+    def _best_loglik(self, lam: float) -> float:
+        best = self._best[lam]
+        return -np.inf if best is None else best.loglik

@@ -8,14 +8,19 @@ import pandas as pd
 from scipy.special import chdtrc, chdtri
 
 from ddms_bayes.errors import FitError, SpecError
-from ddms_bayes.mle.inference.covariance import Curvature
-from ddms_bayes.mle.inference.lambda_profile import Profile
+from ddms_bayes.mle.inference.covariance import ObservedInformation
+from ddms_bayes.mle.inference.lambda_profile import LambdaProfile
 from ddms_bayes.mle.search.outcome import Outcome
-from ddms_bayes.mle.search.surface import Surface
+from ddms_bayes.mle.search.space import LOGIT_LAM
+from ddms_bayes.mle.search.standardise import StandardisedProblem
 from ddms_bayes.support.interrupts import interruptible
 from ddms_bayes.support.options import check_choice, check_fraction
 
 CovarianceKind = Literal["classical", "sandwich"]
+COVARIANCE_KINDS = ("classical", "sandwich")
+
+# The profile starts from this many of the search's other maxima too; a tuning choice.
+_OTHER_MAXIMA = 3
 
 
 class Interval(NamedTuple):
@@ -36,24 +41,29 @@ class LikelihoodRatio(NamedTuple):
 class Uncertainty:
     """The shape of the likelihood around a search's outcome, worked out as it is asked for."""
 
-    def __init__(self, surface: Surface, outcome: Outcome) -> None:
-        self._surface, self._outcome = surface, outcome
+    def __init__(self, problem: StandardisedProblem, outcome: Outcome) -> None:
+        self._problem = problem
+        self._outcome = outcome
+        self._at_regular_maximum = outcome.regular and not outcome.failure
 
     @cached_property
-    def curvature(self) -> Curvature | None:
-        """The curvature at the estimate, if that is a regular maximum."""
-        sound = self._outcome.regular and not self._outcome.failure
-        return Curvature(self._surface, self._outcome.vector) if sound else None
+    def information(self) -> ObservedInformation | None:
+        """The observed information at the estimate, if that is a regular maximum."""
+        if not self._at_regular_maximum:
+            return None
+        return ObservedInformation(self._problem, self._outcome.vector)
 
     @cached_property
     def flat(self) -> list[str]:
         """The labels of the parameters that the data do not determine."""
-        return list(self._surface.shown.index[self.curvature.flat]) if self.curvature else []
+        if self.information is None:
+            return []
+        return list(self._problem.user_terms.index[self.information.flat])
 
     @property
     def note(self) -> str | None:
         """Why some standard errors are missing, beside those of values held or on a bound."""
-        if not self.curvature:
+        if self.information is None:
             return (
                 "There are no standard errors, because the search did not end at a regular maximum."
             )
@@ -68,44 +78,50 @@ class Uncertainty:
 
     def covariance(self, kind: CovarianceKind) -> np.ndarray | None:
         """Return the estimate's covariance, or None if it is no regular maximum."""
-        check_choice("kind", kind, ("classical", "sandwich"))
-        return self.curvature.covariance(kind == "sandwich") if self.curvature else None
+        check_choice("kind", kind, COVARIANCE_KINDS)
+        if self.information is None:
+            return None
+        return self.information.covariance(sandwich=kind == "sandwich")
 
     @cached_property
     @interruptible()
-    def _profile(self) -> Profile:
-        surface, outcome = self._surface, self._outcome
-        if surface.lam is not None:
+    def _profile(self) -> LambdaProfile:
+        if self._problem.space.lam is not None:
             raise SpecError(
                 "λ is not estimated in this model. That needs a parametric link, such as "
                 "'aranda-ordaz', and tau of at least 3."
             )
-        if outcome.failure or not outcome.regular:
+        if not self._at_regular_maximum:
             raise FitError("λ has no profile: the search did not end at a regular maximum.")
-        starts = outcome.starts.sort_values("loglik", ascending=False)
-        nested = starts[starts["status"] == "maximum"].groupby("link").head(1)
-        others = pd.concat([outcome.maxima.iloc[1:4], nested])[surface.shown.labels]
-        return Profile(surface, np.vstack([outcome.vector, others]))
+
+        outcome = self._outcome
+        other_maxima = outcome.maxima.iloc[1 : 1 + _OTHER_MAXIMA]
+        searches = outcome.starts.sort_values("loglik", ascending=False)
+        best_of_each_link = searches[searches["status"] == "maximum"].groupby("link").head(1)
+        others = pd.concat([other_maxima, best_of_each_link])[self._problem.user_terms.labels]
+        return LambdaProfile(self._problem, np.vstack([outcome.vector, others]))
 
     def profile(self) -> pd.Series:
         """Return the profile log-likelihood on a grid of λ."""
-        lams, heights = self._profile.curve()
-        return pd.Series(heights, pd.Index(lams, name="lam"), name="loglik")
+        lams, logliks = self._profile.curve()
+        return pd.Series(logliks, pd.Index(lams, name="lam"), name="loglik")
 
     def interval(self, level: float) -> Interval:
         """Return the profile-likelihood interval for λ."""
-        return Interval(*self._profile.interval(profile_drop(level)))
+        lower, upper = self._profile.interval(profile_drop(level))
+        return Interval(lower, upper)
 
     def likelihood_ratio(self) -> LikelihoodRatio:
         """Test λ = 1 against the estimate."""
-        if not self._surface.nests_logit:
+        if not self._problem.space.nests_logit:
             raise SpecError("The test against the logit needs the Aranda-Ordaz link.")
-        heights = self.profile()
-        logit = self._profile.loglik(1.0)
-        statistic = float(np.maximum(2 * (heights.max() - logit), 0.0))
-        return LikelihoodRatio(statistic, float(chdtrc(1, statistic)), logit)
+        best_loglik = self.profile().max()
+        logit_loglik = self._profile.loglik(LOGIT_LAM)
+        statistic = float(np.maximum(2 * (best_loglik - logit_loglik), 0.0))
+        return LikelihoodRatio(statistic, float(chdtrc(1, statistic)), logit_loglik)
 
 
 def profile_drop(level: float) -> float:
-    """Return how far the profile falls at the ends of an interval of this confidence."""
-    return float(chdtri(1, 1 - check_fraction("level", level))) / 2
+    """Return how far the profile falls at the ends of an interval: half a χ²(1) quantile."""
+    alpha = 1 - check_fraction("level", level)
+    return float(chdtri(1, alpha)) / 2

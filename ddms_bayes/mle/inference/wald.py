@@ -1,80 +1,113 @@
-"""Intervals and z-tests for a fit's parameters, where the usual theory holds."""
+"""Wald intervals and z-tests, where the usual theory holds."""
 
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 from scipy.special import ndtr, ndtri
 
-from ddms_bayes.mle.inference.covariance import Curvature
-from ddms_bayes.mle.inference.uncertainty import CovarianceKind
+from ddms_bayes.mle.inference.covariance import ObservedInformation
+from ddms_bayes.mle.inference.duration_test import duration_slopes
 from ddms_bayes.prediction.regime_statistics import stacked_statistics, statistics_table
 from ddms_bayes.prediction.spells import spell_tables
 from ddms_bayes.specification.model import Model
-from ddms_bayes.terms.assembly import Terms, terms_of
+from ddms_bayes.terms.assembly import Terms
 
 UNIDENTIFIED = "not identified"
 
 
-def statuses(fit: Any, terms: Terms) -> pd.Series:
-    """Say why each parameter has no interval; empty where it has one."""
-    status = pd.Series("", terms.labels)
-    if fit.method == "mle" and fit.converged and fit.regular:
-        status[fit.stderr.isna()] = "at a limit"
-        status[fit._uncertainty.flat] = UNIDENTIFIED
-    if fit.has_profile and np.isinf(fit.lambda_interval().upper):
+def parameter_status(
+    terms: Terms,
+    *,
+    without_stderr: Sequence[str],
+    flat: Sequence[str],
+    held: Sequence[str],
+    lam_unbounded: bool,
+) -> pd.Series:
+    """Say why each parameter has no Wald interval; the text is empty where it has one.
+
+    Parameters
+    ----------
+    terms : Terms
+    without_stderr, flat, held : sequence of str
+        The labels of the parameters that have no standard error, of those along which the
+        likelihood is flat, and of those that were not estimated. The later reason prevails.
+    lam_unbounded : bool
+        Whether λ's profile interval has no upper end.
+    """
+    status = pd.Series("", terms.labels, name="status")
+    status[list(without_stderr)] = "at a limit"
+    status[list(flat)] = UNIDENTIFIED
+    if lam_unbounded:
         # The predictor's coefficients grow with λ, so they have no more of a limit than it has.
-        status[terms.of_part("transitions") & [np.isinf(x.range[1]) for x in terms.entries]] = (
-            UNIDENTIFIED
-        )
-    if fit.method != "fixed":
-        status[fit.held.index] = "held"
+        _, upper = _ranges(terms)
+        status[terms.of_part("transitions") & np.isinf(upper)] = UNIDENTIFIED
+    status[list(held)] = "held"
     return status
 
 
-def _errors(fit: Any, kind: CovarianceKind) -> pd.Series:
-    errors = pd.Series(np.diag(fit.covariance(kind)) ** 0.5, fit.params.index)
-    return errors.where(fit.status == "")
-
-
-def z_tests(fit: Any, terms: Terms) -> pd.DataFrame:
+def z_tests(model: Model, params: pd.Series, stderr: pd.Series) -> pd.DataFrame:
     """Test each parameter against 0, unless 0 is at or beyond the end of its range."""
-    slopes = terms_of(fit.spec.replace(tau=1), terms.columns).unidentified == 0
+    lower, upper = _ranges(model.terms)
     # The root of a standard deviation may be negative, but a regime cannot do without one.
-    possible = [
-        each.range[0] < 0 < each.range[1] and (each.role != "sd" or slope)
-        for each, slope in zip(terms.entries, slopes, strict=True)
-    ]
-    z = (fit.params / _errors(fit, "classical")).where(np.array(possible))
+    is_sd = np.array([parameter.role == "sd" for parameter in model.terms.entries])
+    indispensable = is_sd & ~duration_slopes(model)
+    testable = (lower < 0) & (upper > 0) & ~indispensable
+
+    z = (params / stderr).where(testable)
     return pd.DataFrame({"z": z, "p-value": 2 * ndtr(-abs(z))})
 
 
-def parameter_intervals(fit: Any, terms: Terms, level: float, kind: CovarianceKind) -> pd.DataFrame:
-    """Return Wald intervals cut to the parameters' ranges, and λ's profile interval."""
-    reach = ndtri(0.5 + level / 2) * _errors(fit, kind)
-    lower, upper = np.transpose([each.range for each in terms.entries])
-    ends = {
-        "lower": (fit.params - reach).clip(lower),
-        "upper": (fit.params + reach).clip(None, upper),
-    }
-    table = pd.DataFrame(ends)
-    if fit.has_profile:
-        table.loc["lam"] = fit.lambda_interval(level)
-    return table
+def parameter_intervals(
+    terms: Terms, params: pd.Series, stderr: pd.Series, level: float
+) -> pd.DataFrame:
+    """Return Wald intervals, cut to the parameters' ranges."""
+    half_width = _critical_value(level) * stderr
+    lower, upper = _ranges(terms)
+    return pd.DataFrame(
+        {
+            "lower": (params - half_width).clip(lower=lower),
+            "upper": (params + half_width).clip(upper=upper),
+        }
+    )
 
 
 def regime_intervals(
-    model: Model, vector: np.ndarray, curvature: Curvature | None, level: float, sandwich: bool
+    model: Model,
+    vector: np.ndarray,
+    information: ObservedInformation | None,
+    *,
+    level: float,
+    sandwich: bool,
 ) -> pd.DataFrame:
-    """Return the regimes' traits, with intervals by the delta method on their unbounded scales."""
-    terms, means = model.terms, np.nanmean(model.data.values, axis=0)
+    """Return the regimes' statistics, with intervals by the delta method on unbounded scales.
 
-    def traits(vectors: np.ndarray) -> np.ndarray:
-        return stacked_statistics(spell_tables(terms, vectors, means)).reshape(len(vectors), -1)
+    Without ``information`` the intervals are NaN.
+    """
+    means = np.nanmean(model.data.values, axis=0)
+    tables = spell_tables(model.terms, vector, means)
+    (estimates,) = stacked_statistics(tables)
 
-    tables = spell_tables(terms, vector, means)
-    (centre,) = stacked_statistics(tables)
+    def statistics_at(vectors: np.ndarray) -> np.ndarray:
+        statistics = stacked_statistics(spell_tables(model.terms, vectors, means))
+        return statistics.reshape(len(vectors), -1)
+
     with np.errstate(invalid="ignore", over="ignore"):
-        variances = np.diag(curvature.covariance(sandwich, traits)) if curvature else np.nan
-        reach = ndtri(0.5 + level / 2) * np.resize(np.sqrt(variances), centre.shape)
-        return statistics_table(tables, np.stack([centre, centre - reach, centre + reach]))
+        if information is None:
+            stderr = np.full(estimates.shape, np.nan)
+        else:
+            covariance = information.covariance(sandwich=sandwich, of=statistics_at)
+            stderr = np.sqrt(np.diag(covariance)).reshape(estimates.shape)
+        half_width = _critical_value(level) * stderr
+        columns = np.stack([estimates, estimates - half_width, estimates + half_width])
+        return statistics_table(tables, columns)
+
+
+def _critical_value(level: float) -> float:
+    """Return the half-width of a central interval of the standard normal: 1.96 at 0.95."""
+    return ndtri(0.5 + level / 2)
+
+
+def _ranges(terms: Terms) -> np.ndarray:
+    """Return the lower and the upper ends of each parameter's range, as two rows."""
+    return np.transpose([parameter.range for parameter in terms.entries])

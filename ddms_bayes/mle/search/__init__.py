@@ -1,1 +1,10 @@
-"""Finding the maximum: local searches from many starts, by either strategy."""
+"""Finding the maximum: local searches from many starts, by either strategy.
+
+Begin at `maximise`. The modules, from the outside in:
+
+- `standardise` restates the user's model for the search, and `outcome` translates the result back.
+- `thorough` and `paper` are the two strategies. Both draw their starts from the `screen`, and
+  `find_map` finishes the best end of either.
+- `local_search` runs and records the thorough strategy's searches, with the optimiser in `bfgs`.
+- `space` has the coordinates and the likelihood, and `spikes` tells which maxima are false.
+"""

@@ -1,30 +1,34 @@
 """Maximum likelihood: search by either strategy, then finish with ``pm.find_MAP``."""
 
 from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager
 from dataclasses import replace
 from functools import cache
 from itertools import compress
-from typing import Any
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from ddms_bayes.data.series import require_estimable
-from ddms_bayes.filtering.op import Backend
-from ddms_bayes.mle.search.find_map import find_map
-from ddms_bayes.mle.search.local_search import Attempt, highest
+from ddms_bayes.mle.search.find_map import LOGLIK_TOLERANCE, find_map
+from ddms_bayes.mle.search.local_search import Attempt, best_distinct, given_starts, starts_at
 from ddms_bayes.mle.search.outcome import Outcome, outcome_of
 from ddms_bayes.mle.search.paper import search_as_in_paper
-from ddms_bayes.mle.search.surface import Surface
-from ddms_bayes.mle.search.thorough import Stage, given_starts, search_thoroughly, starts_at
+from ddms_bayes.mle.search.space import LOGIT_LAM
+from ddms_bayes.mle.search.standardise import StandardisedProblem, standardise
+from ddms_bayes.mle.search.thorough import Stage, search_thoroughly
 from ddms_bayes.specification.search import Search, Strategy
 from ddms_bayes.specification.spec import Spec
 from ddms_bayes.support.options import Seed, random_generator
-from ddms_bayes.terms.assembly import Terms, terms_of
+from ddms_bayes.terms.assembly import terms_of
 
-_OBSERVATIONS_A_PARAMETER = 3
-# A rough search that ends further below the best than this will not overtake it.
-_CLOSE = 0.1
+# A refit assumes that a rough search further below the best than this will not overtake it.
+_REFIT_WITHIN = 0.1
+# When two links are compared, each tries this many of the other's maxima, and then makes sure of
+# this many of its own. Both are tuning choices.
+_MAXIMA_EXCHANGED = 3
+_MAXIMA_AFTER_EXCHANGE = 2
+
+surface_of = standardise  # TEMPORARY
 
 
 @cache
@@ -32,27 +36,13 @@ def _thread_pools() -> ThreadpoolController:
     return ThreadpoolController()
 
 
-def one_thread() -> Any:
+def one_thread() -> AbstractContextManager[object]:
     """Return a context with one BLAS thread: the matrices are small, and rounding then repeats."""
     return _thread_pools().limit(limits=1)
 
 
-def surface_of(
-    terms: Terms,
-    values: np.ndarray,
-    search: Search,
-    held: np.ndarray | None = None,
-    backend: Backend = "numba",
-) -> Surface:
-    """Return the surface to search, if the series is long enough for the model."""
-    held, values = terms.unidentified if held is None else held, np.c_[values]
-    needed = _OBSERVATIONS_A_PARAMETER * int(np.isnan(held).sum()) + terms.order
-    require_estimable(values[:, 0], needed)
-    return Surface(terms, values, held, search, backend)
-
-
 def maximise(
-    surface: Surface,
+    problem: StandardisedProblem,
     strategy: Strategy,
     rng: np.random.Generator,
     initial: Sequence[np.ndarray] | np.ndarray = (),
@@ -60,44 +50,83 @@ def maximise(
     finish: bool = True,
     advance: Callable[[float], None] = lambda share: None,
 ) -> Outcome:
-    """Search globally, from the ``initial`` vectors too.
+    """Search for the global maximum.
 
-    Bulk work leaves out ``finish``, the call of ``pm.find_MAP`` on the same graph.
+    Parameters
+    ----------
+    problem : StandardisedProblem
+    strategy : {"thorough", "paper"}
+    rng : numpy.random.Generator
+    initial : sequence of ndarray
+        Further starts, as vectors of the user's parameters.
+    finish : bool
+        Whether to end with ``pm.find_MAP`` on the same graph. Bulk work leaves that out.
+    advance : callable
+        Receives each share of the work as it is done.
     """
+    space = problem.space
     with one_thread():
+        given = problem.points_from_user(np.array(initial))
         if strategy == "paper":
-            attempts = search_as_in_paper(surface, rng, surface.points(np.array(initial)), advance)
-            best = attempts[-1] if attempts[-1].status == "maximum" else highest(attempts)[0]
+            attempts = search_as_in_paper(space, rng, given, advance)
+            best = attempts[-1]
+            if best.status != "maximum":
+                best = best_distinct(attempts)[0]
         else:
-            stages = search_thoroughly(surface, rng, given_starts(surface, initial), advance)
-            attempts, best = [a for stage in stages for a in stage.attempts], choose(stages)
+            stages = search_thoroughly(space, rng, given_starts(space, given), advance)
+            attempts = [attempt for stage in stages for attempt in stage.attempts]
+            best = _choose_estimate(stages)
+
         if finish and best.status == "maximum":
-            best = find_map(surface, best)
-        return outcome_of(surface, best, attempts)
+            best = find_map(space, best)
+        return outcome_of(problem, best, attempts)
 
 
-def maximise_locally(surface: Surface, carried: np.ndarray) -> tuple[Attempt, list[Attempt]]:
-    """Climb from earlier maxima alone. Returns the best end, and those worth carrying on.
+def maximise_locally(
+    problem: StandardisedProblem, carried: np.ndarray
+) -> tuple[Attempt, list[Attempt]]:
+    """Search from earlier maxima alone, which are rows of the user's parameters.
 
     With λ free the logit's maxima are carried too, so that the estimate is never below them.
+
+    Returns
+    -------
+    best : Attempt
+    ends : list of Attempt
+        The ends to carry on to the next refit.
     """
-    starts, stages = given_starts(surface, carried), []
+    space = problem.space
+    starts = given_starts(space, problem.points_from_user(carried))
+    stage = Stage(space, space.lam)
     with one_thread():
-        if surface.lam is None and surface.nests_logit:
-            of_logit = carried[:, surface.is_lam][:, 0] == 1.0
-            stages.append(Stage(surface, 1.0))
-            stages[0].explore(list(compress(starts, of_logit)))
-            starts = list(compress(starts, ~of_logit)) or starts
-        stage = Stage(surface, surface.lam)
-        stage.explore(starts)
-        found = max((a.loglik for a in stage.best("not refined")), default=-np.inf)
-        for logit in stages:
-            if any(a.loglik > found - _CLOSE for a in logit.best("not refined")):
-                logit.refine(within=_CLOSE)
-                stage.explore(starts_at(logit.best("maximum", count=1), "logit maximum"))
-        stage.refine(within=_CLOSE)
-    stages.append(stage)
-    return choose(stages), [a for x in stages[::-1] for a in x.best("maximum", "not refined")]
+        if space.lam is None and space.nests_logit:
+            is_logit = carried[:, space.is_lam][:, 0] == LOGIT_LAM
+            logit_starts = list(compress(starts, is_logit))
+            other_starts = list(compress(starts, ~is_logit))
+
+            logit = Stage(space, LOGIT_LAM)
+            logit.explore(logit_starts)
+            stage.explore(other_starts or starts)
+            _follow_logit_if_close(logit, stage)
+            stages = [logit, stage]
+        else:
+            stage.explore(starts)
+            stages = [stage]
+        stage.refine(within=_REFIT_WITHIN)
+
+    ends = []
+    for searched in reversed(stages):
+        ends += searched.best("maximum", "not refined")
+    return _choose_estimate(stages), ends
+
+
+def _follow_logit_if_close(logit: Stage, general: Stage) -> None:
+    """If the logit comes close to the best with λ free, refine it and free λ from its maximum."""
+    general_loglik = _best_loglik(general.best("not refined"))
+    logit_loglik = _best_loglik(logit.best("not refined"))
+    if logit_loglik > general_loglik - _REFIT_WITHIN:
+        logit.refine(within=_REFIT_WITHIN)
+        general.explore(starts_at(logit.best("maximum", count=1), "logit maximum"))
 
 
 def maximise_both_links(
@@ -108,38 +137,55 @@ def maximise_both_links(
     Under the thorough strategy each link also tries the other's maxima, so that neither gains
     from having been searched for longer.
     """
-    logit, general = (
-        surface_of(terms_of(spec.replace(link=link)), values, search)
-        for link in ("logit", "aranda-ordaz")
-    )
-    if strategy == "paper" or general.lam is not None:
-        first, second = (
-            maximise(surface, strategy, random_generator(seed), finish=False)
-            for surface in (logit, general)
-        )
-        return {"logit": first, "aranda-ordaz": second}
+    logit = standardise(terms_of(spec.replace(link="logit")), values, search)
+    general = standardise(terms_of(spec.replace(link="aranda-ordaz")), values, search)
+    if strategy == "paper" or general.space.lam is not None:
+        return {
+            "logit": maximise(logit, strategy, random_generator(seed), finish=False),
+            "aranda-ordaz": maximise(general, strategy, random_generator(seed), finish=False),
+        }
+
     with one_thread():
-        stages = search_thoroughly(general, random_generator(seed), (), lambda share: None)
-        for stage, other in ((stages[0], stages[-1]), (stages[-1], stages[0])):
-            stage.explore(starts_at(other.best("maximum", count=3), "other link"))
-            stage.refine(count=2)
+        # The first stage of the Aranda-Ordaz search is the logit's whole search.
+        stages = search_thoroughly(general.space, random_generator(seed))
+        logit_stage = stages[0]
+        general_stage = stages[-1]
+        _try_other_link(logit_stage, other=general_stage)
+        _try_other_link(general_stage, other=logit_stage)
     return {
-        "logit": outcome_of(logit, choose(stages[:1]), stages[0].attempts),
-        "aranda-ordaz": outcome_of(general, choose(stages), stages[-1].attempts),
+        "logit": outcome_of(logit, _choose_estimate([logit_stage]), logit_stage.attempts),
+        "aranda-ordaz": outcome_of(general, _choose_estimate(stages), general_stage.attempts),
     }
 
 
-def choose(stages: Sequence[Stage]) -> Attempt:
-    """Return the last stage's best regular maximum, or else the best point that it reached."""
-    last = stages[-1]
-    # A link's maximum is never below that of a link nested in it.
-    nested = [a for stage in stages[:-1] for a in stage.best("maximum", count=1)]
-    nested = nested if last.lam is None else []
-    least = max((attempt.loglik for attempt in nested), default=-np.inf) - 1e-6
-    for candidates in (last.best("maximum"), last.best("not optimal", "not refined")):
-        if candidates and candidates[0].loglik >= least:
-            found = candidates[0]
-            return replace(found, status="not optimal") if found.status == "not refined" else found
-    if nested:
-        return replace(highest(nested)[0], status="not optimal")
-    return replace(highest(last.attempts)[0], status="irregular")
+def _try_other_link(stage: Stage, *, other: Stage) -> None:
+    """Search under one stage's link from the best maxima of another's."""
+    stage.explore(starts_at(other.best("maximum", count=_MAXIMA_EXCHANGED), "other link"))
+    stage.refine(count=_MAXIMA_AFTER_EXCHANGE)
+
+
+def _choose_estimate(stages: Sequence[Stage]) -> Attempt:
+    """Return the last stage's best regular maximum, or else the best point, marked as a failure."""
+    *earlier_stages, last = stages
+
+    # With λ free the estimate must not be below the maximum of a link that is nested in it.
+    nested_maxima = []
+    if last.lam is None:
+        for stage in earlier_stages:
+            nested_maxima += stage.best("maximum", count=1)
+    required_loglik = _best_loglik(nested_maxima) - LOGLIK_TOLERANCE
+
+    maxima = last.best("maximum")
+    if maxima and maxima[0].loglik >= required_loglik:
+        return maxima[0]
+
+    unfinished = last.best("not optimal", "not refined")
+    if unfinished and unfinished[0].loglik >= required_loglik:
+        return replace(unfinished[0], status="not optimal")
+    if nested_maxima:
+        return replace(best_distinct(nested_maxima)[0], status="not optimal")
+    return replace(best_distinct(last.attempts)[0], status="irregular")
+
+
+def _best_loglik(attempts: Sequence[Attempt]) -> float:
+    return max((attempt.loglik for attempt in attempts), default=-np.inf)

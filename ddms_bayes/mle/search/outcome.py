@@ -6,25 +6,25 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from ddms_bayes.mle.search.local_search import Attempt, highest
-from ddms_bayes.mle.search.surface import Surface
+from ddms_bayes.mle.search.local_search import Attempt, best_distinct
+from ddms_bayes.mle.search.space import NESTED_LINKS, SearchSpace
+from ddms_bayes.mle.search.standardise import StandardisedProblem
 from ddms_bayes.prediction.filtered import filter_of
 from ddms_bayes.prediction.spells import relabel
 
-_LINK_OF_LAM = {1.0: "logit", 0.0: "cloglog"}
 SPIKE = (
     "no regular maximum was found: the best search ended where one state fits a few equal or "
     "nearly equal values, and the likelihood grows without bound"
 )
 FLOORED = "no maximum was found above the floor that sd_floor puts on the standard deviation"
 EMPTY = "one regime is empty: no observation is likely to have come from it"
-_FAILURES = {
+_FAILURE_BY_STATUS = {
     "not optimal": "the gradient did not vanish at the best point found",
     "near bound": "the best point found lies on the side of its widest box",
     "singular": "the best point found has a nearly singular transition matrix",
 }
-# A regime is empty if it is expected to have held fewer periods than this.
-_FEWEST_PERIODS = 0.5
+# A regime is empty if the number of periods that it is expected to have held rounds to zero.
+_MIN_EXPECTED_PERIODS = 0.5
 
 
 @dataclass(frozen=True)
@@ -35,8 +35,11 @@ class Outcome:
     ----------
     vector : ndarray
         The estimate; after a failure, the best point found.
+    loglik : float
     failure : str or None
         Why it did not converge.
+    regular : bool
+        Whether the estimate is no spike, and is allowed by every term.
     starts, maxima : DataFrame
         Every local search, and the distinct regular maxima, best first.
     """
@@ -49,61 +52,101 @@ class Outcome:
     maxima: pd.DataFrame = field(default_factory=pd.DataFrame)
 
 
-def standard_vectors(surface: Surface, attempts: Sequence[Attempt]) -> np.ndarray:
-    """Return the standard vectors at which searches ended."""
-    points = np.reshape([attempt.point for attempt in attempts], (-1, surface.terms.size))
-    vectors = surface.standard_vectors(points)
-    for k, attempt in enumerate(attempts):
-        vectors[k] = vectors[k] if attempt.vector is None else attempt.vector
-        vectors[k, surface.is_lam] = (
-            vectors[k, surface.is_lam] if attempt.lam is None else attempt.lam
-        )
-    return vectors
+def outcome_of(problem: StandardisedProblem, best: Attempt, attempts: Sequence[Attempt]) -> Outcome:
+    """Gather a search's result, given the attempt that was chosen as the estimate."""
+    maxima = best_distinct(
+        attempt
+        for attempt in (best, *attempts)
+        if attempt.status == "maximum" and attempt.lam == best.lam
+    )
+    regular = _are_regular(problem.space, [best, *maxima])
+
+    # One table holds the estimate, then the maxima, then every attempt.
+    ends = [best, *maxima, *attempts]
+    table = pd.DataFrame(user_vectors(problem, ends), columns=problem.user_terms.labels)
+    table.insert(0, "loglik", [end.loglik + problem.log_jacobian for end in ends])
+    first_attempt = 1 + len(maxima)
+    loglik, *vector = table.iloc[0]
+    maxima_rows = table[1:first_attempt]
+    attempt_rows = table[first_attempt:].reset_index(drop=True)
+
+    return Outcome(
+        vector=np.array(vector),
+        loglik=loglik,
+        failure=failure_of(problem, best),
+        regular=bool(regular[0]),
+        starts=_describe(problem, attempts).join(attempt_rows).rename_axis("start"),
+        maxima=maxima_rows[regular[1:]].reset_index(drop=True),
+    )
 
 
-def user_vectors(surface: Surface, attempts: Sequence[Attempt]) -> np.ndarray:
+def user_vectors(problem: StandardisedProblem, attempts: Sequence[Attempt]) -> np.ndarray:
     """Return the user's parameters at which searches ended, with the regimes in standard order."""
-    vectors = standard_vectors(surface, attempts)
-    return surface.to_user(relabel(surface.terms, vectors, surface.means, surface.held))
+    space = problem.space
+    vectors = _end_vectors(space, attempts)
+    return problem.to_user(relabel(space.terms, vectors, space.means, space.held))
 
 
-def failure_of(surface: Surface, best: Attempt) -> str | None:
-    """Say why the chosen attempt is no estimate, if it is not."""
+def failure_of(problem: StandardisedProblem, best: Attempt) -> str | None:
+    """Say why the chosen attempt is no estimate; None if it is one."""
+    space = problem.space
     if not np.isfinite(best.loglik):
         return "the likelihood was not finite at any start"
-    if best.lam != surface.lam:
-        link = _LINK_OF_LAM[best.lam or 0.0]
+    if best.lam != space.lam:
+        link = NESTED_LINKS[best.lam]
         return (
             f"with λ free no regular maximum was as high as the {link}'s, which is the point "
             f"returned; link={link!r} fits it"
         )
     if best.status == "irregular":
-        return SPIKE if surface.search.sd_floor is None else FLOORED
-    filtered = filter_of(surface.terms, surface.values)(standard_vectors(surface, [best])[0])
-    empty = filtered.regimes("smoothed").sum(axis=0).min() < _FEWEST_PERIODS
-    return EMPTY if empty else _FAILURES.get(best.status)
+        return SPIKE if space.search.sd_floor is None else FLOORED
+
+    (vector,) = _end_vectors(space, [best])
+    filtered = filter_of(space.terms, space.values)(vector)
+    expected_periods = filtered.regimes("smoothed").sum(axis=0)
+    if expected_periods.min() < _MIN_EXPECTED_PERIODS:
+        return EMPTY
+    return _FAILURE_BY_STATUS.get(best.status)
 
 
-def outcome_of(surface: Surface, best: Attempt, attempts: Sequence[Attempt]) -> Outcome:
-    """Gather a search's result."""
-    peaks = highest(a for a in (best, *attempts) if a.status == "maximum" and a.lam == best.lam)
-    rows = [best, *peaks, *attempts]
-    table = pd.DataFrame(user_vectors(surface, rows), columns=surface.shown.labels)
-    table.insert(0, "loglik", [attempt.loglik + surface.log_jacobian for attempt in rows])
-    # The paper's strategy accepts irregular points, and its ends may be ones that no point gives.
-    ends = rows[: 1 + len(peaks)]
-    regular = ~np.isnan(surface.spreads(np.array([attempt.point for attempt in ends]))[:, 0])
-    regular &= surface.terms.is_regular(standard_vectors(surface, ends))
-    regular &= [attempt.status != "irregular" for attempt in ends]
+def _end_vectors(space: SearchSpace, attempts: Sequence[Attempt]) -> np.ndarray:
+    """Return the space's parameters at which searches ended, with any held λ exactly as held."""
+    points = np.reshape([attempt.point for attempt in attempts], (-1, space.terms.size))
+    vectors = space.to_vectors(points)
+    for k, attempt in enumerate(attempts):
+        if attempt.vector is not None:
+            vectors[k] = attempt.vector
+        if attempt.lam is not None:
+            vectors[k, space.is_lam] = attempt.lam
+    return vectors
 
-    name = getattr(surface.shown.choices.link, "name", None)
-    described = {"link": [name or _LINK_OF_LAM.get(a.lam, "aranda-ordaz") for a in attempts]}
-    for column in ("origin", "status", "gradient", "radius", "evaluations"):
-        described[column] = [getattr(attempt, column) for attempt in attempts]
-    starts = pd.DataFrame(described).join(table[len(ends) :].reset_index(drop=True))
-    maxima = table[1 : len(ends)][regular[1:]].reset_index(drop=True)
-    loglik, *vector = table.iloc[0]
-    failure = failure_of(surface, best)
-    return Outcome(
-        np.array(vector), loglik, failure, bool(regular[0]), starts.rename_axis("start"), maxima
+
+def _are_regular(space: SearchSpace, attempts: Sequence[Attempt]) -> np.ndarray:
+    """Mark the attempts that ended at regular parameters.
+
+    The status does not settle it: the paper's strategy accepts irregular maxima, and may end at
+    parameters that no point gives.
+    """
+    regular = space.regular(np.array([attempt.point for attempt in attempts]))
+    regular &= space.terms.is_regular(_end_vectors(space, attempts))
+    regular &= [attempt.status != "irregular" for attempt in attempts]
+    return regular
+
+
+def _describe(problem: StandardisedProblem, attempts: Sequence[Attempt]) -> pd.DataFrame:
+    """Return the columns of `Fit.starts` that say how each search went."""
+    link = problem.user_terms.choices.link
+    if isinstance(link, str):
+        links = [NESTED_LINKS.get(attempt.lam, "aranda-ordaz") for attempt in attempts]
+    else:
+        links = [link.name] * len(attempts)
+    return pd.DataFrame(
+        {
+            "link": links,
+            "origin": [attempt.origin for attempt in attempts],
+            "status": [attempt.status for attempt in attempts],
+            "gradient": [attempt.gradient_norm for attempt in attempts],
+            "radius": [attempt.radius for attempt in attempts],
+            "evaluations": [attempt.evaluations for attempt in attempts],
+        }
     )

@@ -2,18 +2,29 @@
 
 import numpy as np
 
-from ddms_bayes.mle.search.surface import Surface
+from ddms_bayes.mle.search.space import SearchSpace
 
+# The paper's number of random vectors, and of values of λ.
 SCREEN_SIZE = 100
 
 
-def screen(surface: Surface, drawn: np.ndarray, lams: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Give the parameters at each drawn point each λ in turn.
+def screen(
+    space: SearchSpace, candidates: np.ndarray, lams: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Evaluate the parameters of each candidate point with each value of λ.
 
-    Returns the points, of shape (drawn, λs, coordinates), and their log-likelihoods.
+    Returns
+    -------
+    points : (candidates, lams, size) ndarray
+    loglik : (candidates, lams) ndarray
+        Minus infinity where it is undefined.
     """
-    vectors = surface.standard_vectors(drawn).repeat(len(lams), axis=0)
-    vectors[:, surface.is_lam] = np.tile(lams, len(drawn))[:, None]
-    points = surface.standard_points(vectors)
-    loglik = np.nan_to_num(surface.loglik(points, exact=False)[0], nan=-np.inf, neginf=-np.inf)
-    return points.reshape(len(drawn), len(lams), -1), loglik.reshape(len(drawn), -1)
+    vectors = space.to_vectors(candidates).repeat(len(lams), axis=0)
+    vectors[:, space.is_lam] = np.tile(lams, len(candidates))[:, None]
+    points = space.to_points(vectors)
+
+    loglik, _ = space.loglik(points, exact=False)
+    loglik = np.nan_to_num(loglik, nan=-np.inf, neginf=-np.inf)
+
+    shape = (len(candidates), len(lams))
+    return points.reshape(*shape, -1), loglik.reshape(shape)

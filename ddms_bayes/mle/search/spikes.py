@@ -1,8 +1,9 @@
 """Telling a regime that is really quiet from a spike.
 
 The likelihood grows without bound as a state collapses onto one value, and has false maxima where
-a state fits a few nearly equal ones. So a state that is far quieter than the rest of the series
-must earn its place, by holding many periods: one after another, or a good share of them all.
+a state fits a few nearly equal ones. Both are *spikes*. So a state that is far quieter than the
+rest of the series is accepted only if it holds many periods: one after another, or a good share of
+them all.
 """
 
 import numpy as np
@@ -12,44 +13,70 @@ from ddms_bayes.prediction.spells import spell_tables
 from ddms_bayes.terms.assembly import Terms
 from ddms_bayes.terms.scale.switching import QUIET
 
-# Below this share of the series' spread, values are equal but for rounding.
+# A search that a floor has stopped ends on it only to within rounding, so this factor is allowed.
+FLOOR_MARGIN = 1.001
+# Below this share of the series' standard deviation, values are equal but for rounding.
 _COLLAPSED = 1e-7
-_FEWEST_IN_RUNS, _FEWEST_SCATTERED, _LEAST_SHARE_SCATTERED = 15, 30, 0.15
+
+# How many periods quiet states must hold; the numbers are tuning choices. Nearly equal values
+# seldom follow one another by accident, so periods in runs need be fewer than scattered ones.
+_MIN_PERIODS_IN_RUNS = 15
+# In a short series, one period in this many is enough.
+_SHORT_SERIES_DIVISOR = 5
+_MIN_PERIODS_SCATTERED = 30
+_MIN_SHARE_SCATTERED = 0.15
 
 
-def regime_spreads(
-    terms: Terms, values: np.ndarray, vector: np.ndarray, spread: float
-) -> np.ndarray | None:
-    """Return the size against which each regime's standard deviations count; None for a spike.
+def is_quiet(sd: np.ndarray, reference_sd: float) -> np.ndarray:
+    """Mark the standard deviations that are so far below the reference as to be suspect."""
+    return sd <= FLOOR_MARGIN * QUIET * reference_sd
 
-    That is the series' own ``spread``, except for a regime that is really quiet.
+
+def judge_quiet_regimes(
+    terms: Terms, values: np.ndarray, vector: np.ndarray, series_sd: float
+) -> np.ndarray:
+    """Return the standard deviation against which each regime is measured; all NaN for a spike.
+
+    That is ``series_sd``, except for a regime that is really quiet.
     """
+    spike = np.full(terms.regimes, np.nan)
     sd = spell_tables(terms, vector, np.nanmean(values, axis=0)).sd[0]
-    if not sd.min() > _COLLAPSED * spread:
-        return None
-    level, of_states, chances = spread, sd.ravel()[terms.states.spell], None
-    while (quiet := of_states <= 1.001 * QUIET * level).any():
-        if chances is None:
-            observed = terms.in_likelihood(values)
-            chances = filter_of(terms, values)(vector).states("smoothed")[observed]
-        if not holds_enough(chances[:, quiet].sum(axis=1)):
-            return None
-        weights = chances[:, quiet].sum(axis=0)
-        level = np.quantile(of_states[quiet], 0.5, weights=weights, method="inverted_cdf")
-    least = sd.min(axis=1)
-    return np.where(least > 1.001 * QUIET * spread, spread, np.maximum(least, level))
+    if not sd.min() > _COLLAPSED * series_sd:
+        return spike
+
+    state_sd = sd.ravel()[terms.states.spell]
+    quiet = is_quiet(state_sd, series_sd)
+    if not quiet.any():
+        return np.full(terms.regimes, series_sd)
+
+    filtered = filter_of(terms, values)(vector)
+    probabilities = filtered.states("smoothed")[terms.in_likelihood(values)]
+    # A spike may hide among states that are really quiet. So those that are far quieter than the
+    # quiet states' weighted median are judged in their turn, and so on.
+    while quiet.any():
+        if not holds_enough(probabilities[:, quiet].sum(axis=1)):
+            return spike
+        periods = probabilities[:, quiet].sum(axis=0)
+        quiet_sd = np.quantile(state_sd[quiet], 0.5, weights=periods, method="inverted_cdf")
+        quiet = is_quiet(state_sd, quiet_sd)
+
+    least_sd = sd.min(axis=1)
+    return np.where(is_quiet(least_sd, series_sd), np.maximum(least_sd, quiet_sd), series_sd)
 
 
 def is_regular(terms: Terms, values: np.ndarray, vector: np.ndarray) -> bool:
     """Tell whether a vector could be a regular maximum: no spike, and allowed by every term."""
     if not terms.is_regular(vector):
         return False
-    return regime_spreads(terms, values, vector, float(np.nanstd(values[:, 0]))) is not None
+    series_sd = float(np.nanstd(values[:, 0]))
+    return not np.isnan(judge_quiet_regimes(terms, values, vector, series_sd)).any()
 
 
-def holds_enough(inside: np.ndarray) -> bool:
-    """Judge the probability, period by period, of being in the quiet states."""
-    periods, following = inside.sum(), inside[1:] @ inside[:-1]
-    if following > periods / 2:
-        return periods >= min(_FEWEST_IN_RUNS, len(inside) / 5)
-    return periods >= max(_FEWEST_SCATTERED, _LEAST_SHARE_SCATTERED * len(inside))
+def holds_enough(probability: np.ndarray) -> bool:
+    """Tell whether quiet states hold enough periods, from their probability in each period."""
+    n = len(probability)
+    periods = probability.sum()
+    consecutive_periods = probability[1:] @ probability[:-1]
+    if consecutive_periods > periods / 2:
+        return periods >= min(_MIN_PERIODS_IN_RUNS, n / _SHORT_SERIES_DIVISOR)
+    return periods >= max(_MIN_PERIODS_SCATTERED, _MIN_SHARE_SCATTERED * n)

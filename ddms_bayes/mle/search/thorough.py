@@ -1,170 +1,234 @@
-"""The default strategy: many starts, under each nested link in turn."""
+"""The default strategy: many starts, under each nested link in turn.
 
+There is a `Stage` for the logit, then for the cloglog, then for λ free, as far as the model's own
+link. Each stage
+
+1. searches roughly from the best random points of a screen, and from the earlier stages' maxima;
+2. searches roughly from random points near its best ends, in two rounds;
+3. refines its best ends.
+
+The counts and distances below are tuning choices, which trade time against the risk of missing the
+best maximum.
+"""
+
+import math
 from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from ddms_bayes.mle.search.bfgs import BatchSearch
-from ddms_bayes.mle.search.local_search import KEPT_MAXIMA, Attempt, explore, highest, refine
+from ddms_bayes.mle.search.bfgs import BatchSearch, EarlyStop
+from ddms_bayes.mle.search.local_search import (
+    KEPT_MAXIMA,
+    Attempt,
+    Start,
+    Status,
+    best_distinct,
+    explore,
+    refine,
+    starts_at,
+)
 from ddms_bayes.mle.search.screen import SCREEN_SIZE, screen
-from ddms_bayes.mle.search.surface import Surface
+from ddms_bayes.mle.search.space import CLOGLOG_LAM, LOGIT_LAM, NESTED_LINKS, SearchSpace
 from ddms_bayes.terms.transitions import LARGEST_LAM, SMALLEST_LAM, lam_coordinate
 
-# A rough search that ends further below the best than this is left as it is.
-_WORTH_REFINING, _MOST_REFINED = 3.0, 18
-# A search that comes this close to a better one, in the search's units, is stopped.
-_SAME_PLACE = 0.7
-# A neighbour is this far off in each coordinate: enough to climb another hill.
-_SHAKE = 1.75
-# The standard deviation of a quiet regime is followed down by a factor of 20 at a time.
-_MOST_DESCENTS = 6
-_LAMBDAS = np.geomspace(0.1, 10, 4)
+# With λ free the screen tries these, which span the paper's grid.
+_SCREENED_LAMS = np.geomspace(0.1, 10, 4)
+# The later stages' screens, and the neighbours, each get this share of the first stage's starts.
+_RESTART_SHARE = 0.25
+# A search that comes this close to a better one, in step scales, is stopped.
+_REPEAT_DISTANCE = 0.7
 
-# A point, where it came from, and the `Surface.spreads` there.
-Start = tuple[np.ndarray, str, np.ndarray]
+# Neighbours are drawn around this many of the best ends.
+_ENDS_WITH_NEIGHBOURS = 4
+# Their standard deviation in step scales: enough to lead to another maximum.
+_NEIGHBOUR_SD = 1.75
+# The likelihood can rise towards either end of λ's range, so the best ends are retried at both.
+_EXTREME_LAMS = (SMALLEST_LAM, LARGEST_LAM / 10)
+_ENDS_AT_EXTREME_LAMS = 3
+
+# A quiet regime's floor is lowered by a factor of 20 at a time, in up to this many rounds.
+_MAX_FLOOR_ROUNDS = 6
+# In each round, this many of the best searches that met their floor are looked at.
+_ENDS_ON_FLOOR = 3
+
+# A rough search that ends further below the best than this, in log-likelihood, is not refined.
+_REFINE_WITHIN = 3.0
+# A stage stops refining after this many searches, even if few have proved to be maxima.
+_MAX_REFINED = 18
+
+# For the progress bar: the share of a stage's time that goes on the screen's starts.
+_SCREEN_SHARE = 0.6
 
 
 class Stage:
     """The local searches under one link: λ is held at ``lam``, or free if that is None."""
 
-    def __init__(self, surface: Surface, lam: float | None) -> None:
-        self.surface, self.lam = surface, lam
+    def __init__(self, space: SearchSpace, lam: float | None) -> None:
+        self.space = space
+        self.lam = lam
         self.attempts: list[Attempt] = []
-        self._unit = surface.unit(surface.usual_spreads(1))
+        self._usual_step_scale = space.step_scale(space.usual_regime_sd[None])
+
+    def best(self, *statuses: Status, count: int = KEPT_MAXIMA) -> list[Attempt]:
+        """Return the best distinct ends that have one of these statuses, best first."""
+        matching = [attempt for attempt in self.attempts if attempt.status in statuses]
+        return best_distinct(matching, count)
 
     def explore(self, starts: Sequence[Start]) -> None:
         """Run a rough search from each start, and follow any regime that proves really quiet."""
-        for _ in range(_MOST_DESCENTS):
+        for _ in range(_MAX_FLOOR_ROUNDS):
             if not starts:
                 return
-            points, origins, spreads = zip(*starts, strict=True)
-            lams, stop = [self.lam] * len(starts), self._repeats()
-            ends = explore(self.surface, np.array(points), origins, lams, np.array(spreads), stop)
+            lams = [self.lam] * len(starts)
+            ends = explore(self.space, starts, lams, stop=self._repeat_test())
             self.attempts += ends
-            starts = self._descents(highest((a for a in ends if a.status == "irregular"), 3))
 
-    def _descents(self, floored: list[Attempt]) -> list[Start]:
-        if not floored:
-            return []
-        found = self.surface.spreads(np.array([attempt.point for attempt in floored]))
-        lower = [
-            (a, new) for a, new in zip(floored, found, strict=True) if (new < a.spreads / 2).any()
-        ]
-        for attempt, _ in lower:
-            attempt.status = "repeat"
-        return [(attempt.point, "quiet regime", new) for attempt, new in lower]
+            irregular = [end for end in ends if end.status == "irregular"]
+            starts = self._restarts_below_floor(best_distinct(irregular, _ENDS_ON_FLOOR))
 
-    def refine(self, count: int = KEPT_MAXIMA, within: float = _WORTH_REFINING) -> None:
+    def refine(self, count: int = KEPT_MAXIMA, within: float = _REFINE_WITHIN) -> None:
         """Finish the best rough searches, until ``count`` have proved to be regular maxima.
 
         Those more than ``within`` below the best are left as they are.
         """
-        budget = _MOST_REFINED
-        while budget > 0 and (best := self.best("maximum", "not refined", count=count)):
+        n_refined = 0
+        while n_refined < _MAX_REFINED:
+            leaders = self.best("maximum", "not refined", count=count)
             rough = [
-                a for a in best if a.status != "maximum" and a.loglik >= best[0].loglik - within
+                attempt
+                for attempt in leaders
+                if attempt.status == "not refined" and attempt.loglik >= leaders[0].loglik - within
             ]
             if not rough:
                 return
-            refine(self.surface, rough)
-            budget -= len(rough)
-            self.explore(self._descents([a for a in rough if a.status == "irregular"]))
+            refine(self.space, rough)
+            n_refined += len(rough)
 
-    def best(self, *statuses: str, count: int = KEPT_MAXIMA) -> list[Attempt]:
-        """Return the highest distinct ends that have one of these statuses."""
-        return highest((a for a in self.attempts if a.status in statuses), count)
+            irregular = [attempt for attempt in rough if attempt.status == "irregular"]
+            self.explore(self._restarts_below_floor(irregular))
 
     def neighbours(self, count: int, rng: np.random.Generator) -> list[Start]:
         """Return random starts around the best ends so far, since maxima lie in families."""
-        good, starts = self.best("maximum", "not refined", count=4), []
-        for attempt in (good[k % len(good)] for k in range(count if good else 0)):
-            shake = rng.normal(0, _SHAKE, attempt.point.size) * self.surface.unit(
-                attempt.spreads[None]
-            )
-            starts.append((attempt.point + shake[0], "near a maximum", attempt.spreads))
+        leaders = self.best("maximum", "not refined", count=_ENDS_WITH_NEIGHBOURS)
+        if not leaders:
+            return []
+        starts = []
+        for k in range(count):
+            leader = leaders[k % len(leaders)]
+            (step_scale,) = self.space.step_scale(leader.regime_sd[None])
+            offset = rng.normal(0, _NEIGHBOUR_SD, leader.point.size) * step_scale
+            starts.append(Start(leader.point + offset, "near a maximum", leader.regime_sd))
         return starts
 
-    def _repeats(self) -> Callable[[BatchSearch, np.ndarray], np.ndarray]:
+    def at_extreme_lams(self) -> list[Start]:
+        """Return the best rough ends as starts, with λ moved towards each end of its range."""
+        leaders = self.best("not refined", count=_ENDS_AT_EXTREME_LAMS)
+        starts = []
+        for lam in _EXTREME_LAMS:
+            for leader in leaders:
+                point = np.where(self.space.is_lam, lam_coordinate(lam), leader.point)
+                starts.append(Start(point, "other λ", leader.regime_sd))
+        return starts
+
+    def _restarts_below_floor(self, irregular: Sequence[Attempt]) -> list[Start]:
+        """Return a start with a lower floor for each search that a really quiet regime stopped.
+
+        Those searches are marked as repeats. Spikes get no restart.
+        """
+        if not irregular:
+            return []
+        regime_sds = self.space.regime_sd(np.array([attempt.point for attempt in irregular]))
+        starts = []
+        for attempt, regime_sd in zip(irregular, regime_sds, strict=True):
+            if (regime_sd < attempt.regime_sd / 2).any():
+                attempt.status = "repeat"
+                starts.append(Start(attempt.point, "quiet regime", regime_sd))
+        return starts
+
+    def _repeat_test(self) -> EarlyStop:
         """Return the test of whether a search has come close to a better one, ended or not."""
-        ends = [a for a in self.attempts if a.status in ("maximum", "not refined")]
-        known = np.reshape([a.point for a in ends], (-1, self._unit.size)) / self._unit
-        known, heights = self.surface.sorted_regimes(known), np.array([a.loglik for a in ends])
+        space = self.space
+        scale = self._usual_step_scale
+        ends = [end for end in self.attempts if end.status in ("maximum", "not refined")]
+        end_points = np.reshape([end.point for end in ends], (-1, scale.size))
+        end_positions = space.sort_regimes(end_points / scale)
+        end_logliks = np.array([end.loglik for end in ends])
 
-        def repeats(climbs: BatchSearch, rows: np.ndarray) -> np.ndarray:
-            places = np.vstack([self.surface.sorted_regimes(climbs.points / self._unit), known])
+        def is_repeat(batch: BatchSearch, rows: np.ndarray) -> np.ndarray:
             # A search on the floor, or one that was stopped, shows nothing of where others lead.
-            useless = climbs.stopped | self.surface.on_floor(climbs.x, climbs.lower)
-            higher = (
-                np.r_[np.where(useless, -np.inf, climbs.value), heights] > climbs.value[rows, None]
-            )
-            squares = (places**2).sum(axis=1)
-            near = squares[rows, None] + squares - 2 * places[rows] @ places.T < _SAME_PLACE**2
-            # Around a quiet regime, small distances are large ones.
-            return (near & higher).any(axis=1) & (climbs.unit[rows] == self._unit).all(axis=1)
+            ignored = batch.stopped | space.on_floor(batch.x, batch.lower)
+            logliks = np.r_[np.where(ignored, -np.inf, batch.value), end_logliks]
+            better = logliks > batch.value[rows, None]
 
-        return repeats
+            positions = np.vstack([space.sort_regimes(batch.points / scale), end_positions])
+            squares = (positions**2).sum(axis=1)
+            squared_distances = squares[rows, None] + squares - 2 * positions[rows] @ positions.T
+            near = squared_distances < _REPEAT_DISTANCE**2
 
+            # Around a quiet regime small distances matter, so such a search is never stopped.
+            has_usual_scale = (batch.step_scale[rows] == scale).all(axis=1)
+            return (near & better).any(axis=1) & has_usual_scale
 
-def starts_at(attempts: Sequence[Attempt], origin: str) -> list[Start]:
-    """Return the ends of searches as starts."""
-    return [(attempt.point, origin, attempt.spreads) for attempt in attempts]
-
-
-def given_starts(surface: Surface, vectors: Sequence[np.ndarray] | np.ndarray) -> list[Start]:
-    """Return the user's parameter vectors as starts."""
-    if not len(vectors):
-        return []
-    points = surface.points(np.array(vectors))
-    spreads = np.nan_to_num(surface.spreads(points), nan=surface.spread)
-    return [(point, "given", own) for point, own in zip(points, spreads, strict=True)]
-
-
-def stage_lambdas(surface: Surface) -> list[float | None]:
-    """Return the λ of each stage: the logit, the cloglog, then λ free, as far as the model's link.
-
-    A stage does not depend on those after it. So with one seed, the Aranda-Ordaz search starts
-    from the very maxima that logit and cloglog fits return, and cannot end below them.
-    """
-    chain = [1.0, 0.0, None]
-    nested = surface.nests_logit and surface.lam in chain
-    return chain[: chain.index(surface.lam) + 1] if nested else [surface.lam]
+        return is_repeat
 
 
 def search_thoroughly(
-    surface: Surface,
+    space: SearchSpace,
     rng: np.random.Generator,
-    given: Sequence[Start],
-    advance: Callable[[float], None],
+    given: Sequence[Start] = (),
+    advance: Callable[[float], None] = lambda share: None,
 ) -> list[Stage]:
     """Run every stage, with the ``given`` starts too in each.
 
     ``advance`` receives each share of the work as it is done.
     """
-    count, lams, usual = surface.search.starts, stage_lambdas(surface), surface.usual_spreads(1)[0]
-    drawn, few = surface.random_points(rng, max(count, SCREEN_SIZE)), -(-count // 4)
+    n_starts = space.search.starts
+    n_restarts = math.ceil(n_starts * _RESTART_SHARE)
+    candidates = space.random_points(rng, max(n_starts, SCREEN_SIZE))
+    lams = _stage_lams(space)
+
     stages: list[Stage] = []
     for lam in lams:
-        stage, starts = Stage(surface, lam), list(given)
-        for earlier, name in zip(stages, ("logit", "cloglog"), strict=False):
-            starts += starts_at(earlier.best("maximum", "not refined"), f"{name} maximum")
-        points, loglik = screen(surface, drawn, _LAMBDAS if lam is None else np.array([lam]))
-        # Each random vector is taken once, with its best λ.
-        rows = np.argsort(-loglik.max(axis=1), kind="stable")[: few if stages else count]
-        stage.explore(
-            starts + [(x, "screen", usual) for x in points[rows, loglik[rows].argmax(axis=1)]]
-        )
-        advance(0.6 / len(lams))
+        stage = Stage(space, lam)
 
-        starts = stage.neighbours(few - few // 2, rng)
-        for end in (SMALLEST_LAM, LARGEST_LAM / 10) if lam is None and stages else ():
-            # The likelihood can rise towards both ends of λ's range.
-            for point, _, spreads in starts_at(stage.best("not refined", count=3), ""):
-                starts.append(
-                    (np.where(surface.is_lam, lam_coordinate(end), point), "other λ", spreads)
-                )
+        starts = list(given)
+        for earlier in stages:
+            origin = f"{NESTED_LINKS[earlier.lam]} maximum"
+            starts += starts_at(earlier.best("maximum", "not refined"), origin)
+        starts += _screened_starts(space, candidates, lam, n_restarts if stages else n_starts)
         stage.explore(starts)
-        stage.explore(stage.neighbours(few // 2, rng))
+        advance(_SCREEN_SHARE / len(lams))
+
+        starts = stage.neighbours(math.ceil(n_restarts / 2), rng)
+        if lam is None and space.nests_logit:
+            starts += stage.at_extreme_lams()
+        stage.explore(starts)
+        stage.explore(stage.neighbours(n_restarts // 2, rng))
+
         stage.refine()
-        advance(0.4 / len(lams))
+        advance((1 - _SCREEN_SHARE) / len(lams))
         stages.append(stage)
     return stages
+
+
+def _stage_lams(space: SearchSpace) -> list[float | None]:
+    """Return the λ of each stage: the logit, the cloglog, then λ free, as far as the model's link.
+
+    A stage does not depend on those after it. So with one seed, the Aranda-Ordaz search starts
+    from the very maxima that logit and cloglog fits return, and cannot end below them.
+    """
+    lams = [LOGIT_LAM, CLOGLOG_LAM, None]
+    if space.nests_logit and space.lam in lams:
+        return lams[: lams.index(space.lam) + 1]
+    return [space.lam]
+
+
+def _screened_starts(
+    space: SearchSpace, candidates: np.ndarray, lam: float | None, count: int
+) -> list[Start]:
+    """Return the ``count`` best candidates as starts. Each is taken once, with its best λ."""
+    lams = _SCREENED_LAMS if lam is None else np.array([lam])
+    points, loglik = screen(space, candidates, lams)
+    rows = np.argsort(-loglik.max(axis=1), kind="stable")[:count]
+    columns = loglik[rows].argmax(axis=1)
+    return [Start(point, "screen", space.usual_regime_sd) for point in points[rows, columns]]

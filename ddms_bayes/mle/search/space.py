@@ -1,0 +1,294 @@
+"""The space that the search moves in: its coordinates, their scales and bounds, and the likelihood.
+
+A *point* has one coordinate for each parameter, and each term chooses its own. Two things depend on
+where a point lies:
+
+``regime_sd``
+    For each regime, the standard deviation against which its parameters are measured. It is the
+    residuals' own, unless the regime is really quiet (see `spikes`).
+``step_scale``
+    For each coordinate, the size of a large move. It follows from ``regime_sd``, so the search
+    takes small steps in the parameters of a quiet regime.
+"""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+from pytensor.tensor import TensorVariable
+
+from ddms_bayes.compiling.function import for_each
+from ddms_bayes.filtering.likelihood import Likelihood
+from ddms_bayes.filtering.op import Backend
+from ddms_bayes.mle.search.spikes import FLOOR_MARGIN, is_quiet, judge_quiet_regimes
+from ddms_bayes.prediction.spells import is_symmetric, spell_tables
+from ddms_bayes.specification.search import Search
+from ddms_bayes.terms.assembly import Terms
+from ddms_bayes.terms.base import Values
+from ddms_bayes.terms.likelihood import bind, likelihood_of
+from ddms_bayes.terms.scale.switching import QUIET
+from ddms_bayes.terms.transitions import lam_coordinate
+
+# The Aranda-Ordaz link is the logit at λ = 1, and tends to the cloglog as λ falls to 0.
+LOGIT_LAM = 1.0
+CLOGLOG_LAM = 0.0
+NESTED_LINKS: dict[float | None, str] = {LOGIT_LAM: "logit", CLOGLOG_LAM: "cloglog"}
+
+# The coordinate of a held parameter is never read. This value is valid for any of them.
+_HELD_COORDINATE = 0.5
+# Coordinates are divided by the residuals' standard deviation, so it must not be zero.
+_MIN_RESIDUAL_SD = 1e-6
+# A coordinate within this factor of its lower bound is on it.
+_BOUND_MARGIN = 1.0005
+# A gradient is a sum over observations, so its tolerance grows with them. Both are tuning choices.
+_MIN_GTOL = 2e-3
+_GTOL_PER_OBSERVATION = 2e-6
+
+
+class SearchSpace:
+    """The log-likelihood of a series of unit size, as a function of points.
+
+    Parameters
+    ----------
+    terms : Terms
+    values : (n, columns) ndarray
+        The series and its covariates.
+    held : (size,) ndarray
+        The parameters that are held, with NaN for the rest.
+    search : Search
+    backend : {"numba", "scan"}
+
+    Attributes
+    ----------
+    lam : float or None
+        The value at which the model holds λ; None if λ is estimated.
+    nests_logit : bool
+        Whether λ is the Aranda-Ordaz link's, so that holding it gives the logit or the cloglog.
+    held, free, is_lam : (size,) ndarray
+        The held values, and two masks. Here λ always counts as free: each local search holds it by
+        its `bounds`, so that one translated graph serves every value.
+    n_obs : int
+        The number of observations in the likelihood.
+    means : (columns,) ndarray
+        The means of ``values``.
+    usual_regime_sd : (regimes,) ndarray
+        The `regime_sd` of a point at which no regime is quiet.
+    loglik : callable
+        From rows of points to the log-likelihood and its gradient at each.
+    """
+
+    def __init__(
+        self, terms: Terms, values: np.ndarray, held: np.ndarray, search: Search, backend: Backend
+    ) -> None:
+        self.terms = terms
+        self.values = values
+        self.search = search
+        self.backend = backend
+        self.means = np.nanmean(values, axis=0)
+        self.n_obs = int(np.isfinite(values[terms.order :, 0]).sum())
+
+        self.is_lam = np.array([parameter.name == "lam" for parameter in terms.entries])
+        self._is_sd = np.array([parameter.role == "sd" for parameter in terms.entries])
+        self.nests_logit = terms.choices.link == "aranda-ordaz" and terms.regimes > 1
+        lam = held[self.is_lam][0] if self.is_lam.any() else LOGIT_LAM
+        self.lam = None if np.isnan(lam) else float(lam)
+        self.held = np.where(self.is_lam, np.nan, held)
+        self.free = np.isnan(self.held)
+
+        self._centre, self._residual_sd, self._mean_scale = self._least_squares()
+        self.usual_regime_sd = np.full(terms.regimes, self._residual_sd)
+
+        self._by_regime = self._exchangeable_coordinates()
+        self._orders_regimes = ~terms.of_part("transitions")[self._by_regime[:, 0]]
+
+        # The held values are constants in the graphs, so the graphs are cached under them.
+        self._cache_key = self.held.tobytes()
+        likelihood = terms.cached(("search", self._cache_key, backend), self._build_likelihood)
+        self.loglik = bind(likelihood, terms, values).many
+
+    def _least_squares(self) -> tuple[np.ndarray, float, float]:
+        """Fit each term in turn to the residuals that those before it leave.
+
+        Returns
+        -------
+        centre : (size,) ndarray
+            The point around which random starts are drawn.
+        residual_sd : float
+            The root mean square of the last residuals.
+        mean_scale : float
+            The same before any AR terms, which is the scale of the mean's parameters.
+        """
+        terms = self.terms
+        is_level = np.array([parameter.role == "level" for parameter in terms.entries])
+        centre = np.where(is_level, self.means[0], 0.0)
+        data = terms.split(self.values - self.means if is_level.any() else self.values)
+        residuals = data["y"][:, 0]
+        mean_scale = 1.0
+        for term in terms.terms:
+            guesses, residuals = term.least_squares(residuals, data)
+            residual_sd = max(float(np.sqrt(np.nanmean(residuals**2))), _MIN_RESIDUAL_SD)
+            if term.part == "mean" and not term.lags:
+                mean_scale = residual_sd
+            for name, guess in guesses.items():
+                shape = terms.parameters[name].shape
+                centre[terms.slices[name]] = np.broadcast_to(guess, shape).ravel()
+        return centre, residual_sd, mean_scale
+
+    def _exchangeable_coordinates(self) -> np.ndarray:
+        """Return the positions of the coordinates that switch, with a column for each regime.
+
+        There are no rows if held values tell the regimes apart, as they cannot then be exchanged.
+        """
+        terms = self.terms
+        if not is_symmetric(terms, self.held):
+            return np.empty((0, terms.regimes), int)
+        switching = np.flatnonzero([parameter.regimes > 1 for parameter in terms.entries])
+        return switching.reshape(-1, terms.regimes)
+
+    def _build_likelihood(self) -> Likelihood:
+        def transform(point: TensorVariable, means: TensorVariable) -> tuple[Values, float]:
+            return self._params_at(point, means), 0.0
+
+        return likelihood_of(self.terms, transform, self.terms.size, self.backend)
+
+    @property
+    def gtol(self) -> float:
+        """The largest projected gradient of the log-likelihood that counts as zero."""
+        return max(_MIN_GTOL, _GTOL_PER_OBSERVATION * self.n_obs)
+
+    def regime_sd(self, points: np.ndarray) -> np.ndarray:
+        """Return the standard deviation against which each regime is measured, at each point.
+
+        The shape is (points, regimes). A row is NaN if its point is not `regular`.
+        """
+        vectors = self.to_vectors(points)
+        least_sd = spell_tables(self.terms, vectors, self.means).sd.min(axis=2)
+        quiet = is_quiet(least_sd, self._residual_sd)
+
+        regime_sd = np.full(least_sd.shape, self._residual_sd)
+        if self.search.sd_floor is None:
+            for k in np.flatnonzero(quiet.any(axis=1)):
+                regime_sd[k] = judge_quiet_regimes(
+                    self.terms, self.values, vectors[k], self._residual_sd
+                )
+        else:
+            regime_sd[quiet] = least_sd[quiet]
+            floored = least_sd <= FLOOR_MARGIN * self._floor_at(self.search.sd_floor)
+            regime_sd[floored.any(axis=1)] = np.nan
+        return np.where(self.terms.is_regular(vectors)[:, None], regime_sd, np.nan)
+
+    def regime_sd_or_usual(self, points: np.ndarray) -> np.ndarray:
+        """Return `regime_sd`, with the usual values for points that are not regular."""
+        return np.nan_to_num(self.regime_sd(points), nan=self._residual_sd)
+
+    def regular(self, points: np.ndarray) -> np.ndarray:
+        """Mark the points that are no spike, are above any ``sd_floor``, and suit every term."""
+        return ~np.isnan(self.regime_sd(points)[:, 0])
+
+    def _floor_at(self, share: float) -> float:
+        """Return this share of the series' standard deviation."""
+        return share * float(np.nanstd(self.values[:, 0]))
+
+    def _typical_sizes(self, regime_sd: np.ndarray) -> np.ndarray:
+        """Return the natural size of each coordinate, for each row of ``regime_sd``."""
+        sizes = np.ones((len(regime_sd), self.terms.size))
+        for name, parameter in self.terms.parameters.items():
+            # A parameter that the regimes share must suit the quietest of them.
+            scale = regime_sd if parameter.regimes > 1 else regime_sd.min(axis=1, keepdims=True)
+            if parameter.role != "sd":
+                scale = scale * self._mean_scale / self._residual_sd
+            n_rows = max(len(parameter.rows), 1)
+            sizes[:, self.terms.slices[name]] = np.tile(scale**parameter.units, n_rows)
+        return sizes
+
+    def step_scale(self, regime_sd: np.ndarray) -> np.ndarray:
+        """Return moves in each coordinate that all change the likelihood by about as much.
+
+        The shape is (points, size), for a ``regime_sd`` of shape (points, regimes).
+        """
+        resolutions = [parameter.coordinate.resolution for parameter in self.terms.entries]
+        return self._typical_sizes(regime_sd) / resolutions
+
+    def bounds(
+        self, regime_sd: np.ndarray, lams: Sequence[float | None]
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return the lower and the upper limits of each coordinate, of shape (points, size).
+
+        The two are equal for held parameters, and for λ in the rows where ``lams`` is not None.
+        Standard deviations have a floor, since the likelihood has no bound without one.
+        """
+        entries = self.terms.entries
+        lower, upper = np.transpose([parameter.coordinate.bounds for parameter in entries])
+
+        powers = np.array([parameter.units for parameter in entries])
+        if self.search.sd_floor is None:
+            floors = QUIET**powers * self._typical_sizes(regime_sd)
+        else:
+            floors = self._floor_at(self.search.sd_floor) ** powers
+        lower = np.where(self._is_sd, floors, lower)
+
+        # NumPy turns None into NaN.
+        lam_column = np.array(lams, float)[:, None]
+        pinned = np.where(self.is_lam, lam_coordinate(lam_column), np.nan)
+        pinned[:, ~self.free] = _HELD_COORDINATE
+        moves = np.isnan(pinned)
+        return np.where(moves, lower, pinned), np.where(moves, upper, pinned)
+
+    def on_floor(self, points: np.ndarray, lower: np.ndarray) -> np.ndarray:
+        """Mark the points at which a standard deviation is on its lower bound."""
+        on_bound = points <= _BOUND_MARGIN * lower
+        return on_bound[:, self._is_sd & self.free].any(axis=1)
+
+    def sort_regimes(self, points: np.ndarray) -> np.ndarray:
+        """Return points with their regimes in a rough order, so that mirror images coincide."""
+        if not self._by_regime.size:
+            return points
+        by_regime = points[:, self._by_regime]
+        order = np.argsort(by_regime[:, self._orders_regimes].sum(axis=1), axis=1)
+        points = points.copy()
+        points[:, self._by_regime] = np.take_along_axis(by_regime, order[:, None], axis=2)
+        return points
+
+    def random_points(self, rng: np.random.Generator, count: int) -> np.ndarray:
+        """Draw starts, with λ = 1. The draws do not depend on the link."""
+        ranges = [parameter.coordinate.starts(self.search) for parameter in self.terms.entries]
+        low, high = np.transpose(ranges)
+        offsets = rng.uniform(low, high, (count, self.terms.size))
+        points = self._centre + self._typical_sizes(self.usual_regime_sd[None]) * offsets
+        return np.where(self.free, points, _HELD_COORDINATE)
+
+    def to_vectors(self, points: np.ndarray) -> np.ndarray:
+        """Return the parameters at each row of ``points``."""
+        return self._convert_rows(points, self._params_at, "from search")
+
+    def to_points(self, vectors: np.ndarray) -> np.ndarray:
+        """Invert `to_vectors`."""
+        points = self._convert_rows(vectors, self._coordinates_of, "to search")
+        return np.where(self.free, points, _HELD_COORDINATE)
+
+    def _params_at(self, point: TensorVariable, means: TensorVariable) -> Values:
+        return self.terms.from_space("search", self.terms.named(point), self.held, means)
+
+    def _coordinates_of(self, vector: TensorVariable, means: TensorVariable) -> Values:
+        return self.terms.to_space("search", self.terms.named(vector), self.held, means)
+
+    def _convert_rows(
+        self,
+        rows: np.ndarray,
+        convert: Callable[[TensorVariable, TensorVariable], Values],
+        cache_name: str,
+    ) -> np.ndarray:
+        """Evaluate one of the two symbolic conversions at each row."""
+        if not len(rows):
+            return rows
+        terms = self.terms
+
+        # The means are inputs and not constants, so that the graph serves every series.
+        def graph(inputs: TensorVariable) -> list[TensorVariable]:
+            row = inputs[: terms.size]
+            means = inputs[terms.size :]
+            return [terms.joined(convert(row, means))]
+
+        n_inputs = terms.size + terms.n_columns
+        evaluate = terms.cached((cache_name, self._cache_key), lambda: for_each(graph, n_inputs))
+        (converted,) = evaluate(np.hstack([rows, np.tile(self.means, (len(rows), 1))]))
+        return converted

@@ -1,0 +1,120 @@
+"""Restating a user's model in the one form that the search works on, and translating back."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ddms_bayes.data.series import require_estimable
+from ddms_bayes.filtering.op import Backend
+from ddms_bayes.mle.search.space import CLOGLOG_LAM, LOGIT_LAM, SearchSpace
+from ddms_bayes.specification.search import Search
+from ddms_bayes.terms.assembly import Terms, terms_of
+
+# Values are rounded to this grid, so that a change of units leaves the same bits.
+_ROUNDING_GRID = 2.0**-36
+# A series with fewer is refused as too short. The number is a rule of thumb.
+_MIN_OBSERVATIONS_PER_PARAMETER = 3
+
+
+class StandardisedProblem:
+    """A user's model and data, and the `SearchSpace` that stands for them.
+
+    Two things change on the way. The series and its covariates are divided by their sizes, so that
+    the estimate does not depend on their units. And the logit and the cloglog become the
+    Aranda-Ordaz link with λ held, so that a point found under one link can be a start under
+    another. The search sees only ``space``, and knows of neither change.
+
+    Parameters
+    ----------
+    terms : Terms
+    values : (n, columns) ndarray
+        The series and its covariates.
+    held : ndarray
+        The parameters that are held, with NaN for the rest.
+    search : Search
+    backend : {"numba", "scan"}
+
+    Attributes
+    ----------
+    user_terms : Terms
+    space : SearchSpace
+    log_jacobian : float
+        Add this to a log-likelihood in ``space`` to get the user's.
+    """
+
+    def __init__(
+        self,
+        terms: Terms,
+        values: np.ndarray,
+        held: np.ndarray,
+        search: Search,
+        backend: Backend = "numba",
+    ) -> None:
+        self.user_terms = terms
+        self._user_held = held
+
+        link = terms.choices.link
+        if isinstance(link, str) and terms.regimes > 1:
+            terms = terms_of(replace(terms.choices, link="aranda-ordaz"), terms.columns)
+        self._implied_lam = CLOGLOG_LAM if link == "cloglog" else LOGIT_LAM
+        self._in_user_model = np.isin(terms.labels, self.user_terms.labels)
+
+        sizes = _column_sizes(terms, values)
+        self._units = terms.units(sizes)
+        self.space = SearchSpace(
+            terms,
+            values=np.round(values / sizes / _ROUNDING_GRID) * _ROUNDING_GRID,
+            held=self._from_user(held),
+            search=search,
+            backend=backend,
+        )
+        self.log_jacobian = -self.space.n_obs * float(np.log(sizes[0]))
+
+    def to_user(self, vectors: np.ndarray) -> np.ndarray:
+        """Return rows of the space's parameters as the user's, in the units of the data."""
+        user_vectors = (vectors * self._units)[:, self._in_user_model]
+        # Held values come back exactly as given. λ does not, since a search may hold it elsewhere.
+        as_given = ~np.isnan(self._user_held) & ~self.space.is_lam[self._in_user_model]
+        return np.where(as_given, self._user_held, user_vectors)
+
+    def points_from_user(self, user_vectors: np.ndarray) -> np.ndarray:
+        """Return the point for each row of the user's parameters. Held values replace theirs."""
+        vectors = self._from_user(np.reshape(user_vectors, (-1, self.user_terms.size)))
+        return self.space.to_points(np.where(self.space.free, vectors, self.space.held))
+
+    def _from_user(self, user_vectors: np.ndarray) -> np.ndarray:
+        """Add the λ that the user's link implies, if it has none, and take out the units."""
+        vectors = np.full((*user_vectors.shape[:-1], self._units.size), self._implied_lam)
+        vectors[..., self._in_user_model] = user_vectors
+        return vectors / self._units
+
+    lam = property(lambda self: self.space.lam)  # TEMPORARY
+    shown = property(lambda self: self.user_terms)  # TEMPORARY
+
+
+def standardise(
+    terms: Terms,
+    values: np.ndarray,
+    search: Search,
+    held: np.ndarray | None = None,
+    backend: Backend = "numba",
+) -> StandardisedProblem:
+    """Return the problem of estimating a model, if the series is long enough for it.
+
+    ``values`` may be the series alone. By default only unidentified parameters are ``held``.
+    """
+    if held is None:
+        held = terms.unidentified
+    values = np.c_[values]
+
+    n_estimated = int(np.isnan(held).sum())
+    require_estimable(values[:, 0], _MIN_OBSERVATIONS_PER_PARAMETER * n_estimated + terms.order)
+    return StandardisedProblem(terms, values, held, search, backend)
+
+
+def _column_sizes(terms: Terms, values: np.ndarray) -> np.ndarray:
+    """Return each column's standard deviation. Without a mean, y's is taken around zero."""
+    sizes = np.nanstd(values, axis=0)
+    if not any(parameter.role == "level" for parameter in terms.entries):
+        sizes[0] = np.sqrt(np.nanmean(values[:, 0] ** 2))
+    return sizes
