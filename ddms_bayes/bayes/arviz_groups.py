@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from itertools import product
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,15 +13,21 @@ from ddms_bayes.specification.model_priors import Priors
 from ddms_bayes.terms.assembly import Terms
 
 SAMPLE_DIMS = ("chain", "draw")
-ONE_STEP = "log_likelihood_one_step"
+# The group of log p(y_t | earlier y, θ). ArviZ's ``log_likelihood`` has the leave-one-out terms.
+ONE_STEP_GROUP = "log_likelihood_one_step"
+# The groups that have a value for each of the posterior's draws.
+_GROUPS_BY_DRAW = {"posterior", "sample_stats", "log_prior", "log_likelihood", ONE_STEP_GROUP}
 
 
-def by_draw(arrays: Mapping[str, np.ndarray], last: Mapping[str, Any] | None = None) -> xr.Dataset:
-    """Label arrays of shape (chain, draw), or with one more axis, whose labels are in ``last``."""
-    dims = (*SAMPLE_DIMS, *(last or ()))
-    dataset = xr.Dataset({name: (dims[: array.ndim], array) for name, array in arrays.items()})
-    coords = {dim: np.arange(dataset.sizes[dim]) for dim in SAMPLE_DIMS} | dict(last or {})
-    return dataset.assign_coords({dim: coords[str(dim)] for dim in dataset.dims})
+def draws_dataset(arrays: Mapping[str, np.ndarray], times: np.ndarray | None = None) -> xr.Dataset:
+    """Label arrays of shape (chain, draw), or of shape (chain, draw, time) with ``times``."""
+    dims = SAMPLE_DIMS if times is None else (*SAMPLE_DIMS, "time")
+    dataset = xr.Dataset({name: (dims, array) for name, array in arrays.items()})
+
+    coords: dict[str, np.ndarray] = {dim: np.arange(dataset.sizes[dim]) for dim in SAMPLE_DIMS}
+    if times is not None:
+        coords["time"] = times
+    return dataset.assign_coords(coords)
 
 
 def parameter_groups(priors: Priors, vectors: np.ndarray) -> tuple[xr.Dataset, xr.Dataset]:
@@ -31,56 +36,101 @@ def parameter_groups(priors: Priors, vectors: np.ndarray) -> tuple[xr.Dataset, x
     The first also has the quantities that the priors are placed on. What is held is kept apart
     because ArviZ's diagnostics are undefined for a constant.
     """
-    terms, samples = priors.terms, vectors.shape[:2]
+    dataset = _parameters_and_quantities(priors, vectors)
+    held_names = [name for name in priors.terms.parameters if name not in priors.of]
+
+    held = dataset[held_names]
+    first_draw = {dim: 0 for dim in SAMPLE_DIMS if dim in held.dims}
+    return dataset.drop_vars(held_names), held.isel(first_draw, drop=True)
+
+
+def _parameters_and_quantities(priors: Priors, vectors: np.ndarray) -> xr.Dataset:
+    """Return a variable for each parameter, and for each quantity that differs from its own."""
+    terms = priors.terms
+    n_chains, n_draws, _ = vectors.shape
     quantities = priors.quantities(vectors.reshape((-1, terms.size))).reshape(vectors.shape)
-    shown = [(name, name, vectors) for name in terms.parameters]
-    shown += [(own, k, quantities) for k, own in quantity_names(priors).items() if own != k]
-    every = xr.Dataset(coords=dict(zip(SAMPLE_DIMS, map(np.arange, samples), strict=True)))
-    for label, name, table in shown:
-        each = terms.parameters[name]
-        values = table[..., terms.slices[name]].reshape(*samples, *each.shown_shape)
-        every[label] = (*SAMPLE_DIMS, *each.dims), values
-    every = every.assign_coords({k: x for k, x in coordinates(terms).items() if k in every.dims})
-    held = [name for name in terms.parameters if name not in priors.of]
-    first = {dim: 0 for dim in SAMPLE_DIMS if dim in every[held].dims}
-    return every.drop_vars(held), every[held].isel(first, drop=True)
+
+    def variable(source: np.ndarray, name: str) -> tuple[tuple[str, ...], np.ndarray]:
+        parameter = terms.parameters[name]
+        values = source[..., terms.slices[name]].reshape(n_chains, n_draws, *parameter.shown_shape)
+        return (*SAMPLE_DIMS, *parameter.dims), values
+
+    dataset = xr.Dataset(coords={"chain": np.arange(n_chains), "draw": np.arange(n_draws)})
+    for name in terms.parameters:
+        dataset[name] = variable(vectors, name)
+    for name, quantity_name in quantity_names(priors).items():
+        if quantity_name != name:
+            dataset[quantity_name] = variable(quantities, name)
+
+    coords = {dim: labels for dim, labels in coordinates(terms).items() if dim in dataset.dims}
+    return dataset.assign_coords(coords)
 
 
-def vectors_in(terms: Terms, tree: xr.DataTree, group: str = "posterior") -> np.ndarray:
+def group_vectors(terms: Terms, tree: xr.DataTree, group: str = "posterior") -> np.ndarray:
     """Return a group's parameter vectors, chain after chain: the inverse of `parameter_groups`."""
     draws = tree[group]
-    count = draws.sizes["chain"] * draws.sizes["draw"]
-    columns = [
-        draws[name].to_numpy().reshape((count, -1))
-        if name in draws
-        else np.tile(tree["constant_data"][name].to_numpy().ravel(), (count, 1))
-        for name in terms.parameters
-    ]
+    n_rows = draws.sizes["chain"] * draws.sizes["draw"]
+
+    columns = []
+    for name in terms.parameters:
+        if name in draws:
+            columns.append(draws[name].to_numpy().reshape((n_rows, -1)))
+        else:
+            held = tree["constant_data"][name].to_numpy().ravel()
+            columns.append(np.tile(held, (n_rows, 1)))
     return np.hstack(columns)
 
 
-def with_terms(model: Model) -> np.ndarray:
-    """Mark the periods that are in the likelihood."""
+def draws_table(draws: xr.Dataset) -> pd.DataFrame:
+    """Return a group with a row for each chain and draw, and columns labelled as a fit's are."""
+    index = pd.MultiIndex.from_product([draws[dim].to_numpy() for dim in SAMPLE_DIMS])
+
+    columns: dict[str, np.ndarray] = {}
+    for variable in draws.values():
+        by_entry = variable.to_numpy().reshape((len(index), -1)).T
+        columns.update(zip(_entry_labels(variable), by_entry, strict=True))
+    return pd.DataFrame(columns, index.rename(SAMPLE_DIMS))
+
+
+def _entry_labels(variable: xr.DataArray) -> list[str]:
+    """Return a label for each entry of one draw, such as ``sigma[0]`` or ``delta.x[1]``."""
+    suffixes_by_dim = []
+    for dim in variable.dims[len(SAMPLE_DIMS) :]:
+        pattern = "[{}]" if dim == "regime" else ".{}"
+        suffixes_by_dim.append([pattern.format(label) for label in variable[dim].to_numpy()])
+    return [f"{variable.name}{''.join(suffixes)}" for suffixes in product(*suffixes_by_dim)]
+
+
+def select_draws(tree: xr.DataTree, chosen: pd.Index) -> dict[str, xr.Dataset]:
+    """Return a tree's groups with only the ``chosen`` pairs of chain and draw, as one chain."""
+    # Indexers that share a dimension select pairs, and not every combination.
+    indexers = {
+        dim: xr.DataArray(chosen.get_level_values(dim).to_numpy(), dims="pair")
+        for dim in SAMPLE_DIMS
+    }
+
+    groups = {name: node.to_dataset() for name, node in tree.children.items()}
+    for name in groups.keys() & _GROUPS_BY_DRAW:
+        selected = groups[name].isel(indexers).drop_vars(SAMPLE_DIMS).rename(pair="draw")
+        groups[name] = selected.assign_coords(draw=range(len(chosen))).expand_dims(chain=[0])
+    return groups
+
+
+def observed_periods(model: Model) -> np.ndarray:
+    """Mark the periods in the likelihood: those neither missing nor conditioned on by AR terms."""
     return model.terms.in_likelihood(model.data.values)
 
 
-def observed_times(model: Model) -> dict[str, np.ndarray]:
-    """Label the periods that are in the likelihood: by date, or else by position in y."""
-    index, seen = model.data.y.index, with_terms(model)
+def observed_times(model: Model) -> np.ndarray:
+    """Return the ``time`` coordinate of the `observed_periods`: dates, or else positions in y."""
+    index = model.data.y.index
+    observed = observed_periods(model)
     if isinstance(index, pd.DatetimeIndex) and index.tz is None and index.is_unique:
-        return {"time": index.to_numpy()[seen]}
-    return {"time": np.flatnonzero(seen)}
+        return index.to_numpy()[observed]
+    return np.flatnonzero(observed)
 
 
-def as_table(draws: xr.Dataset) -> pd.DataFrame:
-    """Return a group with a row for each chain and draw, and columns labelled as a fit's are."""
-    columns: dict[str, np.ndarray] = {}
-    for name, array in draws.items():
-        axes = [
-            [f"[{x}]" if dim == "regime" else f".{x}" for x in array[dim].to_numpy()]
-            for dim in array.dims[2:]
-        ]
-        values = array.to_numpy().reshape((array.shape[0] * array.shape[1], -1)).T
-        columns |= {f"{name}{''.join(at)}": x for at, x in zip(product(*axes), values, strict=True)}
-    rows = pd.MultiIndex.from_product([draws[dim].to_numpy() for dim in SAMPLE_DIMS])
-    return pd.DataFrame(columns, rows.rename(SAMPLE_DIMS))
+def observed_dataset(model: Model) -> xr.Dataset:
+    """Return the ``observed_data`` group: y in the `observed_periods`."""
+    y = model.data.values[observed_periods(model), 0]
+    return xr.Dataset({"y": ("time", y)}, coords={"time": observed_times(model)})

@@ -1,7 +1,7 @@
-"""What a set of parameter vectors implies about a series, with credible bands."""
+"""What a posterior's draws imply about a series, with credible bands."""
 
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Literal, NamedTuple, TypedDict, Unpack
 
 import numpy as np
 import pandas as pd
@@ -10,6 +10,7 @@ from ddms_bayes.prediction.filtered import KINDS, Filtered, Kind, filter_of
 from ddms_bayes.prediction.forecasting.table import LEVELS, forecast_table
 from ddms_bayes.prediction.regime_statistics import stacked_statistics, statistics_table
 from ddms_bayes.prediction.reporting import Regime, Reporting
+from ddms_bayes.support.aliases import Calendar, TableLike
 from ddms_bayes.support.interrupts import interruptible
 from ddms_bayes.support.options import Seed, check_choice, check_fraction, check_integer
 
@@ -18,34 +19,85 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-def spread_rows(count: int, wanted: int) -> np.ndarray:
-    """Return up to ``wanted`` evenly spaced rows out of ``count``."""
-    wanted = min(check_integer("draws", wanted, 1), count)
-    return np.arange(wanted) * count // wanted
+class CovariateOptions(TypedDict, total=False):
+    """A model's covariates, by the names of their arguments."""
+
+    exog: TableLike | None
+    exog_tvtp: TableLike | None
+    exog_scale: TableLike | None
+
+
+class _PlotForecastOptions(CovariateOptions, total=False):
+    """The options that `Draws.plot_forecast` passes on to `Draws.forecast`."""
+
+    levels: Sequence[float] | float
+    dates: Calendar | None
+    paths: int | None
+    seed: Seed
+
+
+class _FilterCache(NamedTuple):
+    """One of the filter's results for a number of draws, stacked along the first axis."""
+
+    key: tuple[object, Kind, int]
+    table: np.ndarray
+
+
+def evenly_spaced_rows(n_rows: int, draws: int) -> np.ndarray:
+    """Return the numbers of up to ``draws`` evenly spaced rows out of ``n_rows``."""
+    count = min(check_integer("draws", draws, 1), n_rows)
+    return np.arange(count) * n_rows // count
 
 
 def central_tails(level: float) -> np.ndarray:
-    """Return the quantiles between which a central interval of this probability lies."""
-    return 0.5 + check_fraction("level", level) * np.array([-0.5, 0.5])
+    """Return the two quantiles between which a central interval of this probability lies."""
+    half = check_fraction("level", level) / 2
+    return np.array([0.5 - half, 0.5 + half])
 
 
 class Draws(Reporting):
-    """A model, a series and equally likely parameter vectors, a row each."""
+    """A model, a series and equally likely parameter vectors, a row each.
 
-    _latest: tuple[Any, np.ndarray] | None = None
+    This is the half of `Posterior` that needs the draws alone, and not how they were sampled.
+    """
+
+    # A mean and its bands are often asked for together, so the latest table is kept.
+    _filter_cache: _FilterCache | None = None
 
     @interruptible()
-    def _by_draw(
-        self, method: Callable[[Filtered, Kind], Any], kind: Kind, draws: int
+    def _filter_by_draw(
+        self, method: Callable[[Filtered, Kind], object], kind: Kind, draws: int
     ) -> np.ndarray:
-        """Return a result of the filter for some draws. Means and bands share the latest one."""
+        """Run the filter at some of the draws, and stack what ``method`` returns for each."""
         check_choice("kind", kind, KINDS)
-        vectors = self._vectors[spread_rows(len(self._vectors), draws)]
-        if self._latest is None or self._latest[0] != (method, kind, len(vectors)):
-            run = filter_of(self._terms, self._model.data.values)
-            table = np.array([method(run(vector), kind) for vector in vectors])
-            self._latest = (method, kind, len(vectors)), table
-        return self._latest[1]
+        vectors = self._vectors[evenly_spaced_rows(len(self._vectors), draws)]
+
+        key = (method, kind, len(vectors))
+        if self._filter_cache is None or self._filter_cache.key != key:
+            run_filter = filter_of(self._terms, self._model.data.values)
+            table = np.array([method(run_filter(vector), kind) for vector in vectors])
+            self._filter_cache = _FilterCache(key, table)
+        return self._filter_cache.table
+
+    def _probabilities_by_draw(self, kind: Kind, draws: int) -> np.ndarray:
+        """Return the regimes' probabilities, of shape (draws, periods, regimes)."""
+        return self._filter_by_draw(Filtered.regimes, kind, draws)
+
+    def _moments_by_draw(self, kind: Kind, draws: int) -> tuple[np.ndarray, np.ndarray]:
+        """Return the means and the variances of y, each of shape (draws, periods)."""
+        moments = self._filter_by_draw(Filtered.moments, kind, draws)
+        return moments[:, 0], moments[:, 1]
+
+    def _mixture_mean_and_sd(self, kind: Kind, draws: int) -> tuple[np.ndarray, np.ndarray]:
+        """Return the mean and the standard deviation of the mixture over draws, in each period."""
+        means, variances = self._moments_by_draw(kind, draws)
+        total_variance = variances.mean(axis=0) + means.var(axis=0)
+        return means.mean(axis=0), np.sqrt(total_variance)
+
+    def _bands_by_period(self, by_draw: np.ndarray, level: float) -> pd.DataFrame:
+        """Return the central band of values of shape (draws, periods)."""
+        lower, upper = _central_interval(by_draw, level)
+        return _bands(self._conditional(lower, ""), self._conditional(upper, ""))
 
     def probabilities(self, kind: Kind = "smoothed", *, draws: int = 1000) -> pd.DataFrame:
         """Return the probability of each regime in each period, averaged over the posterior.
@@ -63,58 +115,53 @@ class Draws(Reporting):
         DataFrame
             With y's index, and a column for each regime.
         """
-        chances = self._by_draw(Filtered.regimes, kind, draws).mean(axis=0)
-        return pd.DataFrame(chances, self._y.index, self._regimes)
+        mean = self._probabilities_by_draw(kind, draws).mean(axis=0)
+        return pd.DataFrame(mean, index=self._y.index, columns=self._regimes)
 
     def probability_bands(
         self, kind: Kind = "smoothed", level: float = 0.9, *, draws: int = 1000
     ) -> pd.DataFrame:
         """Return credible bands for `probabilities`; ``bands["lower"]`` has that table's shape."""
         tails = central_tails(level)
-        ends = np.quantile(self._by_draw(Filtered.regimes, kind, draws), tails, axis=0)
-        return _bands(*(pd.DataFrame(end, self._y.index, self._regimes) for end in ends))
-
-    def _moments(self, kind: Kind, draws: int) -> tuple[np.ndarray, np.ndarray]:
-        """The mean and the standard deviation of the mixture over draws, in each period."""
-        means, variances = self._by_draw(Filtered.moments, kind, draws).swapaxes(0, 1)
-        return means.mean(axis=0), np.sqrt(variances.mean(axis=0) + means.var(axis=0))
-
-    def _series_bands(self, table: np.ndarray, level: float) -> pd.DataFrame:
-        ends = np.quantile(table, central_tails(level), axis=0)
-        return _bands(*(self._conditional(end, "") for end in ends))
+        lower, upper = np.quantile(self._probabilities_by_draw(kind, draws), tails, axis=0)
+        return _bands(
+            pd.DataFrame(lower, index=self._y.index, columns=self._regimes),
+            pd.DataFrame(upper, index=self._y.index, columns=self._regimes),
+        )
 
     def volatility(self, kind: Kind = "predicted", *, draws: int = 1000) -> pd.Series:
         """Return the conditional standard deviation of y, with the parameters averaged out."""
-        return self._conditional(self._moments(kind, draws)[1], "volatility")
+        _, sd = self._mixture_mean_and_sd(kind, draws)
+        return self._conditional(sd, "volatility")
 
     def volatility_bands(
         self, kind: Kind = "predicted", level: float = 0.9, *, draws: int = 1000
     ) -> pd.DataFrame:
         """Return credible bands for `volatility`, under "lower" and "upper"."""
-        return self._series_bands(
-            np.sqrt(self._by_draw(Filtered.moments, kind, draws)[:, 1]), level
-        )
+        _, variances = self._moments_by_draw(kind, draws)
+        return self._bands_by_period(np.sqrt(variances), level)
 
     def residuals(self, *, draws: int = 1000) -> pd.Series:
         """Return y less its mean, over its standard deviation, both given the past."""
-        mean, sd = self._moments("predicted", draws)
+        mean, sd = self._mixture_mean_and_sd("predicted", draws)
         return self._conditional((self._y.to_numpy() - mean) / sd, "residual")
 
     def residual_bands(self, level: float = 0.9, *, draws: int = 1000) -> pd.DataFrame:
         """Return credible bands for `residuals`, under "lower" and "upper"."""
-        means, variances = self._by_draw(Filtered.moments, "predicted", draws).swapaxes(0, 1)
-        return self._series_bands((self._y.to_numpy() - means) / np.sqrt(variances), level)
+        means, variances = self._moments_by_draw("predicted", draws)
+        residuals = (self._y.to_numpy() - means) / np.sqrt(variances)
+        return self._bands_by_period(residuals, level)
 
     def expected_duration(self) -> pd.Series:
         """Return the posterior median of each regime's expected spell; its mean may be inf."""
-        return pd.Series(
-            np.median(self._durations(), axis=0), self._regimes, name="expected_duration"
-        )
+        median = np.median(self._durations(), axis=0)
+        return pd.Series(median, index=self._regimes, name="expected_duration")
 
     def duration_bands(self, level: float = 0.9) -> pd.DataFrame:
         """Return credible bands for `expected_duration`, under "lower" and "upper"."""
-        ends = np.quantile(self._durations(), central_tails(level), axis=0, method="inverted_cdf")
-        return _bands(*(pd.Series(end, self._regimes) for end in ends))
+        # A duration can be infinite, and interpolating towards it would give NaN.
+        lower, upper = _central_interval(self._durations(), level, method="inverted_cdf")
+        return _bands(pd.Series(lower, index=self._regimes), pd.Series(upper, index=self._regimes))
 
     def stay_probabilities(self) -> pd.DataFrame:
         """Return the posterior mean of the probability of staying in each regime, by duration."""
@@ -122,8 +169,8 @@ class Draws(Reporting):
 
     def stay_bands(self, level: float = 0.9) -> pd.DataFrame:
         """Return credible bands for `stay_probabilities`, under "lower" and "upper"."""
-        ends = np.quantile(np.exp(self._tables.log_stay), central_tails(level), axis=0)
-        return _bands(*map(self._by_duration, ends))
+        lower, upper = _central_interval(np.exp(self._tables.log_stay), level)
+        return _bands(self._by_duration(lower), self._by_duration(upper))
 
     def standard_deviations(self) -> pd.DataFrame:
         """Return the posterior mean of the standard deviation in each regime, by duration."""
@@ -131,19 +178,20 @@ class Draws(Reporting):
 
     def regime_table(self, level: float = 0.9) -> pd.DataFrame:
         """Return `Fit.regime_table`'s figures as posterior medians, with credible intervals."""
-        tails, traits = [0.5, *central_tails(level)], stacked_statistics(self._tables)
-        return statistics_table(self._tables, np.quantile(traits, tails, axis=0))
+        median_and_tails = [0.5, *central_tails(level)]
+        quantiles = np.quantile(stacked_statistics(self._tables), median_and_tails, axis=0)
+        return statistics_table(self._tables, quantiles)
 
     def forecast(
         self,
         horizon: int = 10,
         *,
         levels: Sequence[float] | float = LEVELS,
-        dates: Any = None,
+        dates: Calendar | None = None,
         band: float | None = 0.9,
-        exog: Any = None,
-        exog_tvtp: Any = None,
-        exog_scale: Any = None,
+        exog: TableLike | None = None,
+        exog_tvtp: TableLike | None = None,
+        exog_scale: TableLike | None = None,
         paths: int | None = None,
         seed: Seed = 0,
     ) -> pd.DataFrame:
@@ -167,12 +215,12 @@ class Draws(Reporting):
             A fit's columns, and for the moments and the regime probabilities, bands such as
             ``variance_lower`` and ``variance_upper``.
         """
+        # A mixture of one model, which has all of the weight.
+        mixture = [(self.forecast_state, 1.0, self._model.data)]
         future = {"exog": exog, "exog_tvtp": exog_tvtp, "exog_scale": exog_scale}
-        models, options = (
-            [(self.forecast_state, 1.0, self._model.data)],
-            {"paths": paths, "seed": seed},
+        return forecast_table(
+            mixture, horizon, levels, dates, future, band=band, paths=paths, seed=seed
         )
-        return forecast_table(models, horizon, levels, dates, future, band=band, **options)
 
     def plot(
         self,
@@ -180,12 +228,13 @@ class Draws(Reporting):
         level: float = 0.9,
         *,
         regime: Regime = None,
-        overlay: Any = None,
+        overlay: object = None,
     ) -> "Figure":
         """Draw the series over its regimes' probabilities, as `Fit.plot`, with credible bands."""
         from ddms_bayes.plots.regimes import plot_regimes
 
-        shaded, bands = self._shaded(regime), self.probability_bands(kind, level)
+        shaded = self._shaded(regime)
+        bands = self.probability_bands(kind, level)
         return plot_regimes(self._y, self.probabilities(kind), kind, shaded, overlay, bands)
 
     def plot_probabilities(
@@ -194,13 +243,14 @@ class Draws(Reporting):
         level: float = 0.9,
         *,
         regime: Regime = None,
-        overlay: Any = None,
+        overlay: object = None,
         ax: "Axes | None" = None,
     ) -> "Figure":
         """Draw the lower panel of `plot` alone."""
         from ddms_bayes.plots.regimes import plot_probabilities
 
-        shaded, bands = self._shaded(regime), self.probability_bands(kind, level)
+        shaded = self._shaded(regime)
+        bands = self.probability_bands(kind, level)
         return plot_probabilities(self.probabilities(kind), kind, shaded, overlay, bands, ax)
 
     def plot_volatility(
@@ -208,7 +258,7 @@ class Draws(Reporting):
         kind: Kind = "predicted",
         level: float = 0.9,
         *,
-        overlay: Any = None,
+        overlay: object = None,
         ax: "Axes | None" = None,
     ) -> "Figure":
         """Draw the `volatility` over time, with its credible band."""
@@ -223,12 +273,22 @@ class Draws(Reporting):
 
         return plot_stay(self.stay_probabilities(), self.stay_bands(level), ax)
 
-    def plot_forecast(self, horizon: int = 10, level: float = 0.9, **future: Any) -> "Figure":
+    def plot_forecast(
+        self, horizon: int = 10, level: float = 0.9, **future: Unpack[_PlotForecastOptions]
+    ) -> "Figure":
         """Draw the variance, regimes, mean and VaR of a `forecast`, with credible bands."""
         from ddms_bayes.plots.forecast import plot_forecast
 
-        return plot_forecast(self.forecast(horizon, band=level, **future), self._y, level)
+        forecast = self.forecast(horizon, band=level, **future)
+        return plot_forecast(forecast, self._y, level)
 
 
-def _bands(lower: Any, upper: Any) -> pd.DataFrame:
+def _central_interval(
+    by_draw: np.ndarray, level: float, method: Literal["linear", "inverted_cdf"] = "linear"
+) -> np.ndarray:
+    """Return the lower and the upper end of a central interval over the first axis."""
+    return np.quantile(by_draw, central_tails(level), axis=0, method=method)
+
+
+def _bands(lower: pd.Series | pd.DataFrame, upper: pd.Series | pd.DataFrame) -> pd.DataFrame:
     return pd.concat({"lower": lower, "upper": upper}, axis=1, names=["end"])

@@ -1,6 +1,10 @@
-"""Scaling the default priors to a series."""
+"""Scaling the default priors to a series.
 
-from typing import Any
+The default prior on a standard deviation has a floor, which is a share of the series' own. Some
+series have a regime that really is that quiet, so a quick fit looks for one first.
+"""
+
+from itertools import compress
 
 import numpy as np
 
@@ -13,31 +17,55 @@ from ddms_bayes.prediction.spells import spell_tables
 from ddms_bayes.specification.model import Model
 from ddms_bayes.specification.model_priors import Priors, check_priors
 from ddms_bayes.specification.search import Search
-from ddms_bayes.terms.assembly import terms_of
+from ddms_bayes.terms.assembly import Terms, terms_of
 
 # A regime below this share of the series' standard deviation is near the usual prior's floor.
-_QUIET = 0.15
+_QUIET_SHARE = 0.15
+# The number of starts of the quick fit: a tuning choice.
+_QUICK_FIT_STARTS = 16
 
 
-def priors_of(model: Model, given: Any, held: np.ndarray) -> Priors:
+def priors_of(model: Model, given: object, held: np.ndarray) -> Priors:
     """Return a model's priors. A default on the scale is widened if a regime is really quiet."""
-    terms, values, replaced = model.terms, model.data.values, check_priors(given, model.terms)
-    estimated = (terms.entries[k] for k in np.flatnonzero(np.isnan(held)))
-    matters = any(x.role == "sd" and x.prior_name not in replaced for x in estimated)
-    return Priors(terms, values, given, held, _quietest(model) if matters else np.inf)
+    replaced = check_priors(given, model.terms)
+    estimated = compress(model.terms.entries, np.isnan(held))
+    uses_default_sd = any(
+        parameter.role == "sd" and parameter.prior_name not in replaced for parameter in estimated
+    )
+    quiet_sd = _quiet_regime_sd(model) if uses_default_sd else np.inf
+    return Priors(model.terms, model.data.values, given, held, quiet_sd)
 
 
-def _quietest(model: Model) -> float:
-    """Return the least standard deviation in a quick fit with τ = 1, if it is far below y's."""
-    values, spec = model.data.values, model.spec
-    terms = terms_of(spec.replace(tau=1, link="logit"), model.data.columns)
-    surface = Surface(terms, values, terms.unidentified, Search(starts=16))
+def _quiet_regime_sd(model: Model) -> float:
+    """Return the least standard deviation in a quick fit with τ = 1, if it is far below y's.
+
+    It is infinite if no regime is so quiet, or if such regimes hold too few observations.
+    """
+    values = model.data.values
+    terms = terms_of(model.spec.replace(tau=1, link="logit"), model.data.columns)
+    vector = _quick_fit(terms, values)
+    if vector is None:
+        return np.inf
+
+    tables = spell_tables(terms, vector[None], np.nanmean(values, axis=0))
+    regime_sd = tables.sd[0, :, 0]
+    is_quiet = regime_sd < _QUIET_SHARE * np.nanstd(values[:, 0])
+
+    filtered = filter_of(terms, values)(vector)
+    quiet_probability = filtered.regimes("smoothed") @ is_quiet
+    if holds_enough(quiet_probability):
+        return float(regime_sd.min())
+    return np.inf
+
+
+def _quick_fit(terms: Terms, values: np.ndarray) -> np.ndarray | None:
+    """Return the parameter vector at the best maximum that a short search finds, if any."""
+    surface = Surface(terms, values, terms.unidentified, Search(starts=_QUICK_FIT_STARTS))
     with one_thread():
         (stage,) = search_thoroughly(surface, np.random.default_rng(0), (), lambda share: None)
-    for best in stage.best("maximum", count=1):
-        vectors = surface.to_user(surface.standard_vectors(best.point[None]))
-        sd = spell_tables(terms, vectors, np.nanmean(values, axis=0)).sd[0, :, 0]
-        quiet = sd < _QUIET * np.nanstd(values[:, 0])
-        if holds_enough(filter_of(terms, values)(vectors[0]).regimes("smoothed") @ quiet):
-            return float(sd.min())
-    return np.inf
+
+    maxima = stage.best("maximum", count=1)
+    if not maxima:
+        return None
+    (vector,) = surface.to_user(surface.standard_vectors(maxima[0].point[None]))
+    return vector

@@ -1,13 +1,24 @@
-"""The posterior's density at unconstrained *coordinates*, one for each estimated quantity."""
+"""The log posterior density, in the unconstrained coordinates that the samplers move in.
 
+The same values are written in three ways:
+
+- A *vector* has the parameters as users see them, such as γ₁ and γ₂.
+- Its *quantities* are what the priors are placed on, such as the first and last stay probability.
+- A *point* has one unconstrained coordinate for each quantity that is estimated.
+
+`_constrain` goes from a point to the quantities, and `Priors` between those and a vector.
+"""
+
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import cached_property
+from itertools import compress
 from math import factorial
-from typing import Any
 
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
+from pytensor.tensor import TensorLike, TensorVariable
 
 from ddms_bayes.compiling.function import for_each
 from ddms_bayes.compiling.jit import in_double_precision
@@ -17,161 +28,229 @@ from ddms_bayes.mle.search.bfgs import BatchSearch, StoppingRule, local_search
 from ddms_bayes.prediction.spells import is_symmetric, standard_order
 from ddms_bayes.specification.model_priors import Priors
 from ddms_bayes.specification.prior_distribution import Prior
+from ddms_bayes.terms.base import Values
 from ddms_bayes.terms.likelihood import bind, likelihood_of
 
-# Within this, a probability does not round to 0 or 1.
+# Within this logit, a probability does not round to 0 or 1.
 _LOGIT_LIMIT = 25.0
 # A thread takes this many points at a time: few enough that Ctrl-C is soon obeyed.
-_PART = 64
+_BATCH_SIZE = 64
+# A local search's first guess of minus the Hessian is this times the identity: a tuning choice.
+_INITIAL_INFORMATION = 30.0
+# Its first and its largest trust radius are short. A long step can land where a probability's
+# transform is flat, and the search would stay there.
+_TRUST_RADII = (0.3, 1.0)
 
 
 class Density:
-    """The likelihood times the priors.
+    """The likelihood times the priors, as a function of points.
 
     Parameters
     ----------
     priors : Priors
     values : (n, columns) ndarray
+        The series and its covariates.
     backend : {"numba", "scan"}
     jacobian : bool
-        Whether it is the density of the coordinates, for sampling, or of the quantities.
+        With the Jacobian of the transforms it is the density of the points, which sampling needs.
+        Without, it is the density of the quantities, whose mode is the MAP estimate.
 
     Attributes
     ----------
+    size : int
+        The number of coordinates in a point.
     symmetric : bool
-        Whether exchanging the regimes leaves it the same.
-    is_cut : ndarray
-        Marks the coordinates of quantities whose range has an end.
+        Whether exchanging the regimes leaves the density the same.
+    is_bounded : (size,) ndarray of bool
+        Marks the coordinates of quantities that have a lower or an upper bound.
     threads : int
-        How many share the work of `heights`.
+        How many threads share the work of `log_density`.
     """
-
-    threads = 1
 
     @in_double_precision
     def __init__(
         self, priors: Priors, values: np.ndarray, backend: Backend, jacobian: bool
     ) -> None:
-        self.priors, self.terms, self._jacobian = priors, priors.terms, jacobian
-        self._made_from, self.size = (priors, values, backend, jacobian), int(priors.free.sum())
+        self.priors = priors
+        self.terms = priors.terms
+        self.size = int(priors.free.sum())
         self.symmetric = is_symmetric(self.terms, priors.held) and not priors.by_regime
-        estimated = [priors.of[x.name] for x in np.array(self.terms.entries)[priors.free]]
-        self._lower, self._upper = np.transpose([(x.lower, x.upper) for x in estimated])
-        self.is_cut = np.isfinite(self._lower) | np.isfinite(self._upper)
-        levels = np.array([each.role == "level" for each in self.terms.entries])
-        self._centre = levels * priors.means[0]
-        likelihood = likelihood_of(self.terms, lambda x, _: self._graph(x), self.size, backend)
-        self._bound = bind(likelihood, self.terms, values)
+        self.threads = 1
+        self._values = values
+        self._backend = backend
+        self._jacobian = jacobian
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return Density, self._made_from
+        estimated = compress(self.terms.entries, priors.free)
+        coordinate_priors = [priors.of[parameter.name] for parameter in estimated]
+        self._lower = np.array([prior.lower for prior in coordinate_priors], dtype=float)
+        self._upper = np.array([prior.upper for prior in coordinate_priors], dtype=float)
+        self.is_bounded = np.isfinite(self._lower) | np.isfinite(self._upper)
+
+        # A level is measured from the mean of y, and any other unbounded quantity from zero.
+        is_level = [parameter.role == "level" for parameter in self.terms.entries]
+        self._centre = np.where(is_level, priors.means[0], 0.0)
+
+        # The log prior is added to the log-likelihood within the filter's own call.
+        log_posterior = likelihood_of(
+            self.terms, lambda point, _: self._params_and_log_prior(point), self.size, backend
+        )
+        self._log_posterior = bind(log_posterior, self.terms, values)
+
+    def __reduce__(self) -> tuple[type["Density"], tuple[Priors, np.ndarray, Backend, bool]]:
+        return Density, (self.priors, self._values, self._backend, self._jacobian)
 
     def __call__(self, point: np.ndarray) -> tuple[float, np.ndarray]:
-        """Return the log density, but for `log_constant`, and its gradient."""
-        return self._bound(point)
+        """Return the log density at one point, without `log_constant`, and its gradient."""
+        return self._log_posterior(point)
 
-    def _graph(self, point: Any) -> tuple[Any, Any]:
-        """Return the parameters and the log prior."""
-        priors, quantities, total = self.priors, {}, 0.0
-        # Entries that are held read another's coordinate, which nothing then uses.
-        place = np.maximum(priors.free.cumsum() - 1, 0)
-        for name, prior in priors.of.items():
-            at, shape = self.terms.slices[name], self.terms.parameters[name].shown_shape
-            value, log_slope = _constrain(
-                prior, point[place[at]], self._centre[at], priors.units[at]
-            )
-            log_prior = pm.logp(prior.dist(), value.reshape(shape)).ravel()
-            each = log_prior + log_slope if self._jacobian else log_prior
-            quantities[name], total = value, total + each[np.flatnonzero(priors.free[at])].sum()
-        p = priors.parameters(quantities)
-        for holds in self.terms.conditions(p).values():
-            total += pt.where(holds, 0.0, LOG_ZERO).sum()
-        return p, total
-
-    @cached_property
-    def _mapped(self) -> Any:
-        def graph(point: Any) -> list[Any]:
-            p, log_prior = self._graph(point)
-            return [self.terms.joined(p), log_prior]
-
-        return for_each(graph, self.size)
-
-    def vectors(self, points: np.ndarray) -> np.ndarray:
-        """Return the parameters at each row of coordinates."""
-        return self._mapped(points)[0]
-
-    def log_prior(self, points: np.ndarray) -> np.ndarray:
-        """Return the priors' part of the log density."""
-        return _finite(self._mapped(points)[1])
-
-    def heights(self, points: np.ndarray) -> np.ndarray:
+    def log_density(self, points: np.ndarray) -> np.ndarray:
         """Return the log density at each row, without gradients and so twice as fast."""
 
-        def of(part: np.ndarray) -> np.ndarray:
+        def evaluate(batch: np.ndarray) -> np.ndarray:
             with np.errstate(all="ignore"):
-                return self._bound.many(part, exact=False)[0]
+                log_density, _ = self._log_posterior.many(batch, exact=False)
+            return log_density
 
-        # The parts are the same for any number of threads, and so is the rounding.
-        parts = np.split(points, range(_PART, len(points), _PART))
+        # The batches are the same for any number of threads, and so is the rounding.
+        batches = np.split(points, range(_BATCH_SIZE, len(points), _BATCH_SIZE))
         with ThreadPoolExecutor(self.threads) as pool:
-            return _finite(np.concatenate(list(pool.map(of, parts))))
+            log_densities = list(pool.map(evaluate, batches))
+        return _finite_or_log_zero(np.concatenate(log_densities))
+
+    def log_prior(self, points: np.ndarray) -> np.ndarray:
+        """Return the priors' part of the log density at each row."""
+        _, log_prior = self._vectors_and_log_priors(points)
+        return _finite_or_log_zero(log_prior)
 
     @cached_property
     def log_constant(self) -> float:
-        """What makes the density within `in_order` integrate to the marginal likelihood."""
-        mirrors = factorial(self.terms.regimes) if self.symmetric else 1
-        return float(np.log(mirrors)) - self.priors.log_mass()
+        """What to add to the log density for its integral to be the marginal likelihood.
 
-    def coordinates(self, quantities: np.ndarray) -> np.ndarray:
-        """Return the coordinates of rows of quantities, pulling any outside its range inside."""
-        free, lower, upper = self.priors.free, self._lower, self._upper
-        x, tiny = quantities[:, free], np.finfo(float).tiny
-        above, below = (np.log(np.maximum(gap, tiny)) for gap in (x - lower, upper - x))
-        cut = np.where(np.isfinite(lower), above, 0.0) - np.where(np.isfinite(upper), below, 0.0)
-        plain = (x - self._centre[free]) / self.priors.units[free]
-        return np.clip(np.where(self.is_cut, cut, plain), *self.bounds)
+        The integral is over the points that are `in_order`. In a symmetric density, they are one
+        of k! mirror images. Priors that are cut to a range must also be normalised.
+        """
+        n_images = factorial(self.terms.regimes) if self.symmetric else 1
+        return float(np.log(n_images)) - self.priors.log_mass()
+
+    def vectors(self, points: np.ndarray) -> np.ndarray:
+        """Return the parameter vector of each row of ``points``."""
+        vectors, _ = self._vectors_and_log_priors(points)
+        return vectors
+
+    def unconstrain(self, quantities: np.ndarray) -> np.ndarray:
+        """Return the point of each row of quantities: the inverse of `_constrain`.
+
+        A quantity outside its range is pulled just inside.
+        """
+        free = self.priors.free
+        estimated = quantities[:, free]
+
+        tiny = np.finfo(float).tiny
+        log_above_lower = np.log(np.maximum(estimated - self._lower, tiny))
+        log_below_upper = np.log(np.maximum(self._upper - estimated, tiny))
+        from_lower = np.where(np.isfinite(self._lower), log_above_lower, 0.0)
+        from_upper = np.where(np.isfinite(self._upper), log_below_upper, 0.0)
+        standardised = (estimated - self._centre[free]) / self.priors.units[free]
+
+        points = np.where(self.is_bounded, from_lower - from_upper, standardised)
+        return np.clip(points, *self.bounds)
 
     @property
     def bounds(self) -> tuple[np.ndarray, np.ndarray]:
-        """The limits of a search in each coordinate."""
-        limit = np.where(np.isfinite(self._upper - self._lower), _LOGIT_LIMIT, np.inf)
+        """The lower and the upper limit of a search in each coordinate. Only logits have any."""
+        is_logit = np.isfinite(self._upper - self._lower)
+        limit = np.where(is_logit, _LOGIT_LIMIT, np.inf)
         return -limit, limit
 
-    def draw(self, count: int, rng: np.random.Generator) -> np.ndarray:
-        """Return coordinates drawn from the priors."""
-        return self.coordinates(self.priors.draw(count, rng))
+    def draw_from_prior(self, count: int, rng: np.random.Generator) -> np.ndarray:
+        """Return points drawn from the priors, of shape (count, size)."""
+        return self.unconstrain(self.priors.draw(count, rng))
 
-    def _order(self, vectors: np.ndarray) -> np.ndarray:
+    draw = draw_from_prior  # TEMPORARY
+
+    def in_order(self, points: np.ndarray) -> np.ndarray:
+        """Tell which points have their regimes in the standard order.
+
+        All count as in order if the density is not symmetric, as regimes cannot then be swapped.
+        """
+        if not self.symmetric:
+            return np.ones(len(points), bool)
+        order = self._standard_order(self.vectors(points))
+        return (np.diff(order) > 0).all(axis=1)
+
+    def put_in_order(self, points: np.ndarray) -> np.ndarray:
+        """Return the points, each replaced if need be by its mirror image that is `in_order`."""
+        points = points.copy()
+        out_of_order = ~self.in_order(points)
+        if out_of_order.any():
+            vectors = self.vectors(points[out_of_order])
+            mirrored = self.terms.relabelled(vectors, self._standard_order(vectors))
+            points[out_of_order] = self.unconstrain(self.priors.quantities(mirrored))
+        return points
+
+    def local_search(self, starts: np.ndarray, stopping_rule: StoppingRule) -> BatchSearch:
+        """Search for a local maximum from each row of ``starts``, by damped BFGS."""
+        unit_scale = np.ones(self.size)
+        return local_search(
+            self._log_posterior.many,
+            starts,
+            unit_scale,
+            self.bounds,
+            stopping_rule,
+            _INITIAL_INFORMATION,
+            _TRUST_RADII,
+        )
+
+    def _standard_order(self, vectors: np.ndarray) -> np.ndarray:
         with np.errstate(all="ignore"):
             return standard_order(self.terms, vectors, self.priors.means)
 
-    def in_order(self, points: np.ndarray) -> np.ndarray:
-        """Tell which points have their regimes in the standard order, if they could be swapped."""
-        if not self.symmetric:
-            return np.ones(len(points), bool)
-        return (np.diff(self._order(self.vectors(points))) > 0).all(axis=1)
+    def _params_and_log_prior(self, point: TensorVariable) -> tuple[Values, TensorVariable]:
+        """Build the graph from one point to its parameters by name, and to its log prior."""
+        priors = self.priors
+        # Entries that are held read another's coordinate, which nothing then uses.
+        coordinate_of_entry = np.maximum(priors.free.cumsum() - 1, 0)
 
-    def put_in_order(self, points: np.ndarray) -> np.ndarray:
-        """Return the mirror image of each point that is `in_order`."""
-        points, wrong = points.copy(), ~self.in_order(points)
-        if wrong.any():
-            vectors = self.vectors(points[wrong])
-            mirrored = self.terms.relabelled(vectors, self._order(vectors))
-            points[wrong] = self.coordinates(self.priors.quantities(mirrored))
-        return points
+        quantities = {}
+        log_prior: TensorLike = 0.0
+        for name, prior in priors.of.items():
+            entries = self.terms.slices[name]
+            shape = self.terms.parameters[name].shown_shape
+            coordinates = point[coordinate_of_entry[entries]]
+            quantity, log_jacobian = _constrain(
+                prior, coordinates, centre=self._centre[entries], unit=priors.units[entries]
+            )
+            quantities[name] = quantity
 
-    def local_search(self, starts: np.ndarray, goal: StoppingRule) -> BatchSearch:
-        """Climb to a peak from each row."""
-        # A long step can land where a probability's transform is flat, and the search would stay.
-        unit, reach = np.ones(self.size), (0.3, 1.0)
-        return local_search(self._bound.many, starts, unit, self.bounds, goal, 30.0, reach)
+            by_entry = pm.logp(prior.dist(), quantity.reshape(shape)).ravel()
+            if self._jacobian:
+                by_entry = by_entry + log_jacobian
+            log_prior = log_prior + by_entry[np.flatnonzero(priors.free[entries])].sum()
+
+        params = priors.parameters(quantities)
+        for is_met in self.terms.conditions(params).values():
+            log_prior = log_prior + pt.where(is_met, 0.0, LOG_ZERO).sum()
+        return params, log_prior
+
+    @cached_property
+    def _vectors_and_log_priors(self) -> Callable[[np.ndarray], list[np.ndarray]]:
+        """The function from rows of points to their parameter vectors and their log priors."""
+
+        def graph(point: TensorVariable) -> list[TensorVariable]:
+            params, log_prior = self._params_and_log_prior(point)
+            return [self.terms.joined(params), log_prior]
+
+        return for_each(graph, self.size)
 
 
-def _constrain(prior: Prior, x: Any, centre: np.ndarray, unit: np.ndarray) -> tuple[Any, Any]:
-    """Return the quantity for a coordinate, and the logarithm of its slope."""
-    if np.isfinite(width := prior.upper - prior.lower):
-        log_slope = np.log(width) - pt.softplus(x) - pt.softplus(-x)
-        return prior.lower + width * pt.sigmoid(x), log_slope
+def _constrain(
+    prior: Prior, x: TensorVariable, centre: np.ndarray, unit: np.ndarray
+) -> tuple[TensorVariable, TensorLike]:
+    """Return the quantity q at the coordinate x, and the log Jacobian, log dq/dx."""
+    width = prior.upper - prior.lower
+    if np.isfinite(width):
+        log_jacobian = np.log(width) - pt.softplus(x) - pt.softplus(-x)
+        return prior.lower + width * pt.sigmoid(x), log_jacobian
     if np.isfinite(prior.lower):
         return prior.lower + pt.exp(x), x
     if np.isfinite(prior.upper):
@@ -179,5 +258,6 @@ def _constrain(prior: Prior, x: Any, centre: np.ndarray, unit: np.ndarray) -> tu
     return centre + unit * x, np.log(unit)
 
 
-def _finite(heights: np.ndarray) -> np.ndarray:
-    return np.where(np.isfinite(heights), heights, LOG_ZERO)
+def _finite_or_log_zero(log_density: np.ndarray) -> np.ndarray:
+    """Replace NaN and infinities, so that differences of log densities are always defined."""
+    return np.where(np.isfinite(log_density), log_density, LOG_ZERO)

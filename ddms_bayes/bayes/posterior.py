@@ -4,8 +4,6 @@ import warnings
 from copy import deepcopy
 from dataclasses import asdict, replace
 from functools import cached_property
-from itertools import chain
-from os import PathLike
 from typing import TYPE_CHECKING, Any
 
 import arviz as az
@@ -15,26 +13,26 @@ import xarray as xr
 from scipy.stats import ks_2samp
 
 from ddms_bayes.bayes.arviz_groups import (
-    ONE_STEP,
-    SAMPLE_DIMS,
-    as_table,
-    by_draw,
+    ONE_STEP_GROUP,
+    draws_dataset,
+    draws_table,
+    group_vectors,
+    observed_periods,
     observed_times,
-    vectors_in,
-    with_terms,
+    select_draws,
 )
-from ddms_bayes.bayes.credible_bands import Draws, central_tails, spread_rows
+from ddms_bayes.bayes.credible_bands import Draws, central_tails, evenly_spaced_rows
 from ddms_bayes.bayes.diagnostics import (
-    LARGEST_RHAT,
+    MAX_RHAT,
     convergence,
     find_modes,
     find_problems,
-    share_errors,
+    mode_share_mcse,
 )
 from ddms_bayes.bayes.loo.pointwise import leave_one_out
 from ddms_bayes.bayes.run import Run
-from ddms_bayes.bayes.samplers.mode_jumping import LEAST_WORTH, UNTRUSTED
-from ddms_bayes.bayes.summary import summarise
+from ddms_bayes.bayes.samplers.mode_jumping import MIN_PROPOSAL_ESS, SHARES_UNRELIABLE
+from ddms_bayes.bayes.summary import LambdaReport, PosteriorReport, summarise_posterior
 from ddms_bayes.data.observations import Data
 from ddms_bayes.errors import SamplingWarning, SpecError, warn
 from ddms_bayes.prediction.filtered import filter_of
@@ -42,6 +40,7 @@ from ddms_bayes.prediction.simulation import draw_series
 from ddms_bayes.specification.model import Model
 from ddms_bayes.specification.saving import model_to_saved, saved_to_model
 from ddms_bayes.specification.spec import Spec
+from ddms_bayes.support.aliases import FilePath, SeriesLike, TableLike
 from ddms_bayes.support.interrupts import interruptible
 from ddms_bayes.support.options import Seed, check_integer, random_generator
 from ddms_bayes.support.storage import write_tree
@@ -52,7 +51,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_BY_DRAW = {"posterior", "sample_stats", "log_prior", "log_likelihood", ONE_STEP}
+# A mode's median log-likelihood is taken over this many of its draws, as each runs the filter.
+_DRAWS_FOR_MODE_LOGLIK = 100
 
 
 class Posterior(Draws):
@@ -85,16 +85,20 @@ class Posterior(Draws):
         covariates: dict[str, pd.DataFrame] | None = None,
     ) -> None:
         model = Model(spec, Data(y, covariates or {}), run.backend)
-        super().__init__(model, vectors_in(model.terms, tree), run.periods)
-        self._tree, self.run = tree, run
+        super().__init__(model, group_vectors(model.terms, tree), run.periods)
+        self.run = run
+        self._tree = tree
         self._draws = tree["posterior"].to_dataset().copy()
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[type["Posterior"], tuple[object, ...]]:
         return Posterior, (self._y, self.spec, self._tree, self.run, self.covariates)
 
     def __repr__(self) -> str:
+        size = f"{self.run.chains} x {self.run.draws:,} draws"
         trouble = f", {len(self.problems)} problem(s)" if self.problems else ""
-        return f"<Posterior: {self.spec}; {self.run.chains} x {self.run.draws:,} draws{trouble}>"
+        return f"<Posterior: {self.spec}; {size}{trouble}>"
+
+    # The draws
 
     @property
     def idata(self) -> xr.DataTree:
@@ -105,29 +109,91 @@ class Posterior(Draws):
         log-likelihood. Both leave out the periods that are missing or conditioned on. With a
         GARCH factor or leverage there is no ``log_likelihood``, as there are no such terms.
         """
-        if ONE_STEP not in self._tree.children:
+        if ONE_STEP_GROUP not in self._tree.children:
             self._add_pointwise_terms()
         return self._tree
 
     @interruptible()
     def _add_pointwise_terms(self) -> None:
-        model, terms = self._estimated, self._terms
-        run, seen = filter_of(terms, model.data.values), with_terms(model)
-        groups = ["log_likelihood"] * terms.linear + [ONE_STEP]
-        tables, ends = np.empty((len(groups), len(self._vectors), seen.sum())), []
+        """Run the filter at every draw, and add the one-step and the leave-one-out terms."""
+        model = self._estimated
+        run_filter = filter_of(self._terms, model.data.values)
+        y = model.data.values[:, 0]
+        observed = observed_periods(model)
+
+        shape = (len(self._vectors), observed.sum())
+        one_step = np.empty(shape)
+        left_out = np.empty(shape) if self._terms.linear else None
+        end_states = []
         for row, vector in enumerate(self._vectors):
-            filtered = run(vector)
-            tables[-1, row] = filtered.terms[seen]
-            ends.append(filtered.end)
-            if terms.linear:
-                tables[0, row] = leave_one_out(terms, filtered, vector, model.data.values[:, 0])[
-                    seen
-                ]
+            filtered = run_filter(vector)
+            one_step[row] = filtered.terms[observed]
+            end_states.append(filtered.end)
+            if left_out is not None:
+                left_out[row] = leave_one_out(self._terms, filtered, vector, y)[observed]
+
         if self.n_estimated == len(self._y):
-            self._ends = np.array(ends)
-        for group, table in zip(groups, tables, strict=True):
-            shaped = table.reshape((self.run.chains, self.run.draws, -1))
-            self._tree[group] = by_draw({"y": shaped}, observed_times(model))
+            # Forecasts start from these, and are spared a run of the filter of their own.
+            self._ends = np.array(end_states)
+
+        times = observed_times(model)
+        by_chain = (self.run.chains, self.run.draws, -1)
+        if left_out is not None:
+            self._tree["log_likelihood"] = draws_dataset({"y": left_out.reshape(by_chain)}, times)
+        self._tree[ONE_STEP_GROUP] = draws_dataset({"y": one_step.reshape(by_chain)}, times)
+
+    @property
+    def draws(self) -> xr.Dataset:
+        """The ``posterior`` group of `idata`, which needs no pointwise terms."""
+        return self._draws.copy()
+
+    @property
+    def varying_draws(self) -> xr.Dataset:
+        """The draws of each estimated entry by its label, without any that is held."""
+        by_chain = (self.run.chains, self.run.draws)
+        arrays = {
+            str(label): column.to_numpy().reshape(by_chain)
+            for label, column in self._varying_table.items()
+        }
+        return draws_dataset(arrays)
+
+    @property
+    def params(self) -> pd.DataFrame:
+        """Every parameter in every draw. A row can be passed wherever a fit's ``params`` can."""
+        index = self._varying_table.index
+        return pd.DataFrame(self._vectors, index=index, columns=self._terms.labels, copy=True)
+
+    @property
+    def held(self) -> pd.Series:
+        """The parameters that were held fixed."""
+        first_draw = self.params.iloc[0].rename("held")
+        varies = first_draw.index.isin(self._varying_table.columns)
+        return first_draw[~varies]
+
+    @property
+    def priors(self) -> dict[str, dict[str, Any]]:
+        """The prior of each estimated quantity, in the form that `DDMS.sample` takes."""
+        return deepcopy(self.run.priors)
+
+    @cached_property
+    def _varying_table(self) -> pd.DataFrame:
+        """The parameters and quantities that vary, with a row for each chain and draw."""
+        table = draws_table(self._draws)
+        if self.run.fixed:
+            # The user may have held some of a parameter's entries, and left the others free.
+            return table.loc[:, table.nunique() > 1]
+        return table
+
+    @cached_property
+    def _quantity_table(self) -> pd.DataFrame:
+        """Only the quantities that have priors. Parameters change their meaning with λ and τ."""
+        derived_labels = []
+        for parameter in self._terms.parameters.values():
+            if parameter.name != parameter.prior_name and parameter.prior_name in self._draws:
+                derived_labels.extend(parameter.labels())
+        return self._varying_table.drop(columns=derived_labels, errors="ignore")
+
+    # The evidence and the diagnostics
 
     @property
     def log_evidence(self) -> float:
@@ -135,9 +201,10 @@ class Posterior(Draws):
 
         It is NaN for a posterior that was saved without it.
         """
-        if (worth := self.run.evidence.get("worth", np.inf)) < LEAST_WORTH:
+        ess = self.run.evidence.get("worth", np.inf)
+        if ess < MIN_PROPOSAL_ESS:
             warn(
-                f"The evidence rests on proposals worth only {worth:.0f} draws, so it and its "
+                f"The evidence rests on proposals worth only {ess:.0f} draws, so it and its "
                 "standard error may both be too low. Raise draws, or simplify the model.",
                 SamplingWarning,
             )
@@ -149,33 +216,6 @@ class Posterior(Draws):
         return self.run.evidence.get("se", np.nan)
 
     @property
-    def draws(self) -> xr.Dataset:
-        """The ``posterior`` group of `idata`, which needs no pointwise terms."""
-        return self._draws.copy()
-
-    @property
-    def varying_draws(self) -> xr.Dataset:
-        """The draws of each estimated entry by its label, without any that is held."""
-        shape = self.run.chains, self.run.draws
-        return by_draw({str(k): x.to_numpy().reshape(shape) for k, x in self._table.items()})
-
-    @property
-    def params(self) -> pd.DataFrame:
-        """Every parameter in every draw. A row can be passed wherever a fit's ``params`` can."""
-        return pd.DataFrame(self._vectors, self._table.index, self._terms.labels, copy=True)
-
-    @property
-    def held(self) -> pd.Series:
-        """The parameters that were held fixed."""
-        first = self.params.iloc[0].rename("held")
-        return first[~first.index.isin(self._table.columns)]
-
-    @property
-    def priors(self) -> dict[str, dict[str, Any]]:
-        """The prior of each estimated quantity, in the form that `DDMS.sample` takes."""
-        return deepcopy(self.run.priors)
-
-    @property
     def divergences(self) -> int:
         """How many of the draws ended a divergent trajectory."""
         return int(self._tree["sample_stats/diverging"].sum())
@@ -184,61 +224,80 @@ class Posterior(Draws):
     def problems(self) -> tuple[str, ...]:
         """Each sign that the draws are unreliable, with what to do; empty if there is none."""
         statistics = self._tree["sample_stats"].to_dataset()
-        return (*find_problems(self._convergence, statistics, self._mode), *self.run.cautions)
+        seen_in_draws = find_problems(self._convergence, statistics, self._mode_of_draw)
+        return (*seen_in_draws, *self.run.cautions)
 
     @property
     def notes(self) -> list[str]:
         """The `problems`, and whatever else needs care. The summary ends with them."""
         notes = [*self.problems, *self._terms.held_notes(self.run.fixed)]
+
         if self.run.over == "transitions":
-            values = self.held.drop(self._terms.index[~np.isnan(self._terms.held(self.run.fixed))])
-            listed = ", ".join(f"{label} = {value:.4g}" for label, value in values.items())
+            held_anyway = ~np.isnan(self._terms.held(self.run.fixed))
+            from_fit = self.held.drop(self._terms.index[held_anyway])
+            listed = ", ".join(f"{label} = {value:.4g}" for label, value in from_fit.items())
             notes.append(
                 f"Held at the fit's estimates, so their uncertainty is left out: {listed}."
             )
-        if added := len(self._y) - self.n_estimated:
-            notes.append(f"The last {added:,} period(s) were added after sampling.")
+
+        n_added = len(self._y) - self.n_estimated
+        if n_added:
+            notes.append(f"The last {n_added:,} period(s) were added after sampling.")
         return notes
 
     @cached_property
-    def _table(self) -> pd.DataFrame:
-        table = as_table(self._draws)
-        return table.loc[:, table.nunique() > 1] if self.run.fixed else table
-
-    @cached_property
     def _convergence(self) -> pd.DataFrame:
-        return convergence(self._table)
+        return convergence(self._varying_table)
 
-    @cached_property
-    def _comparable(self) -> pd.DataFrame:
-        """The quantities that have priors. Their parameters change their meaning with λ and τ."""
-        parameters = self._terms.parameters.values()
-        derived = [
-            x.labels() for x in parameters if x.name != x.prior_name and x.prior_name in self._draws
-        ]
-        return self._table.drop(columns=list(chain(*derived)), errors="ignore")
-
-    @cached_property
-    def _mode(self) -> pd.Series:
-        """The mode of each draw: as the sampler found it, or else as chains that disagree show."""
-        statistics, index = self._tree["sample_stats"], self._table.index
-        found = statistics["mode"].to_numpy().ravel() if "mode" in statistics else 0
-        if np.any(found) or (self._convergence["r_hat"] <= LARGEST_RHAT).all():
-            return pd.Series(found, index, name="mode")
-        return find_modes(self._comparable)
+    # Estimates
 
     def estimates(self, level: float = 0.9) -> pd.DataFrame:
         """Return each parameter's mean, sd, median, central interval, ESS and R-hat."""
-        low, high = central_tails(level)
-        table = self._table
-        ends = {f"{100 * q:.10g}%": table.quantile(q) for q in (low, 0.5, high)}
-        return pd.DataFrame({"mean": table.mean(), "sd": table.std(), **ends}).join(
-            self._convergence
-        )
+        lower, upper = central_tails(level)
+        draws = self._varying_table
+
+        columns = {"mean": draws.mean(), "sd": draws.std()}
+        for probability in (lower, 0.5, upper):
+            columns[f"{100 * probability:.10g}%"] = draws.quantile(probability)
+        return pd.DataFrame(columns).join(self._convergence)
 
     def summary(self, level: float = 0.9) -> Summary:
         """Return the regimes, the estimates, the priors and any problems, to print or export."""
-        return summarise(self, self._terms, level)
+        estimates = self.estimates(level)
+        lam = None
+        if "lam" in estimates.index:
+            lam = LambdaReport(draws=self.params["lam"], shift=self.lambda_shift())
+
+        report = PosteriorReport(
+            draws=self,
+            terms=self._terms,
+            spell_tables=self._tables,
+            run=self.run,
+            estimates=estimates,
+            modes=self.modes(),
+            lam=lam,
+            divergences=self.divergences,
+            reliable=not self.problems,
+            notes=self.notes,
+        )
+        return summarise_posterior(report, level)
+
+    # Modes
+
+    @cached_property
+    def _mode_of_draw(self) -> pd.Series:
+        """The mode of each draw: as the sampler found it, or else as chains that disagree show."""
+        index = self._varying_table.index
+        statistics = self._tree["sample_stats"]
+        if "mode" in statistics:
+            mode = pd.Series(statistics["mode"].to_numpy().ravel(), index, name="mode")
+        else:
+            mode = pd.Series(0, index, name="mode")
+
+        has_several_modes = mode.any()
+        if has_several_modes or (self._convergence["r_hat"] <= MAX_RHAT).all():
+            return mode
+        return find_modes(self._quantity_table)
 
     def modes(self) -> pd.DataFrame:
         """Return a row for each of the posterior's modes, the most probable first.
@@ -247,43 +306,58 @@ class Posterior(Draws):
         the log-likelihood and of the quantities that the priors are placed on. The share is its
         ``probability``, with the Monte Carlo error ``mcse``, unless the chains sit apart.
         """
-        run, rows = filter_of(self._terms, self._estimated.data.values), []
-        errors, weighed = share_errors(self._mode), not any(UNTRUSTED in x for x in self.problems)
-        for mode, draws in self._comparable.groupby(self._mode):
-            some = self._vectors[self._mode == mode][spread_rows(len(draws), 100)]
-            about = {
-                "share": (share := len(draws) / len(self._mode)),
-                "probability": share if weighed else np.nan,
-                "mcse": errors[mode] if weighed else np.nan,
-                "chains": draws.index.unique("chain").tolist(),
-                "loglik": np.median([run(vector).terms.sum() for vector in some]),
+        run_filter = filter_of(self._terms, self._estimated.data.values)
+        mcse = mode_share_mcse(self._mode_of_draw)
+        shares_reliable = not any(SHARES_UNRELIABLE in problem for problem in self.problems)
+
+        rows = []
+        for mode, quantities in self._quantity_table.groupby(self._mode_of_draw):
+            vectors = self._vectors[self._mode_of_draw == mode]
+            share = len(vectors) / len(self._vectors)
+            some_vectors = vectors[evenly_spaced_rows(len(vectors), _DRAWS_FOR_MODE_LOGLIK)]
+            logliks = [run_filter(vector).terms.sum() for vector in some_vectors]
+            row = {
+                "share": share,
+                "probability": share if shares_reliable else np.nan,
+                "mcse": mcse[mode] if shares_reliable else np.nan,
+                "chains": quantities.index.unique("chain").tolist(),
+                "loglik": np.median(logliks),
             }
-            rows.append(about | draws.median().to_dict())
+            rows.append(row | quantities.median().to_dict())
         return pd.DataFrame(rows).rename_axis("mode")
 
     def in_mode(self, mode: int) -> "Posterior":
         """Return the draws in one of the `modes`, as a posterior of one chain."""
-        inside = self._mode[self._mode == check_integer("mode", mode, 0, int(self._mode.max()))]
-        at = {
-            dim: xr.DataArray(inside.index.get_level_values(dim).to_numpy(), dims="k")
-            for dim in SAMPLE_DIMS
-        }
-        groups = {name: node.to_dataset() for name, node in self._tree.children.items()}
-        for name in groups.keys() & _BY_DRAW:
-            chosen = groups[name].isel(at).drop_vars(SAMPLE_DIMS).rename(k="draw")
-            groups[name] = chosen.assign_coords(draw=range(len(inside))).expand_dims(chain=[0])
+        mode = check_integer("mode", mode, 0, int(self._mode_of_draw.max()))
+        chosen = self._mode_of_draw.index[self._mode_of_draw == mode]
+
+        groups = select_draws(self._tree, chosen)
         groups["sample_stats"] = groups["sample_stats"].drop_vars("mode", errors="ignore")
-        cautions = [caution for caution in self.run.cautions if UNTRUSTED not in caution]
-        run = replace(self.run, chains=1, draws=len(inside), cautions=cautions, evidence={})
-        return Posterior(self._y, self.spec, xr.DataTree.from_dict(groups), run, self.covariates)
+        tree = xr.DataTree.from_dict(groups)
+
+        # The modes' weights and the evidence belong to the whole posterior.
+        cautions = [caution for caution in self.run.cautions if SHARES_UNRELIABLE not in caution]
+        run = replace(self.run, chains=1, draws=len(chosen), cautions=cautions, evidence={})
+        return Posterior(self._y, self.spec, tree, run, covariates=self.covariates)
+
+    def plot_modes(self) -> "Figure":
+        """Draw which mode each chain was in, and each quantity's distribution in each mode."""
+        from ddms_bayes.plots.posterior import plot_modes
+
+        return plot_modes(self._quantity_table, self._mode_of_draw)
+
+    # The priors against the data
 
     def _lambda_draws(self) -> tuple[np.ndarray, np.ndarray]:
+        """Return the draws of λ from its prior, and from its posterior."""
         if "lam" not in self._draws:
             raise SpecError(
                 f"This model does not estimate λ ({self.spec}). That needs link='aranda-ordaz' "
                 "and a tau of at least 3."
             )
-        return self._tree["prior/lam"].to_numpy().ravel(), self._draws["lam"].to_numpy().ravel()
+        prior = self._tree["prior/lam"].to_numpy().ravel()
+        posterior = self._draws["lam"].to_numpy().ravel()
+        return prior, posterior
 
     def lambda_shift(self) -> pd.Series:
         """Return how far the data moved λ from its prior.
@@ -296,15 +370,24 @@ class Posterior(Draws):
             the prior variance of log λ that the data removed; and the two medians.
         """
         prior, posterior = self._lambda_draws()
-        before, after = np.log(prior), np.log(posterior)
+        log_prior_draws = np.log(prior)
+        log_posterior_draws = np.log(posterior)
+
         figures = {
-            "distance": ks_2samp(before, after, method="asymp").statistic,
-            "shift": (after.mean() - before.mean()) / before.std(),
-            "contraction": 1 - after.var() / before.var(),
+            "distance": ks_2samp(log_prior_draws, log_posterior_draws, method="asymp").statistic,
+            "shift": (log_posterior_draws.mean() - log_prior_draws.mean()) / log_prior_draws.std(),
+            "contraction": 1 - log_posterior_draws.var() / log_prior_draws.var(),
             "prior_median": np.median(prior),
             "posterior_median": np.median(posterior),
         }
         return pd.Series(figures, name="lam")
+
+    def plot_lambda(self, *, ax: "Axes | None" = None) -> "Figure":
+        """Draw λ's prior and posterior densities, with the distance between them."""
+        from ddms_bayes.plots.posterior import plot_lambda
+
+        prior, posterior = self._lambda_draws()
+        return plot_lambda(prior, posterior, self.lambda_shift()["distance"], ax)
 
     def sensitivity(self) -> pd.DataFrame:
         """Return `arviz.psense_summary`: how much each parameter moves with prior and likelihood.
@@ -312,8 +395,11 @@ class Posterior(Draws):
         It scales the likelihood itself, where ArviZ given `idata` would scale the sum of the
         leave-one-out terms.
         """
-        groups = {name: self.idata[name].to_dataset() for name in ("posterior", "log_prior")}
-        groups["log_likelihood"] = self.idata[ONE_STEP].to_dataset()
+        groups = {
+            "posterior": self.idata["posterior"].to_dataset(),
+            "log_prior": self.idata["log_prior"].to_dataset(),
+            "log_likelihood": self.idata[ONE_STEP_GROUP].to_dataset(),
+        }
         with warnings.catch_warnings():
             # ArviZ's own use of xarray, which a user can do nothing about.
             warnings.filterwarnings("ignore", "DataTree.ds is deprecated")
@@ -328,36 +414,35 @@ class Posterior(Draws):
             ``observed_data``, and ``draws`` series in each of ``prior_predictive`` and
             ``posterior_predictive``. Each series has regimes of its own.
         """
-        model, terms = self._estimated, self._terms
-        groups = {"observed_data": self._tree["observed_data"].to_dataset()}
-        for group, rng in zip(("prior", "posterior"), random_generator(seed).spawn(2), strict=True):
-            vectors = vectors_in(terms, self._tree, group)
-            vectors = vectors[spread_rows(len(vectors), draws)]
-            series = draw_series(terms, vectors, model.data.values[:, 1:], rng.spawn(len(vectors)))
-            simulated = series["y"][None, :, with_terms(model)]
-            groups[f"{group}_predictive"] = by_draw({"y": simulated}, observed_times(model))
+        prior_rng, posterior_rng = random_generator(seed).spawn(2)
+        groups = {
+            "observed_data": self._tree["observed_data"].to_dataset(),
+            "prior_predictive": self._simulate_from_group("prior", draws, prior_rng),
+            "posterior_predictive": self._simulate_from_group("posterior", draws, posterior_rng),
+        }
         return xr.DataTree.from_dict(groups)
 
-    def plot_lambda(self, *, ax: "Axes | None" = None) -> "Figure":
-        """Draw λ's prior and posterior densities, with the distance between them."""
-        from ddms_bayes.plots.posterior import plot_lambda
+    def _simulate_from_group(self, group: str, draws: int, rng: np.random.Generator) -> xr.Dataset:
+        """Return a series for each of some evenly spaced draws of a group, as one chain."""
+        model = self._estimated
+        vectors = group_vectors(self._terms, self._tree, group)
+        vectors = vectors[evenly_spaced_rows(len(vectors), draws)]
 
-        return plot_lambda(*self._lambda_draws(), self.lambda_shift()["distance"], ax)
+        covariates = model.data.values[:, 1:]
+        series = draw_series(self._terms, vectors, covariates, rng.spawn(len(vectors)))
+        y = series["y"][None, :, observed_periods(model)]
+        return draws_dataset({"y": y}, observed_times(model))
 
-    def plot_modes(self) -> "Figure":
-        """Draw which mode each chain was in, and each quantity's distribution in each mode."""
-        from ddms_bayes.plots.posterior import plot_modes
-
-        return plot_modes(self._comparable, self._mode)
+    # Updating and saving
 
     def update(
         self,
-        new: Any,
+        new: SeriesLike,
         *,
         revise: bool = False,
-        exog: Any = None,
-        exog_tvtp: Any = None,
-        exog_scale: Any = None,
+        exog: TableLike | None = None,
+        exog_tvtp: TableLike | None = None,
+        exog_scale: TableLike | None = None,
     ) -> "Posterior":
         """Return this posterior with later observations taken in, and the draws unchanged.
 
@@ -372,20 +457,23 @@ class Posterior(Draws):
         exog, exog_tvtp, exog_scale : array_like, optional
             The rows of the model's covariates for the new periods.
         """
-        rows = {"exog": exog, "exog_tvtp": exog_tvtp, "exog_scale": exog_scale}
-        data = self._model.extended(new, rows, revise).data
-        return Posterior(data.y, self.spec, self._tree.copy(), self.run, data.covariates)
+        new_covariates = {"exog": exog, "exog_tvtp": exog_tvtp, "exog_scale": exog_scale}
+        data = self._model.extended(new, new_covariates, revise).data
+        return Posterior(data.y, self.spec, self._tree.copy(), self.run, covariates=data.covariates)
 
-    def save(self, path: str | PathLike[str]) -> None:
+    def save(self, path: FilePath) -> None:
         """Write `idata` and the series to a netCDF file, for `load` or `arviz.from_netcdf`."""
         tree = self.idata.copy()
-        tree["data"], metadata = model_to_saved(self._model)
+        data, metadata = model_to_saved(self._model)
+        tree["data"] = data
         write_tree(path, "posterior", tree, metadata | {"run": asdict(self.run)})
 
     @classmethod
     def from_saved(
         cls, tree: xr.DataTree, metadata: dict[str, Any], link: Link | None
     ) -> "Posterior":
-        """Rebuild what `save` wrote; `load` calls this."""
-        model, run = saved_to_model(tree, metadata, link), Run(**metadata["run"])
-        return cls(model.data.y, model.spec, tree.drop_nodes("data"), run, model.data.covariates)
+        """Rebuild what `save` wrote, from its groups and its JSON metadata. `load` calls this."""
+        model = saved_to_model(tree, metadata, link)
+        run = Run(**metadata["run"])
+        groups = tree.drop_nodes("data")
+        return cls(model.data.y, model.spec, groups, run, covariates=model.data.covariates)

@@ -68,7 +68,7 @@ def log_posterior(density, vector, **replaced):
     priors |= {"mu": stats.norm(np.nanmean(VALUES), scale).logpdf, "lam": stats.lognorm(1).logpdf}
     priors |= {"nu": stats.gamma(2, scale=10).logpdf} | replaced
     total = fit.loglik
-    for name, at in density.terms.where.items():
+    for name, at in density.terms.slices.items():
         values = quantities.get(name, vector[at])[: len(vector[at])]
         total += priors[name](values)[free[at]].sum()
     return total
@@ -77,7 +77,7 @@ def log_posterior(density, vector, **replaced):
 @pytest.mark.parametrize("spec", SPECS[::3], ids=str)
 def test_the_density_is_likelihood_times_priors(spec):
     density = density_of(spec)
-    points = density.draw(3, np.random.default_rng(1))
+    points = density.draw_from_prior(3, np.random.default_rng(1))
     vectors = density.vectors(points)
     expected = [log_posterior(density, vector) for vector in vectors]
     np.testing.assert_allclose([density(x)[0] for x in points], expected, atol=1e-6)
@@ -91,12 +91,12 @@ def test_every_term_has_a_prior_that_pymcs_model_shares(seed):
     model = dd.DDMS(y, spec=spec, **covariates)
     terms, values = model._model.terms, model._model.data.values
     density = Density(Priors(terms, values, None, terms.held()), values, "numba", True)
-    point = density.draw(1, np.random.default_rng(0))
-    back = density.coordinates(density.priors.quantities(density.vectors(point)))
+    point = density.draw_from_prior(1, np.random.default_rng(0))
+    back = density.unconstrain(density.priors.quantities(density.vectors(point)))
     np.testing.assert_allclose(back, point, atol=1e-7)
 
     # PyMC's transforms are ours, but for the units of quantities that have no ends.
-    built, plain = model.to_pymc("default"), ~density.is_cut
+    built, plain = model.to_pymc("default"), ~density.is_bounded
     free = np.where(
         plain, density.priors.quantities(density.vectors(point))[:, density.priors.free], point
     )
@@ -112,7 +112,7 @@ def test_every_term_has_a_prior_that_pymcs_model_shares(seed):
 def test_sampling_adds_the_jacobian_of_the_transforms():
     spec = dd.Spec(mean="switching", dist="t")
     plain, weighted = (density_of(spec, jacobian=jacobian) for jacobian in (False, True))
-    for x in plain.draw(2, np.random.default_rng(2)):
+    for x in plain.draw_from_prior(2, np.random.default_rng(2)):
         slopes = approx_fprime(
             x, lambda x: plain.priors.quantities(plain.vectors(x[None]))[0], centered=True
         )
@@ -122,7 +122,7 @@ def test_sampling_adds_the_jacobian_of_the_transforms():
 def test_held_parameters_reach_the_likelihood():
     fixed = {"mu[1]": 0.002, "zeta": 0.001, "gamma1[0]": 0.5, "nu": 5}
     density = density_of(dd.Spec(mean="switching", dist="t"), fixed=fixed)
-    point = density.draw(1, np.random.default_rng(4))
+    point = density.draw_from_prior(1, np.random.default_rng(4))
     (vector,) = density.vectors(point)
     assert (density.size, density.symmetric) == (7, False)
     assert vector[~density.priors.free].tolist() == [0.002, 0.001, 0.001, 0.5, 5]
@@ -144,9 +144,9 @@ def test_other_families_make_the_right_density():
         "gamma1": stats.uniform(0.2, 0.7).logpdf,
         "gamma2": lambda x: stats.norm(2).logpdf(special.logit(x)) - np.log(x * (1 - x)),
     }
-    point = density.draw(1, np.random.default_rng(5))
+    point = density.draw_from_prior(1, np.random.default_rng(5))
     expected = log_posterior(density, density.vectors(point)[0], **written)
-    assert density._bound._likelihood.program is not None
+    assert density._log_posterior._likelihood.program is not None
     assert density(point[0])[0] == pytest.approx(expected, rel=1e-7)
     assert density.priors.log_mass() == pytest.approx(stats.norm.logcdf([1, 0.5]).sum())
 
@@ -154,7 +154,7 @@ def test_other_families_make_the_right_density():
 @pytest.mark.slow
 def test_a_users_link_with_an_inverse_can_be_sampled():
     density = density_of(dd.Spec(3, InvertibleCauchit()))
-    point = density.draw(1, np.random.default_rng(5))
+    point = density.draw_from_prior(1, np.random.default_rng(5))
     assert density(point[0])[0] == pytest.approx(log_posterior(density, density.vectors(point)[0]))
 
 
@@ -175,7 +175,7 @@ def test_a_covariates_effect_on_staying_has_much_the_same_prior_at_any_lambda():
         density = Density(
             Priors(terms, values, None, terms.held({"lam": lam})), values, "numba", True
         )
-        vectors = density.vectors(density.draw(2000, np.random.default_rng(0)))
+        vectors = density.vectors(density.draw_from_prior(2000, np.random.default_rng(0)))
         p = pd.DataFrame(vectors, columns=terms.labels)
         low, high = (p["gamma1[0]"] + step * p["delta.x[0]"] for step in (0, 0.1))
         leave = [(1 + lam * np.exp(predictor)) ** (-1 / lam) for predictor in (low, high)]

@@ -7,7 +7,7 @@ from scipy.special import logit, logsumexp
 
 import ddms_bayes as dd
 from ddms_bayes.bayes import sample as sampling
-from ddms_bayes.bayes.samplers import mode_jumping as crossing
+from ddms_bayes.bayes.samplers import mode_jumping
 from tests.posteriors import SMALL, SPEC, TRUTH, draw_posterior, posterior, series
 
 HELD = {"gamma1": 2.0, "gamma2": 0.0}
@@ -36,13 +36,13 @@ def two_modes():
     model = dd.DDMS(y, 1, "logit", "switching", "switching")
     fixed = {"mu[1]": 0.0, "sigma": [1, 5.5], "gamma1[1]": 0.7, "gamma2": [0, 0]}
     means, stays = np.linspace(-12, 12, 161), (np.arange(40) + 0.5) / 40
-    heights = [
+    log_density = [
         [model.loglik(fixed | {"mu[0]": m, "gamma1[0]": logit(p)}) + np.log(2 * p) for p in stays]
         for m in means
     ]
-    heights = logsumexp(heights, axis=1) + stats.norm(y.mean(), y.std()).logpdf(means)
-    below = np.exp(logsumexp(heights[means < 0]) - logsumexp(heights))
-    return model, fixed, below, logsumexp(heights) + np.log(0.15 / 40)
+    log_density = logsumexp(log_density, axis=1) + stats.norm(y.mean(), y.std()).logpdf(means)
+    below = np.exp(logsumexp(log_density[means < 0]) - logsumexp(log_density))
+    return model, fixed, below, logsumexp(log_density) + np.log(0.15 / 40)
 
 
 def test_modes_that_nuts_cannot_cross_get_their_true_weights(two_modes):
@@ -56,16 +56,16 @@ def test_modes_that_nuts_cannot_cross_get_their_true_weights(two_modes):
     assert post.in_mode(1).params["mu[0]"].std() < post.params["mu[0]"].std() / 2
 
 
-def test_a_mode_that_tempering_misses_is_found_by_climbing(two_modes, monkeypatch):
+def test_a_mode_that_tempering_misses_is_found_by_the_mode_search(two_modes, monkeypatch):
     model, fixed, below, evidence = two_modes
-    temper = sampling.temper
+    temper = sampling.tempered_smc
 
     def blind_to_one_mode(density, count, rng, advance):
         particles = temper(density, count, rng, advance)
         return rng.choice(particles[density.vectors(particles)[:, 0] > 4], count)
 
-    monkeypatch.setattr(sampling, "temper", blind_to_one_mode)
-    monkeypatch.setattr(crossing, "_ATTEMPTS", 1)
+    monkeypatch.setattr(sampling, "tempered_smc", blind_to_one_mode)
+    monkeypatch.setattr(mode_jumping, "_MAX_ATTEMPTS", 1)
     post = draw_posterior(model, fixed=fixed, **SMALL | {"draws": 1000})
     share = (post.params["mu[0]"] < 0).mean()
     assert share == pytest.approx(below, abs=4 * post.modes()["mcse"].max())
@@ -73,26 +73,26 @@ def test_a_mode_that_tempering_misses_is_found_by_climbing(two_modes, monkeypatc
 
 
 def test_a_proposal_that_proves_poor_is_fitted_again(two_modes, monkeypatch):
-    tuned, widths = crossing._tuned, iter([300, 1])
+    tuned, widths = mode_jumping._adapted_proposal, iter([300, 1])
 
     def too_wide_at_first(*arguments):
         proposal = tuned(*arguments)
-        return proposal._replace(roots=next(widths) * proposal.roots)
+        return proposal._replace(cholesky=next(widths) * proposal.cholesky)
 
-    monkeypatch.setattr(crossing, "_tuned", too_wide_at_first)
+    monkeypatch.setattr(mode_jumping, "_adapted_proposal", too_wide_at_first)
     post = draw_posterior(two_modes[0], fixed=two_modes[1], **SMALL)
     assert post.modes()["probability"].notna().all()
     assert post.log_evidence == pytest.approx(two_modes[3], abs=4 * post.log_evidence_se + 0.005)
 
 
 def test_weights_from_a_poor_proposal_are_not_trusted(two_modes, monkeypatch):
-    tuned = crossing._tuned
+    tuned = mode_jumping._adapted_proposal
 
     def far_too_wide(*arguments):
         proposal = tuned(*arguments)
-        return proposal._replace(roots=300 * proposal.roots)
+        return proposal._replace(cholesky=300 * proposal.cholesky)
 
-    monkeypatch.setattr(crossing, "_tuned", far_too_wide)
+    monkeypatch.setattr(mode_jumping, "_adapted_proposal", far_too_wide)
     with pytest.warns(dd.SamplingWarning, match="not their probabilities"):
         post = two_modes[0].sample(fixed=two_modes[1], **SMALL)
     assert post.modes()["probability"].isna().all()

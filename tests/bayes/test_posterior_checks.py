@@ -4,7 +4,7 @@ import pytest
 import xarray as xr
 
 import ddms_bayes as dd
-from ddms_bayes.bayes.arviz_groups import as_table, by_draw
+from ddms_bayes.bayes.arviz_groups import draws_dataset, draws_table
 from ddms_bayes.bayes.diagnostics import convergence, find_modes, find_problems
 from tests.posteriors import posterior
 
@@ -12,10 +12,10 @@ NOISE = np.random.default_rng(0).standard_normal((3, 4, 1000))
 
 
 def problems(a=NOISE[0], **statistics):
-    draws, quiet = by_draw({"a": a, "b": NOISE[1]}), np.zeros((4, 1000), bool)
+    draws, quiet = draws_dataset({"a": a, "b": NOISE[1]}), np.zeros((4, 1000), bool)
     healthy = {"diverging": quiet, "reached_max_treedepth": quiet, "energy": NOISE[2]}
-    mode = find_modes(as_table(draws))
-    return find_problems(convergence(as_table(draws)), by_draw(healthy | statistics), mode)
+    mode = find_modes(draws_table(draws))
+    return find_problems(convergence(draws_table(draws)), draws_dataset(healthy | statistics), mode)
 
 
 def test_healthy_draws_have_no_problem():
@@ -41,13 +41,13 @@ def test_each_trouble_gets_its_advice(change, message):
 def test_a_chain_that_moves_between_modes_is_split():
     inside = np.zeros((4, 1000), int)
     inside[1, 300:700] = inside[3, :200] = 1
-    mode = find_modes(as_table(by_draw({"a": NOISE[0] + 6 * inside, "b": NOISE[1]})))
+    mode = find_modes(draws_table(draws_dataset({"a": NOISE[0] + 6 * inside, "b": NOISE[1]})))
     np.testing.assert_array_equal(mode, inside.ravel())
 
 
 def test_one_chain_is_judged_by_its_halves():
     drifting = NOISE[0, :1] + np.linspace(0, 3, 1000)
-    table = convergence(as_table(by_draw({"steady": NOISE[1, :1], "drifting": drifting})))
+    table = convergence(draws_table(draws_dataset({"steady": NOISE[1, :1], "drifting": drifting})))
     assert table.loc["steady", "r_hat"] < 1.01 < table.loc["drifting", "r_hat"]
 
 

@@ -38,11 +38,11 @@ def test_the_mode_is_that_of_the_priors_written_out():
 
     expected = optimize.minimize(loss, [-1, 1, 2, 2, -2, -2])
     priors = {"stay": {"dist": "Beta", "alpha": 3, "beta": 2}}
-    vector, height, converged = posterior_mode(
+    vector, loglik, converged = posterior_mode(
         model.spec, series().to_numpy(), priors, EXTREME[:, :-1]
     )
     assert converged
-    assert height == pytest.approx(model.loglik(params(expected.x)), abs=1e-3)
+    assert loglik == pytest.approx(model.loglik(params(expected.x)), abs=1e-3)
     np.testing.assert_allclose(vector, np.concatenate(list(params(expected.x).values())), atol=1e-3)
 
 

@@ -1,9 +1,12 @@
-"""Comparing posteriors by their predictions of observations that they did not see."""
+"""Comparing posteriors by their predictions of observations that they did not see.
+
+The score is the expected log pointwise predictive density, "elpd". `compare` estimates it by
+Pareto-smoothed importance sampling, PSIS-LOO (Vehtari, Gelman and Gabry, 2017).
+"""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from copy import copy
-from typing import Any
 
 import arviz as az
 import numpy as np
@@ -11,17 +14,19 @@ import pandas as pd
 import xarray as xr
 from scipy.special import softmax
 
-from ddms_bayes.bayes.loo.pointwise import NO_TERMS
+from ddms_bayes.bayes.loo.pointwise import HAS_NO_LOO_TERMS
 from ddms_bayes.bayes.posterior import Posterior
 from ddms_bayes.errors import DataError, SamplingWarning, SpecError, warn
 from ddms_bayes.specification.spec import Spec
 from ddms_bayes.terms.assembly import terms_of
 
 # Importance sampling fits a distribution to the largest fifth of the weights, and needs five.
-_FEWEST_DRAWS = 25
+_MIN_TOTAL_DRAWS = 25
+# Two series are the same if they differ by rounding alone, as after a trip through a text file.
+_SAME_DATA_RTOL = 1e-9
 
 
-def compare(posteriors: Mapping[Any, Posterior]) -> pd.DataFrame:
+def compare[Name: Hashable](posteriors: Mapping[Name, Posterior]) -> pd.DataFrame:
     """Compare models of the same series by leave-one-out cross-validation.
 
     Each observation is predicted from all the others, earlier and later. `compare_future` predicts
@@ -48,94 +53,135 @@ def compare(posteriors: Mapping[Any, Posterior]) -> pd.DataFrame:
     [1, 3]
     """
     check_comparable(posteriors)
-    for name, post in posteriors.items():
-        check_scorable(name, post.spec, post.run.chains * post.run.draws, leave_one_out=True)
+    for name, posterior in posteriors.items():
+        total_draws = posterior.run.chains * posterior.run.draws
+        check_scorable(name, posterior.spec, total_draws, leave_one_out=True)
+
     # AR terms condition on the first periods, so only those that every model predicts count.
-    count = min(post.idata["log_likelihood"].sizes["time"] for post in posteriors.values())
-    scores = {}
-    for name, post in posteriors.items():
-        if post.run.over == "transitions":
-            warn(
-                f"{name!r} holds parameters at estimates from all the data, which flatters it. "
-                "Sample it with over='all'.",
-                SamplingWarning,
-            )
-        with warnings.catch_warnings():
-            # Raised below, with the model's name.
-            warnings.filterwarnings("ignore", "Estimated shape parameter of Pareto")
-            terms = post.idata["log_likelihood"].to_dataset().isel(time=slice(-count, None))
-            groups = {"posterior": post.varying_draws, "log_likelihood": terms}
-            scores[name] = score = az.loo(xr.DataTree.from_dict(groups), pointwise=True)
-        if high := int((score.pareto_k > score.good_k).sum()):
-            warn(
-                f"In model {name!r}, {high} observation(s) have a "
-                f"Pareto k above {score.good_k:.2f}, so its elpd may be too high. Raise draws, try "
-                "dist='t', or use dd.compare_future, which refits where it must.",
-                SamplingWarning,
-            )
-    return with_evidence(ranked(scores, "leave-one-out"), posteriors)
+    n_periods = min(
+        posterior.idata["log_likelihood"].sizes["time"] for posterior in posteriors.values()
+    )
+    scores = {name: _psis_loo(name, posterior, n_periods) for name, posterior in posteriors.items()}
+    table = rank_scores(scores, "leave-one-out")
+    return with_evidence(table, posteriors)
 
 
-def check_scorable(name: Any, spec: Spec, draws: int, leave_one_out: bool) -> None:
+def _psis_loo(name: Hashable, posterior: Posterior, n_periods: int) -> az.ELPDData:
+    """Score a posterior on its last ``n_periods``, and warn if the score is doubtful."""
+    if posterior.run.over == "transitions":
+        warn(
+            f"{name!r} holds parameters at estimates from all the data, which flatters it. "
+            "Sample it with over='all'.",
+            SamplingWarning,
+        )
+
+    log_likelihood = posterior.idata["log_likelihood"].to_dataset()
+    groups = {
+        "posterior": posterior.varying_draws,
+        "log_likelihood": log_likelihood.isel(time=slice(-n_periods, None)),
+    }
+    with warnings.catch_warnings():
+        # It is raised below, with the model's name.
+        warnings.filterwarnings("ignore", "Estimated shape parameter of Pareto")
+        score = az.loo(xr.DataTree.from_dict(groups), pointwise=True)
+
+    n_doubtful = int((score.pareto_k > score.good_k).sum())
+    if n_doubtful:
+        warn(
+            f"In model {name!r}, {n_doubtful} observation(s) have a "
+            f"Pareto k above {score.good_k:.2f}, so its elpd may be too high. Raise draws, try "
+            "dist='t', or use dd.compare_future, which refits where it must.",
+            SamplingWarning,
+        )
+    return score
+
+
+def check_scorable(name: Hashable, spec: Spec, total_draws: int, *, leave_one_out: bool) -> None:
     """Refuse a posterior that cross-validation cannot score."""
     if leave_one_out and not terms_of(spec).linear:
-        raise SpecError(f"The model {name!r} {NO_TERMS}")
-    if draws < _FEWEST_DRAWS:
+        raise SpecError(f"The model {name!r} {HAS_NO_LOO_TERMS}")
+    if total_draws < _MIN_TOTAL_DRAWS:
         raise SpecError(
-            f"Comparing needs at least {_FEWEST_DRAWS} draws over all chains, and {name!r} has "
-            f"{draws}. Raise draws, to a thousand or more for a result that can be trusted."
+            f"Comparing needs at least {_MIN_TOTAL_DRAWS} draws over all chains, and {name!r} has "
+            f"{total_draws}. Raise draws, to a thousand or more for a result that can be trusted."
         )
 
 
-def check_comparable(posteriors: Mapping[Any, Posterior]) -> None:
-    """Refuse anything but two or more posteriors that were sampled on the same values."""
+def check_comparable(posteriors: object) -> None:
+    """Refuse anything but two or more posteriors, by name, that were sampled on the same values."""
     if not isinstance(posteriors, Mapping) or len(posteriors) < 2:
         raise SpecError("Give two or more posteriors by name, as in {'ao': post, 'logit': other}.")
-    for name, post in posteriors.items():
-        if not isinstance(post, Posterior):
+    for name, posterior in posteriors.items():
+        if not isinstance(posterior, Posterior):
             raise SpecError(
-                f"{name!r} is a {type(post).__name__}, not a posterior from model.sample(). "
+                f"{name!r} is a {type(posterior).__name__}, not a posterior from model.sample(). "
                 "Fits are compared by their aic or bic."
             )
-    (first, y), *others = ((k, post.y.iloc[: post.n_estimated]) for k, post in posteriors.items())
-    for name, other in others:
-        if len(other) != len(y):
-            difference = f"{len(y):,} periods against {len(other):,}"
-        elif (differs := ~np.isclose(y, other, rtol=1e-9, atol=0, equal_nan=True)).any():
-            at = differs.argmax()
-            difference = f"{y.iloc[at]:.10g} against {other.iloc[at]:.10g} at {y.index[at]}"
-        else:
-            continue
-        raise DataError(
-            f"{first!r} and {name!r} were fitted to different data ({difference}), so their scores "
-            "cannot be compared. Sample both on the same series, in the same units."
+
+    first, *others = posteriors
+    for name in others:
+        difference = _first_difference(
+            sampled_series(posteriors[first]), sampled_series(posteriors[name])
         )
+        if difference is not None:
+            raise DataError(
+                f"{first!r} and {name!r} were fitted to different data ({difference}), so their "
+                "scores cannot be compared. Sample both on the same series, in the same units."
+            )
 
 
-def ranked(scores: Mapping[Any, Any], description: str) -> pd.DataFrame:
+def sampled_series(posterior: Posterior) -> pd.Series:
+    """Return the series that the draws are conditioned on, without what `update` has added."""
+    return posterior.y.iloc[: posterior.n_estimated]
+
+
+def _first_difference(y: pd.Series, other: pd.Series) -> str | None:
+    """Say where two series first differ, if they do."""
+    if len(other) != len(y):
+        return f"{len(y):,} periods against {len(other):,}"
+
+    differs = ~np.isclose(y, other, rtol=_SAME_DATA_RTOL, atol=0, equal_nan=True)
+    if differs.any():
+        row = differs.argmax()
+        return f"{y.iloc[row]:.10g} against {other.iloc[row]:.10g} at {y.index[row]}"
+    return None
+
+
+def rank_scores[Name: Hashable](
+    scores: Mapping[Name, az.ELPDData], description: str
+) -> pd.DataFrame:
     """Return ArviZ's comparison of pointwise scores, under the names that they were given."""
     names = list(scores)
     # ArviZ exponentiates the scores for its weights, so they go in less each period's best.
-    best = np.max([score.elpd_i for score in scores.values()], axis=0)
-    shifted = {str(k): copy(scores[name]) for k, name in enumerate(names)}
-    for score in shifted.values():
-        score.elpd_i = score.elpd_i - best
-    # Its rows are looked up by name, which fails for names such as tuples.
-    table = az.compare(shifted, round_to="none")
-    index = pd.Index([names[int(k)] for k in table.index], tupleize_cols=False)
-    table = pd.DataFrame(table).set_axis(index)
+    best_by_period = np.max([score.elpd_i for score in scores.values()], axis=0)
+
+    # It also looks its rows up by name, which fails for names such as tuples. So they are numbered.
+    numbered = {}
+    for number, name in enumerate(names):
+        shifted = copy(scores[name])
+        shifted.elpd_i = shifted.elpd_i - best_by_period
+        numbered[str(number)] = shifted
+    table = pd.DataFrame(az.compare(numbered, round_to="none"))
+
+    ranked_names = [names[int(number)] for number in table.index]
+    table = table.set_axis(pd.Index(ranked_names, tupleize_cols=False))
     table.attrs["score"] = description
     return table
 
 
-def with_evidence(table: pd.DataFrame, posteriors: Mapping[Any, Posterior]) -> pd.DataFrame:
-    """Add each model's evidence and probability, where they are of the same periods."""
-    ordered = [posteriors[name] for name in table.index]
-    evidence = np.array([post.log_evidence for post in ordered])
-    alike = len({post.spec.order for post in ordered}) == 1
-    whole = all(post.run.over == "all" for post in ordered)
+def with_evidence[Name: Hashable](
+    table: pd.DataFrame, posteriors: Mapping[Name, Posterior]
+) -> pd.DataFrame:
+    """Add each model's evidence and, where those are comparable, its probability."""
+    ranked = [posteriors[name] for name in table.index]
+    log_evidence = np.array([posterior.log_evidence for posterior in ranked])
+
+    # Models of different AR orders are of different periods, and parameters that are held at a
+    # fit's estimates have already seen the data.
+    same_periods = len({posterior.spec.order for posterior in ranked}) == 1
+    fully_sampled = all(posterior.run.over == "all" for posterior in ranked)
     return table.assign(
-        log_evidence=evidence,
-        log_evidence_se=[post.log_evidence_se for post in ordered],
-        probability=softmax(evidence) if alike and whole else np.nan,
+        log_evidence=log_evidence,
+        log_evidence_se=[posterior.log_evidence_se for posterior in ranked],
+        probability=softmax(log_evidence) if same_periods and fully_sampled else np.nan,
     )

@@ -1,71 +1,201 @@
-"""Leave-future-out cross-validation, by ArviZ's importance sampling with refits."""
+"""Leave-future-out cross-validation, in which each observation is predicted from the past alone.
+
+ArviZ does it by importance sampling with refits (Bürkner, Gabry and Vehtari, 2020).
+"""
 
 import warnings
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Hashable, Mapping
 
 import arviz as az
 import numpy as np
+import pandas as pd
 import xarray as xr
 
-from ddms_bayes.bayes.arviz_groups import by_draw, observed_times, with_terms
+from ddms_bayes.bayes.arviz_groups import draws_dataset, observed_periods, observed_times
+from ddms_bayes.bayes.comparison.compare import (
+    check_comparable,
+    check_scorable,
+    rank_scores,
+    sampled_series,
+    with_evidence,
+)
 from ddms_bayes.bayes.posterior import Posterior
+from ddms_bayes.bayes.run import Run
+from ddms_bayes.bayes.sample import draw_posterior
 from ddms_bayes.data.observations import Data
+from ddms_bayes.errors import SamplingWarning, SpecError, notice, warn
 from ddms_bayes.prediction.filtered import filter_of
 from ddms_bayes.specification.model import Model
+from ddms_bayes.support.interrupts import interruptible
+from ddms_bayes.support.options import check_integer
+
+# The first refit must have at least this many observations to learn from: a tuning choice.
+_MIN_TRAINING = 30
 
 
-def leave_future_out(
-    post: Posterior, resample: Callable[[Model], Posterior], holdout: int, horizon: int
-) -> Any:
-    """Score each of the last ``holdout`` observations, given the earlier ones alone.
+@interruptible()
+def compare_future[Name: Hashable](
+    posteriors: Mapping[Name, Posterior],
+    holdout: int = 250,
+    horizon: int = 1,
+    *,
+    cores: int | None = None,
+    progress: bool = True,
+) -> pd.DataFrame:
+    """Compare models of the same series by leave-future-out cross-validation.
 
-    ``resample`` gives the posterior of the first part of the series. Its draws are reweighted as
-    observations arrive, and it is called again whenever the weights grow too uneven.
+    Each model is sampled again without the last observations, with its own settings and priors.
+    Default priors are scaled to the earlier data alone. The draws are reweighted as observations
+    arrive, and sampled afresh when the Pareto k of the weights passes 0.7.
+
+    Parameters
+    ----------
+    posteriors : mapping of name to Posterior
+    holdout : int
+        How many of the last observations are predicted.
+    horizon : int
+        How many observations each prediction covers jointly. Above 1 the predictions overlap, and
+        the standard errors are too small.
+    cores : int, optional
+    progress : bool
 
     Returns
     -------
-    arviz_stats.utils.ELPDDataLFO
+    DataFrame
+        The table of `compare`, with the number of ``refits`` after the first.
+
+    Examples
+    --------
+    >>> y = dd.datasets.sp500().iloc[-100:]
+    >>> quick = {"draws": 60, "tune": 60, "chains": 2, "cores": 1}  # too few in earnest
+    >>> posteriors = {tau: dd.DDMS(y, tau, "logit").sample(**quick) for tau in (1, 3)}
+    >>> table = dd.compare_future(posteriors, holdout=3, cores=1)
     """
-    refits = _Refits(post, resample)
-    everything = xr.DataTree.from_dict({"log_likelihood": refits.terms(post).to_dataset()})
+    check_comparable(posteriors)
+    for name, posterior in posteriors.items():
+        total_draws = posterior.run.chains * posterior.run.draws
+        check_scorable(name, posterior.spec, total_draws, leave_one_out=False)
+        check_holdout(holdout, sampled_series(posterior))
+    check_integer("horizon", horizon, 1, holdout - 1)
+
+    scores = {}
+    for name, posterior in posteriors.items():
+        refitter = _Refitter(name, posterior.run, cores=cores, progress=progress)
+        scores[name] = leave_future_out(posterior, refitter.refit, holdout, horizon)
+        refitter.warn_of_problems()
+
+    table = rank_scores(scores, f"leave-future-out, over the last {holdout:,} observations")
+    table = table.assign(refits=[scores[name].n_refits for name in table.index])
+    return with_evidence(table, posteriors)
+
+
+def check_holdout(holdout: int, y: pd.Series) -> None:
+    """Refuse a holdout that leaves too little of the series to learn from."""
+    n_training = y.count() - check_integer("holdout", holdout, 2)
+    if n_training < _MIN_TRAINING:
+        raise SpecError(
+            f"holdout = {holdout:,} leaves fewer than {_MIN_TRAINING} of the {y.count():,} "
+            "observations to learn from. Use a smaller holdout."
+        )
+
+
+def leave_future_out(
+    posterior: Posterior, refit: Callable[[Model], Posterior], holdout: int, horizon: int
+) -> az.ELPDData:
+    """Score each of the last ``holdout`` observations, given the earlier ones alone.
+
+    ``refit`` gives the posterior of the first part of the series. Its draws are reweighted as
+    observations arrive, and it is called again whenever the weights grow too uneven. The result
+    also has the number of those later calls, as ``n_refits``.
+    """
+    wrapper = _SamplingWrapper(posterior, refit)
+    one_step = wrapper.one_step_terms(posterior)
+    tree = xr.DataTree.from_dict({"log_likelihood": one_step.to_dataset()})
+    n_training = one_step.sizes["time"] - holdout
+
     with warnings.catch_warnings():
         # A refit is exact, so many of them cost time and nothing else.
         warnings.filterwarnings("ignore", "LFO-CV triggered")
-        first = everything["log_likelihood"].sizes["time"] - holdout
-        return az.lfo_cv(everything, refits, first, horizon, pointwise=True)
+        return az.lfo_cv(tree, wrapper, n_training, horizon, pointwise=True)
 
 
-def sampled_model(post: Posterior) -> Model:
-    """Return the model and the data that a posterior's draws are conditioned on."""
-    return Model(post.spec, Data(post.y, post.covariates), post.run.backend).head(post.n_estimated)
+class _Refitter:
+    """Samples shorter series with the settings and priors of a run, and keeps their problems."""
+
+    def __init__(self, name: Hashable, run: Run, *, cores: int | None, progress: bool) -> None:
+        self._name = name
+        self._run = run
+        self._cores = cores
+        self._progress = progress
+        self._problems_by_refit: list[tuple[str, ...]] = []
+
+    def refit(self, model: Model) -> Posterior:
+        run = self._run
+        y = model.data.y
+        if self._progress:
+            notice(f"Sampling {self._name} on the first {y.count():,} observations.")
+
+        # The default priors are left out, so that they are scaled to the shorter series alone.
+        given_priors = {quantity: run.priors[quantity] for quantity in run.replaced}
+        posterior = draw_posterior(
+            model,
+            draws=run.draws,
+            tune=run.tune,
+            chains=run.chains,
+            seed=np.random.SeedSequence([run.seed, len(y)]),
+            priors=given_priors,
+            fixed=run.fixed,
+            over=run.over,
+            # A saved posterior may have come from a machine that has nutpie, unlike this one.
+            sampler="pymc" if run.sampler == "pymc" else "auto",
+            target_accept=run.target_accept,
+            cores=self._cores,
+            progress=self._progress,
+        )
+        self._problems_by_refit.append(posterior.problems)
+        return posterior
+
+    def warn_of_problems(self) -> None:
+        n_refits = len(self._problems_by_refit)
+        troubled = [problems for problems in self._problems_by_refit if problems]
+        if troubled:
+            warn(
+                f"{len(troubled)} of the {n_refits} refit(s) of {self._name!r} had problems. In "
+                f"the first: {' '.join(troubled[0])}",
+                SamplingWarning,
+            )
 
 
-class _Refits(az.SamplingWrapper):
-    """What ArviZ needs in order to refit. Its positions count the observed periods only."""
+class _SamplingWrapper(az.SamplingWrapper):
+    """The methods that ArviZ calls in order to refit. Its positions count observed periods only."""
 
-    def __init__(self, post: Posterior, resample: Callable[[Model], Posterior]) -> None:
-        super().__init__(post.spec)
-        self._model, self._resample = sampled_model(post), resample
-        self._observed = np.flatnonzero(with_terms(self._model))
+    def __init__(self, posterior: Posterior, refit: Callable[[Model], Posterior]) -> None:
+        super().__init__(posterior.spec)
+        data = Data(posterior.y, posterior.covariates)
+        self._model = Model(posterior.spec, data, posterior.run.backend).head(posterior.n_estimated)
+        self._observed_rows = np.flatnonzero(observed_periods(self._model))
+        self._refit = refit
 
-    def terms(self, post: Posterior) -> xr.DataArray:
-        """The one-step terms of the whole series, under a posterior of any part of it."""
-        run = filter_of(self._model.terms, self._model.data.values)
-        rows = [run(vector).terms[self._observed] for vector in post.params.to_numpy()]
-        terms = np.reshape(rows, (post.run.chains, post.run.draws, -1))
-        return by_draw({"y": terms}, observed_times(self._model))["y"]
+    def one_step_terms(self, posterior: Posterior) -> xr.DataArray:
+        """Return log p(y_t | earlier y, θ) for the whole series, under a posterior of any part."""
+        run_filter = filter_of(self._model.terms, self._model.data.values)
+        vectors = posterior.params.to_numpy()
+        rows = [run_filter(vector).terms[self._observed_rows] for vector in vectors]
+        by_chain = np.reshape(rows, (posterior.run.chains, posterior.run.draws, -1))
+        return draws_dataset({"y": by_chain}, observed_times(self._model))["y"]
 
     def sel_observations(self, idx: np.ndarray) -> tuple[Model, np.ndarray]:
-        return self._model.head(self._observed[idx[0] - 1] + 1), idx
+        """Return the model of the periods before the positions ``idx``, and those positions."""
+        last_training_row = self._observed_rows[idx[0] - 1]
+        return self._model.head(last_training_row + 1), idx
 
     def sample(self, modified_observed_data: Model) -> Posterior:
-        return self._resample(modified_observed_data)
+        return self._refit(modified_observed_data)
 
     def get_inference_data(self, fitted_model: Posterior) -> xr.DataTree:
-        # Not `idata`, whose leave-one-out terms would be computed for nothing.
-        self._latest = fitted_model
+        self._latest_refit = fitted_model
+        # This is not `idata`, whose leave-one-out terms would be computed for nothing.
         return xr.DataTree.from_dict({"posterior": fitted_model.varying_draws})
 
     def log_likelihood__i(self, excluded_obs: np.ndarray, idata__i: xr.DataTree) -> xr.DataArray:
-        return self.terms(self._latest).isel(time=excluded_obs)
+        return self.one_step_terms(self._latest_refit).isel(time=excluded_obs)

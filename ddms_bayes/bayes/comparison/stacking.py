@@ -1,26 +1,33 @@
-"""Several posteriors, forecasting together."""
+"""Several posteriors, forecasting together.
 
-from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any, Literal
+They are mixed by stacking of predictive distributions (Yao, Vehtari, Simpson and Gelman, 2018),
+whose weights maximise the mixture's cross-validated log score, or by Bayesian model averaging.
+"""
+
+from collections.abc import Hashable, Mapping, Sequence
+from typing import TYPE_CHECKING, Literal, Unpack
 
 import numpy as np
 import pandas as pd
 
 from ddms_bayes.bayes.comparison.compare import check_comparable, compare
+from ddms_bayes.bayes.comparison.summary import SUMMARY_TAIL_LEVEL, summarise_stack
+from ddms_bayes.bayes.credible_bands import CovariateOptions
 from ddms_bayes.bayes.posterior import Posterior
 from ddms_bayes.data.observations import Data
 from ddms_bayes.errors import DataError, SpecError
 from ddms_bayes.prediction.forecasting.table import LEVELS, forecast_table
+from ddms_bayes.support.aliases import Calendar, SeriesLike, TableLike
 from ddms_bayes.support.options import Seed, check_choice, check_integer, check_keys
-from ddms_bayes.support.summary import Summary, describe_sample
+from ddms_bayes.support.summary import Summary
 from ddms_bayes.terms.choices import COVARIATES
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-By = Literal["stacking", "evidence"]
+Weighting = Literal["stacking", "evidence"]
 # The optimiser leaves weights like 1e-17 where it means zero.
-_LEAST_WEIGHT = 1e-8
+_MIN_WEIGHT = 1e-8
 
 
 class Stack:
@@ -46,21 +53,24 @@ class Stack:
     >>> weights, ahead = stack.weights, stack.forecast(1)
     """
 
-    def __init__(
-        self, posteriors: Mapping[Any, Posterior], table: pd.DataFrame | None = None
+    def __init__[Name: Hashable](
+        self, posteriors: Mapping[Name, Posterior], table: pd.DataFrame | None = None
     ) -> None:
         check_comparable(posteriors)
-        self.posteriors = dict(posteriors)
+        self.posteriors: dict[Hashable, Posterior] = dict(posteriors.items())
         self.table = compare(posteriors) if table is None else table
-        if "weight" not in getattr(self.table, "columns", ()) or set(self.table.index) != set(
-            posteriors
-        ):
+
+        has_weights = "weight" in getattr(self.table, "columns", ())
+        if not has_weights or set(self.table.index) != set(posteriors):
             raise SpecError("table must be what dd.compare or dd.compare_future gives for them.")
-        self._y, *others = (post.y for post in posteriors.values())
-        if not all(
-            len(y) == len(self._y) and np.allclose(y, self._y, equal_nan=True) for y in others
-        ):
-            raise DataError("The posteriors were updated with different data; update them alike.")
+
+        first, *others = posteriors.values()
+        self._y = first.y
+        for other in others:
+            if len(other.y) != len(self._y) or not np.allclose(other.y, self._y, equal_nan=True):
+                raise DataError(
+                    "The posteriors were updated with different data; update them alike."
+                )
 
     def __repr__(self) -> str:
         weights = ", ".join(f"{name}: {weight:.2f}" for name, weight in self.weights.items())
@@ -69,7 +79,8 @@ class Stack:
     @property
     def weights(self) -> pd.Series:
         """Each model's share of the mixture."""
-        weights = self.table["weight"].where(self.table["weight"] > _LEAST_WEIGHT, 0.0)
+        weights = self.table["weight"]
+        weights = weights.where(weights > _MIN_WEIGHT, 0.0)
         return weights / weights.sum()
 
     @property
@@ -82,22 +93,23 @@ class Stack:
             )
         return self.table["probability"]
 
-    def _shares(self, by: By) -> pd.Series:
+    def _positive_weights(self, by: Weighting) -> pd.Series:
+        """Return the stacking weights or the probabilities, of the models that have any."""
         check_choice("by", by, ("stacking", "evidence"))
-        shares = self.weights if by == "stacking" else self.probabilities
-        return shares[shares > _LEAST_WEIGHT]
+        weights = self.weights if by == "stacking" else self.probabilities
+        return weights[weights > _MIN_WEIGHT]
 
     def forecast(
         self,
         horizon: int = 10,
         *,
         levels: Sequence[float] | float = LEVELS,
-        dates: Any = None,
-        by: By = "stacking",
+        dates: Calendar | None = None,
+        by: Weighting = "stacking",
         band: float | None = 0.9,
-        exog: Any = None,
-        exog_tvtp: Any = None,
-        exog_scale: Any = None,
+        exog: TableLike | None = None,
+        exog_tvtp: TableLike | None = None,
+        exog_scale: TableLike | None = None,
         paths: int | None = None,
         seed: Seed = 0,
     ) -> pd.DataFrame:
@@ -106,70 +118,72 @@ class Stack:
         The models are mixed ``by`` their "stacking" `weights`, or by the `probabilities` that their
         "evidence" gives.
         """
-        used = [(self.posteriors[name], share) for name, share in self._shares(by).items()]
-        models = [
-            (post.forecast_state, share, Data(post.y, post.covariates)) for post, share in used
-        ]
+        mixture = []
+        for name, weight in self._positive_weights(by).items():
+            posterior = self.posteriors[name]
+            data = Data(posterior.y, posterior.covariates)
+            mixture.append((posterior.forecast_state, weight, data))
+
         future = {"exog": exog, "exog_tvtp": exog_tvtp, "exog_scale": exog_scale}
         return forecast_table(
-            models, horizon, levels, dates, future, band=band, paths=paths, seed=seed
+            mixture, horizon, levels, dates, future, band=band, paths=paths, seed=seed
         )
 
-    def lambda_draws(self, by: By = "evidence", draws: int = 4000) -> pd.Series:
+    def lambda_draws(self, by: Weighting = "evidence", draws: int = 4000) -> pd.Series:
         """Return draws of λ from the mixture of the models that estimate it, labelled by model."""
-        shares = self._shares(by)
-        shares = shares[["lam" in self.posteriors[name].draws for name in shares.index]]
-        if shares.empty:
+        weights = self._positive_weights(by)
+        estimates_lambda = ["lam" in self.posteriors[name].draws for name in weights.index]
+        weights = weights[estimates_lambda]
+        if weights.empty:
             raise SpecError("No model with any weight estimates λ. That needs a tau of at least 3.")
-        counts = (check_integer("draws", draws, 1) * shares / shares.sum()).round().astype(int)
+
+        draws = check_integer("draws", draws, 1)
+        counts = (draws * weights / weights.sum()).round().astype(int)
+
         parts = []
         for name, count in counts.items():
-            values = self.posteriors[name].params["lam"].to_numpy()
+            lam = self.posteriors[name].params["lam"].to_numpy()
+            # The rows are evenly spaced, and repeat if the model has fewer draws than its count.
+            rows = np.arange(count) * len(lam) // max(count, 1)
             labels = pd.Index([name] * count, name="model", tupleize_cols=False)
-            parts.append(pd.Series(values[np.arange(count) * len(values) // max(count, 1)], labels))
+            parts.append(pd.Series(lam[rows], index=labels))
         return pd.concat(parts).rename("lam")
 
-    def update(self, new: Any, *, revise: bool = False, **covariates: Any) -> "Stack":
+    def update(
+        self, new: SeriesLike, *, revise: bool = False, **covariates: Unpack[CovariateOptions]
+    ) -> "Stack":
         """Return this stack with later observations taken in; draws and weights are unchanged."""
         check_keys("update's options", covariates, COVARIATES)
-        later = {
-            name: post.update(new, revise=revise, **{k: covariates.get(k) for k in post.covariates})
-            for name, post in self.posteriors.items()
-        }
-        return Stack(later, self.table)
 
-    def summary(self, horizon: int = 5, by: By = "stacking") -> Summary:
-        """Return the comparison, ``horizon`` periods of the forecast, and any problems."""
-        shown = self.table[["elpd", "se", "elpd_diff", "dse", "p"]].assign(weight=self.weights)
-        shown = shown.join(self.table.filter(["log_evidence", "probability"]).dropna(axis=1))
-        notes = [
-            f"{name}: {problem}"
-            for name, post in self.posteriors.items()
-            for problem in post.problems
-        ]
-        close = shown.index[1:][(-shown["elpd_diff"] < np.maximum(2 * shown["dse"], 4))[1:]]
-        if len(close):
-            notes.append(
-                f"Too close to {shown.index[0]} to tell apart (within 4, or two dse): "
-                f"{', '.join(map(str, close))}."
+        updated = {}
+        for name, posterior in self.posteriors.items():
+            # A model refuses covariates that it does not have, so each is given only its own.
+            used = posterior.covariates
+            updated[name] = posterior.update(
+                new,
+                revise=revise,
+                exog=covariates.get("exog") if "exog" in used else None,
+                exog_tvtp=covariates.get("exog_tvtp") if "exog_tvtp" in used else None,
+                exog_scale=covariates.get("exog_scale") if "exog_scale" in used else None,
             )
-        facts = {"Data": describe_sample(self._y), "Score": self.table.attrs.get("score", "elpd")}
-        tables = {"Models, best first": shown.map("{:.2f}".format).rename(index=str)}
-        needs_rows = any(post.covariates for post in self.posteriors.values())
-        if check_integer("horizon", horizon, 0) and not needs_rows:
-            columns = [
-                "mean",
-                "variance",
-                "variance_lower",
-                "variance_upper",
-                "VaR_0.01",
-                "ES_0.01",
-            ]
-            title = "Stacked forecast" if by == "stacking" else "Forecast averaged by probability"
-            tables[f"{title}, with a 90% band"] = self.forecast(horizon, levels=[0.01], by=by)[
-                columns
-            ]
-        return Summary("Comparison of DDMS models", facts, tables, notes)
+        return Stack(updated, self.table)
+
+    def summary(self, horizon: int = 5, by: Weighting = "stacking") -> Summary:
+        """Return the comparison, ``horizon`` periods of the forecast, and any problems."""
+        # A model with covariates cannot forecast without their future values.
+        has_covariates = any(posterior.covariates for posterior in self.posteriors.values())
+        forecast = None
+        if check_integer("horizon", horizon, 0) > 0 and not has_covariates:
+            forecast = self.forecast(horizon, levels=[SUMMARY_TAIL_LEVEL], by=by)
+
+        return summarise_stack(
+            y=self._y,
+            comparison=self.table,
+            weights=self.weights,
+            problems={name: posterior.problems for name, posterior in self.posteriors.items()},
+            forecast=forecast,
+            is_stacked=by == "stacking",
+        )
 
     def plot(self) -> "Figure":
         """Draw each model's distance from the best, its weight and its probability."""

@@ -1,9 +1,14 @@
 """Leave-one-out terms under AR terms, where y_t also enters the next ``order`` periods.
 
-p(y_t | all other y) is the likelihood over its integral in y_t. Only a window of periods changes
-with y_t, between the filter's prediction before it and the backward pass after it.
+Write L(u) for the likelihood with y_t moved by a shift u. Then
+
+    p(y_t | all other y) = L(0) / ∫ L(u) du.
+
+Only the window of periods t to t + order changes with u. So L(u) is the filter run through that
+window, between its prediction before the window and the backward pass after it.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -14,122 +19,210 @@ from ddms_bayes.prediction.filtered import Filtered
 from ddms_bayes.terms.assembly import Terms
 from ddms_bayes.terms.base import Values
 
-_CELLS_AT_ONCE, _MOST_BRANCHES = 1_000_000, 128
-# Halving the step cuts the error eightfold at a kink in the density, and squares it elsewhere.
-_SETTLED, _MOST_HALVINGS, _WIDEST = 2e-6, 8, 3.0
+# Windows are taken in batches whose tables have about this many cells, which is 8 MB each.
+_CELLS_AT_ONCE = 1_000_000
+# The closed form follows every path through a window, whose number grows as regimes^order. With
+# more paths than this from each state, quadrature is used: a tuning choice.
+_MAX_PATHS = 128
+# The quadrature evaluates this many nodes at a time, to bound its memory.
+_NODES_AT_ONCE = 64
+# Its nodes v lie within ± this. There sinh(sinh(v)) is about 11,000, far out in the tails.
+_MAX_NODE = 3.0
+# The least and the most nodes on each side of zero, before any halving: tuning choices.
+_MIN_NODES = 12
+_MAX_NODES = 2000
+# The step is halved until two estimates of the log integral are this close. Halving it cuts the
+# error eightfold at a kink in the density, and squares it elsewhere.
+_TOLERANCE = 2e-6
+# Each halving doubles the work, so this bounds the time.
+_MAX_HALVINGS = 8
+# This keeps the logarithm finite where the integrand underflows.
+_TINY = 1e-300
 
 
 class _Windows(NamedTuple):
-    """Tables over each period t to t + order, of shape (periods, states or edges, order + 1).
+    """The filter's tables over the periods t to t + order, with a row for each t.
 
-    If y_t moves by u, each standardised error is ``z + slope·u``. Past the end it is absent.
+    Attributes
+    ----------
+    z, dz_du, log_sd : (windows, states, order + 1) ndarray
+        With y_t moved by u, the standardised errors are ``z + dz_du * u``.
+    present : (windows, 1, order + 1) ndarray
+        One for a period within the series, and zero for one past its end.
+    log_edge : (windows, edges, order + 1) ndarray
+        The log probability of each edge into the period.
+    log_before : (windows, states) ndarray
+        The log probability of the window's first state, given the earlier y.
+    log_after : (windows, states) ndarray
+        The log of the backward pass at its last state: smoothed over filtered probability.
     """
 
     z: np.ndarray
-    slope: np.ndarray
+    dz_du: np.ndarray
     log_sd: np.ndarray
     present: np.ndarray
     log_edge: np.ndarray
     log_before: np.ndarray
     log_after: np.ndarray
 
-    def rows(self, chosen: np.ndarray | slice) -> "_Windows":
-        return _Windows(*(table[chosen] for table in self))
+    def select(self, rows: np.ndarray | slice) -> "_Windows":
+        return _Windows._make(table[rows] for table in self)
 
 
 def leave_one_out_with_lags(
-    terms: Terms, filtered: Filtered, p: Values, y: np.ndarray
+    terms: Terms, filtered: Filtered, params: Values, y: np.ndarray
 ) -> np.ndarray:
     """Return log p(y_t | all other y), with zeros for the periods that are conditioned on."""
-    order, n, states = terms.order, len(y), len(terms.states.spell)
+    windows = _make_windows(terms, filtered, y)
+    n_windows, n_states, _ = windows.z.shape
 
-    def windows(table: np.ndarray, padding: float = 0.0) -> np.ndarray:
-        whole = np.broadcast_to(table, (n, table.shape[1]))[order:]
-        return sliding_window_view(
-            np.pad(whole, ((0, order), (0, 0)), constant_values=padding), order + 1, 0
-        )
+    paths_per_state = terms.regimes**terms.order
+    has_closed_form = terms.choices.dist == "normal" and paths_per_state <= _MAX_PATHS
+    cells_per_state = paths_per_state if has_closed_form else _NODES_AT_ONCE
+    batch_size = max(_CELLS_AT_ONCE // (n_states * cells_per_state), 1)
 
-    sd = windows(filtered.sd, 1.0)
-    effect = np.vstack([np.ones(states), -filtered.ar]).T
-    present = windows(np.ones((1, 1)))
+    log_integrals = []
+    for first in range(0, n_windows, batch_size):
+        batch = windows.select(slice(first, first + batch_size))
+        if has_closed_form:
+            log_integrals.append(_log_integral_in_closed_form(terms, batch))
+        else:
+            log_integrals.append(_log_integral_by_quadrature(terms, params, batch))
+
+    # On the scale of those integrals, L(0) is the product of the window's one-step densities.
+    one_step = _sliding(filtered.terms[:, None], len(y), terms.order)
+    log_at_zero = one_step.sum(axis=(1, 2))
+    return np.concatenate([np.zeros(terms.order), log_at_zero - np.hstack(log_integrals)])
+
+
+def _make_windows(terms: Terms, filtered: Filtered, y: np.ndarray) -> _Windows:
+    n = len(y)
+    order = terms.order
+    n_states = len(terms.states.spell)
+
+    sd = _sliding(filtered.sd, n, order, padding=1.0)
+    present = _sliding(np.ones((1, 1)), n, order)
+    # A shift of 1 in y_t moves its own error by 1, and the k-th after it by minus the k-th AR term.
+    error_shift = np.vstack([np.ones(n_states), -filtered.ar]).T
+
     with np.errstate(divide="ignore"):
-        table = _Windows(
-            windows((y[:, None] - filtered.mean) / filtered.sd),
-            effect / sd * present,
-            np.log(sd),
-            present,
-            windows(filtered.log_edge, -np.log(terms.regimes)),
-            np.log(filtered.states("predicted")[order:]),
-            windows(filtered.log_smoothed - filtered.log_filtered)[:, :, -1],
+        z = (y[:, None] - filtered.mean) / filtered.sd
+        log_backward = filtered.log_smoothed - filtered.log_filtered
+        return _Windows(
+            z=_sliding(z, n, order),
+            dz_du=error_shift / sd * present,
+            log_sd=np.log(sd),
+            present=present,
+            # Past the end, a state's edges are equally likely, so that they still sum to one.
+            log_edge=_sliding(filtered.log_edge, n, order, padding=-np.log(terms.regimes)),
+            log_before=np.log(filtered.states("predicted")[order:]),
+            log_after=_sliding(log_backward, n, order)[:, :, -1],
         )
-    branches = terms.regimes**order
-    exact = terms.choices.dist == "normal" and branches <= _MOST_BRANCHES
-    step = max(_CELLS_AT_ONCE // (states * (branches if exact else 64)), 1)
-    pieces = [table.rows(slice(first, first + step)) for first in range(0, n - order, step)]
-    integrals = [_over_paths(terms, x) if exact else _by_quadrature(terms, p, x) for x in pieces]
-    return np.r_[
-        np.zeros(order), windows(filtered.terms[:, None]).sum(axis=(1, 2)) - np.hstack(integrals)
-    ]
 
 
-def _over_paths(terms: Terms, w: _Windows) -> np.ndarray:
-    """With normal errors, the integral along each path through the window has a closed form."""
-    state, regimes = np.arange(w.z.shape[1]), terms.regimes
-    # Along each path: what does not depend on u, and the coefficients of −u and of −u²/2.
-    parts = np.stack([-w.log_sd - w.z**2 / 2, w.z * w.slope, w.slope**2])
-    sums = parts[..., 0].copy()
-    sums[0] += w.log_before
-    for k in range(1, terms.order + 1):
-        edge = (state[:, None] * regimes + np.arange(regimes)).ravel()
+def _sliding(table: np.ndarray, n: int, order: int, padding: float = 0.0) -> np.ndarray:
+    """Turn a table of n rows, or of one for all, into windows: (n − order, columns, order + 1)."""
+    by_period = np.broadcast_to(table, (n, table.shape[1]))[order:]
+    padded = np.pad(by_period, ((0, order), (0, 0)), constant_values=padding)
+    return sliding_window_view(padded, order + 1, axis=0)
+
+
+def _log_integral_in_closed_form(terms: Terms, windows: _Windows) -> np.ndarray:
+    """Return log ∫ L(u) du for normal errors, as a sum over the paths of states in each window.
+
+    Along a path, log L(u) is c − b·u − a·u²/2. So its integral is exp(c + b²/2a)·√(2π/a).
+    """
+    n_regimes = terms.regimes
+    # Each period's part of c, b and a, of shape (3, windows, states, order + 1).
+    by_period = np.stack(
+        [-windows.log_sd - windows.z**2 / 2, windows.z * windows.dz_du, windows.dz_du**2]
+    )
+
+    # Their sums along each path so far, of shape (3, windows, paths), and each path's last state.
+    by_path = by_period[..., 0].copy()
+    by_path[0] += windows.log_before
+    state = np.arange(windows.z.shape[1])
+    for lag in range(1, terms.order + 1):
+        # Every path branches along its state's edges, of which there is one for each regime.
+        edge = (state[:, None] * n_regimes + np.arange(n_regimes)).ravel()
         state = terms.states.chain.target[edge]
-        sums = sums.repeat(regimes, axis=2) + parts[..., k][:, :, state]
-        sums[0] += w.log_edge[:, edge, k]
-    constant, linear, square = sums
-    each = constant + w.log_after[:, state] + (linear**2 / square - np.log(square)) / 2
-    peak = each.max(axis=1)
-    total = peak + np.log(np.exp(each - peak[:, None]).sum(axis=1))
-    return total - (w.present.sum(axis=(1, 2)) - 1) * np.log(2 * np.pi) / 2
+        by_path = by_path.repeat(n_regimes, axis=2) + by_period[..., lag][:, :, state]
+        by_path[0] += windows.log_edge[:, edge, lag]
+
+    c, b, a = by_path
+    log_path_integrals = c + windows.log_after[:, state] + (b**2 / a - np.log(a)) / 2
+    largest = log_path_integrals.max(axis=1)
+    log_total = largest + np.log(np.exp(log_path_integrals - largest[:, None]).sum(axis=1))
+
+    # Each period's density has a factor 1/√(2π), and the integral gives one of them back.
+    n_periods = windows.present.sum(axis=(1, 2))
+    return log_total - (n_periods - 1) * np.log(2 * np.pi) / 2
 
 
-def _by_quadrature(terms: Terms, p: Values, w: _Windows) -> np.ndarray:
-    """Use the trapezoid rule in v, where u is sinh(sinh(v)) about the states' means."""
-    means, sds = -w.z[:, :, 0] / w.slope[:, :, 0], 1 / w.slope[:, :, 0]
-    centre, width = (means.max(1) + means.min(1)) / 2, np.ptp(means, axis=1) + 2 * sds.max(axis=1)
+def _log_integral_by_quadrature(terms: Terms, params: Values, windows: _Windows) -> np.ndarray:
+    """Return log ∫ L(u) du by the trapezoid rule in v, where u = centre + width·sinh(sinh(v)).
 
-    def sums(rows: np.ndarray, nodes: np.ndarray) -> np.ndarray:
-        pieces = []
-        for v in np.array_split(nodes, -(-len(nodes) // 64)):
-            u = centre[rows, None] + width[rows, None] * np.sinh(np.sinh(v))
-            heights = _log_integrand(terms, p, w.rows(rows), u)
-            pieces.append(logsumexp(heights, 1, b=np.cosh(np.sinh(v)) * np.cosh(v)))
-        return logsumexp(pieces, axis=0) + np.log(width[rows])
+    This is double-exponential quadrature (Takahasi and Mori, 1974), which suits heavy tails.
+    """
+    # The shift that puts y_t at each state's mean, and each state's standard deviation.
+    state_means = -windows.z[:, :, 0] / windows.dz_du[:, :, 0]
+    state_sds = 1 / windows.dz_du[:, :, 0]
+    centre = (state_means.max(axis=1) + state_means.min(axis=1)) / 2
+    width = np.ptp(state_means, axis=1) + 2 * state_sds.max(axis=1)
+
+    def log_riemann_sum(rows: np.ndarray, nodes: np.ndarray, step: float) -> np.ndarray:
+        """Return log Σ L(u)·(du/dv)·step over the nodes, for these rows of the windows."""
+        log_sums = []
+        for v in np.array_split(nodes, math.ceil(len(nodes) / _NODES_AT_ONCE)):
+            shifts = centre[rows, None] + width[rows, None] * np.sinh(np.sinh(v))
+            loglik = _shifted_loglik(terms, params, windows.select(rows), shifts)
+            log_sums.append(logsumexp(loglik, axis=1, b=np.cosh(np.sinh(v)) * np.cosh(v)))
+        return logsumexp(log_sums, axis=0) + np.log(width[rows]) + np.log(step)
 
     # The first nodes are close enough that the narrowest state cannot hide between them.
-    count = int(np.clip(_WIDEST * (width / sds.min(axis=1)).max() / 2, 12, 2000))
-    rows, step = np.arange(len(centre)), _WIDEST / count
-    total = sums(rows, step * np.arange(-count, count + 1)) + np.log(step)
-    for _ in range(_MOST_HALVINGS):
-        between = sums(rows, step * (np.arange(-count, count) + 0.5)) + np.log(step)
-        unsettled = abs(between - total[rows]) > _SETTLED
-        total[rows] = np.logaddexp(total[rows], between) - np.log(2)
-        rows, step, count = rows[unsettled], step / 2, 2 * count
-        if not rows.size:
+    width_in_sds = (width / state_sds.min(axis=1)).max()
+    nodes_per_side = int(np.clip(_MAX_NODE * width_in_sds / 2, _MIN_NODES, _MAX_NODES))
+    step = _MAX_NODE / nodes_per_side
+    nodes = step * np.arange(-nodes_per_side, nodes_per_side + 1)
+    unsettled = np.arange(len(centre))
+    log_integral = log_riemann_sum(unsettled, nodes, step)
+
+    for _ in range(_MAX_HALVINGS):
+        # The rule at half the step is the mean of this one and the one on its midpoints.
+        midpoints = step * (np.arange(-nodes_per_side, nodes_per_side) + 0.5)
+        on_nodes = log_integral[unsettled]
+        on_midpoints = log_riemann_sum(unsettled, midpoints, step)
+        log_integral[unsettled] = np.logaddexp(on_nodes, on_midpoints) - np.log(2)
+
+        unsettled = unsettled[abs(on_midpoints - on_nodes) > _TOLERANCE]
+        if not unsettled.size:
             break
-    return total
+        step /= 2
+        nodes_per_side *= 2
+    return log_integral
 
 
-def _log_integrand(terms: Terms, p: Values, w: _Windows, u: np.ndarray) -> np.ndarray:
-    """Run the filter through each window, for each of its row of moves ``u``."""
-    mass, log_scale = np.exp(w.log_before)[:, None], 0.0
-    for k in range(terms.order + 1):
-        if k:
-            mass = terms.states.chain.advance(mass, np.exp(w.log_edge[:, None, :, k]))
-        z = w.z[:, None, :, k] + w.slope[:, None, :, k] * u[:, :, None]
-        log_emit = (terms.errors.log_density(p, z) - w.log_sd[:, None, :, k]) * w.present[
-            ..., k, None
-        ]
-        peak = log_emit.max(axis=2)
-        mass, log_scale = mass * np.exp(log_emit - peak[:, :, None]), log_scale + peak
-    after = w.log_after.max(axis=1, keepdims=True)
-    total = (mass * np.exp(w.log_after - after)[:, None]).sum(axis=2)
-    return np.log(np.maximum(total, 1e-300)) + after + log_scale
+def _shifted_loglik(
+    terms: Terms, params: Values, windows: _Windows, shifts: np.ndarray
+) -> np.ndarray:
+    """Return log L(u) for ``shifts`` of shape (windows, nodes), by the scaled forward filter."""
+    # The forward probabilities, of shape (windows, nodes, states), are over exp(log_scale).
+    forward = np.exp(windows.log_before)[:, None]
+    log_scale = 0.0
+    for lag in range(terms.order + 1):
+        if lag > 0:
+            edges = np.exp(windows.log_edge[:, None, :, lag])
+            forward = terms.states.chain.advance(forward, edges)
+
+        z = windows.z[:, None, :, lag] + windows.dz_du[:, None, :, lag] * shifts[:, :, None]
+        log_emit = terms.errors.log_density(params, z) - windows.log_sd[:, None, :, lag]
+        log_emit = log_emit * windows.present[..., lag, None]
+
+        largest = log_emit.max(axis=2)
+        forward = forward * np.exp(log_emit - largest[:, :, None])
+        log_scale = log_scale + largest
+
+    largest_after = windows.log_after.max(axis=1, keepdims=True)
+    backward = np.exp(windows.log_after - largest_after)
+    total = (forward * backward[:, None]).sum(axis=2)
+    return np.log(np.maximum(total, _TINY)) + largest_after + log_scale

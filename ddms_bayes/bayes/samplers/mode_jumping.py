@@ -1,8 +1,12 @@
 """Moving draws between modes, which NUTS cannot do, and the evidence that this yields on the way.
 
-Each draw starts its own short Metropolis chain, whose proposals are independent of where it is. The
-draw moves to that chain's end if this is in another mode, and otherwise stays as NUTS left it. Such
-a step is reversible, so it keeps the posterior as it is and brings the modes to their true weights.
+Each draw starts its own short independence Metropolis chain (Tierney, 1994). With the posterior π
+and a fixed proposal q, a point has the importance weight w = π/q, and the chain moves from x to a
+proposal x' with probability min(1, w(x') / w(x)).
+
+The draw jumps to that chain's end if this is in another mode, and otherwise stays as NUTS left it.
+Such a step is reversible, so it keeps the posterior as it is and brings the modes to their true
+weights. The mean of w over all the proposals estimates the marginal likelihood.
 """
 
 from collections.abc import Callable
@@ -12,164 +16,249 @@ import numpy as np
 from scipy.special import logsumexp
 
 from ddms_bayes.bayes.density import Density
-from ddms_bayes.bayes.samplers.mode_search import SAME_HEIGHT, around_peaks
-from ddms_bayes.bayes.samplers.proposal import Proposal
-from ddms_bayes.bayes.samplers.tempering import effective_size, resample, scatter
+from ddms_bayes.bayes.samplers.differential_evolution import (
+    differential_evolution,
+    metropolis_accepts,
+)
+from ddms_bayes.bayes.samplers.importance import (
+    effective_sample_size,
+    systematic_resample,
+    truncate_weights,
+)
+from ddms_bayes.bayes.samplers.mode_search import Modes, points_around_modes
+from ddms_bayes.bayes.samplers.proposal import Proposal, fit_proposal
 from ddms_bayes.filtering.chain import LOG_ZERO
-from ddms_bayes.mle.search.bfgs import StoppingRule
 
-_TO_A_PEAK = StoppingRule(1e-5, 1e-3, 300)
-# A smaller mode is counted with its neighbours.
-_SMALLEST_MODE = 0.01
-_REFITS, _FEWEST_STEPS, _MOST_STEPS, _FEWEST_PROPOSALS = 2, 12, 60, 8_000
-# Further steps are idle once the last three have freed less than this share of the draws.
-_FEW_FREED = 0.002
-# Proposals that are each worth less than this share of a draw are improved and tried again.
-_AMPLE_WORTH, _ATTEMPTS, _MOVES_TO_MAP = 0.02, 2, 40
-# The most draws that may never move, and the least that the proposals must be worth in draws.
-_MOST_STUCK, LEAST_WORTH = 0.05, 100
-UNTRUSTED = "The modes' shares of the draws are therefore not their probabilities."
+# The numbers below are tuning choices, unless a reason is given.
+
+# The mode search has one start for this many particles.
+_PARTICLES_PER_START = 4
+# The most of NUTS's draws that the proposal is fitted to, which bounds the time of EM.
+_MAX_TRAINING_DRAWS = 4000
+# How often the proposal is refitted to its own weighted draws.
+_REFITS = 2
+# A proposal whose ESS is below this share of its draws is improved and tried again.
+_AMPLE_ESS_SHARE = 0.02
+# How many proposals are tried in all.
+_MAX_ATTEMPTS = 2
+# The moves with which a region that the proposal missed is explored.
+_EXPLORING_MOVES = 40
+# The share of the progress bar, in percent, that stands for the mode search.
+_SEARCH_PERCENT = 30
+
+# The least and the greatest length of the Metropolis chains.
+_MIN_STEPS = 12
+_MAX_STEPS = 60
+# The evidence rests on about this many proposals at least, however few the draws are.
+_MIN_PROPOSALS = 8_000
+# Further steps are idle once the last few have freed less than this share of the draws.
+_RECENT_STEPS = 3
+_MIN_FREED_SHARE = 0.002
+
+# The modes' weights are not trusted if a larger share of the chains never moved.
+_MAX_STUCK_SHARE = 0.05
+# Nor are they, or the evidence, below this ESS, where its standard error is about 0.1.
+MIN_PROPOSAL_ESS = 100
+# `Posterior` looks for this sentence among its problems, including those in saved files.
+SHARES_UNRELIABLE = "The modes' shares of the draws are therefore not their probabilities."
 
 
 class Evidence(NamedTuple):
-    """The log marginal likelihood, its standard error, and its effective number of proposals."""
+    """The log marginal likelihood, its standard error, and the ESS of the proposals behind it."""
 
     log: float
     se: float
-    worth: float
+    ess: float
+
+    def to_dict(self) -> dict[str, float]:
+        """Return it as `Run.evidence`, where users and saved files know the ESS as "worth"."""
+        return {"log": self.log, "se": self.se, "worth": self.ess}
 
 
-class Crossed(NamedTuple):
-    """The draws after their jumps, with each one's mode and whether it jumped."""
+class JumpedDraws(NamedTuple):
+    """The draws after their jumps, with each one's mode, numbered from the most visited."""
 
     points: np.ndarray
     mode: np.ndarray
-    jumped: np.ndarray
+    has_jumped: np.ndarray
     evidence: Evidence
     cautions: list[str]
 
 
-class Modes:
-    """The posterior's modes: a proposal's components, grouped by the peak that each climbs to."""
-
-    def __init__(self, density: Density, proposal: Proposal) -> None:
-        heights = density.local_search(proposal.centres, _TO_A_PEAK).value
-        order = np.argsort(heights)
-        with np.errstate(invalid="ignore"):
-            peak = (np.diff(heights[order], prepend=-np.inf) > SAME_HEIGHT).cumsum()[
-                order.argsort()
-            ]
-        shares = np.bincount(peak, proposal.weights)
-        largest = np.argsort(-shares)[: (shares >= _SMALLEST_MODE).sum()]
-        self._proposal, self._members, self.count = proposal, peak == largest[:, None], len(largest)
-
-    def of(self, points: np.ndarray) -> np.ndarray:
-        """Return the mode of each point."""
-        return (self._members @ self._proposal.responsibilities(points)).argmax(axis=0)
-
-
-def spread_starts(
-    density: Density, particles: np.ndarray, chains: int, rng: np.random.Generator
-) -> np.ndarray:
-    """Return a particle for each chain, from each mode in turn, so that R-hat can see them."""
-    mode = Modes(density, Proposal.fitted_to(particles, rng)).of(particles)
-    found = np.unique(mode)
-    return np.array([rng.choice(particles[mode == found[k % len(found)]]) for k in range(chains)])
-
-
-def cross(
-    density: Density,
-    draws: np.ndarray,
-    particles: np.ndarray,
-    rng: np.random.Generator,
-    advance: Callable[[float], None],
-) -> Crossed:
-    """Give every one of NUTS's draws its chance to jump. The ``particles`` show where to."""
-    draws = density.put_in_order(draws)
-    peaks = around_peaks(density, len(particles) // 4, rng)
-    known = np.vstack([particles, peaks, rng.permutation(draws)[:4000]])
-    advance(30)
-    for attempt in range(_ATTEMPTS):
-        proposal = _tuned(density, known, rng)
-        modes = Modes(density, proposal)
-        jumps = _jump(density, proposal, draws, modes.count > 1, rng)
-        advance(0 if attempt else 70)
-        ample = effective_size(jumps.weights) >= _AMPLE_WORTH * len(jumps.weights)
-        if ample or attempt + 1 == _ATTEMPTS:
-            break
-        # A few heavy proposals have chanced on a region that the rest miss: map it.
-        heavy = jumps.proposals[resample(2 * jumps.weights, len(particles), rng)]
-        mapped = scatter(density, heavy, 1.0, _MOVES_TO_MAP, rng)
-        known = np.vstack([known, density.put_in_order(mapped)])
-    ends, stuck = jumps.ends, jumps.stuck
-    evidence, before, after = _evidence(density, jumps.weights), modes.of(draws), modes.of(ends)
-    cautions = []
-    if modes.count > 1 and (stuck.mean() > _MOST_STUCK or evidence.worth < LEAST_WORTH):
-        cautions.append(
-            f"The posterior has {modes.count} modes, and jumps between them were seldom accepted: "
-            f"{stuck.mean():.0%} of the draws never moved, and the proposals were worth "
-            f"{evidence.worth:.0f} draws. {UNTRUSTED} Raise draws and "
-            "chains, simplify the model, or report each mode with post.in_mode(k)."
-        )
-    jumped, ranks = before != after, np.argsort(-np.bincount(after), kind="stable").argsort()
-    return Crossed(np.where(jumped[:, None], ends, draws), ranks[after], jumped, evidence, cautions)
-
-
-class _Jumps(NamedTuple):
+class _MetropolisChains(NamedTuple):
     """Where each draw's chain ended, whether it never moved, and all that was proposed."""
 
     ends: np.ndarray
-    stuck: np.ndarray
+    is_stuck: np.ndarray
     proposals: np.ndarray
-    weights: np.ndarray
+    log_weights: np.ndarray
 
 
-def _jump(
-    density: Density, proposal: Proposal, draws: np.ndarray, persist: bool, rng: np.random.Generator
-) -> _Jumps:
-    """Run each draw's chain; with ``persist``, until few are stuck and those few stay so."""
-    count, ends, stuck = len(draws), draws.copy(), np.ones(len(draws), bool)
-    weight, tried, shares = density.heights(draws) - proposal.log_density(draws), [], []
-    # With few draws there are spare proposals, which serve the evidence.
-    size = max(count, _FEWEST_PROPOSALS // _FEWEST_STEPS)
-    for step in range(_MOST_STEPS):
-        trial, weights = _propose(density, proposal, size, rng)
-        taken = np.flatnonzero(weights[:count] - weight > -rng.exponential(size=count))
-        ends[taken], weight[taken], stuck[taken] = trial[taken], weights[taken], False
-        tried.append((trial, weights))
-        shares.append(stuck.mean())
-        if step + 1 >= _FEWEST_STEPS:
-            settled = shares[-1] < _MOST_STUCK / 2 and shares[-4] - shares[-1] < _FEW_FREED
-            if settled or not persist:
-                break
-    return _Jumps(ends, stuck, *map(np.concatenate, zip(*tried, strict=True)))
+def jump_between_modes(
+    density: Density,
+    draws: np.ndarray,
+    particles: np.ndarray,
+    *,
+    rng: np.random.Generator,
+    advance: Callable[[float], None],
+) -> JumpedDraws:
+    """Offer each of NUTS's draws a jump. Tempering's ``particles`` help to show where to.
+
+    ``advance`` is told of the progress, in percent.
+    """
+    draws = density.put_in_order(draws)
+    around_modes = points_around_modes(density, len(particles) // _PARTICLES_PER_START, rng)
+    some_draws = rng.permutation(draws)[:_MAX_TRAINING_DRAWS]
+    training_points = np.vstack([particles, around_modes, some_draws])
+    advance(_SEARCH_PERCENT)
+
+    for attempt in range(1, _MAX_ATTEMPTS + 1):
+        proposal = _adapted_proposal(density, training_points, rng)
+        modes = Modes(density, proposal)
+        chains = _independence_metropolis(
+            density, proposal, draws, rng=rng, until_settled=modes.count > 1
+        )
+        evidence = _estimate_evidence(density, chains.log_weights)
+        advance(100 - _SEARCH_PERCENT if attempt == 1 else 0)
+
+        is_ample = evidence.ess >= _AMPLE_ESS_SHARE * len(chains.log_weights)
+        if is_ample or attempt == _MAX_ATTEMPTS:
+            break
+        missed_points = _explore_missed_region(density, chains, len(particles), rng)
+        training_points = np.vstack([training_points, missed_points])
+
+    end_mode = modes.classify(chains.ends)
+    has_jumped = modes.classify(draws) != end_mode
+    most_visited_first = np.argsort(-np.bincount(end_mode), kind="stable")
+    rank = most_visited_first.argsort()
+
+    return JumpedDraws(
+        points=np.where(has_jumped[:, None], chains.ends, draws),
+        mode=rank[end_mode],
+        has_jumped=has_jumped,
+        evidence=evidence,
+        cautions=_cautions(modes.count, chains.is_stuck.mean(), evidence.ess),
+    )
 
 
-def _propose(
-    density: Density, proposal: Proposal, count: int, rng: np.random.Generator
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return proposals with their log importance weights. One with swapped regimes has none."""
-    points, weights = proposal.draw(count, rng), np.full(count, LOG_ZERO)
-    inside = density.in_order(points)
-    weights[inside] = density.heights(points[inside]) - proposal.log_density(points[inside])
-    return points, weights
-
-
-def _tuned(density: Density, known: np.ndarray, rng: np.random.Generator) -> Proposal:
+def _adapted_proposal(
+    density: Density, training_points: np.ndarray, rng: np.random.Generator
+) -> Proposal:
     """Fit a proposal, and refit it to its own weighted draws, which correct the modes' weights."""
-    proposal, count = Proposal.fitted_to(known, rng), 2 * len(known)
+    n_training = len(training_points)
+    proposal = fit_proposal(training_points, rng)
+
     for _ in range(_REFITS):
-        points, weights = _propose(density, proposal, count, rng)
-        # Ionides' truncation keeps one lucky point from taking over.
-        weights = np.minimum(weights, logsumexp(weights) - np.log(count) / 2)
-        fresh = resample(weights, int(min(2 * effective_size(weights), count / 2)), rng)
-        # Some known points stay, so that no region is forgotten.
-        kept = rng.permutation(known)[: max(len(known) - len(fresh), len(known) // 4)]
-        proposal = Proposal.fitted_to(np.vstack([points[fresh], kept]), rng)
+        points, log_weights = _weighted_draws(density, proposal, 2 * n_training, rng)
+        log_weights = truncate_weights(log_weights)
+        # Resampling far more points than the ESS would only repeat the same few.
+        n_fresh = int(min(2 * effective_sample_size(log_weights), n_training))
+        fresh = points[systematic_resample(log_weights, n_fresh, rng)]
+
+        # At least a quarter of the training points stay, so that no region is forgotten.
+        n_kept = max(n_training - n_fresh, n_training // 4)
+        kept = rng.permutation(training_points)[:n_kept]
+        proposal = fit_proposal(np.vstack([fresh, kept]), rng)
     return proposal
 
 
-def _evidence(density: Density, weights: np.ndarray) -> Evidence:
-    count, worth = len(weights), effective_size(weights)
-    log_mean = float(logsumexp(weights) - np.log(count))
-    return Evidence(log_mean + density.log_constant, max(1 / worth - 1 / count, 0) ** 0.5, worth)
+def _independence_metropolis(
+    density: Density,
+    proposal: Proposal,
+    draws: np.ndarray,
+    *,
+    rng: np.random.Generator,
+    until_settled: bool,
+) -> _MetropolisChains:
+    """Run a chain from each draw, for the least number of steps or ``until_settled``."""
+    n_draws = len(draws)
+    # With few draws there are spare proposals, which serve the evidence alone.
+    per_step = max(n_draws, _MIN_PROPOSALS // _MIN_STEPS)
+
+    current = draws.copy()
+    current_log_weights = _log_weights(density, proposal, draws)
+    is_stuck = np.ones(n_draws, bool)
+    stuck_shares: list[float] = []
+    all_points = []
+    all_log_weights = []
+
+    for step in range(1, _MAX_STEPS + 1):
+        points, log_weights = _weighted_draws(density, proposal, per_step, rng)
+        all_points.append(points)
+        all_log_weights.append(log_weights)
+
+        log_ratio = log_weights[:n_draws] - current_log_weights
+        accepted = np.flatnonzero(metropolis_accepts(log_ratio, rng))
+        current[accepted] = points[accepted]
+        current_log_weights[accepted] = log_weights[accepted]
+        is_stuck[accepted] = False
+
+        stuck_shares.append(is_stuck.mean())
+        if step >= _MIN_STEPS and (not until_settled or _has_settled(stuck_shares)):
+            break
+
+    return _MetropolisChains(
+        ends=current,
+        is_stuck=is_stuck,
+        proposals=np.concatenate(all_points),
+        log_weights=np.concatenate(all_log_weights),
+    )
+
+
+def _has_settled(stuck_shares: list[float]) -> bool:
+    """Tell from the share of stuck chains after each step whether few are, and those stay so."""
+    still_stuck = stuck_shares[-1]
+    recently_freed = stuck_shares[-1 - _RECENT_STEPS] - still_stuck
+    return still_stuck < _MAX_STUCK_SHARE / 2 and recently_freed < _MIN_FREED_SHARE
+
+
+def _weighted_draws(
+    density: Density, proposal: Proposal, count: int, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return draws of the proposal, and their log weights. One with swapped regimes has none."""
+    points = proposal.draw(count, rng)
+    in_order = density.in_order(points)
+
+    log_weights = np.full(count, LOG_ZERO)
+    log_weights[in_order] = _log_weights(density, proposal, points[in_order])
+    return points, log_weights
+
+
+def _log_weights(density: Density, proposal: Proposal, points: np.ndarray) -> np.ndarray:
+    """Return the log importance weights, log π − log q."""
+    return density.log_density(points) - proposal.log_density(points)
+
+
+def _explore_missed_region(
+    density: Density, chains: _MetropolisChains, count: int, rng: np.random.Generator
+) -> np.ndarray:
+    """Return points of the region in which a few heavy proposals fell, and which the rest miss."""
+    # Squaring the weights picks out the proposals that lower the ESS.
+    heavy = chains.proposals[systematic_resample(2 * chains.log_weights, count, rng)]
+    explored = differential_evolution(density, heavy, rng, n_moves=_EXPLORING_MOVES)
+    return density.put_in_order(explored)
+
+
+def _estimate_evidence(density: Density, log_weights: np.ndarray) -> Evidence:
+    """Estimate the marginal likelihood by importance sampling, as the mean of n weights.
+
+    By the delta method, its logarithm has the variance 1/ESS − 1/n.
+    """
+    n = len(log_weights)
+    ess = effective_sample_size(log_weights)
+    log_mean_weight = float(logsumexp(log_weights) - np.log(n))
+    variance = max(1 / ess - 1 / n, 0)
+    return Evidence(log=log_mean_weight + density.log_constant, se=variance**0.5, ess=ess)
+
+
+def _cautions(n_modes: int, stuck_share: float, ess: float) -> list[str]:
+    """Say if there are several modes, and the jumps were too few to weigh them."""
+    too_few_jumps = stuck_share > _MAX_STUCK_SHARE or ess < MIN_PROPOSAL_ESS
+    if n_modes > 1 and too_few_jumps:
+        return [
+            f"The posterior has {n_modes} modes, and jumps between them were seldom accepted: "
+            f"{stuck_share:.0%} of the draws never moved, and the proposals were worth "
+            f"{ess:.0f} draws. {SHARES_UNRELIABLE} Raise draws and "
+            "chains, simplify the model, or report each mode with post.in_mode(k)."
+        ]
+    return []

@@ -1,85 +1,60 @@
-"""NUTS on the model with proper priors, by nutpie or by PyMC's own sampler."""
+"""The No-U-Turn Sampler, NUTS (Hoffman and Gelman, 2014), by nutpie or by PyMC.
 
-from collections.abc import Callable
+Either one sees the density as a function of a single vector, "x": the unconstrained point.
+"""
+
+from collections import deque
+from collections.abc import Callable, Mapping
 from contextlib import closing
 from functools import partial
-from importlib.util import find_spec
-from numbers import Integral
-from typing import Any, Literal, NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 import pymc as pm
 import xarray as xr
 
 from ddms_bayes.bayes.density import Density
+from ddms_bayes.bayes.run import SEED_LIMIT, Settings
+from ddms_bayes.bayes.run import Sampler as Sampler  # TEMPORARY
 from ddms_bayes.compiling.jit import in_double_precision
-from ddms_bayes.errors import SpecError
 from ddms_bayes.pymc_model.wrapped import AS_IT_STANDS, as_model
-from ddms_bayes.support.options import (
-    Seed,
-    check_choice,
-    check_fraction,
-    check_integer,
-    random_generator,
-)
 from ddms_bayes.support.parallel import run_tasks
 from ddms_bayes.support.progress import progress_bar
 
-Sampler = Literal["auto", "nutpie", "pymc"]
-TARGET_ACCEPT = 0.8
-# The statistics that both samplers have, by ArviZ's names, with nutpie's and PyMC's for each.
-_STATISTICS = {
-    "diverging": ("diverging", "diverging"),
-    "lp": ("logp", "lp"),
-    "energy": ("energy", "energy"),
-    "step_size": ("step_size", "step_size"),
-    "n_steps": ("n_steps", "n_steps"),
-    "tree_depth": ("depth", "tree_depth"),
-    "acceptance_rate": ("mean_tree_accept", "acceptance_rate"),
-    "reached_max_treedepth": ("maxdepth_reached", "reached_max_treedepth"),
+# The statistics that both samplers have, by the names that ArviZ and PyMC give them.
+_STATISTICS = (
+    "diverging",
+    "lp",
+    "energy",
+    "step_size",
+    "n_steps",
+    "tree_depth",
+    "acceptance_rate",
+    "reached_max_treedepth",
+)
+# nutpie's names for them, where they differ.
+_NUTPIE_NAMES = {
+    "lp": "logp",
+    "tree_depth": "depth",
+    "acceptance_rate": "mean_tree_accept",
+    "reached_max_treedepth": "maxdepth_reached",
 }
 
 
-class Settings(NamedTuple):
-    """All that a run depends on, beside its model."""
+class _ChainTask(NamedTuple):
+    """A chain that is yet to run."""
 
-    draws: int
-    tune: int
-    chains: int
-    seed: int
-    sampler: str
-    target_accept: float
+    number: int
+    start: np.ndarray
+    rng: np.random.Generator
 
-    @classmethod
-    def checked(
-        cls,
-        draws: int,
-        tune: int,
-        chains: int,
-        seed: Seed,
-        sampler: str,
-        target_accept: float | None,
-    ) -> "Settings":
-        """Check a user's options, and settle those that are left open."""
-        check_choice("sampler", sampler, ("auto", "nutpie", "pymc"))
-        installed = find_spec("nutpie") is not None
-        if sampler == "nutpie" and not installed:
-            raise SpecError(
-                "sampler='nutpie' needs the nuts extra: pip install 'ddms-bayes[nuts]'. "
-                "sampler='pymc' works without it."
-            )
-        # A whole number is recorded, so that a run from any other seed can be repeated too.
-        drawn = int(random_generator(seed).integers(2**62))
-        return cls(
-            check_integer("draws", draws, 10),
-            check_integer("tune", tune, 10),
-            check_integer("chains", chains, 1),
-            int(seed) if isinstance(seed, Integral) else drawn,
-            ("nutpie" if installed else "pymc") if sampler == "auto" else sampler,
-            check_fraction(
-                "target_accept", TARGET_ACCEPT if target_accept is None else target_accept
-            ),
-        )
+
+class _RunningChain(Protocol):
+    """nutpie's handle on a sampler that runs in the background."""
+
+    def wait(self) -> xr.DataTree: ...
+
+    def cancel(self) -> None: ...
 
 
 def run_nuts(
@@ -87,75 +62,84 @@ def run_nuts(
     starts: np.ndarray,
     settings: Settings,
     rng: np.random.Generator,
+    *,
     cores: int,
     progress: bool,
 ) -> tuple[np.ndarray, dict[str, np.ndarray]]:
-    """Return the draws, chain after chain, and their statistics. Neither depends on ``cores``."""
-    run = _nutpie if settings.sampler == "nutpie" else _pymc
-    steps = settings.chains * (settings.tune + settings.draws)
-    with progress_bar("Sampling", steps, progress) as advance:
-        trace = run(
-            density, starts, settings, rng.spawn(len(starts)), min(cores, len(starts)), advance
-        )
-    statistics = {
-        name: trace[theirs[settings.sampler == "pymc"]].to_numpy().ravel()
-        for name, theirs in _STATISTICS.items()
-    }
-    return trace["x"].to_numpy().reshape((-1, density.size)), statistics
+    """Run a chain from each row of ``starts``.
+
+    Returns the draws, chain after chain, and their statistics. Neither depends on ``cores``.
+    """
+    n_chains = len(starts)
+    rngs = rng.spawn(n_chains)
+    tasks = [_ChainTask(number, starts[number], rngs[number]) for number in range(n_chains)]
+
+    run_chains = _run_with_nutpie if settings.sampler == "nutpie" else _run_with_pymc
+    total_steps = n_chains * (settings.tune + settings.draws)
+    with progress_bar("Sampling", total_steps, progress) as advance:
+        chains = run_chains(density, settings, tasks, cores=min(cores, n_chains), advance=advance)
+
+    trace = xr.concat(chains, "chain")
+    points = trace["x"].to_numpy().reshape((-1, density.size))
+    statistics = {name: trace[name].to_numpy().ravel() for name in _STATISTICS}
+    return points, statistics
 
 
-def _nutpie(
+def _run_with_nutpie(
     density: Density,
-    starts: np.ndarray,
     settings: Settings,
-    rngs: list[np.random.Generator],
+    tasks: list[_ChainTask],
     cores: int,
-    advance: Callable[..., None],
-) -> xr.Dataset:
+    advance: Callable[[int], None],
+) -> list[xr.Dataset]:
     """Run each chain on a sampler of its own, as nutpie cannot be told which starts where."""
-    running: list[Any] = []
+    running: deque[_RunningChain] = deque()
     traces = []
+
+    def finish_oldest() -> None:
+        # It stays listed while it is awaited, so that Ctrl-C cancels it too.
+        traces.append(running[0].wait())
+        running.popleft()
+
     try:
-        for start, rng in zip(starts, rngs, strict=True):
+        for task in tasks:
             if len(running) == cores:
-                traces.append(running[0].wait())
-                del running[0]
-            running.append(_launch(density, start, settings, int(rng.integers(2**62)), advance))
+                finish_oldest()
+            running.append(_start_nutpie_chain(density, settings, task, advance))
         while running:
-            traces.append(running[0].wait())
-            del running[0]
+            finish_oldest()
     finally:
-        for sampler in running:
-            sampler.cancel()
-    return xr.concat(map(_draws_and_statistics, traces), "chain")
+        for chain in running:
+            chain.cancel()
+    return [_draws_and_statistics(trace, _NUTPIE_NAMES) for trace in traces]
 
 
-def _launch(
-    density: Density, start: np.ndarray, settings: Settings, seed: int, advance: Callable[..., None]
-) -> Any:
+def _start_nutpie_chain(
+    density: Density, settings: Settings, task: _ChainTask, advance: Callable[[int], None]
+) -> _RunningChain:
     import nutpie
     from nutpie.compiled_pyfunc import from_pyfunc
 
-    def record(coordinates: np.ndarray) -> dict[str, np.ndarray]:
-        advance()
-        return {"x": coordinates}
+    def record_draw(point: np.ndarray) -> dict[str, np.ndarray]:
+        advance(1)
+        return {"x": point}
 
     # nutpie.compile_pymc_model cannot cache its wrapper, which costs ten seconds a process.
     model = from_pyfunc(
-        density.size,
-        lambda: density,
-        lambda *seeds: record,
-        [np.dtype(float)],
-        [(density.size,)],
-        ["x"],
-        make_initial_point_fn=lambda seed: start.copy(),
+        ndim=density.size,
+        make_logp_fn=lambda: density,
+        make_expand_fn=lambda *seeds: record_draw,
+        expanded_dtypes=[np.dtype(float)],
+        expanded_shapes=[(density.size,)],
+        expanded_names=["x"],
+        make_initial_point_fn=lambda seed: task.start.copy(),
     )
     return nutpie.sample(
         model,
         draws=settings.draws,
         tune=settings.tune,
         chains=1,
-        seed=seed,
+        seed=int(task.rng.integers(SEED_LIMIT)),
         target_accept=settings.target_accept,
         save_warmup=False,
         progress_bar=False,
@@ -163,29 +147,28 @@ def _launch(
     )
 
 
-def _pymc(
+def _run_with_pymc(
     density: Density,
-    starts: np.ndarray,
     settings: Settings,
-    rngs: list[np.random.Generator],
+    tasks: list[_ChainTask],
     cores: int,
-    advance: Callable[..., None],
-) -> xr.Dataset:
+    advance: Callable[[int], None],
+) -> list[xr.Dataset]:
     """Run each chain as a task of its own. PyMC's processes would run an unguarded script again."""
-    run, traces = partial(_pymc_chain, density, settings), {}
-    tasks = zip(range(len(starts)), starts, rngs, strict=True)
-    with closing(run_tasks(run, tasks, workers=cores)) as results:
-        for chain, trace in results:
-            traces[chain] = trace
+    run_chain = partial(_run_pymc_chain, density, settings)
+    finished = {}
+    with closing(run_tasks(run_chain, tasks, workers=cores)) as results:
+        for number, chain in results:
+            finished[number] = chain
             advance(settings.tune + settings.draws)
-    return xr.concat([traces[chain] for chain in sorted(traces)], "chain")
+    return [finished[task.number] for task in tasks]
 
 
 @in_double_precision
-def _pymc_chain(
-    density: Density, settings: Settings, task: tuple[Any, ...]
+def _run_pymc_chain(
+    density: Density, settings: Settings, task: _ChainTask
 ) -> tuple[int, xr.Dataset]:
-    chain, start, rng = task
+    """Return the chain's number with its draws, as chains may finish in any order."""
     trace = pm.sample(
         settings.draws,
         tune=settings.tune,
@@ -193,8 +176,8 @@ def _pymc_chain(
         nuts_sampler="pymc",
         target_accept=settings.target_accept,
         init="adapt_diag",
-        initvals={"x": start},
-        random_seed=rng,
+        initvals={"x": task.start},
+        random_seed=task.rng,
         model=as_model(density, density.size),
         compile_kwargs=dict(AS_IT_STANDS),
         quiet=True,
@@ -203,10 +186,11 @@ def _pymc_chain(
     # PyMC answers Ctrl-C by returning the draws that it has.
     if trace["posterior"].sizes["draw"] != settings.draws:
         raise KeyboardInterrupt
-    return chain, _draws_and_statistics(trace)
+    return task.number, _draws_and_statistics(trace, sampler_names={})
 
 
-def _draws_and_statistics(trace: xr.DataTree) -> xr.Dataset:
-    names = {name for pair in _STATISTICS.values() for name in pair}
-    statistics = trace["sample_stats"].to_dataset()
-    return statistics[sorted(names & set(statistics))].assign(x=trace["posterior/x"])
+def _draws_and_statistics(trace: xr.DataTree, sampler_names: Mapping[str, str]) -> xr.Dataset:
+    """Return "x" and the `_STATISTICS`, which the trace may have under the ``sampler_names``."""
+    recorded = trace["sample_stats"].to_dataset()
+    statistics = {name: recorded[sampler_names.get(name, name)] for name in _STATISTICS}
+    return xr.Dataset(statistics).assign(x=trace["posterior/x"])

@@ -1,80 +1,158 @@
-"""A mixture of Student-t distributions that imitates the posterior."""
+"""A mixture of multivariate Student-t distributions that imitates the posterior.
+
+It is fitted by the EM algorithm for t mixtures (Peel and McLachlan, 2000), with ν known. For a
+point x in d dimensions, at the squared Mahalanobis distance δ from a component:
+
+- The E step finds the responsibility r, the probability that x came from that component, and the
+  expected precision of x within it, u = (ν + d) / (ν + δ).
+- The M step sets the component's weight in proportion to Σr, its centre to m = Σ r·u·x / Σ r·u,
+  and its scale matrix to Σ r·u·(x − m)(x − m)ᵀ / Σr.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import gammaln, logsumexp, softmax
 
-# Tails heavier than the posterior's keep the importance weights bounded.
-_DEGREES = 8.0
-_MOST_COMPONENTS, _POINTS_A_DIMENSION, _ROUNDS = 12, 20, 25
+# The degrees of freedom, ν. Tails heavier than the posterior's keep the importance weights bounded.
+_NU = 8.0
+# There is a component for every so many points per dimension, so that its scale can be estimated.
+_POINTS_PER_DIMENSION = 20
+# The most components, and the number of EM iterations. Both are tuning choices: the fit sets how
+# often proposals are accepted, and not what the draws converge to.
+_MAX_COMPONENTS = 12
+_EM_ITERATIONS = 25
+# This share of the variance of all the points keeps a component of equal points from collapsing.
+_RIDGE_SHARE = 1e-4
+# These two avoid dividing by zero, where the points are all equal.
+_TINY_SD = 1e-12
+_TINY_DISTANCE = 1e-100
 
 
 class Proposal(NamedTuple):
-    """Components with these weights and centres, whose scale matrices are ``root @ root.T``."""
+    """A mixture of t distributions.
+
+    Attributes
+    ----------
+    weights : (components,) ndarray
+    centres : (components, dimensions) ndarray
+    cholesky : (components, dimensions, dimensions) ndarray
+        The lower Cholesky factor of each component's scale matrix.
+    """
 
     weights: np.ndarray
     centres: np.ndarray
-    roots: np.ndarray
-
-    @classmethod
-    def fitted_to(cls, points: np.ndarray, rng: np.random.Generator) -> "Proposal":
-        """Fit it by the EM algorithm."""
-        count, size = points.shape
-        components = int(np.clip(count // (_POINTS_A_DIMENSION * size), 1, _MOST_COMPONENTS))
-        spread = points.std(axis=0) + 1e-12
-        belongs = np.eye(components)[_far_apart(points / spread, components, rng)].T
-        pull = belongs
-        for _ in range(_ROUNDS):
-            kept = belongs.sum(axis=1) >= min(size + 1, belongs.sum(axis=1).max())
-            belongs, pull, totals = belongs[kept], pull[kept], belongs[kept].sum(axis=1)
-            centres = pull @ points / pull.sum(axis=1, keepdims=True)
-            gaps = points - centres[:, None]
-            scatter = (gaps * pull[:, :, None]).mT @ gaps
-            # A little of the diagonal keeps a component of few points from being flat.
-            ridge = np.diagonal(scatter, 0, 1, 2) / totals[:, None] + 1e-4 * spread**2
-            scales = (scatter + ridge[:, None] * np.eye(size)) / totals[:, None, None]
-            fitted = cls(totals / totals.sum(), centres, np.linalg.cholesky(scales))
-            parts, distances = fitted._parts(points)
-            belongs = softmax(parts, axis=0)
-            pull = belongs * (_DEGREES + size) / (_DEGREES + distances)
-        return fitted
-
-    def _parts(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return each component's weighted log density at each point, and its squared distance."""
-        size, inverses = points.shape[1], np.linalg.inv(self.roots)
-        pairs = zip(self.centres, inverses, strict=True)
-        distances = np.array(
-            [(((points - c) @ inverse.T) ** 2).sum(axis=1) for c, inverse in pairs]
-        )
-        peak = gammaln((_DEGREES + size) / 2) - gammaln(_DEGREES / 2)
-        peak += np.log(self.weights) - size / 2 * np.log(np.pi * _DEGREES)
-        peak -= np.log(np.diagonal(self.roots, 0, 1, 2)).sum(axis=1)
-        return peak[:, None] - (_DEGREES + size) / 2 * np.log1p(distances / _DEGREES), distances
+    cholesky: np.ndarray
 
     def log_density(self, points: np.ndarray) -> np.ndarray:
-        """Return the logarithm of its density at each row."""
-        return logsumexp(self._parts(points)[0], axis=0)
+        """Return the logarithm of the mixture's density at each row."""
+        log_joint = self.log_joint(self.squared_distances(points))
+        return logsumexp(log_joint, axis=0)
 
     def responsibilities(self, points: np.ndarray) -> np.ndarray:
-        """Return the chance that each point, a column each, came from each component."""
-        return softmax(self._parts(points)[0], axis=0)
+        """Return P(component | point), of shape (components, points)."""
+        log_joint = self.log_joint(self.squared_distances(points))
+        return softmax(log_joint, axis=0)
 
     def draw(self, count: int, rng: np.random.Generator) -> np.ndarray:
-        """Return independent draws."""
-        chosen = rng.choice(len(self.weights), count, p=self.weights)
-        points = rng.standard_normal((count, self.centres.shape[1]))
-        points *= np.sqrt(_DEGREES / rng.chisquare(_DEGREES, (count, 1)))
-        for k, (centre, root) in enumerate(zip(self.centres, self.roots, strict=True)):
-            points[chosen == k] = centre + points[chosen == k] @ root.T
+        """Return independent draws, a row each."""
+        n_components, n_dims = self.centres.shape
+        component = rng.choice(n_components, count, p=self.weights)
+
+        # A standard t is a standard normal over √(χ²/ν).
+        points = rng.standard_normal((count, n_dims))
+        points *= np.sqrt(_NU / rng.chisquare(_NU, (count, 1)))
+
+        for k in range(n_components):
+            members = component == k
+            points[members] = self.centres[k] + points[members] @ self.cholesky[k].T
         return points
 
+    def squared_distances(self, points: np.ndarray) -> np.ndarray:
+        """Return the squared Mahalanobis distances δ, of shape (components, points)."""
+        distances = []
+        for centre, inverse in zip(self.centres, np.linalg.inv(self.cholesky), strict=True):
+            standardised = (points - centre) @ inverse.T
+            distances.append((standardised**2).sum(axis=1))
+        return np.array(distances)
 
-def _far_apart(points: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
-    """Choose some points that lie apart, as k-means++ does, and return each point's nearest."""
-    distances, chances = [], np.ones(len(points))
-    for _ in range(count):
-        chosen = points[rng.choice(len(points), p=chances / chances.sum())]
-        distances.append(((points - chosen) ** 2).sum(axis=1))
-        chances = np.min(distances, axis=0) + 1e-100
-    return np.argmin(distances, axis=0)
+    def log_joint(self, squared_distances: np.ndarray) -> np.ndarray:
+        """Return the log of each component's weight times its density, at these distances."""
+        n_dims = self.centres.shape[1]
+        exponent = (_NU + n_dims) / 2
+        log_root_determinant = np.log(_diagonals(self.cholesky)).sum(axis=1)
+
+        log_at_centre = gammaln(exponent) - gammaln(_NU / 2)
+        log_at_centre += np.log(self.weights) - n_dims / 2 * np.log(np.pi * _NU)
+        log_at_centre -= log_root_determinant
+        return log_at_centre[:, None] - exponent * np.log1p(squared_distances / _NU)
+
+
+def fit_proposal(points: np.ndarray, rng: np.random.Generator) -> Proposal:
+    """Fit a mixture to rows of points by EM, from clusters that are seeded as in k-means++."""
+    n_points, n_dims = points.shape
+    n_components = n_points // (_POINTS_PER_DIMENSION * n_dims)
+    n_components = int(np.clip(n_components, 1, _MAX_COMPONENTS))
+    sd = points.std(axis=0) + _TINY_SD
+    min_ridge = _RIDGE_SHARE * sd**2
+
+    # The module's r and r·u, both of shape (components, points).
+    cluster = _seed_clusters(points / sd, n_components, rng)
+    responsibilities = np.eye(n_components)[cluster].T
+    point_weights = responsibilities
+
+    for _ in range(_EM_ITERATIONS):
+        # A scale matrix needs d + 1 points. Components with fewer go, but the largest stays.
+        counts = responsibilities.sum(axis=1)
+        kept = counts >= min(n_dims + 1, counts.max())
+        proposal = _m_step(points, responsibilities[kept], point_weights[kept], min_ridge)
+        responsibilities, point_weights = _e_step(proposal, points)
+    return proposal
+
+
+def _e_step(proposal: Proposal, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the responsibilities r, and the points' weights r·u."""
+    n_dims = points.shape[1]
+    squared_distances = proposal.squared_distances(points)
+    responsibilities = softmax(proposal.log_joint(squared_distances), axis=0)
+    point_weights = responsibilities * (_NU + n_dims) / (_NU + squared_distances)
+    return responsibilities, point_weights
+
+
+def _m_step(
+    points: np.ndarray,
+    responsibilities: np.ndarray,
+    point_weights: np.ndarray,
+    min_ridge: np.ndarray,
+) -> Proposal:
+    """Return the mixture that fits best, given the responsibilities r and the weights r·u."""
+    n_dims = points.shape[1]
+    counts = responsibilities.sum(axis=1)
+    centres = point_weights @ points / point_weights.sum(axis=1, keepdims=True)
+
+    deviations = points - centres[:, None]
+    scatter = (deviations * point_weights[:, :, None]).mT @ deviations
+    # One more point's variance on the diagonal keeps a component of few points from being flat.
+    ridge = _diagonals(scatter) / counts[:, None] + min_ridge
+    scales = (scatter + ridge[:, None] * np.eye(n_dims)) / counts[:, None, None]
+
+    return Proposal(counts / counts.sum(), centres, np.linalg.cholesky(scales))
+
+
+def _seed_clusters(points: np.ndarray, n_clusters: int, rng: np.random.Generator) -> np.ndarray:
+    """Choose seeds that lie apart, and return the number of each point's nearest.
+
+    As in k-means++ (Arthur and Vassilvitskii, 2007), a point becomes the next seed with a
+    probability in proportion to its squared distance from the nearest seed so far.
+    """
+    squared_distances = []
+    weights = np.ones(len(points))
+    for _ in range(n_clusters):
+        seed = points[rng.choice(len(points), p=weights / weights.sum())]
+        squared_distances.append(((points - seed) ** 2).sum(axis=1))
+        weights = np.min(squared_distances, axis=0) + _TINY_DISTANCE
+    return np.argmin(squared_distances, axis=0)
+
+
+def _diagonals(matrices: np.ndarray) -> np.ndarray:
+    return np.diagonal(matrices, axis1=1, axis2=2)

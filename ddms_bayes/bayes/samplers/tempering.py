@@ -1,87 +1,82 @@
-"""Finding modes: sequential Monte Carlo from the priors, letting the likelihood in by steps.
+"""Tempered sequential Monte Carlo (SMC), which finds the posterior's modes.
 
-It weighs the modes only roughly, so its particles serve to shape a proposal and no more.
+Particles follow prior × likelihood^β as the power β rises from 0 to 1 (Del Moral, Doucet and Jasra,
+2006). Each stage raises β by a step Δ, resamples with the weights likelihood^Δ, and moves the
+copies apart. This weighs the modes only roughly, so the particles serve to start the chains and to
+shape a proposal, and are not kept as draws.
 """
 
 from collections.abc import Callable
 
 import numpy as np
 from scipy.optimize import brentq
-from scipy.special import softmax
 
 from ddms_bayes.bayes.density import Density
+from ddms_bayes.bayes.samplers.differential_evolution import differential_evolution
+from ddms_bayes.bayes.samplers.importance import effective_sample_size, systematic_resample
 from ddms_bayes.errors import FitError
 from ddms_bayes.filtering.chain import LOG_ZERO
 
-_FEWEST_MOVES, _MOST_STAGES = 10, 200
+# Each stage has a move for every coordinate, and at least this many: a tuning choice.
+_MIN_MOVES = 10
+# A guard against an endless run. The last stage takes all of the power that is left.
+_MAX_STAGES = 200
+# The steps add up to 1 only to within rounding.
+_POWER_TOLERANCE = 1e-12
+# The lower end of the search for log Δ. So small a step flattens any finite likelihood.
+_MIN_LOG_STEP = -600
+# Δ is found to within about 1%, as the ESS need not be halved exactly.
+_LOG_STEP_TOLERANCE = 0.01
+# β grows by about the same factor in each stage, so the bar is steadier if it shows this root of β.
+_PROGRESS_EXPONENT = 0.25
 
 
-def effective_size(log_weights: np.ndarray) -> float:
-    """Return how many equally weighted points these are worth."""
-    return float(1 / (softmax(log_weights) ** 2).sum())
-
-
-def resample(log_weights: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
-    """Return rows in proportion to their weights, by systematic sampling."""
-    places = (np.arange(count) + rng.random()) / count
-    return np.searchsorted(softmax(log_weights).cumsum()[:-1], places)
-
-
-def temper(
-    density: Density, count: int, rng: np.random.Generator, advance: Callable[[float], None]
+def tempered_smc(
+    density: Density, n_particles: int, rng: np.random.Generator, advance: Callable[[float], None]
 ) -> np.ndarray:
-    """Return particles that are spread roughly as the posterior is."""
-    points, power = density.draw(count, rng), 0.0
-    for stage in range(_MOST_STAGES):
-        points = density.put_in_order(points)
-        loglik = density.heights(points) - density.log_prior(points)
-        if not (loglik > LOG_ZERO / 2).any():
+    """Return particles that are distributed roughly as the posterior, with regimes in order.
+
+    ``advance`` is told of the progress, in percent.
+    """
+    particles = density.draw_from_prior(n_particles, rng)
+    n_moves = max(_MIN_MOVES, density.size)
+    power = 0.0
+
+    for stage in range(1, _MAX_STAGES + 1):
+        particles = density.put_in_order(particles)
+        loglik = density.log_density(particles) - density.log_prior(particles)
+        is_possible = loglik > LOG_ZERO / 2
+        if not is_possible.any():
             raise FitError(
                 "The posterior is not finite at any draw from the priors. Check their units."
             )
-        step = _next_step(loglik, 1 - power) if stage + 1 < _MOST_STAGES else 1 - power
-        rows, power = resample(step * loglik, count, rng), power + step
-        points = scatter(density, points[rows], power, max(_FEWEST_MOVES, density.size), rng)
-        # The power grows by about the same factor in each stage.
-        advance(100 * (power**0.25 - max(power - step, 0) ** 0.25))
-        if power > 1 - 1e-12:
+
+        step = 1 - power
+        if stage < _MAX_STAGES:
+            step = _step_that_halves_ess(loglik[is_possible], max_step=step)
+        power += step
+
+        survivors = particles[systematic_resample(step * loglik, n_particles, rng)]
+        particles = differential_evolution(density, survivors, rng, n_moves=n_moves, power=power)
+
+        advance(_percent_done(power) - _percent_done(power - step))
+        if power > 1 - _POWER_TOLERANCE:
             break
-    return density.put_in_order(points)
+    return density.put_in_order(particles)
 
 
-def scatter(
-    density: Density, points: np.ndarray, power: float, moves: int, rng: np.random.Generator
-) -> np.ndarray:
-    """Spread copies of a point apart by Metropolis moves, with the likelihood to this power."""
+def _step_that_halves_ess(loglik: np.ndarray, max_step: float) -> float:
+    """Return the Δ at which the weights likelihood^Δ have an ESS of half their number."""
 
-    def tempered(at: np.ndarray) -> np.ndarray:
-        return (1 - power) * density.log_prior(at) + power * density.heights(at)
+    def excess_ess(log_step: float) -> float:
+        return effective_sample_size(np.exp(log_step) * loglik) - len(loglik) / 2
 
-    points, height = points.copy(), tempered(points)
-    for _ in range(moves):
-        trial = points + _differences(points, rng)
-        trial_height = tempered(trial)
-        taken = trial_height - height > -rng.exponential(size=len(points))
-        points[taken], height[taken] = trial[taken], trial_height[taken]
-    return points
+    max_log_step = np.log(max_step)
+    if excess_ess(max_log_step) >= 0:
+        return max_step
+    log_step = brentq(excess_ess, _MIN_LOG_STEP, max_log_step, xtol=_LOG_STEP_TOLERANCE)
+    return np.exp(log_step)
 
 
-def _next_step(loglik: np.ndarray, left: float) -> float:
-    """Return the rise in the likelihood's power that halves the particles' worth."""
-    loglik = loglik[loglik > LOG_ZERO / 2]
-
-    def spare(log_step: float) -> float:
-        return effective_size(np.exp(log_step) * loglik) - len(loglik) / 2
-
-    return (
-        left if spare(np.log(left)) >= 0 else np.exp(brentq(spare, -600, np.log(left), xtol=0.01))
-    )
-
-
-def _differences(points: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """Return moves along the gaps between other particles. A whole gap can lead to another mode."""
-    count, size = points.shape
-    usual = 2.38 / np.sqrt(2 * size)
-    lengths = rng.choice([1.0, usual, usual / 2, usual / 4], (count, 1), p=[0.1, 0.3, 0.4, 0.2])
-    gaps = points[rng.permutation(count)] - points[rng.permutation(count)]
-    return lengths * gaps + 1e-3 * points.std(axis=0) * rng.standard_normal(points.shape)
+def _percent_done(power: float) -> float:
+    return 100 * max(power, 0) ** _PROGRESS_EXPONENT
