@@ -1,4 +1,13 @@
 """Running PyTensor graphs quickly, with a few kernels that are compiled once for every model.
 
+A graph goes through three stages:
+
+1. `translation` breaks it into operations on scalars, a `scalar_graph`.
+2. `program` gives each operation an address in memory, and writes it as an instruction.
+3. `interpreter` runs the instructions: forward for values, and backward for gradients.
+
+`function` wraps all three for callers that need values only. The kernels are written with `jit`,
+`simd` and `elementary`.
+
 What relies on the internals of PyTensor, Numba or LLVM is here, and in `filtering.op`.
 """

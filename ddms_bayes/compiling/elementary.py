@@ -1,24 +1,39 @@
-"""Exponentials and logarithms of vectors, to within a few units of rounding.
+"""Exponentials and logarithms of SIMD vectors, to within a few units of rounding.
 
 They need their arithmetic done as written, so no caller may use fastmath. Numbers below 1e-307
 count as zero.
 """
 
 import math
-from typing import Any
 
 from ddms_bayes.compiling.jit import helper
-from ddms_bayes.compiling.simd import choose, exponent_of, power_of_two
+from ddms_bayes.compiling.simd import SimdVector, choose, exponent_of, power_of_two
 
-# log 2 in two parts, the first short enough to be multiplied by a whole number exactly.
-_LOG_2, _LOG_2_REST = 0.6931471803691238, 1.9082149292705877e-10
-# Adding this and taking it away rounds to a whole number.
+# log 2 in two parts. The first is short enough to be multiplied by a whole number exactly.
+_LOG_2_HIGH = 0.6931471803691238
+_LOG_2_LOW = 1.9082149292705877e-10
+_SQRT_2 = math.sqrt(2)
+# Doubles of this size have no fraction, so adding it and taking it away rounds to a whole number.
 _ROUNDER = 1.5 * 2**52
+
+# At these, the power of two in eˣ is 0 and inf. Beyond them `power_of_two` is not defined.
+_EXP_UNDERFLOW = -709.0
+_EXP_OVERFLOW = 710.0
+# The series for eˣ − 1 is used up to |x| = log(2)/2, whose square this is.
+_SERIES_LIMIT_SQUARED = 0.12
+# `log` scales its argument by a power of two, which must be a normal double.
+_LOG_SMALLEST = 1e-307
+_LOG_LARGEST = 1e307
+# From here on, the first term that the series for digamma omits is below 1e-15.
+_DIGAMMA_SERIES_FROM = 20
 
 
 @helper
-def _small_expm1(x: Any) -> Any:
-    """Taylor's series for |x| < 0.35, in groups that do not wait for each other."""
+def _expm1_series(x: SimdVector) -> SimdVector:
+    """Return eˣ − 1 for |x| < 0.35, from Taylor's series up to x¹²/12!.
+
+    The terms are grouped by Estrin's scheme, so that the groups do not wait for each other.
+    """
     x2 = x * x
     x4 = x2 * x2
     low = (1 / 2 + x * (1 / 6)) + x2 * (1 / 24 + x * (1 / 120))
@@ -28,56 +43,74 @@ def _small_expm1(x: Any) -> Any:
 
 
 @helper
-def exp_in_range(x: Any) -> Any:
-    """Return eˣ, for x from -709 to 710."""
-    k = (x * (1 / _LOG_2) + _ROUNDER) - _ROUNDER
-    return power_of_two(k) * (1.0 + _small_expm1((x - k * _LOG_2) - k * _LOG_2_REST))
+def exp_in_range(x: SimdVector) -> SimdVector:
+    """Return eˣ for x from -709 to 710, as 2ᵏ·eʳ with x = k·log 2 + r and k a whole number."""
+    k = (x * (1 / _LOG_2_HIGH) + _ROUNDER) - _ROUNDER
+    remainder = (x - k * _LOG_2_HIGH) - k * _LOG_2_LOW
+    return power_of_two(k) * (1.0 + _expm1_series(remainder))
 
 
 @helper
-def exp(x: Any) -> Any:
+def exp(x: SimdVector) -> SimdVector:
     """Return eˣ."""
-    return exp_in_range(choose(-709.0, x, -709.0, choose(x, 710.0, 710.0, x)))
+    capped = choose(x, _EXP_OVERFLOW, _EXP_OVERFLOW, x)
+    clipped = choose(_EXP_UNDERFLOW, x, _EXP_UNDERFLOW, capped)
+    return exp_in_range(clipped)
 
 
 @helper
-def expm1(x: Any) -> Any:
+def expm1(x: SimdVector) -> SimdVector:
     """Return eˣ − 1."""
-    return choose(0.12, x * x, _small_expm1(x), exp(x) - 1.0)
+    return choose(_SERIES_LIMIT_SQUARED, x * x, _expm1_series(x), exp(x) - 1.0)
 
 
 @helper
-def log(x: Any) -> Any:
-    """Return the natural logarithm."""
-    k = exponent_of(x * 1.4142135623730951)
-    near_one = x * power_of_two(0.0 - k)
-    # The series of 2·atanh(s).
-    s = (near_one - 1.0) / (near_one + 1.0)
+def log(x: SimdVector) -> SimdVector:
+    """Return the natural logarithm.
+
+    With x = 2ᵏ·m and m between 1/√2 and √2, it is k·log 2 + 2·atanh(s), where s = (m − 1)/(m + 1).
+    """
+    k = exponent_of(x * _SQRT_2)
+    mantissa = x * power_of_two(0.0 - k)
+
+    # 2·atanh(s) = 2s + 2s³/3 + 2s⁵/5 + ..., with alternate terms summed apart.
+    s = (mantissa - 1.0) / (mantissa + 1.0)
     s2 = s * s
     s4 = s2 * s2
     odd = 2 / 3 + s4 * (2 / 7 + s4 * (2 / 11 + s4 * (2 / 15 + s4 * (2 / 19))))
     even = 2 / 5 + s4 * (2 / 9 + s4 * (2 / 13 + s4 * (2 / 17 + s4 * (2 / 21))))
-    usual = k * _LOG_2 + ((s + s) + (s * s2 * (odd + s2 * even) + k * _LOG_2_REST))
-    unusual = choose(0.0, x, math.nan, choose(1.0, x, -math.inf, x * math.inf))
-    return choose(x, 1e-307, choose(1e307, x, usual, unusual), unusual)
+    in_range = k * _LOG_2_HIGH + ((s + s) + (s * s2 * (odd + s2 * even) + k * _LOG_2_LOW))
+
+    # Out of range, the result is -inf near zero, inf far from it, and NaN for a negative or a NaN.
+    infinite = choose(1.0, x, -math.inf, x * math.inf)
+    out_of_range = choose(0.0, x, math.nan, infinite)
+    unless_too_large = choose(_LOG_LARGEST, x, in_range, out_of_range)
+    return choose(x, _LOG_SMALLEST, unless_too_large, out_of_range)
 
 
 @helper
-def log1p(x: Any) -> Any:
-    """Return log(1 + x)."""
+def log1p(x: SimdVector) -> SimdVector:
+    """Return log(1 + x), with a first-order correction for what 1 + x loses in rounding."""
     rounded = 1.0 + x
-    lost = (x - (rounded - 1.0)) / rounded
-    # The correction is tiny, or else NaN at an end of the range.
-    return log(rounded) + choose(1.0, lost, lost, 0.0)
+    correction = (x - (rounded - 1.0)) / rounded
+    # The correction is tiny, or else NaN at an end of the range, where it is dropped.
+    return log(rounded) + choose(1.0, correction, correction, 0.0)
 
 
 @helper
 def digamma(x: float) -> float:
-    """Return the derivative of log Γ at one positive number."""
+    """Return ψ(x), the derivative of log Γ, at one positive number.
+
+    The recurrence ψ(x) = ψ(x + 1) − 1/x raises x to where the asymptotic series is accurate.
+    """
     if not x > 0:
         return math.nan
+
     total = 0.0
-    while x < 20:
-        total, x = total - 1 / x, x + 1
+    while x < _DIGAMMA_SERIES_FROM:
+        total = total - 1 / x
+        x = x + 1
+
     r = 1 / (x * x)
-    return total + math.log(x) - 0.5 / x - r * (1 / 12 - r * (1 / 120 - r * (1 / 252 - r / 240)))
+    series = r * (1 / 12 - r * (1 / 120 - r * (1 / 252 - r / 240)))
+    return total + math.log(x) - 0.5 / x - series

@@ -1,8 +1,8 @@
-"""Graphs as functions of arrays, where no derivatives are needed."""
+"""Graphs as functions of arrays, where no gradient is needed."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from threading import Lock
-from typing import Any
 
 import numpy as np
 import pytensor
@@ -10,6 +10,7 @@ import pytensor.tensor as pt
 from pytensor.compile.mode import Mode
 from pytensor.graph.replace import vectorize_graph
 from pytensor.graph.rewriting.db import RewriteDatabaseQuery
+from pytensor.tensor import TensorLike, TensorVariable
 
 from ddms_bayes.compiling.jit import in_double_precision
 from ddms_bayes.compiling.program import Program, Workspace
@@ -17,7 +18,10 @@ from ddms_bayes.compiling.translation import Untranslatable
 
 # Runs a graph node by node on NumPy, with the filter's kernel in place of its scan.
 UNCOMPILED = Mode(linker="py", optimizer=RewriteDatabaseQuery(["ddms", "merge"]))
-_CELLS_AT_ONCE = 2_000_000
+# `rowwise` takes its rows in batches, so that a workspace's columns stay within 16 MB.
+_MAX_CELLS_PER_BATCH = 2_000_000
+
+type ArrayFunction = Callable[[np.ndarray], list[np.ndarray]]
 
 
 class Function:
@@ -29,59 +33,84 @@ class Function:
         From the two tensors to a list of results. One that varies has the rows as its first axis.
     size, width : int
         The length of the vector, and of a row.
+
+    Attributes
+    ----------
+    program : Program or None
+        None if the graph cannot be translated. PyTensor then runs it, uncompiled.
     """
 
     @in_double_precision
-    def __init__(self, graph: Callable[[Any, Any], Sequence[Any]], size: int, width: int) -> None:
-        vector, row = (
-            pt.tensor(dtype="float64", shape=(size,)),
-            pt.tensor(dtype="float64", shape=(1, width)),
-        )
+    def __init__(
+        self,
+        graph: Callable[[TensorVariable, TensorVariable], Sequence[TensorLike]],
+        size: int,
+        width: int,
+    ) -> None:
+        vector = pt.tensor(dtype="float64", shape=(size,))
+        row = pt.tensor(dtype="float64", shape=(1, width))
+
+        def outputs_on(rows: TensorVariable) -> list[TensorVariable]:
+            return [pt.as_tensor(output) for output in graph(vector, rows)]
+
         self.program: Program | None = None
         try:
-            self.program = Program(vector, row, list(map(pt.as_tensor, graph(vector, row))))
+            self.program = Program(vector, row, outputs_on(row))
         except Untranslatable:
             rows = pt.tensor(dtype="float64", shape=(None, width))
-            results = list(map(pt.as_tensor, graph(vector, rows)))
-            self._lock = Lock()
             self._uncompiled = pytensor.function(
-                [vector, rows], results, UNCOMPILED, on_unused_input="ignore"
+                [vector, rows], outputs_on(rows), mode=UNCOMPILED, on_unused_input="ignore"
             )
+            # A PyTensor function keeps its intermediate results in itself, so threads take turns.
+            self._lock = Lock()
 
-    def along(self, rows: np.ndarray) -> Callable[[np.ndarray], list[np.ndarray]]:
-        """Return the results on these rows, as a function of the vector."""
-        space = Workspace(self.program, rows, lanes=1) if self.program else None
+    def along(self, rows: np.ndarray) -> ArrayFunction:
+        """Return the results on these rows, (periods, width), as a function of the vector."""
+        if self.program is None:
+            return partial(self._run_uncompiled, rows)
+        return partial(_run_program, Workspace(self.program, rows, lanes=1))
 
-        def evaluate(vector: np.ndarray) -> list[np.ndarray]:
-            if space is None:
-                with self._lock, np.errstate(all="ignore"):
-                    return [np.array(result, float) for result in self._uncompiled(vector, rows)]
-            space.inputs[:] = vector
-            space.forward()
-            return [np.ascontiguousarray(space.read(x)[0]) for x in space.program.outputs]
-
-        return evaluate
+    def _run_uncompiled(self, rows: np.ndarray, vector: np.ndarray) -> list[np.ndarray]:
+        with self._lock, np.errstate(all="ignore"):
+            return [np.array(result, float) for result in self._uncompiled(vector, rows)]
 
 
-def for_each(graph: Callable[[Any], Sequence[Any]], size: int) -> Callable[..., list[np.ndarray]]:
-    """Turn a graph of one vector into a function of a matrix, with a result for each row."""
+def _run_program(workspace: Workspace, vector: np.ndarray) -> list[np.ndarray]:
+    workspace.inputs[:] = vector
+    workspace.forward()
+    return [np.ascontiguousarray(workspace.read(output)[0]) for output in workspace.program.outputs]
 
-    def of_rows(_: Any, rows: Any) -> Sequence[Any]:
+
+def rowwise(graph: Callable[[TensorVariable], Sequence[TensorLike]], size: int) -> ArrayFunction:
+    """Turn a graph of one vector into a function of a matrix, (count, size), with one in each row.
+
+    Each result of the graph gains a first axis of length ``count``.
+    """
+
+    # The vectors take the place of a `Function`'s rows of data, and its own vector goes unused.
+    def graph_of_rows(unused: TensorVariable, rows: TensorVariable) -> list[TensorVariable]:
         if rows.type.shape[0] == 1:
-            return [pt.as_tensor(result)[None] for result in graph(rows[0])]
+            return [pt.as_tensor(output)[None] for output in graph(rows[0])]
+        # PyTensor is to run it. An output gains the new axis only if it depends on the vector.
         vector = pt.tensor(dtype="float64", shape=(size,))
-        results = [result + 0 * vector.sum() for result in graph(vector)]
-        return vectorize_graph(results, {vector: rows})
+        outputs = [output + 0 * vector.sum() for output in graph(vector)]
+        return vectorize_graph(outputs, {vector: rows})
 
-    function = Function(of_rows, 1, size)
-    at_once = max(_CELLS_AT_ONCE // (function.program.column_count if function.program else 1), 1)
+    function = Function(graph_of_rows, size=1, width=size)
+    cells_per_row = 1 if function.program is None else function.program.n_columns
+    batch_size = max(_MAX_CELLS_PER_BATCH // cells_per_row, 1)
+
+    def evaluate_batch(vectors: np.ndarray) -> list[np.ndarray]:
+        results = function.along(vectors)(np.zeros(1))
+        # A result that is the same for every vector comes back with one row.
+        return [np.broadcast_to(result, (len(vectors), *result.shape[1:])) for result in results]
 
     def evaluate(vectors: np.ndarray) -> list[np.ndarray]:
-        pieces = []
-        for first in range(0, len(vectors), at_once):
-            rows = vectors[first : first + at_once]
-            results = function.along(rows)(np.zeros(1))
-            pieces.append([np.broadcast_to(x, (len(rows), *x.shape[1:])) for x in results])
-        return [np.concatenate(parts) for parts in zip(*pieces, strict=True)]
+        starts = range(0, len(vectors), batch_size)
+        batches = [evaluate_batch(vectors[start : start + batch_size]) for start in starts]
+        return [np.concatenate(parts) for parts in zip(*batches, strict=True)]
 
     return evaluate
+
+
+for_each = rowwise  # TEMPORARY

@@ -1,11 +1,23 @@
-"""The kernels that run a `Program`'s instructions: forward for values, backward for derivatives.
+"""The kernels that run a `Program`'s instructions: forward for values, backward for gradients.
 
-An instruction is a row ``(operation, result, a, b, c, d)`` of places in ``memory``. A value that is
-the same in every period takes one vector there, and one that is not takes a block of periods.
-Whole series, the data and the results, are the rows of ``columns``.
+**Instructions.** An instruction is a row ``(operation, out, a, b, c, d)``. ``out`` is the address
+in ``memory`` of its result, and the rest are those of its operands, or 0 if it has fewer. For
+`RECURSION`, `READ` and `WRITE`, ``c`` is the number of a column instead.
 
-With eight lanes a vector holds one period under eight parameter vectors. With one lane it holds
-eight periods. Only `CARRY` has to know which.
+**Memory.** An *invariant* value is the same in every period. It takes one SIMD vector of
+``memory``, and is computed once. A *varying* value takes a block of `BLOCK` entries, which is used
+again for each stretch of the series. Whole series, such as the data and the results, are
+``columns[c]``, with period t of lane l at entry t·lanes + l.
+
+**Lanes.** With eight lanes, a SIMD vector holds one period under eight parameter vectors. With one
+lane, it holds eight periods. Only `RECURSION` has to know which.
+
+**Gradients.** `backward` is reverse-mode differentiation (Griewank and Walther, 2008, *Evaluating
+Derivatives*). The *adjoint* of a value is the derivative in it of the final result. ``adjoints``
+and ``column_adjoints`` are laid out as ``memory`` and ``columns`` are. Taking the instructions last
+to first, each z = f(x, y) does
+
+    adjoint(x) += adjoint(z)·∂f/∂x,    adjoint(y) += adjoint(z)·∂f/∂y.
 """
 
 import math
@@ -16,145 +28,203 @@ from ddms_bayes.compiling.elementary import digamma, exp, expm1, log, log1p
 from ddms_bayes.compiling.jit import kernel
 from ddms_bayes.compiling.simd import WIDTH, add_to, choose, load, splat, store
 
+# A tuning choice. Longer blocks decode each instruction less often, and take more of the cache.
 BLOCK = 8 * WIDTH
+# An operation, the address of its result, and four operands.
+INSTRUCTION_LENGTH = 6
 
-ADD, SUBTRACT, MULTIPLY, DIVIDE, EXP, EXPM1, LOG, LOG1P, SQRT, LOG_GAMMA = range(10)
+ADD = 0  # a + b
+SUBTRACT = 1  # a − b
+MULTIPLY = 2  # a·b
+DIVIDE = 3  # a/b
+EXP = 4  # exp(a)
+EXPM1 = 5  # exp(a) − 1
+LOG = 6  # log(a)
+LOG1P = 7  # log(1 + a)
+SQRT = 8  # √a
+LOG_GAMMA = 9  # log Γ(a)
 CHOOSE = 10  # c where a > b, and d elsewhere
-CARRY = 11  # 0 at first, then a + b·result of the period before; column c keeps the series
-SPREAD = 12  # repeat the vector a over a block
+RECURSION = 11  # out[0] = 0 and out[t + 1] = a[t] + b[t]·out[t]; column c keeps the series
+BROADCAST = 12  # repeat the invariant a over a block
 READ = 13  # take a block from column c
 WRITE = 14  # put the block a in column c
 
 
 @kernel(no_cpython_wrapper=True)
-def _run(code: np.ndarray, memory: np.ndarray, columns: np.ndarray, start: int, lanes: int) -> None:
-    """Run instructions on the block at ``start``, or on one vector if that is negative."""
-    size, span = WIDTH if start < 0 else BLOCK, columns.shape[1]
+def _forward_block(
+    code: np.ndarray, memory: np.ndarray, columns: np.ndarray, start: int, lanes: int
+) -> None:
+    """Run instructions on the block that begins at entry ``start`` of the columns.
+
+    A negative ``start`` marks the invariant code, which runs on one SIMD vector.
+    """
+    size = WIDTH if start < 0 else BLOCK
+    column_length = columns.shape[1]
+
     for k in range(len(code)):
-        operation, out, a, b, c = code[k, 0], code[k, 1], code[k, 2], code[k, 3], code[k, 4]
-        if operation == SPREAD:
+        operation = code[k, 0]
+        out = code[k, 1]
+        a = code[k, 2]
+        b = code[k, 3]
+        c = code[k, 4]
+
+        if operation == BROADCAST:
             for i in range(0, BLOCK, WIDTH):
                 store(memory, out + i, load(memory, a))
-        elif operation == CARRY:
+        elif operation == RECURSION:
             for i in range(size):
                 memory[out + i] = columns[c, start + i]
                 columns[c, start + i + lanes] = memory[a + i] + memory[b + i] * memory[out + i]
-        elif SQRT <= operation <= LOG_GAMMA:
+        elif operation == SQRT:
             for i in range(size):
-                one = memory[a + i]
-                memory[out + i] = np.sqrt(one) if operation == SQRT else math.lgamma(one)
+                memory[out + i] = np.sqrt(memory[a + i])
+        elif operation == LOG_GAMMA:
+            for i in range(size):
+                memory[out + i] = math.lgamma(memory[a + i])
         else:
+            # The other operations take a SIMD vector at a time.
             for i in range(0, size, WIDTH):
-                x, y = load(memory, a + i), load(memory, b + i)
+                x = load(memory, a + i)
+                y = load(memory, b + i)
                 if operation == ADD:
-                    x = x + y
+                    result = x + y
                 elif operation == SUBTRACT:
-                    x = x - y
+                    result = x - y
                 elif operation == MULTIPLY:
-                    x = x * y
+                    result = x * y
                 elif operation == DIVIDE:
-                    x = x / y
+                    result = x / y
                 elif operation == CHOOSE:
-                    x = choose(x, y, load(memory, c + i), load(memory, code[k, 5] + i))
+                    d = code[k, 5]
+                    result = choose(x, y, load(memory, c + i), load(memory, d + i))
                 elif operation == EXP:
-                    x = exp(x)
+                    result = exp(x)
                 elif operation == EXPM1:
-                    x = expm1(x)
+                    result = expm1(x)
                 elif operation == LOG:
-                    x = log(x)
+                    result = log(x)
                 elif operation == LOG1P:
-                    x = log1p(x)
+                    result = log1p(x)
                 elif operation == READ:
-                    x = load(columns, c * span + start + i)
-                else:
-                    store(columns, c * span + start + i, x)
-                store(memory, out + i, x)
+                    result = load(columns, c * column_length + start + i)
+                else:  # WRITE
+                    store(columns, c * column_length + start + i, x)
+                    result = x
+                store(memory, out + i, result)
 
 
 @kernel(no_cpython_wrapper=True)
-def _reverse(
+def _backward_block(
     code: np.ndarray,
     memory: np.ndarray,
-    slopes: np.ndarray,
-    column_slopes: np.ndarray,
+    adjoints: np.ndarray,
+    column_adjoints: np.ndarray,
     start: int,
     lanes: int,
 ) -> None:
-    """Pass the derivative in each result on to its operands, leaving zero in its place."""
-    size, span = WIDTH if start < 0 else BLOCK, column_slopes.shape[1]
+    """Pass the adjoint of each result on to its operands, and leave zero in its place.
+
+    ``memory`` must hold what `_forward_block` computes for the same ``start``.
+    """
+    size = WIDTH if start < 0 else BLOCK
+    column_length = column_adjoints.shape[1]
+
     for k in range(len(code) - 1, -1, -1):
-        operation, out, a, b, c = code[k, 0], code[k, 1], code[k, 2], code[k, 3], code[k, 4]
-        if operation == SPREAD:
+        operation = code[k, 0]
+        out = code[k, 1]
+        a = code[k, 2]
+        b = code[k, 3]
+        c = code[k, 4]
+
+        if operation == BROADCAST:
             for i in range(0, BLOCK, WIDTH):
-                add_to(slopes, a, load(slopes, out + i))
-                store(slopes, out + i, splat(0.0))
-        elif operation == CARRY:
+                add_to(adjoints, a, load(adjoints, out + i))
+                store(adjoints, out + i, splat(0.0))
+        elif operation == RECURSION:
             for i in range(size - 1, -1, -1):
-                later = column_slopes[c, start + i + lanes]
-                slopes[a + i] += later
-                slopes[b + i] += later * memory[out + i]
-                column_slopes[c, start + i] = slopes[out + i] + later * memory[b + i]
-                slopes[out + i] = 0.0
+                next_adjoint = column_adjoints[c, start + i + lanes]
+                adjoints[a + i] += next_adjoint
+                adjoints[b + i] += next_adjoint * memory[out + i]
+                column_adjoints[c, start + i] = adjoints[out + i] + next_adjoint * memory[b + i]
+                adjoints[out + i] = 0.0
         elif operation == LOG_GAMMA:
             for i in range(size):
-                slopes[a + i] += slopes[out + i] * digamma(memory[a + i])
-                slopes[out + i] = 0.0
+                adjoints[a + i] += adjoints[out + i] * digamma(memory[a + i])
+                adjoints[out + i] = 0.0
         else:
             for i in range(0, size, WIDTH):
-                slope, x, y = load(slopes, out + i), load(memory, a + i), load(memory, b + i)
-                store(slopes, out + i, splat(0.0))
+                adjoint = load(adjoints, out + i)
+                x = load(memory, a + i)
+                y = load(memory, b + i)
+                store(adjoints, out + i, splat(0.0))
+
+                # Each branch serves the other operands, and leaves in ``adjoint`` what a is owed.
                 if operation == ADD:
-                    add_to(slopes, b + i, slope)
+                    add_to(adjoints, b + i, adjoint)
                 elif operation == SUBTRACT:
-                    add_to(slopes, b + i, 0.0 - slope)
+                    add_to(adjoints, b + i, 0.0 - adjoint)
                 elif operation == MULTIPLY:
-                    add_to(slopes, b + i, slope * x)
-                    slope = slope * y
+                    add_to(adjoints, b + i, adjoint * x)
+                    adjoint = adjoint * y
                 elif operation == DIVIDE:
-                    slope = slope / y
-                    add_to(slopes, b + i, 0.0 - slope * load(memory, out + i))
+                    adjoint = adjoint / y
+                    add_to(adjoints, b + i, 0.0 - adjoint * load(memory, out + i))
                 elif operation == CHOOSE:
-                    add_to(slopes, c + i, choose(x, y, slope, 0.0))
-                    add_to(slopes, code[k, 5] + i, choose(x, y, 0.0, slope))
+                    d = code[k, 5]
+                    add_to(adjoints, c + i, choose(x, y, adjoint, 0.0))
+                    add_to(adjoints, d + i, choose(x, y, 0.0, adjoint))
                     continue
                 elif operation == EXP:
-                    slope = slope * load(memory, out + i)
+                    adjoint = adjoint * load(memory, out + i)
                 elif operation == EXPM1:
-                    slope = slope * exp(x)
+                    adjoint = adjoint * exp(x)
                 elif operation == LOG:
-                    slope = slope / x
+                    adjoint = adjoint / x
                 elif operation == LOG1P:
-                    slope = slope / (1.0 + x)
+                    adjoint = adjoint / (1.0 + x)
                 elif operation == SQRT:
-                    slope = 0.5 * slope / load(memory, out + i)
+                    adjoint = 0.5 * adjoint / load(memory, out + i)
                 elif operation == WRITE:
-                    slope = load(column_slopes, c * span + start + i)
-                    store(column_slopes, c * span + start + i, splat(0.0))
-                add_to(slopes, a + i, slope)
+                    adjoint = load(column_adjoints, c * column_length + start + i)
+                    store(column_adjoints, c * column_length + start + i, splat(0.0))
+                # READ has no operand, so its adjoint goes to address 0, which nothing uses.
+                add_to(adjoints, a + i, adjoint)
 
 
 @kernel(nogil=True, inline="always")
 def forward(
-    once: np.ndarray, each: np.ndarray, memory: np.ndarray, columns: np.ndarray, lanes: int
+    invariant_code: np.ndarray,
+    varying_code: np.ndarray,
+    memory: np.ndarray,
+    columns: np.ndarray,
+    lanes: int,
 ) -> None:
-    """Run the instructions that are needed ``once``, then those for ``each`` period."""
-    for start in range(-BLOCK, columns.shape[1] - WIDTH, BLOCK):
-        _run(once if start < 0 else each, memory, columns, start, lanes)
+    """Run the invariant code once, and then the varying code on each block of the series."""
+    # A column is a whole number of blocks, and one SIMD vector more.
+    end = columns.shape[1] - WIDTH
+    for start in range(-BLOCK, end, BLOCK):
+        code = invariant_code if start < 0 else varying_code
+        _forward_block(code, memory, columns, start, lanes)
 
 
 @kernel(nogil=True, inline="always")
 def backward(
-    once: np.ndarray,
-    each: np.ndarray,
+    invariant_code: np.ndarray,
+    varying_code: np.ndarray,
     memory: np.ndarray,
     columns: np.ndarray,
-    slopes: np.ndarray,
-    column_slopes: np.ndarray,
+    adjoints: np.ndarray,
+    column_adjoints: np.ndarray,
     lanes: int,
 ) -> None:
-    """After `forward`, turn derivatives in the results into derivatives in the inputs."""
-    for start in range(columns.shape[1] - WIDTH - BLOCK, -2 * BLOCK, -BLOCK):
+    """After `forward`, turn the adjoints of the outputs into those of the inputs.
+
+    It takes the blocks last to first, and then the invariant code.
+    """
+    last_start = columns.shape[1] - WIDTH - BLOCK
+    for start in range(last_start, -2 * BLOCK, -BLOCK):
         if start >= 0:
             # Working a block out again costs less than keeping every block.
-            _run(each, memory, columns, start, lanes)
-        _reverse(once if start < 0 else each, memory, slopes, column_slopes, start, lanes)
+            _forward_block(varying_code, memory, columns, start, lanes)
+        code = invariant_code if start < 0 else varying_code
+        _backward_block(code, memory, adjoints, column_adjoints, start, lanes)

@@ -1,53 +1,93 @@
 """Numba compilation, cached with PyTensor's own functions and keyed by the source."""
 
 from collections.abc import Callable
-from functools import cache, wraps
+from functools import cache, partial, wraps
 from hashlib import sha256
 from pathlib import Path
-from typing import Any
+from typing import Literal, TypedDict, Unpack, overload
 
 import numba
+from numba.core.dispatcher import Dispatcher
+from numba.core.event import Event, Listener
 from pytensor import config
 from pytensor.link.numba.cache import CACHED_SRC_FUNCTIONS
 
 from ddms_bayes.errors import notice
 
+# Half of a SHA-256 digest is enough to tell versions of the source apart.
+_KEY_LENGTH = 32
+
+type PythonFunction = Callable[..., object]
+
+
+class JitOptions(TypedDict, total=False):
+    """The options of `numba.njit` that differ from one kernel to another."""
+
+    cache: bool
+    nogil: bool
+    inline: Literal["always"]
+    forceinline: bool
+    no_cpython_wrapper: bool
+
 
 @cache
 def source_key(folder: Path) -> str:
     """Hash all that a folder's kernels can depend on: its own files, and those of this one."""
-    paths = sorted({*folder.glob("*.py"), *Path(__file__).parent.glob("*.py")})
-    return sha256(b"".join(path.read_bytes() for path in paths)).hexdigest()[:32]
+    this_folder = Path(__file__).parent
+    paths = sorted({*folder.glob("*.py"), *this_folder.glob("*.py")})
+    source = b"".join(path.read_bytes() for path in paths)
+    return sha256(source).hexdigest()[:_KEY_LENGTH]
 
 
-def kernel(function: Callable[..., Any] | None = None, **options: Any) -> Any:
-    """Compile a function with Numba on first use, and cache it outside the installation."""
+@overload
+def kernel(function: PythonFunction, **options: Unpack[JitOptions]) -> Dispatcher: ...
+
+
+@overload
+def kernel(**options: Unpack[JitOptions]) -> Callable[[PythonFunction], Dispatcher]: ...
+
+
+def kernel(
+    function: PythonFunction | None = None, **options: Unpack[JitOptions]
+) -> Dispatcher | Callable[[PythonFunction], Dispatcher]:
+    """Compile a function with Numba on first use, and cache it outside the installation.
+
+    Use it as ``@kernel``, or with options as ``@kernel(nogil=True)``.
+    """
     if function is None:
-        return lambda function: kernel(function, **options)
-    CACHED_SRC_FUNCTIONS[function] = source_key(Path(function.__code__.co_filename).parent)
-    defaults = {"cache": config.numba__cache, "error_model": "numpy", "no_cfunc_wrapper": True}
-    # Left unset, this is inherited from the first caller, and PyTensor's reorders arithmetic.
-    defaults["fastmath"] = False
-    return numba.njit(**defaults | options)(function)
+        return partial(kernel, **options)
+
+    folder = Path(function.__code__.co_filename).parent
+    CACHED_SRC_FUNCTIONS[function] = source_key(folder)
+    settings = {
+        "cache": config.numba__cache,
+        "error_model": "numpy",
+        "no_cfunc_wrapper": True,
+        # Left unset, this is inherited from the first caller, and PyTensor's reorders arithmetic.
+        "fastmath": False,
+        **options,
+    }
+    return numba.njit(**settings)(function)
 
 
-def helper(function: Callable[..., Any]) -> Any:
-    """Compile a function that only kernels call."""
+def helper(function: PythonFunction) -> Dispatcher:
+    """Compile a function that only kernels call. It is inlined in them, and cached with them."""
     return kernel(function, no_cpython_wrapper=True, cache=False, forceinline=True)
 
 
-class _CompileAnnouncer(numba.core.event.Listener):
-    """Says so, once, when Numba has to compile a kernel that its cache does not hold."""
+class _CompileAnnouncer(Listener):
+    """Tells the user, once, when Numba has to compile a kernel that its cache does not hold."""
 
     announced = False
 
-    def on_start(self, event: Any) -> None:
+    def on_start(self, event: Event) -> None:
         function = event.data["dispatcher"].py_func
-        if not self.announced and str(function.__module__).startswith("ddms_bayes"):
+        is_ours = str(function.__module__).startswith("ddms_bayes")
+        if is_ours and not self.announced:
             self.announced = True
             notice("Compiling the filter. This takes some seconds, once; it is then cached.")
 
-    def on_end(self, event: Any) -> None:
+    def on_end(self, event: Event) -> None:
         pass
 
 
@@ -58,8 +98,8 @@ def in_double_precision[**P, R](function: Callable[P, R]) -> Callable[P, R]:
     """Have a function build its graphs in float64, whatever PyTensor's ``floatX``."""
 
     @wraps(function)
-    def wrapped(*arguments: P.args, **options: P.kwargs) -> R:
+    def wrapped(*args: P.args, **kwargs: P.kwargs) -> R:
         with config.change_flags(floatX="float64"):
-            return function(*arguments, **options)
+            return function(*args, **kwargs)
 
     return wrapped

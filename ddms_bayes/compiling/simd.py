@@ -1,170 +1,239 @@
-"""A vector of eight doubles for Numba kernels. LLVM maps it to whatever the processor has.
+"""A SIMD vector of eight doubles for Numba kernels. LLVM maps it to whatever the processor has.
 
-Numba cannot vectorise loops as short as the filter's, nor calls to the C library. Vectors support
-``+ - * /`` with each other and with floats. Loads and stores check no bounds.
+Numba cannot vectorise loops as short as the filter's, nor calls to the C library. So the kernels
+use vectors explicitly. These support ``+ - * /`` with each other and with floats, and each of their
+eight entries is called a lane.
+
+Loads and stores take an array as a flat run of doubles, whatever its shape, and check no bounds.
+
+A function marked ``@intrinsic`` is called by Numba with a typing context and the *types* of the
+arguments, and returns a signature with the code to emit. Its docstring describes the call as a
+kernel makes it, with values and without the context.
 """
 
 import operator
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from llvmlite import ir
 from numba import types
+from numba.core.base import BaseContext
+from numba.core.datamodel import DataModelManager
+from numba.core.typing import Context, Signature
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
+# Eight doubles fill a cache line of 64 bytes, and the widest registers (AVX-512).
 WIDTH = 8
-_DOUBLES, _INTEGERS = ir.VectorType(ir.DoubleType(), WIDTH), ir.VectorType(ir.IntType(64), WIDTH)
+
+# The layout of an IEEE 754 double.
+_DOUBLE_BYTES = 8
+_MANTISSA_BITS = 52
+_EXPONENT_BIAS = 1023
+
+_LLVM_DOUBLES = ir.VectorType(ir.DoubleType(), WIDTH)
+_LLVM_INT64S = ir.VectorType(ir.IntType(64), WIDTH)
+_LLVM_INT32S = ir.VectorType(ir.IntType(32), WIDTH)
+# LLVM may fuse a multiplication with an addition, and may reorder nothing.
+_ALLOW_FMA = ("contract",)
+
+type _Codegen = Callable[[BaseContext, ir.IRBuilder, Signature, Sequence[ir.Value]], ir.Value]
+type _Intrinsic = tuple[Signature, _Codegen]
 
 
-class _VectorType(types.Type):
+class SimdVector(types.Type):
+    """Numba's type for eight doubles. Values of it exist only inside kernels."""
+
     def __init__(self) -> None:
         super().__init__(name="ddms_vector")
 
 
-@register_model(_VectorType)
-class _VectorModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, numba_type: Any) -> None:
-        super().__init__(manager, numba_type, _DOUBLES)
+@register_model(SimdVector)
+class _SimdVectorModel(models.PrimitiveModel):
+    def __init__(self, manager: DataModelManager, numba_type: SimdVector) -> None:
+        super().__init__(manager, numba_type, _LLVM_DOUBLES)
 
 
-_VECTOR = _VectorType()
+_VECTOR = SimdVector()
 
 
 def aligned_zeros(size: int) -> np.ndarray:
     """Return zeros whose vectors each lie within one line of the processor's cache."""
-    spacious = np.zeros(size + WIDTH)
-    first = -(spacious.ctypes.data // 8) % WIDTH
-    return spacious[first : first + size]
+    padded = np.zeros(size + WIDTH)
+    address_in_doubles = padded.ctypes.data // _DOUBLE_BYTES
+    first_aligned = -address_in_doubles % WIDTH
+    return padded[first_aligned : first_aligned + size]
 
 
-def _widened(builder: Any, values: Any) -> list[Any]:
-    """Repeat each float in every lane, if any of the values is a vector."""
-    if all(value.type != _DOUBLES for value in values):
-        return list(values)
-    index, empty = ir.IntType(32), _DOUBLES(None)
-    first = ir.VectorType(index, WIDTH)(None)
-    return [
-        value
-        if value.type == _DOUBLES
-        else builder.shuffle_vector(builder.insert_element(empty, value, index(0)), empty, first)
-        for value in values
-    ]
+def _broadcast(builder: ir.IRBuilder, value: ir.Value) -> ir.Value:
+    """Repeat a float in every lane. A vector is returned as it is."""
+    if value.type == _LLVM_DOUBLES:
+        return value
+    zeros = _LLVM_DOUBLES(None)
+    in_first_lane = builder.insert_element(zeros, value, ir.IntType(32)(0))
+    take_first_lane = _LLVM_INT32S(None)
+    return builder.shuffle_vector(in_first_lane, zeros, take_first_lane)
 
 
-def _define_operator(symbol: Any, instruction: str) -> None:
-    pairs = [(_VECTOR, _VECTOR), (_VECTOR, types.float64), (types.float64, _VECTOR)]
-    type_callable(symbol)(lambda context: lambda a, b: _VECTOR if (a, b) in pairs else None)
-
-    def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return getattr(builder, instruction)(*_widened(builder, arguments), flags=("contract",))
-
-    for pair in pairs:
-        lower_builtin(symbol, *pair)(lower)
+def _broadcast_together(builder: ir.IRBuilder, values: Sequence[ir.Value]) -> list[ir.Value]:
+    """Make vectors of all the values, if any of them is one."""
+    if any(value.type == _LLVM_DOUBLES for value in values):
+        return [_broadcast(builder, value) for value in values]
+    return list(values)
 
 
-_define_operator(operator.add, "fadd")
-_define_operator(operator.sub, "fsub")
-_define_operator(operator.mul, "fmul")
-_define_operator(operator.truediv, "fdiv")
+def _define_operator(symbol: Callable[..., object], instruction: Callable[..., ir.Value]) -> None:
+    """Teach Numba an arithmetic operator, for two vectors and for a vector with a float."""
+    operand_types = [(_VECTOR, _VECTOR), (_VECTOR, types.float64), (types.float64, _VECTOR)]
+
+    def result_type(left: types.Type, right: types.Type) -> SimdVector | None:
+        return _VECTOR if (left, right) in operand_types else None
+
+    def codegen(
+        context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Sequence[ir.Value]
+    ) -> ir.Value:
+        left, right = _broadcast_together(builder, args)
+        return instruction(builder, left, right, flags=_ALLOW_FMA)
+
+    type_callable(symbol)(lambda context: result_type)
+    for left_type, right_type in operand_types:
+        lower_builtin(symbol, left_type, right_type)(codegen)
 
 
-def _emitting(signature: Any, emit: Callable[..., Any]) -> tuple[Any, Any]:
-    """What an intrinsic returns. ``emit`` takes a builder and values, with arrays as pointers."""
-
-    def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        values = [
-            context.make_array(kind)(context, builder, value).data
-            if isinstance(kind, types.Array)
-            else value
-            for kind, value in zip(signature.args, arguments, strict=True)
-        ]
-        emitted = emit(builder, *values)
-        return context.get_dummy_value() if signature.return_type == types.none else emitted
-
-    return signature, lower
+_define_operator(operator.add, ir.IRBuilder.fadd)
+_define_operator(operator.sub, ir.IRBuilder.fsub)
+_define_operator(operator.mul, ir.IRBuilder.fmul)
+_define_operator(operator.truediv, ir.IRBuilder.fdiv)
 
 
-def _address(builder: Any, data: Any, at: Any, kind: Any) -> Any:
-    return builder.bitcast(builder.gep(data, [at]), kind.as_pointer())
+def _with_codegen(signature: Signature, emit: Callable[..., ir.Value | None]) -> _Intrinsic:
+    """Return what Numba expects of an intrinsic.
+
+    ``emit`` takes a builder and the arguments' values, with each array as a pointer to its data.
+    """
+
+    def codegen(
+        context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Sequence[ir.Value]
+    ) -> ir.Value:
+        values = []
+        for numba_type, value in zip(signature.args, args, strict=True):
+            if isinstance(numba_type, types.Array):
+                array = context.make_array(numba_type)(context, builder, value)
+                values.append(array.data)
+            else:
+                values.append(value)
+
+        result = emit(builder, *values)
+        if signature.return_type == types.none:
+            return context.get_dummy_value()
+        return result
+
+    return signature, codegen
 
 
-@intrinsic
-def splat(context: Any, value: Any) -> Any:
-    """Return a float in every lane."""
-    return _emitting(_VECTOR(types.float64), lambda b, x: _widened(b, [x, _DOUBLES(None)])[0])
-
-
-@intrinsic
-def load(context: Any, array: Any, at: Any) -> Any:
-    """Return ``array[at : at + 8]``."""
-    return _emitting(
-        _VECTOR(array, types.int64), lambda b, x, i: b.load(_address(b, x, i, _DOUBLES), align=8)
-    )
-
-
-@intrinsic
-def load_like(context: Any, like: Any, array: Any, at: Any) -> Any:
-    """Return a vector from ``at`` on, or one float, according to what ``like`` is."""
-    return _emitting(
-        like(like, array, types.int64),
-        lambda b, model, x, i: b.load(_address(b, x, i, model.type), align=8),
-    )
-
-
-@intrinsic
-def store(context: Any, array: Any, at: Any, value: Any) -> Any:
-    """Write a vector from ``at`` on, or one float."""
-    return _emitting(
-        types.none(array, types.int64, value),
-        lambda b, x, i, value: b.store(value, _address(b, x, i, value.type), align=8),
-    )
+def _pointer(builder: ir.IRBuilder, data: ir.Value, index: ir.Value, pointee: ir.Type) -> ir.Value:
+    """Return the address of ``data[index]``, as a pointer to a float or to a vector."""
+    return builder.bitcast(builder.gep(data, [index]), pointee.as_pointer())
 
 
 @intrinsic
-def add_to(context: Any, array: Any, at: Any, value: Any) -> Any:
-    """Add a vector to the entries from ``at`` on, or a float to one."""
-
-    def emit(builder: Any, data: Any, at: Any, value: Any) -> None:
-        address = _address(builder, data, at, value.type)
-        total = builder.fadd(builder.load(address, align=8), value, flags=("contract",))
-        builder.store(total, address, align=8)
-
-    return _emitting(types.none(array, types.int64, value), emit)
+def splat(context: Context, value: types.Float) -> _Intrinsic:
+    """Return a vector with ``value`` in every lane."""
+    return _with_codegen(_VECTOR(types.float64), _broadcast)
 
 
 @intrinsic
-def choose(context: Any, a: Any, b: Any, greater: Any, otherwise: Any) -> Any:
-    """Return ``greater`` where a > b, and ``otherwise`` elsewhere and where either is NaN."""
+def load(context: Context, array: types.Array, index: types.Integer) -> _Intrinsic:
+    """Return ``array[index : index + 8]`` as a vector."""
 
-    def emit(builder: Any, *values: Any) -> Any:
-        a, b, greater, otherwise = _widened(builder, values)
-        return builder.select(builder.fcmp_ordered(">", a, b), greater, otherwise)
+    def emit(builder: ir.IRBuilder, data: ir.Value, index: ir.Value) -> ir.Value:
+        return builder.load(_pointer(builder, data, index, _LLVM_DOUBLES), align=_DOUBLE_BYTES)
 
-    kinds = a, b, greater, otherwise
-    return _emitting((_VECTOR if _VECTOR in kinds else types.float64)(*kinds), emit)
+    return _with_codegen(_VECTOR(array, types.int64), emit)
 
 
 @intrinsic
-def power_of_two(context: Any, vector: Any) -> Any:
+def load_like(
+    context: Context, like: types.Type, array: types.Array, index: types.Integer
+) -> _Intrinsic:
+    """Return the vector at ``index`` if ``like`` is a vector, and the float there if it is a float.
+
+    With this, one function can be compiled both for one lane and for eight.
+    """
+
+    def emit(builder: ir.IRBuilder, like: ir.Value, data: ir.Value, index: ir.Value) -> ir.Value:
+        return builder.load(_pointer(builder, data, index, like.type), align=_DOUBLE_BYTES)
+
+    return _with_codegen(like(like, array, types.int64), emit)
+
+
+@intrinsic
+def store(
+    context: Context, array: types.Array, index: types.Integer, value: types.Type
+) -> _Intrinsic:
+    """Write a vector to the entries from ``index`` on, or a float to that entry alone."""
+
+    def emit(builder: ir.IRBuilder, data: ir.Value, index: ir.Value, value: ir.Value) -> None:
+        builder.store(value, _pointer(builder, data, index, value.type), align=_DOUBLE_BYTES)
+
+    return _with_codegen(types.none(array, types.int64, value), emit)
+
+
+@intrinsic
+def add_to(
+    context: Context, array: types.Array, index: types.Integer, value: types.Type
+) -> _Intrinsic:
+    """Add a vector to the entries from ``index`` on, or a float to that entry alone."""
+
+    def emit(builder: ir.IRBuilder, data: ir.Value, index: ir.Value, value: ir.Value) -> None:
+        pointer = _pointer(builder, data, index, value.type)
+        before = builder.load(pointer, align=_DOUBLE_BYTES)
+        after = builder.fadd(before, value, flags=_ALLOW_FMA)
+        builder.store(after, pointer, align=_DOUBLE_BYTES)
+
+    return _with_codegen(types.none(array, types.int64, value), emit)
+
+
+@intrinsic
+def choose(
+    context: Context, a: types.Type, b: types.Type, if_greater: types.Type, otherwise: types.Type
+) -> _Intrinsic:
+    """Return ``np.where(a > b, if_greater, otherwise)``, for any mixture of floats and vectors.
+
+    A NaN in ``a`` or ``b`` gives ``otherwise``.
+    """
+
+    def emit(builder: ir.IRBuilder, *values: ir.Value) -> ir.Value:
+        a, b, if_greater, otherwise = _broadcast_together(builder, values)
+        return builder.select(builder.fcmp_ordered(">", a, b), if_greater, otherwise)
+
+    argument_types = (a, b, if_greater, otherwise)
+    result_type = _VECTOR if _VECTOR in argument_types else types.float64
+    return _with_codegen(result_type(*argument_types), emit)
+
+
+@intrinsic
+def power_of_two(context: Context, exponent: SimdVector) -> _Intrinsic:
     """Return 2 to the power of each lane, a whole number from -1023 (giving 0) to 1024 (inf)."""
 
-    def emit(builder: Any, vector: Any) -> Any:
+    def emit(builder: ir.IRBuilder, exponent: ir.Value) -> ir.Value:
         # Adding 2⁵² leaves a whole number in the low bits, from where it moves to the exponent's.
-        biased = builder.fadd(vector, _DOUBLES([2.0**52 + 1023] * WIDTH))
-        bits = builder.shl(builder.bitcast(biased, _INTEGERS), _INTEGERS([52] * WIDTH))
-        return builder.bitcast(bits, _DOUBLES)
+        addend = 2.0**_MANTISSA_BITS + _EXPONENT_BIAS
+        biased = builder.fadd(exponent, _LLVM_DOUBLES([addend] * WIDTH))
+        bits = builder.bitcast(biased, _LLVM_INT64S)
+        shifted = builder.shl(bits, _LLVM_INT64S([_MANTISSA_BITS] * WIDTH))
+        return builder.bitcast(shifted, _LLVM_DOUBLES)
 
-    return _emitting(_VECTOR(_VECTOR), emit)
+    return _with_codegen(_VECTOR(_VECTOR), emit)
 
 
 @intrinsic
-def exponent_of(context: Any, vector: Any) -> Any:
+def exponent_of(context: Context, vector: SimdVector) -> _Intrinsic:
     """Return the floor of the base-2 logarithm of each lane, which must be positive."""
 
-    def emit(builder: Any, vector: Any) -> Any:
-        biased = builder.lshr(builder.bitcast(vector, _INTEGERS), _INTEGERS([52] * WIDTH))
-        narrow = builder.trunc(biased, ir.VectorType(ir.IntType(32), WIDTH))
-        return builder.fsub(builder.sitofp(narrow, _DOUBLES), _DOUBLES([1023.0] * WIDTH))
+    def emit(builder: ir.IRBuilder, vector: ir.Value) -> ir.Value:
+        bits = builder.bitcast(vector, _LLVM_INT64S)
+        exponent_bits = builder.lshr(bits, _LLVM_INT64S([_MANTISSA_BITS] * WIDTH))
+        biased = builder.sitofp(builder.trunc(exponent_bits, _LLVM_INT32S), _LLVM_DOUBLES)
+        return builder.fsub(biased, _LLVM_DOUBLES([float(_EXPONENT_BIAS)] * WIDTH))
 
-    return _emitting(_VECTOR(_VECTOR), emit)
+    return _with_codegen(_VECTOR(_VECTOR), emit)

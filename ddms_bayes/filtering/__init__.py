@@ -1,6 +1,16 @@
 """From a chain of states and its tables to likelihoods and state probabilities.
 
-The tables are logarithms. ``log_initial``, (states,), is the first period's distribution.
-``log_emit``, (n, states), has a row of zeros for a period that gives no term. Row t of
-``log_edge``, (n, edges), is for the move into period t; one row stands for every period.
+The filter takes three tables of logarithms, for a series of n periods:
+
+- ``log_initial``, (states,), is the distribution of the first period's state.
+- ``log_emit``, (n, states), is the density of each observation in each state. A period that gives
+  no term has a row of zeros.
+- ``log_edge``, (n, edges), is the probability of each of the chain's edges. Row t is for the move
+  into period t. A table of one row stands for every period.
+
+There are three versions of it. `scan` is the definition, `scaled` is the fast kernel, and
+`log_space` is exact at any parameters.
+
+The kernel is reached in two ways. Fits and samplers use `likelihood`, which calls `fused`. PyTensor
+graphs use `op`, which calls `gradient`.
 """

@@ -1,49 +1,65 @@
 """A sparse chain of states, and the tables that the filter takes with it."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from pytensor.tensor import TensorVariable
 
-# Stands for the logarithm of zero, so that a difference of two is never NaN.
+# Stands for the logarithm of zero. It is finite, so that a difference of two is never NaN.
 LOG_ZERO = -1e200
 
 
 class Chain(NamedTuple):
-    """Edges from ``source`` to ``target``, with at least one into and one out of each state."""
+    """The possible moves of a Markov chain. Every state has at least one in and one out.
 
-    source: Any
-    target: Any
+    Attributes
+    ----------
+    source, target : (edges,) ndarray of int
+        The state that each edge leaves, and the one that it enters. They are tensors in a user's
+        PyMC model in which τ is random.
+    """
+
+    source: np.ndarray | TensorVariable
+    target: np.ndarray | TensorVariable
 
     def advance(self, mass: np.ndarray, edge: np.ndarray) -> np.ndarray:
-        """Move mass, (..., states), one period on along edges of these probabilities."""
-        order = np.argsort(self.target, kind="stable")
-        first = np.searchsorted(self.target[order], np.arange(mass.shape[-1]))
-        return np.add.reduceat(mass[..., self.source[order]] * edge[..., order], first, axis=-1)
+        """Move mass, (..., states), one period on along edges of probability (..., edges)."""
+        by_target = np.argsort(self.target, kind="stable")
+        first_edges = np.searchsorted(self.target[by_target], np.arange(mass.shape[-1]))
+        flows = mass[..., self.source[by_target]] * edge[..., by_target]
+        return np.add.reduceat(flows, first_edges, axis=-1)
 
 
 class Tables(NamedTuple):
     """The filter's tables, as tensors, with the emissions in parts.
 
+    The log density of period t in state j is
+
+        log_emit[t, j] = observed[t]·(offset[j] + weight[j]·value[t, j] + common[t]).
+
     Many states share a column of ``value``, so that the kernel need not be handed a whole table.
 
     Attributes
     ----------
-    log_initial, offset, weight : (states,)
-    log_edge : (n, edges) or (1, edges)
-    value : (n, states)
-    common, observed : (n, 1)
-        What every state's log-emission has in it, and 1 or 0 for whether the period gives a term.
+    log_initial : (states,) tensor
+    log_edge : (n, edges) or (1, edges) tensor
+    offset, weight : (states,) tensor
+    value : (n, states) tensor
+    common : (n, 1) tensor
+        The part that is the same in every state.
+    observed : (n, 1) tensor
+        1 for a period that gives a term of the likelihood, and 0 for one that does not.
     """
 
-    log_initial: Any
-    log_edge: Any
-    offset: Any
-    weight: Any
-    value: Any
-    common: Any
-    observed: Any
+    log_initial: TensorVariable
+    log_edge: TensorVariable
+    offset: TensorVariable
+    weight: TensorVariable
+    value: TensorVariable
+    common: TensorVariable
+    observed: TensorVariable
 
     @property
-    def log_emit(self) -> Any:
-        """The table of log-emissions."""
+    def log_emit(self) -> TensorVariable:
+        """The whole table of log densities, (n, states)."""
         return self.observed * (self.offset + self.weight * self.value + self.common)

@@ -3,64 +3,141 @@
 Python between these steps would cost a quarter of the time, and keep threads waiting on each other.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ddms_bayes.compiling import interpreter
 from ddms_bayes.compiling.jit import kernel
-from ddms_bayes.compiling.simd import WIDTH, add_to, load, splat
+from ddms_bayes.compiling.simd import WIDTH, add_to, load
 from ddms_bayes.filtering import scaled
 
-# The columns of a result. The gradient takes all the rest.
-VALUE, GROWTH, GRADIENT = range(3)
+# The columns of a result.
+VALUE = 0
+GROWTH = 1
+GRADIENT = 2  # This and all the rest.
+
+# Stands for the column of `Tables.common` in a model that has no such part.
+NO_COLUMN = -1
+
+
+class FusedArguments(NamedTuple):
+    """The arguments of `evaluate` that are the same from call to call, in its order.
+
+    The arrays are written to, so two threads cannot use one of these at once.
+
+    Attributes
+    ----------
+    invariant_code, varying_code : ndarray
+        The instructions of the `Program`.
+    input_address, added_address : int
+        Where its memory has the point, and the term that is added to the log-likelihood.
+    common_column : int
+        The column of what all states' log densities share, or `NO_COLUMN`.
+    n_periods : int
+    addresses : ndarray
+        From `scaled.locate_inputs`.
+    edges_vary : bool
+        Whether the edges' probabilities change with time, and so lie in columns.
+    memory, columns, adjoints, column_adjoints : ndarray
+        The arrays of a `Workspace`.
+    series, tables : ndarray
+        The filter's own arrays, which `scaled` describes.
+    """
+
+    invariant_code: np.ndarray
+    varying_code: np.ndarray
+    input_address: int
+    added_address: int
+    common_column: int
+    n_periods: int
+    addresses: np.ndarray
+    edges_vary: bool
+    memory: np.ndarray
+    columns: np.ndarray
+    adjoints: np.ndarray
+    column_adjoints: np.ndarray
+    series: np.ndarray
+    tables: np.ndarray
 
 
 @kernel(nogil=True)
 def evaluate(
     points: np.ndarray,
-    smooth: bool,
+    with_gradient: bool,
     result: np.ndarray,
-    once: np.ndarray,
-    each: np.ndarray,
-    inputs: int,
-    added: int,
-    common: int,
-    n: int,
-    places: np.ndarray,
+    invariant_code: np.ndarray,
+    varying_code: np.ndarray,
+    input_address: int,
+    added_address: int,
+    common_column: int,
+    n_periods: int,
+    addresses: np.ndarray,
     edges_vary: bool,
     memory: np.ndarray,
     columns: np.ndarray,
-    slopes: np.ndarray,
-    column_slopes: np.ndarray,
+    adjoints: np.ndarray,
+    column_adjoints: np.ndarray,
     series: np.ndarray,
     tables: np.ndarray,
 ) -> None:
-    """Add to ``result`` a row for each of one or eight points, with a gradient if ``smooth``.
+    """Fill ``result`` with the value, the growth and the gradient at one point or at eight.
 
-    ``inputs`` and ``added`` are the places in memory of the point and of the added term. ``common``
-    is the column of what all states' log densities share, or -1.
+    ``points`` is (lanes, size), and ``result`` is zeros of shape (lanes, 2 + size). The other
+    arguments are the fields of a `FusedArguments`.
     """
-    (lanes, size), span = points.shape, columns.shape[1]
+    lanes, size = points.shape
+    column_length = columns.shape[1]
+    # ``lane & lane_mask`` is the point that a lane serves: its own, or the only one.
+    lane_mask = lanes - 1
+
+    # From the points to the filter's tables.
     for lane in range(WIDTH):
         for k in range(size):
-            memory[inputs + WIDTH * k + lane] = points[lane & (lanes - 1), k]
-    interpreter.forward(once, each, memory, columns, lanes)
-    flat, flat_slopes = columns.ravel(), column_slopes.ravel()
-    sums = scaled.run(
-        lanes, n, places, edges_vary, memory, flat, slopes, flat_slopes, series, tables, smooth
+            memory[input_address + WIDTH * k + lane] = points[lane & lane_mask, k]
+    interpreter.forward(invariant_code, varying_code, memory, columns, lanes)
+
+    # From the tables to the log-likelihood, and back to their adjoints.
+    filter_result = scaled.forward_backward(
+        lanes=lanes,
+        n_periods=n_periods,
+        addresses=addresses,
+        edges_vary=edges_vary,
+        memory=memory,
+        columns=columns.ravel(),
+        adjoints=adjoints,
+        column_adjoints=column_adjoints.ravel(),
+        series=series,
+        tables=tables,
+        with_gradient=with_gradient,
     )
-    for at in range(0, span if common >= 0 else 0, WIDTH):
-        seen = load(series, scaled.OBSERVED * span + at)
-        add_to(sums, 0, seen * load(columns, common * span + at))
-        add_to(column_slopes, common * span + at, seen if smooth else splat(0.0))
+
+    # What all states share does not change their probabilities, so it bypasses the filter.
+    if common_column != NO_COLUMN:
+        for entry in range(0, column_length, WIDTH):
+            is_observed = load(series, scaled.OBSERVED * column_length + entry)
+            index = common_column * column_length + entry
+            add_to(filter_result, scaled.LOGLIK_ROW * WIDTH, is_observed * load(columns, index))
+            if with_gradient:
+                add_to(column_adjoints, index, is_observed)
+
     for lane in range(lanes):
-        result[lane, VALUE], result[lane, GROWTH] = memory[added + lane], sums[1, lane]
-        slopes[added + lane] += smooth
-    if smooth:
-        interpreter.backward(once, each, memory, columns, slopes, column_slopes, lanes)
+        result[lane, VALUE] = memory[added_address + lane]
+        result[lane, GROWTH] = filter_result[scaled.GROWTH_ROW, lane]
+
+    # From the adjoints of the tables and of the added term to those of the points.
+    if with_gradient:
+        for lane in range(lanes):
+            adjoints[added_address + lane] += 1.0
+        interpreter.backward(
+            invariant_code, varying_code, memory, columns, adjoints, column_adjoints, lanes
+        )
+
     # With one point, the eight lanes hold shares of its result.
     for lane in range(WIDTH):
-        row = lane & (lanes - 1)
-        result[row, VALUE] += sums[0, lane]
+        point = lane & lane_mask
+        result[point, VALUE] += filter_result[scaled.LOGLIK_ROW, lane]
         for k in range(size):
-            result[row, GRADIENT + k] += slopes[inputs + WIDTH * k + lane]
-            slopes[inputs + WIDTH * k + lane] = 0.0
+            address = input_address + WIDTH * k + lane
+            result[point, GRADIENT + k] += adjoints[address]
+            adjoints[address] = 0.0

@@ -1,31 +1,37 @@
 """The likelihood of a graph of tables at numbers: through the kernel, or compiled by PyTensor."""
 
+import math
 import threading
 from collections.abc import Callable
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pytensor
 import pytensor.tensor as pt
+from pytensor.tensor import TensorVariable
 
 from ddms_bayes.compiling.jit import in_double_precision
 from ddms_bayes.compiling.program import Program, Workspace
 from ddms_bayes.compiling.simd import WIDTH, aligned_zeros
 from ddms_bayes.compiling.translation import Untranslatable
-from ddms_bayes.filtering import log_space, scaled
+from ddms_bayes.filtering import fused, log_space, scaled
 from ddms_bayes.filtering.chain import Chain, Tables
-from ddms_bayes.filtering.fused import GRADIENT, GROWTH, VALUE, evaluate
+from ddms_bayes.filtering.fused import GRADIENT, GROWTH, VALUE, FusedArguments
 from ddms_bayes.filtering.op import Backend, log_likelihood
 
-# Eight lanes take about three times as long as one, and eight times the memory.
-_FEWEST_FOR_LANES, _MOST_CELLS_FOR_LANES = 3, 2_000_000
+# Eight lanes take about three times as long as one, so fewer points than this go one by one.
+_MIN_POINTS_FOR_LANES = 3
+# They also take eight times the memory. This many cells, in values and adjoints, is 256 MB.
+_MAX_CELLS_FOR_LANES = 2_000_000
 
-Graph = Callable[[Any, Any], tuple[Tables, Any]]
+# From a vector and rows of data to the filter's tables, and a term to add to the log-likelihood.
+type TablesGraph = Callable[[TensorVariable, TensorVariable], tuple[Tables, TensorVariable]]
 
 
 class Likelihood:
     """A log-likelihood plus a term of the caller's, such as a log prior, as a function of a vector.
+
+    It has no data. `BoundLikelihood` gives it some, and evaluates it.
 
     Parameters
     ----------
@@ -36,139 +42,230 @@ class Likelihood:
     size, width : int
         The length of the vector, and of a row.
     backend : {"numba", "scan"}
+
+    Attributes
+    ----------
+    program : Program or None
+        Computes the inputs of the scaled filter. It is None if the backend is "scan", or if the
+        graph cannot be translated. `compiled` is then used instead.
     """
 
     @in_double_precision
-    def __init__(self, graph: Graph, chain: Chain, size: int, width: int, backend: Backend) -> None:
-        self._graph, self.chain, self._backend = graph, chain, backend
-        self._vector, self._width = pt.vector(shape=(size,), dtype="float64"), width
+    def __init__(
+        self, graph: TablesGraph, chain: Chain, size: int, width: int, backend: Backend
+    ) -> None:
+        self.chain = chain
+        self._graph = graph
+        self._backend = backend
+        self._width = width
+        self._vector = pt.vector(shape=(size,), dtype="float64")
         self._row = pt.matrix(shape=(1, width), dtype="float64")
+
         self.program: Program | None = None
         if backend == "numba":
-            self._tables, self._added = tables, added = graph(self._vector, self._row)
-            chances = (pt.maximum(pt.exp(x), scaled.FLOOR) for x in tables[:2])
-            outputs = [*chances, tables.offset, tables.weight, tables.value, tables.common, added]
-            try:
-                self.program = Program(self._vector, self._row, outputs)
-            except Untranslatable:
-                # A link of the user's own may need any function.
-                self.program = None
+            self._tables, self._added = graph(self._vector, self._row)
+            self.program = self._scaled_program()
+
+    def _scaled_program(self) -> Program | None:
+        tables = self._tables
+        outputs = [
+            pt.maximum(pt.exp(tables.log_initial), scaled.FLOOR),
+            pt.maximum(pt.exp(tables.log_edge), scaled.FLOOR),
+            tables.offset,
+            tables.weight,
+            tables.value,
+            tables.common,
+            self._added,
+        ]
+        try:
+            return Program(self._vector, self._row, outputs)
+        except Untranslatable:
+            # A link of the user's own may need any function.
+            return None
 
     @cached_property
     @in_double_precision
-    def exact_program(self) -> Program:
-        """The tables in logarithms, and the added term."""
+    def log_space_program(self) -> Program:
+        """The program for the three tables in logarithms, and the added term."""
         tables = self._tables
         outputs = [tables.log_initial, tables.log_emit, tables.log_edge, self._added]
         return Program(self._vector, self._row, outputs)
 
     @cached_property
     @in_double_precision
-    def compiled(self) -> Callable[[np.ndarray, np.ndarray], Any]:
+    def compiled(self) -> Callable[[np.ndarray, np.ndarray], list[np.ndarray]]:
         """The value and the gradient at a vector and rows, from PyTensor's own compilation."""
         rows = pt.matrix(shape=(None, self._width), dtype="float64")
         tables, added = self._graph(self._vector, rows)
-        inputs = tables.log_initial, tables.log_emit, tables.log_edge
-        value = log_likelihood(*inputs, self.chain, self._backend) + added
-        outputs = [value, pytensor.grad(value, self._vector)]
-        function, lock = pytensor.function([self._vector, rows], outputs, "NUMBA"), threading.Lock()
+        loglik = log_likelihood(
+            tables.log_initial, tables.log_emit, tables.log_edge, self.chain, backend=self._backend
+        )
+        value = loglik + added
+        gradient = pytensor.grad(value, self._vector)
+        function = pytensor.function([self._vector, rows], [value, gradient], mode="NUMBA")
 
-        def locked(vector: np.ndarray, rows: np.ndarray) -> Any:
+        # A PyTensor function keeps its intermediate results in itself, so threads take turns.
+        lock = threading.Lock()
+
+        def call_with_lock(vector: np.ndarray, rows: np.ndarray) -> list[np.ndarray]:
             with lock:
                 return function(vector, rows)
 
-        return locked
+        return call_with_lock
 
 
 class BoundLikelihood:
-    """A `Likelihood` with its rows, and with the ``constants`` that end its vector.
+    """A `Likelihood` with its data, as a function of a point. Threads can share one.
 
-    Threads can share one.
+    Parameters
+    ----------
+    likelihood : Likelihood
+    rows : (periods, width) ndarray
+    constants : ndarray
+        The end of the likelihood's vector. A point is the rest of it.
     """
 
     def __init__(self, likelihood: Likelihood, rows: np.ndarray, constants: np.ndarray) -> None:
-        self._likelihood, self._rows, self._constants = likelihood, rows, constants
-        # Not by thread: to Python, each call from one of nutpie's is from a new one.
-        self._idle: dict[int, list[tuple[Any, ...]]] = {1: [], WIDTH: []}
+        self._likelihood = likelihood
+        self._rows = rows
+        self._constants = constants
+        # The kernel's arguments that no call is using, by the number of lanes. They are not kept
+        # by thread, because to Python each call from one of nutpie's threads is from a new one.
+        self._idle_arguments: dict[int, list[FusedArguments]] = {1: [], WIDTH: []}
 
     def __call__(self, point: np.ndarray) -> tuple[float, np.ndarray]:
         """Return the value and the gradient at one point."""
-        if self._likelihood.program is None:
-            value, gradient = self._likelihood.compiled(np.r_[point, self._constants], self._rows)
+        program = self._likelihood.program
+        if program is None:
+            vector = np.r_[point, self._constants]
+            value, gradient = self._likelihood.compiled(vector, self._rows)
             return float(value), gradient[: len(point)]
-        (result,) = self._run(np.array(point, float, ndmin=2), True)
+
+        points = np.array(point, float, ndmin=2)
+        result = self._run_kernel(program, points, with_gradient=True)[0]
         if result[GROWTH] > scaled.SAFE_GROWTH:
-            return self._exactly(point)
+            return self._run_in_log_space(point)
         return float(result[VALUE]), result[GRADIENT:]
 
     def many(self, points: np.ndarray, exact: bool = True) -> tuple[np.ndarray, np.ndarray]:
-        """Return the value and the gradient at each row of ``points``.
+        """Return the value and the gradient at each row of ``points``, eight at a time.
 
         Without ``exact`` it takes half as long. There are then no gradients, and a value is too
         high where the data need a probability below 1e-100.
         """
-        values, gradients = np.empty(len(points)), np.zeros(points.shape)
-        program, states = self._likelihood.program, self._likelihood.chain.source.max() + 1
-        roomy = (
-            program and len(self._rows) * (states + program.column_count) < _MOST_CELLS_FOR_LANES
-        )
-        done, redo = 0, list[int]()
-        while roomy and len(points) - done >= _FEWEST_FOR_LANES:
-            lanes = np.minimum(np.arange(done, done + WIDTH), len(points) - 1)
-            result = self._run(np.ascontiguousarray(points[lanes], float), exact)
-            values[lanes] = result[:, VALUE]
-            if exact:
-                gradients[lanes] = result[:, GRADIENT:]
-                redo += lanes[result[:, GROWTH] > scaled.SAFE_GROWTH].tolist()
-            done += WIDTH
-        for k in (*set(redo), *range(done, len(points))):
+        n_points = len(points)
+        values = np.empty(n_points)
+        gradients = np.zeros(points.shape)
+        n_done = 0
+        floor_matters: set[int] = set()
+
+        program = self._likelihood.program
+        if program is not None and self._has_room_for_lanes(program):
+            while n_points - n_done >= _MIN_POINTS_FOR_LANES:
+                # The last point fills any lanes that are left over.
+                batch = np.minimum(np.arange(n_done, n_done + WIDTH), n_points - 1)
+                batch_points = np.ascontiguousarray(points[batch], float)
+                result = self._run_kernel(program, batch_points, with_gradient=exact)
+                values[batch] = result[:, VALUE]
+                if exact:
+                    gradients[batch] = result[:, GRADIENT:]
+                    floor_matters.update(batch[result[:, GROWTH] > scaled.SAFE_GROWTH].tolist())
+                n_done += WIDTH
+
+        one_by_one = [*floor_matters, *range(n_done, n_points)]
+        for k in one_by_one:
             values[k], gradients[k] = self(points[k])
         return values, gradients
 
-    def _run(self, points: np.ndarray, smooth: bool) -> np.ndarray:
+    def _has_room_for_lanes(self, program: Program) -> bool:
+        n_states = self._likelihood.chain.source.max() + 1
+        n_cells = len(self._rows) * (n_states + program.n_columns)
+        return n_cells < _MAX_CELLS_FOR_LANES
+
+    def _run_kernel(self, program: Program, points: np.ndarray, with_gradient: bool) -> np.ndarray:
+        """Return the result of `fused.evaluate` at one point or at eight."""
         lanes, size = points.shape
+        idle = self._idle_arguments[lanes]
         try:
-            work = self._idle[lanes].pop()
+            # Popping is atomic. Testing for an empty list first would be a race between threads.
+            arguments = idle.pop()
         except IndexError:
-            work = self._prepare(lanes)
+            arguments = self._new_arguments(program, lanes)
+
         result = np.zeros((lanes, GRADIENT + size))
-        evaluate(points, smooth, result, *work)
-        self._idle[lanes].append(work)
+        fused.evaluate(points, with_gradient, result, *arguments)
+        idle.append(arguments)
         return result
 
-    def _workspace(self, program: Any, lanes: int) -> Workspace:
-        space = Workspace(program, self._rows, lanes)
-        space.inputs[:, space.inputs.shape[1] - len(self._constants) :] = self._constants
-        return space
+    def _new_workspace(self, program: Program, lanes: int) -> Workspace:
+        workspace = Workspace(program, self._rows, lanes)
+        point_size = workspace.inputs.shape[1] - len(self._constants)
+        workspace.inputs[:, point_size:] = self._constants
+        return workspace
 
-    def _prepare(self, lanes: int) -> tuple[Any, ...]:
-        """Return all else that one thread needs in order to call `evaluate`."""
-        space = self._workspace(self._likelihood.program, lanes)
-        program = space.program
+    def _new_arguments(self, program: Program, lanes: int) -> FusedArguments:
+        """Allocate all that one thread needs in order to call `fused.evaluate`."""
+        workspace = self._new_workspace(program, lanes)
+        column_length = workspace.column_length
+        chain = self._likelihood.chain
         initial, edge, offset, weight, value, common, added = program.outputs
-        cells = [initial.places, offset.places, weight.places, value.places[0] * space.span]
-        edges = edge.places[0] * (space.span if edge.varies else 1)
-        places = scaled.locate(np.array(cells), *self._likelihood.chain, edges)
-        series = aligned_zeros(3 * space.span).reshape(3, -1)
-        series[scaled.OBSERVED, : len(self._rows) * lanes] = self._rows[:, -1].repeat(lanes)
-        series[scaled.TOTAL] = 1.0
-        shape = 2, space.span // WIDTH - 1, len(initial.places), WIDTH
-        tables = aligned_zeros(int(np.prod(shape))).reshape(shape)
-        shared = common.places.item() if common.varies else -1
-        code = program.once, program.each, program.inputs.start, int(added.places), shared
-        arrays = space.memory, space.columns, space.slopes, space.column_slopes, series, tables
-        return *code, len(self._rows), places, edge.varies, *arrays
+        n_states = len(initial.indices)
 
-    def _exactly(self, point: np.ndarray) -> tuple[float, np.ndarray]:
-        space = self._workspace(self._likelihood.exact_program, 1)
-        space.inputs[:, : len(point)] = point
-        space.forward()
-        outputs, chain = space.program.outputs, self._likelihood.chain
-        log_initial, log_emit, log_edge, added = (space.read(x)[0].copy() for x in outputs)
-        terms, table = log_space.forward(log_initial, log_emit, log_edge, *chain)
-        counts = log_space.smooth_in_place(table, log_edge, *chain)
-        for output, slope in zip(
-            outputs, [np.exp(table[0]), np.exp(table), counts, 1], strict=True
-        ):
-            space.add_slopes(output, slope)
-        return float(terms.sum() + added), space.backward()[:, : len(point)].sum(axis=0)
+        # The filter finds a column by where it begins, in all the columns laid end to end.
+        state_addresses = np.empty((scaled.N_STATE_ROWS, n_states), np.int64)
+        state_addresses[scaled.INITIAL] = initial.indices
+        state_addresses[scaled.OFFSET] = offset.indices
+        state_addresses[scaled.WEIGHT] = weight.indices
+        state_addresses[scaled.VALUE] = value.indices[0] * column_length
+        edge_addresses = edge.indices[0] * (column_length if edge.varies else 1)
+        addresses = scaled.locate_inputs(
+            state_addresses, chain.source, chain.target, edge_addresses
+        )
+
+        observed = self._rows[:, -1].repeat(lanes)
+        series = workspace.new_columns(scaled.N_SERIES)
+        series[scaled.OBSERVED, : len(observed)] = observed
+        series[scaled.TOTAL] = 1.0
+        tables_shape = (scaled.N_TABLES, column_length // WIDTH - 1, n_states, WIDTH)
+
+        return FusedArguments(
+            invariant_code=program.invariant_code,
+            varying_code=program.varying_code,
+            input_address=program.inputs.start,
+            added_address=int(added.indices),
+            common_column=common.indices.item() if common.varies else fused.NO_COLUMN,
+            n_periods=len(self._rows),
+            addresses=addresses,
+            edges_vary=edge.varies,
+            memory=workspace.memory,
+            columns=workspace.columns,
+            adjoints=workspace.adjoints,
+            column_adjoints=workspace.column_adjoints,
+            series=series,
+            tables=aligned_zeros(math.prod(tables_shape)).reshape(tables_shape),
+        )
+
+    def _run_in_log_space(self, point: np.ndarray) -> tuple[float, np.ndarray]:
+        """Return the value and the gradient at a point where the kernel's floor would matter."""
+        program = self._likelihood.log_space_program
+        initial, emit, edge, added = program.outputs
+        source, target = self._likelihood.chain
+
+        workspace = self._new_workspace(program, lanes=1)
+        workspace.inputs[:, : len(point)] = point
+        workspace.forward()
+        log_initial = workspace.read(initial)[0].copy()
+        log_emit = workspace.read(emit)[0].copy()
+        log_edge = workspace.read(edge)[0].copy()
+
+        loglik_terms, log_state = log_space.forward(log_initial, log_emit, log_edge, source, target)
+        value = float(loglik_terms.sum() + workspace.read(added)[0])
+
+        # The gradients in the tables are the smoothed probabilities of the states and the moves.
+        edge_counts = log_space.smooth_in_place(log_state, log_edge, source, target)
+        workspace.add_adjoint(initial, np.exp(log_state[0]))
+        workspace.add_adjoint(emit, np.exp(log_state))
+        workspace.add_adjoint(edge, edge_counts)
+        workspace.add_adjoint(added, 1.0)
+        gradient = workspace.backward()[:, : len(point)].sum(axis=0)
+        return value, gradient

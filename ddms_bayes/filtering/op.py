@@ -1,19 +1,27 @@
-"""The filter as one PyTensor Op: the ``scan`` defines it, and the kernel runs it."""
+"""The filter as one PyTensor Op: the ``scan`` defines it, and the kernel runs it.
+
+A graph is built with `ForwardFilter`, whose gradient comes from `ForwardBackward`. A rewrite then
+takes the value from `ForwardBackward` too, so that one run of the kernel gives both.
+
+Both Ops take ``log_initial``, ``log_emit``, ``log_edge``, ``source`` and ``target``.
+"""
 
 from collections.abc import Sequence
 from functools import cache
 from pathlib import Path
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 import pytensor.tensor as pt
+from numba.core.dispatcher import Dispatcher
 from pytensor.compile.builders import SymbolicOp
 from pytensor.compile.mode import optdb
 from pytensor.gradient import DisconnectedType, grad_not_implemented
-from pytensor.graph import Apply, Op, node_rewriter
+from pytensor.graph import Apply, FunctionGraph, Op, Variable, node_rewriter
+from pytensor.graph.op import OutputStorageType
 from pytensor.graph.rewriting.basic import dfs_rewriter
 from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_and_cache_key
-from pytensor.tensor import TensorVariable
+from pytensor.tensor import TensorLike, TensorVariable
 
 from ddms_bayes.compiling.jit import source_key
 from ddms_bayes.filtering.chain import Chain
@@ -22,13 +30,23 @@ from ddms_bayes.filtering.scan import one_step_terms
 
 Backend = Literal["numba", "scan"]
 BACKENDS = ("numba", "scan")
-# One type for each input, so that one compiled function serves every series and chain.
-_TYPES = (pt.dvector, pt.dmatrix, pt.dmatrix, pt.lvector, pt.lvector)
+
+# These have no static shapes, so that one compiled function serves every series and chain.
+_TABLE_TYPES = (pt.dvector, pt.dmatrix, pt.dmatrix)
+_CHAIN_TYPES = (pt.lvector, pt.lvector)
+_INPUT_TYPES = _TABLE_TYPES + _CHAIN_TYPES
+
+# Just ahead of the rewrite with which PyTensor inlines inner graphs, at -0.01.
+_REWRITE_POSITION = -0.02
 
 
-def _typed(*inputs: Any) -> list[TensorVariable]:
-    pairs = zip(_TYPES, map(pt.as_tensor, inputs), strict=True)
-    return [kind.filter_variable(x.astype(kind.dtype)) for kind, x in pairs]
+def _as_input_types(*inputs: TensorLike) -> list[TensorVariable]:
+    """Return the three tables and the chain as tensors of the types that the Ops take."""
+    tensors = []
+    for tensor_type, value in zip(_INPUT_TYPES, inputs, strict=True):
+        tensor = pt.as_tensor(value).astype(tensor_type.dtype)
+        tensors.append(tensor_type.filter_variable(tensor))
+    return tensors
 
 
 class ForwardBackward(Op):
@@ -36,59 +54,90 @@ class ForwardBackward(Op):
 
     __props__ = ()
 
-    def make_node(self, *inputs: Any) -> Apply:
+    def make_node(self, *inputs: TensorLike) -> Apply:
         """Take the three tables and the chain."""
-        return Apply(self, _typed(*inputs), [pt.dscalar(), *(kind() for kind in _TYPES[:3])])
+        tensors = _as_input_types(*inputs)
+        loglik = pt.dscalar()
+        gradients = [table_type() for table_type in _TABLE_TYPES]
+        return Apply(self, tensors, [loglik, *gradients])
 
-    def perform(self, node: Apply, inputs: Sequence[np.ndarray], outputs: list[Any]) -> None:
+    def perform(
+        self, node: Apply, inputs: Sequence[np.ndarray], outputs: OutputStorageType
+    ) -> None:
         """Run the kernel, on backends other than Numba's."""
-        arrays = (np.require(array, requirements=["C", "W"]) for array in inputs)
+        # With contiguous and writable arrays, the kernels need compiling for one type only.
+        arrays = [np.require(array, requirements=["C", "W"]) for array in inputs]
         with np.errstate(all="ignore"):
-            for output, value in zip(outputs, loglik_and_gradient.py_func(*arrays), strict=True):
-                output[0] = np.asarray(value)
+            results = loglik_and_gradient.py_func(*arrays)
+        for output, result in zip(outputs, results, strict=True):
+            output[0] = np.asarray(result)
 
-    def infer_shape(self, node: Apply, shapes: Sequence[Any]) -> list[Any]:
-        """Each gradient has the shape of its table."""
-        return [(), *shapes[:3]]
+    def infer_shape(
+        self, node: Apply, shapes: Sequence[tuple[TensorVariable, ...]]
+    ) -> list[tuple[TensorVariable, ...]]:
+        """Give each gradient the shape of its table."""
+        return [(), *shapes[: len(_TABLE_TYPES)]]
 
-    def pullback(self, inputs: Sequence[Any], outputs: Any, cotangents: Any) -> list[Any]:
+    def pullback(
+        self,
+        inputs: Sequence[Variable],
+        outputs: Sequence[Variable],
+        cotangents: Sequence[Variable],
+    ) -> list[Variable]:
         """Refuse second derivatives, naming the backend that has them."""
         reason = 'Second derivatives need the plain graph: pass backend="scan".'
-        return [grad_not_implemented(self, i, table, reason) for i, table in enumerate(inputs)]
+        return [
+            grad_not_implemented(self, position, variable, reason)
+            for position, variable in enumerate(inputs)
+        ]
 
 
 class ForwardFilter(SymbolicOp):
     """The log-likelihood: the sum of the ``scan``'s terms, with the backward pass as gradient."""
 
     __props__ = ()
-    filter_inputs = staticmethod(_typed)
+    filter_inputs = staticmethod(_as_input_types)
 
     def build_inner_graph(self, *inputs: TensorVariable) -> list[TensorVariable]:
         """Define the Op by the ``scan``."""
         return [one_step_terms(*inputs).sum()]
 
     def connection_pattern(self, node: Apply) -> list[list[bool]]:
-        """The chain's edges have no derivative."""
-        return [[True]] * 3 + [[False]] * 2
+        """Say that the tables have a gradient, and that the chain has none."""
+        return [[True] for _ in _TABLE_TYPES] + [[False] for _ in _CHAIN_TYPES]
 
-    def pullback(self, inputs: Sequence[Any], outputs: Any, cotangents: Sequence[Any]) -> list[Any]:
+    def pullback(
+        self,
+        inputs: Sequence[Variable],
+        outputs: Sequence[Variable],
+        cotangents: Sequence[Variable],
+    ) -> list[Variable]:
         """Take the gradient from the backward pass."""
-        (cotangent,), none = cotangents, DisconnectedType()
-        if cotangent.type == none:
-            return [none() for _ in inputs]
-        return [*(cotangent * part for part in ForwardBackward()(*inputs)[1:]), none(), none()]
+        (cotangent,) = cotangents
+        disconnected = DisconnectedType()
+        if cotangent.type == disconnected:
+            return [disconnected() for _ in inputs]
+
+        _, *gradients = ForwardBackward()(*inputs)
+        for_tables = [cotangent * gradient for gradient in gradients]
+        for_chain = [disconnected() for _ in _CHAIN_TYPES]
+        return for_tables + for_chain
 
 
 @cache
 def _forward_filter() -> ForwardFilter:
-    return ForwardFilter(input_types=list(_TYPES))
+    return ForwardFilter(input_types=list(_INPUT_TYPES))
 
 
 def log_likelihood(
-    log_initial: Any, log_emit: Any, log_edge: Any, chain: Chain, backend: Backend = "numba"
+    log_initial: TensorLike,
+    log_emit: TensorLike,
+    log_edge: TensorLike,
+    chain: Chain,
+    backend: Backend = "numba",
 ) -> TensorVariable:
     """Return log p(y_1, ..., y_n), through the kernel or through the plain ``scan``."""
-    inputs = _typed(log_initial, log_emit, log_edge, *chain)
+    inputs = _as_input_types(log_initial, log_emit, log_edge, chain.source, chain.target)
     if backend == "scan":
         return one_step_terms(*inputs).sum()
     # The class's own call would build the scan again for each new static shape.
@@ -96,27 +145,42 @@ def log_likelihood(
 
 
 @node_rewriter([ForwardFilter])
-def _share_forward_pass(fgraph: Any, node: Apply) -> list[TensorVariable]:
+def _share_forward_pass(fgraph: FunctionGraph, node: Apply) -> list[TensorVariable]:
     """Take the value from the node that gives the gradient, so that the two merge."""
-    return [ForwardBackward()(*node.inputs)[0]]
+    loglik, *_ = ForwardBackward()(*node.inputs)
+    return [loglik]
 
 
 # Every backend that can call the kernel does; the others, such as JAX, keep the inner scan.
-for _name, _tags in {
-    "numba": ("numba", "fast_compile", "ddms"),
-    "c": ("fast_run", "cxx_only"),
-}.items():
-    optdb.register(f"ddms_{_name}", dfs_rewriter(_share_forward_pass), *_tags, position=-0.02)
+optdb.register(
+    "ddms_numba",
+    dfs_rewriter(_share_forward_pass),
+    "numba",
+    "fast_compile",
+    "ddms",
+    position=_REWRITE_POSITION,
+)
+optdb.register(
+    "ddms_c", dfs_rewriter(_share_forward_pass), "fast_run", "cxx_only", position=_REWRITE_POSITION
+)
 
 
 @register_funcify_and_cache_key(ForwardBackward)
-def _numba_forward_backward(op: Op, node: Apply, **kwargs: Any) -> tuple[Any, str]:
+def _numba_forward_backward(op: Op, node: Apply, **kwargs: object) -> tuple[Dispatcher, str]:
+    """Return the Op's function for PyTensor's Numba backend, and the key to cache it under."""
+
     @numba_njit
-    def forward_backward(initial: Any, emit: Any, edge: Any, source: Any, target: Any) -> Any:
+    def forward_backward(
+        log_initial: np.ndarray,
+        log_emit: np.ndarray,
+        log_edge: np.ndarray,
+        source: np.ndarray,
+        target: np.ndarray,
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
         # Copies are contiguous and writable, so the kernels see one type of array.
-        loglik, by_initial, by_emit, by_edge = loglik_and_gradient(
-            initial.copy(), emit.copy(), edge.copy(), source.copy(), target.copy()
+        loglik, initial_gradient, emit_gradient, edge_gradient = loglik_and_gradient(
+            log_initial.copy(), log_emit.copy(), log_edge.copy(), source.copy(), target.copy()
         )
-        return np.array(loglik), by_initial, by_emit, by_edge
+        return np.array(loglik), initial_gradient, emit_gradient, edge_gradient
 
     return forward_backward, f"ddms_{source_key(Path(__file__).parent)}"

@@ -1,215 +1,399 @@
-"""The tuned kernel: likelihood and gradient in scaled probabilities.
+"""The tuned kernel: the likelihood and its gradient by the scaled forward-backward algorithm.
 
-It runs on one parameter vector, or on eight side by side. Its inputs lie where a `Program` leaves
-them: in ``memory``, a vector each, or in ``columns``, where period t begins at t·lanes. Its own
-tables have a vector for each state and each eight entries of a column.
+See Rabiner (1989), "A tutorial on hidden Markov models and selected applications in speech
+recognition", Proceedings of the IEEE 77(2).
 
-Probabilities are floored at 1e-100, which keeps every product clear of underflow. A floor can only
-add mass, and the backward pass shows how much of the posterior that mass could carry. If that is
-not negligible the kernel says so, and its caller turns to `log_space`.
+**Equations.** Let π be the initial distribution, and a_t(i, j) the probability of an edge. Let
+b_t(j) be the density of y_t in state j, divided by the largest of that period, exp(shift_t). The
+forward pass is
+
+    α_1(j) = π(j)·b_1(j),    α_t(j) = b_t(j)·Σᵢ a_t(i, j)·α_{t−1}(i) / c_{t−1},    c_t = Σⱼ α_t(j),
+
+and log L = Σ (log c_t + shift_t). The backward pass is
+
+    β_n(j) = 1 / c_n,    β_{t−1}(i) = Σⱼ a_t(i, j)·b_t(j)·β_t(j) / c_{t−1}.
+
+As β_t(j) is the derivative of log L in α_t(j), this pass is also the gradient:
+
+    ∂ log L / ∂ π(j)       = b_1(j)·β_1(j)
+    ∂ log L / ∂ a_t(i, j)  = α_{t−1}(i)·b_t(j)·β_t(j) / c_{t−1}
+    ∂ log L / ∂ log b_t(j) = α_t(j)·β_t(j) = P(state_t = j | all y).
+
+**The floor.** Probabilities are floored at 1e-100, which keeps every product clear of underflow. A
+floor can only add mass, and smoothing multiplies that mass by β. So the kernel returns the largest
+β, the *growth*. If that is above `SAFE_GROWTH`, its caller turns to `log_space`.
+
+**Memory.** The kernel runs on one parameter vector, or on eight side by side. Its inputs lie where
+a `Program` leaves them (see `compiling.interpreter`): in ``memory``, a SIMD vector each, or in
+``columns``, where period t begins at entry t·lanes. It has three arrays of its own:
+
+- ``addresses`` says where each input lies. `locate_inputs` describes it.
+- ``series``, (3, column length), has the rows `OBSERVED`, `SHIFT` and `TOTAL`, laid out as columns.
+- ``tables``, (2, SIMD vectors in a column's blocks, states, 8), holds b and α. What a column has at
+  entry i, a table has for state j at ``[i // 8, j, i % 8]``.
 """
 
 import math
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
 from ddms_bayes.compiling.elementary import exp_in_range, log
 from ddms_bayes.compiling.interpreter import BLOCK
 from ddms_bayes.compiling.jit import helper, kernel
-from ddms_bayes.compiling.simd import WIDTH, add_to, choose, load, load_like, splat, store
+from ddms_bayes.compiling.simd import (
+    WIDTH,
+    SimdVector,
+    add_to,
+    choose,
+    load,
+    load_like,
+    splat,
+    store,
+)
 
+# A product of three floored numbers, a·α·b, is still a normal double.
 FLOOR = 1e-100
 _LOG_FLOOR = math.log(FLOOR)
-# A floored state whose probability grows by less than this in smoothing stays negligible.
+# Below this growth, a floored state has a smoothed probability of at most 1e-20.
 SAFE_GROWTH = 1e80
-_NEGLIGIBLE = 1e-19
+# A smoothed probability below this may be the floor's alone: it is ten times FLOOR·SAFE_GROWTH.
+_NEGLIGIBLE_PROBABILITY = 1e-19
+# Below any log density, for a running maximum to start from.
+_LOWEST = -1e300
+# Shifting right by this divides by WIDTH.
+_WIDTH_BITS = WIDTH.bit_length() - 1
 
-# The rows of ``places``. The first four say where each state's inputs lie. Three more list the
-# edges into states, and three those out of them: the state, the one at the other end, and where the
-# probability lies. To spare inner loops, a list begins with one edge into each state, or with two
-# out of each; -1 stands where there is none. The further edges follow, and last comes their end.
-INITIAL, OFFSET, WEIGHT, VALUE, INCOMING, OUTGOING = 0, 1, 2, 3, 4, 7
-# The rows of ``series``, laid out as columns. The kernel fills the last two.
-OBSERVED, PEAK, TOTAL = range(3)
+# The rows of ``addresses`` that have an entry for each state. The last three are as in `Tables`.
+INITIAL = 0
+OFFSET = 1
+WEIGHT = 2
+VALUE = 3
+N_STATE_ROWS = 4
+# Two lists of edges follow, which begin at these rows.
+_INCOMING = 4
+_OUTGOING = 7
+_N_ADDRESS_ROWS = 10
+# The rows of a list, counted from its first.
+_STATE = 0
+_NEIGHBOUR = 1
+_PROBABILITY = 2
+# With two regimes, most states have one edge in (the spell goes on) and two out (it may end).
+_LEADING_IN = 1
+_LEADING_OUT = 2
+
+# The rows of ``series``.
+OBSERVED = 0  # 1 where a period gives a term. The caller fills it, with 0 past the last period.
+SHIFT = 1  # shift_t
+TOTAL = 2  # c_t. The caller fills it with 1, so that entries past the last period add nothing.
+N_SERIES = 3
+
+# The two ``tables``.
+_EMISSION = 0
+_MASS = 1
+N_TABLES = 2
+
+# The rows of what `forward_backward` returns.
+LOGLIK_ROW = 0
+GROWTH_ROW = 1
 
 
 @kernel
-def locate(
-    cells: np.ndarray, source: np.ndarray, target: np.ndarray, edge: np.ndarray
+def locate_inputs(
+    state_addresses: np.ndarray, source: np.ndarray, target: np.ndarray, edge_addresses: np.ndarray
 ) -> np.ndarray:
-    """Return ``places``, from its first four rows and the place of each edge's probability."""
-    states = cells.shape[1]
-    places, listed = np.full((OUTGOING + 3, len(edge) + states + 2), -1), np.empty(states, np.int64)
-    for row in range(INCOMING):
-        for j in range(states):
-            places[row, j] = cells[row, j]
-    for row, own, other, leading in ((INCOMING, target, source, 1), (OUTGOING, source, target, 2)):
-        # A counting sort: first where each state's further edges begin, then the edges.
-        listed[:], end, begins = 0, leading * states, np.zeros(states, np.int64)
-        for j in own:
-            begins[j] += 1
-        for j in range(states):
-            begins[j], end = end - leading, end + max(begins[j] - leading, 0)
-        for e in range(len(edge)):
-            j = own[e]
-            k = listed[j] * states + j if listed[j] < leading else begins[j] + listed[j]
-            places[row, k], places[row + 1, k] = WIDTH * j, WIDTH * other[e]
-            places[row + 2, k], listed[j] = edge[e], listed[j] + 1
-        places[row, -1] = end
-    return places
+    """Return ``addresses``, the table that tells the kernel where its inputs lie.
+
+    Its first four rows are ``state_addresses``, (4, states). Those of `INITIAL`, `OFFSET` and
+    `WEIGHT` are in memory, and those of `VALUE` are in the flattened columns.
+
+    Three more rows list the edges into states, and three the edges out of them. Each edge has its
+    state, the neighbour at its other end, and the address of its probability, which is taken from
+    ``edge_addresses``. States are multiplied by 8, as the tables lay them out.
+
+    To spare inner loops, a list begins with the *leading* edges: the first of every state and, in
+    the outgoing list, then the second of every state, or -1 where there is none. The *extra* edges
+    follow, state by state, and then -1. The last entry of the row of states is where they end.
+    """
+    n_states = state_addresses.shape[1]
+    n_edges = len(edge_addresses)
+    # Every state may lack a second edge, and the closing -1 and the end take an entry each.
+    addresses = np.full((_N_ADDRESS_ROWS, n_edges + n_states + 2), -1)
+    for row in range(N_STATE_ROWS):
+        for j in range(n_states):
+            addresses[row, j] = state_addresses[row, j]
+
+    incoming = (_INCOMING, target, source, _LEADING_IN)
+    outgoing = (_OUTGOING, source, target, _LEADING_OUT)
+    for first_row, state, neighbour, n_leading in (incoming, outgoing):
+        # A counting sort, which first finds where each state's extra edges begin.
+        degree = np.zeros(n_states, np.int64)
+        for j in state:
+            degree[j] += 1
+        first_extra = np.zeros(n_states, np.int64)
+        end = n_leading * n_states
+        for j in range(n_states):
+            first_extra[j] = end
+            end += max(degree[j] - n_leading, 0)
+        addresses[first_row + _STATE, -1] = end
+
+        n_listed = np.zeros(n_states, np.int64)
+        for e in range(n_edges):
+            j = state[e]
+            if n_listed[j] < n_leading:
+                position = n_listed[j] * n_states + j
+            else:
+                position = first_extra[j] + n_listed[j] - n_leading
+            addresses[first_row + _STATE, position] = WIDTH * j
+            addresses[first_row + _NEIGHBOUR, position] = WIDTH * neighbour[e]
+            addresses[first_row + _PROBABILITY, position] = edge_addresses[e]
+            n_listed[j] += 1
+
+    return addresses
+
+
+class _Trellis(NamedTuple):
+    """What the forward and the backward pass both work on.
+
+    Attributes
+    ----------
+    n_periods : int
+    addresses : ndarray
+    edges : ndarray
+        The memory or the columns, whichever holds the edges' probabilities.
+    edge_stride : int
+        How far those move on in a period; 0 if they never change.
+    emission, mass : ndarray
+        The tables of b and of α.
+    totals : ndarray
+        The series of c.
+    """
+
+    n_periods: int
+    addresses: np.ndarray
+    edges: np.ndarray
+    edge_stride: int
+    emission: np.ndarray
+    mass: np.ndarray
+    totals: np.ndarray
 
 
 @helper
-def _at_least(floor: float, x: Any) -> Any:
-    return choose(floor, x, floor, x)
+def _at_least(floor: float, value: SimdVector | float) -> SimdVector | float:
+    """Return the larger of the two, or NaN if ``value`` is NaN."""
+    return choose(floor, value, floor, value)
 
 
 @helper
-def _cell(at: int, states: int) -> int:
-    """Where a table has the first state, for an entry of a column."""
-    return (at >> 3) * states * WIDTH + (at & 7)
+def _table_index(entry: int, n_states: int) -> int:
+    """Return where a flattened table has state 0, for an entry of a column."""
+    vector = entry >> _WIDTH_BITS
+    lane = entry & (WIDTH - 1)
+    return vector * n_states * WIDTH + lane
 
 
 @helper
-def _sweep(
-    zero: Any,
-    lanes: int,
-    n: int,
-    places: np.ndarray,
-    memory: np.ndarray,
-    slopes: np.ndarray,
-    edges: np.ndarray,
-    edge_slopes: np.ndarray,
-    step: int,
-    emit: np.ndarray,
-    mass: np.ndarray,
-    totals: np.ndarray,
-    smooth: bool,
-) -> Any:
-    """Filter, and smooth if asked; return the greatest growth. ``zero`` is a float or a vector."""
-    states = emit.shape[1]
-    further, total = np.zeros((states, WIDTH)), zero
-    for j in range(states):
-        joint = load_like(zero, memory, places[INITIAL, j]) * load_like(zero, emit, WIDTH * j)
-        store(mass, WIDTH * j, _at_least(FLOOR, joint))
-        total = total + _at_least(FLOOR, joint)
+def _forward_pass(
+    zero: SimdVector | float, lanes: int, trellis: _Trellis, memory: np.ndarray
+) -> None:
+    """Fill ``mass`` with α and ``totals`` with c.
+
+    ``zero`` is a float for one lane and a SIMD vector for eight. Numba compiles a version for each.
+    """
+    n_periods, addresses, edges, edge_stride, emission, mass, totals = trellis
+    n_states = emission.shape[1]
+    target = addresses[_INCOMING + _STATE]
+    source = addresses[_INCOMING + _NEIGHBOUR]
+    edge_address = addresses[_INCOMING + _PROBABILITY]
+    extra_flow = np.zeros((n_states, WIDTH))
+
+    total = zero
+    for j in range(n_states):
+        initial = load_like(zero, memory, addresses[INITIAL, j])
+        alpha = _at_least(FLOOR, initial * load_like(zero, emission, WIDTH * j))
+        store(mass, WIDTH * j, alpha)
+        total = total + alpha
     store(totals, 0, total)
 
-    own, other, chance = places[INCOMING], places[INCOMING + 1], places[INCOMING + 2]
-    for t in range(1, n):
-        now, before = _cell(t * lanes, states), _cell((t - 1) * lanes, states)
-        scale, total, flow = 1.0 / total, zero, zero
-        for e in range(np.uint64(states), np.uint64(own[-1])):
-            p = load_like(zero, edges, t * step + chance[e])
-            flow = flow + p * load_like(zero, mass, before + other[e])
-            if own[e] != own[e + np.uint64(1)]:
-                store(further, own[e], flow)
-                flow = zero
-        for j in range(states):
-            p = load_like(zero, edges, t * step + chance[j])
-            flow = load_like(zero, further, WIDTH * j) + p * load_like(
-                zero, mass, before + other[j]
-            )
-            joint = _at_least(FLOOR, flow * load_like(zero, emit, now + WIDTH * j) * scale)
-            store(mass, now + WIDTH * j, joint)
-            total = total + joint
-        store(totals, t * lanes, total)
-    if not smooth:
-        return zero
+    for t in range(1, n_periods):
+        now = _table_index(t * lanes, n_states)
+        before = _table_index((t - 1) * lanes, n_states)
+        scale = 1.0 / total
 
-    # Going back, ``mass`` becomes P(state | all y), and ``emit`` the derivative in the flow.
-    further, now, growth = np.zeros((states, WIDTH)), _cell((n - 1) * lanes, states), 1.0 / total
-    for cell in range(now, now + WIDTH * states, WIDTH):
-        store(mass, cell, load_like(zero, mass, cell) * growth)
-        store(emit, cell, load_like(zero, emit, cell) * growth)
-    own, other, chance = places[OUTGOING], places[OUTGOING + 1], places[OUTGOING + 2]
-    for t in range(n - 1, 0, -1):
-        now, after = _cell((t - 1) * lanes, states), _cell(t * lanes, states)
-        scale, flow = 1.0 / load_like(zero, totals, (t - 1) * lanes), zero
-        for e in range(np.uint64(2 * states), np.uint64(own[-1])):
-            at, worth = t * step + chance[e], load_like(zero, emit, after + other[e])
-            add_to(edge_slopes, at, scale * load_like(zero, mass, now + own[e]) * worth)
-            flow = flow + load_like(zero, edges, at) * worth
-            if own[e] != own[e + np.uint64(1)]:
-                store(further, own[e], flow)
+        # Add up each state's extra edges. Unsigned indices spare Numba's test for negative ones.
+        flow = zero
+        for e in range(np.uint64(_LEADING_IN * n_states), np.uint64(target[-1])):
+            probability = load_like(zero, edges, t * edge_stride + edge_address[e])
+            flow = flow + probability * load_like(zero, mass, before + source[e])
+            if target[e] != target[e + np.uint64(1)]:
+                store(extra_flow, target[e], flow)
                 flow = zero
-        for j in range(states):
-            filtered = scale * load_like(zero, mass, now + WIDTH * j)
-            onward = load_like(zero, further, WIDTH * j)
-            for k in range(2):
-                i = np.uint64(k * states + j)
-                if k == 0 or other[i] >= 0:
-                    at, worth = t * step + chance[i], load_like(zero, emit, after + other[i])
-                    add_to(edge_slopes, at, filtered * worth)
-                    onward = onward + load_like(zero, edges, at) * worth
-            worth = onward * scale + FLOOR
-            store(mass, now + WIDTH * j, filtered * onward)
-            store(emit, now + WIDTH * j, load_like(zero, emit, now + WIDTH * j) * worth)
-            growth = choose(growth, worth, growth, worth)
-    for j in range(states):
-        add_to(slopes, places[INITIAL, j], load_like(zero, emit, WIDTH * j))
+
+        # Add its leading edge, and weight it by the density of y_t.
+        total = zero
+        for j in range(n_states):
+            probability = load_like(zero, edges, t * edge_stride + edge_address[j])
+            flow = load_like(zero, extra_flow, WIDTH * j)
+            flow = flow + probability * load_like(zero, mass, before + source[j])
+            density = load_like(zero, emission, now + WIDTH * j)
+            alpha = _at_least(FLOOR, flow * density * scale)
+            store(mass, now + WIDTH * j, alpha)
+            total = total + alpha
+        store(totals, t * lanes, total)
+
+
+@helper
+def _backward_pass(
+    zero: SimdVector | float,
+    lanes: int,
+    trellis: _Trellis,
+    adjoints: np.ndarray,
+    edge_adjoints: np.ndarray,
+) -> SimdVector | float:
+    """After `_forward_pass`, add the gradients in π and in the edges, and return the growth.
+
+    It overwrites the tables as it goes. ``mass`` becomes α·β, the smoothed probability, and
+    ``emission`` becomes b·β, which is the adjoint of the flow into a state.
+    """
+    n_periods, addresses, edges, edge_stride, emission, mass, totals = trellis
+    n_states = emission.shape[1]
+    source = addresses[_OUTGOING + _STATE]
+    target = addresses[_OUTGOING + _NEIGHBOUR]
+    edge_address = addresses[_OUTGOING + _PROBABILITY]
+    extra_onward = np.zeros((n_states, WIDTH))
+
+    last = _table_index((n_periods - 1) * lanes, n_states)
+    last_beta = 1.0 / load_like(zero, totals, (n_periods - 1) * lanes)
+    for index in range(last, last + WIDTH * n_states, WIDTH):
+        store(mass, index, load_like(zero, mass, index) * last_beta)
+        store(emission, index, load_like(zero, emission, index) * last_beta)
+
+    growth = last_beta
+    for t in range(n_periods - 1, 0, -1):
+        now = _table_index((t - 1) * lanes, n_states)
+        after = _table_index(t * lanes, n_states)
+        scale = 1.0 / load_like(zero, totals, (t - 1) * lanes)
+
+        # ``onward`` is the sum of a·b·β over the edges out of a state. Begin with the extra ones.
+        onward = zero
+        for e in range(np.uint64(_LEADING_OUT * n_states), np.uint64(source[-1])):
+            address = t * edge_stride + edge_address[e]
+            flow_adjoint = load_like(zero, emission, after + target[e])
+            filtered = scale * load_like(zero, mass, now + source[e])
+            add_to(edge_adjoints, address, filtered * flow_adjoint)
+            onward = onward + load_like(zero, edges, address) * flow_adjoint
+            if source[e] != source[e + np.uint64(1)]:
+                store(extra_onward, source[e], onward)
+                onward = zero
+
+        for j in range(n_states):
+            index = now + WIDTH * j
+            filtered = scale * load_like(zero, mass, index)
+            onward = load_like(zero, extra_onward, WIDTH * j)
+            for rank in range(_LEADING_OUT):
+                leading = np.uint64(rank * n_states + j)
+                if rank == 0 or target[leading] >= 0:
+                    address = t * edge_stride + edge_address[leading]
+                    flow_adjoint = load_like(zero, emission, after + target[leading])
+                    add_to(edge_adjoints, address, filtered * flow_adjoint)
+                    onward = onward + load_like(zero, edges, address) * flow_adjoint
+
+            beta = onward * scale + FLOOR
+            store(mass, index, filtered * onward)
+            store(emission, index, load_like(zero, emission, index) * beta)
+            growth = choose(growth, beta, growth, beta)
+
+    for j in range(n_states):
+        add_to(adjoints, addresses[INITIAL, j], load_like(zero, emission, WIDTH * j))
     return growth
 
 
 # Inlined, like the interpreter, so that a first fit does not compile it twice.
 @kernel(nogil=True, inline="always")
-def run(
+def forward_backward(
     lanes: int,
-    n: int,
-    places: np.ndarray,
+    n_periods: int,
+    addresses: np.ndarray,
     edges_vary: bool,
     memory: np.ndarray,
     columns: np.ndarray,
-    slopes: np.ndarray,
-    column_slopes: np.ndarray,
+    adjoints: np.ndarray,
+    column_adjoints: np.ndarray,
     series: np.ndarray,
     tables: np.ndarray,
-    smooth: bool,
+    with_gradient: bool,
 ) -> np.ndarray:
-    """Return two vectors: the log-likelihood, and the growth to compare with `SAFE_GROWTH`.
+    """Return the log-likelihood and the growth, as the rows of a (2, 8) array.
 
-    With one lane the first vector must be summed. With ``smooth``, the derivatives in the inputs
-    are added to the slopes, and ``tables[1]`` is left with P(state_t | all y).
+    With eight lanes, each has its own entry. With one, the log-likelihood is the sum of its row,
+    and the growth is the first entry of its row.
+
+    ``columns`` and ``column_adjoints`` are flattened. With ``with_gradient``, the gradient in each
+    input is added to its adjoint. Without it there is no backward pass, and the growth is 0.
     """
-    emit, mass, states, size = tables[0], tables[1], tables.shape[2], tables.shape[1] * WIDTH
-    observed, peaks, totals = series[OBSERVED], series[PEAK], series[TOTAL]
-    for at in range(0, size, WIDTH):
-        seen, peak = load(observed, at), splat(-1e300)
-        for j in range(states):
-            value = load(columns, places[VALUE, j] + at)
-            value = load(memory, places[OFFSET, j]) + load(memory, places[WEIGHT, j]) * value
-            store(emit, at * states + WIDTH * j, value)
-            peak = choose(value, peak, value, peak)
-        for cell in range(at * states, (at + WIDTH) * states, WIDTH):
-            store(emit, cell, exp_in_range(_at_least(_LOG_FLOOR, seen * (load(emit, cell) - peak))))
-        store(peaks, at, seen * peak)
+    emission = tables[_EMISSION]
+    mass = tables[_MASS]
+    n_entries = tables.shape[1] * WIDTH
+    n_states = tables.shape[2]
+    observed = series[OBSERVED]
+    shifts = series[SHIFT]
+    totals = series[TOTAL]
 
+    # Fill ``emission`` with b: first the log densities, then their ratios to the largest.
+    for entry in range(0, n_entries, WIDTH):
+        is_observed = load(observed, entry)
+        shift = splat(_LOWEST)
+        for j in range(n_states):
+            value = load(columns, addresses[VALUE, j] + entry)
+            offset = load(memory, addresses[OFFSET, j])
+            log_density = offset + load(memory, addresses[WEIGHT, j]) * value
+            store(emission, entry * n_states + WIDTH * j, log_density)
+            shift = choose(log_density, shift, log_density, shift)
+        for index in range(entry * n_states, (entry + WIDTH) * n_states, WIDTH):
+            log_ratio = is_observed * (load(emission, index) - shift)
+            store(emission, index, exp_in_range(_at_least(_LOG_FLOOR, log_ratio)))
+        store(shifts, entry, is_observed * shift)
+
+    # Run the passes, on floats for one lane and on SIMD vectors for eight.
+    edges = columns if edges_vary else memory
+    edge_adjoints = column_adjoints if edges_vary else adjoints
+    edge_stride = lanes if edges_vary else 0
+    trellis = _Trellis(n_periods, addresses, edges, edge_stride, emission, mass, totals)
     result = np.zeros((2, WIDTH))
-    edges, edge_slopes = (columns, column_slopes) if edges_vary else (memory, slopes)
-    rest = (memory, slopes, edges, edge_slopes, lanes * edges_vary, emit, mass, totals, smooth)
     if lanes == 1:
-        store(result, WIDTH, _sweep(0.0, 1, n, places, *rest))
+        _forward_pass(0.0, 1, trellis, memory)
+        if with_gradient:
+            result[GROWTH_ROW, 0] = _backward_pass(0.0, 1, trellis, adjoints, edge_adjoints)
     else:
-        store(result, WIDTH, _sweep(splat(0.0), WIDTH, n, places, *rest))
+        _forward_pass(splat(0.0), WIDTH, trellis, memory)
+        if with_gradient:
+            growth = _backward_pass(splat(0.0), WIDTH, trellis, adjoints, edge_adjoints)
+            store(result, GROWTH_ROW * WIDTH, growth)
 
-    for first in range(0, size, BLOCK):
-        block = splat(0.0)
-        for at in range(first, first + BLOCK, WIDTH):
-            block = block + (log(load(totals, at)) + load(peaks, at))
-        add_to(result, 0, block)
-        for j in range(states if smooth else 0):
-            column, weight = places[VALUE, j], load(memory, places[WEIGHT, j])
-            by_offset = by_weight = splat(0.0)
-            for at in range(first, first + BLOCK, WIDTH):
-                share = load(mass, at * states + WIDTH * j)
+    # Add up the log-likelihood and the gradients in the emissions, a block at a time.
+    for start in range(0, n_entries, BLOCK):
+        block_loglik = splat(0.0)
+        for entry in range(start, start + BLOCK, WIDTH):
+            block_loglik = block_loglik + (log(load(totals, entry)) + load(shifts, entry))
+        add_to(result, LOGLIK_ROW * WIDTH, block_loglik)
+        if not with_gradient:
+            continue
+
+        # The adjoint of offset + weight·value is the smoothed probability.
+        for j in range(n_states):
+            column = addresses[VALUE, j]
+            weight = load(memory, addresses[WEIGHT, j])
+            offset_adjoint = splat(0.0)
+            weight_adjoint = splat(0.0)
+            for entry in range(start, start + BLOCK, WIDTH):
+                smoothed = load(mass, entry * n_states + WIDTH * j)
+                adjoint = smoothed * load(observed, entry)
                 # A floor's mass could be multiplied by the huge derivative of a tiny density.
-                share = choose(share, _NEGLIGIBLE, share * load(observed, at), 0.0)
-                add_to(column_slopes, column + at, share * weight)
-                by_offset, by_weight = (
-                    by_offset + share,
-                    by_weight + share * load(columns, column + at),
-                )
-            add_to(slopes, places[OFFSET, j], by_offset)
-            add_to(slopes, places[WEIGHT, j], by_weight)
+                adjoint = choose(smoothed, _NEGLIGIBLE_PROBABILITY, adjoint, 0.0)
+                add_to(column_adjoints, column + entry, adjoint * weight)
+                offset_adjoint = offset_adjoint + adjoint
+                weight_adjoint = weight_adjoint + adjoint * load(columns, column + entry)
+            add_to(adjoints, addresses[OFFSET, j], offset_adjoint)
+            add_to(adjoints, addresses[WEIGHT, j], weight_adjoint)
+
     return result

@@ -1,6 +1,13 @@
-"""The definition of the filter, as a PyTensor graph that runs on any backend."""
+"""The definition of the filter, as a PyTensor graph that runs on any backend.
 
-from typing import Any
+It is the filter of Hamilton (1989), in logarithms. In each period,
+
+    joint(j)     = predicted(j)·emit(j)
+    filtered(j)  = joint(j) / Σᵢ joint(i)
+    predicted(j) = Σ filtered(i)·edge(i → j), over the edges into j, for the next period,
+
+and Σᵢ joint(i) is the period's term of the likelihood.
+"""
 
 import pytensor
 import pytensor.tensor as pt
@@ -9,37 +16,58 @@ from pytensor.tensor import TensorVariable
 
 from ddms_bayes.filtering.chain import LOG_ZERO
 
+# Each sum begins at this and not at 0, so that its logarithm is finite even if no flow arrives.
+_EMPTY_SUM = 1e-100
 
-def _add_by_target(flow: Any, target: Any, like: Any) -> TensorVariable:
-    """Add up flows that are given as logarithms, for each state that they lead to."""
+
+def _logsumexp_by_target(
+    log_flow: TensorVariable, target: TensorVariable, like: TensorVariable
+) -> TensorVariable:
+    """Add up the flows, (edges,), into each state, in logarithms. ``like`` is (states,)."""
     # Written in rising order, each state's largest flow is the one that stays.
-    level = disconnected_grad(flow)
-    order = pt.argsort(level)
-    peak = pt.full_like(disconnected_grad(like), LOG_ZERO)[target[order]].set(level[order])
-    total = pt.full_like(peak, 1e-100)[target].inc(pt.exp(flow - peak[target]))
-    return peak + pt.log(total)
+    constant_flow = disconnected_grad(log_flow)
+    order = pt.argsort(constant_flow)
+    no_flow = pt.full_like(disconnected_grad(like), LOG_ZERO)
+    largest = no_flow[target[order]].set(constant_flow[order])
+
+    total = pt.full_like(largest, _EMPTY_SUM)[target].inc(pt.exp(log_flow - largest[target]))
+    return largest + pt.log(total)
+
+
+def _filter_period(
+    log_emit: TensorVariable,
+    next_edge_row: TensorVariable,
+    log_predicted: TensorVariable,
+    log_edge: TensorVariable,
+    source: TensorVariable,
+    target: TensorVariable,
+) -> tuple[TensorVariable, TensorVariable]:
+    """Return the next period's prediction, and this period's term of the log-likelihood."""
+    log_joint = log_predicted + log_emit
+    largest = disconnected_grad(log_joint.max())
+    log_total = pt.log(pt.exp(log_joint - largest).sum())
+    log_filtered = (log_joint - largest) - log_total
+
+    log_flow = log_filtered[source] + log_edge[next_edge_row]
+    log_next = _logsumexp_by_target(log_flow, target, like=log_predicted)
+    return pt.specify_shape(log_next, log_predicted.type.shape), largest + log_total
 
 
 def one_step_terms(
-    log_initial: Any, log_emit: Any, log_edge: Any, source: Any, target: Any
+    log_initial: TensorVariable,
+    log_emit: TensorVariable,
+    log_edge: TensorVariable,
+    source: TensorVariable,
+    target: TensorVariable,
 ) -> TensorVariable:
-    """Return log p(y_t | y_1, ..., y_{t-1}) for each t, visiting each edge once a step."""
-
-    def step(emit: Any, row: Any, predicted: Any, log_edge: Any, source: Any, target: Any) -> Any:
-        joint = predicted + emit
-        peak = disconnected_grad(joint.max())
-        log_total = pt.log(pt.exp(joint - peak).sum())
-        filtered = (joint - peak) - log_total
-        following = _add_by_target(filtered[source] + log_edge[row], target, predicted)
-        return pt.specify_shape(following, predicted.type.shape), peak + log_total
-
-    next_rows = pt.minimum(pt.arange(1, log_emit.shape[0] + 1), log_edge.shape[0] - 1)
-    _, terms = pytensor.scan(
-        step,
-        sequences=[log_emit, next_rows],
+    """Return log p(y_t | y_1, ..., y_{t-1}) for each t, visiting each edge once a period."""
+    next_edge_rows = pt.minimum(pt.arange(1, log_emit.shape[0] + 1), log_edge.shape[0] - 1)
+    _, loglik_terms = pytensor.scan(
+        _filter_period,
+        sequences=[log_emit, next_edge_rows],
         outputs_info=[log_initial, None],
         non_sequences=[log_edge, source, target],
         strict=True,
         return_updates=False,
     )
-    return terms
+    return loglik_terms

@@ -5,7 +5,7 @@ import pytensor.tensor as pt
 import pytest
 from scipy import special
 
-from ddms_bayes.compiling.function import Function, for_each
+from ddms_bayes.compiling.function import Function, rowwise
 from ddms_bayes.compiling.jit import source_key
 from ddms_bayes.compiling.program import Program, Workspace
 from ddms_bayes.compiling.recursion import Recursion
@@ -26,7 +26,7 @@ WIDE = np.r_[-np.geomspace(1e-300, 700, 200), 0.0, np.geomspace(1e-300, 700, 200
     ],
 )
 def test_elementary_functions_are_exact_to_rounding(ours, theirs, x):
-    (found,) = for_each(lambda v: [ours(v[0])], 1)(x[:, None])
+    (found,) = rowwise(lambda v: [ours(v[0])], 1)(x[:, None])
     np.testing.assert_allclose(found, theirs(x), rtol=1e-14)
 
 
@@ -49,14 +49,14 @@ def test_a_recursion_and_its_derivatives_run_along_the_rows():
     space = Workspace(Program(*inputs, graph(*inputs)), rows, lanes=1)
     space.inputs[:] = vector
     space.forward()
-    space.add_slopes(space.program.outputs[0], np.ones(150))
+    space.add_adjoint(space.program.outputs[0], np.ones(150))
     expected = central_differences(lambda v: written_out(v).sum(), vector)
     np.testing.assert_allclose(space.backward().sum(axis=0), expected, rtol=1e-7)
 
 
 def test_a_function_without_instructions_is_left_to_pytensor():
     x = np.array([[0.1], [2.0]])
-    np.testing.assert_allclose(for_each(lambda v: [pt.arctan(v)], 1)(x)[0], np.arctan(x))
+    np.testing.assert_allclose(rowwise(lambda v: [pt.arctan(v)], 1)(x)[0], np.arctan(x))
 
 
 def test_the_caches_key_changes_with_any_file_in_a_kernels_folder(tmp_path):

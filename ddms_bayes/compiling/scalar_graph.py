@@ -1,0 +1,197 @@
+"""A graph of operations on scalars: the stage between a PyTensor graph and its instructions.
+
+A node is known by its index in the graph, so every ``int`` here that is not an operation is a node.
+"""
+
+import math
+from collections.abc import Sequence
+from functools import reduce
+from typing import NamedTuple
+
+import numpy as np
+
+from ddms_bayes.compiling.interpreter import (
+    ADD,
+    CHOOSE,
+    DIVIDE,
+    EXP,
+    LOG,
+    LOG1P,
+    MULTIPLY,
+    READ,
+    RECURSION,
+    SUBTRACT,
+)
+
+# Two more operations, for nodes that are put in memory beforehand and so need no instruction.
+INPUT = -1
+CONSTANT = -2
+
+
+class ScalarNode(NamedTuple):
+    """An operation on the results of earlier nodes.
+
+    Attributes
+    ----------
+    operation : int
+        One of the interpreter's, `INPUT` or `CONSTANT`.
+    operands : tuple of int
+    varies : bool
+        Whether the result can differ from one period to the next.
+    value : float
+        The value of a constant; NaN for other nodes.
+    """
+
+    operation: int
+    operands: tuple[int, ...]
+    varies: bool
+    value: float = math.nan
+
+
+class ScalarGraph:
+    """Nodes in topological order, simplified as they are added, and with none repeated.
+
+    Each method that is named for a function returns the node that gives its result.
+    """
+
+    def __init__(self) -> None:
+        self.nodes: list[ScalarNode] = []
+        self._constants: dict[float, int] = {}
+        self._operations: dict[tuple[int, tuple[int, ...]], int] = {}
+        # These two come first, so that sorting operands puts them in front.
+        self.zero = self.constant(0.0)
+        self.one = self.constant(1.0)
+
+    def _append(self, node: ScalarNode) -> int:
+        self.nodes.append(node)
+        return len(self.nodes) - 1
+
+    def new_input(self, shape: Sequence[int], varies: bool) -> np.ndarray:
+        """Add a node for each entry of an input, and return them in its shape."""
+        node = ScalarNode(READ if varies else INPUT, operands=(), varies=varies)
+        indices = [self._append(node) for _ in range(math.prod(shape))]
+        return np.reshape(indices, shape).astype(int)
+
+    def constant(self, value: float) -> int:
+        """Return the node that holds a number."""
+        value = float(value)
+        if value not in self._constants:
+            node = ScalarNode(CONSTANT, operands=(), varies=False, value=value)
+            self._constants[value] = self._append(node)
+        return self._constants[value]
+
+    def is_constant(self, index: int) -> bool:
+        """Tell whether a node holds a number."""
+        return self.nodes[index].operation == CONSTANT
+
+    def ancestors(self, indices: Sequence[int]) -> list[int]:
+        """Return these nodes and all that they depend on, in topological order."""
+        needed = set(indices)
+        for index in reversed(range(len(self.nodes))):
+            if index in needed:
+                needed.update(self.nodes[index].operands)
+        return sorted(needed)
+
+    def apply(self, operation: int, *operands: int) -> int:
+        """Return the node for one of the interpreter's operations. It may be there already."""
+        if operation in (ADD, MULTIPLY):
+            # With the operands in order, x + y and y + x are one node.
+            operands = tuple(sorted(operands))
+
+        simpler = self._simplify(operation, operands)
+        if simpler is not None:
+            return simpler
+
+        key = (operation, operands)
+        if key not in self._operations:
+            varies = operation == RECURSION or any(self.nodes[index].varies for index in operands)
+            self._operations[key] = self._append(ScalarNode(operation, operands, varies))
+        return self._operations[key]
+
+    def _simplify(self, operation: int, operands: tuple[int, ...]) -> int | None:
+        """Return a node that gives the same result more cheaply, if there is one."""
+        if operation == ADD:
+            left, right = operands
+            if left == self.zero:
+                return right
+        elif operation == MULTIPLY:
+            left, right = operands
+            if left == self.zero:
+                return self.zero
+            if left == self.one:
+                return right
+        elif operation == SUBTRACT:
+            left, right = operands
+            if right == self.zero:
+                return left
+        elif operation == DIVIDE:
+            left, right = operands
+            if right == self.one:
+                return left
+            if self.nodes[left].varies and not self.nodes[right].varies:
+                # Divide once, and multiply in each period.
+                return self.multiply(left, self.reciprocal(right))
+        elif operation == EXP:
+            argument = self.nodes[operands[0]]
+            if argument.operation == LOG:
+                return argument.operands[0]
+        elif operation == CHOOSE:
+            left, right, if_greater, otherwise = operands
+            if self.is_constant(left) and self.is_constant(right):
+                is_greater = self.nodes[left].value > self.nodes[right].value
+                return if_greater if is_greater else otherwise
+        return None
+
+    def add(self, *operands: int) -> int:
+        """Return a sum, taken from left to right."""
+        return reduce(lambda total, term: self.apply(ADD, total, term), operands)
+
+    def multiply(self, *operands: int) -> int:
+        """Return a product, taken from left to right."""
+        return reduce(lambda product, factor: self.apply(MULTIPLY, product, factor), operands)
+
+    def negative(self, x: int) -> int:
+        """Return −x."""
+        return self.apply(SUBTRACT, self.zero, x)
+
+    def reciprocal(self, x: int) -> int:
+        """Return 1/x."""
+        return self.apply(DIVIDE, self.one, x)
+
+    def power(self, x: int, exponent: int) -> int:
+        """Return a square, or any power of a positive number."""
+        if self.nodes[exponent].value == 2:
+            return self.multiply(x, x)
+        log_power = self.multiply(exponent, self.apply(LOG, x))
+        return self.apply(EXP, log_power)
+
+    def choose(self, x: int, y: int, if_greater: int, otherwise: int) -> int:
+        """Return ``if_greater`` where x > y, and ``otherwise`` elsewhere or if either is NaN."""
+        return self.apply(CHOOSE, x, y, if_greater, otherwise)
+
+    def switch(self, condition: int, if_true: int, if_false: int) -> int:
+        """Return ``if_true`` where a truth value is 1, and ``if_false`` where it is 0."""
+        node = self.nodes[condition]
+        if node.operation == CHOOSE and node.operands[2:] == (self.one, self.zero):
+            # The condition is x > y, which one instruction can both test and act on.
+            x, y = node.operands[:2]
+            return self.choose(x, y, if_true, if_false)
+        return self.choose(condition, self.zero, if_true, if_false)
+
+    def maximum(self, x: int, y: int) -> int:
+        """Return the larger of two. A NaN comes through from the one that is not a constant."""
+        if self.is_constant(x):
+            return self.choose(x, y, x, y)
+        return self.choose(y, x, y, x)
+
+    def softplus(self, x: int) -> int:
+        """Return log(1 + eˣ), as max(x, 0) + log(1 + exp(−|x|)), which cannot overflow."""
+        minus_abs = self.choose(x, self.zero, self.negative(x), x)
+        tail = self.apply(LOG1P, self.apply(EXP, minus_abs))
+        positive_part = self.choose(x, self.zero, x, self.zero)
+        return self.add(positive_part, tail)
+
+    def sigmoid(self, x: int) -> int:
+        """Return 1/(1 + exp(−x)), as exp(−softplus(−x))."""
+        log_sigmoid = self.negative(self.softplus(self.negative(x)))
+        return self.apply(EXP, log_sigmoid)
