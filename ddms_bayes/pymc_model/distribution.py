@@ -1,28 +1,33 @@
-"""The DDMS process as a PyMC distribution, with its parameters by name."""
+"""The DDMS process as a PyMC distribution, with its parameters by name.
 
-from collections.abc import Callable
+There is no `Spec` here. The terms of the model are inferred from the parameters that are given.
+"""
+
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
 from pymc.distributions.distribution import Distribution
 from pymc.distributions.shape_utils import convert_shape
-from pytensor.tensor import TensorVariable
+from pytensor.tensor import TensorLike, TensorVariable
 
 from ddms_bayes.compiling.function import UNCOMPILED
 from ddms_bayes.compiling.jit import in_double_precision
 from ddms_bayes.errors import ParameterError, SpecError
 from ddms_bayes.filtering.op import BACKENDS, Backend
-from ddms_bayes.pymc_model.variable import SeriesRV
+from ddms_bayes.pymc_model.variable import SeriesRV, TermsAt
 from ddms_bayes.support.limits import check_size
 from ddms_bayes.support.options import check_choice, check_integer
 from ddms_bayes.terms.assembly import Columns, Terms, terms_of
-from ddms_bayes.terms.choices import COVARIATES, OPTIONS, Choices, LinkName
+from ddms_bayes.terms.choices import COVARIATES, OPTIONS, Choices, Garch, LinkName
 from ddms_bayes.terms.links import Link, resolve_link
 from ddms_bayes.terms.listing import chosen, every_parameter
 from ddms_bayes.terms.parameter import Parameter
+
+# The same limit as a `Spec` has.
+_MAX_REGIMES = 6
 
 
 class DDMSDistribution(Distribution):
@@ -75,11 +80,14 @@ class DDMSDistribution(Distribution):
     rv_type = SeriesRV
     rv_op = SeriesRV.rv_op
 
-    def __new__(cls, name: str, *, observed: Any = None, **kwargs: Any) -> Any:
+    def __new__(
+        cls, name: str, *, observed: TensorLike | None = None, **kwargs: object
+    ) -> TensorVariable:
         """Add the series to the model in context."""
         if observed is not None and not isinstance(observed, TensorVariable):
             # As a tensor, its NaNs reach the filter instead of PyMC's imputation.
-            observed = pt.as_tensor(np.ma.filled(np.ma.asarray(observed, dtype=float), np.nan))
+            masked = np.ma.asarray(observed, dtype=float)
+            observed = pt.as_tensor(np.ma.filled(masked, np.nan))
         return super().__new__(cls, name, observed=observed, **kwargs)
 
     @classmethod
@@ -87,78 +95,102 @@ class DDMSDistribution(Distribution):
     def dist(
         cls,
         *,
-        tau: Any,
-        gamma1: Any = None,
-        gamma2: Any = 0.0,
+        tau: int | np.integer | TensorVariable,
+        gamma1: TensorLike | None = None,
+        gamma2: TensorLike = 0.0,
         link: LinkName | Link = "aranda-ordaz",
-        lam: Any = None,
-        mu: Any = 0.0,
-        loc: Any = None,
-        sigma: Any = None,
-        omega: Any = None,
-        zeta: Any = None,
-        nu: Any = None,
+        lam: TensorLike | None = None,
+        mu: TensorLike = 0.0,
+        loc: TensorLike | None = None,
+        sigma: TensorLike | None = None,
+        omega: TensorLike | None = None,
+        zeta: TensorLike | None = None,
+        nu: TensorLike | None = None,
         k_regimes: int = 2,
-        steps: Any = None,
+        steps: int | np.integer | TensorVariable | None = None,
         backend: Backend = "numba",
-        **kwargs: Any,
+        **kwargs: object,
     ) -> TensorVariable:
         """Return the distribution without adding it to a model."""
         check_choice("backend", backend, BACKENDS)
         if not isinstance(tau, TensorVariable):
-            check_size(1, tau := check_integer("tau", tau, 1))
-        k_regimes = check_integer("k_regimes", k_regimes, 1, 6)
-        if k_regimes > 1 and (lam is None) == (resolve_link(link)[1] is None):
-            raise ParameterError(f"The link {link!r} {'needs' if lam is None else 'has no'} lam.")
+            tau = check_integer("tau", tau, 1)
+            check_size(1, tau)
+        k_regimes = check_integer("k_regimes", k_regimes, 1, _MAX_REGIMES)
+        if k_regimes > 1:
+            _check_lam(link, lam)
         if sigma is None and omega is None:
             raise ParameterError("Give the scale: sigma, or omega and zeta.")
-        if steps is None and kwargs.get("shape") is None:
-            raise SpecError("Give the length of the series: steps, shape, dims or observed.")
-        steps = convert_shape(kwargs["shape"])[-1] if steps is None else steps
+        if steps is None:
+            if kwargs.get("shape") is None:
+                raise SpecError("Give the length of the series: steps, shape, dims or observed.")
+            steps = convert_shape(kwargs["shape"])[-1]
 
+        # Gather the parameters and the covariates. What stays in ``kwargs`` is for PyMC.
         given = {"gamma1": gamma1, "gamma2": gamma2, "lam": lam, "mu": mu, "sigma": sigma, "nu": nu}
-        given |= {} if omega is None else {"omega": omega, "zeta": 0.0 if zeta is None else zeta}
-        given |= {x.name: kwargs.pop(x.name) for x in every_parameter() if x.name in kwargs}
-        given = {name: _floats(value) for name, value in given.items() if value is not None}
-        tables = {k: _table(k, x) for k in COVARIATES if (x := kwargs.pop(k, None)) is not None}
+        if omega is not None:
+            given["omega"] = omega
+            given["zeta"] = 0.0 if zeta is None else zeta
+        given |= _pop_parameters(kwargs)
+        params = {name: _as_floats(value) for name, value in given.items() if value is not None}
+        covariates = _pop_covariates(kwargs)
         if loc is not None:
-            if "exog" in tables or "beta" in given:
+            if "exog" in covariates or "beta" in params:
                 raise ParameterError(
                     "Give a regression mean as loc, or as exog and beta; not both."
                 )
-            table, given["beta"] = _as_regressors(_floats(loc), k_regimes)
-            tables = {"exog": table} | tables
+            exog, params["beta"] = _as_regression(_as_floats(loc), k_regimes)
+            covariates = {"exog": exog} | covariates
         if k_regimes == 1:
-            del given["gamma2"]
-        choices = _choices_for(given, link, k_regimes)
+            # A lone regime has no transitions, and gamma2 is here only because it has a default.
+            del params["gamma2"]
 
-        columns = tuple((k, tuple(map(str, range(x.type.shape[1])))) for k, x in tables.items())
-        terms_at = _terms_with(set(given), choices, columns)
-        parameters = terms_at(1).parameters
-        vector = terms_at(1).joined({k: _shaped(parameters[k], given[k]) for k in parameters})
-        rows = [pt.broadcast_to(table, (steps, table.shape[1])) for table in tables.values()]
-        covariates = pt.concatenate([pt.zeros((steps, 0), "float64"), *rows], axis=1)
-        return super().dist([vector, covariates, tau], terms_at=terms_at, backend=backend, **kwargs)
+        choices = _infer_choices(params, link, k_regimes)
+        terms_at = _infer_terms(set(params), choices, _column_names(covariates))
+        vector = _as_vector(params, terms_at)
+        matrix = _side_by_side(covariates, steps)
+        return super().dist([vector, matrix, tau], terms_at=terms_at, backend=backend, **kwargs)
 
 
-def _choices_for(given: dict[str, Any], link: Any, regimes: int) -> Choices:
-    """Return the choices that show in which parameters were given."""
-    if "phi" in given and not (given["phi"].ndim and given["phi"].type.shape[0]):
-        raise ParameterError("phi must have a known shape: (order,) or (order, regimes).")
-    order = given["phi"].type.shape[0] if "phi" in given else 0
-    garch = "gjr" if "garch_asymmetry" in given else "garch" if "garch_beta" in given else None
-    further: dict[str, Any] = {
-        "order": order,
-        "switching_ar": bool(order),
-        "garch": garch,
-        "leverage": "rho" in given,
-    }
-    return Choices(link=link, k_regimes=regimes, **further)
+def _check_lam(link: LinkName | Link, lam: TensorLike | None) -> None:
+    """Refuse a λ for a link that has none, and the lack of one for a link that has."""
+    _, fixed_lam = resolve_link(link)
+    is_parametric = fixed_lam is None
+    if is_parametric and lam is None:
+        raise ParameterError(f"The link {link!r} needs lam.")
+    if not is_parametric and lam is not None:
+        raise ParameterError(f"The link {link!r} has no lam.")
 
 
-def _table(name: str, values: Any) -> TensorVariable:
+def _pop_parameters(kwargs: dict[str, object]) -> dict[str, object]:
+    """Remove from ``kwargs`` the parameters of any term, and return them."""
+    given = {}
+    for parameter in every_parameter():
+        if parameter.name in kwargs:
+            given[parameter.name] = kwargs.pop(parameter.name)
+    return given
+
+
+def _pop_covariates(kwargs: dict[str, object]) -> dict[str, TensorVariable]:
+    """Remove from ``kwargs`` the tables of covariates, and return them as matrices."""
+    covariates = {}
+    for name in COVARIATES:
+        values = kwargs.pop(name, None)
+        if values is not None:
+            covariates[name] = _as_matrix(name, values)
+    return covariates
+
+
+def _as_floats(value: object) -> TensorVariable:
+    """Return numbers or a tensor as a tensor of doubles."""
+    if isinstance(value, TensorVariable):
+        return value.astype("float64")
+    return pt.as_tensor(np.array(value, float))
+
+
+def _as_matrix(name: str, values: object) -> TensorVariable:
     """Return covariates as a matrix whose width is known."""
-    table = _floats(values)
+    table = _as_floats(values)
     if table.ndim not in (1, 2):
         raise ParameterError(f"{name} must have a row a period and a column a covariate.")
     table = pt.shape_padright(table, 2 - table.ndim)
@@ -166,55 +198,125 @@ def _table(name: str, values: Any) -> TensorVariable:
     return pt.specify_shape(table, (None, width))
 
 
-def _terms_with(names: set[str], choices: Choices, columns: Columns) -> Callable[[Any], Terms]:
-    """Choose the mean, scale and errors that use the most of the parameters that were given."""
-    further = []
-    for choice, options in OPTIONS.items():
-        found = {option: chosen(choice, option)(choices, {}).parameters for option in options}
-        usable = [k for k, used in found.items() if names >= {each.name for each in used}]
-        best = max(usable, key=lambda option: sum(each.regimes for each in found[option]))
-        choices = replace(choices, **{choice: best})
-        # Given beside a scale that changes with duration, sigma is added to it.
-        further += ["switching"] * (choice == "scale" and best != "switching" and "sigma" in names)
-    terms_at = partial(_terms_at, choices, columns, tuple(further))
-    if unused := names - set(terms_at(1).parameters):
+def _as_regression(loc: TensorVariable, k_regimes: int) -> tuple[TensorVariable, TensorVariable]:
+    """Return ``loc`` as covariates, with the coefficients that add each to its own regime."""
+    has_wrong_width = loc.ndim == 2 and loc.type.shape[1] not in (1, k_regimes, None)
+    if loc.ndim > 2 or has_wrong_width:
+        raise ParameterError(f"loc must have shape (n,) or (n, {k_regimes}).")
+    table = pt.shape_padright(loc, 2 - loc.ndim)
+    if table.type.shape[1] == 1:
+        return table, _as_floats(np.ones((1, k_regimes)))
+    return pt.specify_shape(table, (None, k_regimes)), _as_floats(np.eye(k_regimes))
+
+
+def _column_names(covariates: Mapping[str, TensorVariable]) -> Columns:
+    """Name the columns of each table of covariates "0", "1" and so on."""
+    columns = []
+    for name, table in covariates.items():
+        labels = tuple(str(column) for column in range(table.type.shape[1]))
+        columns.append((name, labels))
+    return tuple(columns)
+
+
+def _side_by_side(covariates: Mapping[str, TensorVariable], steps: TensorLike) -> TensorVariable:
+    """Return all the covariates as one matrix. Even with no columns, it has a row a period."""
+    tables = [pt.broadcast_to(table, (steps, table.shape[1])) for table in covariates.values()]
+    return pt.concatenate([pt.zeros((steps, 0), "float64"), *tables], axis=1)
+
+
+def _infer_choices(
+    params: Mapping[str, TensorVariable], link: LinkName | Link, k_regimes: int
+) -> Choices:
+    """Return the choices of AR, GARCH and leverage terms that the parameters imply."""
+    order = 0
+    if "phi" in params:
+        phi = params["phi"]
+        if phi.ndim == 0 or not phi.type.shape[0]:
+            raise ParameterError("phi must have a known shape: (order,) or (order, regimes).")
+        order = phi.type.shape[0]
+
+    garch: Garch | None = None
+    if "garch_asymmetry" in params:
+        garch = "gjr"
+    elif "garch_beta" in params:
+        garch = "garch"
+
+    return Choices(
+        link=link,
+        k_regimes=k_regimes,
+        order=order,
+        switching_ar=order > 0,
+        garch=garch,
+        leverage="rho" in params,
+    )
+
+
+def _infer_terms(names: set[str], choices: Choices, columns: Columns) -> TermsAt:
+    """Choose the mean, scale and errors, so that the model has exactly the parameters named."""
+    for choice in OPTIONS:
+        option = _best_option(choice, names, choices)
+        choices = replace(choices, **{choice: option})  # type: ignore[arg-type]
+    # Given beside a scale that changes with duration, sigma is added to it.
+    add_sigma = "sigma" in names and choices.scale != "switching"
+    terms_at = partial(_build_terms, choices, columns, add_sigma)
+
+    # The parameters are the same for every τ.
+    needed = set(terms_at(1).parameters)
+    unused = names - needed
+    if unused:
         raise ParameterError(f"{', '.join(sorted(unused))} cannot be used with the rest as given.")
-    if lacking := set(terms_at(1).parameters) - names:
+    lacking = needed - names
+    if lacking:
         raise ParameterError(f"This model also needs {', '.join(sorted(lacking))}.")
     return terms_at
 
 
-def _terms_at(choices: Choices, columns: Columns, scales: tuple[str, ...], tau: Any) -> Terms:
+def _best_option(choice: str, names: set[str], choices: Choices) -> str:
+    """Return the largest option for "mean", "scale" or "dist" that needs only these parameters."""
+    sizes = {}
+    for option in OPTIONS[choice]:
+        parameters = chosen(choice, option)(choices, {}).parameters
+        if all(parameter.name in names for parameter in parameters):
+            sizes[option] = sum(parameter.regimes for parameter in parameters)
+    return max(sizes, key=lambda option: sizes[option])
+
+
+def _build_terms(
+    choices: Choices, columns: Columns, add_sigma: bool, tau: int | TensorVariable
+) -> Terms:
+    """Return the model for a value of τ. Only one that a `Spec` could give is cached."""
     choices = replace(choices, tau=tau)
-    if isinstance(tau, int) and not scales:
+    if add_sigma:
+        switching_scale = chosen("scale", "switching")(choices, {})
+        return Terms(choices, columns, [switching_scale])
+    if isinstance(tau, int):
         return terms_of(choices, columns)
-    return Terms(choices, columns, [chosen("scale", option)(choices, {}) for option in scales])
+    return Terms(choices, columns)
 
 
-def _floats(value: Any) -> TensorVariable:
-    tensor = pt.as_tensor(value if isinstance(value, TensorVariable) else np.array(value, float))
-    return tensor.astype("float64")
+def _as_vector(params: Mapping[str, TensorVariable], terms_at: TermsAt) -> TensorVariable:
+    """Return the parameters in a row, in the model's order, which is the same for every τ."""
+    terms = terms_at(1)
+    shaped = {
+        name: _broadcast_parameter(parameter, params[name])
+        for name, parameter in terms.parameters.items()
+    }
+    return terms.joined(shaped)
 
 
-def _shaped(parameter: Parameter, value: TensorVariable) -> TensorVariable:
+def _broadcast_parameter(parameter: Parameter, value: TensorVariable) -> TensorVariable:
     """Give a value the parameter's shape; all regimes may share one."""
-    name, shape = parameter.name, parameter.shape
+    name = parameter.name
+    shape = parameter.shape
     if parameter.rows and value.ndim == 1:
         value = value[:, None]
-    if parameter.regimes == 1 and not parameter.rows and value.ndim:
+    if parameter.regimes == 1 and not parameter.rows and value.ndim > 0:
         raise ParameterError(f"{name} must be a scalar.")
-    sizes = zip(value.type.shape[::-1], shape[::-1], strict=False)
-    if value.ndim > len(shape) or any(size not in (None, 1, wanted) for size, wanted in sizes):
+
+    # Axes are matched from the last, as in NumPy. A length of None is not yet known.
+    lengths = zip(reversed(value.type.shape), reversed(shape), strict=False)
+    lengths_fit = all(length in (None, 1, wanted) for length, wanted in lengths)
+    if value.ndim > len(shape) or not lengths_fit:
         hint = " Pass a mean that changes over time as loc." if name == "mu" else ""
         raise ParameterError(f"{name} must be one value, or one for each regime: {shape}.{hint}")
     return pt.specify_shape(pt.broadcast_to(value, shape), shape)
-
-
-def _as_regressors(loc: TensorVariable, regimes: int) -> tuple[TensorVariable, TensorVariable]:
-    """Return ``loc`` as covariates, with the coefficients that add each to its own regime."""
-    if loc.ndim > 2 or (loc.ndim == 2 and loc.type.shape[1] not in (1, regimes, None)):
-        raise ParameterError(f"loc must have shape (n,) or (n, {regimes}).")
-    table = pt.shape_padright(loc, 2 - loc.ndim)
-    if table.type.shape[1] == 1:
-        return table, _floats(np.ones((1, regimes)))
-    return pt.specify_shape(table, (None, regimes)), _floats(np.eye(regimes))

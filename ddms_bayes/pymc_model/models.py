@@ -1,12 +1,13 @@
 """A model with its data as a ``pm.Model``, with flat priors or with proper ones."""
 
-from collections.abc import Callable
-from typing import Any
+from functools import partial
+from typing import Protocol
 
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 from pymc.distributions.transforms import Interval
+from pytensor.tensor import TensorVariable
 
 from ddms_bayes.compiling.jit import in_double_precision
 from ddms_bayes.filtering.op import Backend
@@ -14,32 +15,50 @@ from ddms_bayes.pymc_model.variable import SeriesRV
 from ddms_bayes.specification.model_priors import Priors
 from ddms_bayes.specification.prior_distribution import Prior
 from ddms_bayes.terms.assembly import Terms
-from ddms_bayes.terms.parameter import Parameter, Range
+from ddms_bayes.terms.parameter import Parameter
 
-# Makes a variable from its name, the entries of its parameter that it covers, and PyMC's options.
-Maker = Callable[..., Any]
+# A quantity has no value where its parameter is held. This stands in, as a probability or a scale.
+_UNUSED_QUANTITY = 0.5
+# Draws from a prior whose median is a starting value. A rough one will do.
+_N_DRAWS_FOR_START = 99
 
 
-def coordinates(terms: Terms) -> dict[str, Any]:
+class _AddRandomVariable(Protocol):
+    """Adds to the model in context a random variable for the ``free`` entries of a parameter."""
+
+    def __call__(
+        self, name: str, free: np.ndarray, shape: tuple[int, ...], dims: tuple[str, ...] | None
+    ) -> TensorVariable: ...
+
+
+def coordinates(terms: Terms) -> dict[str, list[str] | np.ndarray]:
     """Return the labels along each dimension that the parameters have."""
-    rows = {each.dims[0]: list(each.rows) for each in terms.parameters.values() if each.rows}
-    return rows | {"regime": np.arange(terms.regimes)}
+    labels: dict[str, list[str] | np.ndarray] = {}
+    for parameter in terms.parameters.values():
+        if parameter.rows:
+            labels[parameter.dims[0]] = list(parameter.rows)
+    labels["regime"] = np.arange(terms.regimes)
+    return labels
 
 
 @in_double_precision
 def flat_model(terms: Terms, values: np.ndarray, held: np.ndarray, backend: Backend) -> pm.Model:
-    """Return the model whose mode is the maximum likelihood estimate."""
+    """Return the model whose mode is the maximum likelihood estimate.
+
+    ``values`` has y and then its covariates as columns. ``held`` is a vector of the parameters'
+    fixed values, with NaN for those that are free.
+    """
+    starts = terms.named(terms.parse(terms.examples()))
     with pm.Model(model=None, coords=coordinates(terms)) as model:
-        p, start = {}, terms.named(terms.parse(terms.examples()))
-        for name, each in terms.parameters.items():
-
-            def flat(label: str, free: np.ndarray, each: Parameter = each, **options: Any) -> Any:
-                inside = _keeping_within(each.range)
-                initval = _entries(start[each.name], free)
-                return pm.Flat(label, default_transform=inside, initval=initval, **options)
-
-            p[name] = _variable(name, each, held[terms.slices[name]], flat)
-        _observe(terms, terms.joined(p), values, backend)
+        params = {}
+        for name, parameter in terms.parameters.items():
+            params[name] = _add_variable(
+                name,
+                parameter,
+                held=held[terms.slices[name]],
+                add_random=partial(_add_flat, parameter, starts[name]),
+            )
+        _add_observed_series(terms, terms.joined(params), values, backend)
     return model
 
 
@@ -48,18 +67,28 @@ def bayesian_model(priors: Priors, values: np.ndarray, backend: Backend) -> pm.M
     """Return the model that has these priors, from whose quantities the parameters follow."""
     terms = priors.terms
     with pm.Model(model=None, coords=coordinates(terms)) as model:
-        quantities, names = {}, quantity_names(priors)
+        names = quantity_names(priors)
+        quantities = {}
         for name, prior in priors.of.items():
-            at, own = terms.slices[name], names[name] == name
-            # A quantity has no value where its parameter is held, and ½ stands in for it.
-            held = priors.held[at] if own else np.where(priors.free[at], np.nan, 0.5)
-            quantities[name] = _variable(names[name], terms.parameters[name], held, _maker(prior))
-        p = priors.parameters(quantities)
-        for name, each in terms.parameters.items():
+            entries = terms.slices[name]
+            if names[name] == name:
+                held = priors.held[entries]
+            else:
+                held = np.where(priors.free[entries], np.nan, _UNUSED_QUANTITY)
+            quantities[name] = _add_variable(
+                names[name],
+                terms.parameters[name],
+                held=held,
+                add_random=partial(_add_with_prior, prior),
+            )
+
+        # Parameters that are not variables themselves are recorded in the trace too.
+        params = dict(priors.parameters(quantities))
+        for name, parameter in terms.parameters.items():
             if name not in model.named_vars:
-                shown = pm.Deterministic(name, p[name].reshape(each.shown_shape), dims=each.dims)
-                p = {**p, name: shown}
-        _observe(terms, terms.joined(p), values, backend)
+                value = params[name].reshape(parameter.shown_shape)
+                params[name] = pm.Deterministic(name, value, dims=parameter.dims)
+        _add_observed_series(terms, terms.joined(params), values, backend)
     return model
 
 
@@ -67,55 +96,113 @@ def bayesian_model(priors: Priors, values: np.ndarray, backend: Backend) -> pm.M
 def quantity_names(priors: Priors) -> dict[str, str]:
     """Return what to call each estimated quantity: its parameter's name, if the two are equal."""
     terms = priors.terms
-    x = {name: pt.tensor(dtype="float64", shape=p.shape) for name, p in terms.parameters.items()}
-    p = terms.from_space("priors", x, np.full(terms.size, np.nan), priors.means)
+    quantities = {
+        name: pt.tensor(dtype="float64", shape=parameter.shape)
+        for name, parameter in terms.parameters.items()
+    }
+    nothing_held = np.full(terms.size, np.nan)
+    params = terms.from_space("priors", quantities, nothing_held, priors.means)
+
     names = {}
     for name in priors.of:
-        own = terms.parameters[name].quantity.name or f"{name}_typical"
-        names[name] = name if p[name] is x[name] else own
+        if params[name] is quantities[name]:
+            names[name] = name
+        else:
+            names[name] = terms.parameters[name].quantity.name or f"{name}_typical"
     return names
 
 
-def _variable(name: str, parameter: Parameter, held: np.ndarray, make: Maker) -> Any:
-    """Add a variable of the parameter's shape, of which only the entries not held are random."""
+def _add_variable(
+    name: str, parameter: Parameter, held: np.ndarray, add_random: _AddRandomVariable
+) -> TensorVariable:
+    """Add a variable of the parameter's shape, which is random only where ``held`` is NaN."""
     held = held.reshape(parameter.shown_shape)
     free = np.isnan(held)
     if free.all():
-        return make(name, free, dims=parameter.dims, shape=held.shape)
+        return add_random(name, free, shape=held.shape, dims=parameter.dims)
     if not free.any():
         return pm.Data(name, held, dims=parameter.dims, shape=held.shape)
-    whole = pt.as_tensor(held)[free.nonzero()].set(make(f"{name}_free", free, shape=free.sum()))
+
+    random = add_random(f"{name}_free", free, shape=(int(free.sum()),), dims=None)
+    whole = pt.as_tensor(held)[free.nonzero()].set(random)
     return pm.Deterministic(name, whole, dims=parameter.dims)
 
 
-def _entries(values: np.ndarray, free: np.ndarray) -> np.ndarray:
-    whole = values.reshape(free.shape) if values.size == free.size else values + 0.0 * free
+def _add_flat(
+    parameter: Parameter,
+    start: np.ndarray,
+    name: str,
+    free: np.ndarray,
+    shape: tuple[int, ...],
+    dims: tuple[str, ...] | None,
+) -> TensorVariable:
+    """Add a flat variable, which only its transform keeps within the parameter's range."""
+    lower, upper = parameter.range
+    return pm.Flat(
+        name,
+        default_transform=_interval_transform(lower, upper),
+        initval=_free_entries(start, free),
+        shape=shape,
+        dims=dims,
+    )
+
+
+def _add_with_prior(
+    prior: Prior, name: str, free: np.ndarray, shape: tuple[int, ...], dims: tuple[str, ...] | None
+) -> TensorVariable:
+    """Add a variable that has a prior, truncated if the prior is."""
+    family = getattr(pm, prior.family)
+    arguments = {key: _free_entries(value, free) for key, value in prior.arguments.items()}
+    if not prior.is_cut or prior.family == "Uniform":
+        return family(name, **arguments, shape=shape, dims=dims)
+
+    transform = _interval_transform(prior.lower, prior.upper)
+    if hasattr(family, "logcdf"):
+        return pm.Truncated(
+            name,
+            family.dist(**arguments),
+            lower=_finite_or_none(prior.lower),
+            upper=_finite_or_none(prior.upper),
+            default_transform=transform,
+            shape=shape,
+            dims=dims,
+        )
+
+    # PyMC cannot truncate this family, so only the transform keeps it within its ends. PyMC's own
+    # starting value could lie outside them.
+    draws = prior.draw((_N_DRAWS_FOR_START, *free.shape), np.random.default_rng(0))
+    start = _free_entries(np.median(draws, axis=0), free)
+    return family(
+        name, **arguments, initval=start, default_transform=transform, shape=shape, dims=dims
+    )
+
+
+def _free_entries(values: np.ndarray, free: np.ndarray) -> np.ndarray:
+    """Return values in the shape of ``free``; or, unless all are free, just those that it marks."""
+    if values.size == free.size:
+        whole = values.reshape(free.shape)
+    else:
+        whole = values + np.zeros(free.shape)
     return whole if free.all() else whole[free]
 
 
-def _keeping_within(ends: Range) -> Any:
-    lower, upper = (end if np.isfinite(end) else None for end in ends)
-    return None if lower is upper is None else Interval(lower, upper)
+def _finite_or_none(end: float) -> float | None:
+    """Return an end of a range as PyMC takes it."""
+    return end if np.isfinite(end) else None
 
 
-def _maker(prior: Prior) -> Maker:
-    def make(name: str, free: np.ndarray, **options: Any) -> Any:
-        family = getattr(pm, prior.family)
-        arguments = {key: _entries(value, free) for key, value in prior.arguments.items()}
-        if not prior.is_cut or prior.family == "Uniform":
-            return family(name, **arguments, **options)
-        lower, upper = (end if np.isfinite(end) else None for end in (prior.lower, prior.upper))
-        inside = {"default_transform": _keeping_within((prior.lower, prior.upper))}
-        if not hasattr(family, "logcdf"):
-            # PyMC cannot cut this family, so only the transform keeps it within its ends.
-            middle = np.median(prior.draw((99, *free.shape), np.random.default_rng(0)), axis=0)
-            return family(name, **arguments, initval=_entries(middle, free), **inside, **options)
-        return pm.Truncated(name, family.dist(**arguments), lower, upper, **inside, **options)
-
-    return make
+def _interval_transform(lower: float, upper: float) -> Interval | None:
+    """Return the transform that keeps a variable within a range, or None for the whole line."""
+    if np.isfinite(lower) or np.isfinite(upper):
+        return Interval(_finite_or_none(lower), _finite_or_none(upper))
+    return None
 
 
-def _observe(terms: Terms, vector: Any, values: np.ndarray, backend: Backend) -> None:
-    covariates = values[:, 1:]
-    rv = SeriesRV.rv_op(vector, covariates, terms.tau, terms_at=lambda _: terms, backend=backend)
-    pm.modelcontext(None).register_rv(rv, "y", observed=pt.as_tensor(values[:, 0]))
+def _add_observed_series(
+    terms: Terms, vector: TensorVariable, values: np.ndarray, backend: Backend
+) -> None:
+    """Add "y", whose data are the first column of ``values``. The rest are its covariates."""
+    series = SeriesRV.rv_op(
+        vector, values[:, 1:], terms.tau, terms_at=lambda tau: terms, backend=backend
+    )
+    pm.modelcontext(None).register_rv(series, "y", observed=pt.as_tensor(values[:, 0]))

@@ -5,56 +5,77 @@ Given the whole graph, each of them would differentiate and compile it again on 
 
 import warnings
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 from pytensor.compile.mode import Mode
 from pytensor.graph import Apply, Op
+from pytensor.graph.op import OutputStorageType
 from pytensor.link.basic import PerformLinker
+from pytensor.tensor import TensorVariable
 
 from ddms_bayes.compiling.jit import in_double_precision
 
 # From a point to the log density and its gradient.
-LogDensity = Callable[[np.ndarray], tuple[float, np.ndarray]]
-AS_IT_STANDS = {"mode": Mode(linker=PerformLinker(), optimizer="merge")}
+type LogDensity = Callable[[np.ndarray], tuple[float, np.ndarray]]
+
+# PyMC's ``compile_kwargs`` for such a model. They run it in Python, and merge the node that gives
+# the value with the one that gives the gradient.
+COMPILE_KWARGS = {"mode": Mode(linker=PerformLinker(), optimizer="merge")}
+AS_IT_STANDS = COMPILE_KWARGS  # TEMPORARY
 
 
 class _DensityOp(Op):
+    """Calls a `LogDensity`. Its two outputs are the value and the gradient."""
+
     def __init__(self, density: LogDensity) -> None:
         self.density = density
 
-    def make_node(self, x: Any) -> Apply:
-        return Apply(self, [x], [pt.dscalar(), x.type()])
+    def make_node(self, point: TensorVariable) -> Apply:
+        return Apply(self, [point], [pt.dscalar(), point.type()])
 
-    def perform(self, node: Apply, inputs: Sequence[np.ndarray], outputs: list[Any]) -> None:
-        for output, value in zip(outputs, self.density(inputs[0]), strict=True):
-            output[0] = np.asarray(value)
+    def perform(
+        self, node: Apply, inputs: Sequence[np.ndarray], outputs: OutputStorageType
+    ) -> None:
+        value, gradient = self.density(inputs[0])
+        outputs[0][0] = np.asarray(value)
+        outputs[1][0] = np.asarray(gradient)
 
-    def pullback(self, inputs: Any, outputs: Sequence[Any], cotangents: Sequence[Any]) -> list[Any]:
-        return [cotangents[0] * outputs[1]]
+    def pullback(
+        self,
+        inputs: Sequence[TensorVariable],
+        outputs: Sequence[TensorVariable],
+        cotangents: Sequence[TensorVariable],
+    ) -> list[TensorVariable]:
+        _, gradient = outputs
+        return [cotangents[0] * gradient]
 
 
 @in_double_precision
 def as_model(density: LogDensity, size: int) -> pm.Model:
     """Return a model of one variable, "x", that has this density."""
     with pm.Model(model=None, check_bounds=False) as model:
-        pm.Potential("density", _DensityOp(density)(pm.Flat("x", shape=size))[0])
+        point = pm.Flat("x", shape=size)
+        value, _ = _DensityOp(density)(point)
+        pm.Potential("density", value)
     return model
 
 
 @in_double_precision
-def find_peak(
-    density: LogDensity, start: np.ndarray, lower: np.ndarray, upper: np.ndarray, **options: Any
+def find_mode(
+    density: LogDensity, start: np.ndarray, lower: np.ndarray, upper: np.ndarray, **options: float
 ) -> np.ndarray:
-    """Return where `pm.find_MAP` ends, within bounds. The caller judges whether it converged."""
+    """Return where `pm.find_MAP` ends, within bounds. The caller judges whether it converged.
+
+    ``options`` are those of SciPy's optimiser, such as ``ftol`` and ``gtol``.
+    """
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         # At the limit of precision the line search reports failure.
         warnings.filterwarnings("ignore", "The optimizer did not converge")
         # ArviZ's form of the result would take longer to import than a fit takes to run.
         warnings.filterwarnings("ignore", "`find_MAP` will return an `InferenceData`")
-        found = pm.find_MAP(
+        estimate = pm.find_MAP(
             model=as_model(density, len(start)),
             initvals={"x": start},
             jitter=False,
@@ -62,6 +83,9 @@ def find_peak(
             options=options,
             return_inferencedata=False,
             progressbar=False,
-            compile_kwargs=dict(AS_IT_STANDS),
+            compile_kwargs=dict(COMPILE_KWARGS),
         )
-    return found["x"]
+    return estimate["x"]
+
+
+find_peak = find_mode  # TEMPORARY
