@@ -1,8 +1,8 @@
 """What the figures share: their size, colours, time axis and saving."""
 
+from collections.abc import Sequence
 from contextlib import suppress
-from os import PathLike
-from typing import Any
+from typing import TypedDict, Unpack, cast
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -10,17 +10,38 @@ import pandas as pd
 from matplotlib import dates, ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure, SubFigure
+from numpy.typing import ArrayLike
 
 from ddms_bayes.data.axis import TimeAxis
 from ddms_bayes.errors import DataError, SpecError, StorageError
+from ddms_bayes.support.aliases import FilePath
+from ddms_bayes.support.text import plain_label
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart. Regime s has colour s.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#555555")
 GREY = "#555555"
+# A little wider than 0 to 1, so that a line at either end is not cut in half.
+PROBABILITY_LIMITS = (-0.02, 1.02)
+
+# More entries than this would not fit in one row over a panel.
+_MAX_LEGEND_COLUMNS = 6
+# A choice between sharpness on a screen and the size of the file.
+_SAVED_DPI = 130
+
+
+class FillStyle(TypedDict, total=False):
+    """The options of ``Axes.fill_between`` that the figures use."""
+
+    label: str
+    color: str
+    facecolor: str
+    edgecolor: str
+    hatch: str
+    alpha: float
 
 
 def blank_figure(size: tuple[float, float]) -> Figure:
-    """Return a figure with no axes."""
+    """Return a figure with no axes, of this width and height in inches."""
     figure = plt.figure(figsize=size, layout="constrained")
     # A figure that pyplot still holds would show twice in a notebook, once as the cell's value.
     if "inline" in plt.get_backend():
@@ -32,70 +53,116 @@ def new_figure(
     rows: int = 1,
     columns: int = 1,
     size: tuple[float, float] = (8, 4),
+    *,
     within: SubFigure | None = None,
     ax: Axes | None = None,
-    **options: Any,
+    sharex: bool = False,
+    sharey: bool = False,
+    width_ratios: Sequence[float] | None = None,
+    height_ratios: Sequence[float] | None = None,
 ) -> tuple[Figure, list[Axes]]:
     """Return a figure and a flat list of new axes, drawn ``within`` part of another if given.
 
-    A user's ``ax`` stands in for a single panel. ``options`` go to ``Figure.subplots``.
+    A user's ``ax`` stands in for a single panel. The other options are ``Figure.subplots``'s.
     """
     if ax is not None:
         if not isinstance(ax, Axes):
             raise SpecError(f"ax must be one Matplotlib Axes; got {type(ax).__name__}.")
         if rows * columns > 1:
             raise SpecError("This figure has several panels, so it cannot be drawn on one ax.")
-        whole: Any = ax.get_figure(root=True)
-        return whole, [ax]
-    canvas: Any = within or blank_figure(size)
-    grid = canvas.subplots(rows, columns, squeeze=False, **options)
-    for axes in grid.flat:
+        return _whole_figure(ax), [ax]
+
+    canvas = within or blank_figure(size)
+    grid = canvas.subplots(
+        rows,
+        columns,
+        squeeze=False,
+        sharex=sharex,
+        sharey=sharey,
+        width_ratios=width_ratios,
+        height_ratios=height_ratios,
+    )
+    panels = list(grid.flat)
+    for axes in panels:
         axes.spines[["top", "right"]].set_visible(False)
         axes.set_prop_cycle(color=COLOURS)
-    return canvas.get_figure(root=True), list(grid.flat)
+    return _whole_figure(panels[0]), panels
+
+
+def _whole_figure(axes: Axes) -> Figure:
+    # Matplotlib's annotation allows None, for an artist that is in no figure.
+    return cast(Figure, axes.get_figure(root=True))
 
 
 def one_panel(ax: Axes | None, size: tuple[float, float] = (6, 4)) -> tuple[Figure, Axes]:
     """Return a user's axes with their figure, or new ones."""
-    figure, (axes,) = new_figure(size=size, ax=ax)
-    return figure, axes
+    figure, panels = new_figure(size=size, ax=ax)
+    return figure, panels[0]
 
 
-def draw_band(axes: Axes, x: Any, lower: Any, upper: Any, colour: str) -> None:
-    """Fill an interval around a line, or rule it if the line is one point."""
+def draw_band(
+    axes: Axes, x: np.ndarray | pd.Index, lower: ArrayLike, upper: ArrayLike, *, colour: str
+) -> None:
+    """Fill an interval around a line, or draw it as a bar if the line is one point."""
     if len(x) == 1:
-        axes.vlines(x, lower, upper, colour, alpha=0.3, linewidth=6)
+        axes.vlines(x, lower, upper, colors=colour, alpha=0.3, linewidth=6)
     else:
         axes.fill_between(x, lower, upper, color=colour, alpha=0.22, linewidth=0)
 
 
-def shade(axes: Axes, time: np.ndarray, where: np.ndarray, **style: Any) -> None:
-    """Fill the panel's height over some periods, each up to half-way to its neighbours."""
-    edges = np.concatenate([time[:1], time[:-1] + np.diff(time) / 2, time[-1:]])
-    across: Any = {"transform": axes.get_xaxis_transform(), "linewidth": 0}
-    axes.fill_between(edges.repeat(2)[1:-1], 0, 1, where=where.repeat(2), **across, **style)
+def shade(axes: Axes, time: np.ndarray, where: np.ndarray, **style: Unpack[FillStyle]) -> None:
+    """Fill the panel from bottom to top over some periods, each half-way to its neighbours."""
+    midpoints = time[:-1] + np.diff(time) / 2
+    boundaries = np.concatenate([time[:1], midpoints, time[-1:]])
+    # Each period gets two points: its left boundary and its right one.
+    left_and_right = boundaries.repeat(2)[1:-1]
+    axes.fill_between(
+        left_and_right,
+        0,
+        1,
+        where=where.repeat(2).tolist(),
+        transform=axes.get_xaxis_transform(),
+        linewidth=0,
+        **style,
+    )
 
 
 def legend_above(axes: Axes) -> None:
     """Name whatever has a label, in a row over the panel."""
-    if count := len(axes.get_legend_handles_labels()[0]):
-        place: Any = {"loc": "lower right", "bbox_to_anchor": (1, 1), "ncols": min(count, 6)}
-        axes.legend(frameon=False, borderpad=0, columnspacing=1.2, **place)
+    handles, _ = axes.get_legend_handles_labels()
+    if handles:
+        axes.legend(
+            loc="lower right",
+            bbox_to_anchor=(1, 1),
+            ncols=min(len(handles), _MAX_LEGEND_COLUMNS),
+            frameon=False,
+            borderpad=0,
+            columnspacing=1.2,
+        )
 
 
-def whole_ticks(axes: Axes) -> None:
-    """Mark only whole numbers of periods."""
-    axes.xaxis.set_major_locator(
-        ticker.MaxNLocator(integer=True, min_n_ticks=1, steps=[1, 2, 5, 10])
-    )
+def regime_legend_columns(n_regimes: int) -> int:
+    """Return the columns of a legend inside a panel: two, once one would be too tall."""
+    return 2 if n_regimes > 3 else 1
 
 
-def short_dates(axes: Axes) -> None:
-    """Shorten dates, which would overlap in narrow panels."""
+def integer_ticks(axes: Axes) -> None:
+    """Mark only whole numbers of periods on the horizontal axis."""
+    locator = ticker.MaxNLocator(integer=True, min_n_ticks=1, steps=[1, 2, 5, 10])
+    axes.xaxis.set_major_locator(locator)
+
+
+def shorten_dates(axes: Axes) -> None:
+    """Shorten the dates on the horizontal axis, which would overlap in narrow panels."""
     if isinstance(axes.xaxis.get_major_locator(), dates.AutoDateLocator):
         locator = dates.AutoDateLocator(minticks=3, maxticks=7)
         axes.xaxis.set_major_locator(locator)
         axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
+
+
+def series_label(y: pd.Series) -> str:
+    """Return the label of an axis that shows the series itself."""
+    return plain_label("y" if y.name is None else y.name)
 
 
 def in_units(quantity: str, y: pd.Series | None, squared: bool = False) -> str:
@@ -103,14 +170,17 @@ def in_units(quantity: str, y: pd.Series | None, squared: bool = False) -> str:
     if y is None:
         return quantity
     if str(y.name).endswith("(%)"):
-        return f"{quantity} (%{'²' * squared})"
-    return f"{quantity} ({'squared ' * squared}units of y)"
+        units = "%²" if squared else "%"
+    else:
+        units = "squared units of y" if squared else "units of y"
+    return f"{quantity} ({units})"
 
 
 def time_axis(index: pd.Index) -> np.ndarray:
     """Return an index as values that Matplotlib can place: dates, numbers or positions."""
     with suppress(DataError):
-        if (axis := TimeAxis(index)).dated:
+        axis = TimeAxis(index)
+        if axis.dated:
             return axis.clock.to_numpy()
         numbers = index.to_numpy() if index.dtype.kind == "f" else axis.numbers
         if numbers is not None and np.all(np.diff(numbers) >= 0):
@@ -118,10 +188,10 @@ def time_axis(index: pd.Index) -> np.ndarray:
     return np.arange(len(index))
 
 
-def save_figure(figure: Figure, path: str | PathLike[str]) -> None:
+def save_figure(figure: Figure, path: FilePath) -> None:
     """Write a figure to a file, and release it."""
     try:
-        figure.savefig(path, dpi=130)
+        figure.savefig(path, dpi=_SAVED_DPI)
     except (OSError, ValueError) as error:
         raise StorageError(f"Cannot write the figure {path}: {error}") from error
     finally:

@@ -1,7 +1,8 @@
 """Figures of forecasts, of paths of estimates and of tests over time."""
 
+import math
 from collections.abc import Mapping
-from typing import Any
+from typing import Protocol
 
 import numpy as np
 import pandas as pd
@@ -15,20 +16,44 @@ from ddms_bayes.plots.canvas import (
     in_units,
     new_figure,
     one_panel,
-    short_dates,
+    shorten_dates,
     time_axis,
 )
 from ddms_bayes.support.text import plain_label
 
-_DASHES = ("-", "--", ":")
+# Once the colours run out, models are told apart by these.
+_LINE_STYLES = ("-", "--", ":")
+# Observations are drawn in a pale grey, behind the models' lines.
+_OBSERVED_COLOUR = "0.65"
+# More panels in a row would leave no room for their dates.
+_MAX_ESTIMATE_COLUMNS = 3
+# Past this, a linear axis would squeeze the logit's λ = 1 against the cloglog's 0.
+_MAX_LAMBDA_ON_LINEAR_AXIS = 10
+
+
+class RollingTest(Protocol):
+    """A test with a statistic for each window, such as a `FluctuationResult`."""
+
+    @property
+    def statistic(self) -> pd.Series:
+        """The statistic, by the last date of its window."""
+
+    @property
+    def critical_value(self) -> float:
+        """The bound on the statistic's absolute value."""
 
 
 def plot_series(y: pd.Series, prices: pd.Series | None = None) -> Figure:
     """Draw prices, or else the cumulative return, beside percent log returns."""
-    figure, (left, right) = new_figure(1, 2, (10, 3.4))
-    level = y.cumsum() if prices is None else prices
+    figure, (left, right) = new_figure(columns=2, size=(10, 3.4))
+    if prices is None:
+        level = y.cumsum()
+        left.set_title("Cumulative log return (%)")
+    else:
+        level = prices
+        left.set_title("Price")
     left.plot(time_axis(level.index), level.to_numpy(), linewidth=1)
-    left.set_title("Cumulative log return (%)" if prices is None else "Price")
+
     right.plot(time_axis(y.index), y.to_numpy(), linewidth=0.6)
     right.set_title("Log return (%)")
     return _finish(figure, [left, right])
@@ -39,88 +64,127 @@ def plot_forecasts(
 ) -> Figure:
     """Draw variance forecasts and their proxy, on the same dates, as standard deviations."""
     figure, axes = one_panel(ax, (10, 4.4))
-    times, name = time_axis(forecasts.index), "proxy" if proxy.name is None else proxy.name
-    name = "absolute return" if name == "squared return" else f"square root of {name}"
-    axes.plot(times, np.sqrt(proxy.to_numpy()), ".", color="0.65", ms=4, label=plain_label(name))
+    time = time_axis(forecasts.index)
+    proxy_sd = np.sqrt(proxy.to_numpy())
+    axes.plot(time, proxy_sd, ".", color=_OBSERVED_COLOUR, markersize=4, label=_root_label(proxy))
+
     for number, (model, variance) in enumerate(forecasts.items()):
-        dashes = _DASHES[number // len(COLOURS) % len(_DASHES)]
-        axes.plot(times, np.sqrt(variance.to_numpy()), dashes, lw=1, label=plain_label(model))
+        rounds_of_colours = number // len(COLOURS)
+        style = _LINE_STYLES[rounds_of_colours % len(_LINE_STYLES)]
+        axes.plot(time, np.sqrt(variance.to_numpy()), style, linewidth=1, label=plain_label(model))
+
     axes.set(ylabel=in_units("standard deviation", y), ylim=(0, None))
     _legend(figure, axes, ax)
     return _finish(figure, [axes], "Out-of-sample forecasts", ax)
+
+
+def _root_label(proxy: pd.Series) -> str:
+    """Return the label of a proxy's square root."""
+    name = "proxy" if proxy.name is None else proxy.name
+    if name == "squared return":
+        return "absolute return"
+    return plain_label(f"square root of {name}")
 
 
 def plot_exceptions(
     returns: pd.Series, limits: pd.DataFrame, level: float, periods: int, ax: Axes | None = None
 ) -> Figure:
     """Draw returns over ``periods`` against each column of Values-at-Risk, a panel each."""
-    rows, times = limits.shape[1], time_axis(returns.index)
-    figure, panels = new_figure(rows, 1, (10, 1.2 + 2 * rows), ax=ax, sharex=True, sharey=True)
+    rows = limits.shape[1]
+    time = time_axis(returns.index)
+    quantity = "return" if periods == 1 else f"{periods}-period return"
+    figure, panels = new_figure(rows, size=(10, 1.2 + 2 * rows), ax=ax, sharex=True, sharey=True)
+
     for axes, (model, limit) in zip(panels, limits.items(), strict=True):
-        beyond, days = (returns < -limit).to_numpy(), (returns + limit).count()
-        axes.plot(times, returns.to_numpy(), ".", color="0.65", ms=3, label="return")
-        axes.plot(times, -limit.to_numpy(), linewidth=1, label="minus the VaR")
-        axes.plot(times[beyond], returns[beyond], "v", color=COLOURS[1], ms=5, label="exception")
-        counts = f"{beyond.sum():,} of {days:,}, against {level * days:,.1f} expected"
+        is_exception = (returns < -limit).to_numpy()
+        axes.plot(
+            time, returns.to_numpy(), ".", color=_OBSERVED_COLOUR, markersize=3, label="return"
+        )
+        axes.plot(time, -limit.to_numpy(), linewidth=1, label="minus the VaR")
+        axes.plot(
+            time[is_exception],
+            returns[is_exception],
+            "v",
+            color=COLOURS[1],
+            markersize=5,
+            label="exception",
+        )
+
+        # The sum is missing on any day that lacks a return or a limit.
+        n_days = (returns + limit).count()
+        counts = f"{is_exception.sum():,} of {n_days:,}, against {level * n_days:,.1f} expected"
         axes.set_title(plain_label(f"{model}: {counts}"), fontsize="medium", loc="left")
-        axes.set_ylabel(in_units("return" if periods == 1 else f"{periods}-period return", returns))
+        axes.set_ylabel(in_units(quantity, returns))
+
     _legend(figure, panels[0], ax)
     return _finish(figure, panels, f"Exceptions to the {100 * level:g}% Value-at-Risk", ax)
 
 
 def plot_estimates(path: pd.DataFrame, model: str, ax: Axes | None = None) -> Figure:
     """Draw each column of estimates against the end of its window."""
-    columns = min(path.shape[1], 3)
-    rows = -(-path.shape[1] // columns)
+    n_parameters = path.shape[1]
+    columns = min(n_parameters, _MAX_ESTIMATE_COLUMNS)
+    rows = math.ceil(n_parameters / columns)
     size = (8, 3.6) if columns == 1 else (11, 0.8 + 2.1 * rows)
     figure, panels = new_figure(rows, columns, size, ax=ax)
+
+    time = time_axis(path.index)
     for axes, (name, values) in zip(panels, path.items(), strict=False):
-        axes.plot(time_axis(path.index), values.to_numpy(), ".-", linewidth=0.6, markersize=2.5)
-        axes.set_ylabel("λ" if name == "lam" else plain_label(name))
+        axes.plot(time, values.to_numpy(), ".-", linewidth=0.6, markersize=2.5)
         if name == "lam":
+            axes.set_ylabel("λ")
             _mark_links(axes, values.max())
-    for axes in panels[path.shape[1] :]:
-        axes.remove()
+        else:
+            axes.set_ylabel(plain_label(name))
+
+    for unused in panels[n_parameters:]:
+        unused.remove()
     return _finish(figure, panels, f"Estimates of {model}, by the window's last day", ax)
 
 
-def plot_fluctuations(tests: Mapping[tuple[str, str], Any], model: str) -> Figure:
+def _mark_links(axes: Axes, largest_lam: float) -> None:
+    """Mark the λ of the cloglog and of the logit, and keep them in view beside a large λ."""
+    if largest_lam > _MAX_LAMBDA_ON_LINEAR_AXIS:
+        axes.set_yscale("symlog", linthresh=1)
+        axes.yaxis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
+    axes.set_ylim(-0.1, 1.2 * max(largest_lam, 1))
+    for link, lam in {"cloglog": 0, "logit": 1}.items():
+        axes.axhline(lam, color=GREY, linestyle=":", linewidth=0.8)
+        axes.text(1.01, lam, link, color=GREY, va="center", transform=axes.get_yaxis_transform())
+
+
+def plot_fluctuations(tests: Mapping[tuple[str, str], RollingTest], model: str) -> Figure:
     """Draw fluctuation tests of ``model``, keyed by the rival (a row) and the loss (a column)."""
-    rows, columns = (len(set(names)) for names in zip(*tests, strict=True))
+    rows = len({rival for rival, _ in tests})
+    columns = len({loss for _, loss in tests})
     figure, panels = new_figure(rows, columns, (11, 0.8 + 2.5 * rows), sharex=True, sharey=True)
-    for axes, ((rival, loss), test) in zip(panels, tests.items(), strict=True):
+
+    for axes, (rival, loss) in zip(panels, tests, strict=True):
+        test = tests[rival, loss]
         axes.plot(time_axis(test.statistic.index), test.statistic.to_numpy(), linewidth=1.2)
         axes.axhline(0, color=GREY, linewidth=0.5)
         for bound in (-test.critical_value, test.critical_value):
             axes.axhline(bound, color=COLOURS[1], linestyle="--", linewidth=1)
         axes.set_title(plain_label(f"against {rival}, {loss.upper()}"), fontsize="medium")
+
     title = f"Fluctuation tests. Above zero, {model} has the larger loss; dashed: critical values"
     return _finish(figure, panels, title)
 
 
-def _mark_links(axes: Axes, largest: float) -> None:
-    """Keep both λ = 0 and a λ far up its ridge in view."""
-    if largest > 10:
-        axes.set_yscale("symlog", linthresh=1)
-        axes.yaxis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
-    axes.set_ylim(-0.1, 1.2 * max(largest, 1))
-    for value, link in ((0, "cloglog"), (1, "logit")):
-        axes.axhline(value, color=GREY, linestyle=":", linewidth=0.8)
-        axes.text(1.01, value, link, color=GREY, va="center", transform=axes.get_yaxis_transform())
-
-
-def _legend(figure: Figure, axes: Axes, ax: Axes | None) -> None:
+def _legend(figure: Figure, axes: Axes, users_ax: Axes | None) -> None:
     """Name a panel's lines below the figure, or within a user's own axes."""
-    if ax is None:
+    if users_ax is None:
         figure.legend(handles=axes.lines, loc="outside lower center", ncols=5, frameon=False)
     else:
-        ax.legend(fontsize="small")
+        users_ax.legend(fontsize="small")
 
 
-def _finish(figure: Figure, panels: list[Axes], title: str = "", ax: Axes | None = None) -> Figure:
+def _finish(
+    figure: Figure, panels: list[Axes], title: str = "", users_ax: Axes | None = None
+) -> Figure:
     """Shorten the dates, and give a title to a figure that is not the user's own."""
     for axes in panels:
-        short_dates(axes)
-    if title and ax is None:
+        shorten_dates(axes)
+    if title and users_ax is None:
         figure.suptitle(plain_label(title))
     return figure

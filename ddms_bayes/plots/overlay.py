@@ -1,8 +1,9 @@
 """Dates that a user lays over a figure, such as recessions."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Mapping, Sequence
+from datetime import date
 from itertools import cycle
-from typing import Any
+from typing import Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,68 +15,135 @@ from ddms_bayes.errors import SpecError
 from ddms_bayes.plots.canvas import shade, time_axis
 from ddms_bayes.support.text import plain_label
 
-_STYLES: Any = (("////", "--"), ("\\\\\\\\", ":"), ("....", "-."))
-_FORMS = "overlay takes dates, (start, end) pairs, or a 0 or 1 for each period"
+# A date, or whatever else labels a row of the series.
+type RowLabel = str | float | date | np.generic | pd.Period
+# One date, or a (start, end) pair.
+type Mark = RowLabel | Sequence[RowLabel]
+# One mark or several, a 0 or 1 for each period, or a table with a start and an end in each row.
+type Marks = Mark | Iterable[Mark] | pd.Series | pd.DataFrame
+# One set of marks, or several by name.
+type Overlay = Marks | Mapping[str, Marks]
+
+# Each set of marks has a hatch for its stretches, and a line style for its single dates.
+_HATCHES = ("////", "\\\\\\\\", "....")
+_LINE_STYLES: tuple[Literal["dashed", "dotted", "dashdot"], ...] = ("dashed", "dotted", "dashdot")
+_ACCEPTED_FORMS = "overlay takes dates, (start, end) pairs, or a 0 or 1 for each period"
 
 
-def draw_overlay(axes: Axes, index: pd.Index, overlay: Any) -> None:
-    """Hatch the stretches in ``overlay``, and rule its single dates; see `Fit.plot`."""
+class _MarkedRows(NamedTuple):
+    """The rows from ``start`` up to, but not including, ``stop``."""
+
+    start: int
+    stop: int
+    is_single_date: bool = False
+
+
+def draw_overlay(axes: Axes, index: pd.Index, overlay: Overlay | None) -> None:
+    """Hatch the stretches in ``overlay``, and draw a line at each single date; see `Fit.plot`."""
     if overlay is None:
         return
-    if not isinstance(overlay, Mapping):
-        overlay = {getattr(overlay, "name", None) or "marked dates": overlay}
-    axis, time = TimeAxis(index), time_axis(index)
-    for (name, marks), (hatch, dashes) in zip(overlay.items(), cycle(_STYLES)):
-        inside, label = np.zeros(len(index), bool), plain_label(name)
-        rules = []
-        for first, after, single in _rows(axis, marks):
-            if not single:
-                inside[first:after] = True
-            elif after > 0 and first < len(index):
-                rules.append(time[first])
-        if inside.any():
-            shade(axes, time, inside, label=label, hatch=hatch, facecolor="none", edgecolor="0.6")
-        if rules:
-            across: Any = {
-                "transform": axes.get_xaxis_transform(),
-                "label": None if inside.any() else label,
-            }
-            axes.vlines(rules, 0, 1, "black", dashes, linewidth=0.9, **across)
+    axis = TimeAxis(index)
+    time = time_axis(index)
+    styles = cycle(zip(_HATCHES, _LINE_STYLES, strict=True))
+
+    for name, marks in _by_name(overlay).items():
+        hatch, line_style = next(styles)
+        label = plain_label(name)
+        hatched = np.zeros(len(index), bool)
+        line_times = []
+        for rows in _marked_rows(axis, marks):
+            if not rows.is_single_date:
+                hatched[rows.start : rows.stop] = True
+            elif rows.stop > 0 and rows.start < len(index):
+                line_times.append(time[rows.start])
+
+        if hatched.any():
+            shade(axes, time, hatched, label=label, hatch=hatch, facecolor="none", edgecolor="0.6")
+        if line_times:
+            axes.vlines(
+                line_times,
+                0,
+                1,
+                colors="black",
+                linestyles=line_style,
+                linewidth=0.9,
+                transform=axes.get_xaxis_transform(),
+                # The legend names each set of marks once.
+                label="" if hatched.any() else label,
+            )
 
 
-def _rows(axis: TimeAxis, marks: Any) -> Iterator[tuple[int, int, bool]]:
-    """Yield each mark's first row, the row after its last, and whether it is a single date."""
-    if isinstance(marks, pd.DataFrame):
-        pairs = marks[["start", "end"]] if {"start", "end"} <= set(marks) else marks
-        marks = marks.iloc[:, 0] if marks.shape[1] == 1 else list(pairs.itertuples(False, None))
-    elif isinstance(marks, str | tuple) or not np.iterable(marks):
-        several = isinstance(marks, tuple) and (
-            len(marks) != 2 or isinstance(marks[0], tuple | list)
+def _by_name(overlay: Overlay) -> Mapping[str, Marks]:
+    if isinstance(overlay, Mapping):
+        return overlay
+    name = getattr(overlay, "name", None) or "marked dates"
+    return {name: overlay}
+
+
+def _marked_rows(axis: TimeAxis, marks: Marks) -> list[_MarkedRows]:
+    """Return the rows of the series that each mark covers."""
+    items = _items(marks)
+    values = items if isinstance(items, pd.Series) else pd.Series(items)
+    is_indicator = values.dtype.kind in "biuf" and values.dropna().isin([0, 1]).all()
+    if not is_indicator:
+        return [_rows_of_mark(axis, mark) for mark in values]
+
+    has_own_dates = isinstance(items, pd.Series) and not values.index.equals(axis.index)
+    if has_own_dates:
+        return [_rows_of_mark(axis, pair) for pair in _dated_stretches(values)]
+
+    if len(values) != len(axis.index):
+        raise SpecError(
+            f"{_ACCEPTED_FORMS}; got {len(values)} values for {len(axis.index)} periods."
         )
-        marks = marks if several else [marks]
-    values = marks if isinstance(marks, pd.Series) else pd.Series(list(marks))
-    if values.dtype.kind in "biuf" and values.dropna().isin([0, 1]).all():
-        on = np.r_[0, values.fillna(0).to_numpy(int), 0]
-        if not isinstance(marks, pd.Series) or marks.index.equals(axis.index):
-            if len(values) != len(axis.index):
-                raise SpecError(
-                    f"{_FORMS}; got {len(values)} values for {len(axis.index)} periods."
-                )
-            yield from ((a, b, False) for a, b in np.flatnonzero(np.diff(on)).reshape(-1, 2))
-            return
-        values = _stretches(marks)
-    for mark in values:
-        single = isinstance(mark, str) or not np.iterable(mark)
-        if len(ends := [mark, mark] if single else list(mark)) != 2:
-            raise SpecError(f"{_FORMS}; got {mark!r}.")
-        yield find_bound(axis, "start", ends[0]), find_bound(axis, "end", ends[1]), single
+    return [_MarkedRows(start, stop) for start, stop in _runs_of_ones(values)]
 
 
-def _stretches(indicator: pd.Series) -> list[tuple[Any, Any]]:
-    """Return the first and last label of each run of ones. A month's date stands for all of it."""
-    own = TimeAxis(indicator.index, "overlay")
-    labels = own.clock.to_period(own.freq) if own.dated and own.freq[0] in "MQY" else own.index
-    order = own.order()
-    on = np.r_[0, indicator.fillna(0).to_numpy(int)[order], 0]
-    runs = np.flatnonzero(np.diff(on)).reshape(-1, 2)
-    return [(labels[order[first]], labels[order[after - 1]]) for first, after in runs]
+def _items(marks: Marks) -> pd.Series | list[object]:
+    """Return any form of marks as a Series or a list, with an item a mark or a period."""
+    if isinstance(marks, pd.Series):
+        return marks
+    if isinstance(marks, pd.DataFrame):
+        if marks.shape[1] == 1:
+            return marks.iloc[:, 0]
+        pairs = marks[["start", "end"]] if {"start", "end"} <= set(marks) else marks
+        return list(pairs.itertuples(index=False, name=None))
+
+    if isinstance(marks, str) or not np.iterable(marks):
+        return [marks]
+    is_one_pair = (
+        isinstance(marks, tuple) and len(marks) == 2 and not isinstance(marks[0], tuple | list)
+    )
+    return [marks] if is_one_pair else list(marks)
+
+
+def _rows_of_mark(axis: TimeAxis, mark: object) -> _MarkedRows:
+    """Return the rows of one date, or of one (start, end) pair."""
+    if isinstance(mark, str) or not np.iterable(mark):
+        start = find_bound(axis, "start", mark)
+        stop = find_bound(axis, "end", mark)
+        return _MarkedRows(start, stop, is_single_date=True)
+
+    pair = list(mark)
+    if len(pair) != 2:
+        raise SpecError(f"{_ACCEPTED_FORMS}; got {mark!r}.")
+    return _MarkedRows(find_bound(axis, "start", pair[0]), find_bound(axis, "end", pair[1]))
+
+
+def _dated_stretches(indicator: pd.Series) -> list[tuple[RowLabel, RowLabel]]:
+    """Return the first and the last label of each run of ones, in the order of time."""
+    axis = TimeAxis(indicator.index, "overlay")
+    labels = axis.index
+    if axis.dated and axis.freq[0] in "MQY":
+        # The date of a month, a quarter or a year stands for all of it.
+        labels = axis.clock.to_period(axis.freq)
+
+    order = axis.order()
+    runs = _runs_of_ones(indicator.iloc[order])
+    return [(labels[order[start]], labels[order[stop - 1]]) for start, stop in runs]
+
+
+def _runs_of_ones(indicator: pd.Series) -> np.ndarray:
+    """Return a row for each run of ones: its first position, and the one after its last."""
+    padded = np.r_[0, indicator.fillna(0).to_numpy(int), 0]
+    return np.flatnonzero(np.diff(padded)).reshape(-1, 2)

@@ -1,7 +1,6 @@
 """Figures of the regimes: when they held, how volatile they were, and how they end."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,22 +12,30 @@ from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 from ddms_bayes.plots.canvas import (
     COLOURS,
     GREY,
+    PROBABILITY_LIMITS,
     draw_band,
     in_units,
+    integer_ticks,
     legend_above,
     new_figure,
     one_panel,
+    regime_legend_columns,
+    series_label,
     shade,
-    short_dates,
+    shorten_dates,
     time_axis,
-    whole_ticks,
 )
-from ddms_bayes.plots.overlay import draw_overlay
-from ddms_bayes.support.text import plain_label
+from ddms_bayes.plots.overlay import Overlay, draw_overlay
 
-# Bands are tables with "lower" and "upper" as their first level of columns.
+# A band is a table with "lower" and "upper" as its first level of columns.
 type Band = pd.DataFrame | None
-_WHOLE = (-0.02, 1.02)
+
+# The axis of lengths ends where longer spells take less than this share of every regime's time.
+_NEGLIGIBLE_SHARE_OF_TIME = 0.01
+# It runs at least this far, so that it has a few ticks.
+_MIN_LENGTH_SHOWN = 5
+# From this length on, ticks at 2 and 5 times each power of ten would crowd it.
+_LENGTH_FOR_SPARSE_TICKS = 600
 
 
 def plot_regimes(
@@ -36,25 +43,36 @@ def plot_regimes(
     probabilities: pd.DataFrame,
     kind: str,
     shaded: Sequence[int],
-    overlay: Any = None,
+    overlay: Overlay | None = None,
     band: Band = None,
     within: SubFigure | None = None,
 ) -> Figure:
-    """Draw the series, shaded where some regimes are the most likely, over their probabilities."""
-    rows = 2 if shaded else 1
-    figure, (upper, *lower) = new_figure(
-        rows, size=(9, 2 + 1.5 * rows), within=within, sharex=True, height_ratios=(3, 2)[:rows]
+    """Draw the series, shaded where some regimes are the most likely, over their probabilities.
+
+    With no regimes ``shaded``, it draws the series alone.
+    """
+    height_ratios = [3, 2] if shaded else [3]
+    rows = len(height_ratios)
+    figure, panels = new_figure(
+        rows, size=(9, 2 + 1.5 * rows), within=within, sharex=True, height_ratios=height_ratios
     )
-    time, likeliest = time_axis(y.index), probabilities.to_numpy().argmax(axis=1)
-    for s in shaded:
-        label = f"regime {s}" + " most likely" * (len(shaded) == 1)
-        shade(upper, time, likeliest == s, label=label, color=COLOURS[s], alpha=0.22)
+
+    upper = panels[0]
+    time = time_axis(y.index)
+    most_likely = probabilities.to_numpy().argmax(axis=1)
+    for regime in shaded:
+        label = f"regime {regime} most likely" if len(shaded) == 1 else f"regime {regime}"
+        shade(upper, time, most_likely == regime, label=label, color=COLOURS[regime], alpha=0.22)
     upper.plot(time, y.to_numpy(), color=GREY, linewidth=0.6)
-    upper.set_ylabel(plain_label("y" if y.name is None else y.name), wrap=True)
-    _finish(upper, y.index, overlay)
-    for axes in lower:
-        plot_probabilities(probabilities, kind, shaded, overlay, band, axes)
-        if legend := axes.get_legend():
+    upper.set_ylabel(series_label(y), wrap=True)
+    _finish_time_panel(upper, y.index, overlay)
+
+    if shaded:
+        lower = panels[1]
+        plot_probabilities(probabilities, kind, shaded, overlay=overlay, band=band, ax=lower)
+        # The upper panel's legend serves for both.
+        legend = lower.get_legend()
+        if legend is not None:
             legend.remove()
     return figure
 
@@ -63,21 +81,26 @@ def plot_probabilities(
     probabilities: pd.DataFrame,
     kind: str,
     regimes: Sequence[int],
-    overlay: Any = None,
+    overlay: Overlay | None = None,
     band: Band = None,
     ax: Axes | None = None,
 ) -> Figure:
-    """Draw the probability of some regimes over time."""
+    """Draw the probability of some regimes over time; of regime 0 if none is named."""
     figure, axes = one_panel(ax, (9, 3))
-    time, regimes = time_axis(probabilities.index), regimes or [0]
-    for s in regimes:
-        label = f"regime {s}" if len(regimes) > 1 else None
-        axes.plot(time, probabilities[s].to_numpy(), color=COLOURS[s], linewidth=0.8, label=label)
+    time = time_axis(probabilities.index)
+    regimes = regimes or [0]
+    several = len(regimes) > 1
+
+    for regime in regimes:
+        colour = COLOURS[regime]
+        label = f"regime {regime}" if several else None
+        axes.plot(time, probabilities[regime].to_numpy(), color=colour, linewidth=0.8, label=label)
         if band is not None:
-            draw_band(axes, time, band["lower"][s], band["upper"][s], COLOURS[s])
-    which = f" {regimes[0]}" * (len(regimes) == 1)
-    axes.set(ylabel=f"P(regime{which}), {kind}", ylim=_WHOLE)
-    _finish(axes, probabilities.index, overlay)
+            draw_band(axes, time, band["lower"][regime], band["upper"][regime], colour=colour)
+
+    event = "regime" if several else f"regime {regimes[0]}"
+    axes.set(ylabel=f"P({event}), {kind}", ylim=PROBABILITY_LIMITS)
+    _finish_time_panel(axes, probabilities.index, overlay)
     return figure
 
 
@@ -85,7 +108,7 @@ def plot_volatility(
     volatility: pd.Series,
     y: pd.Series,
     kind: str,
-    overlay: Any = None,
+    overlay: Overlay | None = None,
     band: Band = None,
     ax: Axes | None = None,
 ) -> Figure:
@@ -94,49 +117,67 @@ def plot_volatility(
     time = time_axis(y.index)
     axes.plot(time, volatility.to_numpy(), color=COLOURS[0], linewidth=0.8)
     if band is not None:
-        draw_band(axes, time, band["lower"], band["upper"], COLOURS[0])
+        draw_band(axes, time, band["lower"], band["upper"], colour=COLOURS[0])
     axes.set(ylabel=in_units(f"{kind} volatility", y), ylim=(0, None))
-    _finish(axes, y.index, overlay)
+    _finish_time_panel(axes, y.index, overlay)
     return figure
 
 
-def _finish(axes: Axes, index: pd.Index, overlay: Any) -> None:
+def _finish_time_panel(axes: Axes, index: pd.Index, overlay: Overlay | None) -> None:
     draw_overlay(axes, index, overlay)
     axes.margins(x=0)
-    short_dates(axes)
+    shorten_dates(axes)
     legend_above(axes)
 
 
 def plot_stay(stay: pd.DataFrame, band: Band = None, ax: Axes | None = None) -> Figure:
     """Draw each regime's stay probability against duration."""
     figure, axes = one_panel(ax)
-    for s in stay:
-        axes.plot(stay[s], "o-", color=COLOURS[s], markersize=4, label=f"regime {s}")
+    for regime in stay:
+        colour = COLOURS[regime]
+        axes.plot(stay[regime], "o-", color=colour, markersize=4, label=f"regime {regime}")
         if band is not None:
-            draw_band(axes, stay.index, band["lower"][s], band["upper"][s], COLOURS[s])
-    whole_ticks(axes)
-    axes.set(xlabel="duration d (periods in the regime)", ylabel="P(stay | d)", ylim=_WHOLE)
-    axes.legend(frameon=False, ncols=1 + (stay.shape[1] > 3))
+            draw_band(axes, stay.index, band["lower"][regime], band["upper"][regime], colour=colour)
+
+    integer_ticks(axes)
+    axes.set(
+        xlabel="duration d (periods in the regime)", ylabel="P(stay | d)", ylim=PROBABILITY_LIMITS
+    )
+    axes.legend(frameon=False, ncols=regime_legend_columns(stay.shape[1]))
     return figure
 
 
 def plot_spells(shares: pd.DataFrame, dated: pd.DataFrame, ax: Axes | None = None) -> Figure:
-    """Draw the shares of spells and of time by least length, and those of the ``dated`` spells."""
+    """Draw how long spells last: by the model's `spell_lengths`, and among the ``dated`` ones."""
     figure, axes = one_panel(ax, (7.5, 4.2))
-    longest = max((shares["time"] > 0.01).sum().max(), *dated["length"], 5)
-    shares, handles = shares.loc[:longest], []
-    for s in shares["spells"]:
-        handles += axes.plot(shares["spells"][s], color=COLOURS[s], label=f"regime {s}")
-        axes.plot(shares["time"][s], "--", color=COLOURS[s], linewidth=1)
-        lengths, counts = np.unique(dated["length"][dated["regime"] == s], return_counts=True)
-        lasting = counts[::-1].cumsum()[::-1] / (counts.sum() or 1)
-        axes.plot(lengths, lasting, "o", color=COLOURS[s], markersize=3.5, alpha=0.7)
-    kinds = {"spells, by the model": ("-", ""), "time, by the model": ("--", "")}
-    for label, (dashes, marker) in (kinds | {"dated spells": ("", "o")}).items():
-        handles.append(Line2D([], [], color=GREY, ls=dashes, marker=marker, ms=3.5, label=label))
-    axes.set(xscale="log", xlabel="length n (periods)", ylim=_WHOLE)
+    longest_by_model = (shares["time"] > _NEGLIGIBLE_SHARE_OF_TIME).sum().max()
+    longest = max(longest_by_model, *dated["length"], _MIN_LENGTH_SHOWN)
+    shares = shares.loc[:longest]
+
+    handles = []
+    for regime in shares["spells"]:
+        colour = COLOURS[regime]
+        handles += axes.plot(shares["spells"][regime], color=colour, label=f"regime {regime}")
+        axes.plot(shares["time"][regime], "--", color=colour, linewidth=1)
+        lengths, survival = _empirical_survival(dated.loc[dated["regime"] == regime, "length"])
+        axes.plot(lengths, survival, "o", color=colour, markersize=3.5, alpha=0.7)
+    handles += [
+        Line2D([], [], color=GREY, linestyle="-", label="spells, by the model"),
+        Line2D([], [], color=GREY, linestyle="--", label="time, by the model"),
+        Line2D([], [], color=GREY, linestyle="", marker="o", markersize=3.5, label="dated spells"),
+    ]
+
+    axes.set(xscale="log", xlabel="length n (periods)", ylim=PROBABILITY_LIMITS)
     axes.set_ylabel("share in spells of at least n")
-    axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if longest < 600 else (1,)))
+    multiples = (1, 2, 5) if longest < _LENGTH_FOR_SPARSE_TICKS else (1,)
+    axes.xaxis.set_major_locator(LogLocator(subs=multiples))
     axes.xaxis.set(major_formatter=StrMethodFormatter("{x:g}"), minor_formatter=NullFormatter())
     axes.legend(handles=handles, frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
     return figure
+
+
+def _empirical_survival(lengths: pd.Series) -> tuple[np.ndarray, np.ndarray]:
+    """Return the distinct lengths, and the share of the spells that are at least that long."""
+    distinct, counts = np.unique(lengths, return_counts=True)
+    at_least = counts[::-1].cumsum()[::-1]
+    return distinct, at_least / max(len(lengths), 1)

@@ -1,26 +1,33 @@
 """Figures of the residual checks. Grey bands hold 95% of each point if the model is right."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
 from scipy import stats
 
-from ddms_bayes.plots.canvas import COLOURS, GREY, one_panel, whole_ticks
+from ddms_bayes.plots.canvas import COLOURS, GREY, integer_ticks, one_panel
 
-_BAND: Any = {"color": GREY, "alpha": 0.18, "linewidth": 0, "label": "95% band"}
-_TAILS = np.array([[0.025], [0.975]])
+# The quantiles at the ends of a 95% band. As a column, they broadcast against a row of points.
+_BAND_QUANTILES = np.array([[0.025], [0.975]])
+# A histogram aims at this many periods in a bin, so that its noise does not hide its shape.
+_PERIODS_PER_BIN = 25
+# These limits keep it readable for a very short or a very long series.
+_MIN_BINS = 5
+_MAX_BINS = 20
 
 
 def plot_pit(pit: pd.Series, ax: Axes | None = None) -> Figure:
     """Draw a histogram of the probability integral transform, which should be flat."""
     figure, axes = one_panel(ax)
-    count = pit.count()
-    bins = int(np.clip(count // 25, 5, 20))
+    n = pit.count()
+    bins = int(np.clip(n // _PERIODS_PER_BIN, _MIN_BINS, _MAX_BINS))
     axes.hist(pit.dropna(), bins, range=(0, 1), color=COLOURS[0], alpha=0.7, rwidth=0.92)
-    axes.fill_between([0, 1], *stats.binom.ppf(_TAILS, count, 1 / bins), **_BAND)
+
+    # The count in a bin is binomial.
+    lower, upper = stats.binom.ppf(_BAND_QUANTILES, n, 1 / bins)
+    _draw_null_band(axes, [0, 1], lower, upper)
     axes.set(xlabel="probability integral transform", ylabel="periods", xlim=(0, 1))
     return figure
 
@@ -33,9 +40,11 @@ def plot_qq(residuals: pd.Series, ax: Axes | None = None) -> Figure:
     expected = stats.norm.ppf((ranks - 0.5) / len(values))
     axes.plot(expected, values, ".", color=COLOURS[0], markersize=4)
     axes.plot(expected, expected, color=GREY, linewidth=0.8)
-    axes.fill_between(
-        expected, *stats.norm.ppf(stats.beta.ppf(_TAILS, ranks, ranks[::-1])), **_BAND
-    )
+
+    # The k-th smallest of n uniform values is Beta(k, n + 1 − k).
+    uniform_band = stats.beta.ppf(_BAND_QUANTILES, ranks, ranks[::-1])
+    lower, upper = stats.norm.ppf(uniform_band)
+    _draw_null_band(axes, expected, lower, upper)
     axes.set(xlabel="standard normal quantile", ylabel="quantile residual")
     axes.legend(frameon=False, loc="upper left")
     return figure
@@ -44,10 +53,17 @@ def plot_qq(residuals: pd.Series, ax: Axes | None = None) -> Figure:
 def plot_acf(correlations: pd.Series, count: int, name: str, ax: Axes | None = None) -> Figure:
     """Draw autocorrelations of ``count`` values by lag."""
     figure, axes = one_panel(ax)
-    axes.bar(correlations.index, correlations, 0.4, color=COLOURS[0])
-    axes.fill_between([0, len(correlations) + 1], *stats.norm.ppf(_TAILS) / np.sqrt(count), **_BAND)
+    axes.bar(correlations.index, correlations, width=0.4, color=COLOURS[0])
+
+    # An autocorrelation of independent values is about normal, with a variance of 1 / count.
+    lower, upper = stats.norm.ppf(_BAND_QUANTILES) / np.sqrt(count)
+    _draw_null_band(axes, [0, len(correlations) + 1], lower, upper)
     axes.axhline(0, color=GREY, linewidth=0.8)
     axes.set(xlabel="lag (periods)", ylabel=f"autocorrelation of {name}")
     axes.margins(x=0)
-    whole_ticks(axes)
+    integer_ticks(axes)
     return figure
+
+
+def _draw_null_band(axes: Axes, x: ArrayLike, lower: ArrayLike, upper: ArrayLike) -> None:
+    axes.fill_between(x, lower, upper, color=GREY, alpha=0.18, linewidth=0, label="95% band")
