@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, TypedDict, Unpack
 
 import numpy as np
 import pandas as pd
@@ -11,11 +11,26 @@ from ddms_bayes.prediction.filtered import Filtered, Kind, filter_of
 from ddms_bayes.prediction.forecasting.table import LEVELS, forecast_table
 from ddms_bayes.prediction.reporting import Regime, Reporting
 from ddms_bayes.specification.model import Model
+from ddms_bayes.support.aliases import Calendar, TableLike
 from ddms_bayes.support.options import Seed
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+
+    from ddms_bayes.plots.overlay import Overlay
+
+
+class ForecastOptions(TypedDict, total=False):
+    """The keyword arguments of `PointResult.forecast`."""
+
+    levels: Sequence[float] | float
+    dates: Calendar | None
+    exog: TableLike | None
+    exog_tvtp: TableLike | None
+    exog_scale: TableLike | None
+    paths: int | None
+    seed: Seed
 
 
 class PointResult(Reporting):
@@ -32,7 +47,8 @@ class PointResult(Reporting):
 
     @cached_property
     def _filtered(self) -> Filtered:
-        return filter_of(self._terms, self._model.data.values)(self._vector)
+        run_filter = filter_of(self._terms, self._model.data.values)
+        return run_filter(self._vector)
 
     def probabilities(self, kind: Kind = "smoothed") -> pd.DataFrame:
         """Return the probability of each regime in each period.
@@ -47,7 +63,9 @@ class PointResult(Reporting):
         DataFrame
             With y's index, and a column for each regime.
         """
-        return pd.DataFrame(self._filtered.regimes(kind), self._y.index, self._regimes)
+        return pd.DataFrame(
+            self._filtered.regimes(kind), index=self._y.index, columns=self._regimes
+        )
 
     def regimes(self) -> pd.Series:
         """Return the most likely path of regimes, given all y."""
@@ -55,7 +73,7 @@ class PointResult(Reporting):
 
     def volatility(self, kind: Kind = "predicted") -> pd.Series:
         """Return the conditional standard deviation of y; by default, given the past alone."""
-        variance = self._filtered.moments(kind)[1]
+        _, variance = self._filtered.moments(kind)
         return self._conditional(np.sqrt(variance), "volatility")
 
     def residuals(self) -> pd.Series:
@@ -80,10 +98,10 @@ class PointResult(Reporting):
         horizon: int = 10,
         *,
         levels: Sequence[float] | float = LEVELS,
-        dates: Any = None,
-        exog: Any = None,
-        exog_tvtp: Any = None,
-        exog_scale: Any = None,
+        dates: Calendar | None = None,
+        exog: TableLike | None = None,
+        exog_tvtp: TableLike | None = None,
+        exog_scale: TableLike | None = None,
         paths: int | None = None,
         seed: Seed = 0,
     ) -> pd.DataFrame:
@@ -111,11 +129,18 @@ class PointResult(Reporting):
             lists the columns that come from paths after the first row.
         """
         future = {"exog": exog, "exog_tvtp": exog_tvtp, "exog_scale": exog_scale}
-        models = [(self.forecast_state, 1.0, self._model.data)]
-        return forecast_table(models, horizon, levels, dates, future, paths=paths, seed=seed)
+        return forecast_table(
+            models=[(self.forecast_state, 1.0, self._model.data)],
+            horizon=horizon,
+            levels=levels,
+            dates=dates,
+            future=future,
+            paths=paths,
+            seed=seed,
+        )
 
     def plot(
-        self, kind: Kind = "smoothed", *, regime: Regime = None, overlay: Any = None
+        self, kind: Kind = "smoothed", *, regime: Regime = None, overlay: "Overlay | None" = None
     ) -> "Figure":
         """Draw the series over the probabilities of its regimes.
 
@@ -130,30 +155,36 @@ class PointResult(Reporting):
         """
         from ddms_bayes.plots.regimes import plot_regimes
 
-        return plot_regimes(self._y, self.probabilities(kind), kind, self._shaded(regime), overlay)
+        return plot_regimes(
+            self._y, self.probabilities(kind), kind, shaded=self._shaded(regime), overlay=overlay
+        )
 
     def plot_probabilities(
         self,
         kind: Kind = "smoothed",
         *,
         regime: Regime = None,
-        overlay: Any = None,
+        overlay: "Overlay | None" = None,
         ax: "Axes | None" = None,
     ) -> "Figure":
         """Draw the lower panel of `plot` alone."""
         from ddms_bayes.plots.regimes import plot_probabilities
 
         return plot_probabilities(
-            self.probabilities(kind), kind, self._shaded(regime), overlay, ax=ax
+            self.probabilities(kind), kind, regimes=self._shaded(regime), overlay=overlay, ax=ax
         )
 
     def plot_volatility(
-        self, kind: Kind = "predicted", *, overlay: Any = None, ax: "Axes | None" = None
+        self,
+        kind: Kind = "predicted",
+        *,
+        overlay: "Overlay | None" = None,
+        ax: "Axes | None" = None,
     ) -> "Figure":
         """Draw the `volatility` over time; ``overlay`` is as in `plot`."""
         from ddms_bayes.plots.regimes import plot_volatility
 
-        return plot_volatility(self.volatility(kind), self._y, kind, overlay, ax=ax)
+        return plot_volatility(self.volatility(kind), self._y, kind, overlay=overlay, ax=ax)
 
     def plot_stay(self, *, ax: "Axes | None" = None) -> "Figure":
         """Draw each regime's stay probability against its duration."""
@@ -161,7 +192,7 @@ class PointResult(Reporting):
 
         return plot_stay(self.stay_probabilities(), ax=ax)
 
-    def plot_forecast(self, horizon: int = 10, **options: Any) -> "Figure":
+    def plot_forecast(self, horizon: int = 10, **options: Unpack[ForecastOptions]) -> "Figure":
         """Draw the variance, regimes, mean and VaR of a `forecast` with these ``options``."""
         from ddms_bayes.plots.forecast import plot_forecast
 

@@ -1,6 +1,6 @@
-"""What parameters say of each regime, in terms that keep their meaning whatever the link."""
+"""Statistics of each regime, such as its volatility, that keep their meaning whatever the link."""
 
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -8,82 +8,128 @@ from scipy.special import expit, logsumexp
 
 from ddms_bayes.prediction.spells import SpellTables
 
-_NATURAL = {"plain": lambda x: x, "log": np.exp, "logit": expit, "excess": lambda x: 1 + np.exp(x)}
-
 
 class RegimeStatistic(NamedTuple):
-    """A quantity of shape (vectors, regimes), on a ``scale`` on which it has no bounds."""
+    """A statistic of each regime, transformed to have no bounds, as its intervals need.
+
+    Attributes
+    ----------
+    values : (vectors, regimes) ndarray
+    scale : {"plain", "log", "logit", "excess"}
+        The transformation. "excess" is log(x − 1), for a quantity that is at least 1.
+    """
 
     values: np.ndarray
-    scale: str
+    scale: Literal["plain", "log", "logit", "excess"]
 
     def natural(self, values: np.ndarray) -> np.ndarray:
-        """Return values on its scale in its own units."""
+        """Take values on this statistic's scale back to its own units."""
         with np.errstate(over="ignore"):
-            return _NATURAL[self.scale](values)
+            if self.scale == "log":
+                return np.exp(values)
+            if self.scale == "logit":
+                return expit(values)
+            if self.scale == "excess":
+                return 1 + np.exp(values)
+        return values
 
 
 def regime_statistics(tables: SpellTables) -> dict[str, RegimeStatistic]:
-    """Return each regime's traits by name, whether or not the model lets them differ."""
-    regimes, tau = tables.sd.shape[1:]
-    traits = {
+    """Return the statistics by name, whether or not the model lets them differ by regime."""
+    n_regimes, tau = tables.sd.shape[1:]
+    log_volatility = np.log(tables.average(tables.sd**2)) / 2
+    statistics = {
         "mean": RegimeStatistic(tables.average(tables.level), "plain"),
-        "volatility": RegimeStatistic(np.log(tables.average(tables.sd**2)) / 2, "log"),
+        "volatility": RegimeStatistic(log_volatility, "log"),
     }
-    if regimes > 1:
-        shares = logsumexp(tables.log_shares, axis=2)
-        others = np.stack([logsumexp(np.delete(shares, s, 1), axis=1) for s in range(regimes)], 1)
-        odds = tables.log_stay - tables.log_leave
-        # A spell's first period is certain, so only the later ones are uncertain.
-        later = logsumexp(tables.log_visits[..., 1:], axis=2) if tau > 1 else odds[..., 0]
-        traits["long-run share"] = RegimeStatistic(shares - others, "logit")
-        traits["expected duration"] = RegimeStatistic(later, "excess")
-        traits |= {
-            f"P(stay) at d = {d}": RegimeStatistic(odds[..., d - 1], "logit") for d in (1, tau)
-        }
-    by_duration = {"mean": (tables.level, "plain"), "std deviation": (np.log(tables.sd), "log")}
-    for name, (table, scale) in by_duration.items():
-        traits |= {
-            f"{name} at d = {d}": RegimeStatistic(table[..., d - 1], scale) for d in (1, tau)
-        }
-    return traits
+
+    if n_regimes > 1:
+        statistics["long-run share"] = RegimeStatistic(_logit_long_run_shares(tables), "logit")
+        statistics["expected duration"] = RegimeStatistic(_log_excess_durations(tables), "excess")
+        logit_stay = tables.log_stay - tables.log_leave
+        for d in (1, tau):
+            statistics[f"P(stay) at d = {d}"] = RegimeStatistic(logit_stay[..., d - 1], "logit")
+
+    for d in (1, tau):
+        statistics[f"mean at d = {d}"] = RegimeStatistic(tables.level[..., d - 1], "plain")
+    log_sd = np.log(tables.sd)
+    for d in (1, tau):
+        statistics[f"std deviation at d = {d}"] = RegimeStatistic(log_sd[..., d - 1], "log")
+    return statistics
 
 
-def statistics_table(tables: SpellTables, ends: np.ndarray) -> pd.DataFrame:
-    """Label estimates and intervals, given on the traits' scales as (3, traits, regimes).
+def _logit_long_run_shares(tables: SpellTables) -> np.ndarray:
+    """Return the log odds of being in each regime, under the stationary distribution."""
+    log_shares = logsumexp(tables.log_shares, axis=2)
+    n_regimes = log_shares.shape[1]
+    log_others = [logsumexp(np.delete(log_shares, s, axis=1), axis=1) for s in range(n_regimes)]
+    return log_shares - np.stack(log_others, axis=1)
 
-    It leaves out a mean of zero, and values by duration that duration does not change.
-    """
-    traits, columns = regime_statistics(tables), ["estimate", "lower", "upper"]
-    idle = {
-        "mean": not tables.level.any(),
-        "mean at": not np.ptp(tables.level, axis=2).any(),
-        "std deviation at": not np.ptp(tables.sd, axis=2).any(),
-    }
-    parts = {
-        name: pd.DataFrame(trait.natural(ends[:, k]).T, columns=columns)
-        for k, (name, trait) in enumerate(traits.items())
-        if not idle.get(name.partition(" d =")[0])
-    }
-    return pd.concat(parts, names=["quantity", "regime"])
+
+def _log_excess_durations(tables: SpellTables) -> np.ndarray:
+    """Return the logarithm of a spell's expected length after its first period, which is sure."""
+    tau = tables.sd.shape[2]
+    if tau > 1:
+        return logsumexp(tables.log_visits[..., 1:], axis=2)
+    # The length is geometric, and 1 / P(leave) − 1 = P(stay) / P(leave).
+    return tables.log_stay[..., 0] - tables.log_leave[..., 0]
 
 
 def stacked_statistics(tables: SpellTables) -> np.ndarray:
-    """Return the traits on their scales, of shape (vectors, traits, regimes)."""
-    return np.stack([trait.values for trait in regime_statistics(tables).values()], axis=1)
+    """Return the statistics on their scales, of shape (vectors, statistics, regimes)."""
+    statistics = regime_statistics(tables).values()
+    return np.stack([statistic.values for statistic in statistics], axis=1)
 
 
-def lasting_shares(tables: SpellTables, rows: np.ndarray, longest: int) -> np.ndarray:
+def statistics_table(tables: SpellTables, ends: np.ndarray) -> pd.DataFrame:
+    """Return a `regime_table`, in the statistics' own units.
+
+    Parameters
+    ----------
+    tables : SpellTables
+    ends : (3, statistics, regimes) ndarray
+        The estimates, and the lower and upper ends of their intervals, on the statistics' scales.
+    """
+    blocks = {}
+    for position, (name, statistic) in enumerate(regime_statistics(tables).items()):
+        if _is_informative(name, tables):
+            values = statistic.natural(ends[:, position]).T
+            blocks[name] = pd.DataFrame(values, columns=["estimate", "lower", "upper"])
+    return pd.concat(blocks, names=["quantity", "regime"])
+
+
+def _is_informative(name: str, tables: SpellTables) -> bool:
+    """Tell whether to show a statistic: not a mean of zero, nor a constant at each duration."""
+    if name == "mean":
+        return bool(tables.level.any())
+    if name.startswith("mean at d"):
+        return bool(np.ptp(tables.level, axis=2).any())
+    if name.startswith("std deviation at d"):
+        return bool(np.ptp(tables.sd, axis=2).any())
+    return True
+
+
+def spell_survival(
+    tables: SpellTables, rows: np.ndarray, longest: int
+) -> tuple[np.ndarray, np.ndarray]:
     """Return the shares of spells, and of time, in spells that last at least 1, 2, ... periods.
 
-    They are averaged over these ``rows`` of parameters, and of shape (2, longest, regimes).
+    For a spell's length L, these are P(L ≥ n) and E[L; L ≥ n] / E[L]. Each is of shape
+    (longest, regimes), and is averaged over these ``rows`` of the tables.
     """
-    tau, lengths = tables.sd.shape[2], np.arange(1, longest + 1)
-    total = np.zeros((2, tables.sd.shape[1], longest))
+    n_regimes, tau = tables.sd.shape[1:]
+    lengths = np.arange(1, longest + 1)
+    durations = np.minimum(lengths, tau)
+
+    spell_shares = np.zeros((n_regimes, longest))
+    time_shares = np.zeros((n_regimes, longest))
     for row in rows:
-        log_stay = tables.log_stay[row][:, np.minimum(lengths, tau) - 1]
-        spells = np.exp(np.c_[np.zeros(len(log_stay)), log_stay[:, :-1].cumsum(axis=1)])
-        # Spells shorter than n take up E[L; L < n] = Σ_{m<n} P(L ≥ m) − (n − 1)·P(L ≥ n).
-        shorter = spells.cumsum(axis=1) - lengths * spells
-        total += spells, 1 - shorter * np.exp(-logsumexp(tables.log_visits[row], axis=1))[:, None]
-    return total.mT.clip(min=0) / len(rows)
+        log_stay = tables.log_stay[row][:, durations - 1]
+        survival = np.exp(np.c_[np.zeros(n_regimes), log_stay[:, :-1].cumsum(axis=1)])
+        # Spells shorter than n take up E[L; L < n] = Σ_{m≤n} P(L ≥ m) − n·P(L ≥ n).
+        time_in_shorter = survival.cumsum(axis=1) - lengths * survival
+        inverse_mean_length = np.exp(-logsumexp(tables.log_visits[row], axis=1))
+        spell_shares += survival
+        time_shares += 1 - time_in_shorter * inverse_mean_length[:, None]
+    # Rounding can take a share of time just below zero.
+    return spell_shares.T / len(rows), time_shares.T.clip(min=0) / len(rows)

@@ -2,14 +2,15 @@
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
 from ddms_bayes.prediction.filtered import Kind
-from ddms_bayes.prediction.regime_statistics import lasting_shares
+from ddms_bayes.prediction.forecasting.forecast_state import evenly_spaced
+from ddms_bayes.prediction.regime_statistics import spell_survival
 from ddms_bayes.prediction.residuals import autocorrelations, probability_transform, residual_tests
 from ddms_bayes.prediction.result import Result
 from ddms_bayes.support.interrupts import interruptible
@@ -19,8 +20,15 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+# The regimes that a figure shades: one, several, or None for all but regime 0.
 Regime = int | Sequence[int] | None
-_MOST_DRAWS, _LONGEST = 200, 2000
+
+# Residuals and spell lengths cost a pass for each draw, so a posterior averages over this many.
+_MAX_DRAWS = 200
+# The default for the longest spell in `spell_lengths`: about eight years of trading days.
+_DEFAULT_LONGEST_SPELL = 2000
+# A guard on the size of that table.
+_MAX_LONGEST_SPELL = 1_000_000
 
 
 class Reporting(Result):
@@ -31,9 +39,10 @@ class Reporting(Result):
         raise NotImplementedError
 
     @property
-    def _some(self) -> np.ndarray:
-        count = min(len(self._vectors), _MOST_DRAWS)
-        return np.arange(count) * len(self._vectors) // count
+    def _thinned_rows(self) -> np.ndarray:
+        """The positions of the parameter vectors that are averaged over."""
+        n_vectors = len(self._vectors)
+        return evenly_spaced(min(n_vectors, _MAX_DRAWS), among=n_vectors)
 
     def spells(self, kind: Kind = "smoothed") -> pd.DataFrame:
         """Return the stretches of time in which one regime was the most probable.
@@ -50,24 +59,32 @@ class Reporting(Result):
             regime's average ``probability``, y's ``mean`` and ``sd``, and whether it is
             ``complete``. The first and the last are not, as the sample cuts them short.
         """
-        chances = self.probabilities(kind).to_numpy()
-        regime, index = chances.argmax(axis=1), self._y.index.to_flat_index()
-        begins = np.diff(regime, prepend=-1) != 0
-        first, number = np.flatnonzero(begins), begins.cumsum() - 1
-        after, values = np.r_[first[1:], len(regime)], self._y.groupby(number)
+        probabilities = self.probabilities(kind).to_numpy()
+        regime = probabilities.argmax(axis=1)
+        begins_spell = np.diff(regime, prepend=-1) != 0
+        spell_of_period = begins_spell.cumsum() - 1
+
+        # Spell k runs from row starts[k] up to, but not including, row stops[k].
+        starts = np.flatnonzero(begins_spell)
+        stops = np.r_[starts[1:], len(regime)]
+        lengths = stops - starts
+
+        labels = self._y.index.to_flat_index()
+        total_probability = np.bincount(spell_of_period, weights=probabilities.max(axis=1))
+        y_by_spell = self._y.groupby(spell_of_period)
         columns = {
-            "regime": regime[first],
-            "start": index[first],
-            "end": index[after - 1],
-            "length": after - first,
-            "probability": np.bincount(number, chances.max(axis=1)) / (after - first),
-            "mean": values.mean(),
-            "sd": values.std(),
-            "complete": (first > 0) & (after < len(regime)),
+            "regime": regime[starts],
+            "start": labels[starts],
+            "end": labels[stops - 1],
+            "length": lengths,
+            "probability": total_probability / lengths,
+            "mean": y_by_spell.mean(),
+            "sd": y_by_spell.std(),
+            "complete": (starts > 0) & (stops < len(regime)),
         }
         return pd.DataFrame(columns).rename_axis("spell")
 
-    def spell_lengths(self, longest: int = _LONGEST) -> pd.DataFrame:
+    def spell_lengths(self, longest: int = _DEFAULT_LONGEST_SPELL) -> pd.DataFrame:
         """Return the model's distribution of a spell's length, up to ``longest`` periods.
 
         Returns
@@ -76,16 +93,20 @@ class Reporting(Result):
             By length n, with a column a regime: under "spells", the share of spells that last at
             least n periods; under "time", the share of the regime's time that is in such spells.
         """
-        longest = check_integer("longest", longest, 1, 1_000_000)
-        shares = lasting_shares(self._tables, self._some, longest)
-        index = pd.RangeIndex(1, longest + 1, name="length")
-        spells, time = (pd.DataFrame(each, index, self._regimes) for each in shares)
-        return pd.concat({"spells": spells, "time": time}, axis=1, names=["share of"])
+        longest = check_integer("longest", longest, 1, _MAX_LONGEST_SPELL)
+        spell_shares, time_shares = spell_survival(self._tables, self._thinned_rows, longest)
+        lengths = pd.RangeIndex(1, longest + 1, name="length")
+        shares = {
+            "spells": pd.DataFrame(spell_shares, index=lengths, columns=self._regimes),
+            "time": pd.DataFrame(time_shares, index=lengths, columns=self._regimes),
+        }
+        return pd.concat(shares, axis=1, names=["share of"])
 
     @cached_property
     @interruptible()
     def _transform(self) -> np.ndarray:
-        vectors = self._vectors[self._some]
+        """The probability integral transform of each period."""
+        vectors = self._vectors[self._thinned_rows]
         return probability_transform(self._terms, self._model.data.values, vectors)
 
     def pit(self) -> pd.Series:
@@ -100,8 +121,9 @@ class Reporting(Result):
 
         They stop at ±8.1, where a probability can no longer be told from 1.
         """
-        tiny = np.finfo(float).eps
-        return self._conditional(ndtri(self._transform.clip(tiny, 1 - tiny)), "quantile residual")
+        epsilon = np.finfo(float).eps
+        quantiles = ndtri(self._transform.clip(epsilon, 1 - epsilon))
+        return self._conditional(quantiles, "quantile residual")
 
     def residual_tests(self, lags: int = 10) -> pd.DataFrame:
         """Test the `quantile_residuals`. A small p-value speaks against the model.
@@ -121,17 +143,20 @@ class Reporting(Result):
         return residual_tests(self.quantile_residuals(), lags)
 
     def _shaded(self, regime: Regime) -> list[int]:
-        """The regimes that a figure shades: those asked for, or all but regime 0."""
+        """Return the regimes that a figure shades: those asked for, or all but regime 0."""
         if regime is None:
             return list(self._regimes[1:])
-        listed: Any = regime if np.iterable(regime) else [regime]
-        return [check_integer("regime", s, 0, len(self._regimes) - 1) for s in listed]
+        asked = regime if np.iterable(regime) else [regime]
+        highest = len(self._regimes) - 1
+        return [check_integer("regime", s, 0, highest) for s in asked]
 
     def plot_spells(self, *, ax: "Axes | None" = None) -> "Figure":
         """Draw how long spells last: by the model, and among the complete `spells`."""
         from ddms_bayes.plots.regimes import plot_spells
 
-        return plot_spells(self.spell_lengths(len(self._y)), self.spells().query("complete"), ax)
+        shares = self.spell_lengths(len(self._y))
+        complete_spells = self.spells().query("complete")
+        return plot_spells(shares, complete_spells, ax)
 
     def plot_qq(self, *, ax: "Axes | None" = None) -> "Figure":
         """Draw the `quantile_residuals` against the normal quantiles that they should match."""
@@ -145,8 +170,11 @@ class Reporting(Result):
         """Draw the autocorrelations of the `quantile_residuals`, or of their squares."""
         from ddms_bayes.plots.residuals import plot_acf
 
-        values = self.quantile_residuals() ** (2 if squared else 1)
-        name = "squared residuals" if squared else "residuals"
+        values = self.quantile_residuals()
+        name = "residuals"
+        if squared:
+            values = values**2
+            name = "squared residuals"
         return plot_acf(autocorrelations(values, lags), values.count(), name, ax)
 
     def plot_residuals(self, lags: int = 20) -> "Figure":
@@ -154,7 +182,7 @@ class Reporting(Result):
         from ddms_bayes.plots.canvas import new_figure
         from ddms_bayes.plots.residuals import plot_pit
 
-        figure, panels = new_figure(2, 2, (9, 6.5))
+        figure, panels = new_figure(rows=2, columns=2, size=(9, 6.5))
         plot_pit(self.pit(), panels[0])
         self.plot_qq(ax=panels[1])
         self.plot_acf(lags, ax=panels[2])

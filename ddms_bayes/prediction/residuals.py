@@ -1,7 +1,5 @@
 """Checks of a model by where each value fell in its forecast distribution."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 from scipy.special import chdtrc
@@ -13,13 +11,14 @@ from ddms_bayes.terms.assembly import Terms
 
 
 def probability_transform(terms: Terms, values: np.ndarray, vectors: np.ndarray) -> np.ndarray:
-    """Return P(Y_t < y_t | earlier y), averaged over rows of parameters."""
-    run, total = filter_of(terms, values), np.zeros(len(values))
+    """Return P(Y_t < y_t | earlier y) for each period, averaged over parameter vectors."""
+    run_filter = filter_of(terms, values)
+    total = np.zeros(len(values))
     for vector in vectors:
-        filtered = run(vector)
+        filtered = run_filter(vector)
         z = (values[:, :1] - filtered.mean) / filtered.sd
-        below = terms.errors.cdf(terms.named(vector), z)
-        total += (filtered.states("predicted") * below).sum(axis=1)
+        cdf_by_state = terms.errors.cdf(terms.named(vector), z)
+        total += (filtered.states("predicted") * cdf_by_state).sum(axis=1)
     return np.minimum(total / len(vectors), 1.0)
 
 
@@ -27,22 +26,35 @@ def autocorrelations(values: pd.Series, lags: int) -> pd.Series:
     """Return the autocorrelations at lags 1 to ``lags``. Missing values keep their places."""
     if values.count() <= check_integer("lags", lags, 1):
         raise DataError(f"{lags} lag(s) need more than the {values.count()} residual(s) there are.")
-    x, index = (values - values.mean()).fillna(0).to_numpy(), pd.RangeIndex(1, lags + 1, name="lag")
-    return pd.Series([x[k:] @ x[:-k] / (x @ x) for k in index], index, name="autocorrelation")
+    centred = (values - values.mean()).fillna(0).to_numpy()
+    sum_of_squares = centred @ centred
+    index = pd.RangeIndex(1, lags + 1, name="lag")
+    correlations = [centred[lag:] @ centred[:-lag] / sum_of_squares for lag in index]
+    return pd.Series(correlations, index, name="autocorrelation")
 
 
 def residual_tests(residuals: pd.Series, lags: int) -> pd.DataFrame:
     """Test that quantile residuals are independent and standard normal."""
     from scipy import stats
 
-    n, seen = residuals.count(), residuals.dropna().to_numpy()
-    rows: dict[str, tuple[Any, ...]] = {}
-    for name, power in (("no autocorrelation", 1), ("no volatility clustering", 2)):
-        each = autocorrelations(residuals**power, lags)
-        statistic = n * (n + 2) * (each**2 / (n - each.index.to_numpy())).sum()
-        test = f"Ljung-Box{' of squares' * (power - 1)}, {lags} lags"
-        rows[name] = test, statistic, chdtrc(lags, statistic)
-    rows["right skew and tails"] = "Jarque-Bera", *stats.jarque_bera(seen)
-    rows["right distribution"] = "Kolmogorov-Smirnov", *stats.kstest(seen, "norm")
-    table = pd.DataFrame.from_dict(rows, "index", columns=["test", "statistic", "pvalue"])
+    observed = residuals.dropna().to_numpy()
+    rows = {
+        "no autocorrelation": (f"Ljung-Box, {lags} lags", *_ljung_box(residuals, lags)),
+        "no volatility clustering": (
+            f"Ljung-Box of squares, {lags} lags",
+            *_ljung_box(residuals**2, lags),
+        ),
+        "right skew and tails": ("Jarque-Bera", *stats.jarque_bera(observed)),
+        "right distribution": ("Kolmogorov-Smirnov", *stats.kstest(observed, "norm")),
+    }
+    table = pd.DataFrame.from_dict(rows, orient="index", columns=["test", "statistic", "pvalue"])
     return table.rename_axis("hypothesis")
+
+
+def _ljung_box(values: pd.Series, lags: int) -> tuple[float, float]:
+    """Return Ljung and Box's (1978) Q = n (n + 2) Σ_k r_k² / (n − k), and its χ² p-value."""
+    n = values.count()
+    correlations = autocorrelations(values, lags)
+    lag = correlations.index.to_numpy()
+    statistic = n * (n + 2) * (correlations**2 / (n - lag)).sum()
+    return statistic, chdtrc(lags, statistic)

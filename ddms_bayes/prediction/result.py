@@ -1,7 +1,6 @@
 """What a fit and a posterior have in common."""
 
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,17 +11,35 @@ from ddms_bayes.prediction.filtered import filter_of
 from ddms_bayes.prediction.forecasting.forecast_state import ForecastState
 from ddms_bayes.prediction.spells import SpellTables, spell_tables
 from ddms_bayes.specification.model import Model
+from ddms_bayes.support.aliases import TableLike
 from ddms_bayes.support.interrupts import interruptible
 from ddms_bayes.support.limits import MAX_HORIZON
 from ddms_bayes.support.options import Seed, check_integer, random_generator
 
+# `simulate` returns at most this many values, which take 0.8 GB.
+_MAX_SIMULATED_VALUES = 10**8
+
 
 class Result:
-    """A model with its data, and rows of parameters that were set from its first ``periods``."""
+    """A model with its data and parameters: the base of a fit and of a posterior.
+
+    Parameters
+    ----------
+    model : Model
+    vectors : (vectors, parameters) ndarray
+        One row for a fit, and a row a draw for a posterior.
+    periods : int, optional
+        How many of the first periods they were estimated from; by default all. An update adds
+        periods and keeps the parameters.
+    """
 
     def __init__(self, model: Model, vectors: np.ndarray, periods: int | None = None) -> None:
-        self._model, self._vectors, self._terms, self._y = model, vectors, model.terms, model.data.y
-        self.spec, self.n_estimated = model.spec, periods or len(model.data.y)
+        self.spec = model.spec
+        self.n_estimated = periods or len(model.data.y)
+        self._model = model
+        self._vectors = vectors
+        self._terms = model.terms
+        self._y = model.data.y
         self._regimes = pd.RangeIndex(self._terms.regimes, name="regime")
 
     @property
@@ -40,19 +57,6 @@ class Result:
         """The number of observations, less any that are missing or that AR terms condition on."""
         return int(self._y.iloc[self._terms.order :].count())
 
-    @cached_property
-    def _estimated(self) -> Model:
-        return self._model.head(self.n_estimated)
-
-    @cached_property
-    def _tables(self) -> SpellTables:
-        means = np.nanmean(self._estimated.data.values, axis=0)
-        return spell_tables(self._terms, self._vectors, means)
-
-    def _by_duration(self, table: np.ndarray) -> pd.DataFrame:
-        durations = pd.RangeIndex(1, self._terms.tau + 1, name="duration")
-        return pd.DataFrame(table.T, durations, self._regimes)
-
     @property
     def forecast_state(self) -> ForecastState:
         """Each parameter vector with its filtered state at the end of the series."""
@@ -61,11 +65,6 @@ class Result:
     # Its name in an earlier release.
     outlook = forecast_state
 
-    @cached_property
-    def _ends(self) -> np.ndarray:
-        run = filter_of(self._terms, self._model.data.values)
-        return np.array([run(vector).end for vector in self._vectors])
-
     @interruptible()
     def simulate(
         self,
@@ -73,9 +72,9 @@ class Result:
         paths: int = 1000,
         seed: Seed = 0,
         *,
-        exog: Any = None,
-        exog_tvtp: Any = None,
-        exog_scale: Any = None,
+        exog: TableLike | None = None,
+        exog_tvtp: TableLike | None = None,
+        exog_scale: TableLike | None = None,
     ) -> pd.DataFrame:
         """Simulate onward from the end of the series. A posterior's paths each take a draw.
 
@@ -91,35 +90,60 @@ class Result:
         DataFrame
             Values of y, with a row for each period ahead and a column for each path.
         """
-        horizon, rng = check_integer("horizon", horizon, 1, MAX_HORIZON), random_generator(seed)
-        case = rng.integers(
-            len(self._vectors), size=check_integer("paths", paths, 1, 10**8 // horizon)
-        )
+        horizon = check_integer("horizon", horizon, 1, MAX_HORIZON)
+        rng = random_generator(seed)
+        n_paths = check_integer("paths", paths, 1, _MAX_SIMULATED_VALUES // horizon)
+        vector_of_path = rng.integers(len(self._vectors), size=n_paths)
+
         future = {"exog": exog, "exog_tvtp": exog_tvtp, "exog_scale": exog_scale}
-        periods = self.forecast_state.paths(
-            future_rows(self._model.data, future, horizon)[0], case, rng
-        )
+        covariates, _ = future_rows(self._model.data, future, horizon)
+        periods = self.forecast_state.paths(covariates, vector_of_path, rng)
+        y = np.array([period.y for period in periods])
         index = pd.RangeIndex(1, horizon + 1, name="horizon")
-        return pd.DataFrame(np.array([x.y for x in periods]), index).rename_axis(columns="path")
+        return pd.DataFrame(y, index).rename_axis(columns="path")
 
     def transition_matrix(self) -> pd.DataFrame:
         """Return the chance of moving from each regime and duration, a row each, to each other.
 
         Any covariates, and the last value of y, are at their means. A posterior gives its mean.
         """
-        states, tau = self._terms.states, self._terms.tau
-        matrix = np.zeros((self._terms.regimes * tau,) * 2)
-        source, target = (states.spell[ends] for ends in states.chain)
+        states = self._terms.states
+        size = self._terms.regimes * self._terms.tau
+        source = states.spell[states.chain.source]
+        target = states.spell[states.chain.target]
+        matrix = np.zeros((size, size))
         matrix[source, target] = np.exp(self._tables.log_edge).mean(axis=0)
         labels = pd.MultiIndex.from_arrays(states.spells, names=["regime", "duration"])
-        return pd.DataFrame(matrix, labels, labels)
+        return pd.DataFrame(matrix, index=labels, columns=labels)
+
+    @cached_property
+    def _estimated(self) -> Model:
+        """The model of only those periods that the parameters were estimated from."""
+        return self._model.head(self.n_estimated)
+
+    @cached_property
+    def _tables(self) -> SpellTables:
+        """Each vector's tables by regime and duration, at the means of the estimation sample."""
+        means = np.nanmean(self._estimated.data.values, axis=0)
+        return spell_tables(self._terms, self._vectors, means)
+
+    @cached_property
+    def _ends(self) -> np.ndarray:
+        """`Filtered.end` for each vector."""
+        run_filter = filter_of(self._terms, self._model.data.values)
+        return np.array([run_filter(vector).end for vector in self._vectors])
 
     def _durations(self) -> np.ndarray:
-        """The expected length of a spell, for each vector and regime."""
+        """Return the expected length of a spell, of shape (vectors, regimes)."""
         with np.errstate(over="ignore"):
             return np.exp(logsumexp(self._tables.log_visits, axis=2))
 
+    def _by_duration(self, table: np.ndarray) -> pd.DataFrame:
+        """Label a table of shape (regimes, τ), with a row for each duration."""
+        durations = pd.RangeIndex(1, self._terms.tau + 1, name="duration")
+        return pd.DataFrame(table.T, index=durations, columns=self._regimes)
+
     def _conditional(self, values: np.ndarray, name: str) -> pd.Series:
-        """Label values that are given the past, of which the first periods have too little."""
-        known = np.arange(len(values)) >= self._terms.order
-        return pd.Series(np.where(known, values, np.nan), self._y.index, name=name)
+        """Label values that are given the past. Those of the periods before AR terms are NaN."""
+        has_enough_past = np.arange(len(values)) >= self._terms.order
+        return pd.Series(np.where(has_enough_past, values, np.nan), self._y.index, name=name)

@@ -1,34 +1,58 @@
 """Drawing series from a model."""
 
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ddms_bayes.data.covariates import match_covariates
 from ddms_bayes.errors import SpecError
-from ddms_bayes.prediction.filtered import tables_of
-from ddms_bayes.prediction.forecasting.one_period import Ahead
-from ddms_bayes.prediction.forecasting.paths import walk
+from ddms_bayes.prediction.filtered import SeriesTables, tables_of
+from ddms_bayes.prediction.forecasting.one_period import PeriodAhead
+from ddms_bayes.prediction.forecasting.paths import RandomInputs, simulate_paths
+from ddms_bayes.specification.model import Params
 from ddms_bayes.specification.spec import Spec
+from ddms_bayes.support.aliases import TableLike
 from ddms_bayes.support.interrupts import interruptible
 from ddms_bayes.support.limits import check_size, check_states
 from ddms_bayes.support.options import Seed, check_integer, random_generator
 from ddms_bayes.terms.assembly import Terms, terms_of
-from ddms_bayes.terms.choices import COVARIATES
+
+
+class _SeriesInputs(NamedTuple):
+    """The random numbers of several series, with a row a series.
+
+    Attributes
+    ----------
+    first_state : (series,) ndarray
+    uniforms, errors : (series, n) ndarray
+        As in `RandomInputs`. The first period has no transition, so its uniform is not used.
+    """
+
+    first_state: np.ndarray
+    uniforms: np.ndarray
+    errors: np.ndarray
+
+
+class _SimulatedSeries(NamedTuple):
+    """Each period's state, the standard deviation there, and y, all of shape (series, n)."""
+
+    state: np.ndarray
+    sd: np.ndarray
+    y: np.ndarray
 
 
 @interruptible()
 def simulate(
     spec: Spec,
-    params: Any,
+    params: Params,
     n: int,
     seed: Seed = 0,
     *,
     burn_in: int = 0,
-    exog: Any = None,
-    exog_tvtp: Any = None,
-    exog_scale: Any = None,
+    exog: TableLike | None = None,
+    exog_tvtp: TableLike | None = None,
+    exog_scale: TableLike | None = None,
 ) -> pd.DataFrame:
     """Draw a series, starting from the chain's stationary distribution.
 
@@ -61,62 +85,149 @@ def simulate(
     if not isinstance(spec, Spec):
         raise SpecError(f"spec must be a Spec, such as dd.Spec(tau=5); got {type(spec).__name__}.")
     check_size(check_integer("n", n, 1) + check_integer("burn_in", burn_in, 0))
-    given = zip(COVARIATES, (exog, exog_tvtp, exog_scale), strict=True)
-    tables = {name: match_covariates(x, np.zeros(n), name) for name, x in given if x is not None}
-    terms = terms_of(spec, tuple((name, tuple(table)) for name, table in tables.items()))
+
+    given = {"exog": exog, "exog_tvtp": exog_tvtp, "exog_scale": exog_scale}
+    tables = {}
+    for name, values in given.items():
+        if values is not None:
+            tables[name] = match_covariates(values, np.zeros(n), name)
+    columns = tuple((name, tuple(table.columns)) for name, table in tables.items())
+    terms = terms_of(spec, columns)
     terms.require_meaning()
-    rows = np.hstack([np.zeros((n, 0)), *tables.values()])
-    rows = np.vstack([np.tile(rows.mean(axis=0), (burn_in, 1)), rows])
-    drawn = draw_series(terms, terms.to_vector(params)[None], rows, [random_generator(seed)])
-    index = pd.RangeIndex(n, name="t")
-    return pd.DataFrame({name: values[0, burn_in:] for name, values in drawn.items()}, index=index)
+
+    covariates = np.hstack([np.zeros((n, 0)), *tables.values()])
+    during_burn_in = np.tile(covariates.mean(axis=0), (burn_in, 1))
+    covariates = np.vstack([during_burn_in, covariates])
+
+    vector = terms.to_vector(params)
+    series = draw_series(terms, vector[None], covariates, [random_generator(seed)])
+    kept = {name: values[0, burn_in:] for name, values in series.items()}
+    return pd.DataFrame(kept, index=pd.RangeIndex(n, name="t"))
 
 
 def draw_series(
     terms: Terms, vectors: np.ndarray, covariates: np.ndarray, rngs: list[np.random.Generator]
 ) -> dict[str, np.ndarray]:
-    """Return the columns of `simulate`, with a row for each vector and its own generator."""
-    n, cases = len(covariates), np.arange(len(vectors))
-    values = np.column_stack([np.zeros(n), covariates])
-    past = np.zeros((len(cases), terms.lags, terms.n_columns))
-    ahead = Ahead(terms, vectors, terms.rows(values[:1])[0], past, np.zeros(len(cases)))
+    """Draw a series for each parameter vector, with that vector's generator.
+
+    It returns the columns of `simulate`, each of shape (vectors, n) for n rows of covariates.
+    """
+    # Zeros stand in for y, which is yet to be drawn.
+    values = np.column_stack([np.zeros(len(covariates)), covariates])
+    first_period = PeriodAhead(
+        terms,
+        vectors,
+        first_row=terms.rows(values[:1])[0],
+        past=np.zeros((len(vectors), terms.lags, terms.n_columns)),
+        carried=np.zeros(len(vectors)),
+    )
+    inputs = _draw_inputs(first_period, covariates, rngs)
+    if terms.feeds_back:
+        series = _period_by_period(first_period, covariates, inputs)
+    else:
+        series = _series_by_series(terms, vectors, values, inputs)
+
+    current = terms.states.lagged[0]
+    return {
+        "y": series.y,
+        "regime": current.regime[series.state],
+        "duration": current.duration[series.state],
+        "variance": series.sd**2,
+    }
+
+
+def _draw_inputs(
+    first_period: PeriodAhead, covariates: np.ndarray, rngs: list[np.random.Generator]
+) -> _SeriesInputs:
+    terms = first_period.terms
+    n = len(covariates)
     with np.errstate(divide="ignore"):
-        log_initial = np.log(ahead.tables("initial", covariates[0])[0])
-    first, uniforms, errors = [], [], []
+        log_initial = np.log(first_period.initial_probabilities(covariates[0]))
+
+    first_states = []
+    uniforms = []
+    errors = []
     for case, rng in enumerate(rngs):
         # Separate streams, so that a longer series extends a shorter one.
-        chain, noise = rng.spawn(2)
-        first.append(np.argmax(log_initial[case] + chain.gumbel(size=log_initial.shape[1])))
-        uniforms.append(np.r_[0.0, chain.random(n - 1)])
-        errors.append(terms.errors.draw(terms.named(vectors[case]), noise, n))
-    if terms.feeds_back:
-        chance = zip(np.transpose(uniforms), np.transpose(errors), strict=True)
-        periods = list(walk(ahead, cases, np.array(first), covariates, chance, opening=True))
-        state, _, sd, y = (np.transpose(column) for column in zip(*periods, strict=True))
-    else:
-        check_states(len(terms.states.spell), n if covariates.size else 1)
-        tables = tables_of(terms, values if covariates.size else values[:1])
-        each = [_at_once(terms, tables(vectors[k]), first[k], uniforms[k]) for k in cases]
-        state, mean, sd = (np.array(column) for column in zip(*each, strict=True))
-        y = mean + sd * errors
-    now = terms.states.lagged[0]
-    return {"y": y, "regime": now.regime[state], "duration": now.duration[state], "variance": sd**2}
+        chain_rng, error_rng = rng.spawn(2)
+        # The Gumbel-max trick draws a state from the logarithms of the probabilities.
+        gumbel = chain_rng.gumbel(size=log_initial.shape[1])
+        first_states.append(np.argmax(log_initial[case] + gumbel))
+        uniforms.append(np.r_[0.0, chain_rng.random(n - 1)])
+        errors.append(terms.errors.draw(terms.named(first_period.vectors[case]), error_rng, n))
+    return _SeriesInputs(np.array(first_states), np.array(uniforms), np.array(errors))
 
 
-def _at_once(
-    terms: Terms, tables: list[np.ndarray], state: Any, uniforms: np.ndarray
-) -> tuple[Any, ...]:
-    """Do as `walk` for one path, a hundred times faster, where y changes none of the tables."""
-    _, _, log_edge, mean, sd, factor, *_ = tables
-    regimes, n, path = terms.regimes, len(uniforms), [int(state)]
-    regime, target = terms.states.lagged[0].regime.tolist(), terms.states.chain.target.tolist()
-    edge = np.exp(log_edge)
-    for t, u in enumerate(uniforms[1:].tolist(), 1):
-        following, row, base = regime[path[-1]], min(t, len(edge) - 1), path[-1] * regimes
-        for _ in range(regimes - 1):
-            if (u := u - edge.item(row, base + following)) < 0:
+def _period_by_period(
+    first_period: PeriodAhead, covariates: np.ndarray, inputs: _SeriesInputs
+) -> _SimulatedSeries:
+    """Simulate a model in which each value of y changes the tables of later periods."""
+    paths = simulate_paths(
+        first_period,
+        case=np.arange(len(first_period.vectors)),
+        state=inputs.first_state,
+        covariates=covariates,
+        random_inputs=map(RandomInputs, inputs.uniforms.T, inputs.errors.T),
+        starts_series=True,
+    )
+    periods = list(paths)
+    return _SimulatedSeries(
+        state=np.transpose([period.state for period in periods]),
+        sd=np.transpose([period.sd for period in periods]),
+        y=np.transpose([period.y for period in periods]),
+    )
+
+
+def _series_by_series(
+    terms: Terms, vectors: np.ndarray, values: np.ndarray, inputs: _SeriesInputs
+) -> _SimulatedSeries:
+    """Simulate a model in which y changes none of the tables, so that all are known in advance.
+
+    It gives what `_period_by_period` would, about a hundred times faster.
+    """
+    n = len(values)
+    n_states = len(terms.states.spell)
+    has_covariates = values.shape[1] > 1
+    if not has_covariates:
+        # One period's tables serve for all.
+        values = values[:1]
+    check_states(n_states, len(values))
+    tables_at = tables_of(terms, values)
+
+    periods = np.arange(n)
+    paths = []
+    means = []
+    sds = []
+    for case, vector in enumerate(vectors):
+        tables = tables_at(vector)
+        path = _state_path(terms, tables, int(inputs.first_state[case]), inputs.uniforms[case])
+        paths.append(path)
+        means.append(np.broadcast_to(tables.mean, (n, n_states))[periods, path])
+        sds.append(np.broadcast_to(tables.sd, (n, n_states))[periods, path])
+
+    sd = np.array(sds)
+    return _SimulatedSeries(state=np.array(paths), sd=sd, y=np.array(means) + sd * inputs.errors)
+
+
+def _state_path(
+    terms: Terms, tables: SeriesTables, first_state: int, uniforms: np.ndarray
+) -> list[int]:
+    """Run the chain by the rule of `simulate_paths`, in Python's numbers: for one path, quicker."""
+    n_regimes = terms.regimes
+    regime_of_state = terms.states.lagged[0].regime.tolist()
+    target_of_edge = terms.states.chain.target.tolist()
+    edge = np.exp(tables.log_edge)
+    edges_vary = len(edge) > 1
+
+    path = [first_state]
+    for t, uniform in enumerate(uniforms[1:].tolist(), start=1):
+        row = t if edges_vary else 0
+        first_edge = path[-1] * n_regimes
+        regime = regime_of_state[path[-1]]
+        for _ in range(n_regimes - 1):
+            uniform -= edge.item(row, first_edge + regime)
+            if uniform < 0:
                 break
-            following = (following + 1) % regimes
-        path.append(target[base + following])
-    along = (np.broadcast_to(x, (n, len(regime)))[np.arange(n), path] for x in (mean, sd * factor))
-    return path, *along
+            regime = (regime + 1) % n_regimes
+        path.append(target_of_edge[first_edge + regime])
+    return path

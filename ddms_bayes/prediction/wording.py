@@ -1,65 +1,96 @@
-"""The opening of a summary, which a fit and a posterior share."""
-
-from typing import Any
+"""The parts of a summary that a fit and a posterior share."""
 
 import pandas as pd
 
+from ddms_bayes.prediction.reporting import Reporting
 from ddms_bayes.support.summary import describe_sample, format_number, interleaved
 from ddms_bayes.terms.assembly import Terms
 
-_COVARIATES = {"exog": "In the mean", "exog_scale": "In the variance", "exog_tvtp": "In P(stay)"}
-# Without dependence on duration, the ratio between the two medians is about 2.4.
-_UNEVEN = 4
+_COVARIATE_HEADINGS = {
+    "exog": "In the mean",
+    "exog_scale": "In the variance",
+    "exog_tvtp": "In P(stay)",
+}
+# A smaller probability is shown as 0.000, since nobody reads 1e-229 as other than none.
+_SMALLEST_PROBABILITY_SHOWN = 1e-4
+# With more regimes, intervals beside their estimates would make the table too wide.
+_MAX_REGIMES_WITH_INTERVALS_BESIDE = 2
+# Spells are called uneven from this ratio of their median length by time to their plain median.
+# Without dependence on duration the ratio is about 2.4.
+_UNEVEN_SPELLS_RATIO = 4
 
 
-def opening_facts(result: Any) -> dict[str, str]:
+def opening_facts(result: Reporting) -> dict[str, str]:
     """Name the model, the series and the covariates."""
-    named = {_COVARIATES[k]: ", ".join(table.columns) for k, table in result.covariates.items()}
-    return {"Model": str(result.spec), "Data": describe_sample(result.y), **named}
+    facts = {"Model": str(result.spec), "Data": describe_sample(result.y)}
+    for name, table in result.covariates.items():
+        facts[_COVARIATE_HEADINGS[name]] = ", ".join(table.columns)
+    return facts
 
 
-def by_regime(values: pd.Series) -> pd.DataFrame:
-    """Return a column of a `regime_table` with a column for each regime."""
-    table = values.unstack().loc[values.index.unique("quantity")]
+def regimes_as_columns(values: pd.Series) -> pd.DataFrame:
+    """Return one column of a `regime_table` as a table with a column for each regime."""
+    quantities = values.index.unique("quantity")
+    table = values.unstack().loc[quantities]
     return table.rename(columns="regime {}".format).rename_axis(index=None, columns=None)
+
+
+by_regime = regimes_as_columns  # TEMPORARY
 
 
 def with_intervals(table: pd.DataFrame) -> pd.DataFrame:
     """Return a `regime_table` as text. With many regimes, intervals go under their estimates."""
-    text = table.map(format_number)
-    # Nobody reads a probability of 1e-229 as other than none.
-    chances = table.index.get_level_values("quantity").str.contains("P\\(stay|share")
-    text = text.mask((table < 1e-4) & chances[:, None], "0.000")
-    spans = ("[" + text["lower"] + ", " + text["upper"] + "]").where(table["lower"].notna(), "")
-    estimates, spans = by_regime(text["estimate"]), by_regime(spans)
-    if estimates.shape[1] <= 2:
-        return estimates + spans.map(lambda span: span and f" {span}")
-    return interleaved(estimates, spans)
+    is_probability = table.index.get_level_values("quantity").str.contains(r"P\(stay|share")
+    negligible = (table < _SMALLEST_PROBABILITY_SHOWN) & is_probability[:, None]
+    text = table.map(format_number).mask(negligible, "0.000")
+
+    bracketed = "[" + text["lower"] + ", " + text["upper"] + "]"
+    intervals = regimes_as_columns(bracketed.where(table["lower"].notna(), ""))
+    estimates = regimes_as_columns(text["estimate"])
+    if estimates.shape[1] > _MAX_REGIMES_WITH_INTERVALS_BESIDE:
+        return interleaved(estimates, intervals)
+    return estimates + intervals.map(lambda interval: f" {interval}" if interval else "")
 
 
-def spell_findings(result: Any) -> list[str]:
+def spell_findings(result: Reporting) -> list[str]:
     """Say where the expected duration misleads, as most time is spent in a few long spells."""
     if result.spec.k_regimes == 1 or result.spec.tau == 1:
         return []
     shares = result.spell_lengths()
-    usual, felt = ((shares[weight] >= 0.5).sum() for weight in ("spells", "time"))
-    return [
-        f"In regime {s} most spells are brief, but most time is spent in long ones: half of the "
-        f"spells are over within {usual[s]} period{'s' * int(usual[s] > 1)}, yet half of the time "
-        f"is in spells of {felt[s]} or more."
-        for s in usual.index[felt >= _UNEVEN * usual]
-    ]
+    # The shares fall as the length grows, so the count of those of a half or more is the median.
+    medians = (shares["spells"] >= 0.5).sum()
+    medians_by_time = (shares["time"] >= 0.5).sum()
+
+    findings = []
+    for regime, median in medians.items():
+        median_by_time = medians_by_time[regime]
+        if median_by_time >= _UNEVEN_SPELLS_RATIO * median:
+            periods = "periods" if median > 1 else "period"
+            findings.append(
+                f"In regime {regime} most spells are brief, but most time is spent in long ones: "
+                f"half of the spells are over within {median} {periods}, yet half of the time "
+                f"is in spells of {median_by_time} or more."
+            )
+    return findings
 
 
 def reading_notes(terms: Terms) -> list[str]:
     """Say how to read the table of regimes, and what the parameters stand for."""
-    clauses = {
-        "d is how long the regime has lasted": terms.tau > 1,
-        "covariates are at their means": terms.columns,
-        "the last value of y is at its mean": terms.choices.leverage,
-        "volatility is that of the shocks to the AR terms": terms.order,
-        "the GARCH factor is at its typical value": terms.choices.garch,
-    }
-    said = "; ".join(clause for clause, applies in clauses.items() if applies)
-    names = "; ".join(f"{name}, {each.words}" for name, each in terms.parameters.items())
-    return [f"In the table of regimes, {said}."] * bool(said) + [f"The parameters: {names}."]
+    clauses = []
+    if terms.tau > 1:
+        clauses.append("d is how long the regime has lasted")
+    if terms.columns:
+        clauses.append("covariates are at their means")
+    if terms.choices.leverage:
+        clauses.append("the last value of y is at its mean")
+    if terms.order:
+        clauses.append("volatility is that of the shocks to the AR terms")
+    if terms.choices.garch:
+        clauses.append("the GARCH factor is at its typical value")
+
+    notes = []
+    if clauses:
+        notes.append(f"In the table of regimes, {'; '.join(clauses)}.")
+    meanings = [f"{name}, {parameter.words}" for name, parameter in terms.parameters.items()]
+    notes.append(f"The parameters: {'; '.join(meanings)}.")
+    return notes

@@ -1,165 +1,159 @@
 """A model at the end of a series, and the periods that follow."""
 
+import math
 from collections import deque
-from collections.abc import Iterator
-from itertools import count
-from typing import Any, NamedTuple, cast
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 
-from ddms_bayes.prediction.filtered import by_regimes
-from ddms_bayes.prediction.forecasting.one_period import Ahead
-from ddms_bayes.prediction.forecasting.paths import Drawn, walk
+from ddms_bayes.prediction.forecasting.moments import (
+    PeriodForecast,
+    exact_forecasts,
+    forecast_from_paths,
+)
+from ddms_bayes.prediction.forecasting.one_period import PeriodAhead
+from ddms_bayes.prediction.forecasting.paths import RandomInputs, SimulatedPeriod, simulate_paths
 from ddms_bayes.prediction.forecasting.tail_risk import Components
 from ddms_bayes.terms.assembly import Terms
 
 
-class Step(NamedTuple):
-    """One period ahead, with a row for each parameter vector.
+class ForecastState(NamedTuple):
+    """All that a forecast needs of a series, under each of several parameter vectors.
 
-    ``components`` is the exact distribution of its y, if it has one, with weights that sum to 1 for
-    each vector. ``values`` and ``totals`` are y and its sum so far, on each simulated path.
+    The methods take ``covariates`` with a row for each period ahead. A model without covariates
+    takes rows of no columns, which still give the horizon.
+
+    Attributes
+    ----------
+    ahead : PeriodAhead
+        The first period after the series, with a case for each vector.
+    last : (vectors, states) ndarray
+        P(state_n | all y), for the series' last period n.
     """
 
-    mean: np.ndarray
-    variance: np.ndarray
-    cumulative_mean: np.ndarray
-    cumulative_variance: np.ndarray
-    regimes: np.ndarray
-    components: Components | None
-    values: Any = None
-    totals: Any = None
-
-
-class ForecastState(NamedTuple):
-    """Parameter vectors at the end of a series, each with P(state_n | all y) in ``last``."""
-
-    ahead: Ahead
+    ahead: PeriodAhead
     last: np.ndarray
 
     @classmethod
     def of(
         cls, terms: Terms, values: np.ndarray, vectors: np.ndarray, ends: np.ndarray
     ) -> "ForecastState":
-        """Build one from a series, and a row for each vector of the filter's ``end``."""
+        """Build one from a series' values, and from `Filtered.end` for each vector."""
         rows = terms.rows(values)
-        past = rows[-1, :-1].reshape(-1, terms.n_columns)[: terms.lags]
-        past = np.broadcast_to(past, (len(vectors), *past.shape))
-        return cls(Ahead(terms, vectors, rows[0], past, ends[:, -1]), ends[:, :-1])
+        # A row holds its period's values and those before it, the latest first, and then a flag.
+        latest_values = rows[-1, :-1].reshape(-1, terms.n_columns)[: terms.lags]
+        past = np.broadcast_to(latest_values, (len(vectors), *latest_values.shape))
+        ahead = PeriodAhead(terms, vectors, first_row=rows[0], past=past, carried=ends[:, -1])
+        return cls(ahead, last=ends[:, :-1])
 
     def paths(
         self, covariates: np.ndarray, case: np.ndarray, rng: np.random.Generator
-    ) -> Iterator[Drawn]:
+    ) -> Iterator[SimulatedPeriod]:
         """Simulate onward, with a path for each entry of ``case``, which picks its vector."""
-        terms, states = self.ahead.terms, self.last.shape[1]
-        # Each vector's probabilities are laid end to end, so that one search draws every state.
-        ends = self.last.cumsum(axis=1)
-        ends = ends / ends[:, -1:] + np.arange(len(ends))[:, None]
-        found = np.searchsorted(ends.ravel(), case + rng.random(len(case)), side="right")
-        p = {
-            x.name: terms.named(self.ahead.vectors)[x.name][case, 0]
-            for x in terms.errors.parameters
-        }
-        chance = ((rng.random(len(case)), terms.errors.draw(p, rng, len(case))) for _ in count())
-        return walk(
-            self.ahead, case, np.minimum(found - case * states, states - 1), covariates, chance
+        return simulate_paths(
+            self.ahead,
+            case=case,
+            state=self._draw_last_states(case, rng),
+            covariates=covariates,
+            random_inputs=self._random_inputs(case, rng),
         )
 
     def steps(
         self, covariates: np.ndarray, paths: int, rng: np.random.Generator, risk: bool
-    ) -> Iterator[Step]:
-        """Yield each period ahead, exactly where that can be done and from paths elsewhere.
+    ) -> Iterator[PeriodForecast]:
+        """Yield the forecast of each period ahead: exactly if possible, and otherwise from paths.
 
-        Paths are drawn if the moments need them, or if the ``risk`` of sums is wanted.
+        Paths are drawn if the moments need them, or if the tail ``risk`` of sums is wanted.
         """
-        terms, cases = self.ahead.terms, len(self.last)
-        exact = self._exact_steps(covariates if terms.linear else covariates[:1])
-        if len(covariates) == 1 or (terms.linear and not risk):
-            yield from exact
-            return
-        each = -(-paths // cases) if not terms.linear else 0
-        case = np.arange(cases).repeat(each) if each else np.arange(paths) * cases // paths
-        totals, spread = np.zeros(len(case)), 0.0
-        for drawn in self.paths(covariates, case, rng):
-            step = next(exact, None)
-            if step is None:
-                step = self._averaged(drawn, totals, spread)
-            if not terms.linear:
-                # Conditional variances stand in for squared errors, whose mean is far noisier.
-                spread += drawn.sd**2 - (drawn.y - drawn.mean) ** 2
-            totals = totals + drawn.y
-            # Paths must stand for the mixture's weights, whatever the number of vectors.
-            kept = np.arange(paths) * len(case) // paths if paths < len(case) else slice(None)
-            yield step._replace(values=drawn.y[kept], totals=totals[kept])
+        linear = self.ahead.terms.linear
+        if len(covariates) == 1 or (linear and not risk):
+            return exact_forecasts(self.ahead, self.last, covariates)
+        if linear:
+            return self._exact_with_paths(covariates, paths, rng)
+        return self._estimated_from_paths(covariates, paths, rng)
 
     def distribution(self, covariates: np.ndarray, paths: int) -> Components:
         """Return the mixture that the last period's y comes from, under the first vector."""
         terms = self.ahead.terms
         if len(covariates) == 1 or not terms.feeds_back:
-            return cast(Components, deque(self._exact_steps(covariates), 1)[0].components)
-        last = deque(self.paths(covariates, np.zeros(paths, int), np.random.default_rng(0)), 1)[0]
-        p = terms.named(self.ahead.vectors[0])
-        return Components(np.full(paths, 1 / paths), last.mean, last.sd, terms.errors, p)
+            forecast = _final(exact_forecasts(self.ahead, self.last, covariates))
+            assert forecast.components is not None
+            return forecast.components
 
-    def _averaged(self, drawn: Drawn, before: np.ndarray, spread: Any) -> Step:
-        """Return a period's moments from paths, of which each vector has equally many."""
-        terms, cases = self.ahead.terms, len(self.last)
-        mean, noise, total, spread = (
-            x.reshape(cases, -1) for x in (drawn.mean, drawn.sd**2, before + drawn.mean, spread)
-        )
-        regime = terms.states.lagged[0].regime[drawn.state].reshape(cases, -1)
-        return Step(
-            mean.mean(axis=1),
-            mean.var(axis=1) + noise.mean(axis=1),
-            total.mean(axis=1),
-            total.var(axis=1) + (noise + spread).mean(axis=1),
-            np.column_stack([(regime == s).mean(axis=1) for s in range(terms.regimes)]),
-            None,
+        # A fixed seed makes the density the same function every time that it is asked for.
+        rng = np.random.default_rng(0)
+        period = _final(self.paths(covariates, np.zeros(paths, int), rng))
+        return Components(
+            weight=np.full(paths, 1 / paths),
+            mean=period.mean,
+            sd=period.sd,
+            errors=terms.errors,
+            params=terms.named(self.ahead.vectors[0]),
         )
 
-    def _exact_steps(self, covariates: np.ndarray) -> Iterator[Step]:
-        """Yield the moments for each row of future covariates.
+    def _exact_with_paths(
+        self, covariates: np.ndarray, n_paths: int, rng: np.random.Generator
+    ) -> Iterator[PeriodForecast]:
+        """Yield exact moments, with paths that are shared evenly among the vectors."""
+        case = evenly_spaced(n_paths, among=len(self.last))
+        periods = self.paths(covariates, case, rng)
+        forecasts = exact_forecasts(self.ahead, self.last, covariates)
 
-        Regimes persist, and so do errors under AR terms. So for each state it carries the second
-        moments of u: 1, the sum so far less its mean, and the errors that AR terms look back on.
-        """
-        ahead, terms = self.ahead, self.ahead.terms
-        (cases, states), order = self.last.shape, terms.order
-        unit = np.eye(2 + order)[:, :, None]
-        moments = unit[0][:, None] * unit[0] * self.last[:, None, None]
-        total_mean, p = np.zeros(cases), terms.named(ahead.vectors)
-        for h, row in enumerate(covariates):
-            if h == 0 or row.size:
-                edge, level, sd, given_past = ahead.tables("edge level sd mean", row)
-            moments = terms.states.chain.advance(moments, edge[:, None, None])
-            chance = moments[:, 0, 0]
+        sums = np.zeros(n_paths)
+        for period, forecast in zip(periods, forecasts, strict=True):
+            sums = sums + period.y
+            yield forecast._replace(simulated_y=period.y, simulated_sums=sums)
+
+    def _estimated_from_paths(
+        self, covariates: np.ndarray, n_paths: int, rng: np.random.Generator
+    ) -> Iterator[PeriodForecast]:
+        """Yield exact moments for the first period, and moments from paths for the later ones."""
+        n_vectors = len(self.last)
+        case = np.arange(n_vectors).repeat(math.ceil(n_paths / n_vectors))
+        # Rounding up gives every vector equally many paths. Only n_paths of them are handed on,
+        # since that number stands for this model's weight in a mixture.
+        kept = evenly_spaced(n_paths, among=len(case))
+
+        sums = np.zeros(len(case))
+        correction = np.zeros(len(case))
+        for h, period in enumerate(self.paths(covariates, case, rng)):
             if h == 0:
-                # The error's mean is ``echo`` times u.
-                echo, u = np.zeros((cases, 2 + order, states)), unit[0] + 0 * moments[:, 0]
-                if order:
-                    tables = ahead.tables("ar errors", row)
-                    echo[:, 2:], u[:, 2:] = (x.reshape(cases, order, states) for x in tables)
-                moments = chance[:, None, None] * u[:, :, None] * u[:, None]
+                forecast = next(exact_forecasts(self.ahead, self.last, covariates))
+            else:
+                forecast = forecast_from_paths(self.ahead, period, sums, correction)
+            correction += period.sd**2 - (period.y - period.mean) ** 2
+            sums = sums + period.y
+            yield forecast._replace(simulated_y=period.y[kept], simulated_sums=sums[kept])
 
-            mean = (chance * level + (echo * moments[:, 0]).sum(axis=1)).sum(axis=1)
-            surprise, noise = echo + unit[0] * (level - mean[:, None])[:, None], chance * sd**2
-            variance = np.einsum("cij,cikj,ckj->c", surprise, moments, surprise) + noise.sum(axis=1)
-            onward = np.broadcast_arrays(
-                *[unit[0], unit[1] + surprise, echo, *unit[2:]][: 2 + order]
-            )
-            move, shock = np.stack(onward, axis=1), unit[1:3].sum(axis=0)
-            moments = np.einsum(
-                "cabj,cdbj->cadj", np.einsum("caij,cibj->cabj", move, moments), move
-            )
-            moments += shock[:, None] * shock * noise[:, None, None]
-            total_mean = total_mean + mean
-            yield Step(
-                mean,
-                variance,
-                total_mean,
-                moments[:, 1, 1].sum(axis=1),
-                by_regimes(chance, terms.states.lagged[0].regime),
-                None
-                if h and order
-                else Components(chance, level if h else given_past, sd, terms.errors, p),
-            )
+    def _draw_last_states(self, case: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """Draw each path's state in the series' last period, from its vector's row of ``last``."""
+        n_vectors, n_states = self.last.shape
+        cumulative = self.last.cumsum(axis=1)
+        # Vector k's distribution function is lifted to run from k to k + 1. One search through
+        # them all, laid end to end, then draws every path's state.
+        lifted = cumulative / cumulative[:, -1:] + np.arange(n_vectors)[:, None]
+        position = np.searchsorted(lifted.ravel(), case + rng.random(len(case)), side="right")
+        return np.minimum(position - case * n_states, n_states - 1)
+
+    def _random_inputs(self, case: np.ndarray, rng: np.random.Generator) -> Iterator[RandomInputs]:
+        """Draw each period's random numbers when they are asked for, without end."""
+        errors = self.ahead.terms.errors
+        params = self.ahead.terms.named(self.ahead.vectors)
+        error_params = {
+            parameter.name: params[parameter.name][case, 0] for parameter in errors.parameters
+        }
+        while True:
+            uniform = rng.random(len(case))
+            error = errors.draw(error_params, rng, len(case))
+            yield RandomInputs(uniform, error)
+
+
+def evenly_spaced(count: int, among: int) -> np.ndarray:
+    """Return ``count`` evenly spaced positions below ``among``. They repeat if they must."""
+    return np.arange(count) * among // count
+
+
+def _final[T](items: Iterable[T]) -> T:
+    """Return the last item, without holding the others in memory."""
+    return deque(items, maxlen=1)[0]

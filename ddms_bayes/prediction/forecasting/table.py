@@ -1,7 +1,7 @@
-"""Forecasts, from one parameter vector or from a mixture of draws and models."""
+"""The table of forecasts, from one parameter vector or from a mixture of draws and models."""
 
-from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -9,8 +9,10 @@ import pandas as pd
 from ddms_bayes.data.continuing import future_rows
 from ddms_bayes.data.observations import Data
 from ddms_bayes.errors import notice
-from ddms_bayes.prediction.forecasting.forecast_state import ForecastState, Step
+from ddms_bayes.prediction.forecasting.forecast_state import ForecastState
+from ddms_bayes.prediction.forecasting.moments import PeriodForecast
 from ddms_bayes.prediction.forecasting.tail_risk import mixture_risk, sample_risk
+from ddms_bayes.support.aliases import Calendar, TableLike
 from ddms_bayes.support.interrupts import interruptible
 from ddms_bayes.support.limits import MAX_HORIZON
 from ddms_bayes.support.options import (
@@ -20,79 +22,32 @@ from ddms_bayes.support.options import (
     check_tail_levels,
     random_generator,
 )
+from ddms_bayes.terms.assembly import Terms
 
+# The customary tail probabilities of a Value-at-Risk.
 LEVELS = (0.01, 0.05)
-# These give a 1% VaR a standard error of about 0.5%. Distant horizons get fewer, to bound the time.
-PATHS, _MOST_PERIODS, _FEWEST_PATHS = 200_000, 5_000_000, 2_000
+
+# This many paths give a 1% VaR a standard error of about 0.5%.
+_DEFAULT_PATHS = 200_000
+# Distant horizons get fewer paths by default, to bound the time: at most this many periods in all.
+_MAX_SIMULATED_PERIODS = 5_000_000
+# However distant the horizon, the default leaves 20 paths beyond a 1% VaR.
+_MIN_DEFAULT_PATHS = 2_000
+# With fewer, not even one path would lie beyond a 1% VaR.
+_MIN_PATHS = 100
+# A guard on memory, since every path is held at once.
+_MAX_PATHS = 10_000_000
 
 
-class Part(NamedTuple):
-    """One model in a mixture, with its weight and a row of covariates a period ahead."""
+class WeightedModel(NamedTuple):
+    """One model in a mixture, with its weight and a row of covariates for each period ahead."""
 
     forecast_state: ForecastState
     weight: float
     covariates: np.ndarray
 
 
-def forecast_rows(
-    parts: Sequence[Part],
-    levels: Sequence[float],
-    band: float | None = None,
-    paths: int | None = None,
-    seed: Seed = 0,
-) -> list[dict[str, float]]:
-    """Return the forecasts of a mixture, for each period ahead.
-
-    Each part's weight is shared equally among its parameter vectors. With ``band``, the moments
-    and probabilities gain central intervals of that probability across the vectors.
-    """
-    tails: Any = (
-        None if band is None else 0.5 + check_fraction("band", band) * np.array([-0.5, 0.5])
-    )
-    horizon, counts = len(parts[0].covariates), [len(part.forecast_state.last) for part in parts]
-    weights = np.array([part.weight for part in parts]) / sum(part.weight for part in parts)
-    shares, rng = weights / counts, random_generator(seed)
-    share, sums = shares.repeat(counts), bool(levels) and horizon > 1
-    drawn = np.ceil(weights * path_count(horizon, paths)).astype(int)
-    walks: list[Iterator[Step]] = [
-        part.forecast_state.steps(part.covariates, count, rng, sums)
-        for part, count in zip(parts, drawn, strict=True)
-    ]
-
-    rows = []
-    for h, steps in enumerate(zip(*walks, strict=True)):
-        each = {name: np.hstack([getattr(s, name) for s in steps]) for name in Step._fields[:4]}
-        # Models with different numbers of regimes have no regimes in common.
-        if len({step.regimes.shape[1] for step in steps}) == 1:
-            regimes = np.vstack([step.regimes for step in steps])
-            each |= {f"regime_{s}": chances for s, chances in enumerate(regimes.T)}
-        row = {name: float(share @ x) for name, x in each.items() if name != "cumulative_mean"}
-        banded = list(row) if tails is not None else []
-        for prefix in ("", "cumulative_"):
-            means = each[f"{prefix}mean"]
-            row[f"{prefix}variance"] += float(share @ (means - share @ means) ** 2)
-        if levels:
-            if all(step.components for step in steps):
-                pairs: Any = zip((step.components for step in steps), shares, strict=True)
-                single = mixture_risk([x._replace(weight=x.weight * w) for x, w in pairs], levels)
-            else:
-                single = sample_risk(np.hstack([step.values for step in steps]), levels)
-            total = sample_risk(np.hstack([step.totals for step in steps]), levels) if h else single
-            names = "VaR", "ES", "cumulative_VaR", "cumulative_ES"
-            for name, values in zip(names, (*single, *total), strict=True):
-                row |= {f"{name}_{p:g}": value for p, value in zip(levels, values, strict=True)}
-        for name in banded:
-            ends = np.quantile(each[name], tails, weights=share, method="inverted_cdf")
-            row[f"{name}_lower"], row[f"{name}_upper"] = ends
-        rows.append(row)
-    return rows
-
-
-def path_count(horizon: int, paths: int | None) -> int:
-    """Return how many paths to simulate."""
-    if paths is not None:
-        return check_integer("paths", paths, 100, 10_000_000)
-    return int(np.clip(_MOST_PERIODS // horizon, _FEWEST_PATHS, PATHS))
+Part = WeightedModel  # TEMPORARY
 
 
 @interruptible()
@@ -100,29 +55,212 @@ def forecast_table(
     models: Sequence[tuple[ForecastState, float, Data]],
     horizon: int,
     levels: Sequence[float] | float,
-    dates: Any,
-    future: dict[str, Any],
-    **options: Any,
+    dates: Calendar | None,
+    future: Mapping[str, TableLike | None],
+    *,
+    band: float | None = None,
+    paths: int | None = None,
+    seed: Seed = 0,
 ) -> pd.DataFrame:
-    """Return `forecast_rows` for weighted models of one series, by horizon and with dates."""
-    horizon, levels = check_integer("horizon", horizon, 1, MAX_HORIZON), check_tail_levels(levels)
-    parts, used = [], {name for _, _, data in models for name in data.covariates}
-    for forecast_state, weight, data in models:
-        own = {k: x for k, x in future.items() if k in data.covariates or k not in used}
-        covariates, targets = future_rows(data, own, horizon, dates)
-        parts.append(Part(forecast_state, weight, covariates))
-    table = pd.DataFrame(forecast_rows(parts, levels, **options))
-    table.index, index = pd.RangeIndex(1, horizon + 1, name="horizon"), models[0][2].y.index
+    """Return `forecast_rows` as the table that users get, by horizon and with dates.
 
-    terms = [part.forecast_state.ahead.terms for part in parts]
-    pattern = "^(cumulative_)?(VaR|ES)_" if any(t.order for t in terms) else "^cumulative_(VaR|ES)_"
-    pattern = "" if not all(t.linear for t in terms) else pattern
-    simulated = list(table.filter(regex=pattern or ".")) if horizon > 1 else []
-    count = path_count(horizon, options.get("paths")) if simulated else 0
-    if simulated and any(t.feeds_back for t in terms):
-        what = "VaR and ES" if pattern else "forecasts"
-        notice(f"Past one step the {what} have no closed form; they are from {count:,} paths.")
-    table["origin"] = [index[-1]] * horizon
+    Parameters
+    ----------
+    models : sequence of (ForecastState, float, Data)
+        Models of one series, each with its weight and its data.
+    horizon, levels, dates, paths, seed
+        As in `Fit.forecast`.
+    future : mapping
+        What the user gave as ``exog``, ``exog_tvtp`` and ``exog_scale``.
+    band : float, optional
+        As in `forecast_rows`.
+    """
+    horizon = check_integer("horizon", horizon, 1, MAX_HORIZON)
+    levels = check_tail_levels(levels)
+
+    datasets = [data for _, _, data in models]
+    parts = []
+    for forecast_state, weight, data in models:
+        given = _future_for(data, future, datasets)
+        covariates, targets = future_rows(data, given, horizon, dates)
+        parts.append(WeightedModel(forecast_state, weight, covariates))
+
+    table = pd.DataFrame(forecast_rows(parts, levels, band=band, paths=paths, seed=seed))
+    table.index = pd.RangeIndex(1, horizon + 1, name="horizon")
+
+    model_terms = [part.forecast_state.ahead.terms for part in parts]
+    simulated = _simulated_columns(table, model_terms)
+    n_paths = 0
+    if simulated:
+        n_paths = _path_count(horizon, paths)
+        _notice_simulation(model_terms, n_paths)
+
+    table["origin"] = [datasets[0].y.index[-1]] * horizon
     table["target"] = targets
-    table.attrs = {"simulated": simulated, "paths": count}
+    table.attrs = {"simulated": simulated, "paths": n_paths}
     return table
+
+
+def forecast_rows(
+    parts: Sequence[WeightedModel],
+    levels: Sequence[float],
+    band: float | None = None,
+    paths: int | None = None,
+    seed: Seed = 0,
+) -> list[dict[str, float]]:
+    """Return the forecasts of a mixture of models, with a row for each period ahead.
+
+    Each model's weight is shared equally among its parameter vectors. With ``band``, the moments
+    and probabilities gain central intervals of that probability across the vectors.
+    """
+    band_quantiles = None
+    if band is not None:
+        band_quantiles = 0.5 + check_fraction("band", band) * np.array([-0.5, 0.5])
+    rng = random_generator(seed)
+    horizon = len(parts[0].covariates)
+
+    model_weights = np.array([part.weight for part in parts]) / sum(part.weight for part in parts)
+    vector_counts = [len(part.forecast_state.last) for part in parts]
+    weight_per_vector = model_weights / vector_counts
+    vector_weights = weight_per_vector.repeat(vector_counts)
+
+    # Each model draws paths in proportion to its weight, so the pooled paths are equally likely.
+    path_counts = np.ceil(model_weights * _path_count(horizon, paths)).astype(int)
+    risk_of_sums = bool(levels) and horizon > 1
+    forecasts_by_model = [
+        part.forecast_state.steps(part.covariates, n_paths, rng, risk=risk_of_sums)
+        for part, n_paths in zip(parts, path_counts, strict=True)
+    ]
+
+    rows = []
+    for h, forecasts in enumerate(zip(*forecasts_by_model, strict=True)):
+        by_vector = _values_by_vector(forecasts)
+        row = _mixture_moments(forecasts, by_vector, vector_weights)
+        if levels:
+            row |= _risk_columns(forecasts, weight_per_vector, levels, is_first=h == 0)
+        if band_quantiles is not None:
+            row |= _band_columns(by_vector, vector_weights, band_quantiles)
+        rows.append(row)
+    return rows
+
+
+def _path_count(horizon: int, paths: int | None) -> int:
+    """Return how many paths to simulate: the user's number, or the default for this horizon."""
+    if paths is not None:
+        return check_integer("paths", paths, _MIN_PATHS, _MAX_PATHS)
+    return int(np.clip(_MAX_SIMULATED_PERIODS // horizon, _MIN_DEFAULT_PATHS, _DEFAULT_PATHS))
+
+
+def _values_by_vector(forecasts: Sequence[PeriodForecast]) -> dict[str, np.ndarray]:
+    """Return the table's moments and probabilities under every vector of every model."""
+    values = {
+        "mean": np.hstack([forecast.mean for forecast in forecasts]),
+        "variance": np.hstack([forecast.variance for forecast in forecasts]),
+        "cumulative_variance": np.hstack([forecast.cumulative_variance for forecast in forecasts]),
+    }
+    # Models with different numbers of regimes have no regimes in common.
+    regime_counts = {forecast.regimes.shape[1] for forecast in forecasts}
+    if len(regime_counts) == 1:
+        regimes = np.vstack([forecast.regimes for forecast in forecasts])
+        for s, probabilities in enumerate(regimes.T):
+            values[f"regime_{s}"] = probabilities
+    return values
+
+
+def _mixture_moments(
+    forecasts: Sequence[PeriodForecast], by_vector: dict[str, np.ndarray], weights: np.ndarray
+) -> dict[str, float]:
+    """Average over the vectors. A mixture's variance also has the variance of their means."""
+    row = {name: float(weights @ values) for name, values in by_vector.items()}
+    cumulative_means = np.hstack([forecast.cumulative_mean for forecast in forecasts])
+    row["variance"] += _weighted_variance(by_vector["mean"], weights)
+    row["cumulative_variance"] += _weighted_variance(cumulative_means, weights)
+    return row
+
+
+def _weighted_variance(values: np.ndarray, weights: np.ndarray) -> float:
+    return float(weights @ (values - weights @ values) ** 2)
+
+
+def _risk_columns(
+    forecasts: Sequence[PeriodForecast],
+    weight_per_vector: np.ndarray,
+    levels: Sequence[float],
+    is_first: bool,
+) -> dict[str, float]:
+    """Return the VaR and ES of one period's y, and of the sum up to it."""
+    period_risk = _period_risk(forecasts, weight_per_vector, levels)
+    if is_first:
+        sum_risk = period_risk
+    else:
+        sums = np.hstack([forecast.simulated_sums for forecast in forecasts])
+        sum_risk = sample_risk(sums, levels)
+
+    by_measure = {
+        "VaR": period_risk[0],
+        "ES": period_risk[1],
+        "cumulative_VaR": sum_risk[0],
+        "cumulative_ES": sum_risk[1],
+    }
+    columns = {}
+    for measure, values in by_measure.items():
+        for level, value in zip(levels, values, strict=True):
+            columns[f"{measure}_{level:g}"] = value
+    return columns
+
+
+def _period_risk(
+    forecasts: Sequence[PeriodForecast], weight_per_vector: np.ndarray, levels: Sequence[float]
+) -> np.ndarray:
+    """Return `mixture_risk` for one period's y, from paths if any model has no closed form."""
+    mixture = []
+    for forecast, weight in zip(forecasts, weight_per_vector, strict=True):
+        if forecast.components is not None:
+            mixture.append(forecast.components.scaled(weight))
+    if len(mixture) == len(forecasts):
+        return mixture_risk(mixture, levels)
+    return sample_risk(np.hstack([forecast.simulated_y for forecast in forecasts]), levels)
+
+
+def _band_columns(
+    by_vector: dict[str, np.ndarray], weights: np.ndarray, quantiles: np.ndarray
+) -> dict[str, float]:
+    """Return the ends of each quantity's interval across the vectors."""
+    columns = {}
+    for name, values in by_vector.items():
+        lower, upper = np.quantile(values, quantiles, weights=weights, method="inverted_cdf")
+        columns[f"{name}_lower"] = lower
+        columns[f"{name}_upper"] = upper
+    return columns
+
+
+def _future_for(
+    data: Data, future: Mapping[str, TableLike | None], datasets: Sequence[Data]
+) -> dict[str, TableLike | None]:
+    """Return the future covariates, less those that are meant only for other models.
+
+    A table that no model has is left in, so that `future_rows` refuses it.
+    """
+    used_by_any = {name for dataset in datasets for name in dataset.covariates}
+    for_others = used_by_any - set(data.covariates)
+    return {name: values for name, values in future.items() if name not in for_others}
+
+
+def _simulated_columns(table: pd.DataFrame, model_terms: Sequence[Terms]) -> list[str]:
+    """Return the columns that come from paths after the first row."""
+    if len(table) == 1:
+        return []
+    if not all(terms.linear for terms in model_terms):
+        return list(table)
+    if any(terms.order for terms in model_terms):
+        return list(table.filter(regex="^(cumulative_)?(VaR|ES)_"))
+    return list(table.filter(regex="^cumulative_(VaR|ES)_"))
+
+
+def _notice_simulation(model_terms: Sequence[Terms], n_paths: int) -> None:
+    """Tell the user if more than the risk of sums, which always needs paths, came from them."""
+    if not any(terms.feeds_back for terms in model_terms):
+        return
+    exact_moments = all(terms.linear for terms in model_terms)
+    what = "VaR and ES" if exact_moments else "forecasts"
+    notice(f"Past one step the {what} have no closed form; they are from {n_paths:,} paths.")

@@ -1,7 +1,7 @@
-"""Exact tail risk of a mixture of distributions."""
+"""Value-at-Risk and expected shortfall, of a mixture of distributions or of a sample."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,65 +12,113 @@ from ddms_bayes.terms.base import Values
 from ddms_bayes.terms.choices import Choices
 from ddms_bayes.terms.listing import chosen
 
+# Widens the bracket of a quantile a little, so that the root is strictly inside it.
+_BRACKET_MARGIN = 1.01
+# A quantile is found to this share of the standard deviation, which is close to rounding error.
+_QUANTILE_TOLERANCE = 1e-13
+# A generous cap on Brent's method, which SciPy would stop at 100 iterations.
+_MAX_ITERATIONS = 500
+
+
+class StandardisedErrors(Protocol):
+    """What a mixture needs of a distribution Z with a mean of 0 and a variance of 1."""
+
+    def log_density(self, params: Values, z: np.ndarray, /) -> np.ndarray:
+        """Return the logarithm of the density at z."""
+
+    def cdf(self, params: Values, z: np.ndarray, /) -> np.ndarray:
+        """Return P(Z < z)."""
+
+    def partial_mean(self, params: Values, z: np.ndarray, /) -> np.ndarray:
+        """Return E[Z; Z < z]."""
+
 
 class Components(NamedTuple):
-    """Parts of a mixture that have one family of ``errors``. The arrays broadcast together.
+    """Components of a mixture, each of which is ``mean + sd * Z``. The arrays broadcast together.
 
     Attributes
     ----------
-    p : dict
-        The errors' parameters.
+    weight, mean, sd : ndarray
+    errors : StandardisedErrors
+        The family of Z.
+    params : dict
+        The parameters of that family, by name.
     """
 
     weight: np.ndarray
     mean: np.ndarray
     sd: np.ndarray
-    errors: Any
-    p: Values
+    errors: StandardisedErrors
+    params: Values
 
-    def below(self, value: float) -> float:
+    def scaled(self, share: float) -> "Components":
+        """Return them as this share of a larger mixture."""
+        return self._replace(weight=self.weight * share)
+
+    def cdf(self, value: float) -> float:
         """Return their share of P(y < value)."""
-        return float((self.weight * self.errors.cdf(self.p, (value - self.mean) / self.sd)).sum())
+        z = (value - self.mean) / self.sd
+        return float((self.weight * self.errors.cdf(self.params, z)).sum())
 
     def log_density(self, value: float) -> float:
         """Return the logarithm of their share of the density at a value."""
-        each = self.errors.log_density(self.p, (value - self.mean) / self.sd) - np.log(self.sd)
-        return float(logsumexp(each, b=self.weight))
+        z = (value - self.mean) / self.sd
+        log_densities = self.errors.log_density(self.params, z) - np.log(self.sd)
+        return float(logsumexp(log_densities, b=self.weight))
 
     def partial_mean(self, value: float) -> float:
         """Return their share of E[y; y < value]."""
         z = (value - self.mean) / self.sd
-        each = self.mean * self.errors.cdf(self.p, z) + self.sd * self.errors.partial_mean(
-            self.p, z
-        )
-        return float((self.weight * each).sum())
+        from_mean = self.mean * self.errors.cdf(self.params, z)
+        from_error = self.sd * self.errors.partial_mean(self.params, z)
+        return float((self.weight * (from_mean + from_error)).sum())
 
 
-def mixture_risk(parts: Sequence[Components], levels: Sequence[float]) -> np.ndarray:
+def mixture_risk(mixture: Sequence[Components], levels: Sequence[float]) -> np.ndarray:
     """Return the Value-at-Risk and the expected shortfall at each lower-tail level, as two rows.
 
     They are losses: minus the quantile, and minus the mean below it. The weights must sum to 1.
+    Both are NaN if the mixture's variance is not finite.
     """
-    mean = sum((x.weight * x.mean).sum() for x in parts)
-    sd = np.sqrt(sum((x.weight * (x.sd**2 + (x.mean - mean) ** 2)).sum() for x in parts))
-
-    def excess(value: float, level: float) -> float:
-        return sum(part.below(value) for part in parts) - level
+    mean = sum((part.weight * part.mean).sum() for part in mixture)
+    variance = sum((part.weight * (part.sd**2 + (part.mean - mean) ** 2)).sum() for part in mixture)
+    sd = np.sqrt(variance)
 
     risks = np.full((2, len(levels)), np.nan)
-    for i, level in enumerate(levels if np.isfinite(sd) else ()):
-        # By Cantelli's inequality, no distribution's quantile lies outside these.
-        ends = mean - 1.01 * sd / np.sqrt(level), mean + 1.01 * sd / np.sqrt(1 - level)
-        quantile = optimize.brentq(excess, *ends, (level,), xtol=1e-13 * sd, maxiter=500)
-        risks[:, i] = -quantile, -sum(part.partial_mean(quantile) for part in parts) / level
+    if not np.isfinite(sd):
+        return risks
+    for column, level in enumerate(levels):
+        quantile = _quantile(mixture, level, mean, sd)
+        partial_mean = sum(part.partial_mean(quantile) for part in mixture)
+        risks[0, column] = -quantile
+        risks[1, column] = -partial_mean / level
     return risks
+
+
+def _quantile(mixture: Sequence[Components], level: float, mean: float, sd: float) -> float:
+    """Find by Brent's method a quantile of a mixture that has this mean and standard deviation."""
+
+    def excess_probability(value: float) -> float:
+        return sum(part.cdf(value) for part in mixture) - level
+
+    # By Cantelli's inequality, no distribution's quantile lies outside these.
+    lower = mean - _BRACKET_MARGIN * sd / np.sqrt(level)
+    upper = mean + _BRACKET_MARGIN * sd / np.sqrt(1 - level)
+    return optimize.brentq(
+        excess_probability, lower, upper, xtol=_QUANTILE_TOLERANCE * sd, maxiter=_MAX_ITERATIONS
+    )
 
 
 def sample_risk(values: np.ndarray, levels: Sequence[float]) -> np.ndarray:
     """Return `mixture_risk` for equally likely values."""
-    ranks = [max(int(np.ceil(level * len(values))), 1) for level in levels]
-    lowest = np.sort(np.partition(values, max(ranks) - 1)[: max(ranks)])
-    return -np.transpose([(lowest[rank - 1], lowest[:rank].mean()) for rank in ranks])
+    tail_sizes = [max(int(np.ceil(level * len(values))), 1) for level in levels]
+    # Only the longest tail is sorted, which is much quicker than sorting every value.
+    longest = max(tail_sizes)
+    lowest = np.sort(np.partition(values, longest - 1)[:longest])
+
+    quantiles = [lowest[size - 1] for size in tail_sizes]
+    tail_means = [lowest[:size].mean() for size in tail_sizes]
+    return -np.array([quantiles, tail_means])
 
 
 def tail_risk(
@@ -81,6 +129,15 @@ def tail_risk(
     nu: ArrayLike | None = None,
 ) -> np.ndarray:
     """Return `mixture_risk` for normal components, or Student-t ones, with any weights."""
-    weight, mean, sd = np.broadcast_arrays(*(np.asarray(a, float) for a in (weights, means, sds)))
-    errors = chosen("dist", "normal" if nu is None else "t")(Choices(), {})
-    return mixture_risk([Components(weight / weight.sum(), mean, sd, errors, {"nu": nu})], levels)
+    weight, mean, sd = np.broadcast_arrays(
+        np.asarray(weights, float), np.asarray(means, float), np.asarray(sds, float)
+    )
+    family = chosen("dist", "normal" if nu is None else "t")
+    components = Components(
+        weight=weight / weight.sum(),
+        mean=mean,
+        sd=sd,
+        errors=family(Choices(), {}),
+        params={"nu": nu},
+    )
+    return mixture_risk([components], levels)
