@@ -1,14 +1,14 @@
 """Simulation-based calibration: whether credible intervals cover as often as they claim.
 
 Each replication draws parameters from the priors and a series from them, samples its posterior,
-and records where the truth falls in it. With a correct sampler that rank is uniform.
+and records where the truth falls in it. With a correct sampler that rank is uniform. The method
+is that of Talts, Betancourt, Simpson, Vehtari and Gelman (2018).
 """
 
-from contextlib import closing
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import partial
-from os import PathLike
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, TypedDict
 
 import numpy as np
 import pandas as pd
@@ -23,12 +23,11 @@ from ddms_bayes.prediction.spells import relabel
 from ddms_bayes.specification.model import Model
 from ddms_bayes.specification.model_priors import Priors
 from ddms_bayes.specification.spec import Spec
-from ddms_bayes.support.interrupts import interruptible
+from ddms_bayes.studies.resuming import run_into_journal
+from ddms_bayes.support.aliases import FilePath
 from ddms_bayes.support.journal import Journal
 from ddms_bayes.support.limits import check_size
 from ddms_bayes.support.options import check_integer
-from ddms_bayes.support.parallel import run_tasks
-from ddms_bayes.support.progress import progress_bar
 from ddms_bayes.support.summary import Summary
 from ddms_bayes.terms.assembly import terms_of
 
@@ -36,7 +35,19 @@ if TYPE_CHECKING:
     from distributed import Client
 
 # A series with a mean of 0 and a standard deviation of 1, to which the default priors are scaled.
-_STANDARD = np.array([[-1.0], [1.0]])
+_STANDARD_SERIES = np.array([[-1.0], [1.0]])
+# The shortest series that the study accepts. It is a choice, not a limit of the method.
+_MIN_OBSERVATIONS = 30
+# Journals of format 1 were written when the default prior of ``sd_first`` had this ``sigma``.
+_FORMER_SD_FIRST_SIGMA = 1 / 3
+
+
+class _CalibrationRecord(TypedDict):
+    """What the journal keeps of a replication. Ranks and true values are by their labels."""
+
+    ranks: dict[str, float]
+    flagged: bool
+    truth: dict[str, float]
 
 
 @dataclass(frozen=True, repr=False)
@@ -65,19 +76,26 @@ class Calibration:
 
         ``uniform_p`` is the Kolmogorov-Smirnov p-value of the ranks against a uniform distribution.
         """
-        columns = {f"{p:.0%}": (abs(self.ranks - 0.5) <= p / 2).mean() for p in (0.5, 0.9)}
+        columns = {}
+        for level in (0.5, 0.9):
+            covered = abs(self.ranks - 0.5) <= level / 2
+            columns[f"{level:.0%}"] = covered.mean()
         columns["uniform_p"] = self.ranks.apply(lambda ranks: stats.kstest(ranks, "uniform").pvalue)
         return pd.DataFrame(columns)
 
     def summary(self) -> Summary:
         """Return the coverage, with what chance alone would allow."""
-        count, how = len(self.ranks), self.settings
-        low, high = np.array(stats.binom.interval(0.95, count, 0.9)) / count
+        count = len(self.ranks)
+        settings = self.settings
+        # With a right posterior, the number of 90% intervals that hold the truth is binomial.
+        low, high = np.array(stats.binom.interval(confidence=0.95, n=count, p=0.9)) / count
         facts = {
             "Model": str(self.spec),
             "Replications": f"{count:,} series of {self.n:,} observations",
-            "Sampler": f"NUTS ({how.sampler}), {how.chains} chain(s) of {how.draws:,} draws after "
-            f"{how.tune:,} of tuning",
+            "Sampler": (
+                f"NUTS ({settings.sampler}), {settings.chains} chain(s) of {settings.draws:,} "
+                f"draws after {settings.tune:,} of tuning"
+            ),
             "With a problem": f"{self.flagged.sum():,}, all of them counted",
         }
         note = (
@@ -91,14 +109,14 @@ def calibration_study(
     replications: int = 200,
     *,
     spec: Spec | None = None,
-    priors: Any = None,
+    priors: Mapping[str, object] | None = None,
     n: int = 500,
     draws: int = 500,
     tune: int = 300,
     chains: int = 4,
     sampler: Sampler = "auto",
     seed: int = 0,
-    out: str | PathLike[str] | None = None,
+    out: FilePath | None = None,
     workers: int | None = None,
     scheduler: "str | Client | None" = None,
     progress: bool = True,
@@ -123,54 +141,78 @@ def calibration_study(
         Local processes, or a Dask scheduler in their place.
     progress : bool
     """
-    spec, numbers = spec or Spec(), range(check_integer("replications", replications, 1))
-    check_size(check_integer("n", n, 30), spec.tau)
-    settings = Settings.checked(draws, tune, chains, check_integer("seed", seed, 0), sampler, None)
-    chosen = _priors(spec, priors)
-    fixed, former = chosen.to_dict(), chosen.to_dict()
-    if "sd_last" in fixed and "sd_first" not in chosen.replaced:
-        # Format 1 had a narrower default. Each replication is a test under its own priors.
-        former["sd_first"]["sigma"] = 1 / 3
-    design = {"study": "calibration", "spec": spec.to_dict(), "priors": fixed, "n": n}
-    journal = Journal(out, design | settings._asdict(), {"priors": former})
+    spec = spec or Spec()
+    numbers = range(check_integer("replications", replications, 1))
+    check_size(check_integer("n", n, _MIN_OBSERVATIONS), spec.tau)
+    seed = check_integer("seed", seed, 0)
+    settings = Settings.checked(draws, tune, chains, seed, sampler=sampler, target_accept=None)
+    model_priors = _standard_priors(spec, priors)
 
-    done = journal.records()
-    pending = [number for number in numbers if number not in done]
-    replicate = partial(_replicate, spec, fixed, n, settings)
-    with (
-        interruptible(journal.how_to_resume("out")),
-        closing(run_tasks(replicate, pending, workers=workers, scheduler=scheduler)) as results,
-        progress_bar("Calibrating", len(pending), progress) as advance,
-    ):
-        for number, record in results:
-            journal.add(number, record)
-            advance()
-    done, index = journal.records(), pd.Index(numbers, name="replication")
-    ranks = pd.DataFrame([done[number]["ranks"] for number in numbers], index)
-    flagged = pd.Series([done[number]["flagged"] for number in numbers], index, name="flagged")
-    return Calibration(spec, n, settings, ranks, flagged)
+    journal = _open_journal(out, spec=spec, priors=model_priors, n=n, settings=settings)
+    finished = journal.records()
+    run_into_journal(
+        journal,
+        partial(_replicate, spec, model_priors.to_dict(), n, settings),
+        pending=[number for number in numbers if number not in finished],
+        title="Calibrating",
+        workers=workers,
+        scheduler=scheduler,
+        progress=progress,
+    )
+
+    finished = journal.records()
+    records = [finished[number] for number in numbers]
+    index = pd.Index(numbers, name="replication")
+    ranks = pd.DataFrame([record["ranks"] for record in records], index)
+    flagged = pd.Series([record["flagged"] for record in records], index, name="flagged")
+    return Calibration(spec=spec, n=n, settings=settings, ranks=ranks, flagged=flagged)
 
 
-def _priors(spec: Spec, given: Any) -> Priors:
+def _standard_priors(spec: Spec, replacements: Mapping[str, object] | None) -> Priors:
+    """Return a model's priors, with the defaults of a standardised series."""
     terms = terms_of(spec)
     terms.require_meaning()
-    return Priors(terms, _STANDARD, given, terms.unidentified)
+    return Priors(terms, _STANDARD_SERIES, replacements, terms.unidentified)
+
+
+def _open_journal(
+    out: FilePath | None, *, spec: Spec, priors: Priors, n: int, settings: Settings
+) -> Journal:
+    """Open the study's journal, which may have been begun under the former default priors.
+
+    Its replications are kept even so, since each is a test under its own priors.
+    """
+    design = {"study": "calibration", "spec": spec.to_dict(), "priors": priors.to_dict(), "n": n}
+    former_priors = priors.to_dict()
+    if "sd_last" in former_priors and "sd_first" not in priors.replaced:
+        former_priors["sd_first"]["sigma"] = _FORMER_SD_FIRST_SIGMA
+    return Journal(out, design | settings._asdict(), former={"priors": former_priors})
 
 
 def _replicate(
-    spec: Spec, priors: dict[str, Any], n: int, settings: Settings, number: int
-) -> tuple[int, dict[str, Any]]:
+    spec: Spec, priors: Mapping[str, object], n: int, settings: Settings, number: int
+) -> tuple[int, _CalibrationRecord]:
+    """Draw parameters and a series, sample the posterior, and rank the truth among the draws."""
     truth_rng, series_rng, sampler_rng = np.random.default_rng([settings.seed, number]).spawn(3)
-    chosen = _priors(spec, priors)
-    terms, density = chosen.terms, Density(chosen, _STANDARD, "numba", jacobian=True)
-    vectors = relabel(terms, density.vectors(density.draw(1, truth_rng)), chosen.means, chosen.held)
-    truth = pd.Series(vectors[0], terms.labels)
-    model = Model(spec, Data(simulate(spec, truth, n, series_rng)["y"]))
-    options: dict[str, Any] = settings._asdict() | {"seed": sampler_rng}
-    post = draw_posterior(model, priors=priors, cores=1, progress=False, **options)
-    ranks = (post.params < truth).mean()[chosen.free]
-    return number, {
-        "ranks": ranks.to_dict(),
-        "flagged": bool(post.problems),
-        "truth": truth.to_dict(),
-    }
+    model_priors = _standard_priors(spec, priors)
+    truth = _draw_truth(model_priors, truth_rng)
+    y = simulate(spec, truth, n, series_rng)["y"]
+
+    options = settings._asdict()
+    options["seed"] = sampler_rng
+    model = Model(spec, Data(y))
+    posterior = draw_posterior(model, priors=priors, cores=1, progress=False, **options)
+
+    ranks = (posterior.params < truth).mean()[model_priors.free]
+    record = _CalibrationRecord(
+        ranks=ranks.to_dict(), flagged=bool(posterior.problems), truth=truth.to_dict()
+    )
+    return number, record
+
+
+def _draw_truth(priors: Priors, rng: np.random.Generator) -> pd.Series:
+    """Draw parameters from the priors, with the regimes numbered as a posterior numbers them."""
+    density = Density(priors, _STANDARD_SERIES, "numba", jacobian=True)
+    vectors = density.vectors(density.draw(1, rng))
+    (vector,) = relabel(priors.terms, vectors, priors.means, priors.held)
+    return pd.Series(vector, priors.terms.labels)

@@ -114,13 +114,13 @@ def test_a_backtest_can_be_scored_again_with_squared_returns(study):
 
 def test_the_default_days_on_the_papers_sample(shared_data):
     y = dd.read_returns(shared_data / "sp500_2015_2020.csv")
-    first, stop = run._days((y**2).to_frame(), None, None)
+    first, stop = run._forecast_span((y**2).to_frame(), None, None)
     assert (y.index[first], stop - first) == (pd.Timestamp("2018-04-02"), 443)
 
 
 def test_the_default_days_are_those_with_measures(measures):
     partial = measures.iloc[110:140].reindex(measures.index)
-    assert run._days(partial, None, None) == (110, 140)
+    assert run._forecast_span(partial, None, None) == (110, 140)
 
 
 @pytest.mark.parametrize(

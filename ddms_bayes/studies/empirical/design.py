@@ -1,41 +1,49 @@
 """The paper's models and settings."""
 
-from typing import Any
-
 from ddms_bayes.evaluation.forecasters.ddms import DDMSForecaster
 from ddms_bayes.evaluation.rivals.garch import GARCH, GJR
 from ddms_bayes.evaluation.rivals.msgarch import MSGARCH
+from ddms_bayes.specification.search import Strategy
 from ddms_bayes.specification.spec import Spec
 
+# The values of τ that the paper fits with the logit link.
 TAUS = (5, 15, 25)
 # The paper forecasts the last 443 of its 1,259 returns.
 FORECAST_SHARE = 443 / 1259
+# The confidence level of the model confidence sets.
 CONFIDENCE = 0.8
-FLUCTUATION_SHARE, FLUCTUATION_SIZE = 0.1, 0.05
+# A fluctuation test's window is this share of the days.
+FLUCTUATION_SHARE = 0.1
+# The significance level of the fluctuation tests.
+FLUCTUATION_SIZE = 0.05
 
+# The names of the models. The paper proposes the main one: the Aranda-Ordaz link, with τ = 5.
 MAIN = "A-O 5"
-LOGITS = [*(f"Logit {tau}" for tau in TAUS), "Logit mean"]
+SINGLE_LOGITS = [f"Logit {tau}" for tau in TAUS]
+LOGIT_MEAN = "Logit mean"
+LOGITS = [*SINGLE_LOGITS, LOGIT_MEAN]
 PAPER_RIVALS = ["GARCH", "MS-GARCH"]
 RIVALS = [*PAPER_RIVALS, "GJR"]
 
+# A model of the study. A list of names stands for the mean of those models' forecasts.
+type StudyModel = DDMSForecaster | GARCH | GJR | MSGARCH | list[str]
 
-def models(extended: bool, strategy: Any) -> dict[str, Any]:
+
+def models(extended: bool, strategy: Strategy) -> dict[str, StudyModel]:
     """Return the paper's models, and if ``extended`` those that go beyond it."""
+    main_tau, *other_taus = TAUS
+    lineup: dict[str, StudyModel] = {MAIN: DDMSForecaster(Spec(tau=main_tau), strategy)}
+    for tau in TAUS:
+        lineup[f"Logit {tau}"] = DDMSForecaster(Spec(tau=tau, link="logit"), strategy)
+    lineup[LOGIT_MEAN] = list(SINGLE_LOGITS)
+    lineup["GARCH"] = GARCH()
+    lineup["MS-GARCH"] = MSGARCH()
+    if not extended:
+        return lineup
 
-    def ddms(**choices: Any) -> DDMSForecaster:
-        return DDMSForecaster(Spec(**choices), strategy)
-
-    paper = {
-        MAIN: ddms(tau=TAUS[0]),
-        **{f"Logit {tau}": ddms(tau=tau, link="logit") for tau in TAUS},
-        "Logit mean": LOGITS[:-1],
-        "GARCH": GARCH(),
-        "MS-GARCH": MSGARCH(),
-    }
-    further = {
-        **{f"A-O {tau}": ddms(tau=tau) for tau in TAUS[1:]},
-        "A-O mean": [f"A-O {tau}" for tau in TAUS],
-        f"{MAIN} Student-t": ddms(tau=TAUS[0], dist="t"),
-        "GJR": GJR(),
-    }
-    return paper | further if extended else paper
+    for tau in other_taus:
+        lineup[f"A-O {tau}"] = DDMSForecaster(Spec(tau=tau), strategy)
+    lineup["A-O mean"] = [f"A-O {tau}" for tau in TAUS]
+    lineup[f"{MAIN} Student-t"] = DDMSForecaster(Spec(tau=main_tau, dist="t"), strategy)
+    lineup["GJR"] = GJR()
+    return lineup

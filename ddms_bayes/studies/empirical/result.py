@@ -1,8 +1,7 @@
 """The tables and figures of the empirical study."""
 
-from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
@@ -11,6 +10,7 @@ from ddms_bayes.evaluation.backtesting.result import Backtest
 from ddms_bayes.evaluation.descriptive import describe
 from ddms_bayes.evaluation.scoring.accuracy import (
     FEWEST_LOSSES,
+    FluctuationResult,
     dmw_test,
     fluctuation_test,
     model_confidence_set,
@@ -18,10 +18,15 @@ from ddms_bayes.evaluation.scoring.accuracy import (
 from ddms_bayes.evaluation.scoring.proxies import as_proxies
 from ddms_bayes.evaluation.scoring.variance_losses import LOSSES, loss_table
 from ddms_bayes.studies.empirical import design, report
+from ddms_bayes.studies.empirical.findings import describe_findings, describe_scope
+from ddms_bayes.support.aliases import FilePath, TableLike
 from ddms_bayes.support.text import to_csv
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+# For each kind of loss and each proxy, a table with a row a day and a column a model.
+type DailyLosses = dict[tuple[str, str], pd.DataFrame]
 
 
 class EmpiricalStudy:
@@ -49,45 +54,28 @@ class EmpiricalStudy:
     """
 
     def __init__(
-        self, backtest: Backtest, measures: Any = None, *, prices: pd.Series | None = None
+        self,
+        backtest: Backtest,
+        measures: TableLike | None = None,
+        *,
+        prices: pd.Series | None = None,
     ) -> None:
         forecasts = backtest.forecasts
-        for name in (design.MAIN, *design.LOGITS, *design.PAPER_RIVALS):
-            if name not in forecasts:
-                raise SpecError(f"This is not a backtest of the study's models: it lacks {name!r}.")
+        _check_models(forecasts)
         self.backtest = backtest
         self._prices = None if prices is None else prices.loc[: backtest.y.index[-1]]
-        proxies = as_proxies(backtest.y, measures).iloc[-len(forecasts) :].set_axis(forecasts.index)
-        complete = forecasts.notna().all(axis=1) & proxies.notna().all(axis=1)
-        if complete.sum() < FEWEST_LOSSES:
-            raise FitError(
-                f"Only {complete.sum()} day(s) have every forecast and proxy, too few to compare. "
-                f"The model with the fewest forecasts is {forecasts.count().idxmin()!r}."
-            )
-        self.proxies, self.dropped = proxies[complete], int((~complete).sum())
+
+        all_proxies = as_proxies(backtest.y, measures)
+        proxies = all_proxies.iloc[-len(forecasts) :].set_axis(forecasts.index)
+        scored = _days_to_score(forecasts, proxies)
+        self.proxies = proxies[scored]
+        self.dropped = int((~scored).sum())
         if self.dropped:
             notice(f"Dropped {self.dropped:,} day(s) that lack a forecast or a proxy.")
-        short = getattr(measures, "attrs", {}).get("short_days", {})
-        self.short_days = sum(str(day)[:10] in short for day in self.proxies.index)
+        self.short_days = _count_short_days(measures, self.proxies.index)
 
-        losses = {
-            (kind, name): loss_table(proxy, forecasts[complete], kind)
-            for kind in LOSSES
-            for name, proxy in self.proxies.items()
-        }
-        for daily in losses.values():
-            daily.attrs["horizon"] = backtest.horizon
-        lead = self.proxies.columns[0]
-        self._fluctuations: dict[tuple[str, str], Any] = {
-            (rival, kind): fluctuation_test(
-                losses[kind, lead][design.MAIN],
-                losses[kind, lead][rival],
-                share=design.FLUCTUATION_SHARE,
-                size=design.FLUCTUATION_SIZE,
-            )
-            for rival in design.PAPER_RIVALS
-            for kind in LOSSES
-        }
+        losses = _daily_losses(forecasts[scored], self.proxies, backtest.horizon)
+        self._fluctuations = _fluctuation_tests(losses, self.proxies.columns[0])
         coverage = {level: backtest.coverage(level) for level in backtest.levels}
         self.tables = {
             "descriptive": describe(backtest.y).rename_axis("statistic").to_frame("value"),
@@ -98,7 +86,7 @@ class EmpiricalStudy:
             "losses": _confidence_sets(losses, [design.MAIN, *design.LOGITS]),
             "losses_all": _confidence_sets(losses, list(forecasts)),
             "dmw": _pairwise_tests(losses, list(forecasts)),
-            "fluctuation": self._fluctuation_table(),
+            "fluctuation": _fluctuation_table(self._fluctuations),
             "coverage": pd.concat(coverage, names=["level"]),
             "failures": backtest.failures.set_index("model"),
         }
@@ -108,18 +96,19 @@ class EmpiricalStudy:
     def summary(self) -> pd.DataFrame:
         """Return the mean losses against the first proxy, and QLIKE's MCS p-value, by model."""
         table = self.tables["losses_all"].xs(self.proxies.columns[0], level="proxy")
-        columns = {kind: table.xs(kind)["mean"] for kind in LOSSES}
-        return pd.DataFrame(columns | {"mcs_pvalue": table.xs("qlike")["pvalue"]})
+        columns: dict[str, pd.Series] = {kind: table.xs(kind)["mean"] for kind in LOSSES}
+        columns["mcs_pvalue"] = table.xs("qlike")["pvalue"]
+        return pd.DataFrame(columns)
 
     def findings(self) -> list[str]:
         """Return what the tests show, in a few sentences."""
-        return report.findings(self)
+        return describe_findings(self)
 
     def figures(self) -> dict[str, "Figure"]:
         """Draw the figures, by the name of their PNG files."""
         from ddms_bayes.plots.evaluation import plot_fluctuations, plot_forecasts, plot_series
 
-        shown = [design.MAIN, design.LOGITS[-1], *design.PAPER_RIVALS]
+        shown = [design.MAIN, design.LOGIT_MEAN, *design.PAPER_RIVALS]
         forecasts = self.tables["forecasts"].loc[self.proxies.index, shown]
         return {
             "series": plot_series(self.backtest.y, self._prices),
@@ -128,7 +117,7 @@ class EmpiricalStudy:
             "fluctuation": plot_fluctuations(self._fluctuations, design.MAIN),
         }
 
-    def write(self, directory: str | PathLike[str]) -> Path:
+    def write(self, directory: FilePath) -> Path:
         """Write the tables as CSV, the figures as PNG, backtest.nc, and report.html.
 
         Returns
@@ -139,47 +128,107 @@ class EmpiricalStudy:
         from ddms_bayes.plots.canvas import save_figure
 
         folder = Path(directory).expanduser()
+        report_path = folder / "report.html"
         try:
             folder.mkdir(parents=True, exist_ok=True)
             self.backtest.save(folder / "backtest.nc")
             for name, table in self.tables.items():
                 to_csv(table, folder / f"{name}.csv")
+
             images = {}
             for name, figure in self.figures().items():
-                save_figure(figure, folder / f"{name}.png")
-                images[name] = (folder / f"{name}.png").read_bytes()
-            (folder / "report.html").write_text(report.html(self, images), encoding="utf-8")
+                image_path = folder / f"{name}.png"
+                save_figure(figure, image_path)
+                images[name] = image_path.read_bytes()
+            report_path.write_text(report.html(self, images), encoding="utf-8")
         except OSError as error:
             raise StorageError(f"Cannot write the study to {directory}: {error}.") from error
-        return folder / "report.html"
+        return report_path
 
     def __repr__(self) -> str:
-        return "\n".join(report.scope(self))
+        return "\n".join(describe_scope(self))
 
-    def _fluctuation_table(self) -> pd.DataFrame:
-        tests = {
-            (design.MAIN, *key): test.statistic.to_frame("statistic").assign(
-                critical_value=test.critical_value
+
+def _check_models(forecasts: pd.DataFrame) -> None:
+    for name in (design.MAIN, *design.LOGITS, *design.PAPER_RIVALS):
+        if name not in forecasts:
+            raise SpecError(f"This is not a backtest of the study's models: it lacks {name!r}.")
+
+
+def _days_to_score(forecasts: pd.DataFrame, proxies: pd.DataFrame) -> pd.Series:
+    """Mark the days that have every forecast and proxy, if there are enough of them."""
+    complete = forecasts.notna().all(axis=1) & proxies.notna().all(axis=1)
+    if complete.sum() < FEWEST_LOSSES:
+        raise FitError(
+            f"Only {complete.sum()} day(s) have every forecast and proxy, too few to compare. "
+            f"The model with the fewest forecasts is {forecasts.count().idxmin()!r}."
+        )
+    return complete
+
+
+def _count_short_days(measures: TableLike | None, days: pd.Index) -> int:
+    """Count the days that `realized_measures` noted as having few intraday returns."""
+    short_days = getattr(measures, "attrs", {}).get("short_days", {})
+    dates = [str(day)[: len("YYYY-MM-DD")] for day in days]
+    return sum(date in short_days for date in dates)
+
+
+def _daily_losses(forecasts: pd.DataFrame, proxies: pd.DataFrame, horizon: int) -> DailyLosses:
+    losses: DailyLosses = {}
+    for kind in LOSSES:
+        for name, proxy in proxies.items():
+            daily = loss_table(proxy, forecasts, kind)
+            # The tests read the horizon here, to allow for forecasts that overlap.
+            daily.attrs["horizon"] = horizon
+            losses[kind, name] = daily
+    return losses
+
+
+def _fluctuation_tests(losses: DailyLosses, proxy: str) -> dict[tuple[str, str], FluctuationResult]:
+    """Test the main model against each of the paper's rivals, under each kind of loss."""
+    tests: dict[tuple[str, str], FluctuationResult] = {}
+    for rival in design.PAPER_RIVALS:
+        for kind in LOSSES:
+            daily = losses[kind, proxy]
+            tests[rival, kind] = fluctuation_test(
+                daily[design.MAIN],
+                daily[rival],
+                share=design.FLUCTUATION_SHARE,
+                size=design.FLUCTUATION_SIZE,
             )
-            for key, test in self._fluctuations.items()
-        }
-        return pd.concat(tests, names=["model", "against", "loss", "window_end"])
+    return tests
 
 
-def _confidence_sets(losses: dict[Any, pd.DataFrame], models: list[str]) -> pd.DataFrame:
+def _fluctuation_table(tests: dict[tuple[str, str], FluctuationResult]) -> pd.DataFrame:
+    blocks = {}
+    for (rival, kind), test in tests.items():
+        block = test.statistic.to_frame("statistic")
+        blocks[design.MAIN, rival, kind] = block.assign(critical_value=test.critical_value)
+    return pd.concat(blocks, names=["model", "against", "loss", "window_end"])
+
+
+def _confidence_sets(losses: DailyLosses, models: list[str]) -> pd.DataFrame:
+    """Return the model confidence set among these models, for each kind of loss and proxy."""
+    # In floating point, 1 − 0.8 falls just short of 0.2.
     size = round(1 - design.CONFIDENCE, 10)
     sets = {key: model_confidence_set(daily[models], size=size) for key, daily in losses.items()}
     return pd.concat(sets, names=["loss", "proxy"]).rename(columns={"loss": "mean"})
 
 
-def _pairwise_tests(losses: dict[Any, pd.DataFrame], models: list[str]) -> pd.DataFrame:
+def _pairwise_tests(losses: DailyLosses, models: list[str]) -> pd.DataFrame:
     """Test each DDMS model against each rival, and the other DDMS models against the main one."""
-    ddms = [name for name in models if name not in design.RIVALS]
-    rows = {}
-    for against in [*(name for name in design.RIVALS if name in models), design.MAIN]:
-        for model in (name for name in ddms if name != against):
-            for key, daily in losses.items():
+    ddms_models = [name for name in models if name not in design.RIVALS]
+    rivals = [name for name in design.RIVALS if name in models]
+
+    labels = []
+    rows = []
+    for against in [*rivals, design.MAIN]:
+        for model in ddms_models:
+            if model == against:
+                continue
+            for (kind, proxy), daily in losses.items():
                 test = dmw_test(daily[model], daily[against])
-                rows[model, against, *key] = test.statistic, test.pvalue, test.n
-    index = pd.MultiIndex.from_tuples(list(rows), names=["model", "against", "loss", "proxy"])
-    return pd.DataFrame(list(rows.values()), index, ["statistic", "pvalue", "n"])
+                labels.append((model, against, kind, proxy))
+                rows.append((test.statistic, test.pvalue, test.n))
+    index = pd.MultiIndex.from_tuples(labels, names=["model", "against", "loss", "proxy"])
+    return pd.DataFrame(rows, index=index, columns=["statistic", "pvalue", "n"])

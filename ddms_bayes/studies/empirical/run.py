@@ -1,7 +1,7 @@
 """Check the study's data, and make its forecasts."""
 
-from os import PathLike
-from typing import Any, Literal
+from collections.abc import Hashable
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 import pandas as pd
@@ -13,26 +13,30 @@ from ddms_bayes.evaluation.backtesting.schedule import span
 from ddms_bayes.evaluation.scoring.proxies import as_proxies
 from ddms_bayes.studies.empirical import design
 from ddms_bayes.studies.empirical.result import EmpiricalStudy
-from ddms_bayes.support.summary import describe_label as label
+from ddms_bayes.support.aliases import FilePath, SeriesLike
+from ddms_bayes.support.summary import describe_label
 
-# The fluctuation test's window is a tenth of the days.
-FEWEST_DAYS = 20
+if TYPE_CHECKING:
+    from distributed import Client
+
+# The fluctuation test's window is a tenth of the days, so this gives it two.
+_MIN_DAYS = 20
 
 
 def empirical_study(
-    y: Any = None,
+    y: SeriesLike | None = None,
     measures: pd.DataFrame | pd.Series | None = None,
     *,
-    prices: Any = None,
-    start: Any = None,
-    end: Any = None,
+    prices: SeriesLike | None = None,
+    start: Hashable | None = None,
+    end: Hashable | None = None,
     extended: bool = True,
     strategy: Literal["thorough", "paper"] = "thorough",
     search_every: int = 50,
     seed: int = 0,
     workers: int | None = None,
-    scheduler: Any = None,
-    checkpoint: str | PathLike[str] | None = None,
+    scheduler: "str | Client | None" = None,
+    checkpoint: FilePath | None = None,
     progress: bool = True,
 ) -> EmpiricalStudy:
     """Compare one-day variance forecasts of DDMS and GARCH models, as the paper's section 5 does.
@@ -65,19 +69,21 @@ def empirical_study(
     """
     if (y is None) == (prices is None):
         raise SpecError("Pass either returns, as y, or prices=.")
+    price_series = None
     if prices is not None:
-        prices = as_series(prices).dropna()
-        if (prices <= 0).any():
-            raise DataError(f"A price is not positive, at {label((prices <= 0).idxmax())}.")
-        y = 100 * np.log(prices).diff()
-    y = as_series(y)
+        price_series = _checked_prices(prices)
+        y = 100 * np.log(price_series).diff()
+    returns = as_series(y)
+
     if measures is None:
         notice("There are no intraday data, so forecasts are scored against squared returns.")
-    proxies = as_proxies(y, measures)
-    first, stop = _days(proxies, start, end)
+    proxies = as_proxies(returns, measures)
+    first, stop = _forecast_span(proxies, start, end)
+
     result = backtest(
-        y.iloc[:stop],
+        returns.iloc[:stop],
         design.models(extended, strategy),
+        # A negative start counts rows from the end, so it cannot be taken for a label.
         start=first - stop,
         search_every=search_every,
         seed=seed,
@@ -86,21 +92,38 @@ def empirical_study(
         checkpoint=checkpoint,
         progress=progress,
     )
-    return EmpiricalStudy(result, measures, prices=prices)
+    return EmpiricalStudy(result, measures, prices=price_series)
 
 
-def _days(proxies: pd.DataFrame, start: Any, end: Any) -> tuple[int, int]:
+def _checked_prices(prices: SeriesLike) -> pd.Series:
+    series = as_series(prices).dropna()
+    not_positive = series <= 0
+    if not_positive.any():
+        raise DataError(f"A price is not positive, at {describe_label(not_positive.idxmax())}.")
+    return series
+
+
+def _forecast_span(
+    proxies: pd.DataFrame, start: Hashable | None, end: Hashable | None
+) -> tuple[int, int]:
     """Return the positions of the first day to forecast and of the one after the last."""
-    measured = np.flatnonzero(proxies.notna().all(axis=1))
     first, stop = span(proxies.index, -len(proxies) if start is None else start, end)
+    measured = np.flatnonzero(proxies.notna().all(axis=1))
+    first_measured = int(measured[0])
+    last_measured = int(measured[-1])
+
     if end is None:
-        stop = int(measured[-1]) + 1
+        stop = last_measured + 1
     if start is None:
-        first = max(int(measured[0]), stop - round(design.FORECAST_SHARE * stop))
-    if (scored := ((first <= measured) & (measured < stop)).sum()) < FEWEST_DAYS:
-        ends = " to ".join(label(day) for day in proxies.index[measured[[0, -1]]])
+        first = max(first_measured, stop - round(design.FORECAST_SHARE * stop))
+
+    n_scored = ((first <= measured) & (measured < stop)).sum()
+    if n_scored < _MIN_DAYS:
+        first_day = describe_label(proxies.index[first_measured])
+        last_day = describe_label(proxies.index[last_measured])
         raise DataError(
-            f"The study needs {FEWEST_DAYS} days to forecast and score, and has {scored}. Returns "
-            f"and proxies share the span {ends}. Choose an earlier start, or give more data."
+            f"The study needs {_MIN_DAYS} days to forecast and score, and has {n_scored}. Returns "
+            f"and proxies share the span {first_day} to {last_day}. Choose an earlier start, or "
+            "give more data."
         )
     return first, stop

@@ -2,7 +2,7 @@
 
 from dataclasses import asdict, dataclass, replace
 from os import PathLike
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -12,24 +12,41 @@ from ddms_bayes.prediction.simulation import simulate
 from ddms_bayes.specification.model_file import ModelFile
 from ddms_bayes.specification.search import STRATEGIES, Search, Strategy
 from ddms_bayes.specification.spec import Spec
+from ddms_bayes.support.aliases import FilePath
 from ddms_bayes.support.limits import MAX_HORIZON, check_size
 from ddms_bayes.support.options import check_choice, check_integer
 from ddms_bayes.terms.assembly import terms_of
 
 Study = Literal["bull-bear", "volatility"]
-Model = ModelFile | str | PathLike[str] | None
+# A study's model file, or its path. None stands for the paper's design.
+type ModelSource = ModelFile | FilePath | None
+
+# What a model file leaves out is as in the paper's study of volatility.
+_DEFAULT_N = 1000
+_DEFAULT_BURN_IN = 200
+_DEFAULT_HORIZON = 10
+# The series and the searches' starts come from separate streams of one seed.
+_SERIES_STREAM = 0
+_STARTS_STREAM = 1
 
 
 def paper_model(study: Study) -> ModelFile:
     """Return the paper's design for a study."""
     if study == "bull-bear":
-        spec, n = Spec(8, "logit", "switching", "switching"), 800
-        cells: dict[str, Any] = {"taus": [4, 6, 8, 10, 12]}
-    else:
-        spec, n = Spec(25, "logit", "zero", "duration"), 1000
-        cells = {"true_taus": [15, 25, 35], "tau_offsets": [-10, -5, 0, 5, 10], "horizon": 10}
+        spec = Spec(tau=8, link="logit", mean="switching", scale="switching")
+        return ModelFile(
+            spec,
+            params=terms_of(spec).examples(),
+            simulation={"n": 800, "burn_in": 200},
+            study={"taus": [4, 6, 8, 10, 12]},
+        )
+
+    spec = Spec(tau=25, link="logit", mean="zero", scale="duration")
     return ModelFile(
-        spec, terms_of(spec).examples(), simulation={"n": n, "burn_in": 200}, study=cells
+        spec,
+        params=terms_of(spec).examples(),
+        simulation={"n": 1000, "burn_in": 200},
+        study={"true_taus": [15, 25, 35], "tau_offsets": [-10, -5, 0, 5, 10], "horizon": 10},
     )
 
 
@@ -37,17 +54,21 @@ def paper_model(study: Study) -> ModelFile:
 class Design:
     """All that a replication depends on, but its number.
 
+    A journal records these fields by name, so renaming one stops earlier runs from resuming.
+
     Attributes
     ----------
     spec, params
         The true model, whose τ each cell replaces.
+    n, burn_in, horizon : int
+        The periods that are fitted, those discarded before them, and those held out after them.
     cells : tuple of (int, int)
         Each true τ, with a τ that is fitted.
     """
 
     study: Study
     spec: Spec
-    params: dict[str, Any]
+    params: dict[str, object]
     n: int
     burn_in: int
     horizon: int
@@ -58,49 +79,79 @@ class Design:
 
     @classmethod
     def of(
-        cls, study: Study, model: Model, strategy: Strategy, seed: int, starts: int | None = None
+        cls,
+        study: Study,
+        model: ModelSource,
+        strategy: Strategy,
+        seed: int,
+        starts: int | None = None,
     ) -> "Design":
         """Check a model file's design, or take the paper's."""
         check_choice("strategy", strategy, STRATEGIES)
-        if not isinstance(model, ModelFile | str | PathLike | None):
-            raise SpecError(f"model must be a model file's path, or a dd.ModelFile; got {model!r}.")
-        if not isinstance(model, ModelFile):
-            model = paper_model(study) if model is None else ModelFile.read(model)
-        if model.spec.k_regimes != 2:
-            raise SpecError("The paper's studies are of two regimes.")
-        if not model.params:
-            raise SpecError("A study needs values to simulate from: the model file's [params].")
-        layout, plan = terms_of(model.spec), model.study
-        cells = [
-            (true, check_integer(f"The tau fitted where the true one is {true}", tau, 1))
-            for true in plan.get("true_taus", [model.spec.tau])
-            for tau in plan.get("taus") or [true + step for step in plan.get("tau_offsets", [0])]
-        ]
-        n = model.simulation.get("n", 1000)
+        contents = _read_model(study, model)
+        terms = terms_of(contents.spec)
+        cells = _cells(contents)
+        n = contents.simulation.get("n", _DEFAULT_N)
         check_size(n, int(np.max(cells)))
+
+        horizon = contents.study.get("horizon", _DEFAULT_HORIZON)
         return cls(
-            study,
-            model.spec,
-            layout.to_dict(layout.to_vector(model.params)),
-            n,
-            model.simulation.get("burn_in", 200),
-            check_integer("horizon", plan.get("horizon", 10), 1, MAX_HORIZON),
-            tuple(dict.fromkeys(cells)),
-            model.search if starts is None else replace(model.search, starts=starts),
-            strategy,
-            check_integer("seed", seed, 0),
+            study=study,
+            spec=contents.spec,
+            params=terms.to_dict(terms.to_vector(contents.params)),
+            n=n,
+            burn_in=contents.simulation.get("burn_in", _DEFAULT_BURN_IN),
+            horizon=check_integer("horizon", horizon, 1, MAX_HORIZON),
+            cells=cells,
+            search=contents.search if starts is None else replace(contents.search, starts=starts),
+            strategy=strategy,
+            seed=check_integer("seed", seed, 0),
         )
 
-    def settings(self) -> dict[str, Any]:
-        """Return the design as plain values."""
+    def settings(self) -> dict[str, object]:
+        """Return the design as plain values, for its journal."""
         return vars(self) | {"spec": self.spec.to_dict(), "search": asdict(self.search)}
 
     def series(self, true_tau: int, replication: int) -> pd.DataFrame:
         """Draw a replication's n periods and those held out. Every fitted τ sees the same ones."""
-        seed = np.random.SeedSequence(self.seed, spawn_key=(0, true_tau, replication))
+        seed = np.random.SeedSequence(self.seed, spawn_key=(_SERIES_STREAM, true_tau, replication))
         spec = self.spec.replace(tau=true_tau)
         return simulate(spec, self.params, self.n + self.horizon, seed, burn_in=self.burn_in)
 
     def starts_seed(self, true_tau: int, tau: int, replication: int) -> np.random.SeedSequence:
         """Return the seed of the random starts that both links use."""
-        return np.random.SeedSequence(self.seed, spawn_key=(1, true_tau, tau, replication))
+        spawn_key = (_STARTS_STREAM, true_tau, tau, replication)
+        return np.random.SeedSequence(self.seed, spawn_key=spawn_key)
+
+
+def _read_model(study: Study, model: ModelSource) -> ModelFile:
+    """Return the contents of a study's model file, if a study can simulate from them."""
+    if model is None:
+        contents = paper_model(study)
+    elif isinstance(model, ModelFile):
+        contents = model
+    elif isinstance(model, str | PathLike):
+        contents = ModelFile.read(model)
+    else:
+        raise SpecError(f"model must be a model file's path, or a dd.ModelFile; got {model!r}.")
+
+    if contents.spec.k_regimes != 2:
+        raise SpecError("The paper's studies are of two regimes.")
+    if not contents.params:
+        raise SpecError("A study needs values to simulate from: the model file's [params].")
+    return contents
+
+
+def _cells(contents: ModelFile) -> tuple[tuple[int, int], ...]:
+    """Return each distinct pair of a true τ and a fitted τ that a model file asks for."""
+    plan = contents.study
+    cells = []
+    for true_tau in plan.get("true_taus", [contents.spec.tau]):
+        fitted_taus = plan.get("taus")
+        if not fitted_taus:
+            fitted_taus = [true_tau + offset for offset in plan.get("tau_offsets", [0])]
+        for tau in fitted_taus:
+            tau = check_integer(f"The tau fitted where the true one is {true_tau}", tau, 1)
+            if (true_tau, tau) not in cells:
+                cells.append((true_tau, tau))
+    return tuple(cells)

@@ -1,13 +1,14 @@
 """One replication of one cell: simulate, fit both links, and score them."""
 
 from time import process_time
-from typing import Any
+from typing import TypedDict
 
 import numpy as np
 import pandas as pd
 
 from ddms_bayes.data.observations import Data
 from ddms_bayes.mle.search.maximise import maximise_both_links
+from ddms_bayes.mle.search.outcome import Outcome
 from ddms_bayes.prediction.filtered import KINDS
 from ddms_bayes.prediction.point_result import PointResult
 from ddms_bayes.specification.model import Model
@@ -15,28 +16,53 @@ from ddms_bayes.specification.spec import Spec
 from ddms_bayes.studies.monte_carlo.design import Design
 from ddms_bayes.terms.assembly import terms_of
 
-Key = tuple[int, int, int]
+# The true τ, the fitted τ and the replication's number.
+type ReplicationKey = tuple[int, int, int]
+
+# A percentage error divides by a true probability. This floor matters only where one underflows.
+_SMALLEST_PROBABILITY = 1e-100
 
 
-def replicate(design: Design, key: Key) -> tuple[Key, dict[str, Any]]:
-    """Run the replication ``(true τ, fitted τ, number)``, and return its key and its record."""
+class ReplicationRecord(TypedDict):
+    """What the journal keeps of a replication.
+
+    Attributes
+    ----------
+    seconds : float
+        The processor time of the pair of fits.
+    links : dict
+        For each link, its row of `MonteCarlo.fits`.
+    """
+
+    seconds: float
+    links: dict[str, dict[str, float | str]]
+
+
+def replicate(design: Design, key: ReplicationKey) -> tuple[ReplicationKey, ReplicationRecord]:
+    """Run one replication, and return its key with its record."""
     true_tau, tau, number = key
-    series, spec = design.series(true_tau, number), design.spec.replace(tau=tau)
-    y, held_out = series["y"].iloc[: design.n], series["variance"].to_numpy()[design.n :]
+    series = design.series(true_tau, number)
+    y = series["y"].iloc[: design.n]
+    held_out_variance = series["variance"].to_numpy()[design.n :]
+    spec = design.spec.replace(tau=tau)
+
     began = process_time()
-    outcomes = maximise_both_links(
-        spec, y.to_numpy(), design.search, design.strategy, design.starts_seed(*key)
-    )
-    record: dict[str, Any] = {"seconds": process_time() - began, "links": {}}
+    seed = design.starts_seed(true_tau, tau, number)
+    outcomes = maximise_both_links(spec, y.to_numpy(), design.search, design.strategy, seed)
+    record = ReplicationRecord(seconds=process_time() - began, links={})
+
     for link, outcome in outcomes.items():
         fitted = result_at(y, spec.replace(link=link), outcome.vector)
         if design.study == "bull-bear":
             errors = _probability_errors(fitted, true_model(design, true_tau, y))
         else:
-            errors = _forecast_errors(fitted, held_out)
-        status = "failed" if outcome.failure else "regular" if outcome.regular else "irregular"
-        described = {"status": status, "loglik": outcome.loglik}
-        record["links"][link] = described | errors | fitted.params.to_dict()
+            errors = _forecast_errors(fitted, held_out_variance)
+        record["links"][link] = {
+            "status": _status(outcome),
+            "loglik": outcome.loglik,
+            **errors,
+            **fitted.params.to_dict(),
+        }
     return key, record
 
 
@@ -53,22 +79,32 @@ def true_model(design: Design, true_tau: int, y: pd.Series) -> PointResult:
 
 def matching_regime(fitted: PointResult, truth: PointResult) -> int:
     """Return the fitted regime whose smoothed probability is nearer that of the true regime 0."""
-    distance = fitted.probabilities("smoothed").sub(truth.probabilities("smoothed")[0], axis=0)
-    return int(distance.abs().mean().argmin())
+    true_probability = truth.probabilities("smoothed")[0]
+    gaps = fitted.probabilities("smoothed").sub(true_probability, axis=0)
+    return int(gaps.abs().mean().argmin())
+
+
+def _status(outcome: Outcome) -> str:
+    if outcome.failure:
+        return "failed"
+    return "regular" if outcome.regular else "irregular"
 
 
 def _probability_errors(fitted: PointResult, truth: PointResult) -> dict[str, float]:
-    regime, errors = matching_regime(fitted, truth), {}
+    """Return the mean absolute errors, relative and plain, in each probability of regime 0."""
+    regime = matching_regime(fitted, truth)
+    errors = {}
     for kind in KINDS:
-        true = truth.probabilities(kind)[0]
-        gap = (fitted.probabilities(kind)[regime] - true).abs()
-        # The floor matters only where a true probability underflows.
-        errors[f"mape_{kind}"] = float((gap / true.clip(lower=1e-100)).mean())
-        errors[f"mae_{kind}"] = float(gap.mean())
+        true_probability = truth.probabilities(kind)[0]
+        absolute = (fitted.probabilities(kind)[regime] - true_probability).abs()
+        relative = absolute / true_probability.clip(lower=_SMALLEST_PROBABILITY)
+        errors[f"mape_{kind}"] = float(relative.mean())
+        errors[f"mae_{kind}"] = float(absolute.mean())
     return errors
 
 
-def _forecast_errors(fitted: PointResult, variance: np.ndarray) -> dict[str, float]:
-    forecast = fitted.forecast(variance.size, levels=())["variance"].to_numpy()
-    running = np.cumsum(abs(forecast - variance) / variance)
-    return {f"mape_{h}": float(total / h) for h, total in enumerate(running, 1)}
+def _forecast_errors(fitted: PointResult, true_variance: np.ndarray) -> dict[str, float]:
+    """Return for each horizon h the mean absolute relative error of the first h variances."""
+    forecast = fitted.forecast(true_variance.size, levels=())["variance"].to_numpy()
+    running_totals = np.cumsum(abs(forecast - true_variance) / true_variance)
+    return {f"mape_{h}": float(total / h) for h, total in enumerate(running_totals, start=1)}

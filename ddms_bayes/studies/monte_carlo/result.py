@@ -1,8 +1,7 @@
 """A study's replications, and its tables with their Monte Carlo standard errors."""
 
-from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
@@ -10,7 +9,14 @@ from ddms_bayes.errors import SpecError
 from ddms_bayes.mle.inference.uncertainty import profile_drop
 from ddms_bayes.prediction.filtered import KINDS
 from ddms_bayes.studies.monte_carlo.design import Design
-from ddms_bayes.studies.monte_carlo.replication import Key, matching_regime, result_at, true_model
+from ddms_bayes.studies.monte_carlo.replication import (
+    ReplicationKey,
+    ReplicationRecord,
+    matching_regime,
+    result_at,
+    true_model,
+)
+from ddms_bayes.support.aliases import FilePath
 from ddms_bayes.support.summary import Summary
 from ddms_bayes.support.text import to_csv
 from ddms_bayes.terms.assembly import terms_of
@@ -18,10 +24,17 @@ from ddms_bayes.terms.assembly import terms_of
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+# The levels of an index that name a cell of the design.
 _CELL = ["true_tau", "tau"]
 _LINKS = ("logit", "aranda-ordaz")
+# The bull-bear study's errors in a probability: mean absolute percentage, and mean absolute.
+_MEASURES = ("mape", "mae")
+# The columns that are shares of the replications, and so need fewer digits.
+_SHARE_COLUMNS = ("better", "higher", "lower", "significant")
 # Log-likelihoods closer than this are equal, to the precision of a search.
-_TIE = 1e-5
+_LOGLIK_TOLERANCE = 1e-5
+# The likelihood-ratio test of the logit is at 5%, as the notes say.
+_TEST_CONFIDENCE = 0.95
 _NOTES = (
     "Standard errors are in brackets. A difference is the logit's error less the Aranda-Ordaz "
     "link's, so a positive one favours Aranda-Ordaz; 'better' is the share of replications in "
@@ -45,14 +58,21 @@ class MonteCarlo:
         The processor time that each pair of fits took.
     """
 
-    def __init__(self, design: Design, records: dict[Key, dict[str, Any]]) -> None:
-        self._design, levels = design, [*_CELL, "replication"]
+    def __init__(self, design: Design, records: dict[ReplicationKey, ReplicationRecord]) -> None:
+        self._design = design
         keys = sorted(records)
-        rows = {(*key, link): records[key]["links"][link] for key in keys for link in _LINKS}
-        index = pd.MultiIndex.from_tuples(rows, names=[*levels, "link"])
-        self.fits = pd.DataFrame(list(rows.values()), index).sort_index()
-        index = pd.MultiIndex.from_tuples(keys, names=levels)
-        self.seconds = pd.Series([records[key]["seconds"] for key in keys], index, name="seconds")
+        levels = [*_CELL, "replication"]
+
+        fits = {}
+        for key in keys:
+            for link in _LINKS:
+                fits[*key, link] = records[key]["links"][link]
+        fit_index = pd.MultiIndex.from_tuples(fits, names=[*levels, "link"])
+        self.fits = pd.DataFrame(list(fits.values()), fit_index).sort_index()
+
+        seconds = [records[key]["seconds"] for key in keys]
+        replication_index = pd.MultiIndex.from_tuples(keys, names=levels)
+        self.seconds = pd.Series(seconds, replication_index, name="seconds")
 
     def __repr__(self) -> str:
         return f"<MonteCarlo: the {self._design.study} study, {len(self.fits):,} fits>"
@@ -60,11 +80,11 @@ class MonteCarlo:
     def counts(self) -> pd.DataFrame:
         """Count each cell's replications, and its failed and irregular fits."""
         status = self.fits["status"].unstack("link")
-        marks = {"replications": status["logit"].notna()}
-        marks |= {
-            f"{link} {s}": status[link] == s for link in _LINKS for s in ("failed", "irregular")
-        }
-        return pd.DataFrame(marks).groupby(_CELL).sum()
+        counted = {"replications": status["logit"].notna()}
+        for link in _LINKS:
+            counted[f"{link} failed"] = status[link] == "failed"
+            counted[f"{link} irregular"] = status[link] == "irregular"
+        return pd.DataFrame(counted).groupby(_CELL).sum()
 
     def likelihood(self, *, only_regular: bool = False) -> pd.DataFrame:
         """Compare the links' log-likelihoods. Each column has its standard error in ``..._se``.
@@ -74,10 +94,16 @@ class MonteCarlo:
         only_regular : bool
             Whether to keep only the replications in which both fits are regular maxima.
         """
-        logit, general = self._paired("loglik", only_regular)
-        gain = general - logit
-        marks = {"higher": gain > _TIE, "lower": gain < -_TIE, "gain": gain}
-        return _means(marks | {"significant": gain > profile_drop(0.95)})
+        logit, aranda_ordaz = self._by_link("loglik", only_regular)
+        gain = aranda_ordaz - logit
+        return _cell_means(
+            {
+                "higher": gain > _LOGLIK_TOLERANCE,
+                "lower": gain < -_LOGLIK_TOLERANCE,
+                "gain": gain,
+                "significant": gain > profile_drop(_TEST_CONFIDENCE),
+            }
+        )
 
     def accuracy(self, *, only_regular: bool = False) -> pd.DataFrame:
         """Compare the links' errors, by measure and kind of probability, or by horizon.
@@ -86,50 +112,61 @@ class MonteCarlo:
         forecasts. ``better`` is the share of replications in which that is positive.
         ``only_regular`` is as in `likelihood`.
         """
-        columns: dict[Any, str]
         if self._design.study == "bull-bear":
-            names = ["measure", "probability"]
-            columns = {(m, kind): f"{m}_{kind}" for m in ("mape", "mae") for kind in KINDS}
-        else:
-            names = ["horizon"]
-            columns = {h: f"mape_{h}" for h in range(1, self._design.horizon + 1)}
-        tables = {}
-        for key, column in columns.items():
-            logit, general = self._paired(column, only_regular)
-            marks = {"difference": logit - general, "better": logit > general}
-            tables[key] = _means(marks | {"logit": logit, "aranda-ordaz": general})
-        return pd.concat(tables, names=names).sort_index()
+            by_measure = {
+                (measure, kind): self._compare_errors(f"{measure}_{kind}", only_regular)
+                for measure in _MEASURES
+                for kind in KINDS
+            }
+            return pd.concat(by_measure, names=["measure", "probability"]).sort_index()
 
-    def _paired(self, column: str, only_regular: bool) -> tuple[pd.Series, pd.Series]:
+        horizons = range(1, self._design.horizon + 1)
+        by_horizon = {h: self._compare_errors(f"mape_{h}", only_regular) for h in horizons}
+        return pd.concat(by_horizon, names=["horizon"]).sort_index()
+
+    def _compare_errors(self, column: str, only_regular: bool) -> pd.DataFrame:
+        """Return the rows of `accuracy` for one column of errors."""
+        logit, aranda_ordaz = self._by_link(column, only_regular)
+        return _cell_means(
+            {
+                "difference": logit - aranda_ordaz,
+                "better": logit > aranda_ordaz,
+                "logit": logit,
+                "aranda-ordaz": aranda_ordaz,
+            }
+        )
+
+    def _by_link(self, column: str, only_regular: bool) -> tuple[pd.Series, pd.Series]:
+        """Return a column of ``fits`` for the logit link, and for the Aranda-Ordaz link."""
         values = self.fits[column].unstack("link")
         if only_regular:
-            values = values[(self.fits["status"].unstack("link") == "regular").all(axis=1)]
+            status = self.fits["status"].unstack("link")
+            values = values[(status == "regular").all(axis=1)]
         return values["logit"], values["aranda-ordaz"]
 
     def summary(self) -> Summary:
         """Return the paper's tables for this study, to print or to show in Jupyter."""
-        design, accuracy = self._design, self.accuracy()
+        design = self._design
+        # The true τ differs from cell to cell, so the model is named without it.
+        true_spec = f"{design.spec}, n = {design.n}".replace(f"tau = {design.spec.tau}, ", "")
         facts = {
-            "True model": f"{design.spec}, n = {design.n}".replace(
-                f"tau = {design.spec.tau}, ", ""
-            ),
+            "True model": true_spec,
             "Search": f"{design.strategy} strategy, seed {design.seed}",
             "Cost": f"{self.seconds.mean():.2f} processor seconds for a pair of fits",
         }
+
+        accuracy = self.accuracy()
+        tables = {}
         if design.study == "bull-bear":
-            tables = {
-                f"{measure.upper()} of the probability of regime 0": _bracketed(
-                    accuracy.loc[measure]
-                )
-                for measure in ("mape", "mae")
-            }
+            for measure in _MEASURES:
+                heading = f"{measure.upper()} of the probability of regime 0"
+                tables[heading] = _with_standard_errors(accuracy.loc[measure])
         else:
-            differences = _bracketed(accuracy)["difference"].unstack(_CELL)
-            tables = {
-                f"D(h), where the true tau is {true_tau}": differences[true_tau]
-                for true_tau in differences.columns.unique("true_tau")
-            }
-        tables |= {"Log-likelihood": _bracketed(self.likelihood()), "Fits": self.counts()}
+            differences = _with_standard_errors(accuracy)["difference"].unstack(_CELL)
+            for true_tau in differences.columns.unique("true_tau"):
+                tables[f"D(h), where the true tau is {true_tau}"] = differences[true_tau]
+        tables["Log-likelihood"] = _with_standard_errors(self.likelihood())
+        tables["Fits"] = self.counts()
         return Summary(f"The {design.study} study", facts, tables, _NOTES)
 
     def plot(self, replication: int = 0, cell: tuple[int, int] | None = None) -> "Figure":
@@ -143,53 +180,73 @@ class MonteCarlo:
         """
         from ddms_bayes.plots.monte_carlo import plot_differences, plot_filtered
 
-        design = self._design
-        if design.study == "volatility":
+        if self._design.study == "volatility":
             return plot_differences(self.accuracy())
-        true_tau, tau = cell or design.cells[0]
+
+        true_tau, tau = cell or self._design.cells[0]
         if (true_tau, tau, replication) not in self.seconds.index:
             raise SpecError(f"The study has no replication {replication} in cell {true_tau, tau}.")
+        title = f"Replication {replication}: fitted τ = {tau}, true τ = {true_tau}"
+        return plot_filtered(self._filtered_probabilities(true_tau, tau, replication), title)
+
+    def _filtered_probabilities(self, true_tau: int, tau: int, replication: int) -> pd.DataFrame:
+        """Draw a replication's series again, and filter it at the truth and at both estimates."""
+        design = self._design
         y = design.series(true_tau, replication)["y"].iloc[: design.n]
         truth = true_model(design, true_tau, y)
+
         curves = {"true": truth.probabilities("filtered")[0]}
         for link in _LINKS:
-            spec, row = (
-                design.spec.replace(tau=tau, link=link),
-                self.fits.loc[true_tau, tau, replication, link],
-            )
-            fitted = result_at(y, spec, row[terms_of(spec).labels].to_numpy(float))
+            spec = design.spec.replace(tau=tau, link=link)
+            row = self.fits.loc[true_tau, tau, replication, link]
+            estimates = row[terms_of(spec).labels].to_numpy(float)
+            fitted = result_at(y, spec, estimates)
             curves[link] = fitted.probabilities("filtered")[matching_regime(fitted, truth)]
-        title = f"Replication {replication}: fitted τ = {tau}, true τ = {true_tau}"
-        return plot_filtered(pd.DataFrame(curves), title)
+        return pd.DataFrame(curves)
 
-    def write(self, folder: str | PathLike[str]) -> None:
+    def write(self, folder: FilePath) -> None:
         """Write the fits and the tables as CSV, the figure as PNG, and the summary as text."""
         from ddms_bayes.plots.canvas import save_figure
 
         folder = Path(folder).expanduser()
         folder.mkdir(parents=True, exist_ok=True)
-        tables = {"fits": self.fits, "seconds": self.seconds, "counts": self.counts()}
-        for suffix, only in (("", False), ("_regular", True)):
-            tables[f"accuracy{suffix}"] = self.accuracy(only_regular=only)
-            tables[f"likelihood{suffix}"] = self.likelihood(only_regular=only)
+        tables = {
+            "fits": self.fits,
+            "seconds": self.seconds,
+            "counts": self.counts(),
+            "accuracy": self.accuracy(),
+            "likelihood": self.likelihood(),
+            "accuracy_regular": self.accuracy(only_regular=True),
+            "likelihood_regular": self.likelihood(only_regular=True),
+        }
         for name, table in tables.items():
             to_csv(table, folder / f"{name}.csv")
         (folder / "summary.txt").write_text(f"{self.summary()}\n", encoding="utf-8")
         save_figure(self.plot(), folder / "figure.png")
 
 
-def _means(marks: dict[str, pd.Series]) -> pd.DataFrame:
-    cells = pd.DataFrame(marks).astype(float).groupby(_CELL)
-    table = cells.mean(skipna=False).join(cells.sem(skipna=False).add_suffix("_se"))
-    return table[[name + suffix for name in marks for suffix in ("", "_se")]]
+def _cell_means(columns: dict[str, pd.Series]) -> pd.DataFrame:
+    """Average over each cell's replications. Each column is followed by its standard error."""
+    by_cell = pd.DataFrame(columns).astype(float).groupby(_CELL)
+    means = by_cell.mean(skipna=False)
+    standard_errors = by_cell.sem(skipna=False)
+
+    table = {}
+    for name in columns:
+        table[name] = means[name]
+        table[f"{name}_se"] = standard_errors[name]
+    return pd.DataFrame(table)
 
 
-def _bracketed(table: pd.DataFrame) -> pd.DataFrame:
-    def text(name: str) -> pd.Series:
-        digits = "{:.2f}" if name in ("better", "higher", "lower", "significant") else "{:.4f}"
-        error = (
-            table[f"{name}_se"].map(digits.format, na_action="ignore").astype(object).fillna("-")
-        )
-        return table[name].map(digits.format) + " (" + error + ")"
-
-    return pd.DataFrame({name: text(name) for name in table.columns[::2]})
+def _with_standard_errors(table: pd.DataFrame) -> pd.DataFrame:
+    """Return `_cell_means` as text, with each standard error in brackets after its mean."""
+    text = {}
+    for name in table.columns:
+        if name.endswith("_se"):
+            continue
+        pattern = "{:.2f}" if name in _SHARE_COLUMNS else "{:.4f}"
+        means = table[name].map(pattern.format)
+        errors = table[f"{name}_se"].map(pattern.format, na_action="ignore")
+        # A cell with one replication has no standard error.
+        text[name] = means + " (" + errors.astype(object).fillna("-") + ")"
+    return pd.DataFrame(text)

@@ -1,34 +1,37 @@
 """Running a study, on local cores or a cluster, so that it can resume."""
 
-from contextlib import closing
 from dataclasses import asdict
 from functools import partial
-from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 from ddms_bayes.errors import notice
 from ddms_bayes.specification.search import Strategy, formerly
-from ddms_bayes.studies.monte_carlo.design import Design, Model
+from ddms_bayes.studies.monte_carlo.design import Design, ModelSource
 from ddms_bayes.studies.monte_carlo.replication import replicate
 from ddms_bayes.studies.monte_carlo.result import MonteCarlo
-from ddms_bayes.support.interrupts import interruptible
+from ddms_bayes.studies.resuming import run_into_journal
+from ddms_bayes.support.aliases import FilePath
 from ddms_bayes.support.journal import Journal
 from ddms_bayes.support.options import check_integer
-from ddms_bayes.support.parallel import run_tasks
-from ddms_bayes.support.progress import progress_bar
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+# A guard against a slip of the keyboard: a hundred times the paper's number.
+_MAX_REPLICATIONS = 100_000
 
 
 def bull_bear_study(
-    model: Model = None,
+    model: ModelSource = None,
     *,
     replications: int = 100,
     strategy: Strategy = "thorough",
     starts: int | None = None,
     seed: int = 0,
-    out: str | PathLike[str] | None = None,
+    out: FilePath | None = None,
     workers: int | None = None,
-    scheduler: Any = None,
+    scheduler: "str | Client | None" = None,
     progress: bool = True,
 ) -> MonteCarlo:
     """Compare the links' regime probabilities with the true ones: the paper's section 4.1.
@@ -54,50 +57,64 @@ def bull_bear_study(
     progress : bool
         Whether to show the progress and the time left.
     """
-    design = Design.of("bull-bear", model, strategy, seed, starts)
-    return _run(design, replications, out, progress, workers=workers, scheduler=scheduler)
+    design = Design.of("bull-bear", model, strategy=strategy, seed=seed, starts=starts)
+    return _run(
+        design, replications, out=out, workers=workers, scheduler=scheduler, progress=progress
+    )
 
 
 def volatility_study(
-    model: Model = None,
+    model: ModelSource = None,
     *,
     replications: int = 100,
     strategy: Strategy = "thorough",
     starts: int | None = None,
     seed: int = 0,
-    out: str | PathLike[str] | None = None,
+    out: FilePath | None = None,
     workers: int | None = None,
-    scheduler: Any = None,
+    scheduler: "str | Client | None" = None,
     progress: bool = True,
 ) -> MonteCarlo:
     """Compare the links' variance forecasts with the true variances: the paper's section 4.2.
 
     The parameters are those of `bull_bear_study`.
     """
-    design = Design.of("volatility", model, strategy, seed, starts)
-    return _run(design, replications, out, progress, workers=workers, scheduler=scheduler)
+    design = Design.of("volatility", model, strategy=strategy, seed=seed, starts=starts)
+    return _run(
+        design, replications, out=out, workers=workers, scheduler=scheduler, progress=progress
+    )
 
 
 def _run(
-    design: Design, replications: int, out: str | PathLike[str] | None, progress: bool, **where: Any
+    design: Design,
+    replications: int,
+    *,
+    out: FilePath | None,
+    workers: int | None,
+    scheduler: "str | Client | None",
+    progress: bool,
 ) -> MonteCarlo:
-    numbers = range(check_integer("replications", replications, 1, 100_000))
+    numbers = range(check_integer("replications", replications, 1, _MAX_REPLICATIONS))
     # By replication, so that an interrupted run has made the same progress in every cell.
-    keys = [(*cell, number) for number in numbers for cell in design.cells]
-    former = {"search": asdict(formerly(design.search))}
-    journal = Journal(None if out is None else Path(out) / "journal", design.settings(), former)
+    keys = [(true_tau, tau, number) for number in numbers for true_tau, tau in design.cells]
+
+    folder = None if out is None else Path(out) / "journal"
+    journal = Journal(folder, design.settings(), former={"search": asdict(formerly(design.search))})
     finished = journal.records()
     pending = [key for key in keys if key not in finished]
     if len(pending) < len(keys):
         notice(f"Resuming: {len(keys) - len(pending):,} of {len(keys):,} results are in {out}.")
-    with (
-        interruptible(journal.how_to_resume("out")),
-        closing(run_tasks(partial(replicate, design), pending, **where)) as results,
-        progress_bar(f"The {design.study} study", len(pending), progress) as advance,
-    ):
-        for key, record in results:
-            journal.add(key, record)
-            advance()
+
+    run_into_journal(
+        journal,
+        partial(replicate, design),
+        pending,
+        title=f"The {design.study} study",
+        workers=workers,
+        scheduler=scheduler,
+        progress=progress,
+    )
+
     finished = journal.records()
     result = MonteCarlo(design, {key: finished[key] for key in keys})
     if out is not None:
