@@ -4,19 +4,23 @@ from typing import Literal
 
 import pandas as pd
 
-from ddms_bayes.data.readers.cells.names import words
+from ddms_bayes.data.readers.cells.names import OPEN_HIGH_LOW, Role, split_words
 from ddms_bayes.data.readers.cells.numbers import NUMBER_LIKE
-from ddms_bayes.data.readers.content import meaning
-from ddms_bayes.data.readers.content.bars import name_bars
+from ddms_bayes.data.readers.content.bars import BAR_CLOSE_ROLES, named_numeric_columns
+from ddms_bayes.data.readers.content.series_column import check_prices, choose_column
 from ddms_bayes.data.readers.formats.source import Source
-from ddms_bayes.data.readers.layout.table import Column
-from ddms_bayes.data.readers.options import Options, spell
-from ddms_bayes.data.readers.records import Records, open_records
+from ddms_bayes.data.readers.layout.columns import Column, with_role
+from ddms_bayes.data.readers.opening import open_records
+from ddms_bayes.data.readers.options import ReaderOptions
+from ddms_bayes.data.readers.records import Records
+from ddms_bayes.data.readers.wording import spell_option
 from ddms_bayes.data.spelling.patterns import matches
 from ddms_bayes.errors import DataError
 
-_FIELDS = ("open", "high", "low", "close", "volume")
-_MULTIPLES = {"K": 1e3, "M": 1e6, "B": 1e9}
+# The words of a title that say which field of a bar it is, and not of which instrument.
+_FIELD_WORDS = {"open", "high", "low", "close", "price", "volume"}
+# As in a volume of "1.2M".
+_VOLUME_SUFFIXES = {"K": 1e3, "M": 1e6, "B": 1e9}
 
 
 def read_intraday(
@@ -69,28 +73,18 @@ def read_intraday(
     >>> dd.read_intraday("bars.csv")["close"].tolist()
     [100.0, 100.2, 99.9]
     """
-    options = Options(
-        column, date_column, dayfirst, timezone, decimal, delimiter, encoding, sheet, ticker
-    )
+    options = ReaderOptions.from_arguments(locals())
+
     with open_records(source, options, bars=True) as records:
         _check_times(records)
-        records.columns = name_bars(records, records.numeric_columns()) or records.columns
-        # The plain close comes first: it is the one on the same scale as the open.
-        close = meaning.choose_column(records, ("close", "price", "adjusted"))
-        fields = {}
-        for name in _FIELDS:
-            found = [close] if name == "close" else _companions(records, close, name)
-            if len(found) == 1 and name == "volume":
-                fields[name] = _volume(records, found[0])
-            elif len(found) == 1:
-                fields[name] = records.numbers(found[0])
-                meaning.check_prices(records, found[0], fields[name])
-        bars = pd.DataFrame(fields)
-        bars = records.in_order(records.drop_missing(bars, bars["close"].notna(), "a price"))
-        if bars.empty:
-            raise DataError(f"column {close} has no values.")
-        days = bars.index.normalize().nunique()
-        records.announce(bars.index, f"bars on {days:,} days, closes from column {close}")
+        records.columns = named_numeric_columns(records) or records.columns
+        close = choose_column(records, BAR_CLOSE_ROLES)
+
+        by_line = _read_fields(records, close)
+        bars = records.present_in_order(by_line, by_line["close"].notna(), "a price", close)
+
+        n_days = bars.index.normalize().nunique()
+        records.announce(bars.index, f"bars on {n_days:,} days, closes from column {close}")
     return bars
 
 
@@ -104,28 +98,56 @@ def _check_times(records: Records) -> None:
     if records.timeline.utc:
         raise DataError(
             f"line {records.timeline.keys.index[0]}: the times are in UTC, which does not show "
-            f"the exchange's clock. Give its zone, as in {spell('timezone', 'America/New_York')}, "
-            f"or keep them with {spell('timezone', 'UTC')}."
+            "the exchange's clock. Give its zone, as in "
+            f"{spell_option('timezone', 'America/New_York')}, or keep them with "
+            f"{spell_option('timezone', 'UTC')}."
         )
 
 
-def _companions(records: Records, close: Column, name: str) -> list[Column]:
-    """Return the columns with this role that belong to the same instrument as the close."""
-    found = [column for column in records.columns if column.role == name]
-    if name != "volume" and close.role == "adjusted":
-        return []
-    if sum(column.role == close.role for column in records.columns) == 1:
-        return found
-    return [column for column in found if _instrument(column) == _instrument(close)]
+def _read_fields(records: Records, close: Column) -> pd.DataFrame:
+    """Return the close by line, with whichever other fields of its bars the file has."""
+    fields: dict[str, pd.Series] = {}
+    # An adjusted close is not on the scale of the other prices.
+    if close.role != "adjusted":
+        for role in OPEN_HIGH_LOW:
+            column = _companion(records, close, role)
+            if column is not None:
+                fields[role] = _read_prices(records, column)
+
+    fields["close"] = _read_prices(records, close)
+
+    volume = _companion(records, close, "volume")
+    if volume is not None:
+        fields["volume"] = _read_volumes(records, volume)
+    return pd.DataFrame(fields)
+
+
+def _companion(records: Records, close: Column, role: Role) -> Column | None:
+    """Return the column with this role for the close's instrument, if there is exactly one."""
+    candidates = with_role(records.columns, role)
+    is_only_instrument = len(with_role(records.columns, close.role)) == 1
+    if not is_only_instrument:
+        candidates = [column for column in candidates if _instrument(column) == _instrument(close)]
+    return candidates[0] if len(candidates) == 1 else None
 
 
 def _instrument(column: Column) -> set[str]:
-    return set(words(column.title).split()) - {*_FIELDS, "price"}
+    """Return the words of a column's title that name its instrument."""
+    return set(split_words(column.title).split()) - _FIELD_WORDS
 
 
-def _volume(records: Records, column: Column) -> pd.Series:
+def _read_prices(records: Records, column: Column) -> pd.Series:
+    prices = records.numbers(column)
+    check_prices(records, column, prices)
+    return prices
+
+
+def _read_volumes(records: Records, column: Column) -> pd.Series:
     cells = records.cells(column)
-    multiple = cells.str[-1:].str.upper().map(_MULTIPLES).astype(float).fillna(1.0)
+    suffixes = cells.str[-1:].str.upper()
+    multipliers = suffixes.map(_VOLUME_SUFFIXES).astype(float).fillna(1.0)
+
     cells = cells.str.rstrip("KMBkmb ")
     # No result depends on volume, so an unreadable one is only missing.
-    return multiple * records.numbers(column, cells.where(matches(cells, NUMBER_LIKE), ""))
+    readable = cells.where(matches(cells, NUMBER_LIKE), "")
+    return multipliers * records.numbers(column, readable)

@@ -5,28 +5,28 @@ from typing import Literal
 
 import pandas as pd
 
-from ddms_bayes.data.readers.cells.names import words
-from ddms_bayes.data.readers.content.meaning import PRICE_ROLES, units_by_size
-from ddms_bayes.data.readers.formats.grid import share
+from ddms_bayes.data.readers.cells.names import OPEN_HIGH_LOW, PRICE_ROLES, split_words
+from ddms_bayes.data.readers.content.units import Units, check_units, units_by_size
 from ddms_bayes.data.readers.formats.source import Source
-from ddms_bayes.data.readers.layout.columns import find_column, listing
-from ddms_bayes.data.readers.layout.table import Column
-from ddms_bayes.data.readers.options import Options
-from ddms_bayes.data.readers.records import Records, open_records
+from ddms_bayes.data.readers.layout.columns import Column, find_column, with_role
+from ddms_bayes.data.readers.opening import open_records
+from ddms_bayes.data.readers.options import ReaderOptions
+from ddms_bayes.data.readers.records import Records
+from ddms_bayes.data.readers.wording import list_some
+from ddms_bayes.data.spelling.patterns import WHOLE_NUMBER, share_matching
 from ddms_bayes.errors import DataError, DataWarning, warn
-from ddms_bayes.support.options import check_choice
 
-_NOT_MEASURES = (
+_ROLES_OF_OTHER_DATA = (
     *PRICE_ROLES,
-    "open",
-    "high",
-    "low",
+    *OPEN_HIGH_LOW,
     "quote",
     "return",
     "change",
     "counter",
     "other",
 )
+# In "realized vol" or "std".
+_NAMED_STANDARD_DEVIATION = re.compile(r"\b(vol|volatility|sd|std|stdev|sigma)\b")
 
 
 def read_measures(
@@ -77,72 +77,96 @@ def read_measures(
     >>> dd.read_measures("measures.csv").iloc[:, 0].round(2).tolist()  # in percent squared
     [1.2, 0.8]
     """
-    if units is not None:
-        check_choice("units", units, ("percent", "fraction"))
-    options = Options(
-        column, date_column, dayfirst, timezone, decimal, delimiter, encoding, sheet, ticker
-    )
+    check_units(units)
+    options = ReaderOptions.from_arguments(locals())
+
     with open_records(source, options) as records:
         if not records.dated:
             raise DataError("found no dates. Name their column with date_column= (--date-column).")
         if records.intraday:
             raise DataError("these are intraday rows, not daily measures. Use read_intraday.")
-        chosen = _measure_columns(records, column)
-        names = [c.name for c in chosen]
-        if not all(names) or len(set(names)) < len(names):
-            names = [f"{c.title or 'column'} {c.position + 1}" for c in chosen]
-        values = pd.DataFrame({n: _measure(records, c) for n, c in zip(names, chosen, strict=True)})
-        values = records.drop_missing(values, values.notna().any(axis=1), "a value")
-        if values.empty:
-            raise DataError(f"column {chosen[0]} has no values.")
-        measures = records.in_order(values)
-        origin = "in percent squared"
-        if (units or _guess_units(records, measures)) == "fraction":
-            measures, origin = 1e4 * measures, "squared fractions multiplied by 10,000"
-        records.announce(measures.index, f"days of {listing(chosen)}, {origin}")
+
+        chosen = _choose_measures(records)
+        variances = [_read_variances(records, measure) for measure in chosen]
+        by_line = pd.DataFrame(dict(zip(_distinct_names(chosen), variances, strict=True)))
+        has_value = by_line.notna().any(axis=1)
+        measures = records.present_in_order(by_line, has_value, "a value", chosen[0])
+
+        units = units or _guess_units(records, measures)
+        if units == "fraction":
+            measures = 1e4 * measures
+            origin = "squared fractions multiplied by 10,000"
+        else:
+            origin = "in percent squared"
+        records.announce(measures.index, f"days of {list_some(chosen)}, {origin}")
     return measures
 
 
-def _measure_columns(records: Records, column: str | int | None) -> list[Column]:
-    if column is not None:
-        return [find_column(records.columns, column, "column")]
-    numeric = [c for c in records.numeric_columns() if c.role not in _NOT_MEASURES]
-    # "Vol" is volume beside prices, and volatility without them.
-    priced = any(c.role in PRICE_ROLES for c in records.columns)
-    found = [c for c in numeric if c.role != "volume" or (c.name.lower() == "vol" and not priced)]
-    if not found:
+def _choose_measures(records: Records) -> list[Column]:
+    """Return the column asked for, or else all that may hold variances."""
+    if records.options.column is not None:
+        return [find_column(records.columns, records.options.column, "column")]
+
+    has_prices = bool(with_role(records.columns, *PRICE_ROLES))
+    numeric = records.numeric_columns()
+    candidates = [column for column in numeric if _may_be_measure(column, has_prices)]
+    if not candidates:
         raise DataError(
-            f"found no measure of variance among {listing(records.columns)}. To use one of them "
+            f"found no measure of variance among {list_some(records.columns)}. To use one of them "
             "anyway, name it with column= (--column)."
         )
-    return [c for c in found if share(records.cells(c), r"\d+") < 1] or found
+
+    # Whole numbers count something, such as the day's trades.
+    fractional = [
+        column for column in candidates if share_matching(records.cells(column), WHOLE_NUMBER) < 1
+    ]
+    return fractional or candidates
 
 
-def _guess_units(records: Records, measures: pd.DataFrame) -> str:
-    found = {}
-    for name, typical in measures.median().dropna().items():
-        if re.search(r"\b(vol|volatility|sd|std|stdev|sigma)\b", words(name)):
+def _may_be_measure(column: Column, beside_prices: bool) -> bool:
+    if column.role == "volume":
+        # "Vol" is volume beside prices, and volatility without them.
+        return column.name.lower() == "vol" and not beside_prices
+    return column.role not in _ROLES_OF_OTHER_DATA
+
+
+def _distinct_names(columns: list[Column]) -> list[str]:
+    """Return the columns' names, or numbered titles if a name is missing or repeated."""
+    names = [column.name for column in columns]
+    if all(names) and len(set(names)) == len(names):
+        return names
+    return [f"{column.title or 'column'} {column.number}" for column in columns]
+
+
+def _read_variances(records: Records, column: Column) -> pd.Series:
+    variances = records.numbers(column)
+    negative = variances[variances < 0]
+    if not negative.empty:
+        raise DataError(
+            f"line {negative.index[0]}: {negative.iloc[0]:g} in column {column} is negative, and a "
+            "variance cannot be. Mend it, or choose one measure with column= (--column)."
+        )
+    return variances
+
+
+def _guess_units(records: Records, measures: pd.DataFrame) -> Units:
+    """Return the units of the returns behind the measures, on which all of them must agree."""
+    name_by_units: dict[Units, str] = {}
+    for name, median in measures.median().dropna().items():
+        if _NAMED_STANDARD_DEVIATION.search(split_words(name)):
             warn(
                 f"Column {name!r} is read as daily variances. If it holds standard deviations, "
                 "square them first. If not, giving units= (--units) silences this warning.",
                 DataWarning,
             )
-        what = f"the variances in column {name!r}, typically {typical:.2g},"
-        found[units_by_size(records, typical**0.5, what)] = name
-    if len(found) > 1:
-        raise DataError(
-            f"column {found['percent']!r} seems to be in percent squared, but "
-            f"{found['fraction']!r} in squared fractions. Choose one with column= (--column), or "
-            "give units= (--units)."
-        )
-    return next(iter(found))
+        what = f"the variances in column {name!r}, typically {median:.2g},"
+        units = units_by_size(records, median**0.5, what)
+        name_by_units[units] = name
 
-
-def _measure(records: Records, column: Column) -> pd.Series:
-    values = records.numbers(column)
-    if len(bad := values[values < 0]):
+    if len(name_by_units) > 1:
         raise DataError(
-            f"line {bad.index[0]}: {bad.iloc[0]:g} in column {column} is negative, and a variance "
-            "cannot be. Mend it, or choose one measure with column= (--column)."
+            f"column {name_by_units['percent']!r} seems to be in percent squared, but "
+            f"{name_by_units['fraction']!r} in squared fractions. Choose one with column= "
+            "(--column), or give units= (--units)."
         )
-    return values
+    return next(iter(name_by_units))

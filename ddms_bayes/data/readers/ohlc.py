@@ -4,20 +4,21 @@ from typing import Literal
 
 import pandas as pd
 
-from ddms_bayes.data.readers.content.bars import name_bars
+from ddms_bayes.data.readers.cells.names import Role
+from ddms_bayes.data.readers.content.bars import BAR_CLOSE_ROLES, named_numeric_columns
 from ddms_bayes.data.readers.formats.source import Source
-from ddms_bayes.data.readers.layout.columns import listing
-from ddms_bayes.data.readers.layout.table import Column
-from ddms_bayes.data.readers.options import Options
-from ddms_bayes.data.readers.records import open_records
+from ddms_bayes.data.readers.layout.columns import Column, excluding, with_role
+from ddms_bayes.data.readers.opening import open_records
+from ddms_bayes.data.readers.options import ReaderOptions
+from ddms_bayes.data.readers.wording import list_some
 from ddms_bayes.errors import DataError
 
 # The roles that can serve as each price, the best first.
-_ROLES = {
+_ROLES_BY_FIELD: dict[str, tuple[Role, ...]] = {
     "open": ("open",),
     "high": ("high",),
     "low": ("low",),
-    "close": ("close", "price", "adjusted"),
+    "close": BAR_CLOSE_ROLES,
 }
 
 
@@ -53,38 +54,44 @@ def read_ohlc(
     >>> bars[["open", "high", "low", "close"]].shape
     (5, 4)
     """
-    options = Options(
-        None, date_column, dayfirst, timezone, decimal, delimiter, encoding, sheet, ticker
-    )
+    options = ReaderOptions.from_arguments(locals())
+
     with open_records(source, options) as records:
         if records.intraday:
             raise DataError("these are intraday rows, not daily bars. Use read_intraday.")
-        columns = name_bars(records, records.numeric_columns())
-        chosen = {name: _column(columns, name) for name in _ROLES}
-        adjusted = [c for c in columns if c.role == "adjusted" and c != chosen["close"]]
-        if len(adjusted) == 1:
-            chosen["adj close"] = adjusted[0]
-        bars = pd.DataFrame({name: records.numbers(column) for name, column in chosen.items()})
-        bars = records.in_order(records.drop_missing(bars, bars["close"].notna(), "a price"))
-        if bars.empty:
-            raise DataError(f"column {chosen['close']} has no values.")
-        records.announce(bars.index, f"bars from columns {listing(chosen.values())}")
+        fields = _choose_fields(named_numeric_columns(records))
+
+        by_line = pd.DataFrame({name: records.numbers(column) for name, column in fields.items()})
+        has_close = by_line["close"].notna()
+        bars = records.present_in_order(by_line, has_close, "a price", fields["close"])
+
+        records.announce(bars.index, f"bars from columns {list_some(fields.values())}")
     return bars
 
 
-def _column(columns: list[Column], name: str) -> Column:
-    for role in _ROLES[name]:
-        found = [column for column in columns if column.role == role]
+def _choose_fields(columns: list[Column]) -> dict[str, Column]:
+    """Return the column of each price, by its name in the result."""
+    fields = {name: _choose_field(columns, name) for name in _ROLES_BY_FIELD}
+    adjusted = excluding(with_role(columns, "adjusted"), [fields["close"]])
+    if len(adjusted) == 1:
+        fields["adj close"] = adjusted[0]
+    return fields
+
+
+def _choose_field(columns: list[Column], name: str) -> Column:
+    for role in _ROLES_BY_FIELD[name]:
+        candidates = with_role(columns, role)
         # Some vendors give each price twice, plain and adjusted.
-        found = [column for column in found if "adj" not in column.name.lower()] or found
-        if len(found) > 1:
+        plain = [column for column in candidates if "adj" not in column.name.lower()]
+        candidates = plain or candidates
+        if len(candidates) > 1:
             raise DataError(
-                f"several columns could be the {name}: {listing(found)}. Choose one instrument "
-                "with ticker= (--ticker)."
+                f"several columns could be the {name}: {list_some(candidates)}. Choose one "
+                "instrument with ticker= (--ticker)."
             )
-        if found:
-            return found[0]
+        if candidates:
+            return candidates[0]
     raise DataError(
-        f"found no {name} among {listing(columns)}. Daily bars need columns named open, high, low "
-        "and close."
+        f"found no {name} among {list_some(columns)}. Daily bars need columns named open, high, "
+        "low and close."
     )

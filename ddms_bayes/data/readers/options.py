@@ -1,25 +1,55 @@
 """The options that every reader takes, each overriding one guess."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from typing import Any, Literal, Self, TypedDict
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
+from ddms_bayes.data.readers.wording import spell_option
 from ddms_bayes.errors import SpecError
 from ddms_bayes.support.options import check_choice
 
+type DecimalMark = Literal[".", ","]
 
-@dataclass(frozen=True)
-class Options:
-    """What the user has said about a file. ``None`` leaves a choice to the reader."""
+
+class LayoutOptions(TypedDict, total=False):
+    """The keywords that say how a file is laid out, whichever column is read."""
+
+    date_column: str | int | None
+    dayfirst: bool | None
+    timezone: str | None
+    decimal: DecimalMark | None
+    delimiter: str | None
+    encoding: str | None
+    sheet: str | int | None
+    ticker: str | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReaderOptions:
+    """What the user has said about a file. ``None`` leaves a choice to the reader.
+
+    `read_returns` describes each option.
+    """
 
     column: str | int | None = None
     date_column: str | int | None = None
     dayfirst: bool | None = None
     timezone: str | None = None
-    decimal: str | None = None
+    decimal: DecimalMark | None = None
     delimiter: str | None = None
     encoding: str | None = None
     sheet: str | int | None = None
     ticker: str | None = None
+
+    @classmethod
+    def from_arguments(cls, arguments: Mapping[str, Any]) -> Self:
+        """Pick the options out of a public reader's arguments, which it passes as ``locals()``.
+
+        Every reader lists these keywords in its signature, under the names of the fields here.
+        """
+        names = {field.name for field in fields(cls)}
+        return cls(**{name: value for name, value in arguments.items() if name in names})
 
     def __post_init__(self) -> None:
         if self.decimal is not None:
@@ -29,19 +59,14 @@ class Options:
         if not isinstance(self.encoding, str | None):
             raise SpecError(f"encoding must be a name such as 'cp1252'; got {self.encoding!r}.")
         if self.timezone is not None:
-            try:
-                ZoneInfo(self.timezone)
-            except (ZoneInfoNotFoundError, ValueError, TypeError, OSError):
-                raise SpecError(
-                    f"{self.timezone!r} is not a time zone. Give a name such as "
-                    f"{spell('timezone', 'America/New_York')}."
-                ) from None
+            _check_timezone(self.timezone)
 
 
-def spell(name: str, value: str | int) -> str:
-    """Write an option as it is typed in Python and on the command line."""
-    flag = "--" + name.replace("_", "-")
-    if isinstance(value, int):
-        return f"{name}={value} ({flag} {value})"
-    bare = value.replace("-", "").replace("/", "").replace("_", "").isalnum()
-    return f'{name}="{value}" ({flag} {value if bare else repr(value)})'
+def _check_timezone(timezone: str) -> None:
+    try:
+        ZoneInfo(timezone)
+    except (ZoneInfoNotFoundError, ValueError, TypeError, OSError):
+        raise SpecError(
+            f"{timezone!r} is not a time zone. Give a name such as "
+            f"{spell_option('timezone', 'America/New_York')}."
+        ) from None

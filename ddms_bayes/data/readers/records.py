@@ -1,39 +1,59 @@
-"""A file's rows with their times: what the four readers share."""
+"""A file's rows with their times, and what every reader does with them."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from functools import cached_property
 
 import pandas as pd
 
 from ddms_bayes.data.axis import INTRADAY, TimeAxis
-from ddms_bayes.data.readers.cells import numbers
 from ddms_bayes.data.readers.cells.names import TIME_ROLES
-from ddms_bayes.data.readers.formats import workbooks
-from ddms_bayes.data.readers.formats.grid import share
-from ddms_bayes.data.readers.formats.source import Source, load, source_name
-from ddms_bayes.data.readers.formats.text import GUESSED_ENCODING, read_text
-from ddms_bayes.data.readers.layout.columns import listing
-from ddms_bayes.data.readers.layout.table import Column, Table, find_table
-from ddms_bayes.data.readers.layout.tickers import select_block, select_columns, select_rows
-from ddms_bayes.data.readers.layout.timeline import Timeline, find_timeline
-from ddms_bayes.data.readers.options import Options, spell
+from ddms_bayes.data.readers.cells.numbers import (
+    MISSING,
+    NUMBER_LIKE,
+    default_mark,
+    evident_mark,
+    parse_numbers,
+)
+from ddms_bayes.data.readers.layout.columns import Column
+from ddms_bayes.data.readers.layout.table import Table
+from ddms_bayes.data.readers.layout.timeline import Timeline
+from ddms_bayes.data.readers.options import DecimalMark, ReaderOptions
+from ddms_bayes.data.readers.wording import spell_option
+from ddms_bayes.data.spelling.patterns import WHOLE_NUMBER, share_matching
 from ddms_bayes.data.spelling.stamps import DATE_LIKE
-from ddms_bayes.errors import DataError, DataWarning, LimitError, notice, warn
-from ddms_bayes.support.limits import check_size
+from ddms_bayes.errors import DataError, DataWarning, notice, warn
 from ddms_bayes.support.summary import describe_label
+
+# "1.2M", or any other text with a digit.
+_HAS_DIGIT = r".*\d.*"
+# The first rows of a column usually settle its decimal mark. The number is a tuning choice.
+_MARK_SAMPLE_ROWS = 500
 
 
 @dataclass
 class Records:
-    """One instrument's rows. ``columns`` leaves out those that say when and which."""
+    """One instrument's rows.
+
+    Attributes
+    ----------
+    name
+        The file's name, for messages.
+    table, timeline
+        The rows as text, and when each of them is.
+    columns
+        The columns that may hold values: not those that say when a row is, or of what.
+    options
+        What the user has said about the file.
+    skipped
+        The number of rows that were left out, by the reason to announce.
+    """
 
     name: str
     table: Table
     timeline: Timeline
     columns: list[Column]
-    options: Options
+    options: ReaderOptions
     skipped: dict[str, int] = field(default_factory=dict)
 
     @property
@@ -46,181 +66,194 @@ class Records:
         """Whether most days have rows at several times."""
         return self.dated and TimeAxis(pd.Index(self.timeline.keys)).freq == INTRADAY
 
+    @property
+    def notes(self) -> list[str]:
+        """The guesses made so far, which `announce` reports."""
+        return self.table.notes
+
+    # From text to numbers
+
     def cells(self, column: Column) -> pd.Series:
         """Return a column's text, by line."""
-        return self.table.cells[column.position]
+        return self.table.cells(column)
 
     def numeric_columns(self) -> list[Column]:
         """Return the columns that hold mostly numbers, or are named for them and not empty."""
-        found = []
-        for column in self.columns:
-            cells = self.cells(column)
-            numeric = share(cells, numbers.NUMBER_LIKE)
-            if column.role in TIME_ROLES:
-                # A firm may be called Time, but a price is seldom whole.
-                holds = self.dated and numeric > 0.5 and share(cells, r"\d+") < 0.5
-            elif column.role in ("adjusted", "close", "price", "volume"):
-                holds = numeric > 0 or share(cells, r".*\d.*") > share(cells, DATE_LIKE)
-            else:
-                holds = numeric > 0 and 2 * numeric >= 1 - share(cells, numbers.MISSING)
-            if holds:
-                found.append(column)
-        return found
+        return [column for column in self.columns if self._is_numeric(column)]
+
+    def _is_numeric(self, column: Column) -> bool:
+        cells = self.cells(column)
+        share_numbers = share_matching(cells, NUMBER_LIKE)
+
+        if column.role in TIME_ROLES:
+            # A firm may be called Time, but a price is seldom whole.
+            return self.dated and share_numbers > 0.5 and share_matching(cells, WHOLE_NUMBER) < 0.5
+
+        if column.role in ("adjusted", "close", "price", "volume"):
+            if share_numbers > 0:
+                return True
+            # Digits that are not dates are numbers in some spelling that is not known.
+            return share_matching(cells, _HAS_DIGIT) > share_matching(cells, DATE_LIKE)
+
+        if share_numbers == 0:
+            return False
+        share_present = 1 - share_matching(cells, MISSING)
+        return share_numbers >= share_present / 2
 
     def numbers(self, column: Column, cells: pd.Series | None = None) -> pd.Series:
         """Return a column's numbers, by line. ``cells`` stands in for its text."""
-        cells = self.cells(column) if cells is None else cells
-        # A column of numbers like 1,234 cannot settle its own decimal mark; its neighbours may.
-        witnesses = [cells.head(500), cells, *(self.cells(c).head(500) for c in self.columns)]
-        mark = (
-            self.options.decimal
-            or next(filter(None, map(numbers.evident_mark, witnesses)), None)
-            or numbers.default_mark(cells, str(column), self.table.delimiter)
-        )
-        if mark == "," and "decimal commas" not in self.table.notes:
-            self.table.notes.append("decimal commas")
-        return numbers.parse_numbers(cells, str(column), mark)
+        if cells is None:
+            cells = self.cells(column)
+        mark = self.options.decimal or self._guess_decimal_mark(column, cells)
+        if mark == "," and "decimal commas" not in self.notes:
+            self.notes.append("decimal commas")
+        return parse_numbers(cells, str(column), mark)
 
-    def drop_missing(self, values: pd.DataFrame, present: pd.Series, what: str) -> pd.DataFrame:
-        """Keep the rows marked present, and count the others."""
-        self.skipped[f"without {what}"] = int((~present).sum())
-        return values[present]
+    def _guess_decimal_mark(self, column: Column, cells: pd.Series) -> DecimalMark:
+        for evidence in self._evidence_of_mark(cells):
+            mark = evident_mark(evidence)
+            if mark is not None:
+                return mark
+        return default_mark(cells, str(column), self.table.delimiter)
+
+    def _evidence_of_mark(self, cells: pd.Series) -> Iterator[pd.Series]:
+        yield cells.head(_MARK_SAMPLE_ROWS)
+        yield cells
+        # A column of numbers like 1,234 cannot settle its own decimal mark; its neighbours may.
+        for neighbour in self.columns:
+            yield self.cells(neighbour).head(_MARK_SAMPLE_ROWS)
+
+    # From lines to dates
+
+    def present_in_order(
+        self, values: pd.DataFrame, is_present: pd.Series, what: str, column: Column
+    ) -> pd.DataFrame:
+        """Return `in_order` of the rows that are marked present, and count the others.
+
+        ``what`` is what those others lack, such as "a price". If all do, ``column`` is blamed.
+        """
+        if not is_present.any():
+            raise DataError(f"column {column} has no values.")
+        self.skipped[f"without {what}"] = int((~is_present).sum())
+        return self.in_order(values[is_present])
+
+    def series_in_order(self, values: pd.Series) -> pd.Series:
+        """Return `in_order` of one column of values."""
+        return self.in_order(values.to_frame()).iloc[:, 0]
 
     def in_order(self, values: pd.DataFrame) -> pd.DataFrame:
-        """Sort rows, indexed by line, oldest first. Repeats go; contradictions are an error."""
+        """Index rows by their time in place of their line, and sort them oldest first.
+
+        A repeated row is dropped. Two rows with one time and different values are an error.
+        """
+        self._warn_of_short_lines(values)
         keys = self.timeline.keys.loc[values.index]
-        if len(short := self.table.short.intersection(values.dropna(how="all").index)):
-            warn(
-                f"{self.name}: line {short[0]} has fewer cells than the others. Check that it is "
-                "not cut short, and that its values are in the right columns.",
-                DataWarning,
-            )
         if self.dated and not self.intraday:
-            self._check_calendar(keys)
+            self._warn_of_early_dates(keys)
             keys = keys.dt.normalize()
+
         if not keys.is_unique:
-            empty = values.isna().all(axis=1)
-            covered = empty & keys.isin(keys[~empty])
-            repeated = covered | pd.concat([keys, values], axis=1, ignore_index=True).duplicated()
-            self.skipped["repeated"] = int(repeated.sum())
-            values, keys = values[~repeated], keys[~repeated]
-            if not keys.is_unique:
-                raise self._contradiction(values, keys)
+            is_repeat = _is_repeat(values, keys)
+            self.skipped["repeated"] = int(is_repeat.sum())
+            values = values[~is_repeat]
+            keys = keys[~is_repeat]
+            _refuse_contradiction(values, keys)
+
         if not keys.is_monotonic_increasing:
-            newest_first = keys.is_monotonic_decreasing
-            self.table.notes.append("newest first in the file" if newest_first else "rows sorted")
+            is_newest_first = keys.is_monotonic_decreasing
+            self.notes.append("newest first in the file" if is_newest_first else "rows sorted")
         index = pd.Index(keys.to_numpy(), name=self._index_name())
         return values.set_axis(index).sort_index()
-
-    def check_periods(self, index: pd.Index, advice: str) -> None:
-        """Warn of two rows in one period, and of long gaps."""
-        if self.dated:
-            axis = TimeAxis(index, self.name)
-            axis.warn_of_repeated_periods()
-            axis.warn_of_gaps(advice)
-
-    def _check_calendar(self, keys: pd.Series) -> None:
-        if self.timeline.utc and (row := TimeAxis(pd.Index(keys)).early_row()) is not None:
-            warn(
-                f"{self.name}: line {keys.index[row]} falls on a {keys.iloc[row]:%A} in UTC, "
-                "so the dates may be a day early. Give the market's zone, as in "
-                f"{spell('timezone', 'Asia/Tokyo')}.",
-                DataWarning,
-            )
 
     def _index_name(self) -> str | None:
         if self.dated:
             return "timestamp" if self.intraday else "date"
-        return (self.timeline.columns[-1].name or None) if self.timeline.columns else None
+        if self.timeline.columns:
+            return self.timeline.columns[-1].name or None
+        return None
 
-    def _contradiction(self, values: pd.DataFrame, keys: pd.Series) -> DataError:
-        second = keys.index[keys.duplicated()][0]
-        first = keys.index[keys == keys[second]][0]
-        differs = (values.loc[first].fillna(0) != values.loc[second].fillna(0)).idxmax()
-        return DataError(
-            f"{describe_label(keys[second])} appears twice with different values (a duplicate): "
-            f"{values.at[first, differs]:.12g} on line {first} and "
-            f"{values.at[second, differs]:.12g} on line {second}. Remove one of the lines or, if "
-            "the file holds several series, choose one with ticker= (--ticker)."
-        )
+    # Warnings and the announcement
+
+    def _warn_of_short_lines(self, values: pd.DataFrame) -> None:
+        lines_with_values = values.dropna(how="all").index
+        short_lines = self.table.short_lines.intersection(lines_with_values)
+        if not short_lines.empty:
+            warn(
+                f"{self.name}: line {short_lines[0]} has fewer cells than the others. Check that "
+                "it is not cut short, and that its values are in the right columns.",
+                DataWarning,
+            )
+
+    def _warn_of_early_dates(self, times: pd.Series) -> None:
+        """Warn if midnights east of Greenwich, written in UTC, seem to fall on the day before."""
+        if not self.timeline.utc:
+            return
+        row = TimeAxis(pd.Index(times)).early_row()
+        if row is not None:
+            warn(
+                f"{self.name}: line {times.index[row]} falls on a {times.iloc[row]:%A} in UTC, "
+                "so the dates may be a day early. Give the market's zone, as in "
+                f"{spell_option('timezone', 'Asia/Tokyo')}.",
+                DataWarning,
+            )
+
+    def check_periods(self, index: pd.Index, advice_on_gaps: str) -> None:
+        """Warn of two rows in one period, and of long gaps."""
+        if self.dated:
+            axis = TimeAxis(index, self.name)
+            axis.warn_of_repeated_periods()
+            axis.warn_of_gaps(advice_on_gaps)
 
     def announce(self, index: pd.Index, what: str) -> None:
-        """Say in one line what was read."""
+        """Say in one line what was read, what was skipped and what was guessed."""
+        clauses = [
+            f"Read {self.name}: {len(index):,} {what}, {self._describe_span(index)}",
+            self._describe_skipped(),
+            *self.notes,
+        ]
+        if self.timeline.utc:
+            clauses.append("times in UTC")
+        notice("; ".join(clauses) + ".")
+
+    def _describe_span(self, index: pd.Index) -> str:
         span = f"{describe_label(index[0])} to {describe_label(index[-1])}"
-        if not self.dated:
-            span = f"observations {span}" if self.timeline.columns else "no dates, in file order"
-        counts = {**self.skipped, "empty or not data": self.table.skipped}
-        reasons = ", ".join(f"{count:,} {why}" for why, count in counts.items() if count)
+        if self.dated:
+            return span
+        if self.timeline.columns:
+            return f"observations {span}"
+        return "no dates, in file order"
+
+    def _describe_skipped(self) -> str:
+        counts = {**self.skipped, "empty or not data": self.table.n_skipped}
         total = sum(counts.values())
-        skipped = f"{total:,} row{'s' * (total != 1)} skipped" + (f" ({reasons})" if total else "")
-        notes = self.table.notes + ["times in UTC"] * self.timeline.utc
-        notice(
-            "; ".join([f"Read {self.name}: {len(index):,} {what}, {span}", skipped, *notes]) + "."
-        )
+        if total == 0:
+            return "0 rows skipped"
+        rows = "row" if total == 1 else "rows"
+        reasons = ", ".join(f"{count:,} {reason}" for reason, count in counts.items() if count)
+        return f"{total:,} {rows} skipped ({reasons})"
 
 
-@contextmanager
-def open_records(source: Source, options: Options, bars: bool = False) -> Iterator[Records]:
-    """Read a file's rows, and put its name on any error raised while they are in use.
-
-    ``bars`` are summed by day before any model sees them, so they may outnumber observations.
-    """
-    name = source_name(source)
-    one_series = not bars and options.ticker is None
-    notes: list[str] = []
-    try:
-        table = _load_table(source, options, one_series)
-        notes = table.notes if not all(c.title.isascii() for c in table.columns) else []
-        table = select_block(table, options)
-        chosen = select_rows(table, options.ticker)
-        table = chosen or table
-        if not bars:
-            check_size(len(table.cells) - 1)
-        timeline = find_timeline(table, options)
-        columns = [column for column in table.columns if column not in timeline.columns]
-        if chosen is None and options.ticker is not None:
-            columns = select_columns(columns, options.ticker)
-        yield Records(name, table, timeline, columns, options)
-    except (DataError, LimitError) as error:
-        advice = ""
-        if GUESSED_ENCODING in notes:
-            advice = (
-                " The file is not UTF-8, so its names may be garbled: give its encoding, as in "
-                f"{spell('encoding', 'gbk')}, cp1251 or shift_jis."
-            )
-        kind = LimitError if isinstance(error, LimitError) else DataError
-        raise kind(f"{name}: {error}{advice}") from None
+def _is_repeat(values: pd.DataFrame, keys: pd.Series) -> pd.Series:
+    """Mark the rows that add nothing: copies, and empty rows at a time that another row fills."""
+    is_copy = pd.concat([keys, values], axis=1, ignore_index=True).duplicated()
+    is_empty = values.isna().all(axis=1)
+    is_filled_elsewhere = is_empty & keys.isin(keys[~is_empty])
+    return is_filled_elsewhere | is_copy
 
 
-def _load_table(source: Source, options: Options, one_series: bool) -> Table:
-    content = load(source)
-    if isinstance(content, bytes) and content.startswith(workbooks.EXCEL_MAGIC):
-        return _choose_sheet(content, options)
-    if options.sheet is not None:
-        raise DataError("sheet= (--sheet) was given, but this is not an Excel workbook.")
-    if isinstance(content, bytes) and content.startswith(workbooks.PARQUET_MAGIC):
-        return find_table(workbooks.read_parquet(content))
-    if isinstance(content, bytes) and workbooks.STATA_MAGIC.match(content):
-        return find_table(workbooks.read_stata(content))
-    return find_table(read_text(content, options, one_series))
+def _refuse_contradiction(values: pd.DataFrame, keys: pd.Series) -> None:
+    """Refuse two rows with one key, once mere repeats have been dropped."""
+    if keys.is_unique:
+        return
+    second_line = keys.index[keys.duplicated()][0]
+    key = keys[second_line]
+    first_line = keys.index[keys == key][0]
 
-
-def _choose_sheet(content: bytes, options: Options) -> Table:
-    grids = workbooks.read_sheets(content, options.sheet)
-    if len(grids) == 1:
-        return find_table(*grids.values())
-    tables = {}
-    for name, grid in grids.items():
-        # Sheets of notes hold no table, or only a stray number or two.
-        with suppress(DataError):
-            if len((table := find_table(grid)).cells) > 2:
-                tables[name] = table
-    if len(tables) != 1:
-        names = list(tables or grids)
-        raise DataError(
-            f"{'several' if tables else 'none'} of the sheets hold a table: {listing(names)}. "
-            f"Choose one, as in {spell('sheet', names[0] if names else 1)}."
-        )
-    name, table = tables.popitem()
-    table.notes.append(f"sheet {name!r}")
-    return table
+    differs = values.loc[first_line].fillna(0) != values.loc[second_line].fillna(0)
+    name = differs.idxmax()
+    raise DataError(
+        f"{describe_label(key)} appears twice with different values (a duplicate): "
+        f"{values.at[first_line, name]:.12g} on line {first_line} and "
+        f"{values.at[second_line, name]:.12g} on line {second_line}. Remove one of the lines or, "
+        "if the file holds several series, choose one with ticker= (--ticker)."
+    )

@@ -5,18 +5,25 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from ddms_bayes.data.readers.cells.missing_codes import SENTINELS, without_codes
-from ddms_bayes.data.readers.content import meaning
+from ddms_bayes.data.readers.cells.missing_codes import without_codes
+from ddms_bayes.data.readers.cells.names import PRICE_ROLES
+from ddms_bayes.data.readers.content.kind import SeriesKind, guess_kind
+from ddms_bayes.data.readers.content.series_column import check_prices, choose_column, series_values
+from ddms_bayes.data.readers.content.splits import returns_to_prefer
+from ddms_bayes.data.readers.content.units import Units, check_units, guess_units
 from ddms_bayes.data.readers.formats.source import Source
-from ddms_bayes.data.readers.layout.table import Column
-from ddms_bayes.data.readers.options import Options, spell
-from ddms_bayes.data.readers.records import Records, open_records
+from ddms_bayes.data.readers.layout.columns import Column
+from ddms_bayes.data.readers.opening import open_records
+from ddms_bayes.data.readers.options import ReaderOptions
+from ddms_bayes.data.readers.records import Records
+from ddms_bayes.data.readers.wording import spell_option
 from ddms_bayes.errors import DataError, DataWarning, warn
 from ddms_bayes.support.options import check_choice
 
-# Research data sets put these for a missing return.
 # Beyond any day's move or usual split, and short of a slipped decimal mark.
-_SUSPECT_FACTOR = 50
+_SUSPECT_PRICE_FACTOR = 50
+# With more negative values than this, a column is returns and not faulty prices. A tuning choice.
+_MAX_SHARE_NEGATIVE_PRICES = 0.2
 
 
 def read_returns(
@@ -90,35 +97,23 @@ def read_returns(
     """
     if kind is not None:
         check_choice("kind", kind, ("prices", "returns", "simple-returns"))
-    if units is not None:
-        check_choice("units", units, ("percent", "fraction"))
-    options = Options(
-        column, date_column, dayfirst, timezone, decimal, delimiter, encoding, sheet, ticker
-    )
+    check_units(units)
+    options = ReaderOptions.from_arguments(locals())
+
     with open_records(source, options) as records:
-        roles = (*meaning.PRICE_ROLES, "return")
-        if kind != "prices" and (kind or units):
-            roles = ("return", *meaning.PRICE_ROLES)
-        chosen = meaning.choose_column(records, roles)
-        if better := meaning.returns_past_splits(records, chosen, kind is None):
-            chosen, units = better[0], units or better[1]
-        values = _values(records, chosen)
-        held = kind or meaning.guess_kind(records, chosen, values.mask(values.isin(SENTINELS)))
-        if held != "prices":
-            returns, origin = _from_returns(records, chosen, values, held, units)
-        elif units is not None:
-            raise DataError(
-                f"units= (--units) applies to returns, but column {chosen} holds prices. Leave it "
-                f"out, or add {spell('kind', 'returns')}."
-            )
+        chosen, units = _choose_prices_or_returns(records, kind, units)
+        values = _read_values(records, chosen)
+        kind = kind or guess_kind(records, chosen, values)
+
+        if kind == "prices":
+            returns, origin = _from_prices(records, chosen, values, units)
         else:
-            returns, origin = _from_prices(records, chosen, values)
+            returns, origin = _from_returns(records, chosen, values, kind=kind, units=units)
+
         if records.intraday:
-            records.table.notes.append("intraday rows, so returns run from bar to bar")
+            records.notes.append("intraday rows, so returns run from bar to bar")
         records.announce(returns.index, f"percent log returns from {origin}")
-    if held == "prices":
-        return returns.rename(f"log return{f' of {chosen.name}' * bool(chosen.name)} (%)")
-    return returns.rename(chosen.name or None)
+    return returns
 
 
 def read_prices(
@@ -164,78 +159,136 @@ def read_prices(
     >>> dd.read_prices("prices.csv").tolist()
     [100.0, 102.0]
     """
-    options = Options(
-        column, date_column, dayfirst, timezone, decimal, delimiter, encoding, sheet, ticker
-    )
+    options = ReaderOptions.from_arguments(locals())
+
     with open_records(source, options) as records:
-        chosen = meaning.choose_column(records, meaning.PRICE_ROLES)
-        values = _values(records, chosen)
-        if column is None and (chosen.role == "return" or (values < 0).mean() > 0.2):
+        chosen = choose_column(records, PRICE_ROLES)
+        values = _read_values(records, chosen)
+
+        is_often_negative = (values < 0).mean() > _MAX_SHARE_NEGATIVE_PRICES
+        if column is None and (chosen.role == "return" or is_often_negative):
             raise DataError(
                 f"column {chosen} holds returns, not prices. Read it with read_returns, or name "
                 "a column of prices with column= (--column)."
             )
-        prices = _prices(records, chosen, values)
+
+        prices = _prices_in_order(records, chosen, values)
         records.announce(prices.index, f"prices from column {chosen}")
     return prices.rename(chosen.name or None)
 
 
-def _values(records: Records, column: Column) -> pd.Series:
-    values = meaning.series_values(records, column)
+def _choose_prices_or_returns(
+    records: Records, kind: SeriesKind | None, units: Units | None
+) -> tuple[Column, Units | None]:
+    """Return the column to read, and its units if they were given or have come to light."""
+    # Only returns have units.
+    expects_returns = kind in ("returns", "simple-returns") or (kind is None and units is not None)
+    if expects_returns:
+        column = choose_column(records, ("return", *PRICE_ROLES))
+    else:
+        column = choose_column(records, (*PRICE_ROLES, "return"))
+
+    may_switch = kind is None and records.options.column is None
+    adjusted = returns_to_prefer(records, column, may_switch)
+    if adjusted is not None:
+        return adjusted.column, units or adjusted.units
+    return column, units
+
+
+def _read_values(records: Records, column: Column) -> pd.Series:
+    values = series_values(records, column)
     if values.isna().all():
         raise DataError(f"column {column} has no values. Choose another with column= (--column).")
     return values
 
 
-def _prices(records: Records, column: Column, values: pd.Series, advice: str = "") -> pd.Series:
-    meaning.check_prices(records, column, values, advice)
-    present = records.drop_missing(values.to_frame(), values.notna(), "a price")
-    prices = records.in_order(present).iloc[:, 0]
+def _from_prices(
+    records: Records, column: Column, values: pd.Series, units: Units | None
+) -> tuple[pd.Series, str]:
+    """Return percent log returns from prices by line, and their origin for the announcement."""
+    if units is not None:
+        raise DataError(
+            f"units= (--units) applies to returns, but column {column} holds prices. Leave it "
+            f"out, or add {spell_option('kind', 'returns')}."
+        )
+    advice = f" If the column holds returns, give {spell_option('kind', 'returns')}."
+    prices = _prices_in_order(records, column, values, advice)
+    if len(prices) < 2:
+        raise DataError(f"column {column} has only one price, and a return needs two.")
+
+    returns = 100 * np.log(prices).diff().iloc[1:]
+    name = f"log return of {column.name} (%)" if column.name else "log return (%)"
+    return returns.rename(name), f"{len(prices):,} prices in column {column}"
+
+
+def _prices_in_order(
+    records: Records, column: Column, values: pd.Series, advice: str = ""
+) -> pd.Series:
+    """Check prices by line, and return them by date. ``advice`` is for one that is not positive."""
+    check_prices(records, column, values, advice)
+    present = records.present_in_order(values.to_frame(), values.notna(), "a price", column)
+    prices = present.iloc[:, 0]
+
     records.check_periods(
         prices.index,
         "The whole move across it becomes one return. Fill in the rows, or use one side of it.",
     )
-    jumps = np.flatnonzero(np.abs(np.diff(np.log(prices))) > np.log(_SUSPECT_FACTOR))
-    if len(jumps):
-        before, after = prices.iloc[jumps[0] : jumps[0] + 2]
-        warn(
-            f"{records.name}: the price goes from {before:g} to {after:g} on line "
-            f"{values.index[values == after][0]}. Check the value, and the decimal mark: "
-            "decimal= (--decimal).",
-            DataWarning,
-        )
+    _warn_of_price_jump(records, prices, prices_by_line=values)
     return prices
 
 
-def _from_prices(records: Records, column: Column, values: pd.Series) -> tuple[pd.Series, str]:
-    advice = f" If the column holds returns, give {spell('kind', 'returns')}."
-    prices = _prices(records, column, values, advice)
-    if len(prices) < 2:
-        raise DataError(f"column {column} has only one price, and a return needs two.")
-    return 100 * np.log(prices).diff().iloc[1:], f"{len(prices):,} prices in column {column}"
+def _warn_of_price_jump(records: Records, prices: pd.Series, prices_by_line: pd.Series) -> None:
+    log_moves = np.abs(np.diff(np.log(prices)))
+    jumps = np.flatnonzero(log_moves > np.log(_SUSPECT_PRICE_FACTOR))
+    if len(jumps) == 0:
+        return
+    before = prices.iloc[jumps[0]]
+    after = prices.iloc[jumps[0] + 1]
+    line = prices_by_line.index[prices_by_line == after][0]
+    warn(
+        f"{records.name}: the price goes from {before:g} to {after:g} on line {line}. Check the "
+        "value, and the decimal mark: decimal= (--decimal).",
+        DataWarning,
+    )
 
 
 def _from_returns(
-    records: Records, column: Column, values: pd.Series, kind: str, units: str | None
+    records: Records, column: Column, values: pd.Series, *, kind: SeriesKind, units: Units | None
 ) -> tuple[pd.Series, str]:
+    """Return percent log returns from returns by line, and their origin for the announcement."""
     values = without_codes(values)
-    origin = f"column {column}, in percent"
-    if (units or meaning.guess_units(records, column, values)) == "fraction":
-        values, origin = 100 * values, f"column {column}, fractions multiplied by 100"
+    units = units or guess_units(records, column, values)
+    if units == "fraction":
+        values = 100 * values
+        origin = f"column {column}, fractions multiplied by 100"
+    else:
+        origin = f"column {column}, in percent"
+
     if kind == "simple-returns":
-        if len(ruin := values[values <= -100]):
-            raise DataError(
-                f"line {ruin.index[0]}: a simple return of {ruin.iloc[0]:g}% in column {column} "
-                "has no logarithm. Check the value, and units= (--units)."
-            )
-        values, origin = 100 * np.log1p(values / 100), f"simple returns in {origin}"
-    returns = records.in_order(values.to_frame()).iloc[:, 0]
-    kept = returns.loc[returns.first_valid_index() : returns.last_valid_index()]
-    records.skipped["without a return"], returns = len(returns) - len(kept), kept
+        values = _simple_to_log(values, column)
+        origin = f"simple returns in {origin}"
+
+    # Missing returns at either end are dropped. Those between others keep their periods.
+    all_rows = records.series_in_order(values)
+    returns = all_rows.loc[all_rows.first_valid_index() : all_rows.last_valid_index()]
+    records.skipped["without a return"] = len(all_rows) - len(returns)
+
     records.check_periods(
         returns.index,
         "The returns on either side are taken for neighbours. Add the rows, with empty values.",
     )
-    if missing := int(returns.isna().sum()):
-        records.table.notes.append(f"{missing:,} missing, kept as unobserved")
-    return returns, origin
+    n_missing = int(returns.isna().sum())
+    if n_missing:
+        records.notes.append(f"{n_missing:,} missing, kept as unobserved")
+    return returns.rename(column.name or None), origin
+
+
+def _simple_to_log(simple_returns: pd.Series, column: Column) -> pd.Series:
+    """Convert simple returns to log returns, both in percent."""
+    total_losses = simple_returns[simple_returns <= -100]
+    if not total_losses.empty:
+        raise DataError(
+            f"line {total_losses.index[0]}: a simple return of {total_losses.iloc[0]:g}% in column "
+            f"{column} has no logarithm. Check the value, and units= (--units)."
+        )
+    return 100 * np.log1p(simple_returns / 100)

@@ -1,8 +1,13 @@
-"""Calendar days, months and quarters in their usual spellings, without the time of day."""
+"""Calendar days, months and quarters in their usual spellings, without the time of day.
+
+Most spellings explain themselves, as "8 March 2021" does. Three plain numbers, as in "08/03/21",
+do not. Their order is chosen once, from all such dates in the column.
+"""
 
 import datetime as dt
 import re
 from contextlib import suppress
+from typing import Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -25,160 +30,311 @@ _MONTH_NAMES = (
     "november novembre noviembre novembro",
     "december dezember decembre diciembre dezembro dicembre",
 )
-_MONTHS = {
-    name[:size]: month
-    for month, names in enumerate(_MONTH_NAMES, start=1)
-    for name in names.split()
-    for size in range(3, len(name) + 1)
-    if name[:size] != "jui"
-}
+
+# What adds nothing to a date: "monday", "th" and "of" in "monday 8th of march", or "年".
 _FILLER = re.compile(
     r"\b(?:(?:mon|tues?|wed(?:nes)?|thu(?:rs?)?|fri|sat(?:ur)?|sun)(?:day)?|of|de|at)\b"
     r"|(?<=\d)(?:st|nd|rd|th|er)\b|[年月日년월일]"
 )
-_EITHER_ORDER = re.compile(r"(\d\d?) ?([-/. ]) ?(\d\d?) ?[-/. ] ?(\d\d|\d{4})\.?")
-_ORDER_OPTIONS = "dayfirst=True (--dayfirst) or dayfirst=False (--monthfirst)"
+# Three numbers that do not start with a full year: "08/03/21" or "8. 3. 2021".
+_THREE_NUMBERS = re.compile(r"(\d\d?) ?([-/. ]) ?(\d\d?) ?[-/. ] ?(\d\d|\d{4})\.?")
+# "2021-W10".
+_ISO_WEEK = re.compile(r"\d{4}-W\d\d")
+# A run of digits or of letters: "2021", "q" and "1" in "2021q1".
+_NUMBER_OR_WORD = re.compile(r"\d+|[^\W\d_]+")
+# "2021".
+_FULL_YEAR = re.compile(r"\d{4}")
+# "Mar 08" or "8-Mar".
+_WORD_AND_SHORT_NUMBER = r"\pL+\W*\d\d?|\d\d?\W*\pL+"
+# All but "Mar" in "Mar 08".
+_DIGIT_OR_SPACE = r"[\d ]"
 
-type _Day = tuple[int, int, int]
+_ORDER_OPTIONS = "dayfirst=True (--dayfirst) or dayfirst=False (--monthfirst)"
+_UNIX_EPOCH = dt.date(1970, 1, 1)
+# Where two-digit years get the wrong century, neighbouring dates are nearly 100 years apart.
+_CENTURY_JUMP_DAYS = 90 * 365
+# Monthly dates keep their day to within this many, as month ends run from the 28th to the 31st.
+_MAX_DAY_RANGE = 3
+# Half-yearly data are the sparsest that have several months in each year.
+_MAX_STEP_MONTHS = 6
+# Daily data with two-digit years seldom start before this. A tuning choice.
+_EARLIEST_DAILY_YEAR = 1970
+
+# The order of the day, the month and the year.
+type _Order = Literal["dmy", "mdy", "ymd"]
 
 
 class UnclearOrderError(DataError):
     """Dates could have the day or the month first."""
 
 
+class _Day(NamedTuple):
+    """A day as it was read, which need not exist in the calendar."""
+
+    year: int
+    month: int
+    day: int
+
+
+class _AmbiguousDate(NamedTuple):
+    """A date such as "08/03/21", whose three numbers could be in several orders."""
+
+    text: str
+    first: str
+    separator: str
+    second: str
+    third: str
+
+    def in_order(self, order: _Order) -> _Day:
+        if order == "dmy":
+            return _Day(_year(self.third), int(self.second), int(self.first))
+        if order == "mdy":
+            return _Day(_year(self.third), int(self.first), int(self.second))
+        return _Day(_year(self.first), int(self.second), int(self.third))
+
+
+def _months_by_prefix() -> dict[str, int]:
+    months = {}
+    for month, names in enumerate(_MONTH_NAMES, start=1):
+        for name in names.split():
+            for length in range(3, len(name) + 1):
+                months[name[:length]] = month
+    # This could be juin or juillet.
+    del months["jui"]
+    return months
+
+
+_MONTHS = _months_by_prefix()
+
+
 def parse_days(cells: pd.Series, dayfirst: bool | None, notes: list[str]) -> pd.Series:
-    """Convert cells to midnights, with NaT for those that name no day."""
+    """Convert cells to midnights, with NaT for those that name no day.
+
+    A month or a quarter becomes its first day. A guess at the order is added to ``notes``.
+    """
+    # Intraday rows repeat their day, so each text is read only once.
     codes, _ = pd.factorize(cells)
     distinct = cells.drop_duplicates()
-    texts = distinct.tolist()
-    _check_years(distinct)
-    found = [_EITHER_ORDER.fullmatch(text) or _match_without_filler(text) for text in texts]
-    unclear = {line: m for line, m in zip(distinct.index, found, strict=True) if m}
-    order = _choose_order(unclear, dayfirst, notes) if unclear else ""
-    days = [
-        _in_order(match, order) if match else _self_evident(text)
-        for text, match in zip(texts, found, strict=True)
-    ]
+    _refuse_days_without_years(distinct)
+
+    days = _read_days(distinct, dayfirst, notes)
     ordinals = np.array([_ordinal(day) for day in days], dtype=float)
-    for i in np.flatnonzero(np.abs(np.diff(ordinals)) > 90 * 365) + 1:
-        if not re.search(r"\d{4}", texts[i]):
+    _refuse_unclear_century(distinct, ordinals)
+
+    days_since_epoch = ordinals[codes] - _UNIX_EPOCH.toordinal()
+    midnights = days_since_epoch.astype("datetime64[D]").astype("datetime64[us]")
+    return pd.Series(midnights, index=cells.index)
+
+
+def _read_days(cells: pd.Series, dayfirst: bool | None, notes: list[str]) -> list[_Day | None]:
+    texts = cells.tolist()
+    ambiguous = [_as_ambiguous(text) for text in texts]
+    by_line = {line: date for line, date in zip(cells.index, ambiguous, strict=True) if date}
+    if not by_line:
+        return [_read_self_evident(text) for text in texts]
+
+    order = _choose_order(by_line, dayfirst, notes)
+    return [
+        date.in_order(order) if date else _read_self_evident(text)
+        for text, date in zip(texts, ambiguous, strict=True)
+    ]
+
+
+def _refuse_days_without_years(dates: pd.Series) -> None:
+    """Refuse "Mar 08", "Mar 09" and so on, which as months and years would be years apart."""
+    if len(dates) <= 2 or not matches(dates, _WORD_AND_SHORT_NUMBER).all():
+        return
+    months = dates.str.replace(_DIGIT_OR_SPACE, "", regex=True)
+    repeats_month = months == months.shift()
+    if repeats_month.mean() > 0.5:
+        raise DataError(
+            f"line {dates.index[0]}: {dates.iloc[0]!r} may have a day and no year. Write the "
+            "years with four digits."
+        )
+
+
+def _refuse_unclear_century(dates: pd.Series, ordinals: np.ndarray) -> None:
+    """Refuse a two-digit year that lands about a century from the date before it."""
+    jumps = np.abs(np.diff(ordinals)) > _CENTURY_JUMP_DAYS
+    for row in np.flatnonzero(jumps) + 1:
+        text = dates.iloc[row]
+        if not _FULL_YEAR.search(text):
             raise DataError(
-                f"line {distinct.index[i]}: the century of {texts[i]!r} is unclear in a series "
+                f"line {dates.index[row]}: the century of {text!r} is unclear in a series "
                 "this long. Write the years with four digits."
             )
-    stamps = (ordinals[codes] - dt.date(1970, 1, 1).toordinal()).astype("datetime64[D]")
-    return pd.Series(stamps.astype("datetime64[us]"), index=cells.index)
-
-
-def _check_years(dates: pd.Series) -> None:
-    """Refuse "Mar 08", "Mar 09" and so on, which as months and years would be years apart."""
-    if len(dates) > 2 and matches(dates, r"\pL+\W*\d\d?|\d\d?\W*\pL+").all():
-        months = dates.str.replace(r"[\d ]", "", regex=True)
-        if (months == months.shift()).mean() > 0.5:
-            raise DataError(
-                f"line {dates.index[0]}: {dates.iloc[0]!r} may have a day and no year. Write the "
-                "years with four digits."
-            )
-
-
-def _match_without_filler(text: str) -> re.Match[str] | None:
-    return _EITHER_ORDER.fullmatch(_FILLER.sub("", text.lower()).strip(" ,."))
 
 
 def _ordinal(day: _Day | None) -> float:
+    """Return the day's number in the calendar, or NaN if there is no such day."""
+    if day is None:
+        return np.nan
     try:
-        return dt.date(*day).toordinal() if day else np.nan
+        return dt.date(*day).toordinal()
     except (ValueError, OverflowError):
         return np.nan
 
 
 def _year(digits: str) -> int:
+    """Return the year that two or four digits name, or else 0, which no calendar has."""
+    if len(digits) == 4:
+        return int(digits)
     if len(digits) != 2:
-        return int(digits) if len(digits) == 4 else 0
+        return 0
     # Prices lie in the past.
-    return int(digits) + (2000 if 2000 + int(digits) <= dt.date.today().year + 1 else 1900)
+    year = 2000 + int(digits)
+    next_year = dt.date.today().year + 1
+    return year if year <= next_year else year - 100
 
 
-def _in_order(match: re.Match[str], order: str) -> _Day:
-    parts = dict(zip(order, match.group(1, 3, 4), strict=True))
-    return _year(parts["y"]), int(parts["m"]), int(parts["d"])
+# Dates of three numbers
 
 
-def _choose_order(dates: dict[int, re.Match[str]], dayfirst: bool | None, notes: list[str]) -> str:
+def _as_ambiguous(text: str) -> _AmbiguousDate | None:
+    match = _THREE_NUMBERS.fullmatch(text)
+    if match is None:
+        without_filler = _FILLER.sub("", text.lower()).strip(" ,.")
+        match = _THREE_NUMBERS.fullmatch(without_filler)
+    if match is None:
+        return None
+    return _AmbiguousDate(match[0], *match.groups())
+
+
+def _choose_order(
+    dates: dict[int, _AmbiguousDate], dayfirst: bool | None, notes: list[str]
+) -> _Order:
+    """Return the order that the user gave, or else the one that these dates, by line, show."""
     if dayfirst is not None:
         return "dmy" if dayfirst else "mdy"
     if _is_year_first(list(dates.values())):
         notes.append("dates year first")
         return "ymd"
-    day = [line for line, m in dates.items() if int(m[1]) > 12 >= int(m[3])]
-    month = [line for line, m in dates.items() if int(m[3]) > 12 >= int(m[1])]
-    if day and month:
-        raise DataError(
-            f"line {day[0]} has the day first ({dates[day[0]][0]!r}) but line {month[0]} has the "
-            f"month first ({dates[month[0]][0]!r}). Write all the dates one way."
-        )
-    # No country writes the month first with points between.
-    order = "mdy" if month else "dmy" if day or all(m[2] == "." for m in dates.values()) else ""
-    if not order:
-        order = next((o for o in ("dmy", "mdy") if _steps_by_months(list(dates.values()), o)), "")
-    if not order:
-        for line, match in dates.items():
-            if int(match[1]) != int(match[3]) and int(match[1]) <= 12:
-                raise UnclearOrderError(
-                    f"line {line}: {match[0]!r} could have the day or the month first, and no "
-                    f"other date settles it. Give {_ORDER_OPTIONS}."
-                )
-    notes.append("dates month first" if order == "mdy" else "dates day first")
-    return order or "dmy"
+    if _is_day_first(dates):
+        notes.append("dates day first")
+        return "dmy"
+    notes.append("dates month first")
+    return "mdy"
 
 
-def _steps_by_months(dates: list[re.Match[str]], order: str) -> bool:
-    """Whether this order gives several months of each year, not a few days of one month."""
-    years, months, days = np.array([_in_order(match, order) for match in dates]).T
-    steps = np.diff(np.unique(12 * years + months))
-    one_day = np.ptp(days) < 4 and np.ptp(days) < np.ptp(months)
-    return bool(one_day and np.ptp(years) and len(steps) > 2 and np.median(steps) <= 6)
-
-
-def _is_year_first(dates: list[re.Match[str]]) -> bool:
+def _is_year_first(dates: list[_AmbiguousDate]) -> bool:
     """Whether dates like 20-01-02 run day by day with the year first, but leap about otherwise."""
-    if len(dates) < 3 or any(len(match[4]) == 4 for match in dates):
+    if len(dates) < 3 or any(len(date.third) == 4 for date in dates):
         return False
-    spans = {
-        order: np.ptp([_ordinal(_in_order(match, order)) for match in dates])
-        for order in ("ymd", "dmy", "mdy")
-    }
-    rivals = np.nan_to_num([spans["dmy"], spans["mdy"]], nan=np.inf)
-    years = [_year(match[1]) for match in dates]
-    days = {match[4] for match in dates}
+    if len({date.third for date in dates}) == 1:
+        return False
+
     # One year and month with a new last part on every row is as likely a date in each year.
-    annual = len({match.group(1, 3) for match in dates}) == 1 and years[0] < 1970
-    return bool(spans["ymd"] < rivals.min() / 2) and len(days) > 1 and not annual
+    in_one_month = len({(date.first, date.second) for date in dates}) == 1
+    if in_one_month and _year(dates[0].first) < _EARLIEST_DAILY_YEAR:
+        return False
+
+    shortest_other_span = min(_span_in_days(dates, "dmy"), _span_in_days(dates, "mdy"))
+    return _span_in_days(dates, "ymd") < shortest_other_span / 2
 
 
-def _self_evident(text: str) -> _Day | None:
-    if re.fullmatch(r"\d{4}-W\d\d", text):
+def _span_in_days(dates: list[_AmbiguousDate], order: _Order) -> float:
+    """Return the days from the earliest date to the latest, or infinity if one does not exist."""
+    span = np.ptp([_ordinal(date.in_order(order)) for date in dates])
+    return np.inf if np.isnan(span) else float(span)
+
+
+def _is_day_first(dates: dict[int, _AmbiguousDate]) -> bool:
+    """Whether the day comes before the month. It is an error if that matters and is unclear."""
+    day_first = [line for line, date in dates.items() if int(date.first) > 12 >= int(date.second)]
+    month_first = [line for line, date in dates.items() if int(date.second) > 12 >= int(date.first)]
+    if day_first and month_first:
+        raise DataError(
+            f"line {day_first[0]} has the day first ({dates[day_first[0]].text!r}) but line "
+            f"{month_first[0]} has the month first ({dates[month_first[0]].text!r}). Write all "
+            "the dates one way."
+        )
+    if day_first or month_first:
+        return bool(day_first)
+
+    # No country writes the month first with points between.
+    if all(date.separator == "." for date in dates.values()):
+        return True
+    if _steps_by_months([date.in_order("dmy") for date in dates.values()]):
+        return True
+    if _steps_by_months([date.in_order("mdy") for date in dates.values()]):
+        return False
+
+    for line, date in dates.items():
+        if int(date.first) != int(date.second) and int(date.first) <= 12:
+            raise UnclearOrderError(
+                f"line {line}: {date.text!r} could have the day or the month first, and no "
+                f"other date settles it. Give {_ORDER_OPTIONS}."
+            )
+    return True
+
+
+def _steps_by_months(dates: list[_Day]) -> bool:
+    """Whether these are several months of each year, not a few days of one month."""
+    years, months, days = np.array(dates).T
+    keeps_its_day = np.ptp(days) <= _MAX_DAY_RANGE and np.ptp(days) < np.ptp(months)
+    if not keeps_its_day or np.ptp(years) == 0:
+        return False
+    steps = np.diff(np.unique(12 * years + months))
+    return bool(len(steps) > 2 and np.median(steps) <= _MAX_STEP_MONTHS)
+
+
+# Dates that explain themselves
+
+
+def _read_self_evident(text: str) -> _Day | None:
+    """Read a date whose words, or whose year of four digits, show which part is which."""
+    if _ISO_WEEK.fullmatch(text):
         with suppress(ValueError):
-            return dt.date.fromisoformat(text).timetuple()[:3]
-    tokens = re.findall(r"\d+|[^\W\d_]+", fold(_FILLER.sub(" ", text.lower())))
+            monday = dt.date.fromisoformat(text)
+            return _Day(monday.year, monday.month, monday.day)
+
+    tokens = _NUMBER_OR_WORD.findall(fold(_FILLER.sub(" ", text.lower())))
     numbers = [token for token in tokens if token.isdecimal()]
     words = [token for token in tokens if not token.isdecimal()]
-    sizes = [len(number) for number in numbers]
-    if len(numbers) == 2 and words in (["q"], ["m"]) and sizes != [1, 1]:
-        year, period = sorted(numbers, key=len, reverse=True)
-        return _year(year), 3 * int(period) - 2 if words == ["q"] else int(period), 1
-    if len(words) == 1 and words[0] in _MONTHS and len(numbers) in (1, 2):
-        year, day = numbers[::-1] if len(numbers) == 2 else (numbers[0], "1")
-        if len(day) == 4:
-            year, day = day, year
-        return _year(year), _MONTHS[words[0]], int(day)
-    if words or not numbers:
+    if not numbers or len(words) > 1:
         return None
-    if sizes in ([8], [6]):
-        return int(numbers[0][:4]), int(numbers[0][4:6]), int(numbers[0][6:] or 1)
-    if sizes in ([1, 4], [2, 4]):
-        return int(numbers[1]), int(numbers[0]), 1
-    if sizes[0] == 4 and len(sizes) <= 3:
-        padded = [*numbers, "1", "1"]
-        return int(padded[0]), int(padded[1]), int(padded[2])
+    if not words:
+        return _read_digits(numbers)
+    if words[0] in _MONTHS:
+        return _read_named_month(_MONTHS[words[0]], numbers)
+    if words[0] in ("q", "m"):
+        return _read_lettered_period(words[0], numbers)
     return None
+
+
+def _read_digits(numbers: list[str]) -> _Day | None:
+    lengths = [len(number) for number in numbers]
+    if lengths in ([8], [6]):  # 20210308 or 202103
+        digits = numbers[0]
+        return _Day(int(digits[:4]), int(digits[4:6]), int(digits[6:] or 1))
+    if lengths in ([1, 4], [2, 4]):  # 3/2021
+        month, year = numbers
+        return _Day(int(year), int(month), 1)
+    if lengths[0] == 4 and len(numbers) <= 3:  # 2021, 2021/3 or 2021/3/8
+        year, month, day = [*numbers, "1", "1"][:3]
+        return _Day(int(year), int(month), int(day))
+    return None
+
+
+def _read_named_month(month: int, numbers: list[str]) -> _Day | None:
+    """Read "March 2021", "8 March 21" or "2021 March 8"."""
+    if len(numbers) == 1:
+        return _Day(_year(numbers[0]), month, 1)
+    if len(numbers) > 2:
+        return None
+    if len(numbers[0]) == 4:
+        year, day = numbers
+    else:
+        day, year = numbers
+    return _Day(_year(year), month, int(day))
+
+
+def _read_lettered_period(letter: str, numbers: list[str]) -> _Day | None:
+    """Read "2021Q1", "1Q21" or "2021M03", in which the longer number is the year."""
+    if len(numbers) != 2:
+        return None
+    year, period = sorted(numbers, key=len, reverse=True)
+    if len(year) == 1:
+        return None
+    month = 3 * int(period) - 2 if letter == "q" else int(period)
+    return _Day(_year(year), month, 1)

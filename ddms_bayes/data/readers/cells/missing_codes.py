@@ -2,16 +2,25 @@
 
 import pandas as pd
 
+# Research data sets put these for a missing return.
 SENTINELS = (-99.99, -99.0, -999.0, -999.99, -9999.0, -99999.0)
-_CODES = (-44.0, -55.0, -66.0, -77.0, -88.0)
+# CRSP's codes for why a return is missing.
+_REASON_CODES = (-44.0, -55.0, -66.0, -77.0, -88.0)
+
+# A series that reaches this size is wild enough for -99 to be one of its values.
+_WILD_SIZE = 90
+# No return in fractions reaches this size. Among returns in percent, -44 could be a value.
+_LARGEST_FRACTION = 10
 
 
 def without_codes(values: pd.Series) -> pd.Series:
-    """Put NaN for each code that the other values could not plausibly reach."""
-    # In a series that really is this wild, they are values.
-    if (rest := values[~values.isin(SENTINELS)]).abs().max() < 90 or rest.min() > 0:
-        values = values.mask(values.isin(SENTINELS))
-    # These could be returns in percent, but not among fractions.
-    if values[~values.isin(_CODES)].abs().max() < 10:
-        values = values.mask(values.isin(_CODES))
+    """Put NaN for each code that lies implausibly far from the other values."""
+    is_sentinel = values.isin(SENTINELS)
+    others = values[~is_sentinel]
+    if others.abs().max() < _WILD_SIZE or others.min() > 0:
+        values = values.mask(is_sentinel)
+
+    is_code = values.isin(_REASON_CODES)
+    if values[~is_code].abs().max() < _LARGEST_FRACTION:
+        values = values.mask(is_code)
     return values

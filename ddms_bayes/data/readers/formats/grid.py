@@ -4,7 +4,6 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from itertools import batched, zip_longest
 
-import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -14,18 +13,38 @@ from ddms_bayes.support import limits
 
 # Files of bars or of several tickers have more rows than the series taken from them.
 MAX_ROWS = 5 * limits.MAX_OBSERVATIONS
+# More than an Excel sheet can hold, which is 16,384.
 MAX_COLUMNS = 20_000
 # An empty cell still takes the eight bytes of its offset.
 MAX_CELLS = limits.MAX_FILE_BYTES // 8
+# Only this many rows at a time exist as Python strings, which take much memory.
+_ROWS_PER_BATCH = 20_000
+
+# Spaces of every width, and invisible marks.
 _PADDING = " \t\r\n\xa0\u2009\u202f\u3000\u200b\u200e\u200f\ufeff"
+# The digits of East Asian text: "２０２１".
+_WIDE_DIGIT = "[０-９]"
+
+# A line's number, counting from 1, and its cells.
+type NumberedRow = tuple[int, Sequence[str]]
 
 
 @dataclass
 class Grid:
-    """Cells indexed by their line in the file, with columns numbered from 0.
+    """Everything in a file or a sheet: titles, headers, data and footers alike.
 
-    ``delimiter`` is ``None`` for a format that stores numbers as numbers. ``names`` is set by
-    a format that stores its header apart from its rows. ``widths`` counts each line's cells.
+    Attributes
+    ----------
+    cells
+        Text, indexed by its line in the file, with columns numbered from 0.
+    delimiter
+        ``None`` for a format that stores numbers as numbers.
+    names
+        The header, if the format stores it apart from the rows.
+    notes
+        The guesses made so far, for the notice of what was read.
+    widths
+        The number of cells that each line had, before short lines were padded with "".
     """
 
     cells: pd.DataFrame
@@ -36,54 +55,61 @@ class Grid:
 
     def __post_init__(self) -> None:
         self.widths = self.cells.count(axis=1)
-        trimmed = {j: _trim(pa.array(cells.array)) for j, cells in self.cells.items()}
+        trimmed = {position: _trim(cells) for position, cells in self.cells.items()}
         self.cells = pd.DataFrame(trimmed, self.cells.index)
 
+    @property
+    def space_delimited(self) -> bool:
+        """Whether spaces part the cells, and so also cut up titles and names."""
+        return self.delimiter == " "
 
-def check_shape(rows: int, columns: int = 1) -> None:
+
+def _trim(cells: pd.Series) -> pd.api.extensions.ExtensionArray:
+    """Strip spaces and invisible marks, narrow wide digits, and make absent cells empty."""
+    texts = pa.array(cells.array).fill_null("")
+    texts = pc.utf8_trim(texts, _PADDING)
+    if pc.any(pc.match_substring_regex(texts, _WIDE_DIGIT)).as_py():
+        texts = pc.utf8_normalize(texts, "NFKC")
+    return pd.array(texts, dtype="str")
+
+
+def check_shape(n_rows: int, n_columns: int = 1) -> None:
     """Refuse a table that is too large to hold."""
-    if rows > MAX_ROWS or columns > MAX_COLUMNS or rows * columns > MAX_CELLS:
+    if n_rows > MAX_ROWS or n_columns > MAX_COLUMNS or n_rows * n_columns > MAX_CELLS:
         raise LimitError(
             f"the table is past the limit of {MAX_ROWS:,} rows, {MAX_COLUMNS:,} columns or "
             f"{MAX_CELLS:,} cells. Keep fewer rows or columns."
         )
 
 
-def share(cells: pd.Series, pattern: str) -> float:
-    """Return the share of the non-empty cells, in a sample, that match the pattern."""
-    filled = pc.filter(text := pa.array(cells.array), pc.not_equal(text, ""))
-    sample = filled.take(np.arange(0, len(filled), max(1, len(filled) // 500)))
-    return pc.mean(pc.match_substring_regex(sample, f"^(?:{pattern})$")).as_py() or 0.0
+def collect_rows(rows: Iterable[NumberedRow]) -> pd.DataFrame:
+    """Gather rows of any length into columns, indexed by line."""
+    blocks = []
+    n_rows = 0
+    n_columns = 0
+    for batch in batched(rows, _ROWS_PER_BATCH):
+        lines = [line for line, _ in batch]
+        cells_by_row = [cells for _, cells in batch]
 
+        n_rows += len(batch)
+        n_columns = max(n_columns, *map(len, cells_by_row))
+        check_shape(n_rows, n_columns)
 
-def _trim(cells: pa.Array) -> pd.api.extensions.ExtensionArray:
-    """Strip spaces and invisible marks, narrow wide digits, and make absent cells empty."""
-    cells = pc.utf8_trim(cells.fill_null(""), _PADDING)
-    if pc.any(pc.match_substring_regex(cells, "[０-９]")).as_py():
-        cells = pc.utf8_normalize(cells, "NFKC")
-    return pd.array(cells, dtype="str")
-
-
-def split_unquoted(text: str, delimiter: str) -> pd.DataFrame:
-    """Split text that has no quotation marks, without making a Python string of any cell."""
-    lines = pc.split_pattern(pa.array([text.rstrip("\n")], pa.large_string()), "\n").flatten()
-    widths = pc.count_substring(lines, delimiter).to_numpy() + 1
-    check_shape(len(lines), int(widths.max()))
-    cells, starts = pc.split_pattern(lines, delimiter).flatten(), np.cumsum(widths) - widths
-    columns = (cells.take(pa.array(starts + j, mask=widths <= j)) for j in range(widths.max()))
-    arrays = {j: pd.array(column, dtype="str") for j, column in enumerate(columns)}
-    return pd.DataFrame(arrays, index=pd.RangeIndex(1, len(lines) + 1))
-
-
-def collect(rows: Iterable[tuple[int, Sequence[str]]]) -> pd.DataFrame:
-    """Gather numbered rows of any length into columns."""
-    blocks, count, width = [], 0, 0
-    # In batches, so that only one batch at a time exists as Python strings.
-    for batch in batched(rows, 20_000):
-        lines, values = zip(*batch, strict=True)
-        count, width = count + len(lines), max(width, *map(len, values))
-        check_shape(count, width)
-        columns = enumerate(zip_longest(*values))
-        arrays = {j: pd.array(column, dtype="str") for j, column in columns}
-        blocks.append(pd.DataFrame(arrays, index=list(lines)))
+        columns = [pd.array(cells, dtype="str") for cells in zip_longest(*cells_by_row)]
+        blocks.append(pd.DataFrame(dict(enumerate(columns)), index=lines))
     return pd.concat(blocks) if blocks else pd.DataFrame()
+
+
+def count_filled(rows: pd.DataFrame) -> pd.Series:
+    """Count the cells of each row that are not empty."""
+    return (rows != "").sum(axis=1)
+
+
+def has_text(rows: pd.DataFrame) -> pd.Series:
+    """Mark the rows that are not empty."""
+    return (rows != "").any(axis=1)
+
+
+def without_empty_columns(rows: pd.DataFrame) -> pd.DataFrame:
+    """Drop the columns that are empty in all these rows."""
+    return rows.loc[:, (rows != "").any()]

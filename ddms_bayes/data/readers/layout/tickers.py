@@ -1,93 +1,142 @@
-"""Keep one instrument of a file that holds several, in rows or in columns."""
+"""Keep one instrument of a file that holds several.
+
+They may stand in blocks side by side, each with its own dates; in rows, with a column of tickers;
+or in columns that share the dates.
+"""
 
 import re
 from dataclasses import replace
 from itertools import pairwise
 
-from ddms_bayes.data.readers.cells.names import words
+from ddms_bayes.data.readers.cells.names import split_words
 from ddms_bayes.data.readers.cells.numbers import MISSING, NUMBER_LIKE
-from ddms_bayes.data.readers.formats.grid import share
-from ddms_bayes.data.readers.layout.columns import find_column, listing
-from ddms_bayes.data.readers.layout.table import Column, Table
-from ddms_bayes.data.readers.options import Options, spell
-from ddms_bayes.data.spelling.patterns import fold
+from ddms_bayes.data.readers.formats.grid import has_text
+from ddms_bayes.data.readers.layout.columns import Column, excluding, find_column, with_role
+from ddms_bayes.data.readers.layout.table import Table
+from ddms_bayes.data.readers.options import ReaderOptions
+from ddms_bayes.data.readers.wording import list_some, spell_option
+from ddms_bayes.data.spelling.patterns import fold, mostly_matches, share_matching
 from ddms_bayes.data.spelling.stamps import DATE_LIKE
 from ddms_bayes.errors import DataError
 
-# Stata and pandas store long codes as floats.
-_CODE = r"\d+|\d{5,}\.0"
+# An instrument's number: "14593", or "14593.0" as Stata and pandas store long ones.
+_NUMERIC_CODE = r"\d+|\d{5,}\.0"
+# What tells repeated names apart: ".1" in "date.1".
+_NUMBERING_SUFFIX = re.compile(r"[\W\d_]+$")
 
 
-def select_block(table: Table, options: Options) -> Table:
+def select_block(table: Table, options: ReaderOptions) -> Table:
     """Of series that stand side by side, each with its own dates, keep the one asked for."""
-    cells, columns = table.cells, table.columns
-    possible = [c for c in columns if c.role in (None, "date")]
-    dates = [c for c in possible if share(cells[c.position], DATE_LIKE) > 0.5]
-    # Dates under different names, such as a trade's and its settlement's, belong to one series.
-    names = {re.sub(r"[\W\d_]+$", "", c.name.lower()) for c in dates}
-    starts = [columns.index(c) for c in dates]
-    blocks = [columns[a:b] for a, b in pairwise([*starts, len(columns)])]
-    if len(blocks) < 2 or len(names) > 1 or min(map(len, blocks)) < 2:
+    blocks = _find_blocks(table)
+    if not blocks:
         return table
-    values = [c for c in columns if c not in dates]
-    if options.date_column is not None:
-        wanted = find_column(columns, options.date_column, "date_column")
-    elif options.ticker is not None:
-        wanted = select_columns(columns, options.ticker)[0]
-    elif options.column is not None:
-        wanted = find_column(columns, options.column, "column")
-    else:
-        raise DataError(
-            f"several series stand side by side, each with its own dates: {listing(values)}. "
-            f"Choose one with ticker= (--ticker) or {spell('column', blocks[0][1].position + 1)}."
-        )
+
+    wanted = _wanted_column(table.columns, blocks, options)
     block = next((block for block in blocks if wanted in block), blocks[0])
+
     # The ticker often stands over the dates alone.
-    block = [replace(c, labels=c.labels or block[0].labels) for c in block]
-    cells = cells[[c.position for c in block]]
-    return replace(table, cells=cells[(cells != "").any(axis=1)], columns=block)
+    date_labels = block[0].labels
+    columns = [replace(column, labels=column.labels or date_labels) for column in block]
+    body = table.body[[column.position for column in columns]]
+    return replace(table, body=body[has_text(body)], columns=columns)
 
 
-def select_rows(table: Table, ticker: str | None) -> Table | None:
-    """Keep the ticker's rows. Return ``None`` if a ticker is asked for and no row names it."""
-    named = [c for c in table.columns if c.role == "ticker" and not _holds_values(table, c)]
-    if ticker is None:
-        for column in named:
-            cells = table.cells[column.position]
-            found = cells[cells != ""].str.upper().drop_duplicates()
-            if len(found) > 1:
-                raise DataError(
-                    f"column {column} holds several tickers: {listing(found)}; the second starts "
-                    f"on line {found.index[1]}. Choose one, as in {spell('ticker', found.iloc[0])}."
-                )
-        return replace(table, columns=[c for c in table.columns if c not in named])
+def _find_blocks(table: Table) -> list[list[Column]]:
+    """Return each column of dates with the columns after it, if there are several such series."""
+    candidates = with_role(table.columns, "date", None)
+    dates = [column for column in candidates if mostly_matches(table.cells(column), DATE_LIKE)]
+    # Dates under different names, such as a trade's and its settlement's, belong to one series.
+    names = {_NUMBERING_SUFFIX.sub("", column.name.lower()) for column in dates}
+    if len(dates) < 2 or len(names) > 1:
+        return []
+
+    starts = [table.columns.index(column) for column in dates]
+    blocks = [table.columns[start:stop] for start, stop in pairwise([*starts, len(table.columns)])]
+    if any(len(block) < 2 for block in blocks):
+        return []
+    return blocks
+
+
+def _wanted_column(
+    columns: list[Column], blocks: list[list[Column]], options: ReaderOptions
+) -> Column:
+    """Return a column that the options name, and which so picks out its block."""
+    if options.date_column is not None:
+        return find_column(columns, options.date_column, "date_column")
+    if options.ticker is not None:
+        return select_columns(columns, options.ticker)[0]
+    if options.column is not None:
+        return find_column(columns, options.column, "column")
+
+    values = excluding(columns, [block[0] for block in blocks])
+    first_values = blocks[0][1]
+    raise DataError(
+        f"several series stand side by side, each with its own dates: {list_some(values)}. "
+        f"Choose one with ticker= (--ticker) or {spell_option('column', first_values.number)}."
+    )
+
+
+def drop_ticker_columns(table: Table) -> Table:
+    """Drop the columns of tickers, when none was asked for. Each must hold only one."""
+    ticker_columns = _ticker_columns(table)
+    for column in ticker_columns:
+        cells = table.cells(column)
+        tickers = cells[cells != ""].str.upper().drop_duplicates()
+        if len(tickers) > 1:
+            raise DataError(
+                f"column {column} holds several tickers: {list_some(tickers)}; the second starts "
+                f"on line {tickers.index[1]}. Choose one, as in "
+                f"{spell_option('ticker', tickers.iloc[0])}."
+            )
+    return replace(table, columns=excluding(table.columns, ticker_columns))
+
+
+def select_rows(table: Table, ticker: str) -> Table | None:
+    """Keep the ticker's rows. Return ``None`` if the rows do not name instruments."""
+    ticker_columns = _ticker_columns(table)
     wanted = str(ticker).strip().lower()
-    for column in named + table.columns:
-        keep = table.cells[column.position].str.lower().isin([wanted, f"{wanted}.0"])
-        if keep.any() and not _holds_values(table, column):
+    spellings = [wanted, f"{wanted}.0"]
+
+    # Any column may name the ticker, but those that are headed so come first.
+    for column in ticker_columns + table.columns:
+        is_wanted = table.cells(column).str.lower().isin(spellings)
+        if is_wanted.any() and not _holds_values(table, column):
             table.notes.append(f"ticker {ticker}")
-            others = [c for c in table.columns if c is not column and c not in named]
-            return replace(table, cells=table.cells[keep], columns=others)
-    if named:
-        found = table.cells[named[0].position].unique()
-        raise DataError(f"there is no ticker {ticker!r}. Column {named[0]} has {listing(found)}.")
+            other_columns = excluding(table.columns, [column, *ticker_columns])
+            return replace(table, body=table.body[is_wanted], columns=other_columns)
+
+    if ticker_columns:
+        column = ticker_columns[0]
+        tickers = table.cells(column).unique()
+        raise DataError(f"there is no ticker {ticker!r}. Column {column} has {list_some(tickers)}.")
     return None
 
 
-def select_columns(columns: list[Column], ticker: str) -> list[Column]:
-    """Keep the columns whose header names the ticker."""
-    wanted = fold(str(ticker))
-    found = [c for c in columns if wanted in map(fold, (c.name, *c.labels))] or [
-        c for c in columns if f" {words(wanted)} " in f" {words(c.title.lower())} "
-    ]
-    if not found:
-        raise DataError(
-            f"no row or column names the ticker {ticker!r}. The columns are {listing(columns)}."
-        )
-    return found
+def _ticker_columns(table: Table) -> list[Column]:
+    named = with_role(table.columns, "ticker")
+    return [column for column in named if not _holds_values(table, column)]
 
 
 def _holds_values(table: Table, column: Column) -> bool:
     """Whether a column such as "Stock" holds the prices themselves, not a name or a code."""
-    cells = table.cells[column.position]
-    return share(cells, f"{NUMBER_LIKE}|{MISSING}") > 0.5 and share(cells, _CODE) < 1
+    cells = table.cells(column)
+    is_numeric = mostly_matches(cells, f"{NUMBER_LIKE}|{MISSING}")
+    return is_numeric and share_matching(cells, _NUMERIC_CODE) < 1
+
+
+def select_columns(columns: list[Column], ticker: str) -> list[Column]:
+    """Keep the columns with the ticker for a name or a label, or else among their words."""
+    wanted = fold(str(ticker))
+    named = [column for column in columns if wanted in map(fold, (column.name, *column.labels))]
+    if named:
+        return named
+
+    # The spaces at either end keep to whole words.
+    words = f" {split_words(wanted)} "
+    mentioning = [column for column in columns if words in f" {split_words(column.title.lower())} "]
+    if mentioning:
+        return mentioning
+
+    raise DataError(
+        f"no row or column names the ticker {ticker!r}. The columns are {list_some(columns)}."
+    )
