@@ -62,18 +62,12 @@ _EARLIEST_DAILY_YEAR = 1970
 
 # The order of the day, the month and the year.
 type _Order = Literal["dmy", "mdy", "ymd"]
+# A year, a month and a day as they were read, which need not exist in the calendar.
+type _Day = tuple[int, int, int]
 
 
 class UnclearOrderError(DataError):
     """Dates could have the day or the month first."""
-
-
-class _Day(NamedTuple):
-    """A day as it was read, which need not exist in the calendar."""
-
-    year: int
-    month: int
-    day: int
 
 
 class _AmbiguousDate(NamedTuple):
@@ -87,10 +81,10 @@ class _AmbiguousDate(NamedTuple):
 
     def in_order(self, order: _Order) -> _Day:
         if order == "dmy":
-            return _Day(_year(self.third), int(self.second), int(self.first))
+            return _year(self.third), int(self.second), int(self.first)
         if order == "mdy":
-            return _Day(_year(self.third), int(self.first), int(self.second))
-        return _Day(_year(self.first), int(self.second), int(self.third))
+            return _year(self.third), int(self.first), int(self.second)
+        return _year(self.first), int(self.second), int(self.third)
 
 
 def _months_by_prefix() -> dict[str, int]:
@@ -286,7 +280,7 @@ def _read_self_evident(text: str) -> _Day | None:
     if _ISO_WEEK.fullmatch(text):
         with suppress(ValueError):
             monday = dt.date.fromisoformat(text)
-            return _Day(monday.year, monday.month, monday.day)
+            return monday.year, monday.month, monday.day
 
     tokens = _NUMBER_OR_WORD.findall(fold(_FILLER.sub(" ", text.lower())))
     numbers = [token for token in tokens if token.isdecimal()]
@@ -306,27 +300,27 @@ def _read_digits(numbers: list[str]) -> _Day | None:
     lengths = [len(number) for number in numbers]
     if lengths in ([8], [6]):  # 20210308 or 202103
         digits = numbers[0]
-        return _Day(int(digits[:4]), int(digits[4:6]), int(digits[6:] or 1))
+        return int(digits[:4]), int(digits[4:6]), int(digits[6:] or 1)
     if lengths in ([1, 4], [2, 4]):  # 3/2021
         month, year = numbers
-        return _Day(int(year), int(month), 1)
+        return int(year), int(month), 1
     if lengths[0] == 4 and len(numbers) <= 3:  # 2021, 2021/3 or 2021/3/8
         year, month, day = [*numbers, "1", "1"][:3]
-        return _Day(int(year), int(month), int(day))
+        return int(year), int(month), int(day)
     return None
 
 
 def _read_named_month(month: int, numbers: list[str]) -> _Day | None:
     """Read "March 2021", "8 March 21" or "2021 March 8"."""
     if len(numbers) == 1:
-        return _Day(_year(numbers[0]), month, 1)
+        return _year(numbers[0]), month, 1
     if len(numbers) > 2:
         return None
     if len(numbers[0]) == 4:
         year, day = numbers
     else:
         day, year = numbers
-    return _Day(_year(year), month, int(day))
+    return _year(year), month, int(day)
 
 
 def _read_lettered_period(letter: str, numbers: list[str]) -> _Day | None:
@@ -337,4 +331,4 @@ def _read_lettered_period(letter: str, numbers: list[str]) -> _Day | None:
     if len(year) == 1:
         return None
     month = 3 * int(period) - 2 if letter == "q" else int(period)
-    return _Day(_year(year), month, 1)
+    return _year(year), month, 1

@@ -127,13 +127,13 @@ def _refuse_mixed_frequencies(table: Table, stamps: DateText) -> None:
     if cells.str.len().min() >= len("YYYY-MM-DD"):
         return
     frequencies = written_frequency(cells)
-    first_of_each = frequencies[frequencies != "D"].drop_duplicates()
-    if len(first_of_each) < 2:
+    first_rows = frequencies[frequencies != "D"].drop_duplicates()
+    if len(first_rows) < 2:
         return
 
     examples = " and ".join(
         f"{_FREQUENCY_NAMES[frequency]} rows ({cells[line]!r} on line {line})"
-        for line, frequency in first_of_each.items()
+        for line, frequency in first_rows.items()
     )
     column = _column_that_groups_alike(table, frequencies) or stamps.columns[0]
     raise DataError(
