@@ -13,7 +13,8 @@ def sp500() -> pd.Series:
     They are the last five years of the adjusted closes that the ``arch`` package ships.
     """
     table = pd.read_csv(_folder_of("arch") / "data" / "sp500" / "sp500.csv.gz", index_col="Date")
-    prices = table["Adj Close"].set_axis(pd.to_datetime(table.index, format="%m/%d/%Y"))
+    dates = pd.to_datetime(table.index, format="%m/%d/%Y")
+    prices = table["Adj Close"].set_axis(dates)
     returns = 100 * np.log(prices).diff()
     recent = returns.index > returns.index[-1] - pd.DateOffset(years=5)
     return returns[recent].rename("S&P 500").rename_axis("date")
@@ -27,7 +28,8 @@ def gdp() -> pd.Series:
     """
     table = pd.read_csv(_folder_of("statsmodels") / "datasets" / "macrodata" / "macrodata.csv")
     quarters = pd.PeriodIndex.from_fields(year=table["year"], quarter=table["quarter"], freq="Q")
-    growth = 100 * np.log(table["realgdp"].set_axis(quarters)).diff().iloc[1:]
+    levels = table["realgdp"].set_axis(quarters)
+    growth = 100 * np.log(levels).diff().iloc[1:]
     return growth.rename("US real GDP growth (%)").rename_axis("quarter")
 
 
@@ -39,10 +41,14 @@ def market() -> pd.Series:
     """
     table = pd.read_csv(_folder_of("arch") / "data" / "frenchdata" / "frenchdata.csv.gz")
     months = pd.to_datetime(table["Date"].astype(str), format="%Y%m").dt.to_period("M")
-    returns = (table["Mkt-RF"] + table["RF"]).round(2).set_axis(pd.PeriodIndex(months))
+    returns = table["Mkt-RF"] + table["RF"]
+    # Both columns have two decimals, so any more are the rounding error of the sum.
+    returns = returns.round(2).set_axis(pd.PeriodIndex(months))
     return returns.rename("US stock market return (%)").rename_axis("month")
 
 
 def _folder_of(package: str) -> Path:
-    # Importing the package to ask for its data would take seconds.
-    return Path(find_spec(package).origin).parent  # type: ignore[arg-type, union-attr]
+    """Return the folder of an installed package without importing it, which would take seconds."""
+    spec = find_spec(package)
+    assert spec is not None and spec.origin is not None, f"{package} is a dependency."
+    return Path(spec.origin).parent

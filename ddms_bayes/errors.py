@@ -8,15 +8,17 @@ from contextlib import contextmanager
 from pathlib import Path
 
 
-class _Notices(logging.Handler):
-    """Prints notices to standard error as it is now, which notebooks and tests replace."""
+class _NoticeHandler(logging.Handler):
+    """Prints to `sys.stderr`, looked up each time because notebooks and tests replace it."""
 
     def emit(self, record: logging.LogRecord) -> None:
         print(self.format(record), file=sys.stderr, flush=True)
 
 
+_PACKAGE_FOLDER = str(Path(__file__).parent)
+
 logger = logging.getLogger("ddms_bayes")
-logger.addHandler(_Notices())
+logger.addHandler(_NoticeHandler())
 if logger.level == logging.NOTSET:
     logger.setLevel(logging.INFO)
 
@@ -67,7 +69,7 @@ class SamplingWarning(DDMSWarning):
 
 def warn(message: str, category: type[DDMSWarning]) -> None:
     """Raise a warning that points at the caller's code, not the package's."""
-    warnings.warn(message, category, stacklevel=2, skip_file_prefixes=(str(Path(__file__).parent),))
+    warnings.warn(message, category, stacklevel=2, skip_file_prefixes=(_PACKAGE_FOLDER,))
 
 
 def notice(message: str) -> None:
@@ -77,9 +79,10 @@ def notice(message: str) -> None:
 
 @contextmanager
 def quietly() -> Iterator[None]:
-    """Give no notices within."""
-    was, logger.disabled = logger.disabled, True
+    """Suppress notices inside a ``with`` block."""
+    was_disabled = logger.disabled
+    logger.disabled = True
     try:
         yield
     finally:
-        logger.disabled = was
+        logger.disabled = was_disabled

@@ -12,32 +12,13 @@ import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager
 from types import FrameType
-from typing import Any
 
 from ddms_bayes.errors import notice
 
+# The pause before a Ctrl-C that could not be raised is sent again: too short for a user to notice.
 _RETRY_SECONDS = 0.01
 # LLVM calls back through this module for cached code, and crashes if the callback raises.
-_FRAGILE = "llvmlite.binding.executionengine"
-
-
-class _Handler:
-    """Python's handler of Ctrl-C, with a memory."""
-
-    pressed = False
-
-    def __call__(self, number: int, frame: FrameType | None) -> None:
-        self.pressed = True
-        if all(f.f_globals.get("__name__") != _FRAGILE for f, _ in traceback.walk_stack(frame)):
-            raise KeyboardInterrupt
-        self.press_again_soon()
-
-    def press_again_soon(self) -> None:
-        def press() -> None:
-            if signal.getsignal(signal.SIGINT) is self:
-                _thread.interrupt_main()
-
-        threading.Timer(_RETRY_SECONDS, press).start()
+_LLVM_CALLBACK_MODULE = "llvmlite.binding.executionengine"
 
 
 @contextmanager
@@ -48,13 +29,13 @@ def interruptible(advice: str | None = None) -> Iterator[None]:
     microseconds. ``advice``, such as how to resume, becomes a notice on an interruption.
     """
     try:
-        with _listening() as handler:
+        with _installed_handler() as handler:
             try:
                 yield
             except Exception as error:
-                if not (handler.pressed or _from_interrupt(error)):
-                    raise
-                raise KeyboardInterrupt from None
+                if handler.pressed or _caused_by_interrupt(error):
+                    raise KeyboardInterrupt from None
+                raise
             if handler.pressed:
                 raise KeyboardInterrupt
     except KeyboardInterrupt:
@@ -63,32 +44,68 @@ def interruptible(advice: str | None = None) -> Iterator[None]:
         raise
 
 
-def _from_interrupt(error: BaseException | None) -> bool:
+class _InterruptHandler:
+    """Raises KeyboardInterrupt as Python's own handler does, and remembers that it did."""
+
+    pressed = False
+
+    def __call__(self, signal_number: int, frame: FrameType | None) -> None:
+        self.pressed = True
+        if _inside_llvm_callback(frame):
+            self.press_again_soon()
+        else:
+            raise KeyboardInterrupt
+
+    def press_again_soon(self) -> None:
+        """Send Ctrl-C to the main thread after a pause, if this handler is still installed."""
+
+        def press() -> None:
+            if signal.getsignal(signal.SIGINT) is self:
+                _thread.interrupt_main()
+
+        threading.Timer(_RETRY_SECONDS, press).start()
+
+
+def _inside_llvm_callback(frame: FrameType | None) -> bool:
+    modules = (caller.f_globals.get("__name__") for caller, _ in traceback.walk_stack(frame))
+    return _LLVM_CALLBACK_MODULE in modules
+
+
+def _caused_by_interrupt(error: BaseException | None) -> bool:
+    if error is None:
+        return False
     # Only causes count: a context may be an earlier Ctrl-C that the caller is still handling.
-    return error is not None and (
-        isinstance(error, KeyboardInterrupt) or _from_interrupt(error.__cause__)
-    )
+    return isinstance(error, KeyboardInterrupt) or _caused_by_interrupt(error.__cause__)
 
 
 @contextmanager
-def _listening() -> Iterator[_Handler]:
+def _installed_handler() -> Iterator[_InterruptHandler]:
     """Yield the handler in force, installing one unless the program has its own."""
-    current, handler, hook = signal.getsignal(signal.SIGINT), _Handler(), sys.unraisablehook
-    in_main = threading.current_thread() is threading.main_thread()
-    if not in_main or current is not signal.default_int_handler:
-        yield current if in_main and isinstance(current, _Handler) else handler
+    previous_handler = signal.getsignal(signal.SIGINT)
+    in_main_thread = threading.current_thread() is threading.main_thread()
+    if in_main_thread and isinstance(previous_handler, _InterruptHandler):
+        # An outer guard has installed it.
+        yield previous_handler
         return
 
-    def retry_if_dropped(dropped: Any) -> None:
-        if _from_interrupt(dropped.exc_value):
+    handler = _InterruptHandler()
+    if not in_main_thread or previous_handler is not signal.default_int_handler:
+        # Ctrl-C is not ours to handle here, so this handler is never called.
+        yield handler
+        return
+
+    previous_hook = sys.unraisablehook
+
+    def retry_if_dropped(dropped: "sys.UnraisableHookArgs") -> None:
+        if _caused_by_interrupt(dropped.exc_value):
             handler.press_again_soon()
         else:
-            hook(dropped)
+            previous_hook(dropped)
 
     try:
         signal.signal(signal.SIGINT, handler)
         sys.unraisablehook = retry_if_dropped
         yield handler
     finally:
-        sys.unraisablehook = hook
-        signal.signal(signal.SIGINT, current)
+        sys.unraisablehook = previous_hook
+        signal.signal(signal.SIGINT, previous_handler)

@@ -8,18 +8,24 @@ are spelt as Python's `json` spells them.
 import json
 import os
 import reprlib
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 from filelock import FileLock
 
 from ddms_bayes.errors import StorageError, notice
+from ddms_bayes.support.aliases import FilePath
+from ddms_bayes.support.json_labels import label_from_json
 
 FORMAT = "ddms-bayes journal"
 VERSION = 1
+
+_SETTINGS_FILE = "settings.json"
+_RECORDS_FILE = "records.jsonl"
+_START_AGAIN = "Use another folder, or delete this one to start again."
 
 
 class Journal:
@@ -43,15 +49,23 @@ class Journal:
 
     def __init__(
         self,
-        directory: str | os.PathLike[str] | None,
-        settings: dict[str, Any],
-        former: dict[str, Any] | None = None,
+        directory: FilePath | None,
+        settings: Mapping[str, object],
+        former: Mapping[str, object] | None = None,
     ) -> None:
         self.directory = None if directory is None else Path(directory).expanduser()
-        self._lines: list[bytes] = []
-        if self.directory is not None:
-            with _locked(self.directory):
-                _claim(self.directory, *json.loads(_encode([settings, settings | (former or {})])))
+        self._lines_in_memory: list[bytes] = []
+        if self.directory is None:
+            return
+
+        with _locked(self.directory):
+            # They are compared with what was read from JSON, so they take the same round trip.
+            current_settings = json.loads(_encode(settings))
+            former_settings = json.loads(_encode({**settings, **(former or {})}))
+            if (self.directory / _SETTINGS_FILE).exists():
+                _check_settings(self.directory, current_settings, former_settings)
+            else:
+                _write_settings(self.directory, current_settings)
 
     def how_to_resume(self, option: str) -> str:
         """Say what an interruption leaves; ``option`` is the argument that names the folder."""
@@ -62,40 +76,42 @@ class Journal:
         return f"Finished work is kept in {self.directory}. Run the same again to resume."
 
     def records(self) -> dict[Any, Any]:
-        """Return every record so far, with those that another run has added."""
-        lines = self._lines
-        if self.directory is not None:
-            path = self.directory / "records.jsonl"
-            with _locked(self.directory):
-                lines = path.read_bytes().splitlines() if path.exists() else []
-        records: dict[Any, Any] = {}
-        for number, line in enumerate(lines, 1):
+        """Return every record so far as raw JSON, with those that another run has added."""
+        records = {}
+        for line_number, line in enumerate(self._lines(), start=1):
             try:
                 entry = json.loads(line)
-                records[_hashable(entry["key"])] = entry["record"]
+                records[label_from_json(entry["key"])] = entry["record"]
             except (ValueError, KeyError, TypeError):
-                notice(f"Skipped line {number} in {self.directory}, which was not fully written.")
+                notice(
+                    f"Skipped line {line_number} in {self.directory}, which was not fully written."
+                )
         return records
 
-    def add(self, key: Any, record: Any) -> None:
+    def add(self, key: Hashable, record: object) -> None:
         """Keep a record, in place of any with the same key. It is on disk when this returns."""
         line = _encode({"key": key, "record": record})
         if self.directory is None:
-            self._lines.append(line)
+            self._lines_in_memory.append(line)
             return
-        with _locked(self.directory), (self.directory / "records.jsonl").open("a+b") as file:
-            if file.tell():
-                # A kill in mid-write leaves an unfinished line, which must not swallow this one.
-                file.seek(-1, os.SEEK_END)
-                if file.read(1) != b"\n":
-                    line = b"\n" + line
-            file.write(line + b"\n")
-            file.flush()
-            os.fsync(file.fileno())
+
+        with _locked(self.directory), (self.directory / _RECORDS_FILE).open("a+b") as file:
+            # A kill in mid-write leaves an unfinished line, which must not swallow this one.
+            if _ends_in_mid_line(file):
+                line = b"\n" + line
+            _write_to_disk(file, line + b"\n")
+
+    def _lines(self) -> list[bytes]:
+        if self.directory is None:
+            return self._lines_in_memory
+        path = self.directory / _RECORDS_FILE
+        with _locked(self.directory):
+            return path.read_bytes().splitlines() if path.exists() else []
 
 
 @contextmanager
 def _locked(directory: Path) -> Iterator[None]:
+    """Make the folder if it is missing, and keep other runs out of it meanwhile."""
     try:
         directory.mkdir(parents=True, exist_ok=True)
         with FileLock(directory / ".lock"):
@@ -104,56 +120,82 @@ def _locked(directory: Path) -> Iterator[None]:
         raise StorageError(f"Cannot keep results in {directory}: {error}.") from error
 
 
-def _claim(directory: Path, settings: dict[str, Any], former: dict[str, Any]) -> None:
-    """Write the settings of a new journal, or check those of an old one."""
-    path = directory / "settings.json"
-    advice = "Use another folder, or delete this one to start again."
-    if not path.exists():
-        if (directory / "records.jsonl").exists():
-            raise StorageError(f"{directory} holds results without their settings.json. {advice}")
-        draft = path.with_suffix(".tmp")
-        with draft.open("wb") as file:
-            file.write(_encode({"format": FORMAT, "version": VERSION, "settings": settings}, 2))
-            file.flush()
-            os.fsync(file.fileno())
-        draft.replace(path)
-        return
+def _ends_in_mid_line(file: BinaryIO) -> bool:
+    """Tell whether a file that was opened for appending lacks its last newline."""
+    if file.tell() == 0:
+        return False
+    file.seek(-1, os.SEEK_END)
+    return file.read(1) != b"\n"
+
+
+def _write_to_disk(file: BinaryIO, content: bytes) -> None:
+    file.write(content)
+    file.flush()
+    os.fsync(file.fileno())
+
+
+def _write_settings(directory: Path, settings: object) -> None:
+    """Start a new journal. Its settings appear whole or not at all."""
+    if (directory / _RECORDS_FILE).exists():
+        raise StorageError(f"{directory} holds results without their settings.json. {_START_AGAIN}")
+
+    header = {"format": FORMAT, "version": VERSION, "settings": settings}
+    path = directory / _SETTINGS_FILE
+    draft = path.with_suffix(".tmp")
+    with draft.open("wb") as file:
+        _write_to_disk(file, _encode(header, indent=2))
+    draft.replace(path)
+
+
+def _read_settings(directory: Path) -> object:
+    path = directory / _SETTINGS_FILE
     try:
         header = json.loads(path.read_bytes())
-        known, newer = header["format"] == FORMAT, header["version"] > VERSION
+        is_journal = header["format"] == FORMAT
+        is_newer = header["version"] > VERSION
     except (ValueError, KeyError, TypeError):
-        known = newer = False
-    if not known:
-        raise StorageError(f"{path} is damaged, or was not written by ddms-bayes. {advice}")
-    if newer:
+        is_journal = False
+
+    if not is_journal:
+        raise StorageError(f"{path} is damaged, or was not written by ddms-bayes. {_START_AGAIN}")
+    if is_newer:
         raise StorageError(f"{directory} was written by a newer version of ddms-bayes. Upgrade it.")
-    changes = list(_differences(header.get("settings"), settings, ""))
-    if changes and any(_differences(header.get("settings"), former, "")):
+    return header.get("settings")
+
+
+def _check_settings(directory: Path, settings: object, former_settings: object) -> None:
+    """Refuse a journal that has neither these settings nor an earlier release's form of them."""
+    stored = _read_settings(directory)
+    changes = _differences(stored, settings)
+    if not changes:
+        return
+    if _differences(stored, former_settings):
         raise StorageError(
-            f"{directory} holds results for other settings: {'; '.join(changes)}. {advice}"
+            f"{directory} holds results for other settings: {'; '.join(changes)}. {_START_AGAIN}"
         )
-    if changes:
-        notice(f"{directory} was begun under an earlier release's defaults. Its results are kept.")
+    notice(f"{directory} was begun under an earlier release's defaults. Its results are kept.")
 
 
-def _differences(old: Any, new: Any, name: str) -> Iterator[str]:
+def _differences(old: object, new: object, name: str = "") -> list[str]:
+    """Describe each value that differs, under a dotted name such as ``search.starts``."""
     if isinstance(old, dict) and isinstance(new, dict):
+        differences = []
         for key in old | new:
-            yield from _differences(old.get(key), new.get(key), f"{name}.{key}" if name else key)
+            inner_name = f"{name}.{key}" if name else key
+            differences += _differences(old.get(key), new.get(key), inner_name)
+        return differences
+
     # The encodings are compared too because NaN differs from itself.
-    elif old != new and _encode(old) != _encode(new):
-        yield f"{name} was {reprlib.repr(old)} and is now {reprlib.repr(new)}"
+    if old == new or _encode(old) == _encode(new):
+        return []
+    return [f"{name} was {reprlib.repr(old)} and is now {reprlib.repr(new)}"]
 
 
-def _encode(value: Any, indent: int | None = None) -> bytes:
+def _encode(value: object, indent: int | None = None) -> bytes:
     return json.dumps(value, default=_from_numpy, indent=indent).encode()
 
 
-def _from_numpy(value: Any) -> Any:
+def _from_numpy(value: object) -> object:
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
     raise TypeError(f"A journal holds JSON values, not {type(value).__name__}.")
-
-
-def _hashable(key: Any) -> Any:
-    return tuple(map(_hashable, key)) if isinstance(key, list) else key

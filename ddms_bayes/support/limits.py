@@ -2,11 +2,14 @@
 
 from ddms_bayes.errors import LimitError
 
+# The limits are round numbers, chosen to lie well beyond ordinary use.
 MAX_OBSERVATIONS = 2_000_000
 MAX_TAU = 1_000
 MAX_STATES = 10_000
 # The filter holds a few tables of n x 2τ doubles: 0.4 GB each at this limit.
 MAX_OBSERVATIONS_TIMES_TAU = 25_000_000
+# The same bound for any model. Two regimes with durations up to τ have 2τ extended states.
+MAX_OBSERVATIONS_TIMES_STATES = 2 * MAX_OBSERVATIONS_TIMES_TAU
 MAX_HORIZON = 10_000
 MAX_FILE_BYTES = 512 * 2**20
 
@@ -31,8 +34,8 @@ def check_states(states: int, n: int = 1) -> None:
     advice = "Use a smaller tau, fewer regimes or a lower order"
     if states > MAX_STATES:
         raise LimitError(f"The model has more than {MAX_STATES:,} extended states. {advice}.")
-    if n * states > 2 * MAX_OBSERVATIONS_TIMES_TAU:
+    if n * states > MAX_OBSERVATIONS_TIMES_STATES:
         raise LimitError(
             f"{n:,} observations times {states:,} extended states is past the limit of "
-            f"{2 * MAX_OBSERVATIONS_TIMES_TAU:,}. {advice}, or a shorter span."
+            f"{MAX_OBSERVATIONS_TIMES_STATES:,}. {advice}, or a shorter span."
         )

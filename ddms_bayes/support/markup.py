@@ -1,11 +1,12 @@
-"""Tables of text in LaTeX and in Markdown."""
+"""Text and tables of text in LaTeX and in Markdown."""
 
+import math
 import re
 
 import pandas as pd
 
 _GREEK = {"λ": "lambda", "γ": "gamma", "τ": "tau", "ν": "nu", "Δ": "Delta", "χ": "chi"}
-_LATEX = str.maketrans(
+_LATEX_ESCAPES = str.maketrans(
     {
         **{character: f"\\{character}" for character in "&%$#_{}"},
         **{character: f"${character}$" for character in "<>|"},
@@ -16,6 +17,16 @@ _LATEX = str.maketrans(
         "²": "$^2$",
     }
 )
+# A hyphen before a digit, unless it is inside a word or a date.
+_MINUS_SIGN = re.compile(r"(?<![\w-])-(?=\d)")
+_MARKDOWN_MARKUP = re.compile(
+    r"[\\`*_|$~]"  # Emphasis, code, tables and mathematics.
+    r"|<(?=\S)"  # An HTML tag.
+    r"|\](?=\()"  # A link.
+    r"|&(?=#?\w+;)"  # An HTML entity.
+)
+# The rule under a pipe table's header needs room for a colon and some dashes.
+_MIN_MARKDOWN_COLUMN_WIDTH = 3
 
 
 def printable(text: object) -> str:
@@ -25,45 +36,83 @@ def printable(text: object) -> str:
 
 def latex_text(text: object) -> str:
     """Return text that pdfLaTeX sets as it is written, with true minus signs."""
-    return re.sub(r"(?<![\w-])-(?=\d)", "$-$", printable(text).translate(_LATEX))
+    escaped = printable(text).translate(_LATEX_ESCAPES)
+    return _MINUS_SIGN.sub("$-$", escaped)
 
 
 def markdown_text(text: object) -> str:
     """Return text in which Markdown finds no markup."""
-    return re.sub(r"[\\`*_|$~]|<(?=\S)|\](?=\()|&(?=#?\w+;)", r"\\\g<0>", printable(text))
-
-
-def _rows(table: pd.DataFrame) -> list[list[object]]:
-    return [["", *table.columns], *map(list, table.itertuples(name=None))]
+    return _MARKDOWN_MARKUP.sub(r"\\\g<0>", printable(text))
 
 
 def latex_table(table: pd.DataFrame, align: str | None = None, header: bool = True) -> str:
-    """Return a ``tabular`` with the rules of the booktabs package."""
-    # After the end of a row, LaTeX would read a bracket or a star as an option.
-    head, *body = (
-        re.sub(r"^(?=\s*[\[*])", "{}", " & ".join(map(latex_text, row))) + r" \\"
-        for row in _rows(table)
-    )
-    opening = rf"\begin{{tabular}}{{{align or 'l' + 'r' * table.shape[1]}}}"
-    heading = [head, r"\midrule"] * header
-    return "\n".join([opening, r"\toprule", *heading, *body, r"\bottomrule", r"\end{tabular}"])
+    """Return a ``tabular`` with the rules of the booktabs package.
+
+    ``align`` is its column specification. By default labels go left and cells go right.
+    """
+    align = align or "l" + "r" * table.shape[1]
+    header_row, *body_rows = _rows(table)
+
+    lines = [rf"\begin{{tabular}}{{{align}}}", r"\toprule"]
+    if header:
+        lines += [_latex_row(header_row), r"\midrule"]
+    lines += [_latex_row(row) for row in body_rows]
+    lines += [r"\bottomrule", r"\end{tabular}"]
+    return "\n".join(lines)
+
+
+def _latex_row(cells: list[str]) -> str:
+    row = " & ".join(latex_text(cell) for cell in cells)
+    # After the end of the row before, LaTeX would read a bracket or a star as an option.
+    if row.lstrip().startswith(("[", "*")):
+        row = "{}" + row
+    return row + r" \\"
 
 
 def markdown_table(table: pd.DataFrame) -> str:
     """Return a pipe table, padded so that it also reads as plain text."""
     rows = [[markdown_text(cell) for cell in row] for row in _rows(table)]
-    first, *others = (max(3, *map(len, column)) for column in zip(*rows, strict=True))
-    rows.insert(1, [":".ljust(first, "-"), *(":".rjust(width, "-") for width in others)])
-    lines = ([label.ljust(first), *map(str.rjust, cells, others)] for label, *cells in rows)
-    return "\n".join(f"| {' | '.join(line)} |" for line in lines)
+    widths = [max(width, _MIN_MARKDOWN_COLUMN_WIDTH) for width in _column_widths(rows)]
+    label_width, *cell_widths = widths
+
+    # The colons align the labels to the left, and the cells to the right.
+    rule = [":".ljust(label_width, "-")]
+    rule += [":".rjust(width, "-") for width in cell_widths]
+    rows.insert(1, rule)
+
+    lines = []
+    for label, *cells in rows:
+        padded = [label.ljust(label_width)]
+        padded += [cell.rjust(width) for cell, width in zip(cells, cell_widths, strict=True)]
+        lines.append(f"| {' | '.join(padded)} |")
+    return "\n".join(lines)
 
 
 def column_blocks(table: pd.DataFrame, width: int) -> list[pd.DataFrame]:
-    """Split a table of text into as few even parts, side by side, as fit this many characters."""
-    label, *sizes = (max(len(str(x)) for x in each) + 1 for each in zip(*_rows(table), strict=True))
-    count = len(sizes)
-    for parts in range(1, count + 1):
-        cuts = [slice(at, at - (-count // parts)) for at in range(0, count, -(-count // parts))]
-        if parts == count or all(label + sum(sizes[cut]) <= width for cut in cuts):
-            return [table.iloc[:, cut] for cut in cuts]
+    """Split a table of text into as few even blocks of columns as fit this many characters.
+
+    Each block repeats the row labels. A column that is too wide by itself is a block of its own.
+    """
+    # A space parts each column from the next.
+    spaced_widths = [column_width + 1 for column_width in _column_widths(_rows(table))]
+    label_width, *cell_widths = spaced_widths
+    n_columns = len(cell_widths)
+
+    for n_blocks in range(1, n_columns + 1):
+        block_size = math.ceil(n_columns / n_blocks)
+        blocks = [slice(start, start + block_size) for start in range(0, n_columns, block_size)]
+        widest = label_width + max(sum(cell_widths[block]) for block in blocks)
+        if widest <= width or n_blocks == n_columns:
+            return [table.iloc[:, block] for block in blocks]
     return [table]
+
+
+def _rows(table: pd.DataFrame) -> list[list[str]]:
+    """Return the header and then each row, as text, with the row's label first."""
+    rows = [("", *table.columns), *table.itertuples(name=None)]
+    return [[str(cell) for cell in row] for row in rows]
+
+
+def _column_widths(rows: list[list[str]]) -> list[int]:
+    columns = zip(*rows, strict=True)
+    return [max(len(cell) for cell in column) for column in columns]

@@ -5,12 +5,12 @@ import signal
 import threading
 import time
 import warnings
-from collections.abc import Callable, Generator, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
 from multiprocessing import resource_tracker
 from numbers import Integral
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import joblib
 import psutil
@@ -22,8 +22,10 @@ from ddms_bayes.support.interrupts import interruptible
 if TYPE_CHECKING:
     from distributed import Client
 
+# How long to wait for a Dask scheduler. It is short, so that a wrong address is soon reported.
 CONNECT_SECONDS = 10
-_WATCH_SECONDS = 0.25
+# How often a worker checks that its parent is alive: a tuning choice.
+_PARENT_CHECK_SECONDS = 0.25
 
 # A Dask worker may run several threads, and compiled PyTensor functions are not thread-safe.
 _ONE_TASK_A_PROCESS = threading.RLock()
@@ -50,40 +52,52 @@ def run_tasks[Task, Result](
     scheduler : str or distributed.Client, optional
         A Dask scheduler's address, or a client, to use in place of local processes.
     """
-    if workers is not None and (
-        isinstance(workers, bool) or not isinstance(workers, Integral) or workers < 1
-    ):
-        raise SpecError(f"workers must be a whole number of at least 1, not {workers!r}.")
+    _check_workers(workers)
     calls = [partial(function, task) for task in tasks]
     if scheduler is not None and calls:
         return _on_cluster(calls, scheduler)
+
     processes = min(workers or joblib.cpu_count(), len(calls))
     if processes <= 1:
         return (_run(call) for call in calls)
     return _on_cores(calls, processes)
 
 
+def _check_workers(workers: object) -> None:
+    if workers is None:
+        return
+    if isinstance(workers, bool) or not isinstance(workers, Integral) or workers < 1:
+        raise SpecError(f"workers must be a whole number of at least 1, not {workers!r}.")
+
+
 def _run[Result](call: Callable[[], Result]) -> Result:
+    """Run one task, under the same conditions in this process, a local worker or a cluster."""
     # One BLAS thread everywhere: more would fight the other workers, and change the rounding.
     with interruptible(), _ONE_TASK_A_PROCESS, threadpool_limits(1):
         return call()
 
 
-def _on_cores(calls: list[Any], processes: int) -> Generator[Any]:
-    setup = {"inner_max_num_threads": 1, "initializer": _start_worker, "initargs": (os.getpid(),)}
+def _on_cores[Result](calls: Sequence[Callable[[], Result]], processes: int) -> Generator[Result]:
+    """Run the calls in joblib's worker processes, and cancel the rest if the caller stops early."""
     with _quiet_about_cancelled_tasks(), ExitStack() as stack:
-        with joblib.parallel_config("loky", **setup), _holding_interrupts():
+        with (
+            joblib.parallel_config(
+                "loky", inner_max_num_threads=1, initializer=_start_worker, initargs=(os.getpid(),)
+            ),
+            _holding_interrupts(),
+        ):
             # Batches would hold finished results back from a checkpoint, and memory maps are
             # read-only, which Numba compiles for separately.
-            results = joblib.Parallel(
+            pool = joblib.Parallel(
                 processes, return_as="generator_unordered", batch_size=1, max_nbytes=None
-            )(joblib.delayed(_run)(call) for call in calls)
+            )
+            results = pool(joblib.delayed(_run)(call) for call in calls)
             stack.callback(_cancel, results)
         for result in results:  # noqa: UP028 - `yield from` would close it outside `_cancel`
             yield result
 
 
-def _cancel(results: Generator[Any]) -> None:
+def _cancel(results: Generator[object]) -> None:
     with warnings.catch_warnings():
         # joblib warns of the tasks that it cancels, which is what an interruption asks for.
         warnings.simplefilter("ignore", UserWarning)
@@ -93,53 +107,56 @@ def _cancel(results: Generator[Any]) -> None:
 @contextmanager
 def _quiet_about_cancelled_tasks() -> Iterator[None]:
     """Hide the traceback that joblib prints if a task is queued just as a run is abandoned."""
-    report = threading.excepthook
+    previous_hook = threading.excepthook
 
     def report_others(error: threading.ExceptHookArgs) -> None:
-        # It has ended the workers by then, and looks up a task that it has itself dropped.
+        # joblib has ended the workers by then, and looks up a task that it has itself dropped.
         in_joblib = error.thread is not None and error.thread.name == "ExecutorManagerThread"
         if not (in_joblib and error.exc_type is KeyError):
-            report(error)
+            previous_hook(error)
 
     threading.excepthook = report_others
     try:
         yield
     finally:
         if threading.excepthook is report_others:
-            threading.excepthook = report
+            threading.excepthook = previous_hook
 
 
 @contextmanager
 def _holding_interrupts() -> Iterator[None]:
-    """Start workers deaf to Ctrl-C: one that heard it while loading would print a traceback."""
+    """Block Ctrl-C while workers start: one that got it while loading would print a traceback."""
     if not hasattr(signal, "pthread_sigmask"):
         yield
         return
     # Starting this helper process, as the first worker would, lifts the mask.
     resource_tracker.ensure_running()
-    before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+    previous_mask = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
     try:
         yield
     finally:
-        signal.pthread_sigmask(signal.SIG_SETMASK, before)
+        signal.pthread_sigmask(signal.SIG_SETMASK, previous_mask)
 
 
-def _start_worker(parent: int) -> None:
+def _start_worker(parent_id: int) -> None:
     # A terminal sends Ctrl-C to the workers too. The parent answers it, by ending them.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    threading.Thread(target=_end_with, args=(parent,), daemon=True).start()
+    threading.Thread(target=_exit_with_parent, args=(parent_id,), daemon=True).start()
 
 
-def _end_with(parent: int) -> None:
-    """End this worker once its parent has gone, which after a kill cannot say so."""
+def _exit_with_parent(parent_id: int) -> None:
+    """End this worker once its parent has gone. A parent that is killed cannot end it."""
     with suppress(psutil.NoSuchProcess):
-        process = psutil.Process(parent)
-        while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
-            time.sleep(_WATCH_SECONDS)
+        parent = psutil.Process(parent_id)
+        while parent.is_running() and parent.status() != psutil.STATUS_ZOMBIE:
+            time.sleep(_PARENT_CHECK_SECONDS)
     os._exit(1)
 
 
-def _on_cluster(calls: list[Any], scheduler: "str | Client") -> Generator[Any]:
+def _on_cluster[Result](
+    calls: Sequence[Callable[[], Result]], scheduler: "str | Client"
+) -> Generator[Result]:
+    """Run the calls on a Dask cluster, and cancel the rest if the caller stops early."""
     try:
         import distributed
     except ImportError:
@@ -152,20 +169,13 @@ def _on_cluster(calls: list[Any], scheduler: "str | Client") -> Generator[Any]:
         if isinstance(scheduler, distributed.Client):
             client = scheduler
         elif isinstance(scheduler, str):
-            try:
-                client = stack.enter_context(
-                    distributed.Client(scheduler, timeout=CONNECT_SECONDS, set_as_default=False)
-                )
-            except (OSError, ValueError) as error:
-                raise SpecError(
-                    f"Cannot reach a Dask scheduler at {scheduler!r}: {error}. Start one with "
-                    "`dask scheduler`, and pass the address that it prints."
-                ) from None
+            client = stack.enter_context(_connect(scheduler))
         else:
             raise SpecError(f"scheduler must be an address or a Dask client, not {scheduler!r}.")
 
         if not client.nthreads():
             notice("The Dask scheduler has no workers yet. Waiting for one: run `dask worker`.")
+
         pending = set(client.map(_run, calls, pure=False))
         stack.callback(lambda: client.cancel(list(pending)))
         for future in distributed.as_completed(pending, loop=client.loop):
@@ -174,3 +184,15 @@ def _on_cluster(calls: list[Any], scheduler: "str | Client") -> Generator[Any]:
             pending.remove(future)
             future.release()
             yield result
+
+
+def _connect(address: str) -> "Client":
+    from distributed import Client
+
+    try:
+        return Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise SpecError(
+            f"Cannot reach a Dask scheduler at {address!r}: {error}. Start one with "
+            "`dask scheduler`, and pass the address that it prints."
+        ) from None

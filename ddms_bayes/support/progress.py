@@ -1,9 +1,10 @@
 """Progress bars, on standard error."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import timedelta
 from time import monotonic
+from typing import Protocol
 
 from rich.console import Console
 from rich.progress import (
@@ -16,13 +17,22 @@ from rich.progress import (
 
 from ddms_bayes.errors import notice
 
+# Often enough to show that a run is alive, and seldom enough not to flood a log.
 SECONDS_BETWEEN_LINES = 30.0
+# The time left is estimated from the speed over this long. Rich's default, half a minute, can be
+# shorter than one step.
+_SPEED_ESTIMATE_SECONDS = 600
+
+
+class AdvanceBar(Protocol):
+    """The function that `progress_bar` yields."""
+
+    def __call__(self, steps: float = 1) -> None:
+        """Record that this many more steps are done."""
 
 
 @contextmanager
-def progress_bar(
-    description: str, total: int, enabled: bool = True
-) -> Iterator[Callable[..., None]]:
+def progress_bar(description: str, total: int, enabled: bool = True) -> Iterator[AdvanceBar]:
     """Show the progress of ``total`` steps; yields ``advance(steps=1)``.
 
     A terminal gets a bar. A log file or a notebook gets a line every half minute.
@@ -33,31 +43,37 @@ def progress_bar(
     elif console.is_jupyter or not console.is_terminal:
         yield _line_reporter(description, total)
     else:
-        with Progress(
-            TextColumn("{task.description}", markup=False),
-            BarColumn(),
-            MofNCompleteColumn(),
-            TimeRemainingColumn(),
-            console=console,
-            transient=True,
-            redirect_stdout=False,
-            speed_estimate_period=600,
-        ) as progress:
-            task = progress.add_task(description, total=total)
-            yield lambda steps=1: progress.advance(task, steps)
+        with _terminal_bar(console) as bar:
+            task = bar.add_task(description, total=total)
+            yield lambda steps=1: bar.advance(task, steps)
 
 
-def _line_reporter(description: str, total: int) -> Callable[..., None]:
-    began = reported = monotonic()
+def _terminal_bar(console: Console) -> Progress:
+    return Progress(
+        TextColumn("{task.description}", markup=False),
+        BarColumn(),
+        MofNCompleteColumn(),
+        TimeRemainingColumn(),
+        console=console,
+        transient=True,
+        redirect_stdout=False,
+        speed_estimate_period=_SPEED_ESTIMATE_SECONDS,
+    )
+
+
+def _line_reporter(description: str, total: int) -> AdvanceBar:
+    started_at = monotonic()
+    reported_at = started_at
     done = 0.0
 
     def advance(steps: float = 1) -> None:
-        nonlocal done, reported
+        nonlocal done, reported_at
         done += steps
         now = monotonic()
-        if done and now - reported >= SECONDS_BETWEEN_LINES:
-            reported = now
-            left = timedelta(seconds=round((now - began) * (total - done) / done))
-            notice(f"{description}: {done:.0f}/{total}, about {left} left")
+        if done and now - reported_at >= SECONDS_BETWEEN_LINES:
+            reported_at = now
+            seconds_left = (now - started_at) * (total - done) / done
+            time_left = timedelta(seconds=round(seconds_left))
+            notice(f"{description}: {done:.0f}/{total}, about {time_left} left")
 
     return advance

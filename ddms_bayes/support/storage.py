@@ -4,11 +4,11 @@ import json
 import os
 import re
 import shutil
+from collections.abc import Mapping
 from contextlib import suppress
 from datetime import date
-from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal, NotRequired, TypedDict
 from uuid import uuid4
 from zlib import crc32
 
@@ -17,38 +17,54 @@ import pandas as pd
 import xarray as xr
 
 from ddms_bayes.errors import StorageError
+from ddms_bayes.support.aliases import FilePath
+from ddms_bayes.support.json_labels import label_from_json, label_to_json
 
 FORMAT_VERSION = 2
-# xarray's default, nanoseconds, reaches only from 1678 to 2262.
-_TIMES = xr.coders.CFDatetimeCoder(time_unit="us")
+# xarray's default, nanoseconds, covers only 1678 to 2262.
+_TIME_DECODER = xr.coders.CFDatetimeCoder(time_unit="us")
+# The first bytes of every HDF5 file, and so of every netCDF-4 file.
 _HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 
 
 def write_tree(
-    path: str | PathLike[str], kind: str, tree: xr.DataTree, metadata: dict[str, Any]
+    path: FilePath, kind: str, tree: xr.DataTree, metadata: Mapping[str, object]
 ) -> None:
     """Write a result, replacing ``path`` only once the new file is whole."""
     target = Path(path).expanduser().resolve()
     if not target.parent.is_dir():
         raise StorageError(f"Cannot save to {path}: its folder does not exist.")
+
+    metadata_text = json.dumps(metadata)
     tree = tree.copy()
     tree.attrs = {
         **tree.attrs,
         "ddms_format_version": FORMAT_VERSION,
         "ddms_kind": kind,
-        "ddms_metadata": json.dumps(metadata),
+        "ddms_metadata": metadata_text,
+        "ddms_checksum": _checksum(metadata_text),
     }
-    tree.attrs["ddms_checksum"] = _checksum(tree.attrs["ddms_metadata"])
-    checksums = {
-        node.path: {
-            name: {"fletcher32": True}
-            for name, array in node.data_vars.items()
-            if array.dtype.kind in "fi" and array.ndim and array.size
-        }
-        for node in tree.subtree
-    }
+    encoding = {node.path: _encoding_with_checksums(node) for node in tree.subtree}
     # Built in memory: HDF5 does not survive a disk that fills up under it.
-    content = tree.to_netcdf(engine="h5netcdf", encoding=checksums)
+    content = tree.to_netcdf(engine="h5netcdf", encoding=encoding)
+
+    try:
+        _replace_file(target, content)
+    except OSError as error:
+        raise StorageError(f"Cannot save to {path}: {error.strerror or error}.") from error
+
+
+def _encoding_with_checksums(node: xr.DataTree) -> dict[object, dict[str, bool]]:
+    """Ask HDF5 for a Fletcher-32 checksum of each array of numbers that can have one."""
+    return {
+        name: {"fletcher32": True}
+        for name, array in node.data_vars.items()
+        if array.dtype.kind in "fi" and array.ndim > 0 and array.size > 0
+    }
+
+
+def _replace_file(target: Path, content: bytes | memoryview) -> None:
+    """Write a draft beside the target, and rename it once it is on disk."""
     draft = target.with_name(f".{uuid4().hex}.part")
     try:
         with draft.open("wb") as file:
@@ -58,13 +74,11 @@ def write_tree(
         if target.is_file():
             shutil.copymode(target, draft)
         draft.replace(target)
-    except OSError as error:
-        raise StorageError(f"Cannot save to {path}: {error.strerror or error}.") from error
     finally:
         draft.unlink(missing_ok=True)
 
 
-def is_saved_result(path: str | PathLike[str]) -> bool:
+def is_saved_result(path: FilePath) -> bool:
     """Tell whether a file begins as saved results do."""
     if not Path(path).is_file():
         return False
@@ -72,19 +86,34 @@ def is_saved_result(path: str | PathLike[str]) -> bool:
         return file.read(len(_HDF5_SIGNATURE)) == _HDF5_SIGNATURE
 
 
-def read_tree(path: str | PathLike[str]) -> tuple[str, xr.DataTree, dict[str, Any]]:
-    """Read a saved result into memory: its kind, its arrays and its metadata."""
+def read_tree(path: FilePath) -> tuple[str, xr.DataTree, dict[str, Any]]:
+    """Read a saved result into memory: its kind, its arrays, and its metadata as raw JSON."""
     source = Path(path).expanduser()
     if not source.is_file():
         raise StorageError(f"Cannot load {path}: there is no such file.")
     try:
-        with xr.open_datatree(source, engine="h5netcdf", decode_times=_TIMES) as opened:
+        with xr.open_datatree(source, engine="h5netcdf", decode_times=_TIME_DECODER) as opened:
             tree = opened.load()
     except (OSError, ValueError, KeyError, RuntimeError) as error:
         raise StorageError(
             f"Cannot load {path}: it is truncated, damaged or not a saved result ({error})."
         ) from error
-    version = tree.attrs.pop("ddms_format_version", None)
+
+    _check_version(path, tree.attrs.pop("ddms_format_version", None))
+
+    try:
+        metadata_text = tree.attrs.pop("ddms_metadata")
+        stored_checksum = tree.attrs.pop("ddms_checksum", None)
+        if stored_checksum is not None and stored_checksum != _checksum(metadata_text):
+            raise ValueError("the checksum differs")
+        kind = tree.attrs.pop("ddms_kind")
+        metadata = json.loads(metadata_text)
+    except (KeyError, ValueError) as error:
+        raise StorageError(f"Cannot load {path}: its metadata are damaged.") from error
+    return kind, tree, metadata
+
+
+def _check_version(path: FilePath, version: object) -> None:
     if not isinstance(version, int | np.integer):
         raise StorageError(f"Cannot load {path}: it was not saved by ddms_bayes.")
     if version > FORMAT_VERSION:
@@ -92,45 +121,45 @@ def read_tree(path: str | PathLike[str]) -> tuple[str, xr.DataTree, dict[str, An
             f"Cannot load {path}: it has format version {version}, from a newer ddms_bayes; this "
             f"one reads up to version {FORMAT_VERSION}. Upgrade the package."
         )
-    try:
-        text = tree.attrs.pop("ddms_metadata")
-        if tree.attrs.pop("ddms_checksum", None) not in (None, _checksum(text)):
-            raise ValueError("the checksum differs")
-        return tree.attrs.pop("ddms_kind"), tree, json.loads(text)
-    except (KeyError, ValueError) as error:
-        raise StorageError(f"Cannot load {path}: its metadata are damaged.") from error
 
 
 def _checksum(text: str) -> int:
-    """HDF5 checks numbers but not text, where one wrong bit could change τ."""
+    """Return a CRC-32. HDF5 checks numbers but not text, where one wrong bit could change τ."""
     return crc32(str(text).encode())
 
 
 def series_to_dataset(y: pd.Series) -> xr.Dataset:
     """Store a series with its name and its index, whatever that holds."""
-    levels = [_encode_level(y.index.get_level_values(i)) for i in range(y.index.nlevels)]
-    arrays = {f"index_{i}": ("row", values) for i, (values, _) in enumerate(levels)}
-    layout = {"name": _plain(y.name), "levels": [description for _, description in levels]}
-    return xr.Dataset({"y": ("row", y.to_numpy()), **arrays}, attrs={"layout": json.dumps(layout)})
+    arrays = {"y": ("row", y.to_numpy())}
+    descriptions = []
+    for level in range(y.index.nlevels):
+        values, description = _encode_level(y.index.get_level_values(level))
+        arrays[f"index_{level}"] = ("row", values)
+        descriptions.append(description)
+
+    layout = {"name": label_to_json(y.name), "levels": descriptions}
+    return xr.Dataset(arrays, attrs={"layout": json.dumps(layout)})
 
 
 def dataset_to_series(dataset: xr.Dataset | xr.DataTree) -> pd.Series:
     """Rebuild the series that `series_to_dataset` stored."""
     layout = json.loads(dataset.attrs["layout"])
     levels = [
-        _decode_level(np.asarray(dataset[f"index_{i}"]), description)
-        for i, description in enumerate(layout["levels"])
+        _decode_level(np.asarray(dataset[f"index_{level}"]), description)
+        for level, description in enumerate(layout["levels"])
     ]
     index = levels[0] if len(levels) == 1 else pd.MultiIndex.from_arrays(levels)
-    return pd.Series(np.asarray(dataset["y"]), index=index, name=_hashable(layout["name"]))
+    return pd.Series(np.asarray(dataset["y"]), index=index, name=label_from_json(layout["name"]))
 
 
 def table_to_dataset(table: pd.DataFrame) -> xr.Dataset:
     """Store a table of numbers and text whose rows are numbered from 0."""
-    arrays = {
-        name: ("row", column.to_numpy(None if column.dtype.kind in "fi" else str))
-        for name, column in table.items()
-    }
+    arrays = {}
+    for name, column in table.items():
+        is_numeric = column.dtype.kind in "fi"
+        values = column.to_numpy() if is_numeric else column.to_numpy(str)
+        arrays[name] = ("row", values)
+
     layout = {"columns": list(table), "index": table.index.name}
     return xr.Dataset(arrays, attrs={"layout": json.dumps(layout)})
 
@@ -142,55 +171,57 @@ def dataset_to_table(dataset: xr.Dataset | xr.DataTree) -> pd.DataFrame:
     return pd.DataFrame(columns).rename_axis(layout["index"])
 
 
-def _plain(label: Any) -> Any:
-    if isinstance(label, tuple):
-        return [_plain(part) for part in label]
-    label = label.item() if isinstance(label, np.number) else label
-    return label if isinstance(label, str | int | float | None) else str(label)
+class _LevelDescription(TypedDict):
+    """How to rebuild one level of an index from an array of numbers or text."""
+
+    name: object
+    type: Literal["datetime", "period", "timedelta", "number", "date", "json"]
+    unit: NotRequired[str]
+    tz: NotRequired[str | None]
+    freq: NotRequired[str | None]
 
 
-def _hashable(label: Any) -> Any:
-    return tuple(map(_hashable, label)) if isinstance(label, list) else label
-
-
-def _encode_level(index: pd.Index) -> tuple[np.ndarray, dict[str, Any]]:
-    description: dict[str, Any] = {"name": _plain(index.name)}
+def _encode_level(index: pd.Index) -> tuple[np.ndarray, _LevelDescription]:
+    name = label_to_json(index.name)
     if isinstance(index, pd.DatetimeIndex):
         zone = None if index.tz is None else _zone_name(index)
-        description |= {"type": "datetime", "unit": index.unit, "tz": zone, "freq": index.freqstr}
+        description = _LevelDescription(
+            name=name, type="datetime", unit=index.unit, tz=zone, freq=index.freqstr
+        )
         return index.asi8, description
     if isinstance(index, pd.PeriodIndex):
-        return index.asi8, description | {"type": "period", "freq": index.freqstr}
+        return index.asi8, _LevelDescription(name=name, type="period", freq=index.freqstr)
     if isinstance(index, pd.TimedeltaIndex):
-        return index.asi8, description | {"type": "timedelta", "unit": index.unit}
+        return index.asi8, _LevelDescription(name=name, type="timedelta", unit=index.unit)
     if isinstance(index.dtype, np.dtype) and index.dtype.kind in "iuf":
-        return index.to_numpy(), description | {"type": "number"}
+        return index.to_numpy(), _LevelDescription(name=name, type="number")
     if index.inferred_type == "date":
-        return np.array([day.isoformat() for day in index]), description | {"type": "date"}
-    return np.array([json.dumps(_plain(label)) for label in index]), description | {"type": "json"}
+        days = [day.isoformat() for day in index]
+        return np.array(days), _LevelDescription(name=name, type="date")
+
+    labels = [json.dumps(label_to_json(label)) for label in index]
+    return np.array(labels), _LevelDescription(name=name, type="json")
 
 
 def _zone_name(index: pd.DatetimeIndex) -> str:
-    """The zone's IANA name, else its offset from UTC at the last date."""
+    """Return the zone's IANA name, or else its offset from UTC at the last date."""
+    # zoneinfo calls the name "key" and pytz calls it "zone". dateutil keeps only a file's path.
     name = getattr(index.tz, "key", None) or getattr(index.tz, "zone", None)
     filename = getattr(index.tz, "_filename", "")
     if not name and "zoneinfo/" in filename:
         name = filename.split("zoneinfo/")[-1]
+    if name:
+        return name
+    if str(index.tz) == "UTC":
+        return "UTC"
     offset = index[-1].strftime("%z")
-    return name or ("UTC" if str(index.tz) == "UTC" else f"{offset[:3]}:{offset[3:5]}")
+    return f"{offset[:3]}:{offset[3:5]}"
 
 
-def _decode_level(values: np.ndarray, description: dict[str, Any]) -> pd.Index:
+def _decode_level(values: np.ndarray, description: _LevelDescription) -> pd.Index:
     match description["type"]:
         case "datetime":
-            index = pd.DatetimeIndex(values.astype(f"datetime64[{description['unit']}]"))
-            if description["tz"]:
-                # The first release wrote "+0530", which pandas reads as five hours.
-                zone = re.sub(r"^([+-]\d\d)(\d\d)$", r"\1:\2", description["tz"])
-                index = index.tz_localize("UTC").tz_convert(zone)
-            # A custom calendar's name does not carry its holidays, so it may not fit the dates.
-            with suppress(ValueError):
-                index = pd.DatetimeIndex(index, freq=description["freq"])
+            index = _decode_datetimes(values, description)
         case "period":
             index = pd.PeriodIndex.from_ordinals(values, freq=description["freq"])
         case "timedelta":
@@ -198,7 +229,22 @@ def _decode_level(values: np.ndarray, description: dict[str, Any]) -> pd.Index:
         case "date":
             index = pd.Index([date.fromisoformat(day) for day in values])
         case "json":
-            index = pd.Index([_hashable(json.loads(v)) for v in values], tupleize_cols=False)
+            labels = [label_from_json(json.loads(text)) for text in values]
+            index = pd.Index(labels, tupleize_cols=False)
         case _:
             index = pd.Index(values)
-    return index.rename(_hashable(description["name"]))
+    return index.rename(label_from_json(description["name"]))
+
+
+def _decode_datetimes(values: np.ndarray, description: _LevelDescription) -> pd.DatetimeIndex:
+    index = pd.DatetimeIndex(values.astype(f"datetime64[{description['unit']}]"))
+    zone = description["tz"]
+    if zone:
+        # The first release wrote "+0530", which pandas reads as five hours.
+        zone = re.sub(r"^([+-]\d\d)(\d\d)$", r"\1:\2", zone)
+        index = index.tz_localize("UTC").tz_convert(zone)
+
+    # A custom calendar's name does not carry its holidays, so it may not fit the dates.
+    with suppress(ValueError):
+        index = pd.DatetimeIndex(index, freq=description["freq"])
+    return index

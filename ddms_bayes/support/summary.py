@@ -1,14 +1,18 @@
-"""A summary that reads well in a terminal, in Jupyter and in a paper."""
+"""A summary that reads well in a terminal, in Jupyter and in a paper.
 
-from collections.abc import Iterator, Mapping, Sequence
+A `Summary` lists its sections once, and a function for each format writes a section's body.
+"""
+
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from datetime import datetime, time
 from html import escape
 from textwrap import fill
-from typing import Any
+from typing import NamedTuple
 
 import pandas as pd
 
+from ddms_bayes.support import formatting  # TEMPORARY
+from ddms_bayes.support.formatting import format_table
 from ddms_bayes.support.markup import (
     column_blocks,
     latex_table,
@@ -19,12 +23,30 @@ from ddms_bayes.support.markup import (
 )
 from ddms_bayes.support.options import check_choice
 
-_WIDTH, _TABLE_WIDTH = 88, 100
+describe_label = formatting.describe_label  # TEMPORARY
+describe_sample = formatting.describe_sample  # TEMPORARY
+format_number = formatting.format_number  # TEMPORARY
+format_pvalue = formatting.format_pvalue  # TEMPORARY
+interleaved = formatting.interleaved  # TEMPORARY
+
+# In a terminal, sentences wrap at this many characters. A table may be wider before it is split.
+_SENTENCE_WIDTH = 88
+_TABLE_WIDTH = 100
 # What a page of LaTeX's article class holds, in characters and in rows.
-_PAGE_WIDTH, _PAGE_ROWS = 76, 40
+_PAGE_WIDTH = 76
+_PAGE_ROWS = 40
+# In LaTeX, the share of a line that facts' names and values fill. The rest is left for padding.
+_FACTS_LINE_SHARE = 0.92
+# The values keep this share of the line, however long the names are.
+_MIN_VALUES_LINE_SHARE = 0.3
 
 # Facts by name, a table of text, or sentences.
-type Section = dict[str, str] | pd.DataFrame | list[str]
+type _Body = dict[str, str] | pd.DataFrame | list[str]
+
+
+class _SummarySection(NamedTuple):
+    heading: str
+    body: _Body
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -54,60 +76,30 @@ class Summary:
     shown: Mapping[str, tuple[str, pd.DataFrame]] = field(default_factory=dict)
     details: Sequence[str] = ()
 
-    def _table(self, name: str) -> tuple[str, pd.DataFrame]:
-        check_choice("table", name, list(self.tables))
-        heading, table = self.shown.get(name, (name, self.tables[name]))
-        return heading, format_table(table)
-
-    def _sections(self) -> Iterator[tuple[str, Section]]:
-        yield self.title, {k: x for k, x in self.facts.items() if k not in self.details}
-        tables = [self._table(name) for name in self.tables]
-        later: list[tuple[str, Section]] = [
-            *tables[:1],
-            ("What the data say", list(self.findings)),
-            *tables[1:],
-            ("Estimation", {k: x for k, x in self.facts.items() if k in self.details}),
-            ("Notes", list(self.notes)),
-        ]
-        yield from (section for section in later if len(section[1]))
-
     def __repr__(self) -> str:
-        blocks: list[str] = []
-        for heading, content in self._sections():
-            if isinstance(content, dict):
-                width = max(map(len, content), default=0)
-                lines = [f"{name:<{width}}  {printable(value)}" for name, value in content.items()]
-            elif isinstance(content, list):
-                lines = [fill(f"- {printable(x)}", _WIDTH, subsequent_indent="  ") for x in content]
-            else:
-                parts = column_blocks(
-                    content.rename(printable).rename(columns=printable), _TABLE_WIDTH
-                )
-                lines = [x.rstrip() for x in "\n\n".join(p.to_string() for p in parts).split("\n")]
-            blocks.append("\n".join([heading, ("-" if blocks else "=") * len(heading), *lines]))
-        return "\n\n".join(blocks)
+        return self.as_text()
 
     def _repr_html_(self) -> str:
-        blocks: list[str] = []
-        for heading, content in self._sections():
-            size = 5 if blocks else 4
-            blocks.append(f"<h{size}>{escape(heading)}</h{size}>")
-            if isinstance(content, dict):
-                blocks.append(_as_table(content).to_html(header=False, border=0))
-            elif isinstance(content, list):
-                blocks.append(f"<ul>{''.join(f'<li>{escape(x)}</li>' for x in content)}</ul>")
-            else:
-                blocks.append(content.to_html(border=0))
-        # The classes stop MathJax from reading a user's dollar signs as mathematics.
-        return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(blocks)}</div>'
+        return self.as_html()
 
     def as_text(self) -> str:
         """Return the summary as it prints."""
-        return repr(self)
+        blocks = []
+        for position, (heading, body) in enumerate(self._sections()):
+            underline = "=" if position == 0 else "-"
+            lines = [heading, underline * len(heading), *_text_lines(body)]
+            blocks.append("\n".join(lines))
+        return "\n\n".join(blocks)
 
     def as_html(self) -> str:
         """Return the summary as Jupyter shows it."""
-        return self._repr_html_()
+        blocks = []
+        for position, (heading, body) in enumerate(self._sections()):
+            tag = "h4" if position == 0 else "h5"
+            blocks.append(f"<{tag}>{escape(heading)}</{tag}>")
+            blocks.append(_html_body(body))
+        # The classes stop MathJax from reading a user's dollar signs as mathematics.
+        return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(blocks)}</div>'
 
     def as_latex(self, table: str | None = None) -> str:
         """Return LaTeX for a document that loads the booktabs package.
@@ -118,27 +110,8 @@ class Summary:
             One of the `tables`, to get its bare ``tabular``. By default, the whole summary.
         """
         if table is not None:
-            return latex_table(self._table(table)[1])
-        blocks = []
-        for heading, content in self._sections():
-            if isinstance(content, dict):
-                share = max(0.3, 0.92 - max(map(len, content), default=0) / _PAGE_WIDTH)
-                align = rf"lp{{{share:.2f}\linewidth}}"
-                parts = [latex_table(_as_table(content), align, header=False)]
-            elif isinstance(content, list):
-                items = (rf"\item{{}} {latex_text(sentence)}" for sentence in content)
-                parts = ["\n".join([r"\begin{itemize}", *items, r"\end{itemize}"])]
-            else:
-                parts = [
-                    latex_table(block.iloc[row : row + _PAGE_ROWS])
-                    for block in column_blocks(content, _PAGE_WIDTH)
-                    for row in range(0, len(block), _PAGE_ROWS)
-                ]
-            body = "\n\\par\\smallskip\\noindent\n".join(parts)
-            start = "" if isinstance(content, list) else r"\noindent"
-            blocks.append(
-                f"\\subsubsection*{{{latex_text(heading)}}}\n{{\\small\\setlength{{\\tabcolsep}}{{4pt}}{start}\n{body}\\par}}"
-            )
+            return latex_table(self._table_section(table).body)
+        blocks = [_latex_section(heading, body) for heading, body in self._sections()]
         return "\n\n".join(blocks) + "\n"
 
     def as_markdown(self, table: str | None = None) -> str:
@@ -150,67 +123,100 @@ class Summary:
             One of the `tables`, to get it alone. By default, the whole summary.
         """
         if table is not None:
-            return markdown_table(self._table(table)[1])
-        blocks: list[str] = []
-        for heading, content in self._sections():
-            blocks.append(f"{'###' if blocks else '##'} {markdown_text(heading)}")
-            if isinstance(content, dict):
-                content = [f"{name}: {value}" for name, value in content.items()]
-            if isinstance(content, list):
-                blocks.append("\n".join(f"- {markdown_text(line)}" for line in content))
-            else:
-                blocks.append(markdown_table(content))
+            return markdown_table(self._table_section(table).body)
+        blocks = []
+        for position, (heading, body) in enumerate(self._sections()):
+            hashes = "##" if position == 0 else "###"
+            blocks.append(f"{hashes} {markdown_text(heading)}")
+            blocks.append(_markdown_body(body))
         return "\n\n".join(blocks) + "\n"
 
+    def _sections(self) -> list[_SummarySection]:
+        """Return the title's section, and then those that are not empty, in the order shown."""
+        main_facts = {name: text for name, text in self.facts.items() if name not in self.details}
+        details = {name: text for name, text in self.facts.items() if name in self.details}
+        tables = [self._table_section(name) for name in self.tables]
+        later_sections = [
+            *tables[:1],
+            _SummarySection("What the data say", list(self.findings)),
+            *tables[1:],
+            _SummarySection("Estimation", details),
+            _SummarySection("Notes", list(self.notes)),
+        ]
+        not_empty = [section for section in later_sections if len(section.body) > 0]
+        return [_SummarySection(self.title, main_facts), *not_empty]
 
-def _as_table(facts: Mapping[str, str]) -> pd.DataFrame:
+    def _table_section(self, name: str) -> _SummarySection:
+        check_choice("table", name, list(self.tables))
+        if name in self.shown:
+            heading, table = self.shown[name]
+            return _SummarySection(heading, format_table(table))
+        return _SummarySection(name, format_table(self.tables[name]))
+
+
+def _text_lines(body: _Body) -> list[str]:
+    if isinstance(body, dict):
+        width = _longest_name(body)
+        return [f"{name:<{width}}  {printable(value)}" for name, value in body.items()]
+    if isinstance(body, list):
+        bullets = [f"- {printable(sentence)}" for sentence in body]
+        return [fill(bullet, _SENTENCE_WIDTH, subsequent_indent="  ") for bullet in bullets]
+
+    table = body.rename(index=printable, columns=printable)
+    text = "\n\n".join(block.to_string() for block in column_blocks(table, _TABLE_WIDTH))
+    return [line.rstrip() for line in text.split("\n")]
+
+
+def _html_body(body: _Body) -> str:
+    if isinstance(body, dict):
+        return _facts_table(body).to_html(header=False, border=0)
+    if isinstance(body, list):
+        items = "".join(f"<li>{escape(sentence)}</li>" for sentence in body)
+        return f"<ul>{items}</ul>"
+    return body.to_html(border=0)
+
+
+def _markdown_body(body: _Body) -> str:
+    if isinstance(body, dict):
+        body = [f"{name}: {value}" for name, value in body.items()]
+    if isinstance(body, list):
+        return "\n".join(f"- {markdown_text(line)}" for line in body)
+    return markdown_table(body)
+
+
+def _latex_section(heading: str, body: _Body) -> str:
+    style = r"\small\setlength{\tabcolsep}{4pt}"
+    if not isinstance(body, list):
+        style += r"\noindent"
+    lines = [
+        rf"\subsubsection*{{{latex_text(heading)}}}",
+        "{" + style,
+        _latex_body(body) + r"\par}",
+    ]
+    return "\n".join(lines)
+
+
+def _latex_body(body: _Body) -> str:
+    if isinstance(body, dict):
+        names_share = _longest_name(body) / _PAGE_WIDTH
+        values_share = max(_MIN_VALUES_LINE_SHARE, _FACTS_LINE_SHARE - names_share)
+        align = rf"lp{{{values_share:.2f}\linewidth}}"
+        return latex_table(_facts_table(body), align, header=False)
+    if isinstance(body, list):
+        items = [rf"\item{{}} {latex_text(sentence)}" for sentence in body]
+        return "\n".join([r"\begin{itemize}", *items, r"\end{itemize}"])
+
+    # A tabular cannot break across pages, so a large table is cut into pieces that fit one.
+    pieces = []
+    for block in column_blocks(body, _PAGE_WIDTH):
+        for first_row in range(0, len(block), _PAGE_ROWS):
+            pieces.append(latex_table(block.iloc[first_row : first_row + _PAGE_ROWS]))
+    return "\n\\par\\smallskip\\noindent\n".join(pieces)
+
+
+def _longest_name(facts: Mapping[str, str]) -> int:
+    return max((len(name) for name in facts), default=0)
+
+
+def _facts_table(facts: Mapping[str, str]) -> pd.DataFrame:
     return pd.Series(facts, dtype=object).to_frame()
-
-
-def interleaved(above: pd.DataFrame, below: pd.DataFrame) -> pd.DataFrame:
-    """Return a table of text with each row of another under its own, unless that is empty."""
-    both = pd.concat([above, below.rename(lambda label: "")])
-    both = both.iloc[[k + half for k in range(len(above)) for half in (0, len(above))]]
-    return both[(both != "").any(axis=1)]
-
-
-def format_number(value: float) -> str:
-    """Return a number to three figures, or whole from 100 on."""
-    if pd.isna(value):
-        return "-"
-    return f"{value:.0f}" if 99.95 <= abs(value) < 1e7 else f"{value:#.3g}" if value else "0"
-
-
-def format_pvalue(value: float) -> str:
-    """Return a p-value to three decimals."""
-    return "-" if pd.isna(value) else "< 0.001" if value < 0.001 else f"{value:.3f}"
-
-
-def format_table(table: pd.DataFrame) -> pd.DataFrame:
-    """Return a table's numbers as text, to four decimals or three figures."""
-    return table.map(_cell)
-
-
-def _cell(value: Any) -> str:
-    if not isinstance(value, float):
-        return str(value)
-    if pd.isna(value):
-        return "-"
-    if value == 0 or 0.01 <= abs(value) < 1000:
-        return f"{value:.4f}"
-    return f"{value:.0f}" if 1000 <= abs(value) < 1e7 else f"{value:.3g}"
-
-
-def describe_label(label: Any) -> str:
-    """Return an index label as text, without the midnight of a date."""
-    if isinstance(label, datetime) and label is not pd.NaT and label.time() == time():
-        return str(label).partition(" ")[0]
-    return str(label).removesuffix(" 00:00:00").strip()
-
-
-def describe_sample(y: pd.Series) -> str:
-    """Return a series' name, size and span in one line."""
-    name = "" if y.name is None else f"{y.name}: "
-    gaps = f" and {y.isna().sum():,} missing" if y.hasnans else ""
-    first, last = describe_label(y.index[0]), describe_label(y.index[-1])
-    return f"{name}{y.count():,} observations{gaps}, {first} to {last}"
