@@ -1,5 +1,6 @@
 """The time axis: the period of each row, and so their order, their repeats and their gaps."""
 
+from datetime import tzinfo
 from functools import cached_property
 
 import numpy as np
@@ -7,16 +8,38 @@ import pandas as pd
 
 from ddms_bayes.data.labels import Dates, are_years, plain_index, read_dates, read_numbers
 from ddms_bayes.errors import DataError, DataWarning, warn
-from ddms_bayes.support.summary import describe_label
+from ddms_bayes.support.formatting import describe_label
 
 # From the finest to the coarsest, by the first letter of pandas' frequency.
 UNITS = {"s": "time", "D": "day", "W": "week", "M": "month", "Q": "quarter", "Y": "year"}
+# The frequency of any axis that has several rows a day.
 INTRADAY = "s"
+SATURDAY = 5
+SUNDAY = 6
+
 # Markets have closed for almost three weeks at the lunar new year.
-LONGEST_CLOSURE = 21
+_LONGEST_CLOSURE_DAYS = 21
+# Daily rows skip weekends and holidays, so a gap must be more than this many of the usual steps.
+_DAILY_STEPS_IN_A_GAP = 5
+# Midnight in a zone that is up to 13 hours ahead of UTC is this hour or later, the day before.
+_EARLIEST_EASTERN_MIDNIGHT = 11
+# A stamp at this minute is the end of a period, as in 23:59:59, and not a shifted midnight.
+_LAST_MINUTE = 59
 _DAY = np.timedelta64(1, "D")
-_MONTH_DAYS = 30.44
-_ENOUGH_FOR_A_FREQUENCY = 5
+# On average: 365.25 / 12.
+_DAYS_IN_A_MONTH = 30.44
+
+# The thresholds by which a frequency is guessed are tuning choices.
+# With fewer rows than this, the guess is not relied on.
+_MIN_ROWS_FOR_A_FREQUENCY = 5
+# With at least this many times a day on average, the rows are intraday.
+_INTRADAY_TIMES_A_DAY = 1.5
+# Months' lengths and weekends move a monthly step by fewer days than this.
+_MONTH_TOLERANCE_DAYS = 4
+# More equal steps than this in a row are not months, which differ in length.
+_MAX_EQUAL_MONTHLY_STEPS = 8
+# A frequency is rejected if more than one date in this many shares its period with another.
+_DATES_PER_SHARED_PERIOD = 20
 
 
 class TimeAxis:
@@ -30,16 +53,28 @@ class TimeAxis:
         What to call its owner in messages.
     beside : TimeAxis, optional
         An axis of the same data, which settles labels that could be read in two ways.
+
+    Attributes
+    ----------
+    dates : Dates or None
+        The labels as dates, if they are dates.
+    numbers : ndarray or None
+        The labels as integers, if they are whole numbers and not dates. Bare years are numbers.
     """
 
     def __init__(self, index: pd.Index, name: str = "y", beside: "TimeAxis | None" = None) -> None:
-        self.index, self.name = plain_index(index), name
-        self.dates: Dates | None = None
+        self.index = plain_index(index)
+        self.name = name
         self.numbers = read_numbers(self.index)
-        # Beside row numbers, 200101 is one more of them.
-        if self.numbers is None or beside is None or beside.numbers is None or beside.years:
-            self.dates = read_dates(self.index, name, beside and beside.index)
-        if self.dates:
+        self.dates: Dates | None = None
+
+        # Beside row numbers, 200101 is one more of them, and not January 2001.
+        beside_row_numbers = beside is not None and beside.numbers is not None and not beside.years
+        if self.numbers is not None and beside_row_numbers:
+            return
+
+        self.dates = read_dates(self.index, name, None if beside is None else beside.index)
+        if self.dates is not None:
             self.numbers = None
 
     @property
@@ -52,57 +87,83 @@ class TimeAxis:
         """Whether the labels are whole numbers that may be years."""
         return are_years(self.numbers)
 
+    @property
+    def has_clock(self) -> bool:
+        """Whether the rows have a place in the calendar, as dates and years do."""
+        return self.dated or self.years
+
+    @property
+    def has_offsets(self) -> bool:
+        """Whether the labels tell their offsets from UTC."""
+        return self.dates is not None and self.dates.instants is not None
+
+    @property
+    def zone(self) -> tzinfo | None:
+        """The labels' time zone, if they have just one."""
+        return None if self.dates is None else self.dates.zone
+
     @cached_property
     def clock(self) -> pd.DatetimeIndex:
         """Each row's local date and time, without a zone. The labels must be dates or years."""
-        if self.dates:
+        if self.dates is not None:
             return self.dates.clock
-        since_1970 = np.asarray(self.numbers) - 1970
-        return pd.DatetimeIndex(since_1970.astype("datetime64[Y]").astype("datetime64[us]"))
+        # NumPy counts years from 1970.
+        years = (np.asarray(self.numbers) - 1970).astype("datetime64[Y]")
+        return pd.DatetimeIndex(years.astype("datetime64[us]"))
 
     @cached_property
     def days(self) -> pd.DatetimeIndex:
         """The `clock`, without the time of day unless the rows are intraday."""
         return self.clock if self.freq == INTRADAY else self.clock.normalize()
 
+    @property
+    def declared_freq(self) -> str | None:
+        """The frequency that the labels state, as periods do. Numbers are treated as years."""
+        return "Y" if self.dates is None else self.dates.freq
+
     @cached_property
     def freq(self) -> str:
         """The kind of period that a row stands for, as a frequency of `pandas.Period`."""
-        if not self.dates:
-            return "Y"
-        return self.dates.freq or _infer_frequency(self.clock)
+        return self.declared_freq or _infer_frequency(self.clock)
 
     @property
     def unit(self) -> str:
         """The kind of period in a word, such as "month"."""
-        return UNITS[self.freq[0]] if self.dated or self.years else "label"
+        return UNITS[self.freq[0]] if self.has_clock else "label"
 
     @property
     def knows_frequency(self) -> bool:
-        """Whether there is enough to go by. Two dates a week apart may be of daily data."""
-        if not self.dates or self.dates.freq or self.freq == INTRADAY:
+        """Whether `freq` can be relied on. Two dates a week apart may be of daily data."""
+        if self.declared_freq or self.freq == INTRADAY:
             return True
-        return len(self.index) >= _ENOUGH_FOR_A_FREQUENCY
+        return len(self.index) >= _MIN_ROWS_FOR_A_FREQUENCY
 
     @cached_property
-    def moments(self) -> np.ndarray:
-        """A value for each row that is larger for a later one, and the same for the same label."""
-        if self.dates:
-            return (self.clock if self.dates.instants is None else self.dates.instants).to_numpy()
-        return pd.factorize(self.index)[0] if self.numbers is None else self.numbers
+    def sort_keys(self) -> np.ndarray:
+        """A value for each row that is larger for a later one, and the same for the same label.
+
+        For dates it is the time in UTC if the offsets are known, and else the local time.
+        """
+        if self.dates is not None:
+            times = self.clock if self.dates.instants is None else self.dates.instants
+            return times.to_numpy()
+        if self.numbers is not None:
+            return self.numbers
+        codes, _ = pd.factorize(self.index)
+        return codes
 
     @cached_property
     def periods(self) -> np.ndarray:
         """Each row's period, numbered so that the next one is one more."""
         if self.dated and self.freq != INTRADAY:
             return number_periods(self.clock, self.freq)
-        return self.moments.astype("int64")
+        return self.sort_keys.astype("int64")
 
     @cached_property
-    def step(self) -> int:
-        """The usual number of periods from one row to the next."""
-        steps = np.sort(np.diff(_distinct(self.periods)))
-        return int(steps[(steps.size - 1) // 2]) if steps.size else 1
+    def usual_step(self) -> int:
+        """The median number of periods from one row to the next."""
+        steps = np.diff(_distinct(self.periods))
+        return int(_lower_median(steps)) if steps.size else 1
 
     @cached_property
     def is_ordered(self) -> bool:
@@ -113,13 +174,17 @@ class TimeAxis:
         if self.numbers is None:
             return self.dated
         steps = np.diff(self.numbers)
-        backwards = self.index.name is not None and (steps < 0).all()
-        return bool((steps > 0).all() or backwards or (self.years and self.index.is_unique))
+        if (steps > 0).all():
+            return True
+        # Numbers that have a name were a column of the data, and so are not pandas' own.
+        if self.index.name is not None and (steps < 0).all():
+            return True
+        return self.years and self.index.is_unique
 
     def order(self) -> np.ndarray:
         """Return the positions of the rows, oldest first."""
         if self.is_ordered:
-            return np.argsort(self.moments, kind="stable")
+            return np.argsort(self.sort_keys, kind="stable")
         return np.arange(len(self.index))
 
     def label(self, row: int) -> str:
@@ -128,93 +193,143 @@ class TimeAxis:
 
     def refuse_repeats(self) -> None:
         """Refuse a label that occurs twice."""
-        if len(_distinct(self.moments)) < len(self.index):
-            again = pd.Index(self.moments).duplicated()
-            raise DataError(
-                f"{self.name} has two values at {self.label(int(again.argmax()))}, and repeats "
-                f"{again.sum():,} label(s) in all. If downloads overlap, keep one row of each with "
-                "[~index.duplicated()]; if several assets are stacked, pass one of them."
-            )
+        if len(_distinct(self.sort_keys)) == len(self.index):
+            return
+        is_repeat = pd.Index(self.sort_keys).duplicated()
+        raise DataError(
+            f"{self.name} has two values at {self.label(int(is_repeat.argmax()))}, and repeats "
+            f"{is_repeat.sum():,} label(s) in all. If downloads overlap, keep one row of each with "
+            "[~index.duplicated()]; if several assets are stacked, pass one of them."
+        )
 
     def warn_of_repeated_periods(self) -> None:
         """Warn of different dates in one period. The rows must be oldest first."""
         if not (self.dated and self.knows_frequency):
             return
-        if (again := np.flatnonzero(np.diff(self.periods) == 0) + 1).size:
-            row, count = again[0], f" ({again.size:,} rows do so)" * (again.size > 1)
-            which = "the last row" if row == len(self.index) - 1 else "the row"
-            warn(
-                f"In {self.name}, {which}, {self.label(row)}, falls in the same {self.unit} as the "
-                f"one before, {self.label(row - 1)}{count}, yet counts as a whole {self.unit}. "
-                "Drop it if it is unfinished, as a download's last row often is.",
-                DataWarning,
-            )
+        repeats = np.flatnonzero(np.diff(self.periods) == 0) + 1
+        if repeats.size == 0:
+            return
 
-    def gaps(self, closure: int = LONGEST_CLOSURE, missing: int = 2) -> np.ndarray:
+        row = repeats[0]
+        which = "the last row" if row == len(self.index) - 1 else "the row"
+        count = f" ({repeats.size:,} rows do so)" if repeats.size > 1 else ""
+        warn(
+            f"In {self.name}, {which}, {self.label(row)}, falls in the same {self.unit} as the "
+            f"one before, {self.label(row - 1)}{count}, yet counts as a whole {self.unit}. "
+            "Drop it if it is unfinished, as a download's last row often is.",
+            DataWarning,
+        )
+
+    def rows_after_gaps(
+        self, longest_closure_days: int = _LONGEST_CLOSURE_DAYS, min_missing: int = 2
+    ) -> np.ndarray:
         """Return the rows that follow a long gap. The rows must be oldest first.
 
-        A gap is long if it is over ``closure`` days, and lacks ``missing`` weeks or months, or any
-        quarter or year.
+        A gap is long if it is over ``longest_closure_days``, and lacks ``min_missing`` weeks or
+        months, or any quarter or year.
         """
-        if not (self.dated or self.years):
+        if not self.has_clock:
             return np.array([], dtype=int)
-        long = np.diff(self.clock.to_numpy()) / _DAY > closure
+
+        days_between = np.diff(self.clock.to_numpy()) / _DAY
+        is_long = days_between > longest_closure_days
         if self.freq != INTRADAY:
-            rows = {"day": 5, "quarter": 1, "year": 1}.get(self.unit, missing)
-            long &= np.diff(self.periods) > rows * self.step
-        return np.flatnonzero(long) + 1
+            if self.unit == "day":
+                min_missing = _DAILY_STEPS_IN_A_GAP
+            elif self.unit in ("quarter", "year"):
+                min_missing = 1
+            is_long &= np.diff(self.periods) > min_missing * self.usual_step
+        return np.flatnonzero(is_long) + 1
 
     def warn_of_gaps(self, advice: str, rows: np.ndarray | None = None) -> None:
-        """Name the longest of the `gaps`, or of those before ``rows``."""
-        if (rows := self.gaps() if rows is None else rows).size:
-            row = rows[np.argmax(self.periods[rows] - self.periods[rows - 1])]
-            others = f", and {rows.size - 1:,} more" * (rows.size > 1)
-            warn(
-                f"There is a gap in {self.name} from {self.label(row - 1)} to "
-                f"{self.label(row)}{others}. {advice}",
-                DataWarning,
-            )
+        """Name the longest of the gaps that end at ``rows``: by default, `rows_after_gaps`."""
+        if rows is None:
+            rows = self.rows_after_gaps()
+        if rows.size == 0:
+            return
 
-    def early_row(self) -> int | None:
-        """Return a row which suggests that these are eastern midnights, told in UTC.
+        gap_lengths = self.periods[rows] - self.periods[rows - 1]
+        row = rows[np.argmax(gap_lengths)]
+        others = f", and {rows.size - 1:,} more" if rows.size > 1 else ""
+        warn(
+            f"There is a gap in {self.name} from {self.label(row - 1)} to "
+            f"{self.label(row)}{others}. {advice}",
+            DataWarning,
+        )
+
+    def row_a_day_early(self) -> int | None:
+        """Return a row which suggests that the stamps are eastern midnights, converted to UTC.
 
         Monday then falls on a Sunday, and the first of a month on the last of the one before.
         """
-        late, weekday = self.clock.hour >= 11, self.clock.day_of_week
+        is_late = self.clock.hour >= _EARLIEST_EASTERN_MIDNIGHT
         if self.unit in ("month", "quarter", "year"):
-            return 0 if (late & self.clock.is_month_end & (self.clock.minute < 59)).all() else None
-        early = late & (weekday == 6)
-        possible = self.freq != INTRADAY and early.any() and not (weekday == 5).any()
-        return int(early.argmax()) if possible else None
+            is_shifted = is_late & self.clock.is_month_end & (self.clock.minute < _LAST_MINUTE)
+            return 0 if is_shifted.all() else None
+
+        weekday = self.clock.day_of_week
+        is_shifted = is_late & (weekday == SUNDAY)
+        # A market that trades on Saturdays may well trade on Sundays.
+        if self.freq == INTRADAY or (weekday == SATURDAY).any() or not is_shifted.any():
+            return None
+        return int(is_shifted.argmax())
+
+    early_row = row_a_day_early  # TEMPORARY
 
 
 def number_periods(clock: pd.DatetimeIndex, freq: str) -> np.ndarray:
-    """Return the number of the period in which each time falls."""
-    return clock.as_unit("us").asi8 if freq == INTRADAY else clock.to_period(freq).asi8
+    """Return the number of the period in which each time falls. Intraday, it is the microsecond."""
+    if freq == INTRADAY:
+        return clock.as_unit("us").asi8
+    return clock.to_period(freq).asi8
 
 
 def _distinct(values: np.ndarray) -> np.ndarray:
+    """Return the distinct values, sorted."""
     # np.unique hashes, which is far slower than sorting what is nearly always in order.
-    ranked = np.sort(values, kind="stable")
-    return np.concatenate([ranked[:1], ranked[1:][ranked[1:] != ranked[:-1]]])
+    ordered = np.sort(values, kind="stable")
+    differs_from_previous = ordered[1:] != ordered[:-1]
+    return np.concatenate([ordered[:1], ordered[1:][differs_from_previous]])
+
+
+def _lower_median(values: np.ndarray) -> float:
+    """Return the middle value, or the smaller of the middle two."""
+    return np.sort(values)[(len(values) - 1) // 2]
 
 
 def _infer_frequency(clock: pd.DatetimeIndex) -> str:
     times = _distinct(clock.to_numpy())
     days = _distinct(times.astype("datetime64[D]"))
-    if len(times) >= 1.5 * len(days):
+    if len(times) >= _INTRADAY_TIMES_A_DAY * len(days):
         return INTRADAY
     if len(days) < 2:
         return "D"
-    steps = np.diff(days) / _DAY
-    usual = np.sort(steps)[(len(steps) - 1) // 2]
-    months = round(usual / _MONTH_DAYS)
-    # Months differ in length, so steps that never do, such as four weeks, are not months.
-    even = len(steps) > 8 and np.ptp(steps) == 0
-    if months and abs(usual - months * _MONTH_DAYS) < 4 and not even:
-        freq = "Y" if months % 12 == 0 else "Q" if months % 3 == 0 else "M"
-    else:
-        freq = "W" if 6 <= usual <= 8 or usual % 7 == 0 else "D"
-    # Dates of events may have such a usual step by chance, but they often share a period.
-    shared = len(days) - len(np.unique(number_periods(pd.DatetimeIndex(days), freq)))
-    return freq if shared <= max(1, len(days) / 20) else "D"
+
+    freq = _frequency_of_steps(np.diff(days) / _DAY)
+
+    # Dates of events may have such a usual step by accident, but they often share a period.
+    periods = number_periods(pd.DatetimeIndex(days), freq)
+    n_shared = len(days) - len(np.unique(periods))
+    if n_shared > max(1, len(days) / _DATES_PER_SHARED_PERIOD):
+        return "D"
+    return freq
+
+
+def _frequency_of_steps(steps: np.ndarray) -> str:
+    """Return the frequency that the numbers of days between dates suggest."""
+    usual_days = _lower_median(steps)
+    months = round(usual_days / _DAYS_IN_A_MONTH)
+    near_whole_months = abs(usual_days - months * _DAYS_IN_A_MONTH) < _MONTH_TOLERANCE_DAYS
+    # Steps that never differ, such as four weeks, are not months.
+    all_equal = len(steps) > _MAX_EQUAL_MONTHLY_STEPS and np.ptp(steps) == 0
+
+    if months > 0 and near_whole_months and not all_equal:
+        if months % 12 == 0:
+            return "Y"
+        if months % 3 == 0:
+            return "Q"
+        return "M"
+    # A holiday moves a weekly date by a day.
+    if abs(usual_days - 7) <= 1 or usual_days % 7 == 0:
+        return "W"
+    return "D"

@@ -1,105 +1,153 @@
-"""Which row a bound such as "2008Q1" means."""
+"""Which row a ``start`` or an ``end``, such as "2008Q1", means."""
 
 import re
-from contextlib import suppress
-from datetime import date
+from datetime import date, datetime
 from numbers import Integral
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ddms_bayes.data.axis import INTRADAY, TimeAxis, number_periods
-from ddms_bayes.data.labels import are_years, read_dates
+from ddms_bayes.data.labels import EARLIEST_YEAR, are_years, read_dates
 from ddms_bayes.data.spelling.numbered import YEAR_MONTH
 from ddms_bayes.data.spelling.stamps import written_frequency
 from ddms_bayes.errors import DataError, DataWarning, SpecError, warn
 
+# A month or a day as one number: 200801 or 20080131.
+_DATE_AS_NUMBER = re.compile(rf"{YEAR_MONTH}(\d\d)?")
 
-def find_bound(axis: TimeAxis, name: str, value: Any) -> int:
+
+def find_bound(axis: TimeAxis, name: str, value: object) -> int:
     """Return the position of the first row from a ``start`` on, or of the first past an ``end``.
 
-    The rows must be oldest first. A bound that falls in a row's period includes that row.
+    ``name`` is "start" or "end", and ``value`` is a label, a date, a period or an integer. The
+    rows must be oldest first. A bound that falls in a row's period includes that row.
     """
-    is_end = name == "end"
     if isinstance(value, Integral) and not isinstance(value, bool):
-        return _from_integer(axis, name, int(value))
-    named = axis.index.dtype.kind in "Ofm" and not isinstance(axis.index, pd.PeriodIndex)
-    with suppress(KeyError, TypeError):
-        # A label of y's own needs no reading, be it a name or a date in doubtful text.
-        if named and isinstance(row := axis.index.get_loc(value), Integral):
-            return int(row) + is_end
-    if not (axis.dated or axis.years):
+        return _bound_from_integer(axis, name, int(value))
+
+    # One of y's own labels needs no reading, be it a name or a date in doubtful text.
+    row = _row_with_label(axis.index, value)
+    if row is not None:
+        return row + 1 if name == "end" else row
+
+    if not axis.has_clock:
         raise SpecError(
             f"{name} must be a label of y, which has no dates, or an integer; got {value!r}."
         )
-    ends = _first_and_last_moment(axis, name, value)
-    one_day = ends[0].date() == ends[1].date()
-    if axis.unit == "week" and not (one_day and isinstance(axis.index, pd.PeriodIndex)):
-        # Weeks straddle months and years, so each belongs where its date is.
-        rows, bounds = number_periods(axis.clock, "D"), number_periods(ends, "D")
-    else:
-        rows, bounds = number_periods(axis.clock, axis.freq), number_periods(ends, axis.freq)
-    return int((rows <= bounds[1]).sum() if is_end else (rows < bounds[0]).sum())
+    return _bound_from_date(axis, name, value)
 
 
-def _from_integer(axis: TimeAxis, name: str, number: int) -> int:
-    size, is_end = len(axis.index), name == "end"
-    year = are_years(np.array([number]))
-    if number >= 0 and axis.index.dtype.kind in "iu" and not (axis.dated and year):
+def _row_with_label(index: pd.Index, label: object) -> int | None:
+    """Return the one row that has this label, among labels that are text, floats or durations."""
+    if index.dtype.kind not in "Ofm" or isinstance(index, pd.PeriodIndex):
+        return None
+    try:
+        row = index.get_loc(label)
+    except (KeyError, TypeError):
+        return None
+    return int(row) if isinstance(row, Integral) else None
+
+
+def _bound_from_integer(axis: TimeAxis, name: str, number: int) -> int:
+    """Read an integer as a label if it can be one, else as a date, and else as a position."""
+    n_rows = len(axis.index)
+    may_be_year = are_years(np.array([number]))
+
+    # Where the labels are dates such as 20080131, 2008 is not meant as one of them.
+    has_integer_labels = axis.index.dtype.kind in "iu"
+    if number >= 0 and has_integer_labels and not (axis.dated and may_be_year):
+        side = "right" if name == "end" else "left"
         try:
-            return int(axis.index.get_slice_bound(number, "right" if is_end else "left"))
+            return int(axis.index.get_slice_bound(number, side))
         except KeyError:
             raise SpecError(f"{name}={number} is not a label of y.") from None
-    if axis.dated or axis.years:
-        if number >= size and (year or re.fullmatch(rf"{YEAR_MONTH}(\d\d)?", str(number))):
+
+    if axis.has_clock:
+        may_be_date = may_be_year or _DATE_AS_NUMBER.fullmatch(str(number))
+        if may_be_date and number >= n_rows:
             return find_bound(axis, name, str(number))
-        if year and axis.clock[0].year <= number <= axis.clock[-1].year:
+        if may_be_year and axis.clock[0].year <= number <= axis.clock[-1].year:
             warn(
                 f"{name}={number} is taken as a position, that of {axis.label(number)}. For the "
                 f'year, write {name}="{number}".',
                 DataWarning,
             )
-    return min(max(number + (size if number < 0 else 0) + is_end, 0), size)
+
+    position = number + n_rows if number < 0 else number
+    if name == "end":
+        position += 1
+    return min(max(position, 0), n_rows)
 
 
-def _first_and_last_moment(axis: TimeAxis, name: str, value: Any) -> pd.DatetimeIndex:
-    """Return the span that a bound stands for, on the clock of the axis."""
+def _bound_from_date(axis: TimeAxis, name: str, value: object) -> int:
+    span = _first_and_last_time(axis, name, value)
+    is_one_day = span[0].date() == span[1].date()
+
+    freq = axis.freq
+    if axis.unit == "week" and not (is_one_day and isinstance(axis.index, pd.PeriodIndex)):
+        # Weeks straddle months and years, so each belongs where its date is.
+        freq = "D"
+
+    row_periods = number_periods(axis.clock, freq)
+    first_period, last_period = number_periods(span, freq)
+    if name == "end":
+        return int((row_periods <= last_period).sum())
+    return int((row_periods < first_period).sum())
+
+
+def _first_and_last_time(axis: TimeAxis, name: str, value: object) -> pd.DatetimeIndex:
+    """Return the two ends of the span that a bound stands for, on the clock of the axis."""
     try:
-        bound = _read(axis, name, value.strip()) if isinstance(value, str) else value
+        bound = _read_text(axis, name, value.strip()) if isinstance(value, str) else value
     except DataError as error:
-        raise SpecError(f"{str(error).split('. ')[0]}. Write it as in '2018-04-02'.") from None
+        first_sentence = str(error).split(". ")[0]
+        raise SpecError(f"{first_sentence}. Write it as in '2018-04-02'.") from None
     except (ValueError, OverflowError):
         bound = None
+
+    if isinstance(bound, date) and not isinstance(bound, datetime):
+        bound = pd.Period(bound, "D")
     if isinstance(bound, pd.Period):
         return pd.DatetimeIndex([bound.start_time, bound.end_time])
-    if not isinstance(bound, date | np.datetime64) or pd.isna(bound):
+
+    if not isinstance(bound, datetime | np.datetime64) or pd.isna(bound):
         raise SpecError(
             f"{name} must be a date such as '2018-04-02', or an integer; got {value!r}."
         )
-    if not hasattr(bound, "hour") and isinstance(bound, date):
-        return _first_and_last_moment(axis, name, pd.Period(bound, "D"))
-    moment = pd.Timestamp(bound)
-    if moment.tz and axis.dates and axis.dates.zone:
-        converted = moment.tz_convert(axis.dates.zone)
+    local_time = _on_clock_of(axis, pd.Timestamp(bound))
+    return pd.DatetimeIndex([local_time, local_time])
+
+
+def _on_clock_of(axis: TimeAxis, stamp: pd.Timestamp) -> pd.Timestamp:
+    """Return a time as the axis' clock shows it, without a zone."""
+    if stamp.tz is not None and axis.zone is not None:
+        converted = stamp.tz_convert(axis.zone)
         # Midnight in another zone is a date, unless it is the very hour of y's rows.
-        same_hour = converted.time() in set(axis.clock.time)
-        if axis.freq == INTRADAY or same_hour or moment != moment.normalize():
-            moment = converted
-    return pd.DatetimeIndex([moment.tz_localize(None)] * 2)
+        is_midnight = stamp == stamp.normalize()
+        is_hour_of_rows = converted.time() in set(axis.clock.time)
+        if axis.freq == INTRADAY or is_hour_of_rows or not is_midnight:
+            stamp = converted
+    return stamp.tz_localize(None)
 
 
-def _read(axis: TimeAxis, name: str, text: str) -> pd.Period | pd.Timestamp:
+def _read_text(axis: TimeAxis, name: str, text: str) -> pd.Period | pd.Timestamp:
+    """Read text as a time if it has a time of day, and else as a day, month, quarter or year."""
     freq = written_frequency(pd.Series([text], dtype="str")).iloc[0]
     dates = None if freq == "Y" else read_dates(pd.Index([text]), name, axis.index)
-    if dates and dates.instants is not None:
+
+    if dates is None:
+        period = pd.Period(text)
+    elif dates.instants is not None:
         return dates.instants[0].tz_localize("UTC").tz_convert(dates.zone)
-    if dates and (":" in text or not dates.clock.is_normalized):
+    elif ":" in text or not dates.clock.is_normalized:
         return dates.clock[0]
-    period = dates.clock[0].to_period(freq) if dates else pd.Period(text)
-    if period.year < 1000:
+    else:
+        period = dates.clock[0].to_period(freq)
+
+    if period.year < EARLIEST_YEAR:
         raise ValueError("pandas has made up a year.")
     # Among fiscal quarters or years, "2008Q1" and "2008" are their own names.
-    if isinstance(axis.index, pd.PeriodIndex) and freq in "QY" and axis.freq[0] == freq:
+    if isinstance(axis.index, pd.PeriodIndex) and freq in ("Q", "Y") and axis.freq[0] == freq:
         return pd.Period(str(period), axis.freq)
     return period

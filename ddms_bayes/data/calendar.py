@@ -1,18 +1,16 @@
-"""The dates that follow a series."""
-
-from typing import Any
+"""The dates that follow a series, which label its forecasts."""
 
 import numpy as np
 import pandas as pd
 from pandas.tseries import holiday as rules
 from pandas.tseries.frequencies import to_offset
-from pandas.tseries.offsets import BusinessDay, CustomBusinessDay, DateOffset
+from pandas.tseries.offsets import BaseOffset, BusinessDay, CustomBusinessDay, DateOffset
 
 from ddms_bayes.data.axis import INTRADAY, TimeAxis
 from ddms_bayes.data.matching import clock_of
 from ddms_bayes.errors import DataError, SpecError
+from ddms_bayes.support.aliases import Calendar
 
-_MONDAY = rules.MO
 # Days on which some large exchange closes. A series keeps those that its own dates skip.
 _HOLIDAYS = [
     *(
@@ -24,8 +22,8 @@ _HOLIDAYS = [
         for month, day in [(6, 19), (7, 4), (11, 11), (12, 25)]
     ),
     rules.Holiday("new year, observed", month=1, day=1, observance=rules.sunday_to_monday),
-    rules.Holiday("early May", month=5, day=1, offset=DateOffset(weekday=_MONDAY(1))),
-    rules.Holiday("late August", month=8, day=31, offset=DateOffset(weekday=_MONDAY(-1))),
+    rules.Holiday("early May", month=5, day=1, offset=DateOffset(weekday=rules.MO(1))),
+    rules.Holiday("late August", month=8, day=31, offset=DateOffset(weekday=rules.MO(-1))),
     rules.GoodFriday,
     rules.EasterMonday,
     rules.USMartinLutherKingJr,
@@ -35,11 +33,24 @@ _HOLIDAYS = [
     rules.USColumbusDay,
     rules.USThanksgivingDay,
 ]
-_RECENT = 800
 _DAY = pd.Timedelta(days=1)
+# The pattern is taken from this many last rows: three years of trading days, enough to see each
+# holiday twice.
+_RECENT_ROWS = 800
+# pandas needs this many dates to infer a frequency.
+_MIN_DATES_FOR_A_PATTERN = 3
+# The time of day is taken from this many last rows, since summer time may have moved it.
+_ROWS_FOR_TIME_OF_DAY = 5
+# A holiday is kept if the series skips its last this many dates. Once could be an accident.
+_HOLIDAYS_TO_CHECK = 2
+# A weekday is open if it has over this share of the busiest one's rows: a tuning choice.
+_OPEN_WEEKDAY_SHARE = 0.25
+# Holidays are listed far enough ahead for a market that opens once a week, with days to spare.
+_MAX_DAYS_A_STEP = 8
+_SPARE_DAYS = 14
 
 
-def following_labels(index: pd.Index, horizon: int, dates: Any = None) -> pd.Index:
+def following_labels(index: pd.Index, horizon: int, dates: Calendar | None = None) -> pd.Index:
     """Return the labels of the next ``horizon`` periods; missing where they cannot be known.
 
     ``dates`` is the labels themselves, or a pandas frequency or offset that gives them.
@@ -49,116 +60,169 @@ def following_labels(index: pd.Index, horizon: int, dates: Any = None) -> pd.Ind
     except DataError:
         # A saved result may hold labels that a new model would refuse.
         axis = TimeAxis(pd.Index(["unknown"]))
+
     if dates is not None:
         try:
-            return _given(axis, horizon, dates)
+            if isinstance(dates, str | BaseOffset):
+                return _dates_at_frequency(axis, horizon, dates)
+            return _labels_from_list(axis, horizon, pd.Index(dates))
         except (ValueError, TypeError) as error:
             raise SpecError(f"Cannot use dates to label the forecasts: {error}") from None
-    ahead = np.arange(1, horizon + 1)
+
     if axis.numbers is not None:
-        steps = np.unique(np.diff(axis.numbers))
-        if axis.is_ordered or (len(steps) == 1 and steps[0]):
-            return pd.Index(axis.numbers[-1] + (steps[0] if len(steps) == 1 else axis.step) * ahead)
+        return _following_numbers(axis, axis.numbers, horizon)
     if not axis.dated:
         return pd.Index([None] * horizon)
     if isinstance(index, pd.PeriodIndex) and axis.unit != "day":
-        step = index.freq.n if axis.freq == INTRADAY else axis.step
-        return pd.PeriodIndex.from_ordinals(index.asi8[-1] + step * ahead, freq=index.freq)
+        step = index.freq.n if axis.freq == INTRADAY else axis.usual_step
+        ordinals = index.asi8[-1] + step * np.arange(1, horizon + 1)
+        return pd.PeriodIndex.from_ordinals(ordinals, freq=index.freq)
     if isinstance(index, pd.DatetimeIndex) and index.freq:
-        return _stepping(index, horizon, index.freq)
-    return _inferred(axis, horizon)
+        return _dates_after(index, horizon, index.freq)
+    return _continue_recent_pattern(axis, horizon)
 
 
 def label_dates(clock: pd.DatetimeIndex, axis: TimeAxis) -> pd.Index:
     """Return local times as periods or in a zone, if that is how an axis has them."""
     if isinstance(axis.index, pd.PeriodIndex):
         return pd.PeriodIndex(clock, freq=axis.index.freq)
-    zone = axis.dates and axis.dates.zone
-    summer = np.ones(len(clock), dtype=bool)
-    local = clock.tz_localize(zone, ambiguous=summer, nonexistent="shift_forward")
-    return local.as_unit(axis.clock.unit) if (clock == clock.floor("s")).all() else local
+
+    # The hour that occurs twice when summer time ends is taken to be the first.
+    is_summer_time = np.ones(len(clock), dtype=bool)
+    labels = clock.tz_localize(axis.zone, ambiguous=is_summer_time, nonexistent="shift_forward")
+
+    # The axis' unit may be as coarse as seconds, and would then lose fractions of one.
+    whole_seconds = (clock == clock.floor("s")).all()
+    return labels.as_unit(axis.clock.unit) if whole_seconds else labels
 
 
-def _stepping(index: pd.DatetimeIndex, horizon: int, step: Any) -> pd.DatetimeIndex:
-    return pd.date_range(index[-1] + step, periods=horizon, freq=step)
+def _dates_after(
+    dates: pd.DatetimeIndex, horizon: int, step: BaseOffset | pd.Timedelta
+) -> pd.DatetimeIndex:
+    return pd.date_range(dates[-1] + step, periods=horizon, freq=step)
 
 
-def _given(axis: TimeAxis, horizon: int, dates: Any) -> pd.Index:
-    if isinstance(dates, str | pd.offsets.BaseOffset):
-        if not axis.dated:
-            raise ValueError("a frequency needs a series that is indexed by date.")
-        if isinstance(axis.index, pd.DatetimeIndex):
-            return _stepping(axis.index, horizon, to_offset(dates))
-        return label_dates(_stepping(axis.clock, horizon, to_offset(dates)), axis)
-    labels = pd.Index(dates)
-    given = TimeAxis(labels, "dates", axis)
-    if axis.dated and given.dated:
-        clock = clock_of(given, axis, axis.freq).unique().sort_values()
-        last = axis.clock[-1]
-        if axis.freq != INTRADAY:
-            last = last.to_period(axis.freq if axis.knows_frequency else "D").end_time
-        labels = label_dates(clock[clock > last], axis)
-    elif isinstance(axis.index, pd.DatetimeIndex) and len(labels):
+def _following_numbers(axis: TimeAxis, numbers: np.ndarray, horizon: int) -> pd.Index:
+    steps = np.unique(np.diff(numbers))
+    if len(steps) == 1 and steps[0] != 0:
+        step = steps[0]
+    elif axis.is_ordered:
+        step = axis.usual_step
+    else:
+        return pd.Index([None] * horizon)
+    return pd.Index(numbers[-1] + step * np.arange(1, horizon + 1))
+
+
+def _dates_at_frequency(axis: TimeAxis, horizon: int, freq: str | BaseOffset) -> pd.Index:
+    if not axis.dated:
+        raise ValueError("a frequency needs a series that is indexed by date.")
+    step = to_offset(freq)
+    if isinstance(axis.index, pd.DatetimeIndex):
+        return _dates_after(axis.index, horizon, step)
+    return label_dates(_dates_after(axis.clock, horizon, step), axis)
+
+
+def _labels_from_list(axis: TimeAxis, horizon: int, labels: pd.Index) -> pd.Index:
+    """Return the first of the user's labels. Of dates, only those after the series count."""
+    listed = TimeAxis(labels, "dates", beside=axis)
+    if axis.dated and listed.dated:
+        clock = clock_of(listed, axis, axis.freq).unique().sort_values()
+        labels = label_dates(clock[clock > _end_of_last_period(axis)], axis)
+    elif isinstance(axis.index, pd.DatetimeIndex) and len(labels) > 0:
         raise ValueError(f"{labels[0]!r} is not a date.")
+
     if len(labels) < horizon:
         raise ValueError(f"{len(labels)} follow the series, and the horizon is {horizon}.")
     return labels[:horizon]
 
 
-def _inferred(axis: TimeAxis, horizon: int) -> pd.Index:
-    """Continue the pattern of the recent dates."""
-    unknown, clock = pd.DatetimeIndex([pd.NaT] * horizon), axis.clock[-_RECENT:]
-    if len(clock) < 3 and not isinstance(axis.index, pd.PeriodIndex):
-        return unknown
+def _end_of_last_period(axis: TimeAxis) -> pd.Timestamp:
     if axis.freq == INTRADAY:
-        stamps = axis.index[-_RECENT:] if isinstance(axis.index, pd.DatetimeIndex) else clock
-        regular = pd.DatetimeIndex(stamps, freq="infer").freq
-        return _stepping(stamps, horizon, regular) if regular else unknown
-    days = clock.normalize()
-    if (regular := pd.DatetimeIndex(days, freq="infer").freq) and days.is_monotonic_increasing:
-        following = _stepping(days, horizon, regular)
-    elif axis.unit != "day":
-        following = _same_place_in_period(axis, days, horizon)
-    elif axis.step == 1:
-        following = _stepping(
-            days, horizon, _trading_days(days, horizon) if len(days) > 2 else _DAY
-        )
-    else:
+        return axis.clock[-1]
+    freq = axis.freq if axis.knows_frequency else "D"
+    return axis.clock[-1].to_period(freq).end_time
+
+
+def _continue_recent_pattern(axis: TimeAxis, horizon: int) -> pd.Index:
+    """Guess the next dates from the recent ones. They are NaT if those have no pattern."""
+    unknown = pd.DatetimeIndex([pd.NaT] * horizon)
+    clock = axis.clock[-_RECENT_ROWS:]
+    if len(clock) < _MIN_DATES_FOR_A_PATTERN and not isinstance(axis.index, pd.PeriodIndex):
         return unknown
-    return label_dates(following + _usual((clock - days)[-5:]), axis)
+
+    if axis.freq == INTRADAY:
+        stamps = axis.index[-_RECENT_ROWS:] if isinstance(axis.index, pd.DatetimeIndex) else clock
+        step = _regular_step(stamps)
+        return _dates_after(stamps, horizon, step) if step else unknown
+
+    days = clock.normalize()
+    step = _regular_step(days)
+    if step and days.is_monotonic_increasing:
+        next_days = _dates_after(days, horizon, step)
+    elif axis.unit != "day":
+        next_days = _same_place_in_period(axis, days, horizon)
+    elif axis.usual_step != 1:
+        return unknown
+    elif len(days) < _MIN_DATES_FOR_A_PATTERN:
+        next_days = _dates_after(days, horizon, _DAY)
+    else:
+        next_days = _dates_after(days, horizon, _trading_calendar(days, horizon))
+
+    times_of_day = clock - days
+    usual_time = _most_common(times_of_day[-_ROWS_FOR_TIME_OF_DAY:])
+    return label_dates(next_days + usual_time, axis)
 
 
-def _usual(values: Any) -> Any:
+def _regular_step(dates: pd.DatetimeIndex) -> BaseOffset | None:
+    """Return the frequency that pandas finds, if the dates follow one without exception."""
+    return pd.DatetimeIndex(dates, freq="infer").freq
+
+
+def _most_common(values: pd.Index) -> np.integer | pd.Timedelta:
     return pd.Series(values).mode().iloc[0]
 
 
 def _same_place_in_period(axis: TimeAxis, days: pd.DatetimeIndex, horizon: int) -> pd.DatetimeIndex:
     """Date the next weeks, months, quarters or years as most of the recent ones are dated."""
-    ahead = axis.periods[-1] + axis.step * np.arange(1, horizon + 1)
-    starts = pd.PeriodIndex.from_ordinals(ahead, freq=axis.freq).start_time
+    next_periods = axis.periods[-1] + axis.usual_step * np.arange(1, horizon + 1)
+    next_starts = pd.PeriodIndex.from_ordinals(next_periods, freq=axis.freq).start_time
     if axis.unit == "week":
-        return starts + pd.Timedelta(days=int(_usual(days.day_of_week)))
-    within = days.month - days.to_period(axis.freq).start_time.month
-    months = starts.to_period("M") + int(_usual(within))
-    nth = int(_usual(days.day))
+        weekday = int(_most_common(days.day_of_week))
+        return next_starts + pd.Timedelta(days=weekday)
 
-    def places(months: pd.PeriodIndex) -> list[pd.DatetimeIndex]:
-        first, last = months.start_time, months.end_time.normalize()
-        same_day = first + pd.to_timedelta(np.minimum(nth, months.days_in_month) - 1, unit="D")
-        return [last, same_day, first + 0 * BusinessDay(), last + _DAY - BusinessDay()]
+    months_into_period = days.month - days.to_period(axis.freq).start_time.month
+    next_months = next_starts.to_period("M") + int(_most_common(months_into_period))
 
-    fits = [(place == days).sum() for place in places(days.to_period("M"))]
-    return places(months)[int(np.argmax(fits))]
+    day_of_month = int(_most_common(days.day))
+    past_dates_by_rule = _dates_by_rule(days.to_period("M"), day_of_month)
+    n_matches = [(dates == days).sum() for dates in past_dates_by_rule]
+    best_rule = int(np.argmax(n_matches))
+    return _dates_by_rule(next_months, day_of_month)[best_rule]
 
 
-def _trading_days(days: pd.DatetimeIndex, horizon: int) -> CustomBusinessDay:
-    counts = np.bincount(days.day_of_week, minlength=7)
-    open_weekdays = counts > counts.max() / 4
-    end = days[-1] + pd.Timedelta(days=8 * horizon + 14)
-    closed: list[pd.Timestamp] = []
+def _dates_by_rule(months: pd.PeriodIndex, day_of_month: int) -> list[pd.DatetimeIndex]:
+    """Date the months by each of the usual rules. Of rules that fit equally, the first is best."""
+    first_day = months.start_time
+    last_day = months.end_time.normalize()
+    days_after_first = np.minimum(day_of_month, months.days_in_month) - 1
+    same_day = first_day + pd.to_timedelta(days_after_first, unit="D")
+    # Adding no business days moves a weekend on to Monday.
+    first_business_day = first_day + BusinessDay(0)
+    last_business_day = last_day + _DAY - BusinessDay()
+    return [last_day, same_day, first_business_day, last_business_day]
+
+
+def _trading_calendar(days: pd.DatetimeIndex, horizon: int) -> CustomBusinessDay:
+    """Return a step of one trading day, with the weekdays and holidays that ``days`` show."""
+    rows_by_weekday = np.bincount(days.day_of_week, minlength=7)
+    is_open = rows_by_weekday > _OPEN_WEEKDAY_SHARE * rows_by_weekday.max()
+
+    end = days[-1] + pd.Timedelta(days=_MAX_DAYS_A_STEP * horizon + _SPARE_DAYS)
+    holidays: list[pd.Timestamp] = []
     for rule in _HOLIDAYS:
         dates = rule.dates(days[0], end)
-        past = dates[(dates <= days[-1]) & open_weekdays[dates.day_of_week]][-2:]
-        if len(past) and not past.isin(days).any():
-            closed += list(dates)
-    return CustomBusinessDay(weekmask=open_weekdays.astype(int).tolist(), holidays=closed)
+        past_on_open_weekdays = dates[(dates <= days[-1]) & is_open[dates.day_of_week]]
+        latest = past_on_open_weekdays[-_HOLIDAYS_TO_CHECK:]
+        if len(latest) > 0 and not latest.isin(days).any():
+            holidays += list(dates)
+    return CustomBusinessDay(weekmask=is_open.astype(int).tolist(), holidays=holidays)

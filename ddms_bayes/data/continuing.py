@@ -1,7 +1,11 @@
-"""Carrying a model's covariates past the end of its series."""
+"""Covariates for periods past the end of a model's series: those of a forecast, or of an update.
+
+``updating.py`` joins later observations to y alone. This module finds the covariates' rows for
+such periods. ``given`` is always the user's tables by the name of their argument, such as "exog",
+with None for one that was left out.
+"""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,78 +17,114 @@ from ddms_bayes.data.matching import match_rows, shared_periods
 from ddms_bayes.data.observations import Data
 from ddms_bayes.data.updating import extend_series
 from ddms_bayes.errors import SpecError
+from ddms_bayes.support.aliases import Calendar, SeriesLike, TableLike
 
 
 def future_rows(
-    data: Data, given: Mapping[str, Any], count: int, dates: Any = None
+    data: Data, given: Mapping[str, TableLike | None], count: int, dates: Calendar | None = None
 ) -> tuple[np.ndarray, pd.Index]:
-    """Return the covariates of the next ``count`` periods side by side, and those periods."""
-    _check_given(data, given, f"the {count:,} period(s) ahead")
+    """Return the covariates of the next ``count`` periods, and those periods' labels.
+
+    The array has a row a period, and the columns of the model's tables side by side.
+    """
+    _refuse_unknown_tables(data, given)
+    _require_all_tables(data, given, f"the {count:,} period(s) ahead")
+
     for name in data.covariates:
-        dates = _later_days(data.y.index, given[name], name, count) if dates is None else dates
+        if dates is None:
+            dates = _later_days(data.y.index, given[name], name, count)
     labels = following_labels(data.y.index, count, dates)
-    tables = [_rows(given[name], labels, name, own) for name, own in data.covariates.items()]
-    return np.hstack([np.zeros((count, 0)), *tables]), labels
+
+    # The empty block gives a model without covariates an array of the right shape.
+    blocks = [np.zeros((count, 0))]
+    for name, table in data.covariates.items():
+        blocks.append(_rows_at(labels, given[name], name, list(table.columns)))
+    return np.hstack(blocks), labels
 
 
-def extend_data(data: Data, new: Any, given: Mapping[str, Any], revise: bool) -> Data:
+def extend_data(
+    data: Data, new: SeriesLike, given: Mapping[str, TableLike | None], revise: bool
+) -> Data:
     """Return the data with later values of y taken in, and the covariates of their periods."""
-    y, tables = extend_series(data.y, new, revise=revise), {}
-    old = np.where(np.arange(len(y)) < len(data.y), np.arange(len(y)), -1)
-    if data.covariates and not y.index[: len(data.y)].equals(data.y.index):
-        old = match_rows(y.index, data.y.index)
-    added = old < 0
-    _check_given(data, given, "the new periods" if added.any() else None)
-    for name, own in data.covariates.items():
-        values = own.to_numpy()[old]
-        if added.any():
-            values[added] = _rows(given[name], y.index[added], name, own)
-        if revise and _dates_of(given.get(name), name):
-            offered = match_covariates(given[name], y.index, name, list(own), complete=False)
-            values = np.where(offered.isna(), values, offered)
-        tables[name] = pd.DataFrame(values, y.index, own.columns)
+    y = extend_series(data.y, new, revise=revise)
+    old_rows = _old_rows(data, y.index)
+    is_added = old_rows < 0
+
+    _refuse_unknown_tables(data, given)
+    if is_added.any():
+        _require_all_tables(data, given, "the new periods")
+
+    tables = {}
+    for name, old_table in data.covariates.items():
+        columns = list(old_table.columns)
+        values = old_table.to_numpy()[old_rows]
+        if is_added.any():
+            values[is_added] = _rows_at(y.index[is_added], given[name], name, columns)
+        # Only dates can say which of the old rows a table revises.
+        if revise and _dated_axis(given.get(name), name) is not None:
+            revised = match_covariates(given[name], y.index, name, columns, complete=False)
+            values = np.where(revised.isna(), values, revised)
+        tables[name] = pd.DataFrame(values, y.index, old_table.columns)
     return Data(y, tables)
 
 
-def _check_given(data: Data, given: Mapping[str, Any], needed_for: str | None) -> None:
+def _old_rows(data: Data, extended_index: pd.Index) -> np.ndarray:
+    """Return, for each row of the extended series, its position in the old one, or -1."""
+    n_old = len(data.y)
+    if data.covariates and not extended_index[:n_old].equals(data.y.index):
+        return match_rows(extended_index, data.y.index)
+    rows = np.arange(len(extended_index))
+    rows[n_old:] = -1
+    return rows
+
+
+def _refuse_unknown_tables(data: Data, given: Mapping[str, TableLike | None]) -> None:
     for name, values in given.items():
         if values is not None and name not in data.covariates:
             raise SpecError(f"This model has no {name}.")
-    for name, own in data.covariates.items():
-        if needed_for and given.get(name) is None:
+
+
+def _require_all_tables(data: Data, given: Mapping[str, TableLike | None], needed_for: str) -> None:
+    for name, table in data.covariates.items():
+        if given.get(name) is None:
             raise SpecError(
                 f"This model has covariates, so give {name}= with the values of "
-                f"{', '.join(own)} for {needed_for}."
+                f"{', '.join(table.columns)} for {needed_for}."
             )
 
 
-def _rows(values: Any, labels: pd.Index, name: str, own: pd.DataFrame) -> np.ndarray:
-    # A lone row may come without its axis, as table.iloc[-1] does.
-    if isinstance(values, pd.Series) and list(values.index) == list(own):
+def _rows_at(labels: pd.Index, values: TableLike, name: str, columns: list[str]) -> np.ndarray:
+    """Return the user's values as an array, with a row for each label and these columns."""
+    # A lone row may come as a Series by column name, as table.iloc[-1] does, or as a flat list.
+    if isinstance(values, pd.Series) and list(values.index) == columns:
         values = values.to_numpy()
-    if (
-        len(labels) == 1
-        and isinstance(values, list | np.ndarray)
-        and np.size(values) == own.shape[1]
-    ):
+    is_one_row = len(labels) == 1
+    if is_one_row and isinstance(values, list | np.ndarray) and np.size(values) == len(columns):
         values = np.reshape(values, (1, -1))
-    return match_covariates(values, labels, name, list(own)).to_numpy()
+    return match_covariates(values, labels, name, columns).to_numpy()
 
 
-def _dates_of(values: Any, name: str) -> TimeAxis | None:
-    if (
-        isinstance(values, pd.Series | pd.DataFrame)
-        and (axis := TimeAxis(values.index, name)).dated
-    ):
-        return axis
-    return None
-
-
-def _later_days(index: pd.Index, values: Any, name: str, count: int) -> pd.Index | None:
-    """Return a table's own days after the series' end: it knows the holidays, which we guess."""
-    axis, other = TimeAxis(index), _dates_of(values, name)
-    if not (other and axis.dated and axis.freq in ("D", INTRADAY)):
+def _dated_axis(values: TableLike | None, name: str) -> TimeAxis | None:
+    """Return the time axis of a table, if it is indexed by date."""
+    if not isinstance(values, pd.Series | pd.DataFrame):
         return None
-    ours, theirs = shared_periods(axis, other)
-    later = other.order()[theirs[other.order()] > ours[-1]]
-    return other.index[later[:count]] if len(later) >= count else None
+    axis = TimeAxis(values.index, name)
+    return axis if axis.dated else None
+
+
+def _later_days(index: pd.Index, values: TableLike, name: str, count: int) -> pd.Index | None:
+    """Return a table's first ``count`` days after the end of a daily or intraday series.
+
+    They are better than a guess at the calendar, because the table knows the holidays.
+    """
+    axis = TimeAxis(index)
+    table_axis = _dated_axis(values, name)
+    if table_axis is None or not axis.dated or axis.freq not in ("D", INTRADAY):
+        return None
+
+    periods, table_periods = shared_periods(axis, table_axis)
+    oldest_first = table_axis.order()
+    later_rows = oldest_first[table_periods[oldest_first] > periods[-1]]
+    if len(later_rows) < count:
+        return None
+    return table_axis.index[later_rows[:count]]

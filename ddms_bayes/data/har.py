@@ -1,6 +1,11 @@
-"""The daily, weekly and monthly terms of Corsi's (2009) heterogeneous autoregression."""
+"""The daily, weekly and monthly terms of the heterogeneous autoregression (HAR).
 
-from typing import Any
+Corsi (2009), "A simple approximate long-memory model of realized volatility", Journal of Financial
+Econometrics 7(2). Here the term for a span of k days is log((RV[t-1] + ... + RV[t-k]) / k).
+"""
+
+from collections.abc import Hashable
+from contextlib import suppress
 
 import numpy as np
 import pandas as pd
@@ -8,12 +13,16 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from ddms_bayes.data.axis import TimeAxis
 from ddms_bayes.errors import DataError, SpecError
+from ddms_bayes.support.aliases import SeriesLike
 
-SPANS = {"day": 1, "week": 5, "month": 22}
-MONTH = SPANS["month"]
+# The trading days in each of Corsi's three spans.
+HAR_SPANS = {"day": 1, "week": 5, "month": 22}
+HAR_MONTH_DAYS = HAR_SPANS["month"]
+SPANS = HAR_SPANS  # TEMPORARY
+MONTH = HAR_MONTH_DAYS  # TEMPORARY
 
 
-def har_terms(rv: Any, *, next_day: Any = None) -> pd.DataFrame:
+def har_terms(rv: SeriesLike, *, next_day: Hashable | None = None) -> pd.DataFrame:
     """Return the logs of the mean realized variance over the 1, 5 and 22 days before each day.
 
     Parameters
@@ -36,24 +45,32 @@ def har_terms(rv: Any, *, next_day: Any = None) -> pd.DataFrame:
     >>> rv = dd.range_variance(sp500.load())
     >>> model = dd.DDMS(dd.datasets.sp500(), exog_scale=dd.har_terms(rv))
     """
-    rv = as_variances(rv)
-    index = rv.index if next_day is None else _extended(rv.index, next_day)
-    measured = rv.to_numpy() > 0
-    if measured.sum() < MONTH:
-        raise DataError(f"rv needs {MONTH} positive values, and has {measured.sum()}.")
-    by_count = np.vstack([np.full((MONTH, len(SPANS)), np.nan), log_means(rv.to_numpy()[measured])])
-    days_before = np.append(0, np.cumsum(measured))[: len(index)]
-    return pd.DataFrame(by_count[days_before], index, list(SPANS))
+    variances = as_variances(rv)
+    index = variances.index
+    if next_day is not None:
+        index = _with_next_day(index, next_day)
+
+    values = variances.to_numpy()
+    is_measured = values > 0
+    if is_measured.sum() < HAR_MONTH_DAYS:
+        raise DataError(f"rv needs {HAR_MONTH_DAYS} positive values, and has {is_measured.sum()}.")
+
+    # Row k holds the terms once k days have been measured.
+    unknown = np.full((HAR_MONTH_DAYS, len(HAR_SPANS)), np.nan)
+    terms_by_count = np.vstack([unknown, log_means(values[is_measured])])
+    n_measured_before = np.append(0, np.cumsum(is_measured))[: len(index)]
+    return pd.DataFrame(terms_by_count[n_measured_before], index, list(HAR_SPANS))
 
 
 def log_means(rv: np.ndarray) -> np.ndarray:
-    """A row for the day after each full month of ``rv``."""
-    months = sliding_window_view(rv, MONTH)
-    return np.log(np.column_stack([months[:, -n:].mean(axis=1) for n in SPANS.values()]))
+    """Return the three terms for the day after each full month of ``rv``: shape (n - 21, 3)."""
+    months = sliding_window_view(rv, HAR_MONTH_DAYS)
+    means = [months[:, -days:].mean(axis=1) for days in HAR_SPANS.values()]
+    return np.log(np.column_stack(means))
 
 
-def as_variances(rv: Any) -> pd.Series:
-    """Return daily variances as a checked series."""
+def as_variances(rv: SeriesLike) -> pd.Series:
+    """Return daily variances as a checked series, oldest first."""
     if isinstance(rv, pd.DataFrame) and rv.shape[1] == 1:
         rv = rv.iloc[:, 0]
     if np.ndim(rv) != 1:
@@ -62,18 +79,21 @@ def as_variances(rv: Any) -> pd.Series:
         series = pd.Series(rv).astype(float)
     except (TypeError, ValueError) as error:
         raise DataError(f"rv must hold numbers: {error}.") from None
-    if (wrong := (series < 0) | np.isinf(series)).any():
-        raise DataError(f"rv is negative or infinite at {wrong.idxmax()}. It must be a variance.")
+
+    is_invalid = (series < 0) | np.isinf(series)
+    if is_invalid.any():
+        raise DataError(
+            f"rv is negative or infinite at {is_invalid.idxmax()}. It must be a variance."
+        )
+
     axis = TimeAxis(series.index, "rv")
     axis.refuse_repeats()
     return series.iloc[axis.order()]
 
 
-def _extended(index: pd.Index, label: Any) -> pd.Index:
-    try:
-        following = pd.Index([label], name=index.name).astype(index.dtype)
+def _with_next_day(index: pd.Index, next_day: Hashable) -> pd.Index:
+    with suppress(TypeError, ValueError):
+        following = pd.Index([next_day], name=index.name).astype(index.dtype)
         if following[0] > index[-1]:
             return index.append(following)
-    except (TypeError, ValueError):
-        pass
-    raise SpecError(f"next_day must come after rv's last day, {index[-1]}; got {label!r}.")
+    raise SpecError(f"next_day must come after rv's last day, {index[-1]}; got {next_day!r}.")

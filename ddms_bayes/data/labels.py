@@ -1,6 +1,5 @@
 """What the labels of an index say about time, in whichever form they come."""
 
-from contextlib import suppress
 from dataclasses import dataclass
 from datetime import timezone, tzinfo
 
@@ -14,10 +13,52 @@ from ddms_bayes.data.spelling.patterns import matches
 from ddms_bayes.data.spelling.stamps import DATE_LIKE, read_stamps
 from ddms_bayes.errors import DataError
 
-_COMPACT = rf"{YEAR_MONTH}(?:[0-3]\d)?"
-_TEXT_FORMS = (
-    *("%Y-%m-%d", "%Y-%m-%d %H:%M:%S", "%Y/%m/%d", "%Y%m%d", "%Y-%m", "%Y%m", "%Y"),
-    *("%YQ%q", "%Y-Q%q", "%d.%m.%Y", "%d %b %Y", "%d %B %Y", "%b %d, %Y", "%B %d, %Y", "%b %Y"),
+# Whole numbers may be years if they have four digits, and the last is in a modern range.
+EARLIEST_YEAR = 1000
+_EARLIEST_LAST_YEAR = 1800
+_LATEST_YEAR = 2100
+# Numbers may be dates from the year 1600 up to the last day of 2099, written as 20991231.
+_SMALLEST_DATE_NUMBER = 1600
+_DATE_NUMBERS_BELOW = 21_000_000
+
+# Eighteen digits always fit in 64 bits.
+_WHOLE_NUMBER = r"\d{1,18}"
+# Digits alone, or a short number with a point such as 2008.25. A date such as 1.2.2008 is longer.
+_NUMERIC_LABEL = r"[\d.]{0,7}|\d+"
+# 200801 or 20080131.
+_COMPACT_DATE = rf"{YEAR_MONTH}(?:[0-3]\d)?"
+# pandas writes a week as its first and last days. The group is the last.
+_PANDAS_WEEK = r"^\d{4}-\d\d-\d\d/(\d{4}-\d\d-\d\d)$"
+
+# Text is tried as dates if this share of the labels look like them: a tuning choice.
+_MIN_SHARE_DATE_LIKE = 0.5
+# Two labels that cannot be read, or one in ten, are faults among dates. With more, the labels are
+# taken to be names. Both are tuning choices.
+_FEW_STRAY_LABELS = 2
+_LABELS_PER_STRAY = 10
+# A level with no more values than this may be a month or a quarter, and not a count of periods.
+_MONTHS_IN_A_YEAR = 12
+# Messages quote this much, so that they stay short.
+_MAX_QUOTED_CHARACTERS = 60
+_MAX_QUOTED_ASSETS = 8
+
+# The spellings in which labels can be continued.
+_TEXT_FORMATS = (
+    "%Y-%m-%d",
+    "%Y-%m-%d %H:%M:%S",
+    "%Y/%m/%d",
+    "%Y%m%d",
+    "%Y-%m",
+    "%Y%m",
+    "%Y",
+    "%YQ%q",
+    "%Y-Q%q",
+    "%d.%m.%Y",
+    "%d %b %Y",
+    "%d %B %Y",
+    "%b %d, %Y",
+    "%B %d, %Y",
+    "%b %Y",
 )
 
 
@@ -25,8 +66,16 @@ _TEXT_FORMS = (
 class Dates:
     """The dates of some rows.
 
-    ``clock`` is the local time, without a zone. ``instants`` is the same in UTC, if the labels
-    have offsets, and ``zone`` their zone, if they have just one. ``freq`` is that of periods.
+    Attributes
+    ----------
+    clock : DatetimeIndex
+        The local time, without a zone.
+    instants : DatetimeIndex or None
+        The same in UTC, if the labels have offsets.
+    zone : tzinfo or None
+        The labels' zone, if they have just one.
+    freq : str or None
+        The frequency, if the labels are periods of a day or more.
     """
 
     clock: pd.DatetimeIndex
@@ -40,7 +89,8 @@ def plain_index(index: pd.Index) -> pd.Index:
     if isinstance(index, pd.CategoricalIndex):
         index = pd.Index(index.tolist(), name=index.name, tupleize_cols=False)
     if isinstance(index.dtype, pd.ArrowDtype):
-        return pd.Index(pa.array(index.array).to_pandas()).rename(index.name)
+        labels = pa.array(index.array).to_pandas()
+        return pd.Index(labels).rename(index.name)
     if index.dtype == object and index.inferred_type in ("datetime", "datetime64", "period"):
         return pd.Index(index.tolist(), name=index.name)
     return index
@@ -50,18 +100,28 @@ def read_numbers(index: pd.Index) -> np.ndarray | None:
     """Return labels that are all whole numbers, such as years or row numbers; else ``None``."""
     if index.nlevels > 1 or index.hasnans:
         return None
-    if index.inferred_type == "string" and matches(_text(index), r"\d{1,18}").all():
-        return _text(index).astype("int64").to_numpy()
-    if index.inferred_type == "integer" or (index.dtype.kind == "f" and (index % 1 == 0).all()):
+    if index.inferred_type == "string":
+        text = _as_text(index)
+        if matches(text, _WHOLE_NUMBER).all():
+            return text.astype("int64").to_numpy()
+
+    are_whole_floats = index.dtype.kind == "f" and (index % 1 == 0).all()
+    if index.inferred_type == "integer" or are_whole_floats:
         return index.to_numpy(dtype="int64")
     return None
 
 
 def are_years(numbers: np.ndarray | None) -> bool:
     """Tell whether whole numbers lie where a series' years do."""
-    if numbers is None or not numbers.size:
+    if numbers is None or numbers.size == 0:
         return False
-    return bool(numbers.min() >= 1000 and 1800 <= numbers.max() <= 2100)
+    ends_in_modern_times = _EARLIEST_LAST_YEAR <= numbers.max() <= _LATEST_YEAR
+    return bool(numbers.min() >= EARLIEST_YEAR and ends_in_modern_times)
+
+
+def _are_plain_dates(index: pd.Index) -> bool:
+    """Tell whether the labels are Python dates, with no time of day."""
+    return index.inferred_type == "date" and not any(hasattr(label, "hour") for label in index)
 
 
 def read_dates(index: pd.Index, name: str, beside: pd.Index | None = None) -> Dates | None:
@@ -74,110 +134,162 @@ def read_dates(index: pd.Index, name: str, beside: pd.Index | None = None) -> Da
         return None
     if index.dtype == object and all(isinstance(label, tuple) for label in index):
         return _from_levels(pd.MultiIndex.from_tuples(index.tolist()), name)
-    if index.inferred_type == "date" and not any(hasattr(label, "hour") for label in index):
+    if _are_plain_dates(index):
         index = pd.DatetimeIndex(index)
-    if isinstance(index, pd.DatetimeIndex | pd.PeriodIndex):
-        if index.hasnans:
-            raise DataError(f"{name}'s index has a missing date, at row {index.isna().argmax()}.")
-        return _from_stamps(index) if isinstance(index, pd.DatetimeIndex) else _from_periods(index)
-    if index.dtype.kind in "iuf" and not 1600 <= index.min() <= index.max() < 21000000:
-        return None
-    return _from_text(_text(index), name, beside) if index.dtype.kind in "iufO" else None
+
+    if isinstance(index, pd.DatetimeIndex | pd.PeriodIndex) and index.hasnans:
+        raise DataError(f"{name}'s index has a missing date, at row {index.isna().argmax()}.")
+    if isinstance(index, pd.DatetimeIndex):
+        return _from_stamps(index)
+    if isinstance(index, pd.PeriodIndex):
+        return _from_periods(index)
+    if index.dtype.kind == "O" or _are_numbers_like_dates(index):
+        return _from_text(_as_text(index), name, beside)
+    return None
 
 
 def write_like(clock: pd.DatetimeIndex, label: object, day: pd.Timestamp) -> list[str] | None:
     """Write dates as ``label`` writes ``day``, if that is one of the usual ways."""
-    for form in _TEXT_FORMS:
-        if day.to_period("s").strftime(form) == str(label):
-            return list(clock.to_period("s").strftime(form))
+    # Only periods can write a quarter, with %q.
+    for text_format in _TEXT_FORMATS:
+        if day.to_period("s").strftime(text_format) == str(label):
+            return list(clock.to_period("s").strftime(text_format))
     return None
 
 
-def _text(index: pd.Index) -> pd.Series:
-    return pd.Series(index.astype("str"), dtype="str").fillna("").str.strip()
+def _as_text(index: pd.Index) -> pd.Series:
+    text = pd.Series(index.astype("str"), dtype="str")
+    return text.fillna("").str.strip()
+
+
+def _are_numbers_like_dates(index: pd.Index) -> bool:
+    if index.dtype.kind not in "iuf":
+        return False
+    return index.min() >= _SMALLEST_DATE_NUMBER and index.max() < _DATE_NUMBERS_BELOW
 
 
 def _from_stamps(index: pd.DatetimeIndex) -> Dates:
     if index.tz is None:
         return Dates(index)
-    return Dates(index.tz_localize(None), index.tz_convert(None), index.tz)
+    return Dates(clock=index.tz_localize(None), instants=index.tz_convert(None), zone=index.tz)
 
 
 def _from_periods(index: pd.PeriodIndex) -> Dates:
     freq = index.freqstr.lstrip("0123456789")
     # A week is known by its last day, and any other period by its first.
     clock = index.end_time.normalize() if freq[0] == "W" else index.start_time
-    return Dates(clock, freq=freq if freq[0] in "DWMQY" else None)
+    is_day_or_longer = freq[0] in "DWMQY"
+    return Dates(clock, freq=freq if is_day_or_longer else None)
 
 
 def _from_text(cells: pd.Series, name: str, beside: pd.Index | None = None) -> Dates | None:
-    if (periods := spell_periods(cells)) is not None:
+    periods = spell_periods(cells)
+    if periods is not None:
         cells = periods
-    # pandas writes a week as its first and last days.
-    cells = cells.str.replace(r"^\d{4}-\d\d-\d\d/(\d{4}-\d\d-\d\d)$", r"\1", regex=True)
+    cells = cells.str.replace(_PANDAS_WEEK, r"\1", regex=True)
+
     # Numbers are dates only if they all are; words may have a stray label among them.
-    numeric = matches(cells, r"[\d.]{0,7}|\d+").all()
-    if matches(cells, f"{DATE_LIKE}|{_COMPACT}").mean() < (1 if numeric else 0.5):
+    if matches(cells, _NUMERIC_LABEL).all():
+        min_share_date_like = 1.0
+        max_unread = 0.0
+    else:
+        min_share_date_like = _MIN_SHARE_DATE_LIKE
+        max_strays = max(_FEW_STRAY_LABELS, len(cells) / _LABELS_PER_STRAY)
+        max_unread = min(max_strays, len(cells) - 1)
+    if matches(cells, f"{DATE_LIKE}|{_COMPACT_DATE}").mean() < min_share_date_like:
         return None
+
     try:
-        times, offsets = read_stamps(cells, None, [])
+        times, offsets = read_stamps(cells, dayfirst=None, notes=[])
     except UnclearOrderError:
-        if beside is None or beside.inferred_type != "string":
-            raise DataError(
-                f"{name}'s dates, such as {cells.iloc[0]!r}, could have the day or the month "
-                "first. Convert them with pd.to_datetime(index, dayfirst=...)."
-            ) from None
-        both = _from_text(pd.concat([cells, _text(beside)], ignore_index=True), name)
-        return both and Dates(both.clock[: len(cells)])
+        return _from_unclear_text(cells, name, beside)
     except DataError as error:
-        raise DataError(
-            f"{name}'s dates cannot be read: {error}".replace("line ", "row ")
-        ) from None
-    if times.isna().sum() > (0 if numeric else min(len(cells) - 1, max(2, len(cells) / 10))):
+        # The file readers, whose message this is, speak of lines.
+        message = f"{name}'s dates cannot be read: {error}".replace("line ", "row ")
+        raise DataError(message) from None
+
+    if times.isna().sum() > max_unread:
         return None
     if times.hasnans:
         row = int(times.isna().argmax())
+        label = cells.iloc[row][:_MAX_QUOTED_CHARACTERS]
         raise DataError(
-            f"{name} is indexed by date, but row {row} has {cells.iloc[row][:60]!r}, which is not "
+            f"{name} is indexed by date, but row {row} has {label!r}, which is not "
             "one. Mend the label, or drop the row."
         )
+    return _from_times_and_offsets(times, offsets)
+
+
+def _from_unclear_text(cells: pd.Series, name: str, beside: pd.Index | None) -> Dates | None:
+    """Read dates such as 01/02/2020 together with other labels, which may show the order."""
+    if beside is None or beside.inferred_type != "string":
+        raise DataError(
+            f"{name}'s dates, such as {cells.iloc[0]!r}, could have the day or the month "
+            "first. Convert them with pd.to_datetime(index, dayfirst=...)."
+        ) from None
+    together = _from_text(pd.concat([cells, _as_text(beside)], ignore_index=True), name)
+    if together is None:
+        return None
+    return Dates(together.clock[: len(cells)])
+
+
+def _from_times_and_offsets(times: pd.Series, offset_minutes: pd.Series | None) -> Dates:
     clock = pd.DatetimeIndex(times.to_numpy())
-    if offsets is None or offsets.hasnans:
+    if offset_minutes is None or offset_minutes.hasnans:
         return Dates(clock)
-    ahead = pd.to_timedelta(offsets.to_numpy(), unit="min")
-    return Dates(clock, clock - ahead, timezone(ahead[0]) if ahead.nunique() == 1 else None)
+    offsets = pd.to_timedelta(offset_minutes.to_numpy(), unit="min")
+    zone = timezone(offsets[0]) if offsets.nunique() == 1 else None
+    return Dates(clock, instants=clock - offsets, zone=zone)
 
 
 def _from_levels(index: pd.MultiIndex, name: str) -> Dates | None:
     """Find the dates in one level, or in several such as year and quarter; refuse a panel."""
-    levels = [index.get_level_values(k) for k in range(index.nlevels)]
-    dated = [dates for level in levels if (dates := read_dates(level, name))]
-    for dates in dated:
+    levels = [index.get_level_values(position) for position in range(index.nlevels)]
+    dates_by_level = [read_dates(level, name) for level in levels]
+    dated_levels = [dates for dates in dates_by_level if dates is not None]
+    for dates in dated_levels:
         if dates.clock.is_unique:
             return dates
-    varying = [level for level in levels if level.nunique() > 1] or levels
-    if len(varying) > 1 and (joined := _join_levels(varying, name)):
-        return joined
-    # Rows that are numbered, not dated, are a panel if the same names recur at many numbers.
-    counted = [
-        level for level in levels if read_numbers(level) is not None and level.nunique() > 12
-    ]
-    names = [level for level in varying if level.inferred_type == "string"]
-    if len(varying) > 1 and (dated or (names and any(c.has_duplicates for c in counted))):
-        assets = min(varying, key=lambda level: level.nunique()).unique()
-        raise DataError(
-            f"{name} stacks {len(assets):,} series ({', '.join(map(str, assets[:8]))}) in one "
-            "index. Pass one of them: a column of its .unstack()."
-        )
-    return dated[0] if dated else None
+
+    varying_levels = [level for level in levels if level.nunique() > 1] or levels
+    if len(varying_levels) > 1:
+        joined = _from_joined_levels(varying_levels, name)
+        if joined is not None:
+            return joined
+        if dated_levels or _is_numbered_panel(varying_levels):
+            assets = min(varying_levels, key=lambda level: level.nunique()).unique()
+            listed = ", ".join(str(asset) for asset in assets[:_MAX_QUOTED_ASSETS])
+            raise DataError(
+                f"{name} stacks {len(assets):,} series ({listed}) in one "
+                "index. Pass one of them: a column of its .unstack()."
+            )
+    return dated_levels[0] if dated_levels else None
 
 
-def _join_levels(levels: list[pd.Index], name: str) -> Dates | None:
-    first, *rest = map(_text, levels)
-    if are_years(read_numbers(levels[0])) and len(rest) == 1 and matches(rest[0], "[1-4]").all():
-        rest = ["Q" + rest[0]]
-    text = first.str.cat(rest, sep="-" if are_years(read_numbers(levels[0])) else " ")
-    with suppress(DataError):
+def _is_numbered_panel(levels: list[pd.Index]) -> bool:
+    """Tell whether one level names the assets, and another numbers periods that recur."""
+    has_names = any(level.inferred_type == "string" for level in levels)
+    return has_names and any(_numbers_recurring_periods(level) for level in levels)
+
+
+def _numbers_recurring_periods(level: pd.Index) -> bool:
+    is_numbered = read_numbers(level) is not None
+    return is_numbered and level.nunique() > _MONTHS_IN_A_YEAR and level.has_duplicates
+
+
+def _from_joined_levels(levels: list[pd.Index], name: str) -> Dates | None:
+    """Read levels as the parts of one date, if that gives each row a date of its own."""
+    first_part = _as_text(levels[0])
+    later_parts = [_as_text(level) for level in levels[1:]]
+    starts_with_year = are_years(read_numbers(levels[0]))
+    if starts_with_year and len(later_parts) == 1 and matches(later_parts[0], "[1-4]").all():
+        later_parts = ["Q" + later_parts[0]]
+    text = first_part.str.cat(later_parts, sep="-" if starts_with_year else " ")
+
+    try:
         dates = _from_text(text, name)
-        return dates if dates and dates.clock.is_unique else None
-    return None
+    except DataError:
+        return None
+    if dates is None or not dates.clock.is_unique:
+        return None
+    return dates

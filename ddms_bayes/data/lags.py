@@ -1,4 +1,8 @@
-"""Covariates that are described in a few characters, as model files and the command have them."""
+"""Covariates that are described in a few characters, as model files and the command have them.
+
+``vix:1`` is the period before, ``vix:1-5`` the mean over five lags, and ``rv:har`` stands for the
+three HAR terms ``rv:har1``, ``rv:har5`` and ``rv:har22``.
+"""
 
 import re
 from collections.abc import Callable, Iterable
@@ -6,23 +10,24 @@ from collections.abc import Callable, Iterable
 import pandas as pd
 
 from ddms_bayes.data.calendar import following_labels
-from ddms_bayes.data.har import SPANS, har_terms
+from ddms_bayes.data.har import HAR_SPANS, har_terms
 from ddms_bayes.errors import SpecError
 
-_DESCRIPTION = re.compile(r"(.+):(?:(\d{1,4})(?:-(\d{1,4}))?|har(1|5|22)?)")
+_DESCRIPTION = re.compile(
+    r"(?P<name>.+):"
+    r"(?:(?P<first_lag>\d{1,4})(?:-(?P<last_lag>\d{1,4}))?|har(?P<har_days>1|5|22)?)"
+)
 
 
 def expand(descriptions: Iterable[str]) -> tuple[str, ...]:
     """Check descriptions, and return the label of each column that they give."""
-    labels: list[str] = []
-    for text in descriptions:
-        parts = _DESCRIPTION.fullmatch(text) if isinstance(text, str) else None
-        if not parts or int(parts[2] or 0) > int(parts[3] or parts[2] or 0):
-            raise SpecError(
-                f"{text!r} is not a column with a lag. Write NAME:1 for the period before, NAME:0 "
-                "for the same period, NAME:1-5 for a mean over lags, or NAME:har for HAR terms."
-            )
-        labels += [f"{text}{span}" for span in SPANS.values()] if text.endswith(":har") else [text]
+    labels = []
+    for description in descriptions:
+        _parse(description)
+        if description.endswith(":har"):
+            labels += [f"{description}{days}" for days in HAR_SPANS.values()]
+        else:
+            labels.append(description)
     return tuple(labels)
 
 
@@ -35,15 +40,36 @@ def lagged_table(
     """
     columns = {}
     for label in expand(descriptions):
-        name, first, last, span = _DESCRIPTION.findall(label)[0]
-        series = column(name)
+        parts = _parse(label)
+        series = column(parts["name"])
         if ahead:
-            series = series.reindex(series.index.append(following_labels(series.index, ahead)))
-        if span:
-            terms = har_terms(series).iloc[:, list(SPANS.values()).index(int(span))]
-            # Only the day after the last measure is known; later ones would repeat it.
-            columns[label] = terms.where(series.bfill().shift(fill_value=0).notna())
+            labels_ahead = following_labels(series.index, ahead)
+            series = series.reindex(series.index.append(labels_ahead))
+
+        if parts["har_days"]:
+            columns[label] = _har_term(series, int(parts["har_days"]))
+        elif parts["last_lag"]:
+            first_lag = int(parts["first_lag"])
+            n_lags = int(parts["last_lag"]) - first_lag + 1
+            columns[label] = series.rolling(n_lags).mean().shift(first_lag)
         else:
-            means = series.rolling(int(last or first) - int(first) + 1).mean() if last else series
-            columns[label] = means.shift(int(first))
+            columns[label] = series.shift(int(parts["first_lag"]))
     return pd.concat(columns, axis=1, sort=True)
+
+
+def _parse(description: object) -> re.Match[str]:
+    parts = _DESCRIPTION.fullmatch(description) if isinstance(description, str) else None
+    if parts is None or (parts["last_lag"] and int(parts["first_lag"]) > int(parts["last_lag"])):
+        raise SpecError(
+            f"{description!r} is not a column with a lag. Write NAME:1 for the period before, "
+            "NAME:0 for the same period, NAME:1-5 for a mean over lags, or NAME:har for HAR terms."
+        )
+    return parts
+
+
+def _har_term(rv: pd.Series, days: int) -> pd.Series:
+    position = list(HAR_SPANS.values()).index(days)
+    term = har_terms(rv).iloc[:, position]
+    # The term is known up to the day after the last measure. Later days would only repeat it.
+    is_known = rv.bfill().shift(fill_value=0).notna()
+    return term.where(is_known)

@@ -3,8 +3,11 @@
 import numpy as np
 import pandas as pd
 
-from ddms_bayes.data.axis import INTRADAY, UNITS, TimeAxis, number_periods
+from ddms_bayes.data.axis import INTRADAY, SUNDAY, UNITS, TimeAxis, number_periods
 from ddms_bayes.errors import DataError, DataWarning, warn
+
+# Summer time moves a daily stamp by this much.
+_SUMMER_TIME_SHIFT = pd.Timedelta(hours=1)
 
 
 def match_rows(index: pd.Index, other: pd.Index, name: str = "the other table") -> np.ndarray:
@@ -23,51 +26,46 @@ def match_rows(index: pd.Index, other: pd.Index, name: str = "the other table") 
         If the two cannot be compared, or the other table repeats a period.
     """
     axis = TimeAxis(index)
-    return match_axes(axis, TimeAxis(other, name, axis))
+    return match_axes(axis, TimeAxis(other, name, beside=axis))
 
 
 def match_axes(axis: TimeAxis, other: TimeAxis, *, or_by_day: bool = False) -> np.ndarray:
     """Do as `match_rows`. With ``or_by_day``, dates whose periods differ are matched by day."""
-    ours, theirs = shared_periods(axis, other, or_by_day=or_by_day)
-    return pd.Index(theirs).get_indexer(ours)
+    periods, other_periods = shared_periods(axis, other, or_by_day=or_by_day)
+    return pd.Index(other_periods).get_indexer(periods)
 
 
 def shared_periods(
     axis: TimeAxis, other: TimeAxis, *, or_by_day: bool = False
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Number the rows of two axes alike, and refuse the other if it repeats a period."""
+    """Number the rows of two axes, so that the same period has the same number in both.
+
+    The other axis is refused if it repeats a period. ``or_by_day`` is as in `match_axes`.
+    """
     other.refuse_repeats()
-    if not (axis.dated or other.dated):
-        if axis.numbers is not None and other.numbers is not None:
-            return axis.numbers, other.numbers
-        codes = pd.factorize(axis.index.to_flat_index().append(other.index.to_flat_index()))[0]
-        return codes[: len(axis.index)], codes[len(axis.index) :]
-    if not all(side.dated or side.years for side in (axis, other)):
-        has, lacks = (axis, other) if axis.dated else (other, axis)
-        raise DataError(
-            f"Of {has.name} and {lacks.name}, only the first is indexed by date. Give both dates, "
-            "or pass .to_numpy() to match the rows by position."
-        )
+    if not axis.dated and not other.dated:
+        return _number_undated_labels(axis, other)
+    _require_both_clocks(axis, other)
+
     freq = _shared_frequency(axis, other, or_by_day)
-    clock = clock_of(other, axis, freq)
+    other_clock = clock_of(other, axis, freq)
     _warn_of_zones(axis, other, freq)
     if freq == "W":
         _warn_of_sundays(axis, other)
-    if freq == INTRADAY and _have_offsets(axis, other):
-        ours, theirs = (number_periods(pd.DatetimeIndex(a.moments), freq) for a in (axis, other))
-        return ours, theirs
-    ours, theirs = number_periods(axis.clock, freq), number_periods(clock, freq)
-    if or_by_day and freq[0] in "WMQY" and not all(pd.Index(p).is_unique for p in (ours, theirs)):
+
+    if freq == INTRADAY and _both_have_offsets(axis, other):
+        return number_periods(_in_utc(axis), freq), number_periods(_in_utc(other), freq)
+
+    periods = number_periods(axis.clock, freq)
+    other_periods = number_periods(other_clock, freq)
+    is_longer_than_a_day = freq[0] in "WMQY"
+    if or_by_day and is_longer_than_a_day and (_repeats(periods) or _repeats(other_periods)):
         freq = "D"
-        ours, theirs = number_periods(axis.clock, freq), number_periods(clock, freq)
-    if (again := pd.Index(theirs).duplicated()).any():
-        row = int(again.argmax())
-        raise DataError(
-            f"{other.name} has two values in one {UNITS[freq[0]]}, at "
-            f"{other.label(int((theirs == theirs[row]).argmax()))} and {other.label(row)}, where "
-            f"{axis.name} has one. Keep one row for each."
-        )
-    return ours, theirs
+        periods = number_periods(axis.clock, freq)
+        other_periods = number_periods(other_clock, freq)
+
+    _refuse_repeated_periods(axis, other, other_periods, freq)
+    return periods, other_periods
 
 
 def clock_of(other: TimeAxis, axis: TimeAxis, freq: str) -> pd.DatetimeIndex:
@@ -75,49 +73,121 @@ def clock_of(other: TimeAxis, axis: TimeAxis, freq: str) -> pd.DatetimeIndex:
 
     Daily stamps in two zones are the same instants, or else each market's own date.
     """
-    if _have_offsets(axis, other) and (freq == INTRADAY or _same_hours(axis, other)):
-        return _convert(other, axis)
+    if _both_have_offsets(axis, other) and (freq == INTRADAY or _same_hours(axis, other)):
+        return _in_zone_of(other, axis)
     return other.clock
 
 
+def _number_undated_labels(axis: TimeAxis, other: TimeAxis) -> tuple[np.ndarray, np.ndarray]:
+    if axis.numbers is not None and other.numbers is not None:
+        return axis.numbers, other.numbers
+    all_labels = axis.index.to_flat_index().append(other.index.to_flat_index())
+    codes, _ = pd.factorize(all_labels)
+    n_rows = len(axis.index)
+    return codes[:n_rows], codes[n_rows:]
+
+
+def _require_both_clocks(axis: TimeAxis, other: TimeAxis) -> None:
+    if axis.has_clock and other.has_clock:
+        return
+    dated = axis if axis.dated else other
+    undated = other if axis.dated else axis
+    raise DataError(
+        f"Of {dated.name} and {undated.name}, only the first is indexed by date. Give both dates, "
+        "or pass .to_numpy() to match the rows by position."
+    )
+
+
+def _repeats(periods: np.ndarray) -> bool:
+    return not pd.Index(periods).is_unique
+
+
+def _refuse_repeated_periods(
+    axis: TimeAxis, other: TimeAxis, other_periods: np.ndarray, freq: str
+) -> None:
+    is_repeat = pd.Index(other_periods).duplicated()
+    if not is_repeat.any():
+        return
+    second_row = int(is_repeat.argmax())
+    first_row = int((other_periods == other_periods[second_row]).argmax())
+    raise DataError(
+        f"{other.name} has two values in one {UNITS[freq[0]]}, at "
+        f"{other.label(first_row)} and {other.label(second_row)}, where "
+        f"{axis.name} has one. Keep one row for each."
+    )
+
+
+def _shared_frequency(axis: TimeAxis, other: TimeAxis, or_by_day: bool) -> str:
+    """Return the frequency at which to match two axes, or refuse them if theirs differ."""
+    reliable = [side for side in (axis, other) if side.knows_frequency]
+    if not reliable:
+        finest_first = list(UNITS)
+        return min(axis.freq, other.freq, key=finest_first.index)
+
+    # Periods have their own bounds, as a fiscal year does, and dates fall within them.
+    declared_freqs = [side.freq for side in reliable if side.declared_freq]
+    units = {side.unit for side in reliable}
+    if len(units) == 1:
+        return declared_freqs[0] if declared_freqs else reliable[0].freq
+
+    cause = (
+        f"The frequencies differ: {axis.name} has {_describe_rows(axis)}, and "
+        f"{other.name} {_describe_rows(other)}."
+    )
+    either_is_intraday = INTRADAY in (axis.freq, other.freq)
+    either_has_long_periods = any(freq != "D" for freq in declared_freqs)
+    if not or_by_day or either_is_intraday or either_has_long_periods:
+        raise DataError(f"{cause} Bring them to one frequency, as with .resample().")
+    warn(f"{cause} They are matched on the days that they share.", DataWarning)
+    return "D"
+
+
+def _describe_rows(axis: TimeAxis) -> str:
+    return "intraday rows" if axis.freq == INTRADAY else f"a row a {axis.unit}"
+
+
+def _both_have_offsets(axis: TimeAxis, other: TimeAxis) -> bool:
+    return axis.has_offsets and other.has_offsets
+
+
+def _in_utc(axis: TimeAxis) -> pd.DatetimeIndex:
+    """Return the times of an axis that has offsets, in UTC and without a zone."""
+    return pd.DatetimeIndex(axis.sort_keys)
+
+
+def _in_zone_of(other: TimeAxis, axis: TimeAxis) -> pd.DatetimeIndex:
+    """Return the other's instants in the local time of ``axis``. Both must have offsets."""
+    instants = _in_utc(other)
+    if axis.zone is not None:
+        return instants.tz_localize("UTC").tz_convert(axis.zone).tz_localize(None)
+
+    # Text has offsets but no zone, so each instant takes the offset of the next row.
+    offsets = axis.clock.to_numpy() - axis.sort_keys
+    oldest_first = axis.order()
+    ranks = np.searchsorted(axis.sort_keys[oldest_first], other.sort_keys)
+    next_rows = oldest_first[ranks.clip(max=len(oldest_first) - 1)]
+    return instants + offsets[next_rows]
+
+
 def _same_hours(axis: TimeAxis, other: TimeAxis) -> bool:
-    """Whether the other's instants fall at the hour of those of ``axis``, summer time aside."""
+    """Tell whether the other's instants fall at the hour of this axis' rows, summer time aside."""
     if axis.clock.is_normalized and other.clock.is_normalized:
         return False
-    ours, theirs = (_time_of_day(clock).median() for clock in (axis.clock, _convert(other, axis)))
-    return bool(abs(ours - theirs) <= pd.Timedelta(hours=1))
+    time_of_day = _median_time_of_day(axis.clock)
+    other_time_of_day = _median_time_of_day(_in_zone_of(other, axis))
+    return bool(abs(time_of_day - other_time_of_day) <= _SUMMER_TIME_SHIFT)
 
 
-def _have_offsets(*axes: TimeAxis) -> bool:
-    return all(axis.dates and axis.dates.instants is not None for axis in axes)
-
-
-def _time_of_day(clock: pd.DatetimeIndex) -> pd.TimedeltaIndex:
-    return clock - clock.normalize()
-
-
-def _convert(other: TimeAxis, axis: TimeAxis) -> pd.DatetimeIndex:
-    instants = pd.DatetimeIndex(other.moments)
-    if axis.dates and axis.dates.zone:
-        return instants.tz_localize("UTC").tz_convert(axis.dates.zone).tz_localize(None)
-    # Text has offsets but no zone, so each instant takes the offset of the next row.
-    order = axis.order()
-    rows = order[np.searchsorted(axis.moments[order], other.moments).clip(max=len(order) - 1)]
-    return instants + (axis.clock.to_numpy() - axis.moments)[rows]
+def _median_time_of_day(clock: pd.DatetimeIndex) -> pd.Timedelta:
+    return (clock - clock.normalize()).median()
 
 
 def _warn_of_zones(axis: TimeAxis, other: TimeAxis, freq: str) -> None:
     """Warn of stamps whose date depends on a zone that may not be the market's."""
-    both = _have_offsets(axis, other)
-    if freq == INTRADAY or (both and _same_hours(axis, other)):
+    if freq == INTRADAY or (_both_have_offsets(axis, other) and _same_hours(axis, other)):
         return
-    for side, rest in ((axis, other), (other, axis)):
-        # A midnight is a date, which no change of zone should move.
-        if not _have_offsets(side) or side.clock.is_normalized:
-            continue
-        row = side.early_row() if (side.clock == side.moments).all() else None
-        if both and (moved := _convert(side, rest).normalize() != side.clock.normalize()).any():
-            row = int(moved.argmax())
+    for side, opposite in ((axis, other), (other, axis)):
+        row = _row_with_doubtful_date(side, opposite)
         if row is not None:
             warn(
                 f"The time zones of {axis.name} and {other.name} differ, so {side.label(row)} may "
@@ -127,28 +197,25 @@ def _warn_of_zones(axis: TimeAxis, other: TimeAxis, freq: str) -> None:
             )
 
 
-def _warn_of_sundays(*axes: TimeAxis) -> None:
+def _row_with_doubtful_date(axis: TimeAxis, other: TimeAxis) -> int | None:
+    """Return a row that has another date in the other's zone, or seems to be a day early in UTC."""
+    # A midnight is a date, which no change of zone should move.
+    if not axis.has_offsets or axis.clock.is_normalized:
+        return None
+    if other.has_offsets:
+        changes_date = _in_zone_of(axis, other).normalize() != axis.clock.normalize()
+        if changes_date.any():
+            return int(changes_date.argmax())
+    is_in_utc = (axis.clock == _in_utc(axis)).all()
+    return axis.row_a_day_early() if is_in_utc else None
+
+
+def _warn_of_sundays(axis: TimeAxis, other: TimeAxis) -> None:
     """Warn if only one has Sundays for its weeks: pandas ends a week so, and vendors start one."""
-    sundays = [axis for axis in axes if (axis.clock.day_of_week == 6).all()]
-    if len(sundays) == 1 and not _have_offsets(*axes):
+    on_sundays = [side for side in (axis, other) if (side.clock.day_of_week == SUNDAY).all()]
+    if len(on_sundays) == 1 and not _both_have_offsets(axis, other):
         warn(
-            f"The weeks of {sundays[0].name} are dated by Sundays, which are taken to end them. If "
-            'they start them, move the dates on with .shift(1, freq="D").',
+            f"The weeks of {on_sundays[0].name} are dated by Sundays, which are taken to end them. "
+            'If they start them, move the dates on with .shift(1, freq="D").',
             DataWarning,
         )
-
-
-def _shared_frequency(axis: TimeAxis, other: TimeAxis, or_by_day: bool) -> str:
-    sure = [side for side in (axis, other) if side.knows_frequency]
-    if not sure:
-        return min(axis.freq, other.freq, key=list(UNITS).index)
-    # Periods have their own bounds, as a fiscal year does, and dates fall within them.
-    declared = [side for side in sure if not side.dates or side.dates.freq]
-    if len({side.unit for side in sure}) == 1:
-        return (declared or sure)[0].freq
-    rows = ["intraday rows" if a.freq == INTRADAY else f"a row a {a.unit}" for a in (axis, other)]
-    cause = f"The frequencies differ: {axis.name} has {rows[0]}, and {other.name} {rows[1]}."
-    if not or_by_day or INTRADAY in (axis.freq, other.freq) or {a.freq for a in declared} - {"D"}:
-        raise DataError(f"{cause} Bring them to one frequency, as with .resample().")
-    warn(f"{cause} They are matched on the days that they share.", DataWarning)
-    return "D"

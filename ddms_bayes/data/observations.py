@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,12 +10,21 @@ import pandas as pd
 from ddms_bayes.data.covariates import match_covariates, require_independent
 from ddms_bayes.data.series import as_series
 from ddms_bayes.errors import DataWarning, warn
-from ddms_bayes.support.summary import describe_label
+from ddms_bayes.support.aliases import SeriesLike, TableLike
+from ddms_bayes.support.formatting import describe_label
 
 
 @dataclass(frozen=True, eq=False)
 class Data:
-    """A checked series, and tables of covariates by name, each with a row for each of its own."""
+    """What a model is fitted to.
+
+    Attributes
+    ----------
+    y : Series
+        The checked observations, oldest first.
+    covariates : dict of str to DataFrame
+        Each table by the name of its argument, such as "exog". They have the rows of ``y``.
+    """
 
     y: pd.Series
     covariates: dict[str, pd.DataFrame] = field(default_factory=dict)
@@ -28,37 +36,55 @@ class Data:
 
     @cached_property
     def values(self) -> np.ndarray:
-        """One matrix: y, and then each table."""
+        """One matrix with a row a period: y, and then the columns of each table."""
         return np.column_stack([self.y, *self.covariates.values()])
 
     def head(self, periods: int) -> "Data":
         """Return the first periods."""
-        return self._part(slice(periods))
+        return self._select(slice(periods))
 
     def tail(self, periods: int) -> "Data":
         """Return the last periods."""
-        return self._part(slice(-periods, None))
+        return self._select(slice(-periods, None))
 
-    def _part(self, rows: slice) -> "Data":
-        return Data(self.y.iloc[rows], {name: x.iloc[rows] for name, x in self.covariates.items()})
+    def _select(self, rows: slice) -> "Data":
+        covariates = {name: table.iloc[rows] for name, table in self.covariates.items()}
+        return Data(self.y.iloc[rows], covariates)
 
 
-def as_data(y: Any, given: Mapping[str, Any]) -> Data:
+def as_data(y: SeriesLike, given: Mapping[str, TableLike | None]) -> Data:
     """Return a checked series with the tables of covariates that were given, row for row.
 
     Lagged covariates lack their first values, so those periods are left out, with a warning.
     """
-    series, given = as_series(y), {name: x for name, x in given.items() if x is not None}
-    tables = {name: match_covariates(x, y, name, complete=False) for name, x in given.items()}
-    first = int((~np.isnan(np.column_stack([series, *tables.values()])).any(axis=1)).argmax())
-    kept = {k: match_covariates(x.iloc[first:], series.index[first:], k) for k, x in tables.items()}
+    series = as_series(y)
+    tables = {
+        name: match_covariates(values, y, name, complete=False)
+        for name, values in given.items()
+        if values is not None
+    }
+
+    is_missing = np.isnan(np.column_stack([series, *tables.values()]))
+    is_complete_row = ~is_missing.any(axis=1)
+    start = int(is_complete_row.argmax())
+
+    # Matching again refuses any value that is missing after the start.
+    trimmed = {
+        name: match_covariates(table.iloc[start:], series.index[start:], name)
+        for name, table in tables.items()
+    }
     for name, table in tables.items():
-        require_independent(name, kept[name])
-        if (lacking := table.iloc[:first].isna().any()).any():
-            warn(
-                f"{name}'s column {lacking.idxmax()!r} starts later than y, so the first "
-                f"{first:,} period(s) of y are left out. The sample starts at "
-                f"{describe_label(series.index[first])}.",
-                DataWarning,
-            )
-    return Data(series.iloc[first:], kept)
+        require_independent(name, trimmed[name])
+        _warn_of_late_start(name, table, start)
+    return Data(series.iloc[start:], trimmed)
+
+
+def _warn_of_late_start(name: str, table: pd.DataFrame, start: int) -> None:
+    starts_late = table.iloc[:start].isna().any()
+    if starts_late.any():
+        warn(
+            f"{name}'s column {starts_late.idxmax()!r} starts later than y, so the first "
+            f"{start:,} period(s) of y are left out. The sample starts at "
+            f"{describe_label(table.index[start])}.",
+            DataWarning,
+        )
