@@ -7,7 +7,7 @@ import os
 import sys
 import warnings
 from collections.abc import Sequence
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -16,39 +16,49 @@ from ddms_bayes.cli.backtest import backtest
 from ddms_bayes.cli.compare import compare
 from ddms_bayes.cli.fit import fit
 from ddms_bayes.cli.forecast import forecast
+from ddms_bayes.cli.output import EXIT_BAD_INPUT, EXIT_INTERRUPTED
 from ddms_bayes.cli.sample import sample
 from ddms_bayes.cli.simulate import simulate
-from ddms_bayes.cli.study_calibration import calibration
-from ddms_bayes.cli.study_empirical import empirical
-from ddms_bayes.cli.study_indices import indices
-from ddms_bayes.cli.study_monte_carlo import bull_bear, volatility
+from ddms_bayes.cli.studies.calibration import calibration
+from ddms_bayes.cli.studies.empirical import empirical
+from ddms_bayes.cli.studies.indices import indices
+from ddms_bayes.cli.studies.monte_carlo import bull_bear, volatility
 from ddms_bayes.errors import DDMSError
 from ddms_bayes.support.interrupts import interruptible
 
-INTERRUPTED = 130
+# Imports and compilation make millions of lasting objects, and sweeping them for garbage takes
+# seconds. So the collector waits for this many new objects, far more than by default.
+_OBJECTS_BETWEEN_COLLECTIONS = 200_000
 
-_SETTINGS: dict[str, Any] = {
-    "no_args_is_help": True,
-    "add_completion": False,
-    "pretty_exceptions_enable": False,
-    "rich_markup_mode": None,
-    "context_settings": {"help_option_names": ["-h", "--help"], "max_content_width": 100},
-}
-app = typer.Typer(**_SETTINGS)
-study = typer.Typer(help="Run the paper's experiments, or your own designs.", **_SETTINGS)
 
+def _command_group(help_text: str) -> typer.Typer:
+    """Return an empty list of commands, with plain help and plain tracebacks."""
+    return typer.Typer(
+        help=help_text,
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+        context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+    )
+
+
+# A command takes its function's name: `ddms fit` calls `fit`, in fit.py.
+app = _command_group("Duration-dependent Markov-switching models with the Aranda-Ordaz link.")
 app.command()(fit)
 app.command(short_help="Forecast the variance, the regimes and the tail risk.")(forecast)
 app.command()(sample)
 app.command(short_help="Compare models, and combine their forecasts.")(compare)
 app.command()(backtest)
 app.command(short_help="Draw a series from a model, as CSV.")(simulate)
+
+study = _command_group("Run the paper's experiments, or your own designs.")
 study.command(short_help="Volatility forecasts of real returns (section 5).")(empirical)
-app.add_typer(study, name="study")
 study.command(short_help="Regime probabilities, by simulation (section 4.1).")(bull_bear)
 study.command(short_help="Variance forecasts, by simulation (section 4.2).")(volatility)
 study.command(short_help="The coverage of credible intervals, by simulation.")(calibration)
 study.command(short_help="Forecasts of several indices, beside GJR and HAR.")(indices)
+app.add_typer(study, name="study")
 
 
 def _print_version(asked: bool) -> None:
@@ -58,36 +68,44 @@ def _print_version(asked: bool) -> None:
 
 
 @app.callback()
-def _ddms(
+def _options_before_a_command(
     version: Annotated[
         bool,
         typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version."),
     ] = False,
 ) -> None:
-    """Duration-dependent Markov-switching models with the Aranda-Ordaz link."""
+    """Declare ``ddms --version``, whose callback does the work."""
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run the command. A user's mistake exits with status 2 and Ctrl-C with 130; no traceback."""
     if arguments is None:
-        # The process is the command's own, not a caller's.
-        os.environ.setdefault("MPLBACKEND", "Agg")
-        # Imports and compilation make millions of lasting objects; sweeping them takes seconds.
-        gc.set_threshold(200_000)
-        atexit.register(gc.freeze)
+        # It was started from a shell, and not by a Python caller whose process this is.
+        _set_up_process()
     if isinstance(sys.stdout, io.TextIOWrapper):
         # Some consoles have no λ.
         sys.stdout.reconfigure(errors="backslashreplace")
+
     try:
         with interruptible(), warnings.catch_warnings():
             warnings.showwarning = _show_warning
             app(args=arguments, prog_name="ddms")
     except KeyboardInterrupt:
-        sys.exit(INTERRUPTED)
+        sys.exit(EXIT_INTERRUPTED)
     except (DDMSError, OSError, MemoryError) as error:
-        print(f"Error: {str(error) or 'out of memory.'}", file=sys.stderr)
-        sys.exit(2)
+        # A MemoryError may have no message.
+        message = str(error) or "out of memory."
+        print(f"Error: {message}", file=sys.stderr)
+        sys.exit(EXIT_BAD_INPUT)
 
 
-def _show_warning(message: Warning | str, *details: Any, **more: Any) -> None:
+def _set_up_process() -> None:
+    """Draw figures without a window, and spend little time on collecting garbage."""
+    os.environ.setdefault("MPLBACKEND", "Agg")
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)
+
+
+def _show_warning(message: Warning | str, *details: object, **named_details: object) -> None:
+    """Print a warning without the file and the line that Python would add."""
     print(f"Warning: {message}", file=sys.stderr)

@@ -1,27 +1,34 @@
-"""``ddms compare``."""
+"""``ddms compare``: sample several models or load their posteriors, and combine them."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from itertools import product
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Literal
 
 from typer import Argument, BadParameter, Option
+from typer.models import OptionInfo
 
-from ddms_bayes.cli.arguments import Json, Plot, Reading, flags, grouped
-from ddms_bayes.cli.covariates import Additions, column_reader, tables_for
-from ddms_bayes.cli.printing import print_json
-from ddms_bayes.cli.sample import Sampling
+from ddms_bayes.cli.arguments import Json, Plot
+from ddms_bayes.cli.model_options import ModelAdditions
+from ddms_bayes.cli.option_groups import as_flags, given_options, with_option_groups
+from ddms_bayes.cli.output import print_json, write_figure
+from ddms_bayes.cli.reading import ReadingOptions, column_reader, covariate_tables
+from ddms_bayes.cli.sample import SamplingOptions
 from ddms_bayes.terms.choices import LINK_NAMES
 
 if TYPE_CHECKING:
     from ddms_bayes.bayes.comparison.stacking import Stack
 
+# The values to compare, by the name of their option.
+type _Grid = Mapping[str, Sequence[object]]
 
-def _several(help_text: str, metavar: str) -> Any:
+
+def _repeatable(help_text: str, metavar: str) -> OptionInfo:
     return Option(metavar=metavar, help=f"{help_text} Repeat it to compare several.")
 
 
-@grouped
+@with_option_groups
 def compare(
     files: Annotated[
         list[str] | None,
@@ -32,20 +39,24 @@ def compare(
         ),
     ] = None,
     *,
-    model: Annotated[list[Path] | None, _several("A model file.", "FILE.toml")] = None,
+    model: Annotated[list[Path] | None, _repeatable("A model file.", "FILE.toml")] = None,
     tau: Annotated[
-        list[int] | None, _several("The age after which a regime stops changing.", "INTEGER")
+        list[int] | None, _repeatable("The age after which a regime stops changing.", "INTEGER")
     ] = None,
-    link: Annotated[list[str] | None, _several("aranda-ordaz, logit or cloglog.", "NAME")] = None,
+    link: Annotated[
+        list[str] | None, _repeatable("aranda-ordaz, logit or cloglog.", "NAME")
+    ] = None,
     mean: Annotated[
-        list[str] | None, _several("zero, constant, switching or duration.", "NAME")
+        list[str] | None, _repeatable("zero, constant, switching or duration.", "NAME")
     ] = None,
-    scale: Annotated[list[str] | None, _several("constant, switching or duration.", "NAME")] = None,
-    dist: Annotated[list[str] | None, _several("normal, t or skew-t.", "NAME")] = None,
-    k_regimes: Annotated[list[int] | None, _several("The number of regimes.", "INTEGER")] = None,
-    order: Annotated[list[int] | None, _several("The number of AR terms.", "INTEGER")] = None,
-    garch: Annotated[list[str] | None, _several("garch or gjr.", "NAME")] = None,
-    additions: Additions,
+    scale: Annotated[
+        list[str] | None, _repeatable("constant, switching or duration.", "NAME")
+    ] = None,
+    dist: Annotated[list[str] | None, _repeatable("normal, t or skew-t.", "NAME")] = None,
+    k_regimes: Annotated[list[int] | None, _repeatable("The number of regimes.", "INTEGER")] = None,
+    order: Annotated[list[int] | None, _repeatable("The number of AR terms.", "INTEGER")] = None,
+    garch: Annotated[list[str] | None, _repeatable("garch or gjr.", "NAME")] = None,
+    additions: ModelAdditions,
     holdout: Annotated[
         int | None,
         Option(help="Predict this many last observations from their past, not by leave-one-out."),
@@ -60,10 +71,10 @@ def compare(
             "models' posterior probabilities (evidence)."
         ),
     ] = "stacking",
-    sampling: Sampling,
+    sampling: SamplingOptions,
     json: Json = False,
     plot: Plot = None,
-    reading: Reading,
+    reading: ReadingOptions,
 ) -> None:
     """Compare models by cross-validation and by evidence, and print their joint forecast.
 
@@ -72,42 +83,71 @@ def compare(
     """
     from ddms_bayes.support.storage import is_saved_result
 
-    given = {"model": model, "tau": tau, "link": link, "mean": mean, "scale": scale, "dist": dist}
-    given |= {"k_regimes": k_regimes, "order": order, "garch": garch}
-    lists = {name: list(dict.fromkeys(values)) for name, values in given.items() if values}
-    files = files or []
-    if len(files) > 1 or (files and is_saved_result(files[0])):
-        changed = {k: v for k, v in asdict(sampling).items() if v != getattr(Sampling, k)}
-        changed.pop("cores", None)
-        if (
-            unused := lists
-            | changed
-            | {k: x for k, x in vars(additions).items() if x}
-            | reading.options()
-        ):
-            raise BadParameter(f"{flags(unused)} cannot apply to saved posteriors.")
-        stack = _of_saved(files, holdout, sampling.cores)
+    grid = _grid_of(
+        model=model,
+        tau=tau,
+        link=link,
+        mean=mean,
+        scale=scale,
+        dist=dist,
+        k_regimes=k_regimes,
+        order=order,
+        garch=garch,
+    )
+    if files and (len(files) > 1 or is_saved_result(files[0])):
+        _refuse_options_of_new_models(grid, sampling, additions, reading)
+        stack = _stack_saved_posteriors(files, holdout, sampling.cores)
     else:
-        stack = _of_choices(
-            files[0] if files else None, reading, lists, additions, holdout, sampling
+        stack = _sample_and_stack_grid(
+            _with_several_models(grid),
+            file=files[0] if files else None,
+            reading=reading,
+            additions=additions,
+            sampling=sampling,
+            holdout=holdout,
         )
-    # Covariates' future rows are not to be had here.
-    horizon *= not any(post.covariates for post in stack.posteriors.values())
+
+    if any(posterior.covariates for posterior in stack.posteriors.values()):
+        # A forecast would need the covariates' future rows, which this command does not read.
+        horizon = 0
 
     if json:
-        problems = {name: post.problems for name, post in stack.posteriors.items()}
-        content = {"score": stack.table.attrs["score"], "models": stack.table.to_dict("index")}
-        rows = stack.forecast(horizon, by=by).reset_index().to_dict("records") if horizon else []
-        print_json(content | {"problems": problems, "forecasts": rows})
+        print_json(_json_content(stack, horizon, by))
     else:
         print(stack.summary(horizon, by))
     if plot:
-        from ddms_bayes.plots.canvas import save_figure
-
-        save_figure(stack.plot(), plot)
+        write_figure(stack.plot(), plot)
 
 
-def _of_saved(files: list[str], holdout: int | None, cores: int | None) -> "Stack":
+def _grid_of(**repeated_options: Sequence[object] | None) -> _Grid:
+    """Return the distinct values of each option that was given, in the order given."""
+    return {
+        name: list(dict.fromkeys(values)) for name, values in repeated_options.items() if values
+    }
+
+
+def _with_several_models(grid: _Grid) -> _Grid:
+    """Return the grid, with the three links added if it has only one model."""
+    if any(len(values) > 1 for values in grid.values()):
+        return grid
+    if "link" in grid:
+        raise BadParameter("that is one model. Repeat an option, as in --tau 1 --tau 5.")
+    return {**grid, "link": LINK_NAMES}
+
+
+def _refuse_options_of_new_models(
+    grid: _Grid, sampling: SamplingOptions, additions: ModelAdditions, reading: ReadingOptions
+) -> None:
+    defaults = asdict(SamplingOptions())
+    # --cores does apply, to the refits of --holdout.
+    sampler_options = given_options(sampling, without=["cores"])
+    changed = [name for name, value in sampler_options.items() if value != defaults[name]]
+    unused = [*grid, *changed, *given_options(additions), *given_options(reading)]
+    if unused:
+        raise BadParameter(f"{as_flags(unused)} cannot apply to saved posteriors.")
+
+
+def _stack_saved_posteriors(files: list[str], holdout: int | None, cores: int | None) -> "Stack":
     from ddms_bayes.bayes.comparison.selection import compare_future
     from ddms_bayes.bayes.comparison.stacking import Stack
     from ddms_bayes.evaluation.loading import load
@@ -119,33 +159,56 @@ def _of_saved(files: list[str], holdout: int | None, cores: int | None) -> "Stac
     return Stack(posteriors, table)
 
 
-def _of_choices(
+def _sample_and_stack_grid(
+    grid: _Grid,
+    *,
     file: str | None,
-    reading: Reading,
-    lists: dict[str, list[Any]],
-    additions: Additions,
+    reading: ReadingOptions,
+    additions: ModelAdditions,
+    sampling: SamplingOptions,
     holdout: int | None,
-    sampling: Sampling,
 ) -> "Stack":
+    """Sample the model of each combination of the grid's values."""
     from ddms_bayes.bayes.comparison.selection import sample_and_stack
     from ddms_bayes.specification.model import Model
     from ddms_bayes.specification.model_file import ModelFile
 
-    if all(len(values) == 1 for values in lists.values()):
-        if "link" in lists:
-            raise BadParameter("that is one model. Repeat an option, as in --tau 1 --tau 5.")
-        lists = lists | {"link": list(LINK_NAMES)}
-    y, models, options = reading.returns(file), {}, {}
-    column = column_reader(file, reading, y)
-    for values in product(*lists.values()):
-        choices = dict(zip(lists, values, strict=True))
-        name = " ".join(f"{key}={value}" for key, value in choices.items() if len(lists[key]) > 1)
-        contents = ModelFile.read(choices.pop("model")) if "model" in choices else ModelFile()
-        contents = additions.added_to(contents)
-        tables = tables_for(contents.covariates, column)
-        models[name] = Model.checked(contents.spec.replace(**choices), y, **tables)
-        options[name] = asdict(sampling) | {"priors": contents.priors, "fixed": contents.fixed}
+    y = reading.read_returns(file)
+    read_column = column_reader(file, reading, y)
+    varying = [option for option, values in grid.items() if len(values) > 1]
+
+    models = {}
+    sampler_options = {}
+    for combination in product(*grid.values()):
+        choices = dict(zip(grid, combination, strict=True))
+        name = " ".join(f"{option}={choices[option]}" for option in varying)
+
+        path = choices.pop("model", None)
+        model_file = ModelFile.read(path) if isinstance(path, Path) else ModelFile()
+        model_file = additions.add_to(model_file)
+        covariates = covariate_tables(model_file.covariates, read_column)
+        models[name] = Model.checked(model_file.spec.replace(**choices), y, **covariates)
+        sampler_options[name] = {
+            **asdict(sampling),
+            "priors": model_file.priors,
+            "fixed": model_file.fixed,
+        }
+
     # Lagged covariates cost a model its first periods, and all must be of the same ones.
-    count = min(len(model.data.y) for model in models.values())
-    models = {k: Model(x.spec, x.data.tail(count)) for k, x in models.items()}
-    return sample_and_stack(models, options, holdout)
+    n_shared = min(len(model.data.y) for model in models.values())
+    models = {name: Model(model.spec, model.data.tail(n_shared)) for name, model in models.items()}
+    return sample_and_stack(models, sampler_options, holdout)
+
+
+def _json_content(
+    stack: "Stack", horizon: int, by: Literal["stacking", "evidence"]
+) -> dict[str, object]:
+    content: dict[str, object] = {
+        "score": stack.table.attrs["score"],
+        "models": stack.table.to_dict("index"),
+        "problems": {name: posterior.problems for name, posterior in stack.posteriors.items()},
+        "forecasts": [],
+    }
+    if horizon > 0:
+        content["forecasts"] = stack.forecast(horizon, by=by).reset_index().to_dict("records")
+    return content

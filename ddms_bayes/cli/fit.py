@@ -1,35 +1,26 @@
-"""``ddms fit``."""
+"""``ddms fit``: read a series, build its model, fit it, and print the summary."""
 
 from dataclasses import replace
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Exit, Option
 
-from ddms_bayes.cli.arguments import (
-    Choices,
-    File,
-    Json,
-    Plot,
-    Reading,
-    Save,
-    Seed,
-    Starts,
-    Strategy,
-    grouped,
-)
-from ddms_bayes.cli.covariates import Additions, model_of
-from ddms_bayes.cli.printing import FAILED, print_json
+from ddms_bayes.cli.arguments import File, Json, Plot, Save, Seed, Starts, Strategy
+from ddms_bayes.cli.model_options import ModelAdditions, ModelOptions, build_model
+from ddms_bayes.cli.option_groups import with_option_groups
+from ddms_bayes.cli.output import EXIT_FAILED, print_json, write_figure
+from ddms_bayes.cli.reading import ReadingOptions
 
 if TYPE_CHECKING:
     from ddms_bayes.mle.fit import Fit
 
 
-@grouped
+@with_option_groups
 def fit(
     file: File = None,
     *,
-    choices: Choices,
-    additions: Additions,
+    model_options: ModelOptions,
+    additions: ModelAdditions,
     strategy: Strategy = "thorough",
     starts: Starts = None,
     seed: Seed = 0,
@@ -39,37 +30,59 @@ def fit(
     json: Json = False,
     plot: Plot = None,
     save: Save = None,
-    reading: Reading,
+    reading: ReadingOptions,
 ) -> None:
     """Fit a model by maximum likelihood, and print its summary.
 
     The exit status is 1 if the fit failed.
     """
-    y, contents = reading.returns(file), additions.added_to(choices.resolve())
-    search = contents.search if starts is None else replace(contents.search, starts=starts)
-    priors = contents.priors if posterior_mode or contents.method == "map" else None
-    result = model_of(contents, file, reading, y).fit(
-        seed, strategy, search=search, priors=priors, fixed=contents.fixed
+    y = reading.read_returns(file)
+
+    model_file = model_options.to_model_file()
+    model_file = additions.add_to(model_file)
+    search = model_file.search
+    if starts is not None:
+        search = replace(search, starts=starts)
+    # With priors, the fit is the posterior mode. Without, it is the maximum of the likelihood.
+    use_priors = posterior_mode or model_file.method == "map"
+    priors = model_file.priors if use_priors else None
+
+    model = build_model(model_file, y, file, reading)
+    result = model.fit(
+        seed=seed, strategy=strategy, search=search, priors=priors, fixed=model_file.fixed
     )
+
     if json:
-        print_json(_described(result))
+        print_json(_json_content(result))
     else:
         print(result.summary())
     if save:
         result.save(save)
     if plot:
-        from ddms_bayes.plots.canvas import save_figure
-
-        save_figure(result.plot_overview(), plot)
+        write_figure(result.plot_overview(), plot)
     if not result.converged:
-        raise Exit(FAILED)
+        raise Exit(EXIT_FAILED)
 
 
-def _described(fit: "Fit") -> dict[str, Any]:
-    names = ["n", "loglik", "aic", "bic", "converged", "failure", "regular", "flags", "method"]
-    names += ["strategy", "params", "stderr", "robust_stderr", "stderr_note"]
-    content = {"spec": fit.spec.to_dict()} | {name: getattr(fit, name) for name in names}
-    if fit.has_profile:
-        content["lambda_interval"] = fit.lambda_interval()
-        content["lr_test"] = fit.lr_test()._asdict()
+def _json_content(result: "Fit") -> dict[str, object]:
+    content: dict[str, object] = {
+        "spec": result.spec.to_dict(),
+        "n": result.n,
+        "loglik": result.loglik,
+        "aic": result.aic,
+        "bic": result.bic,
+        "converged": result.converged,
+        "failure": result.failure,
+        "regular": result.regular,
+        "flags": result.flags,
+        "method": result.method,
+        "strategy": result.strategy,
+        "params": result.params,
+        "stderr": result.stderr,
+        "robust_stderr": result.robust_stderr,
+        "stderr_note": result.stderr_note,
+    }
+    if result.has_profile:
+        content["lambda_interval"] = result.lambda_interval()
+        content["lr_test"] = result.lr_test()._asdict()
     return content

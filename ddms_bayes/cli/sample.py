@@ -1,29 +1,34 @@
-"""``ddms sample``."""
+"""``ddms sample``: read a series, build its model, sample it, and print the summary."""
 
 from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Literal
 
 from typer import Option
 
-from ddms_bayes.cli.arguments import Choices, File, Json, Plot, Reading, Save, Seed, grouped, image
-from ddms_bayes.cli.covariates import Additions, model_of
-from ddms_bayes.cli.printing import print_json
+from ddms_bayes.cli.arguments import (
+    Chains,
+    Draws,
+    File,
+    Json,
+    Plot,
+    Sampler,
+    Save,
+    Seed,
+    Tune,
+    check_image_file,
+)
+from ddms_bayes.cli.model_options import ModelAdditions, ModelOptions, build_model
+from ddms_bayes.cli.option_groups import with_option_groups
+from ddms_bayes.cli.output import print_json, write_figure
+from ddms_bayes.cli.reading import ReadingOptions
 
 if TYPE_CHECKING:
     from ddms_bayes.bayes.posterior import Posterior
 
-Draws = Annotated[int, Option(help="Draws kept from each chain.")]
-Tune = Annotated[int, Option(help="Warm-up steps of each chain, which are discarded.")]
-Chains = Annotated[int, Option(help="The number of chains.")]
-Sampler = Annotated[
-    Literal["auto", "nutpie", "pymc"],
-    Option(help="The sampling program. auto takes the faster nutpie if it is installed."),
-]
-
 
 @dataclass(frozen=True)
-class Sampling:
+class SamplingOptions:
     """The sampler's options, by the names of `DDMS.sample`."""
 
     draws: Draws = 1000
@@ -38,12 +43,12 @@ class Sampling:
     cores: Annotated[int | None, Option(help="Chains run at once.  [default: all cores]")] = None
 
 
-@grouped
+@with_option_groups
 def sample(
     file: File = None,
     *,
-    choices: Choices,
-    additions: Additions,
+    model_options: ModelOptions,
+    additions: ModelAdditions,
     over: Annotated[
         Literal["all", "transitions"],
         Option(
@@ -51,44 +56,59 @@ def sample(
             "maximum-likelihood estimates."
         ),
     ] = "all",
-    sampling: Sampling,
+    sampling: SamplingOptions,
     json: Json = False,
     plot: Plot = None,
     plot_lambda: Annotated[
-        Path | None, Option(callback=image, help="Draw lambda's prior and posterior in this file.")
+        Path | None,
+        Option(callback=check_image_file, help="Draw lambda's prior and posterior in this file."),
     ] = None,
     save: Save = None,
-    reading: Reading,
+    reading: ReadingOptions,
 ) -> None:
     """Draw from the posterior with NUTS, and print its summary.
 
     Priors come from the model file's [priors] table.
     """
-    y, contents = reading.returns(file), additions.added_to(choices.resolve())
-    model, fixed = model_of(contents, file, reading, y), contents.fixed
-    fit = (
-        model.fit(sampling.seed, search=contents.search, fixed=fixed)
-        if over == "transitions"
-        else None
+    y = reading.read_returns(file)
+    model_file = model_options.to_model_file()
+    model_file = additions.add_to(model_file)
+    model = build_model(model_file, y, file, reading)
+
+    fit = None
+    if over == "transitions":
+        # The other parameters are held at this fit's estimates.
+        fit = model.fit(seed=sampling.seed, search=model_file.search, fixed=model_file.fixed)
+    posterior = model.sample(
+        priors=model_file.priors, fixed=model_file.fixed, over=over, fit=fit, **asdict(sampling)
     )
-    post = model.sample(priors=contents.priors, fixed=fixed, over=over, fit=fit, **asdict(sampling))
+
     if json:
-        print_json(_described(post))
+        print_json(_json_content(posterior))
     else:
-        print(post.summary())
+        print(posterior.summary())
     if save:
-        post.save(save)
-    for path, draw in ((plot, post.plot), (plot_lambda, post.plot_lambda)):
-        if path:
-            from ddms_bayes.plots.canvas import save_figure
+        posterior.save(save)
+    if plot:
+        write_figure(posterior.plot(), plot)
+    if plot_lambda:
+        write_figure(posterior.plot_lambda(), plot_lambda)
 
-            save_figure(draw(), path)
 
-
-def _described(post: "Posterior") -> dict[str, Any]:
-    estimates = post.estimates()
-    content = {"spec": post.spec.to_dict(), "params": estimates.to_dict("index")}
-    names = ("n", "held", "priors", "divergences", "problems", "log_evidence", "log_evidence_se")
-    content |= {name: getattr(post, name) for name in names}
-    content["modes"] = post.modes().to_dict("records")
-    return content | ({"lambda_shift": post.lambda_shift()} if "lam" in estimates.index else {})
+def _json_content(posterior: "Posterior") -> dict[str, object]:
+    estimates = posterior.estimates()
+    content: dict[str, object] = {
+        "spec": posterior.spec.to_dict(),
+        "params": estimates.to_dict("index"),
+        "n": posterior.n,
+        "held": posterior.held,
+        "priors": posterior.priors,
+        "divergences": posterior.divergences,
+        "problems": posterior.problems,
+        "log_evidence": posterior.log_evidence,
+        "log_evidence_se": posterior.log_evidence_se,
+        "modes": posterior.modes().to_dict("records"),
+    }
+    if "lam" in estimates.index:
+        content["lambda_shift"] = posterior.lambda_shift()
+    return content

@@ -1,19 +1,25 @@
-"""``ddms simulate``."""
+"""``ddms simulate``: draw a series from a model, as CSV."""
 
 import sys
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Annotated
 
 from typer import BadParameter, Option
 
-from ddms_bayes.cli.arguments import Choices, Seed, grouped, name_and_numbers, writable
+from ddms_bayes.cli.arguments import Seed, check_writable, parse_parameters
+from ddms_bayes.cli.model_options import ModelOptions
+from ddms_bayes.cli.option_groups import with_option_groups
 from ddms_bayes.errors import notice
 
+# When neither --n nor the model file gives a length. The help states it too.
+_DEFAULT_LENGTH = 1000
 
-@grouped
+
+@with_option_groups
 def simulate(
     *,
-    choices: Choices,
+    model_options: ModelOptions,
     param: Annotated[
         list[str] | None,
         Option(metavar="NAME=A[,B]", help="A parameter, such as sigma=1,2.5 or lam=2; repeat it."),
@@ -23,25 +29,39 @@ def simulate(
     ] = None,
     burn_in: Annotated[int | None, Option(help="Periods drawn first and discarded.")] = None,
     seed: Seed = 0,
-    out: Annotated[Path | None, Option(callback=writable, help="Write to this file.")] = None,
+    out: Annotated[Path | None, Option(callback=check_writable, help="Write to this file.")] = None,
 ) -> None:
     """Draw a series, and print it as CSV with its regimes, durations and variances.
 
     Parameters come from --param, then from the model file. With no model file, the rest take
     example values: those of the paper's simulations.
     """
-    given = dict(name_and_numbers("--param", text) for text in param or [])
-    contents = choices.resolve()
-    if contents.covariates:
+    given_params = parse_parameters("--param", param)
+    model_file = model_options.to_model_file()
+    if model_file.covariates:
         raise BadParameter("a model with covariates is simulated in Python, by dd.simulate.")
+
     from ddms_bayes.prediction import simulation
     from ddms_bayes.support.text import to_csv
     from ddms_bayes.terms.assembly import terms_of
 
-    known = contents.params if choices.model else terms_of(contents.spec).examples()
-    if not choices.model and (assumed := {k: v for k, v in known.items() if k not in given}):
-        notice(f"Using example values: {', '.join(f'{k} = {v}' for k, v in assumed.items())}.")
-    sizes = {"n": 1000} | contents.simulation
-    sizes |= {name: size for name, size in (("n", n), ("burn_in", burn_in)) if size is not None}
-    series = simulation.simulate(contents.spec, known | given, seed=seed, **sizes)
+    if model_options.model is None:
+        default_params = terms_of(model_file.spec).examples()
+        _tell_of_examples(default_params, given_params)
+    else:
+        default_params = model_file.params
+    params = default_params | given_params
+
+    if n is None:
+        n = model_file.simulation.get("n", _DEFAULT_LENGTH)
+    if burn_in is None:
+        burn_in = model_file.simulation.get("burn_in", 0)
+
+    series = simulation.simulate(model_file.spec, params, n=n, seed=seed, burn_in=burn_in)
     to_csv(series, out or sys.stdout, lineterminator="\n")
+
+
+def _tell_of_examples(examples: Mapping[str, object], given_names: Collection[str]) -> None:
+    assumed = [f"{name} = {value}" for name, value in examples.items() if name not in given_names]
+    if assumed:
+        notice(f"Using example values: {', '.join(assumed)}.")

@@ -5,11 +5,12 @@ from typing import Annotated
 
 from typer import Argument, BadParameter, Option
 
-from ddms_bayes.cli.arguments import Reading, Scheduler, Seed, Workers, grouped
-from ddms_bayes.cli.covariates import column_reader
+from ddms_bayes.cli.arguments import Scheduler, Seed, Workers
+from ddms_bayes.cli.option_groups import with_option_groups
+from ddms_bayes.cli.reading import ReadingOptions, column_reader
 
 
-@grouped
+@with_option_groups
 def indices(
     files: Annotated[
         list[Path],
@@ -25,7 +26,7 @@ def indices(
     ] = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
-    reading: Reading,
+    reading: ReadingOptions,
 ) -> None:
     """Forecast several indices one day ahead, beside GJR-GARCH and HAR.
 
@@ -34,10 +35,20 @@ def indices(
     from ddms_bayes.specification.model_file import ModelFile
     from ddms_bayes.studies.indices import index_study
 
-    if any(len({path.stem for path in paths}) < len(paths) for paths in (files, model)):
+    if _share_a_name(files) or _share_a_name(model):
         raise BadParameter("each data file, and each model file, needs a name of its own.")
-    models, series = {path.stem: ModelFile.read(path) for path in model}, {}
+    model_files = {path.stem: ModelFile.read(path) for path in model}
+
+    series = {}
     for path in files:
-        y = reading.returns(path)
-        series[path.stem] = y, column_reader(path, reading, y)("rv")
-    print(index_study(series, models, out, seed=seed, workers=workers, scheduler=scheduler))
+        y = reading.read_returns(path)
+        read_column = column_reader(path, reading, y)
+        series[path.stem] = (y, read_column("rv"))
+
+    summary = index_study(series, model_files, out, seed=seed, workers=workers, scheduler=scheduler)
+    print(summary)
+
+
+def _share_a_name(paths: list[Path]) -> bool:
+    names = {path.stem for path in paths}
+    return len(names) < len(paths)

@@ -5,12 +5,14 @@ from typing import Annotated
 
 from typer import BadParameter, Exit, Option
 
-from ddms_bayes.cli.arguments import Reading, Scheduler, Seed, Strategy, Workers, grouped
-from ddms_bayes.cli.backtest import Proxies, SearchEvery, Span
-from ddms_bayes.cli.printing import FAILED
+from ddms_bayes.cli.arguments import Scheduler, SearchEvery, Seed, Strategy, Workers
+from ddms_bayes.cli.backtest_options import ProxyOptions, SpanOptions
+from ddms_bayes.cli.option_groups import given_options, with_option_groups
+from ddms_bayes.cli.output import EXIT_FAILED, print_scores
+from ddms_bayes.cli.reading import ReadingOptions
 
 
-@grouped
+@with_option_groups
 def empirical(
     *,
     prices: Annotated[
@@ -23,8 +25,8 @@ def empirical(
     out: Annotated[
         Path, Option(metavar="DIR", help="The folder for the report, tables and figures.")
     ],
-    proxies: Proxies,
-    span: Span,
+    proxy_options: ProxyOptions,
+    span: SpanOptions,
     extended: Annotated[
         bool,
         Option(
@@ -37,7 +39,7 @@ def empirical(
     seed: Seed = 0,
     workers: Workers = None,
     scheduler: Scheduler = None,
-    reading: Reading,
+    reading: ReadingOptions,
 ) -> None:
     """Compare one-day volatility forecasts of DDMS and GARCH models: the paper's section 5.
 
@@ -47,21 +49,26 @@ def empirical(
     """
     from ddms_bayes.data.readers import read_prices
 
+    # The study takes returns or prices, and not both.
+    y = None
+    price_levels = None
     if prices is None or reading.kind not in (None, "prices"):
-        y, levels = reading.returns(prices), None
+        y = reading.read_returns(prices)
     elif reading.units:
         raise BadParameter("--units applies to returns; add --kind returns.")
     else:
-        options = {key: value for key, value in reading.options().items() if key != "kind"}
-        y, levels = None, read_prices(prices, **options)
-    measures = proxies.read(reading.timezone)
+        price_levels = read_prices(prices, **given_options(reading, without=["kind"]))
+    measures = proxy_options.read_measures(reading.timezone)
+    start, end = span.bounds(price_levels if y is None else y)
+
     from ddms_bayes.studies.empirical import empirical_study
 
     study = empirical_study(
         y,
         measures,
-        prices=levels,
-        **span.options(levels if y is None else y),
+        prices=price_levels,
+        start=start,
+        end=end,
         extended=extended,
         strategy=strategy,
         search_every=search_every,
@@ -70,9 +77,13 @@ def empirical(
         scheduler=scheduler,
         checkpoint=out / "checkpoint",
     )
-    report = study.write(out)
-    print(f"{study}\n\nMean losses against {study.proxies.columns[0]}:")
-    print(study.summary().to_string(float_format="{:.4f}".format, index_names=False))
-    print("", *study.findings(), "", f"The report is {report}", sep="\n")
+    report_path = study.write(out)
+
+    print(study)
+    print_scores(f"Mean losses against {study.proxies.columns[0]}", study.summary())
+    print()
+    for finding in study.findings():
+        print(finding)
+    print(f"\nThe report is {report_path}")
     if study.backtest.forecasts.isna().any(axis=None):
-        raise Exit(FAILED)
+        raise Exit(EXIT_FAILED)

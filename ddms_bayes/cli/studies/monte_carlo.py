@@ -6,12 +6,13 @@ from typing import Annotated
 
 from typer import Option
 
-from ddms_bayes.cli.arguments import Scheduler, Seed, Starts, Strategy, Workers, grouped
+from ddms_bayes.cli.arguments import Scheduler, Seed, Starts, Strategy, Workers
+from ddms_bayes.cli.option_groups import given_options, with_option_groups
 
 
 @dataclass(frozen=True)
-class Run:
-    """The options of both studies."""
+class StudyOptions:
+    """The options of both studies, by the names of their functions' arguments."""
 
     model: Annotated[
         Path | None, Option(metavar="FILE.toml", help="Your own design. By default, the paper's.")
@@ -33,22 +34,26 @@ class Run:
     workers: Workers = None
     scheduler: Scheduler = None
 
-    def options(self, study: str) -> dict:
-        """Return the study function's arguments."""
-        return vars(self) | {"out": self.out or Path(f"{study}-{self.strategy}")}
+    def folder(self, study_name: str) -> Path:
+        """Return the folder for the results."""
+        return self.out or Path(f"{study_name}-{self.strategy}")
 
 
-@grouped
-def bull_bear(run: Run) -> None:
+@with_option_groups
+def bull_bear(options: StudyOptions) -> None:
     """Compare the links' regime probabilities on simulated series (section 4.1)."""
     from ddms_bayes.studies.monte_carlo import bull_bear_study
 
-    print(bull_bear_study(**run.options("bull-bear")).summary())
+    arguments = given_options(options, without=["out"])
+    study = bull_bear_study(out=options.folder("bull-bear"), **arguments)
+    print(study.summary())
 
 
-@grouped
-def volatility(run: Run) -> None:
+@with_option_groups
+def volatility(options: StudyOptions) -> None:
     """Compare the links' variance forecasts on simulated series (section 4.2)."""
     from ddms_bayes.studies.monte_carlo import volatility_study
 
-    print(volatility_study(**run.options("volatility")).summary())
+    arguments = given_options(options, without=["out"])
+    study = volatility_study(out=options.folder("volatility"), **arguments)
+    print(study.summary())

@@ -5,17 +5,18 @@ from typing import Annotated
 
 from typer import BadParameter, Option
 
-from ddms_bayes.cli.arguments import Choices, Json, Scheduler, Seed, Workers, grouped
-from ddms_bayes.cli.printing import print_json
-from ddms_bayes.cli.sample import Chains, Draws, Sampler, Tune
+from ddms_bayes.cli.arguments import Chains, Draws, Json, Sampler, Scheduler, Seed, Tune, Workers
+from ddms_bayes.cli.model_options import ModelOptions
+from ddms_bayes.cli.option_groups import with_option_groups
+from ddms_bayes.cli.output import print_json
 
 
-@grouped
+@with_option_groups
 def calibration(
     *,
     replications: Annotated[int, Option(help="Series to simulate and to sample.")] = 200,
     n: Annotated[int, Option("--n", help="The length of each series.")] = 500,
-    choices: Choices,
+    model_options: ModelOptions,
     draws: Draws = 500,
     tune: Tune = 300,
     chains: Chains = 4,
@@ -29,15 +30,15 @@ def calibration(
     json: Json = False,
 ) -> None:
     """Check by simulation that credible intervals cover the truth as often as they claim."""
-    contents = choices.resolve()
-    if contents.covariates or contents.fixed:
+    model_file = model_options.to_model_file()
+    if model_file.covariates or model_file.fixed:
         raise BadParameter("the calibration takes no covariates and no fixed values.")
     from ddms_bayes.studies.calibration import calibration_study
 
     study = calibration_study(
         replications,
-        spec=contents.spec,
-        priors=contents.priors,
+        spec=model_file.spec,
+        priors=model_file.priors,
         n=n,
         draws=draws,
         tune=tune,
@@ -48,8 +49,13 @@ def calibration(
         workers=workers,
         scheduler=scheduler,
     )
+
     if json:
-        counts = {"replications": len(study.ranks), "flagged": study.flagged.sum()}
-        print_json(counts | {"coverage": study.coverage().to_dict("index")})
+        content = {
+            "replications": len(study.ranks),
+            "flagged": study.flagged.sum(),
+            "coverage": study.coverage().to_dict("index"),
+        }
+        print_json(content)
     else:
         print(study.summary())

@@ -1,0 +1,145 @@
+"""The groups of options that ``ddms backtest`` shares with ``ddms study empirical``."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from inspect import signature
+from typing import TYPE_CHECKING, Annotated, Literal
+
+from typer import BadParameter, Option
+
+from ddms_bayes.cli.option_groups import given_options
+from ddms_bayes.errors import DataError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+type _Bound = int | str | None
+
+
+@dataclass(frozen=True)
+class SpanOptions:
+    """Which observations to forecast."""
+
+    start: Annotated[
+        str | None,
+        Option(help="The first period to forecast: a date, a row number, or -N for the last N."),
+    ] = None
+    end: Annotated[str | None, Option(help="The last period to forecast.")] = None
+
+    def bounds(self, y: "pd.Series") -> tuple[_Bound, _Bound]:
+        """Return ``start`` and ``end`` as the library takes them."""
+        from ddms_bayes.data.axis import TimeAxis
+
+        has_dates = TimeAxis(y.index).dated
+        return _parse_bound(self.start, has_dates), _parse_bound(self.end, has_dates)
+
+
+def _parse_bound(text: str | None, has_dates: bool) -> _Bound:
+    """Return a row number as an integer. Among dates 2018 is a year, so it stays as text."""
+    row_number = r"-\d+" if has_dates else r"-?\d+"
+    if text is not None and re.fullmatch(row_number, text):
+        return int(text)
+    return text
+
+
+@dataclass(frozen=True)
+class ProxyOptions:
+    """Where the measures of variance that score the forecasts come from."""
+
+    intraday: Annotated[
+        str | None,
+        Option(metavar="FILE", help="Intraday prices, whose realized variance scores the models."),
+    ] = None
+    session: Annotated[
+        str | None, Option(help="The trading hours, for --intraday.  [default: 09:30-16:00]")
+    ] = None
+    stamp: Annotated[
+        Literal["auto", "start", "end"],
+        Option(help="Whether an intraday row's time is the start or the end of its interval."),
+    ] = "auto"
+    proxy: Annotated[
+        str | None,
+        Option(metavar="FILE", help="Daily variances of your own, to score the models against."),
+    ] = None
+    ohlc: Annotated[
+        str | None,
+        Option(metavar="FILE", help="Daily open, high, low and close, to score by their range."),
+    ] = None
+    measure: Annotated[
+        str | None, Option(help="Score against this realized measure alone, such as BV.")
+    ] = None
+    proxy_option: Annotated[
+        list[str] | None,
+        Option(metavar="KEY=VALUE", help="How to read the bars or variances, as in units=percent."),
+    ] = None
+
+    def read_measures(self, timezone: str | None) -> "pd.DataFrame | None":
+        """Return daily measures of variance, a column for each, or None if no file was given."""
+        from ddms_bayes.data.readers import read_measures
+        from ddms_bayes.data.readers.ohlc import read_ohlc
+        from ddms_bayes.evaluation.measures.ranges import range_variance
+        from ddms_bayes.support.options import check_choice
+
+        sources = [name for name in given_options(self) if name in ("intraday", "proxy", "ohlc")]
+        if len(sources) > 1:
+            raise BadParameter(f"give --{sources[0]} or --{sources[1]}, not both.")
+
+        if self.intraday is not None:
+            measures = self._realized_measures(self.intraday, timezone)
+        elif self.proxy is not None:
+            measures = self._read_file(read_measures, self.proxy, timezone)
+        elif self.ohlc is not None:
+            bars = self._read_file(read_ohlc, self.ohlc, timezone)
+            measures = range_variance(bars).to_frame()
+        elif self == ProxyOptions():
+            return None
+        else:
+            raise BadParameter("options for the measures need --intraday, --proxy or --ohlc.")
+
+        if self.measure is not None:
+            check_choice("--measure", self.measure, list(measures))
+            measures = measures[[self.measure]]
+        return measures
+
+    def _realized_measures(self, file: str, timezone: str | None) -> "pd.DataFrame":
+        from ddms_bayes.data.readers import read_intraday
+        from ddms_bayes.evaluation.measures.realized import realized_measures
+
+        bars = self._read_file(read_intraday, file, timezone)
+        if self.session is None:
+            return realized_measures(bars, stamp=self.stamp)
+        opening, _, closing = self.session.partition("-")
+        return realized_measures(bars, stamp=self.stamp, session=(opening, closing))
+
+    def _read_file(
+        self, reader: Callable[..., "pd.DataFrame"], file: str, timezone: str | None
+    ) -> "pd.DataFrame":
+        """Call a reader with the settings of --proxy-option, which may override the time zone."""
+        # A reader's first parameter is the file.
+        known_keys = list(signature(reader).parameters)[1:]
+        options = {"timezone": timezone, **_parse_reader_options(self.proxy_option, known_keys)}
+        try:
+            return reader(file, **options)
+        except DataError as error:
+            suggests_a_flag = "(--" in str(error)
+            if not suggests_a_flag:
+                raise
+            # That flag would apply to the file of returns.
+            raise DataError(f"{error} For this file, write --proxy-option KEY=VALUE.") from None
+
+
+def _parse_reader_options(texts: list[str] | None, known_keys: list[str]) -> dict[str, str | bool]:
+    from ddms_bayes.support.options import check_choice, check_keys
+
+    options = {}
+    for text in texts or []:
+        key, _, value = text.partition("=")
+        options[key.replace("-", "_")] = value
+    check_keys("--proxy-option", options, known_keys)
+
+    if "dayfirst" not in options:
+        return {**options}
+    dayfirst = options["dayfirst"].lower()
+    check_choice("dayfirst", dayfirst, ("true", "false"))
+    return {**options, "dayfirst": dayfirst == "true"}

@@ -1,0 +1,125 @@
+"""The flags that describe a model, and the way from them to a `DDMS`.
+
+A model file and the flags are first merged into one `ModelFile`, and `build_model` adds the data.
+"""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Option
+from typer.models import OptionInfo
+
+from ddms_bayes.cli.arguments import parse_parameters
+from ddms_bayes.cli.option_groups import given_options
+from ddms_bayes.cli.reading import ReadingOptions, column_reader, covariate_tables
+from ddms_bayes.terms.choices import Dist, Garch, LinkName, Mean, Scale
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from ddms_bayes.model import DDMS
+    from ddms_bayes.specification.model_file import ModelFile
+
+
+@dataclass(frozen=True)
+class ModelOptions:
+    """A model file, and the choices of a `Spec`. A flag that is given overrides the file."""
+
+    model: Annotated[
+        Path | None, Option(metavar="FILE.toml", help="A file that describes the model.")
+    ] = None
+    tau: Annotated[
+        int | None,
+        Option(
+            help="The age, in periods, after which a regime stops changing; 1 gives ordinary "
+            "Markov switching.  [default: 5]"
+        ),
+    ] = None
+    link: Annotated[
+        LinkName | None,
+        Option(
+            help="The curve that turns a regime's age into its chance of lasting.  "
+            "[default: aranda-ordaz]"
+        ),
+    ] = None
+    mean: Annotated[
+        Mean | None,
+        Option(
+            help="The mean: none, one, one for each regime, or one that also changes with the "
+            "regime's age.  [default: zero]"
+        ),
+    ] = None
+    scale: Annotated[
+        Scale | None,
+        Option(
+            help="The volatility: one, one for each regime, or one that also changes with the "
+            "regime's age.  [default: duration]"
+        ),
+    ] = None
+    dist: Annotated[Dist | None, Option(help="The errors' distribution.  [default: normal]")] = None
+    k_regimes: Annotated[int | None, Option(help="The number of regimes.  [default: 2]")] = None
+    order: Annotated[int | None, Option(help="The number of AR terms.  [default: 0]")] = None
+    switching_ar: Annotated[bool | None, Option(help="Give each regime its own AR terms.")] = None
+    switching_exog: Annotated[
+        bool | None, Option(help="Give each regime its own coefficients on --exog.  [default: on]")
+    ] = None
+    garch: Annotated[
+        Garch | None, Option(help="Add GARCH effects; with gjr, falls count more than rises.")
+    ] = None
+    leverage: Annotated[
+        bool | None, Option(help="Let the last return move the chance of staying.")
+    ] = None
+
+    def to_model_file(self) -> "ModelFile":
+        """Return the contents of the model file, or the defaults, with the flags applied."""
+        from ddms_bayes.specification.model_file import ModelFile
+
+        model_file = ModelFile() if self.model is None else ModelFile.read(self.model)
+        overrides = given_options(self, without=["model"])
+        return replace(model_file, spec=model_file.spec.replace(**overrides))
+
+
+def _covariate_option(explained: str) -> OptionInfo:
+    return Option(
+        metavar="COLUMN:LAG",
+        help=f"A column of the file that explains {explained}: spread:1 is last period's "
+        "spread, and spread:1-5 its mean over five. y is the series itself, and rv:har gives HAR "
+        "terms. Repeat it for more.",
+    )
+
+
+@dataclass(frozen=True)
+class ModelAdditions:
+    """Covariates and held values. They are added to the model file's."""
+
+    exog: Annotated[list[str] | None, _covariate_option("the mean")] = None
+    exog_tvtp: Annotated[list[str] | None, _covariate_option("a regime's chance of lasting")] = None
+    exog_scale: Annotated[list[str] | None, _covariate_option("the variance")] = None
+    fixed: Annotated[
+        list[str] | None,
+        Option(metavar="NAME=A[,B]", help="Hold a parameter, as in mu=0 or 'mu[0]=0'; repeat it."),
+    ] = None
+
+    def add_to(self, model_file: "ModelFile") -> "ModelFile":
+        """Return the contents of a model file, with these covariates and held values too."""
+        added = {"exog": self.exog, "exog_tvtp": self.exog_tvtp, "exog_scale": self.exog_scale}
+        covariates = {}
+        for name, added_columns in added.items():
+            columns = model_file.covariates.get(name, []) + (added_columns or [])
+            if columns:
+                covariates[name] = columns
+
+        fixed = model_file.fixed | parse_parameters("--fixed", self.fixed)
+        return replace(model_file, covariates=covariates, fixed=fixed)
+
+
+def build_model(
+    model_file: "ModelFile", y: "pd.Series", data_file: str | None, reading: ReadingOptions
+) -> "DDMS":
+    """Return the model of ``y`` that a model file describes, with covariates from the data file."""
+    from ddms_bayes.model import DDMS
+
+    read_column = column_reader(data_file, reading, y)
+    covariates = covariate_tables(model_file.covariates, read_column)
+    return DDMS(y, spec=model_file.spec, **covariates)

@@ -1,0 +1,56 @@
+"""What a command gives back: JSON, tables, figures and its exit status."""
+
+import json
+import math
+from datetime import date
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
+
+# The command ran, but a fit failed or a forecast is missing.
+EXIT_FAILED = 1
+# The user's mistake. Typer gives the same status for a wrong flag.
+EXIT_BAD_INPUT = 2
+# The shell's convention for Ctrl-C: 128 plus the number of SIGINT.
+EXIT_INTERRUPTED = 130
+
+
+def print_json(content: object) -> None:
+    """Print strict JSON, in which a number that is not finite is null."""
+    print(json.dumps(_to_json_value(content), indent=2, allow_nan=False))
+
+
+def _to_json_value(value: object) -> object:
+    # pandas' and NumPy's types are known by their methods, so that neither is imported.
+    if hasattr(value, "items"):
+        return {str(key): _to_json_value(item) for key, item in value.items()}
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, list | tuple):
+        return [_to_json_value(item) for item in value]
+
+    # Only NaN and NaT differ from themselves.
+    is_missing = value != value
+    if is_missing or (isinstance(value, float) and math.isinf(value)):
+        return None
+    if isinstance(value, date):
+        return value.isoformat().removesuffix("T00:00:00")
+    if isinstance(value, str | int | float | None):
+        return value
+    return str(value)
+
+
+def print_scores(title: str, table: "pd.DataFrame") -> None:
+    """Print a table of the models' scores to four decimals, after a blank line and its title."""
+    print(f"\n{title}:")
+    print(table.to_string(float_format="{:.4f}".format, index_names=False))
+
+
+def write_figure(figure: "Figure", path: Path) -> None:
+    """Write a figure to an image file."""
+    from ddms_bayes.plots.canvas import save_figure
+
+    save_figure(figure, path)

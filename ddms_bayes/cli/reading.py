@@ -1,0 +1,159 @@
+"""Reading a command's data file: its returns, and the columns that covariates are made from."""
+
+import io
+import sys
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Literal, TextIO
+
+from typer import BadParameter, Option
+
+from ddms_bayes.cli.option_groups import as_flags, given_options
+from ddms_bayes.errors import DataError, DDMSError, notice
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+# A function from a column's name to its values.
+type ColumnReader = Callable[[str], pd.Series]
+
+# These describe the column of returns. The other options describe the whole file.
+_OPTIONS_OF_THE_RETURNS = ("column", "kind", "units")
+
+
+@dataclass(frozen=True)
+class ReadingOptions:
+    """Options that override the reader's guesses, by the names of `read_returns`."""
+
+    column: Annotated[str | None, Option(help="The column to read, by name or number.")] = None
+    kind: Annotated[
+        Literal["prices", "returns", "simple-returns"] | None,
+        Option(help="What the column holds; returns are log returns."),
+    ] = None
+    units: Annotated[
+        Literal["percent", "fraction"] | None,
+        Option(help="Whether a return of 1% is written 1 or 0.01."),
+    ] = None
+    date_column: Annotated[str | None, Option(help="The column of dates.")] = None
+    dayfirst: Annotated[
+        bool | None, Option("--dayfirst/--monthfirst", help="How to read 01/02/2020.")
+    ] = None
+    timezone: Annotated[
+        str | None, Option(help="Convert times to this zone, such as America/New_York.")
+    ] = None
+    decimal: Annotated[str | None, Option(help="The decimal mark: . or ,")] = None
+    delimiter: Annotated[str | None, Option(help="The character between columns.")] = None
+    encoding: Annotated[str | None, Option(help="The text's encoding, such as cp1252.")] = None
+    sheet: Annotated[str | None, Option(help="The sheet of a workbook.")] = None
+    ticker: Annotated[str | None, Option(help="The asset to read, in a file of several.")] = None
+
+    def read_returns(self, file: str | Path | None) -> "pd.Series":
+        """Read a file's returns, or the built-in series if there is no file."""
+        options = given_options(self)
+        if file is not None:
+            from ddms_bayes.data.readers import read_returns
+
+            return read_returns(_source(file), **options)
+
+        if options:
+            raise BadParameter(f"{as_flags(options)} can only be used with a FILE.")
+        from ddms_bayes.datasets import sp500
+
+        notice("No file given: using the built-in S&P 500 returns, 2014 to 2018.")
+        return sp500()
+
+
+def covariate_tables(
+    descriptions: Mapping[str, Iterable[str]], read_column: ColumnReader, ahead: int = 0
+) -> dict[str, "pd.DataFrame"]:
+    """Return a table for each list of lagged columns, as in ``{"exog": ["vix:1"]}``.
+
+    The tables run ``ahead`` rows past the end of the data.
+    """
+    from ddms_bayes.data.lags import lagged_table
+
+    return {
+        name: lagged_table(columns, read_column, ahead) for name, columns in descriptions.items()
+    }
+
+
+def column_reader(
+    file: str | Path | None, reading: ReadingOptions, y: "pd.Series", rv: "pd.Series | None" = None
+) -> ColumnReader:
+    """Return the function from a name to that column of the file. Each is read once, if asked for.
+
+    Two names are special. "y" is the series itself. "rv" is a daily variance: the one given here,
+    or else the file's.
+    """
+
+    @cache
+    def read_column(name: str) -> "pd.Series":
+        if name == "y":
+            return y
+        if name == "rv" and rv is not None:
+            return rv
+        if file is None:
+            raise BadParameter(
+                f"the column {name!r} needs a FILE, or for a saved result --update FILE."
+            )
+        if name == "rv":
+            return _read_daily_variance(file, reading)
+        return _read_covariate(file, reading, name, y.index)
+
+    return read_column
+
+
+def _read_covariate(
+    file: str | Path, reading: ReadingOptions, name: str, y_index: "pd.Index"
+) -> "pd.Series":
+    from ddms_bayes.data.readers.covariate import read_column
+
+    layout = given_options(reading, without=_OPTIONS_OF_THE_RETURNS)
+    values = read_column(_source(file), name, **layout)
+    # An empty row that y skips, such as a holiday's, is no period to lag by.
+    return values[values.notna() | values.index.isin(y_index)]
+
+
+def _read_daily_variance(file: str | Path, reading: ReadingOptions) -> "pd.Series":
+    """Return the file's first realized measure, or else one from its open, high, low and close."""
+    from ddms_bayes.data.readers import read_measures
+    from ddms_bayes.data.readers.covariate import measure_columns
+    from ddms_bayes.data.readers.ohlc import read_ohlc
+    from ddms_bayes.evaluation.measures.ranges import range_variance
+
+    layout = given_options(reading, without=_OPTIONS_OF_THE_RETURNS)
+    measure_names = measure_columns(_source(file), **layout)
+    if measure_names:
+        measures = read_measures(_source(file), column=measure_names[0], **layout)
+        return measures.iloc[:, 0]
+    try:
+        return range_variance(read_ohlc(_source(file), **layout))
+    except DataError as error:
+        raise DataError(f"rv needs a realized variance, or daily bars. {error}") from None
+
+
+def _source(file: str | Path) -> str | Path | io.BytesIO | io.StringIO:
+    """Return what a reader should open: the file, or for "-" a copy of standard input."""
+    if file != "-":
+        return file
+    copy = _copy_of_standard_input(sys.stdin)
+    copy.seek(0)
+    return copy
+
+
+@cache
+def _copy_of_standard_input(stream: TextIO) -> io.BytesIO | io.StringIO:
+    """Read standard input once, since covariates need it again. ``stream`` is the cache's key."""
+    from ddms_bayes.data.readers.formats.source import load
+
+    try:
+        content = load("-")
+    except DDMSError as error:
+        raise type(error)(f"standard input: {error}") from None
+
+    copy = io.BytesIO(content) if isinstance(content, bytes) else io.StringIO(content)
+    # The readers' messages call a stream by its name.
+    copy.name = "standard input"
+    return copy
