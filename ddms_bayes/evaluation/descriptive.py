@@ -1,18 +1,22 @@
 """Descriptive statistics of returns."""
 
-from typing import Any
-
 import pandas as pd
 from statsmodels.stats.diagnostic import acorr_ljungbox, het_arch
 from statsmodels.stats.stattools import jarque_bera
 
 from ddms_bayes.data.series import as_series, require_variation
 from ddms_bayes.errors import DataError
+from ddms_bayes.support.aliases import SeriesLike
 from ddms_bayes.support.options import check_integer
 
+# The ARCH-LM regression has a column for each lag, so this limits its memory.
+_MAX_LAGS = 1_000
 
-def describe(y: Any, *, lags: int = 8) -> pd.Series:
+
+def describe(y: SeriesLike, *, lags: int = 8) -> pd.Series:
     """Summarise returns, with tests of normality and of ARCH effects.
+
+    The tests are those of Jarque and Bera (1980), Engle (1982), and Ljung and Box (1978).
 
     Parameters
     ----------
@@ -32,16 +36,19 @@ def describe(y: Any, *, lags: int = 8) -> pd.Series:
     >>> round(float(dd.describe(dd.datasets.sp500())["kurtosis"]), 1)
     6.8
     """
-    lags = check_integer("lags", lags, 1, 1_000)
+    lags = check_integer("lags", lags, 1, _MAX_LAGS)
     values = as_series(y).dropna().to_numpy()
+    # The regression loses `lags` rows, and must keep more than its `lags + 1` coefficients.
     if len(values) <= 2 * lags + 1:
         raise DataError(f"y is too short for {lags} lags: it has {len(values)} observation(s).")
     require_variation(values)
+
     # The tests do not depend on the units, but their regressions' conditioning does.
-    standard = (values - values.mean()) / values.std()
-    normality, normality_pvalue, skewness, kurtosis = jarque_bera(standard)
-    arch = het_arch(standard, lags, result_object=True)
-    box = acorr_ljungbox(standard**2, [lags]).iloc[0]
+    standardised = (values - values.mean()) / values.std()
+    normality, normality_pvalue, skewness, kurtosis = jarque_bera(standardised)
+    arch_lm = het_arch(standardised, lags, result_object=True)
+    ljung_box = acorr_ljungbox(standardised**2, [lags]).iloc[0]
+
     return pd.Series(
         {
             "n": len(values),
@@ -53,9 +60,9 @@ def describe(y: Any, *, lags: int = 8) -> pd.Series:
             "kurtosis": kurtosis,
             "jarque_bera": normality,
             "jarque_bera_pvalue": normality_pvalue,
-            "arch_lm": arch.lm,
-            "arch_lm_pvalue": arch.lmpval,
-            "ljung_box_squared": box["lb_stat"],
-            "ljung_box_squared_pvalue": box["lb_pvalue"],
+            "arch_lm": arch_lm.lm,
+            "arch_lm_pvalue": arch_lm.lmpval,
+            "ljung_box_squared": ljung_box["lb_stat"],
+            "ljung_box_squared_pvalue": ljung_box["lb_pvalue"],
         }
     )

@@ -1,14 +1,15 @@
 """Opening saved results."""
 
-from os import PathLike
 from typing import Any
 
 from ddms_bayes.errors import DDMSError, StorageError
+from ddms_bayes.support.aliases import FilePath
 from ddms_bayes.support.storage import read_tree
 from ddms_bayes.terms.links import Link
 
 
-def load(path: str | PathLike[str], *, link: Link | None = None) -> Any:
+# Only the file knows which result it holds. A union would make every caller check the type.
+def load(path: FilePath, *, link: Link | None = None) -> Any:  # noqa: ANN401
     """Read a saved fit, posterior or backtest. No code in the file is run.
 
     Parameters
@@ -30,6 +31,7 @@ def load(path: str | PathLike[str], *, link: Link | None = None) -> Any:
     """
     kind, tree, metadata = read_tree(path)
     try:
+        # Each class is imported only if it is needed, since some load PyMC.
         match kind:
             case "fit":
                 from ddms_bayes.mle.fit import Fit

@@ -1,79 +1,128 @@
 """The models of a backtest, by name."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple, TypeGuard
 
 from ddms_bayes.errors import SpecError
 from ddms_bayes.evaluation.forecasters.protocol import Forecaster
 from ddms_bayes.evaluation.rivals.base import Rival
 from ddms_bayes.specification.spec import Spec
 
-type Lineup = dict[str, Forecaster | list[str]]
+# A model to fit, or the names of other models whose forecasts are to be averaged.
+type ModelLike = Spec | Forecaster | Sequence[str]
+type ModelsLike = Mapping[str, ModelLike] | Sequence[ModelLike] | Spec | Forecaster
 
 
-def resolve(models: Any) -> Lineup:
-    """Return each model as a forecaster, and each mean as the names of its members."""
-    if not isinstance(models, Mapping):
-        models = _named(models if isinstance(models, list | tuple) else [models])
-    if not models:
+class Lineup(NamedTuple):
+    """The checked ``models`` argument of `backtest`.
+
+    Attributes
+    ----------
+    names : list of str
+        Of all the models, in the user's order.
+    forecasters : dict
+        The models to fit.
+    means : dict
+        The models that average others, each with the names of its members.
+    """
+
+    names: list[str]
+    forecasters: dict[str, Forecaster]
+    means: dict[str, list[str]]
+
+
+def make_lineup(models: ModelsLike) -> Lineup:
+    """Name and check the models, and turn each `Spec` into a forecaster."""
+    named = _by_name(models)
+    if not named:
         raise SpecError("models is empty. Pass, for example, {'garch': dd.GARCH()}.")
-    lineup: Lineup = {}
-    for name, model in models.items():
+
+    forecasters = {}
+    means = {}
+    for name, model in named.items():
         if not isinstance(name, str) or not name:
             raise SpecError(f"A model's name must be text; got {name!r}.")
-        lineup[name] = list(model) if _is_mean(model) else _forecaster(name, model)
-    fitted = [name for name, model in lineup.items() if not isinstance(model, list)]
-    for name, members in lineup.items():
-        if isinstance(members, list) and (unknown := [m for m in members if m not in fitted]):
-            raise SpecError(
-                f"The mean {name!r} names {unknown[0]!r}, which is not one of the models to fit: "
-                f"{', '.join(map(repr, fitted))}."
-            )
-    return lineup
+        if _is_mean(model):
+            means[name] = list(model)
+        else:
+            forecasters[name] = _as_forecaster(name, model)
+
+    for name, members in means.items():
+        for member in members:
+            if member not in forecasters:
+                raise SpecError(
+                    f"The mean {name!r} names {member!r}, which is not one of the models to fit: "
+                    f"{', '.join(map(repr, forecasters))}."
+                )
+    return Lineup(list(named), forecasters, means)
 
 
-def default_name(model: Any) -> str:
+def default_name(model: object) -> str:
     """Name a model after its choices, such as ``"logit-15"`` or ``"gjr-t"``."""
     if _is_mean(model):
         return "mean"
     spec = getattr(model, "spec", model)
-    if not isinstance(spec, Spec):
-        return model.name if isinstance(model, Rival) else type(model).__name__.lower()
+    if isinstance(spec, Spec):
+        return _name_of_spec(spec)
+    if isinstance(model, Rival):
+        return model.name
+    return type(model).__name__.lower()
+
+
+def describe_model(model: Forecaster) -> str:
+    """Describe a model in the same words in every process, so that a checkpoint can know it."""
+    if type(model).__repr__ is not object.__repr__:
+        return repr(model)
+
+    # Python's default repr has a memory address in it, and none of the model's settings.
+    attributes = getattr(model, "__dict__", {})
+    settings = [f"{key}={value!r}" for key, value in attributes.items() if not key.startswith("_")]
+    return f"{type(model).__name__}({', '.join(settings)})"
+
+
+def _by_name(models: ModelsLike) -> Mapping[str, object]:
+    """Give default names to a list of models, or to a single one."""
+    if isinstance(models, Mapping):
+        return models
+
+    listed = models if isinstance(models, list | tuple) else [models]
+    named: dict[str, object] = {}
+    for model in listed:
+        name = default_name(model)
+        if name in named:
+            raise SpecError(f"Two models would be called {name!r}. Give each a name of its own.")
+        named[name] = model
+    return named
+
+
+def _name_of_spec(spec: Spec) -> str:
+    """Join the link, τ, and each choice that is not the default."""
     link = spec.link if isinstance(spec.link, str) else spec.link.name
     parts = [link, str(spec.tau)]
-    parts += [f"{spec.mean}-mean"] * (spec.mean != "zero")
-    parts += [f"{spec.scale}-scale"] * (spec.scale != "duration")
-    parts += [f"{spec.k_regimes}-regimes"] * (spec.k_regimes != 2)
-    parts += [f"ar{spec.order}"] * (spec.order > 0) + [str(spec.garch)] * bool(spec.garch)
-    return "-".join(parts + ["leverage"] * spec.leverage + [spec.dist] * (spec.dist != "normal"))
+    if spec.mean != "zero":
+        parts.append(f"{spec.mean}-mean")
+    if spec.scale != "duration":
+        parts.append(f"{spec.scale}-scale")
+    if spec.k_regimes != 2:
+        parts.append(f"{spec.k_regimes}-regimes")
+    if spec.order > 0:
+        parts.append(f"ar{spec.order}")
+    if spec.garch:
+        parts.append(str(spec.garch))
+    if spec.leverage:
+        parts.append("leverage")
+    if spec.dist != "normal":
+        parts.append(spec.dist)
+    return "-".join(parts)
 
 
-def description(model: Forecaster | list[str]) -> str:
-    """Describe a model in the same words in every process, so that a checkpoint can know it."""
-    if isinstance(model, list):
-        return f"mean of {', '.join(model)}"
-    if type(model).__repr__ is object.__repr__:
-        # The default has a memory address in it, and none of the model's settings.
-        settings = getattr(model, "__dict__", {}).items()
-        shown = ", ".join(f"{key}={value!r}" for key, value in settings if key[0] != "_")
-        return f"{type(model).__name__}({shown})"
-    return repr(model)
+def _is_mean(model: object) -> TypeGuard[Sequence[str]]:
+    if not isinstance(model, list | tuple) or not model:
+        return False
+    return all(isinstance(member, str) for member in model)
 
 
-def _named(models: list[Any] | tuple[Any, ...]) -> dict[str, Any]:
-    by_name: dict[str, Any] = {}
-    for model in models:
-        if (name := default_name(model)) in by_name:
-            raise SpecError(f"Two models would be called {name!r}. Give each a name of its own.")
-        by_name[name] = model
-    return by_name
-
-
-def _is_mean(model: Any) -> bool:
-    return isinstance(model, list | tuple) and {isinstance(m, str) for m in model} == {True}
-
-
-def _forecaster(name: str, model: Any) -> Forecaster:
+def _as_forecaster(name: str, model: object) -> Forecaster:
     if isinstance(model, Spec):
         # Imported here so that a backtest of rival models alone does not load PyMC.
         from ddms_bayes.evaluation.forecasters.ddms import DDMSForecaster

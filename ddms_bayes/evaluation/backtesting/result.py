@@ -1,23 +1,30 @@
 """The result of a backtest: its scores and figures."""
 
-from typing import TYPE_CHECKING, Any, Literal, get_args
+from typing import TYPE_CHECKING, Literal, get_args
 
+import numpy as np
 import pandas as pd
 
 from ddms_bayes.errors import DataError, SpecError
 from ddms_bayes.evaluation.backtesting.tables import BacktestTables
-from ddms_bayes.evaluation.scoring import risk_losses as risk
 from ddms_bayes.evaluation.scoring.accuracy import FEWEST_LOSSES, model_confidence_set
 from ddms_bayes.evaluation.scoring.coverage import coverage_test
 from ddms_bayes.evaluation.scoring.proxies import as_proxies
-from ddms_bayes.evaluation.scoring.variance_losses import LOSSES, LossKind, loss_table, matched
+from ddms_bayes.evaluation.scoring.risk_losses import fz0_formula, quantile_formula
+from ddms_bayes.evaluation.scoring.variance_losses import (
+    LOSSES,
+    LossKind,
+    align_with_proxy,
+    loss_table,
+)
+from ddms_bayes.support.aliases import SeriesLike
 from ddms_bayes.support.options import check_choice
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-
+# The losses that score a forecast against the return itself, and so need no proxy.
 RiskKind = Literal["log", "quantile", "fz0"]
 
 
@@ -49,7 +56,7 @@ class Backtest(BacktestTables):
 
     def losses(
         self,
-        proxy: Any = None,
+        proxy: SeriesLike | None = None,
         kind: LossKind | RiskKind = "qlike",
         *,
         level: float = 0.01,
@@ -78,13 +85,16 @@ class Backtest(BacktestTables):
         check_choice("kind", kind, [*LOSSES, *get_args(RiskKind)])
         if kind in LOSSES:
             forecasts = self.cumulative_forecasts if cumulative else self.forecasts
-            losses = loss_table(
-                self._proxy(proxy, cumulative), forecasts.dropna(axis=1, how="all"), kind
-            )
+            proxy = self._proxy_on_targets(proxy, cumulative)
+            losses = loss_table(proxy, _without_empty_models(forecasts), kind)
         else:
-            losses = self._risk_losses(kind, level, cumulative)
+            if kind == "log":
+                losses = self._log_losses(cumulative)
+            else:
+                losses = self._tail_losses(kind, level, cumulative)
             if losses.empty:
                 raise SpecError(f"This backtest has no forecasts that the loss {kind!r} can score.")
+
         dropped = len(self._targets) - len(losses)
         losses.attrs = {"loss": kind, "dropped": dropped, "horizon": self.horizon}
         return losses.rename_axis("target")
@@ -95,13 +105,15 @@ class Backtest(BacktestTables):
         Past one step, forecasts overlap, so exceptions cluster even under the true model and the
         p-values are too small.
         """
-        returns, limits = self._outcomes(self.y, cumulative), self._limits(level, cumulative)
-        table = pd.DataFrame({name: coverage_test(returns, limits[name], level) for name in limits})
-        return table.T.astype(dict.fromkeys(["n", "dropped", "exceptions"], int)).rename_axis(
-            "model"
-        )
+        returns = self._realized(self.y, cumulative)
+        value_at_risk = self._available_value_at_risk(level, cumulative)
+        tests = {name: coverage_test(returns, value_at_risk[name], level) for name in value_at_risk}
 
-    def summary(self, proxy: Any = None) -> pd.DataFrame:
+        table = pd.DataFrame(tests).T
+        table = table.astype({"n": int, "dropped": int, "exceptions": int})
+        return table.rename_axis("model")
+
+    def summary(self, proxy: SeriesLike | None = None) -> pd.DataFrame:
         """Compare the models: a row a model.
 
         Parameters
@@ -118,18 +130,23 @@ class Backtest(BacktestTables):
             the numbers of days ``scored`` by QLIKE and of windows that ``failed``.
         """
         losses = {kind: self.losses(proxy, kind) for kind in LOSSES}
-        table = pd.DataFrame(
-            {kind: daily.mean() for kind, daily in losses.items()}, list(self.models)
-        )
-        qlike = losses["qlike"]
-        self._add_confidence_set(table, qlike)
-        if not (log := self._risk_losses("log")).empty:
-            table["log_score"] = -log.mean()
-        for level in self.levels if len(qlike) > 1 else ():
-            coverage = self.coverage(level)
-            table[f"exceptions_{level:g}"] = coverage["rate"]
-            table[f"count_{level:g}"] = coverage["exceptions"]
-        table["scored"] = len(qlike) * table["qlike"].notna()
+        mean_losses = {kind: daily.mean() for kind, daily in losses.items()}
+        table = pd.DataFrame(mean_losses, index=list(self.models))
+        self._add_confidence_set(table, losses["qlike"])
+
+        log_losses = self._log_losses(cumulative=False)
+        if not log_losses.empty:
+            table["log_score"] = -log_losses.mean()
+
+        n_scored = len(losses["qlike"])
+        # A coverage test needs two dates.
+        if n_scored > 1:
+            for level in self.levels:
+                coverage = self.coverage(level)
+                table[f"exceptions_{level:g}"] = coverage["rate"]
+                table[f"count_{level:g}"] = coverage["exceptions"]
+
+        table["scored"] = np.where(table["qlike"].notna(), n_scored, 0)
         table["failed"] = [len(track.failures) for track in self._tracks.values()]
         return table.rename_axis("model")
 
@@ -147,21 +164,24 @@ class Backtest(BacktestTables):
             The number ``n`` of days; the ``exceptions``, the number ``expected`` and their
             ``rate``; the mean ``quantile`` and ``fz0`` losses; and ``mcs_pvalue`` under FZ0.
         """
-        limits = self._limits(level, cumulative)
-        quantile, joint = (
-            self._risk_losses(kind, level, cumulative) for kind in ("quantile", "fz0")
-        )
-        exceptions = limits.lt(-self._outcomes(self.y, cumulative), axis=0).loc[quantile.index]
+        value_at_risk = self._available_value_at_risk(level, cumulative)
+        quantile_losses = self._tail_losses("quantile", level, cumulative)
+        fz0_losses = self._tail_losses("fz0", level, cumulative)
+
+        returns = self._realized(self.y, cumulative)
+        shared_dates = quantile_losses.index
+        is_exception = value_at_risk.lt(-returns, axis=0).loc[shared_dates]
+
         columns = {
-            "n": len(quantile),
-            "exceptions": exceptions.sum(),
-            "expected": level * len(quantile),
-            "rate": exceptions.mean(),
-            "quantile": quantile.mean(),
-            "fz0": joint.mean(),
+            "n": len(shared_dates),
+            "exceptions": is_exception.sum(),
+            "expected": level * len(shared_dates),
+            "rate": is_exception.mean(),
+            "quantile": quantile_losses.mean(),
+            "fz0": fz0_losses.mean(),
         }
-        table = pd.DataFrame(columns, limits.columns.rename("model"))
-        self._add_confidence_set(table, joint)
+        table = pd.DataFrame(columns, index=value_at_risk.columns.rename("model"))
+        self._add_confidence_set(table, fz0_losses)
         return table
 
     def plot_exceptions(
@@ -170,15 +190,20 @@ class Backtest(BacktestTables):
         """Draw the returns against each model's Value-at-Risk, and mark the exceptions."""
         from ddms_bayes.plots.evaluation import plot_exceptions
 
-        returns, limits = self._outcomes(self.y, cumulative), self._limits(level, cumulative)
-        return plot_exceptions(returns, limits, level, self.horizon if cumulative else 1, ax)
+        returns = self._realized(self.y, cumulative)
+        value_at_risk = self._available_value_at_risk(level, cumulative)
+        periods_summed = self.horizon if cumulative else 1
+        return plot_exceptions(returns, value_at_risk, level, periods_summed, ax)
 
-    def plot_forecasts(self, proxy: Any = None, *, ax: "Axes | None" = None) -> "Figure":
+    def plot_forecasts(
+        self, proxy: SeriesLike | None = None, *, ax: "Axes | None" = None
+    ) -> "Figure":
         """Draw the forecasts and the proxy, which is as in `losses`, as standard deviations."""
         from ddms_bayes.plots.evaluation import plot_forecasts
 
-        forecasts = self.forecasts.dropna(axis=1, how="all")
-        return plot_forecasts(*matched(self._proxy(proxy), forecasts), self.y, ax)
+        proxy = self._proxy_on_targets(proxy, cumulative=False)
+        proxy, forecasts = align_with_proxy(proxy, _without_empty_models(self.forecasts))
+        return plot_forecasts(proxy, forecasts, self.y, ax)
 
     def plot_estimates(
         self, model: str, parameters: str | list[str] | None = None, *, ax: "Axes | None" = None
@@ -186,56 +211,73 @@ class Backtest(BacktestTables):
         """Draw the path of a model's estimates: all of them, or some, such as ``"lam"``."""
         from ddms_bayes.plots.evaluation import plot_estimates
 
-        path = self.estimates(model)
+        estimates = self.estimates(model)
         if parameters is None:
-            parameters = list(path.columns.drop("loglik"))
-        chosen = [parameters] if isinstance(parameters, str) else list(parameters)
+            chosen = list(estimates.columns.drop("loglik"))
+        elif isinstance(parameters, str):
+            chosen = [parameters]
+        else:
+            chosen = list(parameters)
+
+        # An empty list is refused as an empty name is, with a message that gives the choices.
         for name in chosen or [""]:
-            check_choice("parameters", name, list(path.columns))
-        return plot_estimates(path[chosen], model, ax)
+            check_choice("parameters", name, list(estimates.columns))
+        return plot_estimates(estimates[chosen], model, ax)
 
-    def _proxy(self, proxy: Any, cumulative: bool = False) -> Any:
-        """Return one proxy on the targets, so that its other dates do not count as dropped."""
-        if not (proxy is None or isinstance(proxy, pd.Series | pd.DataFrame)):
-            if cumulative:
-                raise DataError(
-                    "To be summed over days, the proxy must be a Series with y's dates."
-                )
-            return proxy
-        proxies = as_proxies(self.y, proxy)
-        if proxies.shape[1] > 1:
-            raise DataError(f"The proxy must be one series. Choose one of {list(proxies)}.")
-        return self._outcomes(proxies.iloc[:, 0], cumulative)
-
-    def _outcomes(self, daily: pd.Series, cumulative: bool) -> pd.Series:
+    def _realized(self, daily: pd.Series, cumulative: bool) -> pd.Series:
         """Return a series on the targets, or its sums from each origin to its target."""
         if cumulative:
             daily = daily.rolling(self.horizon).sum()
         return daily.iloc[self._schedule.first :].set_axis(self._targets)
 
-    def _limits(self, level: float, cumulative: bool) -> pd.DataFrame:
-        limits = self.value_at_risk(level, cumulative=cumulative).dropna(axis=1, how="all")
-        if limits.columns.empty:
-            raise SpecError("No model in this backtest gave the Value-at-Risk of sums.")
-        return limits
+    def _proxy_on_targets(self, proxy: SeriesLike | None, cumulative: bool) -> SeriesLike:
+        """Return one proxy on the targets, so that its other dates do not count as dropped."""
+        if proxy is not None and not isinstance(proxy, pd.Series | pd.DataFrame):
+            if cumulative:
+                raise DataError(
+                    "To be summed over days, the proxy must be a Series with y's dates."
+                )
+            return proxy
 
-    def _risk_losses(
-        self, kind: str, level: float = 0.01, cumulative: bool = False
-    ) -> pd.DataFrame:
-        if kind == "log":
-            if cumulative and self.horizon > 1:
-                raise SpecError("Log scores are those of single returns. Leave out cumulative=.")
-            losses = -self.log_scores
+        proxies = as_proxies(self.y, proxy)
+        if proxies.shape[1] > 1:
+            raise DataError(f"The proxy must be one series. Choose one of {list(proxies)}.")
+        return self._realized(proxies.iloc[:, 0], cumulative)
+
+    def _available_value_at_risk(self, level: float, cumulative: bool) -> pd.DataFrame:
+        """Return the Value-at-Risk of the models that gave one."""
+        value_at_risk = _without_empty_models(self.value_at_risk(level, cumulative=cumulative))
+        if value_at_risk.columns.empty:
+            raise SpecError("No model in this backtest gave the Value-at-Risk of sums.")
+        return value_at_risk
+
+    def _log_losses(self, cumulative: bool) -> pd.DataFrame:
+        """Return minus the log scores, on the dates that the models share."""
+        if cumulative and self.horizon > 1:
+            raise SpecError("Log scores are those of single returns. Leave out cumulative=.")
+        return _without_empty_models(-self.log_scores).dropna()
+
+    def _tail_losses(self, kind: str, level: float, cumulative: bool) -> pd.DataFrame:
+        """Return the "quantile" or the "fz0" losses, on the dates that the models share."""
+        value_at_risk = self.value_at_risk(level, cumulative=cumulative)
+        realized = self._realized(self.y, cumulative)
+        returns = pd.DataFrame(dict.fromkeys(value_at_risk.columns, realized))
+
+        if kind == "fz0":
+            shortfall = self.expected_shortfall(level, cumulative=cumulative)
+            losses = fz0_formula(returns, value_at_risk, shortfall, level)
         else:
-            limits = self.value_at_risk(level, cumulative=cumulative)
-            returns = pd.DataFrame(dict.fromkeys(limits, self._outcomes(self.y, cumulative)))
-            losses = risk.quantile(returns, limits, level)
-            if kind == "fz0":
-                shortfalls = self.expected_shortfall(level, cumulative=cumulative)
-                losses = risk.fz0(returns, limits, shortfalls, level)
-        return losses.dropna(axis=1, how="all").dropna()
+            losses = quantile_formula(returns, value_at_risk, level)
+        return _without_empty_models(losses).dropna()
 
     def _add_confidence_set(self, table: pd.DataFrame, losses: pd.DataFrame) -> None:
-        if losses.shape[1] > 1 and len(losses) >= max(FEWEST_LOSSES, self.horizon):
-            found = model_confidence_set(losses, seed=self._schedule.seed, horizon=self.horizon)
-            table["mcs_pvalue"] = found["pvalue"]
+        """Add the column ``mcs_pvalue``, if there are enough models and dates for the test."""
+        n_dates, n_models = losses.shape
+        if n_models > 1 and n_dates >= max(FEWEST_LOSSES, self.horizon):
+            result = model_confidence_set(losses, seed=self._schedule.seed, horizon=self.horizon)
+            table["mcs_pvalue"] = result["pvalue"]
+
+
+def _without_empty_models(table: pd.DataFrame) -> pd.DataFrame:
+    """Drop the column of any model that has no value on any date."""
+    return table.dropna(axis=1, how="all")

@@ -1,7 +1,7 @@
 """Which observations a backtest forecasts, and which it may see for each."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,15 +11,20 @@ from ddms_bayes.data.bounds import find_bound
 from ddms_bayes.errors import DataError, SpecError
 from ddms_bayes.support.summary import describe_label
 
+# The fewest observations on which even a GARCH model is estimated.
 SHORTEST_WINDOW = 20
 
 
 @dataclass(frozen=True)
 class Schedule:
-    """The settings of a backtest. Its forecasts are numbered by ``day``, from 0.
+    """The settings of a backtest. Checkpoints and saved results hold them under these names.
 
-    ``first`` is the position in the series of the first observation forecast, and ``count`` the
-    number of forecasts. The rest are the arguments of `backtest`.
+    The forecasts are numbered by ``day``, from 0, whatever the frequency of the series. A day's
+    *target* is the observation forecast. Its *origin*, ``horizon`` periods earlier, is the last
+    observation in its window.
+
+    ``first`` is the position in the series of the first target, and ``count`` is the number of
+    days. The other fields are the arguments of `backtest`.
     """
 
     first: int
@@ -31,38 +36,64 @@ class Schedule:
     levels: list[float]
     seed: int
 
+    def target(self, day: int) -> int:
+        """Return the position of the observation that a day forecasts."""
+        return self.first + day
+
     def origin(self, day: int) -> int:
         """Return the position of the last observation that a day's forecast may use."""
-        return self.first + day - self.horizon
+        return self.target(day) - self.horizon
 
-    def sample(self, y: np.ndarray, day: int) -> np.ndarray:
-        """Return a day's window, as a copy: a model can neither change nor look past it."""
+    def window_rows(self, day: int) -> slice:
+        """Return the positions of the observations that a day's forecast may use."""
         stop = self.origin(day) + 1
-        return y[stop - (self.window or stop) : stop].copy()
+        if self.window is None:
+            return slice(0, stop)
+        return slice(stop - self.window, stop)
+
+    def is_refit_day(self, day: int) -> bool:
+        """Return whether the models are estimated anew on a day."""
+        return day % self.refit_every == 0
 
     def seed_of(self, day: int) -> int:
         """Return a day's seed, which all models share."""
-        return int(np.random.SeedSequence([self.seed, self.origin(day)]).generate_state(1)[0])
+        sequence = np.random.SeedSequence([self.seed, self.origin(day)])
+        return int(sequence.generate_state(1)[0])
 
     def blocks(self) -> list[range]:
-        """Split the days at each global search, which is always a day of re-estimation."""
-        length = -(-self.search_every // self.refit_every) * self.refit_every
-        return [range(self.count)[day : day + length] for day in range(0, self.count, length)]
+        """Split the days into blocks, each of which begins with a global search."""
+        # A search must fall on a refit day, so round up to a multiple of `refit_every`.
+        length = self.search_every
+        remainder = length % self.refit_every
+        if remainder:
+            length += self.refit_every - remainder
 
-    def check(self, y: pd.Series) -> None:
+        days = range(self.count)
+        return [days[start : start + length] for start in days[::length]]
+
+    def check_first_window(self, y: pd.Series) -> None:
         """Refuse a first forecast that has too little before it."""
-        needed, available = self.window or SHORTEST_WINDOW, max(self.origin(0) + 1, 0)
-        if available < needed:
-            target = describe_label(y.index[self.first])
-            raise DataError(
-                f"The first window is too short: the forecast of {target} "
-                f"may use {available:,} observation(s), and needs {needed:,}. Choose a later start"
-                f"{' or a shorter window' if self.window else ''}."
-            )
+        needed = self.window or SHORTEST_WINDOW
+        available = max(self.origin(0) + 1, 0)
+        if available >= needed:
+            return
+
+        target = describe_label(y.index[self.first])
+        alternative = " or a shorter window" if self.window else ""
+        raise DataError(
+            f"The first window is too short: the forecast of {target} "
+            f"may use {available:,} observation(s), and needs {needed:,}. Choose a later start"
+            f"{alternative}."
+        )
 
 
-def span(index: pd.Index, start: Any, end: Any) -> tuple[int, int]:
-    """Return the positions of the first observation to forecast, and of the one after the last."""
+def forecast_bounds(
+    index: pd.Index, start: Hashable | None, end: Hashable | None
+) -> tuple[int, int]:
+    """Return the positions of the first observation to forecast, and of the one after the last.
+
+    Without a ``start``, the last third of the observations up to ``end`` are forecast.
+    """
     axis = TimeAxis(index)
     axis.refuse_repeats()
     stop = len(index) if end is None else find_bound(axis, "end", end)
@@ -73,3 +104,6 @@ def span(index: pd.Index, start: Any, end: Any) -> tuple[int, int]:
             f"{axis.label(0)} to {axis.label(-1)}."
         )
     return first, stop
+
+
+span = forecast_bounds  # TEMPORARY

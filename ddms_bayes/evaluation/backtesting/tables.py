@@ -1,9 +1,8 @@
 """What a backtest holds: its forecasts and estimates as tables, and their saved form."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
-from os import PathLike
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 import pandas as pd
@@ -12,15 +11,30 @@ from scipy.special import logsumexp
 
 from ddms_bayes.errors import SpecError, StorageError
 from ddms_bayes.evaluation.backtesting.schedule import Schedule
+from ddms_bayes.evaluation.backtesting.windows import DayResult
 from ddms_bayes.evaluation.forecasters.protocol import full_columns
+from ddms_bayes.support.aliases import FilePath
 from ddms_bayes.support.options import check_choice
 from ddms_bayes.support.storage import dataset_to_series, series_to_dataset, write_tree
-from ddms_bayes.support.summary import describe_label as label
+from ddms_bayes.support.summary import describe_label
 
 
 @dataclass(frozen=True, eq=False)
-class Track:
-    """One model's part of a backtest: a row a day, and the causes of failures by day."""
+class TrackRecord:
+    """One model's part of a backtest.
+
+    Attributes
+    ----------
+    description : str
+    values : ndarray
+        The forecasts: a row a day, and a column for each of `full_columns`.
+    log_scores : ndarray
+        The log predictive density of each day's target.
+    estimates : DataFrame
+        A row a day. A mean of models has none.
+    failures : dict
+        The cause of each failure, by day.
+    """
 
     description: str
     values: np.ndarray
@@ -29,17 +43,48 @@ class Track:
     failures: dict[int, str] = field(default_factory=dict)
 
     @classmethod
-    def mean(cls, description: str, members: Sequence["Track"]) -> Self:
+    def from_days(cls, description: str, results: Sequence[DayResult], schedule: Schedule) -> Self:
+        """Tabulate a model's results, of which there is one a day."""
+        forecasts = [result.values or [] for result in results]
+        estimates = [result.estimates for result in results]
+        return cls(
+            description=description,
+            values=_full_table(forecasts, schedule),
+            log_scores=np.array([result.log_score for result in results]),
+            estimates=pd.DataFrame(estimates, index=range(len(results)), dtype=float),
+            failures={day: result.failure for day, result in enumerate(results) if result.failure},
+        )
+
+    @classmethod
+    def mean(cls, description: str, members: Sequence["TrackRecord"]) -> Self:
         """Average every quantity of some models, and their densities."""
-        scores = logsumexp([track.log_scores for track in members], axis=0) - np.log(len(members))
-        return cls(description, np.mean([track.values for track in members], axis=0), scores)
+        values = np.mean([track.values for track in members], axis=0)
+        log_total_density = logsumexp([track.log_scores for track in members], axis=0)
+        return cls(description, values, log_total_density - np.log(len(members)))
+
+    def to_dataset(self) -> xr.Dataset:
+        """Return its arrays, as a saved backtest holds them."""
+        arrays = {
+            "predictions": xr.Variable(("day", "quantity"), self.values),
+            "log_scores": xr.Variable("day", self.log_scores),
+        }
+        if not self.estimates.empty:
+            arrays["estimates"] = xr.Variable(("day", "parameter"), self.estimates.to_numpy())
+        return xr.Dataset(arrays)
 
 
-def all_quantities(rows: Any, schedule: Schedule) -> np.ndarray:
-    """Widen rows of forecasts to `full_columns`: early files lack the last of those."""
+def _full_table(rows: Iterable[Sequence[float]], schedule: Schedule) -> np.ndarray:
+    """Pad rows of forecasts with NaN, to the width of `full_columns`.
+
+    A day without a forecast has an empty row, and early files lack the tail risk of sums.
+    """
     columns = full_columns(schedule.levels)
-    padded = [[*row, *[np.nan] * (len(columns) - len(row))] for row in rows]
-    table = pd.DataFrame(padded, columns=columns)
+    padded_rows = []
+    for row in rows:
+        padding = [np.nan] * (len(columns) - len(row))
+        padded_rows.append([*row, *padding])
+    table = pd.DataFrame(padded_rows, columns=columns)
+
     if schedule.horizon == 1:
         # The sum of one return is that return.
         for name in table.filter(regex="^(VaR|ES)_"):
@@ -50,11 +95,15 @@ def all_quantities(rows: Any, schedule: Schedule) -> np.ndarray:
 class BacktestTables:
     """The part of a `Backtest` that holds its numbers."""
 
-    def __init__(self, y: pd.Series, schedule: Schedule, tracks: dict[str, Track]) -> None:
-        self.y, self._schedule, self._tracks = y, schedule, tracks
-        self.horizon, self.levels = schedule.horizon, list(schedule.levels)
+    def __init__(self, y: pd.Series, schedule: Schedule, tracks: dict[str, TrackRecord]) -> None:
+        self.y = y
+        self.horizon = schedule.horizon
+        self.levels = list(schedule.levels)
         self.models = {name: track.description for name, track in tracks.items()}
-        self._columns = full_columns(schedule.levels)
+
+        self._schedule = schedule
+        self._tracks = tracks
+        self._quantities = full_columns(schedule.levels)
         labels = y.index.to_flat_index()
         self._targets = labels[schedule.first :].rename("target")
         self._origins = labels[schedule.origin(0) : -schedule.horizon].rename("origin")
@@ -62,36 +111,37 @@ class BacktestTables:
     @property
     def forecasts(self) -> pd.DataFrame:
         """The variance of each target: a column a model."""
-        return self._by_model("variance")
+        return self._quantity_by_model("variance")
 
     @property
     def cumulative_forecasts(self) -> pd.DataFrame:
         """The variance of the sum of the returns after each origin, up to its target."""
-        return self._by_model("cumulative_variance")
+        return self._quantity_by_model("cumulative_variance")
 
     @property
     def log_scores(self) -> pd.DataFrame:
         """The log predictive density of each target; NaN for a model that gives no density."""
-        return self._table({name: track.log_scores for name, track in self._tracks.items()})
+        return self._on_targets({name: track.log_scores for name, track in self._tracks.items()})
 
     @property
     def origins(self) -> pd.Series:
         """The origin of each target."""
-        return pd.Series(self._origins, self._targets)
+        return pd.Series(self._origins, index=self._targets)
 
     @property
     def failures(self) -> pd.DataFrame:
         """The windows that failed, why, and whether earlier estimates gave a forecast."""
-        rows = [
-            (name, self._origins[day], self._targets[day], cause, ~np.isnan(track.values[day, 0]))
-            for name, track in self._tracks.items()
-            for day, cause in track.failures.items()
-        ]
+        rows = []
+        for name, track in self._tracks.items():
+            for day, cause in track.failures.items():
+                has_forecast = not np.isnan(track.values[day, 0])
+                rows.append((name, self._origins[day], self._targets[day], cause, has_forecast))
         return pd.DataFrame(rows, columns=["model", "origin", "target", "cause", "fell_back"])
 
     def predictions(self, model: str) -> pd.DataFrame:
         """Return all that one model forecast: origin, moments, VaR and expected shortfall."""
-        table = pd.DataFrame(self._track(model).values, self._targets, self._columns, copy=True)
+        values = self._track(model).values
+        table = pd.DataFrame(values, index=self._targets, columns=self._quantities, copy=True)
         table.insert(0, "origin", self._origins)
         return table
 
@@ -107,21 +157,18 @@ class BacktestTables:
 
         With ``cumulative`` it is that of the sum of the returns after the origin, up to the target.
         """
-        return self._risk("VaR", level, cumulative)
+        return self._tail_risk_by_model("VaR", level, cumulative)
 
     def expected_shortfall(self, level: float = 0.01, *, cumulative: bool = False) -> pd.DataFrame:
         """Return the expected shortfall, in the form of `value_at_risk`."""
-        return self._risk("ES", level, cumulative)
+        return self._tail_risk_by_model("ES", level, cumulative)
 
-    def save(self, path: str | PathLike[str]) -> None:
+    def save(self, path: FilePath) -> None:
         """Write the result to a netCDF file, which `load` reads."""
-        groups, models = {"data": series_to_dataset(self.y)}, []
+        groups = {"data": series_to_dataset(self.y)}
+        models = []
         for number, (name, track) in enumerate(self._tracks.items()):
-            arrays: dict[str, Any] = {"predictions": (("day", "quantity"), track.values)}
-            arrays["log_scores"] = ("day", track.log_scores)
-            if not track.estimates.empty:
-                arrays["estimates"] = (("day", "parameter"), track.estimates.to_numpy())
-            groups[f"model_{number}"] = xr.Dataset(arrays)
+            groups[f"model_{number}"] = track.to_dataset()
             models.append(
                 {
                     "name": name,
@@ -130,24 +177,36 @@ class BacktestTables:
                     "failures": list(track.failures.items()),
                 }
             )
-        metadata = {"schedule": vars(self._schedule), "quantities": self._columns, "models": models}
+
+        metadata = {
+            "schedule": vars(self._schedule),
+            "quantities": self._quantities,
+            "models": models,
+        }
         write_tree(path, "backtest", xr.DataTree.from_dict(groups), metadata)
 
     @classmethod
     def from_saved(cls, tree: xr.DataTree, metadata: dict[str, Any]) -> Self:
-        """Rebuild what `save` wrote."""
+        """Rebuild what `save` wrote. ``metadata`` is the file's raw JSON."""
         try:
-            tracks, schedule = {}, Schedule(**metadata["schedule"])
-            unscored = np.full(schedule.count, np.nan)
+            schedule = Schedule(**metadata["schedule"])
+            tracks = {}
             for number, model in enumerate(metadata["models"]):
-                group, labels = tree[f"model_{number}"], model["parameters"]
-                path = np.asarray(group["estimates"]) if labels else None
-                tracks[model["name"]] = Track(
-                    model["description"],
-                    all_quantities(np.asarray(group["predictions"]), schedule),
-                    np.asarray(group["log_scores"]) if "log_scores" in group else unscored,
-                    pd.DataFrame(path, columns=labels),
-                    dict(model["failures"]),
+                group = tree[f"model_{number}"]
+                labels = model["parameters"]
+                estimates = np.asarray(group["estimates"]) if labels else None
+                if "log_scores" in group:
+                    log_scores = np.asarray(group["log_scores"])
+                else:
+                    # Early files have none.
+                    log_scores = np.full(schedule.count, np.nan)
+
+                tracks[model["name"]] = TrackRecord(
+                    description=model["description"],
+                    values=_full_table(np.asarray(group["predictions"]), schedule),
+                    log_scores=log_scores,
+                    estimates=pd.DataFrame(estimates, columns=labels),
+                    failures=dict(model["failures"]),
                 )
             return cls(dataset_to_series(tree.children["data"]), schedule, tracks)
         except (KeyError, TypeError, ValueError) as error:
@@ -156,29 +215,36 @@ class BacktestTables:
     def __repr__(self) -> str:
         schedule = self._schedule
         window = f"rolling window of {schedule.window:,}" if schedule.window else "expanding window"
+        first_target = describe_label(self._targets[0])
+        last_target = describe_label(self._targets[-1])
         return (
             f"Backtest of {', '.join(self.models)}\n"
             f"{schedule.count:,} forecasts {self.horizon} step(s) ahead, for "
-            f"{label(self._targets[0])} to {label(self._targets[-1])}; {window}, refitted every "
+            f"{first_target} to {last_target}; {window}, refitted every "
             f"{schedule.refit_every:,} period(s); {len(self.failures):,} failed window(s)"
         )
 
-    def _track(self, model: str) -> Track:
+    def _track(self, model: str) -> TrackRecord:
         check_choice("model", model, self._tracks)
         return self._tracks[model]
 
-    def _risk(self, name: str, level: float, cumulative: bool) -> pd.DataFrame:
+    def _tail_risk_by_model(
+        self, measure: Literal["VaR", "ES"], level: float, cumulative: bool
+    ) -> pd.DataFrame:
         if level not in self.levels:
             raise SpecError(
                 f"This backtest has the levels {self.levels}, not {level!r}. Run it with levels=."
             )
-        return self._by_model(f"{'cumulative_' if cumulative else ''}{name}_{level:g}")
+        prefix = "cumulative_" if cumulative else ""
+        return self._quantity_by_model(f"{prefix}{measure}_{level:g}")
 
-    def _by_model(self, quantity: str) -> pd.DataFrame:
-        column = self._columns.index(quantity)
-        return self._table({name: track.values[:, column] for name, track in self._tracks.items()})
+    def _quantity_by_model(self, quantity: str) -> pd.DataFrame:
+        column = self._quantities.index(quantity)
+        by_model = {name: track.values[:, column] for name, track in self._tracks.items()}
+        return self._on_targets(by_model)
 
-    def _table(self, values: dict[str, np.ndarray]) -> pd.DataFrame:
-        table = pd.DataFrame(values, self._targets)
+    def _on_targets(self, by_model: dict[str, np.ndarray]) -> pd.DataFrame:
+        """Return a column a model. The table carries the horizon, which the tests read."""
+        table = pd.DataFrame(by_model, index=self._targets)
         table.attrs["horizon"] = self.horizon
         return table

@@ -1,13 +1,12 @@
 """Dated data that a model carries: matched to the returns once, then handed out by window."""
 
-from dataclasses import dataclass, replace
-from hashlib import sha256
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 
 from ddms_bayes.data.covariates import match_covariates
 from ddms_bayes.errors import DataError, SpecError, notice
+from ddms_bayes.support.aliases import SeriesLike, TableLike
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,53 +21,57 @@ class Covariate:
         Whether row t is known before y_t is. If so, a forecast also gets the row after its origin.
     """
 
-    values: Any
+    values: TableLike
     lagged: bool = False
 
 
-type Covariates = dict[str, Covariate]
+@dataclass(frozen=True, eq=False)
+class MatchedCovariate:
+    """A `Covariate` as an array with a row for each of ``y``, which is NaN where it lacks one."""
+
+    values: np.ndarray
+    lagged: bool
+
+    def for_estimation(self, window: slice) -> np.ndarray:
+        """Copy a window's rows."""
+        return self.values[window].copy()
+
+    def for_forecast(self, window: slice) -> np.ndarray:
+        """Copy a window's rows, and the next one too if it is known by the window's end."""
+        stop = window.stop + 1 if self.lagged else window.stop
+        return self.values[window.start : stop].copy()
 
 
-def covariates_of(model: Any, given: Any) -> Covariates:
-    """Return a model's covariates as arrays with a row for each of ``y``, NaN where they lack it.
+type MatchedCovariates = dict[str, MatchedCovariate]
 
-    ``given`` is ``y`` as the user passed it, before it was sorted or trimmed.
+
+def matched_covariates(model: object, y: SeriesLike) -> MatchedCovariates:
+    """Match the covariates that a model asks for, if it asks for any, to the rows of ``y``.
+
+    ``y`` must be as the user passed it, not yet sorted or trimmed, since arrays match by position.
     """
+    if not hasattr(model, "dated_covariates"):
+        return {}
+
     matched = {}
-    for name, covariate in getattr(model, "dated_covariates", dict)().items():
+    for name, covariate in model.dated_covariates().items():
         if not isinstance(covariate, Covariate):
             raise SpecError(f"dated_covariates() must give a dd.Covariate for {name!r}.")
-        rows = match_covariates(covariate.values, given, name, complete=False).to_numpy()
-        complete = ~np.isnan(rows).any(axis=1)
-        if not complete.any():
-            raise DataError(f"y and {name} have no date in common.")
-        if gaps := np.sum(~complete[complete.argmax() :]):
-            notice(f"{name} lacks a value on {gaps:,} of y's dates after its own first.")
-        flat = np.ndim(covariate.values) == 1
-        matched[name] = replace(covariate, values=rows[:, 0] if flat else rows)
+        rows = match_covariates(covariate.values, y, name, complete=False).to_numpy()
+        _check_gaps(name, rows)
+        if np.ndim(covariate.values) == 1:  # type: ignore[arg-type]
+            rows = rows[:, 0]
+        matched[name] = MatchedCovariate(rows, covariate.lagged)
     return matched
 
 
-def known_at(covariates: Covariates, origin: int) -> Covariates:
-    """Drop the rows that are not yet known when the observation at ``origin`` is."""
-    return {k: replace(c, values=c.values[: origin + 1 + c.lagged]) for k, c in covariates.items()}
+def _check_gaps(name: str, rows: np.ndarray) -> None:
+    """Refuse a covariate without a complete row, and give notice of gaps after its first."""
+    is_complete = ~np.isnan(rows).any(axis=1)
+    if not is_complete.any():
+        raise DataError(f"y and {name} have no date in common.")
 
-
-def window_rows(
-    covariates: Covariates, origin: int, length: int, *, ahead: bool
-) -> dict[str, np.ndarray]:
-    """Copy a window's rows; with ``ahead``, a lagged covariate's next row too."""
-    return {
-        name: covariate.values[
-            origin + 1 - length : origin + 1 + (ahead and covariate.lagged)
-        ].copy()
-        for name, covariate in covariates.items()
-    }
-
-
-def fingerprint(covariates: Covariates) -> dict[str, str]:
-    """Hash each covariate, for a checkpoint's settings."""
-    return {
-        name: sha256(f"{c.values.shape}{c.lagged}".encode() + c.values.tobytes()).hexdigest()
-        for name, c in covariates.items()
-    }
+    first_complete = is_complete.argmax()
+    n_gaps = np.sum(~is_complete[first_complete:])
+    if n_gaps:
+        notice(f"{name} lacks a value on {n_gaps:,} of y's dates after its own first.")

@@ -2,7 +2,8 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
-from typing import Any, Literal
+from functools import cached_property, partial
+from typing import Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -25,12 +26,19 @@ from ddms_bayes.specification.model_file import ModelFile
 from ddms_bayes.specification.model_priors import check_priors
 from ddms_bayes.specification.search import STRATEGIES, Search, Strategy, as_search
 from ddms_bayes.specification.spec import Spec
+from ddms_bayes.support.aliases import TableLike
 from ddms_bayes.support.options import check_choice, check_integer
 from ddms_bayes.terms.assembly import terms_of
-from ddms_bayes.terms.choices import COVARIATES
 
-# Fewer than a single forecast takes, since a backtest makes hundreds.
+# Simulated paths for each forecast: fewer than `Fit.forecast` takes, as a backtest makes hundreds.
 _PATHS = 20_000
+
+
+class _WindowFit(NamedTuple):
+    """One model's best estimate, and the maxima to carry on, as a parameter vector a row."""
+
+    outcome: Outcome
+    maxima: np.ndarray
 
 
 @dataclass(frozen=True, repr=False)
@@ -64,11 +72,11 @@ class DDMSForecaster:
     strategy: Strategy = "thorough"
     search: Search = field(default_factory=Search)
     _: KW_ONLY
-    exog: Any = field(default=None, compare=False)
-    exog_tvtp: Any = field(default=None, compare=False)
-    exog_scale: Any = field(default=None, compare=False)
+    exog: TableLike | None = field(default=None, compare=False)
+    exog_tvtp: TableLike | None = field(default=None, compare=False)
+    exog_scale: TableLike | None = field(default=None, compare=False)
     fixed: Params | None = field(default=None, hash=False)
-    priors: Mapping[str, Any] | Literal["default"] | None = field(default=None, hash=False)
+    priors: Mapping[str, object] | Literal["default"] | None = field(default=None, hash=False)
     taus: Sequence[int] = ()
 
     def __post_init__(self) -> None:
@@ -76,146 +84,223 @@ class DDMSForecaster:
             raise SpecError(f"spec must be a Spec; got {self.spec!r}.")
         check_choice("strategy", self.strategy, STRATEGIES)
         taus = {check_integer("Each of taus", tau, 1) for tau in self.taus}
-        given = {name: x for name in COVARIATES if (x := getattr(self, name)) is not None}
-        columns = {name: column_names(values, name) for name, values in given.items()}
-        terms = terms_of(self.spec, tuple(columns.items()))
+        terms = terms_of(self.spec, tuple(self._covariate_columns.items()))
         terms.require_meaning()
-        checked = {"search": as_search(self.search), "taus": tuple(sorted(taus))}
-        checked |= {"fixed": terms.by_label(self.fixed) or None, "_columns": columns}
+
+        # Keep each setting in one form, so that equal settings have the same repr.
+        object.__setattr__(self, "taus", tuple(sorted(taus)))
+        object.__setattr__(self, "search", as_search(self.search))
+        object.__setattr__(self, "fixed", terms.by_label(self.fixed) or None)
         if isinstance(self.priors, Mapping):
             priors = check_priors(self.priors, terms)
-            checked["priors"] = {name: prior.to_dict() for name, prior in priors.items()}
-        vars(self).update(checked)
+            as_dicts = {name: prior.to_dict() for name, prior in priors.items()}
+            object.__setattr__(self, "priors", as_dicts)
 
     @classmethod
     def from_file(
-        cls, contents: ModelFile, strategy: Strategy = "thorough", **covariates: Any
+        cls, contents: ModelFile, strategy: Strategy = "thorough", **covariates: TableLike | None
     ) -> "DDMSForecaster":
         """Return a model file's forecaster, given the tables of its covariates."""
-        priors = contents.priors if contents.method == "map" else None
-        options: dict[str, Any] = {"fixed": contents.fixed, "priors": priors, "taus": contents.taus}
-        return cls(contents.spec, strategy, contents.search, **options, **covariates)
+        return cls(
+            spec=contents.spec,
+            strategy=strategy,
+            search=contents.search,
+            fixed=contents.fixed,
+            priors=contents.priors if contents.method == "map" else None,
+            taus=contents.taus,
+            **covariates,
+        )
 
     def __repr__(self) -> str:
-        shown = {name: getattr(self, name) for name in ("spec", "strategy", "search")}
-        shown |= {name: x for name in ("fixed", "priors") if (x := getattr(self, name)) is not None}
-        shown |= vars(self)["_columns"] | ({"taus": self.taus} if self.taus else {})
-        return f"DDMSForecaster({', '.join(f'{name}={x!r}' for name, x in shown.items())})"
+        # Checkpoints know a model by this text, so a setting that is not used must not appear.
+        settings = [f"spec={self.spec!r}", f"strategy={self.strategy!r}", f"search={self.search!r}"]
+        if self.fixed is not None:
+            settings.append(f"fixed={self.fixed!r}")
+        if self.priors is not None:
+            settings.append(f"priors={self.priors!r}")
+        for name, columns in self._covariate_columns.items():
+            settings.append(f"{name}={columns!r}")
+        if self.taus:
+            settings.append(f"taus={self.taus!r}")
+        return f"DDMSForecaster({', '.join(settings)})"
 
     def dated_covariates(self) -> dict[str, Covariate]:
         """Return the covariates that a backtest must hand out by window."""
-        return {
-            name: Covariate(getattr(self, name), lagged=True) for name in vars(self)["_columns"]
-        }
+        return {name: Covariate(table, lagged=True) for name, table in self._covariates.items()}
 
-    def _models(self, y: np.ndarray, rows: Mapping[str, np.ndarray]) -> dict[str, Model]:
+    def estimate(
+        self,
+        y: np.ndarray,
+        previous: Estimate | None,
+        *,
+        search: bool,
+        seed: int,
+        **rows: np.ndarray,
+    ) -> Estimate:
+        """Fit to ``y`` from the previous maxima, and globally if asked or if those all fail."""
+        params: dict[str, float] = {}
+        logliks = []
+        maxima: list[list[float]] = []
+        for prefix, model in self._window_models(y, rows).items():
+            # The models of a mixture share one list of maxima, so each row begins with its τ.
+            tag = [float(model.spec.tau)] if self.taus else []
+            starts = _maxima_with_tag(previous, tag)
+            outcome, model_maxima = self._maximise(model, starts, search=search, seed=seed)
+
+            for label, value in zip(model.terms.labels, outcome.vector.tolist(), strict=True):
+                params[prefix + label] = value
+            logliks.append(outcome.loglik)
+            maxima.extend(tag + maximum for maximum in model_maxima.tolist())
+        return Estimate(params, float(np.mean(logliks)), maxima)
+
+    def predict(
+        self,
+        y: np.ndarray,
+        estimate: Estimate,
+        horizon: int,
+        levels: Sequence[float],
+        **rows: np.ndarray,
+    ) -> Prediction:
+        """Forecast from the end of ``y``."""
+        mixture = []
+        for prefix, model in self._window_models(y, rows).items():
+            vector = np.array([estimate.params[prefix + label] for label in model.terms.labels])
+            state = _forecast_state(model, vector)
+
+            # Only the covariates' next row is known, so it stands for every period ahead.
+            next_rows = [np.ravel(rows[name][len(y)]) for name in model.data.covariates]
+            next_row = np.hstack(next_rows) if next_rows else np.empty(0)
+            future_covariates = np.tile(next_row, (horizon, 1))
+            mixture.append(Part(state, 1.0, future_covariates))
+
+        forecast = forecast_rows(mixture, levels, paths=_PATHS)[-1]
+
+        def at_levels(measure: str) -> list[float]:
+            return [forecast[f"{measure}_{level:g}"] for level in levels]
+
+        return Prediction(
+            mean=forecast["mean"],
+            variance=forecast["variance"],
+            cumulative_variance=forecast["cumulative_variance"],
+            value_at_risk=at_levels("VaR"),
+            expected_shortfall=at_levels("ES"),
+            cumulative_value_at_risk=at_levels("cumulative_VaR"),
+            cumulative_expected_shortfall=at_levels("cumulative_ES"),
+            log_density=partial(_mixture_log_density, mixture),
+        )
+
+    @property
+    def _covariates(self) -> dict[str, TableLike]:
+        """The covariates that were given."""
+        tables = {"exog": self.exog, "exog_tvtp": self.exog_tvtp, "exog_scale": self.exog_scale}
+        return {name: table for name, table in tables.items() if table is not None}
+
+    @cached_property
+    def _covariate_columns(self) -> dict[str, tuple[str, ...]]:
+        return {name: column_names(table, name) for name, table in self._covariates.items()}
+
+    def _window_models(self, y: np.ndarray, rows: Mapping[str, np.ndarray]) -> dict[str, Model]:
         """Return each τ's model of a window, under the prefix of its parameters' labels."""
-        tables = {
-            name: pd.DataFrame(np.c_[rows[name]], columns=list(labels))
-            for name, labels in vars(self)["_columns"].items()
-        }
-        # Lagged covariates lack their first rows, and a window may begin with a missing value.
-        known = np.column_stack([y, *(table[: len(y)] for table in tables.values())])
-        first = int((~np.isnan(known).any(axis=1)).argmax())
-        for name, table in tables.items():
-            match_covariates(table[first:], table.index[first:], name)
-        data = Data(pd.Series(y)[first:], {name: x[first : len(y)] for name, x in tables.items()})
-        specs = {f"tau{tau}.": self.spec.replace(tau=tau) for tau in self.taus} or {"": self.spec}
+        data = self._window_data(y, rows)
+        if self.taus:
+            specs = {f"tau{tau}.": self.spec.replace(tau=tau) for tau in self.taus}
+        else:
+            specs = {"": self.spec}
+
         models = {prefix: Model(spec, data) for prefix, spec in specs.items()}
         for model in models.values():
             model.check()
         return models
 
-    def estimate(
-        self, y: np.ndarray, previous: Estimate | None, *, search: bool, seed: int, **rows: Any
-    ) -> Estimate:
-        """Fit to ``y`` from the previous maxima, and globally if asked or if those all fail."""
-        params: dict[str, float] = {}
-        logliks, maxima = [], []
-        for prefix, model in self._models(y, rows).items():
-            # With several τ, each carried maximum begins with its own.
-            mark = [float(model.spec.tau)] if prefix else []
-            earlier = previous.maxima if previous else []
-            carried = np.array([row[len(mark) :] for row in earlier if row[: len(mark)] == mark])
-            outcome, ends = self._maximise(model, carried, search, seed)
-            labels = (prefix + label for label in model.terms.labels)
-            params |= dict(zip(labels, outcome.vector.tolist(), strict=True))
-            logliks.append(outcome.loglik)
-            maxima += [mark + row for row in ends.tolist()]
-        return Estimate(params, float(np.mean(logliks)), maxima)
+    def _window_data(self, y: np.ndarray, rows: Mapping[str, np.ndarray]) -> Data:
+        """Return a window's data, from the first period in which nothing is missing."""
+        tables = {
+            name: pd.DataFrame(np.c_[rows[name]], columns=list(columns))
+            for name, columns in self._covariate_columns.items()
+        }
 
-    def _maximise(
-        self, model: Model, carried: np.ndarray, search: bool, seed: int
-    ) -> tuple[Outcome, np.ndarray]:
-        """Return one model's estimate, and the maxima to carry on."""
+        # Lagged covariates lack their first rows, and a window may begin with a missing value.
+        side_by_side = np.column_stack([y, *(table[: len(y)] for table in tables.values())])
+        is_complete = ~np.isnan(side_by_side).any(axis=1)
+        first = int(is_complete.argmax())
+
+        covariates = {}
+        for name, table in tables.items():
+            # This refuses any later gap, even in the row after the window that a forecast uses.
+            match_covariates(table[first:], table.index[first:], name)
+            covariates[name] = table[first : len(y)]
+        return Data(pd.Series(y)[first:], covariates)
+
+    def _maximise(self, model: Model, starts: np.ndarray, *, search: bool, seed: int) -> _WindowFit:
+        """Estimate one model from ``starts``, which are earlier maxima; or raise FitError."""
         for name, table in model.data.covariates.items():
             require_independent(name, table)
         held = model.held(self.fixed)
         surface = surface_of(model.terms, model.data.values, self.search, held)
-        found = _refit(surface, carried) if len(carried) and not search else None
-        outcome, ends = found or _search(surface, self.strategy, carried, seed)
+
+        fit = None
+        if len(starts) > 0 and not search:
+            fit = _local_search(surface, starts)
+        if fit is None:
+            fit = _global_search(surface, self.strategy, starts, seed)
+
+        outcome = fit.outcome
         if self.priors is not None:
             from ddms_bayes.bayes.map_estimate import mode_finder
 
-            outcome = mode_finder(model, self.priors, held, quick=True)(outcome)
+            find_mode = mode_finder(model, self.priors, held, quick=True)
+            outcome = find_mode(outcome)
+
         if outcome.failure or not outcome.regular:
             raise FitError(outcome.failure or "the search ended at an irregular maximum")
-        return outcome, ends
-
-    def predict(
-        self, y: np.ndarray, estimate: Estimate, horizon: int, levels: Sequence[float], **rows: Any
-    ) -> Prediction:
-        """Forecast from the end of ``y``."""
-        parts = []
-        for prefix, model in self._models(y, rows).items():
-            terms, values = model.terms, model.data.values
-            vector = np.array([estimate.params[prefix + label] for label in terms.labels])
-            forecast_state = ForecastState.of(
-                terms, values, vector[None], filter_of(terms, values)(vector).end[None]
-            )
-            following = [np.ravel(rows[name][len(y)]) for name in model.data.covariates]
-            parts.append(
-                Part(forecast_state, 1.0, np.tile(np.hstack([[], *following]), (horizon, 1)))
-            )
-        row = forecast_rows(parts, levels, paths=_PATHS)[-1]
-
-        def risks(name: str) -> list[float]:
-            return [row[f"{name}_{level:g}"] for level in levels]
-
-        def log_density(value: float) -> float:
-            each = [
-                x.forecast_state.distribution(x.covariates, _PATHS).log_density(value)
-                for x in parts
-            ]
-            return float(logsumexp(each) - np.log(len(each)))
-
-        return Prediction(
-            row["mean"],
-            row["variance"],
-            row["cumulative_variance"],
-            risks("VaR"),
-            risks("ES"),
-            cumulative_value_at_risk=risks("cumulative_VaR"),
-            cumulative_expected_shortfall=risks("cumulative_ES"),
-            log_density=log_density,
-        )
+        return _WindowFit(outcome, fit.maxima)
 
 
-def _refit(surface: Surface, carried: np.ndarray) -> tuple[Outcome, np.ndarray] | None:
-    best, ends = maximise_locally(surface, carried)
+def _maxima_with_tag(estimate: Estimate | None, tag: list[float]) -> np.ndarray:
+    """Return an estimate's maxima that begin with ``tag``, without it."""
+    maxima = estimate.maxima if estimate else []
+    return np.array([row[len(tag) :] for row in maxima if row[: len(tag)] == tag])
+
+
+def _local_search(surface: Surface, starts: np.ndarray) -> _WindowFit | None:
+    """Search from earlier maxima alone. Return None if that fails."""
+    best, kept = maximise_locally(surface, starts)
     if failure_of(surface, best):
         return None
-    vectors = user_vectors(surface, [best, *ends])
-    return Outcome(vectors[0], best.loglik + surface.log_jacobian, None, True), vectors[1:]
+
+    vectors = user_vectors(surface, [best, *kept])
+    loglik = best.loglik + surface.log_jacobian
+    outcome = Outcome(vectors[0], loglik, failure=None, regular=True)
+    return _WindowFit(outcome, vectors[1:])
 
 
-def _search(
-    surface: Surface, strategy: Strategy, carried: np.ndarray, seed: int
-) -> tuple[Outcome, np.ndarray]:
-    initial = carried if strategy == "thorough" else ()
+def _global_search(
+    surface: Surface, strategy: Strategy, starts: np.ndarray, seed: int
+) -> _WindowFit:
+    """Search from random starts. The thorough strategy also tries the earlier maxima."""
+    initial = starts if strategy == "thorough" else ()
     outcome = maximise(surface, strategy, np.random.default_rng(seed), initial, finish=False)
+
     tables = [outcome.maxima]
     if surface.lam is None:
-        logit = outcome.starts.query("link == 'logit' and status == 'maximum'")
-        tables.append(logit.nlargest(KEPT_MAXIMA, "loglik"))
-    return outcome, np.vstack([table[surface.shown.labels] for table in tables])
+        # With λ free, carry the logit's maxima too, so that no refit ends below them.
+        logit_maxima = outcome.starts.query("link == 'logit' and status == 'maximum'")
+        tables.append(logit_maxima.nlargest(KEPT_MAXIMA, "loglik"))
+    maxima = np.vstack([table[surface.shown.labels] for table in tables])
+    return _WindowFit(outcome, maxima)
+
+
+def _forecast_state(model: Model, vector: np.ndarray) -> ForecastState:
+    """Filter a model's data at one parameter vector, and return the state at their end."""
+    values = model.data.values
+    filtered = filter_of(model.terms, values)(vector)
+    return ForecastState.of(model.terms, values, vector[None], filtered.end[None])
+
+
+def _mixture_log_density(mixture: list[Part], value: float) -> float:
+    """Return the log density of the last period ahead, under an equal mixture of models."""
+    log_densities = []
+    for part in mixture:
+        distribution = part.forecast_state.distribution(part.covariates, _PATHS)
+        log_densities.append(distribution.log_density(value))
+    return float(logsumexp(log_densities) - np.log(len(mixture)))

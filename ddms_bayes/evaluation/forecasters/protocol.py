@@ -58,27 +58,37 @@ class Prediction:
     def row(self) -> list[float]:
         """Return the values in the order of `columns`."""
         moments = [self.mean, self.variance, self.cumulative_variance]
-        return [float(value) for value in (*moments, *self.value_at_risk, *self.expected_shortfall)]
+        values = [*moments, *self.value_at_risk, *self.expected_shortfall]
+        return [float(value) for value in values]
 
     @staticmethod
     def columns(levels: Sequence[float]) -> list[str]:
         """Return the names of the values in a table."""
-        tails = [f"{name}_{level:g}" for name in ("VaR", "ES") for level in levels]
-        return ["mean", "variance", "cumulative_variance", *tails]
+        return ["mean", "variance", "cumulative_variance", *_tail_risk_columns(levels)]
 
 
 def full_row(prediction: Prediction) -> list[float]:
     """Return its row and then the tail risk of the sum, which is NaN if it was not given."""
     values = prediction.row()
+    n_levels = len(prediction.value_at_risk)
     for risks in (prediction.cumulative_value_at_risk, prediction.cumulative_expected_shortfall):
-        values += [np.nan] * len(prediction.value_at_risk) if risks is None else map(float, risks)
+        if risks is None:
+            values.extend([np.nan] * n_levels)
+        else:
+            values.extend(float(risk) for risk in risks)
     return values
 
 
 def full_columns(levels: Sequence[float]) -> list[str]:
     """Return the names of the values in `full_row`."""
-    sums = [f"cumulative_{name}_{level:g}" for name in ("VaR", "ES") for level in levels]
-    return Prediction.columns(levels) + sums
+    cumulative = [f"cumulative_{name}" for name in _tail_risk_columns(levels)]
+    return Prediction.columns(levels) + cumulative
+
+
+def _tail_risk_columns(levels: Sequence[float]) -> list[str]:
+    value_at_risk = [f"VaR_{level:g}" for level in levels]
+    expected_shortfall = [f"ES_{level:g}" for level in levels]
+    return value_at_risk + expected_shortfall
 
 
 @runtime_checkable

@@ -7,10 +7,11 @@ from ddms_bayes.data.axis import TimeAxis
 from ddms_bayes.errors import DataError, DataWarning, warn
 
 _PRICES = ["open", "high", "low", "close"]
-# Vendors' highs and lows miss the open or the close now and then. More often, columns are swapped.
-_MOST_OUTSIDE = 0.25
-# A night's move as large as a three-for-two split, which prices seldom make.
-_SPLIT = 100 * np.log(1.45)
+# Vendors' highs and lows miss the open or the close now and then. If they do on more than this
+# share of the days, the columns are probably swapped.
+_MAX_SHARE_OUTSIDE_RANGE = 0.25
+# An overnight return, in percent, nearly as large as a three-for-two split. Prices seldom make one.
+_SPLIT_RETURN = 100 * np.log(1.45)
 
 
 def range_variance(bars: pd.DataFrame, *, overnight: bool = True) -> pd.Series:
@@ -39,45 +40,70 @@ def range_variance(bars: pd.DataFrame, *, overnight: bool = True) -> pd.Series:
     >>> rv = dd.range_variance(sp500.load())  # or dd.read_ohlc("prices.csv")
     >>> yearly_volatility = np.sqrt(252 * rv.loc["2018"].mean())
     """
-    logs = 100 * np.log(_checked(bars))
+    # Differences of these are returns in percent.
+    log_prices = 100 * np.log(_checked_prices(bars))
+
     # The open and the close were traded too, so the range holds them.
-    span = logs[_PRICES].max(axis=1, skipna=False) - logs[_PRICES].min(axis=1, skipna=False)
-    day = logs["close"] - logs["open"]
-    variance = span**2 / 2 - (2 * np.log(2) - 1) * day**2
+    highest = log_prices[_PRICES].max(axis=1, skipna=False)
+    lowest = log_prices[_PRICES].min(axis=1, skipna=False)
+    open_to_close = log_prices["close"] - log_prices["open"]
+    variance = (highest - lowest) ** 2 / 2 - (2 * np.log(2) - 1) * open_to_close**2
+
     if overnight:
-        night = logs.get("adj close", logs["close"]).ffill().diff() - day
-        if (large := night.abs() > _SPLIT).any():
-            warn(
-                f"The price jumps overnight as at a split, on {large.idxmax()}. Use adjusted "
-                "prices, or overnight=False.",
-                DataWarning,
-            )
-        variance += night**2
-    return variance.where(logs["high"] > logs["low"]).rename("range variance")
+        log_close = log_prices.get("adj close", log_prices["close"])
+        close_to_close = log_close.ffill().diff()
+        overnight_return = close_to_close - open_to_close
+        _warn_of_splits(overnight_return)
+        variance += overnight_return**2
+
+    has_range = log_prices["high"] > log_prices["low"]
+    return variance.where(has_range).rename("range variance")
 
 
-def _checked(bars: pd.DataFrame) -> pd.DataFrame:
-    """Return the prices, oldest first; a price of zero is a vendor's way to say missing."""
+def _warn_of_splits(overnight_return: pd.Series) -> None:
+    is_like_split = overnight_return.abs() > _SPLIT_RETURN
+    if is_like_split.any():
+        warn(
+            f"The price jumps overnight as at a split, on {is_like_split.idxmax()}. Use adjusted "
+            "prices, or overnight=False.",
+            DataWarning,
+        )
+
+
+def _checked_prices(bars: object) -> pd.DataFrame:
+    """Return the prices under lower-case names, oldest first."""
     if not isinstance(bars, pd.DataFrame):
         raise DataError("bars must be a DataFrame. Read a file with dd.read_ohlc.")
-    named = bars.rename(columns=lambda name: str(name).strip().lower())
-    if any(list(named).count(name) != 1 for name in _PRICES):
+    renamed = bars.rename(columns=lambda name: str(name).strip().lower())
+    if any(list(renamed).count(name) != 1 for name in _PRICES):
         raise DataError(f"bars needs one column each of {', '.join(_PRICES)}; it has {list(bars)}.")
     try:
-        prices = named.filter([*_PRICES, "adj close"]).astype(float)
+        prices = renamed.filter([*_PRICES, "adj close"]).astype(float)
     except (TypeError, ValueError) as error:
         raise DataError(f"bars must hold numbers: {error}.") from None
-    if (wrong := ((prices < 0) | np.isinf(prices)).any(axis=1)).any():
-        raise DataError(f"A price is negative or infinite, at {wrong.idxmax()}.")
+
+    is_invalid = ((prices < 0) | np.isinf(prices)).any(axis=1)
+    if is_invalid.any():
+        raise DataError(f"A price is negative or infinite, at {is_invalid.idxmax()}.")
+    # A price of zero is a vendor's way to say that it is missing.
     prices = prices.where(prices > 0)
+
     if "adj close" in prices:
-        factor = (prices["adj close"] / prices["close"]).ffill().bfill().fillna(1)
-        prices["adj close"] = factor * prices["close"]
-    ends = prices[["open", "close"]]
-    outside = (ends.max(axis=1) > prices["high"]) | (ends.min(axis=1) < prices["low"])
-    if outside.mean() > _MOST_OUTSIDE:
+        # A day without an adjusted close takes its neighbour's adjustment.
+        adjustment = (prices["adj close"] / prices["close"]).ffill().bfill().fillna(1)
+        prices["adj close"] = adjustment * prices["close"]
+
+    _check_high_and_low(prices)
+    return prices.iloc[TimeAxis(prices.index, "bars").order()]
+
+
+def _check_high_and_low(prices: pd.DataFrame) -> None:
+    open_and_close = prices[["open", "close"]]
+    is_above = open_and_close.max(axis=1) > prices["high"]
+    is_below = open_and_close.min(axis=1) < prices["low"]
+    outside = is_above | is_below
+    if outside.mean() > _MAX_SHARE_OUTSIDE_RANGE:
         raise DataError(
             f"The open or the close is outside the low and the high on {outside.sum():,} days, the "
             f"first {outside.idxmax()}. Check the columns, and that all four are adjusted alike."
         )
-    return prices.iloc[TimeAxis(prices.index, "bars").order()]

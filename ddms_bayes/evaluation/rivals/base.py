@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,39 +11,60 @@ from threadpoolctl import threadpool_limits
 
 from ddms_bayes.data.series import as_series, require_estimable, warn_if_prices
 from ddms_bayes.errors import ConvergenceWarning, DataError, FitError, notice, warn
-from ddms_bayes.evaluation.forecasters.covariates import covariates_of
+from ddms_bayes.evaluation.forecasters.covariates import matched_covariates
 from ddms_bayes.evaluation.forecasters.protocol import Estimate, Prediction, full_columns, full_row
-from ddms_bayes.evaluation.rivals.outlook import Outlook
+from ddms_bayes.evaluation.rivals.process import RivalProcess
 from ddms_bayes.evaluation.scoring.coverage import check_levels
+from ddms_bayes.support.aliases import SeriesLike
 from ddms_bayes.support.interrupts import interruptible
 from ddms_bayes.support.limits import MAX_HORIZON
 from ddms_bayes.support.options import check_integer
 
 
-class Rival(ABC):
-    """A model of returns with zero mean. It skips missing periods; ``data`` is its covariates."""
+class RivalOutcome(NamedTuple):
+    """The best estimate that was found, and what is wrong with it, if anything."""
 
-    _fewest: ClassVar[int]
+    estimate: Estimate
+    failure: str | None = None
+
+
+class Rival(ABC):
+    """A model of returns with zero mean, which skips missing periods.
+
+    A subclass gives `_maximise` and `_process`. This class makes a `Forecaster` of them, and adds
+    `fit`. Wherever it appears, ``data`` has the model's covariates, with a row for each of ``y``.
+    """
+
+    _min_observations: ClassVar[int]
 
     @property
     def name(self) -> str:
         """Its name in a backtest, such as ``"gjr"``; errors other than its default are added."""
-        name, usual = type(self).__name__.lower(), getattr(type(self), "dist", None)
+        name = type(self).__name__.lower()
         dist = getattr(self, "dist", None)
-        return name if dist == usual else f"{name}-{dist}"
+        default_dist = getattr(type(self), "dist", None)
+        return name if dist == default_dist else f"{name}-{dist}"
 
     @abstractmethod
     def _maximise(
-        self, y: np.ndarray, previous: Estimate | None, search: bool, seed: int, **data: np.ndarray
-    ) -> tuple[Estimate, str | None]:
-        """Return the best estimate found, and what is wrong with it, if anything."""
+        self,
+        y: np.ndarray,
+        previous: Estimate | None,
+        *,
+        search: bool,
+        seed: int,
+        data: Mapping[str, np.ndarray],
+    ) -> RivalOutcome:
+        """Estimate the model from ``previous``, and globally too if ``search``."""
 
     @abstractmethod
-    def _outlook(self, y: np.ndarray, params: Mapping[str, float], **data: np.ndarray) -> Outlook:
+    def _process(
+        self, y: np.ndarray, params: Mapping[str, float], data: Mapping[str, np.ndarray]
+    ) -> RivalProcess:
         """Return the process as it stands after ``y``."""
 
     @interruptible()
-    def fit(self, y: Any, seed: int = 0) -> "RivalFit":
+    def fit(self, y: SeriesLike, seed: int = 0) -> "RivalFit":
         """Estimate the model by maximum likelihood.
 
         Parameters
@@ -57,17 +78,27 @@ class Rival(ABC):
         -------
         RivalFit
         """
-        given, y = y, as_series(y)
-        require_estimable(y.to_numpy(), self._fewest)
-        warn_if_prices(y)
+        series = as_series(y)
+        returns = series.to_numpy()
+        require_estimable(returns, self._min_observations)
+        warn_if_prices(series)
         seed = check_integer("seed", seed, 0)
-        data = {name: c.values for name, c in covariates_of(self, given).items()}
+        data = {name: covariate.values for name, covariate in matched_covariates(self, y).items()}
+
         # The optimisers' matrices are tiny, and BLAS threads only spin on them.
         with threadpool_limits(1):
-            estimate, fault = self._maximise(y.to_numpy(), None, True, seed, **data)
-        if fault:
-            warn(f"{fault} Do not rely on these estimates.", ConvergenceWarning)
-        return RivalFit(self, y, pd.Series(estimate.params), estimate.loglik, not fault, data)
+            estimate, failure = self._maximise(returns, None, search=True, seed=seed, data=data)
+        if failure:
+            warn(f"{failure} Do not rely on these estimates.", ConvergenceWarning)
+
+        return RivalFit(
+            model=self,
+            y=series,
+            params=pd.Series(estimate.params),
+            loglik=estimate.loglik,
+            converged=not failure,
+            _data=data,
+        )
 
     def estimate(
         self,
@@ -79,10 +110,10 @@ class Rival(ABC):
         **data: np.ndarray,
     ) -> Estimate:
         """Fit one window of a backtest."""
-        require_estimable(y, self._fewest)
-        estimate, fault = self._maximise(y, previous, search, seed, **data)
-        if fault:
-            raise FitError(fault)
+        require_estimable(y, self._min_observations)
+        estimate, failure = self._maximise(y, previous, search=search, seed=seed, data=data)
+        if failure:
+            raise FitError(failure)
         return estimate
 
     def predict(
@@ -96,7 +127,8 @@ class Rival(ABC):
         """Forecast from the end of one window of a backtest."""
         if np.isnan(y).all():
             raise DataError("Every observation in the window is missing.")
-        return self._outlook(y, estimate.params, **data).predictions([horizon], levels)[0]
+        process = self._process(y, estimate.params, data)
+        return process.predictions([horizon], levels)[0]
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,13 +154,24 @@ class RivalFit:
             (``cumulative_VaR_0.01``) of the sum up to it. Past one step, tail risk and HAR's
             variances are simulated from seeded paths; ``attrs["simulated"]`` lists those columns.
         """
-        steps = range(1, check_integer("horizon", horizon, 1, MAX_HORIZON) + 1)
+        horizon = check_integer("horizon", horizon, 1, MAX_HORIZON)
         levels = check_levels(levels)
-        outlook = self.model._outlook(self.y.to_numpy(), self.params.to_dict(), **self._data)
-        rows = [full_row(prediction) for prediction in outlook.predictions(steps, levels)]
-        table = pd.DataFrame(rows, pd.Index(steps, name="horizon"), full_columns(levels))
-        exact = full_columns([]) if outlook.exact_variances else ["mean"]
-        table.attrs["simulated"] = simulated = [c for c in table if horizon > 1 and c not in exact]
+
+        steps = range(1, horizon + 1)
+        process = self.model._process(self.y.to_numpy(), self.params.to_dict(), self._data)
+        table = pd.DataFrame(
+            [full_row(prediction) for prediction in process.predictions(steps, levels)],
+            index=pd.Index(steps, name="horizon"),
+            columns=full_columns(levels),
+        )
+
+        simulated = []
+        if horizon > 1:
+            exact = ["mean"]
+            if process.exact_variances:
+                exact += ["variance", "cumulative_variance"]
+            simulated = [column for column in table if column not in exact]
+        table.attrs["simulated"] = simulated
         if simulated:
             notice(f"Simulated past one step, with a fixed seed: {', '.join(simulated)}.")
         return table

@@ -1,31 +1,37 @@
-"""GARCH(1,1) and GJR-GARCH(1,1), through `arch`."""
+"""GARCH(1,1) and GJR-GARCH(1,1), through `arch`.
+
+They are the models of Bollerslev (1986), and of Glosten, Jagannathan and Runkle (1993). `arch`'s
+optimiser needs data of a size near one, so it is given returns with a mean square of one. Only ω
+and the log-likelihood depend on that scale.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 from arch import arch_model, univariate
+from arch.univariate.base import ARCHModel, ARCHModelResult
 from scipy.signal import lfilter
 
 from ddms_bayes.evaluation.forecasters.protocol import Estimate
-from ddms_bayes.evaluation.rivals.base import Rival
-from ddms_bayes.evaluation.rivals.outlook import Outlook
+from ddms_bayes.evaluation.rivals.base import Rival, RivalOutcome
+from ddms_bayes.evaluation.rivals.process import RivalProcess
 from ddms_bayes.evaluation.rivals.shocks import SHAPES, Dist, Shocks
-from ddms_bayes.evaluation.rivals.switching import SwitchingOutlook
+from ddms_bayes.evaluation.rivals.switching import SwitchingGJRProcess
 from ddms_bayes.support.options import check_choice
 
-# Tried when arch's own start fails, or in a global search. The data have a mean square of one.
-_OTHER_STARTS = (
-    {"omega": 0.02, "alpha": 0.04, "gamma": 0.02, "beta": 0.93},
-    {"omega": 0.5, "alpha": 0.2, "gamma": 0.1, "beta": 0.25},
-)
+# Tried when arch's own start fails, or in a global search. As GJR models both have a variance of 1.
+_PERSISTENT_START = {"omega": 0.02, "alpha": 0.04, "gamma": 0.02, "beta": 0.93}
+_SHORT_MEMORY_START = {"omega": 0.5, "alpha": 0.2, "gamma": 0.1, "beta": 0.25}
+# How far a start is moved towards the inside: more than rounding errors, and too little to matter.
+_INWARD_SHARE = 0.0001
 
 
 @dataclass(frozen=True, repr=False)
 class _ArchRival(Rival):
     dist: Dist = "normal"
-    _fewest = 20
+    _min_observations = 20
     _variance_names: ClassVar[tuple[str, ...]]
 
     def __post_init__(self) -> None:
@@ -33,60 +39,95 @@ class _ArchRival(Rival):
 
     def __repr__(self) -> str:
         # Checkpoints know a model by this text, and hold the default as "GARCH()".
-        return f"{type(self).__name__}({'' if self.dist == 'normal' else f'dist={self.dist!r}'})"
+        arguments = "" if self.dist == "normal" else f"dist={self.dist!r}"
+        return f"{type(self).__name__}({arguments})"
 
     @property
-    def _names(self) -> tuple[str, ...]:
+    def _param_names(self) -> tuple[str, ...]:
+        """The parameters, in arch's order."""
         return (*self._variance_names, *SHAPES[self.dist])
 
-    def _scaled_model(self, y: np.ndarray) -> tuple[Any, float]:
-        """Return arch's model of y/√s, and the mean square s: its optimiser needs data near one."""
-        square = float(np.mean(y**2))
-        asymmetric = int("gamma" in self._names)
-        model = arch_model(y / np.sqrt(square), mean="zero", o=asymmetric, rescale=False)
-        model.distribution = Shocks(self.dist).family
-        return model, square
-
     def _maximise(
-        self, y: np.ndarray, previous: Estimate | None, search: bool, seed: int, **data: np.ndarray
-    ) -> tuple[Estimate, str | None]:
+        self,
+        y: np.ndarray,
+        previous: Estimate | None,
+        *,
+        search: bool,
+        seed: int,
+        data: Mapping[str, np.ndarray],
+    ) -> RivalOutcome:
         y = y[~np.isnan(y)]
-        model, square = self._scaled_model(y)
-        fits = [model.fit(disp="off", show_warning=False)]
-        # The last window's estimates may lie on a higher peak than arch's start leads to.
-        carried = [] if previous is None else [_rescaled(previous.params, 1 / square)]
-        starts = [start for start in carried if self._loglik(model, start) > fits[0].loglikelihood]
-        if search or fits[0].convergence_flag:
-            starts += [start | SHAPES[self.dist] for start in _OTHER_STARTS]
+        mean_square = float(np.mean(y**2))
+        model = self._arch_model(y / np.sqrt(mean_square))
+        default_fit = model.fit(disp="off", show_warning=False)
+
+        starts = []
+        if previous is not None:
+            # The last window's estimates may lie on a higher maximum than arch's start leads to.
+            params = _with_omega_scaled(previous.params, 1 / mean_square)
+            if model.fix(self._to_vector(params)).loglikelihood > default_fit.loglikelihood:
+                starts.append(params)
+        if search or not _converged(default_fit):
+            starts.append(_PERSISTENT_START | SHAPES[self.dist])
+            starts.append(_SHORT_MEMORY_START | SHAPES[self.dist])
+
+        fits = [default_fit]
         for start in starts:
-            values = self._feasible(start)
-            fits.append(model.fit(disp="off", show_warning=False, starting_values=values))
-        best = max(fits, key=lambda fit: (not fit.convergence_flag, fit.loglikelihood))
-        params = _rescaled(dict(zip(self._names, best.params.tolist(), strict=True)), square)
-        estimate = Estimate(params, float(best.loglikelihood - len(y) / 2 * np.log(square)))
-        if best.convergence_flag:
-            return estimate, f"arch's optimiser failed: {best.optimization_result.message}."
-        return estimate, None
+            vector = self._feasible_vector(start)
+            fits.append(model.fit(disp="off", show_warning=False, starting_values=vector))
+        best = max(fits, key=lambda fit: (_converged(fit), fit.loglikelihood))
 
-    def _feasible(self, params: Mapping[str, float]) -> np.ndarray:
+        scaled_params = dict(zip(self._param_names, best.params.tolist(), strict=True))
+        estimate = Estimate(
+            params=_with_omega_scaled(scaled_params, mean_square),
+            loglik=float(best.loglikelihood - len(y) / 2 * np.log(mean_square)),
+        )
+        if _converged(best):
+            return RivalOutcome(estimate)
+        failure = f"arch's optimiser failed: {best.optimization_result.message}."
+        return RivalOutcome(estimate, failure)
+
+    def _arch_model(self, y: np.ndarray) -> ARCHModel:
+        asymmetric_order = 1 if "gamma" in self._variance_names else 0
+        model = arch_model(y, mean="zero", o=asymmetric_order, rescale=False)
+        model.distribution = Shocks(self.dist).arch_distribution()
+        return model
+
+    def _to_vector(self, params: Mapping[str, float]) -> np.ndarray:
+        return np.array([params[name] for name in self._param_names])
+
+    def _feasible_vector(self, params: Mapping[str, float]) -> np.ndarray:
         """Move just inside arch's constraints, which its own estimates can miss by rounding."""
-        middle = np.array([(_OTHER_STARTS[1] | SHAPES[self.dist])[name] for name in self._names])
-        values = np.array([params[name] for name in self._names])
-        values[0] = min(values[0], 1.0)
-        return 0.9999 * values + 0.0001 * middle
+        inside = self._to_vector(_SHORT_MEMORY_START | SHAPES[self.dist])
+        # ω cannot sensibly exceed the data's mean square.
+        vector = self._to_vector({**params, "omega": min(params["omega"], 1.0)})
+        return (1 - _INWARD_SHARE) * vector + _INWARD_SHARE * inside
 
-    def _loglik(self, model: Any, params: Mapping[str, float]) -> float:
-        return model.fix([params[name] for name in self._names]).loglikelihood
-
-    def _outlook(self, y: np.ndarray, params: Mapping[str, float], **data: np.ndarray) -> Outlook:
+    def _process(
+        self, y: np.ndarray, params: Mapping[str, float], data: Mapping[str, np.ndarray]
+    ) -> RivalProcess:
         y = y[~np.isnan(y)]
-        omega, alpha, gamma, beta = (np.array([params.get(k, 0.0)]) for k in GJR._variance_names)
-        # arch's recursion from arch's start. Its own filter needs a window that varies.
-        first = omega + (alpha + gamma / 2 + beta) * univariate.GARCH().backcast(y)
+        # Each is an array over the regimes, of which there is one.
+        omega = np.array([params.get("omega", 0.0)])
+        alpha = np.array([params.get("alpha", 0.0)])
+        gamma = np.array([params.get("gamma", 0.0)])
+        beta = np.array([params.get("beta", 0.0)])
+
+        # This is arch's recursion from arch's start. Its own filter needs a window that varies.
+        first_variance = omega + (alpha + gamma / 2 + beta) * univariate.GARCH().backcast(y)
         news = omega + (alpha + gamma * (y < 0)) * y**2
-        following = lfilter([1], [1, -beta.item()], np.append(first, news))[-1:]
-        shocks, one = Shocks.of(self.dist, params), np.ones(1)
-        return SwitchingOutlook(omega, alpha, gamma, beta, one[None], following, one, shocks)
+        variances = lfilter([1], [1, -beta.item()], np.append(first_variance, news))
+
+        return SwitchingGJRProcess(
+            omega=omega,
+            alpha=alpha,
+            gamma=gamma,
+            beta=beta,
+            transition=np.ones((1, 1)),
+            variances=variances[-1:],
+            probabilities=np.ones(1),
+            shocks=Shocks.from_params(self.dist, params),
+        )
 
 
 class GARCH(_ArchRival):
@@ -123,5 +164,9 @@ class GJR(_ArchRival):
     _variance_names = ("omega", "alpha", "gamma", "beta")
 
 
-def _rescaled(params: Mapping[str, float], factor: float) -> dict[str, float]:
+def _converged(fit: ARCHModelResult) -> bool:
+    return fit.convergence_flag == 0
+
+
+def _with_omega_scaled(params: Mapping[str, float], factor: float) -> dict[str, float]:
     return {**params, "omega": params["omega"] * factor}

@@ -1,9 +1,13 @@
-"""Corsi's (2009) heterogeneous autoregression of realized variance, in logarithms."""
+"""Corsi's (2009) heterogeneous autoregression of realized variance, in logarithms.
+
+    log RV[t+1] = constant + day·log RV₁[t] + week·log RV₅[t] + month·log RV₂₂[t] + sigma·ε
+
+RVₙ[t] is the mean over the n days up to t, and ε is standard normal.
+"""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from itertools import islice
-from typing import Any
 
 import numpy as np
 
@@ -11,9 +15,10 @@ from ddms_bayes.data.har import MONTH, SPANS, as_variances, log_means
 from ddms_bayes.errors import DataError
 from ddms_bayes.evaluation.forecasters.covariates import Covariate
 from ddms_bayes.evaluation.forecasters.protocol import Estimate
-from ddms_bayes.evaluation.rivals.base import Rival
-from ddms_bayes.evaluation.rivals.outlook import PATHS, Outlook, Step
+from ddms_bayes.evaluation.rivals.base import Rival, RivalOutcome
+from ddms_bayes.evaluation.rivals.process import PATHS, RivalProcess, ScaleMixture, SimulatedBatch
 from ddms_bayes.evaluation.rivals.shocks import SHAPES, Dist, Shocks
+from ddms_bayes.support.aliases import SeriesLike
 from ddms_bayes.support.options import check_choice
 
 _COEFFICIENTS = ("constant", *SPANS)
@@ -43,12 +48,13 @@ class HAR(Rival):
     >>> variance = fit.forecast(1)["variance"]
     """
 
-    rv: Any = field(repr=False)
+    rv: SeriesLike = field(repr=False)
     dist: Dist = "t"
-    _fewest = 20
+    _min_observations = 20
 
     def __post_init__(self) -> None:
         check_choice("dist", self.dist, SHAPES)
+        # Refuse unusable variances now, and not in the middle of a backtest.
         as_variances(self.rv)
 
     def dated_covariates(self) -> dict[str, Covariate]:
@@ -56,69 +62,102 @@ class HAR(Rival):
         return {"rv": Covariate(self.rv)}
 
     def _maximise(
-        self, y: np.ndarray, previous: Estimate | None, search: bool, seed: int, **data: np.ndarray
-    ) -> tuple[Estimate, str | None]:
-        rv, measured = _measured(data, MONTH + self._fewest)
-        regressors = np.column_stack([np.ones(len(rv) - MONTH), log_means(rv)[:-1]])
-        logs = np.log(rv[MONTH:])
-        coefficients = np.linalg.lstsq(regressors, logs)[0]
-        fitted, returns = regressors @ coefficients, y[measured][MONTH:]
-        observed = ~np.isnan(returns)
-        returns, levels = returns[observed], np.exp(fitted[observed])
+        self,
+        y: np.ndarray,
+        previous: Estimate | None,
+        *,
+        search: bool,
+        seed: int,
+        data: Mapping[str, np.ndarray],
+    ) -> RivalOutcome:
+        rv, is_measured = _positive_rv(data, minimum=MONTH + self._min_observations)
+
+        # The first month gives only regressors, and the last row of those is for tomorrow.
+        log_rv = np.log(rv[MONTH:])
+        regressors = np.column_stack([np.ones(len(log_rv)), log_means(rv)[:-1]])
+        coefficients = np.linalg.lstsq(regressors, log_rv)[0]
+        fitted = regressors @ coefficients
+        sigma = np.std(log_rv - fitted, ddof=len(coefficients))
+
+        # Scale the fitted RV to the variance of the returns.
+        returns = y[is_measured][MONTH:]
+        is_observed = ~np.isnan(returns)
+        returns = returns[is_observed]
         if not returns.any():
             raise DataError("y is zero or missing on every day for which rv gives a forecast.")
-        scale = np.mean(returns**2) / levels.mean()
-        shocks = Shocks.fitted(self.dist, returns / np.sqrt(scale * levels))
-        names = (*_COEFFICIENTS, "sigma", "scale", *SHAPES[self.dist])
-        values = (
-            *coefficients,
-            np.std(logs - fitted, ddof=len(coefficients)),
-            scale,
-            *shocks.shape,
-        )
-        loglik = float(shocks.log_density(returns, scale * levels).sum())
-        return Estimate(dict(zip(names, map(float, values), strict=True)), loglik), None
+        median_rv = np.exp(fitted[is_observed])
+        scale = np.mean(returns**2) / median_rv.mean()
+        variances = scale * median_rv
 
-    def _outlook(self, y: np.ndarray, params: Mapping[str, float], **data: np.ndarray) -> Outlook:
-        rv, measured = _measured(data, MONTH)
-        if not measured[-MONTH:].any():
+        shocks = Shocks.fitted(self.dist, returns / np.sqrt(variances))
+        loglik = float(shocks.log_density(returns, variances).sum())
+
+        params = dict(zip(_COEFFICIENTS, coefficients.tolist(), strict=True))
+        params["sigma"] = float(sigma)
+        params["scale"] = float(scale)
+        for name, value in zip(SHAPES[self.dist], shocks.shape, strict=True):
+            params[name] = float(value)
+        return RivalOutcome(Estimate(params, loglik))
+
+    def _process(
+        self, y: np.ndarray, params: Mapping[str, float], data: Mapping[str, np.ndarray]
+    ) -> RivalProcess:
+        rv, is_measured = _positive_rv(data, minimum=MONTH)
+        if not is_measured[-MONTH:].any():
             raise DataError(f"rv is missing or zero on the last {MONTH} days of the window.")
-        return _HAROutlook(rv[-MONTH:], params, Shocks.of(self.dist, params))
+        return _HARProcess(rv[-MONTH:], params, Shocks.from_params(self.dist, params))
 
 
 @dataclass(frozen=True, eq=False)
-class _HAROutlook(Outlook):
-    """The last month's RV. Surprises in log RV are normal, and independent of the errors."""
+class _HARProcess(RivalProcess):
+    """HAR from the last month's RV on. Surprises in log RV are independent of the shocks."""
 
-    recent: np.ndarray
+    last_month: np.ndarray
     params: Mapping[str, float]
     shocks: Shocks
     exact_variances = False
 
     def expected_variances(self, horizon: int) -> np.ndarray:
-        later = islice(self.walk(np.random.default_rng(0)), 1, horizon) if horizon > 1 else ()
-        return np.append(self.first_step()[1], [step.variances.mean() for step in later])
+        later_variances = []
+        if horizon > 1:
+            simulation = self.simulate(np.random.default_rng(0))
+            for batch in islice(simulation, 1, horizon):
+                later_variances.append(batch.mixture.variances.mean())
+        return np.append(self.next_mixture().variances, later_variances)
 
-    def first_step(self) -> tuple[np.ndarray, np.ndarray]:
-        return np.ones(1), self.params["scale"] * self._median(list(self.recent[:, None]))
+    def next_mixture(self) -> ScaleMixture:
+        median_rv = self._next_median_rv(list(self.last_month[:, None]))
+        return ScaleMixture(np.ones(1), self.params["scale"] * median_rv)
 
-    def walk(self, rng: np.random.Generator) -> Iterator[Step]:
-        recent = list(self.recent[:, None])
+    def simulate(self, rng: np.random.Generator) -> Iterator[SimulatedBatch]:
+        month = list(self.last_month[:, None])
         while True:
-            median = np.broadcast_to(self._median(recent), PATHS)
-            variances = self.params["scale"] * median
-            yield Step(np.ones(PATHS), variances, np.sqrt(variances) * self.shocks.draw(rng, PATHS))
-            recent = [*recent[1:], median * np.exp(rng.normal(0, self.params["sigma"], PATHS))]
+            median_rv = np.broadcast_to(self._next_median_rv(month), PATHS)
+            variances = self.params["scale"] * median_rv
+            returns = np.sqrt(variances) * self.shocks.draw(rng, PATHS)
+            yield SimulatedBatch(ScaleMixture(np.ones(PATHS), variances), returns)
 
-    def _median(self, recent: list[np.ndarray]) -> np.ndarray:
-        """The median of the next RV, on each path."""
-        terms = (self.params[name] * np.log(sum(recent[-n:]) / n) for name, n in SPANS.items())
+            surprises = rng.normal(0, self.params["sigma"], PATHS)
+            month = [*month[1:], median_rv * np.exp(surprises)]
+
+    def _next_median_rv(self, month: list[np.ndarray]) -> np.ndarray:
+        """Return the median of the next RV, on each path.
+
+        ``month`` has an array a day: one value for a day that was observed, and otherwise one for
+        each path.
+        """
+        terms = []
+        for name, n_days in SPANS.items():
+            mean_rv = sum(month[-n_days:]) / n_days
+            terms.append(self.params[name] * np.log(mean_rv))
         return np.exp(self.params["constant"] + sum(terms))
 
 
-def _measured(data: Mapping[str, np.ndarray], fewest: int) -> tuple[np.ndarray, np.ndarray]:
-    """Return a window's positive RVs, and which of its days they belong to."""
+def _positive_rv(data: Mapping[str, np.ndarray], minimum: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return a window's positive RVs, and a mask of the days that they belong to."""
     rv = data["rv"].ravel()
-    if (count := np.sum(rv > 0)) < fewest:
-        raise DataError(f"HAR needs {fewest} days with a positive rv; the window has {count}.")
-    return rv[rv > 0], rv > 0
+    is_measured = rv > 0
+    count = is_measured.sum()
+    if count < minimum:
+        raise DataError(f"HAR needs {minimum} days with a positive rv; the window has {count}.")
+    return rv[is_measured], is_measured

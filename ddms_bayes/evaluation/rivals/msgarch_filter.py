@@ -1,7 +1,4 @@
-"""The MS-GARCH filter, with the conventions of R's MSGARCH.
-
-Parameters are ordered: regime 0's constant, α and β; regime 1's; P(0→0) and P(1→1).
-"""
+"""Hamilton's filter for the two-regime MS-GARCH, with the conventions of R's MSGARCH."""
 
 import math
 
@@ -9,50 +6,105 @@ import numpy as np
 
 from ddms_bayes.compiling.jit import kernel
 
+# The order of the parameter vector, `theta`.
+LABELS = (
+    "omega[0]",
+    "alpha[0]",
+    "beta[0]",
+    "omega[1]",
+    "alpha[1]",
+    "beta[1]",
+    "stay[0]",
+    "stay[1]",
+)
+# Where each parameter's pair of values is in it.
+OMEGA = slice(0, 6, 3)
+ALPHA = slice(1, 6, 3)
+BETA = slice(2, 6, 3)
+STAY = slice(6, 8)
+
 
 @kernel
 def run_filter(y: np.ndarray, theta: np.ndarray) -> tuple[float, np.ndarray, np.ndarray, float]:
-    """Return the log-likelihood, its gradient, the variances, and the next P(regime 0).
+    """Filter the returns, carrying the derivatives forward with the recursions.
 
     Each variance starts at its unconditional value and the chain at its stationary distribution.
-    The first observation only moves the variances. Row t of the (n, 2) variances is for y[t + 1].
+    The first observation only moves the variances. A name that begins with ``d_`` is a derivative.
+
+    Returns
+    -------
+    loglik : float
+    gradient : ndarray
+        Of the log-likelihood, by ``theta``.
+    variances : ndarray of shape (n, 2)
+        Row t has each regime's variance for y[t + 1].
+    predicted : float
+        The probability of regime 0 in the period after the last.
     """
-    variances = np.empty((len(y), 2))
-    h, dh = np.empty(2), np.empty((2, 3))
+    # h[k] is regime k's variance, and d_h[k] has its derivatives by that regime's ω, α and β.
+    h = np.empty(2)
+    d_h = np.empty((2, 3))
     for k in range(2):
-        room = 1 - theta[3 * k + 1] - theta[3 * k + 2]
-        h[k] = theta[3 * k] / room
-        dh[k, 0], dh[k, 1], dh[k, 2] = 1 / room, h[k] / room, h[k] / room
-    leave0, leave1 = 1 - theta[6], 1 - theta[7]
-    # p is the predicted probability of regime 0, q the filtered one; d marks a derivative.
-    p, dp = leave1 / (leave0 + leave1), np.zeros(8)
-    dp[6], dp[7] = p / (leave0 + leave1), (p - 1) / (leave0 + leave1)
-    loglik, gradient = 0.0, np.zeros(8)
+        mean_reversion = 1 - theta[3 * k + 1] - theta[3 * k + 2]
+        h[k] = theta[3 * k] / mean_reversion
+        d_h[k, 0] = 1 / mean_reversion
+        d_h[k, 1] = h[k] / mean_reversion
+        d_h[k, 2] = h[k] / mean_reversion
+
+    # `predicted` and `filtered` are probabilities of regime 0.
+    leave0 = 1 - theta[6]
+    leave1 = 1 - theta[7]
+    predicted = leave1 / (leave0 + leave1)
+    d_predicted = np.zeros(8)
+    d_predicted[6] = predicted / (leave0 + leave1)
+    d_predicted[7] = (predicted - 1) / (leave0 + leave1)
+
+    loglik = 0.0
+    gradient = np.zeros(8)
+    variances = np.empty((len(y), 2))
     for t in range(len(y)):
         square = y[t] * y[t]
         if t > 0:
-            z0, z1 = square / h[0], square / h[1]
-            # Densities relative to the smaller exponent, so that both cannot underflow.
-            least = min(z0, z1)
-            e0 = math.exp((least - z0) / 2) / math.sqrt(h[0])
-            e1 = math.exp((least - z1) / 2) / math.sqrt(h[1])
-            density = p * e0 + (1 - p) * e1
-            loglik += math.log(density) - (least + math.log(2 * math.pi)) / 2
-            q, r0, r1 = p * e0 / density, e0 / density, e1 / density
-            slope0, slope1 = (z0 - 1) / (2 * h[0]), (z1 - 1) / (2 * h[1])
+            # The densities leave out the smaller exponent, so that they cannot both underflow.
+            z_squared0 = square / h[0]
+            z_squared1 = square / h[1]
+            smaller = min(z_squared0, z_squared1)
+            density0 = math.exp((smaller - z_squared0) / 2) / math.sqrt(h[0])
+            density1 = math.exp((smaller - z_squared1) / 2) / math.sqrt(h[1])
+            density = predicted * density0 + (1 - predicted) * density1
+            loglik += math.log(density) - (smaller + math.log(2 * math.pi)) / 2
+            filtered = predicted * density0 / density
+
+            # A score is the derivative of a regime's log density by its variance.
+            score0 = (z_squared0 - 1) / (2 * h[0])
+            score1 = (z_squared1 - 1) / (2 * h[1])
+            ratio0 = density0 / density
+            ratio1 = density1 / density
             for i in range(8):
-                d0 = slope0 * dh[0, i] if i < 3 else 0.0
-                d1 = slope1 * dh[1, i - 3] if 3 <= i < 6 else 0.0
-                gradient[i] += (r0 - r1) * dp[i] + q * d0 + (1 - q) * d1
-                dp[i] = (1 - leave0 - leave1) * (r0 * r1 * dp[i] + q * (1 - q) * (d0 - d1))
-            dp[6] += q
-            dp[7] -= 1 - q
-            p = q * (1 - leave0) + (1 - q) * leave1
+                d_log_density0 = score0 * d_h[0, i] if i < 3 else 0.0
+                d_log_density1 = score1 * d_h[1, i - 3] if 3 <= i < 6 else 0.0
+                gradient[i] += (
+                    (ratio0 - ratio1) * d_predicted[i]
+                    + filtered * d_log_density0
+                    + (1 - filtered) * d_log_density1
+                )
+                through_prior = ratio0 * ratio1 * d_predicted[i]
+                through_densities = filtered * (1 - filtered) * (d_log_density0 - d_log_density1)
+                d_predicted[i] = (1 - leave0 - leave1) * (through_prior + through_densities)
+
+            # Move the chain on by one period.
+            d_predicted[6] += filtered
+            d_predicted[7] -= 1 - filtered
+            predicted = filtered * (1 - leave0) + (1 - filtered) * leave1
+
         for k in range(2):
+            omega = theta[3 * k]
+            alpha = theta[3 * k + 1]
             beta = theta[3 * k + 2]
-            dh[k, 0] = 1 + beta * dh[k, 0]
-            dh[k, 1] = square + beta * dh[k, 1]
-            dh[k, 2] = h[k] + beta * dh[k, 2]
-            h[k] = theta[3 * k] + theta[3 * k + 1] * square + beta * h[k]
+            d_h[k, 0] = 1 + beta * d_h[k, 0]
+            d_h[k, 1] = square + beta * d_h[k, 1]
+            d_h[k, 2] = h[k] + beta * d_h[k, 2]
+            h[k] = omega + alpha * square + beta * h[k]
             variances[t, k] = h[k]
-    return loglik, gradient, variances, p
+
+    return loglik, gradient, variances, predicted

@@ -3,88 +3,111 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any, Literal, Self
+from typing import Literal, Self
 
 import numpy as np
-from arch.univariate import Normal, SkewStudent, StudentsT
+from arch.univariate import Distribution, Normal, SkewStudent, StudentsT
 from scipy import optimize
 
 from ddms_bayes.errors import FitError
 
 Dist = Literal["normal", "t", "skew-t"]
-# Each distribution's shape parameters, with values to start from.
+
+# Each distribution's shape parameters, with values to start from: moderate tails, and no skew.
 SHAPES: dict[str, dict[str, float]] = {
     "normal": {},
     "t": {"nu": 8.0},
     "skew-t": {"nu": 8.0, "skew": 0.0},
 }
-_FAMILIES: dict[str, Any] = {"normal": Normal, "t": StudentsT, "skew-t": SkewStudent}
+_ARCH_DISTRIBUTIONS: dict[str, type[Distribution]] = {
+    "normal": Normal,
+    "t": StudentsT,
+    "skew-t": SkewStudent,
+}
+
+# Just inside arch's bounds for the skewed t, which are 2.05 to 300 for ν and ±1 for the skew.
+_INVERSE_NU_BOUNDS = (1 / 299, 1 / 2.06)
+_SKEW_BOUNDS = (-0.99, 0.99)
+# On the mean log density, which changes little with ν.
+_TOLERANCE = 1e-10
 
 
 @dataclass(frozen=True)
 class Shocks:
-    """A normal, Student-t or Hansen's skewed-t distribution; ``shape`` is ordered as in SHAPES."""
+    """A normal, Student-t or Hansen's (1994) skewed-t distribution.
+
+    ``shape`` has the values of its parameters, in the order of SHAPES.
+    """
 
     dist: str = "normal"
     shape: tuple[float, ...] = ()
 
     @classmethod
-    def of(cls, dist: str, params: Mapping[str, float]) -> Self:
+    def from_params(cls, dist: str, params: Mapping[str, float]) -> Self:
         """Take the shape from a model's estimates."""
         return cls(dist, tuple(params[name] for name in SHAPES[dist]))
 
     @classmethod
     def fitted(cls, dist: str, errors: np.ndarray) -> "Shocks":
         """Estimate the shape by maximum likelihood, from standardised errors."""
-        if not SHAPES[dist]:
+        if dist == "normal":
             return cls(dist)
-        # In 1/ν the likelihood is well scaled, even near the normal. The bounds are within arch's.
-        start = [1 / SHAPES[dist]["nu"], 0.0][: len(SHAPES[dist])]
-        bounds = [(1 / 299, 1 / 2.06), (-0.99, 0.99)][: len(start)]
 
-        def shocks(x: np.ndarray) -> "Shocks":
-            return cls(dist, (1 / x[0], *x[1:]))
+        # The search is over 1/ν, in which the likelihood is well scaled even near the normal.
+        start = [1 / SHAPES[dist]["nu"]]
+        bounds = [_INVERSE_NU_BOUNDS]
+        if dist == "skew-t":
+            start.append(SHAPES[dist]["skew"])
+            bounds.append(_SKEW_BOUNDS)
 
-        result = optimize.minimize(
-            lambda x: -shocks(x).log_density(errors, 1.0).mean(),
-            start,
-            method="SLSQP",
-            bounds=bounds,
-            tol=1e-10,
-        )
+        def shocks_at(point: np.ndarray) -> "Shocks":
+            nu = 1 / point[0]
+            return cls(dist, (nu, *point[1:]))
+
+        def objective(point: np.ndarray) -> float:
+            return -shocks_at(point).log_density(errors, 1.0).mean()
+
+        result = optimize.minimize(objective, start, method="SLSQP", bounds=bounds, tol=_TOLERANCE)
         if not result.success:
             raise FitError(f"The errors' distribution could not be fitted: {result.message}.")
-        return shocks(result.x)
+        return shocks_at(result.x)
 
-    @property
-    def family(self) -> Any:
-        """`arch`'s distribution."""
-        return _FAMILIES[self.dist]()
+    def arch_distribution(self) -> Distribution:
+        """Return `arch`'s distribution, whose methods take the shape as an argument."""
+        return _ARCH_DISTRIBUTIONS[self.dist]()
 
-    def log_density(self, y: Any, variances: Any) -> np.ndarray:
+    def log_density(self, y: np.ndarray | float, variances: np.ndarray | float) -> np.ndarray:
         """Return the log density of returns with these variances; the two broadcast."""
         y, variances = np.broadcast_arrays(np.atleast_1d(y), variances)
-        return self.family.loglikelihood(np.array(self.shape), y, variances, individual=True)
+        distribution = self.arch_distribution()
+        terms = distribution.loglikelihood(np.array(self.shape), y, variances, individual=True)
+        return np.asarray(terms)
 
     def tail_risk(self, levels: Sequence[float]) -> np.ndarray:
         """Return a row of VaRs and a row of expected shortfalls, as losses."""
-        family = self.family
-        quantiles = family.ppf(np.array(levels), self.shape)
-        below = [family.partial_moment(1, float(z), self.shape) for z in quantiles]
-        return -np.array([quantiles, np.divide(below, levels)])
+        distribution = self.arch_distribution()
+        quantiles = np.asarray(distribution.ppf(np.array(levels), self.shape))
+        partial_means = [
+            distribution.partial_moment(1, float(quantile), self.shape) for quantile in quantiles
+        ]
+        means_below = np.divide(partial_means, levels)
+        return -np.array([quantiles, means_below])
 
-    def downside(self) -> float:
-        """Return the share of the variance that comes from negative errors."""
-        return self.family.partial_moment(2, 0.0, self.shape) if self.dist == "skew-t" else 0.5
+    def downside_share(self) -> float:
+        """Return E[z²·1(z < 0)], the share of the variance that comes from negative errors."""
+        if self.dist != "skew-t":
+            return 0.5
+        return self.arch_distribution().partial_moment(2, 0.0, self.shape)
 
     def draw(self, rng: np.random.Generator, count: int) -> np.ndarray:
         """Draw errors. For one seed they change smoothly with the shape."""
         if self.dist == "normal":
             return rng.standard_normal(count)
-        return rng.permutation(_quantiles(self, count))
+        return rng.permutation(_evenly_spaced_quantiles(self, count))
 
 
 @lru_cache(maxsize=1)
-def _quantiles(shocks: Shocks, count: int) -> np.ndarray:
+def _evenly_spaced_quantiles(shocks: Shocks, count: int) -> np.ndarray:
     """Inverting the distribution is slow, so every step of a simulation shuffles one set."""
-    return shocks.family.ppf((np.arange(count) + 0.5) / count, shocks.shape)
+    probabilities = (np.arange(count) + 0.5) / count
+    return np.asarray(shocks.arch_distribution().ppf(probabilities, shocks.shape))

@@ -1,7 +1,8 @@
 """Tests of equal predictive accuracy. In all of them, positive means the first model is worse."""
 
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -9,18 +10,26 @@ from arch.bootstrap import MCS
 from scipy import stats
 
 from ddms_bayes.errors import DataError, SpecError
-from ddms_bayes.evaluation.scoring.alignment import align
+from ddms_bayes.evaluation.scoring.alignment import AlignedSeries, align
 from ddms_bayes.evaluation.scoring.long_run_variance import (
+    LongRunVariance,
     bootstrap_widening,
-    fluctuation_bound,
-    horizon_of,
-    long_run,
+    choose_horizon,
+    fluctuation_critical_value,
+    long_run_variance,
 )
+from ddms_bayes.support.aliases import SeriesLike
 from ddms_bayes.support.options import check_fraction, check_integer
 
+# The tests are asymptotic, so they are refused on fewer dates than this. A tuning choice.
 FEWEST_LOSSES = 10
+# Loss differences that vary by less than this share of the largest loss vary only by rounding.
+_ROUNDING_SHARE = 1e-12
+# The bootstrap keeps every replication, so this limits its memory.
+_MAX_REPS = 1_000_000
+
 # Giacomini and Rossi (2010): two-sided critical values by size, for shares 0.1 to 0.9.
-_SHARES = np.arange(1, 10) / 10
+_TABULATED_SHARES = np.arange(1, 10) / 10
 _CRITICAL_VALUES = {
     0.05: [3.393, 3.179, 3.012, 2.890, 2.779, 2.634, 2.560, 2.433, 2.248],
     0.10: [3.170, 2.948, 2.766, 2.626, 2.500, 2.356, 2.252, 2.130, 1.950],
@@ -61,9 +70,12 @@ class FluctuationResult:
 
 
 def dmw_test(
-    first: Any, second: Any, *, lags: int | None = None, horizon: int | None = None
+    first: SeriesLike, second: SeriesLike, *, lags: int | None = None, horizon: int | None = None
 ) -> DMWResult:
     """Test whether two models have the same expected loss (Diebold, Mariano and West).
+
+    The statistic is the mean of the n loss differences over √(V/n), where V is their long-run
+    variance. See Diebold and Mariano (1995), and West (1996).
 
     Parameters
     ----------
@@ -90,18 +102,28 @@ def dmw_test(
     >>> bool(test.statistic < 0)  # last month's variance is the better forecast
     True
     """
-    difference, dropped, sign = _loss_difference(first, second)
-    horizon = horizon_of([first, second], difference.to_numpy()[:, None], horizon)
-    variance, lags, df = long_run(difference.to_numpy(), lags, horizon)
-    n, mean = len(difference), float(difference.mean())
-    statistic = float(mean / np.sqrt(variance / n))
-    pvalue = float(2 * stats.t.sf(abs(statistic), df))
-    return DMWResult(statistic, pvalue, mean, lags, n, dropped, sign, horizon, df)
+    difference = _loss_difference(first, second, lags=lags, horizon=horizon)
+    long_run = difference.long_run
+
+    n = len(difference.values)
+    mean = float(difference.values.mean())
+    statistic = float(mean / np.sqrt(long_run.variance / n))
+    return DMWResult(
+        statistic=statistic,
+        pvalue=float(2 * stats.t.sf(abs(statistic), long_run.df)),
+        mean_difference=mean,
+        lags=long_run.lags,
+        n=n,
+        dropped=difference.dropped,
+        sign=_describe_sign(first, second),
+        horizon=difference.horizon,
+        df=long_run.df,
+    )
 
 
 def fluctuation_test(
-    first: Any,
-    second: Any,
+    first: SeriesLike,
+    second: SeriesLike,
     *,
     share: float = 0.1,
     size: float = 0.05,
@@ -112,6 +134,9 @@ def fluctuation_test(
 
     The statistic is the sum of the loss differences in a rolling window, over the square root of
     the window's length times the whole sample's long-run variance, which is that of `dmw_test`.
+
+    The test rejects if any window's statistic is larger in size than the critical value. See
+    Giacomini and Rossi (2010).
 
     Parameters
     ----------
@@ -134,21 +159,35 @@ def fluctuation_test(
     >>> year = dd.loss(y**2, (y**2).rolling(250).mean().shift(), "mse")
     >>> test = dd.fluctuation_test(month, year, share=0.3)
     """
-    if not _SHARES[0] <= check_fraction("share", share) <= _SHARES[-1]:
+    if not _TABULATED_SHARES[0] <= check_fraction("share", share) <= _TABULATED_SHARES[-1]:
         raise SpecError(f"share must be from 0.1 to 0.9, as tabulated; got {share}.")
     if check_fraction("size", size) not in _CRITICAL_VALUES:
         raise SpecError(f"size must be 0.05 or 0.10, as tabulated; got {size}.")
-    difference, dropped, sign = _loss_difference(first, second)
-    horizon = horizon_of([first, second], difference.to_numpy()[:, None], horizon)
-    variance, lags, df = long_run(difference.to_numpy(), lags, horizon)
-    n = len(difference)
+    difference = _loss_difference(first, second, lags=lags, horizon=horizon)
+    long_run = difference.long_run
+
+    n = len(difference.values)
     window = round(share * n)
-    statistic = difference.rolling(window).sum().iloc[window - 1 :] / np.sqrt(window * variance)
-    critical = float(np.interp(share, _SHARES, _CRITICAL_VALUES[size]))
-    if np.isfinite(df):
-        critical = fluctuation_bound(share, size, int(df))
-    rejected = bool(statistic.abs().max() > critical)
-    return FluctuationResult(statistic, critical, rejected, window, lags, n, dropped, sign, horizon)
+    rolling_sums = difference.values.rolling(window).sum().iloc[window - 1 :]
+    statistic = rolling_sums / np.sqrt(window * long_run.variance)
+
+    if np.isfinite(long_run.df):
+        # The table takes the variance as known, which one from a few cosines is not.
+        critical_value = fluctuation_critical_value(share, size, int(long_run.df))
+    else:
+        critical_value = float(np.interp(share, _TABULATED_SHARES, _CRITICAL_VALUES[size]))
+
+    return FluctuationResult(
+        statistic=statistic,
+        critical_value=critical_value,
+        rejected=bool(statistic.abs().max() > critical_value),
+        window=window,
+        lags=long_run.lags,
+        n=n,
+        dropped=difference.dropped,
+        sign=_describe_sign(first, second),
+        horizon=difference.horizon,
+    )
 
 
 def model_confidence_set(
@@ -162,6 +201,10 @@ def model_confidence_set(
 ) -> pd.DataFrame:
     """Find the models that cannot be told from the best (Hansen, Lunde and Nason).
 
+    The models are tested for equal accuracy by the largest t-statistic of any pair, the worst is
+    removed, and so on until one is left. A model's p-value is the highest of the tests up to its
+    removal. See Hansen, Lunde and Nason (2011).
+
     Parameters
     ----------
     losses : DataFrame
@@ -172,7 +215,7 @@ def model_confidence_set(
         Of `arch`'s stationary bootstrap, used with the range statistic. The mean block is √n
         by default, or the horizon if that is longer.
     horizon : int, optional
-        As in `dmw_test`. Past one step the bootstrap's spread is widened by what it misses of
+        As in `dmw_test`. Past one step the bootstrap's variation is widened by what it misses of
         overlapping losses, unless ``block_size`` is given.
 
     Returns
@@ -190,43 +233,75 @@ def model_confidence_set(
     """
     if not isinstance(losses, pd.DataFrame) or losses.columns.nunique() < max(2, losses.shape[1]):
         raise DataError("losses must be a DataFrame of two or more differently named columns.")
-    table, dropped = _enough(dict(losses.items()))
-    size, reps = check_fraction("size", size), check_integer("reps", reps, 1, 1_000_000)
+    table, dropped = _align_losses(dict(losses.items()))
+    n = len(table)
+    size = check_fraction("size", size)
+    reps = check_integer("reps", reps, 1, _MAX_REPS)
     seed = check_integer("seed", seed, 0)
     if block_size is not None:
-        block_size = check_integer("block_size", block_size, 1, len(table))
-    # The bootstrap cannot compare a model with its copy, so copies share one place.
-    distinct, place = np.unique(table.to_numpy(), axis=1, return_inverse=True)
-    horizon = horizon_of([losses], distinct[:, 1:] - distinct[:, :1], horizon)
+        block_size = check_integer("block_size", block_size, 1, n)
+
+    # The bootstrap cannot compare a model with its copy, so copies share one column.
+    distinct, column_of_model = np.unique(table.to_numpy(), axis=1, return_inverse=True)
+
+    differences_from_first = distinct[:, 1:] - distinct[:, :1]
+    horizon = choose_horizon(horizon, [losses], differences_from_first)
     if horizon > 1 and block_size is None:
-        block_size, means = max(int(np.sqrt(len(table))), horizon), distinct.mean(axis=0)
-        distinct = means + (distinct - means) * bootstrap_widening(len(table), horizon, block_size)
-    pvalues = pd.Series([1.0])
+        block_size = max(int(np.sqrt(n)), horizon)
+        means = distinct.mean(axis=0)
+        distinct = means + (distinct - means) * bootstrap_widening(n, horizon, block_size)
+
+    # The p-values are indexed by column, in the order of removal.
     if distinct.shape[1] > 1:
-        test = MCS(distinct, size, reps, block_size, seed=seed)
+        test = MCS(distinct, size=size, reps=reps, block_size=block_size, seed=seed)
         test.compute()
         pvalues = test.pvalues["Pvalue"]
+    else:
+        pvalues = pd.Series([1.0])
+
     result = table.mean().to_frame("loss").rename_axis("model")
-    result["pvalue"] = pvalues.loc[place].to_numpy()
+    result["pvalue"] = pvalues.loc[column_of_model].to_numpy()
     result["included"] = result["pvalue"] >= size
-    result["rank"] = len(pvalues) - pvalues.index.get_indexer(place)
-    result.attrs = {"n": len(table), "dropped": dropped, "horizon": horizon}
+    result["rank"] = len(pvalues) - pvalues.index.get_indexer(column_of_model)
+    result.attrs = {"n": n, "dropped": dropped, "horizon": horizon}
     return result
 
 
-def _enough(losses: dict[Any, Any]) -> tuple[pd.DataFrame, int]:
-    table, dropped = align(losses)
-    if len(table) < FEWEST_LOSSES:
-        raise DataError(f"A test needs {FEWEST_LOSSES} dates; the losses share {len(table)}.")
-    return table, dropped
+class _LossDifference(NamedTuple):
+    """The first model's losses less the second's, with what a test needs to know of them."""
+
+    values: pd.Series
+    dropped: int
+    horizon: int
+    long_run: LongRunVariance
 
 
-def _loss_difference(first: Any, second: Any) -> tuple[pd.Series, int, str]:
-    table, dropped = _enough({"first": first, "second": second})
+def _loss_difference(
+    first: SeriesLike, second: SeriesLike, *, lags: int | None, horizon: int | None
+) -> _LossDifference:
+    table, dropped = _align_losses({"first": first, "second": second})
     difference = table["first"] - table["second"]
-    if np.ptp(difference) <= 1e-12 * table.abs().max(axis=None):
+    if np.ptp(difference) <= _ROUNDING_SHARE * table.abs().max(axis=None):
         raise DataError("The two losses differ by a constant, or not at all: nothing to test.")
-    names = [getattr(losses, "name", None) for losses in (first, second)]
-    if None in names or names[0] == names[1]:
-        names = ["the first model", "the second"]
-    return difference, dropped, f"positive if {names[0]} has a larger loss than {names[1]}"
+
+    values = difference.to_numpy()
+    horizon = choose_horizon(horizon, [first, second], values[:, None])
+    long_run = long_run_variance(values, lags, horizon)
+    return _LossDifference(difference, dropped, horizon, long_run)
+
+
+def _align_losses(losses: Mapping[Hashable, SeriesLike]) -> AlignedSeries:
+    aligned = align(losses)
+    n = len(aligned.table)
+    if n < FEWEST_LOSSES:
+        raise DataError(f"A test needs {FEWEST_LOSSES} dates; the losses share {n}.")
+    return aligned
+
+
+def _describe_sign(first: SeriesLike, second: SeriesLike) -> str:
+    first_name = getattr(first, "name", None)
+    second_name = getattr(second, "name", None)
+    if first_name is None or second_name is None or first_name == second_name:
+        first_name = "the first model"
+        second_name = "the second"
+    return f"positive if {first_name} has a larger loss than {second_name}"

@@ -1,14 +1,19 @@
 """The variance of a mean of loss differences, which are correlated where forecasts overlap.
 
-At one step it is Newey and West's, with normal critical values. Past one step that rejects far too
-often, so it is the equal-weighted cosine estimate, with critical values that allow for its error
-(Lazarus, Lewis, Stock and Watson 2018).
+The long-run variance is n times the variance of a mean of n terms. There are two estimates.
+
+- At one step it is Newey and West's (1987), with normal critical values. With L lags and the
+  autocovariances γ, it is γ₀ + 2·Σ (1 − j/(L + 1))·γⱼ, summed over j from 1 to L.
+- Past one step that rejects far too often. So it is the equal-weighted cosine estimate (Lazarus,
+  Lewis, Stock and Watson 2018): the mean square of the first ν coefficients, after the constant,
+  of the orthonormal cosine transform. Critical values allow for its error, as Student's t with ν
+  degrees of freedom does.
 """
 
 import math
 from collections.abc import Iterable
 from functools import cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy import stats
@@ -16,92 +21,130 @@ from scipy.fft import dct
 from statsmodels.stats.sandwich_covariance import S_hac_simple
 
 from ddms_bayes.errors import DataError, notice
+from ddms_bayes.evaluation.scoring.variance_losses import recorded_horizon
 from ddms_bayes.support.options import check_integer
 
 # Sums of h independent terms have a first autocorrelation of 1 − 1/h. One-step settings serve up
 # to h = 2, and this lies between that and h = 3.
-_OVERLAPPING = 0.6
-_STEPS, _WALKS = 500, 10_000
+_OVERLAP_AUTOCORRELATION = 0.6
+# Lazarus, Lewis, Stock and Watson's rule is ν = 0.4·n^(2/3).
+_COSINE_RULE_FACTOR = 0.4
+# The length of the random walks that stand in for Brownian motion. A tuning choice.
+_WALK_LENGTH = 500
+# How many walks give a critical value. A tuning choice, between its precision and memory.
+_N_WALKS = 10_000
+# The upper end of a central 80% interval, which is the default level of the confidence set.
+_UPPER_PROBABILITY = 0.9
 
 
-class LongRun(NamedTuple):
-    """n times the variance of a mean of n terms; ``df`` is infinite for Newey and West's."""
+class LongRunVariance(NamedTuple):
+    """An estimate, the lags that it allows for, and its degrees of freedom.
+
+    ``df`` is the number of cosines, or infinite for Newey and West's estimate.
+    """
 
     variance: float
     lags: int
     df: float
 
 
-def horizon_of(inputs: Iterable[Any], differences: np.ndarray, horizon: int | None) -> int:
+def long_run_variance(difference: np.ndarray, lags: int | None, horizon: int) -> LongRunVariance:
+    """Estimate the long-run variance. With ``lags`` it is Newey and West's at any horizon."""
+    n = len(difference)
+    if lags is None and horizon > 1:
+        by_rule = _COSINE_RULE_FACTOR * n ** (2 / 3)
+        n_cosines = max(1, int(min(by_rule, _long_cycles(n, horizon))))
+        variance = float(_cosine_variance(difference, n_cosines))
+        return LongRunVariance(variance, lags=horizon - 1, df=n_cosines)
+
+    lags = math.ceil(n ** (1 / 3)) if lags is None else check_integer("lags", lags, 0, n - 1)
+    variance = S_hac_simple(difference - difference.mean(), lags).item() / n
+    return LongRunVariance(variance, lags=lags, df=math.inf)
+
+
+def choose_horizon(horizon: int | None, losses: Iterable[object], differences: np.ndarray) -> int:
     """Return the horizon given, else the one that the losses carry, else the one that they show.
 
-    ``differences`` has a column for each pair of models.
+    ``losses`` are as the user passed them. ``differences`` has a column for each pair of models.
     """
+    if horizon is None:
+        recorded = [recorded_horizon(values) for values in losses]
+        if not any(recorded):
+            return _apparent_horizon(differences)
+        horizon = max(steps for steps in recorded if steps)
+
+    horizon = check_integer("horizon", horizon, 1)
     n = len(differences)
-    carried = [getattr(losses, "attrs", {}).get("horizon") for losses in inputs]
-    if horizon is None and not any(carried):
-        return _apparent_horizon(differences)
-    horizon = check_integer(
-        "horizon", max(filter(None, carried)) if horizon is None else horizon, 1
-    )
     if horizon > n:
         raise DataError(f"A test at horizon {horizon:,} needs as many dates; there are {n:,}.")
     return horizon
 
 
-def long_run(difference: np.ndarray, lags: int | None, horizon: int) -> LongRun:
-    """Estimate the long-run variance. With ``lags`` it is Newey and West's at any horizon."""
-    n = len(difference)
-    if lags is None and horizon > 1:
-        # Only cycles much longer than the overlap have the variance that the mean has.
-        cosines = max(1, int(min(0.4 * n ** (2 / 3), n / (2 * horizon))))
-        return LongRun(float(_cosine_variance(difference, cosines)), horizon - 1, cosines)
-    lags = int(np.ceil(n ** (1 / 3))) if lags is None else check_integer("lags", lags, 0, n - 1)
-    return LongRun(S_hac_simple(difference - difference.mean(), lags).item() / n, lags, math.inf)
-
-
 @cache
-def fluctuation_bound(share: float, size: float, cosines: int) -> float:
-    """Simulate the fluctuation test's critical value for a variance from so many cosines."""
-    steps = np.random.default_rng(0).standard_normal((_STEPS, _WALKS))
-    window, walks = round(share * _STEPS), np.pad(steps.cumsum(axis=0), ((1, 0), (0, 0)))
-    largest = np.abs(walks[window:] - walks[:-window]).max(axis=0)
-    return float(
-        np.quantile(largest / np.sqrt(window * _cosine_variance(steps, cosines)), 1 - size)
-    )
+def fluctuation_critical_value(share: float, size: float, n_cosines: int) -> float:
+    """Simulate the fluctuation test's critical value, for a variance from so many cosines."""
+    steps = np.random.default_rng(0).standard_normal((_WALK_LENGTH, _N_WALKS))
+    # A column a walk, each starting at zero.
+    walks = np.pad(steps.cumsum(axis=0), ((1, 0), (0, 0)))
+
+    window = round(share * _WALK_LENGTH)
+    largest_sums = np.abs(walks[window:] - walks[:-window]).max(axis=0)
+    statistics = largest_sums / np.sqrt(window * _cosine_variance(steps, n_cosines))
+    return float(np.quantile(statistics, 1 - size))
 
 
 def bootstrap_share(n: int, horizon: int, block_size: int) -> float:
     """Return the share of a mean's variance that a stationary bootstrap finds in overlapping sums.
 
     It loses the covariances that its blocks cut, and what centring on the sample's mean removes.
+    The weight that it gives to each lag is from Politis and Romano (1994).
     """
-    lags = np.arange(1 - n, n)
-    distance, kept = np.abs(lags), 1 - 1 / block_size
-    weights = (1 - distance / n) * kept**distance + distance / n * kept ** (n - distance)
-    covariances = np.maximum(1 - distance / horizon, 0) * (1 - distance / n)
-    return float(weights @ (covariances / covariances.sum() - (1 - distance / n) / n))
+    lags = np.abs(np.arange(1 - n, n))
+    pair_share = 1 - lags / n
+
+    # A block goes on for another period with this probability, and wraps round the sample's end.
+    continuation = 1 - 1 / block_size
+    weights = pair_share * continuation**lags + lags / n * continuation ** (n - lags)
+
+    # Sums of `horizon` independent terms have autocorrelations that fall to zero in a line.
+    covariances = np.maximum(1 - lags / horizon, 0) * pair_share
+    after_centring = covariances / covariances.sum() - pair_share / n
+    return float(weights @ after_centring)
 
 
 def bootstrap_widening(n: int, horizon: int, block_size: int) -> float:
     """Return the factor that gives a bootstrap of overlapping losses the right 80% interval."""
-    # The spread is itself estimated, from the few stretches that do not overlap.
-    uncertain = stats.t.ppf(0.9, max(1, n / (2 * horizon))) / stats.norm.ppf(0.9)
-    return float(uncertain / np.sqrt(bootstrap_share(n, horizon, block_size)))
+    # The variance is itself estimated, from the few stretches that do not overlap.
+    df = max(1, _long_cycles(n, horizon))
+    t_over_normal = stats.t.ppf(_UPPER_PROBABILITY, df) / stats.norm.ppf(_UPPER_PROBABILITY)
+    return float(t_over_normal / np.sqrt(bootstrap_share(n, horizon, block_size)))
 
 
-def _cosine_variance(values: np.ndarray, cosines: int) -> np.ndarray:
-    return np.mean(dct(values, norm="ortho", axis=0)[1 : cosines + 1] ** 2, axis=0)
+def _long_cycles(n: int, horizon: int) -> float:
+    """Return how many cosines have a period of four horizons or more.
+
+    Only cycles much longer than the overlap have the variance that the mean has.
+    """
+    return n / (2 * horizon)
+
+
+def _cosine_variance(values: np.ndarray, n_cosines: int) -> np.ndarray:
+    """Return the equal-weighted cosine estimate for each column."""
+    coefficients = dct(values, norm="ortho", axis=0)[1 : n_cosines + 1]
+    return np.mean(coefficients**2, axis=0)
 
 
 def _apparent_horizon(differences: np.ndarray) -> int:
+    """Return the horizon whose overlap would explain the columns' highest first autocorrelation."""
     centred = differences - differences.mean(axis=0)
     squares = np.sum(centred**2, axis=0)
-    products = np.sum(centred[1:] * centred[:-1], axis=0)
-    correlation = np.max(products[squares > 0] / squares[squares > 0], initial=0)
-    if correlation < _OVERLAPPING:
+    lagged_products = np.sum(centred[1:] * centred[:-1], axis=0)
+    varies = squares > 0
+    autocorrelation = np.max(lagged_products[varies] / squares[varies], initial=0)
+    if autocorrelation < _OVERLAP_AUTOCORRELATION:
         return 1
-    horizon = min(math.ceil(1 / (1 - correlation)), len(centred))
+
+    horizon = min(math.ceil(1 / (1 - autocorrelation)), len(centred))
     notice(
         f"The loss differences persist as those of {horizon}-step forecasts do, and the test "
         "allows for that. If you know the horizon, pass horizon=."

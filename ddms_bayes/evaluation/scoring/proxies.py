@@ -1,7 +1,5 @@
 """Daily proxies of the variance, placed on the dates of the returns."""
 
-from typing import Any
-
 import pandas as pd
 
 from ddms_bayes.data.axis import TimeAxis
@@ -10,11 +8,12 @@ from ddms_bayes.data.series import from_xarray
 from ddms_bayes.errors import DataError
 from ddms_bayes.evaluation.scoring.alignment import align
 from ddms_bayes.evaluation.scoring.variance_losses import check_proxy
+from ddms_bayes.support.aliases import TableLike
 
 SQUARED_RETURN = "squared return"
 
 
-def as_proxies(y: pd.Series, measures: Any = None) -> pd.DataFrame:
+def as_proxies(y: pd.Series, measures: TableLike | None = None) -> pd.DataFrame:
     """Return a column a measure on ``y``'s index, with NaN on the days that lack any of them.
 
     Without ``measures`` it is the squared return. Measures that are negative, or in other units
@@ -22,19 +21,36 @@ def as_proxies(y: pd.Series, measures: Any = None) -> pd.DataFrame:
     """
     if measures is None:
         return (y**2).to_frame(SQUARED_RETURN)
-    if isinstance(measures := from_xarray(measures), pd.Series):
-        measures = measures.to_frame("proxy" if measures.name is None else measures.name)
-    if not isinstance(measures, pd.DataFrame) or measures.columns.empty:
-        raise DataError("measures must be a Series, or a DataFrame with a column a measure.")
-    names = list(map(str, measures.columns))
+    table = _as_table(measures)
+    names = [str(name) for name in table.columns]
     if len(set(names)) < len(names):
         raise DataError(f"The measures need different names; they have {names}.")
-    axis = TimeAxis(y.index, "the returns")
-    rows = match_axes(axis, TimeAxis(measures.index, "the measures", axis), or_by_day=True)
-    placed = measures.reset_index(drop=True).reindex(rows).reset_index(drop=True)
-    columns = {f"the measure {name!r}": placed.iloc[:, k] for k, name in enumerate(names)}
-    table, _ = align({"the returns": y.reset_index(drop=True)} | columns, quiet=True)
-    dated = table.set_axis(y.index[table.index])
-    for name in columns:
-        check_proxy(dated[name], dated["the returns"] ** 2, "the squared returns")
-    return table[list(columns)].reindex(placed.index).set_axis(names, axis=1).set_axis(y.index)
+
+    # Find each return's row of measures. From here on, rows are labelled by their position in y.
+    returns_axis = TimeAxis(y.index, "the returns")
+    measures_axis = TimeAxis(table.index, "the measures", returns_axis)
+    rows = match_axes(returns_axis, measures_axis, or_by_day=True)
+    by_position = table.reset_index(drop=True).reindex(rows).reset_index(drop=True)
+
+    # `align` checks the values, and calls each series by its key in messages.
+    keys = [f"the measure {name!r}" for name in names]
+    inputs = {"the returns": y.reset_index(drop=True)}
+    for position, key in enumerate(keys):
+        inputs[key] = by_position.iloc[:, position]
+    complete = align(inputs, quiet=True).table
+
+    dated = complete.set_axis(y.index[complete.index])
+    for key in keys:
+        check_proxy(dated[key], dated["the returns"] ** 2, "the squared returns")
+
+    with_gaps = complete[keys].reindex(by_position.index)
+    return with_gaps.set_axis(names, axis=1).set_axis(y.index)
+
+
+def _as_table(measures: object) -> pd.DataFrame:
+    table = from_xarray(measures)
+    if isinstance(table, pd.Series):
+        table = table.to_frame("proxy" if table.name is None else table.name)
+    if not isinstance(table, pd.DataFrame) or table.columns.empty:
+        raise DataError("measures must be a Series, or a DataFrame with a column a measure.")
+    return table

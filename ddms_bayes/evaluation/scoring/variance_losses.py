@@ -1,7 +1,11 @@
-"""Patton's (2011) losses, which rank variance forecasts correctly under a noisy proxy."""
+"""Patton's (2011) losses, which rank variance forecasts correctly under a noisy proxy.
 
-from collections.abc import Callable
-from typing import Any, Literal
+They are the members b = 0 (MSE), b = −1 (RLF) and b = −2 (QLIKE) of his family of robust and
+homogeneous losses.
+"""
+
+from collections.abc import Callable, Mapping
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -9,22 +13,45 @@ from scipy.special import xlogy
 
 from ddms_bayes.errors import DataError, DataWarning, warn
 from ddms_bayes.evaluation.scoring.alignment import align
+from ddms_bayes.support.aliases import SeriesLike
 from ddms_bayes.support.options import check_choice
 
 LossKind = Literal["mse", "rlf", "qlike"]
-LOSSES: dict[LossKind, Callable[[Any, Any], Any]] = {
-    "mse": lambda proxy, h: (proxy - h) ** 2 / 2,
-    "rlf": lambda proxy, h: h - proxy + xlogy(proxy, proxy / h),
-    "qlike": lambda proxy, h: proxy / h - np.log(proxy / h) - 1,
+type NamedForecasts = pd.DataFrame | Mapping[str, SeriesLike]
+
+# A proxy is refused if it is this many times off. Squared fractions against percent give 10,000.
+_FACTOR_TO_REFUSE = 1_000
+# There is a warning at this many times. An annualised variance gives about 250.
+_FACTOR_TO_WARN = 50
+# One squared return can be tiny by chance, but the median of this many can hardly be.
+_MIN_DATES_TO_REFUSE = 5
+
+
+def _mse(proxy: pd.Series, forecast: pd.Series) -> pd.Series:
+    return (proxy - forecast) ** 2 / 2
+
+
+def _rlf(proxy: pd.Series, forecast: pd.Series) -> pd.Series:
+    return forecast - proxy + xlogy(proxy, proxy / forecast)
+
+
+def _qlike(proxy: pd.Series, forecast: pd.Series) -> pd.Series:
+    ratio = proxy / forecast
+    return ratio - np.log(ratio) - 1
+
+
+LOSSES: dict[LossKind, Callable[[pd.Series, pd.Series], pd.Series]] = {
+    "mse": _mse,
+    "rlf": _rlf,
+    "qlike": _qlike,
 }
-# Fractions against percent give 10,000; an annualised variance gives about 250.
-_WRONG_FACTOR, _ODD_FACTOR = 1_000, 50
-# One squared return can be tiny by chance; the median of several cannot.
-_FEWEST_TO_REFUSE = 5
 
 
-def loss(proxy: Any, forecast: Any, kind: LossKind = "qlike") -> pd.Series:
+def loss(proxy: SeriesLike, forecast: SeriesLike, kind: LossKind = "qlike") -> pd.Series:
     """Score each variance forecast h against a proxy s of the true variance.
+
+    The losses are Patton's (2011): if the proxy is unbiased, their expectations rank forecasts as
+    they would with the true variance.
 
     Parameters
     ----------
@@ -45,67 +72,107 @@ def loss(proxy: Any, forecast: Any, kind: LossKind = "qlike") -> pd.Series:
     [0.0, 2.0]
     """
     table = loss_table(proxy, {"forecast": forecast}, kind)
-    return described(table["forecast"], kind, table.attrs["dropped"], forecast)
+    dropped = table.attrs["dropped"]
+    return label_losses(table["forecast"], kind=kind, dropped=dropped, forecast=forecast)
 
 
-def described(losses: pd.Series, kind: str, dropped: int, forecast: Any) -> pd.Series:
+def label_losses(losses: pd.Series, *, kind: str, dropped: int, forecast: SeriesLike) -> pd.Series:
     """Name losses after their forecast, and hand its horizon on to the tests."""
     losses = losses.rename(getattr(forecast, "name", None) or kind)
     losses.attrs = {"loss": kind, "dropped": dropped}
-    if horizon := getattr(forecast, "attrs", {}).get("horizon"):
+    horizon = recorded_horizon(forecast)
+    if horizon:
         losses.attrs["horizon"] = horizon
     return losses
 
 
-def loss_table(proxy: Any, forecasts: Any, kind: LossKind) -> pd.DataFrame:
+def recorded_horizon(values: object) -> int | None:
+    """Return the horizon that a backtest's forecasts or losses carry in their ``attrs``."""
+    attrs = getattr(values, "attrs", {})
+    return attrs.get("horizon")
+
+
+def loss_table(proxy: SeriesLike, forecasts: NamedForecasts, kind: LossKind) -> pd.DataFrame:
     """Like `loss`, for several named forecasts on the dates that they all share."""
     check_choice("kind", kind, LOSSES)
-    actual, predicted = matched(proxy, forecasts)
+    actual, predicted = align_with_proxy(proxy, forecasts)
     dropped = predicted.attrs["dropped"]
-    if kind == "qlike" and (zeros := int((actual == 0).sum())):
-        if zeros == len(actual):
+
+    n_zeros = int((actual == 0).sum())
+    if kind == "qlike" and n_zeros:
+        if n_zeros == len(actual):
             raise DataError("The proxy is zero on every date, where QLIKE is infinite.")
         warn(
-            f"The proxy is zero on {zeros} date(s), where QLIKE is infinite; they are left out. "
+            f"The proxy is zero on {n_zeros} date(s), where QLIKE is infinite; they are left out. "
             "MSE and RLF can use them.",
             DataWarning,
         )
-        actual, predicted, dropped = actual[actual > 0], predicted[actual > 0], dropped + zeros
-    losses = predicted.apply(lambda column: LOSSES[kind](actual, column))
+        is_positive = actual > 0
+        actual = actual[is_positive]
+        predicted = predicted[is_positive]
+        dropped += n_zeros
+
+    formula = LOSSES[kind]
+    losses = predicted.apply(lambda forecast: formula(actual, forecast))
     losses.attrs = {"loss": kind, "dropped": dropped}
     return losses
 
 
-def matched(proxy: Any, forecasts: Any) -> tuple[pd.Series, pd.DataFrame]:
-    """Return a proxy and named forecasts on their common dates, if they are comparable."""
+def align_with_proxy(
+    proxy: SeriesLike, forecasts: NamedForecasts
+) -> tuple[pd.Series, pd.DataFrame]:
+    """Return a proxy and named forecasts on their common dates, if they are comparable.
+
+    The forecasts' ``attrs["dropped"]`` counts the other dates.
+    """
     named = dict(forecasts.items())
-    table, dropped = align({"the proxy": proxy} | {f"{n!r}": f for n, f in named.items()})
-    actual, predicted = table.iloc[:, 0], table.iloc[:, 1:].set_axis(list(named), axis=1)
-    if (wrong := (predicted <= 0).any(axis=1)).any():
-        raise DataError(f"A variance forecast is not positive, at {wrong.idxmax()}.")
+    inputs = {"the proxy": proxy}
+    for name, forecast in named.items():
+        inputs[repr(name)] = forecast
+    table, dropped = align(inputs)
+    actual = table.iloc[:, 0]
+    predicted = table.iloc[:, 1:].set_axis(list(named), axis=1)
+
+    not_positive = (predicted <= 0).any(axis=1)
+    if not_positive.any():
+        raise DataError(f"A variance forecast is not positive, at {not_positive.idxmax()}.")
     check_proxy(actual, predicted, "the forecasts")
+
     predicted.attrs = {"dropped": dropped}
     return actual.rename(getattr(proxy, "name", None)), predicted
 
 
-def check_proxy(proxy: pd.Series, variances: Any, name: str) -> None:
-    """Refuse a proxy that is negative, or whose size shows other units than ``variances``."""
-    if (proxy < 0).any():
+def check_proxy(proxy: pd.Series, variances: pd.Series | pd.DataFrame, name: str) -> None:
+    """Refuse a proxy that is negative, or whose size shows other units than ``variances``.
+
+    ``name`` is what messages call the variances.
+    """
+    is_negative = proxy < 0
+    if is_negative.any():
         raise DataError(
-            f"The proxy is negative at {(proxy < 0).idxmax()}. It must be a variance, such as "
+            f"The proxy is negative at {is_negative.idxmax()}. It must be a variance, such as "
             "RV or the squared return."
         )
-    ours, theirs = (values[values > 0] for values in map(np.asarray, (proxy, variances)))
-    if not ours.size or not theirs.size:
+
+    positive_proxy = _positive_values(proxy)
+    positive_variances = _positive_values(variances)
+    if positive_proxy.size == 0 or positive_variances.size == 0:
         return
-    ratio = np.median(ours) / np.median(theirs)
+    ratio = np.median(positive_proxy) / np.median(positive_variances)
     factor = max(ratio, 1 / ratio)
-    found = f"The proxy is about {factor:,.0f} times {'larger' if ratio > 1 else 'smaller'} than"
-    if factor > _WRONG_FACTOR and ours.size >= _FEWEST_TO_REFUSE:
-        scale = "0.0001" if ratio > 1 else "10000"
+    direction = "larger" if ratio > 1 else "smaller"
+    comparison = f"The proxy is about {factor:,.0f} times {direction} than"
+
+    if factor > _FACTOR_TO_REFUSE and positive_proxy.size >= _MIN_DATES_TO_REFUSE:
+        correction = "0.0001" if ratio > 1 else "10000"
         raise DataError(
-            f"{found} {name}, so their units differ. Percent squared is 10,000 times squared "
-            f"fractions: if that is why, multiply the proxy by {scale}."
+            f"{comparison} {name}, so their units differ. Percent squared is 10,000 times squared "
+            f"fractions: if that is why, multiply the proxy by {correction}."
         )
-    if factor > _ODD_FACTOR:
-        warn(f"{found} {name}. Check its units, and that it is not annualised.", DataWarning)
+    if factor > _FACTOR_TO_WARN:
+        warn(f"{comparison} {name}. Check its units, and that it is not annualised.", DataWarning)
+
+
+def _positive_values(values: pd.Series | pd.DataFrame) -> np.ndarray:
+    array = np.asarray(values)
+    return array[array > 0]

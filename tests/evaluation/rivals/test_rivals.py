@@ -12,11 +12,11 @@ from ddms_bayes.datasets import sp500
 from ddms_bayes.errors import ConvergenceWarning, DataError, FitError, ParameterError
 from ddms_bayes.evaluation.backtesting.run import backtest
 from ddms_bayes.evaluation.forecasters.protocol import Estimate
-from ddms_bayes.evaluation.rivals import msgarch
+from ddms_bayes.evaluation.rivals import msgarch_search
 from ddms_bayes.evaluation.rivals.base import RivalFit
 from ddms_bayes.evaluation.rivals.garch import GARCH, GJR
-from ddms_bayes.evaluation.rivals.msgarch import LABELS, MSGARCH
-from ddms_bayes.evaluation.rivals.msgarch_filter import run_filter
+from ddms_bayes.evaluation.rivals.msgarch import MSGARCH
+from ddms_bayes.evaluation.rivals.msgarch_filter import LABELS, run_filter
 
 THETA = np.array([0.02, 0.05, 0.85, 0.4, 0.25, 0.6, 0.95, 0.8])
 # The fits of R's MSGARCH; DEM/GBP's parameters were published to four places.
@@ -143,7 +143,7 @@ def test_zero_returns_do_not_give_msgarch_a_spike(y):
 
 
 def test_a_failed_fit_says_so(y, monkeypatch):
-    monkeypatch.setattr(msgarch, "SD_FLOOR", 100)
+    monkeypatch.setattr(msgarch_search, "SD_FLOOR", 100)
     with pytest.warns(ConvergenceWarning, match="Do not rely"):
         assert not MSGARCH(starts=2).fit(y).converged
     with pytest.raises(FitError, match="clear of zero"):

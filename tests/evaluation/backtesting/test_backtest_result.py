@@ -12,7 +12,7 @@ import ddms_bayes as dd
 from ddms_bayes.evaluation.forecasters.protocol import Estimate, Prediction
 from ddms_bayes.support.storage import read_tree
 
-FIXTURE = Path(__file__).parents[1] / "fixtures" / "backtest_v1.nc"
+FIXTURE = Path(__file__).parents[2] / "fixtures" / "backtest_v1.nc"
 ODD_NAME = "_$x^$ <b>/é"
 
 

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import ddms_bayes as dd
-from ddms_bayes.evaluation.backtesting.schedule import span
+from ddms_bayes.evaluation.backtesting.schedule import forecast_bounds
 from ddms_bayes.evaluation.scoring.proxies import as_proxies
 
 DAYS = pd.bdate_range("2016", "2018-12-31")
@@ -29,7 +29,7 @@ QUARTERS = pd.period_range("1960Q1", periods=200, freq="Q")
 )
 def test_a_bound_means_its_whole_period(start, end, first, last):
     for index in (DAYS, DAYS.to_period("D"), DAYS.tz_localize("America/New_York")):
-        assert span(index, start, end) == (DAYS.get_loc(first), DAYS.get_loc(last) + 1)
+        assert forecast_bounds(index, start, end) == (DAYS.get_loc(first), DAYS.get_loc(last) + 1)
 
 
 @pytest.mark.parametrize(
@@ -37,34 +37,41 @@ def test_a_bound_means_its_whole_period(start, end, first, last):
     [QUARTERS, QUARTERS.start_time, QUARTERS.end_time, QUARTERS.astype(str)],
 )
 def test_quarters_are_found_however_they_are_dated(index):
-    assert span(index, "2008Q1", "2008Q4") == span(index, "2008", 2008) == (192, 196)
+    assert (
+        forecast_bounds(index, "2008Q1", "2008Q4")
+        == forecast_bounds(index, "2008", 2008)
+        == (192, 196)
+    )
 
 
 def test_a_fiscal_quarter_is_its_own_label():
-    assert span(pd.period_range("1960Q1", periods=200, freq="Q-MAR"), "2008Q1", "2008Q2")[0] == 192
+    assert (
+        forecast_bounds(pd.period_range("1960Q1", periods=200, freq="Q-MAR"), "2008Q1", "2008Q2")[0]
+        == 192
+    )
 
 
 def test_a_week_belongs_to_the_year_of_its_date():
     fridays = pd.date_range("2016", "2019-03", freq="W-FRI")
     for index in (fridays, fridays.to_period("W-FRI")):
-        assert set(fridays[slice(*span(index, "2018", "2018"))].year) == {2018}
+        assert set(fridays[slice(*forecast_bounds(index, "2018", "2018"))].year) == {2018}
 
 
 def test_intraday_bounds_may_have_a_time_and_a_zone():
     hours = pd.date_range("2020-01-06", periods=96, freq="h", tz="America/New_York")
-    assert span(hours, "2020-01-07 15:00+00:00", "2020-01-08") == (34, 72)
+    assert forecast_bounds(hours, "2020-01-07 15:00+00:00", "2020-01-08") == (34, 72)
 
 
 def test_a_bound_may_be_a_label_that_is_no_date():
     for index in (pd.timedelta_range("0D", periods=9), pd.Index(list("abcdefghi"))):
-        assert span(index, index[3], index[5]) == (3, 6)
+        assert forecast_bounds(index, index[3], index[5]) == (3, 6)
 
 
 def test_doubtful_bounds_are_named():
     with pytest.raises(dd.SpecError, match="day or the month first"):
-        span(DAYS, "03/12/2018", None)
+        forecast_bounds(DAYS, "03/12/2018", None)
     with pytest.warns(dd.DataWarning, match='position.*start="2008"'):
-        assert span(pd.bdate_range("2000", "2010"), 2008, None)[0] == 2008
+        assert forecast_bounds(pd.bdate_range("2000", "2010"), 2008, None)[0] == 2008
 
 
 def test_the_same_instants_in_two_zones_score_alike(sp500):

@@ -5,7 +5,10 @@ from arch.bootstrap import StationaryBootstrap
 from scipy import stats
 
 import ddms_bayes as dd
-from ddms_bayes.evaluation.scoring.long_run_variance import bootstrap_share, fluctuation_bound
+from ddms_bayes.evaluation.scoring.long_run_variance import (
+    bootstrap_share,
+    fluctuation_critical_value,
+)
 
 
 def overlapping(n, horizon, count):
@@ -42,7 +45,7 @@ def test_the_fluctuation_test_keeps_its_size():
 
 
 def test_with_many_cosines_the_bound_is_that_of_giacomini_and_rossi():
-    assert fluctuation_bound(0.5, 0.05, 400) == pytest.approx(2.779, rel=0.03)
+    assert fluctuation_critical_value(0.5, 0.05, 400) == pytest.approx(2.779, rel=0.03)
 
 
 def test_the_share_that_the_bootstrap_finds():
