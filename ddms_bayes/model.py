@@ -16,7 +16,7 @@ from ddms_bayes.specification.search import Search, Strategy
 from ddms_bayes.specification.spec import Spec
 from ddms_bayes.support.aliases import SeriesLike, TableLike
 from ddms_bayes.support.options import Seed
-from ddms_bayes.terms.choices import Dist, Garch, LinkName, Mean, Scale
+from ddms_bayes.terms.choices import DistName, GarchName, LinkName, MeanName, ScaleName
 from ddms_bayes.terms.likelihood import plain_likelihood
 from ddms_bayes.terms.links import Link
 
@@ -67,15 +67,15 @@ class DDMS:
         y: SeriesLike,
         tau: int = _UNSET,
         link: LinkName | Link = _UNSET,
-        mean: Mean = _UNSET,
-        scale: Scale = _UNSET,
-        dist: Dist = _UNSET,
+        mean: MeanName = _UNSET,
+        scale: ScaleName = _UNSET,
+        dist: DistName = _UNSET,
         *,
         k_regimes: int = _UNSET,
         order: int = _UNSET,
         switching_ar: bool = _UNSET,
         switching_exog: bool = _UNSET,
-        garch: Garch | None = _UNSET,
+        garch: GarchName | None = _UNSET,
         leverage: bool = _UNSET,
         exog: TableLike | None = None,
         exog_tvtp: TableLike | None = None,

@@ -37,7 +37,7 @@ def parameter_groups(priors: Priors, vectors: np.ndarray) -> tuple[xr.Dataset, x
     because ArviZ's diagnostics are undefined for a constant.
     """
     dataset = _parameters_and_quantities(priors, vectors)
-    held_names = [name for name in priors.terms.parameters if name not in priors.of]
+    held_names = [name for name in priors.terms.parameters if name not in priors.by_parameter]
 
     held = dataset[held_names]
     first_draw = {dim: 0 for dim in SAMPLE_DIMS if dim in held.dims}

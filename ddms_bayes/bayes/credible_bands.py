@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ddms_bayes.prediction.filtered import KINDS, Filtered, Kind, filter_of
+from ddms_bayes.prediction.forecasting.forecast_state import evenly_spaced
 from ddms_bayes.prediction.forecasting.table import LEVELS, forecast_table
 from ddms_bayes.prediction.regime_statistics import stacked_statistics, statistics_table
 from ddms_bayes.prediction.reporting import Regime, Reporting
@@ -17,6 +18,8 @@ from ddms_bayes.support.options import Seed, check_choice, check_fraction, check
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+
+    from ddms_bayes.plots.overlay import Overlay
 
 
 class CovariateOptions(TypedDict, total=False):
@@ -46,7 +49,7 @@ class _FilterCache(NamedTuple):
 def evenly_spaced_rows(n_rows: int, draws: int) -> np.ndarray:
     """Return the numbers of up to ``draws`` evenly spaced rows out of ``n_rows``."""
     count = min(check_integer("draws", draws, 1), n_rows)
-    return np.arange(count) * n_rows // count
+    return evenly_spaced(count, among=n_rows)
 
 
 def central_tails(level: float) -> np.ndarray:
@@ -228,7 +231,7 @@ class Draws(Reporting):
         level: float = 0.9,
         *,
         regime: Regime = None,
-        overlay: object = None,
+        overlay: "Overlay | None" = None,
     ) -> "Figure":
         """Draw the series over its regimes' probabilities, as `Fit.plot`, with credible bands."""
         from ddms_bayes.plots.regimes import plot_regimes
@@ -243,7 +246,7 @@ class Draws(Reporting):
         level: float = 0.9,
         *,
         regime: Regime = None,
-        overlay: object = None,
+        overlay: "Overlay | None" = None,
         ax: "Axes | None" = None,
     ) -> "Figure":
         """Draw the lower panel of `plot` alone."""
@@ -258,7 +261,7 @@ class Draws(Reporting):
         kind: Kind = "predicted",
         level: float = 0.9,
         *,
-        overlay: object = None,
+        overlay: "Overlay | None" = None,
         ax: "Axes | None" = None,
     ) -> "Figure":
         """Draw the `volatility` over time, with its credible band."""

@@ -8,15 +8,15 @@ from itertools import compress
 
 import numpy as np
 
-from ddms_bayes.mle.search.maximise import one_thread
 from ddms_bayes.mle.search.spikes import holds_enough
-from ddms_bayes.mle.search.surface import Surface
+from ddms_bayes.mle.search.standardise import StandardisedProblem
 from ddms_bayes.mle.search.thorough import search_thoroughly
 from ddms_bayes.prediction.filtered import filter_of
 from ddms_bayes.prediction.spells import spell_tables
 from ddms_bayes.specification.model import Model
 from ddms_bayes.specification.model_priors import Priors, check_priors
 from ddms_bayes.specification.search import Search
+from ddms_bayes.support.threads import one_thread
 from ddms_bayes.terms.assembly import Terms, terms_of
 
 # A regime below this share of the series' standard deviation is near the usual prior's floor.
@@ -60,12 +60,14 @@ def _quiet_regime_sd(model: Model) -> float:
 
 def _quick_fit(terms: Terms, values: np.ndarray) -> np.ndarray | None:
     """Return the parameter vector at the best maximum that a short search finds, if any."""
-    surface = Surface(terms, values, terms.unidentified, Search(starts=_QUICK_FIT_STARTS))
+    problem = StandardisedProblem(
+        terms, values, terms.unidentified, Search(starts=_QUICK_FIT_STARTS)
+    )
     with one_thread():
-        (stage,) = search_thoroughly(surface, np.random.default_rng(0), (), lambda share: None)
+        (stage,) = search_thoroughly(problem.space, np.random.default_rng(0))
 
     maxima = stage.best("maximum", count=1)
     if not maxima:
         return None
-    (vector,) = surface.to_user(surface.standard_vectors(maxima[0].point[None]))
+    (vector,) = problem.to_user(problem.space.to_vectors(maxima[0].point[None]))
     return vector

@@ -20,11 +20,11 @@ import pymc as pm
 import pytensor.tensor as pt
 from pytensor.tensor import TensorLike, TensorVariable
 
-from ddms_bayes.compiling.function import for_each
+from ddms_bayes.compiling.function import rowwise
 from ddms_bayes.compiling.jit import in_double_precision
 from ddms_bayes.filtering.chain import LOG_ZERO
 from ddms_bayes.filtering.op import Backend
-from ddms_bayes.mle.search.bfgs import BatchSearch, StoppingRule, local_search
+from ddms_bayes.mle.search.bfgs import BatchSearch, StoppingRule, damped_bfgs
 from ddms_bayes.prediction.spells import is_symmetric, standard_order
 from ddms_bayes.specification.model_priors import Priors
 from ddms_bayes.specification.prior_distribution import Prior
@@ -39,7 +39,8 @@ _BATCH_SIZE = 64
 _INITIAL_INFORMATION = 30.0
 # Its first and its largest trust radius are short. A long step can land where a probability's
 # transform is flat, and the search would stay there.
-_TRUST_RADII = (0.3, 1.0)
+_INITIAL_TRUST_RADIUS = 0.3
+_MAX_TRUST_RADIUS = 1.0
 
 
 class Density:
@@ -74,14 +75,14 @@ class Density:
         self.priors = priors
         self.terms = priors.terms
         self.size = int(priors.free.sum())
-        self.symmetric = is_symmetric(self.terms, priors.held) and not priors.by_regime
+        self.symmetric = is_symmetric(self.terms, priors.held) and not priors.differ_by_regime
         self.threads = 1
         self._values = values
         self._backend = backend
         self._jacobian = jacobian
 
         estimated = compress(self.terms.entries, priors.free)
-        coordinate_priors = [priors.of[parameter.name] for parameter in estimated]
+        coordinate_priors = [priors.by_parameter[parameter.name] for parameter in estimated]
         self._lower = np.array([prior.lower for prior in coordinate_priors], dtype=float)
         self._upper = np.array([prior.upper for prior in coordinate_priors], dtype=float)
         self.is_bounded = np.isfinite(self._lower) | np.isfinite(self._upper)
@@ -166,8 +167,6 @@ class Density:
         """Return points drawn from the priors, of shape (count, size)."""
         return self.unconstrain(self.priors.draw(count, rng))
 
-    draw = draw_from_prior  # TEMPORARY
-
     def in_order(self, points: np.ndarray) -> np.ndarray:
         """Tell which points have their regimes in the standard order.
 
@@ -190,15 +189,15 @@ class Density:
 
     def local_search(self, starts: np.ndarray, stopping_rule: StoppingRule) -> BatchSearch:
         """Search for a local maximum from each row of ``starts``, by damped BFGS."""
-        unit_scale = np.ones(self.size)
-        return local_search(
+        return damped_bfgs(
             self._log_posterior.many,
             starts,
-            unit_scale,
-            self.bounds,
-            stopping_rule,
-            _INITIAL_INFORMATION,
-            _TRUST_RADII,
+            step_scale=np.ones(self.size),
+            bounds=self.bounds,
+            rule=stopping_rule,
+            information=_INITIAL_INFORMATION,
+            initial_trust_radius=_INITIAL_TRUST_RADIUS,
+            max_trust_radius=_MAX_TRUST_RADIUS,
         )
 
     def _standard_order(self, vectors: np.ndarray) -> np.ndarray:
@@ -213,7 +212,7 @@ class Density:
 
         quantities = {}
         log_prior: TensorLike = 0.0
-        for name, prior in priors.of.items():
+        for name, prior in priors.by_parameter.items():
             entries = self.terms.slices[name]
             shape = self.terms.parameters[name].shown_shape
             coordinates = point[coordinate_of_entry[entries]]
@@ -240,7 +239,7 @@ class Density:
             params, log_prior = self._params_and_log_prior(point)
             return [self.terms.joined(params), log_prior]
 
-        return for_each(graph, self.size)
+        return rowwise(graph, self.size)
 
 
 def _constrain(

@@ -10,12 +10,12 @@ import numpy as np
 from ddms_bayes.bayes.default_priors import priors_of
 from ddms_bayes.bayes.density import Density
 from ddms_bayes.mle.search.bfgs import FINE
-from ddms_bayes.mle.search.maximise import one_thread
 from ddms_bayes.mle.search.outcome import Outcome
 from ddms_bayes.mle.search.spikes import is_regular
 from ddms_bayes.prediction.spells import relabel
-from ddms_bayes.pymc_model.wrapped import find_peak
+from ddms_bayes.pymc_model.wrapped import find_mode
 from ddms_bayes.specification.model import Model
+from ddms_bayes.support.threads import one_thread
 
 # How many starts are drawn from the priors: a tuning choice.
 _PRIOR_STARTS = 32
@@ -55,7 +55,7 @@ def _find_mode(model: Model, density: Density, quick: bool, mle: Outcome) -> Out
         point, regular = _best_local_maximum(model, density, starts)
         if not quick:
             lower, upper = density.bounds
-            point = find_peak(
+            point = find_mode(
                 density,
                 point,
                 lower,
@@ -83,7 +83,7 @@ def _starting_points(density: Density, mle: Outcome, quick: bool) -> np.ndarray:
     terms = density.terms
     other_maxima = mle.maxima.reindex(columns=terms.labels)[1:]
     vectors = np.vstack([mle.vector, other_maxima])
-    if density.priors.by_regime:
+    if density.priors.differ_by_regime:
         # Each labelling of the regimes then has a posterior density of its own.
         orders = np.array(list(islice(permutations(range(terms.regimes)), _MAX_REGIME_ORDERS)))
         repeated = vectors.repeat(len(orders), axis=0)

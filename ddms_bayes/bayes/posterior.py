@@ -127,7 +127,7 @@ class Posterior(Draws):
         end_states = []
         for row, vector in enumerate(self._vectors):
             filtered = run_filter(vector)
-            one_step[row] = filtered.terms[observed]
+            one_step[row] = filtered.loglik_obs[observed]
             end_states.append(filtered.end)
             if left_out is not None:
                 left_out[row] = leave_one_out(self._terms, filtered, vector, y)[observed]
@@ -315,7 +315,7 @@ class Posterior(Draws):
             vectors = self._vectors[self._mode_of_draw == mode]
             share = len(vectors) / len(self._vectors)
             some_vectors = vectors[evenly_spaced_rows(len(vectors), _DRAWS_FOR_MODE_LOGLIK)]
-            logliks = [run_filter(vector).terms.sum() for vector in some_vectors]
+            logliks = [run_filter(vector).loglik_obs.sum() for vector in some_vectors]
             row = {
                 "share": share,
                 "probability": share if shares_reliable else np.nan,

@@ -32,13 +32,13 @@ from ddms_bayes.data.series import require_estimable
 from ddms_bayes.errors import FitError, LimitError, SamplingWarning, SpecError, warn
 from ddms_bayes.mle.estimate import fit_model
 from ddms_bayes.mle.fit import Fit
-from ddms_bayes.mle.search.maximise import one_thread
 from ddms_bayes.prediction.spells import relabel
 from ddms_bayes.specification.model import Model, Params
 from ddms_bayes.specification.model_priors import Priors
 from ddms_bayes.support.interrupts import interruptible
 from ddms_bayes.support.options import Seed, check_choice, check_integer
 from ddms_bayes.support.progress import progress_bar
+from ddms_bayes.support.threads import one_thread
 
 # Two tables of pointwise terms take 4 GB at this limit.
 MAX_DRAWS_TIMES_OBSERVATIONS = 250_000_000
@@ -271,7 +271,7 @@ def _prior_cautions(priors: Priors, as_sampled: np.ndarray, relabelled: np.ndarr
         )
 
     share_swapped = (relabelled != as_sampled).any(axis=1).mean()
-    if priors.by_regime and share_swapped > _NOTABLE_SHARE:
+    if priors.differ_by_regime and share_swapped > _NOTABLE_SHARE:
         rule = "is the calmer" if priors.terms.switches("scale") else "has the lower mean"
         cautions.append(
             f"The priors differ by regime, but {share_swapped:.0%} of the draws were relabelled "

@@ -12,13 +12,14 @@ from ddms_bayes.bayes.run import Run
 from ddms_bayes.prediction.regime_statistics import regime_statistics
 from ddms_bayes.prediction.spells import SpellTables
 from ddms_bayes.prediction.wording import (
-    by_regime,
     opening_facts,
     reading_notes,
+    regimes_as_columns,
     spell_findings,
     with_intervals,
 )
-from ddms_bayes.support.summary import Summary, format_number
+from ddms_bayes.support.formatting import format_number
+from ddms_bayes.support.summary import Summary
 from ddms_bayes.terms.assembly import Terms
 
 # The regime statistics that can change with duration, and what a sentence calls each.
@@ -81,7 +82,7 @@ def summarise_posterior(report: PosteriorReport, level: float) -> Summary:
     regime_table = report.draws.regime_table(level)
     regime_heading = f"Regimes: medians, with {100 * level:g}% credible intervals"
     tables = {
-        "Regimes": by_regime(regime_table["estimate"]),
+        "Regimes": regimes_as_columns(regime_table["estimate"]),
         "Parameters": _parameter_table(report.estimates),
         "Priors": _prior_table(report.run.priors),
     }

@@ -11,7 +11,7 @@ from ddms_bayes.cli.arguments import Strategy
 from ddms_bayes.cli.model_options import ModelAdditions
 from ddms_bayes.cli.reading import ColumnReader, covariate_tables
 from ddms_bayes.errors import DataError
-from ddms_bayes.terms.choices import Dist
+from ddms_bayes.terms.choices import DistName
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -65,7 +65,7 @@ def _parse_model(
     parts = _RIVAL_MODEL.fullmatch(text.lower())
     if parts is not None:
         # The pattern admits only the names of distributions.
-        dist = cast("Dist | None", parts["dist"])
+        dist = cast("DistName | None", parts["dist"])
         return _rival(parts["name"], dist, read_column)
 
     if text.lower().replace("-", "") == "msgarch":
@@ -94,7 +94,7 @@ def _model_file_for(text: str) -> "dd.ModelFile | None":
     return dd.ModelFile.from_dict(choices)
 
 
-def _rival(name: str, dist: Dist | None, read_column: ColumnReader) -> "Forecaster":
+def _rival(name: str, dist: DistName | None, read_column: ColumnReader) -> "Forecaster":
     """Return GARCH, GJR or HAR. Without a distribution, each takes its own default."""
     if name == "har":
         rv = _daily_variances(read_column)

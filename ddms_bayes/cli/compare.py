@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from itertools import product
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Literal, cast
 
 from typer import Argument, BadParameter, Option
 from typer.models import OptionInfo
@@ -170,6 +170,7 @@ def _sample_and_stack_grid(
 ) -> "Stack":
     """Sample the model of each combination of the grid's values."""
     from ddms_bayes.bayes.comparison.selection import sample_and_stack
+    from ddms_bayes.bayes.sample import SampleOptions
     from ddms_bayes.specification.model import Model
     from ddms_bayes.specification.model_file import ModelFile
 
@@ -188,11 +189,8 @@ def _sample_and_stack_grid(
         model_file = additions.add_to(model_file)
         covariates = covariate_tables(model_file.covariates, read_column)
         models[name] = Model.checked(model_file.spec.replace(**choices), y, **covariates)
-        sampler_options[name] = {
-            **asdict(sampling),
-            "priors": model_file.priors,
-            "fixed": model_file.fixed,
-        }
+        sampler_options[name] = SampleOptions(priors=model_file.priors, fixed=model_file.fixed)
+        sampler_options[name].update(cast(SampleOptions, asdict(sampling)))
 
     # Lagged covariates cost a model its first periods, and all must be of the same ones.
     n_shared = min(len(model.data.y) for model in models.values())

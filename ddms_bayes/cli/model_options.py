@@ -13,7 +13,7 @@ from typer.models import OptionInfo
 from ddms_bayes.cli.arguments import parse_parameters
 from ddms_bayes.cli.option_groups import given_options
 from ddms_bayes.cli.reading import ReadingOptions, column_reader, covariate_tables
-from ddms_bayes.terms.choices import Dist, Garch, LinkName, Mean, Scale
+from ddms_bayes.terms.choices import DistName, GarchName, LinkName, MeanName, ScaleName
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -44,20 +44,22 @@ class ModelOptions:
         ),
     ] = None
     mean: Annotated[
-        Mean | None,
+        MeanName | None,
         Option(
             help="The mean: none, one, one for each regime, or one that also changes with the "
             "regime's age.  [default: zero]"
         ),
     ] = None
     scale: Annotated[
-        Scale | None,
+        ScaleName | None,
         Option(
             help="The volatility: one, one for each regime, or one that also changes with the "
             "regime's age.  [default: duration]"
         ),
     ] = None
-    dist: Annotated[Dist | None, Option(help="The errors' distribution.  [default: normal]")] = None
+    dist: Annotated[
+        DistName | None, Option(help="The errors' distribution.  [default: normal]")
+    ] = None
     k_regimes: Annotated[int | None, Option(help="The number of regimes.  [default: 2]")] = None
     order: Annotated[int | None, Option(help="The number of AR terms.  [default: 0]")] = None
     switching_ar: Annotated[bool | None, Option(help="Give each regime its own AR terms.")] = None
@@ -65,7 +67,7 @@ class ModelOptions:
         bool | None, Option(help="Give each regime its own coefficients on --exog.  [default: on]")
     ] = None
     garch: Annotated[
-        Garch | None, Option(help="Add GARCH effects; with gjr, falls count more than rises.")
+        GarchName | None, Option(help="Add GARCH effects; with gjr, falls count more than rises.")
     ] = None
     leverage: Annotated[
         bool | None, Option(help="Let the last return move the chance of staying.")

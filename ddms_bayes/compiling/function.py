@@ -111,6 +111,3 @@ def rowwise(graph: Callable[[TensorVariable], Sequence[TensorLike]], size: int) 
         return [np.concatenate(parts) for parts in zip(*batches, strict=True)]
 
     return evaluate
-
-
-for_each = rowwise  # TEMPORARY

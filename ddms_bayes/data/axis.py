@@ -274,8 +274,6 @@ class TimeAxis:
             return None
         return int(is_shifted.argmax())
 
-    early_row = row_a_day_early  # TEMPORARY
-
 
 def number_periods(clock: pd.DatetimeIndex, freq: str) -> np.ndarray:
     """Return the number of the period in which each time falls. Intraday, it is the microsecond."""

@@ -18,8 +18,6 @@ from ddms_bayes.support.aliases import SeriesLike
 # The trading days in each of Corsi's three spans.
 HAR_SPANS = {"day": 1, "week": 5, "month": 22}
 HAR_MONTH_DAYS = HAR_SPANS["month"]
-SPANS = HAR_SPANS  # TEMPORARY
-MONTH = HAR_MONTH_DAYS  # TEMPORARY
 
 
 def har_terms(rv: SeriesLike, *, next_day: Hashable | None = None) -> pd.DataFrame:

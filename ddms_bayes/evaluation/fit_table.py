@@ -10,7 +10,8 @@ from ddms_bayes.evaluation.rivals.base import RivalFit
 from ddms_bayes.evaluation.rivals.har import HAR
 from ddms_bayes.evaluation.rivals.msgarch import MSGARCH
 from ddms_bayes.mle.fit import Fit
-from ddms_bayes.support.summary import Summary, describe_sample, format_table, interleaved
+from ddms_bayes.support.formatting import describe_sample, format_table, interleaved
+from ddms_bayes.support.summary import Summary
 
 type ComparableFit = Fit | RivalFit
 

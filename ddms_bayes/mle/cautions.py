@@ -85,7 +85,7 @@ def _identical_regimes(
 def separation_note(
     model: Model, params: pd.Series, parameter: Parameter, flat: Sequence[str]
 ) -> str | None:
-    """Return a parameter's ``when_flat`` warning, if any of its labels is among the ``flat``."""
+    """Return a parameter's ``flat_warning``, if any of its labels is among the ``flat``."""
     labels = parameter.labels()
     flat_labels = [label for label in labels if label in flat]
     if not flat_labels:
@@ -95,7 +95,7 @@ def separation_note(
     units = model.terms.units(np.nanstd(model.data.values, axis=0))
     culprit = abs(params / units)[flat_labels].idxmax()
     row = parameter.rows[labels.index(culprit) // parameter.regimes]
-    return parameter.when_flat.format(row=row, label=culprit)
+    return parameter.flat_warning.format(row=row, label=culprit)
 
 
 def advice_for(model: Model, failure: str) -> str:

@@ -47,6 +47,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+    from ddms_bayes.plots.overlay import Overlay
+
 Method = Literal["mle", "map", "fixed"]
 _WHY_NOT_MLE = {
     "map": "this is a posterior mode; model.sample() gives its uncertainty",
@@ -159,7 +161,7 @@ class Fit(PointResult):
     @property
     def loglik(self) -> float:
         """The log-likelihood of all of ``y``."""
-        return float(self._filtered.terms.sum())
+        return float(self._filtered.loglik_obs.sum())
 
     @property
     def aic(self) -> float:
@@ -186,7 +188,7 @@ class Fit(PointResult):
             notes |= flags_of(self._estimated, self._vector)
         for parameter in self._terms.parameters.values():
             # Flat directions take a Hessian to find, so they are sought only where they matter.
-            if self.method == "mle" and parameter.when_flat:
+            if self.method == "mle" and parameter.flat_warning:
                 flat = self._uncertainty.flat
                 note = separation_note(self._estimated, self.params, parameter, flat)
                 if note is not None:
@@ -387,7 +389,7 @@ class Fit(PointResult):
         return plot_profile(self.profile(), level, profile_drop(level), ax)
 
     def plot_overview(
-        self, level: float = 0.95, *, regime: Regime = None, overlay: object = None
+        self, level: float = 0.95, *, regime: Regime = None, overlay: "Overlay | None" = None
     ) -> "Figure":
         """Draw `plot` over `plot_stay` and `plot_profile`, or others where those show nothing."""
         from ddms_bayes.plots.overview import plot_overview

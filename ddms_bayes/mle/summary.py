@@ -13,13 +13,14 @@ from ddms_bayes.mle.inference.uncertainty import Interval, LikelihoodRatio
 from ddms_bayes.mle.inference.wald import UNIDENTIFIED
 from ddms_bayes.prediction.point_result import PointResult
 from ddms_bayes.prediction.wording import (
-    by_regime,
     opening_facts,
     reading_notes,
+    regimes_as_columns,
     spell_findings,
     with_intervals,
 )
-from ddms_bayes.support.summary import Summary, format_pvalue
+from ddms_bayes.support.formatting import format_pvalue
+from ddms_bayes.support.summary import Summary
 from ddms_bayes.terms.assembly import Terms
 
 # The confidence of a summary's intervals, and the size of its tests.
@@ -108,7 +109,9 @@ def summarise(result: PointResult, terms: Terms, report: FitReport) -> Summary:
         title=_TITLES[report.method],
         facts=facts | details,
         tables={
-            "Regimes": _regimes_table(result, by_regime(statistics["estimate"]), sample_shares),
+            "Regimes": _regimes_table(
+                result, regimes_as_columns(statistics["estimate"]), sample_shares
+            ),
             "Parameters": parameters,
         },
         notes=notes,

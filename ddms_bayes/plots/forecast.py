@@ -15,7 +15,7 @@ from ddms_bayes.plots.canvas import (
     regime_legend_columns,
     series_label,
 )
-from ddms_bayes.support.summary import describe_label
+from ddms_bayes.support.formatting import describe_label
 from ddms_bayes.support.text import plain_label
 
 # The colours of regimes 0 and 1 come last, and grey, which is the mean's, is left out.

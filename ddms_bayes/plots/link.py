@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from pytensor.tensor import TensorVariable
 
-from ddms_bayes.compiling.function import for_each
+from ddms_bayes.compiling.function import rowwise
 from ddms_bayes.errors import ParameterError
 from ddms_bayes.plots.canvas import COLOURS, GREY, blank_figure, one_panel
 from ddms_bayes.support.options import check_integer
@@ -98,7 +98,7 @@ def _stay_probabilities(
         log_stay, _ = ARANDA_ORDAZ.log_probabilities(inputs[0], inputs[1])
         return [log_stay]
 
-    evaluate = for_each(graph, 2)
+    evaluate = rowwise(graph, 2)
     inputs = np.column_stack([predictor.ravel(), np.full(predictor.size, float(lam))])
     (log_stay,) = evaluate(inputs)
     return np.exp(log_stay).reshape(predictor.shape)

@@ -37,7 +37,7 @@ class SeriesTables(NamedTuple):
         The mean of y in each state, given the past.
     base_sd, factor : (states,) and (n, 1) ndarray
         Their product is the standard deviation of y in each state, given the past.
-    following : (n, 1) ndarray
+    next_memory : (n, 1) ndarray
         What the model carries into the next period; see `Period.remember`.
     ar : (order, states) ndarray
         The AR coefficients in each state. Without AR terms it is one row of zeros.
@@ -49,7 +49,7 @@ class SeriesTables(NamedTuple):
     mean: np.ndarray
     base_sd: np.ndarray
     factor: np.ndarray
-    following: np.ndarray
+    next_memory: np.ndarray
     ar: np.ndarray
 
     @property
@@ -85,7 +85,7 @@ def tables_of(terms: Terms, values: np.ndarray) -> Callable[[np.ndarray], Series
             period.mean,
             base_sd,
             factor,
-            period.following,
+            period.next_memory,
             pt.stack(ar),
         ]
 
@@ -126,8 +126,7 @@ class Filtered:
             self._chain.source,
             self._chain.target,
         )
-        self.terms = self.loglik_obs  # TEMPORARY
-        self.end = np.append(np.exp(self.log_filtered[-1]), tables.following[-1, 0])
+        self.end = np.append(np.exp(self.log_filtered[-1]), tables.next_memory[-1, 0])
 
     @property
     def sd(self) -> np.ndarray:

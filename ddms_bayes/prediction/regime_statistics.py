@@ -60,7 +60,7 @@ def regime_statistics(tables: SpellTables) -> dict[str, RegimeStatistic]:
 
 def _logit_long_run_shares(tables: SpellTables) -> np.ndarray:
     """Return the log odds of being in each regime, under the stationary distribution."""
-    log_shares = logsumexp(tables.log_shares, axis=2)
+    log_shares = logsumexp(tables.log_stationary, axis=2)
     n_regimes = log_shares.shape[1]
     log_others = [logsumexp(np.delete(log_shares, s, axis=1), axis=1) for s in range(n_regimes)]
     return log_shares - np.stack(log_others, axis=1)
@@ -70,7 +70,7 @@ def _log_excess_durations(tables: SpellTables) -> np.ndarray:
     """Return the logarithm of a spell's expected length after its first period, which is sure."""
     tau = tables.sd.shape[2]
     if tau > 1:
-        return logsumexp(tables.log_visits[..., 1:], axis=2)
+        return logsumexp(tables.log_occupancy[..., 1:], axis=2)
     # The length is geometric, and 1 / P(leave) − 1 = P(stay) / P(leave).
     return tables.log_stay[..., 0] - tables.log_leave[..., 0]
 
@@ -128,7 +128,7 @@ def spell_survival(
         survival = np.exp(np.c_[np.zeros(n_regimes), log_stay[:, :-1].cumsum(axis=1)])
         # Spells shorter than n take up E[L; L < n] = Σ_{m≤n} P(L ≥ m) − n·P(L ≥ n).
         time_in_shorter = survival.cumsum(axis=1) - lengths * survival
-        inverse_mean_length = np.exp(-logsumexp(tables.log_visits[row], axis=1))
+        inverse_mean_length = np.exp(-logsumexp(tables.log_occupancy[row], axis=1))
         spell_shares += survival
         time_shares += 1 - time_in_shorter * inverse_mean_length[:, None]
     # Rounding can take a share of time just below zero.

@@ -136,7 +136,7 @@ class Result:
     def _durations(self) -> np.ndarray:
         """Return the expected length of a spell, of shape (vectors, regimes)."""
         with np.errstate(over="ignore"):
-            return np.exp(logsumexp(self._tables.log_visits, axis=2))
+            return np.exp(logsumexp(self._tables.log_occupancy, axis=2))
 
     def _by_duration(self, table: np.ndarray) -> pd.DataFrame:
         """Label a table of shape (regimes, τ), with a row for each duration."""

@@ -119,7 +119,7 @@ def draw_series(
         vectors,
         first_row=terms.rows(values[:1])[0],
         past=np.zeros((len(vectors), terms.lags, terms.n_columns)),
-        carried=np.zeros(len(vectors)),
+        memory=np.zeros(len(vectors)),
     )
     inputs = _draw_inputs(first_period, covariates, rngs)
     if terms.feeds_back:

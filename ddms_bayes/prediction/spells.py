@@ -7,7 +7,7 @@ import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
 from scipy.special import softmax
 
-from ddms_bayes.compiling.function import for_each
+from ddms_bayes.compiling.function import rowwise
 from ddms_bayes.terms.assembly import Terms
 
 # Held values count as unmoved by a relabelling if they differ by no more than rounding error.
@@ -23,9 +23,9 @@ class SpellTables(NamedTuple):
         The mean of y before AR terms, and its standard deviation.
     log_stay, log_leave : ndarray
         The logarithms of the probabilities that the regime continues, and that it ends.
-    log_visits : ndarray
+    log_occupancy : ndarray
         The logarithm of the number of periods that a spell is expected to spend at each duration.
-    log_shares : ndarray
+    log_stationary : ndarray
         The logarithm of the stationary distribution.
     log_edge : (vectors, edges) ndarray
         The logarithm of the probability of each of the chain's transitions.
@@ -35,13 +35,13 @@ class SpellTables(NamedTuple):
     sd: np.ndarray
     log_stay: np.ndarray
     log_leave: np.ndarray
-    log_visits: np.ndarray
-    log_shares: np.ndarray
+    log_occupancy: np.ndarray
+    log_stationary: np.ndarray
     log_edge: np.ndarray
 
     def average(self, table: np.ndarray) -> np.ndarray:
         """Return a table's long-run mean within each regime, of shape (vectors, regimes)."""
-        return (softmax(self.log_visits, axis=-1) * table).sum(axis=-1)
+        return (softmax(self.log_occupancy, axis=-1) * table).sum(axis=-1)
 
 
 def spell_tables(terms: Terms, vectors: np.ndarray, means: np.ndarray) -> SpellTables:
@@ -51,7 +51,7 @@ def spell_tables(terms: Terms, vectors: np.ndarray, means: np.ndarray) -> SpellT
         # The inputs are the parameters, and then the means. Those stand for every lag too.
         values = pt.stack([inputs[terms.size :]] * (terms.lags + 1))
         row = terms.rows(values)[-1:]
-        period = terms.period(terms.named(inputs), row, row[0], carried=pt.zeros((1, 1), "float64"))
+        period = terms.period(terms.named(inputs), row, row[0], memory=pt.zeros((1, 1), "float64"))
         spells = terms.states.spells
         sd = period.sd(spells) * pt.exp(period.log_factor)
         tables = [
@@ -59,13 +59,13 @@ def spell_tables(terms: Terms, vectors: np.ndarray, means: np.ndarray) -> SpellT
             sd,
             period.log_stay,
             period.log_leave,
-            period.log_visits,
-            period.log_shares,
+            period.log_occupancy,
+            period.log_stationary,
             period.log_edge,
         ]
         return [table.ravel() for table in tables]
 
-    evaluate = terms.cached("spells", lambda: for_each(graph, terms.size + terms.n_columns))
+    evaluate = terms.cached("spells", lambda: rowwise(graph, terms.size + terms.n_columns))
     vectors = np.atleast_2d(vectors)
     inputs = np.hstack([vectors, np.tile(means, (len(vectors), 1))])
     *flat_tables, log_edge = evaluate(inputs)

@@ -3,7 +3,7 @@
 import pandas as pd
 
 from ddms_bayes.prediction.reporting import Reporting
-from ddms_bayes.support.summary import describe_sample, format_number, interleaved
+from ddms_bayes.support.formatting import describe_sample, format_number, interleaved
 from ddms_bayes.terms.assembly import Terms
 
 _COVARIATE_HEADINGS = {
@@ -33,9 +33,6 @@ def regimes_as_columns(values: pd.Series) -> pd.DataFrame:
     quantities = values.index.unique("quantity")
     table = values.unstack().loc[quantities]
     return table.rename(columns="regime {}".format).rename_axis(index=None, columns=None)
-
-
-by_regime = regimes_as_columns  # TEMPORARY
 
 
 def with_intervals(table: pd.DataFrame) -> pd.DataFrame:
@@ -91,6 +88,6 @@ def reading_notes(terms: Terms) -> list[str]:
     notes = []
     if clauses:
         notes.append(f"In the table of regimes, {'; '.join(clauses)}.")
-    meanings = [f"{name}, {parameter.words}" for name, parameter in terms.parameters.items()]
+    meanings = [f"{name}, {parameter.description}" for name, parameter in terms.parameters.items()]
     notes.append(f"The parameters: {'; '.join(meanings)}.")
     return notes

@@ -21,9 +21,9 @@ from ddms_bayes.pymc_model.variable import SeriesRV, TermsAt
 from ddms_bayes.support.limits import check_size
 from ddms_bayes.support.options import check_choice, check_integer
 from ddms_bayes.terms.assembly import Columns, Terms, terms_of
-from ddms_bayes.terms.choices import COVARIATES, OPTIONS, Choices, Garch, LinkName
+from ddms_bayes.terms.choices import COVARIATES, OPTIONS, Choices, GarchName, LinkName
 from ddms_bayes.terms.links import Link, resolve_link
-from ddms_bayes.terms.listing import chosen, every_parameter
+from ddms_bayes.terms.listing import SCALES, TERM_CLASSES, every_parameter
 from ddms_bayes.terms.parameter import Parameter
 
 # The same limit as a `Spec` has.
@@ -235,7 +235,7 @@ def _infer_choices(
             raise ParameterError("phi must have a known shape: (order,) or (order, regimes).")
         order = phi.type.shape[0]
 
-    garch: Garch | None = None
+    garch: GarchName | None = None
     if "garch_asymmetry" in params:
         garch = "gjr"
     elif "garch_beta" in params:
@@ -275,7 +275,7 @@ def _best_option(choice: str, names: set[str], choices: Choices) -> str:
     """Return the largest option for "mean", "scale" or "dist" that needs only these parameters."""
     sizes = {}
     for option in OPTIONS[choice]:
-        parameters = chosen(choice, option)(choices, {}).parameters
+        parameters = TERM_CLASSES[choice][option](choices, {}).parameters
         if all(parameter.name in names for parameter in parameters):
             sizes[option] = sum(parameter.regimes for parameter in parameters)
     return max(sizes, key=lambda option: sizes[option])
@@ -287,7 +287,7 @@ def _build_terms(
     """Return the model for a value of τ. Only one that a `Spec` could give is cached."""
     choices = replace(choices, tau=tau)
     if add_sigma:
-        switching_scale = chosen("scale", "switching")(choices, {})
+        switching_scale = SCALES["switching"](choices, {})
         return Terms(choices, columns, [switching_scale])
     if isinstance(tau, int):
         return terms_of(choices, columns)

@@ -69,7 +69,7 @@ def bayesian_model(priors: Priors, values: np.ndarray, backend: Backend) -> pm.M
     with pm.Model(model=None, coords=coordinates(terms)) as model:
         names = quantity_names(priors)
         quantities = {}
-        for name, prior in priors.of.items():
+        for name, prior in priors.by_parameter.items():
             entries = terms.slices[name]
             if names[name] == name:
                 held = priors.held[entries]
@@ -101,10 +101,10 @@ def quantity_names(priors: Priors) -> dict[str, str]:
         for name, parameter in terms.parameters.items()
     }
     nothing_held = np.full(terms.size, np.nan)
-    params = terms.from_space("priors", quantities, nothing_held, priors.means)
+    params = terms.from_priors(quantities, nothing_held, priors.means)
 
     names = {}
-    for name in priors.of:
+    for name in priors.by_parameter:
         if params[name] is quantities[name]:
             names[name] = name
         else:

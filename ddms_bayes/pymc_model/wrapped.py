@@ -23,7 +23,6 @@ type LogDensity = Callable[[np.ndarray], tuple[float, np.ndarray]]
 # PyMC's ``compile_kwargs`` for such a model. They run it in Python, and merge the node that gives
 # the value with the one that gives the gradient.
 COMPILE_KWARGS = {"mode": Mode(linker=PerformLinker(), optimizer="merge")}
-AS_IT_STANDS = COMPILE_KWARGS  # TEMPORARY
 
 
 class _DensityOp(Op):
@@ -86,6 +85,3 @@ def find_mode(
             compile_kwargs=dict(COMPILE_KWARGS),
         )
     return estimate["x"]
-
-
-find_peak = find_mode  # TEMPORARY

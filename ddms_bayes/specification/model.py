@@ -15,9 +15,9 @@ from ddms_bayes.errors import DataError, SpecError
 from ddms_bayes.filtering.op import BACKENDS, Backend
 from ddms_bayes.specification.spec import Spec
 from ddms_bayes.support.aliases import SeriesLike, TableLike
+from ddms_bayes.support.formatting import describe_label
 from ddms_bayes.support.limits import check_size, check_states
 from ddms_bayes.support.options import check_choice
-from ddms_bayes.support.summary import describe_label
 from ddms_bayes.terms.assembly import Terms, terms_of
 
 # Values of parameters as users give them: numbers or lists by name or by label, or a fit's params.

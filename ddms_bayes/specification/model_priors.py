@@ -11,7 +11,7 @@ import numpy as np
 import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
 
-from ddms_bayes.compiling.function import for_each
+from ddms_bayes.compiling.function import rowwise
 from ddms_bayes.errors import SpecError, notice
 from ddms_bayes.specification.prior_distribution import Prior, parse_prior
 from ddms_bayes.support.options import check_keys
@@ -179,9 +179,6 @@ class Priors:
         given_keys = list(given) if isinstance(given, Mapping) else []
         self._ignored_keys = [key for key in given_keys if key not in used_keys]
 
-    of = property(lambda self: self.by_parameter)  # TEMPORARY
-    by_regime = property(lambda self: self.differ_by_regime)  # TEMPORARY
-
     def _default_prior(self, parameter: Parameter) -> Prior:
         units = self.units[self.terms.slices[parameter.name]]
         series = SeriesSummary(
@@ -253,7 +250,7 @@ class Priors:
             return [terms.joined(quantities)]
 
         key = ("to priors", self.held.tobytes())
-        evaluate = terms.cached(key, lambda: for_each(graph, terms.size + terms.n_columns))
+        evaluate = terms.cached(key, lambda: rowwise(graph, terms.size + terms.n_columns))
         repeated_means = np.tile(self.means, (len(vectors), 1))
         return evaluate(np.hstack([vectors, repeated_means]))[0]
 

@@ -111,6 +111,3 @@ def with_old_default_floor(search: Search) -> Search:
     if search.sd_floor is None:
         return replace(search, sd_floor=_OLD_DEFAULT_SD_FLOOR)
     return search
-
-
-formerly = with_old_default_floor  # TEMPORARY

@@ -15,8 +15,8 @@ import pandas as pd
 from scipy import stats
 
 from ddms_bayes.bayes.density import Density
+from ddms_bayes.bayes.run import Sampler, Settings
 from ddms_bayes.bayes.sample import draw_posterior
-from ddms_bayes.bayes.samplers.nuts import Sampler, Settings
 from ddms_bayes.data.observations import Data
 from ddms_bayes.prediction.simulation import simulate
 from ddms_bayes.prediction.spells import relabel
@@ -213,6 +213,6 @@ def _replicate(
 def _draw_truth(priors: Priors, rng: np.random.Generator) -> pd.Series:
     """Draw parameters from the priors, with the regimes numbered as a posterior numbers them."""
     density = Density(priors, _STANDARD_SERIES, "numba", jacobian=True)
-    vectors = density.vectors(density.draw(1, rng))
+    vectors = density.vectors(density.draw_from_prior(1, rng))
     (vector,) = relabel(priors.terms, vectors, priors.means, priors.held)
     return pd.Series(vector, priors.terms.labels)

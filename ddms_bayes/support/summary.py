@@ -11,7 +11,6 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from ddms_bayes.support import formatting  # TEMPORARY
 from ddms_bayes.support.formatting import format_table
 from ddms_bayes.support.markup import (
     column_blocks,
@@ -22,12 +21,6 @@ from ddms_bayes.support.markup import (
     printable,
 )
 from ddms_bayes.support.options import check_choice
-
-describe_label = formatting.describe_label  # TEMPORARY
-describe_sample = formatting.describe_sample  # TEMPORARY
-format_number = formatting.format_number  # TEMPORARY
-format_pvalue = formatting.format_pvalue  # TEMPORARY
-interleaved = formatting.interleaved  # TEMPORARY
 
 # In a terminal, sentences wrap at this many characters. A table may be wider before it is split.
 _SENTENCE_WIDTH = 88

@@ -85,8 +85,6 @@ class Terms(Layout):
         # Each key has its own type of value, which `cached` restores.
         self._cache: dict[Hashable, Any] = {}
 
-    remembers = property(lambda self: self.has_memory)  # TEMPORARY
-
     def __getstate__(self) -> dict[str, object]:
         # Another process builds its own programs.
         return vars(self) | {"_cache": {}}
@@ -184,7 +182,6 @@ class Terms(Layout):
         rows: TensorVariable,
         first: TensorVariable,
         memory: TensorVariable | None = None,
-        carried: TensorVariable | None = None,  # TEMPORARY
     ) -> Period:
         """Return the formula at these parameters.
 
@@ -198,7 +195,6 @@ class Terms(Layout):
         memory : (n, 1) tensor, optional
             See `Period.update_memory`.
         """
-        memory = carried if memory is None else memory  # TEMPORARY
         period = Period(
             self.states,
             data=self._split_by_lag(rows),
@@ -243,9 +239,6 @@ class Terms(Layout):
         for term in self.terms:
             quantities.update(term.to_priors(params, conversion))
         return quantities
-
-    from_space = lambda self, space, x, held, means: getattr(self, f"from_{space}")(x, held, means)  # noqa: E731  # TEMPORARY
-    to_space = lambda self, space, p, held, means: getattr(self, f"to_{space}")(p, held, means)  # noqa: E731  # TEMPORARY
 
     def _convert_to_parameters(
         self, convert: Callable[[Term, Conversion], Tensors], held: np.ndarray, means: TensorLike

@@ -17,10 +17,6 @@ DistName = Literal["normal", "t", "skew-t"]
 GarchName = Literal["garch", "gjr"]
 LinkName = Literal["aranda-ordaz", "logit", "cloglog"]
 
-Mean = MeanName  # TEMPORARY
-Scale = ScaleName  # TEMPORARY
-Dist = DistName  # TEMPORARY
-Garch = GarchName  # TEMPORARY
 
 # The choices that each select one term, with the names that they take.
 OPTIONS = {"mean": get_args(MeanName), "scale": get_args(ScaleName), "dist": get_args(DistName)}

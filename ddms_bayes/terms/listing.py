@@ -53,8 +53,6 @@ TERM_CLASSES: dict[str, Mapping[str, type[Term]]] = {
     "dist": DISTRIBUTIONS,
 }
 
-chosen = lambda choice, option: TERM_CLASSES[choice][option]  # noqa: E731  # TEMPORARY
-
 
 def list_terms(choices: Choices, columns: ColumnNames) -> list[Term]:
     """Return a model's terms, in the order in which their parameters are shown."""

@@ -70,9 +70,6 @@ class SearchCoordinate:
     steps_per_unit: float = 1.0
     bounds: Range = REAL
 
-    starts = property(lambda self: self.start_range)  # TEMPORARY
-    resolution = property(lambda self: self.steps_per_unit)  # TEMPORARY
-
 
 class SeriesSummary(NamedTuple):
     """What a default prior may know of the data, so that it follows their units.
@@ -180,11 +177,6 @@ class Parameter:
 
     hint: str = ""
     flat_warning: str = ""
-
-    words = property(lambda self: self.description)  # TEMPORARY
-    units = property(lambda self: self.unit_power)  # TEMPORARY
-    move = property(lambda self: self.large_change)  # TEMPORARY
-    when_flat = property(lambda self: self.flat_warning)  # TEMPORARY
 
     @property
     def shape(self) -> tuple[int, ...]:

@@ -134,10 +134,6 @@ class Period:
         self.memory = zero_table if memory is None else memory
         self.next_memory = self.memory
 
-    following = property(lambda self: self.next_memory)  # TEMPORARY
-    log_shares = property(lambda self: self.log_stationary)  # TEMPORARY
-    log_visits = property(lambda self: self.log_occupancy)  # TEMPORARY
-
     def level(self, spells: Spells, data: PeriodData) -> TensorVariable:
         """Return the mean before AR terms, in each of some spells."""
         level = _zeros(spells)

@@ -23,7 +23,9 @@ def refit_score(y, known, given):
     """log p(the values in y beyond those ``given`` | ``known``) by a real refit, and its error."""
     refit = sample_short(known)
     full, part = (filter_of(refit._terms, np.c_[x]) for x in (y, given))
-    gains = np.array([full(x).terms.sum() - part(x).terms.sum() for x in refit.params.to_numpy()])
+    gains = np.array(
+        [full(x).loglik_obs.sum() - part(x).loglik_obs.sum() for x in refit.params.to_numpy()]
+    )
     density = np.exp(gains).reshape(2, -1)
     return logsumexp(gains) - np.log(1000), az.mcse(density) / density.mean()
 

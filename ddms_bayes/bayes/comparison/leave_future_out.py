@@ -180,7 +180,7 @@ class _SamplingWrapper(az.SamplingWrapper):
         """Return log p(y_t | earlier y, θ) for the whole series, under a posterior of any part."""
         run_filter = filter_of(self._model.terms, self._model.data.values)
         vectors = posterior.params.to_numpy()
-        rows = [run_filter(vector).terms[self._observed_rows] for vector in vectors]
+        rows = [run_filter(vector).loglik_obs[self._observed_rows] for vector in vectors]
         by_chain = np.reshape(rows, (posterior.run.chains, posterior.run.draws, -1))
         return draws_dataset({"y": by_chain}, observed_times(self._model))["y"]
 

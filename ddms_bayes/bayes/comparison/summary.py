@@ -5,7 +5,8 @@ from collections.abc import Hashable, Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from ddms_bayes.support.summary import Summary, describe_sample
+from ddms_bayes.support.formatting import describe_sample
+from ddms_bayes.support.summary import Summary
 
 # The summary shows one Value-at-Risk and one expected shortfall, at the usual 1%.
 SUMMARY_TAIL_LEVEL = 0.01

@@ -90,7 +90,7 @@ def leave_one_out_with_lags(
             log_integrals.append(_log_integral_by_quadrature(terms, params, batch))
 
     # On the scale of those integrals, L(0) is the product of the window's one-step densities.
-    one_step = _sliding(filtered.terms[:, None], len(y), terms.order)
+    one_step = _sliding(filtered.loglik_obs[:, None], len(y), terms.order)
     log_at_zero = one_step.sum(axis=(1, 2))
     return np.concatenate([np.zeros(terms.order), log_at_zero - np.hstack(log_integrals)])
 

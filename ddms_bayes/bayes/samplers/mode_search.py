@@ -9,11 +9,10 @@ from ddms_bayes.mle.search.bfgs import BatchSearch, StoppingRule
 
 # Maxima this close in log density count as one mode, or its mirror image: a tuning choice.
 _SAME_MODE_TOLERANCE = 0.02
-# A stopping rule has the least gain, the least gradient and the most evaluations. Telling modes
-# apart needs the log density to well within that tolerance.
-_PRECISE_SEARCH = StoppingRule(1e-5, 1e-3, 300)
+# Telling modes apart needs the log density to well within that tolerance.
+_PRECISE_SEARCH = StoppingRule(ftol=1e-5, gtol=1e-3, maxfun=300)
 # The many searches from the priors need only come near a mode.
-_ROUGH_SEARCH = StoppingRule(1e-3, 2e-2, 100)
+_ROUGH_SEARCH = StoppingRule(ftol=1e-3, gtol=2e-2, maxfun=100)
 # A mode with a smaller share of the proposal is counted with its neighbours: a tuning choice.
 _MIN_MODE_SHARE = 0.01
 

@@ -15,9 +15,8 @@ import xarray as xr
 
 from ddms_bayes.bayes.density import Density
 from ddms_bayes.bayes.run import SEED_LIMIT, Settings
-from ddms_bayes.bayes.run import Sampler as Sampler  # TEMPORARY
 from ddms_bayes.compiling.jit import in_double_precision
-from ddms_bayes.pymc_model.wrapped import AS_IT_STANDS, as_model
+from ddms_bayes.pymc_model.wrapped import COMPILE_KWARGS, as_model
 from ddms_bayes.support.parallel import run_tasks
 from ddms_bayes.support.progress import progress_bar
 
@@ -179,7 +178,7 @@ def _run_pymc_chain(
         initvals={"x": task.start},
         random_seed=task.rng,
         model=as_model(density, density.size),
-        compile_kwargs=dict(AS_IT_STANDS),
+        compile_kwargs=dict(COMPILE_KWARGS),
         quiet=True,
         compute_convergence_checks=False,
     )

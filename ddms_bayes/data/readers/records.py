@@ -23,7 +23,7 @@ from ddms_bayes.data.readers.wording import spell_option
 from ddms_bayes.data.spelling.patterns import WHOLE_NUMBER, share_matching
 from ddms_bayes.data.spelling.stamps import DATE_LIKE
 from ddms_bayes.errors import DataError, DataWarning, notice, warn
-from ddms_bayes.support.summary import describe_label
+from ddms_bayes.support.formatting import describe_label
 
 # "1.2M", or any other text with a digit.
 _HAS_DIGIT = r".*\d.*"
@@ -188,7 +188,7 @@ class Records:
         """Warn if midnights east of Greenwich, written in UTC, seem to fall on the day before."""
         if not self.timeline.utc:
             return
-        row = TimeAxis(pd.Index(times)).early_row()
+        row = TimeAxis(pd.Index(times)).row_a_day_early()
         if row is not None:
             warn(
                 f"{self.name}: line {times.index[row]} falls on a {times.iloc[row]:%A} in UTC, "

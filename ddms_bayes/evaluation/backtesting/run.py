@@ -25,10 +25,10 @@ from ddms_bayes.evaluation.scoring.coverage import check_levels
 from ddms_bayes.specification.model import warn_of_data
 from ddms_bayes.specification.spec import Spec
 from ddms_bayes.support.aliases import FilePath, SeriesLike
+from ddms_bayes.support.formatting import describe_label
 from ddms_bayes.support.interrupts import interruptible
 from ddms_bayes.support.limits import MAX_HORIZON, check_size
 from ddms_bayes.support.options import check_integer
-from ddms_bayes.support.summary import describe_label
 
 if TYPE_CHECKING:
     from distributed import Client

@@ -9,7 +9,7 @@ import pandas as pd
 from ddms_bayes.data.axis import TimeAxis
 from ddms_bayes.data.bounds import find_bound
 from ddms_bayes.errors import DataError, SpecError
-from ddms_bayes.support.summary import describe_label
+from ddms_bayes.support.formatting import describe_label
 
 # The fewest observations on which even a GARCH model is estimated.
 SHORTEST_WINDOW = 20
@@ -104,6 +104,3 @@ def forecast_bounds(
             f"{axis.label(0)} to {axis.label(-1)}."
         )
     return first, stop
-
-
-span = forecast_bounds  # TEMPORARY

@@ -14,9 +14,9 @@ from ddms_bayes.evaluation.backtesting.schedule import Schedule
 from ddms_bayes.evaluation.backtesting.windows import DayResult
 from ddms_bayes.evaluation.forecasters.protocol import full_columns
 from ddms_bayes.support.aliases import FilePath
+from ddms_bayes.support.formatting import describe_label
 from ddms_bayes.support.options import check_choice
 from ddms_bayes.support.storage import dataset_to_series, series_to_dataset, write_tree
-from ddms_bayes.support.summary import describe_label
 
 
 @dataclass(frozen=True, eq=False)

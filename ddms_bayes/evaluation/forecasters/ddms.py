@@ -15,12 +15,12 @@ from ddms_bayes.errors import FitError, SpecError
 from ddms_bayes.evaluation.forecasters.covariates import Covariate
 from ddms_bayes.evaluation.forecasters.protocol import Estimate, Prediction
 from ddms_bayes.mle.search.local_search import KEPT_MAXIMA
-from ddms_bayes.mle.search.maximise import maximise, maximise_locally, surface_of
+from ddms_bayes.mle.search.maximise import maximise, maximise_locally
 from ddms_bayes.mle.search.outcome import Outcome, failure_of, user_vectors
-from ddms_bayes.mle.search.surface import Surface
+from ddms_bayes.mle.search.standardise import StandardisedProblem, standardise
 from ddms_bayes.prediction.filtered import filter_of
 from ddms_bayes.prediction.forecasting.forecast_state import ForecastState
-from ddms_bayes.prediction.forecasting.table import Part, forecast_rows
+from ddms_bayes.prediction.forecasting.table import WeightedModel, forecast_rows
 from ddms_bayes.specification.model import Model, Params
 from ddms_bayes.specification.model_file import ModelFile
 from ddms_bayes.specification.model_priors import check_priors
@@ -171,7 +171,7 @@ class DDMSForecaster:
             next_rows = [np.ravel(rows[name][len(y)]) for name in model.data.covariates]
             next_row = np.hstack(next_rows) if next_rows else np.empty(0)
             future_covariates = np.tile(next_row, (horizon, 1))
-            mixture.append(Part(state, 1.0, future_covariates))
+            mixture.append(WeightedModel(state, 1.0, future_covariates))
 
         forecast = forecast_rows(mixture, levels, paths=_PATHS)[-1]
 
@@ -236,13 +236,13 @@ class DDMSForecaster:
         for name, table in model.data.covariates.items():
             require_independent(name, table)
         held = model.held(self.fixed)
-        surface = surface_of(model.terms, model.data.values, self.search, held)
+        problem = standardise(model.terms, model.data.values, self.search, held)
 
         fit = None
         if len(starts) > 0 and not search:
-            fit = _local_search(surface, starts)
+            fit = _local_search(problem, starts)
         if fit is None:
-            fit = _global_search(surface, self.strategy, starts, seed)
+            fit = _global_search(problem, self.strategy, starts, seed)
 
         outcome = fit.outcome
         if self.priors is not None:
@@ -262,31 +262,31 @@ def _maxima_with_tag(estimate: Estimate | None, tag: list[float]) -> np.ndarray:
     return np.array([row[len(tag) :] for row in maxima if row[: len(tag)] == tag])
 
 
-def _local_search(surface: Surface, starts: np.ndarray) -> _WindowFit | None:
+def _local_search(problem: StandardisedProblem, starts: np.ndarray) -> _WindowFit | None:
     """Search from earlier maxima alone. Return None if that fails."""
-    best, kept = maximise_locally(surface, starts)
-    if failure_of(surface, best):
+    best, kept = maximise_locally(problem, starts)
+    if failure_of(problem, best):
         return None
 
-    vectors = user_vectors(surface, [best, *kept])
-    loglik = best.loglik + surface.log_jacobian
+    vectors = user_vectors(problem, [best, *kept])
+    loglik = best.loglik + problem.log_jacobian
     outcome = Outcome(vectors[0], loglik, failure=None, regular=True)
     return _WindowFit(outcome, vectors[1:])
 
 
 def _global_search(
-    surface: Surface, strategy: Strategy, starts: np.ndarray, seed: int
+    problem: StandardisedProblem, strategy: Strategy, starts: np.ndarray, seed: int
 ) -> _WindowFit:
     """Search from random starts. The thorough strategy also tries the earlier maxima."""
     initial = starts if strategy == "thorough" else ()
-    outcome = maximise(surface, strategy, np.random.default_rng(seed), initial, finish=False)
+    outcome = maximise(problem, strategy, np.random.default_rng(seed), initial, finish=False)
 
     tables = [outcome.maxima]
-    if surface.lam is None:
+    if problem.space.lam is None:
         # With λ free, carry the logit's maxima too, so that no refit ends below them.
         logit_maxima = outcome.starts.query("link == 'logit' and status == 'maximum'")
         tables.append(logit_maxima.nlargest(KEPT_MAXIMA, "loglik"))
-    maxima = np.vstack([table[surface.shown.labels] for table in tables])
+    maxima = np.vstack([table[problem.user_terms.labels] for table in tables])
     return _WindowFit(outcome, maxima)
 
 
@@ -297,7 +297,7 @@ def _forecast_state(model: Model, vector: np.ndarray) -> ForecastState:
     return ForecastState.of(model.terms, values, vector[None], filtered.end[None])
 
 
-def _mixture_log_density(mixture: list[Part], value: float) -> float:
+def _mixture_log_density(mixture: list[WeightedModel], value: float) -> float:
     """Return the log density of the last period ahead, under an equal mixture of models."""
     log_densities = []
     for part in mixture:

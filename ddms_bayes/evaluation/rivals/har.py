@@ -11,7 +11,7 @@ from itertools import islice
 
 import numpy as np
 
-from ddms_bayes.data.har import MONTH, SPANS, as_variances, log_means
+from ddms_bayes.data.har import HAR_MONTH_DAYS, HAR_SPANS, as_variances, log_means
 from ddms_bayes.errors import DataError
 from ddms_bayes.evaluation.forecasters.covariates import Covariate
 from ddms_bayes.evaluation.forecasters.protocol import Estimate
@@ -21,7 +21,7 @@ from ddms_bayes.evaluation.rivals.shocks import SHAPES, Dist, Shocks
 from ddms_bayes.support.aliases import SeriesLike
 from ddms_bayes.support.options import check_choice
 
-_COEFFICIENTS = ("constant", *SPANS)
+_COEFFICIENTS = ("constant", *HAR_SPANS)
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,17 +70,17 @@ class HAR(Rival):
         seed: int,
         data: Mapping[str, np.ndarray],
     ) -> RivalOutcome:
-        rv, is_measured = _positive_rv(data, minimum=MONTH + self._min_observations)
+        rv, is_measured = _positive_rv(data, minimum=HAR_MONTH_DAYS + self._min_observations)
 
         # The first month gives only regressors, and the last row of those is for tomorrow.
-        log_rv = np.log(rv[MONTH:])
+        log_rv = np.log(rv[HAR_MONTH_DAYS:])
         regressors = np.column_stack([np.ones(len(log_rv)), log_means(rv)[:-1]])
         coefficients = np.linalg.lstsq(regressors, log_rv)[0]
         fitted = regressors @ coefficients
         sigma = np.std(log_rv - fitted, ddof=len(coefficients))
 
         # Scale the fitted RV to the variance of the returns.
-        returns = y[is_measured][MONTH:]
+        returns = y[is_measured][HAR_MONTH_DAYS:]
         is_observed = ~np.isnan(returns)
         returns = returns[is_observed]
         if not returns.any():
@@ -102,10 +102,12 @@ class HAR(Rival):
     def _process(
         self, y: np.ndarray, params: Mapping[str, float], data: Mapping[str, np.ndarray]
     ) -> RivalProcess:
-        rv, is_measured = _positive_rv(data, minimum=MONTH)
-        if not is_measured[-MONTH:].any():
-            raise DataError(f"rv is missing or zero on the last {MONTH} days of the window.")
-        return _HARProcess(rv[-MONTH:], params, Shocks.from_params(self.dist, params))
+        rv, is_measured = _positive_rv(data, minimum=HAR_MONTH_DAYS)
+        if not is_measured[-HAR_MONTH_DAYS:].any():
+            raise DataError(
+                f"rv is missing or zero on the last {HAR_MONTH_DAYS} days of the window."
+            )
+        return _HARProcess(rv[-HAR_MONTH_DAYS:], params, Shocks.from_params(self.dist, params))
 
 
 @dataclass(frozen=True, eq=False)
@@ -147,7 +149,7 @@ class _HARProcess(RivalProcess):
         each path.
         """
         terms = []
-        for name, n_days in SPANS.items():
+        for name, n_days in HAR_SPANS.items():
             mean_rv = sum(month[-n_days:]) / n_days
             terms.append(self.params[name] * np.log(mean_rv))
         return np.exp(self.params["constant"] + sum(terms))

@@ -11,7 +11,7 @@ from ddms_bayes.data.matching import shared_periods
 from ddms_bayes.data.series import from_xarray
 from ddms_bayes.errors import DataError, notice
 from ddms_bayes.support.aliases import SeriesLike
-from ddms_bayes.support.summary import describe_label
+from ddms_bayes.support.formatting import describe_label
 
 
 class AlignedSeries(NamedTuple):

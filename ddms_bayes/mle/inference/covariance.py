@@ -108,7 +108,7 @@ class ObservedInformation:
     def _loglik_by_period(self, points: np.ndarray) -> np.ndarray:
         space = self._problem.space
         run_filter = filter_of(space.terms, space.values)
-        return np.array([run_filter(vector).terms for vector in space.to_vectors(points)])
+        return np.array([run_filter(vector).loglik_obs for vector in space.to_vectors(points)])
 
     def _differentiate(self, function: RowFunction) -> np.ndarray:
         """Return the Jacobian of a function of points, with a column for each step."""

@@ -16,8 +16,8 @@ from ddms_bayes.mle.search.local_search import (
     refine,
     starts_at,
 )
-from ddms_bayes.mle.search.maximise import one_thread
 from ddms_bayes.mle.search.standardise import StandardisedProblem
+from ddms_bayes.support.threads import one_thread
 from ddms_bayes.terms.transitions import LARGEST_LAM, SMALLEST_LAM, lam_coordinate
 
 # Roughly even in log λ, and closest together around the logit, which is on it.

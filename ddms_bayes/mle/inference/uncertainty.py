@@ -97,8 +97,8 @@ class Uncertainty:
         outcome = self._outcome
         other_maxima = outcome.maxima.iloc[1 : 1 + _OTHER_MAXIMA]
         searches = outcome.starts.sort_values("loglik", ascending=False)
-        best_of_each_link = searches[searches["status"] == "maximum"].groupby("link").head(1)
-        others = pd.concat([other_maxima, best_of_each_link])[self._problem.user_terms.labels]
+        best_by_link = searches[searches["status"] == "maximum"].groupby("link").head(1)
+        others = pd.concat([other_maxima, best_by_link])[self._problem.user_terms.labels]
         return LambdaProfile(self._problem, np.vstack([outcome.vector, others]))
 
     def profile(self) -> pd.Series:

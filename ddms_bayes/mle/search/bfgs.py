@@ -327,25 +327,3 @@ def _bfgs_factors(
     added = damped_fall / np.sqrt((step * damped_fall).sum(axis=1))[:, None]
     removed = predicted_fall / np.sqrt(predicted_curvature)[:, None]
     return added, removed
-
-
-def local_search(  # TEMPORARY
-    objective: Objective,
-    starts: np.ndarray,
-    unit: np.ndarray,
-    bounds: tuple[np.ndarray, np.ndarray],
-    goal: StoppingRule,
-    curvature: float | np.ndarray,
-    reach: tuple[float, float],
-) -> BatchSearch:
-    """Call `damped_bfgs`."""
-    return damped_bfgs(
-        objective,
-        starts,
-        step_scale=unit,
-        bounds=bounds,
-        rule=goal,
-        information=curvature,
-        initial_trust_radius=reach[0],
-        max_trust_radius=reach[1],
-    )

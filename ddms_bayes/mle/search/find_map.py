@@ -8,7 +8,7 @@ import numpy as np
 from ddms_bayes.mle.search.local_search import Attempt
 from ddms_bayes.mle.search.paper import BINDING_SLACK, PaperSpace
 from ddms_bayes.mle.search.space import SearchSpace
-from ddms_bayes.pymc_model.wrapped import find_peak
+from ddms_bayes.pymc_model.wrapped import find_mode
 
 # Log-likelihoods closer than this differ only by the optimisers' tolerances.
 LOGLIK_TOLERANCE = 1e-6
@@ -90,4 +90,4 @@ def _run_find_map(
     lower, upper = box
     # Half the search's tolerance, so that the end passes the search's test with room to spare.
     gtol = space.gtol / 2
-    return find_peak(objective, start, lower, upper, gtol=gtol, ftol=_FTOL, maxfun=_MAXFUN)
+    return find_mode(objective, start, lower, upper, gtol=gtol, ftol=_FTOL, maxfun=_MAXFUN)

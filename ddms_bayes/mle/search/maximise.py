@@ -1,13 +1,10 @@
 """Maximum likelihood: search by either strategy, then finish with ``pm.find_MAP``."""
 
 from collections.abc import Callable, Sequence
-from contextlib import AbstractContextManager
 from dataclasses import replace
-from functools import cache
 from itertools import compress
 
 import numpy as np
-from threadpoolctl import ThreadpoolController
 
 from ddms_bayes.mle.search.find_map import LOGLIK_TOLERANCE, find_map
 from ddms_bayes.mle.search.local_search import Attempt, best_distinct, given_starts, starts_at
@@ -19,6 +16,7 @@ from ddms_bayes.mle.search.thorough import Stage, search_thoroughly
 from ddms_bayes.specification.search import Search, Strategy
 from ddms_bayes.specification.spec import Spec
 from ddms_bayes.support.options import Seed, random_generator
+from ddms_bayes.support.threads import one_thread
 from ddms_bayes.terms.assembly import terms_of
 
 # A refit assumes that a rough search further below the best than this will not overtake it.
@@ -27,18 +25,6 @@ _REFIT_WITHIN = 0.1
 # this many of its own. Both are tuning choices.
 _MAXIMA_EXCHANGED = 3
 _MAXIMA_AFTER_EXCHANGE = 2
-
-surface_of = standardise  # TEMPORARY
-
-
-@cache
-def _thread_pools() -> ThreadpoolController:
-    return ThreadpoolController()
-
-
-def one_thread() -> AbstractContextManager[object]:
-    """Return a context with one BLAS thread: the matrices are small, and rounding then repeats."""
-    return _thread_pools().limit(limits=1)
 
 
 def maximise(

@@ -70,7 +70,7 @@ class PaperSpace:
         parameters = [terms.entries[k] for k in np.flatnonzero(self.free)]
         limits = [parameter.limits or parameter.range for parameter in parameters]
         self.lower, self.upper = np.transpose(limits)
-        self.step_scale = np.array([parameter.move for parameter in parameters])
+        self.step_scale = np.array([parameter.large_change for parameter in parameters])
         self.in_transitions = terms.of_part("transitions")[self.free]
         self._likelihood = plain_likelihood(terms, space.values, space.backend)
 

@@ -16,7 +16,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from pytensor.tensor import TensorVariable
 
-from ddms_bayes.compiling.function import for_each
+from ddms_bayes.compiling.function import rowwise
 from ddms_bayes.filtering.likelihood import Likelihood
 from ddms_bayes.filtering.op import Backend
 from ddms_bayes.mle.search.spikes import FLOOR_MARGIN, is_quiet, judge_quiet_regimes
@@ -25,7 +25,7 @@ from ddms_bayes.specification.search import Search
 from ddms_bayes.terms.assembly import Terms
 from ddms_bayes.terms.base import Values
 from ddms_bayes.terms.likelihood import bind, likelihood_of
-from ddms_bayes.terms.scale.switching import QUIET
+from ddms_bayes.terms.scale.switching import SD_FLOOR_SHARE
 from ddms_bayes.terms.transitions import lam_coordinate
 
 # The Aranda-Ordaz link is the logit at λ = 1, and tends to the cloglog as λ falls to 0.
@@ -197,7 +197,7 @@ class SearchSpace:
             if parameter.role != "sd":
                 scale = scale * self._mean_scale / self._residual_sd
             n_rows = max(len(parameter.rows), 1)
-            sizes[:, self.terms.slices[name]] = np.tile(scale**parameter.units, n_rows)
+            sizes[:, self.terms.slices[name]] = np.tile(scale**parameter.unit_power, n_rows)
         return sizes
 
     def step_scale(self, regime_sd: np.ndarray) -> np.ndarray:
@@ -205,7 +205,7 @@ class SearchSpace:
 
         The shape is (points, size), for a ``regime_sd`` of shape (points, regimes).
         """
-        resolutions = [parameter.coordinate.resolution for parameter in self.terms.entries]
+        resolutions = [parameter.coordinate.steps_per_unit for parameter in self.terms.entries]
         return self._typical_sizes(regime_sd) / resolutions
 
     def bounds(
@@ -219,9 +219,9 @@ class SearchSpace:
         entries = self.terms.entries
         lower, upper = np.transpose([parameter.coordinate.bounds for parameter in entries])
 
-        powers = np.array([parameter.units for parameter in entries])
+        powers = np.array([parameter.unit_power for parameter in entries])
         if self.search.sd_floor is None:
-            floors = QUIET**powers * self._typical_sizes(regime_sd)
+            floors = SD_FLOOR_SHARE**powers * self._typical_sizes(regime_sd)
         else:
             floors = self._floor_at(self.search.sd_floor) ** powers
         lower = np.where(self._is_sd, floors, lower)
@@ -250,7 +250,7 @@ class SearchSpace:
 
     def random_points(self, rng: np.random.Generator, count: int) -> np.ndarray:
         """Draw starts, with λ = 1. The draws do not depend on the link."""
-        ranges = [parameter.coordinate.starts(self.search) for parameter in self.terms.entries]
+        ranges = [parameter.coordinate.start_range(self.search) for parameter in self.terms.entries]
         low, high = np.transpose(ranges)
         offsets = rng.uniform(low, high, (count, self.terms.size))
         points = self._centre + self._typical_sizes(self.usual_regime_sd[None]) * offsets
@@ -266,10 +266,10 @@ class SearchSpace:
         return np.where(self.free, points, _HELD_COORDINATE)
 
     def _params_at(self, point: TensorVariable, means: TensorVariable) -> Values:
-        return self.terms.from_space("search", self.terms.named(point), self.held, means)
+        return self.terms.from_search(self.terms.named(point), self.held, means)
 
     def _coordinates_of(self, vector: TensorVariable, means: TensorVariable) -> Values:
-        return self.terms.to_space("search", self.terms.named(vector), self.held, means)
+        return self.terms.to_search(self.terms.named(vector), self.held, means)
 
     def _convert_rows(
         self,
@@ -289,6 +289,6 @@ class SearchSpace:
             return [terms.joined(convert(row, means))]
 
         n_inputs = terms.size + terms.n_columns
-        evaluate = terms.cached((cache_name, self._cache_key), lambda: for_each(graph, n_inputs))
+        evaluate = terms.cached((cache_name, self._cache_key), lambda: rowwise(graph, n_inputs))
         (converted,) = evaluate(np.hstack([rows, np.tile(self.means, (len(rows), 1))]))
         return converted

@@ -11,7 +11,7 @@ import numpy as np
 from ddms_bayes.prediction.filtered import filter_of
 from ddms_bayes.prediction.spells import spell_tables
 from ddms_bayes.terms.assembly import Terms
-from ddms_bayes.terms.scale.switching import QUIET
+from ddms_bayes.terms.scale.switching import SD_FLOOR_SHARE
 
 # A search that a floor has stopped ends on it only to within rounding, so this factor is allowed.
 FLOOR_MARGIN = 1.001
@@ -29,7 +29,7 @@ _MIN_SHARE_SCATTERED = 0.15
 
 def is_quiet(sd: np.ndarray, reference_sd: float) -> np.ndarray:
     """Mark the standard deviations that are so far below the reference as to be suspect."""
-    return sd <= FLOOR_MARGIN * QUIET * reference_sd
+    return sd <= FLOOR_MARGIN * SD_FLOOR_SHARE * reference_sd
 
 
 def judge_quiet_regimes(

@@ -88,9 +88,6 @@ class StandardisedProblem:
         vectors[..., self._in_user_model] = user_vectors
         return vectors / self._units
 
-    lam = property(lambda self: self.space.lam)  # TEMPORARY
-    shown = property(lambda self: self.user_terms)  # TEMPORARY
-
 
 def standardise(
     terms: Terms,

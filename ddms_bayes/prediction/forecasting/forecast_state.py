@@ -44,7 +44,7 @@ class ForecastState(NamedTuple):
         # A row holds its period's values and those before it, the latest first, and then a flag.
         latest_values = rows[-1, :-1].reshape(-1, terms.n_columns)[: terms.lags]
         past = np.broadcast_to(latest_values, (len(vectors), *latest_values.shape))
-        ahead = PeriodAhead(terms, vectors, first_row=rows[0], past=past, carried=ends[:, -1])
+        ahead = PeriodAhead(terms, vectors, first_row=rows[0], past=past, memory=ends[:, -1])
         return cls(ahead, last=ends[:, :-1])
 
     def paths(

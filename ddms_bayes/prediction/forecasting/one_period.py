@@ -7,7 +7,7 @@ import numpy as np
 import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
 
-from ddms_bayes.compiling.function import for_each
+from ddms_bayes.compiling.function import rowwise
 from ddms_bayes.terms.assembly import Terms
 from ddms_bayes.terms.period import Period, by_regime
 
@@ -54,7 +54,7 @@ class PeriodAhead(NamedTuple):
         The first of the series' `Terms.rows`, which sets the chain's starting distribution.
     past : (cases, lags, columns) ndarray
         The values of y and of the covariates in the periods before, the latest first.
-    carried : (cases,) ndarray
+    memory : (cases,) ndarray
         The value of the model's recursion over the past, such as a GARCH factor's.
     """
 
@@ -62,12 +62,12 @@ class PeriodAhead(NamedTuple):
     vectors: np.ndarray
     first_row: np.ndarray
     past: np.ndarray
-    carried: np.ndarray
+    memory: np.ndarray
 
     def select(self, cases: np.ndarray) -> "PeriodAhead":
         """Return the cases at these positions, which may repeat."""
         return self._replace(
-            vectors=self.vectors[cases], past=self.past[cases], carried=self.carried[cases]
+            vectors=self.vectors[cases], past=self.past[cases], memory=self.memory[cases]
         )
 
     def initial_probabilities(self, covariates: np.ndarray) -> np.ndarray:
@@ -93,16 +93,16 @@ class PeriodAhead(NamedTuple):
     def advance(self, covariates: np.ndarray, y: np.ndarray, observed: bool) -> "PeriodAhead":
         """Return the period after this one, in which each case has had its value of ``y``.
 
-        A period that AR terms only condition on is not ``observed``, and leaves ``carried`` alone.
+        A period that AR terms only condition on is not ``observed``, and leaves ``memory`` alone.
         """
-        carried = self.carried
-        if observed and self.terms.remembers:
+        memory = self.memory
+        if observed and self.terms.has_memory:
             (following,) = self._evaluate(_carried_formula, covariates, y)
-            carried = following[:, 0]
+            memory = following[:, 0]
 
         latest = self._values(covariates, y)[:, None]
         past = np.concatenate([latest, self.past], axis=1)[:, :-1]
-        return self._replace(past=past, carried=carried)
+        return self._replace(past=past, memory=memory)
 
     def _values(self, covariates: np.ndarray, y: np.ndarray | float) -> np.ndarray:
         """Return y beside the covariates, of shape (cases, columns)."""
@@ -114,7 +114,7 @@ class PeriodAhead(NamedTuple):
     def _evaluate(
         self, formula: Formula, covariates: np.ndarray, y: np.ndarray | float = 0.0
     ) -> list[np.ndarray]:
-        """Return a formula's tables, each with a row a case. Only ``carried`` depends on ``y``."""
+        """Return a formula's tables, each with a row a case. Only ``memory`` depends on ``y``."""
         terms = self.terms
         n_cases = len(self.vectors)
         evaluate = terms.cached(formula.__name__, lambda: _compile(terms, formula))
@@ -124,7 +124,7 @@ class PeriodAhead(NamedTuple):
         present = self._values(covariates, y)
         past = self.past.reshape(n_cases, -1)
         observed = np.ones(n_cases)
-        inputs = [self.vectors, first_rows, present, past, observed, self.carried]
+        inputs = [self.vectors, first_rows, present, past, observed, self.memory]
         return evaluate(np.column_stack(inputs))
 
 
@@ -137,10 +137,10 @@ def _compile(terms: Terms, formula: Formula) -> Callable[[np.ndarray], list[np.n
     def graph(inputs: TensorVariable) -> list[TensorVariable]:
         first_row = inputs[terms.size :][: terms.row_width]
         row = inputs[None, -terms.row_width - 1 : -1]
-        period = terms.period(terms.named(inputs), row, first_row, carried=inputs[None, -1:])
+        period = terms.period(terms.named(inputs), row, first_row, memory=inputs[None, -1:])
         return [table.ravel() for table in formula(period)]
 
-    return for_each(graph, terms.size + 2 * terms.row_width + 1)
+    return rowwise(graph, terms.size + 2 * terms.row_width + 1)
 
 
 def _level(period: Period) -> TensorVariable:
@@ -176,4 +176,4 @@ def _ar_formula(period: Period) -> list[TensorVariable]:
 
 
 def _carried_formula(period: Period) -> list[TensorVariable]:
-    return [period.following]
+    return [period.next_memory]

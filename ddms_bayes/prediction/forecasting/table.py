@@ -47,9 +47,6 @@ class WeightedModel(NamedTuple):
     covariates: np.ndarray
 
 
-Part = WeightedModel  # TEMPORARY
-
-
 @interruptible()
 def forecast_table(
     models: Sequence[tuple[ForecastState, float, Data]],

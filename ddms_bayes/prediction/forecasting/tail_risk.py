@@ -1,7 +1,7 @@
 """Value-at-Risk and expected shortfall, of a mixture of distributions or of a sample."""
 
 from collections.abc import Sequence
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,7 +10,8 @@ from scipy.special import logsumexp
 
 from ddms_bayes.terms.base import Values
 from ddms_bayes.terms.choices import Choices
-from ddms_bayes.terms.listing import chosen
+from ddms_bayes.terms.dist.base import ErrorDistribution
+from ddms_bayes.terms.listing import DISTRIBUTIONS
 
 # Widens the bracket of a quantile a little, so that the root is strictly inside it.
 _BRACKET_MARGIN = 1.01
@@ -20,26 +21,13 @@ _QUANTILE_TOLERANCE = 1e-13
 _MAX_ITERATIONS = 500
 
 
-class StandardisedErrors(Protocol):
-    """What a mixture needs of a distribution Z with a mean of 0 and a variance of 1."""
-
-    def log_density(self, params: Values, z: np.ndarray, /) -> np.ndarray:
-        """Return the logarithm of the density at z."""
-
-    def cdf(self, params: Values, z: np.ndarray, /) -> np.ndarray:
-        """Return P(Z < z)."""
-
-    def partial_mean(self, params: Values, z: np.ndarray, /) -> np.ndarray:
-        """Return E[Z; Z < z]."""
-
-
 class Components(NamedTuple):
     """Components of a mixture, each of which is ``mean + sd * Z``. The arrays broadcast together.
 
     Attributes
     ----------
     weight, mean, sd : ndarray
-    errors : StandardisedErrors
+    errors : ErrorDistribution
         The family of Z.
     params : dict
         The parameters of that family, by name.
@@ -48,7 +36,7 @@ class Components(NamedTuple):
     weight: np.ndarray
     mean: np.ndarray
     sd: np.ndarray
-    errors: StandardisedErrors
+    errors: ErrorDistribution
     params: Values
 
     def scaled(self, share: float) -> "Components":
@@ -132,7 +120,7 @@ def tail_risk(
     weight, mean, sd = np.broadcast_arrays(
         np.asarray(weights, float), np.asarray(means, float), np.asarray(sds, float)
     )
-    family = chosen("dist", "normal" if nu is None else "t")
+    family = DISTRIBUTIONS["normal" if nu is None else "t"]
     components = Components(
         weight=weight / weight.sum(),
         mean=mean,

@@ -7,7 +7,7 @@ import pandas as pd
 from ddms_bayes.evaluation.backtesting.result import Backtest
 from ddms_bayes.evaluation.scoring.proxies import SQUARED_RETURN
 from ddms_bayes.studies.empirical import design
-from ddms_bayes.support.summary import describe_label
+from ddms_bayes.support.formatting import describe_label
 
 # The customary significance level, at which the pairwise tests are read.
 _PAIRWISE_SIZE = 0.05

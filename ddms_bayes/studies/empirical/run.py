@@ -9,12 +9,12 @@ import pandas as pd
 from ddms_bayes.data.series import as_series
 from ddms_bayes.errors import DataError, SpecError, notice
 from ddms_bayes.evaluation.backtesting.run import backtest
-from ddms_bayes.evaluation.backtesting.schedule import span
+from ddms_bayes.evaluation.backtesting.schedule import forecast_bounds
 from ddms_bayes.evaluation.scoring.proxies import as_proxies
 from ddms_bayes.studies.empirical import design
 from ddms_bayes.studies.empirical.result import EmpiricalStudy
 from ddms_bayes.support.aliases import FilePath, SeriesLike
-from ddms_bayes.support.summary import describe_label
+from ddms_bayes.support.formatting import describe_label
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -107,7 +107,7 @@ def _forecast_span(
     proxies: pd.DataFrame, start: Hashable | None, end: Hashable | None
 ) -> tuple[int, int]:
     """Return the positions of the first day to forecast and of the one after the last."""
-    first, stop = span(proxies.index, -len(proxies) if start is None else start, end)
+    first, stop = forecast_bounds(proxies.index, -len(proxies) if start is None else start, end)
     measured = np.flatnonzero(proxies.notna().all(axis=1))
     first_measured = int(measured[0])
     last_measured = int(measured[-1])

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ddms_bayes.errors import notice
-from ddms_bayes.specification.search import Strategy, formerly
+from ddms_bayes.specification.search import Strategy, with_old_default_floor
 from ddms_bayes.studies.monte_carlo.design import Design, ModelSource
 from ddms_bayes.studies.monte_carlo.replication import replicate
 from ddms_bayes.studies.monte_carlo.result import MonteCarlo
@@ -99,7 +99,9 @@ def _run(
     keys = [(true_tau, tau, number) for number in numbers for true_tau, tau in design.cells]
 
     folder = None if out is None else Path(out) / "journal"
-    journal = Journal(folder, design.settings(), former={"search": asdict(formerly(design.search))})
+    journal = Journal(
+        folder, design.settings(), former={"search": asdict(with_old_default_floor(design.search))}
+    )
     finished = journal.records()
     pending = [key for key in keys if key not in finished]
     if len(pending) < len(keys):

@@ -18,7 +18,6 @@ from ddms_bayes.terms.period import Period, by_regime
 # A state whose standard deviation is below this share of its surroundings' may be a spike of the
 # likelihood, which fits a few periods exactly. The share is a tuning choice.
 SD_FLOOR_SHARE = 0.05
-QUIET = SD_FLOOR_SHARE  # TEMPORARY
 # The least σ that is estimated. It stands in for 0, where the density is not defined.
 _SMALLEST_SIGMA = 1e-9
 
