@@ -5,5 +5,7 @@
 3. `mode_jumping` lets each draw move to another mode, which gives the modes their true weights.
    Its proposals also give the marginal likelihood.
 
-The other files hold the algorithms that these are built from.
+They are built from the other files. `mode_search` tells the modes apart, and chooses where the
+chains start. `differential_evolution` moves particles. `proposal` fits a mixture to them, and
+`importance` has the arithmetic of its weights.
 """

@@ -41,8 +41,8 @@ def forecast_every_day(
     """Run both stages, and return each model's result for every day."""
     searches = []
     for days in schedule.blocks():
-        for name, model in windows.items():
-            searches.append(GlobalSearchTask(name, model, days))
+        for name, model_windows in windows.items():
+            searches.append(GlobalSearchTask(name, model_windows, days))
     search_records = runner.run("Global searches", searches)
 
     blocks = []
@@ -50,7 +50,7 @@ def forecast_every_day(
     for search, record in zip(searches, search_records, strict=True):
         newest_first = [record, *latest_searches[search.name]][:SEARCHES_JOINED]
         latest_searches[search.name] = newest_first
-        blocks.append(ForecastBlockTask(search.name, search.model, search.days, newest_first))
+        blocks.append(ForecastBlockTask(search.name, search.windows, search.days, newest_first))
     block_records = runner.run("Blocks of forecasts", blocks)
 
     finished = list(zip(blocks, block_records, strict=True))
@@ -84,7 +84,7 @@ class GlobalSearchTask:
     """A global search on the first of a block's ``days``. It starts from no earlier result."""
 
     name: str
-    model: ModelWindows
+    windows: ModelWindows
     days: range
 
     @property
@@ -95,7 +95,7 @@ class GlobalSearchTask:
     def run(self) -> tuple[TaskKey, SearchRecord]:
         """Search, and return the record under its key."""
         try:
-            estimate = self.model.estimate(self.days[0], previous=None, search=True)
+            estimate = self.windows.estimate(self.days[0], previous=None, search=True)
         except WindowError as error:
             return self.key, SearchRecord(estimate=None, failure=str(error))
         return self.key, SearchRecord(estimate=_to_record(estimate), failure=None)
@@ -116,7 +116,7 @@ class ForecastBlockTask:
     """
 
     name: str
-    model: ModelWindows
+    windows: ModelWindows
     days: range
     searches: list[SearchRecord]
 
@@ -133,8 +133,8 @@ class ForecastBlockTask:
         results = []
 
         for day in self.days:
-            if not self.model.schedule.is_refit_day(day):
-                results.append(self.model.forecast_from_earlier(day, last_good))
+            if not self.windows.schedule.is_refit_day(day):
+                results.append(self.windows.forecast_from_earlier(day, last_good))
                 continue
 
             try:
@@ -146,7 +146,7 @@ class ForecastBlockTask:
                     fitted = self._refit(day, previous, search_on_failure=not last_fit_failed)
             except WindowError as error:
                 last_fit_failed = True
-                results.append(self.model.forecast_from_earlier(day, last_good, str(error)))
+                results.append(self.windows.forecast_from_earlier(day, last_good, str(error)))
             else:
                 last_fit_failed = False
                 last_good = fitted.estimate
@@ -177,7 +177,7 @@ class ForecastBlockTask:
         if record is not None:
             searched = Estimate(**record)
             try:
-                candidates.append(_FittedDay(searched, self.model.forecast(day, searched)))
+                candidates.append(_FittedDay(searched, self.windows.forecast(day, searched)))
             except WindowError as error:
                 failure = str(error)
 
@@ -201,8 +201,8 @@ class ForecastBlockTask:
         return self._fit_and_forecast(day, previous, search=True)
 
     def _fit_and_forecast(self, day: int, previous: Estimate | None, *, search: bool) -> _FittedDay:
-        estimate = self.model.estimate(day, previous, search=search)
-        return _FittedDay(estimate, self.model.forecast(day, estimate))
+        estimate = self.windows.estimate(day, previous, search=search)
+        return _FittedDay(estimate, self.windows.forecast(day, estimate))
 
 
 class BacktestTask[Record](Protocol):
@@ -260,7 +260,7 @@ def _join_blocks(
         for day, fields in zip(block.days, record["days"], strict=True):
             result = DayResult(*fields)
             if not result.values:
-                result = block.model.forecast_from_earlier(day, last_good, result.failure)
+                result = block.windows.forecast_from_earlier(day, last_good, result.failure)
             results.append(result)
         if record["last"]:
             last_good = Estimate(**record["last"])

@@ -1,5 +1,7 @@
 """Finding the maximum: local searches from many starts, by either strategy.
 
+A local search runs from a `Start` to an *end*, and an `Attempt` is its record.
+
 Begin at `maximise`. The modules, from the outside in:
 
 - `standardise` restates the user's model for the search, and `outcome` translates the result back.
