@@ -13,11 +13,8 @@ from ddms_bayes.prediction.spells import SpellTables, spell_tables
 from ddms_bayes.specification.model import Model
 from ddms_bayes.support.aliases import TableLike
 from ddms_bayes.support.interrupts import interruptible
-from ddms_bayes.support.limits import MAX_HORIZON
-from ddms_bayes.support.options import Seed, check_integer, random_generator
-
-# `simulate` returns at most this many values, which take 0.8 GB.
-_MAX_SIMULATED_VALUES = 10**8
+from ddms_bayes.support.limits import check_horizon, check_paths
+from ddms_bayes.support.options import Seed, random_generator
 
 
 class Result:
@@ -90,17 +87,19 @@ class Result:
         DataFrame
             Values of y, with a row for each period ahead and a column for each path.
         """
-        horizon = check_integer("horizon", horizon, 1, MAX_HORIZON)
+        horizon = check_horizon(horizon)
         rng = random_generator(seed)
-        n_paths = check_integer("paths", paths, 1, _MAX_SIMULATED_VALUES // horizon)
+        n_paths = check_paths(paths, periods_kept=horizon)
         vector_of_path = rng.integers(len(self._vectors), size=n_paths)
 
         future = {"exog": exog, "exog_tvtp": exog_tvtp, "exog_scale": exog_scale}
         covariates, _ = future_rows(self._model.data, future, horizon)
         periods = self.forecast_state.paths(covariates, vector_of_path, rng)
-        y = np.array([period.y for period in periods])
+        y = np.empty((horizon, n_paths))
+        for h, period in enumerate(periods):
+            y[h] = period.y
         index = pd.RangeIndex(1, horizon + 1, name="horizon")
-        return pd.DataFrame(y, index).rename_axis(columns="path")
+        return pd.DataFrame(y, index, pd.RangeIndex(n_paths, name="path"), copy=False)
 
     def transition_matrix(self) -> pd.DataFrame:
         """Return the chance of moving from each regime and duration, a row each, to each other.

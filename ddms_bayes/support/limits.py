@@ -1,6 +1,7 @@
 """Size limits, checked before any memory is taken."""
 
-from ddms_bayes.errors import LimitError
+from ddms_bayes.errors import LimitError, SpecError
+from ddms_bayes.support.options import check_integer
 
 # The limits are round numbers, chosen to lie well beyond ordinary use.
 MAX_OBSERVATIONS = 2_000_000
@@ -11,7 +12,40 @@ MAX_OBSERVATIONS_TIMES_TAU = 25_000_000
 # The same bound for any model. Two regimes with durations up to τ have 2τ extended states.
 MAX_OBSERVATIONS_TIMES_STATES = 2 * MAX_OBSERVATIONS_TIMES_TAU
 MAX_HORIZON = 10_000
+# A forecast holds some twenty doubles for each path, whatever the model's size: 2 GB at this limit.
+MAX_PATHS = 10_000_000
+# A simulation returns every period of every path: 0.8 GB at this limit.
+MAX_PATHS_TIMES_HORIZON = 100_000_000
 MAX_FILE_BYTES = 512 * 2**20
+
+
+class _OptionLimitError(LimitError, SpecError):
+    """An option is past a stated limit. It is also invalid, so either class catches it."""
+
+
+def check_horizon(horizon: object) -> int:
+    """Return a forecast horizon as an int, if it is a whole number within its limit."""
+    periods = check_integer("horizon", horizon, 1)
+    if periods > MAX_HORIZON:
+        raise _OptionLimitError(
+            f"horizon = {periods:,} is past the limit of {MAX_HORIZON:,}. Use a shorter horizon."
+        )
+    return periods
+
+
+def check_paths(paths: object, minimum: int = 1, periods_kept: int = 1) -> int:
+    """Return a number of paths as an int, if so many periods of each are within the limits."""
+    count = check_integer("paths", paths, minimum)
+    if count > MAX_PATHS:
+        raise _OptionLimitError(
+            f"paths = {count:,} is past the limit of {MAX_PATHS:,}. Use fewer paths."
+        )
+    if count * periods_kept > MAX_PATHS_TIMES_HORIZON:
+        raise _OptionLimitError(
+            f"{count:,} paths times horizon = {periods_kept:,} is past the limit of "
+            f"{MAX_PATHS_TIMES_HORIZON:,}. Use fewer paths or a shorter horizon."
+        )
+    return count
 
 
 def check_size(n: int, tau: int = 1) -> None:

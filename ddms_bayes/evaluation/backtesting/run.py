@@ -27,7 +27,7 @@ from ddms_bayes.specification.spec import Spec
 from ddms_bayes.support.aliases import FilePath, SeriesLike
 from ddms_bayes.support.formatting import describe_label
 from ddms_bayes.support.interrupts import interruptible
-from ddms_bayes.support.limits import MAX_HORIZON, check_size
+from ddms_bayes.support.limits import check_horizon, check_size
 from ddms_bayes.support.options import check_integer
 
 if TYPE_CHECKING:
@@ -116,7 +116,7 @@ def backtest(
     schedule = Schedule(
         first=first,
         count=stop - first,
-        horizon=check_integer("horizon", horizon, 1, MAX_HORIZON),
+        horizon=check_horizon(horizon),
         window=None if window is None else check_integer("window", window, SHORTEST_WINDOW),
         refit_every=check_integer("refit_every", refit_every, 1),
         search_every=check_integer("search_every", search_every, 1),

@@ -17,7 +17,7 @@ from ddms_bayes.evaluation.rivals.process import RivalProcess
 from ddms_bayes.evaluation.scoring.coverage import check_levels
 from ddms_bayes.support.aliases import SeriesLike
 from ddms_bayes.support.interrupts import interruptible
-from ddms_bayes.support.limits import MAX_HORIZON
+from ddms_bayes.support.limits import check_horizon
 from ddms_bayes.support.options import check_integer
 
 
@@ -154,7 +154,7 @@ class RivalFit:
             (``cumulative_VaR_0.01``) of the sum up to it. Past one step, tail risk and HAR's
             variances are simulated from seeded paths; ``attrs["simulated"]`` lists those columns.
         """
-        horizon = check_integer("horizon", horizon, 1, MAX_HORIZON)
+        horizon = check_horizon(horizon)
         levels = check_levels(levels)
 
         steps = range(1, horizon + 1)

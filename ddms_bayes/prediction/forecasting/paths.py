@@ -5,8 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ddms_bayes.prediction.forecasting.one_period import PeriodAhead
+from ddms_bayes.prediction.forecasting.one_period import PeriodAhead, SamplingTables
 from ddms_bayes.terms.assembly import Terms
+
+# Paths that have tables of their own are taken in batches, whose tables fill 32 MB.
+_MAX_CELLS_PER_BATCH = 4_000_000
 
 
 class RandomInputs(NamedTuple):
@@ -53,26 +56,98 @@ def simulate_paths(
         that AR terms condition on are drawn without them.
     """
     terms = ahead.terms
-    if terms.feeds_back:
-        # Each path has its own past, and so becomes a case of its own.
-        ahead = ahead.select(case)
-        case = np.arange(len(case))
-    tables_change = covariates.size > 0 or terms.feeds_back
+    pasts = _OwnPasts(ahead, case) if terms.feeds_back else None
 
     for t, (row, inputs) in enumerate(zip(covariates, random_inputs, strict=False)):
         observed = not starts_series or t >= terms.order
-        if t == 0 or tables_change:
-            tables = ahead.sampling_tables(row, with_ar=observed)
-        if t > 0 or not starts_series:
-            state = _next_states(terms, tables.edge, case=case, state=state, uniform=inputs.uniform)
+        moves = t > 0 or not starts_series
+        if pasts is not None:
+            period = pasts.draw_period(row, state, inputs, observed=observed, moves=moves)
+        else:
+            if t == 0 or row.size:
+                tables = ahead.sampling_tables(row, with_ar=observed)
+            period = _draw_period(terms, tables, case, state, inputs, moves=moves)
+        state = period.state
+        yield period
 
-        mean = tables.mean[case, state]
-        sd = tables.sd[case, state]
-        y = mean + sd * inputs.error
-        yield SimulatedPeriod(state, mean, sd, y)
 
-        if terms.feeds_back:
-            ahead = ahead.advance(row, y, observed)
+class _OwnPasts:
+    """The paths of a model in which y feeds back, so that each has its own past and tables.
+
+    Only what differs among paths is kept for them all. The tables, whose size grows with the
+    model's, exist for one batch of paths at a time.
+    """
+
+    def __init__(self, ahead: PeriodAhead, case: np.ndarray) -> None:
+        self._shared = ahead
+        self._case = case
+        self._past_y = ahead.past[case, :, 0]
+        self._memory = ahead.memory[case]
+
+        terms = ahead.terms
+        n_states = len(terms.states.spell)
+        n_edges = n_states * terms.regimes
+        cells_per_path = n_edges + 2 * n_states + terms.size + 2 * terms.row_width
+        self._batch_size = max(_MAX_CELLS_PER_BATCH // cells_per_path, 1)
+
+    def draw_period(
+        self,
+        covariates: np.ndarray,
+        state: np.ndarray,
+        inputs: RandomInputs,
+        *,
+        observed: bool,
+        moves: bool,
+    ) -> SimulatedPeriod:
+        """Draw the next period of every path, and add it to that path's past."""
+        n_paths = len(self._case)
+        period = SimulatedPeriod(
+            state=np.empty_like(state),
+            mean=np.empty(n_paths),
+            sd=np.empty(n_paths),
+            y=np.empty(n_paths),
+        )
+        for start in range(0, n_paths, self._batch_size):
+            batch = slice(start, start + self._batch_size)
+            ahead = self._shared.select(self._case[batch])._replace(memory=self._memory[batch])
+            ahead.past[:, :, 0] = self._past_y[batch]
+
+            drawn = _draw_period(
+                ahead.terms,
+                ahead.sampling_tables(covariates, with_ar=observed),
+                case=np.arange(len(ahead.vectors)),
+                state=state[batch],
+                inputs=RandomInputs(inputs.uniform[batch], inputs.error[batch]),
+                moves=moves,
+            )
+            for whole, part in zip(period, drawn, strict=True):
+                whole[batch] = part
+
+            ahead = ahead.advance(covariates, drawn.y, observed)
+            self._past_y[batch] = ahead.past[:, :, 0]
+            self._memory[batch] = ahead.memory
+
+        # The shared past serves only for its covariates, so any y will do.
+        any_y = np.zeros(len(self._shared.vectors))
+        self._shared = self._shared.advance(covariates, any_y, observed=False)
+        return period
+
+
+def _draw_period(
+    terms: Terms,
+    tables: SamplingTables,
+    case: np.ndarray,
+    state: np.ndarray,
+    inputs: RandomInputs,
+    *,
+    moves: bool,
+) -> SimulatedPeriod:
+    """Draw one period from the row ``case`` of the tables. The chain first ``moves``, or not."""
+    if moves:
+        state = _next_states(terms, tables.edge, case=case, state=state, uniform=inputs.uniform)
+    mean = tables.mean[case, state]
+    sd = tables.sd[case, state]
+    return SimulatedPeriod(state, mean, sd, y=mean + sd * inputs.error)
 
 
 def _next_states(

@@ -14,11 +14,10 @@ from ddms_bayes.prediction.forecasting.moments import PeriodForecast
 from ddms_bayes.prediction.forecasting.tail_risk import mixture_risk, sample_risk
 from ddms_bayes.support.aliases import Calendar, TableLike
 from ddms_bayes.support.interrupts import interruptible
-from ddms_bayes.support.limits import MAX_HORIZON
+from ddms_bayes.support.limits import check_horizon, check_paths
 from ddms_bayes.support.options import (
     Seed,
     check_fraction,
-    check_integer,
     check_tail_levels,
     random_generator,
 )
@@ -35,8 +34,6 @@ _MAX_SIMULATED_PERIODS = 5_000_000
 _MIN_DEFAULT_PATHS = 2_000
 # With fewer, not even one path would lie beyond a 1% VaR.
 _MIN_PATHS = 100
-# A guard on memory, since every path is held at once.
-_MAX_PATHS = 10_000_000
 
 
 class WeightedModel(NamedTuple):
@@ -72,7 +69,8 @@ def forecast_table(
     band : float, optional
         As in `forecast_rows`.
     """
-    horizon = check_integer("horizon", horizon, 1, MAX_HORIZON)
+    horizon = check_horizon(horizon)
+    path_count = _path_count(horizon, paths)
     levels = check_tail_levels(levels)
 
     datasets = [data for _, _, data in models]
@@ -89,7 +87,7 @@ def forecast_table(
     simulated = _simulated_columns(table, model_terms)
     n_paths = 0
     if simulated:
-        n_paths = _path_count(horizon, paths)
+        n_paths = path_count
         _notice_simulation(model_terms, n_paths)
 
     table["origin"] = [datasets[0].y.index[-1]] * horizon
@@ -144,7 +142,7 @@ def forecast_rows(
 def _path_count(horizon: int, paths: int | None) -> int:
     """Return how many paths to simulate: the user's number, or the default for this horizon."""
     if paths is not None:
-        return check_integer("paths", paths, _MIN_PATHS, _MAX_PATHS)
+        return check_paths(paths, _MIN_PATHS)
     return int(np.clip(_MAX_SIMULATED_PERIODS // horizon, _MIN_DEFAULT_PATHS, _DEFAULT_PATHS))
 
 

@@ -13,7 +13,7 @@ from ddms_bayes.specification.model_file import ModelFile
 from ddms_bayes.specification.search import STRATEGIES, Search, Strategy
 from ddms_bayes.specification.spec import Spec
 from ddms_bayes.support.aliases import FilePath
-from ddms_bayes.support.limits import MAX_HORIZON, check_size
+from ddms_bayes.support.limits import check_horizon, check_size
 from ddms_bayes.support.options import check_choice, check_integer
 from ddms_bayes.terms.assembly import terms_of
 
@@ -101,7 +101,7 @@ class Design:
             params=terms.to_dict(terms.to_vector(contents.params)),
             n=n,
             burn_in=contents.simulation.get("burn_in", _DEFAULT_BURN_IN),
-            horizon=check_integer("horizon", horizon, 1, MAX_HORIZON),
+            horizon=check_horizon(horizon),
             cells=cells,
             search=contents.search if starts is None else replace(contents.search, starts=starts),
             strategy=strategy,
