@@ -59,6 +59,7 @@ from .studies.empirical import EmpiricalStudy as EmpiricalStudy
 from .studies.empirical import empirical_study as empirical_study
 from .studies.monte_carlo import bull_bear_study as bull_bear_study
 from .studies.monte_carlo import volatility_study as volatility_study
+from .support.export import save_table as save_table
 from .terms.links import Link as Link
 
 __version__: str

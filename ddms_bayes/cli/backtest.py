@@ -17,13 +17,19 @@ from ddms_bayes.cli.arguments import (
     Strategy,
     Workers,
     check_image_file,
-    check_writable,
 )
 from ddms_bayes.cli.backtest_models import parse_models
 from ddms_bayes.cli.backtest_options import ProxyOptions, SpanOptions
 from ddms_bayes.cli.model_options import ModelAdditions
 from ddms_bayes.cli.option_groups import with_option_groups
-from ddms_bayes.cli.output import EXIT_FAILED, print_json, print_scores, write_figure
+from ddms_bayes.cli.output import (
+    EXIT_FAILED,
+    out_option,
+    print_json,
+    print_scores,
+    write_figure,
+    write_table,
+)
 from ddms_bayes.cli.reading import ReadingOptions, column_reader
 from ddms_bayes.errors import notice
 
@@ -73,10 +79,7 @@ def backtest(
         Path | None, Option(metavar="DIR", help="Keep finished work here, and resume from it.")
     ] = None,
     json: Json = False,
-    out: Annotated[
-        Path | None,
-        Option(callback=check_writable, help="Write the variance forecasts to this CSV."),
-    ] = None,
+    out: Annotated[Path | None, out_option("each day's variance, VaR and ES")] = None,
     plot: Plot = None,
     plot_exceptions: Annotated[
         Path | None,
@@ -98,7 +101,6 @@ def backtest(
 
     from ddms_bayes.evaluation.backtesting.run import backtest as run_backtest
     from ddms_bayes.evaluation.scoring.proxies import as_proxies
-    from ddms_bayes.support.text import to_csv
 
     # The proxy stands for the true variance: the first measure, or else the squared return.
     if measures is None:
@@ -135,7 +137,7 @@ def backtest(
     if save:
         result.save(save)
     if out:
-        to_csv(result.forecasts.set_index(result.origins, append=True), out)
+        write_table(result.to_frame(), out)
     if measures is None:
         notice("No --intraday, --proxy or --ohlc file: scoring against squared returns.")
 

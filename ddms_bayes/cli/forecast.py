@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, BadParameter, Option
 
-from ddms_bayes.cli.arguments import DEFAULT_LEVELS, Json, Plot, Seed, Strategy, check_writable
+from ddms_bayes.cli.arguments import DEFAULT_LEVELS, Json, Plot, Seed, Strategy
 from ddms_bayes.cli.model_options import ModelAdditions, ModelOptions, build_model
 from ddms_bayes.cli.option_groups import as_flags, given_options, with_option_groups
-from ddms_bayes.cli.output import print_json, write_figure
+from ddms_bayes.cli.output import out_option, print_json, write_figure, write_table
 from ddms_bayes.cli.reading import ReadingOptions, column_reader, covariate_tables
 from ddms_bayes.errors import DataError, FitError, quietly
 
@@ -45,9 +45,7 @@ def forecast(
         bool, Option("--revise", help="Let --update replace earlier values that differ.")
     ] = False,
     json: Json = False,
-    out: Annotated[
-        Path | None, Option(callback=check_writable, help="Write the table as CSV.")
-    ] = None,
+    out: Annotated[Path | None, out_option("the table")] = None,
     hold_covariates: Annotated[
         bool,
         Option("--hold-covariates", help="Keep covariates at their last known values further on."),
@@ -99,9 +97,7 @@ def forecast(
     else:
         _print_forecasts(forecasts, result, horizon)
     if out:
-        from ddms_bayes.support.text import to_csv
-
-        to_csv(forecasts, out)
+        write_table(forecasts, out)
     if plot:
         from ddms_bayes.plots.forecast import plot_forecast
 

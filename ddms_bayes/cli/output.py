@@ -6,6 +6,12 @@ from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from typer import Option
+from typer.models import OptionInfo
+
+from ddms_bayes.cli.arguments import check_writable
+from ddms_bayes.support.table_formats import table_format
+
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
@@ -16,6 +22,20 @@ EXIT_FAILED = 1
 EXIT_BAD_INPUT = 2
 # The shell's convention for Ctrl-C: 128 plus the number of SIGINT.
 EXIT_INTERRUPTED = 130
+
+
+def out_option(content: str) -> OptionInfo:
+    """Return ``--out``, for a command that writes this content."""
+    return Option(
+        callback=_check_table_file,
+        help=f"Write {content} to this file: .csv, .tsv, .xlsx, .tex, .md or .html.",
+    )
+
+
+def _check_table_file(path: Path | None) -> Path | None:
+    if path is not None:
+        table_format(path)  # This refuses a format that is not written.
+    return check_writable(path)
 
 
 def print_json(content: object) -> None:
@@ -47,6 +67,13 @@ def print_scores(title: str, table: "pd.DataFrame") -> None:
     """Print a table of the models' scores to four decimals, after a blank line and its title."""
     print(f"\n{title}:")
     print(table.to_string(float_format="{:.4f}".format, index_names=False))
+
+
+def write_table(table: "pd.DataFrame", path: Path) -> None:
+    """Write a table in the format of the file's ending."""
+    from ddms_bayes.support.export import save_table
+
+    save_table(table, path)
 
 
 def write_figure(figure: "Figure", path: Path) -> None:

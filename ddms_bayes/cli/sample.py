@@ -20,7 +20,7 @@ from ddms_bayes.cli.arguments import (
 )
 from ddms_bayes.cli.model_options import ModelAdditions, ModelOptions, build_model
 from ddms_bayes.cli.option_groups import with_option_groups
-from ddms_bayes.cli.output import print_json, write_figure
+from ddms_bayes.cli.output import out_option, print_json, write_figure
 from ddms_bayes.cli.reading import ReadingOptions
 
 if TYPE_CHECKING:
@@ -58,6 +58,7 @@ def sample(
     ] = "all",
     sampling: SamplingOptions,
     json: Json = False,
+    out: Annotated[Path | None, out_option("the summary")] = None,
     plot: Plot = None,
     plot_lambda: Annotated[
         Path | None,
@@ -89,6 +90,8 @@ def sample(
         print(posterior.summary())
     if save:
         posterior.save(save)
+    if out:
+        posterior.summary().save(out)
     if plot:
         write_figure(posterior.plot(), plot)
     if plot_lambda:

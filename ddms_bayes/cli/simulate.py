@@ -7,9 +7,10 @@ from typing import Annotated
 
 from typer import BadParameter, Option
 
-from ddms_bayes.cli.arguments import Seed, check_writable, parse_parameters
+from ddms_bayes.cli.arguments import Seed, parse_parameters
 from ddms_bayes.cli.model_options import ModelOptions
 from ddms_bayes.cli.option_groups import with_option_groups
+from ddms_bayes.cli.output import out_option, write_table
 from ddms_bayes.errors import notice
 
 # When neither --n nor the model file gives a length. The help states it too.
@@ -29,7 +30,7 @@ def simulate(
     ] = None,
     burn_in: Annotated[int | None, Option(help="Periods drawn first and discarded.")] = None,
     seed: Seed = 0,
-    out: Annotated[Path | None, Option(callback=check_writable, help="Write to this file.")] = None,
+    out: Annotated[Path | None, out_option("the series")] = None,
 ) -> None:
     """Draw a series, and print it as CSV with its regimes, durations and variances.
 
@@ -58,7 +59,10 @@ def simulate(
         burn_in = model_file.simulation.get("burn_in", 0)
 
     series = simulation.simulate(model_file.spec, params, n=n, seed=seed, burn_in=burn_in)
-    to_csv(series, out or sys.stdout, lineterminator="\n")
+    if out:
+        write_table(series, out)
+    else:
+        to_csv(series, sys.stdout, lineterminator="\n")
 
 
 def _tell_of_examples(examples: Mapping[str, object], given_names: Collection[str]) -> None:

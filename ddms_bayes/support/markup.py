@@ -5,18 +5,17 @@ import re
 
 import pandas as pd
 
-_GREEK = {"λ": "lambda", "γ": "gamma", "τ": "tau", "ν": "nu", "Δ": "Delta", "χ": "chi"}
-_LATEX_ESCAPES = str.maketrans(
-    {
-        **{character: f"\\{character}" for character in "&%$#_{}"},
-        **{character: f"${character}$" for character in "<>|"},
-        **{letter: f"$\\{name}$" for letter, name in _GREEK.items()},
-        "\\": r"\textbackslash{}",
-        "~": r"\textasciitilde{}",
-        "^": r"\textasciicircum{}",
-        "²": "$^2$",
-    }
-)
+from ddms_bayes.errors import DDMSWarning, warn
+from ddms_bayes.support.latex_characters import latex_characters
+
+# What a page of LaTeX's article class holds, in characters and in rows.
+PAGE_WIDTH = 76
+_PAGE_ROWS = 40
+# The smallest installations of TeX lack booktabs, so plain rules stand in for its own.
+_LATEX_PREAMBLE = r"""\documentclass{article}
+\IfFileExists{booktabs.sty}{\usepackage{booktabs}}
+  {\def\toprule{\hline}\def\midrule{\hline}\def\bottomrule{\hline}}
+"""
 # A hyphen before a digit, unless it is inside a word or a date.
 _MINUS_SIGN = re.compile(r"(?<![\w-])-(?=\d)")
 _MARKDOWN_MARKUP = re.compile(
@@ -36,7 +35,13 @@ def printable(text: object) -> str:
 
 def latex_text(text: object) -> str:
     """Return text that pdfLaTeX sets as it is written, with true minus signs."""
-    escaped = printable(text).translate(_LATEX_ESCAPES)
+    escaped, unknown = latex_characters(printable(text))
+    if unknown:
+        warn(
+            f"pdfLaTeX cannot set {' '.join(dict.fromkeys(unknown))}, so Unicode's numbers stand "
+            "in their place. Use a name in Latin or Greek letters.",
+            DDMSWarning,
+        )
     return _MINUS_SIGN.sub("$-$", escaped)
 
 
@@ -59,6 +64,20 @@ def latex_table(table: pd.DataFrame, align: str | None = None, header: bool = Tr
     lines += [_latex_row(row) for row in body_rows]
     lines += [r"\bottomrule", r"\end{tabular}"]
     return "\n".join(lines)
+
+
+def latex_pages(table: pd.DataFrame) -> str:
+    """Return a table of text in pieces that each fit a page, since a ``tabular`` cannot break."""
+    pieces = []
+    for block in column_blocks(table, PAGE_WIDTH):
+        for first_row in range(0, max(len(block), 1), _PAGE_ROWS):
+            pieces.append(latex_table(block.iloc[first_row : first_row + _PAGE_ROWS]))
+    return "\n\\par\\smallskip\\noindent\n".join(pieces)
+
+
+def latex_document(body: str) -> str:
+    """Return a whole document, which pdflatex compiles."""
+    return f"{_LATEX_PREAMBLE}\\begin{{document}}\n{body}\n\\end{{document}}\n"
 
 
 def _latex_row(cells: list[str]) -> str:

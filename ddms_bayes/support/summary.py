@@ -3,17 +3,24 @@
 A `Summary` lists its sections once, and a function for each format writes a section's body.
 """
 
+import io
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from html import escape
+from pathlib import Path
 from textwrap import fill
 from typing import NamedTuple
 
 import pandas as pd
 
+from ddms_bayes.support.aliases import FilePath
+from ddms_bayes.support.export import html_document, save_table, table_rows, write_file
 from ddms_bayes.support.formatting import format_table
 from ddms_bayes.support.markup import (
+    PAGE_WIDTH,
     column_blocks,
+    latex_document,
+    latex_pages,
     latex_table,
     latex_text,
     markdown_table,
@@ -21,13 +28,12 @@ from ddms_bayes.support.markup import (
     printable,
 )
 from ddms_bayes.support.options import check_choice
+from ddms_bayes.support.table_formats import TableFormat, table_format
+from ddms_bayes.support.text import to_csv
 
 # In a terminal, sentences wrap at this many characters. A table may be wider before it is split.
 _SENTENCE_WIDTH = 88
 _TABLE_WIDTH = 100
-# What a page of LaTeX's article class holds, in characters and in rows.
-_PAGE_WIDTH = 76
-_PAGE_ROWS = 40
 # In LaTeX, the share of a line that facts' names and values fill. The rest is left for padding.
 _FACTS_LINE_SHARE = 0.92
 # The values keep this share of the line, however long the names are.
@@ -124,6 +130,79 @@ class Summary:
             blocks.append(_markdown_body(body))
         return "\n\n".join(blocks) + "\n"
 
+    def as_csv(self, table: str | None = None) -> str:
+        """Return CSV with every digit, in which a spreadsheet finds no formula.
+
+        Parameters
+        ----------
+        table : str, optional
+            One of the `tables`, to get it alone. By default the words, and each table below them.
+        """
+        if table is None:
+            return self._delimited(",")
+        text = io.StringIO()
+        to_csv(self._table(table), text, lineterminator="\n")
+        return text.getvalue()
+
+    def save(self, path: FilePath, table: str | None = None) -> None:
+        """Write the summary in the format of the file's ending.
+
+        Parameters
+        ----------
+        path : str or Path
+            ``.xlsx`` has a sheet for the words and one for each table. It keeps every digit, as do
+            ``.csv`` and ``.tsv``. ``.txt``, ``.md``, ``.html`` and ``.tex`` are as it prints. The
+            last is a whole document for pdflatex.
+        table : str, optional
+            One of the `tables`, to write it alone, as `save_table` does.
+        """
+        if table is not None:
+            save_table(self._table(table), path)
+        elif Path(path).suffix.lower() == ".txt":
+            write_file(path, self.as_text() + "\n")
+        else:
+            write_file(path, self._file_content(table_format(path)))
+
+    def _file_content(self, file_format: TableFormat) -> str | bytes:
+        match file_format:
+            case "csv" | "tsv":
+                # Without the byte-order mark, Excel garbles Greek letters.
+                return self._delimited("," if file_format == "csv" else "\t").encode("utf-8-sig")
+            case "excel":
+                from ddms_bayes.support.workbook import workbook_bytes
+
+                sheets = {name: table_rows(table) for name, table in self.tables.items()}
+                return workbook_bytes({"Summary": self._rows_of_words(), **sheets})
+            case "latex":
+                return latex_document(self.as_latex())
+            case "markdown":
+                return self.as_markdown()
+            case "html":
+                return html_document(self.as_html())
+
+    def _rows_of_words(self) -> list[list[object]]:
+        """Return all but the tables, as a spreadsheet's rows."""
+        rows: list[list[object]] = [[self.title]]
+        rows += [[name, text] for name, text in self.facts.items()]
+        rows += [["Finding", sentence] for sentence in self.findings]
+        rows += [["Note", sentence] for sentence in self.notes]
+        return rows
+
+    def _delimited(self, separator: str) -> str:
+        rows = self._rows_of_words()
+        for name, table in self.tables.items():
+            rows += [[], [name], *table_rows(table)]
+        width = max(len(row) for row in rows)
+        grid = pd.DataFrame([row + [None] * (width - len(row)) for row in rows], dtype=object)
+
+        text = io.StringIO()
+        to_csv(grid, text, sep=separator, header=False, index=False, lineterminator="\n")
+        return text.getvalue()
+
+    def _table(self, name: str) -> pd.DataFrame:
+        check_choice("table", name, list(self.tables))
+        return self.tables[name]
+
     def _sections(self) -> list[_SummarySection]:
         """Return the title's section, and then those that are not empty, in the order shown."""
         main_facts = {name: text for name, text in self.facts.items() if name not in self.details}
@@ -191,20 +270,14 @@ def _latex_section(heading: str, body: _Body) -> str:
 
 def _latex_body(body: _Body) -> str:
     if isinstance(body, dict):
-        names_share = _longest_name(body) / _PAGE_WIDTH
+        names_share = _longest_name(body) / PAGE_WIDTH
         values_share = max(_MIN_VALUES_LINE_SHARE, _FACTS_LINE_SHARE - names_share)
         align = rf"lp{{{values_share:.2f}\linewidth}}"
         return latex_table(_facts_table(body), align, header=False)
     if isinstance(body, list):
         items = [rf"\item{{}} {latex_text(sentence)}" for sentence in body]
         return "\n".join([r"\begin{itemize}", *items, r"\end{itemize}"])
-
-    # A tabular cannot break across pages, so a large table is cut into pieces that fit one.
-    pieces = []
-    for block in column_blocks(body, _PAGE_WIDTH):
-        for first_row in range(0, len(block), _PAGE_ROWS):
-            pieces.append(latex_table(block.iloc[first_row : first_row + _PAGE_ROWS]))
-    return "\n\\par\\smallskip\\noindent\n".join(pieces)
+    return latex_pages(body)
 
 
 def _longest_name(facts: Mapping[str, str]) -> int:

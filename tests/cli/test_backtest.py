@@ -48,7 +48,14 @@ def test_models_by_name_file_and_average(ddms):
     )
     table, saved = pd.read_csv("out.csv"), dd.load("out.nc")
     names = ["aranda-ordaz-3", "'=mine", "garch", "mean(aranda-ordaz-3, garch)"]
-    assert list(table) == ["target", "origin", *names]
+    risks = [f"{measure}_{level}" for measure in ("VaR", "ES") for level in (0.01, 0.05)]
+    risks += ["cumulative_variance", *(f"cumulative_{risk}" for risk in risks)]
+    by_model = [f"{name} {risk}" for name in names for risk in risks]
+    assert list(table) == ["target", "origin", *names, "return", "cumulative_return", *by_model]
+    np.testing.assert_allclose(table["garch VaR_0.05"], saved.value_at_risk(0.05)["garch"])
+    np.testing.assert_allclose(table["'=mine ES_0.01"], saved.expected_shortfall()["=mine"])
+    np.testing.assert_allclose(table["return"], saved.y[-3:])
+    assert table["cumulative_return"].iloc[-1] == pytest.approx(saved.y[-2:].sum())
     assert table.iloc[-1, :2].tolist() == ["2018-12-31", "2018-12-27"]
     np.testing.assert_allclose(table[names], saved.forecasts)
     assert "starts=4" in saved.models["=mine"]

@@ -163,6 +163,24 @@ class BacktestTables:
         """Return the expected shortfall, in the form of `value_at_risk`."""
         return self._tail_risk_by_model("ES", level, cumulative)
 
+    def to_frame(self) -> pd.DataFrame:
+        """Return every model's forecasts in one table, with a row a target.
+
+        After the ``origin`` come the variances, each under its model's name, and the ``return``
+        that followed. Then come the VaR and the expected shortfall, as in ``garch VaR_0.01``. Past
+        one step there are also the ``cumulative_return`` from the origin, and its forecasts.
+        """
+        returns = {"return": self.y}
+        quantities = [name for name in self._quantities if name.startswith(("VaR_", "ES_"))]
+        if self.horizon > 1:
+            returns["cumulative_return"] = self.y.rolling(self.horizon).sum()
+            quantities += [name for name in self._quantities if name.startswith("cumulative_")]
+        realized = pd.DataFrame(returns).iloc[self._schedule.first :].set_axis(self._targets)
+
+        parts = [self.origins, self.forecasts, realized]
+        parts += [self.predictions(name)[quantities].add_prefix(f"{name} ") for name in self.models]
+        return pd.concat(parts, axis=1)
+
     def save(self, path: FilePath) -> None:
         """Write the result to a netCDF file, which `load` reads."""
         groups = {"data": series_to_dataset(self.y)}
