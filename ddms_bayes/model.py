@@ -1,6 +1,6 @@
 """A model with its data: where fitting and sampling begin."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
@@ -11,12 +11,21 @@ from ddms_bayes.filtering.likelihood import BoundLikelihood
 from ddms_bayes.filtering.op import Backend
 from ddms_bayes.mle.estimate import fit_model, fix_model
 from ddms_bayes.mle.fit import Fit
+from ddms_bayes.mle.search.outcome import Outcome
 from ddms_bayes.specification.model import Model, Params
 from ddms_bayes.specification.search import Search, Strategy
 from ddms_bayes.specification.spec import Spec
 from ddms_bayes.support.aliases import SeriesLike, TableLike
 from ddms_bayes.support.options import Seed
-from ddms_bayes.terms.choices import DistName, GarchName, LinkName, MeanName, ScaleName
+from ddms_bayes.terms.choices import (
+    AgeName,
+    DistName,
+    GarchName,
+    LinkName,
+    MeanName,
+    ScaleName,
+    TauChoice,
+)
 from ddms_bayes.terms.likelihood import plain_likelihood
 from ddms_bayes.terms.links import Link
 
@@ -37,12 +46,13 @@ class DDMS:
     ----------
     y : list, array, Series or one-column DataFrame
         Returns or growth rates, oldest first. A NaN inside is a period that passed unobserved.
-    tau : int, default 5
+    tau : int or "auto", default 5
+        The duration from which a regime stops ageing. With "auto" it is estimated.
     link : {"aranda-ordaz", "logit", "cloglog"} or Link, default "aranda-ordaz"
     mean : {"zero", "constant", "switching", "duration"}, default "zero"
     scale : {"constant", "switching", "duration"}, default "duration"
     dist : {"normal", "t", "skew-t"}, default "normal"
-    k_regimes, order, switching_ar, switching_exog, garch, leverage
+    k_regimes, order, switching_ar, switching_exog, garch, leverage, age, tau_range
         The model's choices; see `Spec`.
     exog, exog_tvtp, exog_scale : array, Series or DataFrame, optional
         Covariates in the mean, in the chance of staying, and in the variance. Row t must be known
@@ -65,7 +75,7 @@ class DDMS:
     def __init__(
         self,
         y: SeriesLike,
-        tau: int = _UNSET,
+        tau: TauChoice = _UNSET,
         link: LinkName | Link = _UNSET,
         mean: MeanName = _UNSET,
         scale: ScaleName = _UNSET,
@@ -77,6 +87,8 @@ class DDMS:
         switching_exog: bool = _UNSET,
         garch: GarchName | None = _UNSET,
         leverage: bool = _UNSET,
+        age: AgeName = _UNSET,
+        tau_range: tuple[int, int] | None = _UNSET,
         exog: TableLike | None = None,
         exog_tvtp: TableLike | None = None,
         exog_scale: TableLike | None = None,
@@ -98,6 +110,8 @@ class DDMS:
             "switching_exog": switching_exog,
             "garch": garch,
             "leverage": leverage,
+            "age": age,
+            "tau_range": tau_range,
         }
         given = {name: choice for name, choice in choices.items() if choice is not _UNSET}
         self.spec = (spec or Spec()).replace(**given)
@@ -161,6 +175,11 @@ class DDMS:
         from ddms_bayes.pymc_model.models import bayesian_model, flat_model
 
         model = self._model
+        if model.spec.estimates_tau:
+            raise SpecError(
+                "to_pymc needs a whole number for tau, such as a fit's. sample() estimates it, and "
+                "DDMSDistribution takes a random variable for it."
+            )
         held = model.held(fixed)
         if priors is None:
             return flat_model(model.terms, model.data.values, held, self.backend)
@@ -204,11 +223,12 @@ class DDMS:
             With the calmer regime labelled 0. If the search failed, ``converged`` is False and a
             `ConvergenceWarning` says why.
         """
-        to_mode = None
-        if priors is not None:
+
+        def find_mode_of(model: Model) -> Callable[[Outcome], Outcome]:
             from ddms_bayes.bayes.map_estimate import mode_finder
 
-            to_mode = mode_finder(self._model, priors, self._model.held(fixed))
+            return mode_finder(model, priors, model.held(fixed))
+
         return fit_model(
             self._model,
             seed,
@@ -217,7 +237,7 @@ class DDMS:
             initial=initial,
             fixed=fixed,
             progress=progress,
-            to_mode=to_mode,
+            mode_finder=None if priors is None else find_mode_of,
         )
 
     def sample(

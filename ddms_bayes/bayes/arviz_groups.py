@@ -61,6 +61,8 @@ def _parameters_and_quantities(priors: Priors, vectors: np.ndarray) -> xr.Datase
     for name, quantity_name in quantity_names(priors).items():
         if quantity_name != name:
             dataset[quantity_name] = variable(quantities, name)
+    if "tau" in dataset:
+        dataset["tau"] = dataset["tau"].astype(int)
 
     coords = {dim: labels for dim, labels in coordinates(terms).items() if dim in dataset.dims}
     return dataset.assign_coords(coords)

@@ -42,6 +42,9 @@ _INITIAL_INFORMATION = 30.0
 _INITIAL_TRUST_RADIUS = 0.3
 _MAX_TRUST_RADIUS = 1.0
 
+# From rows of points to a table for each of a graph's results.
+type PointsFunction = Callable[[np.ndarray], list[np.ndarray]]
+
 
 class Density:
     """The likelihood times the priors, as a function of points.
@@ -98,7 +101,7 @@ class Density:
         self._log_posterior = bind(log_posterior, self.terms, values)
 
     def __reduce__(self) -> tuple[type["Density"], tuple[Priors, np.ndarray, Backend, bool]]:
-        return Density, (self.priors, self._values, self._backend, self._jacobian)
+        return type(self), (self.priors, self._values, self._backend, self._jacobian)
 
     def __call__(self, point: np.ndarray) -> tuple[float, np.ndarray]:
         """Return the log density at one point, without `log_constant`, and its gradient."""
@@ -106,17 +109,16 @@ class Density:
 
     def log_density(self, points: np.ndarray) -> np.ndarray:
         """Return the log density at each row, without gradients and so twice as fast."""
-
-        def evaluate(batch: np.ndarray) -> np.ndarray:
-            with np.errstate(all="ignore"):
-                log_density, _ = self._log_posterior.many(batch, exact=False)
-            return log_density
-
         # The batches are the same for any number of threads, and so is the rounding.
         batches = np.split(points, range(_BATCH_SIZE, len(points), _BATCH_SIZE))
         with ThreadPoolExecutor(self.threads) as pool:
-            log_densities = list(pool.map(evaluate, batches))
+            log_densities = list(pool.map(self._batch_log_density, batches))
         return _finite_or_log_zero(np.concatenate(log_densities))
+
+    def _batch_log_density(self, points: np.ndarray) -> np.ndarray:
+        with np.errstate(all="ignore"):
+            log_density, _ = self._log_posterior.many(points, exact=False)
+        return log_density
 
     def log_prior(self, points: np.ndarray) -> np.ndarray:
         """Return the priors' part of the log density at each row."""
@@ -137,6 +139,14 @@ class Density:
         """Return the parameter vector of each row of ``points``."""
         vectors, _ = self._vectors_and_log_priors(points)
         return vectors
+
+    def posterior_vectors(self, points: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """Return the parameters of draws of the posterior. Only an estimated τ needs ``rng``."""
+        return self.vectors(points)
+
+    def prior_vectors(self, count: int, rng: np.random.Generator) -> np.ndarray:
+        """Return parameters drawn from the priors."""
+        return self.vectors(self.draw_from_prior(count, rng))
 
     def unconstrain(self, quantities: np.ndarray) -> np.ndarray:
         """Return the point of each row of quantities: the inverse of `_constrain`.
@@ -204,8 +214,13 @@ class Density:
         with np.errstate(all="ignore"):
             return standard_order(self.terms, vectors, self.priors.means)
 
-    def _params_and_log_prior(self, point: TensorVariable) -> tuple[Values, TensorVariable]:
-        """Build the graph from one point to its parameters by name, and to its log prior."""
+    def _params_and_log_prior(
+        self, point: TensorVariable, tau: TensorVariable | None = None
+    ) -> tuple[Values, TensorVariable]:
+        """Build the graph from one point to its parameters by name, and to its log prior.
+
+        ``tau``, if it is given, takes the place of the point's own in the parameters.
+        """
         priors = self.priors
         # Entries that are held read another's coordinate, which nothing then uses.
         coordinate_of_entry = np.maximum(priors.free.cumsum() - 1, 0)
@@ -226,13 +241,15 @@ class Density:
                 by_entry = by_entry + log_jacobian
             log_prior = log_prior + by_entry[np.flatnonzero(priors.free[entries])].sum()
 
+        if tau is not None:
+            quantities["tau"] = tau
         params = priors.parameters(quantities)
         for is_met in self.terms.conditions(params).values():
             log_prior = log_prior + pt.where(is_met, 0.0, LOG_ZERO).sum()
         return params, log_prior
 
     @cached_property
-    def _vectors_and_log_priors(self) -> Callable[[np.ndarray], list[np.ndarray]]:
+    def _vectors_and_log_priors(self) -> PointsFunction:
         """The function from rows of points to their parameter vectors and their log priors."""
 
         def graph(point: TensorVariable) -> list[TensorVariable]:

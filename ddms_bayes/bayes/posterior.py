@@ -33,8 +33,10 @@ from ddms_bayes.bayes.loo.pointwise import leave_one_out
 from ddms_bayes.bayes.run import Run
 from ddms_bayes.bayes.samplers.mode_jumping import MIN_PROPOSAL_ESS, SHARES_UNRELIABLE
 from ddms_bayes.bayes.summary import LambdaReport, PosteriorReport, summarise_posterior
+from ddms_bayes.bayes.verdict import bayes_factor_verdict, screen_posterior
 from ddms_bayes.data.observations import Data
 from ddms_bayes.errors import SamplingWarning, SpecError, warn
+from ddms_bayes.mle.verdict.result import DurationVerdict
 from ddms_bayes.prediction.filtered import filter_of
 from ddms_bayes.prediction.simulation import draw_series
 from ddms_bayes.specification.model import Model
@@ -247,7 +249,14 @@ class Posterior(Draws):
 
     @cached_property
     def _convergence(self) -> pd.DataFrame:
-        return convergence(self._varying_table)
+        diagnostics = convergence(self._varying_table)
+        if self.spec.estimates_tau:
+            # Draws that all, or nearly all, have the same τ agree, but leave these undefined.
+            n_draws = len(self._vectors)
+            agreeing = {"ess_bulk": n_draws, "ess_tail": n_draws, "r_hat": 1.0}
+            is_tau = diagnostics.index == "tau"
+            diagnostics[is_tau] = diagnostics[is_tau].fillna(agreeing)
+        return diagnostics
 
     # Estimates
 
@@ -271,7 +280,8 @@ class Posterior(Draws):
         report = PosteriorReport(
             draws=self,
             terms=self._terms,
-            spell_tables=self._tables,
+            duration_finding=self._duration_finding,
+            tau=self.tau_probabilities() if self.spec.estimates_tau else None,
             run=self.run,
             estimates=estimates,
             modes=self.modes(),
@@ -281,6 +291,59 @@ class Posterior(Draws):
             notes=self.notes,
         )
         return summarise_posterior(report, level)
+
+    # Duration
+
+    @interruptible()
+    def duration_verdict(
+        self, seed: Seed = 0, *, cores: int | None = None, progress: bool = True
+    ) -> DurationVerdict:
+        """Say whether durations add anything to the best account of the series without them.
+
+        The rivals are those of `Fit.duration_verdict`, under this posterior's priors wherever they
+        apply. Duration matters if its Bayes factor against the best of them is above 10.
+
+        Parameters
+        ----------
+        seed : int, numpy.random.Generator or None
+        cores : int, optional
+        progress : bool
+
+        Returns
+        -------
+        DurationVerdict
+            ``matters``, the ``log_bayes_factor``, a ``table`` of the models compared, and a
+            ``sentence``.
+        """
+        return bayes_factor_verdict(
+            self._estimated, self.run, seed=seed, cores=cores, progress=progress
+        )
+
+    @cached_property
+    @interruptible()
+    def _duration_finding(self) -> str | None:
+        """What the summary says of whether duration matters. It is kept, since it takes fits."""
+        return screen_posterior(self._estimated, self.run, self.params)
+
+    def tau_probabilities(self) -> pd.DataFrame:
+        """Return the ``prior`` and the ``posterior`` probability of each τ, for ``tau="auto"``."""
+        if not self.spec.estimates_tau:
+            raise SpecError("tau was not estimated here. For that, sample with tau='auto'.")
+        lowest, highest = self.spec.tau_limits
+        taus = pd.RangeIndex(lowest, highest + 1, name="tau")
+
+        shares = {}
+        for group in ("prior", "posterior"):
+            draws = pd.Series(self._tree[group]["tau"].to_numpy().ravel())
+            shares[group] = draws.value_counts(normalize=True).reindex(taus, fill_value=0.0)
+        return pd.DataFrame(shares)
+
+    def plot_tau(self, *, ax: "Axes | None" = None) -> "Figure":
+        """Draw the prior and the posterior probability of each τ."""
+        from ddms_bayes.plots.tau import plot_tau_posterior
+
+        probabilities = self.tau_probabilities()
+        return plot_tau_posterior(probabilities["prior"], probabilities["posterior"], ax)
 
     # Modes
 

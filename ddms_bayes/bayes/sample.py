@@ -28,6 +28,7 @@ from ddms_bayes.bayes.samplers.mode_jumping import JumpedDraws, jump_between_mod
 from ddms_bayes.bayes.samplers.mode_search import chain_starts
 from ddms_bayes.bayes.samplers.nuts import run_nuts
 from ddms_bayes.bayes.samplers.tempering import tempered_smc
+from ddms_bayes.bayes.tau_density import sampling_density
 from ddms_bayes.data.series import require_estimable
 from ddms_bayes.errors import FitError, LimitError, SamplingWarning, SpecError, warn
 from ddms_bayes.mle.estimate import fit_model
@@ -104,6 +105,14 @@ def draw_posterior(
     )
     cores = joblib.cpu_count() if cores is None else check_integer("cores", cores, 1)
     check_choice("over", over, ("all", "transitions"))
+    if model.spec.estimates_tau:
+        if over == "transitions":
+            raise SpecError(
+                "over='transitions' holds a fit's estimates, which belong to one tau. Give that "
+                "tau in place of tau='auto', or sample everything."
+            )
+        # The posterior's spec keeps the range, which must not change when periods are added.
+        model = model.with_choices(tau_range=model.tau_range)
     held = model.held(fixed)
     _check_size(model, held, settings)
 
@@ -117,10 +126,10 @@ def draw_posterior(
 
     model_priors = priors_of(model, priors, held)
     model_priors.mention_ignored()
-    density = Density(model_priors, model.data.values, model.backend, jacobian=True)
+    density = sampling_density(model_priors, model.data.values, model.backend)
 
     jumped, statistics = _run_samplers(density, settings, cores, progress)
-    as_sampled = density.vectors(jumped.points)
+    as_sampled = density.posterior_vectors(jumped.points, np.random.default_rng([settings.seed, 2]))
     relabelled = relabel(model.terms, as_sampled, model_priors.means, held)
 
     tree = _arviz_tree(
@@ -250,7 +259,7 @@ def _prior_group(density: Density, seed: int) -> xr.Dataset:
     """Return draws from the priors as one chain, from a random stream apart from the sampler's."""
     priors = density.priors
     rng = np.random.default_rng([seed, 1])
-    vectors = density.vectors(density.draw_from_prior(_PRIOR_DRAWS, rng))
+    vectors = density.prior_vectors(_PRIOR_DRAWS, rng)
     vectors = relabel(priors.terms, vectors, priors.means, priors.held)
 
     group, _ = parameter_groups(priors, vectors[None])

@@ -7,10 +7,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ddms_bayes.bayes.credible_bands import Draws
+from ddms_bayes.bayes.credible_bands import Draws, central_tails
 from ddms_bayes.bayes.run import Run
-from ddms_bayes.prediction.regime_statistics import regime_statistics
-from ddms_bayes.prediction.spells import SpellTables
 from ddms_bayes.prediction.wording import (
     opening_facts,
     reading_notes,
@@ -22,16 +20,8 @@ from ddms_bayes.support.formatting import format_number
 from ddms_bayes.support.summary import Summary
 from ddms_bayes.terms.assembly import Terms
 
-# The regime statistics that can change with duration, and what a sentence calls each.
-_DURATION_STATISTICS = {
-    "P(stay)": "the chance of staying",
-    "mean": "the mean",
-    "std deviation": "volatility",
-}
-# A change that varies by less than this over the draws is held, and differs by rounding alone.
-_ROUNDING = 1e-9
-# The data have said little of λ if no probability of it has moved by this much: a tuning choice.
-_MIN_LAMBDA_DISTANCE = 0.2
+# The data have said little of λ or τ if no probability of it moved by this much: a tuning choice.
+_MIN_DISTANCE = 0.2
 
 
 @dataclass(frozen=True)
@@ -50,8 +40,10 @@ class PosteriorReport:
     ----------
     draws : Draws
         The model, the series and the draws, which give the regimes' figures.
-    spell_tables : SpellTables
-        With a row for each draw.
+    duration_finding : str or None
+        What the quick screen says of whether duration matters.
+    tau : DataFrame or None
+        `Posterior.tau_probabilities`, if τ is estimated.
     estimates, modes : DataFrame
         The tables of `Posterior.estimates` and `Posterior.modes`.
     lam : LambdaReport or None
@@ -62,7 +54,8 @@ class PosteriorReport:
 
     draws: Draws
     terms: Terms
-    spell_tables: SpellTables
+    duration_finding: str | None
+    tau: pd.DataFrame | None
     run: Run
     estimates: pd.DataFrame
     modes: pd.DataFrame
@@ -89,7 +82,11 @@ def summarise_posterior(report: PosteriorReport, level: float) -> Summary:
     if len(report.modes) > 1:
         tables["Modes (medians)"] = _mode_table(report.modes)
 
-    findings = _duration_findings(report.spell_tables, report.terms.tau, level)
+    findings = []
+    if report.duration_finding is not None:
+        findings.append(report.duration_finding)
+    if report.tau is not None:
+        findings.append(_tau_finding(report.tau, level))
     findings += spell_findings(report.draws)
     if report.lam is not None:
         nests_logit = report.draws.spec.link == "aranda-ordaz"
@@ -161,37 +158,22 @@ def _describe_prior(prior: Mapping[str, ArrayLike]) -> str:
     return f"{prior['dist']!s}({', '.join(arguments)})"
 
 
-def _duration_findings(tables: SpellTables, tau: int, level: float) -> list[str]:
-    """Say what changes between d = 1 and d = τ, where the change's interval leaves out 0."""
-    if tau == 1:
-        return []
+def _tau_finding(probabilities: pd.DataFrame, level: float) -> str:
+    """Give τ's most probable value and its interval, and say if the data have hardly moved it."""
+    cumulative = probabilities.cumsum()
+    lowest, highest = [(cumulative["posterior"] >= tail).idxmax() for tail in central_tails(level)]
+    text = (
+        f"The most probable tau is {probabilities['posterior'].idxmax()}, with a {100 * level:g}% "
+        f"interval from {lowest} to {highest}. The results are averaged over it."
+    )
 
-    statistics = regime_statistics(tables)
-    any_change_estimated = False
-    clauses = []
-    for name, words in _DURATION_STATISTICS.items():
-        # Both are of shape (draws, regimes).
-        first = statistics[f"{name} at d = 1"].values
-        last = statistics[f"{name} at d = {tau}"].values
-        change = last - first
-
-        for regime in np.flatnonzero(np.ptp(change, axis=0) > _ROUNDING):
-            any_change_estimated = True
-            rise_probability = (change[:, regime] > 0).mean()
-            probability = max(rise_probability, 1 - rise_probability)
-            if probability > 0.5 + level / 2:
-                verb = "rises" if rise_probability > 0.5 else "falls"
-                shown = f"{probability:.2f}".replace("1.00", "over 0.99")
-                clauses.append(f"{words} {verb} in regime {regime} (probability {shown})")
-
-    if clauses:
-        return [f"Duration matters. As a spell goes on, {'; '.join(clauses)}."]
-    if any_change_estimated:
-        return [
-            "There is no clear sign that duration matters: each change between d = 1 and "
-            f"d = {tau} has 0 in its {100 * level:g}% interval."
-        ]
-    return []
+    top = probabilities.index[-1]
+    distance = abs(cumulative["posterior"] - cumulative["prior"]).max()
+    if distance < _MIN_DISTANCE:
+        return text + " That is mostly its prior: the data say next to nothing about tau."
+    if highest == top:
+        return text + f" Its prior ends at {top}, so a wider tau_range may give more."
+    return text
 
 
 def _lambda_finding(lam: LambdaReport, level: float, nests_logit: bool) -> str:
@@ -205,6 +187,6 @@ def _lambda_finding(lam: LambdaReport, level: float, nests_logit: bool) -> str:
     else:
         text = f"λ's {interval}"
 
-    if lam.shift["distance"] < _MIN_LAMBDA_DISTANCE:
+    if lam.shift["distance"] < _MIN_DISTANCE:
         text += " That is mostly its prior, so read the stay probabilities, not their coefficients."
     return text

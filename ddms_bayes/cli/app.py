@@ -20,6 +20,7 @@ from ddms_bayes.cli.output import EXIT_BAD_INPUT, EXIT_INTERRUPTED
 from ddms_bayes.cli.sample import sample
 from ddms_bayes.cli.simulate import simulate
 from ddms_bayes.cli.studies.calibration import calibration
+from ddms_bayes.cli.studies.duration import tau, verdict
 from ddms_bayes.cli.studies.empirical import empirical
 from ddms_bayes.cli.studies.indices import indices
 from ddms_bayes.cli.studies.monte_carlo import bull_bear, volatility
@@ -58,6 +59,8 @@ study.command(short_help="Regime probabilities, by simulation (section 4.1).")(b
 study.command(short_help="Variance forecasts, by simulation (section 4.2).")(volatility)
 study.command(short_help="The coverage of credible intervals, by simulation.")(calibration)
 study.command(short_help="Forecasts of several indices, beside GJR and HAR.")(indices)
+study.command(short_help="How often duration is said to matter, by simulation.")(verdict)
+study.command(short_help="The estimate of tau, by simulation.")(tau)
 app.add_typer(study, name="study")
 
 

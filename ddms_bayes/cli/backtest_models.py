@@ -8,7 +8,7 @@ from typer import BadParameter
 
 import ddms_bayes as dd
 from ddms_bayes.cli.arguments import Strategy
-from ddms_bayes.cli.model_options import ModelAdditions
+from ddms_bayes.cli.model_options import ModelAdditions, parse_tau
 from ddms_bayes.cli.reading import ColumnReader, covariate_tables
 from ddms_bayes.errors import DataError
 from ddms_bayes.terms.choices import DistName
@@ -19,7 +19,8 @@ if TYPE_CHECKING:
     from ddms_bayes.evaluation.forecasters.protocol import Forecaster
 
 _DDMS_MODEL = re.compile(
-    r"(?P<link>aranda-ordaz|ao|logit|cloglog)(?:[:-](?P<tau>\d+))?(?:[:-](?P<dist>t|skew-t))?"
+    r"(?P<link>aranda-ordaz|ao|logit|cloglog)"
+    r"(?:[:-](?P<tau>\d+|auto))?(?:[:-](?P<dist>t|skew-t))?"
 )
 _RIVAL_MODEL = re.compile(r"(?P<name>garch|gjr|har)(?:[:-](?P<dist>normal|t|skew-t))?")
 
@@ -72,7 +73,7 @@ def _parse_model(
         return dd.MSGARCH()
     raise BadParameter(
         f"{text!r} is not a model. Use garch, gjr, gjr:t, har, msgarch, a FILE.toml, or a link and "
-        "a tau such as aranda-ordaz:5, logit:15 or cloglog:5:t."
+        "a tau such as logit:auto, aranda-ordaz:5 or cloglog:5:t."
     )
 
 
@@ -90,7 +91,7 @@ def _model_file_for(text: str) -> "dd.ModelFile | None":
     if parts["dist"]:
         choices["dist"] = parts["dist"]
     if parts["tau"]:
-        choices["tau"] = int(parts["tau"])
+        choices["tau"] = parse_tau(parts["tau"])
     return dd.ModelFile.from_dict(choices)
 
 

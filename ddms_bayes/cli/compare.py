@@ -10,7 +10,7 @@ from typer import Argument, BadParameter, Option
 from typer.models import OptionInfo
 
 from ddms_bayes.cli.arguments import Json, Plot
-from ddms_bayes.cli.model_options import ModelAdditions
+from ddms_bayes.cli.model_options import ModelAdditions, parse_tau
 from ddms_bayes.cli.option_groups import as_flags, given_options, with_option_groups
 from ddms_bayes.cli.output import print_json, write_figure
 from ddms_bayes.cli.reading import ReadingOptions, column_reader, covariate_tables
@@ -41,7 +41,8 @@ def compare(
     *,
     model: Annotated[list[Path] | None, _repeatable("A model file.", "FILE.toml")] = None,
     tau: Annotated[
-        list[int] | None, _repeatable("The age after which a regime stops changing.", "INTEGER")
+        list[str] | None,
+        _repeatable("The age after which a regime stops changing.", "auto|INTEGER"),
     ] = None,
     link: Annotated[
         list[str] | None, _repeatable("aranda-ordaz, logit or cloglog.", "NAME")
@@ -85,7 +86,7 @@ def compare(
 
     grid = _grid_of(
         model=model,
-        tau=tau,
+        tau=[parse_tau(text) for text in tau or []],
         link=link,
         mean=mean,
         scale=scale,

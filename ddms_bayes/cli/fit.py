@@ -13,6 +13,7 @@ from ddms_bayes.cli.reading import ReadingOptions
 
 if TYPE_CHECKING:
     from ddms_bayes.mle.fit import Fit
+    from ddms_bayes.mle.verdict.result import DurationVerdict
 
 
 @with_option_groups
@@ -26,6 +27,12 @@ def fit(
     seed: Seed = 0,
     posterior_mode: Annotated[
         bool, Option("--map", help="Find the posterior mode, under the model file's priors.")
+    ] = False,
+    verdict: Annotated[
+        bool,
+        Option(
+            "--verdict", help="Give the full verdict on whether duration matters. It is slower."
+        ),
     ] = False,
     json: Json = False,
     plot: Plot = None,
@@ -52,19 +59,25 @@ def fit(
         seed=seed, strategy=strategy, search=search, priors=priors, fixed=model_file.fixed
     )
 
-    if json:
-        print_json(_json_content(result))
-    else:
+    if not json:
         print(result.summary())
     if save:
         result.save(save)
+
+    full_verdict = result.duration_verdict(seed) if verdict else None
+    if json:
+        print_json(_json_content(result, model.spec.estimates_tau, full_verdict))
+    elif full_verdict is not None:
+        print(f"\n{full_verdict.summary()}")
     if plot:
         write_figure(result.plot_overview(), plot)
     if not result.converged:
         raise Exit(EXIT_FAILED)
 
 
-def _json_content(result: "Fit") -> dict[str, object]:
+def _json_content(
+    result: "Fit", estimated_tau: bool, verdict: "DurationVerdict | None"
+) -> dict[str, object]:
     content: dict[str, object] = {
         "spec": result.spec.to_dict(),
         "n": result.n,
@@ -85,4 +98,9 @@ def _json_content(result: "Fit") -> dict[str, object]:
     if result.has_profile:
         content["lambda_interval"] = result.lambda_interval()
         content["lr_test"] = result.lr_test()._asdict()
+    if estimated_tau:
+        content["tau_interval"] = result.tau_interval()
+        content["tau_profile"] = result.tau_profile().reset_index().to_dict("records")
+    if verdict is not None:
+        content["verdict"] = verdict.to_dict()
     return content

@@ -7,19 +7,37 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-from typer import Option
+from typer import BadParameter, Option
 from typer.models import OptionInfo
 
 from ddms_bayes.cli.arguments import parse_parameters
 from ddms_bayes.cli.option_groups import given_options
 from ddms_bayes.cli.reading import ReadingOptions, column_reader, covariate_tables
-from ddms_bayes.terms.choices import DistName, GarchName, LinkName, MeanName, ScaleName
+from ddms_bayes.terms.choices import (
+    AgeName,
+    DistName,
+    GarchName,
+    LinkName,
+    MeanName,
+    ScaleName,
+    TauChoice,
+)
 
 if TYPE_CHECKING:
     import pandas as pd
 
     from ddms_bayes.model import DDMS
     from ddms_bayes.specification.model_file import ModelFile
+
+
+def parse_tau(text: str) -> TauChoice:
+    """Read the value of ``--tau``."""
+    if text.lower() == "auto":
+        return "auto"
+    try:
+        return int(text)
+    except ValueError:
+        raise BadParameter(f"--tau takes auto or a whole number; got {text!r}.") from None
 
 
 @dataclass(frozen=True)
@@ -30,11 +48,23 @@ class ModelOptions:
         Path | None, Option(metavar="FILE.toml", help="A file that describes the model.")
     ] = None
     tau: Annotated[
-        int | None,
+        str | None,
         Option(
-            help="The age, in periods, after which a regime stops changing; 1 gives ordinary "
-            "Markov switching.  [default: 5]"
+            metavar="auto|INTEGER",
+            help="The age, in periods, after which a regime stops changing. auto estimates it, and "
+            "1 gives ordinary Markov switching.  [default: 5]",
         ),
+    ] = None
+    tau_range: Annotated[
+        tuple[int, int] | None,
+        Option(
+            metavar="LOW HIGH",
+            help="The range for --tau auto. By default it suits the length of the series.",
+        ),
+    ] = None
+    age: Annotated[
+        AgeName | None,
+        Option(help="Whether a regime changes with its age, or with the log.  [default: linear]"),
     ] = None
     link: Annotated[
         LinkName | None,
@@ -79,6 +109,8 @@ class ModelOptions:
 
         model_file = ModelFile() if self.model is None else ModelFile.read(self.model)
         overrides = given_options(self, without=["model"])
+        if self.tau is not None:
+            overrides["tau"] = parse_tau(self.tau)
         return replace(model_file, spec=model_file.spec.replace(**overrides))
 
 

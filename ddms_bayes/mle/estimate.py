@@ -3,14 +3,16 @@
 from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
+import pandas as pd
 
-from ddms_bayes.errors import ConvergenceWarning, warn
+from ddms_bayes.errors import ConvergenceWarning, quietly, warn
 from ddms_bayes.mle.cautions import IRREGULAR, advice_for
 from ddms_bayes.mle.fit import Fit, Provenance
 from ddms_bayes.mle.search.maximise import maximise
 from ddms_bayes.mle.search.outcome import Outcome
 from ddms_bayes.mle.search.spikes import is_regular
 from ddms_bayes.mle.search.standardise import standardise
+from ddms_bayes.mle.search.tau_search import maximise_over_tau
 from ddms_bayes.specification.model import Model, Params
 from ddms_bayes.specification.search import STRATEGIES, Search, Strategy, as_search
 from ddms_bayes.support.interrupts import interruptible
@@ -28,6 +30,12 @@ def fix_model(model: Model, params: Params) -> Fit:
     """Return the result at given values."""
     data = model.data
     vector = model.terms.to_vector(params)
+    if model.spec.estimates_tau:
+        # The result is that of the ordinary model with the τ that was given.
+        by_label = pd.Series(vector, model.terms.labels)
+        tau = by_label.pop("tau")
+        model = model.with_choices(tau=int(tau) if tau.is_integer() else tau)
+        vector = by_label.to_numpy()
     regular = is_regular(model.terms, data.values, vector)
     outcome = Outcome(vector, loglik=np.nan, failure=None, regular=regular)
     provenance = Provenance(method="fixed", periods=len(data.y), backend=model.backend)
@@ -44,11 +52,12 @@ def fit_model(
     initial: Params | Sequence[Params] | None = None,
     fixed: Params | None = None,
     progress: bool = True,
-    to_mode: Callable[[Outcome], Outcome] | None = None,
+    mode_finder: Callable[[Model], Callable[[Outcome], Outcome]] | None = None,
 ) -> Fit:
     """Estimate a model, and warn of a failure; see `DDMS.fit`.
 
-    ``to_mode``, if it is given, goes on from the likelihood's maxima to a posterior's mode.
+    ``mode_finder``, if it is given, returns for a model the function that goes on from the
+    likelihood's maxima to the posterior's mode.
     """
     terms = model.terms
     data = model.data
@@ -56,17 +65,36 @@ def fit_model(
     search = as_search(search)
     rng = random_generator(seed)
     initial_vectors = _initial_vectors(terms, initial)
-    problem = standardise(terms, data.values, search, held=model.held(fixed), backend=model.backend)
+    held = model.held(fixed)
+    fixed_by_label = terms.by_label(fixed)
+    # Mistakes in the priors are reported before the search.
+    to_mode = None if mode_finder is None else mode_finder(model)
 
-    with progress_bar("Searching", _PROGRESS_STEPS, progress) as advance:
-        outcome = maximise(
-            problem,
-            strategy,
-            rng,
-            initial_vectors,
-            finish=to_mode is None,
-            advance=lambda share: advance(_PROGRESS_STEPS * share),
-        )
+    with progress_bar("Searching", _PROGRESS_STEPS, progress) as advance_bar:
+
+        def advance(share: float) -> None:
+            advance_bar(_PROGRESS_STEPS * share)
+
+        finish = to_mode is None
+        if model.spec.estimates_tau:
+            tau, outcome = maximise_over_tau(
+                model,
+                strategy,
+                rng,
+                initial_vectors,
+                fixed=fixed_by_label,
+                search=search,
+                finish=finish,
+                advance=advance,
+            )
+            model = model.with_choices(tau=tau)
+            with quietly():
+                to_mode = None if mode_finder is None else mode_finder(model)
+        else:
+            problem = standardise(terms, data.values, search, held, model.backend)
+            outcome = maximise(
+                problem, strategy, rng, initial_vectors, finish=finish, advance=advance
+            )
     if to_mode is not None:
         outcome = to_mode(outcome)
 
@@ -76,7 +104,7 @@ def fit_model(
         backend=model.backend,
         strategy=strategy,
         search=search,
-        fixed=terms.by_label(fixed),
+        fixed=fixed_by_label,
     )
     fit = Fit(data.y, model.spec, outcome, provenance, covariates=data.covariates)
     warning = _warning_for(model, fit)

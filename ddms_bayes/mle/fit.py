@@ -1,5 +1,6 @@
 """The result of fitting a model, or of fixing its parameters."""
 
+from collections.abc import Callable
 from dataclasses import asdict, dataclass, field
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, Literal
@@ -9,10 +10,23 @@ import pandas as pd
 import xarray as xr
 
 from ddms_bayes.data.observations import Data
-from ddms_bayes.errors import FitError
+from ddms_bayes.errors import FitError, SpecError
 from ddms_bayes.filtering.op import Backend
+from ddms_bayes.mle.averaged import AveragedFit
 from ddms_bayes.mle.cautions import IRREGULAR, flags_of, search_notes, separation_note
-from ddms_bayes.mle.inference.duration_test import DurationTest, duration_test
+from ddms_bayes.mle.inference.duration_test import (
+    DurationPart,
+    DurationTest,
+    duration_parts,
+    duration_test,
+)
+from ddms_bayes.mle.inference.tau_profile import (
+    TauInterval,
+    describe_tau,
+    tau_interval,
+    tau_profile_drop,
+    tau_weights,
+)
 from ddms_bayes.mle.inference.uncertainty import (
     COVARIANCE_KINDS,
     CovarianceKind,
@@ -28,8 +42,12 @@ from ddms_bayes.mle.inference.wald import (
     z_tests,
 )
 from ddms_bayes.mle.search.outcome import Outcome
+from ddms_bayes.mle.search.short_search import ShortFit
 from ddms_bayes.mle.search.standardise import standardise
-from ddms_bayes.mle.summary import SUMMARY_LEVEL, FitReport, describe_duration_test, summarise
+from ddms_bayes.mle.summary import SUMMARY_LEVEL, FitReport, summarise
+from ddms_bayes.mle.verdict.bootstrap import bootstrap_verdict
+from ddms_bayes.mle.verdict.result import DurationVerdict
+from ddms_bayes.mle.verdict.screen import screen_duration
 from ddms_bayes.prediction.point_result import PointResult
 from ddms_bayes.prediction.reporting import Regime
 from ddms_bayes.specification.model import Model
@@ -150,8 +168,20 @@ class Fit(PointResult):
         return self.method == "mle" and self.converged and self.regular
 
     @property
+    def _tau_is_estimated(self) -> bool:
+        return not self._outcome.tau_profile.empty
+
+    @property
+    def _model_as_asked(self) -> Model:
+        """The model that was estimated, with "auto" and the range searched for an estimated τ."""
+        if not self._tau_is_estimated:
+            return self._estimated
+        lowest, highest = self._outcome.tau_profile.index[[0, -1]]
+        return self._estimated.with_choices(tau="auto", tau_range=(lowest, highest))
+
+    @property
     def _n_free_params(self) -> int:
-        return int(np.isnan(self._held).sum())
+        return int(np.isnan(self._held).sum()) + int(self._tau_is_estimated)
 
     @property
     def held(self) -> pd.Series:
@@ -165,7 +195,7 @@ class Fit(PointResult):
 
     @property
     def aic(self) -> float:
-        """Akaike's criterion. Parameters that are held fixed do not count."""
+        """Akaike's criterion. An estimated τ counts as a parameter, and those held do not."""
         return 2 * self._n_free_params - 2 * self.loglik
 
     @property
@@ -208,6 +238,12 @@ class Fit(PointResult):
             notes += self._terms.held_notes(self._provenance.fixed)
             if self.stderr_note:
                 notes.append(self.stderr_note)
+        if self._tau_is_estimated:
+            notes.append(
+                "The estimates, their standard errors and their intervals are conditional on "
+                f"tau = {self.spec.tau}, and leave out its uncertainty. fit.averaged() gives "
+                "results averaged over tau. AIC and BIC count it as a parameter."
+            )
         added = len(self._y) - self.n_estimated
         if added:
             notes.append(f"The last {added:,} period(s) were added after the parameters were set.")
@@ -343,16 +379,84 @@ class Fit(PointResult):
         """Test the logit against this link. Returns ``(statistic, pvalue, logit_loglik)``."""
         return self._uncertainty.likelihood_ratio()
 
+    @property
+    def _tau_logliks(self) -> pd.Series:
+        if not self._tau_is_estimated:
+            raise SpecError("tau was not estimated in this fit. For that, fit with tau='auto'.")
+        return self._outcome.tau_profile["loglik"]
+
+    def tau_profile(self) -> pd.DataFrame:
+        """Return by τ the highest ``loglik``, and a ``weight`` in proportion to the likelihood.
+
+        It needs ``tau="auto"``. The log-likelihood is NaN where τ has no regular maximum.
+        """
+        return self._tau_logliks.to_frame().join(tau_weights(self._tau_logliks))
+
+    def tau_interval(self, level: float = 0.95) -> TauInterval:
+        """Return τ's interval, ``(lowest, highest)``; the latter is inf where it is open."""
+        return tau_interval(self._tau_logliks, level)
+
+    def averaged(self) -> AveragedFit:
+        """Return probabilities, forecasts and the like, averaged as `tau_profile` weighs τ."""
+        profile = self._outcome.tau_profile.loc[self._tau_logliks.index]
+        return AveragedFit(self._model, profile, self.n_estimated)
+
+    def plot_tau_profile(self, level: float = 0.95, *, ax: "Axes | None" = None) -> "Figure":
+        """Draw the profile likelihood of τ, with the cut-off of its interval."""
+        from ddms_bayes.plots.tau import plot_tau_profile
+
+        drop = tau_profile_drop(level)
+        return plot_tau_profile(self._tau_logliks, self._terms.tau, level, drop, ax)
+
+    @interruptible()
+    def duration_verdict(
+        self, seed: Seed = 0, *, bootstrap: int = 99, progress: bool = True
+    ) -> DurationVerdict:
+        """Say whether durations add anything to the best account of the series without them.
+
+        That account has Student-t errors, and whichever of a GARCH factor, skewed errors and one
+        more regime lower its BIC. The p-value is from a bootstrap, which allows for the search
+        over τ if that was estimated. Any priors are ignored.
+
+        Parameters
+        ----------
+        seed : int, numpy.random.Generator or None
+        bootstrap : int
+            The most series to simulate. It stops early once p is sure to be above 0.05.
+        progress : bool
+
+        Returns
+        -------
+        DurationVerdict
+            ``matters``, the ``pvalue``, a ``table`` of the models compared, and a ``sentence``.
+        """
+        return bootstrap_verdict(
+            self._as_short_fit(),
+            search=self._provenance.search,
+            bootstrap=bootstrap,
+            seed=seed,
+            progress=progress,
+        )
+
+    def _as_short_fit(self) -> ShortFit:
+        """Return what the verdict compares with its rivals, for the periods that were estimated."""
+        loglik = float(self._filtered.loglik_obs[: self.n_estimated].sum())
+        return ShortFit(self._model_as_asked, self._provenance.fixed, self.params, loglik)
+
     @interruptible()
     def duration_test(
         self,
         bootstrap: int = 0,
         seed: Seed = 0,
         *,
+        part: DurationPart | None = None,
         workers: int | None = None,
         progress: bool = True,
     ) -> DurationTest:
-        """Test whether duration matters, by the likelihood ratio against the model with τ = 1.
+        """Test this model against the same one with τ = 1, by the likelihood ratio.
+
+        It cannot tell durations from what they imitate: fat tails, volatility clustering or a
+        further regime. It also takes an estimated τ as known. `duration_verdict` allows for both.
 
         Parameters
         ----------
@@ -360,6 +464,8 @@ class Fit(PointResult):
             How many series to simulate from that model, and fit both ways, for the p-value. With
             0 it is chi-squared, which is only a guide if λ is estimated: λ has no meaning there.
         seed : int, numpy.random.Generator or None
+        part : {"stay", "mean", "scale"}, optional
+            Test only this part's slopes in duration, and leave the others free.
         workers : int, optional
             The bootstrap's processes; all cores by default.
         progress : bool
@@ -374,6 +480,7 @@ class Fit(PointResult):
         return duration_test(
             self._estimated,
             self._outcome.loglik,
+            part=part,
             fixed=self._provenance.fixed,
             search=self._provenance.search,
             bootstrap=bootstrap,
@@ -391,7 +498,7 @@ class Fit(PointResult):
     def plot_overview(
         self, level: float = 0.95, *, regime: Regime = None, overlay: "Overlay | None" = None
     ) -> "Figure":
-        """Draw `plot` over `plot_stay` and `plot_profile`, or others where those show nothing."""
+        """Draw `plot` over `plot_stay` and a profile of τ or λ, or others in their place."""
         from ddms_bayes.plots.overview import plot_overview
         from ddms_bayes.plots.regimes import plot_regimes
 
@@ -404,7 +511,11 @@ class Fit(PointResult):
             overlay=overlay,
         )
         left = self.plot_stay if self._terms.tau > 1 else self.plot_volatility
-        right = partial(self.plot_profile, level) if self.has_profile else self.plot_qq
+        right: Callable[..., Figure] = self.plot_qq
+        if self._tau_is_estimated:
+            right = partial(self.plot_tau_profile, level)
+        elif self.has_profile:
+            right = partial(self.plot_profile, level)
         title = str(self.spec)
         if self.failure:
             title += " (the fit FAILED)"
@@ -429,6 +540,7 @@ class Fit(PointResult):
             regime_table=self.regime_table(SUMMARY_LEVEL),
             parameter_tests=self._parameter_tests() if self.method == "mle" else None,
             duration_finding=self._duration_finding if self._is_regular_mle else None,
+            tau_finding=self._tau_finding(),
             lambda_interval=self.lambda_interval(SUMMARY_LEVEL) if self.has_profile else None,
             logit_test=self.lr_test() if has_logit_test else None,
         )
@@ -439,9 +551,18 @@ class Fit(PointResult):
         return errors.join(self._z_tests())
 
     @cached_property
+    @interruptible()
     def _duration_finding(self) -> str | None:
-        """What the summary says of `duration_test`. It is kept, since the test takes a fit."""
-        return describe_duration_test(self.duration_test, lam_estimated=self.has_profile)
+        """What the summary says of whether duration matters. It is kept, since it takes fits."""
+        if not duration_parts(self._model_as_asked, self._provenance.fixed):
+            return None
+        full_verdict = "fit.duration_verdict(), or ddms fit --verdict,"
+        return screen_duration(self._as_short_fit(), self._provenance.search, full_verdict)
+
+    def _tau_finding(self) -> str | None:
+        if not self._tau_is_estimated:
+            return None
+        return describe_tau(self._tau_logliks, self._terms.tau, SUMMARY_LEVEL)
 
     def update(
         self,
@@ -476,6 +597,8 @@ class Fit(PointResult):
             "starts": table_to_dataset(self._outcome.starts),
             "maxima": table_to_dataset(self._outcome.maxima),
         }
+        if self._tau_is_estimated:
+            groups["tau_profile"] = table_to_dataset(self._outcome.tau_profile.reset_index())
         metadata |= {
             "provenance": asdict(self._provenance),
             "outcome": {
@@ -492,10 +615,14 @@ class Fit(PointResult):
         model = saved_to_model(tree, metadata, link)
         saved = metadata["provenance"]
         provenance = Provenance(**(saved | {"search": Search(**saved["search"])}))
+        tau_profile = pd.DataFrame()
+        if "tau_profile" in tree.children:
+            tau_profile = dataset_to_table(tree.children["tau_profile"]).set_index("tau")
         outcome = Outcome(
             vector=model.terms.to_vector(tree["params"]["value"].to_series()),
             starts=dataset_to_table(tree.children["starts"]),
             maxima=dataset_to_table(tree.children["maxima"]),
+            tau_profile=tau_profile,
             **metadata["outcome"],
         )
         return cls(model.data.y, model.spec, outcome, provenance, covariates=model.data.covariates)

@@ -1,14 +1,10 @@
 """A fit in words: first what the data determine, then the parameters."""
 
-import warnings
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from ddms_bayes.errors import ConvergenceWarning, SpecError
-from ddms_bayes.mle.inference.duration_test import DurationTest
 from ddms_bayes.mle.inference.uncertainty import Interval, LikelihoodRatio
 from ddms_bayes.mle.inference.wald import UNIDENTIFIED
 from ddms_bayes.prediction.point_result import PointResult
@@ -50,7 +46,9 @@ class FitReport:
     parameter_tests : DataFrame or None
         The standard errors and z-tests, for a maximum likelihood fit.
     duration_finding : str or None
-        The result of `describe_duration_test`, at a regular maximum of the likelihood.
+        What the quick screen says of whether duration matters, at a regular maximum.
+    tau_finding : str or None
+        What the data say of τ, if it was estimated.
     lambda_interval : Interval or None
         λ's profile interval, if it has one.
     logit_test : LikelihoodRatio or None
@@ -69,6 +67,7 @@ class FitReport:
     regime_table: pd.DataFrame
     parameter_tests: pd.DataFrame | None
     duration_finding: str | None
+    tau_finding: str | None
     lambda_interval: Interval | None
     logit_test: LikelihoodRatio | None
 
@@ -85,6 +84,8 @@ def summarise(result: PointResult, terms: Terms, report: FitReport) -> Summary:
     findings = []
     if report.duration_finding is not None:
         findings.append(report.duration_finding)
+    if report.tau_finding is not None:
+        findings.append(report.tau_finding)
     findings += spell_findings(result)
     if report.lambda_interval is not None:
         findings.append(_lambda_finding(report.lambda_interval, report.logit_test))
@@ -122,31 +123,6 @@ def summarise(result: PointResult, terms: Terms, report: FitReport) -> Summary:
         },
         details=list(details),
     )
-
-
-def describe_duration_test(run_test: Callable[[], DurationTest], lam_estimated: bool) -> str | None:
-    """Run the test of whether duration matters, and say what it shows; None if there is no test."""
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("error", ConvergenceWarning)
-            test = run_test()
-    except SpecError:
-        return None
-    except ConvergenceWarning as doubt:
-        return f"Whether duration matters is not known. {doubt}"
-
-    if test.pvalue < _TEST_SIZE:
-        verdict = "Duration matters"
-    else:
-        verdict = "There is no sign that duration matters"
-    degrees = "degrees" if test.df > 1 else "degree"
-    text = (
-        f"{verdict}: against the same model without it (tau = 1), the likelihood ratio is "
-        f"{test.statistic:.1f} on {test.df} {degrees} of freedom, {_pvalue_text(test.pvalue)}."
-    )
-    if lam_estimated:
-        text += " As λ is estimated, this p-value is approximate."
-    return text
 
 
 def _estimation_details(report: FitReport) -> dict[str, str]:

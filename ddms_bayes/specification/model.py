@@ -1,7 +1,8 @@
 """A model with its data."""
 
+import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -19,6 +20,7 @@ from ddms_bayes.support.formatting import describe_label
 from ddms_bayes.support.limits import check_size, check_states
 from ddms_bayes.support.options import check_choice
 from ddms_bayes.terms.assembly import Terms, terms_of
+from ddms_bayes.terms.choices import LONGEST_DEFAULT_TAU
 
 # Values of parameters as users give them: numbers or lists by name or by label, or a fit's params.
 type Params = Mapping[str, object] | pd.Series
@@ -75,6 +77,27 @@ class Model:
         # The terms are left out, so that another process takes them from its own cache.
         return Model, (self.spec, self.data, self.backend)
 
+    @property
+    def tau_range(self) -> tuple[int, int]:
+        """The range in which τ is estimated: the spec's, or else one that suits the series.
+
+        Spells of length τ fit into n periods n/τ times. Up to √n, there is room for at least as
+        many of them as they have durations.
+        """
+        if self.spec.tau_range is not None:
+            return self.spec.tau_range
+        root = round(math.sqrt(self.data.y.count()))
+        return 1, min(max(root, 2), LONGEST_DEFAULT_TAU)
+
+    def with_choices(self, **choices: object) -> "Model":
+        """Return the model of the same data with some of the spec's choices changed."""
+        return Model(self.spec.replace(**choices), self.data, self.backend)
+
+    def with_y(self, y: np.ndarray) -> "Model":
+        """Return the same model of other values in the same periods, such as simulated ones."""
+        data = replace(self.data, y=pd.Series(y, self.data.y.index))
+        return Model(self.spec, data, self.backend)
+
     def head(self, periods: int) -> "Model":
         """Return the same model of the first periods."""
         return Model(self.spec, self.data.head(periods), self.backend)
@@ -91,6 +114,8 @@ class Model:
     def held(self, fixed: Params | None = None) -> np.ndarray:
         """Return `Terms.held`, if that leaves something to estimate."""
         held = self.terms.held(fixed)
+        if self.spec.estimates_tau and not np.isnan(held[self.terms.slices["tau"]]).all():
+            raise SpecError("To hold tau, give its value in place of tau='auto', and not in fixed.")
         if not np.isnan(held).any():
             raise SpecError("fixed holds every parameter. For that, use model.fix(params).")
         return held

@@ -11,14 +11,17 @@ from ddms_bayes.support.aliases import FilePath
 from ddms_bayes.support.limits import check_size
 from ddms_bayes.support.options import check_choice, check_integer, check_keys
 from ddms_bayes.terms.choices import (
+    AGE_NAMES,
     GARCH_NAMES,
     OPTIONS,
+    AgeName,
     Choices,
     DistName,
     GarchName,
     LinkName,
     MeanName,
     ScaleName,
+    TauChoice,
 )
 from ddms_bayes.terms.links import Link, resolve_link
 from ddms_bayes.terms.listing import DISTRIBUTIONS
@@ -36,8 +39,8 @@ class Spec(Choices):
 
     Parameters
     ----------
-    tau : int
-        The longest duration that the model tells apart.
+    tau : int or "auto"
+        The longest duration that the model tells apart. With "auto" it is estimated.
     link : {"aranda-ordaz", "logit", "cloglog"} or Link
         How a line in the duration becomes the probability of staying in a regime.
     mean : {"zero", "constant", "switching", "duration"}
@@ -56,6 +59,11 @@ class Spec(Choices):
         A factor on every regime's variance, which follows the squared errors.
     leverage : bool
         Whether the last value of y moves the chance of staying, by ``rho``.
+    age : {"linear", "log"}
+        Whether the slopes multiply a regime's duration d, or log d. With the latter τ matters less.
+    tau_range : (int, int), optional
+        With ``tau="auto"``, the shortest and the longest τ. By default they are 1 and the root of
+        the series' length, up to 32, and a fit goes further if its best τ is at that edge.
 
     Examples
     --------
@@ -65,7 +73,7 @@ class Spec(Choices):
     (9, 4)
     """
 
-    tau: int = 5
+    tau: TauChoice = 5
     link: LinkName | Link = "aranda-ordaz"
     mean: MeanName = "zero"
     scale: ScaleName = "duration"
@@ -77,11 +85,14 @@ class Spec(Choices):
     switching_exog: bool = True
     garch: GarchName | None = None
     leverage: bool = False
+    age: AgeName = "linear"
+    tau_range: tuple[int, int] | None = None
 
     def __post_init__(self) -> None:
         # NumPy's integers and booleans become Python's, which can be saved as JSON.
         checked = {
-            "tau": check_integer("tau", self.tau, 1),
+            "tau": _check_tau(self.tau),
+            "tau_range": _check_tau_range(self.tau_range),
             "k_regimes": check_integer("k_regimes", self.k_regimes, 1, _MAX_REGIMES),
             "order": check_integer("order", self.order, 0, _MAX_ORDER),
             "switching_ar": _check_boolean("switching_ar", self.switching_ar),
@@ -95,7 +106,12 @@ class Spec(Choices):
             check_choice("garch", self.garch, GARCH_NAMES)
         if self.switching_ar and not self.order:
             raise SpecError("switching_ar needs AR terms to switch: give an order of at least 1.")
-        check_size(1, self.tau)
+        if self.tau_range is not None and not self.estimates_tau:
+            raise SpecError(f"tau_range is the range for tau='auto', but tau is {self.tau}.")
+        if self.estimates_tau and self.k_regimes == 1:
+            raise SpecError("A lone regime never ends, so k_regimes=1 has no tau to estimate.")
+        check_size(1, self.tau_limits[1] if self.tau == "auto" else self.tau)
+        check_choice("age", self.age, AGE_NAMES)
         resolve_link(self.link)  # This refuses an unknown link.
         check_choice("mean", self.mean, OPTIONS["mean"])
         check_choice("scale", self.scale, OPTIONS["scale"])
@@ -133,7 +149,9 @@ class Spec(Choices):
         return choices
 
     def replace(self, **choices: object) -> "Spec":
-        """Return a copy with some choices changed."""
+        """Return a copy with some choices changed. A whole number for τ drops any ``tau_range``."""
+        if "tau" in choices and not isinstance(choices["tau"], str):
+            choices = {"tau_range": None, **choices}
         return replace(self, **choices)  # type: ignore[arg-type]  # The copy checks its values.
 
     def _written_choices(self) -> dict[str, object]:
@@ -158,6 +176,8 @@ class Spec(Choices):
         if self.k_regimes > 1:
             link = self.link if isinstance(self.link, str) else self.link.name
             phrases.append(f"{link} link, tau = {self.tau}")
+        if self.age == "log":
+            phrases.append("log age")
 
         phrases.append(f"{self.mean} mean")
         if self.switching_ar:
@@ -173,6 +193,23 @@ class Spec(Choices):
 
         phrases.append(f"{DISTRIBUTIONS[self.dist].description} errors")
         return ", ".join(phrases)
+
+
+def _check_tau(tau: object) -> TauChoice:
+    if not isinstance(tau, str):
+        return check_integer("tau", tau, 1)
+    if tau != "auto":
+        raise SpecError(f"tau must be an integer of at least 1, or 'auto'; got {tau!r}.")
+    return "auto"
+
+
+def _check_tau_range(tau_range: object) -> tuple[int, int] | None:
+    if tau_range is None:
+        return None
+    if not isinstance(tau_range, list | tuple) or len(tau_range) != 2:
+        raise SpecError(f"tau_range must be two integers, such as (2, 40); got {tau_range!r}.")
+    lowest = check_integer("The start of tau_range", tau_range[0], 1)
+    return lowest, check_integer("The end of tau_range", tau_range[1], lowest + 1)
 
 
 def _check_boolean(name: str, value: object) -> bool:

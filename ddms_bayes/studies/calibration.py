@@ -18,6 +18,7 @@ from ddms_bayes.bayes.density import Density
 from ddms_bayes.bayes.run import Sampler, Settings
 from ddms_bayes.bayes.sample import draw_posterior
 from ddms_bayes.data.observations import Data
+from ddms_bayes.errors import SpecError
 from ddms_bayes.prediction.simulation import simulate
 from ddms_bayes.prediction.spells import relabel
 from ddms_bayes.specification.model import Model
@@ -142,6 +143,8 @@ def calibration_study(
     progress : bool
     """
     spec = spec or Spec()
+    if spec.tau == "auto":
+        raise SpecError("The calibration needs a whole number for tau, and not 'auto'.")
     numbers = range(check_integer("replications", replications, 1))
     check_size(check_integer("n", n, _MIN_OBSERVATIONS), spec.tau)
     seed = check_integer("seed", seed, 0)

@@ -87,7 +87,7 @@ def _with_other_forms(files: Mapping[str, ModelFile]) -> dict[str, ModelFile]:
     """Put beside each model the same one with or without durations, and with one regime."""
     models = {}
     for name, file in files.items():
-        has_durations = max(file.taus or [file.spec.tau]) > 1
+        has_durations = max(file.taus or [file.spec.longest_duration]) > 1
         other_tau = 1 if has_durations else Spec().tau
         other_spec = file.spec.replace(tau=other_tau)
         models[name] = file

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from distributed import Client
 
 
-def run_into_journal[Key: (int, tuple[int, int, int]), Record](
+def run_into_journal[Key: (int, tuple[int, int, int], tuple[str, int]), Record](
     journal: Journal,
     replicate: Callable[[Key], tuple[Key, Record]],
     pending: Sequence[Key],

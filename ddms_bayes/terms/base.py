@@ -84,8 +84,7 @@ class Term(ABC):
         self.choices = choices
         self.columns = columns
         self.regimes = choices.k_regimes
-        # A lone regime never ends, so it has no durations.
-        self.tau: Tau = choices.tau if self.regimes > 1 else 1
+        self.tau: Tau = choices.longest_duration
         self.parameters = self.declare()
 
     # The model.

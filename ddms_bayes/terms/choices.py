@@ -15,6 +15,7 @@ MeanName = Literal["zero", "constant", "switching", "duration"]
 ScaleName = Literal["constant", "switching", "duration"]
 DistName = Literal["normal", "t", "skew-t"]
 GarchName = Literal["garch", "gjr"]
+AgeName = Literal["linear", "log"]
 LinkName = Literal["aranda-ordaz", "logit", "cloglog"]
 
 
@@ -22,19 +23,24 @@ LinkName = Literal["aranda-ordaz", "logit", "cloglog"]
 OPTIONS = {"mean": get_args(MeanName), "scale": get_args(ScaleName), "dist": get_args(DistName)}
 GARCH_NAMES = get_args(GarchName)
 LINK_NAMES = get_args(LinkName)
+AGE_NAMES = get_args(AgeName)
 # The tables of covariates: in the mean, in the transitions and in the scale.
 COVARIATES = ("exog", "exog_tvtp", "exog_scale")
 
 # The longest duration that a model tells apart. In a user's own PyMC model it may be a tensor.
 type Tau = int | TensorVariable
 type LinkChoice = LinkName | Link
+type TauChoice = int | Literal["auto"]
+
+# The longest τ that ``tau="auto"`` tries at first. The time of its search grows with the square.
+LONGEST_DEFAULT_TAU = 32
 
 
 @dataclass(frozen=True)
 class Choices:
     """The fields of a `Spec`, unchecked. `Spec` documents them."""
 
-    tau: Tau = 5
+    tau: Tau | TauChoice = 5
     link: LinkChoice = "aranda-ordaz"
     mean: MeanName = "zero"
     scale: ScaleName = "duration"
@@ -45,3 +51,25 @@ class Choices:
     switching_exog: bool = True
     garch: GarchName | None = None
     leverage: bool = False
+    age: AgeName = "linear"
+    tau_range: tuple[int, int] | None = None
+
+    @property
+    def estimates_tau(self) -> bool:
+        """Whether τ is "auto"."""
+        return isinstance(self.tau, str)
+
+    @property
+    def tau_limits(self) -> tuple[int, int]:
+        """The shortest and the longest that an estimated τ may be, whatever the series."""
+        return self.tau_range or (1, LONGEST_DEFAULT_TAU)
+
+    @property
+    def longest_duration(self) -> Tau:
+        """The longest duration that the chain tells apart: τ, or the most that τ may be."""
+        if self.k_regimes == 1:
+            # A lone regime never ends, so it has no durations.
+            return 1
+        if isinstance(self.tau, str):
+            return self.tau_limits[1]
+        return self.tau

@@ -15,6 +15,7 @@ from ddms_bayes.terms.dist.base import ErrorDistribution
 from ddms_bayes.terms.dist.normal import NormalErrors
 from ddms_bayes.terms.dist.skew_t import SkewTErrors
 from ddms_bayes.terms.dist.t import StudentTErrors
+from ddms_bayes.terms.estimated_tau import EstimatedTau
 from ddms_bayes.terms.garch import GarchFactor
 from ddms_bayes.terms.mean.constant import ConstantMean
 from ddms_bayes.terms.mean.duration import DurationMean
@@ -76,6 +77,8 @@ def list_terms(choices: Choices, columns: ColumnNames) -> list[Term]:
         classes.append(Leverage)
     if choices.k_regimes > 2:
         classes.append(Successors)
+    if choices.estimates_tau:
+        classes.append(EstimatedTau)
 
     classes.append(DISTRIBUTIONS[choices.dist])
     return [term_class(choices, columns) for term_class in classes]

@@ -5,9 +5,9 @@ import pytensor.tensor as pt
 from pytensor.tensor import TensorLike, TensorVariable
 
 from ddms_bayes.filtering.chain import LOG_ZERO
+from ddms_bayes.terms.age import age, line_ends, line_through, unidentified_slope
 from ddms_bayes.terms.base import Arrays, ColumnNames, Conversion, FormulaOrder, Tensors, Term, hold
 from ddms_bayes.terms.choices import Choices
-from ddms_bayes.terms.duration_line import line_ends, line_through, unidentified_slope
 from ddms_bayes.terms.links import ARANDA_ORDAZ, resolve_link
 from ddms_bayes.terms.parameter import (
     POSITIVE,
@@ -94,7 +94,7 @@ class Transitions(Term):
             description="its change with duration",
             regimes=self.regimes,
             example=[0.1, -0.01] if is_volatility_model else [0.7, 0.6],
-            unidentified=unidentified_slope(self.tau),
+            unidentified=unidentified_slope(self.choices),
             coordinate=SearchCoordinate(start_range=lambda search: search.last_predictor),
             large_change=gamma1.large_change / self.tau,
             quantity=PriorQuantity(
@@ -133,7 +133,7 @@ class Transitions(Term):
         spells = period.states.spells
         intercept = by_regime(params["gamma1"], spells)
         slope = by_regime(params["gamma2"], spells)
-        line = intercept + slope * spells.duration
+        line = intercept + slope * age(self.choices, params, spells)
 
         def log_probabilities(data: list[PeriodData]) -> tuple[TensorVariable, TensorVariable]:
             predictor = line[None]
@@ -179,7 +179,7 @@ class Transitions(Term):
         stretch = self._stretch(lam)
         first = stretch * coordinates["gamma1"]
         last = stretch * coordinates["gamma2"]
-        return self._from_predictors(first, last, lam, conversion)
+        return self._from_predictors(coordinates, first, last, lam, conversion)
 
     def to_search(self, params: Tensors, conversion: Conversion) -> Tensors:
         """Return the two predictors, divided by the stretch."""
@@ -196,7 +196,7 @@ class Transitions(Term):
 
         first = self.link.predictor(quantities["gamma1"], lam[0])
         last = self.link.predictor(quantities["gamma2"], lam[0])
-        return self._from_predictors(first, last, lam, conversion)
+        return self._from_predictors(quantities, first, last, lam, conversion)
 
     def to_priors(self, params: Tensors, conversion: Conversion) -> Tensors:
         """Return the two stay probabilities."""
@@ -217,6 +217,7 @@ class Transitions(Term):
 
     def _from_predictors(
         self,
+        values: Tensors,
         first: TensorVariable,
         last: TensorVariable,
         lam: TensorVariable,
@@ -225,9 +226,10 @@ class Transitions(Term):
         """Return the parameters that give these predictors at d = 1 and d = τ."""
         effect = conversion.covariate_effect.get("transitions", 0.0)
         gamma1, gamma2 = line_through(
+            self.choices,
+            values,
             first - effect,
             last - effect,
-            self.tau,
             held_intercept=conversion.held["gamma1"],
             held_slope=conversion.held["gamma2"],
         )
@@ -238,7 +240,7 @@ class Transitions(Term):
     ) -> tuple[TensorVariable, TensorVariable]:
         """Return the predictors at d = 1 and d = τ, in a typical period."""
         effect = conversion.covariate_effect.get("transitions", 0.0)
-        return line_ends(params["gamma1"] + effect, params["gamma2"], self.tau)
+        return line_ends(self.choices, params, params["gamma1"] + effect, params["gamma2"])
 
     def also_held(self, held: Arrays) -> dict[str, float]:
         """Hold λ if the predictor is a free constant, which any link fits as well as another."""

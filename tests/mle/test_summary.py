@@ -61,9 +61,9 @@ def test_the_regimes_intervals_match_closed_forms(kind):
 
 def test_the_summary_leads_with_what_is_known_and_marks_what_is_not(sp500_fit):
     text, fit = words(sp500_fit), sp500_fit
-    order = ["P(stay) at d = 1", "Duration matters", "most spells are brief", "told from the logit"]
+    order = ["P(stay) at d = 1", "duration matters", "most spells are brief", "told from the logit"]
     assert np.all(np.diff([text.index(x) for x in (*order, "gamma2[0]")]) > 0)
-    assert f"likelihood ratio is {fit.duration_test().statistic:.1f} on 5 degrees" in text
+    assert "no sign that duration matters" in text and "and a GARCH factor" in text
     unknown = fit.params.index.str.match("gamma|lam")
     assert (fit.status == "not identified").tolist() == unknown.tolist()
     assert list(fit.pvalues.dropna().index) == ["zeta[0]", "zeta[1]"]
@@ -101,5 +101,5 @@ def test_a_posterior_leads_with_quantiles_of_its_draws():
     found = post.regime_table(0.8).loc[("P(stay) at d = 8", 1)]
     draws = post.draws["stay_last"].to_numpy()[..., 1]
     np.testing.assert_allclose(found, np.quantile(draws, [0.5, 0.1, 0.9]), rtol=1e-3)
-    assert "the chance of staying falls in regime 0" in words(post)
+    assert "post.duration_verdict() gives the full verdict" in words(post)
     assert words(post).index("told from the logit") < words(post).index("gamma2[0]")

@@ -9,7 +9,7 @@ Such a step is reversible, so it keeps the posterior as it is and brings the mod
 weights. The mean of w over all the proposals estimates the marginal likelihood.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -73,6 +73,11 @@ class Evidence(NamedTuple):
     def to_dict(self) -> dict[str, float]:
         """Return it as `Run.evidence`, where users and saved files know the ESS as "worth"."""
         return {"log": self.log, "se": self.se, "worth": self.ess}
+
+    @classmethod
+    def from_dict(cls, saved: Mapping[str, float]) -> "Evidence":
+        """Invert `to_dict`."""
+        return cls(log=saved["log"], se=saved["se"], ess=saved["worth"])
 
 
 class JumpedDraws(NamedTuple):

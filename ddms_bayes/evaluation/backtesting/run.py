@@ -161,6 +161,8 @@ def _check_sizes(longest_window: int, forecasters: Collection[Forecaster]) -> No
     for forecaster in forecasters:
         spec = getattr(forecaster, "spec", None)
         tau = getattr(spec, "tau", 1)
+        if isinstance(spec, Spec) and spec.estimates_tau:
+            tau = spec.longest_duration
         check_size(longest_window, tau)
 
 

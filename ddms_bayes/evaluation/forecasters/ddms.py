@@ -18,6 +18,7 @@ from ddms_bayes.mle.search.local_search import KEPT_MAXIMA
 from ddms_bayes.mle.search.maximise import maximise, maximise_locally
 from ddms_bayes.mle.search.outcome import Outcome, failure_of, user_vectors
 from ddms_bayes.mle.search.standardise import StandardisedProblem, standardise
+from ddms_bayes.mle.search.tau_search import maximise_over_tau
 from ddms_bayes.prediction.filtered import filter_of
 from ddms_bayes.prediction.forecasting.forecast_state import ForecastState
 from ddms_bayes.prediction.forecasting.table import WeightedModel, forecast_rows
@@ -48,6 +49,7 @@ class DDMSForecaster:
     Parameters
     ----------
     spec : Spec
+        With ``tau="auto"``, each global search estimates τ, and the refits until the next keep it.
     strategy : {"thorough", "paper"}
         That of the global searches. The paper's does not use the maxima carried forward.
     search : Search or dict, optional
@@ -138,12 +140,16 @@ class DDMSForecaster:
         **rows: np.ndarray,
     ) -> Estimate:
         """Fit to ``y`` from the previous maxima, and globally if asked or if those all fail."""
+        if self._estimates_tau:
+            (model,) = self._window_models(y, rows).values()
+            return self._estimate_with_tau(model, previous, search=search, seed=seed)
+
         params: dict[str, float] = {}
         logliks = []
         maxima: list[list[float]] = []
         for prefix, model in self._window_models(y, rows).items():
             # The models of a mixture share one list of maxima, so each row begins with its τ.
-            tag = [float(model.spec.tau)] if self.taus else []
+            tag = [float(model.terms.tau)] if self.taus else []
             starts = _maxima_with_tag(previous, tag)
             outcome, model_maxima = self._maximise(model, starts, search=search, seed=seed)
 
@@ -164,6 +170,8 @@ class DDMSForecaster:
         """Forecast from the end of ``y``."""
         mixture = []
         for prefix, model in self._window_models(y, rows).items():
+            if self._estimates_tau:
+                model = model.with_choices(tau=int(estimate.params["tau"]))
             vector = np.array([estimate.params[prefix + label] for label in model.terms.labels])
             state = _forecast_state(model, vector)
 
@@ -188,6 +196,42 @@ class DDMSForecaster:
             cumulative_expected_shortfall=at_levels("cumulative_ES"),
             log_density=partial(_mixture_log_density, mixture),
         )
+
+    def _estimate_with_tau(
+        self, model: Model, previous: Estimate | None, *, search: bool, seed: int
+    ) -> Estimate:
+        """Choose among the τ of the previous maxima, and search over all τ if asked."""
+        # Each maximum is a row that begins with its τ.
+        maxima = list(previous.maxima) if previous else []
+        if search or not maxima:
+            rng = np.random.default_rng(seed)
+            fixed = model.terms.by_label(self.fixed)
+            tau, outcome = maximise_over_tau(
+                model, self.strategy, rng, fixed=fixed, search=self.search, finish=False
+            )
+            maxima.append([float(tau), *outcome.vector.tolist()])
+
+        estimates = []
+        failure = None
+        for tau in sorted({int(row[0]) for row in maxima}):
+            at_tau = model.with_choices(tau=tau)
+            starts = np.array([row[1:] for row in maxima if row[0] == tau])
+            try:
+                outcome, ends = self._maximise(at_tau, starts, search=False, seed=seed)
+            except FitError as error:
+                failure = error
+                continue
+            params = dict(zip(at_tau.terms.labels, outcome.vector.tolist(), strict=True))
+            tagged = [[float(tau), *end] for end in ends.tolist()]
+            estimates.append(Estimate(params | {"tau": float(tau)}, outcome.loglik, tagged))
+
+        if failure is not None and not estimates:
+            raise failure
+        return max(estimates, key=lambda estimate: estimate.loglik)
+
+    @property
+    def _estimates_tau(self) -> bool:
+        return self.spec.estimates_tau and not self.taus
 
     @property
     def _covariates(self) -> dict[str, TableLike]:

@@ -203,13 +203,14 @@ def _run_bfgs(
     stop: EarlyStop | None = None,
 ) -> BatchSearch:
     regime_sds = np.array([start.regime_sd for start in starts])
+    points = np.array([start.point for start in starts])
     first_guess = _INFORMATION_PER_OBSERVATION * space.n_obs
     _, second_radius, third_radius = space.search.radii
     return damped_bfgs(
         space.loglik,
-        np.array([start.point for start in starts]),
+        points,
         step_scale=space.step_scale(regime_sds),
-        bounds=space.bounds(regime_sds, lams),
+        bounds=space.with_tau_held(space.bounds(regime_sds, lams), points),
         rule=rule,
         information=first_guess if information is None else information,
         initial_trust_radius=second_radius,

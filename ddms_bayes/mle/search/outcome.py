@@ -42,6 +42,8 @@ class Outcome:
         Whether the estimate is no spike, and is allowed by every term.
     starts, maxima : DataFrame
         Every local search, and the distinct regular maxima, best first.
+    tau_profile : DataFrame
+        If τ was estimated: by τ, the highest log-likelihood and the parameters there.
     """
 
     vector: np.ndarray
@@ -50,6 +52,7 @@ class Outcome:
     regular: bool
     starts: pd.DataFrame = field(default_factory=pd.DataFrame)
     maxima: pd.DataFrame = field(default_factory=pd.DataFrame)
+    tau_profile: pd.DataFrame = field(default_factory=pd.DataFrame)
 
 
 def outcome_of(problem: StandardisedProblem, best: Attempt, attempts: Sequence[Attempt]) -> Outcome:

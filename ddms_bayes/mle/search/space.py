@@ -66,6 +66,10 @@ class SearchSpace:
     held, free, is_lam : (size,) ndarray
         The held values, and two masks. Here λ always counts as free: each local search holds it by
         its `bounds`, so that one translated graph serves every value.
+    is_tau : (size,) ndarray
+        Marks τ, if the model estimates it. No local search moves it: each keeps its start's.
+    tau_range : (int, int)
+        The τ that starts may have. It may be narrowed from the model's own.
     n_obs : int
         The number of observations in the likelihood.
     means : (columns,) ndarray
@@ -87,6 +91,8 @@ class SearchSpace:
         self.n_obs = int(np.isfinite(values[terms.order :, 0]).sum())
 
         self.is_lam = np.array([parameter.name == "lam" for parameter in terms.entries])
+        self.is_tau = np.array([parameter.name == "tau" for parameter in terms.entries])
+        self.tau_range = terms.choices.tau_limits
         self._is_sd = np.array([parameter.role == "sd" for parameter in terms.entries])
         self.nests_logit = terms.choices.link == "aranda-ordaz" and terms.regimes > 1
         lam = held[self.is_lam][0] if self.is_lam.any() else LOGIT_LAM
@@ -233,6 +239,14 @@ class SearchSpace:
         moves = np.isnan(pinned)
         return np.where(moves, lower, pinned), np.where(moves, upper, pinned)
 
+    def with_tau_held(
+        self, bounds: tuple[np.ndarray, np.ndarray], starts: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return `bounds` that hold any τ at the whole number that is nearest to each start's."""
+        lower, upper = bounds
+        taus = np.clip(np.round(starts), *self.tau_range)
+        return np.where(self.is_tau, taus, lower), np.where(self.is_tau, taus, upper)
+
     def on_floor(self, points: np.ndarray, lower: np.ndarray) -> np.ndarray:
         """Mark the points at which a standard deviation is on its lower bound."""
         on_bound = points <= _BOUND_MARGIN * lower
@@ -254,6 +268,11 @@ class SearchSpace:
         low, high = np.transpose(ranges)
         offsets = rng.uniform(low, high, (count, self.terms.size))
         points = self._centre + self._typical_sizes(self.usual_regime_sd[None]) * offsets
+        if self.is_tau.any():
+            # Evenly in log τ, since a step matters more at a short τ.
+            lowest, highest = self.tau_range
+            log_taus = rng.uniform(np.log(max(lowest, 2) - 0.5), np.log(highest + 0.5), (count, 1))
+            points[:, self.is_tau] = np.round(np.exp(log_taus))
         return np.where(self.free, points, _HELD_COORDINATE)
 
     def to_vectors(self, points: np.ndarray) -> np.ndarray:

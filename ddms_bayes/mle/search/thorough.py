@@ -53,7 +53,8 @@ _ENDS_ON_FLOOR = 3
 
 # A rough search that ends further below the best than this, in log-likelihood, is not refined.
 _REFINE_WITHIN = 3.0
-# A stage stops refining after this many searches, even if few have proved to be maxima.
+# A stage stops refining after this many searches, if any has proved a maximum. Until one has,
+# it goes on, since many rough searches can lie on one slope that ends at a floor.
 _MAX_REFINED = 18
 
 # For the progress bar: the share of a stage's time that goes on the screen's starts.
@@ -92,7 +93,7 @@ class Stage:
         Those more than ``within`` below the best are left as they are.
         """
         n_refined = 0
-        while n_refined < _MAX_REFINED:
+        while n_refined < _MAX_REFINED or not self.best("maximum"):
             leaders = self.best("maximum", "not refined", count=count)
             rough = [
                 attempt
@@ -195,7 +196,7 @@ def search_thoroughly(
         for earlier in stages:
             origin = f"{NESTED_LINKS[earlier.lam]} maximum"
             starts += starts_at(earlier.best("maximum", "not refined"), origin)
-        starts += _screened_starts(space, candidates, lam, n_restarts if stages else n_starts)
+        starts += screened_starts(space, candidates, lam, n_restarts if stages else n_starts)
         stage.explore(starts)
         advance(_SCREEN_SHARE / len(lams))
 
@@ -223,7 +224,7 @@ def _stage_lams(space: SearchSpace) -> list[float | None]:
     return [space.lam]
 
 
-def _screened_starts(
+def screened_starts(
     space: SearchSpace, candidates: np.ndarray, lam: float | None, count: int
 ) -> list[Start]:
     """Return the ``count`` best candidates as starts. Each is taken once, with its best λ."""

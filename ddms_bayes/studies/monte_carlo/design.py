@@ -137,6 +137,8 @@ def _read_model(study: Study, model: ModelSource) -> ModelFile:
 
     if contents.spec.k_regimes != 2:
         raise SpecError("The paper's studies are of two regimes.")
+    if contents.spec.estimates_tau:
+        raise SpecError("A study simulates from the model's tau, so that cannot be 'auto'.")
     if not contents.params:
         raise SpecError("A study needs values to simulate from: the model file's [params].")
     return contents

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ddms_bayes.data.observations import Data
+from ddms_bayes.mle.averaged import AveragedFit
 from ddms_bayes.mle.search.maximise import maximise_both_links
 from ddms_bayes.mle.search.outcome import Outcome
 from ddms_bayes.prediction.filtered import KINDS
@@ -54,9 +55,9 @@ def replicate(design: Design, key: ReplicationKey) -> tuple[ReplicationKey, Repl
     for link, outcome in outcomes.items():
         fitted = result_at(y, spec.replace(link=link), outcome.vector)
         if design.study == "bull-bear":
-            errors = _probability_errors(fitted, true_model(design, true_tau, y))
+            errors = probability_errors(fitted, true_model(design, true_tau, y))
         else:
-            errors = _forecast_errors(fitted, held_out_variance)
+            errors = forecast_errors(fitted, held_out_variance)
         record["links"][link] = {
             "status": _status(outcome),
             "loglik": outcome.loglik,
@@ -77,7 +78,7 @@ def true_model(design: Design, true_tau: int, y: pd.Series) -> PointResult:
     return result_at(y, spec, terms_of(spec).to_vector(design.params))
 
 
-def matching_regime(fitted: PointResult, truth: PointResult) -> int:
+def matching_regime(fitted: PointResult | AveragedFit, truth: PointResult) -> int:
     """Return the fitted regime whose smoothed probability is nearer that of the true regime 0."""
     true_probability = truth.probabilities("smoothed")[0]
     gaps = fitted.probabilities("smoothed").sub(true_probability, axis=0)
@@ -90,7 +91,7 @@ def _status(outcome: Outcome) -> str:
     return "regular" if outcome.regular else "irregular"
 
 
-def _probability_errors(fitted: PointResult, truth: PointResult) -> dict[str, float]:
+def probability_errors(fitted: PointResult | AveragedFit, truth: PointResult) -> dict[str, float]:
     """Return the mean absolute errors, relative and plain, in each probability of regime 0."""
     regime = matching_regime(fitted, truth)
     errors = {}
@@ -103,7 +104,9 @@ def _probability_errors(fitted: PointResult, truth: PointResult) -> dict[str, fl
     return errors
 
 
-def _forecast_errors(fitted: PointResult, true_variance: np.ndarray) -> dict[str, float]:
+def forecast_errors(
+    fitted: PointResult | AveragedFit, true_variance: np.ndarray
+) -> dict[str, float]:
     """Return for each horizon h the mean absolute relative error of the first h variances."""
     forecast = fitted.forecast(true_variance.size, levels=())["variance"].to_numpy()
     running_totals = np.cumsum(abs(forecast - true_variance) / true_variance)

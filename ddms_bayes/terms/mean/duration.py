@@ -2,8 +2,8 @@
 
 from pytensor.tensor import TensorVariable
 
+from ddms_bayes.terms.age import age, line_ends, line_through, unidentified_slope
 from ddms_bayes.terms.base import Conversion, Tensors, Term
-from ddms_bayes.terms.duration_line import line_ends, line_through, unidentified_slope
 from ddms_bayes.terms.mean.switching import LEVEL_COORDINATE, level_prior
 from ddms_bayes.terms.parameter import Parameter, PriorQuantity
 from ddms_bayes.terms.period import Period, PeriodData, by_regime
@@ -38,7 +38,7 @@ class DurationMean(Term):
             description="its change with duration",
             regimes=self.regimes,
             example=[0.05, -0.05],
-            unidentified=unidentified_slope(self.tau),
+            unidentified=unidentified_slope(self.choices),
             role="level",
             unit_power=1,
             coordinate=LEVEL_COORDINATE,
@@ -54,7 +54,7 @@ class DurationMean(Term):
             return by_regime(params["mu"], spells)
 
         def drift(spells: Spells, data: PeriodData) -> TensorVariable:
-            return by_regime(params["psi"], spells) * spells.duration
+            return by_regime(params["psi"], spells) * age(self.choices, params, spells)
 
         period.level_summands += [intercept, drift]
 
@@ -62,9 +62,10 @@ class DurationMean(Term):
         """Draw the line through the two means, less what the regressors add."""
         effect = conversion.covariate_effect.get("mean", 0.0)
         mu, psi = line_through(
+            self.choices,
+            coordinates,
             first=coordinates["mu"] - effect,
             last=coordinates["psi"] - effect,
-            tau=self.tau,
             held_intercept=conversion.held["mu"],
             held_slope=conversion.held["psi"],
         )
@@ -73,5 +74,5 @@ class DurationMean(Term):
     def to_search(self, params: Tensors, conversion: Conversion) -> Tensors:
         """Return the two means, in a typical period."""
         effect = conversion.covariate_effect.get("mean", 0.0)
-        first, last = line_ends(params["mu"] + effect, params["psi"], self.tau)
+        first, last = line_ends(self.choices, params, params["mu"] + effect, params["psi"])
         return {"mu": first, "psi": last}

@@ -4,8 +4,8 @@ import numpy as np
 import pytensor.tensor as pt
 from pytensor.tensor import TensorLike, TensorVariable
 
+from ddms_bayes.terms.age import age, line_ends, line_through, unidentified_slope
 from ddms_bayes.terms.base import Arrays, Conversion, Tensors, Term, Values
-from ddms_bayes.terms.duration_line import line_ends, line_through, unidentified_slope
 from ddms_bayes.terms.parameter import POSITIVE, Parameter, PriorQuantity, SearchCoordinate
 from ddms_bayes.terms.period import Period, by_regime
 from ddms_bayes.terms.scale.switching import sd_prior, times_typical_factor
@@ -46,7 +46,7 @@ class DurationScale(Term):
             description="its change with duration",
             regimes=self.regimes,
             example=[-0.01, 0.02],
-            unidentified=unidentified_slope(self.tau),
+            unidentified=unidentified_slope(self.choices),
             role="sd",
             unit_power=0.5,
             coordinate=_ROOT_COORDINATE,
@@ -63,7 +63,7 @@ class DurationScale(Term):
         def summand(spells: Spells) -> TensorVariable:
             omega = by_regime(params["omega"], spells)
             zeta = by_regime(params["zeta"], spells)
-            return (omega + zeta * spells.duration) ** 2
+            return (omega + zeta * age(self.choices, params, spells)) ** 2
 
         period.sd_summands.append(summand)
 
@@ -75,9 +75,10 @@ class DurationScale(Term):
     def from_search(self, coordinates: Tensors, conversion: Conversion) -> Tensors:
         """Draw the line through the two roots, with the covariates' factor divided out."""
         omega, zeta = line_through(
+            self.choices,
+            coordinates,
             first=times_typical_factor(coordinates["omega"], conversion, power=-0.5),
             last=times_typical_factor(coordinates["zeta"], conversion, power=-0.5),
-            tau=self.tau,
             held_intercept=conversion.held["omega"],
             held_slope=conversion.held["zeta"],
         )
@@ -85,7 +86,7 @@ class DurationScale(Term):
 
     def to_search(self, params: Tensors, conversion: Conversion) -> Tensors:
         """Return the two roots, in a typical period."""
-        first, last = line_ends(params["omega"], params["zeta"], self.tau)
+        first, last = line_ends(self.choices, params, params["omega"], params["zeta"])
         return {
             "omega": times_typical_factor(abs(first), conversion, power=0.5),
             "zeta": times_typical_factor(abs(last), conversion, power=0.5),
@@ -94,7 +95,7 @@ class DurationScale(Term):
     def from_priors(self, quantities: Tensors, conversion: Conversion) -> Tensors:
         """Draw the line through the roots of the two standard deviations."""
         roots = {name: pt.sqrt(sd) for name, sd in self.select(quantities).items()}
-        return self.from_search(roots, conversion)
+        return self.from_search({**quantities, **roots}, conversion)
 
     def to_priors(self, params: Tensors, conversion: Conversion) -> Tensors:
         """Return the two standard deviations."""
@@ -103,12 +104,12 @@ class DurationScale(Term):
 
     def is_regular(self, params: Arrays) -> np.ndarray:
         """Tell whether ω + ζ·d keeps its sign, so that no standard deviation passes through 0."""
-        first, last = line_ends(params["omega"], params["zeta"], self.tau)
+        first, last = line_ends(self.choices, params, params["omega"], params["zeta"])
         return (first * last > 0).all(axis=-1)
 
     def relabelled(self, params: Arrays, order: np.ndarray) -> Arrays:
         """Rename the regimes, and make ω + ζ·d mostly positive, since its sign is arbitrary."""
         renamed = super().relabelled(params, order)
-        first, last = line_ends(renamed["omega"], renamed["zeta"], self.tau)
+        first, last = line_ends(self.choices, params, renamed["omega"], renamed["zeta"])
         sign = np.where(first + last < 0, -1.0, 1.0)
         return {name: sign * value for name, value in renamed.items()}

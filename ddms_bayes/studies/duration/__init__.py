@@ -1,0 +1,1 @@
+"""Simulations that check the verdict on duration, and the estimate of τ."""
