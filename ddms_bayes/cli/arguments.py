@@ -39,11 +39,15 @@ def parse_parameters(flag: str, texts: list[str] | None) -> dict[str, list[float
     """Read the values of a repeated option such as ``--fixed mu=1,2``, by parameter."""
     params = {}
     for text in texts or []:
-        name, _, values = text.partition("=")
+        # A label may have an equals sign of its own, as "beta.vix>=20" does.
+        name, _, values = text.rpartition("=")
         try:
-            params[name.strip()] = [float(value) for value in values.split(",")]
+            numbers = [float(value) for value in values.split(",")]
         except ValueError:
-            raise BadParameter(f"{flag} takes NAME=A or NAME=A,B; got {text!r}.") from None
+            numbers = []
+        if not name.strip() or not numbers:
+            raise BadParameter(f"{flag} takes NAME=A or NAME=A,B; got {text!r}.")
+        params[name.strip()] = numbers
     return params
 
 

@@ -10,10 +10,12 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from ddms_bayes.data.axis import INTRADAY, TimeAxis
+from ddms_bayes.data.axis import TimeAxis
 from ddms_bayes.data.calendar import following_labels
-from ddms_bayes.data.covariates import match_covariates
-from ddms_bayes.data.matching import match_rows, shared_periods
+from ddms_bayes.data.categories import dummies_of
+from ddms_bayes.data.covariates import match_covariates, row_labels
+from ddms_bayes.data.future_days import future_days
+from ddms_bayes.data.matching import match_rows
 from ddms_bayes.data.observations import Data
 from ddms_bayes.data.updating import extend_series
 from ddms_bayes.errors import SpecError
@@ -31,8 +33,9 @@ def future_rows(
     _require_all_tables(data, given, f"the {count:,} period(s) ahead")
 
     for name in data.covariates:
-        if dates is None:
-            dates = _later_days(data.y.index, given[name], name, count)
+        table_axis = _dated_axis(given[name], name, data.y.index)
+        if dates is None and table_axis is not None:
+            dates = future_days(TimeAxis(data.y.index), table_axis, count)
     labels = following_labels(data.y.index, count, dates)
 
     # The empty block gives a model without covariates an array of the right shape.
@@ -61,7 +64,7 @@ def extend_data(
         if is_added.any():
             values[is_added] = _rows_at(y.index[is_added], given[name], name, columns)
         # Only dates can say which of the old rows a table revises.
-        if revise and _dated_axis(given.get(name), name) is not None:
+        if revise and _dated_axis(given.get(name), name, y.index) is not None:
             revised = match_covariates(given[name], y.index, name, columns, complete=False)
             values = np.where(revised.isna(), values, revised)
         tables[name] = pd.DataFrame(values, y.index, old_table.columns)
@@ -96,35 +99,24 @@ def _require_all_tables(data: Data, given: Mapping[str, TableLike | None], neede
 def _rows_at(labels: pd.Index, values: TableLike, name: str, columns: list[str]) -> np.ndarray:
     """Return the user's values as an array, with a row for each label and these columns."""
     # A lone row may come as a Series by column name, as table.iloc[-1] does, or as a flat list.
-    if isinstance(values, pd.Series) and list(values.index) == columns:
-        values = values.to_numpy()
+    if isinstance(values, pd.Series) and _names_a_column(values.index, columns):
+        values = {title: [value] for title, value in values.items()}
     is_one_row = len(labels) == 1
     if is_one_row and isinstance(values, list | np.ndarray) and np.size(values) == len(columns):
         values = np.reshape(values, (1, -1))
     return match_covariates(values, labels, name, columns).to_numpy()
 
 
-def _dated_axis(values: TableLike | None, name: str) -> TimeAxis | None:
-    """Return the time axis of a table, if it is indexed by date."""
-    if not isinstance(values, pd.Series | pd.DataFrame):
+def _names_a_column(labels: pd.Index, columns: list[str]) -> bool:
+    if labels.inferred_type != "string":
+        return False
+    return any(label in columns or dummies_of(label, columns) for label in labels)
+
+
+def _dated_axis(values: TableLike | None, name: str, y_index: pd.Index) -> TimeAxis | None:
+    """Return the time axis of a table, if it has dates."""
+    labels = None if values is None else row_labels(values, name)
+    if labels is None:
         return None
-    axis = TimeAxis(values.index, name)
+    axis = TimeAxis(labels, name, beside=TimeAxis(y_index))
     return axis if axis.dated else None
-
-
-def _later_days(index: pd.Index, values: TableLike, name: str, count: int) -> pd.Index | None:
-    """Return a table's first ``count`` days after the end of a daily or intraday series.
-
-    They are better than a guess at the calendar, because the table knows the holidays.
-    """
-    axis = TimeAxis(index)
-    table_axis = _dated_axis(values, name)
-    if table_axis is None or not axis.dated or axis.freq not in ("D", INTRADAY):
-        return None
-
-    periods, table_periods = shared_periods(axis, table_axis)
-    oldest_first = table_axis.order()
-    later_rows = oldest_first[table_periods[oldest_first] > periods[-1]]
-    if len(later_rows) < count:
-        return None
-    return table_axis.index[later_rows[:count]]

@@ -1,20 +1,17 @@
 """Putting covariates on the rows of a series."""
 
 from collections.abc import Hashable, Mapping, Sequence
+from decimal import Decimal
 from numbers import Real
 
 import numpy as np
 import pandas as pd
 
 from ddms_bayes.data.axis import TimeAxis
+from ddms_bayes.data.categories import as_dummies, dummies_of, dummy_names, has_categories
+from ddms_bayes.data.frames import as_pandas, is_labelled, with_dates_as_index
 from ddms_bayes.data.matching import match_rows
-from ddms_bayes.data.series import (
-    ROUNDING_TOLERANCE,
-    as_floats,
-    from_xarray,
-    is_data_array,
-    is_labelled,
-)
+from ddms_bayes.data.series import ROUNDING_TOLERANCE, as_floats
 from ddms_bayes.errors import DataError
 from ddms_bayes.support.aliases import SeriesLike, TableLike
 from ddms_bayes.support.formatting import describe_label
@@ -36,9 +33,9 @@ def match_covariates(
 
     Parameters
     ----------
-    values : array, Series, DataFrame, DataArray or dict of columns
+    values : array, dict of columns, or any library's series or table
         Rows are matched by period, and spare ones are ignored. They are matched by position if
-        either side has no labels.
+        either side has no labels. A column of categories becomes dummies.
     y : list, array, Series, DataArray, one-column DataFrame or Index
         The series as the user gave it, before sorting and trimming; or just the labels wanted.
     name : str
@@ -53,9 +50,15 @@ def match_covariates(
     DataError
         If a value is missing, infinite or not a number, or the rows cannot be matched.
     """
+    return as_numbers(matched_columns(values, y, name, columns), name, columns, complete=complete)
+
+
+def matched_columns(
+    values: TableLike, y: SeriesLike | pd.Index, name: str, columns: Sequence[str] | None = None
+) -> pd.DataFrame:
+    """Do the first half of `match_covariates`: place the rows, and leave the values unchecked."""
     y_index, kept_rows = _index_and_kept_rows(y)
     y_is_labelled = isinstance(y, pd.Index) or is_labelled(y)
-    labels = y_index[kept_rows]
 
     table = {}
     for title, column in _named_columns(values, name, columns).items():
@@ -67,38 +70,79 @@ def match_covariates(
             rows = _rows_by_position(len(series), len(y_index), kept_rows, name)
 
         # Reindexing gives NaN for a row of -1, which is a period that the column lacks.
-        matched = series.reset_index(drop=True).reindex(rows).set_axis(labels)
-        table[title] = _checked_floats(matched, f"{name}'s column {title!r}", complete)
-    return pd.DataFrame(table, labels)
+        table[title] = series.reset_index(drop=True).reindex(rows).reset_index(drop=True)
+    return pd.DataFrame(table).set_axis(y_index[kept_rows])
+
+
+def as_numbers(
+    table: pd.DataFrame, name: str, columns: Sequence[str] | None = None, *, complete: bool = True
+) -> pd.DataFrame:
+    """Do the second half of `match_covariates`: code the categories, and check every value."""
+    numbers = {}
+    for title, column in table.items():
+        where = f"{name}'s column {title!r}"
+        if columns:
+            dummies = [] if title in columns else dummies_of(title, columns)
+        else:
+            dummies = dummy_names(title, column, where) if has_categories(column) else []
+
+        coded = as_dummies(title, column, dummies, where) if dummies else {title: column}
+        for label, values in coded.items():
+            numbers[label] = _checked_floats(values, where, complete)
+    return pd.DataFrame(numbers, table.index, list(columns or numbers))
 
 
 def column_names(values: TableLike, name: str) -> tuple[str, ...]:
-    """Return what `match_covariates` will call the columns."""
-    return tuple(_named_columns(values, name, wanted=None))
+    """Return what `match_covariates` would call the columns, if it kept every row."""
+    names = []
+    for title, column in _named_columns(values, name, wanted=None).items():
+        series = pd.Series(column)
+        if has_categories(series):
+            names += dummy_names(title, series, f"{name}'s column {title!r}")
+        else:
+            names.append(title)
+    return tuple(names)
+
+
+def row_labels(values: TableLike, name: str) -> pd.Index | None:
+    """Return the labels of a table's rows, if it has any. A dict has its first column's."""
+    labelled = (column for _, column in _split_into_columns(values, name))
+    return next((column.index for column in labelled if isinstance(column, pd.Series)), None)
 
 
 def require_independent(name: str, table: pd.DataFrame) -> None:
     """Refuse a column that is constant, or that follows from a constant and those before it."""
-    values = table.to_numpy()
-    for title, column in zip(table.columns, values.T, strict=True):
-        if np.ptp(column) <= ROUNDING_TOLERANCE * abs(column).max():
+    for title in redundant_columns(table):
+        if _is_constant(table[title].to_numpy()):
             raise DataError(
                 f"{name}'s column {title!r} is constant. Leave it out: the model has its own "
                 "intercepts, in mean='constant' or 'switching', in the scale and in staying."
             )
-
-    # In X = QR, |R[k, k]| is the norm of column k's residuals on the columns before it.
-    centred = values - values.mean(axis=0)
-    normalised = centred / np.linalg.norm(centred, axis=0)
-    residual_norms = abs(np.diag(np.linalg.qr(normalised, mode="r")))
-    is_collinear = residual_norms < _COLLINEARITY_TOLERANCE
-    if is_collinear.any():
-        position = int(is_collinear.argmax())
-        earlier = ", ".join(repr(title) for title in table.columns[:position])
+        earlier = ", ".join(map(repr, table.columns[: table.columns.get_loc(title)]))
         raise DataError(
-            f"{name}'s column {table.columns[position]!r} is collinear with a constant and "
-            f"{earlier}. Leave one of them out."
+            f"{name}'s column {title!r} is collinear with a constant and {earlier}. Leave one of "
+            "them out."
         )
+
+
+def redundant_columns(table: pd.DataFrame) -> list[str]:
+    """Return the columns that are constant, or that follow from a constant and those before."""
+    redundant = []
+    # Gram and Schmidt's orthonormal basis of the columns that are kept.
+    basis = np.empty((len(table), 0))
+    for title, column in zip(table.columns, table.to_numpy().T, strict=True):
+        centred = column - column.mean()
+        residuals = centred - basis @ (basis.T @ centred)
+        norm = np.linalg.norm(residuals)
+        if _is_constant(column) or norm < _COLLINEARITY_TOLERANCE * np.linalg.norm(centred):
+            redundant.append(title)
+        else:
+            basis = np.column_stack([basis, residuals / norm])
+    return redundant
+
+
+def _is_constant(column: np.ndarray) -> bool:
+    return bool(np.ptp(column) <= ROUNDING_TOLERANCE * abs(column).max())
 
 
 def _index_and_kept_rows(y: SeriesLike | pd.Index) -> tuple[pd.Index, np.ndarray]:
@@ -150,22 +194,35 @@ def _named_columns(values: object, name: str, wanted: Sequence[str] | None) -> d
     if not wanted:
         return by_title
 
+    # A model's dummies may be given as they are, or as the column of categories.
+    source_of = {dummy: title for title in titles for dummy in dummies_of(title, wanted)}
+    picked = {}
     for title in wanted:
-        if title not in by_title:
+        source = title if title in by_title else source_of.get(title)
+        if source is None:
             raise DataError(f"{name} lacks the model's column {title!r}; it has {titles}.")
-    return {title: by_title[title] for title in wanted}
+        picked[source] = by_title[source]
+    return picked
 
 
 def _split_into_columns(values: object, name: str) -> list[tuple[Hashable, object]]:
-    """Return each column with its label. Columns without one are numbered from 0."""
-    if is_data_array(values) and values.ndim == 2:
-        table = values.to_pandas()
-    else:
-        table = from_xarray(values)
+    """Return each column with its label. Columns without one are numbered from 0.
+
+    A column is a Series only if its rows have labels.
+    """
+    table = as_pandas(values, name)
+    if isinstance(table, Mapping):
+        return _columns_of_mapping(table, name)
     if isinstance(table, pd.Series):
         table = table.to_frame(table.name or 0)
-    if isinstance(table, pd.DataFrame | Mapping):
-        return [(label, from_xarray(column)) for label, column in table.items()]
+    if isinstance(table, pd.DataFrame):
+        if is_labelled(values):
+            return list(table.items())
+        return [(label, column.array) for label, column in table.items()]
+    if isinstance(table, pd.Categorical | pd.CategoricalIndex):
+        return [(0, pd.Categorical(table))]
+    if isinstance(table, np.ndarray) and table.dtype.names:
+        return _columns_of_mapping({field: table[field] for field in table.dtype.names}, name)
 
     masked = np.ma.array(table, dtype=object)
     array = np.atleast_1d(np.ma.filled(masked, np.nan))
@@ -176,13 +233,33 @@ def _split_into_columns(values: object, name: str) -> list[tuple[Hashable, objec
     return list(enumerate(array.T))
 
 
+def _columns_of_mapping(table: Mapping[str, object], name: str) -> list[tuple[Hashable, object]]:
+    """Return a dict's columns. If none has labels, one that holds dates labels the others."""
+    columns: dict[Hashable, object] = {}
+    for label, given in table.items():
+        column = as_pandas(given, name)
+        if np.ndim(column) > 1:  # type: ignore[arg-type]
+            raise DataError(f"{name}'s column {label!r} must be one series, with a row a period.")
+        columns[label] = column if is_labelled(given) else pd.Series(column).array
+
+    series = {label: pd.Series(column) for label, column in columns.items()}
+    lengths = {len(column) for column in series.values()}
+    if len(lengths) == 1 and not any(map(is_labelled, columns.values())):
+        dated = with_dates_as_index(pd.DataFrame(series))
+        if dated.shape[1] < len(columns):
+            return list(dated.items())
+    return list(columns.items())
+
+
 def _titles(labels: list[Hashable], name: str, wanted: Sequence[str] | None) -> list[str]:
     """Return the columns' titles. Numbered columns take the ``wanted`` ones, or x1, x2, ..."""
     n_columns = len(labels)
     if labels != list(range(n_columns)):
         titles = [str(label) for label in labels]
     elif wanted:
-        titles = list(wanted)
+        # A lone column of categories that had no name was called x1.
+        is_categories = n_columns == 1 and dummies_of("x1", wanted) == list(wanted)
+        titles = ["x1"] if is_categories else list(wanted)
     else:
         titles = [f"x{number}" for number in range(1, n_columns + 1)]
 
@@ -197,11 +274,13 @@ def _checked_floats(column: pd.Series, where: str, complete: bool) -> np.ndarray
     """Return a column as floats. None may be infinite, and if ``complete`` none may be missing."""
     if column.dtype.kind not in "bfiu":
         for label, value in column.dropna().items():
-            if not isinstance(value, Real | np.bool_):
+            if not isinstance(value, Real | Decimal | np.bool_):
                 raise DataError(
                     f"{where} must be numeric, but holds {value!r} at {describe_label(label)}. "
-                    "Dates belong in the index, and categories in columns of 0 and 1."
+                    "Dates belong in the index. Convert text to numbers, or to categories with "
+                    ".astype('category')."
                 )
+        column = column.astype(object)
 
     values = column.to_numpy(dtype=float, na_value=np.nan, copy=True)
     is_bad = ~np.isfinite(values) if complete else np.isinf(values)

@@ -12,6 +12,7 @@ import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ddms_bayes.data.axis import TimeAxis
+from ddms_bayes.data.frames import as_pandas
 from ddms_bayes.errors import DataError, SpecError
 from ddms_bayes.support.aliases import SeriesLike
 
@@ -69,6 +70,7 @@ def log_means(rv: np.ndarray) -> np.ndarray:
 
 def as_variances(rv: SeriesLike) -> pd.Series:
     """Return daily variances as a checked series, oldest first."""
+    rv = as_pandas(rv, "rv")
     if isinstance(rv, pd.DataFrame) and rv.shape[1] == 1:
         rv = rv.iloc[:, 0]
     if np.ndim(rv) != 1:

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from ddms_bayes.data.covariates import match_covariates, require_independent
+from ddms_bayes.data.covariates import as_numbers, matched_columns, require_independent
 from ddms_bayes.data.series import as_series
 from ddms_bayes.errors import DataWarning, warn
 from ddms_bayes.support.aliases import SeriesLike, TableLike
@@ -59,20 +59,17 @@ def as_data(y: SeriesLike, given: Mapping[str, TableLike | None]) -> Data:
     """
     series = as_series(y)
     tables = {
-        name: match_covariates(values, y, name, complete=False)
+        name: matched_columns(values, y, name)
         for name, values in given.items()
         if values is not None
     }
 
-    is_missing = np.isnan(np.column_stack([series, *tables.values()]))
+    is_missing = np.column_stack([series.isna(), *(table.isna() for table in tables.values())])
     is_complete_row = ~is_missing.any(axis=1)
     start = int(is_complete_row.argmax())
 
-    # Matching again refuses any value that is missing after the start.
-    trimmed = {
-        name: match_covariates(table.iloc[start:], series.index[start:], name)
-        for name, table in tables.items()
-    }
+    # This refuses any value that is missing after the start.
+    trimmed = {name: as_numbers(table.iloc[start:], name) for name, table in tables.items()}
     for name, table in tables.items():
         require_independent(name, trimmed[name])
         _warn_of_late_start(name, table, start)

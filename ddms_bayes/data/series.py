@@ -3,19 +3,16 @@
 from collections.abc import Mapping, Sized
 from numbers import Number
 from os import PathLike
-from typing import TYPE_CHECKING, TypeGuard
 
 import numpy as np
 import pandas as pd
 
 from ddms_bayes.data.axis import TimeAxis
+from ddms_bayes.data.frames import as_pandas
 from ddms_bayes.data.labels import plain_index
 from ddms_bayes.errors import DataError, DataWarning, notice, warn
 from ddms_bayes.support.aliases import SeriesLike
 from ddms_bayes.support.limits import check_size
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 # Values that differ by less than this share of their size are the same up to rounding. Doubles
 # carry about 16 digits, so it leaves room for errors that have built up.
@@ -37,7 +34,7 @@ def as_series(y: SeriesLike) -> pd.Series:
 
     Parameters
     ----------
-    y : list, array, Series, DataArray or one-column DataFrame
+    y : list, array, or any library's series or table of one column
         The observations. A NaN between two of them is a period that passed unobserved.
     """
     series = as_floats(y)
@@ -126,13 +123,13 @@ def _one_dimensional(y: object, name: str) -> pd.Series:
         raise DataError(
             f"{name} must be numeric values, not text. Read a file with dd.read_returns."
         )
+    y = as_pandas(y, name)
     if not isinstance(y, Sized) or isinstance(y, set) or getattr(y, "ndim", 1) == 0:
         raise DataError(
             f"{name} must be a list, array or Series of numbers; got {type(y).__name__}."
         )
     check_size(len(y))
 
-    y = from_xarray(y)
     if isinstance(y, pd.DataFrame):
         return _only_column(y, name)
     if isinstance(y, pd.Series | Mapping):
@@ -162,37 +159,6 @@ def _to_floats(series: pd.Series, name: str) -> pd.Series:
                 raise DataError(f"{name} must be numeric, but holds {value!r} at {label}.")
     values = series.to_numpy(dtype=float, na_value=np.nan, copy=True)
     return pd.Series(values, index=plain_index(series.index).copy(), name=series.name)
-
-
-def is_labelled(values: object) -> bool:
-    """Tell whether values come with labels, as a Series does and a list does not."""
-    if isinstance(values, Mapping | pd.Series | pd.DataFrame):
-        return True
-    return bool(getattr(values, "coords", None))
-
-
-def is_data_array(values: object) -> "TypeGuard[xr.DataArray]":
-    """Tell whether values are a DataArray, without the cost of importing xarray."""
-    return hasattr(values, "coords") and hasattr(values, "ndim")
-
-
-def from_xarray[Values](values: Values) -> Values | pd.Series | np.ndarray:
-    """Return a DataArray as a Series, or as an array if it is not one-dimensional.
-
-    Anything else is returned as it is.
-    """
-    if not is_data_array(values):
-        return values
-    array = values.squeeze() if values.ndim > 1 and values.size > 1 else values
-    if array.ndim != 1:
-        return array.to_numpy()
-
-    # The dates may be a coordinate along a dimension that has no labels of its own.
-    if not array.indexes:
-        for coordinate in array.coords.values():
-            if coordinate.ndim == 1 and coordinate.dtype.kind == "M":
-                return pd.Series(array.to_numpy(), coordinate.to_numpy(), name=array.name)
-    return array.to_series()
 
 
 def require_estimable(values: np.ndarray, minimum: int) -> None:

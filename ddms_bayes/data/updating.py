@@ -12,9 +12,10 @@ import pandas as pd
 
 from ddms_bayes.data.axis import TimeAxis
 from ddms_bayes.data.calendar import following_labels, label_dates
+from ddms_bayes.data.frames import is_labelled
 from ddms_bayes.data.labels import plain_index, write_like
 from ddms_bayes.data.matching import clock_of, shared_periods
-from ddms_bayes.data.series import as_floats, is_labelled, warn_if_prices
+from ddms_bayes.data.series import as_floats, warn_if_prices
 from ddms_bayes.errors import DataError, DataWarning, notice, warn
 from ddms_bayes.support.aliases import SeriesLike
 

@@ -155,10 +155,10 @@ def dataset_to_series(dataset: xr.Dataset | xr.DataTree) -> pd.Series:
 def table_to_dataset(table: pd.DataFrame) -> xr.Dataset:
     """Store a table of numbers and text whose rows are numbered from 0."""
     arrays = {}
-    for name, column in table.items():
+    for position, (name, column) in enumerate(table.items()):
         is_numeric = column.dtype.kind in "fi"
         values = column.to_numpy() if is_numeric else column.to_numpy(str)
-        arrays[name] = ("row", values)
+        arrays[_array_name(name, position)] = ("row", values)
 
     layout = {"columns": list(table), "index": table.index.name}
     return xr.Dataset(arrays, attrs={"layout": json.dumps(layout)})
@@ -167,8 +167,16 @@ def table_to_dataset(table: pd.DataFrame) -> xr.Dataset:
 def dataset_to_table(dataset: xr.Dataset | xr.DataTree) -> pd.DataFrame:
     """Rebuild the table that `table_to_dataset` stored."""
     layout = json.loads(dataset.attrs["layout"])
-    columns = {name: np.asarray(dataset[name]) for name in layout["columns"]}
+    columns = {
+        name: np.asarray(dataset[_array_name(name, position)])
+        for position, name in enumerate(layout["columns"])
+    }
     return pd.DataFrame(columns).rename_axis(layout["index"])
+
+
+def _array_name(column: str, position: int) -> str:
+    """Return a column's name in the file. In HDF5 a slash parts a path, and a null ends it."""
+    return f"column_{position}" if "/" in column or "\0" in column else column
 
 
 class _LevelDescription(TypedDict):

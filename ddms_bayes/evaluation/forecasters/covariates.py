@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ddms_bayes.data.covariates import match_covariates
+from ddms_bayes.data.covariates import column_names, match_covariates
+from ddms_bayes.data.frames import as_pandas
 from ddms_bayes.errors import DataError, SpecError, notice
 from ddms_bayes.support.aliases import SeriesLike, TableLike
 
@@ -57,9 +58,10 @@ def matched_covariates(model: object, y: SeriesLike) -> MatchedCovariates:
     for name, covariate in model.dated_covariates().items():
         if not isinstance(covariate, Covariate):
             raise SpecError(f"dated_covariates() must give a dd.Covariate for {name!r}.")
-        rows = match_covariates(covariate.values, y, name, complete=False).to_numpy()
+        columns = column_names(covariate.values, name)
+        rows = match_covariates(covariate.values, y, name, columns, complete=False).to_numpy()
         _check_gaps(name, rows)
-        if np.ndim(covariate.values) == 1:  # type: ignore[arg-type]
+        if len(columns) == 1 and np.ndim(as_pandas(covariate.values, name)) == 1:  # type: ignore[arg-type]
             rows = rows[:, 0]
         matched[name] = MatchedCovariate(rows, covariate.lagged)
     return matched

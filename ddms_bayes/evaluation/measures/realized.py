@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 
 from ddms_bayes.data.axis import TimeAxis
-from ddms_bayes.data.series import from_xarray
+from ddms_bayes.data.frames import as_pandas
 from ddms_bayes.errors import DataError, DataWarning, notice, warn
+from ddms_bayes.evaluation.measures.bars import bar_fields
 from ddms_bayes.evaluation.measures.sessions import (
     PlacedBars,
     SessionHours,
@@ -15,6 +16,7 @@ from ddms_bayes.evaluation.measures.sessions import (
     parse_session,
     place_bars,
 )
+from ddms_bayes.support.aliases import TableLike
 from ddms_bayes.support.options import check_choice
 
 MEASURES = ["RV", "BV", "MinRV", "MedRV"]
@@ -32,7 +34,7 @@ _ENOUGH_HOURS = 0.75
 
 
 def realized_measures(
-    bars: pd.DataFrame | pd.Series,
+    bars: TableLike,
     *,
     session: SessionHours = _NEW_YORK_HOURS,
     stamp: Literal["auto", "start", "end"] = "auto",
@@ -52,9 +54,9 @@ def realized_measures(
 
     Parameters
     ----------
-    bars : DataFrame or Series
-        Indexed by the exchange's local time, with a ``close`` column and, ideally, ``open``.
-        A Series is taken as closes.
+    bars : table or series, of any library
+        With the exchange's local time as the index or in a column, a ``close`` column and,
+        ideally, ``open``. A series is taken as closes.
     session : pair of times
         Bars outside these hours are left out. Use ``("00:00", "24:00")`` for the whole day.
         A session that crosses midnight belongs to the day on which it ends. There is a warning if
@@ -191,18 +193,10 @@ def _give_notice(measures: pd.DataFrame, placed: PlacedBars, n_dropped: int) -> 
 
 def _checked_bars(bars: object) -> pd.DataFrame:
     """Return ``close``, and any ``open`` and ``volume``, with one row a time and oldest first."""
-    table = _indexed_by_time(bars)
-    table = table.rename(columns=lambda name: str(name).strip().lower())
-    if "close" not in table or table.columns.has_duplicates:
-        raise DataError(f"bars needs one 'close' column; it has {list(table.columns)}.")
+    table = bar_fields(_indexed_by_time(bars), required=["close"], optional=["open", "volume"])
     if table.index.hasnans:
         raise DataError("bars has a row without a time.")
 
-    columns = [name for name in ("open", "close", "volume") if name in table]
-    try:
-        table = table[columns].astype(float)
-    except (TypeError, ValueError) as error:
-        raise DataError(f"bars must hold numbers: {error}.") from None
     table = table.dropna(subset="close").sort_index(kind="stable")
 
     prices = table.filter(["open", "close"])
@@ -222,7 +216,7 @@ def _checked_bars(bars: object) -> pd.DataFrame:
 
 def _indexed_by_time(bars: object) -> pd.DataFrame:
     """Return the bars as a table with a DatetimeIndex. A single series is taken as closes."""
-    table = from_xarray(bars)
+    table = as_pandas(bars, "bars")
     if isinstance(table, pd.Series):
         table = table.to_frame("close")
 
@@ -234,5 +228,5 @@ def _indexed_by_time(bars: object) -> pd.DataFrame:
             table = table.set_axis(axis.index)
 
     if not isinstance(table, pd.DataFrame) or not isinstance(table.index, pd.DatetimeIndex):
-        raise DataError("bars must be a DataFrame indexed by time, as dd.read_intraday gives.")
+        raise DataError("bars must be a table indexed by time, as dd.read_intraday gives.")
     return table

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from ddms_bayes.data.axis import TimeAxis
+from ddms_bayes.data.frames import as_pandas, is_labelled
 from ddms_bayes.data.matching import shared_periods
-from ddms_bayes.data.series import from_xarray
 from ddms_bayes.errors import DataError, notice
 from ddms_bayes.support.aliases import SeriesLike
 from ddms_bayes.support.formatting import describe_label
@@ -32,9 +32,9 @@ def align[Name: Hashable](
     columns: dict[Hashable, pd.Series] = {}
     dated: list[Hashable] = []
     for name, given in inputs.items():
-        values = from_xarray(given)
+        values = as_pandas(given, str(name))
         columns[name] = _as_floats(name, values)
-        if isinstance(values, pd.Series | pd.DataFrame):
+        if is_labelled(given):
             dated.append(name)
     if len(dated) < len(columns):
         columns = _match_by_position(columns, dated)

@@ -3,8 +3,8 @@
 import pandas as pd
 
 from ddms_bayes.data.axis import TimeAxis
+from ddms_bayes.data.frames import as_pandas
 from ddms_bayes.data.matching import match_axes
-from ddms_bayes.data.series import from_xarray
 from ddms_bayes.errors import DataError
 from ddms_bayes.evaluation.scoring.alignment import align
 from ddms_bayes.evaluation.scoring.variance_losses import check_proxy
@@ -48,7 +48,7 @@ def as_proxies(y: pd.Series, measures: TableLike | None = None) -> pd.DataFrame:
 
 
 def _as_table(measures: object) -> pd.DataFrame:
-    table = from_xarray(measures)
+    table = as_pandas(measures, "measures")
     if isinstance(table, pd.Series):
         table = table.to_frame("proxy" if table.name is None else table.name)
     if not isinstance(table, pd.DataFrame) or table.columns.empty:

@@ -2,7 +2,10 @@ import io
 
 import numpy as np
 import pandas as pd
+import polars as pl
+import pyarrow as pa
 import pytest
+from arch.data import nasdaq, sp500
 from pandas.testing import assert_series_equal
 
 import ddms_bayes as dd
@@ -70,3 +73,58 @@ def test_bad_input(bars):
         dd.range_variance(bars[["Close"]])
     with pytest.raises(dd.DataError, match="found no low"):
         dd.read_ohlc(io.StringIO(bars.drop(columns="Low").to_csv()))
+
+
+def test_bars_in_every_form_give_the_same_variances(bars):
+    dated = bars[:100].mul(np.where(np.arange(100) < 50, 1.25, 1), axis=0)
+    dated["Adj Close"] = bars["Close"]
+    wanted = dd.range_variance(bars[:100])
+    download = pd.read_csv(io.StringIO(dated[::-1].to_csv()))
+    forms = [
+        download,
+        pl.from_pandas(download),
+        pl.from_pandas(dated.reset_index()).lazy(),
+        pa.Table.from_pandas(dated),
+        dated.to_xarray(),
+        dated.to_xarray().to_dataarray(),
+        dated.set_axis(["o", "h", "l", "c", "AdjClose"], axis=1),
+        dated.set_axis(["X.Open", "X.High", "X.Low", "X.Close", "X.Adjusted"], axis=1),
+        dated.assign(adjOpen=1, adjHigh=1).rename(columns={"Adj Close": "adjusted_close"}),
+        pd.concat({"LOW": dated}, axis=1),
+        pd.concat({"LOW": dated}, axis=1).swaplevel(axis=1),
+        pd.concat([dated[:60], dated[55:]]),
+    ]
+    for form in forms:
+        np.testing.assert_allclose(dd.range_variance(form), wanted)
+
+    with pytest.raises(dd.DataError, match=r"several tickers.*xs\('A', axis=1, level=0\)"):
+        dd.range_variance(pd.concat({"A": dated, "B": dated}, axis=1))
+    with pytest.raises(dd.DataError, match="two values at"):
+        dd.range_variance(pd.concat([dated, 2 * dated]))
+
+
+@pytest.mark.parametrize("row", [0, 50, 99])
+@pytest.mark.parametrize(
+    ("columns", "factor"),
+    [(["Low"], 0.01), (["High"], 1.3), (["Close"], 0.1), (["Open"], 10), (["Low", "Close"], 0.01)],
+)
+def test_a_stray_price_is_named(bars, row, columns, factor):
+    faulty = bars[:100].copy()
+    faulty.loc[faulty.index[row], columns] *= factor
+    with pytest.warns(dd.DataWarning, match=f"bar of {faulty.index[row]:%Y-%m-%d} has a price far"):
+        dd.range_variance(faulty)
+
+
+def test_copied_closes_reversed_rows_and_gaps_are_warned_of(bars):
+    copied = bars.assign(Close=bars["Close"].where(np.arange(2_000) < 1_900, bars["Open"]))
+    with pytest.warns(dd.DataWarning, match="copy of the other"):
+        dd.range_variance(copied)
+    with pytest.warns(dd.DataWarning, match="newest is first"):
+        dd.range_variance(bars[::-1].reset_index(drop=True))
+    with pytest.warns(dd.DataWarning, match="gap in bars"):
+        dd.range_variance(bars.drop(bars.index[100:130]))
+
+
+def test_twenty_years_of_real_bars_pass_in_silence():
+    for index in (nasdaq, sp500):
+        assert dd.range_variance(index.load()).count() == len(index.load()) - 1

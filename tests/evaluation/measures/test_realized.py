@@ -2,6 +2,7 @@ import logging
 
 import numpy as np
 import pandas as pd
+import polars as pl
 import pytest
 
 from ddms_bayes.data.readers import read_intraday
@@ -110,3 +111,13 @@ def test_bad_bars(bars, cause):
 def test_bad_session(session):
     with pytest.raises(SpecError, match="session"):
         realized_measures(BARS, session=session)
+
+
+def test_bars_with_a_ticker_or_from_polars_give_the_same_measures():
+    times = pd.date_range("2022-05-02 09:35", periods=78, freq="5min", tz="America/New_York")
+    path = 50 * np.exp(np.random.default_rng(0).normal(0, 0.001, 79).cumsum())
+    flat = pd.DataFrame({"Close": path[1:], "Open": path[:-1]}, times)
+    wanted = np.sum((100 * np.diff(np.log(path))) ** 2)
+    with_ticker = pd.concat({"ABC": flat}, axis=1).swaplevel(axis=1)
+    for form in (with_ticker, flat.reset_index(), pl.from_pandas(flat.reset_index())):
+        assert realized_measures(form)["RV"].item() == pytest.approx(wanted)

@@ -140,7 +140,7 @@ def _numbers_under_names(above: pd.DataFrame, header: Header, shape: RowShape) -
     under_names = above.loc[header.names_line + 1 :]
     if under_names.empty:
         return under_names.index
-    has_label = under_names.iloc[:, 0].map(role_of).astype(bool)
+    has_label = under_names.iloc[:, 0].map(role_of).notna()
     return under_names.index[shape.has_number(under_names) & ~has_label]
 
 

@@ -1,0 +1,84 @@
+"""A covariate of categories, as a column of 0 and 1 for each category but the first.
+
+A dummy is named as in ``weekday=Tue vs Mon``. So a model's column names alone tell which categories
+it knows, and later rows can be coded in the same way, or refused.
+"""
+
+from collections.abc import Iterable
+from numbers import Real
+
+import numpy as np
+import pandas as pd
+
+from ddms_bayes.data.frames import holds_dates
+from ddms_bayes.errors import DataError
+from ddms_bayes.support.formatting import describe_label
+
+_VERSUS = " vs "
+# Each category costs a coefficient. This allows for the weeks of a year, but not for free text.
+_MAX_CATEGORIES = 60
+
+
+def has_categories(column: pd.Series) -> bool:
+    """Tell whether a column is categorical, or is text that takes several values.
+
+    Text that spells numbers or dates was probably read wrongly, so it does not count.
+    """
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        return True
+    if isinstance(column.dtype, pd.ArrowDtype) and hasattr(column.dtype.pyarrow_dtype, "ordered"):
+        return True
+    if pd.api.types.infer_dtype(column) != "string":
+        return False
+    distinct = pd.Index(column.dropna().unique())
+    spells_numbers = pd.to_numeric(distinct, errors="coerce").notna().mean() > 0.5
+    return len(distinct) > 1 and not spells_numbers and not holds_dates(distinct)
+
+
+def dummy_names(title: str, column: pd.Series, where: str) -> list[str]:
+    """Return the names of the dummies for the categories that occur in a column."""
+    if not isinstance(column.dtype, pd.CategoricalDtype):
+        column = column.astype(object).astype("category")
+    categories = [_as_text(value) for value in column.cat.remove_unused_categories().cat.categories]
+
+    if len(categories) < 2:
+        raise DataError(f"{where} is constant: its only category is {categories}. Leave it out.")
+    if len(categories) > _MAX_CATEGORIES:
+        raise DataError(
+            f"{where} has {len(categories):,} categories, and each needs a coefficient. Group them "
+            f"into at most {_MAX_CATEGORIES} or, if they are amounts, pass them as numbers."
+        )
+    base, *others = categories
+    return [f"{title}={category}{_VERSUS}{base}" for category in others]
+
+
+def dummies_of(title: str, names: Iterable[str]) -> list[str]:
+    """Return those of a model's column names that are dummies of the column ``title``."""
+    return [name for name in names if name.startswith(f"{title}=") and _VERSUS in name]
+
+
+def as_dummies(title: str, column: pd.Series, names: list[str], where: str) -> pd.DataFrame:
+    """Return the dummies of these ``names``. They are NaN where the category is missing."""
+    contrasts = [name.removeprefix(f"{title}=") for name in names]
+    dummies = np.full((len(column), len(names)), np.nan)
+
+    codes, distinct = pd.factorize(column)
+    for code, value in enumerate(distinct):
+        category = _as_text(value)
+        is_own = [contrast.startswith(category + _VERSUS) for contrast in contrasts]
+        is_base = all(contrast.endswith(_VERSUS + category) for contrast in contrasts)
+        if not (any(is_own) or is_base):
+            first = describe_label(column.index[np.argmax(codes == code)])
+            raise DataError(
+                f"{where} has the category {category!r} at {first}, for which the model has no "
+                f"coefficient. It has {', '.join(contrasts)}."
+            )
+        dummies[codes == code] = is_own
+    return pd.DataFrame(dummies, column.index, names)
+
+
+def _as_text(category: object) -> str:
+    """Write a category. One missing value turns whole numbers into floats, so 1.0 is 1."""
+    if isinstance(category, Real) and not isinstance(category, bool) and float(category) % 1 == 0:
+        return str(int(float(category)))
+    return str(category)
