@@ -12,9 +12,18 @@ from ddms_bayes.filtering.op import Backend
 from ddms_bayes.mle.estimate import fit_model, fix_model
 from ddms_bayes.mle.fit import Fit
 from ddms_bayes.mle.search.outcome import Outcome
+from ddms_bayes.specification.file_covariates import sample_for
+from ddms_bayes.specification.file_settings import (
+    merged_priors,
+    merged_search,
+    merged_values,
+    priors_of_fit,
+    tell_of_unused_taus,
+    with_choices,
+)
 from ddms_bayes.specification.model import Model, Params
+from ddms_bayes.specification.model_file import SpecLike, as_model_file
 from ddms_bayes.specification.search import Search, Strategy
-from ddms_bayes.specification.spec import Spec
 from ddms_bayes.support.aliases import SeriesLike, TableLike
 from ddms_bayes.support.options import Seed
 from ddms_bayes.terms.choices import (
@@ -58,8 +67,12 @@ class DDMS:
         Covariates in the mean, in the chance of staying, and in the variance. Row t must be known
         before y_t is, so lag them yourself. Leave out any constant. They are matched to ``y`` by
         date if both have dates.
-    spec : Spec, optional
-        The same choices in one object. Any given beside it replace its own.
+    spec : Spec, ModelFile, path or name, optional
+        The same choices in one object, or a whole model: a model file, or an installed one such as
+        "hamilton". A file's priors, held values, method, search and covariates all apply. Choices
+        given beside it replace its own, as do the arguments of `fit` and `sample`.
+    data : DataFrame or dict of Series, optional
+        The series that the model file's covariates name, not lagged, such as ``{"rv": rv}``.
     backend : {"numba", "scan"}
         The tuned kernel, or the plain PyTensor ``scan`` that defines it.
 
@@ -70,6 +83,8 @@ class DDMS:
     >>> fit = model.fit()
     >>> fit.probabilities("smoothed").shape  # a row a day, a column a regime
     (250, 2)
+    >>> dd.DDMS(dd.datasets.gdp(), spec="hamilton").spec.order
+    4
     """
 
     def __init__(
@@ -92,12 +107,10 @@ class DDMS:
         exog: TableLike | None = None,
         exog_tvtp: TableLike | None = None,
         exog_scale: TableLike | None = None,
-        spec: Spec | None = None,
+        spec: SpecLike | None = None,
+        data: TableLike | None = None,
         backend: Backend = "numba",
     ) -> None:
-        if not isinstance(spec, Spec | None):
-            raise SpecError(f"spec must be a Spec, such as dd.Spec.from_toml(path); got {spec!r}.")
-
         choices: dict[str, object] = {
             "tau": tau,
             "link": link,
@@ -114,12 +127,13 @@ class DDMS:
             "tau_range": tau_range,
         }
         given = {name: choice for name, choice in choices.items() if choice is not _UNSET}
-        self.spec = (spec or Spec()).replace(**given)
+        self._file = with_choices(as_model_file(spec), given)
+        self.spec = self._file.spec
         self.backend = backend
 
-        self._model = Model.checked(
-            self.spec, y, backend, exog=exog, exog_tvtp=exog_tvtp, exog_scale=exog_scale
-        )
+        covariates = {"exog": exog, "exog_tvtp": exog_tvtp, "exog_scale": exog_scale}
+        y, tables = sample_for(self._file, y, data, covariates)
+        self._model = Model.checked(self.spec, y, backend, **tables)
         # Built when `loglik` or `score` first needs it, and left out of pickles.
         self._likelihood: BoundLikelihood | None = None
 
@@ -134,9 +148,13 @@ class DDMS:
         """The series, without the NaNs at its ends."""
         return self._model.data.y.copy(deep=False)
 
+    def _with_held_values[Given: Params | None](self, values: Given) -> Params | Given:
+        """Return values of parameters, with those that the model file holds added."""
+        return merged_values(self._model.terms, self._file.fixed, values)
+
     def _loglik_and_score(self, params: Params) -> tuple[float, np.ndarray]:
         terms = self._model.terms
-        vector = terms.to_vector(params)
+        vector = terms.to_vector(self._with_held_values(params))
         if self._likelihood is None:
             self._likelihood = plain_likelihood(terms, self._model.data.values, self.backend)
         return self._likelihood(vector)
@@ -153,7 +171,7 @@ class DDMS:
 
     def fix(self, params: Params) -> Fit:
         """Return a result like `fit`'s at these values, with the regimes as given."""
-        return fix_model(self._model, params)
+        return fix_model(self._model, self._with_held_values(params))
 
     def to_pymc(
         self,
@@ -166,8 +184,9 @@ class DDMS:
         Parameters
         ----------
         priors : dict or "default", optional
-            With these it is the model that `sample` draws from. Without, the priors are flat, so
-            `pm.find_MAP` maximises the likelihood. That search is local: start it near a `fit`.
+            With these it is the model that `sample` draws from. Without, `pm.find_MAP` maximises
+            what `fit` does: the likelihood, unless a model file says otherwise. That search is
+            local: start it near a `fit`.
         fixed : dict, optional
             Parameters to hold.
         """
@@ -180,7 +199,8 @@ class DDMS:
                 "to_pymc needs a whole number for tau, such as a fit's. sample() estimates it, and "
                 "DDMSDistribution takes a random variable for it."
             )
-        held = model.held(fixed)
+        held = model.held(self._with_held_values(fixed))
+        priors = priors_of_fit(self._file, priors)
         if priors is None:
             return flat_model(model.terms, model.data.values, held, self.backend)
         model_priors = priors_of(model, priors, held)
@@ -197,7 +217,7 @@ class DDMS:
         fixed: Params | None = None,
         progress: bool = True,
     ) -> Fit:
-        """Estimate the parameters by maximum likelihood.
+        """Estimate the parameters by maximum likelihood, or by a model file's ``method``.
 
         Parameters
         ----------
@@ -211,7 +231,7 @@ class DDMS:
         initial : dict or Series, or a list of them, optional
             Further starting values.
         priors : dict or "default", optional
-            Find the posterior mode under the default priors, with these replaced.
+            Find the posterior mode under the model's priors, with these replaced.
         fixed : dict, optional
             Values to hold, by name or by label, such as ``{"nu": 8, "mu[0]": 0.5}``.
         progress : bool
@@ -223,6 +243,9 @@ class DDMS:
             With the calmer regime labelled 0. If the search failed, ``converged`` is False and a
             `ConvergenceWarning` says why.
         """
+        tell_of_unused_taus(self._file)
+        priors = priors_of_fit(self._file, priors)
+        fixed = self._with_held_values(fixed)
 
         def find_mode_of(model: Model) -> Callable[[Outcome], Outcome]:
             from ddms_bayes.bayes.map_estimate import mode_finder
@@ -233,7 +256,7 @@ class DDMS:
             self._model,
             seed,
             strategy,
-            search=search,
+            search=merged_search(self._file, search),
             initial=initial,
             fixed=fixed,
             progress=progress,
@@ -264,7 +287,7 @@ class DDMS:
             The draws kept from each chain, the steps that tune it, and the number of chains.
         seed : int, numpy.random.Generator or None
         priors : dict, optional
-            Replacements for the default priors, by name.
+            Replacements for the model's priors, by name.
         fixed : dict, optional
             Values to hold, as in `fit`.
         over : {"all", "transitions"}
@@ -282,13 +305,19 @@ class DDMS:
         """
         from ddms_bayes.bayes.sample import sample
 
+        tell_of_unused_taus(self._file)
+        fixed = self._with_held_values(fixed)
+        if over == "transitions" and fit is None and self._file.search != Search():
+            # The sampler's own fit would not know the file's search settings.
+            search = self._file.search
+            fit = fit_model(self._model, seed, search=search, fixed=fixed, progress=progress)
         return sample(
             self._model,
             draws=draws,
             tune=tune,
             chains=chains,
             seed=seed,
-            priors=priors,
+            priors=merged_priors(self._file, priors),
             fixed=fixed,
             over=over,
             fit=fit,

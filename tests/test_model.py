@@ -46,7 +46,8 @@ def test_a_bad_series_is_refused_by_name(y, message):
         ({"dist": "skew"}, "dist"),
         ({"scale": "constant"}, "nothing switches"),
         ({"backend": "jax"}, "backend"),
-        ({"spec": "model.toml"}, "from_toml"),
+        ({"spec": "model.toml"}, "model.toml.*no such file"),
+        ({"spec": 5}, "spec must be a Spec, a ModelFile"),
     ],
 )
 def test_a_bad_choice_is_refused_by_name(choices, message):

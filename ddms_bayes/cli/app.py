@@ -16,6 +16,7 @@ from ddms_bayes.cli.backtest import backtest
 from ddms_bayes.cli.compare import compare
 from ddms_bayes.cli.fit import fit
 from ddms_bayes.cli.forecast import forecast
+from ddms_bayes.cli.models import models
 from ddms_bayes.cli.output import EXIT_BAD_INPUT, EXIT_INTERRUPTED
 from ddms_bayes.cli.sample import sample
 from ddms_bayes.cli.simulate import simulate
@@ -52,6 +53,7 @@ app.command()(sample)
 app.command(short_help="Compare models, and combine their forecasts.")(compare)
 app.command()(backtest)
 app.command(short_help="Draw a series from a model, as CSV.")(simulate)
+app.command(short_help="List the installed models, or print one.")(models)
 
 study = _command_group("Run the paper's experiments, or your own designs.")
 study.command(short_help="Volatility forecasts of real returns (section 5).")(empirical)

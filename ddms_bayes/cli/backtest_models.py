@@ -11,6 +11,7 @@ from ddms_bayes.cli.arguments import Strategy
 from ddms_bayes.cli.model_options import ModelAdditions, parse_tau
 from ddms_bayes.cli.reading import ColumnReader, covariate_tables
 from ddms_bayes.errors import DataError
+from ddms_bayes.specification.installed import installed_models, names_hint
 from ddms_bayes.terms.choices import DistName
 
 if TYPE_CHECKING:
@@ -23,6 +24,8 @@ _DDMS_MODEL = re.compile(
     r"(?:[:-](?P<tau>\d+|auto))?(?:[:-](?P<dist>t|skew-t))?"
 )
 _RIVAL_MODEL = re.compile(r"(?P<name>garch|gjr|har)(?:[:-](?P<dist>normal|t|skew-t))?")
+_MSGARCH_MODEL = re.compile(r"ms-?garch")
+_SHORTHANDS = (_DDMS_MODEL, _RIVAL_MODEL, _MSGARCH_MODEL)
 
 
 def parse_models(
@@ -40,7 +43,7 @@ def parse_models(
     name_by_text = {}
     for text in texts:
         model = _parse_model(text, strategy, additions, read_column)
-        name = Path(text).stem if text.endswith(".toml") else default_name(model)
+        name = Path(text).stem if _is_model_file(text) else default_name(model)
         if name in models:
             raise BadParameter(f"two models would be called {name!r}.")
         models[name] = model
@@ -69,17 +72,25 @@ def _parse_model(
         dist = cast("DistName | None", parts["dist"])
         return _rival(parts["name"], dist, read_column)
 
-    if text.lower().replace("-", "") == "msgarch":
+    if _MSGARCH_MODEL.fullmatch(text.lower()):
         return dd.MSGARCH()
     raise BadParameter(
         f"{text!r} is not a model. Use garch, gjr, gjr:t, har, msgarch, a FILE.toml, or a link and "
-        "a tau such as logit:auto, aranda-ordaz:5 or cloglog:5:t."
+        "a tau such as logit:auto, aranda-ordaz:5 or cloglog:5:t. " + names_hint(text)
     )
+
+
+def _is_model_file(text: str) -> bool:
+    """Tell an installed model's name, or a file's path, from a model such as ``gjr:t``."""
+    if text.lower().endswith(".toml") or text in installed_models():
+        return True
+    is_shorthand = any(pattern.fullmatch(text.lower()) for pattern in _SHORTHANDS)
+    return not is_shorthand and Path(text).is_file()
 
 
 def _model_file_for(text: str) -> "dd.ModelFile | None":
     """Return the duration-dependent model that a file or LINK:TAU:DIST gives; else None."""
-    if text.endswith(".toml"):
+    if _is_model_file(text):
         return dd.ModelFile.read(text)
     parts = _DDMS_MODEL.fullmatch(text.lower())
     if parts is None:

@@ -12,7 +12,7 @@ from typer.models import OptionInfo
 from ddms_bayes.cli.arguments import Json, Plot
 from ddms_bayes.cli.model_options import ModelAdditions, parse_tau
 from ddms_bayes.cli.option_groups import as_flags, given_options, with_option_groups
-from ddms_bayes.cli.output import print_json, write_figure
+from ddms_bayes.cli.output import out_option, print_json, write_figure
 from ddms_bayes.cli.reading import ReadingOptions, column_reader, covariate_tables
 from ddms_bayes.cli.sample import SamplingOptions
 from ddms_bayes.terms.choices import LINK_NAMES
@@ -39,7 +39,7 @@ def compare(
         ),
     ] = None,
     *,
-    model: Annotated[list[Path] | None, _repeatable("A model file.", "FILE.toml")] = None,
+    model: Annotated[list[str] | None, _repeatable("A model or its file.", "NAME|FILE")] = None,
     tau: Annotated[
         list[str] | None,
         _repeatable("The age after which a regime stops changing.", "auto|INTEGER"),
@@ -74,6 +74,7 @@ def compare(
     ] = "stacking",
     sampling: SamplingOptions,
     json: Json = False,
+    out: Annotated[Path | None, out_option("the summary")] = None,
     plot: Plot = None,
     reading: ReadingOptions,
 ) -> None:
@@ -116,6 +117,8 @@ def compare(
         print_json(_json_content(stack, horizon, by))
     else:
         print(stack.summary(horizon, by))
+    if out:
+        stack.summary(horizon, by).save(out)
     if plot:
         write_figure(stack.plot(), plot)
 
@@ -172,6 +175,7 @@ def _sample_and_stack_grid(
     """Sample the model of each combination of the grid's values."""
     from ddms_bayes.bayes.comparison.selection import sample_and_stack
     from ddms_bayes.bayes.sample import SampleOptions
+    from ddms_bayes.specification.file_settings import tell_of_unused_taus, with_choices
     from ddms_bayes.specification.model import Model
     from ddms_bayes.specification.model_file import ModelFile
 
@@ -186,10 +190,11 @@ def _sample_and_stack_grid(
         name = " ".join(f"{option}={choices[option]}" for option in varying)
 
         path = choices.pop("model", None)
-        model_file = ModelFile.read(path) if isinstance(path, Path) else ModelFile()
-        model_file = additions.add_to(model_file)
+        model_file = ModelFile.read(path) if isinstance(path, str) else ModelFile()
+        model_file = additions.add_to(with_choices(model_file, choices))
+        tell_of_unused_taus(model_file)
         covariates = covariate_tables(model_file.covariates, read_column)
-        models[name] = Model.checked(model_file.spec.replace(**choices), y, **covariates)
+        models[name] = Model.checked(model_file.spec, y, **covariates)
         sampler_options[name] = SampleOptions(priors=model_file.priors, fixed=model_file.fixed)
         sampler_options[name].update(cast(SampleOptions, asdict(sampling)))
 

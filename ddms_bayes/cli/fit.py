@@ -1,6 +1,6 @@
 """``ddms fit``: read a series, build its model, fit it, and print the summary."""
 
-from dataclasses import replace
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Exit, Option
@@ -8,7 +8,7 @@ from typer import Exit, Option
 from ddms_bayes.cli.arguments import File, Json, Plot, Save, Seed, Starts, Strategy
 from ddms_bayes.cli.model_options import ModelAdditions, ModelOptions, build_model
 from ddms_bayes.cli.option_groups import with_option_groups
-from ddms_bayes.cli.output import EXIT_FAILED, print_json, write_figure
+from ddms_bayes.cli.output import EXIT_FAILED, out_option, print_json, write_figure
 from ddms_bayes.cli.reading import ReadingOptions
 
 if TYPE_CHECKING:
@@ -35,6 +35,7 @@ def fit(
         ),
     ] = False,
     json: Json = False,
+    out: Annotated[Path | None, out_option("the summary")] = None,
     plot: Plot = None,
     save: Save = None,
     reading: ReadingOptions,
@@ -47,16 +48,12 @@ def fit(
 
     model_file = model_options.to_model_file()
     model_file = additions.add_to(model_file)
-    search = model_file.search
-    if starts is not None:
-        search = replace(search, starts=starts)
-    # With priors, the fit is the posterior mode. Without, it is the maximum of the likelihood.
-    use_priors = posterior_mode or model_file.method == "map"
-    priors = model_file.priors if use_priors else None
-
     model = build_model(model_file, y, file, reading)
     result = model.fit(
-        seed=seed, strategy=strategy, search=search, priors=priors, fixed=model_file.fixed
+        seed=seed,
+        strategy=strategy,
+        search=None if starts is None else {"starts": starts},
+        priors="default" if posterior_mode else None,
     )
 
     if not json:
@@ -69,6 +66,8 @@ def fit(
         print_json(_json_content(result, model.spec.estimates_tau, full_verdict))
     elif full_verdict is not None:
         print(f"\n{full_verdict.summary()}")
+    if out:
+        result.summary().save(out)
     if plot:
         write_figure(result.plot_overview(), plot)
     if not result.converged:

@@ -4,7 +4,6 @@ A model file and the flags are first merged into one `ModelFile`, and `build_mod
 """
 
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from typer import BadParameter, Option
@@ -45,7 +44,8 @@ class ModelOptions:
     """A model file, and the choices of a `Spec`. A flag that is given overrides the file."""
 
     model: Annotated[
-        Path | None, Option(metavar="FILE.toml", help="A file that describes the model.")
+        str | None,
+        Option(metavar="NAME|FILE", help="One of `ddms models`, or a model file."),
     ] = None
     tau: Annotated[
         str | None,
@@ -105,13 +105,13 @@ class ModelOptions:
 
     def to_model_file(self) -> "ModelFile":
         """Return the contents of the model file, or the defaults, with the flags applied."""
-        from ddms_bayes.specification.model_file import ModelFile
+        from ddms_bayes.specification.file_settings import with_choices
+        from ddms_bayes.specification.model_file import as_model_file
 
-        model_file = ModelFile() if self.model is None else ModelFile.read(self.model)
         overrides = given_options(self, without=["model"])
         if self.tau is not None:
             overrides["tau"] = parse_tau(self.tau)
-        return replace(model_file, spec=model_file.spec.replace(**overrides))
+        return with_choices(as_model_file(self.model), overrides)
 
 
 def _covariate_option(explained: str) -> OptionInfo:
@@ -156,4 +156,4 @@ def build_model(
 
     read_column = column_reader(data_file, reading, y)
     covariates = covariate_tables(model_file.covariates, read_column)
-    return DDMS(y, spec=model_file.spec, **covariates)
+    return DDMS(y, spec=model_file, **covariates)

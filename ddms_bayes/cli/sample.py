@@ -76,13 +76,7 @@ def sample(
     model_file = additions.add_to(model_file)
     model = build_model(model_file, y, file, reading)
 
-    fit = None
-    if over == "transitions":
-        # The other parameters are held at this fit's estimates.
-        fit = model.fit(seed=sampling.seed, search=model_file.search, fixed=model_file.fixed)
-    posterior = model.sample(
-        priors=model_file.priors, fixed=model_file.fixed, over=over, fit=fit, **asdict(sampling)
-    )
+    posterior = model.sample(over=over, **asdict(sampling))
 
     if json:
         print_json(_json_content(posterior))

@@ -37,7 +37,7 @@ def simulate(
     Parameters come from --param, then from the model file. With no model file, the rest take
     example values: those of the paper's simulations.
     """
-    given_params = parse_parameters("--param", param)
+    params = parse_parameters("--param", param)
     model_file = model_options.to_model_file()
     if model_file.covariates:
         raise BadParameter("a model with covariates is simulated in Python, by dd.simulate.")
@@ -47,18 +47,14 @@ def simulate(
     from ddms_bayes.terms.assembly import terms_of
 
     if model_options.model is None:
-        default_params = terms_of(model_file.spec).examples()
-        _tell_of_examples(default_params, given_params)
-    else:
-        default_params = model_file.params
-    params = default_params | given_params
+        examples = terms_of(model_file.spec).examples()
+        _tell_of_examples(examples, params)
+        params = examples | params
 
     if n is None:
         n = model_file.simulation.get("n", _DEFAULT_LENGTH)
-    if burn_in is None:
-        burn_in = model_file.simulation.get("burn_in", 0)
 
-    series = simulation.simulate(model_file.spec, params, n=n, seed=seed, burn_in=burn_in)
+    series = simulation.simulate(model_file, params, n=n, seed=seed, burn_in=burn_in)
     if out:
         write_table(series, out)
     else:

@@ -10,8 +10,9 @@ from ddms_bayes.errors import SpecError
 from ddms_bayes.prediction.filtered import SeriesTables, tables_of
 from ddms_bayes.prediction.forecasting.one_period import PeriodAhead
 from ddms_bayes.prediction.forecasting.paths import RandomInputs, simulate_paths
+from ddms_bayes.specification.file_settings import merged_values
 from ddms_bayes.specification.model import Params
-from ddms_bayes.specification.spec import Spec
+from ddms_bayes.specification.model_file import SpecLike, as_model_file
 from ddms_bayes.support.aliases import TableLike
 from ddms_bayes.support.interrupts import interruptible
 from ddms_bayes.support.limits import check_size, check_states
@@ -44,12 +45,12 @@ class _SimulatedSeries(NamedTuple):
 
 @interruptible()
 def simulate(
-    spec: Spec,
-    params: Params,
-    n: int,
+    spec: SpecLike,
+    params: Params | None = None,
+    n: int | None = None,
     seed: Seed = 0,
     *,
-    burn_in: int = 0,
+    burn_in: int | None = None,
     exog: TableLike | None = None,
     exog_tvtp: TableLike | None = None,
     exog_scale: TableLike | None = None,
@@ -58,13 +59,14 @@ def simulate(
 
     Parameters
     ----------
-    spec : Spec
-    params : dict or Series
-        Values by name, or a fit's ``params``.
-    n : int
-        The number of periods returned.
+    spec : Spec, ModelFile, path or name
+        A model file brings its ``[params]``, its held values and its ``[simulation]``.
+    params : dict or Series, optional
+        Values by name, or a fit's ``params``. They replace the file's.
+    n : int, optional
+        The number of periods returned; by default the file's.
     seed : int, numpy.random.Generator or None
-    burn_in : int
+    burn_in : int, optional
         Periods drawn first and discarded. AR terms and a GARCH factor need some to settle.
     exog, exog_tvtp, exog_scale : array_like, optional
         Covariates with ``n`` rows. They stay at their means during the burn-in.
@@ -82,8 +84,13 @@ def simulate(
     >>> dd.simulate(spec, params, n=500).columns.tolist()
     ['y', 'regime', 'duration', 'variance']
     """
-    if not isinstance(spec, Spec):
-        raise SpecError(f"spec must be a Spec, such as dd.Spec(tau=5); got {type(spec).__name__}.")
+    model_file = as_model_file(spec)
+    if n is None:
+        n = model_file.simulation.get("n")
+    if n is None:
+        raise SpecError("Give n, the number of periods to draw.")
+    if burn_in is None:
+        burn_in = model_file.simulation.get("burn_in", 0)
     check_size(check_integer("n", n, 1) + check_integer("burn_in", burn_in, 0))
 
     given = {"exog": exog, "exog_tvtp": exog_tvtp, "exog_scale": exog_scale}
@@ -91,15 +98,19 @@ def simulate(
     for name, values in given.items():
         if values is not None:
             tables[name] = match_covariates(values, np.zeros(n), name)
+        elif name in model_file.covariates:
+            described = ", ".join(model_file.covariates[name])
+            raise SpecError(f"The model has {described} in {name}, so give {name}= its values.")
     columns = tuple((name, tuple(table.columns)) for name, table in tables.items())
-    terms = terms_of(spec, columns)
+    terms = terms_of(model_file.spec, columns)
     terms.require_meaning()
 
     covariates = np.hstack([np.zeros((n, 0)), *tables.values()])
     during_burn_in = np.tile(covariates.mean(axis=0), (burn_in, 1))
     covariates = np.vstack([during_burn_in, covariates])
 
-    vector = terms.to_vector(params)
+    from_file = dict(merged_values(terms, model_file.params, model_file.fixed))
+    vector = terms.to_vector(merged_values(terms, from_file, {} if params is None else params))
     series = draw_series(terms, vector[None], covariates, [random_generator(seed)])
     kept = {name: values[0, burn_in:] for name, values in series.items()}
     return pd.DataFrame(kept, index=pd.RangeIndex(n, name="t"))

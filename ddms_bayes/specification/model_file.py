@@ -1,12 +1,15 @@
 """Model files: a model's choices in TOML, with priors, search settings and parameters."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from os import PathLike
+from pathlib import Path
 from typing import Any, Literal
 
 import pandas as pd
 
 from ddms_bayes.data.lags import lagged_table
-from ddms_bayes.errors import DataError
+from ddms_bayes.errors import DataError, SpecError
+from ddms_bayes.specification.installed import installed_models, model_description
 from ddms_bayes.specification.search import Search, as_search
 from ddms_bayes.specification.spec import Spec
 from ddms_bayes.specification.toml import (
@@ -17,6 +20,9 @@ from ddms_bayes.specification.toml import (
     read_toml,
 )
 from ddms_bayes.support.aliases import FilePath
+
+# A model's choices, the contents or the path of its file, or the name of an installed one.
+type SpecLike = Spec | ModelFile | FilePath
 
 
 @dataclass(frozen=True)
@@ -42,9 +48,11 @@ class ModelFile:
     fixed : dict
         Values to hold.
     method : {"mle", "map"}
-        Whether the commands fit it by maximum likelihood, or at the mode of its posterior.
+        Whether it is fitted by maximum likelihood, or at the mode of its posterior.
     taus : list of int
         The values of τ that a backtest mixes, in place of ``tau``.
+    name : str or None
+        The file's name without its ending, if it was read from one.
 
     Examples
     --------
@@ -53,6 +61,8 @@ class ModelFile:
     >>> contents = dd.ModelFile.read("model.toml")
     >>> contents.spec.tau, contents.search.starts
     (8, 200)
+    >>> dd.ModelFile.read("forecast_returns").method  # one of dd.ModelFile.installed()
+    'map'
     """
 
     spec: Spec = field(default_factory=Spec)
@@ -65,12 +75,21 @@ class ModelFile:
     fixed: TomlTable = field(default_factory=dict)
     method: Literal["mle", "map"] = "mle"
     taus: list[int] = field(default_factory=list)
+    name: str | None = field(default=None, compare=False)
 
     @classmethod
     def read(cls, path: FilePath) -> "ModelFile":
-        """Read and check a file. An unknown key or a wrong type gets an error that names it."""
+        """Read and check a file, or an installed model by its name.
+
+        An unknown key or a wrong type gets an error that names it.
+        """
         with naming_file(path):
-            return cls.from_dict(read_toml(path))
+            return replace(cls.from_dict(read_toml(path)), name=Path(path).stem)
+
+    @staticmethod
+    def installed() -> dict[str, str]:
+        """Return the name of each model that comes with the package, and what it is for."""
+        return {name: model_description(path) for name, path in installed_models().items()}
 
     @classmethod
     def from_dict(cls, content: TomlTable) -> "ModelFile":
@@ -92,7 +111,7 @@ class ModelFile:
 
     # The values are DataFrames. Under that type, checkers would refuse ``**`` in the call below.
     def tables(self, *, ahead: int = 0, **columns: pd.Series) -> dict[str, Any]:
-        """Return the covariates, for ``dd.DDMS(y, spec=file.spec, **file.tables(y=y, rv=rv))``.
+        """Return the covariates, as in ``fit.forecast(1, **file.tables(rv=rv, ahead=1))``.
 
         Parameters
         ----------
@@ -111,3 +130,19 @@ class ModelFile:
             table: lagged_table(lagged_columns, series_named, ahead)
             for table, lagged_columns in self.covariates.items()
         }
+
+
+def as_model_file(spec: SpecLike | None) -> ModelFile:
+    """Return the whole model that a user's ``spec`` stands for. None is the default model."""
+    if spec is None:
+        return ModelFile()
+    if isinstance(spec, ModelFile):
+        return spec
+    if isinstance(spec, Spec):
+        return ModelFile(spec)
+    if isinstance(spec, str | PathLike):
+        return ModelFile.read(spec)
+    raise SpecError(
+        "spec must be a Spec, a ModelFile, a model file's path, or the name of an installed model "
+        f"such as 'hamilton'; got {spec!r}."
+    )

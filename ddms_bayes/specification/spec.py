@@ -5,8 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from ddms_bayes.errors import SpecError
-from ddms_bayes.specification.toml import check_tables, choices_in, naming_file, read_toml
+from ddms_bayes.errors import DDMSWarning, SpecError, warn
+from ddms_bayes.specification.toml import (
+    beyond_choices,
+    check_tables,
+    choices_in,
+    naming_file,
+    read_toml,
+)
 from ddms_bayes.support.aliases import FilePath
 from ddms_bayes.support.limits import check_size
 from ddms_bayes.support.options import check_choice, check_integer, check_keys
@@ -119,11 +125,19 @@ class Spec(Choices):
 
     @classmethod
     def from_toml(cls, path: FilePath) -> "Spec":
-        """Read the choices of a model file; `ModelFile` also gives its other tables."""
+        """Read only the choices of a model file, with a warning if it has more. See `ModelFile`."""
         with naming_file(path):
             content = read_toml(path)
             spec = cls(**choices_in(content))
             check_tables(content, spec)
+
+        left_out = beyond_choices(content)
+        if left_out:
+            warn(
+                f"A Spec holds only a model's choices, so this leaves out the file's "
+                f"{', '.join(left_out)}. For the whole model, pass spec={str(path)!r} itself.",
+                DDMSWarning,
+            )
         return spec
 
     @classmethod

@@ -5,13 +5,13 @@ import tomllib
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import fields
-from pathlib import Path
 from typing import Any
 
 from ddms_bayes.data.lags import expand
 from ddms_bayes.errors import DDMSError, SpecError
+from ddms_bayes.specification.installed import locate_model, names_hint
 from ddms_bayes.specification.model_priors import check_priors
-from ddms_bayes.specification.search import as_search
+from ddms_bayes.specification.search import Search, as_search
 from ddms_bayes.support.aliases import FilePath
 from ddms_bayes.support.limits import MAX_TAU
 from ddms_bayes.support.options import check_choice, check_integer, check_keys
@@ -39,10 +39,12 @@ def naming_file(path: FilePath) -> AbstractContextManager[None]:
 
 
 def read_toml(path: FilePath) -> TomlTable:
-    """Return what a file holds, unchecked. Call it within `naming_file`."""
+    """Return what a file or an installed model holds, unchecked. Call it within `naming_file`."""
     try:
-        with Path(path).expanduser().open("rb") as file:
+        with locate_model(path).open("rb") as file:
             raw = file.read(_MAX_FILE_BYTES + 1)
+    except FileNotFoundError:
+        raise SpecError(f"cannot read it: there is no such file. {names_hint(path)}") from None
     except OSError as error:
         raise SpecError(f"cannot read it: {error.strerror}.") from None
     if len(raw) > _MAX_FILE_BYTES:
@@ -91,6 +93,18 @@ def check_tables(content: TomlTable, choices: Choices) -> None:
                 columns = _covariate_columns(table)
             elif table:
                 _check_table(name, table, terms_of(choices, columns))
+
+
+def beyond_choices(content: TomlTable) -> list[str]:
+    """Name the parts of a checked file that change its estimates, and that no `Spec` can hold."""
+    parts = [f"[{name}]" for name in ("covariates", "fixed", "priors") if content.get(name)]
+    if as_search(content.get("search")) != Search():
+        parts.append("[search]")
+    if content.get("method") == "map":
+        parts.append('method = "map"')
+    if content.get("taus"):
+        parts.append("taus")
+    return parts
 
 
 def _covariate_columns(table: TomlTable) -> Columns:

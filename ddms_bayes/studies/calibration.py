@@ -21,7 +21,9 @@ from ddms_bayes.data.observations import Data
 from ddms_bayes.errors import SpecError
 from ddms_bayes.prediction.simulation import simulate
 from ddms_bayes.prediction.spells import relabel
+from ddms_bayes.specification.file_settings import merged_priors, tell_of_unused_taus
 from ddms_bayes.specification.model import Model
+from ddms_bayes.specification.model_file import SpecLike, as_model_file
 from ddms_bayes.specification.model_priors import Priors
 from ddms_bayes.specification.spec import Spec
 from ddms_bayes.studies.resuming import run_into_journal
@@ -109,7 +111,7 @@ class Calibration:
 def calibration_study(
     replications: int = 200,
     *,
-    spec: Spec | None = None,
+    spec: SpecLike | None = None,
     priors: Mapping[str, object] | None = None,
     n: int = 500,
     draws: int = 500,
@@ -127,7 +129,8 @@ def calibration_study(
     Parameters
     ----------
     replications : int
-    spec : Spec, optional
+    spec : Spec, ModelFile, path or name, optional
+        A model file brings its priors.
     priors : dict, optional
         Replacements for the default priors. The defaults are those of a series with a mean of 0
         and a standard deviation of 1: priors scaled to each series could not generate it.
@@ -142,7 +145,12 @@ def calibration_study(
         Local processes, or a Dask scheduler in their place.
     progress : bool
     """
-    spec = spec or Spec()
+    model_file = as_model_file(spec)
+    if model_file.covariates or model_file.fixed:
+        raise SpecError("The calibration takes no covariates and no fixed values.")
+    tell_of_unused_taus(model_file)
+    priors = merged_priors(model_file, priors)
+    spec = model_file.spec
     if spec.tau == "auto":
         raise SpecError("The calibration needs a whole number for tau, and not 'auto'.")
     numbers = range(check_integer("replications", replications, 1))

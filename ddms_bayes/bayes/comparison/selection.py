@@ -10,9 +10,12 @@ from ddms_bayes.bayes.credible_bands import CovariateOptions
 from ddms_bayes.bayes.run import DEFAULT_CHAINS, DEFAULT_DRAWS, MIN_DRAWS
 from ddms_bayes.bayes.sample import SampleOptions, draw_posterior
 from ddms_bayes.errors import SamplingWarning, SpecError, notice, warn
+from ddms_bayes.specification.file_covariates import sample_for
+from ddms_bayes.specification.file_settings import merged_priors, merged_values
 from ddms_bayes.specification.model import Model
+from ddms_bayes.specification.model_file import SpecLike, as_model_file
 from ddms_bayes.specification.spec import Spec
-from ddms_bayes.support.aliases import SeriesLike
+from ddms_bayes.support.aliases import SeriesLike, TableLike
 from ddms_bayes.support.options import check_integer
 
 
@@ -24,7 +27,8 @@ def compare_tau(
     y: SeriesLike,
     taus: Iterable[int] = (1, 5, 15, 25),
     *,
-    spec: Spec | None = None,
+    spec: SpecLike | None = None,
+    data: TableLike | None = None,
     holdout: int | None = None,
     **options: Unpack[_CompareTauOptions],
 ) -> Stack:
@@ -34,8 +38,8 @@ def compare_tau(
     ----------
     y : list, array, Series or one-column DataFrame
     taus : iterable of int
-    spec : Spec, optional
-        The model's other choices.
+    spec, data : optional
+        The rest of the model, as in `DDMS`.
     holdout : int, optional
         Compare by leaving out this many last observations in turn, and not by leave-one-out.
     **options
@@ -56,16 +60,19 @@ def compare_tau(
     >>> stack.table[["elpd", "log_evidence", "probability"]].shape
     (2, 3)
     """
-    specs = _specs_by_tau(spec, taus)
+    model_file = as_model_file(spec)
+    specs = _specs_by_tau(model_file.spec, taus)
+    given = {
+        "exog": options.pop("exog", None),
+        "exog_tvtp": options.pop("exog_tvtp", None),
+        "exog_scale": options.pop("exog_scale", None),
+    }
+    y, tables = sample_for(model_file, y, data, given)
 
     # The largest model is the one that may pass a limit on size, so the data are checked with it.
-    largest = Model.checked(
-        specs[max(specs)],
-        y,
-        exog=options.pop("exog", None),
-        exog_tvtp=options.pop("exog_tvtp", None),
-        exog_scale=options.pop("exog_scale", None),
-    )
+    largest = Model.checked(specs[max(specs)], y, "numba", **tables)
+    options["priors"] = merged_priors(model_file, options.get("priors"))
+    options["fixed"] = merged_values(largest.terms, model_file.fixed, options.get("fixed"))
     models = {tau: Model(tau_spec, largest.data) for tau, tau_spec in specs.items()}
 
     options_by_tau = dict.fromkeys(models, options)
@@ -74,13 +81,8 @@ def compare_tau(
     return stack
 
 
-def _specs_by_tau(spec: object, taus: object) -> dict[int, Spec]:
-    """Check a user's ``spec`` and ``taus``, and return the model at each different τ."""
-    if spec is None:
-        spec = Spec()
-    if not isinstance(spec, Spec):
-        raise SpecError(f"spec must be a Spec, such as dd.Spec(link='logit'); got {spec!r}.")
-
+def _specs_by_tau(spec: Spec, taus: object) -> dict[int, Spec]:
+    """Check a user's ``taus``, and return the model at each different τ."""
     specs = {}
     if isinstance(taus, Iterable):
         for tau in taus:

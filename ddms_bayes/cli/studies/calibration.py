@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Annotated
 
-from typer import BadParameter, Option
+from typer import Option
 
 from ddms_bayes.cli.arguments import Chains, Draws, Json, Sampler, Scheduler, Seed, Tune, Workers
 from ddms_bayes.cli.model_options import ModelOptions
@@ -31,14 +31,11 @@ def calibration(
 ) -> None:
     """Check by simulation that credible intervals cover the truth as often as they claim."""
     model_file = model_options.to_model_file()
-    if model_file.covariates or model_file.fixed:
-        raise BadParameter("the calibration takes no covariates and no fixed values.")
     from ddms_bayes.studies.calibration import calibration_study
 
     study = calibration_study(
         replications,
-        spec=model_file.spec,
-        priors=model_file.priors,
+        spec=model_file,
         n=n,
         draws=draws,
         tune=tune,

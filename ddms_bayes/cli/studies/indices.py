@@ -19,7 +19,7 @@ def indices(
         ),
     ],
     *,
-    model: Annotated[list[Path], Option(metavar="FILE.toml", help="A model file; repeat it.")],
+    model: Annotated[list[Path], Option(metavar="NAME|FILE", help="A model; repeat it.")],
     seed: Seed = 0,
     out: Annotated[
         Path | None, Option(metavar="DIR", help="Keep results here, and resume from them.")

@@ -15,7 +15,7 @@ class StudyOptions:
     """The options of both studies, by the names of their functions' arguments."""
 
     model: Annotated[
-        Path | None, Option(metavar="FILE.toml", help="Your own design. By default, the paper's.")
+        Path | None, Option(metavar="NAME|FILE", help="Your own design. By default, the paper's.")
     ] = None
     replications: Annotated[
         int, Option(help="Simulated series for each design. The paper has 1,000.")

@@ -1,16 +1,21 @@
 """The models of a backtest, by name."""
 
 from collections.abc import Mapping, Sequence
+from os import PathLike
+from pathlib import Path
 from typing import NamedTuple, TypeGuard
 
 from ddms_bayes.errors import SpecError
 from ddms_bayes.evaluation.forecasters.protocol import Forecaster
 from ddms_bayes.evaluation.rivals.base import Rival
+from ddms_bayes.specification.file_covariates import covariates_for
+from ddms_bayes.specification.model_file import ModelFile, SpecLike, as_model_file
 from ddms_bayes.specification.spec import Spec
+from ddms_bayes.support.aliases import SeriesLike, TableLike
 
 # A model to fit, or the names of other models whose forecasts are to be averaged.
-type ModelLike = Spec | Forecaster | Sequence[str]
-type ModelsLike = Mapping[str, ModelLike] | Sequence[ModelLike] | Spec | Forecaster
+type ModelLike = SpecLike | Forecaster | Sequence[str]
+type ModelsLike = Mapping[str, ModelLike] | Sequence[ModelLike] | SpecLike | Forecaster
 
 
 class Lineup(NamedTuple):
@@ -31,8 +36,11 @@ class Lineup(NamedTuple):
     means: dict[str, list[str]]
 
 
-def make_lineup(models: ModelsLike) -> Lineup:
-    """Name and check the models, and turn each `Spec` into a forecaster."""
+def make_lineup(models: ModelsLike, y: SeriesLike, data: TableLike | None) -> Lineup:
+    """Name and check the models, and turn each `Spec` or model file into a forecaster.
+
+    The files' covariates are made from ``y`` and ``data``.
+    """
     named = _by_name(models)
     if not named:
         raise SpecError("models is empty. Pass, for example, {'garch': dd.GARCH()}.")
@@ -45,7 +53,7 @@ def make_lineup(models: ModelsLike) -> Lineup:
         if _is_mean(model):
             means[name] = list(model)
         else:
-            forecasters[name] = _as_forecaster(name, model)
+            forecasters[name] = _as_forecaster(name, model, y, data)
 
     for name, members in means.items():
         for member in members:
@@ -61,6 +69,10 @@ def default_name(model: object) -> str:
     """Name a model after its choices, such as ``"logit-15"`` or ``"gjr-t"``."""
     if _is_mean(model):
         return "mean"
+    if isinstance(model, str | PathLike):
+        return Path(model).stem
+    if isinstance(model, ModelFile) and model.name:
+        return model.name
     spec = getattr(model, "spec", model)
     if isinstance(spec, Spec):
         return _name_of_spec(spec)
@@ -122,18 +134,20 @@ def _is_mean(model: object) -> TypeGuard[Sequence[str]]:
     return all(isinstance(member, str) for member in model)
 
 
-def _as_forecaster(name: str, model: object) -> Forecaster:
-    if isinstance(model, Spec):
+def _as_forecaster(name: str, model: object, y: SeriesLike, data: TableLike | None) -> Forecaster:
+    if isinstance(model, Spec | ModelFile | str | PathLike):
         # Imported here so that a backtest of rival models alone does not load PyMC.
         from ddms_bayes.evaluation.forecasters.ddms import DDMSForecaster
 
-        return DDMSForecaster(model)
+        model_file = as_model_file(model)
+        covariates = covariates_for(model_file, y, data)
+        return DDMSForecaster.from_file(model_file, "thorough", **covariates)
     if isinstance(model, type):
         raise SpecError(f"{model.__name__} is a class; pass an instance: {model.__name__}().")
     if not isinstance(model, Forecaster):
         raise SpecError(
-            f"The model {name!r} must be a dd.Spec, dd.GARCH(), dd.GJR(), dd.MSGARCH(), "
-            "dd.HAR(rv), a list of other models' names, or have `estimate` and `predict`; got "
-            f"{type(model).__name__}."
+            f"The model {name!r} must be a dd.Spec, a model file or its name, dd.GARCH(), "
+            "dd.GJR(), dd.MSGARCH(), dd.HAR(rv), a list of other models' names, or have "
+            f"`estimate` and `predict`; got {type(model).__name__}."
         )
     return model

@@ -24,7 +24,7 @@ from ddms_bayes.evaluation.forecasters.protocol import Forecaster
 from ddms_bayes.evaluation.scoring.coverage import check_levels
 from ddms_bayes.specification.model import warn_of_data
 from ddms_bayes.specification.spec import Spec
-from ddms_bayes.support.aliases import FilePath, SeriesLike
+from ddms_bayes.support.aliases import FilePath, SeriesLike, TableLike
 from ddms_bayes.support.formatting import describe_label
 from ddms_bayes.support.interrupts import interruptible
 from ddms_bayes.support.limits import check_horizon, check_size
@@ -38,6 +38,7 @@ def backtest(
     y: SeriesLike,
     models: ModelsLike,
     *,
+    data: TableLike | None = None,
     start: Hashable | None = None,
     end: Hashable | None = None,
     horizon: int = 1,
@@ -62,9 +63,11 @@ def backtest(
     y : Series or array_like
         Returns, oldest first.
     models : dict or list
-        By name: a `Spec`, `GARCH`, `GJR`, `MSGARCH`, `HAR` or a `Forecaster` of your own; or a
-        list of other models' names, for the mean of their forecasts. Models in a list are named
-        for you.
+        By name: a `Spec`; a `ModelFile`, its path, or an installed model's name; `GARCH`, `GJR`,
+        `MSGARCH`, `HAR` or a `Forecaster` of your own; or a list of other models' names, for the
+        mean of their forecasts. Models in a list are named for you.
+    data : DataFrame or dict of Series, optional
+        The series that model files' covariates name, not lagged, such as ``{"rv": rv}``.
     start, end : date, label or int, optional
         The first and last observations to forecast; by default the last third of ``y``. A
         date, month, quarter or year takes in the rows of its period. An integer is a label if
@@ -106,7 +109,7 @@ def backtest(
     """
     # Check the series and the models.
     series = as_series(y)
-    lineup = make_lineup(models)
+    lineup = make_lineup(models, y, data)
     require_variation(series.to_numpy())
     _warn_of_unsuitable_data(series, lineup.forecasters.values())
 

@@ -22,8 +22,9 @@ from ddms_bayes.mle.search.tau_search import maximise_over_tau
 from ddms_bayes.prediction.filtered import filter_of
 from ddms_bayes.prediction.forecasting.forecast_state import ForecastState
 from ddms_bayes.prediction.forecasting.table import WeightedModel, forecast_rows
+from ddms_bayes.specification.file_settings import priors_of_fit
 from ddms_bayes.specification.model import Model, Params
-from ddms_bayes.specification.model_file import ModelFile
+from ddms_bayes.specification.model_file import SpecLike, as_model_file
 from ddms_bayes.specification.model_priors import check_priors
 from ddms_bayes.specification.search import STRATEGIES, Search, Strategy, as_search
 from ddms_bayes.specification.spec import Spec
@@ -83,7 +84,9 @@ class DDMSForecaster:
 
     def __post_init__(self) -> None:
         if not isinstance(self.spec, Spec):
-            raise SpecError(f"spec must be a Spec; got {self.spec!r}.")
+            raise SpecError(
+                f"spec must be a Spec; got {self.spec!r}. For a model file, use from_file."
+            )
         check_choice("strategy", self.strategy, STRATEGIES)
         taus = {check_integer("Each of taus", tau, 1) for tau in self.taus}
         terms = terms_of(self.spec, tuple(self._covariate_columns.items()))
@@ -100,15 +103,26 @@ class DDMSForecaster:
 
     @classmethod
     def from_file(
-        cls, contents: ModelFile, strategy: Strategy = "thorough", **covariates: TableLike | None
+        cls, contents: SpecLike, strategy: Strategy = "thorough", **covariates: TableLike | None
     ) -> "DDMSForecaster":
-        """Return a model file's forecaster, given the tables of its covariates."""
+        """Return the forecaster of a model file, by its contents, its path or its name.
+
+        ``covariates`` are the file's tables, as from `ModelFile.tables`. `backtest` makes them
+        itself if it is given the file.
+        """
+        contents = as_model_file(contents)
+        for name, descriptions in contents.covariates.items():
+            if covariates.get(name) is None:
+                raise SpecError(
+                    f"The model has {', '.join(descriptions)} in {name}. Give {name}= those "
+                    "columns, or pass the model file itself to backtest."
+                )
         return cls(
             spec=contents.spec,
             strategy=strategy,
             search=contents.search,
             fixed=contents.fixed,
-            priors=contents.priors if contents.method == "map" else None,
+            priors=priors_of_fit(contents, None),
             taus=contents.taus,
             **covariates,
         )

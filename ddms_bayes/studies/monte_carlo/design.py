@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from ddms_bayes.errors import SpecError
+from ddms_bayes.errors import DDMSWarning, SpecError, warn
 from ddms_bayes.prediction.simulation import simulate
 from ddms_bayes.specification.model_file import ModelFile
 from ddms_bayes.specification.search import STRATEGIES, Search, Strategy
@@ -133,12 +133,26 @@ def _read_model(study: Study, model: ModelSource) -> ModelFile:
     elif isinstance(model, str | PathLike):
         contents = ModelFile.read(model)
     else:
-        raise SpecError(f"model must be a model file's path, or a dd.ModelFile; got {model!r}.")
+        raise SpecError(f"model must be a model's name or path, or a ModelFile; got {model!r}.")
 
     if contents.spec.k_regimes != 2:
         raise SpecError("The paper's studies are of two regimes.")
     if contents.spec.estimates_tau:
         raise SpecError("A study simulates from the model's tau, so that cannot be 'auto'.")
+    unused = {
+        "[covariates]": contents.covariates,
+        "[fixed]": contents.fixed,
+        "[priors]": contents.priors,
+        'method = "map"': contents.method == "map",
+        "taus": contents.taus,
+    }
+    left_out = [part for part, is_present in unused.items() if is_present]
+    if left_out:
+        warn(
+            "A study fits every parameter by maximum likelihood, at the taus of [study]. It leaves "
+            f"out the model file's {', '.join(left_out)}.",
+            DDMSWarning,
+        )
     if not contents.params:
         raise SpecError("A study needs values to simulate from: the model file's [params].")
     return contents

@@ -1,0 +1,50 @@
+"""``ddms models``: list the installed models, or print one."""
+
+import io
+import sys
+from textwrap import fill
+from typing import Annotated
+
+from typer import Argument
+
+from ddms_bayes.cli.arguments import Json
+from ddms_bayes.cli.output import print_json
+from ddms_bayes.specification.installed import installed_file, installed_models, model_description
+
+# As wide as the help.
+_WIDTH = 100
+
+
+def models(
+    name: Annotated[
+        str | None, Argument(metavar="[NAME]", help="Print this model's file.", show_default=False)
+    ] = None,
+    *,
+    json: Json = False,
+) -> None:
+    """List the models that --model knows by name, or print one to start from.
+
+    `ddms models hamilton > mine.toml` makes a copy to edit, for --model mine.toml.
+    """
+    files = installed_models() if name is None else {name: installed_file(name)}
+    descriptions = {model: model_description(path) for model, path in files.items()}
+    if json:
+        print_json(descriptions)
+    elif name is None:
+        _print_list(descriptions)
+    else:
+        _print_file(files[name].read_text("utf-8"))
+
+
+def _print_list(descriptions: dict[str, str]) -> None:
+    indent = max(map(len, descriptions), default=0) + 2
+    for name, description in descriptions.items():
+        print(fill(name.ljust(indent) + description, _WIDTH, subsequent_indent=" " * indent))
+    print("\nUse one with --model NAME. To start from it: ddms models NAME > mine.toml")
+
+
+def _print_file(text: str) -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper) and not sys.stdout.isatty():
+        # It is going to a file, and TOML is in UTF-8 whatever the console's code page.
+        sys.stdout.reconfigure(encoding="utf-8")
+    print(text, end="")
