@@ -9,8 +9,19 @@ import pandas as pd
 from ddms_bayes.prediction.filtered import KINDS, Filtered, Kind, filter_of
 from ddms_bayes.prediction.forecasting.forecast_state import evenly_spaced
 from ddms_bayes.prediction.forecasting.table import LEVELS, forecast_table
-from ddms_bayes.prediction.regime_statistics import stacked_statistics, statistics_table
-from ddms_bayes.prediction.reporting import Regime, Reporting
+from ddms_bayes.prediction.regime_statistics import (
+    log_survival,
+    stacked_statistics,
+    statistics_table,
+)
+from ddms_bayes.prediction.reporting import (
+    DEFAULT_LONGEST_SPELL,
+    Regime,
+    Reporting,
+    as_bands,
+    check_longest,
+)
+from ddms_bayes.prediction.scenario import At
 from ddms_bayes.support.aliases import Calendar, TableLike
 from ddms_bayes.support.interrupts import interruptible
 from ddms_bayes.support.options import Seed, check_choice, check_fraction, check_integer
@@ -100,7 +111,7 @@ class Draws(Reporting):
     def _bands_by_period(self, by_draw: np.ndarray, level: float) -> pd.DataFrame:
         """Return the central band of values of shape (draws, periods)."""
         lower, upper = _central_interval(by_draw, level)
-        return _bands(self._conditional(lower, ""), self._conditional(upper, ""))
+        return as_bands(self._conditional(lower, ""), self._conditional(upper, ""))
 
     def probabilities(self, kind: Kind = "smoothed", *, draws: int = 1000) -> pd.DataFrame:
         """Return the probability of each regime in each period, averaged over the posterior.
@@ -127,10 +138,22 @@ class Draws(Reporting):
         """Return credible bands for `probabilities`; ``bands["lower"]`` has that table's shape."""
         tails = central_tails(level)
         lower, upper = np.quantile(self._probabilities_by_draw(kind, draws), tails, axis=0)
-        return _bands(
+        return as_bands(
             pd.DataFrame(lower, index=self._y.index, columns=self._regimes),
             pd.DataFrame(upper, index=self._y.index, columns=self._regimes),
         )
+
+    def fitted_mean(self, kind: Kind = "predicted", *, draws: int = 1000) -> pd.Series:
+        """Return the conditional mean of y, with the parameters averaged out."""
+        mean, _ = self._mixture_mean_and_sd(kind, draws)
+        return self._conditional(mean, "fitted mean")
+
+    def fitted_mean_bands(
+        self, kind: Kind = "predicted", level: float = 0.9, *, draws: int = 1000
+    ) -> pd.DataFrame:
+        """Return credible bands for `fitted_mean`, under "lower" and "upper"."""
+        means, _ = self._moments_by_draw(kind, draws)
+        return self._bands_by_period(means, level)
 
     def volatility(self, kind: Kind = "predicted", *, draws: int = 1000) -> pd.Series:
         """Return the conditional standard deviation of y, with the parameters averaged out."""
@@ -155,35 +178,47 @@ class Draws(Reporting):
         residuals = (self._y.to_numpy() - means) / np.sqrt(variances)
         return self._bands_by_period(residuals, level)
 
-    def expected_duration(self) -> pd.Series:
+    def expected_duration(self, *, at: At = None) -> pd.Series:
         """Return the posterior median of each regime's expected spell; its mean may be inf."""
-        median = np.median(self._durations(), axis=0)
+        median = np.median(self._durations(at), axis=0)
         return pd.Series(median, index=self._regimes, name="expected_duration")
 
-    def duration_bands(self, level: float = 0.9) -> pd.DataFrame:
+    def duration_bands(self, level: float = 0.9, *, at: At = None) -> pd.DataFrame:
         """Return credible bands for `expected_duration`, under "lower" and "upper"."""
         # A duration can be infinite, and interpolating towards it would give NaN.
-        lower, upper = _central_interval(self._durations(), level, method="inverted_cdf")
-        return _bands(pd.Series(lower, index=self._regimes), pd.Series(upper, index=self._regimes))
+        lower, upper = _central_interval(self._durations(at), level, method="inverted_cdf")
+        return as_bands(
+            pd.Series(lower, index=self._regimes), pd.Series(upper, index=self._regimes)
+        )
 
-    def stay_probabilities(self) -> pd.DataFrame:
+    def stay_probabilities(self, *, at: At = None) -> pd.DataFrame:
         """Return the posterior mean of the probability of staying in each regime, by duration."""
-        return self._by_duration(np.exp(self._tables.log_stay).mean(axis=0))
+        return self._by_duration(np.exp(self._tables_at(at).log_stay).mean(axis=0))
 
-    def stay_bands(self, level: float = 0.9) -> pd.DataFrame:
+    def stay_bands(self, level: float = 0.9, *, at: At = None) -> pd.DataFrame:
         """Return credible bands for `stay_probabilities`, under "lower" and "upper"."""
-        lower, upper = _central_interval(np.exp(self._tables.log_stay), level)
-        return _bands(self._by_duration(lower), self._by_duration(upper))
+        lower, upper = _central_interval(np.exp(self._tables_at(at).log_stay), level)
+        return as_bands(self._by_duration(lower), self._by_duration(upper))
 
-    def standard_deviations(self) -> pd.DataFrame:
+    def spell_length_bands(
+        self, longest: int = DEFAULT_LONGEST_SPELL, level: float = 0.9, *, at: At = None
+    ) -> pd.DataFrame:
+        """Return credible bands for the "spells" of `spell_lengths`, under "lower" and "upper"."""
+        log_stay = self._tables_at(at).log_stay[self._thinned_rows]
+        survival = np.exp(log_survival(log_stay, check_longest(longest)))
+        lower, upper = _central_interval(survival, level)
+        return as_bands(self._by_length(lower), self._by_length(upper))
+
+    def standard_deviations(self, *, at: At = None) -> pd.DataFrame:
         """Return the posterior mean of the standard deviation in each regime, by duration."""
-        return self._by_duration(self._tables.sd.mean(axis=0))
+        return self._by_duration(self._tables_at(at).sd.mean(axis=0))
 
-    def regime_table(self, level: float = 0.9) -> pd.DataFrame:
+    def regime_table(self, level: float = 0.9, *, at: At = None) -> pd.DataFrame:
         """Return `Fit.regime_table`'s figures as posterior medians, with credible intervals."""
         median_and_tails = [0.5, *central_tails(level)]
-        quantiles = np.quantile(stacked_statistics(self._tables), median_and_tails, axis=0)
-        return statistics_table(self._tables, quantiles)
+        tables = self._tables_at(at)
+        quantiles = np.quantile(stacked_statistics(tables), median_and_tails, axis=0)
+        return statistics_table(tables, quantiles)
 
     def forecast(
         self,
@@ -270,11 +305,18 @@ class Draws(Reporting):
         bands = self.volatility_bands(kind, level)
         return plot_volatility(self.volatility(kind), self._y, kind, overlay, bands, ax)
 
-    def plot_stay(self, level: float = 0.9, *, ax: "Axes | None" = None) -> "Figure":
+    def plot_stay(self, level: float = 0.9, *, at: At = None, ax: "Axes | None" = None) -> "Figure":
         """Draw each regime's stay probability against its duration, with credible bands."""
-        from ddms_bayes.plots.regimes import plot_stay
+        return self._plot_stay(self.stay_bands(level, at=at), at, ax)
 
-        return plot_stay(self.stay_probabilities(), self.stay_bands(level), ax)
+    def plot_stay_against(self, covariate: str, level: float = 0.9, *, at: At = None) -> "Figure":
+        """Draw `Fit.plot_stay_against`, with credible bands."""
+        return self._plot_stay_against(
+            covariate,
+            at,
+            stay_bands=lambda at: self.stay_bands(level, at=at),
+            duration_bands=lambda at: self.duration_bands(level, at=at),
+        )
 
     def plot_forecast(
         self, horizon: int = 10, level: float = 0.9, **future: Unpack[_PlotForecastOptions]
@@ -291,7 +333,3 @@ def _central_interval(
 ) -> np.ndarray:
     """Return the lower and the upper end of a central interval over the first axis."""
     return np.quantile(by_draw, central_tails(level), axis=0, method=method)
-
-
-def _bands(lower: pd.Series | pd.DataFrame, upper: pd.Series | pd.DataFrame) -> pd.DataFrame:
-    return pd.concat({"lower": lower, "upper": upper}, axis=1, names=["end"])

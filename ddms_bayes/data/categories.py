@@ -57,6 +57,12 @@ def dummies_of(title: str, names: Iterable[str]) -> list[str]:
     return [name for name in names if name.startswith(f"{title}=") and _VERSUS in name]
 
 
+def categories_of(title: str, dummies: list[str]) -> list[str]:
+    """Return the categories that a column's dummies tell apart, the base first."""
+    pairs = [name.removeprefix(f"{title}=").rpartition(_VERSUS) for name in dummies]
+    return [pairs[0][2], *(category for category, _, _ in pairs)]
+
+
 def as_dummies(title: str, column: pd.Series, names: list[str], where: str) -> pd.DataFrame:
     """Return the dummies of these ``names``. They are NaN where the category is missing."""
     contrasts = [name.removeprefix(f"{title}=") for name in names]
@@ -69,8 +75,9 @@ def as_dummies(title: str, column: pd.Series, names: list[str], where: str) -> p
         is_base = all(contrast.endswith(_VERSUS + category) for contrast in contrasts)
         if not (any(is_own) or is_base):
             first = describe_label(column.index[np.argmax(codes == code)])
+            when = f" at {first}" if len(column) > 1 else ""
             raise DataError(
-                f"{where} has the category {category!r} at {first}, for which the model has no "
+                f"{where} has the category {category!r}{when}, for which the model has no "
                 f"coefficient. It has {', '.join(contrasts)}."
             )
         dummies[codes == code] = is_own

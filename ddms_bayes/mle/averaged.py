@@ -11,6 +11,7 @@ from ddms_bayes.prediction.filtered import Kind, filter_of
 from ddms_bayes.prediction.forecasting.table import LEVELS, forecast_table
 from ddms_bayes.prediction.point_result import ForecastOptions, PointResult
 from ddms_bayes.prediction.reporting import Regime, Reporting
+from ddms_bayes.prediction.scenario import At
 from ddms_bayes.specification.model import Model
 from ddms_bayes.support.options import check_keys
 from ddms_bayes.terms.choices import COVARIATES
@@ -77,6 +78,11 @@ class AveragedFit(Reporting):
         """Return the probability of each regime in each period."""
         return self._average(lambda fit: fit.probabilities(kind))
 
+    def fitted_mean(self, kind: Kind = "predicted") -> pd.Series:
+        """Return the conditional mean of y under the mixture."""
+        mean, _ = self._moments(kind)
+        return self._conditional(mean, "fitted mean")
+
     def volatility(self, kind: Kind = "predicted") -> pd.Series:
         """Return the conditional standard deviation of y under the mixture."""
         _, sd = self._moments(kind)
@@ -87,17 +93,17 @@ class AveragedFit(Reporting):
         mean, sd = self._moments("predicted")
         return self._conditional((self._y.to_numpy() - mean) / sd, "residual")
 
-    def expected_duration(self) -> pd.Series:
+    def expected_duration(self, *, at: At = None) -> pd.Series:
         """Return the expected length of a spell in each regime, in periods."""
-        return self._average(PointResult.expected_duration)
+        return self._average(lambda fit: fit.expected_duration(at=at))
 
-    def stay_probabilities(self) -> pd.DataFrame:
+    def stay_probabilities(self, *, at: At = None) -> pd.DataFrame:
         """Return the probability of staying in each regime, by duration."""
-        return self._average(PointResult.stay_probabilities)
+        return self._average(lambda fit: fit.stay_probabilities(at=at))
 
-    def standard_deviations(self) -> pd.DataFrame:
+    def standard_deviations(self, *, at: At = None) -> pd.DataFrame:
         """Return the standard deviation in each regime, by duration."""
-        return self._average(PointResult.standard_deviations)
+        return self._average(lambda fit: fit.standard_deviations(at=at))
 
     def forecast(self, horizon: int = 10, **options: Unpack[ForecastOptions]) -> pd.DataFrame:
         """Forecast from the mixture, with the options of `Fit.forecast`."""
@@ -125,8 +131,10 @@ class AveragedFit(Reporting):
         probabilities = self.probabilities(kind)
         return plot_regimes(self._y, probabilities, kind, self._shaded(regime), overlay=overlay)
 
-    def plot_stay(self, *, ax: "Axes | None" = None) -> "Figure":
+    def plot_stay(self, *, at: At = None, ax: "Axes | None" = None) -> "Figure":
         """Draw each regime's stay probability against its duration."""
-        from ddms_bayes.plots.regimes import plot_stay
+        return self._plot_stay(None, at, ax)
 
-        return plot_stay(self.stay_probabilities(), ax=ax)
+    def plot_stay_against(self, covariate: str, *, at: At = None) -> "Figure":
+        """Draw the stay probabilities and the expected spells over a covariate's range."""
+        return self._plot_stay_against(covariate, at)

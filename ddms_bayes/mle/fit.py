@@ -14,6 +14,8 @@ from ddms_bayes.errors import FitError, SpecError
 from ddms_bayes.filtering.op import Backend
 from ddms_bayes.mle.averaged import AveragedFit
 from ddms_bayes.mle.cautions import IRREGULAR, flags_of, search_notes, separation_note
+from ddms_bayes.mle.confidence_bands import ConfidenceBands
+from ddms_bayes.mle.inference.covariance import ObservedInformation
 from ddms_bayes.mle.inference.duration_test import (
     DurationPart,
     DurationTest,
@@ -48,8 +50,8 @@ from ddms_bayes.mle.summary import SUMMARY_LEVEL, FitReport, summarise
 from ddms_bayes.mle.verdict.bootstrap import bootstrap_verdict
 from ddms_bayes.mle.verdict.result import DurationVerdict
 from ddms_bayes.mle.verdict.screen import screen_duration
-from ddms_bayes.prediction.point_result import PointResult
 from ddms_bayes.prediction.reporting import Regime
+from ddms_bayes.prediction.scenario import At
 from ddms_bayes.specification.model import Model
 from ddms_bayes.specification.saving import model_to_saved, saved_to_model
 from ddms_bayes.specification.search import Search, Strategy
@@ -97,7 +99,7 @@ class Provenance:
     fixed: dict[str, float] = field(default_factory=dict)
 
 
-class Fit(PointResult):
+class Fit(ConfidenceBands):
     """What `DDMS.fit` and `DDMS.fix` return. Everything is in the units of ``y``.
 
     Attributes
@@ -262,6 +264,10 @@ class Fit(PointResult):
         )
         return Uncertainty(problem, self._outcome)
 
+    @property
+    def _information(self) -> ObservedInformation | None:
+        return self._uncertainty.information if self.method == "mle" else None
+
     def covariance(self, kind: CovarianceKind = "classical") -> pd.DataFrame:
         """Return the covariance of the estimates.
 
@@ -275,6 +281,7 @@ class Fit(PointResult):
         DataFrame
             NaN for a parameter that is held or on a bound, or that `stderr_note` explains.
         """
+        check_choice("kind", kind, COVARIANCE_KINDS)
         labels = self._terms.labels
         matrix = self._uncertainty.covariance(kind) if self.method == "mle" else None
         return pd.DataFrame(matrix, index=labels, columns=labels, dtype=float)
@@ -345,20 +352,22 @@ class Fit(PointResult):
             intervals.loc["lam"] = self.lambda_interval(level)
         return intervals
 
-    def regime_table(self, level: float = 0.95, kind: CovarianceKind = "classical") -> pd.DataFrame:
+    def regime_table(
+        self, level: float = 0.95, kind: CovarianceKind = "classical", *, at: At = None
+    ) -> pd.DataFrame:
         """Return each regime's mean, volatility, share, duration and stay probabilities.
 
         A row has the ``estimate`` and the ``lower`` and ``upper`` ends of its interval, from the
-        `covariance` of this ``kind``. Covariates are at their means.
+        `covariance` of this ``kind``. Covariates are ``at`` these values, or else at their means.
         """
         check_choice("kind", kind, COVARIANCE_KINDS)
-        information = self._uncertainty.information if self.method == "mle" else None
         return regime_intervals(
             self._estimated,
             self._vector,
-            information,
+            self._information,
             level=check_fraction("level", level),
             sandwich=kind == "sandwich",
+            at=at,
         )
 
     @property

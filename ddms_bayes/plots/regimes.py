@@ -26,6 +26,7 @@ from ddms_bayes.plots.canvas import (
     time_axis,
 )
 from ddms_bayes.plots.overlay import Overlay, draw_overlay
+from ddms_bayes.support.text import plain_label
 
 # A band is a table with "lower" and "upper" as its first level of columns.
 type Band = pd.DataFrame | None
@@ -130,7 +131,9 @@ def _finish_time_panel(axes: Axes, index: pd.Index, overlay: Overlay | None) -> 
     legend_above(axes)
 
 
-def plot_stay(stay: pd.DataFrame, band: Band = None, ax: Axes | None = None) -> Figure:
+def plot_stay(
+    stay: pd.DataFrame, band: Band = None, ax: Axes | None = None, title: str = ""
+) -> Figure:
     """Draw each regime's stay probability against duration."""
     figure, axes = one_panel(ax)
     for regime in stay:
@@ -139,6 +142,8 @@ def plot_stay(stay: pd.DataFrame, band: Band = None, ax: Axes | None = None) -> 
         if band is not None:
             draw_band(axes, stay.index, band["lower"][regime], band["upper"][regime], colour=colour)
 
+    if title:
+        axes.set_title(plain_label(title))
     integer_ticks(axes)
     axes.set(
         xlabel="duration d (periods in the regime)", ylabel="P(stay | d)", ylim=PROBABILITY_LIMITS
@@ -147,7 +152,9 @@ def plot_stay(stay: pd.DataFrame, band: Band = None, ax: Axes | None = None) -> 
     return figure
 
 
-def plot_spells(shares: pd.DataFrame, dated: pd.DataFrame, ax: Axes | None = None) -> Figure:
+def plot_spells(
+    shares: pd.DataFrame, dated: pd.DataFrame, ax: Axes | None = None, title: str = ""
+) -> Figure:
     """Draw how long spells last: by the model's `spell_lengths`, and among the ``dated`` ones."""
     figure, axes = one_panel(ax, (7.5, 4.2))
     longest_by_model = (shares["time"] > _NEGLIGIBLE_SHARE_OF_TIME).sum().max()
@@ -167,6 +174,8 @@ def plot_spells(shares: pd.DataFrame, dated: pd.DataFrame, ax: Axes | None = Non
         Line2D([], [], color=GREY, linestyle="", marker="o", markersize=3.5, label="dated spells"),
     ]
 
+    if title:
+        axes.set_title(plain_label(f"The model {title}"))
     axes.set(xscale="log", xlabel="length n (periods)", ylim=PROBABILITY_LIMITS)
     axes.set_ylabel("share in spells of at least n")
     multiples = (1, 2, 5) if longest < _LENGTH_FOR_SPARSE_TICKS else (1,)

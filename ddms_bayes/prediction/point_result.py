@@ -10,6 +10,7 @@ import pandas as pd
 from ddms_bayes.prediction.filtered import Filtered, Kind, filter_of
 from ddms_bayes.prediction.forecasting.table import LEVELS, forecast_table
 from ddms_bayes.prediction.reporting import Regime, Reporting
+from ddms_bayes.prediction.scenario import At
 from ddms_bayes.specification.model import Model
 from ddms_bayes.support.aliases import Calendar, TableLike
 from ddms_bayes.support.options import Seed
@@ -71,6 +72,14 @@ class PointResult(Reporting):
         """Return the most likely path of regimes, given all y."""
         return pd.Series(self._filtered.most_likely_regimes(), self._y.index, name="regime")
 
+    def fitted_mean(self, kind: Kind = "predicted") -> pd.Series:
+        """Return the conditional mean of y; by default, given the past alone.
+
+        It is each regime's mean, with its regressors and AR terms, weighted by `probabilities`.
+        """
+        mean, _ = self._filtered.moments(kind)
+        return self._conditional(mean, "fitted mean")
+
     def volatility(self, kind: Kind = "predicted") -> pd.Series:
         """Return the conditional standard deviation of y; by default, given the past alone."""
         _, variance = self._filtered.moments(kind)
@@ -81,17 +90,31 @@ class PointResult(Reporting):
         mean, variance = self._filtered.moments("predicted")
         return self._conditional((self._y.to_numpy() - mean) / np.sqrt(variance), "residual")
 
-    def expected_duration(self) -> pd.Series:
-        """Return the expected length of a spell in each regime, in periods."""
-        return pd.Series(self._durations()[0], self._regimes, name="expected_duration")
+    def expected_duration(self, *, at: At = None) -> pd.Series:
+        """Return the expected length of a spell in each regime, if the covariates stay ``at``."""
+        return pd.Series(self._durations(at)[0], self._regimes, name="expected_duration")
 
-    def stay_probabilities(self) -> pd.DataFrame:
-        """Return the probability of staying in each regime, by duration."""
-        return self._by_duration(np.exp(self._tables.log_stay[0]))
+    def stay_probabilities(self, *, at: At = None) -> pd.DataFrame:
+        """Return the probability of staying in each regime, by duration.
 
-    def standard_deviations(self) -> pd.DataFrame:
-        """Return the standard deviation in each regime, by duration."""
-        return self._by_duration(self._tables.sd[0])
+        Parameters
+        ----------
+        at : dict or Series, optional
+            Values of covariates by name, such as ``{"spread": -1.0, "weekday": "Mon"}``. Those
+            left out are at their sample means. With leverage, "y" is the last value of y.
+
+        Examples
+        --------
+        >>> y = dd.datasets.sp500().iloc[-250:]
+        >>> fit = dd.DDMS(y, tau=1, link="logit", leverage=True).fit()
+        >>> fit.stay_probabilities(at={"y": -2.0}).shape  # after a fall of 2%
+        (1, 2)
+        """
+        return self._by_duration(np.exp(self._tables_at(at).log_stay[0]))
+
+    def standard_deviations(self, *, at: At = None) -> pd.DataFrame:
+        """Return the standard deviation in each regime, by duration, ``at`` these covariates."""
+        return self._by_duration(self._tables_at(at).sd[0])
 
     def forecast(
         self,
@@ -186,11 +209,9 @@ class PointResult(Reporting):
 
         return plot_volatility(self.volatility(kind), self._y, kind, overlay=overlay, ax=ax)
 
-    def plot_stay(self, *, ax: "Axes | None" = None) -> "Figure":
+    def plot_stay(self, *, at: At = None, ax: "Axes | None" = None) -> "Figure":
         """Draw each regime's stay probability against its duration."""
-        from ddms_bayes.plots.regimes import plot_stay
-
-        return plot_stay(self.stay_probabilities(), ax=ax)
+        return self._plot_stay(None, at, ax)
 
     def plot_forecast(self, horizon: int = 10, **options: Unpack[ForecastOptions]) -> "Figure":
         """Draw the variance, regimes, mean and VaR of a `forecast` with these ``options``."""

@@ -45,7 +45,7 @@ def regime_statistics(tables: SpellTables) -> dict[str, RegimeStatistic]:
 
     if n_regimes > 1:
         statistics["long-run share"] = RegimeStatistic(_logit_long_run_shares(tables), "logit")
-        statistics["expected duration"] = RegimeStatistic(_log_excess_durations(tables), "excess")
+        statistics["expected duration"] = RegimeStatistic(log_excess_durations(tables), "excess")
         logit_stay = tables.log_stay - tables.log_leave
         for d in (1, tau):
             statistics[f"P(stay) at d = {d}"] = RegimeStatistic(logit_stay[..., d - 1], "logit")
@@ -66,7 +66,7 @@ def _logit_long_run_shares(tables: SpellTables) -> np.ndarray:
     return log_shares - np.stack(log_others, axis=1)
 
 
-def _log_excess_durations(tables: SpellTables) -> np.ndarray:
+def log_excess_durations(tables: SpellTables) -> np.ndarray:
     """Return the logarithm of a spell's expected length after its first period, which is sure."""
     tau = tables.sd.shape[2]
     if tau > 1:
@@ -109,6 +109,13 @@ def _is_informative(name: str, tables: SpellTables) -> bool:
     return True
 
 
+def log_survival(log_stay: np.ndarray, longest: int) -> np.ndarray:
+    """Turn a last axis of durations into one of log P(L ≥ n), for n from 1 to ``longest``."""
+    durations = np.minimum(np.arange(1, longest), log_stay.shape[-1])
+    certain = np.zeros((*log_stay.shape[:-1], 1))
+    return np.concatenate([certain, log_stay[..., durations - 1].cumsum(axis=-1)], axis=-1)
+
+
 def spell_survival(
     tables: SpellTables, rows: np.ndarray, longest: int
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -117,15 +124,13 @@ def spell_survival(
     For a spell's length L, these are P(L ≥ n) and E[L; L ≥ n] / E[L]. Each is of shape
     (longest, regimes), and is averaged over these ``rows`` of the tables.
     """
-    n_regimes, tau = tables.sd.shape[1:]
+    n_regimes = tables.sd.shape[1]
     lengths = np.arange(1, longest + 1)
-    durations = np.minimum(lengths, tau)
 
     spell_shares = np.zeros((n_regimes, longest))
     time_shares = np.zeros((n_regimes, longest))
     for row in rows:
-        log_stay = tables.log_stay[row][:, durations - 1]
-        survival = np.exp(np.c_[np.zeros(n_regimes), log_stay[:, :-1].cumsum(axis=1)])
+        survival = np.exp(log_survival(tables.log_stay[row], longest))
         # Spells shorter than n take up E[L; L < n] = Σ_{m≤n} P(L ≥ m) − n·P(L ≥ n).
         time_in_shorter = survival.cumsum(axis=1) - lengths * survival
         inverse_mean_length = np.exp(-logsumexp(tables.log_occupancy[row], axis=1))

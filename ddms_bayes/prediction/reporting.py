@@ -1,6 +1,6 @@
 """The spells, residual checks and figures that a fit and a posterior share."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -8,11 +8,13 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
+from ddms_bayes.errors import SpecError
 from ddms_bayes.prediction.filtered import Kind
 from ddms_bayes.prediction.forecasting.forecast_state import evenly_spaced
 from ddms_bayes.prediction.regime_statistics import spell_survival
 from ddms_bayes.prediction.residuals import autocorrelations, probability_transform, residual_tests
 from ddms_bayes.prediction.result import Result
+from ddms_bayes.prediction.scenario import At, describe_scenario, scenario, values_to_plot
 from ddms_bayes.support.interrupts import interruptible
 from ddms_bayes.support.options import check_integer
 
@@ -26,9 +28,19 @@ Regime = int | Sequence[int] | None
 # Residuals and spell lengths cost a pass for each draw, so a posterior averages over this many.
 _MAX_DRAWS = 200
 # The default for the longest spell in `spell_lengths`: about eight years of trading days.
-_DEFAULT_LONGEST_SPELL = 2000
+DEFAULT_LONGEST_SPELL = 2000
 # A guard on the size of that table.
 _MAX_LONGEST_SPELL = 1_000_000
+
+
+def check_longest(longest: object) -> int:
+    """Return the longest spell that a table is to show."""
+    return check_integer("longest", longest, 1, _MAX_LONGEST_SPELL)
+
+
+def as_bands(lower: pd.Series | pd.DataFrame, upper: pd.Series | pd.DataFrame) -> pd.DataFrame:
+    """Put the two ends of a band side by side."""
+    return pd.concat({"lower": lower, "upper": upper}, axis=1, names=["end"])
 
 
 class Reporting(Result):
@@ -36,6 +48,14 @@ class Reporting(Result):
 
     def probabilities(self, kind: Kind = "smoothed") -> pd.DataFrame:
         """Return the probability of each regime in each period."""
+        raise NotImplementedError
+
+    def stay_probabilities(self, *, at: At = None) -> pd.DataFrame:
+        """Return the probability of staying in each regime, by duration."""
+        raise NotImplementedError
+
+    def expected_duration(self, *, at: At = None) -> pd.Series:
+        """Return the expected length of a spell in each regime, in periods."""
         raise NotImplementedError
 
     @property
@@ -84,8 +104,10 @@ class Reporting(Result):
         }
         return pd.DataFrame(columns).rename_axis("spell")
 
-    def spell_lengths(self, longest: int = _DEFAULT_LONGEST_SPELL) -> pd.DataFrame:
+    def spell_lengths(self, longest: int = DEFAULT_LONGEST_SPELL, *, at: At = None) -> pd.DataFrame:
         """Return the model's distribution of a spell's length, up to ``longest`` periods.
+
+        The covariates keep the same values throughout the spell: ``at``, or else their means.
 
         Returns
         -------
@@ -93,13 +115,9 @@ class Reporting(Result):
             By length n, with a column a regime: under "spells", the share of spells that last at
             least n periods; under "time", the share of the regime's time that is in such spells.
         """
-        longest = check_integer("longest", longest, 1, _MAX_LONGEST_SPELL)
-        spell_shares, time_shares = spell_survival(self._tables, self._thinned_rows, longest)
-        lengths = pd.RangeIndex(1, longest + 1, name="length")
-        shares = {
-            "spells": pd.DataFrame(spell_shares, index=lengths, columns=self._regimes),
-            "time": pd.DataFrame(time_shares, index=lengths, columns=self._regimes),
-        }
+        longest = check_longest(longest)
+        spell_shares, time_shares = spell_survival(self._tables_at(at), self._thinned_rows, longest)
+        shares = {"spells": self._by_length(spell_shares.T), "time": self._by_length(time_shares.T)}
         return pd.concat(shares, axis=1, names=["share of"])
 
     @cached_property
@@ -150,13 +168,54 @@ class Reporting(Result):
         highest = len(self._regimes) - 1
         return [check_integer("regime", s, 0, highest) for s in asked]
 
-    def plot_spells(self, *, ax: "Axes | None" = None) -> "Figure":
-        """Draw how long spells last: by the model, and among the complete `spells`."""
+    def plot_spells(self, *, at: At = None, ax: "Axes | None" = None) -> "Figure":
+        """Draw how long spells last: by the model ``at`` these values, and in the sample."""
         from ddms_bayes.plots.regimes import plot_spells
 
-        shares = self.spell_lengths(len(self._y))
+        shares = self.spell_lengths(len(self._y), at=at)
         complete_spells = self.spells().query("complete")
-        return plot_spells(shares, complete_spells, ax)
+        return plot_spells(shares, complete_spells, ax, describe_scenario(at))
+
+    def _plot_stay(self, bands: pd.DataFrame | None, at: At, ax: "Axes | None") -> "Figure":
+        from ddms_bayes.plots.regimes import plot_stay
+
+        return plot_stay(self.stay_probabilities(at=at), bands, ax, describe_scenario(at))
+
+    def _plot_stay_against(
+        self,
+        covariate: str,
+        at: At,
+        stay_bands: Callable[[At], pd.DataFrame] | None = None,
+        duration_bands: Callable[[At], pd.DataFrame] | None = None,
+    ) -> "Figure":
+        """Draw how the regimes last over a covariate's values, with bands if they are given."""
+        from ddms_bayes.plots.covariates import plot_stay_against
+
+        if self._terms.regimes == 1:
+            raise SpecError("With k_regimes=1 the regime never ends, so there is nothing to draw.")
+        scenario(self._estimated, at)  # This refuses what cannot be read as values.
+        others = {} if at is None else dict(at.items())
+        others.pop(covariate, None)
+        values = values_to_plot(self._estimated, covariate)
+
+        stay_tables = []
+        length_rows = []
+        for value in values:
+            chosen = others | {covariate: value}
+            stay = pd.concat({"estimate": self.stay_probabilities(at=chosen)}, axis=1)
+            lengths = self.expected_duration(at=chosen).to_frame("estimate")
+            if stay_bands and duration_bands:
+                stay = pd.concat([stay, stay_bands(chosen)], axis=1)
+                lengths = lengths.join(duration_bands(chosen))
+            stay_tables.append(stay)
+            length_rows.append(pd.concat(dict(lengths.items())))
+
+        stay_by_duration = {
+            duration: pd.DataFrame([table.loc[duration] for table in stay_tables], values)
+            for duration in (1, self._terms.tau)
+        }
+        title = describe_scenario(others)
+        return plot_stay_against(stay_by_duration, pd.DataFrame(length_rows, values), title)
 
     def plot_qq(self, *, ax: "Axes | None" = None) -> "Figure":
         """Draw the `quantile_residuals` against the normal quantiles that they should match."""

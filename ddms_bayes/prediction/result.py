@@ -9,6 +9,7 @@ from scipy.special import logsumexp
 from ddms_bayes.data.continuing import future_rows
 from ddms_bayes.prediction.filtered import filter_of
 from ddms_bayes.prediction.forecasting.forecast_state import ForecastState
+from ddms_bayes.prediction.scenario import At, scenario
 from ddms_bayes.prediction.spells import SpellTables, spell_tables
 from ddms_bayes.specification.model import Model
 from ddms_bayes.support.aliases import TableLike
@@ -101,17 +102,17 @@ class Result:
         index = pd.RangeIndex(1, horizon + 1, name="horizon")
         return pd.DataFrame(y, index, pd.RangeIndex(n_paths, name="path"), copy=False)
 
-    def transition_matrix(self) -> pd.DataFrame:
+    def transition_matrix(self, *, at: At = None) -> pd.DataFrame:
         """Return the chance of moving from each regime and duration, a row each, to each other.
 
-        Any covariates, and the last value of y, are at their means. A posterior gives its mean.
+        ``at`` is as in `stay_probabilities`. A posterior gives its mean.
         """
         states = self._terms.states
         size = self._terms.regimes * self._terms.tau
         source = states.spell[states.chain.source]
         target = states.spell[states.chain.target]
         matrix = np.zeros((size, size))
-        matrix[source, target] = np.exp(self._tables.log_edge).mean(axis=0)
+        matrix[source, target] = np.exp(self._tables_at(at).log_edge).mean(axis=0)
         labels = pd.MultiIndex.from_arrays(states.spells, names=["regime", "duration"])
         return pd.DataFrame(matrix, index=labels, columns=labels)
 
@@ -123,8 +124,13 @@ class Result:
     @cached_property
     def _tables(self) -> SpellTables:
         """Each vector's tables by regime and duration, at the means of the estimation sample."""
-        means = np.nanmean(self._estimated.data.values, axis=0)
-        return spell_tables(self._terms, self._vectors, means)
+        return spell_tables(self._terms, self._vectors, scenario(self._estimated, None))
+
+    def _tables_at(self, at: At) -> SpellTables:
+        """Return the same tables at chosen values of the covariates."""
+        if at is None:
+            return self._tables
+        return spell_tables(self._terms, self._vectors, scenario(self._estimated, at))
 
     @cached_property
     def _ends(self) -> np.ndarray:
@@ -132,15 +138,20 @@ class Result:
         run_filter = filter_of(self._terms, self._model.data.values)
         return np.array([run_filter(vector).end for vector in self._vectors])
 
-    def _durations(self) -> np.ndarray:
+    def _durations(self, at: At = None) -> np.ndarray:
         """Return the expected length of a spell, of shape (vectors, regimes)."""
         with np.errstate(over="ignore"):
-            return np.exp(logsumexp(self._tables.log_occupancy, axis=2))
+            return np.exp(logsumexp(self._tables_at(at).log_occupancy, axis=2))
 
     def _by_duration(self, table: np.ndarray) -> pd.DataFrame:
         """Label a table of shape (regimes, τ), with a row for each duration."""
         durations = pd.RangeIndex(1, self._terms.tau + 1, name="duration")
         return pd.DataFrame(table.T, index=durations, columns=self._regimes)
+
+    def _by_length(self, table: np.ndarray) -> pd.DataFrame:
+        """Label a table of shape (regimes, longest), with a row for each length of a spell."""
+        lengths = pd.RangeIndex(1, table.shape[1] + 1, name="length")
+        return pd.DataFrame(table.T, index=lengths, columns=self._regimes)
 
     def _conditional(self, values: np.ndarray, name: str) -> pd.Series:
         """Label values that are given the past. Those of the periods before AR terms are NaN."""

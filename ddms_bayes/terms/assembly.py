@@ -280,6 +280,7 @@ class Terms(Layout):
         given = self._parse_fixed(fixed)
         held = np.where(np.isnan(given), self.unidentified, given)
         for term in self.terms:
+            term.check_held(self.named(held))
             for name, value in term.also_held(self.named(held)).items():
                 entries = self.slices[name]
                 held[entries] = np.nan_to_num(held[entries], nan=value)

@@ -133,6 +133,10 @@ class Term(ABC):
 
     # Estimation.
 
+    def check_held(self, held: Arrays) -> None:
+        """Refuse held values at which no values of the others could meet its `conditions`."""
+        return
+
     def also_held(self, held: Arrays) -> dict[str, float]:
         """Return values for those of its parameters that are not identified once these are held."""
         return {}

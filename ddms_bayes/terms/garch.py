@@ -4,7 +4,8 @@ import numpy as np
 import pytensor.tensor as pt
 from pytensor.tensor import TensorLike, TensorVariable
 
-from ddms_bayes.terms.base import Conversion, FormulaOrder, Tensors, Term, Values, hold
+from ddms_bayes.errors import ParameterError
+from ddms_bayes.terms.base import Arrays, Conversion, FormulaOrder, Tensors, Term, Values, hold
 from ddms_bayes.terms.parameter import UNIT, Parameter, PriorQuantity, SearchCoordinate
 from ddms_bayes.terms.period import Period, by_regime
 
@@ -125,6 +126,23 @@ class GarchFactor(Term):
             f"{_ALPHA} + {_ASYMMETRY} must not be negative": alpha + asymmetry >= -_ROUNDING,
             f"{_ALPHA} + {_BETA}, with half of any asymmetry, must be less than 1": persistence < 1,
         }
+
+    def check_held(self, held: Arrays) -> None:
+        """Refuse held weights that fail a condition even with the free ones at their least."""
+        (alpha,) = held[_ALPHA]
+        (asymmetry,) = held.get(_ASYMMETRY, [0.0])
+        if np.isnan(alpha):
+            alpha = np.fmax(-asymmetry, 0.0)
+        if np.isnan(asymmetry):
+            asymmetry = -alpha
+
+        least = {_ALPHA: alpha, _ASYMMETRY: asymmetry, _BETA: np.nan_to_num(held[_BETA][0])}
+        for message, is_met in self.conditions(least).items():
+            if not is_met:
+                raise ParameterError(
+                    f"The GARCH weights cannot be held at these values: {message}. The factor has "
+                    "to stay positive and average 1, which an integrated GARCH does not."
+                )
 
     def from_search(self, coordinates: Tensors, conversion: Conversion) -> Tensors:
         """Share out 1 − β. With α or the asymmetry held, the other makes up the news weight."""

@@ -159,3 +159,19 @@ def test_lambda_is_held_where_held_slopes_leave_it_no_meaning(sp500):
     assert fit.held.to_dict() == {"gamma2[0]": 0, "gamma2[1]": 0, "lam": 1}
     with pytest.raises(dd.ParameterError, match="fixed has 'nu'"):
         dd.DDMS(sp500).fit(fixed={"nu": 5})
+
+
+@pytest.mark.parametrize(
+    ("garch", "fixed"),
+    [
+        ("garch", {"garch_alpha": 0.06, "garch_beta": 0.94}),
+        ("garch", {"garch_beta": 1}),
+        ("gjr", {"garch_alpha": 0.2, "garch_beta": 0.9}),
+        ("gjr", {"garch_asymmetry": 0.3, "garch_beta": 0.9}),
+        ("gjr", {"garch_asymmetry": -0.3, "garch_beta": 0.9}),
+        ("gjr", {"garch_alpha": 0.05, "garch_asymmetry": -0.1}),
+    ],
+)
+def test_held_garch_weights_that_leave_no_room_are_refused_at_once(sp500, garch, fixed):
+    with pytest.raises(dd.ParameterError, match="GARCH weights cannot be held"):
+        dd.DDMS(sp500, garch=garch).fit(fixed=fixed)

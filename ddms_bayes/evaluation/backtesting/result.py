@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Literal, get_args
 import numpy as np
 import pandas as pd
 
+from ddms_bayes.data.frames import is_labelled
 from ddms_bayes.errors import DataError, SpecError
 from ddms_bayes.evaluation.backtesting.tables import BacktestTables
 from ddms_bayes.evaluation.scoring.accuracy import FEWEST_LOSSES, model_confidence_set
@@ -102,12 +103,14 @@ class Backtest(BacktestTables):
     def coverage(self, level: float = 0.01, *, cumulative: bool = False) -> pd.DataFrame:
         """Return `coverage_test` for each model's Value-at-Risk: a row a model.
 
-        Past one step, forecasts overlap, so exceptions cluster even under the true model and the
-        p-values are too small.
+        Past one step the forecasts overlap, and the p-values allow for that.
         """
         returns = self._realized(self.y, cumulative)
         value_at_risk = self._available_value_at_risk(level, cumulative)
-        tests = {name: coverage_test(returns, value_at_risk[name], level) for name in value_at_risk}
+        tests = {
+            name: coverage_test(returns, value_at_risk[name], level, horizon=self.horizon)
+            for name in value_at_risk
+        }
 
         table = pd.DataFrame(tests).T
         table = table.astype({"n": int, "dropped": int, "exceptions": int})
@@ -232,7 +235,7 @@ class Backtest(BacktestTables):
 
     def _proxy_on_targets(self, proxy: SeriesLike | None, cumulative: bool) -> SeriesLike:
         """Return one proxy on the targets, so that its other dates do not count as dropped."""
-        if proxy is not None and not isinstance(proxy, pd.Series | pd.DataFrame):
+        if proxy is not None and not is_labelled(proxy):
             if cumulative:
                 raise DataError(
                     "To be summed over days, the proxy must be a Series with y's dates."

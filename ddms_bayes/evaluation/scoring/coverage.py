@@ -6,19 +6,33 @@ import numpy as np
 import pandas as pd
 from arch.univariate import backtest
 
-from ddms_bayes.errors import DataError, SpecError
+from ddms_bayes.errors import DataError, DataWarning, SpecError, warn
 from ddms_bayes.evaluation.scoring.alignment import align
 from ddms_bayes.support.aliases import SeriesLike
-from ddms_bayes.support.options import check_fraction
+from ddms_bayes.support.options import check_fraction, check_integer
+
+_TESTS = ("unconditional", "independence", "conditional")
+# Sums of h independent returns have a first autocorrelation of 1 − 1/h, and single returns of
+# about 0. This lies between those of h = 2 and h = 3, and above that of most growth rates.
+_OVERLAP_AUTOCORRELATION = 0.6
+# With fewer dates than this, an autocorrelation says too little.
+_MIN_DATES_TO_TELL_OVERLAP = 30
 
 
-def coverage_test(y: SeriesLike, value_at_risk: SeriesLike, level: float) -> pd.Series:
+def coverage_test(
+    y: SeriesLike, value_at_risk: SeriesLike, level: float, *, horizon: int | None = None
+) -> pd.Series:
     """Test whether losses exceed the Value-at-Risk as often as they should, and independently.
 
     An exception is a return below minus the Value-at-Risk. Kupiec (1995) tests that exceptions have
     the probability ``level``. Christoffersen (1998) tests their independence against a first-order
     Markov chain, and then both hypotheses together. The three likelihood ratios are chi-squared,
     with 1, 1 and 2 degrees of freedom.
+
+    Forecasts that look h periods ahead overlap, so their exceptions cluster even under the true
+    model. But every h-th is independent. So each test is made on each of the h such subsamples, and
+    its smallest p-value is multiplied by h, which is Bonferroni's bound. That errs towards large
+    p-values.
 
     Parameters
     ----------
@@ -28,13 +42,17 @@ def coverage_test(y: SeriesLike, value_at_risk: SeriesLike, level: float) -> pd.
         Forecasts as positive losses, indexed by the date forecast.
     level : float
         The tail probability, such as 0.01.
+    horizon : int, optional
+        How many periods ahead each forecast looks: 10 for ten-day sums that are taken daily. By
+        default it is 1, with a warning if the returns seem to overlap.
 
     Returns
     -------
     Series
         ``n``, ``dropped``, ``exceptions`` and their ``rate``; then the likelihood ratio and the
         p-value of Kupiec's ``unconditional`` coverage test and of Christoffersen's tests of
-        ``independence`` and ``conditional`` coverage.
+        ``independence`` and ``conditional`` coverage. Past one step the ratio is the subsamples'
+        largest, and both are NaN with fewer than two dates for each subsample.
 
     Examples
     --------
@@ -50,26 +68,63 @@ def coverage_test(y: SeriesLike, value_at_risk: SeriesLike, level: float) -> pd.
     forecasts = table["value_at_risk"].to_numpy()
     require_losses(forecasts)
 
-    is_exception = backtest.var_exceptions(returns, forecasts)
-    unconditional = backtest.kupiec_pof(returns, forecasts, level)
-    independence = backtest.christoffersen_independence(returns, forecasts)
-    conditional = backtest.christoffersen_conditional_coverage(returns, forecasts, level)
+    if horizon is None:
+        _warn_of_overlap(returns, forecasts)
+    horizon = 1 if horizon is None else check_integer("horizon", horizon, 1)
 
-    return pd.Series(
-        {
-            "n": len(table),
-            "dropped": dropped,
-            "exceptions": is_exception.sum(),
-            "rate": is_exception.mean(),
-            "unconditional": unconditional.stat,
-            "unconditional_pvalue": unconditional.pval,
-            "independence": independence.stat,
-            "independence_pvalue": independence.pval,
-            "conditional": conditional.stat,
-            "conditional_pvalue": conditional.pval,
-        },
-        dtype=float,
-    )
+    is_exception = backtest.var_exceptions(returns, forecasts)
+    results = {
+        "n": len(table),
+        "dropped": dropped,
+        "exceptions": is_exception.sum(),
+        "rate": is_exception.mean(),
+    }
+
+    statistics = pvalues = np.full(len(_TESTS), np.nan)
+    if len(table) >= 2 * horizon:
+        by_subsample = np.array(
+            [_tests(returns[k::horizon], forecasts[k::horizon], level) for k in range(horizon)]
+        )
+        statistics = by_subsample[:, 0].max(axis=0)
+        pvalues = np.minimum(horizon * by_subsample[:, 1].min(axis=0), 1)
+
+    for name, statistic, pvalue in zip(_TESTS, statistics, pvalues, strict=True):
+        results[name] = statistic
+        results[f"{name}_pvalue"] = pvalue
+    return pd.Series(results, dtype=float)
+
+
+def _tests(returns: np.ndarray, forecasts: np.ndarray, level: float) -> np.ndarray:
+    """Return a row with the three likelihood ratios, and one with their p-values."""
+    tests = [
+        backtest.kupiec_pof(returns, forecasts, level),
+        backtest.christoffersen_independence(returns, forecasts),
+        backtest.christoffersen_conditional_coverage(returns, forecasts, level),
+    ]
+    return np.array([[test.stat for test in tests], [test.pval for test in tests]])
+
+
+def _warn_of_overlap(returns: np.ndarray, forecasts: np.ndarray) -> None:
+    """Warn if the returns persist, and the forecasts do not follow them as one-step ones would."""
+    if len(returns) < _MIN_DATES_TO_TELL_OVERLAP:
+        return
+    autocorrelation = min(_autocorrelation(returns), _autocorrelation(returns + forecasts))
+    if autocorrelation > _OVERLAP_AUTOCORRELATION:
+        warn(
+            f"y has an autocorrelation near {_autocorrelation(returns):.2f}, as sums that overlap "
+            "do. If it is such sums, the p-values are too small: pass the number of periods in "
+            "each as horizon=. If not, pass horizon=1.",
+            DataWarning,
+        )
+
+
+def _autocorrelation(values: np.ndarray) -> float:
+    """Return the first autocorrelation that the signs about the median imply, by Sheppard's rule.
+
+    One run of extreme values, which is what the tests look for, cannot raise it.
+    """
+    signs = np.sign(values - np.median(values))
+    return float(np.sin(np.pi / 2 * np.mean(signs[1:] * signs[:-1])))
 
 
 def require_losses(value_at_risk: np.ndarray | pd.Series) -> None:

@@ -14,6 +14,7 @@ White, H. (1982). Maximum likelihood estimation of misspecified models. *Econome
 """
 
 from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 
@@ -75,15 +76,31 @@ class ObservedInformation:
 
         It is NaN for whatever is held, on a bound, or not determined.
         """
+        root, unknown = self._covariance_root(sandwich, of)
+        return np.where(unknown | unknown[:, None], np.nan, root @ root.T)
+
+    def stderr(self, *, sandwich: bool, of: RowFunction) -> np.ndarray:
+        """Return the roots of the diagonal of `covariance`, without building the whole of it."""
+        root, unknown = self._covariance_root(sandwich, of)
+        return np.where(unknown, np.nan, np.linalg.norm(root, axis=1))
+
+    def _covariance_root(
+        self, sandwich: bool, of: RowFunction | None
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return R, where the covariance is R R', and a mask of the quantities that have none."""
         jacobian = self._jacobian(of)
         root = jacobian @ self._root
         if sandwich:
-            scores = self._differentiate(self._loglik_by_period)
-            root = root @ self._root.T @ scores.T
+            root = root @ self._sandwich_factor
 
         constant = ~jacobian.any(axis=1)
-        unknown = constant | self._is_flat(jacobian)
-        return np.where(unknown | unknown[:, None], np.nan, root @ root.T)
+        return root, constant | self._is_flat(jacobian)
+
+    @cached_property
+    def _sandwich_factor(self) -> np.ndarray:
+        """A small F with F F' = R' (Σ s_t s_t') R, where I⁻¹ = R R'."""
+        scores = self._differentiate(self._loglik_by_period)
+        return np.linalg.qr(scores @ self._root, mode="r").T
 
     @property
     def flat(self) -> np.ndarray:

@@ -9,6 +9,7 @@ from scipy.special import ndtr, ndtri
 from ddms_bayes.mle.inference.covariance import ObservedInformation
 from ddms_bayes.mle.inference.duration_test import duration_slopes
 from ddms_bayes.prediction.regime_statistics import stacked_statistics, statistics_table
+from ddms_bayes.prediction.scenario import At, scenario
 from ddms_bayes.prediction.spells import spell_tables
 from ddms_bayes.specification.model import Model
 from ddms_bayes.terms.assembly import Terms
@@ -62,7 +63,7 @@ def parameter_intervals(
     terms: Terms, params: pd.Series, stderr: pd.Series, level: float
 ) -> pd.DataFrame:
     """Return Wald intervals, cut to the parameters' ranges."""
-    half_width = _critical_value(level) * stderr
+    half_width = critical_value(level) * stderr
     lower, upper = _ranges(terms)
     return pd.DataFrame(
         {
@@ -79,17 +80,18 @@ def regime_intervals(
     *,
     level: float,
     sandwich: bool,
+    at: At = None,
 ) -> pd.DataFrame:
     """Return the regimes' statistics, with intervals by the delta method on unbounded scales.
 
     Without ``information`` the intervals are NaN.
     """
-    means = np.nanmean(model.data.values, axis=0)
-    tables = spell_tables(model.terms, vector, means)
+    values = scenario(model, at)
+    tables = spell_tables(model.terms, vector, values)
     (estimates,) = stacked_statistics(tables)
 
     def statistics_at(vectors: np.ndarray) -> np.ndarray:
-        statistics = stacked_statistics(spell_tables(model.terms, vectors, means))
+        statistics = stacked_statistics(spell_tables(model.terms, vectors, values))
         return statistics.reshape(len(vectors), -1)
 
     with np.errstate(invalid="ignore", over="ignore"):
@@ -98,12 +100,12 @@ def regime_intervals(
         else:
             covariance = information.covariance(sandwich=sandwich, of=statistics_at)
             stderr = np.sqrt(np.diag(covariance)).reshape(estimates.shape)
-        half_width = _critical_value(level) * stderr
+        half_width = critical_value(level) * stderr
         columns = np.stack([estimates, estimates - half_width, estimates + half_width])
         return statistics_table(tables, columns)
 
 
-def _critical_value(level: float) -> float:
+def critical_value(level: float) -> float:
     """Return the half-width of a central interval of the standard normal: 1.96 at 0.95."""
     return ndtri(0.5 + level / 2)
 
