@@ -7,7 +7,7 @@ A graph goes through three stages:
 3. `interpreter` runs the instructions: forward for values, and backward for gradients.
 
 `function` wraps all three for callers that need values only. The kernels are written with `jit`,
-`simd` and `elementary`.
+`simd` and `elementary`, and kept by `cache`.
 
 What relies on the internals of PyTensor, Numba or LLVM is here, and in `filtering.op`.
 """

@@ -6,6 +6,8 @@ count as zero.
 
 import math
 
+import numpy as np
+
 from ddms_bayes.compiling.jit import helper
 from ddms_bayes.compiling.simd import SimdVector, choose, exponent_of, power_of_two
 
@@ -99,14 +101,19 @@ def log1p(x: SimdVector) -> SimdVector:
 
 @helper
 def digamma(x: float) -> float:
-    """Return ψ(x), the derivative of log Γ, at one positive number.
+    """Return ψ(x), the derivative of log Γ, at one number.
 
-    The recurrence ψ(x) = ψ(x + 1) − 1/x raises x to where the asymptotic series is accurate.
+    The recurrence ψ(x) = ψ(x + 1) − 1/x raises x to where the asymptotic series is accurate. A
+    negative x is first reflected, by ψ(x) = ψ(1 − x) − π/tan(πx).
     """
-    if not x > 0:
-        return math.nan
-
     total = 0.0
+    if x < 0:
+        fraction = x - np.rint(x)
+        if fraction == 0:
+            return math.nan
+        total = -math.pi / math.tan(math.pi * fraction)
+        x = 1 - x
+
     while x < _DIGAMMA_SERIES_FROM:
         total = total - 1 / x
         x = x + 1

@@ -18,6 +18,9 @@ and ``column_adjoints`` are laid out as ``memory`` and ``columns`` are. Taking t
 to first, each z = f(x, y) does
 
     adjoint(x) += adjoint(z)·∂f/∂x,    adjoint(y) += adjoint(z)·∂f/∂y.
+
+An adjoint of zero passes on zero, even where a derivative is infinite or NaN. So a branch that is
+not taken has no part in the gradient, and need not be defined there.
 """
 
 import math
@@ -26,7 +29,16 @@ import numpy as np
 
 from ddms_bayes.compiling.elementary import digamma, exp, expm1, log, log1p
 from ddms_bayes.compiling.jit import kernel
-from ddms_bayes.compiling.simd import WIDTH, add_to, choose, load, splat, store
+from ddms_bayes.compiling.simd import (
+    WIDTH,
+    add_to,
+    choose,
+    choose_at_least,
+    choose_equal,
+    load,
+    splat,
+    store,
+)
 
 # A tuning choice. Longer blocks decode each instruction less often, and take more of the cache.
 BLOCK = 8 * WIDTH
@@ -48,6 +60,8 @@ RECURSION = 11  # out[0] = 0 and out[t + 1] = a[t] + b[t]·out[t]; column c keep
 BROADCAST = 12  # repeat the invariant a over a block
 READ = 13  # take a block from column c
 WRITE = 14  # put the block a in column c
+CHOOSE_AT_LEAST = 15  # c where a ≥ b, and d elsewhere
+POWER = 16  # a to the power b
 
 
 @kernel(no_cpython_wrapper=True)
@@ -81,22 +95,32 @@ def _forward_block(
         elif operation == LOG_GAMMA:
             for i in range(size):
                 memory[out + i] = math.lgamma(memory[a + i])
+        elif operation == POWER:
+            for i in range(size):
+                memory[out + i] = memory[a + i] ** memory[b + i]
+        # The other operations take a SIMD vector at a time. The commonest three have loops of their
+        # own, as choosing the operation for each vector would cost as much as doing it.
+        elif operation == ADD:
+            for i in range(0, size, WIDTH):
+                store(memory, out + i, load(memory, a + i) + load(memory, b + i))
+        elif operation == SUBTRACT:
+            for i in range(0, size, WIDTH):
+                store(memory, out + i, load(memory, a + i) - load(memory, b + i))
+        elif operation == MULTIPLY:
+            for i in range(0, size, WIDTH):
+                store(memory, out + i, load(memory, a + i) * load(memory, b + i))
         else:
-            # The other operations take a SIMD vector at a time.
             for i in range(0, size, WIDTH):
                 x = load(memory, a + i)
                 y = load(memory, b + i)
-                if operation == ADD:
-                    result = x + y
-                elif operation == SUBTRACT:
-                    result = x - y
-                elif operation == MULTIPLY:
-                    result = x * y
-                elif operation == DIVIDE:
+                if operation == DIVIDE:
                     result = x / y
                 elif operation == CHOOSE:
                     d = code[k, 5]
                     result = choose(x, y, load(memory, c + i), load(memory, d + i))
+                elif operation == CHOOSE_AT_LEAST:
+                    d = code[k, 5]
+                    result = choose_at_least(x, y, load(memory, c + i), load(memory, d + i))
                 elif operation == EXP:
                     result = exp(x)
                 elif operation == EXPM1:
@@ -149,33 +173,54 @@ def _backward_block(
                 adjoints[out + i] = 0.0
         elif operation == LOG_GAMMA:
             for i in range(size):
-                adjoints[a + i] += adjoints[out + i] * digamma(memory[a + i])
+                if adjoints[out + i] != 0:
+                    adjoints[a + i] += adjoints[out + i] * digamma(memory[a + i])
                 adjoints[out + i] = 0.0
+        elif operation == POWER:
+            for i in range(size):
+                base = memory[a + i]
+                exponent = memory[b + i]
+                if adjoints[out + i] != 0 and exponent != 0:
+                    adjoints[a + i] += adjoints[out + i] * exponent * base ** (exponent - 1)
+                if adjoints[out + i] != 0 and base != 0:
+                    adjoints[b + i] += adjoints[out + i] * np.log(base) * memory[out + i]
+                adjoints[out + i] = 0.0
+        elif operation in (ADD, SUBTRACT):
+            sign = 1.0 if operation == ADD else -1.0
+            for i in range(0, size, WIDTH):
+                adjoint = load(adjoints, out + i)
+                store(adjoints, out + i, splat(0.0))
+                add_to(adjoints, b + i, sign * adjoint)
+                add_to(adjoints, a + i, adjoint)
         else:
             for i in range(0, size, WIDTH):
                 adjoint = load(adjoints, out + i)
-                x = load(memory, a + i)
-                y = load(memory, b + i)
                 store(adjoints, out + i, splat(0.0))
 
+                # Where the adjoint is 0, ones stand in, at which every derivative is finite.
+                x = choose_equal(adjoint, 0.0, 1.0, load(memory, a + i))
+                y = choose_equal(adjoint, 0.0, 1.0, load(memory, b + i))
+                z = choose_equal(adjoint, 0.0, 1.0, load(memory, out + i))
+
                 # Each branch serves the other operands, and leaves in ``adjoint`` what a is owed.
-                if operation == ADD:
-                    add_to(adjoints, b + i, adjoint)
-                elif operation == SUBTRACT:
-                    add_to(adjoints, b + i, 0.0 - adjoint)
-                elif operation == MULTIPLY:
+                if operation == MULTIPLY:
                     add_to(adjoints, b + i, adjoint * x)
                     adjoint = adjoint * y
                 elif operation == DIVIDE:
                     adjoint = adjoint / y
-                    add_to(adjoints, b + i, 0.0 - adjoint * load(memory, out + i))
+                    add_to(adjoints, b + i, 0.0 - adjoint * z)
                 elif operation == CHOOSE:
                     d = code[k, 5]
                     add_to(adjoints, c + i, choose(x, y, adjoint, 0.0))
                     add_to(adjoints, d + i, choose(x, y, 0.0, adjoint))
                     continue
+                elif operation == CHOOSE_AT_LEAST:
+                    d = code[k, 5]
+                    add_to(adjoints, c + i, choose_at_least(x, y, adjoint, 0.0))
+                    add_to(adjoints, d + i, choose_at_least(x, y, 0.0, adjoint))
+                    continue
                 elif operation == EXP:
-                    adjoint = adjoint * load(memory, out + i)
+                    adjoint = adjoint * z
                 elif operation == EXPM1:
                     adjoint = adjoint * exp(x)
                 elif operation == LOG:
@@ -183,7 +228,7 @@ def _backward_block(
                 elif operation == LOG1P:
                     adjoint = adjoint / (1.0 + x)
                 elif operation == SQRT:
-                    adjoint = 0.5 * adjoint / load(memory, out + i)
+                    adjoint = 0.5 * adjoint / z
                 elif operation == WRITE:
                     adjoint = load(column_adjoints, c * column_length + start + i)
                     store(column_adjoints, c * column_length + start + i, splat(0.0))

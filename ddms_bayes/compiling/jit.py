@@ -4,15 +4,15 @@ from collections.abc import Callable
 from functools import cache, partial, wraps
 from hashlib import sha256
 from pathlib import Path
-from typing import Literal, TypedDict, Unpack, overload
+from typing import Literal, NoReturn, TypedDict, Unpack, overload
 
 import numba
 from numba.core.dispatcher import Dispatcher
 from numba.core.event import Event, Listener
 from pytensor import config
-from pytensor.link.numba.cache import CACHED_SRC_FUNCTIONS
 
-from ddms_bayes.errors import notice
+from ddms_bayes.compiling.cache import keep_in_cache
+from ddms_bayes.errors import SpecError, notice
 
 # Half of a SHA-256 digest is enough to tell versions of the source apart.
 _KEY_LENGTH = 32
@@ -23,7 +23,6 @@ type PythonFunction = Callable[..., object]
 class JitOptions(TypedDict, total=False):
     """The options of `numba.njit` that differ from one kernel to another."""
 
-    cache: bool
     nogil: bool
     inline: Literal["always"]
     forceinline: bool
@@ -57,22 +56,39 @@ def kernel(
     if function is None:
         return partial(kernel, **options)
 
-    folder = Path(function.__code__.co_filename).parent
-    CACHED_SRC_FUNCTIONS[function] = source_key(folder)
-    settings = {
-        "cache": config.numba__cache,
-        "error_model": "numpy",
-        "no_cfunc_wrapper": True,
-        # Left unset, this is inherited from the first caller, and PyTensor's reorders arithmetic.
-        "fastmath": False,
-        **options,
-    }
-    return numba.njit(**settings)(function)
+    dispatcher = _compile(function, **options)
+    if numba.config.DISABLE_JIT:
+        # Numba has returned the function itself, and callers may ask for it by this name.
+        dispatcher.py_func = function
+    else:
+        folder = Path(function.__code__.co_filename).parent
+        keep_in_cache(dispatcher, source_key(folder))
+    return dispatcher
 
 
 def helper(function: PythonFunction) -> Dispatcher:
     """Compile a function that only kernels call. It is inlined in them, and cached with them."""
-    return kernel(function, no_cpython_wrapper=True, cache=False, forceinline=True)
+    return _compile(function, no_cpython_wrapper=True, forceinline=True)
+
+
+def _compile(function: PythonFunction, **options: Unpack[JitOptions]) -> Dispatcher:
+    # Left unset, fastmath is inherited from the first caller, and PyTensor's reorders arithmetic.
+    jit = numba.njit(error_model="numpy", no_cfunc_wrapper=True, fastmath=False, **options)
+    return jit(function)
+
+
+def intrinsic(function: PythonFunction) -> PythonFunction:
+    """Define a function by the machine code that it emits, as `numba.extending.intrinsic` does."""
+    if numba.config.DISABLE_JIT:
+        return _refuse_without_jit
+    return numba.extending.intrinsic(function)
+
+
+def _refuse_without_jit(*arguments: object) -> NoReturn:
+    raise SpecError(
+        "The filter's kernels exist only as machine code, and NUMBA_DISABLE_JIT forbids that. "
+        "Unset it, and start Python again."
+    )
 
 
 class _CompileAnnouncer(Listener):

@@ -4,6 +4,7 @@ A node is known by its index in the graph, so every ``int`` here that is not an 
 """
 
 import math
+import operator
 from collections.abc import Sequence
 from functools import reduce
 from typing import NamedTuple
@@ -13,11 +14,13 @@ import numpy as np
 from ddms_bayes.compiling.interpreter import (
     ADD,
     CHOOSE,
+    CHOOSE_AT_LEAST,
     DIVIDE,
     EXP,
     LOG,
     LOG1P,
     MULTIPLY,
+    POWER,
     READ,
     RECURSION,
     SUBTRACT,
@@ -61,6 +64,8 @@ class ScalarGraph:
         # These two come first, so that sorting operands puts them in front.
         self.zero = self.constant(0.0)
         self.one = self.constant(1.0)
+        # It equals zero, so `constant` cannot tell the two apart.
+        self._minus_zero = self._append(ScalarNode(CONSTANT, (), varies=False, value=-0.0))
 
     def _append(self, node: ScalarNode) -> int:
         self.nodes.append(node)
@@ -134,12 +139,14 @@ class ScalarGraph:
         elif operation == EXP:
             argument = self.nodes[operands[0]]
             if argument.operation == LOG:
-                return argument.operands[0]
-        elif operation == CHOOSE:
-            left, right, if_greater, otherwise = operands
+                (x,) = argument.operands
+                return self.choose(self.zero, x, self.constant(math.nan), x)
+        elif operation in (CHOOSE, CHOOSE_AT_LEAST):
+            left, right, if_true, otherwise = operands
             if self.is_constant(left) and self.is_constant(right):
-                is_greater = self.nodes[left].value > self.nodes[right].value
-                return if_greater if is_greater else otherwise
+                compare = operator.gt if operation == CHOOSE else operator.ge
+                is_true = compare(self.nodes[left].value, self.nodes[right].value)
+                return if_true if is_true else otherwise
         return None
 
     def add(self, *operands: int) -> int:
@@ -151,38 +158,53 @@ class ScalarGraph:
         return reduce(lambda product, factor: self.apply(MULTIPLY, product, factor), operands)
 
     def negative(self, x: int) -> int:
-        """Return −x."""
-        return self.apply(SUBTRACT, self.zero, x)
+        """Return −x. At zero too the sign changes, which matters to a division by it."""
+        return self.apply(SUBTRACT, self._minus_zero, x)
 
     def reciprocal(self, x: int) -> int:
         """Return 1/x."""
         return self.apply(DIVIDE, self.one, x)
 
     def power(self, x: int, exponent: int) -> int:
-        """Return a square, or any power of a positive number."""
+        """Return x to a power."""
         if self.nodes[exponent].value == 2:
             return self.multiply(x, x)
-        log_power = self.multiply(exponent, self.apply(LOG, x))
-        return self.apply(EXP, log_power)
+        return self.apply(POWER, x, exponent)
+
+    def absolute(self, x: int) -> int:
+        """Return |x|. At zero it is taken as x², so that its derivative there is 0."""
+        unless_positive = self.choose(self.zero, x, self.negative(x), self.multiply(x, x))
+        return self.choose(x, self.zero, x, unless_positive)
 
     def choose(self, x: int, y: int, if_greater: int, otherwise: int) -> int:
         """Return ``if_greater`` where x > y, and ``otherwise`` elsewhere or if either is NaN."""
         return self.apply(CHOOSE, x, y, if_greater, otherwise)
 
+    def choose_at_least(self, x: int, y: int, if_at_least: int, otherwise: int) -> int:
+        """Return ``if_at_least`` where x ≥ y, and ``otherwise`` elsewhere or if either is NaN."""
+        return self.apply(CHOOSE_AT_LEAST, x, y, if_at_least, otherwise)
+
     def switch(self, condition: int, if_true: int, if_false: int) -> int:
         """Return ``if_true`` where a truth value is 1, and ``if_false`` where it is 0."""
         node = self.nodes[condition]
-        if node.operation == CHOOSE and node.operands[2:] == (self.one, self.zero):
-            # The condition is x > y, which one instruction can both test and act on.
+        is_choice = node.operation in (CHOOSE, CHOOSE_AT_LEAST)
+        if is_choice and node.operands[2:] == (self.one, self.zero):
+            # The condition is a comparison, which one instruction can both test and act on.
             x, y = node.operands[:2]
-            return self.choose(x, y, if_true, if_false)
+            return self.apply(node.operation, x, y, if_true, if_false)
         return self.choose(condition, self.zero, if_true, if_false)
 
     def maximum(self, x: int, y: int) -> int:
-        """Return the larger of two. A NaN comes through from the one that is not a constant."""
-        if self.is_constant(x):
-            return self.choose(x, y, x, y)
-        return self.choose(y, x, y, x)
+        """Return the larger of two: x at a tie, and NaN if either is NaN."""
+        return self.choose(y, x, y, self._unless_nan(y, x))
+
+    def minimum(self, x: int, y: int) -> int:
+        """Return the smaller of two: x at a tie, and NaN if either is NaN."""
+        return self.choose(x, y, y, self._unless_nan(y, x))
+
+    def _unless_nan(self, tested: int, x: int) -> int:
+        """Return x, or NaN where ``tested`` is NaN: the one value that is not at least itself."""
+        return self.choose_at_least(tested, tested, x, tested)
 
     def softplus(self, x: int) -> int:
         """Return log(1 + eˣ), as max(x, 0) + log(1 + exp(−|x|)), which cannot overflow."""

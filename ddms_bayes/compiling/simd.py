@@ -20,7 +20,9 @@ from numba import types
 from numba.core.base import BaseContext
 from numba.core.datamodel import DataModelManager
 from numba.core.typing import Context, Signature
-from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numba.extending import lower_builtin, models, register_model, type_callable
+
+from ddms_bayes.compiling.jit import intrinsic
 
 # Eight doubles fill a cache line of 64 bytes, and the widest registers (AVX-512).
 WIDTH = 8
@@ -193,6 +195,17 @@ def add_to(
     return _with_codegen(types.none(array, types.int64, value), emit)
 
 
+def _select(comparison: str, *argument_types: types.Type) -> _Intrinsic:
+    """Return the intrinsic that compares its first two arguments, to pick the third or fourth."""
+
+    def emit(builder: ir.IRBuilder, *values: ir.Value) -> ir.Value:
+        a, b, if_true, otherwise = _broadcast_together(builder, values)
+        return builder.select(builder.fcmp_ordered(comparison, a, b), if_true, otherwise)
+
+    result_type = _VECTOR if _VECTOR in argument_types else types.float64
+    return _with_codegen(result_type(*argument_types), emit)
+
+
 @intrinsic
 def choose(
     context: Context, a: types.Type, b: types.Type, if_greater: types.Type, otherwise: types.Type
@@ -201,14 +214,23 @@ def choose(
 
     A NaN in ``a`` or ``b`` gives ``otherwise``.
     """
+    return _select(">", a, b, if_greater, otherwise)
 
-    def emit(builder: ir.IRBuilder, *values: ir.Value) -> ir.Value:
-        a, b, if_greater, otherwise = _broadcast_together(builder, values)
-        return builder.select(builder.fcmp_ordered(">", a, b), if_greater, otherwise)
 
-    argument_types = (a, b, if_greater, otherwise)
-    result_type = _VECTOR if _VECTOR in argument_types else types.float64
-    return _with_codegen(result_type(*argument_types), emit)
+@intrinsic
+def choose_at_least(
+    context: Context, a: types.Type, b: types.Type, if_at_least: types.Type, otherwise: types.Type
+) -> _Intrinsic:
+    """Return ``np.where(a >= b, if_at_least, otherwise)``, as `choose` does."""
+    return _select(">=", a, b, if_at_least, otherwise)
+
+
+@intrinsic
+def choose_equal(
+    context: Context, a: types.Type, b: types.Type, if_equal: types.Type, otherwise: types.Type
+) -> _Intrinsic:
+    """Return ``np.where(a == b, if_equal, otherwise)``, as `choose` does."""
+    return _select("==", a, b, if_equal, otherwise)
 
 
 @intrinsic

@@ -3,12 +3,18 @@
 Each tensor is stood for by an integer array of its shape, which holds the scalar node of each
 entry. An Op that only moves values about is then simply applied to those arrays, and an arithmetic
 one adds scalar nodes. Ops on constants alone are evaluated at once.
+
+Tests hold each operation to PyTensor's value, and to its gradient wherever that is a number. Any
+other raises `Untranslatable`. Two differences remain. To exp and log, numbers below 1e-307 are zero
+and those above 1e307 infinite. And at a tie in ``max`` or ``min`` along an axis, where there is no
+derivative, the first entry gets what PyTensor gives to each.
 """
 
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 
 import numpy as np
+import pytensor.scalar as ps
 from pytensor.graph import Apply, Constant, Variable
 from pytensor.graph.op import OutputStorageType
 from pytensor.graph.traversal import toposort
@@ -27,6 +33,13 @@ from ddms_bayes.compiling.scalar_graph import ScalarGraph
 _REARRANGING_OPS = (DimShuffle, Reshape, SpecifyShape, Alloc, Subtensor, AdvancedSubtensor)
 # These put all their inputs together.
 _JOINING_OPS = (Join, MakeVector)
+
+# Instructions work in doubles. These Ops only pick one of their operands, so any type will do.
+_SELECTING_OPS = (ps.Switch, ps.Second, ps.Maximum, ps.Minimum)
+# These give a truth value. They round nothing, and nothing wraps around.
+_COMPARING_OPS = (ps.GT, ps.LT, ps.GE, ps.LE, ps.EQ, ps.IsNan)
+# These are translated for truth values only. On integers, "and" and "or" go bit by bit.
+_LOGICAL_OPS = (ps.AND, ps.OR, ps.Mul)
 
 # From the scalar nodes of some operands to that of the result.
 type _Rule = Callable[..., int]
@@ -85,10 +98,13 @@ class _Translator:
             self._values[output] = np.array(self._nodes[first_input].shape, "int64")
         elif isinstance(apply.op, _REARRANGING_OPS):
             self._nodes[output] = self._rearrange(apply, moved=[first_input])
-        elif isinstance(apply.op, _JOINING_OPS):
+        elif isinstance(apply.op, _JOINING_OPS) and output.dtype == "float64":
+            # These cast to their own type, and another might not hold the number of a node.
             self._nodes[output] = self._rearrange(apply, moved=apply.inputs)
         elif isinstance(apply.op, CheckAndRaise | ScalarFromTensor):
-            # The first input passes through, and a check's conditions are dropped.
+            # The first input passes through. A check that could fail is PyTensor's to make.
+            if not all(self._value_of(condition) for condition in apply.inputs[1:]):
+                raise Untranslatable(f"{apply.op} fails")
             if first_input in self._nodes:
                 self._nodes[output] = self._nodes[first_input]
             else:
@@ -110,6 +126,8 @@ class _Translator:
     def _arithmetic(self, apply: Apply) -> np.ndarray:
         """Add the scalar nodes of an Op that computes new values."""
         op = apply.op
+        if not _is_exact_in_doubles(apply):
+            raise Untranslatable(f"{op} in {apply.outputs[0].type}")
         operands = [self.nodes_of(variable) for variable in apply.inputs]
 
         if isinstance(op, Recursion):
@@ -118,65 +136,70 @@ class _Translator:
             add = np.frompyfunc(self._graph.add, 2, 1)
             return add.accumulate(operands[0].astype(object), op.axis).astype(int)
 
-        name = type(getattr(op, "scalar_op", op)).__name__
-        if name == "Cast" and apply.outputs[0].dtype == "float64":
-            return operands[0]
-        if name in self._rules and isinstance(op, Elemwise):
-            return _elementwise(self._rules[name], *operands)
-        if name in self._rules and isinstance(op, CAReduce) and operands[0].size:
-            return _reduce(self._rules[name], operands[0], op.axis)
+        rule = self._rules.get(type(getattr(op, "scalar_op", None)))
+        if rule and isinstance(op, Elemwise):
+            return _elementwise(rule, *operands)
+        if rule and isinstance(op, CAReduce) and operands[0].size:
+            return _reduce(rule, operands[0], op.axis)
         raise Untranslatable(str(op))
 
 
-def _scalar_rules(graph: ScalarGraph) -> dict[str, _Rule]:
-    """Return the rule for each of PyTensor's scalar Ops, by the name of its class.
+def _is_exact_in_doubles(apply: Apply) -> bool:
+    """Tell whether a node's result is the same if it is worked out in doubles."""
+    scalar_op = getattr(apply.op, "scalar_op", None)
+    input_types = [getattr(variable, "dtype", None) for variable in apply.inputs]
+    if isinstance(scalar_op, ps.Switch) and input_types[0] != "bool":
+        return False
+    if isinstance(scalar_op, _SELECTING_OPS + _COMPARING_OPS):
+        return True
 
-    Truth values are the numbers 0 and 1.
-    """
+    output_type = getattr(apply.outputs[0], "dtype", None)
+    if isinstance(scalar_op, _LOGICAL_OPS) and {*input_types, output_type} == {"bool"}:
+        return True
+    return output_type == "float64"
+
+
+def _scalar_rules(graph: ScalarGraph) -> dict[type, _Rule]:
+    """Return the rule for each class of PyTensor's scalar Ops. Truth values are 0 and 1."""
     choose = graph.choose
+    choose_at_least = graph.choose_at_least
     zero = graph.zero
     one = graph.one
-    minus_one = graph.constant(-1.0)
 
-    def equal(x: int, y: int) -> int:
-        not_less = choose(y, x, zero, one)
-        return choose(x, y, zero, not_less)
-
-    def is_nan(x: int) -> int:
-        # Only a NaN is neither above -1 nor below 0.
-        not_negative = choose(zero, x, zero, one)
-        return choose(x, minus_one, zero, not_negative)
+    def at_least(x: int, y: int) -> int:
+        return choose_at_least(x, y, one, zero)
 
     return {
-        "Add": graph.add,
-        "Mul": graph.multiply,
-        "Sub": partial(graph.apply, interpreter.SUBTRACT),
-        "TrueDiv": partial(graph.apply, interpreter.DIVIDE),
-        "Exp": partial(graph.apply, interpreter.EXP),
-        "Expm1": partial(graph.apply, interpreter.EXPM1),
-        "Log": partial(graph.apply, interpreter.LOG),
-        "Log1p": partial(graph.apply, interpreter.LOG1P),
-        "Sqrt": partial(graph.apply, interpreter.SQRT),
-        "GammaLn": partial(graph.apply, interpreter.LOG_GAMMA),
-        "Neg": graph.negative,
-        "Abs": lambda x: choose(zero, x, graph.negative(x), x),
-        "Sqr": lambda x: graph.multiply(x, x),
-        "Reciprocal": graph.reciprocal,
-        "Pow": graph.power,
-        "Softplus": graph.softplus,
-        "Sigmoid": graph.sigmoid,
-        "Maximum": graph.maximum,
-        "Minimum": lambda x, y: choose(x, y, y, x),
-        "Switch": graph.switch,
-        "GT": lambda x, y: choose(x, y, one, zero),
-        "LT": lambda x, y: choose(y, x, one, zero),
-        "GE": lambda x, y: choose(y, x, zero, one),
-        "LE": lambda x, y: choose(x, y, zero, one),
-        "EQ": equal,
-        "IsNan": is_nan,
-        "AND": graph.multiply,
-        "OR": graph.maximum,
-        "Second": lambda first, second: second,
+        ps.Add: graph.add,
+        ps.Mul: graph.multiply,
+        ps.Sub: partial(graph.apply, interpreter.SUBTRACT),
+        ps.TrueDiv: partial(graph.apply, interpreter.DIVIDE),
+        ps.Exp: partial(graph.apply, interpreter.EXP),
+        ps.Expm1: partial(graph.apply, interpreter.EXPM1),
+        ps.Log: partial(graph.apply, interpreter.LOG),
+        ps.Log1p: partial(graph.apply, interpreter.LOG1P),
+        ps.Sqrt: partial(graph.apply, interpreter.SQRT),
+        ps.GammaLn: partial(graph.apply, interpreter.LOG_GAMMA),
+        ps.Neg: graph.negative,
+        ps.Abs: graph.absolute,
+        ps.Sqr: lambda x: graph.multiply(x, x),
+        ps.Reciprocal: graph.reciprocal,
+        ps.Pow: graph.power,
+        ps.Softplus: graph.softplus,
+        ps.Sigmoid: graph.sigmoid,
+        ps.Maximum: graph.maximum,
+        ps.Minimum: graph.minimum,
+        ps.Switch: graph.switch,
+        ps.GT: lambda x, y: choose(x, y, one, zero),
+        ps.LT: lambda x, y: choose(y, x, one, zero),
+        ps.GE: at_least,
+        ps.LE: lambda x, y: at_least(y, x),
+        ps.EQ: lambda x, y: choose_at_least(x, y, at_least(y, x), zero),
+        ps.IsNan: lambda x: choose_at_least(x, x, zero, one),
+        ps.AND: graph.multiply,
+        ps.OR: graph.maximum,
+        ps.Second: lambda first, second: second,
+        ps.Cast: lambda x: x,
     }
 
 

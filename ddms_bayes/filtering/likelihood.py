@@ -8,8 +8,10 @@ from functools import cached_property
 import numpy as np
 import pytensor
 import pytensor.tensor as pt
+from pytensor.compile import Function
 from pytensor.tensor import TensorVariable
 
+from ddms_bayes.compiling.cache import despite_cache
 from ddms_bayes.compiling.jit import in_double_precision
 from ddms_bayes.compiling.program import Program, Workspace
 from ddms_bayes.compiling.simd import WIDTH, aligned_zeros
@@ -102,13 +104,22 @@ class Likelihood:
         )
         value = loglik + added
         gradient = pytensor.grad(value, self._vector)
-        function = pytensor.function([self._vector, rows], [value, gradient], mode="NUMBA")
+        function: Function | None = None
+
+        @in_double_precision
+        def compile_and_run(vector: np.ndarray, data: np.ndarray) -> list[np.ndarray]:
+            nonlocal function
+            function = pytensor.function([self._vector, rows], [value, gradient], mode="NUMBA")
+            return function(vector, data)
 
         # A PyTensor function keeps its intermediate results in itself, so threads take turns.
         lock = threading.Lock()
 
         def call_with_lock(vector: np.ndarray, rows: np.ndarray) -> list[np.ndarray]:
             with lock:
+                if function is None:
+                    # Numba reads and writes its cache in the first call.
+                    return despite_cache(lambda: compile_and_run(vector, rows))
                 return function(vector, rows)
 
         return call_with_lock
