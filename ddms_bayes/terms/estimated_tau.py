@@ -6,7 +6,7 @@ from ddms_bayes.terms.period import Period
 
 # Chains are built for these τ, each serving every τ above the one before. A longer chain serves
 # more of them with one translated graph, but takes longer to filter.
-_SHORTEST_CHAIN = 8
+SHORTEST_CHAIN = 8
 
 
 class EstimatedTau(Term):
@@ -44,7 +44,7 @@ class EstimatedTau(Term):
 def split_tau_range(lowest: int, highest: int) -> list[tuple[int, int]]:
     """Cut a range of τ at 8, 16, 32, ..., so that small τ are not filtered on a long chain."""
     bands = []
-    top = _SHORTEST_CHAIN
+    top = SHORTEST_CHAIN
     while lowest <= highest:
         if top >= lowest:
             bands.append((lowest, min(top, highest)))

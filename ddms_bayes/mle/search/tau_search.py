@@ -35,10 +35,12 @@ from ddms_bayes.specification.model import Model
 from ddms_bayes.specification.search import Search, Strategy
 from ddms_bayes.support.threads import one_thread
 from ddms_bayes.terms.choices import LONGEST_DEFAULT_TAU
-from ddms_bayes.terms.estimated_tau import split_tau_range
+from ddms_bayes.terms.estimated_tau import SHORTEST_CHAIN, split_tau_range
 
 # This many of a band's maxima are tried at each of its τ.
 _FAMILIES_FOLLOWED = 5
+# The first band is cheap, and its maxima differ most from one τ to the next, so it tries more.
+_FAMILIES_FOLLOWED_IN_FIRST_BAND = 16
 # They are chosen from this many of its best ends.
 _ENDS_CONSIDERED = 40
 # Maxima that are closer than this, in step scales and apart from τ, are one family.
@@ -143,7 +145,9 @@ class _Band:
             distances = np.linalg.norm(positions[kept] - position, axis=1)
             if (distances > _FAMILY_DISTANCE).all():
                 kept.append(k)
-        return [ends[k] for k in kept[:_FAMILIES_FOLLOWED]]
+        is_first_band = self.taus[-1] <= SHORTEST_CHAIN
+        count = _FAMILIES_FOLLOWED_IN_FIRST_BAND if is_first_band else _FAMILIES_FOLLOWED
+        return [ends[k] for k in kept[:count]]
 
 
 def maximise_over_tau(
