@@ -34,6 +34,7 @@ from ddms_bayes.bayes.run import Run
 from ddms_bayes.bayes.samplers.mode_jumping import MIN_PROPOSAL_ESS, SHARES_UNRELIABLE
 from ddms_bayes.bayes.summary import LambdaReport, PosteriorReport, summarise_posterior
 from ddms_bayes.bayes.verdict import bayes_factor_verdict, screen_posterior
+from ddms_bayes.data.later_series import NewData
 from ddms_bayes.data.observations import Data
 from ddms_bayes.errors import SamplingWarning, SpecError, warn
 from ddms_bayes.mle.verdict.result import DurationVerdict
@@ -42,7 +43,7 @@ from ddms_bayes.prediction.simulation import draw_series
 from ddms_bayes.specification.model import Model
 from ddms_bayes.specification.saving import model_to_saved, saved_to_model
 from ddms_bayes.specification.spec import Spec
-from ddms_bayes.support.aliases import FilePath, SeriesLike, TableLike
+from ddms_bayes.support.aliases import FilePath, TableLike
 from ddms_bayes.support.interrupts import interruptible
 from ddms_bayes.support.options import Seed, check_integer, random_generator
 from ddms_bayes.support.storage import write_tree
@@ -500,7 +501,7 @@ class Posterior(Draws):
 
     def update(
         self,
-        new: SeriesLike,
+        new: NewData,
         *,
         revise: bool = False,
         exog: TableLike | None = None,
@@ -513,12 +514,14 @@ class Posterior(Draws):
 
         Parameters
         ----------
-        new : number, list, array or Series
-            Dated values may repeat the posterior's own, as a longer download does.
+        new : number, list, array, Series, path or file object
+            Dated values may repeat the result's own, as a longer download does. A file is read as
+            `read_returns` read the series, and may hold just one price.
         revise : bool
             Whether values that differ from the old ones replace them. If not, they are refused.
         exog, exog_tvtp, exog_scale : array_like, optional
-            The rows of the model's covariates for the new periods.
+            The rows of the model's covariates for the new periods. Those of a model file or of the
+            command, such as ``rv:har``, are made from the file if they are left out.
         """
         new_covariates = {"exog": exog, "exog_tvtp": exog_tvtp, "exog_scale": exog_scale}
         data = self._model.extended(new, new_covariates, revise).data

@@ -76,9 +76,9 @@ class ProxyOptions:
 
     def read_measures(self, timezone: str | None) -> "pd.DataFrame | None":
         """Return daily measures of variance, a column for each, or None if no file was given."""
+        from ddms_bayes.data.ranges import range_variance
         from ddms_bayes.data.readers import read_measures
         from ddms_bayes.data.readers.ohlc import read_ohlc
-        from ddms_bayes.evaluation.measures.ranges import range_variance
         from ddms_bayes.support.options import check_choice
 
         sources = [name for name in given_options(self) if name in ("intraday", "proxy", "ohlc")]

@@ -5,21 +5,24 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, BadParameter, Option
 
-from ddms_bayes.cli.arguments import DEFAULT_LEVELS, Json, Plot, Seed, Strategy
+from ddms_bayes.cli.arguments import DEFAULT_LEVELS, Json, Plot, Save, Seed, Strategy
 from ddms_bayes.cli.model_options import ModelAdditions, ModelOptions, build_model
 from ddms_bayes.cli.option_groups import as_flags, given_options, with_option_groups
 from ddms_bayes.cli.output import out_option, print_json, write_figure, write_table
-from ddms_bayes.cli.reading import ReadingOptions, column_reader, covariate_tables
-from ddms_bayes.errors import DataError, FitError, quietly
+from ddms_bayes.cli.reading import ReadingOptions
+from ddms_bayes.errors import DataError, FitError, notice
 
 if TYPE_CHECKING:
     import pandas as pd
 
     from ddms_bayes.bayes.posterior import Posterior
+    from ddms_bayes.data.lagged_rows import TableAhead
     from ddms_bayes.mle.fit import Fit
 
 # The probability within a posterior's credible bands: the default of `Posterior.forecast`.
 _BAND_LEVEL = 0.9
+# Two weeks of trading days, as in the library.
+_DEFAULT_HORIZON = 10
 
 
 @with_option_groups
@@ -33,13 +36,25 @@ def forecast(
         ),
     ] = None,
     *,
-    horizon: Annotated[int, Option(min=1, help="How many periods ahead to forecast.")] = 10,
+    horizon: Annotated[
+        int | None,
+        Option(
+            min=1,
+            help="How many periods ahead to forecast.  "
+            "[default: 10, or as far as the covariates are known]",
+        ),
+    ] = None,
     level: Annotated[
         list[float] | None,
         Option(help="A tail probability for VaR and ES; repeat it.  [default: 0.01 and 0.05]"),
     ] = None,
     update: Annotated[
-        str | None, Option(metavar="FILE", help="Later data to take in, without re-estimating.")
+        str | None,
+        Option(
+            metavar="FILE",
+            help="Later data to take in, without re-estimating. One row will do: it is read as "
+            "the fitted data were.",
+        ),
     ] = None,
     revise: Annotated[
         bool, Option("--revise", help="Let --update replace earlier values that differ.")
@@ -51,6 +66,7 @@ def forecast(
         Option("--hold-covariates", help="Keep covariates at their last known values further on."),
     ] = False,
     plot: Plot = None,
+    save: Save = None,
     model_options: ModelOptions,
     additions: ModelAdditions,
     strategy: Strategy = "thorough",
@@ -62,10 +78,10 @@ def forecast(
         raise BadParameter("--revise can only be used with --update.")
     from ddms_bayes.support.storage import is_saved_result
 
-    if file is not None and is_saved_result(file):
+    is_saved = file is not None and is_saved_result(file)
+    _refuse_to_overwrite(save, [update] if is_saved else [update, file])
+    if file is not None and is_saved:
         result = _load_result(file, model_options, additions)
-        # A saved result has y, but not the columns that its other covariates were lagged from.
-        covariates_file = update or None
     else:
         y = reading.read_returns(file)
         model_file = additions.add_to(model_options.to_model_file())
@@ -77,20 +93,26 @@ def forecast(
             priors=model_file.priors if model_file.method == "map" else None,
             fixed=model_file.fixed,
         )
-        covariates_file = update or file
     _refuse_failed_fit(result)
 
-    new = None if update is None else reading.read_returns(update)
-    covariates = _read_covariates(
-        result, covariates_file, reading, new=new, revise=revise, horizon=horizon
-    )
-    if new is not None:
-        result = result.update(new, revise=revise, **covariates)
-    if hold_covariates:
-        covariates = {name: table.ffill() for name, table in covariates.items()}
-    _require_known_covariates(covariates, result.y, horizon)
+    if update is not None:
+        result = result.update(reading.later_file(update), revise=revise)
 
-    forecasts = result.forecast(horizon, levels=level or DEFAULT_LEVELS, seed=seed, **covariates)
+    tables = _covariates_ahead(result, horizon or _DEFAULT_HORIZON, hold_covariates)
+    horizon = _known_horizon(list(tables.values()), horizon)
+    covariates = {name: table.rows(horizon) for name, table in tables.items()}
+    forecasts = result.forecast(
+        horizon,
+        levels=level or DEFAULT_LEVELS,
+        seed=seed,
+        exog=covariates.get("exog"),
+        exog_tvtp=covariates.get("exog_tvtp"),
+        exog_scale=covariates.get("exog_scale"),
+    )
+
+    # A run that fails or is stopped before this leaves the saved result as it was.
+    if save:
+        result.save(save)
 
     if json:
         print_json({"forecasts": forecasts.reset_index().to_dict("records"), **forecasts.attrs})
@@ -125,51 +147,53 @@ def _refuse_failed_fit(result: "Fit | Posterior") -> None:
         raise FitError(f"There is no forecast, as the fit failed: {failure}.")
 
 
-def _read_covariates(
-    result: "Fit | Posterior",
-    file: str | None,
-    reading: ReadingOptions,
-    *,
-    new: "pd.Series | None",
-    revise: bool,
-    horizon: int,
-) -> dict[str, "pd.DataFrame"]:
-    """Return the result's covariates, through any ``new`` returns and ``horizon`` rows beyond."""
-    from ddms_bayes.data.updating import extend_series
-
-    if not result.covariates:
-        return {}
-
-    y = result.y
-    if new is not None:
-        # Covariates may be lags of y itself. The result's own update will say what it took in.
-        with quietly():
-            y = extend_series(y, new, revise=revise)
-
-    # The columns' titles, such as "vix:1", say how to make them again.
-    descriptions = {name: list(table.columns) for name, table in result.covariates.items()}
-    return covariate_tables(descriptions, column_reader(file, reading, y), ahead=horizon)
+def _refuse_to_overwrite(save: Path | None, data_files: list[str | None]) -> None:
+    for data_file in data_files:
+        if save is not None and data_file and Path(data_file).resolve() == save.resolve():
+            raise BadParameter(f"--save would write over the data in {data_file}.")
 
 
-def _require_known_covariates(
-    covariates: dict[str, "pd.DataFrame"], y: "pd.Series", horizon: int
-) -> None:
-    """Refuse a horizon that is past the last known value of a covariate."""
-    from ddms_bayes.data.matching import match_rows
+def _covariates_ahead(
+    result: "Fit | Posterior", horizon: int, hold: bool
+) -> dict[str, "TableAhead"]:
+    """Carry the result's covariates past its end, from the series that they are lags of."""
+    from ddms_bayes.data.lagged_rows import table_ahead
+    from ddms_bayes.data.lags import source_names
 
-    for name, table in covariates.items():
-        origin_row = match_rows(y.index, table.index, name)[-1]
-        rows_ahead = table.iloc[origin_row + 1 :].iloc[:horizon]
-        # For each column, the number of rows before its first missing value.
-        steps_by_column = rows_ahead.notna().cummin().sum()
-        steps = steps_by_column.min()
-        if steps < horizon:
-            shorter = f"use --horizon {steps}, or " if steps else ""
+    tables = {}
+    for name, table in result.covariates.items():
+        ahead = table_ahead(result.y, table, horizon)
+        if ahead is not None:
+            tables[name] = ahead.held() if hold else ahead
+        elif source_names(table.columns) is None:
             raise DataError(
-                f"{steps_by_column.idxmin()!r} is known only {steps} period(s) ahead. Add its "
-                f"later values to the file, {shorter}keep it at its last value with "
-                "--hold-covariates."
+                f"The result's {name} was not made from columns with lags, such as vix:1, so the "
+                f"command cannot continue it. Forecast from Python, with {name}=."
             )
+        else:
+            raise DataError(
+                f"The result does not hold the series behind {', '.join(table.columns)}. Give the "
+                "data once with --update FILE; --save then keeps them."
+            )
+    return tables
+
+
+def _known_horizon(tables: list["TableAhead"], asked: int | None) -> int:
+    """Return the horizon. One that was asked for may not pass the last known covariate."""
+    horizon = asked or _DEFAULT_HORIZON
+    shortest = min(tables, key=lambda table: table.periods_known, default=None)
+    if shortest is None or shortest.periods_known >= horizon:
+        return horizon
+
+    steps = shortest.periods_known
+    if asked is None and steps > 0:
+        notice(f"{shortest.describe_limit()}. To go further, give --hold-covariates.")
+        return steps
+    shorter = f"use --horizon {steps}, or " if steps else ""
+    raise DataError(
+        f"{shortest.describe_limit()}. Add its later values to the file, {shorter}keep it at its "
+        "last value with --hold-covariates."
+    )
 
 
 def _print_forecasts(forecasts: "pd.DataFrame", result: "Fit | Posterior", horizon: int) -> None:

@@ -11,10 +11,12 @@ from typing import TYPE_CHECKING, Annotated, Literal, TextIO
 from typer import BadParameter, Option
 
 from ddms_bayes.cli.option_groups import as_flags, given_options
-from ddms_bayes.errors import DataError, DDMSError, notice
+from ddms_bayes.errors import DataError, DataWarning, DDMSError, notice, warn
 
 if TYPE_CHECKING:
     import pandas as pd
+
+    from ddms_bayes.data.readers.later import LaterFile
 
 # A function from a column's name to its values.
 type ColumnReader = Callable[[str], pd.Series]
@@ -64,19 +66,21 @@ class ReadingOptions:
         notice("No file given: using the built-in S&P 500 returns, 2014 to 2018.")
         return sp500()
 
+    def later_file(self, file: str) -> "LaterFile":
+        """Return a file for an update. These options override what the result remembers."""
+        from ddms_bayes.data.readers.later import LaterFile
+        from ddms_bayes.data.readers.options import ReaderOptions
+
+        return LaterFile(file, self.kind, self.units, ReaderOptions.from_arguments(vars(self)))
+
 
 def covariate_tables(
-    descriptions: Mapping[str, Iterable[str]], read_column: ColumnReader, ahead: int = 0
+    descriptions: Mapping[str, Iterable[str]], read_column: ColumnReader
 ) -> dict[str, "pd.DataFrame"]:
-    """Return a table for each list of lagged columns, as in ``{"exog": ["vix:1"]}``.
-
-    The tables run ``ahead`` rows past the end of the data.
-    """
+    """Return a table for each list of lagged columns, as in ``{"exog": ["vix:1"]}``."""
     from ddms_bayes.data.lags import lagged_table
 
-    return {
-        name: lagged_table(columns, read_column, ahead) for name, columns in descriptions.items()
-    }
+    return {name: lagged_table(columns, read_column) for name, columns in descriptions.items()}
 
 
 def column_reader(
@@ -91,18 +95,35 @@ def column_reader(
     @cache
     def read_column(name: str) -> "pd.Series":
         if name == "y":
+            _warn_of_column_named_y(y)
             return y
         if name == "rv" and rv is not None:
             return rv
         if file is None:
-            raise BadParameter(
-                f"the column {name!r} needs a FILE, or for a saved result --update FILE."
-            )
+            raise BadParameter(f"the column {name!r} needs a FILE.")
         if name == "rv":
-            return _read_daily_variance(file, reading)
+            variance = _read_daily_variance(file, reading)
+            # A day without a value keeps its row, which HAR terms pass over.
+            return variance.reindex(variance.index.union(y.index))
         return _read_covariate(file, reading, name, y.index)
 
     return read_column
+
+
+def _warn_of_column_named_y(y: "pd.Series") -> None:
+    from ddms_bayes.data.origin import reading_of
+
+    reading = reading_of(y)
+    if reading is None or "y" not in reading.layout.header:
+        return
+    if reading.column == "y" and reading.kind != "prices":
+        return
+    number = reading.layout.header.index("y") + 1
+    warn(
+        "In a covariate, y means the modelled series, and not the file's column 'y'. For that "
+        f"column give its number, as in {number}:1.",
+        DataWarning,
+    )
 
 
 def _read_covariate(
@@ -117,16 +138,16 @@ def _read_covariate(
 
 
 def _read_daily_variance(file: str | Path, reading: ReadingOptions) -> "pd.Series":
-    """Return the file's first realized measure, or else one from its open, high, low and close."""
+    """Return the file's realized measure, or else one from its open, high, low and close."""
+    from ddms_bayes.data.ranges import range_variance
     from ddms_bayes.data.readers import read_measures
-    from ddms_bayes.data.readers.covariate import measure_columns
+    from ddms_bayes.data.readers.covariate import measure_name
     from ddms_bayes.data.readers.ohlc import read_ohlc
-    from ddms_bayes.evaluation.measures.ranges import range_variance
 
     layout = given_options(reading, without=_OPTIONS_OF_THE_RETURNS)
-    measure_names = measure_columns(_source(file), **layout)
-    if measure_names:
-        measures = read_measures(_source(file), column=measure_names[0], **layout)
+    name = measure_name(_source(file), **layout)
+    if name is not None:
+        measures = read_measures(_source(file), column=name, **layout)
         return measures.iloc[:, 0]
     try:
         return range_variance(read_ohlc(_source(file), **layout))

@@ -1,4 +1,6 @@
-"""The dates that follow a series, which label its forecasts."""
+"""The dates that follow a series, which label its forecasts, and its days of trading."""
+
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
@@ -214,15 +216,35 @@ def _dates_by_rule(months: pd.PeriodIndex, day_of_month: int) -> list[pd.Datetim
 
 def _trading_calendar(days: pd.DatetimeIndex, horizon: int) -> CustomBusinessDay:
     """Return a step of one trading day, with the weekdays and holidays that ``days`` show."""
-    rows_by_weekday = np.bincount(days.day_of_week, minlength=7)
-    is_open = rows_by_weekday > _OPEN_WEEKDAY_SHARE * rows_by_weekday.max()
-
     end = days[-1] + pd.Timedelta(days=_MAX_DAYS_A_STEP * horizon + _SPARE_DAYS)
     holidays: list[pd.Timestamp] = []
+    for dates, was_open in _holiday_records(days, end):
+        if len(was_open) > 0 and not was_open.any():
+            holidays += list(dates)
+    return CustomBusinessDay(weekmask=open_weekdays(days).astype(int).tolist(), holidays=holidays)
+
+
+def open_weekdays(days: pd.DatetimeIndex) -> np.ndarray:
+    """Mark the weekdays, from Monday, on which a daily series has recently had rows."""
+    rows_by_weekday = np.bincount(days[-_RECENT_ROWS:].day_of_week, minlength=7)
+    return rows_by_weekday > _OPEN_WEEKDAY_SHARE * rows_by_weekday.max()
+
+
+def likely_holidays(days: pd.DatetimeIndex, end: pd.Timestamp) -> list[pd.Timestamp]:
+    """Return the common holidays up to ``end``, less those that the series has lately ignored."""
+    holidays: list[pd.Timestamp] = []
+    for dates, was_open in _holiday_records(days, end):
+        if len(was_open) == 0 or not was_open.all():
+            holidays += list(dates)
+    return holidays
+
+
+def _holiday_records(
+    days: pd.DatetimeIndex, end: pd.Timestamp
+) -> Iterator[tuple[pd.DatetimeIndex, np.ndarray]]:
+    """Yield each holiday's dates, and whether the series has a row on each of the last of them."""
+    is_open = open_weekdays(days)
     for rule in _HOLIDAYS:
         dates = rule.dates(days[0], end)
         past_on_open_weekdays = dates[(dates <= days[-1]) & is_open[dates.day_of_week]]
-        latest = past_on_open_weekdays[-_HOLIDAYS_TO_CHECK:]
-        if len(latest) > 0 and not latest.isin(days).any():
-            holidays += list(dates)
-    return CustomBusinessDay(weekmask=is_open.astype(int).tolist(), holidays=holidays)
+        yield dates, past_on_open_weekdays[-_HOLIDAYS_TO_CHECK:].isin(days)

@@ -1,8 +1,8 @@
 """Covariates for periods past the end of a model's series: those of a forecast, or of an update.
 
-``updating.py`` joins later observations to y alone. This module finds the covariates' rows for
+``later_series.py`` joins later observations to y alone. This module finds the covariates' rows for
 such periods. ``given`` is always the user's tables by the name of their argument, such as "exog",
-with None for one that was left out.
+with None for one that was left out. ``lagged_rows.py`` makes those that a result can make itself.
 """
 
 from collections.abc import Mapping
@@ -15,11 +15,14 @@ from ddms_bayes.data.calendar import following_labels
 from ddms_bayes.data.categories import dummies_of
 from ddms_bayes.data.covariates import match_covariates, row_labels
 from ddms_bayes.data.future_days import future_days
+from ddms_bayes.data.lagged_rows import can_make, later_tables, table_ahead
+from ddms_bayes.data.later_series import NewData, take_in
 from ddms_bayes.data.matching import match_rows
 from ddms_bayes.data.observations import Data
-from ddms_bayes.data.updating import extend_series
+from ddms_bayes.data.origin import sources_of, with_sources
+from ddms_bayes.data.sources import remember_sources, warn_of_changed_past
 from ddms_bayes.errors import SpecError
-from ddms_bayes.support.aliases import Calendar, SeriesLike, TableLike
+from ddms_bayes.support.aliases import Calendar, TableLike
 
 
 def future_rows(
@@ -30,6 +33,7 @@ def future_rows(
     The array has a row a period, and the columns of the model's tables side by side.
     """
     _refuse_unknown_tables(data, given)
+    given = _with_known_lags(data, given, count, by_date=dates is None)
     _require_all_tables(data, given, f"the {count:,} period(s) ahead")
 
     for name in data.covariates:
@@ -45,30 +49,92 @@ def future_rows(
     return np.hstack(blocks), labels
 
 
+def _with_known_lags(
+    data: Data, given: Mapping[str, TableLike | None], count: int, by_date: bool
+) -> dict[str, TableLike | None]:
+    """Add the tables that were left out and that are lags of what is already known."""
+    tables = dict(given)
+    for name, table in data.covariates.items():
+        ahead = table_ahead(data.y, table, count) if given.get(name) is None else None
+        if ahead is None:
+            continue
+        if ahead.periods_known < count:
+            raise SpecError(
+                f"{ahead.describe_limit()}, so give {name}= with the values of "
+                f"{', '.join(table.columns)} for the {count:,} period(s) ahead."
+            )
+        tables[name] = ahead.rows(count, by_date)
+    return tables
+
+
 def extend_data(
-    data: Data, new: SeriesLike, given: Mapping[str, TableLike | None], revise: bool
+    data: Data, new: NewData, given: Mapping[str, TableLike | None], revise: bool
 ) -> Data:
     """Return the data with later values of y taken in, and the covariates of their periods."""
-    y = extend_series(data.y, new, revise=revise)
-    old_rows = _old_rows(data, y.index)
-    is_added = old_rows < 0
-
     _refuse_unknown_tables(data, given)
-    if is_added.any():
-        _require_all_tables(data, given, "the new periods")
+    y, file_rows = take_in(data.y, new, revise)
+    old_rows = _old_rows(data, y.index)
+
+    to_make = [
+        name
+        for name, table in data.covariates.items()
+        if given.get(name) is None and can_make(table, file_rows)
+    ]
+    made = later_tables(data, to_make, y, file_rows, revise)
+    if (old_rows < 0).any():
+        _require_all_tables(data, {**given, **made}, "the new periods")
 
     tables = {}
     for name, old_table in data.covariates.items():
-        columns = list(old_table.columns)
-        values = old_table.to_numpy()[old_rows]
-        if is_added.any():
-            values[is_added] = _rows_at(y.index[is_added], given[name], name, columns)
-        # Only dates can say which of the old rows a table revises.
-        if revise and _dated_axis(given.get(name), name, y.index) is not None:
-            revised = match_covariates(given[name], y.index, name, columns, complete=False)
-            values = np.where(revised.isna(), values, revised)
-        tables[name] = pd.DataFrame(values, y.index, old_table.columns)
+        old_sources = sources_of(old_table)
+        if name in made:
+            # Any change in the sources has been taken or named already.
+            follows_sources = revise or old_sources is not None
+            table = _extend_table(name, old_table, made[name], y.index, old_rows, follows_sources)
+            tables[name] = with_sources(table, sources_of(made[name]) or {})
+            continue
+
+        table = _extend_table(name, old_table, given.get(name), y.index, old_rows, revise)
+        # The old sources stop short of any period that has been added.
+        sources = sources_of(given.get(name)) or (None if (old_rows < 0).any() else old_sources)
+        tables[name] = remember_sources(table, y, sources)
     return Data(y, tables)
+
+
+def _extend_table(
+    name: str,
+    old_table: pd.DataFrame,
+    given: TableLike | None,
+    labels: pd.Index,
+    old_rows: np.ndarray,
+    revise: bool,
+) -> pd.DataFrame:
+    """Return a table with rows for the added periods. Any old rows that are given are compared."""
+    columns = list(old_table.columns)
+    is_added = old_rows < 0
+    values = old_table.to_numpy()[old_rows]
+    if given is not None and is_added.any():
+        values[is_added] = _rows_at(labels[is_added], given, name, columns)
+    table = pd.DataFrame(values, labels, old_table.columns)
+
+    if given is None or not _may_have_old_rows(given, name, labels, n_added=int(is_added.sum())):
+        return table
+    latest = match_covariates(given, labels, name, columns, complete=False)
+    if revise:
+        return table.mask(latest.notna().to_numpy(), latest.to_numpy())
+    for title in columns:
+        warn_of_changed_past(f"{name}'s column {title!r}", table[title], latest[title])
+    return table
+
+
+def _may_have_old_rows(given: TableLike, name: str, labels: pd.Index, n_added: int) -> bool:
+    """Tell whether a table's labels say which of the old rows it has, as dates do."""
+    if _dated_axis(given, name, labels) is not None:
+        return True
+    table_labels = row_labels(given, name)
+    if table_labels is None or len(table_labels) <= n_added:
+        return False
+    return labels.dtype.kind in "iu" and bool(labels[-1] in table_labels)
 
 
 def _old_rows(data: Data, extended_index: pd.Index) -> np.ndarray:

@@ -11,6 +11,7 @@ import pandas as pd
 
 from ddms_bayes.data.calendar import following_labels
 from ddms_bayes.data.har import HAR_SPANS, har_terms
+from ddms_bayes.data.origin import with_sources
 from ddms_bayes.errors import SpecError
 
 _DESCRIPTION = re.compile(
@@ -31,17 +32,33 @@ def expand(descriptions: Iterable[str]) -> tuple[str, ...]:
     return tuple(labels)
 
 
+def source_names(titles: Iterable[str]) -> list[str] | None:
+    """Return the series other than y that these columns are lags of; None if any is no lag."""
+    names: list[str] = []
+    for title in titles:
+        parts = _DESCRIPTION.fullmatch(title)
+        if parts is None:
+            return None
+        if parts["name"] not in (*names, "y"):
+            names.append(parts["name"])
+    return names
+
+
 def lagged_table(
     descriptions: Iterable[str], column: Callable[[str], pd.Series], ahead: int = 0
 ) -> pd.DataFrame:
     """Return the described columns. ``column`` gives a series by its name, oldest first.
 
-    The table runs ``ahead`` rows past each series' end, where a lag may already be known.
+    The table runs ``ahead`` rows past each series' end, where a lag may already be known. It
+    remembers the series, so that a result can make later rows.
     """
     columns = {}
+    sources = {}
     for label in expand(descriptions):
         parts = _parse(label)
         series = column(parts["name"])
+        if parts["name"] != "y":
+            sources[parts["name"]] = series
         if ahead:
             labels_ahead = following_labels(series.index, ahead)
             series = series.reindex(series.index.append(labels_ahead))
@@ -54,7 +71,7 @@ def lagged_table(
             columns[label] = series.rolling(n_lags).mean().shift(first_lag)
         else:
             columns[label] = series.shift(int(parts["first_lag"]))
-    return pd.concat(columns, axis=1, sort=True)
+    return with_sources(pd.concat(columns, axis=1, sort=True), sources)
 
 
 def _parse(description: object) -> re.Match[str]:

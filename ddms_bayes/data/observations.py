@@ -8,7 +8,9 @@ import numpy as np
 import pandas as pd
 
 from ddms_bayes.data.covariates import as_numbers, matched_columns, require_independent
+from ddms_bayes.data.origin import reading_of, sources_of, with_reading
 from ddms_bayes.data.series import as_series
+from ddms_bayes.data.sources import remember_sources
 from ddms_bayes.errors import DataWarning, warn
 from ddms_bayes.support.aliases import SeriesLike, TableLike
 from ddms_bayes.support.formatting import describe_label
@@ -24,6 +26,8 @@ class Data:
         The checked observations, oldest first.
     covariates : dict of str to DataFrame
         Each table by the name of its argument, such as "exog". They have the rows of ``y``.
+
+    Both know where they came from, if that is known: see ``origin.py``.
     """
 
     y: pd.Series
@@ -73,7 +77,13 @@ def as_data(y: SeriesLike, given: Mapping[str, TableLike | None]) -> Data:
     for name, table in tables.items():
         require_independent(name, trimmed[name])
         _warn_of_late_start(name, table, start)
-    return Data(series.iloc[start:], trimmed)
+
+    kept = series.iloc[start:]
+    covariates = {
+        name: remember_sources(table, kept, sources_of(given[name]))
+        for name, table in trimmed.items()
+    }
+    return Data(with_reading(kept, reading_of(y, kept)), covariates)
 
 
 def _warn_of_late_start(name: str, table: pd.DataFrame, start: int) -> None:

@@ -13,6 +13,7 @@ import pandas as pd
 from ddms_bayes.data.axis import TimeAxis
 from ddms_bayes.data.calendar import following_labels, label_dates
 from ddms_bayes.data.frames import is_labelled
+from ddms_bayes.data.gaps import warn_of_new_gaps
 from ddms_bayes.data.labels import plain_index, write_like
 from ddms_bayes.data.matching import clock_of, shared_periods
 from ddms_bayes.data.series import as_floats, warn_if_prices
@@ -22,7 +23,7 @@ from ddms_bayes.support.aliases import SeriesLike
 _NEW_DATA = "the new data"
 # Values within this many standard deviations are the same: a fresh download of adjusted prices
 # moves old returns in their last digits.
-_SAME_WITHIN_SDS = 1e-3
+SAME_WITHIN_SDS = 1e-3
 # Values that overlap y by this many rows, with this correlation, are a revised copy of it. Both
 # are tuning choices.
 _COPY_MIN_OVERLAP = 20
@@ -33,10 +34,6 @@ _ABSURD_SDS = 50
 _ABSURD_TIMES_THE_FARTHEST = 2
 # With fewer old values than this, their standard deviation says too little.
 _MIN_VALUES_TO_JUDGE = 10
-# A skipped download is likelier than a hole in an old series, so a shorter gap is named here.
-_LONGEST_PAUSE_DAYS = 14
-# Row numbers may jump by this much without a warning, as when a few rows were dropped.
-_LONGEST_JUMP_IN_NUMBERS = 5
 
 
 class _NewRows(NamedTuple):
@@ -92,15 +89,34 @@ def extend_series(y: pd.Series, new: SeriesLike, *, revise: bool = False) -> pd.
     if np.any(np.diff(order) < 0):
         joined = joined.iloc[order]
 
-    _warn_of_gaps(TimeAxis(joined.index, "the updated series"), is_new=order >= is_kept.sum())
+    warn_of_new_gaps(TimeAxis(joined.index, "the updated series"), is_new=order >= is_kept.sum())
     _warn_of_absurd_values(y, new_rows, is_taken=is_added | is_repeated)
     return joined
+
+
+def align_periods(old: pd.Series, new: pd.Series, name: str) -> tuple[pd.Series, pd.Series]:
+    """Return two series on all the periods of either, oldest first, and labelled as ``old`` is."""
+    if new.empty:
+        return old, pd.Series(np.nan, old.index)
+    axis = TimeAxis(old.index, name)
+    new_axis = TimeAxis(new.index, _NEW_DATA, beside=axis)
+    old_periods, periods = shared_periods(axis, new_axis)
+    is_added = ~np.isin(periods, old_periods)
+
+    labels = _joined_labels(axis, np.ones(len(old), dtype=bool), new_axis, is_added)
+    all_periods = np.concatenate([old_periods, periods[is_added]])
+    old_values = np.append(old.to_numpy(), np.full(is_added.sum(), np.nan))
+    new_values = pd.Series(new.to_numpy(), periods).reindex(all_periods).to_numpy()
+
+    order = np.argsort(all_periods, kind="stable")
+    labels = labels[order]
+    return pd.Series(old_values[order], labels, name=old.name), pd.Series(new_values[order], labels)
 
 
 def _place_new_rows(y: pd.Series, axis: TimeAxis, new: pd.Series, has_labels: bool) -> _NewRows:
     """Find the periods of the new values: from their labels, or else as those that follow y."""
     new_axis = TimeAxis(new.index, _NEW_DATA, beside=axis)
-    if has_labels and _labels_tell_the_time(y, axis, new, new_axis):
+    if has_labels and labels_tell_the_time(y, axis, new, new_axis):
         old_periods, periods = shared_periods(axis, new_axis)
         if not axis.is_ordered or np.any(np.diff(old_periods) < 0):
             old_periods, periods = _renumber_by_position(old_periods, periods)
@@ -118,7 +134,7 @@ def _place_new_rows(y: pd.Series, axis: TimeAxis, new: pd.Series, has_labels: bo
     )
 
 
-def _labels_tell_the_time(y: pd.Series, axis: TimeAxis, new: pd.Series, new_axis: TimeAxis) -> bool:
+def labels_tell_the_time(y: pd.Series, axis: TimeAxis, new: pd.Series, new_axis: TimeAxis) -> bool:
     """Tell labels that say when the values are from those that only count the new rows."""
     if new_axis.dated:
         return True
@@ -138,7 +154,7 @@ def _labels_tell_the_time(y: pd.Series, axis: TimeAxis, new: pd.Series, new_axis
 def _is_fresh_copy(y: pd.Series, new: pd.Series) -> bool:
     """Tell whether values that are numbered from the start move as y does at the same numbers."""
     overlap = pd.concat([y[~y.index.duplicated()], new], axis=1, ignore_index=True).dropna()
-    tolerance = _SAME_WITHIN_SDS * np.nanstd(y)
+    tolerance = SAME_WITHIN_SDS * np.nanstd(y)
     is_same = np.isclose(overlap[0], overlap[1], rtol=0, atol=tolerance)
     if is_same.sum() > len(overlap) / 2:
         return True
@@ -183,7 +199,7 @@ def _reconcile(
     """Return the values of ``y`` once those ``given`` for its ``rows`` are taken in."""
     values = y.to_numpy(copy=True)
     was_missing = np.isnan(values[rows])
-    differs = np.abs(given - values[rows]) > _SAME_WITHIN_SDS * np.nanstd(values)
+    differs = np.abs(given - values[rows]) > SAME_WITHIN_SDS * np.nanstd(values)
     if differs.any() and not revise:
         earliest = rows[differs].argmin()
         row = rows[differs][earliest]
@@ -249,21 +265,6 @@ def _reads_back(old_labels: pd.Index, new_labels: pd.Index, new_clock: pd.Dateti
         joined = TimeAxis(old_labels.append(new_labels))
         return joined.dated and joined.clock[len(old_labels) :].equals(new_clock)
     return False
-
-
-def _warn_of_gaps(axis: TimeAxis, is_new: np.ndarray) -> None:
-    """Warn of a gap that ends at a new row of the joined series."""
-    if axis.numbers is not None and axis.is_ordered and not axis.years:
-        # Numbers skip where rows were dropped, so only a jump beyond the old ones is a gap.
-        steps = np.diff(axis.numbers)
-        longest_old_step = steps[~is_new[1:]].max(initial=1)
-        rows = np.flatnonzero(steps > max(_LONGEST_JUMP_IN_NUMBERS, longest_old_step)) + 1
-    else:
-        rows = axis.rows_after_gaps(_LONGEST_PAUSE_DAYS, min_missing=1)
-    axis.warn_of_gaps(
-        "The values after it are taken to follow at once. Pass the values in between too.",
-        rows[is_new[rows]],
-    )
 
 
 def _warn_of_absurd_values(y: pd.Series, new_rows: _NewRows, is_taken: np.ndarray) -> None:

@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ddms_bayes.data.later_series import NewData
 from ddms_bayes.data.observations import Data
-from ddms_bayes.errors import FitError, SpecError
+from ddms_bayes.errors import ConvergenceWarning, FitError, SpecError, warn
 from ddms_bayes.filtering.op import Backend
 from ddms_bayes.mle.averaged import AveragedFit
 from ddms_bayes.mle.cautions import IRREGULAR, flags_of, search_notes, separation_note
@@ -50,13 +51,14 @@ from ddms_bayes.mle.summary import SUMMARY_LEVEL, FitReport, summarise
 from ddms_bayes.mle.verdict.bootstrap import bootstrap_verdict
 from ddms_bayes.mle.verdict.result import DurationVerdict
 from ddms_bayes.mle.verdict.screen import screen_duration
+from ddms_bayes.prediction.forecasting.forecast_state import ForecastState
 from ddms_bayes.prediction.reporting import Regime
 from ddms_bayes.prediction.scenario import At
 from ddms_bayes.specification.model import Model
 from ddms_bayes.specification.saving import model_to_saved, saved_to_model
 from ddms_bayes.specification.search import Search, Strategy
 from ddms_bayes.specification.spec import Spec
-from ddms_bayes.support.aliases import FilePath, SeriesLike, TableLike
+from ddms_bayes.support.aliases import FilePath, TableLike
 from ddms_bayes.support.interrupts import interruptible
 from ddms_bayes.support.options import Seed, check_choice, check_fraction
 from ddms_bayes.support.storage import dataset_to_table, table_to_dataset, write_tree
@@ -573,9 +575,17 @@ class Fit(ConfidenceBands):
             return None
         return describe_tau(self._tau_logliks, self._terms.tau, SUMMARY_LEVEL)
 
+    @property
+    def forecast_state(self) -> ForecastState:
+        """The estimate with its filtered state at the end of the series."""
+        # A fit may be used long after its own warning, as when it has been saved.
+        if self.failure:
+            warn(f"This forecast is from a fit that failed: {self.failure}.", ConvergenceWarning)
+        return super().forecast_state
+
     def update(
         self,
-        new: SeriesLike,
+        new: NewData,
         *,
         revise: bool = False,
         exog: TableLike | None = None,
@@ -586,12 +596,14 @@ class Fit(ConfidenceBands):
 
         Parameters
         ----------
-        new : number, list, array or Series
-            Dated values may repeat the fit's own, as a longer download does.
+        new : number, list, array, Series, path or file object
+            Dated values may repeat the fit's own, as a longer download does. A file is read as
+            `read_returns` read the series, and may hold just one price.
         revise : bool
             Whether values that differ from the old ones replace them. If not, they are refused.
         exog, exog_tvtp, exog_scale : array_like, optional
-            The rows of the model's covariates for the new periods.
+            The rows of the model's covariates for the new periods. Those of a model file or of the
+            command, such as ``rv:har``, are made from the file if they are left out.
         """
         covariates = {"exog": exog, "exog_tvtp": exog_tvtp, "exog_scale": exog_scale}
         data = self._model.extended(new, covariates, revise).data

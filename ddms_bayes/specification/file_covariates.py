@@ -9,6 +9,7 @@ from ddms_bayes.data.axis import TimeAxis
 from ddms_bayes.data.covariates import matched_columns
 from ddms_bayes.data.frames import as_pandas, is_labelled
 from ddms_bayes.data.lags import expand, lagged_table
+from ddms_bayes.data.origin import reading_of, sources_of, with_reading, with_sources
 from ddms_bayes.data.series import as_floats, as_series
 from ddms_bayes.errors import DataError, DataWarning, SpecError, notice, warn
 from ddms_bayes.specification.model_file import ModelFile
@@ -47,7 +48,7 @@ def sample_for(
     tables = _tables(model_file, sources, given)
     n_lost = sources.periods_lost_to_lags
     if n_lost == 0:
-        return Sample(y, tables)
+        return Sample(y, sources.remembered_in(tables, given))
 
     series = sources.y.iloc[n_lost:]
     notice(
@@ -59,7 +60,9 @@ def sample_for(
         for name, table in tables.items()
         if table is not None
     }
-    return Sample(series, trimmed)
+    return Sample(
+        with_reading(series, reading_of(y, series)), sources.remembered_in(trimmed, given)
+    )
 
 
 def covariates_for(model_file: ModelFile, y: SeriesLike, data: TableLike | None) -> Tables:
@@ -86,6 +89,16 @@ class _Sources:
         self.periods_lost_to_lags = 0
         self._y_as_given = y
         self._columns = _columns_by_name(data)
+        self._used: dict[str, pd.Series] = {}
+
+    def remembered_in(self, tables: Tables, given: Tables) -> Tables:
+        """Return tables that know the series behind them, so that a result can continue them."""
+        remembered = dict(tables)
+        for name, table in tables.items():
+            if isinstance(table, pd.DataFrame):
+                own_sources = sources_of(given.get(name)) or {}
+                remembered[name] = with_sources(table, own_sources | self._used)
+        return remembered
 
     def lacking(self, labels: Iterable[str]) -> list[str]:
         """Return the names of the series that these columns need, and that are not here."""
@@ -98,7 +111,11 @@ class _Sources:
 
     def lagged(self, label: str, table_name: str) -> pd.DataFrame:
         """Return one column on the rows of y, and count the periods that its lag uses up."""
-        source = self._series(_series_name(label))
+        series_name = _series_name(label)
+        source = self._series(series_name)
+        if series_name != "y":
+            reading = reading_of(self._columns[series_name], source)
+            self._used[series_name] = with_reading(source, reading)
         column = lagged_table([label], lambda name: source)
         if not source.index.equals(self.y.index):
             source = self.match(source, table_name).iloc[:, 0]

@@ -10,6 +10,7 @@ import pandas as pd
 
 from ddms_bayes.data.cautions import warn_of_mean, warn_of_outliers, warn_of_zeros
 from ddms_bayes.data.continuing import extend_data
+from ddms_bayes.data.later_series import NewData
 from ddms_bayes.data.observations import Data, as_data
 from ddms_bayes.data.series import require_variation, warn_if_prices
 from ddms_bayes.errors import DataError, SpecError
@@ -103,7 +104,7 @@ class Model:
         return Model(self.spec, self.data.head(periods), self.backend)
 
     def extended(
-        self, new: SeriesLike, covariates: Mapping[str, TableLike | None], revise: bool
+        self, new: NewData, covariates: Mapping[str, TableLike | None], revise: bool
     ) -> "Model":
         """Return the same model with later observations taken in."""
         data = extend_data(self.data, new, covariates, revise)

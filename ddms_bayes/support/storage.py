@@ -20,7 +20,7 @@ from ddms_bayes.errors import StorageError
 from ddms_bayes.support.aliases import FilePath
 from ddms_bayes.support.json_labels import label_from_json, label_to_json
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 # xarray's default, nanoseconds, covers only 1678 to 2262.
 _TIME_DECODER = xr.coders.CFDatetimeCoder(time_unit="us")
 # The first bytes of every HDF5 file, and so of every netCDF-4 file.

@@ -17,7 +17,7 @@ from ddms_bayes.bayes.posterior import Posterior
 from ddms_bayes.data.observations import Data
 from ddms_bayes.errors import DataError, SpecError
 from ddms_bayes.prediction.forecasting.table import LEVELS, forecast_table
-from ddms_bayes.support.aliases import Calendar, SeriesLike, TableLike
+from ddms_bayes.support.aliases import Calendar, FilePath, SeriesLike, TableLike
 from ddms_bayes.support.options import Seed, check_choice, check_integer, check_keys
 from ddms_bayes.support.summary import Summary
 from ddms_bayes.terms.choices import COVARIATES
@@ -150,7 +150,11 @@ class Stack:
         return pd.concat(parts).rename("lam")
 
     def update(
-        self, new: SeriesLike, *, revise: bool = False, **covariates: Unpack[CovariateOptions]
+        self,
+        new: SeriesLike | FilePath,
+        *,
+        revise: bool = False,
+        **covariates: Unpack[CovariateOptions],
     ) -> "Stack":
         """Return this stack with later observations taken in; draws and weights are unchanged."""
         check_keys("update's options", covariates, COVARIATES)

@@ -7,9 +7,10 @@ import pandas as pd
 from ddms_bayes.data.readers.cells.missing_codes import without_codes
 from ddms_bayes.data.readers.cells.numbers import is_missing
 from ddms_bayes.data.readers.formats.source import Source
-from ddms_bayes.data.readers.layout.columns import find_column, with_role
+from ddms_bayes.data.readers.layout.columns import Column, find_column, with_role
 from ddms_bayes.data.readers.opening import open_records
 from ddms_bayes.data.readers.options import LayoutOptions, ReaderOptions
+from ddms_bayes.data.readers.records import Records
 
 # How R, Python and spreadsheets in the main languages write a logical value, in lower case.
 _TRUE = ("true", "t", "yes", "y", "wahr", "vrai", "verdadero", "verdadeiro", "vero")
@@ -20,15 +21,27 @@ def read_column(source: Source, name: str, **layout: Unpack[LayoutOptions]) -> p
     """Return a column's numbers, oldest first, with NaN where it has none. True is 1."""
     with open_records(source, ReaderOptions(column=name, **layout)) as records:
         column = find_column(records.columns, name, option=None)
-        cells = _logicals_as_digits(records.cells(column))
-        values = without_codes(records.numbers(column, cells))
-        return records.series_in_order(values).rename(name)
+        return column_values(records, column).rename(name)
 
 
-def measure_columns(source: Source, **layout: Unpack[LayoutOptions]) -> list[str]:
-    """Return the names of the columns that are named as realized measures, such as rv5."""
+def column_values(records: Records, column: Column, past: pd.Series | None = None) -> pd.Series:
+    """Do as `read_column` in an open file. Its ``past`` helps to tell codes from values."""
+    cells = _logicals_as_digits(records.cells(column))
+    return records.series_in_order(without_codes(records.numbers(column, cells), past))
+
+
+def measure_name(source: Source, **layout: Unpack[LayoutOptions]) -> str | None:
+    """Return the name of a file's `measure_column`, if it has one."""
     with open_records(source, ReaderOptions(**layout)) as records:
-        return [column.name for column in with_role(records.columns, "measure")]
+        column = measure_column(records)
+    return None if column is None else column.name
+
+
+def measure_column(records: Records) -> Column | None:
+    """Return the column called rv, or else the first that is named as a realized measure."""
+    measures = with_role(records.columns, "measure")
+    called_rv = [column for column in records.columns if column.name.lower() == "rv"]
+    return next(iter(called_rv + measures), None)
 
 
 def _logicals_as_digits(cells: pd.Series) -> pd.Series:

@@ -5,6 +5,7 @@ from typing import Literal
 
 import pandas as pd
 
+from ddms_bayes.data.origin import Reading, with_reading
 from ddms_bayes.data.readers.cells.names import OPEN_HIGH_LOW, PRICE_ROLES, split_words
 from ddms_bayes.data.readers.content.units import Units, check_units, units_by_size
 from ddms_bayes.data.readers.formats.source import Source
@@ -16,6 +17,8 @@ from ddms_bayes.data.readers.wording import list_some
 from ddms_bayes.data.spelling.patterns import WHOLE_NUMBER, share_matching
 from ddms_bayes.errors import DataError, DataWarning, warn
 
+# A variance of returns in fractions is this many times smaller than in percent.
+SQUARED_PERCENT = 1e4
 _ROLES_OF_OTHER_DATA = (
     *PRICE_ROLES,
     *OPEN_HIGH_LOW,
@@ -87,19 +90,20 @@ def read_measures(
             raise DataError("these are intraday rows, not daily measures. Use read_intraday.")
 
         chosen = _choose_measures(records)
-        variances = [_read_variances(records, measure) for measure in chosen]
+        variances = [read_variances(records, measure) for measure in chosen]
         by_line = pd.DataFrame(dict(zip(_distinct_names(chosen), variances, strict=True)))
         has_value = by_line.notna().any(axis=1)
         measures = records.present_in_order(by_line, has_value, "a value", chosen[0])
 
-        units = units or _guess_units(records, measures)
+        units = units or guess_measure_units(records, measures)
         if units == "fraction":
-            measures = 1e4 * measures
+            measures = SQUARED_PERCENT * measures
             origin = "squared fractions multiplied by 10,000"
         else:
             origin = "in percent squared"
         records.announce(measures.index, f"days of {list_some(chosen)}, {origin}")
-    return measures
+    # The column of each measure is its name.
+    return with_reading(measures, Reading(column=None, kind="variances", units=units))
 
 
 def _choose_measures(records: Records) -> list[Column]:
@@ -138,7 +142,8 @@ def _distinct_names(columns: list[Column]) -> list[str]:
     return [f"{column.title or 'column'} {column.number}" for column in columns]
 
 
-def _read_variances(records: Records, column: Column) -> pd.Series:
+def read_variances(records: Records, column: Column) -> pd.Series:
+    """Return a column's numbers, by line. None may be negative."""
     variances = records.numbers(column)
     negative = variances[variances < 0]
     if not negative.empty:
@@ -149,7 +154,7 @@ def _read_variances(records: Records, column: Column) -> pd.Series:
     return variances
 
 
-def _guess_units(records: Records, measures: pd.DataFrame) -> Units:
+def guess_measure_units(records: Records, measures: pd.DataFrame) -> Units:
     """Return the units of the returns behind the measures, on which all of them must agree."""
     name_by_units: dict[Units, str] = {}
     for name, median in measures.median().dropna().items():

@@ -10,6 +10,7 @@ from ddms_bayes.data.readers.formats.source import Source
 from ddms_bayes.data.readers.layout.columns import Column, excluding, with_role
 from ddms_bayes.data.readers.opening import open_records
 from ddms_bayes.data.readers.options import ReaderOptions
+from ddms_bayes.data.readers.records import Records
 from ddms_bayes.data.readers.wording import list_some
 from ddms_bayes.errors import DataError
 
@@ -57,16 +58,20 @@ def read_ohlc(
     options = ReaderOptions.from_arguments(locals())
 
     with open_records(source, options) as records:
-        if records.intraday:
-            raise DataError("these are intraday rows, not daily bars. Use read_intraday.")
-        fields = _choose_fields(named_numeric_columns(records))
-
-        by_line = pd.DataFrame({name: records.numbers(column) for name, column in fields.items()})
+        by_line, fields = bars_by_line(records)
         has_close = by_line["close"].notna()
         bars = records.present_in_order(by_line, has_close, "a price", fields["close"])
 
         records.announce(bars.index, f"bars from columns {list_some(fields.values())}")
     return bars
+
+
+def bars_by_line(records: Records) -> tuple[pd.DataFrame, dict[str, Column]]:
+    """Return each line's prices, and the column of each price."""
+    if records.intraday:
+        raise DataError("these are intraday rows, not daily bars. Use read_intraday.")
+    fields = _choose_fields(named_numeric_columns(records))
+    return pd.DataFrame({name: records.numbers(column) for name, column in fields.items()}), fields
 
 
 def _choose_fields(columns: list[Column]) -> dict[str, Column]:

@@ -2,13 +2,14 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 
 from ddms_bayes.data.readers.formats import excel, typed_tables
 from ddms_bayes.data.readers.formats.encoding import GUESSED_ENCODING
 from ddms_bayes.data.readers.formats.source import Source, load, source_name
 from ddms_bayes.data.readers.formats.text import read_text
 from ddms_bayes.data.readers.layout import tickers
-from ddms_bayes.data.readers.layout.columns import excluding
+from ddms_bayes.data.readers.layout.columns import Column, excluding
 from ddms_bayes.data.readers.layout.table import Table, find_table
 from ddms_bayes.data.readers.layout.timeline import find_timeline
 from ddms_bayes.data.readers.options import ReaderOptions
@@ -28,19 +29,30 @@ def open_records(source: Source, options: ReaderOptions, bars: bool = False) -> 
     ``bars`` are summed by day before any model sees them, so they may outnumber observations.
     """
     name = source_name(source)
-    advice = ""
+    with naming_errors(name):
+        table, sheet = _load_table(source, options, one_series=not bars and options.ticker is None)
+    with naming_errors(name, _encoding_advice(table)):
+        table = _with_usual_header(table, options)
+        records = _records_of_one_instrument(name, table, options, bars)
+        records.sheet = sheet
+        yield records
+
+
+@contextmanager
+def naming_errors(name: str, advice: str = "") -> Iterator[None]:
+    """Begin the message of any error in the data with the file's name."""
     try:
-        table = _load_table(source, options, one_series=not bars and options.ticker is None)
-        advice = _encoding_advice(table)
-        yield _records_of_one_instrument(name, table, options, bars)
+        yield
     except LimitError as error:
         raise LimitError(f"{name}: {error}{advice}") from None
     except DataError as error:
         raise DataError(f"{name}: {error}{advice}") from None
 
 
-def _load_table(source: Source, options: ReaderOptions, one_series: bool) -> Table:
-    """Tell the format by the first bytes, whatever the file is called, and find its table."""
+def _load_table(
+    source: Source, options: ReaderOptions, one_series: bool
+) -> tuple[Table, str | None]:
+    """Tell the format by the first bytes, whatever the file's name. Find its table and sheet."""
     content = load(source)
     if isinstance(content, bytes) and excel.is_excel(content):
         return _table_in_workbook(content, options.sheet)
@@ -53,15 +65,16 @@ def _load_table(source: Source, options: ReaderOptions, one_series: bool) -> Tab
         grid = typed_tables.read_stata(content)
     else:
         grid = read_text(content, options, one_series)
-    return find_table(grid)
+    # A later file of a series may be a holiday's, with no value at all.
+    return find_table(grid, may_be_blank=options.usual is not None), None
 
 
-def _table_in_workbook(content: bytes, sheet: str | int | None) -> Table:
+def _table_in_workbook(content: bytes, sheet: str | int | None) -> tuple[Table, str]:
     """Return the table of the sheet asked for, or else of the only sheet that has one."""
     grids = excel.read_sheets(content, sheet)
     if len(grids) == 1:
-        _, grid = grids.popitem()
-        return find_table(grid)
+        name, grid = grids.popitem()
+        return find_table(grid), name
 
     tables = {}
     for name, grid in grids.items():
@@ -80,7 +93,19 @@ def _table_in_workbook(content: bytes, sheet: str | int | None) -> Table:
         )
     name, table = tables.popitem()
     table.notes.append(f"sheet {name!r}")
-    return table
+    return table, name
+
+
+def _with_usual_header(table: Table, options: ReaderOptions) -> Table:
+    """Give rows without a header that of an earlier file, if they have as many columns."""
+    if options.usual is None or any(column.title for column in table.columns):
+        return table
+    header = options.usual.header
+    # A column that is empty in these rows has been dropped, but the others keep their places.
+    if table.columns[-1].number != len(header):
+        return table
+    columns = [Column(column.position, header[column.position]) for column in table.columns]
+    return replace(table, columns=columns)
 
 
 def _encoding_advice(table: Table) -> str:
@@ -97,10 +122,13 @@ def _encoding_advice(table: Table) -> str:
 def _records_of_one_instrument(
     name: str, table: Table, options: ReaderOptions, bars: bool
 ) -> Records:
+    header = table.columns
     table = tickers.select_block(table, options)
 
+    ticker = options.ticker
     ticker_in_header = None
     if options.ticker is None:
+        ticker = tickers.only_ticker(table)
         table = tickers.drop_ticker_columns(table)
     elif ticker_rows := tickers.select_rows(table, options.ticker):
         table = ticker_rows
@@ -116,4 +144,12 @@ def _records_of_one_instrument(
     columns = excluding(table.columns, timeline.columns)
     if ticker_in_header is not None:
         columns = tickers.select_columns(columns, ticker_in_header)
-    return Records(name=name, table=table, timeline=timeline, columns=columns, options=options)
+    return Records(
+        name=name,
+        table=table,
+        timeline=timeline,
+        columns=columns,
+        options=options,
+        header=header,
+        ticker=ticker,
+    )

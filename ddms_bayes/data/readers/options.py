@@ -5,6 +5,7 @@ from dataclasses import dataclass, fields
 from typing import Any, Literal, Self, TypedDict
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
+from ddms_bayes.data.origin import Layout
 from ddms_bayes.data.readers.wording import spell_option
 from ddms_bayes.errors import SpecError
 from ddms_bayes.support.options import check_choice
@@ -29,7 +30,8 @@ class LayoutOptions(TypedDict, total=False):
 class ReaderOptions:
     """What the user has said about a file. ``None`` leaves a choice to the reader.
 
-    `read_returns` describes each option.
+    `read_returns` describes each option. ``usual`` is no option, but the layout of an earlier file
+    of the same series. It settles what this one leaves open.
     """
 
     column: str | int | None = None
@@ -41,6 +43,7 @@ class ReaderOptions:
     encoding: str | None = None
     sheet: str | int | None = None
     ticker: str | None = None
+    usual: Layout | None = None
 
     @classmethod
     def from_arguments(cls, arguments: Mapping[str, Any]) -> Self:

@@ -1,12 +1,13 @@
 """A file's rows with their times, and what every reader does with them."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
 import pandas as pd
 
 from ddms_bayes.data.axis import INTRADAY, TimeAxis
+from ddms_bayes.data.origin import Layout
 from ddms_bayes.data.readers.cells.names import TIME_ROLES
 from ddms_bayes.data.readers.cells.numbers import (
     MISSING,
@@ -45,6 +46,10 @@ class Records:
         The columns that may hold values: not those that say when a row is, or of what.
     options
         What the user has said about the file.
+    header
+        All the file's columns, those of other instruments too.
+    ticker, sheet
+        The instrument and the workbook's sheet, if they have names.
     skipped
         The number of rows that were left out, by the reason to announce.
     """
@@ -54,6 +59,9 @@ class Records:
     timeline: Timeline
     columns: list[Column]
     options: ReaderOptions
+    header: list[Column]
+    ticker: str | None = None
+    sheet: str | None = None
     skipped: dict[str, int] = field(default_factory=dict)
 
     @property
@@ -64,12 +72,42 @@ class Records:
     @cached_property
     def intraday(self) -> bool:
         """Whether most days have rows at several times."""
-        return self.dated and TimeAxis(pd.Index(self.timeline.keys)).freq == INTRADAY
+        if not self.dated:
+            return False
+        usual = self.options.usual
+        if usual is not None and usual.intraday:
+            return True
+        return TimeAxis(pd.Index(self.timeline.keys)).freq == INTRADAY
 
     @property
     def notes(self) -> list[str]:
         """The guesses made so far, which `announce` reports."""
         return self.table.notes
+
+    # What a later file needs to know
+
+    def key_of(self, column: Column) -> str | int:
+        """Return what finds a column again: its title, or its number if that does not."""
+        n_namesakes = sum(other.title == column.title for other in self.header)
+        return column.title if column.title and n_namesakes <= 1 else column.number
+
+    def layout(self, named: Sequence[Column] = ()) -> Layout:
+        """Return the file's form. ``named`` are columns that have got names from their values."""
+        titles = {column.position: column.title for column in [*self.header, *named]}
+        options = {name: value for name, value in vars(self.options).items() if name != "usual"}
+        date_columns = self.timeline.columns
+        found_mark: DecimalMark = "," if "decimal commas" in self.notes else "."
+        return Layout(
+            options={name: _plain(value) for name, value in options.items() if value is not None},
+            header=[titles.get(position, "") for position in range(max(titles) + 1)],
+            date_column=self.key_of(date_columns[0]) if len(date_columns) == 1 else None,
+            ticker=None if self.ticker is None else str(self.ticker),
+            sheet=self.sheet,
+            delimiter=self.table.delimiter,
+            decimal=self.options.decimal or found_mark,
+            stamps=self.timeline.stamps,
+            intraday=self.intraday,
+        )
 
     # From text to numbers
 
@@ -114,6 +152,10 @@ class Records:
             mark = evident_mark(evidence)
             if mark is not None:
                 return mark
+        usual = self.options.usual
+        # A program that parts the cells differently may well write its numbers differently too.
+        if usual is not None and usual.decimal and usual.delimiter == self.table.delimiter:
+            return usual.decimal
         return default_mark(cells, str(column), self.table.delimiter)
 
     def _evidence_of_mark(self, cells: pd.Series) -> Iterator[pd.Series]:
@@ -231,6 +273,11 @@ class Records:
         rows = "row" if total == 1 else "rows"
         reasons = ", ".join(f"{count:,} {reason}" for reason, count in counts.items() if count)
         return f"{total:,} {rows} skipped ({reasons})"
+
+
+def _plain(option: str | int) -> str | int:
+    """Return an option as JSON can hold it. NumPy's numbers pass for Python's elsewhere."""
+    return option if isinstance(option, str | bool) else int(option)
 
 
 def _is_repeat(values: pd.DataFrame, keys: pd.Series) -> pd.Series:

@@ -1,12 +1,15 @@
 """Read one series of prices or returns."""
 
+from dataclasses import replace
 from typing import Literal
 
 import numpy as np
 import pandas as pd
 
+from ddms_bayes.data.origin import Reading, with_reading
 from ddms_bayes.data.readers.cells.missing_codes import without_codes
 from ddms_bayes.data.readers.cells.names import PRICE_ROLES
+from ddms_bayes.data.readers.content.bars import named_numeric_columns
 from ddms_bayes.data.readers.content.kind import SeriesKind, guess_kind
 from ddms_bayes.data.readers.content.series_column import check_prices, choose_column, series_values
 from ddms_bayes.data.readers.content.splits import returns_to_prefer
@@ -80,6 +83,7 @@ def read_returns(
     -------
     pandas.Series
         Indexed by date (the first day of a month or quarter), or else by observation number.
+        Its ``attrs`` say how it was read, so that `Fit.update` can read a later file alike.
 
     Raises
     ------
@@ -99,21 +103,31 @@ def read_returns(
         check_choice("kind", kind, ("prices", "returns", "simple-returns"))
     check_units(units)
     options = ReaderOptions.from_arguments(locals())
+    given = {name: value for name, value in [("kind", kind), ("units", units)] if value is not None}
 
     with open_records(source, options) as records:
-        chosen, units = _choose_prices_or_returns(records, kind, units)
+        chosen, units = choose_prices_or_returns(records, kind, units)
         values = _read_values(records, chosen)
         kind = kind or guess_kind(records, chosen, values)
 
         if kind == "prices":
-            returns, origin = _from_prices(records, chosen, values, units)
+            prices, returns, origin = _from_prices(records, chosen, values, units)
+            end_prices = prices.to_numpy()[1:]
         else:
+            values = without_codes(values)
+            units = units or guess_units(records, chosen, values)
             returns, origin = _from_returns(records, chosen, values, kind=kind, units=units)
+            end_prices = None
 
         if records.intraday:
             records.notes.append("intraday rows, so returns run from bar to bar")
         records.announce(returns.index, f"percent log returns from {origin}")
-    return returns
+
+        is_named_by_values = chosen not in records.header and not chosen.labels
+        layout = records.layout(named_numeric_columns(records) if is_named_by_values else ())
+        layout = replace(layout, options=layout.options | given)
+        reading = Reading(column=records.key_of(chosen), kind=kind, units=units, layout=layout)
+    return with_reading(returns, reading, end_prices)
 
 
 def read_prices(
@@ -177,7 +191,7 @@ def read_prices(
     return prices.rename(chosen.name or None)
 
 
-def _choose_prices_or_returns(
+def choose_prices_or_returns(
     records: Records, kind: SeriesKind | None, units: Units | None
 ) -> tuple[Column, Units | None]:
     """Return the column to read, and its units if they were given or have come to light."""
@@ -204,8 +218,8 @@ def _read_values(records: Records, column: Column) -> pd.Series:
 
 def _from_prices(
     records: Records, column: Column, values: pd.Series, units: Units | None
-) -> tuple[pd.Series, str]:
-    """Return percent log returns from prices by line, and their origin for the announcement."""
+) -> tuple[pd.Series, pd.Series, str]:
+    """Return prices by date from those by line, their percent log returns, and their origin."""
     if units is not None:
         raise DataError(
             f"units= (--units) applies to returns, but column {column} holds prices. Leave it "
@@ -218,7 +232,7 @@ def _from_prices(
 
     returns = 100 * np.log(prices).diff().iloc[1:]
     name = f"log return of {column.name} (%)" if column.name else "log return (%)"
-    return returns.rename(name), f"{len(prices):,} prices in column {column}"
+    return prices, returns.rename(name), f"{len(prices):,} prices in column {column}"
 
 
 def _prices_in_order(
@@ -253,20 +267,10 @@ def _warn_of_price_jump(records: Records, prices: pd.Series, prices_by_line: pd.
 
 
 def _from_returns(
-    records: Records, column: Column, values: pd.Series, *, kind: SeriesKind, units: Units | None
+    records: Records, column: Column, values: pd.Series, *, kind: SeriesKind, units: Units
 ) -> tuple[pd.Series, str]:
     """Return percent log returns from returns by line, and their origin for the announcement."""
-    values = without_codes(values)
-    units = units or guess_units(records, column, values)
-    if units == "fraction":
-        values = 100 * values
-        origin = f"column {column}, fractions multiplied by 100"
-    else:
-        origin = f"column {column}, in percent"
-
-    if kind == "simple-returns":
-        values = _simple_to_log(values, column)
-        origin = f"simple returns in {origin}"
+    values, origin = percent_log_returns(values, column, kind=kind, units=units)
 
     # Missing returns at either end are dropped. Those between others keep their periods.
     all_rows = records.series_in_order(values)
@@ -281,6 +285,21 @@ def _from_returns(
     if n_missing:
         records.notes.append(f"{n_missing:,} missing, kept as unobserved")
     return returns.rename(column.name or None), origin
+
+
+def percent_log_returns(
+    values: pd.Series, column: Column, *, kind: SeriesKind, units: Units
+) -> tuple[pd.Series, str]:
+    """Convert a column's returns, by line, and say how for the announcement."""
+    if units == "fraction":
+        values = 100 * values
+        origin = f"column {column}, fractions multiplied by 100"
+    else:
+        origin = f"column {column}, in percent"
+
+    if kind == "simple-returns":
+        return _simple_to_log(values, column), f"simple returns in {origin}"
+    return values, origin
 
 
 def _simple_to_log(simple_returns: pd.Series, column: Column) -> pd.Series:

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from ddms_bayes.data.axis import TimeAxis
+from ddms_bayes.data.bars import bar_fields
 from ddms_bayes.data.frames import as_pandas
 from ddms_bayes.errors import DataError, DataWarning, notice, warn
-from ddms_bayes.evaluation.measures.bars import bar_fields
 from ddms_bayes.evaluation.measures.sessions import (
     PlacedBars,
     SessionHours,

@@ -1,5 +1,6 @@
 """Numbers that data vendors write for a missing value."""
 
+import numpy as np
 import pandas as pd
 
 # Research data sets put these for a missing return.
@@ -13,8 +14,15 @@ _WILD_SIZE = 90
 _LARGEST_FRACTION = 10
 
 
-def without_codes(values: pd.Series) -> pd.Series:
-    """Put NaN for each code that lies implausibly far from the other values."""
+def without_codes(values: pd.Series, past: pd.Series | None = None) -> pd.Series:
+    """Put NaN for each code that lies implausibly far from the other values.
+
+    A few values cannot tell by themselves, so the series' ``past`` counts among the others.
+    """
+    if past is not None:
+        both = pd.Series(np.concatenate([past.to_numpy(), values.to_numpy()]))
+        return without_codes(both).iloc[len(past) :].set_axis(values.index)
+
     is_sentinel = values.isin(SENTINELS)
     others = values[~is_sentinel]
     if others.abs().max() < _WILD_SIZE or others.min() > 0:

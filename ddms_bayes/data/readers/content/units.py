@@ -67,8 +67,7 @@ def guess_units(records: Records, column: Column, returns: pd.Series) -> Units:
 
     clipped = returns.clip(-_LARGEST_RETURN, _LARGEST_RETURN)
     size = float(np.sqrt((clipped**2).mean()))
-    # pandas' pct_change gives fractions, whatever its name says.
-    if _NAMED_PERCENT.search(title) and "pct change" not in title:
+    if _is_named_percent(title):
         if 0 < size < _doubtful_sizes(records).smallest / 2:
             warn(
                 f"Column {column} is named for percent, but its values are as small as fractions "
@@ -79,6 +78,19 @@ def guess_units(records: Records, column: Column, returns: pd.Series) -> Units:
 
     what = f"the returns in column {column}, typically {size:.2g} in size,"
     return units_by_size(records, size, what)
+
+
+def states_units(records: Records, column: Column) -> bool:
+    """Whether a column's name or its percent signs tell its units, whatever its values are."""
+    if is_simulated(records, column) or has_percent_signs(records, column):
+        return True
+    title = split_words(column.title)
+    return _is_named_percent(title) or bool(_NAMED_FRACTION.search(title))
+
+
+def _is_named_percent(title: str) -> bool:
+    # pandas' pct_change gives fractions, whatever its name says.
+    return bool(_NAMED_PERCENT.search(title)) and "pct change" not in title
 
 
 def units_by_size(records: Records, size: float, what: str) -> Units:

@@ -40,8 +40,11 @@ class RowShape:
     numbers: list[int]
 
     @classmethod
-    def of(cls, rows: pd.DataFrame) -> Self:
-        """Find the shape from an evenly spaced sample of the rows."""
+    def of(cls, rows: pd.DataFrame, may_be_blank: bool = False) -> Self:
+        """Find the shape from an evenly spaced sample of the rows.
+
+        ``may_be_blank`` lets every value be missing, as in a holiday's file.
+        """
         stride = max(1, len(rows) // _SAMPLE_ROWS)
         sample = rows.iloc[::stride]
         is_date = matches_in_rows(sample, DATE_LIKE)
@@ -60,6 +63,8 @@ class RowShape:
         n_others = (is_filled & ~is_number[has_value]).sum()
         is_numeric = (n_numbers > 0) & (n_numbers >= n_others)
         numbers = [position for position in rows.columns[is_numeric] if position not in dates]
+        if may_be_blank and dates and not is_filled.drop(columns=dates).any(axis=None):
+            numbers = rows.columns.drop(dates).tolist()
         if not numbers:
             raise DataError(_why_no_numbers(rows, dates))
         return cls(dates, numbers)

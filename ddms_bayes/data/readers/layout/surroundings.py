@@ -37,10 +37,10 @@ _MIN_DATES_ACROSS = 4
 
 
 def drop_prose_and_yearly_block(
-    rows: pd.DataFrame, space_delimited: bool
+    rows: pd.DataFrame, space_delimited: bool, may_be_blank: bool
 ) -> tuple[pd.DataFrame, RowShape]:
     """Return the other rows and their shape, without the columns that only those two filled."""
-    shape = RowShape.of(rows)
+    shape = RowShape.of(rows, may_be_blank)
     kept = rows.drop(_find_prose(rows, shape, space_delimited))
 
     first_line_after = _find_yearly_block(kept, shape)
@@ -51,7 +51,7 @@ def drop_prose_and_yearly_block(
     if len(kept) == len(rows):
         return rows, shape
     kept = without_empty_columns(kept)
-    return kept, RowShape.of(kept)
+    return kept, RowShape.of(kept, may_be_blank)
 
 
 def _find_prose(rows: pd.DataFrame, shape: RowShape, space_delimited: bool) -> pd.Index:

@@ -53,14 +53,14 @@ class Table:
         return self.body[column.position]
 
 
-def find_table(grid: Grid) -> Table:
+def find_table(grid: Grid, may_be_blank: bool = False) -> Table:
     """Separate the header and the rows of data from everything around them."""
     cells = without_empty_columns(grid.cells) if grid.names is None else grid.cells
     if cells.empty:
         raise DataError("the file holds no data.")
 
     if grid.names is None:
-        header, body = _split_header_and_body(cells, grid)
+        header, body = _split_header_and_body(cells, grid, may_be_blank)
         columns = name_columns(header, body, grid.delimiter)
     else:
         body = cells
@@ -76,11 +76,13 @@ def find_table(grid: Grid) -> Table:
     )
 
 
-def _split_header_and_body(cells: pd.DataFrame, grid: Grid) -> tuple[Header, pd.DataFrame]:
+def _split_header_and_body(
+    cells: pd.DataFrame, grid: Grid, may_be_blank: bool
+) -> tuple[Header, pd.DataFrame]:
     first_cells = cells.iloc[:, 0]
     is_comment = first_cells.str.startswith("#") & ~is_missing(first_cells)
     rows = cells[has_text(cells) & ~is_comment]
-    rows, shape = surroundings.drop_prose_and_yearly_block(rows, grid.space_delimited)
+    rows, shape = surroundings.drop_prose_and_yearly_block(rows, grid.space_delimited, may_be_blank)
 
     # The data are rows[start:stop].
     is_keyed = shape.is_keyed(rows)

@@ -91,6 +91,16 @@ def drop_ticker_columns(table: Table) -> Table:
     return replace(table, columns=excluding(table.columns, ticker_columns))
 
 
+def only_ticker(table: Table) -> str | None:
+    """Return the ticker that the rows name, in a table that `drop_ticker_columns` accepts."""
+    for column in _ticker_columns(table):
+        cells = table.cells(column)
+        tickers = cells[cells != ""]
+        if not tickers.empty:
+            return tickers.iloc[0]
+    return None
+
+
 def select_rows(table: Table, ticker: str) -> Table | None:
     """Keep the ticker's rows. Return ``None`` if the rows do not name instruments."""
     ticker_columns = _ticker_columns(table)

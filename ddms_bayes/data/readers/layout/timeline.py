@@ -1,6 +1,7 @@
 """Read when each row is: its date and time, or its observation number."""
 
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, field
 
 import pandas as pd
 
@@ -18,7 +19,7 @@ from ddms_bayes.data.readers.layout.date_columns import (
 from ddms_bayes.data.readers.layout.table import Table
 from ddms_bayes.data.readers.options import ReaderOptions
 from ddms_bayes.data.readers.wording import quote
-from ddms_bayes.data.spelling.patterns import share_matching
+from ddms_bayes.data.spelling.patterns import WHOLE_NUMBER, matches, share_matching
 from ddms_bayes.data.spelling.stamps import read_stamps, written_frequency
 from ddms_bayes.errors import DataError, DataWarning, warn
 
@@ -28,6 +29,9 @@ _SEPARATED_DIGITS = r".*\d\D+\d.*"
 _MIN_SHARE_SEPARATED = 0.9
 # "1.5" is so too, and fewer than this share may be numbers. A tuning choice.
 _MAX_SHARE_NUMBERS = 0.1
+
+# This many of a file's last dates, and up to half as many from all of it, show how it writes them.
+_SAMPLE_STAMPS = 30
 
 _FREQUENCY_NAMES = {"Y": "annual", "Q": "quarterly", "M": "monthly"}
 _ORDER_REMARKS = {None: "", True: " (read day first)", False: " (read month first)"}
@@ -45,11 +49,14 @@ class Timeline:
         The columns that gave the keys, and any others that only number the rows.
     utc
         Whether the clock is UTC's only because the user gave no zone.
+    stamps
+        Some of the dates as they are written, oldest first.
     """
 
     keys: pd.Series
     columns: list[Column]
     utc: bool = False
+    stamps: list[str] = field(default_factory=list)
 
     def lines_oldest_first(self) -> pd.Index:
         """Return the lines in the order of time."""
@@ -65,22 +72,55 @@ def find_timeline(table: Table, options: ReaderOptions) -> Timeline:
             return _numbered_timeline(table, counters)
     else:
         column = find_column(table.columns, options.date_column, "date_column")
-        if holds_counts(table.cells(column)):
+        if holds_counts(table.cells(column)) or _continues_counts(table.cells(column), options):
             return _numbered_timeline(table, [column])
         dates = DateText(table.cells(column), [column])
 
     stamps = add_times_of_day(table, dates)
     _refuse_mixed_frequencies(table, stamps)
-    times, offsets = read_stamps(stamps.cells, options.dayfirst, table.notes)
+    times, offsets = _read_times(stamps.cells, options, table.notes)
     _refuse_unread_dates(stamps, times, options.dayfirst)
 
     columns = stamps.columns + counters
+    sample = _sample_stamps(stamps.cells, times)
     if offsets is None or offsets.isna().all():
-        return Timeline(times, columns)
+        return Timeline(times, columns, stamps=sample)
     if options.timezone is None:
-        return Timeline(times, columns, utc=bool((offsets == 0).all()))
+        return Timeline(times, columns, utc=bool((offsets == 0).all()), stamps=sample)
     table.notes.append(f"times converted to {options.timezone}")
-    return Timeline(_convert_to_zone(times, offsets, options.timezone), columns)
+    return Timeline(_convert_to_zone(times, offsets, options.timezone), columns, stamps=sample)
+
+
+def _continues_counts(cells: pd.Series, options: ReaderOptions) -> bool:
+    """Whether these are more of an earlier file's row numbers, though 1951 could be a year."""
+    was_numbered = options.usual is not None and not options.usual.stamps
+    return was_numbered and bool(matches(cells, WHOLE_NUMBER).all())
+
+
+def _read_times(
+    cells: pd.Series, options: ReaderOptions, notes: list[str]
+) -> tuple[pd.Series, pd.Series | None]:
+    """Read stamps as `read_stamps` does: among those of an earlier file, if they are alike."""
+    usual = options.usual
+    if usual is None or not usual.stamps or options.dayfirst is not None:
+        return read_stamps(cells, options.dayfirst, notes)
+
+    # No line of a file has a negative number.
+    earlier = pd.Series(usual.stamps, range(-len(usual.stamps), 0), dtype=cells.dtype)
+    dayfirst = bool(usual.options["dayfirst"]) if "dayfirst" in usual.options else None
+    guesses: list[str] = []
+    with suppress(DataError):
+        times, offsets = read_stamps(pd.concat([earlier, cells]), dayfirst, guesses)
+        if times.notna().all():
+            notes.extend(guesses)
+            return times.loc[cells.index], None if offsets is None else offsets.loc[cells.index]
+    return read_stamps(cells, None, notes)
+
+
+def _sample_stamps(cells: pd.Series, times: pd.Series) -> list[str]:
+    lines = times.sort_values(kind="stable").index
+    step = 2 * len(lines) // _SAMPLE_STAMPS + 1
+    return cells.loc[lines[:-_SAMPLE_STAMPS:step].append(lines[-_SAMPLE_STAMPS:])].tolist()
 
 
 def _guess_dates(table: Table, counters: list[Column]) -> DateText | None:

@@ -25,7 +25,7 @@ def bar_fields(
     """Return these fields as floats. Their columns may have any name that a file's may."""
     names = expand_bar_initials([str(name).strip() for name in _field_labels(bars.columns)])
 
-    positions = {}
+    positions: dict[str, int] = {}
     for field in [*required, *optional]:
         candidates = [k for k in _candidates(field, names) if k not in positions.values()]
         if len(candidates) == 1:
