@@ -4,14 +4,14 @@ A dummy is named as in ``weekday=Tue vs Mon``. So a model's column names alone t
 it knows, and later rows can be coded in the same way, or refused.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from numbers import Real
 
 import numpy as np
 import pandas as pd
 
 from ddms_bayes.data.frames import holds_dates
-from ddms_bayes.errors import DataError
+from ddms_bayes.errors import DataError, SpecError
 from ddms_bayes.support.formatting import describe_label
 
 _VERSUS = " vs "
@@ -52,9 +52,25 @@ def dummy_names(title: str, column: pd.Series, where: str) -> list[str]:
     return [f"{title}={category}{_VERSUS}{base}" for category in others]
 
 
+def is_dummy(name: str) -> bool:
+    """Tell whether a model's column is the dummy of a category."""
+    return "=" in name and _VERSUS in name
+
+
 def dummies_of(title: str, names: Iterable[str]) -> list[str]:
     """Return those of a model's column names that are dummies of the column ``title``."""
-    return [name for name in names if name.startswith(f"{title}=") and _VERSUS in name]
+    return [name for name in names if name.startswith(f"{title}=") and is_dummy(name)]
+
+
+def columns_named(titles: Iterable[str], names: Sequence[str], option: str) -> list[str]:
+    """Return the columns that an option names. A column of categories stands for its dummies."""
+    chosen = []
+    for title in titles:
+        columns = [title] if title in names else dummies_of(title, names)
+        if not columns:
+            raise SpecError(f"{option} names {title!r}, but the columns are {list(names)}.")
+        chosen += columns
+    return chosen
 
 
 def categories_of(title: str, dummies: list[str]) -> list[str]:

@@ -141,6 +141,14 @@ def redundant_columns(table: pd.DataFrame) -> list[str]:
     return redundant
 
 
+def column_scales(values: np.ndarray) -> np.ndarray:
+    """Return the standard deviation of y and of each covariate; 1 for a constant covariate."""
+    sds = np.nanstd(values, axis=0)
+    is_constant = sds <= ROUNDING_TOLERANCE * np.nanmax(abs(values), axis=0)
+    is_constant[0] = False
+    return np.where(is_constant, 1.0, sds)
+
+
 def _is_constant(column: np.ndarray) -> bool:
     return bool(np.ptp(column) <= ROUNDING_TOLERANCE * abs(column).max())
 

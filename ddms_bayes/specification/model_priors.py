@@ -12,6 +12,7 @@ import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
 
 from ddms_bayes.compiling.function import rowwise
+from ddms_bayes.data.covariates import column_scales
 from ddms_bayes.errors import SpecError, notice
 from ddms_bayes.specification.prior_distribution import Prior, parse_prior
 from ddms_bayes.support.options import check_keys
@@ -157,7 +158,7 @@ class Priors:
         self.free = np.isnan(held)
 
         self.means = np.nanmean(values, axis=0)
-        sds = np.nanstd(values, axis=0)
+        sds = column_scales(values)
         self.units = terms.units(sds)
         self._sd = sds[0]
         self._quiet_sd = min(quiet, self._sd)

@@ -9,7 +9,7 @@ from ddms_bayes.errors import notice
 from ddms_bayes.evaluation.backtesting.lineup import describe_model
 from ddms_bayes.evaluation.backtesting.schedule import Schedule
 from ddms_bayes.evaluation.backtesting.windows import DayResult, ModelWindows
-from ddms_bayes.evaluation.forecasters.covariates import MatchedCovariates
+from ddms_bayes.evaluation.forecasters.covariates import MatchedCovariate, MatchedCovariates
 from ddms_bayes.evaluation.forecasters.protocol import full_columns
 from ddms_bayes.support.aliases import FilePath
 from ddms_bayes.support.journal import Journal
@@ -31,7 +31,7 @@ def open_checkpoint(
     }
     if any(model.covariates for model in windows.values()):
         settings["covariates"] = {
-            name: _hash_covariates(model.covariates) for name, model in windows.items()
+            name: _hash_covariates(model.covariates, schedule) for name, model in windows.items()
         }
     settings |= vars(schedule)
 
@@ -59,9 +59,21 @@ def note_old_forecasts(day_results: dict[str, list[DayResult]], schedule: Schedu
         )
 
 
-def _hash_covariates(covariates: MatchedCovariates) -> dict[str, str]:
+def _hash_covariates(covariates: MatchedCovariates, schedule: Schedule) -> dict[str, str]:
     hashes = {}
     for name, covariate in covariates.items():
         header = f"{covariate.values.shape}{covariate.lagged}".encode()
+        if covariate.known_ahead is not None and schedule.horizon > 1:
+            # Earlier releases held these columns too, so their forecasts must not be resumed.
+            header += "".join(_columns_not_held(covariate, schedule)).encode()
         hashes[name] = sha256(header + covariate.values.tobytes()).hexdigest()
     return hashes
+
+
+def _columns_not_held(covariate: MatchedCovariate, schedule: Schedule) -> list[str]:
+    next_rows = range(schedule.origin(0) + 1, schedule.origin(schedule.count) + 1)
+    return [
+        title
+        for title in covariate.columns
+        if any(covariate.is_foreseen(title, row) for row in next_rows)
+    ]

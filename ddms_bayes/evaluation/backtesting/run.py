@@ -7,6 +7,7 @@ import pandas as pd
 
 from ddms_bayes.data.series import as_series, require_variation, warn_if_prices
 from ddms_bayes.errors import ConvergenceWarning, FitError, warn
+from ddms_bayes.evaluation.backtesting.cautions import review_covariates
 from ddms_bayes.evaluation.backtesting.checkpoint import note_old_forecasts, open_checkpoint
 from ddms_bayes.evaluation.backtesting.lineup import (
     Lineup,
@@ -136,6 +137,7 @@ def backtest(
     for name, forecaster in lineup.forecasters.items():
         covariates = matched_covariates(forecaster, y)
         windows[name] = ModelWindows(forecaster, returns, covariates, schedule)
+        review_covariates(name, windows[name])
 
     # Estimate and forecast.
     journal = open_checkpoint(checkpoint, returns, windows, schedule)

@@ -69,7 +69,10 @@ class ModelWindows:
         schedule = self.schedule
         rows = schedule.window_rows(day)
         y = self.y[rows].copy()
-        covariates = {name: data.for_forecast(rows) for name, data in self.covariates.items()}
+        covariates = {
+            name: data.for_forecast(rows, schedule.horizon)
+            for name, data in self.covariates.items()
+        }
 
         with _as_window_error():
             prediction = self.forecaster.predict(

@@ -3,13 +3,15 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from functools import cached_property, partial
+from itertools import compress
 from typing import Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy.special import logsumexp
 
-from ddms_bayes.data.covariates import column_names, match_covariates, require_independent
+from ddms_bayes.data.categories import columns_named
+from ddms_bayes.data.covariates import as_numbers, column_names, redundant_columns
 from ddms_bayes.data.observations import Data
 from ddms_bayes.errors import FitError, SpecError
 from ddms_bayes.evaluation.forecasters.covariates import Covariate
@@ -54,9 +56,12 @@ class DDMSForecaster:
     strategy : {"thorough", "paper"}
         That of the global searches. The paper's does not use the maxima carried forward.
     search : Search or dict, optional
-    exog, exog_tvtp, exog_scale : Series or DataFrame, optional
-        As in `DDMS`: row t is known before y_t. A forecast is given the row after its origin and
-        no later one, so past one step that row stands for them all.
+    exog, exog_tvtp, exog_scale : series or table, optional
+        As in `DDMS`: row t is known before y_t. Past one step, a column keeps its value in the row
+        after the origin, unless it follows the calendar, as a Monday dummy does. In a window where
+        a column is constant, its coefficients are held at 0.
+    known_ahead : sequence of str, optional
+        The columns whose later rows are known at each origin, such as a dummy for scheduled news.
     fixed, priors : dict, optional
         As in `DDMS.fit`.
     taus : sequence of int, optional
@@ -78,6 +83,7 @@ class DDMSForecaster:
     exog: TableLike | None = field(default=None, compare=False)
     exog_tvtp: TableLike | None = field(default=None, compare=False)
     exog_scale: TableLike | None = field(default=None, compare=False)
+    known_ahead: Sequence[str] = ()
     fixed: Params | None = field(default=None, hash=False)
     priors: Mapping[str, object] | Literal["default"] | None = field(default=None, hash=False)
     taus: Sequence[int] = ()
@@ -92,8 +98,13 @@ class DDMSForecaster:
         terms = terms_of(self.spec, tuple(self._covariate_columns.items()))
         terms.require_meaning()
 
+        titles = [self.known_ahead] if isinstance(self.known_ahead, str) else self.known_ahead
+        every_column = [title for columns in self._covariate_columns.values() for title in columns]
+        known_ahead = columns_named(titles, every_column, "known_ahead")
+
         # Keep each setting in one form, so that equal settings have the same repr.
         object.__setattr__(self, "taus", tuple(sorted(taus)))
+        object.__setattr__(self, "known_ahead", tuple(sorted(set(known_ahead))))
         object.__setattr__(self, "search", as_search(self.search))
         object.__setattr__(self, "fixed", terms.by_label(self.fixed) or None)
         if isinstance(self.priors, Mapping):
@@ -136,13 +147,21 @@ class DDMSForecaster:
             settings.append(f"priors={self.priors!r}")
         for name, columns in self._covariate_columns.items():
             settings.append(f"{name}={columns!r}")
+        if self.known_ahead:
+            settings.append(f"known_ahead={self.known_ahead!r}")
         if self.taus:
             settings.append(f"taus={self.taus!r}")
         return f"DDMSForecaster({', '.join(settings)})"
 
     def dated_covariates(self) -> dict[str, Covariate]:
         """Return the covariates that a backtest must hand out by window."""
-        return {name: Covariate(table, lagged=True) for name, table in self._covariates.items()}
+        covariates = {}
+        for name, columns in self._covariate_columns.items():
+            known_ahead = [title for title in columns if title in self.known_ahead]
+            covariates[name] = Covariate(
+                self._covariates[name], lagged=True, known_ahead=known_ahead
+            )
+        return covariates
 
     def estimate(
         self,
@@ -182,17 +201,15 @@ class DDMSForecaster:
         **rows: np.ndarray,
     ) -> Prediction:
         """Forecast from the end of ``y``."""
+        tables_ahead = [_rows_ahead(rows[name], len(y), horizon) for name in self._covariates]
+        future_covariates = np.column_stack([np.empty((horizon, 0)), *tables_ahead])
+
         mixture = []
         for prefix, model in self._window_models(y, rows).items():
             if self._estimates_tau:
                 model = model.with_choices(tau=int(estimate.params["tau"]))
             vector = np.array([estimate.params[prefix + label] for label in model.terms.labels])
             state = _forecast_state(model, vector)
-
-            # Only the covariates' next row is known, so it stands for every period ahead.
-            next_rows = [np.ravel(rows[name][len(y)]) for name in model.data.covariates]
-            next_row = np.hstack(next_rows) if next_rows else np.empty(0)
-            future_covariates = np.tile(next_row, (horizon, 1))
             mixture.append(WeightedModel(state, 1.0, future_covariates))
 
         forecast = forecast_rows(mixture, levels, paths=_PATHS)[-1]
@@ -219,7 +236,7 @@ class DDMSForecaster:
         maxima = list(previous.maxima) if previous else []
         if search or not maxima:
             rng = np.random.default_rng(seed)
-            fixed = model.terms.by_label(self.fixed)
+            fixed = self._fixed_in(model)
             tau, outcome = maximise_over_tau(
                 model, self.strategy, rng, fixed=fixed, search=self.search, finish=False
             )
@@ -284,16 +301,26 @@ class DDMSForecaster:
 
         covariates = {}
         for name, table in tables.items():
-            # This refuses any later gap, even in the row after the window that a forecast uses.
-            match_covariates(table[first:], table.index[first:], name)
+            # This refuses any later gap, even in the rows after the window that a forecast uses.
+            as_numbers(table[first:], name)
             covariates[name] = table[first : len(y)]
         return Data(pd.Series(y)[first:], covariates)
 
+    def _fixed_in(self, model: Model) -> dict[str, float]:
+        """Return the user's held values, and 0 for coefficients that a window cannot identify."""
+        zeros: dict[str, float] = {}
+        for name, table in model.data.covariates.items():
+            redundant = redundant_columns(table)
+            for parameter in model.terms.parameters.values():
+                if parameter.coefficient_of == name:
+                    titles = np.repeat(parameter.rows, parameter.regimes)
+                    labels = compress(parameter.labels(), np.isin(titles, redundant))
+                    zeros |= dict.fromkeys(labels, 0.0)
+        return zeros | model.terms.by_label(self.fixed)
+
     def _maximise(self, model: Model, starts: np.ndarray, *, search: bool, seed: int) -> _WindowFit:
         """Estimate one model from ``starts``, which are earlier maxima; or raise FitError."""
-        for name, table in model.data.covariates.items():
-            require_independent(name, table)
-        held = model.held(self.fixed)
+        held = model.held(self._fixed_in(model))
         problem = standardise(model.terms, model.data.values, self.search, held)
 
         fit = None
@@ -312,6 +339,12 @@ class DDMSForecaster:
         if outcome.failure or not outcome.regular:
             raise FitError(outcome.failure or "the search ended at an irregular maximum")
         return _WindowFit(outcome, fit.maxima)
+
+
+def _rows_ahead(rows: np.ndarray, n_past: int, horizon: int) -> np.ndarray:
+    """Return a row for each period ahead. If they end early, the last stands for the rest."""
+    later = rows[n_past:]
+    return later[np.minimum(np.arange(horizon), len(later) - 1)]
 
 
 def _maxima_with_tag(estimate: Estimate | None, tag: list[float]) -> np.ndarray:

@@ -97,7 +97,8 @@ class Forecaster(Protocol):
 
     A model that needs more than returns also has ``dated_covariates()``, which gives a `Covariate`
     by name. Both methods then get a keyword argument of each name: an array with a row for each of
-    the window's ``y``. For a lagged covariate, `predict` gets the row after those too.
+    the window's ``y``. For a lagged covariate, `predict` gets the row after those too, and with
+    ``known_ahead`` all those up to the target.
     """
 
     def estimate(

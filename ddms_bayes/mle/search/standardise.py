@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ddms_bayes.data.covariates import column_scales
 from ddms_bayes.data.series import require_estimable
 from ddms_bayes.filtering.op import Backend
 from ddms_bayes.mle.search.space import CLOGLOG_LAM, LOGIT_LAM, SearchSpace
@@ -111,7 +112,7 @@ def standardise(
 
 def _column_sizes(terms: Terms, values: np.ndarray) -> np.ndarray:
     """Return each column's standard deviation. Without a mean, y's is taken around zero."""
-    sizes = np.nanstd(values, axis=0)
+    sizes = column_scales(values)
     if not any(parameter.role == "level" for parameter in terms.entries):
         sizes[0] = np.sqrt(np.nanmean(values[:, 0] ** 2))
     return sizes
