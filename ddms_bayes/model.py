@@ -63,6 +63,8 @@ class DDMS:
     dist : {"normal", "t", "skew-t"}, default "normal"
     k_regimes, order, switching_ar, switching_exog, garch, leverage, age, tau_range
         The model's choices; see `Spec`.
+    names_by_mean, names_by_volatility : sequence of str, optional
+        Names for the regimes, the lowest first; see `Spec`.
     exog, exog_tvtp, exog_scale : array, Series or DataFrame, optional
         Covariates in the mean, in the chance of staying, and in the variance. Row t must be known
         before y_t is, so lag them yourself. Leave out any constant. They are matched to ``y`` by
@@ -104,6 +106,8 @@ class DDMS:
         leverage: bool = _UNSET,
         age: AgeName = _UNSET,
         tau_range: tuple[int, int] | None = _UNSET,
+        names_by_mean: Sequence[str] | None = _UNSET,
+        names_by_volatility: Sequence[str] | None = _UNSET,
         exog: TableLike | None = None,
         exog_tvtp: TableLike | None = None,
         exog_scale: TableLike | None = None,
@@ -125,6 +129,8 @@ class DDMS:
             "leverage": leverage,
             "age": age,
             "tau_range": tau_range,
+            "names_by_mean": names_by_mean,
+            "names_by_volatility": names_by_volatility,
         }
         given = {name: choice for name, choice in choices.items() if choice is not _UNSET}
         self._file = with_choices(as_model_file(spec), given)

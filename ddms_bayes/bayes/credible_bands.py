@@ -9,6 +9,7 @@ import pandas as pd
 from ddms_bayes.prediction.filtered import KINDS, Filtered, Kind, filter_of
 from ddms_bayes.prediction.forecasting.forecast_state import evenly_spaced
 from ddms_bayes.prediction.forecasting.table import LEVELS, forecast_table
+from ddms_bayes.prediction.naming import share_in_named_order
 from ddms_bayes.prediction.regime_statistics import (
     log_survival,
     stacked_statistics,
@@ -260,6 +261,11 @@ class Draws(Reporting):
             mixture, horizon, levels, dates, future, band=band, paths=paths, seed=seed
         )
 
+    @property
+    def share_in_named_order(self) -> float:
+        """The share of the draws in which the regimes rank as their `regime_names` say."""
+        return share_in_named_order(self.spec, self._tables)
+
     def plot(
         self,
         kind: Kind = "smoothed",
@@ -325,7 +331,7 @@ class Draws(Reporting):
         from ddms_bayes.plots.forecast import plot_forecast
 
         forecast = self.forecast(horizon, band=level, **future)
-        return plot_forecast(forecast, self._y, level)
+        return plot_forecast(forecast, self._y, level, self.regime_names)
 
 
 def _central_interval(

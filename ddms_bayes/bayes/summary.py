@@ -15,6 +15,7 @@ from ddms_bayes.prediction.wording import (
     regimes_as_columns,
     spell_findings,
     with_intervals,
+    with_names,
 )
 from ddms_bayes.support.formatting import format_number
 from ddms_bayes.support.summary import Summary
@@ -22,6 +23,8 @@ from ddms_bayes.terms.assembly import Terms
 
 # The data have said little of λ or τ if no probability of it moved by this much: a tuning choice.
 _MIN_DISTANCE = 0.2
+# If fewer of the draws than this rank the regimes alike, a note says that the names are in doubt.
+_MIN_SHARE_IN_NAMED_ORDER = 0.9
 
 
 @dataclass(frozen=True)
@@ -92,13 +95,21 @@ def summarise_posterior(report: PosteriorReport, level: float) -> Summary:
         nests_logit = report.draws.spec.link == "aranda-ordaz"
         findings.append(_lambda_finding(report.lam, level, nests_logit))
 
+    names = report.draws.regime_names
+    notes = list(report.notes)
+    if names and report.draws.share_in_named_order < _MIN_SHARE_IN_NAMED_ORDER:
+        notes.append(
+            "The regimes' names are in doubt: the regimes rank as the names say in only "
+            f"{report.draws.share_in_named_order:.0%} of the draws."
+        )
+
     return Summary(
         title="DDMS model, posterior",
         facts=facts | sampling_facts,
         tables=tables,
-        notes=report.notes + reading_notes(report.terms),
+        notes=notes + reading_notes(report.terms),
         findings=findings,
-        shown={"Regimes": (regime_heading, with_intervals(regime_table))},
+        shown={"Regimes": (regime_heading, with_names(with_intervals(regime_table), names))},
         details=list(sampling_facts),
     )
 

@@ -79,6 +79,7 @@ def _json_content(
 ) -> dict[str, object]:
     content: dict[str, object] = {
         "spec": result.spec.to_dict(),
+        "regime_names": result.regime_names,
         "n": result.n,
         "loglik": result.loglik,
         "aic": result.aic,

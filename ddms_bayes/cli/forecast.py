@@ -115,7 +115,8 @@ def forecast(
         result.save(save)
 
     if json:
-        print_json({"forecasts": forecasts.reset_index().to_dict("records"), **forecasts.attrs})
+        rows = forecasts.reset_index().to_dict("records")
+        print_json({"forecasts": rows, "regime_names": result.regime_names, **forecasts.attrs})
     else:
         _print_forecasts(forecasts, result, horizon)
     if out:
@@ -123,7 +124,7 @@ def forecast(
     if plot:
         from ddms_bayes.plots.forecast import plot_forecast
 
-        write_figure(plot_forecast(forecasts, result.y, _BAND_LEVEL), plot)
+        write_figure(plot_forecast(forecasts, result.y, _BAND_LEVEL, result.regime_names), plot)
 
 
 def _load_result(
@@ -203,6 +204,9 @@ def _print_forecasts(forecasts: "pd.DataFrame", result: "Fit | Posterior", horiz
     origin = describe_label(forecasts["origin"].iloc[0])
     print(f"Forecasts made at {origin}, from {result.spec}")
     print(f"VaR and ES are losses, in the units of {result.y.name or 'the series'}.")
+    if result.regime_names:
+        meanings = [f"regime_{s} is {name}" for s, name in enumerate(result.regime_names)]
+        print(f"Of the probabilities, {', '.join(meanings)}.")
 
     table = forecasts.drop(columns="origin").reset_index().set_index(["horizon", "target"])
     is_band = table.columns.str.endswith(("_lower", "_upper"))

@@ -96,6 +96,7 @@ def _json_content(posterior: "Posterior") -> dict[str, object]:
     estimates = posterior.estimates()
     content: dict[str, object] = {
         "spec": posterior.spec.to_dict(),
+        "regime_names": posterior.regime_names,
         "params": estimates.to_dict("index"),
         "n": posterior.n,
         "held": posterior.held,

@@ -14,6 +14,7 @@ from ddms_bayes.prediction.wording import (
     regimes_as_columns,
     spell_findings,
     with_intervals,
+    with_names,
 )
 from ddms_bayes.support.formatting import format_pvalue
 from ddms_bayes.support.summary import Summary
@@ -118,7 +119,10 @@ def summarise(result: PointResult, terms: Terms, report: FitReport) -> Summary:
         notes=notes,
         findings=findings,
         shown={
-            "Regimes": (regimes_heading, with_intervals(statistics)),
+            "Regimes": (
+                regimes_heading,
+                with_names(with_intervals(statistics), result.regime_names),
+            ),
             "Parameters": ("Parameters", _printed_parameters(parameters, report.status)),
         },
         details=list(details),

@@ -141,6 +141,11 @@ def legend_above(axes: Axes) -> None:
         )
 
 
+def regime_label(regime: int, names: Sequence[str] | None) -> str:
+    """Return a regime's name for a legend, or its number if the regimes have no names."""
+    return plain_label(names[regime]) if names else f"regime {regime}"
+
+
 def regime_legend_columns(n_regimes: int) -> int:
     """Return the columns of a legend inside a panel: two, once one would be too tall."""
     return 2 if n_regimes > 3 else 1

@@ -1,5 +1,7 @@
 """How a covariate moves the chance that a regime lasts."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -11,6 +13,7 @@ from ddms_bayes.plots.canvas import (
     PROBABILITY_LIMITS,
     draw_band,
     new_figure,
+    regime_label,
     regime_legend_columns,
 )
 from ddms_bayes.support.text import plain_label
@@ -23,7 +26,9 @@ _SPAN_FOR_SPARSE_TICKS = 1000
 _MARK_SPACING = 0.08
 
 
-def plot_stay_against(stay: dict[int, pd.DataFrame], lengths: pd.DataFrame, title: str) -> Figure:
+def plot_stay_against(
+    stay: dict[int, pd.DataFrame], lengths: pd.DataFrame, title: str, names: Sequence[str] | None
+) -> Figure:
     """Draw a panel of stay probabilities for each duration, and one of expected spell lengths.
 
     Each table has a row for each of the covariate's values. Its columns are the regimes under
@@ -34,14 +39,14 @@ def plot_stay_against(stay: dict[int, pd.DataFrame], lengths: pd.DataFrame, titl
     *stay_panels, length_panel = panels
 
     for axes, (duration, table) in zip(stay_panels, stay.items(), strict=True):
-        _draw_regimes(axes, table)
+        _draw_regimes(axes, table, names)
         label = "P(stay)" if len(stay) == 1 else f"P(stay) at d = {duration}"
         axes.set(ylabel=label, ylim=PROBABILITY_LIMITS)
     panels[0].legend(frameon=False, ncols=regime_legend_columns(lengths["estimate"].shape[1]))
 
     estimates = lengths["estimate"].to_numpy()
     top = _ROOM_FOR_BANDS * estimates[np.isfinite(estimates)].max(initial=1)
-    _draw_regimes(length_panel, lengths.clip(upper=top))
+    _draw_regimes(length_panel, lengths.clip(upper=top), names)
     length_panel.set(yscale="log", ylabel="expected spell (periods)", ylim=(1, top))
     multiples = (1, 2, 5) if top < _SPAN_FOR_SPARSE_TICKS else (1,)
     length_panel.yaxis.set_major_locator(LogLocator(subs=multiples))
@@ -54,7 +59,7 @@ def plot_stay_against(stay: dict[int, pd.DataFrame], lengths: pd.DataFrame, titl
     return figure
 
 
-def _draw_regimes(axes: Axes, table: pd.DataFrame) -> None:
+def _draw_regimes(axes: Axes, table: pd.DataFrame, names: Sequence[str] | None) -> None:
     """Draw a curve for each regime; or marks, if the covariate is a dummy or has categories."""
     values = table.index
     regimes = table["estimate"].columns
@@ -66,7 +71,8 @@ def _draw_regimes(axes: Axes, table: pd.DataFrame) -> None:
         if is_discrete:
             x = np.arange(len(values)) + _MARK_SPACING * (regime - (len(regimes) - 1) / 2)
         style = "o" if is_discrete else "-"
-        axes.plot(x, table["estimate"][regime], style, color=colour, label=f"regime {regime}")
+        label = regime_label(regime, names)
+        axes.plot(x, table["estimate"][regime], style, color=colour, label=label)
 
         if "lower" not in table:
             continue

@@ -1,5 +1,7 @@
 """The figure of a forecast."""
 
+from collections.abc import Sequence
+
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -12,6 +14,7 @@ from ddms_bayes.plots.canvas import (
     in_units,
     integer_ticks,
     new_figure,
+    regime_label,
     regime_legend_columns,
     series_label,
 )
@@ -22,10 +25,15 @@ from ddms_bayes.support.text import plain_label
 _VAR_COLOURS = COLOURS[2:-1] + COLOURS[:2]
 
 
-def plot_forecast(forecast: pd.DataFrame, y: pd.Series, level: float | None = None) -> Figure:
+def plot_forecast(
+    forecast: pd.DataFrame,
+    y: pd.Series,
+    level: float | None = None,
+    names: Sequence[str] | None = None,
+) -> Figure:
     """Draw by horizon the variance, the regimes' probabilities, and the mean over minus each VaR.
 
-    ``level`` is the probability of the table's bands, if it has any.
+    ``level`` is the probability of the table's bands, if it has any. ``names`` are the regimes'.
     """
     regime_columns = list(forecast.filter(regex=r"^regime_\d+$"))
     has_regimes = len(regime_columns) > 1
@@ -34,7 +42,7 @@ def plot_forecast(forecast: pd.DataFrame, y: pd.Series, level: float | None = No
 
     _draw_variance(panels[0], forecast, y)
     if has_regimes:
-        _draw_regimes(panels[1], forecast, regime_columns)
+        _draw_regimes(panels[1], forecast, regime_columns, names)
     _draw_mean_and_risk(panels[-1], forecast, y)
     for axes in panels:
         axes.set_xlabel("periods ahead")
@@ -53,9 +61,12 @@ def _draw_variance(axes: Axes, forecast: pd.DataFrame, y: pd.Series) -> None:
     axes.set(ylabel=in_units("variance", y, squared=True), ylim=(0, 1.08 * largest))
 
 
-def _draw_regimes(axes: Axes, forecast: pd.DataFrame, columns: list[str]) -> None:
+def _draw_regimes(
+    axes: Axes, forecast: pd.DataFrame, columns: list[str], names: Sequence[str] | None
+) -> None:
     for regime, column in enumerate(columns):
-        _draw_column(axes, forecast, column, colour=COLOURS[regime], label=f"regime {regime}")
+        label = regime_label(regime, names)
+        _draw_column(axes, forecast, column, colour=COLOURS[regime], label=label)
     axes.set(ylabel="probability", ylim=PROBABILITY_LIMITS)
     axes.legend(frameon=False, fontsize="small", ncols=regime_legend_columns(len(columns)))
 

@@ -1,6 +1,6 @@
 """Figures of the regimes: when they held, how volatile they were, and how they end."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -19,6 +19,7 @@ from ddms_bayes.plots.canvas import (
     legend_above,
     new_figure,
     one_panel,
+    regime_label,
     regime_legend_columns,
     series_label,
     shade,
@@ -43,14 +44,14 @@ def plot_regimes(
     y: pd.Series,
     probabilities: pd.DataFrame,
     kind: str,
-    shaded: Sequence[int],
+    shaded: Mapping[int, str],
     overlay: Overlay | None = None,
     band: Band = None,
     within: SubFigure | None = None,
 ) -> Figure:
     """Draw the series, shaded where some regimes are the most likely, over their probabilities.
 
-    With no regimes ``shaded``, it draws the series alone.
+    ``shaded`` has those regimes' names by their numbers. With none, it draws the series alone.
     """
     height_ratios = [3, 2] if shaded else [3]
     rows = len(height_ratios)
@@ -61,8 +62,8 @@ def plot_regimes(
     upper = panels[0]
     time = time_axis(y.index)
     most_likely = probabilities.to_numpy().argmax(axis=1)
-    for regime in shaded:
-        label = f"regime {regime} most likely" if len(shaded) == 1 else f"regime {regime}"
+    for regime, name in shaded.items():
+        label = plain_label(f"{name} most likely" if len(shaded) == 1 else name)
         shade(upper, time, most_likely == regime, label=label, color=COLOURS[regime], alpha=0.22)
     upper.plot(time, y.to_numpy(), color=GREY, linewidth=0.6)
     upper.set_ylabel(series_label(y), wrap=True)
@@ -81,25 +82,25 @@ def plot_regimes(
 def plot_probabilities(
     probabilities: pd.DataFrame,
     kind: str,
-    regimes: Sequence[int],
+    regimes: Mapping[int, str],
     overlay: Overlay | None = None,
     band: Band = None,
     ax: Axes | None = None,
 ) -> Figure:
-    """Draw the probability of some regimes over time; of regime 0 if none is named."""
+    """Draw the probability of some regimes, named by number, over time; by default of 0."""
     figure, axes = one_panel(ax, (9, 3))
     time = time_axis(probabilities.index)
-    regimes = regimes or [0]
+    regimes = regimes or {0: "regime 0"}
     several = len(regimes) > 1
 
-    for regime in regimes:
+    for regime, name in regimes.items():
         colour = COLOURS[regime]
-        label = f"regime {regime}" if several else None
+        label = plain_label(name) if several else None
         axes.plot(time, probabilities[regime].to_numpy(), color=colour, linewidth=0.8, label=label)
         if band is not None:
             draw_band(axes, time, band["lower"][regime], band["upper"][regime], colour=colour)
 
-    event = "regime" if several else f"regime {regimes[0]}"
+    event = "regime" if several else plain_label(next(iter(regimes.values())))
     axes.set(ylabel=f"P({event}), {kind}", ylim=PROBABILITY_LIMITS)
     _finish_time_panel(axes, probabilities.index, overlay)
     return figure
@@ -132,13 +133,18 @@ def _finish_time_panel(axes: Axes, index: pd.Index, overlay: Overlay | None) -> 
 
 
 def plot_stay(
-    stay: pd.DataFrame, band: Band = None, ax: Axes | None = None, title: str = ""
+    stay: pd.DataFrame,
+    band: Band = None,
+    ax: Axes | None = None,
+    title: str = "",
+    names: Sequence[str] | None = None,
 ) -> Figure:
     """Draw each regime's stay probability against duration."""
     figure, axes = one_panel(ax)
     for regime in stay:
         colour = COLOURS[regime]
-        axes.plot(stay[regime], "o-", color=colour, markersize=4, label=f"regime {regime}")
+        label = regime_label(regime, names)
+        axes.plot(stay[regime], "o-", color=colour, markersize=4, label=label)
         if band is not None:
             draw_band(axes, stay.index, band["lower"][regime], band["upper"][regime], colour=colour)
 
@@ -153,7 +159,11 @@ def plot_stay(
 
 
 def plot_spells(
-    shares: pd.DataFrame, dated: pd.DataFrame, ax: Axes | None = None, title: str = ""
+    shares: pd.DataFrame,
+    dated: pd.DataFrame,
+    ax: Axes | None = None,
+    title: str = "",
+    names: Sequence[str] | None = None,
 ) -> Figure:
     """Draw how long spells last: by the model's `spell_lengths`, and among the ``dated`` ones."""
     figure, axes = one_panel(ax, (7.5, 4.2))
@@ -164,7 +174,8 @@ def plot_spells(
     handles = []
     for regime in shares["spells"]:
         colour = COLOURS[regime]
-        handles += axes.plot(shares["spells"][regime], color=colour, label=f"regime {regime}")
+        label = regime_label(regime, names)
+        handles += axes.plot(shares["spells"][regime], color=colour, label=label)
         axes.plot(shares["time"][regime], "--", color=colour, linewidth=1)
         lengths, survival = _empirical_survival(dated.loc[dated["regime"] == regime, "length"])
         axes.plot(lengths, survival, "o", color=colour, markersize=3.5, alpha=0.7)

@@ -170,8 +170,9 @@ class PointResult(Reporting):
         Parameters
         ----------
         kind : {"predicted", "filtered", "smoothed"}
-        regime : int or list of int, optional
-            Which regimes to shade where they are the most likely. By default all but regime 0.
+        regime : int or str, or a list of them, optional
+            Which regimes to shade where they are the most likely, by number or by name. By default
+            all but the calmest; or the lowest mean, if the mean is what tells them apart.
         overlay : optional
             Dates to mark, such as recessions: a list of dates and of ``(start, end)`` pairs, a
             Series of 0 and 1 at any frequency, a table like `spells`, or a dict of these by name.
@@ -217,4 +218,4 @@ class PointResult(Reporting):
         """Draw the variance, regimes, mean and VaR of a `forecast` with these ``options``."""
         from ddms_bayes.plots.forecast import plot_forecast
 
-        return plot_forecast(self.forecast(horizon, **options), self._y)
+        return plot_forecast(self.forecast(horizon, **options), self._y, names=self.regime_names)

@@ -11,19 +11,20 @@ from scipy.special import ndtri
 from ddms_bayes.errors import SpecError
 from ddms_bayes.prediction.filtered import Kind
 from ddms_bayes.prediction.forecasting.forecast_state import evenly_spaced
+from ddms_bayes.prediction.naming import regime_names, regimes_to_shade
 from ddms_bayes.prediction.regime_statistics import spell_survival
 from ddms_bayes.prediction.residuals import autocorrelations, probability_transform, residual_tests
 from ddms_bayes.prediction.result import Result
 from ddms_bayes.prediction.scenario import At, describe_scenario, scenario, values_to_plot
 from ddms_bayes.support.interrupts import interruptible
-from ddms_bayes.support.options import check_integer
+from ddms_bayes.support.options import check_choice, check_integer
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-# The regimes that a figure shades: one, several, or None for all but regime 0.
-Regime = int | Sequence[int] | None
+# The regimes that a figure shades, by number or by name: one, several, or None for the bad times.
+Regime = int | str | Sequence[int | str] | None
 
 # Residuals and spell lengths cost a pass for each draw, so a posterior averages over this many.
 _MAX_DRAWS = 200
@@ -57,6 +58,11 @@ class Reporting(Result):
     def expected_duration(self, *, at: At = None) -> pd.Series:
         """Return the expected length of a spell in each regime, in periods."""
         raise NotImplementedError
+
+    @property
+    def regime_names(self) -> tuple[str, ...] | None:
+        """The name of regime 0, 1, ..., or None if the model does not name them."""
+        return regime_names(self.spec, self._tables)
 
     @property
     def _thinned_rows(self) -> np.ndarray:
@@ -160,13 +166,23 @@ class Reporting(Result):
         """
         return residual_tests(self.quantile_residuals(), lags)
 
-    def _shaded(self, regime: Regime) -> list[int]:
-        """Return the regimes that a figure shades: those asked for, or all but regime 0."""
+    def _shaded(self, regime: Regime) -> dict[int, str]:
+        """Return the regimes that a figure shades, each with what to call it."""
         if regime is None:
-            return list(self._regimes[1:])
-        asked = regime if np.iterable(regime) else [regime]
-        highest = len(self._regimes) - 1
-        return [check_integer("regime", s, 0, highest) for s in asked]
+            numbers = regimes_to_shade(self.spec, self._tables)
+        elif isinstance(regime, str) or not np.iterable(regime):
+            numbers = [self._number_of(regime)]
+        else:
+            numbers = [self._number_of(asked) for asked in regime]
+        names = self.regime_names
+        return {number: names[number] if names else f"regime {number}" for number in numbers}
+
+    def _number_of(self, regime: object) -> int:
+        names = self.regime_names
+        if names and isinstance(regime, str):
+            check_choice("regime", regime, names)
+            return names.index(regime)
+        return check_integer("regime", regime, 0, len(self._regimes) - 1)
 
     def plot_spells(self, *, at: At = None, ax: "Axes | None" = None) -> "Figure":
         """Draw how long spells last: by the model ``at`` these values, and in the sample."""
@@ -174,12 +190,14 @@ class Reporting(Result):
 
         shares = self.spell_lengths(len(self._y), at=at)
         complete_spells = self.spells().query("complete")
-        return plot_spells(shares, complete_spells, ax, describe_scenario(at))
+        return plot_spells(shares, complete_spells, ax, describe_scenario(at), self.regime_names)
 
     def _plot_stay(self, bands: pd.DataFrame | None, at: At, ax: "Axes | None") -> "Figure":
         from ddms_bayes.plots.regimes import plot_stay
 
-        return plot_stay(self.stay_probabilities(at=at), bands, ax, describe_scenario(at))
+        return plot_stay(
+            self.stay_probabilities(at=at), bands, ax, describe_scenario(at), self.regime_names
+        )
 
     def _plot_stay_against(
         self,
@@ -215,7 +233,8 @@ class Reporting(Result):
             for duration in (1, self._terms.tau)
         }
         title = describe_scenario(others)
-        return plot_stay_against(stay_by_duration, pd.DataFrame(length_rows, values), title)
+        length_table = pd.DataFrame(length_rows, values)
+        return plot_stay_against(stay_by_duration, length_table, title, self.regime_names)
 
     def plot_qq(self, *, ax: "Axes | None" = None) -> "Figure":
         """Draw the `quantile_residuals` against the normal quantiles that they should match."""

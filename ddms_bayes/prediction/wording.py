@@ -1,5 +1,7 @@
 """The parts of a summary that a fit and a posterior share."""
 
+from collections.abc import Sequence
+
 import pandas as pd
 
 from ddms_bayes.prediction.reporting import Reporting
@@ -25,7 +27,23 @@ def opening_facts(result: Reporting) -> dict[str, str]:
     facts = {"Model": str(result.spec), "Data": describe_sample(result.y)}
     for name, table in result.covariates.items():
         facts[_COVARIATE_HEADINGS[name]] = ", ".join(table.columns)
+    if result.regime_names:
+        rule = "mean" if result.spec.names_by_mean else "volatility"
+        listed = ", ".join(f"{s} is {name}" for s, name in enumerate(result.regime_names))
+        facts["Regimes"] = f"{listed} (named by their {rule})"
     return facts
+
+
+def describe_regime(regime: int, names: Sequence[str] | None) -> str:
+    """Return a regime as a sentence calls it, such as "regime 0 (recession)"."""
+    return f"regime {regime} ({names[regime]})" if names else f"regime {regime}"
+
+
+def with_names(table: pd.DataFrame, names: Sequence[str] | None) -> pd.DataFrame:
+    """Head a printed table that has a column for each regime with their names, if they have any."""
+    if not names:
+        return table
+    return table.set_axis([f"{s}: {name}" for s, name in enumerate(names)], axis=1)
 
 
 def regimes_as_columns(values: pd.Series) -> pd.DataFrame:
@@ -63,8 +81,9 @@ def spell_findings(result: Reporting) -> list[str]:
         median_by_time = medians_by_time[regime]
         if median_by_time >= _UNEVEN_SPELLS_RATIO * median:
             periods = "periods" if median > 1 else "period"
+            called = describe_regime(regime, result.regime_names)
             findings.append(
-                f"In regime {regime} most spells are brief, but most time is spent in long ones: "
+                f"In {called} most spells are brief, but most time is spent in long ones: "
                 f"half of the spells are over within {median} {periods}, yet half of the time "
                 f"is in spells of {median_by_time} or more."
             )

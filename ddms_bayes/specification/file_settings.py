@@ -10,6 +10,7 @@ from ddms_bayes.errors import notice
 from ddms_bayes.specification.model import Params
 from ddms_bayes.specification.model_file import ModelFile
 from ddms_bayes.specification.search import Search, as_search
+from ddms_bayes.specification.toml import NAMING_RULES
 from ddms_bayes.terms.assembly import Terms
 
 type PriorsLike = Mapping[str, object] | Literal["default"] | None
@@ -18,7 +19,12 @@ type PriorsLike = Mapping[str, object] | Literal["default"] | None
 def with_choices(model_file: ModelFile, choices: Mapping[str, object]) -> ModelFile:
     """Return a model file with some choices replaced. A τ replaces its mixture of ``taus`` too."""
     taus = [] if "tau" in choices else model_file.taus
-    return replace(model_file, spec=model_file.spec.replace(**choices), taus=taus)
+    spec = model_file.spec.replace(**choices)
+
+    old_names = model_file.spec.names
+    if old_names and not spec.names and choices.keys().isdisjoint(NAMING_RULES):
+        notice(f"The names {', '.join(old_names)} do not suit these choices, and are left out.")
+    return replace(model_file, spec=spec, taus=taus)
 
 
 def merged_values[Given: Params | None](

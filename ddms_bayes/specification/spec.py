@@ -1,12 +1,14 @@
 """A model's choices, without data."""
 
-from dataclasses import KW_ONLY, dataclass, fields, replace
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass, field, fields, replace
 from typing import Any
 
 import numpy as np
 
 from ddms_bayes.errors import DDMSWarning, SpecError, warn
 from ddms_bayes.specification.toml import (
+    NAMING_RULES,
     beyond_choices,
     check_tables,
     choices_in,
@@ -70,6 +72,9 @@ class Spec(Choices):
     tau_range : (int, int), optional
         With ``tau="auto"``, the shortest and the longest τ. By default they are 1 and the root of
         the series' length, up to 32, and a fit goes further if its best τ is at that edge.
+    names_by_mean, names_by_volatility : sequence of str, optional
+        Names for the regimes, from the lowest mean or the lowest volatility to the highest, such as
+        ``["recession", "expansion"]``. They change no number, so equality ignores them.
 
     Examples
     --------
@@ -93,6 +98,8 @@ class Spec(Choices):
     leverage: bool = False
     age: AgeName = "linear"
     tau_range: tuple[int, int] | None = None
+    names_by_mean: Sequence[str] | None = field(default=None, compare=False)
+    names_by_volatility: Sequence[str] | None = field(default=None, compare=False)
 
     def __post_init__(self) -> None:
         # NumPy's integers and booleans become Python's, which can be saved as JSON.
@@ -122,6 +129,38 @@ class Spec(Choices):
         check_choice("mean", self.mean, OPTIONS["mean"])
         check_choice("scale", self.scale, OPTIONS["scale"])
         check_choice("dist", self.dist, OPTIONS["dist"])
+        self._check_names()
+
+    def _check_names(self) -> None:
+        if self.names_by_mean is not None and self.names_by_volatility is not None:
+            raise SpecError("Give names_by_mean or names_by_volatility, not both.")
+        for rule in NAMING_RULES:
+            names = getattr(self, rule)
+            if names is None:
+                continue
+            if not _are_names(names, self.k_regimes):
+                raise SpecError(
+                    f"{rule} must be a list of {self.k_regimes} different names, one for each "
+                    f"regime; got {names!r}."
+                )
+            if not self._can_rank(rule):
+                statistic = rule.removeprefix("names_by_")
+                raise SpecError(f"{rule} cannot rank regimes that have the same {statistic}.")
+            object.__setattr__(self, rule, tuple(map(str, names)))
+
+    def _can_rank(self, rule: str) -> bool:
+        """Tell whether the regimes differ in what a naming rule ranks them by."""
+        choice = self.mean if rule == "names_by_mean" else self.scale
+        return self.k_regimes > 1 and choice in ("switching", "duration")
+
+    @property
+    def names(self) -> Sequence[str] | None:
+        """The regimes' names under either rule, the lowest first. A fit has `regime_names`."""
+        return self.names_by_mean or self.names_by_volatility
+
+    def without_names(self) -> "Spec":
+        """Return the same model with regimes that are only numbered."""
+        return replace(self, names_by_mean=None, names_by_volatility=None)
 
     @classmethod
     def from_toml(cls, path: FilePath) -> "Spec":
@@ -143,7 +182,7 @@ class Spec(Choices):
     @classmethod
     def from_dict(cls, choices: dict[str, Any], link: Link | None = None) -> "Spec":
         """Rebuild what `to_dict` gave. A link of the user's own must be passed as ``link``."""
-        check_keys("the model's choices", choices, [field.name for field in fields(cls)])
+        check_keys("the model's choices", choices, [choice.name for choice in fields(cls)])
         saved_link = choices.get("link")
         if isinstance(saved_link, dict) and "custom" in saved_link:
             name = saved_link["custom"]
@@ -163,22 +202,36 @@ class Spec(Choices):
         return choices
 
     def replace(self, **choices: object) -> "Spec":
-        """Return a copy with some choices changed. A whole number for τ drops any ``tau_range``."""
+        """Return a copy with some choices changed.
+
+        A whole number for τ drops any ``tau_range``. The regimes' names stay if they still suit.
+        """
         if "tau" in choices and not isinstance(choices["tau"], str):
             choices = {"tau_range": None, **choices}
-        return replace(self, **choices)  # type: ignore[arg-type]  # The copy checks its values.
+        # The copy checks its values.
+        changed = replace(self.without_names(), **choices)  # type: ignore[arg-type]
+
+        if changed.names or changed.k_regimes != self.k_regimes:
+            return changed
+        for rule in NAMING_RULES:
+            names = getattr(self, rule)
+            if names and rule not in choices and changed._can_rank(rule):
+                return replace(changed, **{rule: names})
+        return changed
 
     def _written_choices(self) -> dict[str, object]:
         """Return the choices that the repr and saved files have."""
         written = {}
-        for field in fields(self):
-            value = getattr(self, field.name)
-            if field.name in _ALWAYS_WRITTEN or value != field.default:
-                written[field.name] = value
+        for choice in fields(self):
+            value = getattr(self, choice.name)
+            if choice.name in _ALWAYS_WRITTEN or value != choice.default:
+                written[choice.name] = value
         return written
 
     def __repr__(self) -> str:
-        arguments = [f"{name}={value!r}" for name, value in self._written_choices().items()]
+        # Checkpoints know a model by this text, and names change none of its forecasts.
+        choices = self.without_names()._written_choices()
+        arguments = [f"{name}={value!r}" for name, value in choices.items()]
         return f"Spec({', '.join(arguments)})"
 
     def __str__(self) -> str:
@@ -224,6 +277,13 @@ def _check_tau_range(tau_range: object) -> tuple[int, int] | None:
         raise SpecError(f"tau_range must be two integers, such as (2, 40); got {tau_range!r}.")
     lowest = check_integer("The start of tau_range", tau_range[0], 1)
     return lowest, check_integer("The end of tau_range", tau_range[1], lowest + 1)
+
+
+def _are_names(names: object, count: int) -> bool:
+    if not isinstance(names, list | tuple) or len(names) != count:
+        return False
+    are_text = all(isinstance(name, str) and name.strip() for name in names)
+    return are_text and len(set(names)) == count
 
 
 def _check_boolean(name: str, value: object) -> bool:

@@ -21,6 +21,8 @@ from ddms_bayes.terms.choices import COVARIATES, Choices
 # A table as TOML gives it, whose values may be of any type until they are checked.
 TomlTable = dict[str, Any]
 
+# The choices that name the regimes. They are no `Choices`, since no term depends on them.
+NAMING_RULES = ("names_by_mean", "names_by_volatility")
 # The tables, in the order in which they are checked. The covariates come first, because they decide
 # which parameters the model has.
 _TABLES = ("covariates", "fixed", "params", "priors", "search", "simulation", "study")
@@ -69,7 +71,7 @@ def _decode(raw: bytes) -> str:
 
 def choices_in(content: TomlTable) -> TomlTable:
     """Check the keys at the top of a file and its method, and return the arguments for `Spec`."""
-    choice_names = [field.name for field in fields(Choices)]
+    choice_names = [field.name for field in fields(Choices)] + list(NAMING_RULES)
     check_keys("the file", content, [*choice_names, "method", "taus", *_TABLES])
     check_choice("method", content.get("method", "mle"), ("mle", "map"))
     return {name: content[name] for name in choice_names if name in content}

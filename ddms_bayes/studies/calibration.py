@@ -150,7 +150,7 @@ def calibration_study(
         raise SpecError("The calibration takes no covariates and no fixed values.")
     tell_of_unused_taus(model_file)
     priors = merged_priors(model_file, priors)
-    spec = model_file.spec
+    spec = model_file.spec.without_names()
     if spec.tau == "auto":
         raise SpecError("The calibration needs a whole number for tau, and not 'auto'.")
     numbers = range(check_integer("replications", replications, 1))

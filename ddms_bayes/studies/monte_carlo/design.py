@@ -97,7 +97,7 @@ class Design:
         horizon = contents.study.get("horizon", _DEFAULT_HORIZON)
         return cls(
             study=study,
-            spec=contents.spec,
+            spec=contents.spec.without_names(),
             params=terms.to_dict(terms.to_vector(contents.params)),
             n=n,
             burn_in=contents.simulation.get("burn_in", _DEFAULT_BURN_IN),
