@@ -106,12 +106,13 @@ class ModelOptions:
     def to_model_file(self) -> "ModelFile":
         """Return the contents of the model file, or the defaults, with the flags applied."""
         from ddms_bayes.specification.file_settings import with_choices
-        from ddms_bayes.specification.model_file import as_model_file
+        from ddms_bayes.specification.model_file import ModelFile
 
+        model_file = ModelFile() if self.model is None else ModelFile.read(self.model)
         overrides = given_options(self, without=["model"])
         if self.tau is not None:
             overrides["tau"] = parse_tau(self.tau)
-        return with_choices(as_model_file(self.model), overrides)
+        return with_choices(model_file, overrides)
 
 
 def _covariate_option(explained: str) -> OptionInfo:

@@ -45,7 +45,7 @@ def merged_values[Given: Params | None](
     return {**kept, **given}
 
 
-def merged_priors[Given: PriorsLike](
+def merged_priors[Given: Mapping[str, object] | str | None](
     model_file: ModelFile, given: Given
 ) -> Mapping[str, object] | Given:
     """Return the file's priors, with any that a user gave in their place."""

@@ -29,6 +29,11 @@ def locate_model(source: FilePath) -> Path:
     return installed
 
 
+def is_unknown_name(text: str) -> bool:
+    """Tell whether text is a bare word that is neither an installed model nor a file."""
+    return text.replace("-", "_").isidentifier() and not locate_model(text).exists()
+
+
 def installed_file(name: str) -> Path:
     """Return the file of an installed model, or raise an error that lists them."""
     files = installed_models()

@@ -9,7 +9,12 @@ import pandas as pd
 
 from ddms_bayes.data.lags import lagged_table
 from ddms_bayes.errors import DataError, SpecError
-from ddms_bayes.specification.installed import installed_models, model_description
+from ddms_bayes.specification.installed import (
+    installed_models,
+    is_unknown_name,
+    model_description,
+    names_hint,
+)
 from ddms_bayes.specification.search import Search, as_search
 from ddms_bayes.specification.spec import Spec
 from ddms_bayes.specification.toml import (
@@ -140,9 +145,13 @@ def as_model_file(spec: SpecLike | None) -> ModelFile:
         return spec
     if isinstance(spec, Spec):
         return ModelFile(spec)
-    if isinstance(spec, str | PathLike):
+
+    hint = ""
+    if isinstance(spec, str) and is_unknown_name(spec):
+        hint = f" {names_hint(spec)}"
+    elif isinstance(spec, str | PathLike):
         return ModelFile.read(spec)
     raise SpecError(
-        "spec must be a Spec, a ModelFile, a model file's path, or the name of an installed model "
-        f"such as 'hamilton'; got {spec!r}."
+        "spec must be a Spec, a ModelFile, a model file's path, or the name of an installed model; "
+        f"got {spec!r}.{hint}"
     )

@@ -11,6 +11,9 @@ from ddms_bayes.support.markup import latex_document, latex_pages, markdown_tabl
 from ddms_bayes.support.table_formats import table_format
 from ddms_bayes.support.text import to_csv
 
+# The small type and narrow gaps in which `latex_pages` expects its pieces to be set.
+_LATEX_STYLE = r"\small\setlength{\tabcolsep}{4pt}\noindent" + "\n"
+
 
 def save_table(table: pd.DataFrame | pd.Series, path: FilePath) -> None:
     """Write a table, with its row labels, in the format of the file's ending.
@@ -48,7 +51,7 @@ def save_table(table: pd.DataFrame | pd.Series, path: FilePath) -> None:
             check_sheet_size(len(frame) + 1, frame.index.nlevels + frame.shape[1])
             write_file(path, workbook_bytes({Path(path).stem: table_rows(frame)}))
         case "latex":
-            write_file(path, latex_document(r"\noindent" + "\n" + latex_pages(_as_text(frame))))
+            write_file(path, latex_document(_LATEX_STYLE + latex_pages(_as_text(frame))))
         case "markdown":
             write_file(path, markdown_table(_as_text(frame)) + "\n")
         case "html":

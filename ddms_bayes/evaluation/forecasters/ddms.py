@@ -135,7 +135,7 @@ class DDMSForecaster:
             fixed=contents.fixed,
             priors=priors_of_fit(contents, None),
             taus=contents.taus,
-            **covariates,
+            **covariates,  # type: ignore[arg-type]  # They are the three tables.
         )
 
     def __repr__(self) -> str:
