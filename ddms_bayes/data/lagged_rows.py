@@ -5,8 +5,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from ddms_bayes.data.calendar import following_labels
 from ddms_bayes.data.covariates import match_covariates
-from ddms_bayes.data.lags import source_names
+from ddms_bayes.data.lags import lagged_table, source_names
 from ddms_bayes.data.later_series import FileRows
 from ddms_bayes.data.matching import match_rows
 from ddms_bayes.data.observations import Data
@@ -106,7 +107,23 @@ def table_ahead(y: pd.Series, table: pd.DataFrame, count: int) -> TableAhead | N
     sources = sources_of(table)
     if sources is None:
         return None
+    labels = following_labels(y.index, count)
+    if labels.hasnans:
+        columns = {title: _by_position(title, y, sources, count) for title in table.columns}
+        later = pd.DataFrame(columns).set_axis(labels)
+        return TableAhead(pd.concat([table, later]), later)
+
     whole = make_table(table.columns, y, sources, ahead=count)
-    # The labels of the later rows are missing where the calendar cannot be guessed.
-    last_row = match_rows(y.index, whole.index.dropna())[-1]
+    last_row = match_rows(y.index, whole.index)[-1]
     return TableAhead(whole, whole.iloc[last_row + 1 :])
+
+
+def _by_position(title: str, y: pd.Series, sources: dict[str, pd.Series], count: int) -> np.ndarray:
+    """Return a column's next values where the calendar cannot be guessed, as for most bars."""
+    (name,) = source_names([title]) or ["y"]
+    source = sources.get(name, y)
+    last_row = match_rows(y.index, source.index)[-1]
+    if last_row < 0:
+        return np.full(count, np.nan)
+    column = lagged_table([title], lambda name: source.reset_index(drop=True), count)
+    return column[title].to_numpy()[last_row + 1 :][:count]

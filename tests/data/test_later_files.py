@@ -223,6 +223,20 @@ def test_a_model_file_in_python_is_updated_from_a_file_too(tmp_path):
     assert same(fit.forecast(1)["variance"], expected)
 
 
+def test_a_lone_positive_value_in_the_column_of_the_series_is_no_price():
+    assert after(RETURNS.rename("fund"), "date,fund\n2019-02-06,1.5\n").iloc[-1] == 1.5
+
+
+def test_lags_are_carried_ahead_where_the_next_times_are_not_known():
+    minutes = np.random.default_rng(0).integers(1, 4, 61).cumsum()
+    y = RETURNS.set_axis(pd.Timestamp("2019-01-02 09:30") + pd.to_timedelta(minutes, unit="min"))
+    spec = dd.ModelFile(
+        dd.Spec(1, k_regimes=1, scale="constant"), covariates={"exog": ["x:2", "y:2"]}
+    )
+    fit = dd.DDMS(y, spec=spec, data={"x": y**2}).fix({"sigma": 1.0, "beta": [0.1, 0.2]})
+    assert same(fit.forecast(2)["mean"], 0.1 * y[-2:] ** 2 + 0.2 * y[-2:])
+
+
 def test_a_failed_fit_warns_whenever_it_forecasts(y, tmp_path):
     with pytest.warns(dd.ConvergenceWarning):
         fit = dd.DDMS(y, tau=3, link="logit").fit(search={"sd_floor": 0.99, "starts": 2})

@@ -1,6 +1,7 @@
 """What is held to the first release. `record` ran once, on commit 2f39e26; never run it again."""
 
 import inspect
+import io
 import itertools
 import json
 from pathlib import Path
@@ -113,6 +114,35 @@ X = pd.Series(np.random.default_rng(1).normal(size=90), Y.index)
 def model_of_format_2():
     """The model in the files named v2. They were saved once, and must never be saved again."""
     return dd.DDMS(Y.fillna(0.3), 2, "logit", scale="switching", order=1, exog_tvtp={"x": X})
+
+
+# The data in the files named v3 end a day before these. The last day, 02/06/2020, is 2 June.
+MARKET = pd.DataFrame(
+    {
+        "Close": 100 * np.exp(np.random.default_rng(2).standard_t(5, 110).cumsum() / 100),
+        "rv5": np.random.default_rng(3).lognormal(-9.2, 0.5, 110),
+    },
+    pd.bdate_range("2020-01-01", periods=110, name="Date"),
+)
+MARKET["return"] = MARKET["Close"].pct_change()
+
+
+def market_file(rows):
+    return io.StringIO(rows.to_csv(sep=";", decimal=",", date_format="%d/%m/%Y"))
+
+
+def models_of_format_3(rows):
+    """The models in the files named v3. They were saved once, and must never be saved again."""
+    from_prices = dd.read_returns(market_file(rows))
+    simple = dd.read_returns(market_file(rows), column="return", kind="simple-returns")
+    data = {"rv": dd.read_measures(market_file(rows))["rv5"]}
+    spec = dd.Spec(3, "logit", scale="switching", age="log")
+    lagged = dd.ModelFile(spec, covariates={"exog_scale": ["rv:1-5", "y:1"]})
+    return {
+        "fit": dd.DDMS(from_prices, spec=lagged, data=data),
+        "posterior": dd.DDMS(simple, spec=lagged, data=data),
+        "auto_fit": dd.DDMS(from_prices, "auto", "logit", scale="switching", tau_range=(2, 6)),
+    }
 
 
 def record():

@@ -80,3 +80,29 @@ def test_results_of_format_2_keep_their_covariates_held_values_and_evidence():
     saved = post.idata["log_likelihood_one_step/y"][0, 0].sum().item()
     assert model.loglik(post.params.iloc[0]) == pytest.approx(saved)
     assert post.log_evidence == post.run.evidence["log"] < fit.loglik
+
+
+@pytest.mark.parametrize("name", ["fit", "posterior", "auto_fit"])
+def test_results_of_format_3_know_how_their_data_were_read(name):
+    saved = dd.load(cases.FIXTURES / f"{name}_v3.nc")
+    result = saved.update(cases.market_file(cases.MARKET[-1:]))
+
+    whole = cases.models_of_format_3(cases.MARKET)[name]
+    params = saved.params.iloc[0] if name == "posterior" else saved.params
+    assert result.y.index.equals(whole.y.index)
+    assert result.y.to_numpy() == pytest.approx(whole.y.to_numpy())
+    if name != "auto_fit":
+        assert result.spec == whole.spec and result.spec.age == "log"
+        expected = whole.fix(params).covariates["exog_scale"].to_numpy()
+        assert result.covariates["exog_scale"].to_numpy() == pytest.approx(expected)
+    assert result.forecast(1)["variance"].item() > 0
+
+
+def test_a_fit_of_format_3_keeps_its_profile_of_tau():
+    fit = dd.load(cases.FIXTURES / "auto_fit_v3.nc")
+    profile = fit.tau_profile()
+    assert list(profile.index) == [2, 3, 4, 5, 6] and profile["weight"].sum() == pytest.approx(1)
+    # The file holds the log-likelihood that its own release computed.
+    assert fit.loglik == pytest.approx(profile.at[fit.spec.tau, "loglik"])
+    later = fit.update(cases.market_file(cases.MARKET[-1:]))
+    assert later.averaged().forecast(1)["origin"].item() == cases.MARKET.index[-1]

@@ -177,6 +177,9 @@ class LaterFile:
             if usual is not None and self.options.column is None:
                 _warn_of_other_column(records, column, usual)
 
+        if usual is None and column.name == y.name and column.role is None:
+            # The series has this column's name, so it was not made from prices in it.
+            return column, self.kind or "returns", units
         if usual is None or not _may_hold(column, usual):
             return column, self.kind, units
         usual_kind: SeriesKind = "returns"
