@@ -156,8 +156,9 @@ class Density:
         free = self.priors.free
         estimated = quantities[:, free]
 
+        lower = np.maximum(self._lower, self.priors.floors_of_rows(quantities)[:, free])
         tiny = np.finfo(float).tiny
-        log_above_lower = np.log(np.maximum(estimated - self._lower, tiny))
+        log_above_lower = np.log(np.maximum(estimated - lower, tiny))
         log_below_upper = np.log(np.maximum(self._upper - estimated, tiny))
         from_lower = np.where(np.isfinite(self._lower), log_above_lower, 0.0)
         from_upper = np.where(np.isfinite(self._upper), log_below_upper, 0.0)
@@ -225,20 +226,27 @@ class Density:
         # Entries that are held read another's coordinate, which nothing then uses.
         coordinate_of_entry = np.maximum(priors.free.cumsum() - 1, 0)
 
+        coordinates = {}
         quantities = {}
+        log_jacobians = {}
+        for name, prior in priors.by_parameter.items():
+            entries = self.terms.slices[name]
+            coordinates[name] = point[coordinate_of_entry[entries]]
+            quantities[name], log_jacobians[name] = _constrain(
+                prior, coordinates[name], centre=self._centre[entries], unit=priors.units[entries]
+            )
+        for name, floor in priors.floors(quantities).items():
+            quantities[name], log_jacobians[name] = _constrain_above(
+                floor, priors.by_parameter[name], coordinates[name]
+            )
+
         log_prior: TensorLike = 0.0
         for name, prior in priors.by_parameter.items():
             entries = self.terms.slices[name]
             shape = self.terms.parameters[name].shown_shape
-            coordinates = point[coordinate_of_entry[entries]]
-            quantity, log_jacobian = _constrain(
-                prior, coordinates, centre=self._centre[entries], unit=priors.units[entries]
-            )
-            quantities[name] = quantity
-
-            by_entry = pm.logp(prior.dist(), quantity.reshape(shape)).ravel()
+            by_entry = pm.logp(prior.dist(), quantities[name].reshape(shape)).ravel()
             if self._jacobian:
-                by_entry = by_entry + log_jacobian
+                by_entry = by_entry + log_jacobians[name]
             log_prior = log_prior + by_entry[np.flatnonzero(priors.free[entries])].sum()
 
         if tau is not None:
@@ -272,6 +280,18 @@ def _constrain(
     if np.isfinite(prior.upper):
         return prior.upper - pt.exp(-x), -x
     return centre + unit * x, np.log(unit)
+
+
+def _constrain_above(
+    floor: TensorVariable, prior: Prior, x: TensorVariable
+) -> tuple[TensorVariable, TensorLike]:
+    """Do as `_constrain`, with a finite range whose lower end moves with other quantities.
+
+    NUTS would diverge at a wall in the density, so the coordinate never reaches the floor.
+    """
+    lower = pt.maximum(floor, prior.lower)
+    width = prior.upper - lower
+    return lower + width * pt.sigmoid(x), pt.log(width) - pt.softplus(x) - pt.softplus(-x)
 
 
 def _finite_or_log_zero(log_density: np.ndarray) -> np.ndarray:

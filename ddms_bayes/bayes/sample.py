@@ -33,7 +33,7 @@ from ddms_bayes.data.series import require_estimable
 from ddms_bayes.errors import FitError, LimitError, SamplingWarning, SpecError, warn
 from ddms_bayes.mle.estimate import fit_model
 from ddms_bayes.mle.fit import Fit
-from ddms_bayes.prediction.spells import relabel
+from ddms_bayes.prediction.spells import is_symmetric, relabel
 from ddms_bayes.specification.model import Model, Params
 from ddms_bayes.specification.model_priors import Priors
 from ddms_bayes.support.interrupts import interruptible
@@ -280,8 +280,15 @@ def _prior_cautions(priors: Priors, as_sampled: np.ndarray, relabelled: np.ndarr
         )
 
     share_swapped = (relabelled != as_sampled).any(axis=1).mean()
-    if priors.differ_by_regime and share_swapped > _NOTABLE_SHARE:
-        rule = "is the calmer" if priors.terms.switches("scale") else "has the lower mean"
+    rule = "is the calmer" if priors.terms.switches("scale") else "has the lower mean"
+    if priors.favour_a_successor and is_symmetric(priors.terms, priors.held):
+        cautions.append(
+            "The prior on successor_share depends on how the regimes are numbered, but all draws, "
+            f"the prior's too, are relabelled so that regime 0 {rule}. "
+            f"That changed {share_swapped:.0%} of the posterior's. Give a prior that treats all "
+            "regimes alike, or tell the regimes apart by holding a value with fixed=."
+        )
+    elif priors.differ_by_regime and share_swapped > _NOTABLE_SHARE:
         cautions.append(
             f"The priors differ by regime, but {share_swapped:.0%} of the draws were relabelled "
             f"so that regime 0 {rule}. In those, each regime had another's prior. Check the "

@@ -17,6 +17,7 @@ from ddms_bayes.compiling.interpreter import (
     CHOOSE_AT_LEAST,
     DIVIDE,
     EXP,
+    EXPM1,
     LOG,
     LOG1P,
     MULTIPLY,
@@ -212,6 +213,12 @@ class ScalarGraph:
         tail = self.apply(LOG1P, self.apply(EXP, minus_abs))
         positive_part = self.choose(x, self.zero, x, self.zero)
         return self.add(positive_part, tail)
+
+    def log1mexp(self, x: int) -> int:
+        """Return log(1 − eˣ), in whichever of two forms is precise at x (Mächler, 2012)."""
+        near_zero = self.apply(LOG, self.apply(SUBTRACT, self.zero, self.apply(EXPM1, x)))
+        far_below = self.apply(LOG1P, self.negative(self.apply(EXP, x)))
+        return self.choose(self.constant(-math.log(2)), x, far_below, near_zero)
 
     def sigmoid(self, x: int) -> int:
         """Return 1/(1 + exp(−x)), as exp(−softplus(−x))."""

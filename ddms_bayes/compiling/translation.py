@@ -186,6 +186,7 @@ def _scalar_rules(graph: ScalarGraph) -> dict[type, _Rule]:
         ps.Reciprocal: graph.reciprocal,
         ps.Pow: graph.power,
         ps.Softplus: graph.softplus,
+        ps.Log1mexp: graph.log1mexp,
         ps.Sigmoid: graph.sigmoid,
         ps.Maximum: graph.maximum,
         ps.Minimum: graph.minimum,

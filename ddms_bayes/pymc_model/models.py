@@ -138,11 +138,12 @@ def _add_flat(
 ) -> TensorVariable:
     """Add a flat variable, which only its transform keeps within the parameter's range."""
     lower, upper = parameter.range
-    return pm.Flat(
+    return _add_with_start(
         name,
-        default_transform=_interval_transform(lower, upper),
-        initval=_free_entries(start, free),
-        shape=shape,
+        pm.Flat,
+        arguments={},
+        start=_free_entries(start, free),
+        transform=_interval_transform(lower, upper),
         dims=dims,
     )
 
@@ -172,8 +173,32 @@ def _add_with_prior(
     # starting value could lie outside them.
     draws = prior.draw((_N_DRAWS_FOR_START, *free.shape), np.random.default_rng(0))
     start = _free_entries(np.median(draws, axis=0), free)
-    return family(
-        name, **arguments, initval=start, default_transform=transform, shape=shape, dims=dims
+    return _add_with_start(
+        name, family, arguments=arguments, start=start, transform=transform, dims=dims
+    )
+
+
+def _add_with_start(
+    name: str,
+    family: type[pm.Distribution],
+    *,
+    arguments: dict[str, np.ndarray],
+    start: np.ndarray,
+    transform: Interval | None,
+    dims: tuple[str, ...] | None,
+) -> TensorVariable:
+    """Add a variable in the shape of its starting value.
+
+    That is given as its support point, since `pm.do` and the like refuse a model with ``initval``.
+    """
+    return pm.CustomDist(
+        name,
+        dist=lambda size: family.dist(**arguments, size=size),
+        support_point=lambda rv, size: pt.as_tensor(start),
+        class_name=family.__name__,
+        default_transform=transform,
+        shape=start.shape,
+        dims=dims,
     )
 
 
@@ -201,8 +226,27 @@ def _interval_transform(lower: float, upper: float) -> Interval | None:
 def _add_observed_series(
     terms: Terms, vector: TensorVariable, values: np.ndarray, backend: Backend
 ) -> None:
-    """Add "y", whose data are the first column of ``values``. The rest are its covariates."""
+    """Add "y". Its data are "y_data", and each table of covariates is data under its own name."""
+    tables = terms.split(values)
+    y = _add_data("y_data", tables.pop("y")[:, 0])
+
+    # Even with no columns, the covariates give the series its length.
+    covariates = [pt.zeros((y.shape[0], 0), "float64")]
+    covariates += [_add_data(name, table) for name, table in tables.items()]
+
     series = SeriesRV.rv_op(
-        vector, values[:, 1:], terms.tau, terms_at=lambda tau: terms, backend=backend
+        vector,
+        pt.concatenate(covariates, axis=1),
+        terms.tau,
+        terms_at=lambda tau: terms,
+        backend=backend,
     )
-    pm.modelcontext(None).register_rv(series, "y", observed=pt.as_tensor(values[:, 0]))
+    pm.modelcontext(None).register_rv(series, "y", observed=y)
+
+
+def _add_data(name: str, values: np.ndarray) -> TensorVariable:
+    """Add data that `pm.set_data` can replace, with any number of rows."""
+    # `pm.Data` refuses NaN, which here marks a period that passed unobserved.
+    data = pm.Data(name, np.nan_to_num(values), shape=(None, *values.shape[1:]))
+    data.set_value(values)
+    return data

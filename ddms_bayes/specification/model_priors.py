@@ -3,21 +3,24 @@
 ``terms/parameter.py`` says what a quantity is, and ``prior_distribution.py`` has a single prior.
 """
 
+import math
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
-from pytensor.tensor import TensorVariable
+from pytensor.tensor import TensorLike, TensorVariable
 
 from ddms_bayes.compiling.function import rowwise
 from ddms_bayes.data.covariates import column_scales
 from ddms_bayes.errors import SpecError, notice
-from ddms_bayes.specification.prior_distribution import Prior, parse_prior
+from ddms_bayes.specification.exchangeability import treats_successors_alike
+from ddms_bayes.specification.prior_distribution import Prior, check_usable, parse_prior
 from ddms_bayes.support.options import check_keys
 from ddms_bayes.terms.assembly import Terms
-from ddms_bayes.terms.base import Tensors
+from ddms_bayes.terms.base import Tensors, Values
 from ddms_bayes.terms.listing import every_parameter
 from ddms_bayes.terms.parameter import Parameter, SeriesSummary
 from ddms_bayes.terms.scale.switching import SD_FLOOR_SHARE
@@ -27,6 +30,11 @@ _NEAR_FLOOR = 1.2
 # Stands in for the quantity of a parameter that is held. The held value replaces whatever follows
 # from it, so it only has to be harmless, as a probability or as a standard deviation.
 _PLACEHOLDER = 0.5
+# The draws that estimate the priors' probability above their floors. Where that is a half, its
+# logarithm has a standard error of 0.003.
+_FLOOR_DRAWS = 100_000
+# Below this probability the estimate is poor, and drawing by rejection is slow.
+_SMALLEST_MASS_ABOVE_FLOORS = 0.002
 
 
 def check_priors(priors: object, terms: Terms) -> dict[str, Prior]:
@@ -117,7 +125,8 @@ def _parse_for(parameter: Parameter, key: str, given: object, regimes: int) -> P
 class Priors:
     """The prior of each quantity that is estimated, for one model and series.
 
-    Quantities lie in a vector as their parameters do.
+    Quantities lie in a vector as their parameters do. Held values can rule some out, as a held
+    GARCH α does a large β. The priors are then cut to what is possible, and normalised there.
 
     Parameters
     ----------
@@ -177,6 +186,8 @@ class Priors:
             else:
                 self.by_parameter[name] = self._default_prior(parameter)
 
+        self._cut_to_held_values()
+
         given_keys = list(given) if isinstance(given, Mapping) else []
         self._ignored_keys = [key for key in given_keys if key not in used_keys]
 
@@ -190,6 +201,57 @@ class Priors:
         )
         return parse_prior("", parameter, parameter.quantity.default_prior(series), trusted=True)
 
+    def _cut_to_held_values(self) -> None:
+        held = self.terms.named(self.held)
+        for term in self.terms.terms:
+            for name, (lower, upper) in term.quantity_ranges(held).items():
+                prior = self.by_parameter[name].cut_to(lower, upper)
+                self.by_parameter[name] = prior
+
+                parameter = self.terms.parameters[name]
+                where = f"With the values in fixed, priors.{parameter.prior_name}"
+                if prior.lower >= prior.upper:
+                    raise SpecError(f"{where} must allow values between {lower:g} and {upper:g}.")
+                if parameter.prior_name in self.replaced:
+                    check_usable(where, prior, parameter.shown_shape)
+
+    def floors(self, quantities: Values) -> dict[str, TensorLike]:
+        """Return every term's `Term.quantity_floors`, given the quantities that are estimated."""
+        held = self.terms.named(self.held)
+        floors = {}
+        for term in self.terms.terms:
+            floors.update(term.quantity_floors(quantities, held))
+        return floors
+
+    def floors_of_rows(self, quantities: np.ndarray) -> np.ndarray:
+        """Return the floor of each entry of rows of quantities, or -inf where it has none."""
+        slices = self.terms.slices
+        estimated = {name: quantities[:, slices[name]] for name in self.by_parameter}
+        floors = np.full(quantities.shape, -np.inf)
+        with np.errstate(divide="ignore"):
+            for name, floor in self.floors(estimated).items():
+                floors[:, slices[name]] = floor
+        return floors
+
+    def _are_above_floors(self, quantities: np.ndarray) -> np.ndarray:
+        return (quantities >= self.floors_of_rows(quantities)).all(axis=1)
+
+    @cached_property
+    def _mass_above_floors(self) -> float:
+        """The probability that independent draws from the priors are above their floors."""
+        placeholders = np.full((1, self.terms.size), _PLACEHOLDER)
+        if np.isneginf(self.floors_of_rows(placeholders)).all():
+            return 1.0
+
+        draws = self._draw_independently(_FLOOR_DRAWS, np.random.default_rng(0))
+        mass = float(self._are_above_floors(draws).mean())
+        if mass < _SMALLEST_MASS_ABOVE_FLOORS:
+            raise SpecError(
+                "The priors have next to no probability where the values in fixed are possible. "
+                "Hold other values, or give other priors."
+            )
+        return mass
+
     def mention_ignored(self) -> None:
         """Say which of the given priors are for something that is not estimated."""
         if self._ignored_keys:
@@ -202,9 +264,19 @@ class Priors:
             for name, prior in self.by_parameter.items()
         }
 
+    @cached_property
+    def favour_a_successor(self) -> bool:
+        """Whether the prior on which regime comes next depends on how the regimes are numbered."""
+        successor = self.terms.parameters.get("successor")
+        if successor is None or successor.prior_name not in self.replaced:
+            return False
+        return not treats_successors_alike(self.by_parameter["successor"], successor.shown_shape)
+
     @property
     def differ_by_regime(self) -> bool:
         """Whether any prior differs between the regimes."""
+        if self.favour_a_successor:
+            return True
         for name, prior in self.by_parameter.items():
             if self.terms.parameters[name].regimes == 1:
                 continue
@@ -215,6 +287,14 @@ class Priors:
 
     def draw(self, size: int, rng: np.random.Generator) -> np.ndarray:
         """Return ``size`` vectors of quantities from the priors, with ½ for any that has none."""
+        n_candidates = math.ceil(size / self._mass_above_floors)
+        draws = np.empty((0, self.terms.size))
+        while len(draws) < size:
+            candidates = self._draw_independently(n_candidates, rng)
+            draws = np.vstack([draws, candidates[self._are_above_floors(candidates)]])
+        return draws[:size]
+
+    def _draw_independently(self, size: int, rng: np.random.Generator) -> np.ndarray:
         draws = np.full((size, self.terms.size), _PLACEHOLDER)
         for name, prior in self.by_parameter.items():
             shape = (size, *self.terms.parameters[name].shown_shape)
@@ -238,7 +318,7 @@ class Priors:
         for name, prior in self.by_parameter.items():
             shape = self.terms.parameters[name].shown_shape
             log_masses[self.terms.slices[name]] = np.broadcast_to(prior.log_mass(), shape).ravel()
-        return float(log_masses[self.free].sum())
+        return float(log_masses[self.free].sum() + np.log(self._mass_above_floors))
 
     def quantities(self, vectors: np.ndarray) -> np.ndarray:
         """Return the quantities for each row of parameters."""

@@ -2,12 +2,13 @@
 
 import inspect
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pymc as pm
 from pytensor.tensor import TensorVariable
+from scipy import stats
 
 from ddms_bayes.compiling.function import UNCOMPILED
 from ddms_bayes.compiling.jit import in_double_precision
@@ -64,6 +65,15 @@ class Prior:
         """Whether its ends lie inside those of its family."""
         return (self.lower, self.upper) != _SUPPORTS[self.family]
 
+    def cut_to(self, lower: float, upper: float) -> "Prior":
+        """Return the same prior within a range as well."""
+        lower = max(self.lower, float(lower))
+        upper = min(self.upper, float(upper))
+        arguments = self.arguments
+        if self.family == "Uniform":
+            arguments = {"lower": np.array(lower), "upper": np.array(upper)}
+        return replace(self, arguments=arguments, lower=lower, upper=upper)
+
     def contains(self, values: np.ndarray) -> np.ndarray:
         """Tell which values lie inside the range."""
         return (values > self.lower) & (values < self.upper)
@@ -71,6 +81,9 @@ class Prior:
     @in_double_precision
     def draw(self, shape: tuple[int, ...], rng: np.random.Generator) -> np.ndarray:
         """Draw by rejection an array of this shape, whose last axes are those of the arguments."""
+        if self.family == "Beta" and np.exp(self.log_mass()).min() < _SMALLEST_MASS:
+            return self._draw_beta_by_inversion(shape, rng)
+
         seed = int(rng.integers(_SEED_LIMIT))
         sampler = pm.compile([], self.dist(shape), random_seed=seed, mode=UNCOMPILED)
 
@@ -80,6 +93,13 @@ class Prior:
             draws[pending] = sampler()[pending]
             pending = ~self.contains(draws)
         return draws
+
+    def _draw_beta_by_inversion(
+        self, shape: tuple[int, ...], rng: np.random.Generator
+    ) -> np.ndarray:
+        """Draw from a default prior that held values have cut too far for rejection."""
+        beta = stats.beta(self.arguments["alpha"], self.arguments["beta"])
+        return beta.ppf(rng.uniform(beta.cdf(self.lower), beta.cdf(self.upper), shape))
 
     @in_double_precision
     def log_density(self, values: np.ndarray) -> np.ndarray:
@@ -148,7 +168,7 @@ def parse_prior(where: str, parameter: Parameter, given: object, trusted: bool =
         upper=min(float(numbers.get("upper", np.inf)), range_upper, support_upper),
     )
     if not trusted:
-        _check_usable(where, prior, parameter.shown_shape)
+        check_usable(where, prior, parameter.shown_shape)
     return prior
 
 
@@ -188,7 +208,7 @@ def _as_finite_array(where: str, value: object, shape: tuple[int, ...]) -> np.nd
     raise SpecError(f"{where} must be a finite number{alternative}; got {value!r}.")
 
 
-def _check_usable(where: str, prior: Prior, shape: tuple[int, ...]) -> None:
+def check_usable(where: str, prior: Prior, shape: tuple[int, ...]) -> None:
     """Refuse a prior whose arguments PyMC rejects, or that lies almost wholly outside its range."""
     try:
         with np.errstate(all="ignore"):

@@ -102,6 +102,7 @@ class Spec(Choices):
     names_by_volatility: Sequence[str] | None = field(default=None, compare=False)
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         # NumPy's integers and booleans become Python's, which can be saved as JSON.
         checked = {
             "tau": _check_tau(self.tau),

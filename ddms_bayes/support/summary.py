@@ -4,7 +4,7 @@ A `Summary` lists its sections once, and a function for each format writes a sec
 """
 
 import io
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from html import escape
 from pathlib import Path
@@ -14,6 +14,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from ddms_bayes.support.aliases import FilePath
+from ddms_bayes.support.console import for_console
 from ddms_bayes.support.export import html_document, save_table, table_rows, write_file
 from ddms_bayes.support.formatting import format_table
 from ddms_bayes.support.markup import (
@@ -76,15 +77,21 @@ class Summary:
     details: Sequence[str] = ()
 
     def __repr__(self) -> str:
-        return self.as_text()
+        return self._text(spell=for_console)
 
     def _repr_html_(self) -> str:
         return self.as_html()
 
     def as_text(self) -> str:
-        """Return the summary as it prints."""
+        """Return the summary as it prints where Greek letters can be shown."""
+        return self._text(spell=str)
+
+    def _text(self, spell: Callable[[str], str]) -> str:
         blocks = []
-        for position, (heading, body) in enumerate(self._sections()):
+        for position, section in enumerate(self._sections()):
+            # Spelling comes first, since it changes the widths.
+            heading = spell(section.heading)
+            body = _spelt(section.body, spell)
             underline = "=" if position == 0 else "-"
             lines = [heading, underline * len(heading), *_text_lines(body)]
             blocks.append("\n".join(lines))
@@ -224,6 +231,20 @@ class Summary:
             heading, table = self.shown[name]
             return _SummarySection(heading, format_table(table))
         return _SummarySection(name, format_table(self.tables[name]))
+
+
+def _spelt(body: _Body, spell: Callable[[str], str]) -> _Body:
+    """Return a body with each of its texts passed through ``spell``."""
+
+    def spell_text(label: object) -> object:
+        return spell(label) if isinstance(label, str) else label
+
+    if isinstance(body, dict):
+        return {spell(name): spell(str(value)) for name, value in body.items()}
+    if isinstance(body, list):
+        return [spell(sentence) for sentence in body]
+    table = body.map(spell_text).rename(index=spell_text, columns=spell_text)
+    return table.rename_axis(index=spell_text, columns=spell_text)
 
 
 def _text_lines(body: _Body) -> list[str]:

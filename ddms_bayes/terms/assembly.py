@@ -1,6 +1,7 @@
 """The terms of one model together: its parameters, its chain and its formula."""
 
 from collections.abc import Callable, Hashable, Iterable
+from dataclasses import replace
 from functools import cached_property, lru_cache
 from typing import Any
 
@@ -13,6 +14,7 @@ from ddms_bayes.terms.base import Conversion, ModelPart, Tensors, Term, Values, 
 from ddms_bayes.terms.choices import Choices
 from ddms_bayes.terms.dist.base import ErrorDistribution
 from ddms_bayes.terms.layout import Layout
+from ddms_bayes.terms.links import Link, frozen_choice
 from ddms_bayes.terms.listing import list_terms
 from ddms_bayes.terms.period import Period, PeriodData
 from ddms_bayes.terms.states import States, plain_states, states_with_history
@@ -383,5 +385,16 @@ def _list_values(values: dict[str, float]) -> str:
     return ", ".join(f"{name} = {value:g}" for name, value in values.items())
 
 
-# Use this in place of `Terms`. Each keeps its programs, so a model is translated once in a process.
-terms_of = lru_cache(maxsize=_CACHED_MODELS)(Terms)
+def terms_of(choices: Choices, columns: Columns = ()) -> Terms:
+    """Use this in place of `Terms`. Each keeps its programs, so a model is translated only once."""
+    if isinstance(choices.link, str):
+        return _cached_terms(choices, columns, None)
+    # A user's link may have no hash, or one that misses a change, so it is keyed apart.
+    return _cached_terms(replace(choices, link="logit"), columns, frozen_choice(choices.link))
+
+
+@lru_cache(maxsize=_CACHED_MODELS)
+def _cached_terms(choices: Choices, columns: Columns, own_link: Link | None) -> Terms:
+    if own_link is not None:
+        choices = replace(choices, link=own_link)
+    return Terms(choices, columns)

@@ -11,7 +11,7 @@ import pytensor.tensor as pt
 from pytensor.tensor import TensorLike, TensorVariable
 
 from ddms_bayes.terms.choices import Choices, Tau
-from ddms_bayes.terms.parameter import Parameter
+from ddms_bayes.terms.parameter import Parameter, Range
 from ddms_bayes.terms.period import Period, PeriodData
 
 # Values by the parameters' names, in the shapes that they declare: tensors, arrays, or either.
@@ -122,6 +122,18 @@ class Term(ABC):
     def to_priors(self, params: Tensors, conversion: Conversion) -> Tensors:
         """Return the quantities of its parameters. This is the inverse of `from_priors`."""
         return self.to_search(params, conversion)
+
+    def quantity_ranges(self, held: Arrays) -> dict[str, Range]:
+        """Return the narrower ranges that held values leave to its quantities, by `conditions`."""
+        return {}
+
+    def quantity_floors(self, quantities: Values, held: Arrays) -> dict[str, TensorLike]:
+        """Return the lower limits of `quantity_ranges` that move with the other quantities.
+
+        ``quantities`` has those that are estimated, as arrays or tensors. One that has a floor
+        must have a finite range, and no floor may depend on it.
+        """
+        return {}
 
     def covariate_effect(self, params: Tensors, means: PeriodData) -> TensorVariable | None:
         """Return what its covariates add to its part in each regime, at these means of the data."""

@@ -54,6 +54,12 @@ class Choices:
     age: AgeName = "linear"
     tau_range: tuple[int, int] | None = None
 
+    def __post_init__(self) -> None:
+        if not isinstance(self.link, str):
+            from ddms_bayes.terms.links import copy_for_model
+
+            object.__setattr__(self, "link", copy_for_model(self.link))
+
     @property
     def estimates_tau(self) -> bool:
         """Whether τ is "auto"."""

@@ -6,7 +6,7 @@ from pytensor.tensor import TensorLike, TensorVariable
 
 from ddms_bayes.errors import ParameterError
 from ddms_bayes.terms.base import Arrays, Conversion, FormulaOrder, Tensors, Term, Values, hold
-from ddms_bayes.terms.parameter import UNIT, Parameter, PriorQuantity, SearchCoordinate
+from ddms_bayes.terms.parameter import UNIT, Parameter, PriorQuantity, Range, SearchCoordinate
 from ddms_bayes.terms.period import Period, by_regime
 
 _ALPHA = "garch_alpha"
@@ -176,9 +176,42 @@ class GarchFactor(Term):
         share_of_falls = 0.5 + asymmetry / pt.maximum(4 * news_weight, _SMALLEST_DIVISOR)
         return {_ALPHA: share_of_news, _ASYMMETRY: share_of_falls, _BETA: beta}
 
+    def quantity_ranges(self, held: Arrays) -> dict[str, Range]:
+        """Leave room in 1 − β for the news weight that a held α or asymmetry demands."""
+        least = _least_news_weight(held)
+        (beta,) = held[_BETA]
+        if least <= 0:
+            return {}
+        if np.isnan(beta):
+            return {_BETA: (0.0, 1 - least)}
+        return dict.fromkeys(_free_news_weights(held), (least / (1 - beta), 1.0))
+
+    def quantity_floors(self, quantities: Values, held: Arrays) -> dict[str, TensorLike]:
+        """Keep the news weight's share of a free 1 − β at what held values demand, or more."""
+        least = _least_news_weight(held)
+        if least <= 0 or _BETA not in quantities:
+            return {}
+        return dict.fromkeys(_free_news_weights(held), least / (1 - quantities[_BETA]))
+
     def _asymmetry_sets_news_weight(self, conversion: Conversion) -> bool:
         """Tell whether this is a GJR model in which α is held."""
         return self._is_asymmetric and not np.isnan(conversion.held[_ALPHA][0])
+
+
+def _least_news_weight(held: Arrays) -> float:
+    """Return the least α + a/2 at which neither α nor α + a is negative, given what is held."""
+    (alpha,) = held[_ALPHA]
+    (asymmetry,) = held.get(_ASYMMETRY, [0.0])
+    if np.isnan(alpha):
+        return abs(np.nan_to_num(asymmetry)) / 2
+    if np.isnan(asymmetry):
+        return alpha / 2
+    return alpha + asymmetry / 2
+
+
+def _free_news_weights(held: Arrays) -> list[str]:
+    """Return the names of whichever of α and the asymmetry are estimated."""
+    return [name for name in (_ALPHA, _ASYMMETRY) if name in held and np.isnan(held[name][0])]
 
 
 def _average(table: TensorVariable, stationary: TensorVariable) -> TensorVariable:

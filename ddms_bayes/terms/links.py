@@ -1,11 +1,17 @@
 """Links from a linear predictor to the probability of staying in a regime."""
 
+import copy
 from abc import ABC, abstractmethod
+from contextlib import suppress
 
 import pytensor.tensor as pt
+from pytensor.graph import Variable
+from pytensor.graph.traversal import ancestors
 from pytensor.tensor import TensorLike, TensorVariable
 
+from ddms_bayes.compiling.jit import in_double_precision
 from ddms_bayes.errors import SpecError
+from ddms_bayes.terms.user_formula import fingerprint, stabilised
 
 # Below this λ·eˣ, four terms of the series for log(1 + z)/z are exact to rounding.
 _SERIES_LIMIT = 1e-4
@@ -22,6 +28,9 @@ _HELD_LAM = {"aranda-ordaz": None, "logit": 1.0, "cloglog": 0.0}
 
 class Link(ABC):
     """A link. Subclass it, with PyTensor operations, to use your own.
+
+    A model or a `Spec` takes a copy of the link as it is then. To try another setting, change the
+    link and make another model.
 
     Attributes
     ----------
@@ -62,8 +71,9 @@ class Link(ABC):
     def __eq__(self, other: object) -> bool:
         if self is other:
             return True
-        # The attributes may be arrays, which == would compare entry by entry.
-        return type(self) is type(other) and repr(vars(self)) == repr(vars(other))
+        if not isinstance(other, Link) or type(self) is not type(other):
+            return False
+        return FrozenLink.of(self).key == FrozenLink.of(other).key
 
     def __hash__(self) -> int:
         return hash((type(self), self.name))
@@ -110,11 +120,117 @@ class ArandaOrdaz(Link):
 ARANDA_ORDAZ = ArandaOrdaz()
 
 
+class FrozenLink(Link):
+    """A user's link as it was when a model took it. Get one from `of`.
+
+    What is built from a link is cached, and some of it is built long after the model. So a link is
+    known by the graph that it makes, which shows every setting that enters its formulas.
+
+    Attributes
+    ----------
+    link : Link
+        A copy of the user's, which later changes to the original's attributes do not reach.
+    key : tuple
+        Equal for two links only if they are the same in every way.
+    """
+
+    def __init__(self, link: Link) -> None:
+        self.name = link.name
+        self.parametric = link.parametric
+
+        formulas = _formulas(link)
+        self._fingerprint = fingerprint(formulas)
+        # The attributes tell apart Ops of the user's own, into which the fingerprint cannot see.
+        settings = repr({name: value for name, value in vars(link).items() if name != "_frozen"})
+        self.key = (type(link), self.name, self.parametric, self._fingerprint, settings)
+
+        self.link = _copy_of(link, formulas)
+        vars(self.link)["_frozen"] = self
+
+    @classmethod
+    def of(cls, link: Link) -> "FrozenLink":
+        """Return a link as it is now, or as it was frozen if it is such a copy already."""
+        if isinstance(link, FrozenLink):
+            return link
+        frozen = vars(link).get("_frozen")
+        if frozen is not None and frozen.link is link:
+            return frozen
+        return cls(link)
+
+    def require_unchanged(self) -> None:
+        """Refuse to go on if the copy has changed too, as it does with a global variable."""
+        if fingerprint(_formulas(self.link)) != self._fingerprint:
+            raise SpecError(
+                f"The formula of the link {self.name!r} has changed since this model was made. "
+                "Make the model again, from a new link. Settings that are attributes of the "
+                "link itself, and not global or of its class, can be changed freely."
+            )
+
+    def log_probabilities(
+        self, x: TensorLike, lam: TensorLike
+    ) -> tuple[TensorVariable, TensorVariable]:
+        """Return the link's log P(stay) and log P(leave), in a numerically stable form."""
+        self.require_unchanged()
+        log_stay, log_leave = stabilised(self.link.log_probabilities, x, lam)
+        return log_stay, log_leave
+
+    def predictor(self, stay: TensorLike, lam: TensorLike) -> TensorVariable:
+        """Return the link's predictor."""
+        self.require_unchanged()
+        return self.link.predictor(stay, lam)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, FrozenLink) and self.key == other.key
+
+    def __hash__(self) -> int:
+        return hash(self.key)
+
+
+@in_double_precision
+def _formulas(link: Link) -> list[Variable]:
+    """Return the graphs of a link's methods. One that fails will do so again where it is needed."""
+    x = pt.dmatrix("x")
+    stay = pt.dvector("stay")
+    lam = pt.dscalar("lam")
+
+    formulas: list[Variable] = []
+    with suppress(Exception):
+        formulas += [pt.as_tensor(formula) for formula in link.log_probabilities(x, lam)]
+    with suppress(Exception):
+        formulas.append(pt.as_tensor(link.predictor(stay, lam)))
+    return formulas
+
+
+def _copy_of(link: Link, formulas: list[Variable]) -> Link:
+    """Return a deep copy, which shares the PyTensor variables, such as a ``pm.Data``."""
+    already_copied = {id(variable): variable for variable in ancestors(formulas)}
+    try:
+        return copy.deepcopy(link, already_copied)
+    except TypeError:
+        # An attribute, such as a module, cannot be copied.
+        return copy.copy(link)
+
+
+def frozen_choice[T](link: T) -> T | FrozenLink:
+    """Return a user's own link frozen, and any other choice of link as it is."""
+    if not isinstance(link, Link) or type(link) is ArandaOrdaz:
+        return link
+    frozen = FrozenLink.of(link)
+    frozen.require_unchanged()
+    return frozen
+
+
+def copy_for_model[T](link: T) -> T | Link:
+    """Return the choice of link that a model should keep: of a user's own, its frozen copy."""
+    frozen = frozen_choice(link)
+    return frozen.link if isinstance(frozen, FrozenLink) else link
+
+
 def resolve_link(link: object) -> tuple[Link, float | None]:
     """Return the formula of a user's link, and the value at which λ is held, or None if free."""
     if isinstance(link, Link):
         held_lam = None if link.parametric else 1.0
-        return link, held_lam
+        return frozen_choice(link), held_lam
     if not isinstance(link, str) or link not in _HELD_LAM:
         raise SpecError(
             f"link must be one of {', '.join(map(repr, _HELD_LAM))}, or an instance of a Link "

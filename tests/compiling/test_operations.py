@@ -47,6 +47,7 @@ OPERATIONS = {
     "power of a constant": lambda x, y: 2.0**x,
     "exp of log": lambda x, y: pt.exp(pt.log(x)),
     "softplus": lambda x, y: pt.softplus(x),
+    "log1mexp": lambda x, y: pt.log1mexp(x),
     "sigmoid": lambda x, y: pt.sigmoid(x),
     "maximum": pt.maximum,
     "minimum": pt.minimum,

@@ -44,11 +44,14 @@ def tempered_smc(
 
     for stage in range(1, _MAX_STAGES + 1):
         particles = density.put_in_order(particles)
-        loglik = density.log_density(particles) - density.log_prior(particles)
-        is_possible = loglik > LOG_ZERO / 2
+        log_density = density.log_density(particles)
+        is_possible = log_density > LOG_ZERO / 2
+        # Where the prior is zero too, the difference would pass for a likelihood of 1.
+        loglik = np.where(is_possible, log_density - density.log_prior(particles), LOG_ZERO)
         if not is_possible.any():
             raise FitError(
-                "The posterior is not finite at any draw from the priors. Check their units."
+                "The posterior is not finite at any draw from the priors. Check their units, "
+                "and that any fixed values are possible together."
             )
 
         step = 1 - power

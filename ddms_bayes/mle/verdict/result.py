@@ -7,6 +7,7 @@ import pandas as pd
 
 from ddms_bayes.mle.inference.duration_test import DurationPart
 from ddms_bayes.specification.spec import Spec
+from ddms_bayes.support.console import for_console
 from ddms_bayes.support.summary import Summary
 from ddms_bayes.terms.listing import DISTRIBUTIONS
 
@@ -44,10 +45,10 @@ class DurationVerdict:
     log_bayes_factor: float | None = None
 
     def __str__(self) -> str:
-        return self.sentence
+        return for_console(self.sentence)
 
     def __repr__(self) -> str:
-        return f"<DurationVerdict: {self.sentence}>"
+        return f"<DurationVerdict: {self}>"
 
     def summary(self) -> Summary:
         """Return the table and the sentence, to print or export."""

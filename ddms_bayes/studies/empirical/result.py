@@ -20,6 +20,7 @@ from ddms_bayes.evaluation.scoring.variance_losses import LOSSES, loss_table
 from ddms_bayes.studies.empirical import design, report
 from ddms_bayes.studies.empirical.findings import describe_findings, describe_scope
 from ddms_bayes.support.aliases import FilePath, TableLike
+from ddms_bayes.support.console import for_console
 from ddms_bayes.support.text import to_csv
 
 if TYPE_CHECKING:
@@ -146,7 +147,7 @@ class EmpiricalStudy:
         return report_path
 
     def __repr__(self) -> str:
-        return "\n".join(describe_scope(self))
+        return for_console("\n".join(describe_scope(self)))
 
 
 def _check_models(forecasts: pd.DataFrame) -> None:
