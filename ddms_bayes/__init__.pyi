@@ -7,6 +7,7 @@ from .bayes.comparison.selection import compare_tau as compare_tau
 from .bayes.comparison.stacking import Stack as Stack
 from .bayes.loo.pointwise import compute_log_likelihood as compute_log_likelihood
 from .bayes.posterior import Posterior as Posterior
+from .bayes.regime_probabilities import regime_probabilities as regime_probabilities
 from .data.har import har_terms as har_terms
 from .data.readers import read_intraday as read_intraday
 from .data.readers import read_measures as read_measures
@@ -48,9 +49,15 @@ from .evaluation.scoring.risk_losses import quantile_loss as quantile_loss
 from .evaluation.scoring.variance_losses import loss as loss
 from .mle.fit import Fit as Fit
 from .model import DDMS as DDMS
+from .plots.draws import plot_regimes as plot_regimes
+from .plots.draws import plot_stay as plot_stay
 from .plots.link import plot_link as plot_link
 from .prediction.simulation import simulate as simulate
 from .pymc_model.distribution import DDMSDistribution as DDMSDistribution
+from .pymc_model.multistart import multistart_MAP as multistart_MAP
+from .pymc_model.stay import stay_from_link as stay_from_link
+from .pymc_model.stay import stay_from_spells as stay_from_spells
+from .pymc_model.switching import RegimeSwitching as RegimeSwitching
 from .specification.model_file import ModelFile as ModelFile
 from .specification.search import Search as Search
 from .specification.spec import Spec as Spec

@@ -1,15 +1,14 @@
-"""The likelihood of whole tables, with its gradient in each of them. This is what `op` runs.
+"""The likelihood of a panel's tables, with its gradient in each of them. This is what `op` runs.
 
-It also runs uncompiled, as ``py_func``, around the kernels that it calls.
+Arrays are copied by plain loops, which Numba compiles many times faster than NumPy's expressions.
 """
 
 import math
 
 import numpy as np
-from numba.extending import register_jitable
 
 from ddms_bayes.compiling.interpreter import BLOCK
-from ddms_bayes.compiling.jit import kernel
+from ddms_bayes.compiling.jit import helper, kernel
 from ddms_bayes.compiling.simd import WIDTH
 from ddms_bayes.filtering import log_space, scaled
 
@@ -19,108 +18,186 @@ _ONE_ADDRESS = WIDTH
 _INITIAL_ADDRESS = 2 * WIDTH
 
 
-@register_jitable
-def _inputs_fit(
+@helper
+def _covers(indices: np.ndarray, size: int) -> bool:
+    """Tell whether the indices include all of 0 to ``size - 1``, and nothing else."""
+    counts = np.zeros(size, np.int64)
+    n_distinct = 0
+    for index in indices:
+        if index < 0 or index >= size:
+            return False
+        if counts[index] == 0:
+            n_distinct += 1
+        counts[index] += 1
+    return n_distinct == size
+
+
+@helper
+def _floored_exp(log_probability: float) -> float:
+    """Return a probability of at least the kernel's floor. A NaN comes through."""
+    probability = math.exp(log_probability)
+    return scaled.FLOOR if probability < scaled.FLOOR else probability
+
+
+@helper
+def _edge_count(probability: float, adjoint: float) -> float:
+    """Turn the gradient in a probability into that in its logarithm, which is 0 at the floor."""
+    return probability * adjoint if probability > scaled.FLOOR else 0.0
+
+
+@helper
+def _in_log_space(
     log_initial: np.ndarray,
     log_emit: np.ndarray,
     log_edge: np.ndarray,
     source: np.ndarray,
     target: np.ndarray,
-) -> bool:
-    """Tell whether the tables and the chain fit together. The kernels check no bounds."""
-    n, n_states = log_emit.shape
-    n_edge_rows, n_edges = log_edge.shape
-    if n == 0 or n_states == 0 or n_edges == 0:
-        return False
-    if len(log_initial) != n_states or len(source) != n_edges or len(target) != n_edges:
-        return False
-    if n_edge_rows != 1 and n_edge_rows != n:
-        return False
+    column: np.ndarray,
+    initial_gradient: np.ndarray,
+    emit_gradient: np.ndarray,
+    edge_gradient: np.ndarray,
+) -> float:
+    """Return one series' log-likelihood and fill its gradients, where the floor would matter."""
+    n = len(log_emit)
+    n_states = len(column)
+    by_state = np.zeros((n, n_states))
+    for t in range(n):
+        for j in range(n_states):
+            by_state[t, j] = log_emit[t, column[j]]
 
-    # Every state, and nothing else, must be both a source and a target.
-    for states in (source, target):
-        if states.min() != 0 or states.max() != n_states - 1:
-            return False
-        if np.bincount(states).min() == 0:
-            return False
-    return True
+    loglik_terms, log_state = log_space.forward(log_initial, by_state, log_edge, source, target)
+    edge_counts = log_space.smooth_in_place(log_state, log_edge, source, target)
+
+    loglik = 0.0
+    for t in range(n):
+        loglik += loglik_terms[t]
+        for j in range(n_states):
+            emit_gradient[t, column[j]] += math.exp(log_state[t, j])
+    for j in range(n_states):
+        initial_gradient[j] = math.exp(log_state[0, j])
+    for t in range(len(log_edge)):
+        for e in range(len(source)):
+            edge_gradient[t, e] = edge_counts[t, e]
+    return loglik
 
 
-@kernel
+@kernel(nogil=True)
 def loglik_and_gradient(
     log_initial: np.ndarray,
     log_emit: np.ndarray,
     log_edge: np.ndarray,
     source: np.ndarray,
     target: np.ndarray,
-) -> tuple[float, np.ndarray, np.ndarray, np.ndarray]:
-    """Return the log-likelihood, and its gradients in the three tables.
+    column: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """Return each series' log-likelihood, and its gradients in the three tables of a `Panel`.
 
-    The gradient in ``log_emit`` is P(state_t | all y), and that in ``log_initial`` is its first
-    row. That in ``log_edge`` is the expected number of moves along each edge. Inputs that do not
-    fit together give -inf, with gradients of zero.
+    The gradient in ``log_emit`` is the probability, given all y, of the states that read each
+    column. That in ``log_initial`` is P(state_1 | all y), and that in ``log_edge`` is the expected
+    number of moves along each edge. Inputs that do not fit together give -inf, with gradients of 0.
     """
-    if not _inputs_fit(log_initial, log_emit, log_edge, source, target):
-        return (
-            -np.inf,
-            np.zeros(len(log_initial)),
-            np.zeros(log_emit.shape),
-            np.zeros(log_edge.shape),
-        )
+    n_series, n, n_densities = log_emit.shape
+    _, n_edge_rows, n_edges = log_edge.shape
+    n_states = len(column)
+    loglik = np.zeros(n_series)
+    initial_gradient = np.zeros(log_initial.shape)
+    emit_gradient = np.zeros(log_emit.shape)
+    edge_gradient = np.zeros(log_edge.shape)
 
-    n, n_states = log_emit.shape
-    n_edge_rows, n_edges = log_edge.shape
-    edges_vary = n_edge_rows > 1
-    initial = np.maximum(np.exp(log_initial), scaled.FLOOR)
-    edge = np.maximum(np.exp(log_edge), scaled.FLOOR)
-
-    # Lay the inputs out as a program would: a column for each state, and for each varying edge.
-    column_length = math.ceil(n / BLOCK) * BLOCK + WIDTH
-    n_columns = n_states + n_edges if edges_vary else n_states
-    memory = np.concatenate((np.zeros(WIDTH), np.ones(WIDTH), initial, edge[0]))
-    columns = np.zeros((n_columns, column_length))
-    columns[:n_states, :n] = log_emit.T
-    if edges_vary:
-        columns[n_states:, :n] = edge.T
-        edge_addresses = column_length * (n_states + np.arange(n_edges))
-    else:
-        edge_addresses = _INITIAL_ADDRESS + n_states + np.arange(n_edges)
-
-    state_addresses = np.zeros((scaled.N_STATE_ROWS, n_states), np.int64)
-    state_addresses[scaled.INITIAL] = _INITIAL_ADDRESS + np.arange(n_states)
-    state_addresses[scaled.OFFSET] = _ZERO_ADDRESS
-    state_addresses[scaled.WEIGHT] = _ONE_ADDRESS
-    state_addresses[scaled.VALUE] = column_length * np.arange(n_states)
-
-    adjoints = np.zeros(memory.shape)
-    column_adjoints = np.zeros(columns.shape)
-    series = np.zeros((scaled.N_SERIES, column_length))
-    series[scaled.OBSERVED, :n] = 1.0
-    series[scaled.TOTAL] = 1.0
-    result = scaled.forward_backward(
-        lanes=1,
-        n_periods=n,
-        addresses=scaled.locate_inputs(state_addresses, source, target, edge_addresses),
-        edges_vary=edges_vary,
-        memory=memory,
-        columns=columns.ravel(),
-        adjoints=adjoints,
-        column_adjoints=column_adjoints.ravel(),
-        series=series,
-        tables=np.zeros((scaled.N_TABLES, column_length // WIDTH - 1, n_states, WIDTH)),
-        with_gradient=True,
+    # The kernels check no bounds.
+    shapes_fit = (
+        n * n_states > 0
+        and len(log_initial) == len(log_edge) == n_series
+        and log_initial.shape[1] == n_states
+        and len(source) == len(target) == n_edges
+        and (n_edge_rows == 1 or n_edge_rows == n)
     )
+    chain_fits = _covers(source, n_states) and _covers(target, n_states)
+    if not (shapes_fit and chain_fits and _covers(column, n_densities)):
+        loglik.fill(-np.inf)
+        return loglik, initial_gradient, emit_gradient, edge_gradient
 
-    if result[scaled.GROWTH_ROW, 0] > scaled.SAFE_GROWTH:
-        loglik_terms, log_state = log_space.forward(log_initial, log_emit, log_edge, source, target)
-        edge_counts = log_space.smooth_in_place(log_state, log_edge, source, target)
-        return loglik_terms.sum(), np.exp(log_state[0]), np.exp(log_state), edge_counts
+    # Lay the inputs out as a program would: a column for each density, and for each varying edge.
+    edges_vary = n_edge_rows > 1
+    column_length = (n + BLOCK - 1) // BLOCK * BLOCK + WIDTH
+    n_columns = n_densities + n_edges if edges_vary else n_densities
+    memory = np.zeros(_INITIAL_ADDRESS + n_states + n_edges)
+    adjoints = np.zeros(len(memory))
+    columns = np.zeros(n_columns * column_length)
+    column_adjoints = np.zeros(len(columns))
+    edges = columns if edges_vary else memory
+    edge_adjoints = column_adjoints if edges_vary else adjoints
 
-    smoothed = column_adjoints[:n_states, :n].T.copy()
-    if edges_vary:
-        edge_adjoints = column_adjoints[n_states:, :n].T.copy()
-    else:
-        edge_adjoints = adjoints[-n_edges:].reshape(1, n_edges)
-    # The kernel's gradient is in the probabilities, not their logarithms. At the floor it is zero.
-    edge_counts = np.where(edge > scaled.FLOOR, edge_adjoints * edge, 0.0)
-    return result[scaled.LOGLIK_ROW].sum(), smoothed[0].copy(), smoothed, edge_counts
+    edge_addresses = np.zeros(n_edges, np.int64)
+    for e in range(n_edges):
+        in_memory = _INITIAL_ADDRESS + n_states + e
+        edge_addresses[e] = column_length * (n_densities + e) if edges_vary else in_memory
+    state_addresses = np.zeros((scaled.N_STATE_ROWS, n_states), np.int64)
+    for j in range(n_states):
+        state_addresses[scaled.INITIAL, j] = _INITIAL_ADDRESS + j
+        state_addresses[scaled.OFFSET, j] = _ZERO_ADDRESS
+        state_addresses[scaled.WEIGHT, j] = _ONE_ADDRESS
+        state_addresses[scaled.VALUE, j] = column_length * column[j]
+    addresses = scaled.locate_inputs(state_addresses, source, target, edge_addresses)
+
+    for lane in range(WIDTH):
+        memory[_ONE_ADDRESS + lane] = 1.0
+    series = np.zeros((scaled.N_SERIES, column_length))
+    for t in range(column_length):
+        series[scaled.OBSERVED, t] = t < n
+        series[scaled.TOTAL, t] = 1.0
+    tables = np.zeros((scaled.N_TABLES, column_length // WIDTH - 1, n_states, WIDTH))
+
+    for i in range(n_series):
+        for j in range(n_states):
+            memory[_INITIAL_ADDRESS + j] = _floored_exp(log_initial[i, j])
+        for t in range(n):
+            for k in range(n_densities):
+                columns[column_length * k + t] = log_emit[i, t, k]
+        for t in range(n_edge_rows):
+            for e in range(n_edges):
+                edges[edge_addresses[e] + t] = _floored_exp(log_edge[i, t, e])
+        adjoints.fill(0.0)
+        column_adjoints.fill(0.0)
+
+        result = scaled.forward_backward(
+            lanes=1,
+            n_periods=n,
+            addresses=addresses,
+            edges_vary=edges_vary,
+            memory=memory,
+            columns=columns,
+            adjoints=adjoints,
+            column_adjoints=column_adjoints,
+            series=series,
+            tables=tables,
+            with_gradient=True,
+        )
+        if result[scaled.GROWTH_ROW, 0] > scaled.SAFE_GROWTH:
+            loglik[i] = _in_log_space(
+                log_initial[i],
+                log_emit[i],
+                log_edge[i],
+                source,
+                target,
+                column,
+                initial_gradient[i],
+                emit_gradient[i],
+                edge_gradient[i],
+            )
+            continue
+
+        for lane in range(WIDTH):
+            loglik[i] += result[scaled.LOGLIK_ROW, lane]
+        for j in range(n_states):
+            address = _INITIAL_ADDRESS + j
+            initial_gradient[i, j] = _edge_count(memory[address], adjoints[address])
+        for t in range(n):
+            for k in range(n_densities):
+                emit_gradient[i, t, k] = column_adjoints[column_length * k + t]
+        for t in range(n_edge_rows):
+            for e in range(n_edges):
+                address = edge_addresses[e] + t
+                edge_gradient[i, t, e] = _edge_count(edges[address], edge_adjoints[address])
+
+    return loglik, initial_gradient, emit_gradient, edge_gradient

@@ -3,15 +3,17 @@
 A graph is built with `ForwardFilter`, whose gradient comes from `ForwardBackward`. A rewrite then
 takes the value from `ForwardBackward` too, so that one run of the kernel gives both.
 
-Both Ops take ``log_initial``, ``log_emit``, ``log_edge``, ``source`` and ``target``.
+Both Ops take the fields of a `Panel`, and give a log-likelihood for each of its series.
 """
 
 from collections.abc import Sequence
 from functools import cache
 from pathlib import Path
-from typing import Literal
+from typing import Literal, NamedTuple
 
+import numba
 import numpy as np
+import pytensor
 import pytensor.tensor as pt
 from numba.core.dispatcher import Dispatcher
 from pytensor.compile.builders import SymbolicOp
@@ -24,6 +26,7 @@ from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_and_
 from pytensor.tensor import TensorLike, TensorVariable
 
 from ddms_bayes.compiling.jit import source_key
+from ddms_bayes.compiling.linking import linked_by_name
 from ddms_bayes.filtering.chain import Chain
 from ddms_bayes.filtering.gradient import loglik_and_gradient
 from ddms_bayes.filtering.scan import one_step_terms
@@ -32,12 +35,35 @@ Backend = Literal["numba", "scan"]
 BACKENDS = ("numba", "scan")
 
 # These have no static shapes, so that one compiled function serves every series and chain.
-_TABLE_TYPES = (pt.dvector, pt.dmatrix, pt.dmatrix)
-_CHAIN_TYPES = (pt.lvector, pt.lvector)
+_TABLE_TYPES = (pt.dmatrix, pt.dtensor3, pt.dtensor3)
+_CHAIN_TYPES = (pt.lvector, pt.lvector, pt.lvector)
 _INPUT_TYPES = _TABLE_TYPES + _CHAIN_TYPES
 
 # Just ahead of the rewrite with which PyTensor inlines inner graphs, at -0.01.
-_REWRITE_POSITION = -0.02
+REWRITE_POSITION = -0.02
+
+NO_SECOND_DERIVATIVES = 'Second derivatives need the plain graph: pass backend="scan".'
+
+
+class Panel(NamedTuple):
+    """The filter's tables for independent series that have the same chain.
+
+    Attributes
+    ----------
+    log_initial : (series, states) tensor
+    log_emit : (series, n, columns) tensor
+    log_edge : (series, n, edges) or (series, 1, edges) tensor
+    source, target : (edges,) tensor of int
+    column : (states,) tensor of int
+        The column of ``log_emit`` that has each state's density. States may share one.
+    """
+
+    log_initial: TensorLike
+    log_emit: TensorLike
+    log_edge: TensorLike
+    source: TensorLike
+    target: TensorLike
+    column: TensorLike
 
 
 def _as_input_types(*inputs: TensorLike) -> list[TensorVariable]:
@@ -57,7 +83,7 @@ class ForwardBackward(Op):
     def make_node(self, *inputs: TensorLike) -> Apply:
         """Take the three tables and the chain."""
         tensors = _as_input_types(*inputs)
-        loglik = pt.dscalar()
+        loglik = pt.dvector()
         gradients = [table_type() for table_type in _TABLE_TYPES]
         return Apply(self, tensors, [loglik, *gradients])
 
@@ -67,16 +93,15 @@ class ForwardBackward(Op):
         """Run the kernel, on backends other than Numba's."""
         # With contiguous and writable arrays, the kernels need compiling for one type only.
         arrays = [np.require(array, requirements=["C", "W"]) for array in inputs]
-        with np.errstate(all="ignore"):
-            results = loglik_and_gradient.py_func(*arrays)
-        for output, result in zip(outputs, results, strict=True):
-            output[0] = np.asarray(result)
+        for output, result in zip(outputs, loglik_and_gradient(*arrays), strict=True):
+            output[0] = result
 
     def infer_shape(
         self, node: Apply, shapes: Sequence[tuple[TensorVariable, ...]]
     ) -> list[tuple[TensorVariable, ...]]:
         """Give each gradient the shape of its table."""
-        return [(), *shapes[: len(_TABLE_TYPES)]]
+        n_series = shapes[1][0]
+        return [(n_series,), *shapes[: len(_TABLE_TYPES)]]
 
     def pullback(
         self,
@@ -85,9 +110,8 @@ class ForwardBackward(Op):
         cotangents: Sequence[Variable],
     ) -> list[Variable]:
         """Refuse second derivatives, naming the backend that has them."""
-        reason = 'Second derivatives need the plain graph: pass backend="scan".'
         return [
-            grad_not_implemented(self, position, variable, reason)
+            grad_not_implemented(self, position, variable, NO_SECOND_DERIVATIVES)
             for position, variable in enumerate(inputs)
         ]
 
@@ -100,7 +124,7 @@ class ForwardFilter(SymbolicOp):
 
     def build_inner_graph(self, *inputs: TensorVariable) -> list[TensorVariable]:
         """Define the Op by the ``scan``."""
-        return [one_step_terms(*inputs).sum()]
+        return [one_step_terms(*inputs).sum(axis=0)]
 
     def connection_pattern(self, node: Apply) -> list[list[bool]]:
         """Say that the tables have a gradient, and that the chain has none."""
@@ -119,7 +143,9 @@ class ForwardFilter(SymbolicOp):
             return [disconnected() for _ in inputs]
 
         _, *gradients = ForwardBackward()(*inputs)
-        for_tables = [cotangent * gradient for gradient in gradients]
+        for_tables = [
+            pt.shape_padright(cotangent, gradient.ndim - 1) * gradient for gradient in gradients
+        ]
         for_chain = [disconnected() for _ in _CHAIN_TYPES]
         return for_tables + for_chain
 
@@ -129,6 +155,15 @@ def _forward_filter() -> ForwardFilter:
     return ForwardFilter(input_types=list(_INPUT_TYPES))
 
 
+def panel_log_likelihood(panel: Panel, backend: Backend = "numba") -> TensorVariable:
+    """Return log p(y_1, ..., y_n) of each series, through the kernel or the plain ``scan``."""
+    inputs = _as_input_types(*panel)
+    if backend == "scan":
+        return one_step_terms(*inputs).sum(axis=0)
+    # The class's own call would build the scan again for each new static shape.
+    return Op.__call__(_forward_filter(), *inputs)
+
+
 def log_likelihood(
     log_initial: TensorLike,
     log_emit: TensorLike,
@@ -136,12 +171,10 @@ def log_likelihood(
     chain: Chain,
     backend: Backend = "numba",
 ) -> TensorVariable:
-    """Return log p(y_1, ..., y_n), through the kernel or through the plain ``scan``."""
-    inputs = _as_input_types(log_initial, log_emit, log_edge, chain.source, chain.target)
-    if backend == "scan":
-        return one_step_terms(*inputs).sum()
-    # The class's own call would build the scan again for each new static shape.
-    return Op.__call__(_forward_filter(), *inputs)
+    """Return log p(y_1, ..., y_n) of one series, whose ``log_emit`` has a column for each state."""
+    tables = [pt.as_tensor(table)[None] for table in (log_initial, log_emit, log_edge)]
+    column = pt.arange(tables[0].shape[1])
+    return panel_log_likelihood(Panel(*tables, *chain, column), backend).sum()
 
 
 @node_rewriter([ForwardFilter])
@@ -151,23 +184,42 @@ def _share_forward_pass(fgraph: FunctionGraph, node: Apply) -> list[TensorVariab
     return [loglik]
 
 
-# Every backend that can call the kernel does; the others, such as JAX, keep the inner scan.
+@node_rewriter([ForwardFilter, ForwardBackward])
+def _use_scan(fgraph: FunctionGraph, node: Apply) -> list[TensorVariable]:
+    """Put the ``scan`` itself in the graph, where the lengths that JAX needs are known."""
+    # New variables stand for the tables, in case one is computed from another.
+    tables = [table.copy() for table in node.inputs[: len(_TABLE_TYPES)]]
+    chain = node.inputs[len(_TABLE_TYPES) :]
+    loglik = one_step_terms(*tables, *chain).sum(axis=0)
+    if isinstance(node.op, ForwardFilter):
+        return [loglik]
+    return [loglik, *pytensor.grad(loglik.sum(), tables)]
+
+
+# Every backend that can call the kernel does. JAX cannot.
+optdb.register("ddms_jax", dfs_rewriter(_use_scan), "jax", position=REWRITE_POSITION)
 optdb.register(
     "ddms_numba",
     dfs_rewriter(_share_forward_pass),
     "numba",
     "fast_compile",
     "ddms",
-    position=_REWRITE_POSITION,
+    position=REWRITE_POSITION,
 )
 optdb.register(
-    "ddms_c", dfs_rewriter(_share_forward_pass), "fast_run", "cxx_only", position=_REWRITE_POSITION
+    "ddms_c", dfs_rewriter(_share_forward_pass), "fast_run", "cxx_only", position=REWRITE_POSITION
 )
 
 
 @register_funcify_and_cache_key(ForwardBackward)
 def _numba_forward_backward(op: Op, node: Apply, **kwargs: object) -> tuple[Dispatcher, str]:
     """Return the Op's function for PyTensor's Numba backend, and the key to cache it under."""
+    key = f"ddms_{source_key(Path(__file__).parent)}"
+    array_types = tuple(
+        numba.types.Array(numba.from_dtype(np.dtype(tensor.dtype)), tensor.ndim, "C")
+        for tensor in _INPUT_TYPES
+    )
+    call_kernel = linked_by_name(loglik_and_gradient, array_types, name=key)
 
     @numba_njit
     def forward_backward(
@@ -176,11 +228,11 @@ def _numba_forward_backward(op: Op, node: Apply, **kwargs: object) -> tuple[Disp
         log_edge: np.ndarray,
         source: np.ndarray,
         target: np.ndarray,
+        column: np.ndarray,
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-        # Copies are contiguous and writable, so the kernels see one type of array.
-        loglik, initial_gradient, emit_gradient, edge_gradient = loglik_and_gradient(
-            log_initial.copy(), log_emit.copy(), log_edge.copy(), source.copy(), target.copy()
-        )
-        return np.array(loglik), initial_gradient, emit_gradient, edge_gradient
+        # Copies are contiguous and writable, so the kernel sees one type of array.
+        tables = (log_initial.copy(), log_emit.copy(), log_edge.copy())
+        chain = (source.copy(), target.copy(), column.copy())
+        return call_kernel(tables + chain)
 
-    return forward_backward, f"ddms_{source_key(Path(__file__).parent)}"
+    return forward_backward, key

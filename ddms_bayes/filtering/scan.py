@@ -6,7 +6,8 @@ It is the filter of Hamilton (1989), in logarithms. In each period,
     filtered(j)  = joint(j) / Σᵢ joint(i)
     predicted(j) = Σ filtered(i)·edge(i → j), over the edges into j, for the next period,
 
-and Σᵢ joint(i) is the period's term of the likelihood.
+and Σᵢ joint(i) is the period's term of the likelihood. The series of a panel are filtered side by
+side: their chains are laid end to end as one, and each is normalised by itself.
 """
 
 import pytensor
@@ -42,11 +43,12 @@ def _filter_period(
     source: TensorVariable,
     target: TensorVariable,
 ) -> tuple[TensorVariable, TensorVariable]:
-    """Return the next period's prediction, and this period's term of the log-likelihood."""
-    log_joint = log_predicted + log_emit
-    largest = disconnected_grad(log_joint.max())
-    log_total = pt.log(pt.exp(log_joint - largest).sum())
-    log_filtered = (log_joint - largest) - log_total
+    """Return the next period's prediction, and each series' term of the log-likelihood."""
+    log_joint = log_predicted.reshape(log_emit.shape) + log_emit
+    largest = disconnected_grad(log_joint.max(axis=1))
+    log_scaled = log_joint - largest[:, None]
+    log_total = pt.log(pt.exp(log_scaled).sum(axis=1))
+    log_filtered = (log_scaled - log_total[:, None]).ravel()
 
     log_flow = log_filtered[source] + log_edge[next_edge_row]
     log_next = _logsumexp_by_target(log_flow, target, like=log_predicted)
@@ -59,14 +61,21 @@ def one_step_terms(
     log_edge: TensorVariable,
     source: TensorVariable,
     target: TensorVariable,
+    column: TensorVariable,
 ) -> TensorVariable:
-    """Return log p(y_t | y_1, ..., y_{t-1}) for each t, visiting each edge once a period."""
-    next_edge_rows = pt.minimum(pt.arange(1, log_emit.shape[0] + 1), log_edge.shape[0] - 1)
+    """Return log p(y_t | y_1, ..., y_{t-1}), (n, series), from the tables of a `Panel`."""
+    n_series, n_states = log_initial.shape
+    first_state = n_states * pt.arange(n_series)[:, None]
+    all_sources = (first_state + source).ravel()
+    all_targets = (first_state + target).ravel()
+    all_edges = log_edge.swapaxes(0, 1).reshape((log_edge.shape[1], -1))
+
+    next_edge_rows = pt.minimum(pt.arange(log_emit.shape[1]) + 1, log_edge.shape[1] - 1)
     _, loglik_terms = pytensor.scan(
         _filter_period,
-        sequences=[log_emit, next_edge_rows],
-        outputs_info=[log_initial, None],
-        non_sequences=[log_edge, source, target],
+        sequences=[log_emit[:, :, column].swapaxes(0, 1), next_edge_rows],
+        outputs_info=[log_initial.ravel(), None],
+        non_sequences=[all_edges, all_sources, all_targets],
         strict=True,
         return_updates=False,
     )

@@ -7,9 +7,11 @@ from typing import Literal, NamedTuple
 import numpy as np
 import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
+from scipy.special import logsumexp
 
 from ddms_bayes.compiling.function import Function
 from ddms_bayes.filtering import log_space
+from ddms_bayes.filtering.chain import LOG_ZERO, Chain
 from ddms_bayes.filtering.viterbi import most_likely_regimes
 from ddms_bayes.support.options import check_choice
 from ddms_bayes.terms.assembly import Terms
@@ -96,8 +98,8 @@ def tables_of(terms: Terms, values: np.ndarray) -> Callable[[np.ndarray], Series
     return lambda vector: SeriesTables(*evaluate(np.r_[vector, rows[0]]))
 
 
-class Filtered:
-    """The results of Hamilton's filter over the extended states. `filter_of` makes them.
+class FilteredChain:
+    """The results of Hamilton's filter, for any chain whose states each belong to a regime.
 
     Attributes
     ----------
@@ -105,33 +107,28 @@ class Filtered:
         log p(y_t | y_1, ..., y_{t-1}). It is zero for a period that the likelihood leaves out.
     log_filtered : (n, states) ndarray
         The logarithm of P(state_t | y_1, ..., y_t).
-    end : (states + 1,) ndarray
-        Where a forecast starts: P(state_n | all y), and then what the model carries onward.
-    log_edge, mean, ar : ndarray
+    log_initial, log_emit, log_edge : ndarray
         As in `SeriesTables`.
+    n_regimes : int
     """
 
-    def __init__(self, terms: Terms, tables: SeriesTables) -> None:
-        self._tables = tables
-        self._chain = terms.states.chain
-        self._regime_of_state = terms.states.lagged[0].regime
-        self.log_edge = tables.log_edge
-        self.mean = tables.mean
-        self.ar = tables.ar
-
+    def __init__(
+        self,
+        log_initial: np.ndarray,
+        log_emit: np.ndarray,
+        log_edge: np.ndarray,
+        chain: Chain,
+        regime_of_state: np.ndarray,
+    ) -> None:
+        self.log_initial = log_initial
+        self.log_emit = log_emit
+        self.log_edge = log_edge
+        self._chain = chain
+        self._regime_of_state = regime_of_state
+        self.n_regimes = int(regime_of_state.max()) + 1
         self.loglik_obs, self.log_filtered = log_space.forward(
-            tables.log_initial,
-            tables.log_emit,
-            tables.log_edge,
-            self._chain.source,
-            self._chain.target,
+            log_initial, log_emit, log_edge, chain.source, chain.target
         )
-        self.end = np.append(np.exp(self.log_filtered[-1]), tables.next_memory[-1, 0])
-
-    @property
-    def sd(self) -> np.ndarray:
-        """The standard deviation of y in each state, given the past."""
-        return self._tables.sd
 
     @cached_property
     def log_smoothed(self) -> np.ndarray:
@@ -153,11 +150,90 @@ class Filtered:
             # The transitions vary over time, and none leads into the first period.
             log_edge = log_edge[1:]
         later = self._chain.advance(np.exp(self.log_filtered[:-1]), np.exp(log_edge))
-        return np.vstack([np.exp(self._tables.log_initial), later])
+        return np.vstack([np.exp(self.log_initial), later])
 
     def regimes(self, kind: Kind) -> np.ndarray:
         """Return the probability of each regime, of shape (n, regimes)."""
         return sum_by_regime(self.states(kind), self._regime_of_state)
+
+    def leave_one_out(self) -> np.ndarray:
+        """Return log p(y_t | all other y), if y_t enters no later period; zero if it is missing.
+
+        By Bayes' rule, 1 / p(y_t | all other y) = Σ_j P(state_t = j | all y) / p(y_t | j).
+        """
+        if self.log_emit.min() < LOG_ZERO / 2:
+            # The rule would leave out the states in which y_t is impossible.
+            log_weight = self._log_weight_given_others()
+            return logsumexp(log_weight + self.log_emit, axis=1) - logsumexp(log_weight, axis=1)
+        log_ratio = self.log_smoothed - self.log_emit
+        largest = log_ratio.max(axis=1)
+        return -largest - np.log(np.exp(log_ratio - largest[:, None]).sum(axis=1))
+
+    def _log_weight_given_others(self) -> np.ndarray:
+        """Return log P(state_t | all y but y_t), up to a constant in each period.
+
+        It is the prediction from the past, times that from the future by the filter run backwards.
+        """
+        source, target = self._chain
+        into_later = np.broadcast_to(self.log_edge, (len(self.log_emit), len(source)))[1:]
+        from_past = _log_advance(self.log_filtered[:-1], into_later, self._chain)
+
+        flat = np.zeros(len(self.log_initial))
+        # The filter never reads the first row of edges.
+        reversed_edges = np.vstack([self.log_edge[:1], into_later[::-1]])
+        _, backward = log_space.forward(
+            flat, self.log_emit[::-1].copy(), reversed_edges, target, source
+        )
+        from_future = _log_advance(backward[::-1][1:], into_later, Chain(target, source))
+        return np.vstack([self.log_initial, from_past]) + np.vstack([from_future, flat])
+
+    def most_likely_regimes(self, n: int | None = None) -> np.ndarray:
+        """Return the most likely path of regimes by Viterbi's algorithm, in the first n periods."""
+        return most_likely_regimes(
+            self.log_initial,
+            self.log_emit[:n],
+            self.log_edge[:n],
+            self._chain,
+            self._regime_of_state,
+        )
+
+
+def _log_advance(log_mass: np.ndarray, log_edge: np.ndarray, chain: Chain) -> np.ndarray:
+    """Do as `Chain.advance` does, in logarithms, for each row."""
+    log_advanced = np.full(log_mass.shape, -np.inf)
+    np.logaddexp.at(log_advanced.T, chain.target, (log_mass[:, chain.source] + log_edge).T)
+    return log_advanced
+
+
+class Filtered(FilteredChain):
+    """The filter's results for a model of terms, with their moments. `filter_of` makes them.
+
+    Attributes
+    ----------
+    end : (states + 1,) ndarray
+        Where a forecast starts: P(state_n | all y), and then what the model carries onward.
+    mean, ar : ndarray
+        As in `SeriesTables`.
+    """
+
+    def __init__(self, terms: Terms, tables: SeriesTables) -> None:
+        states = terms.states
+        super().__init__(
+            tables.log_initial,
+            tables.log_emit,
+            tables.log_edge,
+            states.chain,
+            states.current.regime,
+        )
+        self._tables = tables
+        self.mean = tables.mean
+        self.ar = tables.ar
+        self.end = np.append(np.exp(self.log_filtered[-1]), tables.next_memory[-1, 0])
+
+    @property
+    def sd(self) -> np.ndarray:
+        """The standard deviation of y in each state, given the past."""
+        return self._tables.sd
 
     def moments(self, kind: Kind) -> tuple[np.ndarray, np.ndarray]:
         """Return the mean and the variance of the mixture over states in each period."""
@@ -166,22 +242,6 @@ class Filtered:
         mean_squared_deviation = self.sd**2 + (self.mean - mean[:, None]) ** 2
         variance = (probabilities * mean_squared_deviation).sum(axis=1)
         return mean, variance
-
-    def leave_one_out(self) -> np.ndarray:
-        """Return log p(y_t | all other y), if y_t enters no later period; zero if it is missing.
-
-        By Bayes' rule, 1 / p(y_t | all other y) = Σ_j P(state_t = j | all y) / p(y_t | j).
-        """
-        log_ratio = self.log_smoothed - self._tables.log_emit
-        largest = log_ratio.max(axis=1)
-        return -largest - np.log(np.exp(log_ratio - largest[:, None]).sum(axis=1))
-
-    def most_likely_regimes(self) -> np.ndarray:
-        """Return the most likely path of regimes, by the Viterbi algorithm."""
-        tables = self._tables
-        return most_likely_regimes(
-            tables.log_initial, tables.log_emit, tables.log_edge, self._chain, self._regime_of_state
-        )
 
 
 def sum_by_regime(probabilities: np.ndarray, regime_of_state: np.ndarray) -> np.ndarray:

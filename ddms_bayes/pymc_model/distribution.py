@@ -17,12 +17,21 @@ from ddms_bayes.compiling.function import UNCOMPILED
 from ddms_bayes.compiling.jit import in_double_precision
 from ddms_bayes.errors import ParameterError, SpecError
 from ddms_bayes.filtering.op import BACKENDS, Backend
+from ddms_bayes.pymc_model.arguments import as_floats, check_lam
 from ddms_bayes.pymc_model.variable import SeriesRV, TermsAt
 from ddms_bayes.support.limits import check_size
 from ddms_bayes.support.options import check_choice, check_integer
 from ddms_bayes.terms.assembly import Columns, Terms, terms_of
-from ddms_bayes.terms.choices import COVARIATES, OPTIONS, Choices, GarchName, LinkName
-from ddms_bayes.terms.links import Link, resolve_link
+from ddms_bayes.terms.choices import (
+    AGE_NAMES,
+    COVARIATES,
+    OPTIONS,
+    AgeName,
+    Choices,
+    GarchName,
+    LinkName,
+)
+from ddms_bayes.terms.links import Link
 from ddms_bayes.terms.listing import SCALES, TERM_CLASSES, every_parameter
 from ddms_bayes.terms.parameter import Parameter
 
@@ -57,6 +66,8 @@ class DDMSDistribution(Distribution):
     nu : tensor_like, optional
         Degrees of freedom of unit-variance Student-t errors; normal if omitted.
     k_regimes : int
+    age : {"linear", "log"}
+        With "log", log d takes the place of d wherever it enters.
     **kwargs
         The covariates ``exog``, ``exog_tvtp`` and ``exog_scale``; the parameters of other terms, by
         the names and in the shapes that they have in a fit; and PyMC's own options.
@@ -107,18 +118,20 @@ class DDMSDistribution(Distribution):
         zeta: TensorLike | None = None,
         nu: TensorLike | None = None,
         k_regimes: int = 2,
+        age: AgeName = "linear",
         steps: int | np.integer | TensorVariable | None = None,
         backend: Backend = "numba",
         **kwargs: object,
     ) -> TensorVariable:
         """Return the distribution without adding it to a model."""
         check_choice("backend", backend, BACKENDS)
+        check_choice("age", age, AGE_NAMES)
         if not isinstance(tau, TensorVariable):
             tau = check_integer("tau", tau, 1)
             check_size(1, tau)
         k_regimes = check_integer("k_regimes", k_regimes, 1, _MAX_REGIMES)
         if k_regimes > 1:
-            _check_lam(link, lam)
+            check_lam(link, lam)
         if sigma is None and omega is None:
             raise ParameterError("Give the scale: sigma, or omega and zeta.")
         if steps is None:
@@ -132,34 +145,24 @@ class DDMSDistribution(Distribution):
             given["omega"] = omega
             given["zeta"] = 0.0 if zeta is None else zeta
         given |= _pop_parameters(kwargs)
-        params = {name: _as_floats(value) for name, value in given.items() if value is not None}
+        params = {name: as_floats(value) for name, value in given.items() if value is not None}
         covariates = _pop_covariates(kwargs)
         if loc is not None:
             if "exog" in covariates or "beta" in params:
                 raise ParameterError(
                     "Give a regression mean as loc, or as exog and beta; not both."
                 )
-            exog, params["beta"] = _as_regression(_as_floats(loc), k_regimes)
+            exog, params["beta"] = _as_regression(as_floats(loc), k_regimes)
             covariates = {"exog": exog} | covariates
         if k_regimes == 1:
             # A lone regime has no transitions, and gamma2 is here only because it has a default.
             del params["gamma2"]
 
-        choices = _infer_choices(params, link, k_regimes)
+        choices = replace(_infer_choices(params, link, k_regimes), age=age)
         terms_at = _infer_terms(set(params), choices, _column_names(covariates))
         vector = _as_vector(params, terms_at)
         matrix = _side_by_side(covariates, steps)
         return super().dist([vector, matrix, tau], terms_at=terms_at, backend=backend, **kwargs)
-
-
-def _check_lam(link: LinkName | Link, lam: TensorLike | None) -> None:
-    """Refuse a λ for a link that has none, and the lack of one for a link that has."""
-    _, fixed_lam = resolve_link(link)
-    is_parametric = fixed_lam is None
-    if is_parametric and lam is None:
-        raise ParameterError(f"The link {link!r} needs lam.")
-    if not is_parametric and lam is not None:
-        raise ParameterError(f"The link {link!r} has no lam.")
 
 
 def _pop_parameters(kwargs: dict[str, object]) -> dict[str, object]:
@@ -181,16 +184,9 @@ def _pop_covariates(kwargs: dict[str, object]) -> dict[str, TensorVariable]:
     return covariates
 
 
-def _as_floats(value: object) -> TensorVariable:
-    """Return numbers or a tensor as a tensor of doubles."""
-    if isinstance(value, TensorVariable):
-        return value.astype("float64")
-    return pt.as_tensor(np.array(value, float))
-
-
 def _as_matrix(name: str, values: object) -> TensorVariable:
     """Return covariates as a matrix whose width is known."""
-    table = _as_floats(values)
+    table = as_floats(values)
     if table.ndim not in (1, 2):
         raise ParameterError(f"{name} must have a row a period and a column a covariate.")
     table = pt.shape_padright(table, 2 - table.ndim)
@@ -205,8 +201,8 @@ def _as_regression(loc: TensorVariable, k_regimes: int) -> tuple[TensorVariable,
         raise ParameterError(f"loc must have shape (n,) or (n, {k_regimes}).")
     table = pt.shape_padright(loc, 2 - loc.ndim)
     if table.type.shape[1] == 1:
-        return table, _as_floats(np.ones((1, k_regimes)))
-    return pt.specify_shape(table, (None, k_regimes)), _as_floats(np.eye(k_regimes))
+        return table, as_floats(np.ones((1, k_regimes)))
+    return pt.specify_shape(table, (None, k_regimes)), as_floats(np.eye(k_regimes))
 
 
 def _column_names(covariates: Mapping[str, TensorVariable]) -> Columns:

@@ -1,19 +1,22 @@
-"""Random series for PyMC, from the simulation that `simulate` runs."""
+"""Random draws for PyMC: whole DDMS series, as `simulate` makes them, and paths of regimes."""
 
-import warnings
 from collections.abc import Callable, Sequence
 
 import numpy as np
 import pytensor.tensor as pt
 from pytensor.graph import Apply, Op
 from pytensor.graph.op import OutputStorageType
-from pytensor.link.numba.dispatch.basic import generate_fallback_impl, numba_funcify
 from pytensor.tensor import TensorVariable
 
+from ddms_bayes.compiling.jit import kernel
+from ddms_bayes.compiling.linking import performed_in_python
+from ddms_bayes.errors import ParameterError, SpecError
 from ddms_bayes.prediction.simulation import draw_series
+from ddms_bayes.pymc_model.switching_chain import Moves, SwitchingChain
 from ddms_bayes.terms.assembly import Terms
 
 
+@performed_in_python
 class DrawSeries(Op):
     """A series for each of an array of seeds. ``terms_at`` gives the model for a value of τ."""
 
@@ -50,9 +53,64 @@ class DrawSeries(Op):
         return [(*seeds_shape, covariates_shape[0])]
 
 
-@numba_funcify.register(DrawSeries)
-def _numba_draw_series(op: Op, node: Apply, **kwargs: object) -> Callable[..., np.ndarray]:
-    with warnings.catch_warnings():
-        # Calling back into Python is what is meant, and costs nothing beside a whole series.
-        warnings.filterwarnings("ignore", "Numba will use object mode")
-        return generate_fallback_impl(op, node, **kwargs)
+@performed_in_python
+class DrawRegimes(Op):
+    """A path of regimes for each series, (*series, time), from as many uniform numbers."""
+
+    __props__ = ("chain",)
+
+    def __init__(self, chain: SwitchingChain) -> None:
+        self.chain = chain
+
+    def make_node(self, uniforms: TensorVariable, *moves: TensorVariable) -> Apply:
+        """Take the uniform numbers, and the fields of a `Moves`."""
+        path = pt.tensor(dtype="int64", shape=uniforms.type.shape)
+        return Apply(self, [uniforms, *moves], [path])
+
+    def perform(
+        self, node: Apply, inputs: Sequence[np.ndarray], outputs: OutputStorageType
+    ) -> None:
+        """Walk each series' chain."""
+        uniforms, *moves = inputs
+        *series_shape, n_periods = uniforms.shape
+        log_initial, log_edge = self.chain.tables(Moves(*moves), tuple(series_shape))
+        n_series, n_rows, _ = log_edge.shape
+        if n_rows not in (1, n_periods):
+            raise SpecError(f"stay has {n_rows} periods, but the series {n_periods}.")
+
+        # Each state has an edge to each regime, and they lie together.
+        targets = self.chain.states.chain.target.reshape(-1, self.chain.regimes)
+        initial = np.exp(log_initial).cumsum(axis=-1)
+        edge = np.exp(log_edge).reshape(n_series, n_rows, *targets.shape).cumsum(axis=-1)
+        if not np.allclose(np.append(initial[..., -1], edge[..., -1]), 1):
+            raise ParameterError("Cannot draw: stay, successor or initial is no probability.")
+
+        spells = _walk(uniforms.reshape(n_series, n_periods).copy(), initial, edge, targets)
+        outputs[0][0] = self.chain.states.spells.regime[spells].reshape(uniforms.shape)
+
+    def infer_shape(
+        self, node: Apply, shapes: Sequence[tuple[TensorVariable, ...]]
+    ) -> list[tuple[TensorVariable, ...]]:
+        """Give the paths the shape of the uniform numbers."""
+        return [shapes[0]]
+
+
+@kernel
+def _walk(
+    uniforms: np.ndarray, initial: np.ndarray, edge: np.ndarray, targets: np.ndarray
+) -> np.ndarray:
+    """Return paths by inversion. ``initial`` and ``edge`` are cumulative probabilities."""
+    n_series, n = uniforms.shape
+    path = np.zeros((n_series, n), np.int64)
+    for i in range(n_series):
+        state = 0
+        for t in range(n):
+            cumulative = edge[i, min(t, edge.shape[1] - 1), state] if t > 0 else initial[i]
+            # Scaling by the total keeps rounding from choosing what has no probability.
+            threshold = uniforms[i, t] * cumulative[-1]
+            choice = 0
+            while choice < len(cumulative) - 1 and cumulative[choice] <= threshold:
+                choice += 1
+            state = targets[state, choice] if t > 0 else choice
+            path[i, t] = state
+    return path

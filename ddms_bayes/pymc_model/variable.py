@@ -13,10 +13,10 @@ from pytensor.graph import Variable
 from pytensor.tensor import TensorLike, TensorVariable
 from pytensor.tensor.random.utils import normalize_size_param
 
-from ddms_bayes.compiling.jit import in_double_precision
 from ddms_bayes.errors import SpecError
-from ddms_bayes.filtering.op import Backend, log_likelihood
+from ddms_bayes.filtering.op import Backend
 from ddms_bayes.pymc_model.draws import DrawSeries
+from ddms_bayes.pymc_model.series_density import log_density
 from ddms_bayes.support.limits import MAX_TAU
 from ddms_bayes.terms.assembly import Terms
 
@@ -85,18 +85,6 @@ class SeriesRV(SymbolicRandomVariable):
     def rebuild_rv(self, *args: TensorLike, **kwargs: Variable | None) -> TensorVariable:
         """Make the same variable with other inputs."""
         return self.rv_op(*args, terms_at=self.terms_at, backend=self.backend, **kwargs)
-
-
-@in_double_precision
-def log_density(
-    terms: Terms, vector: TensorVariable, values: np.ndarray | TensorVariable, backend: Backend
-) -> TensorVariable:
-    """Return the log-likelihood of ``values``, a matrix of y and its covariates, at parameters."""
-    rows = pt.specify_shape(terms.rows(values), (None, terms.row_width))
-    tables = terms.period(terms.named(vector), rows, rows[0]).tables
-    return log_likelihood(
-        tables.log_initial, tables.log_emit, tables.log_edge, terms.states.chain, backend=backend
-    )
 
 
 @_logprob.register(SeriesRV)

@@ -4,7 +4,8 @@ Given the whole graph, each of them would differentiate and compile it again on 
 """
 
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 
 import numpy as np
 import pymc as pm
@@ -61,6 +62,15 @@ def as_model(density: LogDensity, size: int) -> pm.Model:
     return model
 
 
+@contextmanager
+def quiet_search() -> Iterator[None]:
+    """Silence `pm.find_MAP`, for a caller that judges by itself whether it converged."""
+    with warnings.catch_warnings(), np.errstate(all="ignore"):
+        # At the limit of precision the line search reports failure.
+        warnings.filterwarnings("ignore", "The optimizer did not converge")
+        yield
+
+
 @in_double_precision
 def find_mode(
     density: LogDensity, start: np.ndarray, lower: np.ndarray, upper: np.ndarray, **options: float
@@ -69,9 +79,7 @@ def find_mode(
 
     ``options`` are those of SciPy's optimiser, such as ``ftol`` and ``gtol``.
     """
-    with warnings.catch_warnings(), np.errstate(all="ignore"):
-        # At the limit of precision the line search reports failure.
-        warnings.filterwarnings("ignore", "The optimizer did not converge")
+    with quiet_search():
         # ArviZ's form of the result would take longer to import than a fit takes to run.
         warnings.filterwarnings("ignore", "`find_MAP` will return an `InferenceData`")
         estimate = pm.find_MAP(

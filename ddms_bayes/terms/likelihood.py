@@ -47,6 +47,11 @@ def bind(likelihood: Likelihood, terms: Terms, values: np.ndarray) -> BoundLikel
 
 def plain_likelihood(terms: Terms, values: np.ndarray, backend: Backend) -> BoundLikelihood:
     """Return a series' likelihood as a function of the parameters themselves."""
+    return bind(likelihood_of_parameters(terms, backend), terms, values)
+
+
+def likelihood_of_parameters(terms: Terms, backend: Backend) -> Likelihood:
+    """Return `likelihood_of` the parameters themselves. It is built once for a model."""
 
     def transform(vector: TensorVariable, means: TensorVariable) -> tuple[Tensors, float]:
         return terms.named(vector), 0.0
@@ -54,5 +59,4 @@ def plain_likelihood(terms: Terms, values: np.ndarray, backend: Backend) -> Boun
     def build() -> Likelihood:
         return likelihood_of(terms, transform, terms.size, backend)
 
-    likelihood = terms.cached(("likelihood", backend), build)
-    return bind(likelihood, terms, values)
+    return terms.cached(("likelihood", backend), build)

@@ -58,7 +58,7 @@ class Successors(Term):
         """Give the probabilities, and how often each regime begins in the long run."""
         matrix = pt.maximum(self._matrix(params["successor"]), _SMALLEST_PROBABILITY)
         period.log_successor = pt.log(matrix)
-        period.log_entry_rate = pt.log(_stationary_weights(matrix, self.regimes))
+        period.log_entry_rate = log_entry_rates(matrix, self.regimes)
 
     def _matrix(self, successor: TensorLike) -> TensorLike:
         """Return P(r follows s) at [..., s, r], for arrays or tensors. The diagonal is no use."""
@@ -108,12 +108,13 @@ class Successors(Term):
         return {"successor": np.maximum(renamed[:, ending, following], 0.0)}
 
 
-def _stationary_weights(matrix: TensorVariable, size: int) -> TensorVariable:
-    """Return the stationary distribution of a transition matrix, scaled so that the first is 1.
+def log_entry_rates(matrix: TensorVariable, size: int) -> TensorVariable:
+    """Return the log stationary distribution of a matrix of successors, with 0 for the first.
 
     This is the elimination of Grassmann, Taksar and Heyman (1985). It subtracts nothing, so it
     keeps its precision, and it never reads the diagonal.
     """
+    matrix = pt.maximum(matrix, _SMALLEST_PROBABILITY)
     inflows = []
     for last in range(size - 1, 0, -1):
         inflow = matrix[:last, last] / matrix[last, :last].sum()
@@ -124,4 +125,4 @@ def _stationary_weights(matrix: TensorVariable, size: int) -> TensorVariable:
     for inflow in reversed(inflows):
         next_weight = (weights * inflow).sum(keepdims=True)
         weights = pt.concatenate([weights, next_weight])
-    return weights
+    return pt.log(weights)

@@ -9,22 +9,23 @@ leave-one-out identity, in which s runs over the states:
 `Filtered.leave_one_out` computes that. AR terms need an integral, which is in `autoregressive`.
 """
 
-from collections.abc import Iterator
-from functools import cache
+from typing import Literal
 
 import numpy as np
 import pymc as pm
-import pytensor
 import xarray as xr
-from pytensor.tensor import TensorVariable
 
-from ddms_bayes.bayes.arviz_groups import SAMPLE_DIMS
 from ddms_bayes.bayes.loo.autoregressive import leave_one_out_with_lags
-from ddms_bayes.compiling.function import UNCOMPILED
+from ddms_bayes.bayes.observed_series import (
+    DDMSSeries,
+    ObservedSeries,
+    draws_of,
+    observed_series,
+)
 from ddms_bayes.errors import SpecError
-from ddms_bayes.prediction.filtered import Filtered, filter_of
-from ddms_bayes.pymc_model.variable import SeriesRV
+from ddms_bayes.prediction.filtered import Filtered
 from ddms_bayes.support.interrupts import interruptible
+from ddms_bayes.support.options import check_choice
 from ddms_bayes.terms.assembly import Terms
 
 # The end of a message that begins with the name of a model.
@@ -48,10 +49,12 @@ def leave_one_out(
 
 
 @interruptible()
-def compute_log_likelihood(idata: xr.DataTree, model: pm.Model | None = None) -> xr.DataTree:
-    """Add the terms that `arviz.loo` needs to the draws of your model with a `DDMSDistribution`.
+def compute_log_likelihood(
+    idata: xr.DataTree, model: pm.Model | None = None, by: Literal["period", "series"] = "period"
+) -> xr.DataTree:
+    """Add the terms that `arviz.loo` needs, for a `DDMSDistribution` or a `RegimeSwitching`.
 
-    PyMC's function of this name gives such a variable one number for its whole series.
+    PyMC's function of this name gives such a variable one number for each whole series.
 
     Parameters
     ----------
@@ -59,12 +62,16 @@ def compute_log_likelihood(idata: xr.DataTree, model: pm.Model | None = None) ->
         What ``pm.sample`` returned. It gains, or has replaced, the group ``log_likelihood``.
     model : pm.Model, optional
         By default, the one in context.
+    by : {"period", "series"}
+        What is left out: one period, or one whole series of a panel. By period, the parameters of
+        a `RegimeSwitching` are taken as given, so they should not be computed from earlier y.
 
     Returns
     -------
     DataTree
-        ``idata``, with log p(y_t | all other y, θ) for each period that was observed. Other
-        observed variables have PyMC's own terms.
+        ``idata``, with log p(y_t | all other y, θ) for each period that was observed. If some
+        were not, the rest lie along one dimension, "y_period". Other observed variables have
+        PyMC's own terms.
 
     Examples
     --------
@@ -79,79 +86,71 @@ def compute_log_likelihood(idata: xr.DataTree, model: pm.Model | None = None) ->
     >>> idata["log_likelihood"]["y"].shape  # chains, draws, periods
     (1, 20, 100)
     """
+    check_choice("by", by, ("period", "series"))
     model = pm.modelcontext(model)
-    series_rvs = [rv for rv in model.observed_RVs if isinstance(rv.owner.op, SeriesRV)]
-    if not series_rvs:
+    variables = observed_series(model)
+    if not variables:
         raise SpecError(
-            "The model has no observed DDMSDistribution. Use pm.compute_log_likelihood."
+            "The model has no observed DDMSDistribution or RegimeSwitching. "
+            "Use pm.compute_log_likelihood."
         )
-
-    draws = idata["posterior"].to_dataset()
-    missing_names = [rv.name for rv in model.free_RVs if rv.name not in draws]
-    if missing_names:
-        raise SpecError(f"idata has no draws of {', '.join(missing_names)}. Is it of this model?")
+    draws = draws_of(idata, model)
 
     group = xr.Dataset()
-    other_names = [rv.name for rv in model.observed_RVs if rv not in series_rvs]
+    other_names = [rv.name for rv in model.observed_RVs if rv.name not in variables]
     if other_names:
         group = pm.compute_log_likelihood(
             idata, var_names=other_names, model=model, extend_inferencedata=False, progressbar=False
         )
-    for rv in series_rvs:
-        group[rv.name] = _leave_one_out_of_variable(model, rv, draws)
+    for name, variable in variables.items():
+        terms_of_variable = _terms_by_period if by == "period" else _terms_by_series
+        group[name] = terms_of_variable(variable, draws)
 
     idata["log_likelihood"] = group
     return idata
 
 
-def _leave_one_out_of_variable(
-    model: pm.Model, rv: TensorVariable, draws: xr.Dataset
-) -> xr.DataArray:
-    """Return the terms of an observed `DDMSDistribution`, of shape (chain, draw, period)."""
-    terms_at = cache(rv.owner.op.terms_at)
+def _terms_by_series(variable: ObservedSeries, draws: xr.Dataset) -> xr.DataArray:
+    """Return the log-likelihood of each series, of shape (chain, draw, *series)."""
+    *series_dims, _ = variable.coords
+    if not series_dims:
+        raise SpecError(
+            f'{variable.name!r} is one series, so none can be left out. Use by="period".'
+        )
+    rows = [variable.loglik(inputs) for inputs in variable.inputs_by_draw(draws)]
+    return variable.labelled(rows, draws, {dim: variable.coords[dim] for dim in series_dims})
 
+
+def _terms_by_period(variable: ObservedSeries, draws: xr.Dataset) -> xr.DataArray:
+    """Return the leave-one-out terms of the periods that count in the likelihood."""
     rows = []
-    for vector, covariates, tau, y in _inputs_by_draw(model, rv, draws):
-        terms = terms_at(int(tau))
-        if not terms.linear:
-            raise SpecError(f"{rv.name!r} {HAS_NO_LOO_TERMS}")
-        values = np.column_stack([y, covariates])
-        observed = terms.in_likelihood(values)
-        filtered = filter_of(terms, values)(vector)
-        rows.append(leave_one_out(terms, filtered, vector, y)[observed])
+    counted = ~variable.missing
+    for inputs in variable.inputs_by_draw(draws):
+        if isinstance(variable, DDMSSeries):
+            vector, values, tau = inputs
+            terms = variable.terms_at(int(tau))
+            if not terms.linear:
+                raise SpecError(f"{variable.name!r} {HAS_NO_LOO_TERMS}")
+            counted = terms.in_likelihood(values)
+            (filtered,) = variable.filtered(inputs)
+            rows.append(leave_one_out(terms, filtered, vector, values[:, 0]))
+        else:
+            rows.append(np.array([series.leave_one_out() for series in variable.filtered(inputs)]))
 
-    dim, labels = _period_coordinate(model, rv.name, observed)
-    return xr.DataArray(
-        np.reshape(rows, (draws.sizes["chain"], draws.sizes["draw"], -1)),
-        coords={"chain": draws["chain"], "draw": draws["draw"], dim: labels},
-        dims=(*SAMPLE_DIMS, dim),
-    )
+    table = variable.labelled(rows, draws, variable.coords)
+    if counted.all() and (counted.ndim > 1 or variable.has_dims):
+        return table
 
-
-def _inputs_by_draw(
-    model: pm.Model, rv: TensorVariable, draws: xr.Dataset
-) -> Iterator[list[np.ndarray]]:
-    """Yield the variable's parameter vector, covariates, τ and y at each draw, chain by chain."""
-    _rng, _size, vector, covariates, tau = rv.owner.inputs
-    outputs = [vector, covariates, tau, model.rvs_to_values[rv]]
-    evaluate = pytensor.function(model.free_RVs, outputs, UNCOMPILED, on_unused_input="ignore")
-
-    arrays = [
-        np.asarray(draws[free.name].transpose(*SAMPLE_DIMS, ...), free.dtype)
-        for free in model.free_RVs
-    ]
-    for chain, draw in np.ndindex(draws.sizes["chain"], draws.sizes["draw"]):
-        free_values = [np.asarray(array[chain, draw]) for array in arrays]
-        yield evaluate(*free_values)
-
-
-def _period_coordinate(model: pm.Model, name: str, observed: np.ndarray) -> tuple[str, np.ndarray]:
-    """Return the name of the dimension of a variable's ``observed`` periods, and their labels."""
-    (dim,) = model.named_vars_to_dims.get(name) or (None,)
-    all_labels = model.coords.get(dim) or range(len(observed))
-    labels = np.array(all_labels)[observed]
-
-    # With periods left out, it cannot share the model's dimension with other variables.
-    if not dim or not observed.all():
-        dim = f"{name}_period"
-    return dim, labels
+    # With periods left out, it cannot share the model's dimensions with other variables.
+    dim = f"{variable.name}_period"
+    positions = {
+        name: xr.DataArray(position, dims=dim)
+        for name, position in zip(variable.coords, counted.nonzero(), strict=True)
+    }
+    kept = table.isel(positions)
+    labels = {name: kept[name].to_numpy() for name in variable.coords}
+    kept = kept.drop_vars(list(labels))
+    if len(labels) == 1:
+        return kept.assign_coords({dim: labels.popitem()[1]})
+    named = {f"{dim}_{name}": (dim, values) for name, values in labels.items()}
+    return kept.assign_coords({dim: np.arange(counted.sum())} | named)

@@ -1,0 +1,187 @@
+"""What can be known of a distribution's arguments while a model is being built."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pytensor
+import pytensor.tensor as pt
+from pymc.pytensorf import constant_fold
+from pymc.util import check_dist_not_registered
+from pytensor.compile.mode import Mode
+from pytensor.graph import Variable
+from pytensor.graph.replace import clone_replace
+from pytensor.graph.traversal import ancestors, explicit_graph_inputs
+from pytensor.tensor import TensorVariable
+from pytensor.tensor.random.op import RNGConsumerOp
+from pytensor.tensor.shape import Shape as ShapeOf
+
+from ddms_bayes.errors import ParameterError, SpecError
+from ddms_bayes.terms.choices import LinkName
+from ddms_bayes.terms.links import Link, resolve_link
+
+# A length of None cannot be known until the graph is run.
+type Shape = tuple[int | None, ...]
+
+# Runs a small graph once, as it is written.
+_AS_WRITTEN = Mode(linker="py", optimizer=None)
+
+
+def as_floats(value: object) -> TensorVariable:
+    """Return numbers, a tensor or a list of tensors as a tensor of doubles."""
+    if isinstance(value, TensorVariable):
+        return value.astype("float64")
+    if isinstance(value, list | tuple) and _holds_a_tensor(value):
+        return pt.stack([as_floats(item) for item in value])
+    return pt.as_tensor(np.array(value, float))
+
+
+def _holds_a_tensor(value: object) -> bool:
+    if isinstance(value, list | tuple):
+        return any(_holds_a_tensor(item) for item in value)
+    return isinstance(value, TensorVariable)
+
+
+def check_lam(link: LinkName | Link, lam: object) -> None:
+    """Refuse a λ for a link that has none, and the lack of one for a link that has."""
+    _, fixed_lam = resolve_link(link)
+    is_parametric = fixed_lam is None
+    if is_parametric and lam is None:
+        raise ParameterError(f"The link {link!r} needs lam.")
+    if not is_parametric and lam is not None:
+        raise ParameterError(f"The link {link!r} has no lam.")
+
+
+def check_distributions(name: str, dists: object) -> None:
+    """Refuse anything but a list of two or more distributions that are in no model."""
+    if not isinstance(dists, list | tuple) or len(dists) < 2:
+        raise SpecError(f"{name} must be a list of two or more distributions, one for each regime.")
+    for regime, dist in enumerate(dists):
+        if not isinstance(dist, TensorVariable) or not is_random(dist):
+            raise SpecError(
+                f"{name}[{regime}] must be a distribution made by .dist(), such as "
+                f"pm.Poisson.dist(3); got {dist!r}."
+            )
+        try:
+            check_dist_not_registered(dist)
+        except ValueError as error:
+            raise SpecError(
+                f"{name}[{regime}] is the model's variable {dist.name!r}. Make it by .dist()."
+            ) from error
+
+
+def is_discrete(tensor: TensorVariable) -> bool:
+    """Tell whether a tensor holds whole numbers."""
+    return np.dtype(tensor.dtype).kind in "biu"
+
+
+def is_random(variable: Variable) -> bool:
+    """Tell whether a variable is itself drawn from a distribution."""
+    return isinstance(variable.owner_op, RNGConsumerOp)
+
+
+def is_known(variable: Variable) -> bool:
+    """Tell whether a variable follows from constants and data alone."""
+    has_inputs = any(True for _ in explicit_graph_inputs([variable]))
+    return not has_inputs and not any(map(is_random, ancestors([variable])))
+
+
+def value_of(variable: Variable) -> np.ndarray:
+    """Return the value of a variable for which `is_known` holds."""
+    if isinstance(variable, pt.TensorConstant):
+        return variable.data
+    with np.errstate(all="ignore"):
+        return pytensor.function([], variable, mode=_AS_WRITTEN, accept_inplace=True)()
+
+
+def known_lengths(lengths: Sequence[int | TensorVariable]) -> Shape:
+    """Return lengths as numbers, at the present size of any ``pm.Data``."""
+    folded = constant_fold([pt.as_tensor(length) for length in lengths], raise_not_constant=False)
+    tensors = [pt.as_tensor(length) for length in folded]
+    return tuple(int(value_of(tensor)) if is_known(tensor) else None for tensor in tensors)
+
+
+def known_shape(tensor: TensorVariable) -> Shape:
+    """Return a tensor's shape, as far as it can be known."""
+    if None not in tensor.type.shape:
+        return tensor.type.shape
+    return known_lengths(tuple(tensor.shape))
+
+
+def known_entries(tensor: TensorVariable) -> np.ndarray:
+    """Return a tensor's values, with NaN wherever they depend on a random variable."""
+    if is_known(tensor):
+        return value_of(tensor)
+    unknown = np.full([length or 1 for length in known_shape(tensor)], np.nan)
+
+    stand_ins = {}
+    for variable in ancestors([tensor]):
+        if is_random(variable) and isinstance(variable, TensorVariable):
+            shape = known_shape(variable)
+            if is_discrete(variable) or None in shape:
+                return unknown
+            stand_ins[variable] = variable.type.filter_variable(
+                np.full(shape, np.nan, variable.dtype)
+            )
+    replaced = clone_replace(tensor, stand_ins)
+    if not is_known(replaced) or _may_hide_nan(replaced):
+        return unknown
+    try:
+        return value_of(replaced)
+    except (ValueError, AssertionError):
+        # Some operations refuse a NaN, such as a distribution's check on its parameters.
+        return unknown
+
+
+def _may_hide_nan(tensor: TensorVariable) -> bool:
+    """Tell whether a graph compares or counts what is unknown, which turns a NaN into a number."""
+    for variable in ancestors([tensor]):
+        is_computed = isinstance(variable, TensorVariable) and variable.owner is not None
+        if is_computed and is_discrete(variable):
+            floats = [given for given in variable.owner.inputs if _is_float(given)]
+            is_shape = isinstance(variable.owner.op, ShapeOf)
+            if floats and not is_shape:
+                return True
+    return False
+
+
+def _is_float(variable: Variable) -> bool:
+    return isinstance(variable, TensorVariable) and not is_discrete(variable)
+
+
+def has_missing_data(variable: Variable) -> bool:
+    """Tell whether an array of data with a NaN in it enters the variable."""
+    if not any(_is_array_with_nan(root) for root in ancestors([variable])):
+        return False
+    # The NaNs may be replaced on the way, so look at the data where they meet the parameters.
+    if is_known(variable):
+        return bool(np.isnan(value_of(variable)).any())
+    return variable.owner is not None and any(map(has_missing_data, variable.owner.inputs))
+
+
+def _is_array_with_nan(variable: Variable) -> bool:
+    if variable.owner is not None or not _is_float(variable) or not is_known(variable):
+        return False
+    values = value_of(variable)
+    return values.size > 1 and bool(np.isnan(values).any())
+
+
+def shapes_broadcast(*shapes: Shape) -> bool:
+    """Tell whether some shapes can broadcast together."""
+    try:
+        np.broadcast_shapes(*[[length or 1 for length in shape] for shape in shapes])
+    except ValueError:
+        return False
+    return True
+
+
+def broadcasts_to(shape: Shape, target: Shape) -> bool:
+    """Tell whether a shape can broadcast to another, and leave that as it is."""
+    lengths = zip(reversed(shape), reversed(target), strict=False)
+    lengths_fit = all(wanted is None or length in (None, 1, wanted) for length, wanted in lengths)
+    return len(shape) <= len(target) and lengths_fit
+
+
+def shapes_match(shape: Shape, target: Shape) -> bool:
+    """Tell whether two shapes are equal, as far as they are known."""
+    lengths = zip(shape, target, strict=False)
+    return len(shape) == len(target) and all(None in pair or pair[0] == pair[1] for pair in lengths)

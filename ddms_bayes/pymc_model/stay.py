@@ -1,0 +1,240 @@
+"""Tables of stay probabilities, (..., τ, regimes), for `RegimeSwitching`.
+
+Each is the sigmoid of its log odds. `log_odds_of` reads those back, so that a chance of
+leaving far below 1e-16 is not lost to rounding.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pymc as pm
+import pytensor.scalar as ps
+import pytensor.tensor as pt
+from pytensor.compile.builders import SymbolicOp
+from pytensor.compile.ops import ViewOp
+from pytensor.gradient import disconnected_grad
+from pytensor.graph import Apply, FunctionGraph
+from pytensor.graph.op import OutputStorageType
+from pytensor.tensor import TensorLike, TensorVariable
+from pytensor.tensor.elemwise import Elemwise
+from pytensor.tensor.shape import SpecifyShape
+from scipy.special import expit
+
+from ddms_bayes.compiling.jit import in_double_precision
+from ddms_bayes.errors import ParameterError, SpecError
+from ddms_bayes.filtering.chain import LOG_ZERO
+from ddms_bayes.pymc_model.arguments import (
+    as_floats,
+    check_distributions,
+    check_lam,
+    is_discrete,
+    known_entries,
+    known_shape,
+    shapes_broadcast,
+)
+from ddms_bayes.support.limits import check_size
+from ddms_bayes.support.options import check_choice, check_integer
+from ddms_bayes.terms.choices import AGE_NAMES, AgeName, LinkName
+from ddms_bayes.terms.links import Link, resolve_link
+
+# A spell's distribution is summed up to this multiple of τ, plus this many periods. If its terms
+# are negligible by then, what is left is about a billionth of the tail beyond τ, or less.
+_SUMMED_PER_TAU = 4
+_SUMMED_BEYOND = 100
+_NEGLIGIBLE_TERM = 1e-12
+# Rounding in a distribution's own formula leaves its total within this of 1.
+_TOTAL_ERROR = 1e-3
+
+
+class _FromLogOdds(SymbolicOp):
+    """The sigmoid. PyMC would fold the plain one into a constant before its input could be read."""
+
+    __props__ = ()
+    inline = True
+
+    def build_inner_graph(self, log_odds: TensorVariable) -> list[TensorVariable]:
+        return [pt.sigmoid(log_odds)]
+
+    def perform(
+        self, node: Apply, inputs: Sequence[np.ndarray], outputs: OutputStorageType
+    ) -> None:
+        outputs[0][0] = expit(inputs[0])
+
+    def do_constant_folding(self, fgraph: FunctionGraph, node: Apply) -> bool:
+        return False
+
+
+@in_double_precision
+def stay_from_link(
+    gamma1: TensorLike,
+    gamma2: TensorLike,
+    tau: int,
+    link: LinkName | Link = "aranda-ordaz",
+    lam: TensorLike | None = None,
+    age: AgeName = "linear",
+) -> TensorVariable:
+    """Return the paper's stay probabilities, link⁻¹(γ₁ + γ₂·d; λ) at durations d = 1 to τ.
+
+    Parameters
+    ----------
+    gamma1, gamma2 : tensor_like, (..., regimes)
+        The intercept and slope of the linear predictor. One of them may be a scalar. Leading axes
+        are for series, and then for time.
+    tau : int
+    link : {"aranda-ordaz", "logit", "cloglog"} or Link
+    lam : tensor_like, optional
+        The shape of a parametric link. It broadcasts against the γs, so a λ for each series has
+        the shape (series, 1).
+    age : {"linear", "log"}
+        With "log", the slope multiplies log d in place of d.
+
+    Returns
+    -------
+    TensorVariable, (..., tau, regimes)
+
+    Examples
+    --------
+    >>> stay = dd.stay_from_link([0.0, 1.0], [0.5, 0.0], tau=2, lam=1.0)
+    >>> stay.eval(mode="FAST_COMPILE").round(3)
+    array([[0.622, 0.731],
+           [0.731, 0.731]])
+    """
+    tau = _check_tau(tau)
+    check_choice("age", age, AGE_NAMES)
+    check_lam(link, lam)
+    formula, held_lam = resolve_link(link)
+    given = {"gamma1": gamma1, "gamma2": gamma2, "lam": held_lam if lam is None else lam}
+    params = {name: as_floats(value) for name, value in given.items()}
+
+    shapes = {name: known_shape(value) for name, value in params.items()}
+    if not (shapes["gamma1"] or shapes["gamma2"]) or not shapes_broadcast(*shapes.values()):
+        raise ParameterError(
+            "gamma1 or gamma2 must have the regimes as its last axis, and they must broadcast "
+            f"with lam; got the shapes {shapes}."
+        )
+    if (known_entries(params["lam"]) < 0).any():
+        raise ParameterError("lam must not be negative.")
+
+    # The axis of durations comes before that of the regimes.
+    intercept, slope, shape = (pt.atleast_1d(value)[..., None, :] for value in params.values())
+    duration = np.arange(1.0, tau + 1)[:, None]
+    predictor = intercept + slope * (np.log(duration) if age == "log" else duration)
+    log_stay, log_leave = formula.log_probabilities(predictor, shape)
+    return _FromLogOdds()(pt.where(shape < 0, np.nan, log_stay - log_leave))
+
+
+@in_double_precision
+def stay_from_spells(dists: Sequence[TensorVariable], tau: int | Sequence[int]) -> TensorVariable:
+    """Return the stay probabilities under which spells have these distributions of length.
+
+    For a length L, P(stay at duration d) = P(L > d) / P(L ≥ d). This is exact for spells of up to
+    τ periods. Longer ones keep the hazard of duration τ, so choose a τ that few spells outlast.
+
+    Parameters
+    ----------
+    dists : list of distributions
+        For each regime, the distribution of a spell's length *less one*, from a discrete
+        ``.dist()``. Its parameters may have axes for series, and then for time.
+    tau : int or list of int
+        The duration from which the hazard is constant: one for all, or one for each regime.
+
+    Returns
+    -------
+    TensorVariable, (..., tau, regimes)
+
+    Examples
+    --------
+    >>> spells = [pm.Poisson.dist(2.0), pm.DiscreteUniform.dist(1, 2)]
+    >>> dd.stay_from_spells(spells, tau=3).eval(mode="FAST_COMPILE").round(3)
+    array([[0.865, 1.   ],
+           [0.687, 0.5  ],
+           [0.544, 0.   ]])
+    """
+    check_distributions("dists", dists)
+    for regime, dist in enumerate(dists):
+        if not is_discrete(dist) or dist.owner.op.ndim_supp:
+            raise SpecError(
+                f"dists[{regime}] must be a distribution of one whole number, a spell's length "
+                "less one, such as pm.Poisson, pm.NegativeBinomial or pm.DiscreteWeibull."
+            )
+    shapes = [known_shape(dist) for dist in dists]
+    if not shapes_broadcast(*shapes):
+        raise SpecError(f"The shapes of dists must broadcast together; got {shapes}.")
+
+    given = list(tau) if isinstance(tau, list | tuple | np.ndarray) else [tau] * len(dists)
+    if len(given) != len(dists):
+        raise SpecError(f"tau must be one number, or one for each of the {len(dists)} regimes.")
+    caps = [_check_tau(cap) for cap in given]
+
+    columns = []
+    for dist, cap in zip(dists, caps, strict=True):
+        log_odds = _log_odds_of_staying(dist, cap)
+        if cap < max(caps):
+            log_odds = log_odds[..., np.minimum(np.arange(max(caps)), cap - 1)]
+        columns.append(log_odds)
+    return _FromLogOdds()(pt.stack(pt.broadcast_arrays(*columns), axis=-1))
+
+
+def _check_tau(tau: object) -> int:
+    checked = check_integer("tau", tau, 1)
+    check_size(1, checked)
+    return checked
+
+
+def _log_odds_of_staying(dist: TensorVariable, tau: int) -> TensorVariable:
+    """Return log P(X ≥ d) − log P(X = d − 1) for d = 1 to τ, along a new last axis.
+
+    The tail is added up term by term. One minus the distribution function would round to zero.
+    """
+    counts = np.arange(_SUMMED_PER_TAU * tau + _SUMMED_BEYOND)
+    log_mass = pm.logp(dist, counts.reshape(-1, *[1] * dist.ndim))
+    log_mass = floored(pt.moveaxis(log_mass, 0, -1).astype("float64"))
+
+    # What lies beyond the terms is found by subtraction, unless that gives only rounding error.
+    mass = pt.exp(log_mass)
+    remainder = 1 - mass.sum(axis=-1, keepdims=True)
+    has_remainder = (mass[..., -1:] > _NEGLIGIBLE_TERM) | (remainder > _TOTAL_ERROR)
+    log_remainder = safe_log(pt.where(has_remainder, remainder, 0.0))
+
+    is_in_tail = counts >= np.arange(1, tau + 1)[:, None]
+    log_terms = pt.where(is_in_tail, log_mass[..., None, :], LOG_ZERO)
+    largest = disconnected_grad(pt.maximum(log_terms.max(axis=-1), log_remainder))
+    total = pt.exp(log_terms - largest[..., None]).sum(axis=-1) + pt.exp(log_remainder - largest)
+    log_tail = largest + pt.log(total)
+
+    log_odds = pt.where(log_tail <= LOG_ZERO, LOG_ZERO, log_tail - log_mass[..., :tau])
+    # PyMC gives impossible parameters no mass anywhere.
+    has_no_mass = log_mass.max(axis=-1, keepdims=True) <= LOG_ZERO
+    return pt.where(has_no_mass, np.nan, log_odds)
+
+
+def floored(log_probability: TensorVariable) -> TensorVariable:
+    """Put `LOG_ZERO` in the place of -inf. A NaN comes through."""
+    return pt.where(log_probability < LOG_ZERO, LOG_ZERO, log_probability)
+
+
+def safe_log(probability: TensorVariable) -> TensorVariable:
+    """Return the logarithm, which at 0 is `LOG_ZERO` with a gradient of 0."""
+    is_zero = probability <= 0
+    return pt.where(is_zero, LOG_ZERO, pt.log(pt.where(is_zero, 1.0, probability)))
+
+
+def log_odds_of(stay: TensorVariable) -> TensorVariable:
+    """Return log(stay) − log(1 − stay), within ±`LOG_ZERO`. Those of a sigmoid are read back."""
+    original = stay
+    while _is_copy(original):
+        original = original.owner.inputs[0]
+    if isinstance(original.owner_op, _FromLogOdds) or _applies(original, ps.Sigmoid):
+        (log_odds,) = original.owner.inputs
+        return floored(-floored(-log_odds))
+    return pt.where((stay < 0) | (stay > 1), np.nan, safe_log(stay) - safe_log(1 - stay))
+
+
+def _is_copy(tensor: TensorVariable) -> bool:
+    """Tell whether a tensor has another's values, as a ``pm.Deterministic`` has."""
+    return isinstance(tensor.owner_op, ViewOp | SpecifyShape) or _applies(tensor, ps.Identity)
+
+
+def _applies(tensor: TensorVariable, operation: type[ps.ScalarOp]) -> bool:
+    op = tensor.owner_op
+    return isinstance(op, Elemwise) and isinstance(op.scalar_op, operation)

@@ -1,0 +1,225 @@
+"""Duration-dependent regimes around any PyMC distributions."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+import pytensor.tensor as pt
+from pymc.distributions.distribution import Distribution
+from pymc.distributions.shape_utils import convert_shape, convert_size
+from pytensor.tensor import TensorLike, TensorVariable
+
+from ddms_bayes.compiling.jit import in_double_precision
+from ddms_bayes.errors import DataError, SpecError
+from ddms_bayes.filtering.op import BACKENDS, Backend
+from ddms_bayes.pymc_model import switching_checks as checks
+from ddms_bayes.pymc_model.arguments import (
+    as_floats,
+    is_discrete,
+    is_known,
+    known_lengths,
+    known_shape,
+    shapes_broadcast,
+    shapes_match,
+    value_of,
+)
+from ddms_bayes.pymc_model.switching_chain import SwitchingChain
+from ddms_bayes.pymc_model.switching_variable import SwitchingRV
+from ddms_bayes.support.limits import check_size, check_states
+from ddms_bayes.support.options import check_choice, check_integer
+
+type Lengths = tuple[int | TensorVariable, ...]
+
+
+class RegimeSwitching(Distribution):
+    """Series whose distribution switches among regimes, which end at a rate that depends on age.
+
+    It is to a hidden semi-Markov chain what ``pm.Mixture`` is to a mixture. The regimes are summed
+    out, so NUTS can sample the rest; `regime_probabilities` recovers them. Series are independent,
+    each with its own path of regimes, and the log density has one number for each.
+
+    Parameters
+    ----------
+    comp_dists : list of K distributions
+        One ``.dist()`` a regime: continuous, discrete or multivariate. Each broadcasts against the
+        data, so its parameters may vary with series and time.
+    stay : tensor_like, (*series, tau, K)
+        P(stay) at durations 1 to τ; the last row holds from then on. See `stay_from_link` and
+        `stay_from_spells`. Series may share one table.
+    successor : tensor_like, (K, K), optional
+        Where a regime goes when it ends. Rows sum to 1, and the diagonal is 0. By default the
+        other regimes have equal chances.
+    initial : tensor_like, (K,), optional
+        The probabilities of the first regime, which is then at duration 1. By default the chain
+        starts from its stationary distribution. An absorbing regime needs ``initial``.
+    time_varying : bool
+        Whether ``stay`` is (*series, time, tau, K). Its table t is for the move into period t, and
+        the first gives the stationary start.
+    observed : array_like, (*series, time, *event), optional
+        A period that is all NaN passes unobserved, so pad shorter series at the end with NaN.
+    steps : int, optional
+        The number of periods, where ``observed``, ``shape`` or ``dims`` does not give it.
+    dtype : str, optional
+        By default the components' own, but "float64" where counts have gaps. Pass that to a
+        variable of counts that ``pm.observe`` will give gaps.
+    backend : {"numba", "scan"}
+        The tuned kernel, or the plain ``scan``, which has second derivatives.
+
+    Examples
+    --------
+    >>> counts = np.array([[2, 0, 1, 9, 12, 8], [11, 7, np.nan, 1, np.nan, np.nan]])
+    >>> with pm.Model() as mine:
+    ...     rate = pm.LogNormal("rate", np.log([1, 10]), 0.5)
+    ...     stay = dd.stay_from_spells([pm.Poisson.dist(2), pm.Poisson.dist(3)], tau=8)
+    ...     regimes = [pm.Poisson.dist(rate[0]), pm.Poisson.dist(rate[1])]
+    ...     _ = dd.RegimeSwitching("y", comp_dists=regimes, stay=stay, observed=counts)
+    >>> [variable.name for variable in mine.free_RVs]  # the regimes and the gaps are summed out
+    ['rate']
+    """
+
+    rv_type = SwitchingRV
+    rv_op = SwitchingRV.rv_op
+
+    def __new__(
+        cls,
+        name: str,
+        comp_dists: Sequence[TensorVariable],
+        *args: TensorLike | None,
+        observed: TensorLike | None = None,
+        **kwargs: object,
+    ) -> TensorVariable:
+        """Add the series to the model in context."""
+        if observed is not None:
+            checks.check_components(comp_dists)
+            observed = _as_observations(observed, comp_dists[0])
+            if not is_discrete(observed):
+                kwargs.setdefault("dtype", observed.dtype)
+            kwargs["data_shape"] = known_shape(observed)
+        return super().__new__(cls, name, comp_dists, *args, observed=observed, **kwargs)
+
+    @classmethod
+    @in_double_precision
+    def dist(
+        cls,
+        comp_dists: Sequence[TensorVariable],
+        stay: TensorLike,
+        successor: TensorLike | None = None,
+        initial: TensorLike | None = None,
+        *,
+        time_varying: bool = False,
+        steps: int | TensorVariable | None = None,
+        shape: int | Lengths | None = None,
+        size: int | Lengths | None = None,
+        dtype: str | None = None,
+        backend: Backend = "numba",
+        data_shape: tuple[int | None, ...] | None = None,
+    ) -> TensorVariable:
+        """Return the distribution without adding it to a model. ``size`` is that of the series."""
+        check_choice("backend", backend, BACKENDS)
+        checks.check_components(comp_dists)
+        regimes = len(comp_dists)
+        stay = as_floats(stay)
+        tau = checks.check_stay_table(stay, regimes, time_varying)
+        chain = SwitchingChain(regimes, tau, bool(time_varying), stationary=initial is None)
+
+        if successor is None:
+            successor = (1 - np.eye(regimes)) / (regimes - 1)
+        if initial is None:
+            initial = np.full(regimes, 1 / regimes)
+        successor = as_floats(successor)
+        initial = as_floats(initial)
+        checks.check_probabilities("successor", successor, (regimes, regimes))
+        checks.check_probabilities("initial", initial, (regimes,))
+        checks.check_moves(stay, successor, chain.stationary)
+
+        if shape is None:
+            shape = _implied_shape(comp_dists, stay, chain, size, steps)
+        elif size is not None:
+            raise SpecError("Give shape or size, not both.")
+        shape = tuple(convert_shape(shape))
+        batch_ndim = len(shape) - comp_dists[0].owner.op.ndim_supp
+
+        lengths = known_lengths(shape)
+        if data_shape is not None and not shapes_match(data_shape, lengths):
+            raise SpecError(f"observed must have the shape {lengths}; got {data_shape}.")
+        checks.check_component_shapes(comp_dists, lengths)
+        checks.check_stay_shape(stay, lengths[:batch_ndim], time_varying)
+        n_periods = lengths[batch_ndim - 1]
+        if steps is not None and not shapes_match(known_lengths([steps]), (n_periods,)):
+            raise SpecError(f"steps is {steps}, but the data have {n_periods} periods.")
+        check_size(n_periods or 1, tau)
+        check_states(regimes * tau, n_periods or 1)
+
+        return cls.rv_op(
+            pt.specify_shape(stay, (..., tau, regimes)),
+            pt.specify_shape(successor, (regimes, regimes)),
+            pt.specify_shape(initial, (regimes,)),
+            *comp_dists,
+            batch_shape=shape[:batch_ndim],
+            chain=chain,
+            dtype=dtype or ("int64" if is_discrete(comp_dists[0]) else "float64"),
+            backend=backend,
+        )
+
+
+def _as_observations(observed: TensorLike, component: TensorVariable) -> TensorVariable:
+    """Return the data as a tensor, whose NaNs reach the filter instead of PyMC's imputation."""
+    n_event_axes = component.owner.op.ndim_supp
+    if isinstance(observed, TensorVariable):
+        if is_known(observed):
+            checks.check_observations(value_of(observed), n_event_axes, is_discrete(component))
+        return observed
+
+    has_dated_rows = isinstance(observed, pd.DataFrame) and isinstance(
+        observed.index, pd.DatetimeIndex | pd.PeriodIndex
+    )
+    if has_dated_rows and n_event_axes == 0:
+        raise DataError(
+            "observed has its dates in the rows, but a panel must have the shape (series, time). "
+            "Pass observed.T; or, if the columns share their regimes, use multivariate components."
+        )
+    try:
+        if isinstance(observed, pd.Series | pd.DataFrame):
+            observed = observed.to_numpy(float, na_value=np.nan)
+        values = np.ma.filled(np.ma.asarray(observed, dtype=float), np.nan)
+    except (TypeError, ValueError) as error:
+        raise DataError(
+            "observed must be an array of numbers. Pad series of different lengths with NaN."
+        ) from error
+
+    checks.check_observations(values, n_event_axes, is_discrete(component))
+    if is_discrete(component) and not np.isnan(values).any():
+        values = values.astype("int64")
+    return pt.as_tensor(values)
+
+
+def _implied_shape(
+    comp_dists: Sequence[TensorVariable],
+    stay: TensorVariable,
+    chain: SwitchingChain,
+    size: int | Lengths | None,
+    steps: int | TensorVariable | None,
+) -> Lengths:
+    """Return (*series, time, *event), from the parameters' shapes where it is not given."""
+    n_event_axes = comp_dists[0].owner.op.ndim_supp
+    # One entry of each period, and of each table, has the shape (*series, time).
+    parts = [component[(..., *[0] * n_event_axes)] for component in comp_dists]
+    parts.append(stay[..., 0, 0] if chain.time_varying else stay[..., 0, :1])
+    if steps is not None:
+        is_number = not isinstance(steps, TensorVariable)
+        parts.append(pt.zeros((check_integer("steps", steps, 1) if is_number else steps,)))
+
+    shapes = [known_shape(part) for part in parts]
+    if steps is None and all(shape[-1:] in ((), (1,)) for shape in shapes):
+        raise SpecError("Give the length of the series: steps, shape, dims or observed.")
+    if not shapes_broadcast(*shapes):
+        raise SpecError(
+            "comp_dists, stay and steps must agree on (*series, time); their shapes there are "
+            f"{', '.join(map(str, shapes))}."
+        )
+
+    *series_shape, n_periods = pt.broadcast_shape(*parts)
+    if size is not None:
+        series_shape = list(convert_size(size))
+    event_shape = tuple(comp_dists[0].shape)[comp_dists[0].ndim - n_event_axes :]
+    return (*series_shape, n_periods, *event_shape)
