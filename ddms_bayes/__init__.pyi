@@ -2,12 +2,13 @@
 
 from . import datasets as datasets
 from .bayes.comparison.compare import compare as compare
-from .bayes.comparison.selection import compare_future as compare_future
+from .bayes.comparison.leave_future_out import compare_future as compare_future
 from .bayes.comparison.selection import compare_tau as compare_tau
 from .bayes.comparison.stacking import Stack as Stack
 from .bayes.loo.pointwise import compute_log_likelihood as compute_log_likelihood
 from .bayes.posterior import Posterior as Posterior
 from .bayes.regime_probabilities import regime_probabilities as regime_probabilities
+from .data.composite import composite as composite
 from .data.har import har_terms as har_terms
 from .data.readers import read_intraday as read_intraday
 from .data.readers import read_measures as read_measures

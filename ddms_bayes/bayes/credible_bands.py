@@ -25,7 +25,12 @@ from ddms_bayes.prediction.reporting import (
 from ddms_bayes.prediction.scenario import At
 from ddms_bayes.support.aliases import Calendar, TableLike
 from ddms_bayes.support.interrupts import interruptible
-from ddms_bayes.support.options import Seed, check_choice, check_fraction, check_integer
+from ddms_bayes.support.options import (
+    Seed,
+    central_tails,
+    check_choice,
+    check_integer,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -62,12 +67,6 @@ def evenly_spaced_rows(n_rows: int, draws: int) -> np.ndarray:
     """Return the numbers of up to ``draws`` evenly spaced rows out of ``n_rows``."""
     count = min(check_integer("draws", draws, 1), n_rows)
     return evenly_spaced(count, among=n_rows)
-
-
-def central_tails(level: float) -> np.ndarray:
-    """Return the two quantiles between which a central interval of this probability lies."""
-    half = check_fraction("level", level) / 2
-    return np.array([0.5 - half, 0.5 + half])
 
 
 class Draws(Reporting):

@@ -21,7 +21,7 @@ from ddms_bayes.bayes.arviz_groups import (
     observed_times,
     select_draws,
 )
-from ddms_bayes.bayes.credible_bands import Draws, central_tails, evenly_spaced_rows
+from ddms_bayes.bayes.credible_bands import Draws, evenly_spaced_rows
 from ddms_bayes.bayes.diagnostics import (
     MAX_RHAT,
     convergence,
@@ -45,7 +45,7 @@ from ddms_bayes.specification.saving import model_to_saved, saved_to_model
 from ddms_bayes.specification.spec import Spec
 from ddms_bayes.support.aliases import FilePath, TableLike
 from ddms_bayes.support.interrupts import interruptible
-from ddms_bayes.support.options import Seed, check_integer, random_generator
+from ddms_bayes.support.options import Seed, central_tails, check_integer, random_generator
 from ddms_bayes.support.storage import write_tree
 from ddms_bayes.support.summary import Summary
 from ddms_bayes.terms.links import Link

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ddms_bayes.bayes.credible_bands import Draws, central_tails
+from ddms_bayes.bayes.credible_bands import Draws
 from ddms_bayes.bayes.run import Run
 from ddms_bayes.prediction.wording import (
     opening_facts,
@@ -18,6 +18,7 @@ from ddms_bayes.prediction.wording import (
     with_names,
 )
 from ddms_bayes.support.formatting import format_number
+from ddms_bayes.support.options import central_tails
 from ddms_bayes.support.summary import Summary
 from ddms_bayes.terms.assembly import Terms
 

@@ -14,6 +14,7 @@ import typer
 from ddms_bayes import __version__
 from ddms_bayes.cli.backtest import backtest
 from ddms_bayes.cli.compare import compare
+from ddms_bayes.cli.composite import composite
 from ddms_bayes.cli.fit import fit
 from ddms_bayes.cli.forecast import forecast
 from ddms_bayes.cli.models import models
@@ -25,6 +26,7 @@ from ddms_bayes.cli.studies.duration import tau, verdict
 from ddms_bayes.cli.studies.empirical import empirical
 from ddms_bayes.cli.studies.indices import indices
 from ddms_bayes.cli.studies.monte_carlo import bull_bear, volatility
+from ddms_bayes.cli.studies.recessions import recessions
 from ddms_bayes.errors import DDMSError
 from ddms_bayes.support.interrupts import interruptible
 
@@ -53,6 +55,7 @@ app.command()(sample)
 app.command(short_help="Compare models, and combine their forecasts.")(compare)
 app.command()(backtest)
 app.command(short_help="Draw a series from a model, as CSV.")(simulate)
+app.command(short_help="Make one growth series from several indicators.")(composite)
 app.command(short_help="List the installed models, or print one.")(models)
 
 study = _command_group("Run the paper's experiments, or your own designs.")
@@ -61,6 +64,7 @@ study.command(short_help="Regime probabilities, by simulation (section 4.1).")(b
 study.command(short_help="Variance forecasts, by simulation (section 4.2).")(volatility)
 study.command(short_help="The coverage of credible intervals, by simulation.")(calibration)
 study.command(short_help="Forecasts of several indices, beside GJR and HAR.")(indices)
+study.command(short_help="Recession probabilities in real time, from vintages.")(recessions)
 study.command(short_help="How often duration is said to matter, by simulation.")(verdict)
 study.command(short_help="The estimate of tau, by simulation.")(tau)
 app.add_typer(study, name="study")

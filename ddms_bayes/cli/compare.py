@@ -152,7 +152,7 @@ def _refuse_options_of_new_models(
 
 
 def _stack_saved_posteriors(files: list[str], holdout: int | None, cores: int | None) -> "Stack":
-    from ddms_bayes.bayes.comparison.selection import compare_future
+    from ddms_bayes.bayes.comparison.leave_future_out import compare_future
     from ddms_bayes.bayes.comparison.stacking import Stack
     from ddms_bayes.evaluation.loading import load
 
@@ -179,7 +179,8 @@ def _sample_and_stack_grid(
     from ddms_bayes.specification.model import Model
     from ddms_bayes.specification.model_file import ModelFile
 
-    y = reading.read_returns(file)
+    paths = [path for path in grid.get("model", []) if isinstance(path, str)]
+    y = reading.read_returns(file, any(ModelFile.read(path).composite for path in paths))
     read_column = column_reader(file, reading, y)
     varying = [option for option, values in grid.items() if len(values) > 1]
 

@@ -10,6 +10,7 @@ from ddms_bayes.cli.model_options import ModelAdditions, ModelOptions, build_mod
 from ddms_bayes.cli.option_groups import with_option_groups
 from ddms_bayes.cli.output import EXIT_FAILED, out_option, print_json, write_figure
 from ddms_bayes.cli.reading import ReadingOptions
+from ddms_bayes.cli.turning_points import DatingOptions, dates_as_json, summarise_dates
 
 if TYPE_CHECKING:
     from ddms_bayes.mle.fit import Fit
@@ -34,6 +35,7 @@ def fit(
             "--verdict", help="Give the full verdict on whether duration matters. It is slower."
         ),
     ] = False,
+    dating: DatingOptions,
     json: Json = False,
     out: Annotated[Path | None, out_option("the summary")] = None,
     plot: Plot = None,
@@ -44,10 +46,11 @@ def fit(
 
     The exit status is 1 if the fit failed.
     """
-    y = reading.read_returns(file)
-
     model_file = model_options.to_model_file()
     model_file = additions.add_to(model_file)
+    y = reading.read_returns(file, model_file.composite)
+    reference = dating.read_reference()
+
     model = build_model(model_file, y, file, reading)
     result = model.fit(
         seed=seed,
@@ -61,9 +64,14 @@ def fit(
     if save:
         result.save(save)
 
+    dates = dating.table(result, reference) if result.converged else None
+    if dates is not None and not json:
+        print(f"\n{summarise_dates(dates, y)}")
+
     full_verdict = result.duration_verdict(seed) if verdict else None
     if json:
-        print_json(_json_content(result, model.spec.estimates_tau, full_verdict))
+        content = _json_content(result, model.spec.estimates_tau, full_verdict)
+        print_json(content | dates_as_json(dates))
     elif full_verdict is not None:
         print(f"\n{full_verdict.summary()}")
     if out:

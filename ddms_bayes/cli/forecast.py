@@ -83,8 +83,8 @@ def forecast(
     if file is not None and is_saved:
         result = _load_result(file, model_options, additions)
     else:
-        y = reading.read_returns(file)
         model_file = additions.add_to(model_options.to_model_file())
+        y = reading.read_returns(file, model_file.composite)
         model = build_model(model_file, y, file, reading)
         result = model.fit(
             seed=seed,

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 type ColumnReader = Callable[[str], pd.Series]
 
 # These describe the column of returns. The other options describe the whole file.
-_OPTIONS_OF_THE_RETURNS = ("column", "kind", "units")
+_OPTIONS_OF_THE_RETURNS = ("column", "kind", "units", "composite")
 
 
 @dataclass(frozen=True)
@@ -38,6 +38,14 @@ class ReadingOptions:
         Literal["percent", "fraction"] | None,
         Option(help="Whether a return of 1% is written 1 or 0.01."),
     ] = None
+    composite: Annotated[
+        bool | None,
+        Option(
+            "--composite/--no-composite",
+            help="Read the columns as indicators' levels, and make one growth series of them. "
+            "--column a,b chooses some.  [default: as the model file says]",
+        ),
+    ] = None
     date_column: Annotated[str | None, Option(help="The column of dates.")] = None
     dayfirst: Annotated[
         bool | None, Option("--dayfirst/--monthfirst", help="How to read 01/02/2020.")
@@ -51,26 +59,57 @@ class ReadingOptions:
     sheet: Annotated[str | None, Option(help="The sheet of a workbook.")] = None
     ticker: Annotated[str | None, Option(help="The asset to read, in a file of several.")] = None
 
-    def read_returns(self, file: str | Path | None) -> "pd.Series":
-        """Read a file's returns, or the built-in series if there is no file."""
+    def read_returns(self, file: str | Path | None, expects_levels: bool = False) -> "pd.Series":
+        """Read a file's returns or its composite, or the built-in series if there is no file.
+
+        ``expects_levels`` is the model file's ``composite``, which the options override.
+        """
+        if file is None:
+            return self._built_in_series(expects_levels)
+
+        says_what_it_holds = self.composite is False or self.kind or self.units
+        if self.composite or (expects_levels and not says_what_it_holds):
+            from ddms_bayes.data.composite import composite
+
+            levels = self._read_levels(file)
+            # Such as a composite that was made before.
+            is_growth = levels.shape[1] == 1 and (levels < 0).any(axis=None)
+            if self.composite or not is_growth:
+                notice("The series is the composite of their growth.")
+                return composite(levels)
+
+        from ddms_bayes.data.readers import read_returns
+
+        return read_returns(_source(file), **given_options(self, without=["composite"]))
+
+    def _built_in_series(self, expects_levels: bool) -> "pd.Series":
         options = given_options(self)
-        if file is not None:
-            from ddms_bayes.data.readers import read_returns
-
-            return read_returns(_source(file), **options)
-
         if options:
             raise BadParameter(f"{as_flags(options)} can only be used with a FILE.")
-        from ddms_bayes.datasets import sp500
+        from ddms_bayes import datasets
 
+        if expects_levels:
+            notice("No file given: using the built-in growth of US GDP, 1959 to 2009.")
+            return datasets.gdp()
         notice("No file given: using the built-in S&P 500 returns, 2014 to 2018.")
-        return sp500()
+        return datasets.sp500()
+
+    def _read_levels(self, file: str | Path) -> "pd.DataFrame":
+        from ddms_bayes.data.readers.levels import read_levels
+
+        if self.kind not in (None, "prices") or self.units:
+            raise BadParameter("a composite is made from levels, so leave out --kind and --units.")
+        names = [name.strip() for name in self.column.split(",")] if self.column else []
+        layout = given_options(self, without=_OPTIONS_OF_THE_RETURNS)
+        return read_levels(_source(file), names, **layout)
 
     def later_file(self, file: str) -> "LaterFile":
         """Return a file for an update. These options override what the result remembers."""
         from ddms_bayes.data.readers.later import LaterFile
         from ddms_bayes.data.readers.options import ReaderOptions
 
+        if self.composite:
+            raise BadParameter("new data change a composite's past as well, so fit it again.")
         return LaterFile(file, self.kind, self.units, ReaderOptions.from_arguments(vars(self)))
 
 

@@ -22,6 +22,7 @@ from ddms_bayes.cli.model_options import ModelAdditions, ModelOptions, build_mod
 from ddms_bayes.cli.option_groups import with_option_groups
 from ddms_bayes.cli.output import out_option, print_json, write_figure
 from ddms_bayes.cli.reading import ReadingOptions
+from ddms_bayes.cli.turning_points import DatingOptions, dates_as_json, summarise_dates
 
 if TYPE_CHECKING:
     from ddms_bayes.bayes.posterior import Posterior
@@ -57,6 +58,7 @@ def sample(
         ),
     ] = "all",
     sampling: SamplingOptions,
+    dating: DatingOptions,
     json: Json = False,
     out: Annotated[Path | None, out_option("the summary")] = None,
     plot: Plot = None,
@@ -71,19 +73,25 @@ def sample(
 
     Priors come from the model file's [priors] table.
     """
-    y = reading.read_returns(file)
     model_file = model_options.to_model_file()
     model_file = additions.add_to(model_file)
+    y = reading.read_returns(file, model_file.composite)
+    reference = dating.read_reference()
+
     model = build_model(model_file, y, file, reading)
 
     posterior = model.sample(over=over, **asdict(sampling))
 
-    if json:
-        print_json(_json_content(posterior))
-    else:
+    if not json:
         print(posterior.summary())
     if save:
         posterior.save(save)
+
+    dates = dating.table(posterior, reference)
+    if json:
+        print_json(_json_content(posterior) | dates_as_json(dates))
+    elif dates is not None:
+        print(f"\n{summarise_dates(dates, y)}")
     if out:
         posterior.summary().save(out)
     if plot:

@@ -148,7 +148,10 @@ def _one_dimensional(y: object, name: str) -> pd.Series:
 def _only_column(table: pd.DataFrame, name: str) -> pd.Series:
     if table.shape[1] != 1:
         listed = ", ".join(str(column) for column in table.columns[:_MAX_QUOTED_COLUMNS])
-        raise DataError(f"{name} has {table.shape[1]} columns ({listed}); pass one of them.")
+        raise DataError(
+            f"{name} has {table.shape[1]} columns ({listed}); pass one of them. If they are the "
+            "levels of indicators, dd.composite makes one series of them."
+        )
     return table.iloc[:, 0]
 
 

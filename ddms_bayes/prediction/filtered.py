@@ -156,6 +156,16 @@ class FilteredChain:
         """Return the probability of each regime, of shape (n, regimes)."""
         return sum_by_regime(self.states(kind), self._regime_of_state)
 
+    def smoothed_moves(self) -> np.ndarray:
+        """Return P(the chain takes each edge from period t to t + 1 | all y), (n - 1, edges)."""
+        source, target = self._chain
+        into_later = np.broadcast_to(self.log_edge, (len(self.log_emit), len(source)))[1:]
+        log_predicted = _log_advance(self.log_filtered[:-1], into_later, self._chain)
+        log_predicted = np.maximum(log_predicted, LOG_ZERO)
+        # The share of the target's predicted probability that comes along this edge.
+        log_share = self.log_filtered[:-1, source] + into_later - log_predicted[:, target]
+        return np.exp(np.minimum(log_share, 0) + self.log_smoothed[1:, target])
+
     def leave_one_out(self) -> np.ndarray:
         """Return log p(y_t | all other y), if y_t enters no later period; zero if it is missing.
 

@@ -8,8 +8,16 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
+from ddms_bayes.data.marks import Marks
 from ddms_bayes.errors import SpecError
-from ddms_bayes.prediction.filtered import Kind
+from ddms_bayes.prediction.dating.rule import CERTAIN, THRESHOLD, DatingRule
+from ddms_bayes.prediction.dating.table import beside_reference, calls, intervals, turns, with_dates
+from ddms_bayes.prediction.dating.uncertainty import (
+    DateDistributions,
+    date_distributions,
+    sure_rows,
+)
+from ddms_bayes.prediction.filtered import Kind, filter_of
 from ddms_bayes.prediction.forecasting.forecast_state import evenly_spaced
 from ddms_bayes.prediction.naming import regime_names, regimes_to_shade
 from ddms_bayes.prediction.regime_statistics import spell_survival
@@ -17,7 +25,7 @@ from ddms_bayes.prediction.residuals import autocorrelations, probability_transf
 from ddms_bayes.prediction.result import Result
 from ddms_bayes.prediction.scenario import At, describe_scenario, scenario, values_to_plot
 from ddms_bayes.support.interrupts import interruptible
-from ddms_bayes.support.options import check_choice, check_integer
+from ddms_bayes.support.options import central_tails, check_choice, check_integer
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -109,6 +117,84 @@ class Reporting(Result):
             "complete": (starts > 0) & (stops < len(regime)),
         }
         return pd.DataFrame(columns).rename_axis("spell")
+
+    @interruptible()
+    def turning_points(
+        self,
+        reference: Marks | None = None,
+        *,
+        regime: Regime = None,
+        level: float = 0.9,
+        threshold: float = THRESHOLD,
+        confirm: int | None = None,
+        certain: float | None = CERTAIN,
+    ) -> pd.DataFrame:
+        """Return the peak and the trough of each recession, bear market or other bad time.
+
+        The rule is that of Chauvet and Piger (2008), on the smoothed probabilities. The peak is the
+        last period before the recession, and the trough is its last period.
+
+        Parameters
+        ----------
+        reference : DataFrame, Series or list, optional
+            Dates to compare with: a table of ``peak`` and ``trough``, such pairs, or a 0 or 1 for
+            each period.
+        regime : int, str or list, optional
+            The regime to date. By default it is the one that `plot` shades.
+        level : float
+            The probability of each date's interval.
+        threshold : float
+            A recession needs this probability, and its end needs one minus this.
+        confirm : int, optional
+            For how many periods in a row. By default 3, or 1 for quarters and years.
+        certain : float or None
+            At this probability two periods are enough to call a recession.
+
+        Returns
+        -------
+        DataFrame
+            A row a recession, with ``peak`` and ``trough``. Each has an interval, ``_earliest`` to
+            ``_latest``, and the period in which the filtered probabilities ``_called`` it. A date
+            outside the sample is missing. With a reference there are also its dates; the
+            ``peak_lag``, ``trough_lag`` and ``call_lag`` after them, in periods; and the
+            ``outcome``: "matched", "missed" or "false alarm".
+        """
+        index = self._y.index
+        rule = DatingRule.checked(index, threshold, confirm, certain)
+        tails = central_tails(level)
+        if self._terms.regimes == 1:
+            raise SpecError("With k_regimes=1 the regime never ends, so it has no turning points.")
+        names = self._shaded(regime)
+        regimes = list(names)
+
+        smoothed = self.probabilities("smoothed")[regimes].sum(axis=1).to_numpy()
+        filtered = self.probabilities("filtered")[regimes].sum(axis=1).to_numpy()
+        episodes = rule.episodes(smoothed)
+        distributions = self._date_distributions(regimes, *sure_rows(episodes, smoothed, threshold))
+
+        parts = [
+            turns([episode.rows(len(index)) for episode in episodes], len(index)),
+            intervals(distributions, tails),
+            calls(rule.first_calls(episodes, filtered)),
+        ]
+        table = pd.concat(parts, axis=1)
+        if reference is not None:
+            table = beside_reference(table, episodes, index, reference)
+        return with_dates(table, index).rename_axis(" or ".join(names.values()))
+
+    def _date_distributions(
+        self, regimes: list[int], early_rows: np.ndarray, late_rows: np.ndarray
+    ) -> DateDistributions:
+        states = self._terms.states
+        run_filter = filter_of(self._terms, self._model.data.values)
+        vectors, counts = np.unique(self._vectors[self._thinned_rows], axis=0, return_counts=True)
+        return date_distributions(
+            zip(map(run_filter, vectors), counts, strict=True),
+            states.chain,
+            np.isin(states.current.regime, regimes),
+            early_rows=early_rows,
+            late_rows=late_rows,
+        )
 
     def spell_lengths(self, longest: int = DEFAULT_LONGEST_SPELL, *, at: At = None) -> pd.DataFrame:
         """Return the model's distribution of a spell's length, up to ``longest`` periods.

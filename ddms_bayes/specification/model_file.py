@@ -58,6 +58,8 @@ class ModelFile:
         The values of τ that a backtest mixes, in place of ``tau``.
     name : str or None
         The file's name without its ending, if it was read from one.
+    composite : bool
+        Whether the command reads its data file as indicators' levels, and fits their `composite`.
 
     Examples
     --------
@@ -81,6 +83,7 @@ class ModelFile:
     method: Literal["mle", "map"] = "mle"
     taus: list[int] = field(default_factory=list)
     name: str | None = field(default=None, compare=False)
+    composite: bool = False
 
     @classmethod
     def read(cls, path: FilePath) -> "ModelFile":
@@ -112,6 +115,7 @@ class ModelFile:
             fixed=content.get("fixed", {}),
             method=content.get("method", "mle"),
             taus=[int(tau) for tau in content.get("taus", [])],
+            composite=content.get("composite", False),
         )
 
     # The values are DataFrames. Under that type, checkers would refuse ``**`` in the call below.

@@ -72,7 +72,9 @@ def _decode(raw: bytes) -> str:
 def choices_in(content: TomlTable) -> TomlTable:
     """Check the keys at the top of a file and its method, and return the arguments for `Spec`."""
     choice_names = [field.name for field in fields(Choices)] + list(NAMING_RULES)
-    check_keys("the file", content, [*choice_names, "method", "taus", *_TABLES])
+    check_keys("the file", content, [*choice_names, "method", "taus", "composite", *_TABLES])
+    if not isinstance(content.get("composite", False), bool):
+        raise SpecError(f"composite must be true or false; got {content['composite']!r}.")
     check_choice("method", content.get("method", "mle"), ("mle", "map"))
     return {name: content[name] for name in choice_names if name in content}
 

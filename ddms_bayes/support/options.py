@@ -83,3 +83,9 @@ def check_keys(where: str, given: Collection[object], known: Collection[str]) ->
             raise SpecError(
                 f"Unknown key {key!r} in {where}.{hint} The keys are {', '.join(known)}."
             )
+
+
+def central_tails(level: float) -> np.ndarray:
+    """Return the two quantiles between which a central interval of this probability lies."""
+    half = check_fraction("level", level) / 2
+    return np.array([0.5 - half, 0.5 + half])

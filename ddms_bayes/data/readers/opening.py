@@ -4,8 +4,11 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 
+import pandas as pd
+
 from ddms_bayes.data.readers.formats import excel, typed_tables
 from ddms_bayes.data.readers.formats.encoding import GUESSED_ENCODING
+from ddms_bayes.data.readers.formats.grid import Grid
 from ddms_bayes.data.readers.formats.source import Source, load, source_name
 from ddms_bayes.data.readers.formats.text import read_text
 from ddms_bayes.data.readers.layout import tickers
@@ -59,14 +62,35 @@ def _load_table(
     if options.sheet is not None:
         raise DataError("sheet= (--sheet) was given, but this is not an Excel workbook.")
 
-    if isinstance(content, bytes) and typed_tables.is_parquet(content):
-        grid = typed_tables.read_parquet(content)
-    elif isinstance(content, bytes) and typed_tables.is_stata(content):
-        grid = typed_tables.read_stata(content)
-    else:
-        grid = read_text(content, options, one_series)
+    grid = _grid_of(content, options, one_series)
     # A later file of a series may be a holiday's, with no value at all.
     return find_table(grid, may_be_blank=options.usual is not None), None
+
+
+def _grid_of(content: bytes | str, options: ReaderOptions, one_series: bool) -> Grid:
+    if isinstance(content, bytes) and typed_tables.is_parquet(content):
+        return typed_tables.read_parquet(content)
+    if isinstance(content, bytes) and typed_tables.is_stata(content):
+        return typed_tables.read_stata(content)
+    return read_text(content, options, one_series)
+
+
+def read_titled_text(source: Source) -> pd.DataFrame:
+    """Return the cells of a plain table by line, under its first row's titles in lower case."""
+    with naming_errors(source_name(source)):
+        content = load(source)
+        if isinstance(content, bytes) and excel.is_excel(content):
+            grid = next(iter(excel.read_sheets(content, None).values()))
+        else:
+            grid = _grid_of(content, ReaderOptions(), one_series=False)
+
+        cells = grid.cells.fillna("")
+        cells = cells[(cells != "").any(axis=1)]
+        if len(cells) < (1 if grid.names else 2):
+            raise DataError("it has no rows of data.")
+    titles = grid.names or cells.iloc[0]
+    body = cells if grid.names else cells.iloc[1:]
+    return body.set_axis([title.lower() for title in titles], axis=1)
 
 
 def _table_in_workbook(content: bytes, sheet: str | int | None) -> tuple[Table, str]:

@@ -1,0 +1,61 @@
+"""The peaks and troughs that ``ddms fit`` and ``ddms sample`` print."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Option
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from ddms_bayes.data.marks import Marks
+    from ddms_bayes.prediction.reporting import Reporting
+    from ddms_bayes.support.summary import Summary
+
+_LEVEL = 0.9
+
+
+@dataclass(frozen=True)
+class DatingOptions:
+    """Whether to date the regimes, and beside which chronology."""
+
+    turning_points: Annotated[
+        bool | None,
+        Option(
+            "--turning-points/--no-turning-points",
+            help="List peaks and troughs.  [default: if the model names its regimes by their mean]",
+        ),
+    ] = None
+    reference: Annotated[
+        Path | None,
+        Option(
+            metavar="FILE",
+            help="Compare them with this file's peak and trough columns, or its column of 0 and 1.",
+        ),
+    ] = None
+
+    def read_reference(self) -> "Marks | None":
+        """Return the contents of the reference file, if there is one."""
+        from ddms_bayes.data.readers.cycles import read_chronology
+
+        return None if self.reference is None else read_chronology(self.reference)
+
+    def table(self, result: "Reporting", reference: "Marks | None") -> "pd.DataFrame | None":
+        """Return a result's turning points, if they are wanted."""
+        is_wanted = self.turning_points
+        if is_wanted is None:
+            is_wanted = bool(self.reference or result.spec.names_by_mean)
+        return result.turning_points(reference, level=_LEVEL) if is_wanted else None
+
+
+def summarise_dates(table: "pd.DataFrame", y: "pd.Series") -> "Summary":
+    """Return `DatingOptions.table` as it is printed."""
+    from ddms_bayes.prediction.dating.summary import summarise_turning_points
+
+    return summarise_turning_points(table, y.index, _LEVEL)
+
+
+def dates_as_json(table: "pd.DataFrame | None") -> dict[str, object]:
+    """Return what `DatingOptions.table` adds to a command's JSON."""
+    return {} if table is None else {"turning_points": table.to_dict("records")}

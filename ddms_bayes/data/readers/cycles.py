@@ -1,0 +1,75 @@
+"""The CSV files of business-cycle work: chronologies, vintages and published probabilities."""
+
+import pandas as pd
+
+from ddms_bayes.data.axis import TimeAxis
+from ddms_bayes.data.readers.cells.numbers import evident_mark, is_missing, parse_numbers
+from ddms_bayes.data.readers.formats.source import Source, source_name
+from ddms_bayes.data.readers.levels import read_levels
+from ddms_bayes.data.readers.opening import naming_errors, read_titled_text
+from ddms_bayes.errors import DataError
+
+# What a file without a column of vintages calls its only one.
+ONLY_VINTAGE = "latest"
+
+
+def read_chronology(source: Source) -> pd.DataFrame | pd.Series:
+    """Return a file's columns ``peak`` and ``trough``, or else its dated column of 0 and 1."""
+    cells = read_titled_text(source)
+    if {"peak", "trough"} <= set(cells):
+        turns = cells[["peak", "trough"]]
+        return turns.mask(turns.apply(is_missing))
+
+    table = read_levels(source)
+    if table.shape[1] != 1 or not table.iloc[:, 0].dropna().isin([0, 1]).all():
+        raise DataError(
+            f"{source_name(source)}: a reference needs the columns peak and trough, or dates and "
+            "one column of 0 and 1."
+        )
+    return by_period(table.iloc[:, 0].dropna())
+
+
+def read_vintages(source: Source) -> dict[str, pd.DataFrame]:
+    """Return the indicators' levels as each vintage gave them, oldest vintage first.
+
+    The columns are ``vintage``, the period, and the indicators. Without the first, the file is
+    one vintage.
+    """
+    cells = read_titled_text(source)
+    if "vintage" not in cells:
+        return {ONLY_VINTAGE: by_period(read_levels(source))}
+
+    with naming_errors(source_name(source)):
+        levels = _numbers_by_first_column(cells.drop(columns="vintage"))
+        rows_by_vintage = cells.groupby("vintage", sort=False).indices
+        names = pd.Index(list(rows_by_vintage))
+        in_order = names[TimeAxis(names, "the vintages").order()]
+        return {name: by_period(levels.iloc[rows_by_vintage[name]]) for name in in_order}
+
+
+def read_releases(source: Source) -> pd.DataFrame:
+    """Return probabilities with a row for each period and a column for each release, in order."""
+    cells = read_titled_text(source)
+    with naming_errors(source_name(source)):
+        releases = by_period(_numbers_by_first_column(cells))
+        if (releases.stack().dropna() > 1).any():
+            releases = releases / 100
+        return releases.iloc[:, TimeAxis(releases.columns, "the releases").order()]
+
+
+def by_period[T: (pd.Series, pd.DataFrame)](values: T) -> T:
+    """Label dated rows with their months, quarters or years, and put the oldest first."""
+    axis = TimeAxis(values.index, "the table")
+    if not axis.has_clock:
+        raise DataError("the rows need dates.")
+    axis.refuse_repeats()
+    return values.set_axis(axis.clock.to_period(axis.freq)).iloc[axis.order()]
+
+
+def _numbers_by_first_column(cells: pd.DataFrame) -> pd.DataFrame:
+    if cells.shape[1] < 2:
+        raise DataError("it needs a column of periods, and then columns of numbers.")
+    text = cells.iloc[:, 1:]
+    mark = evident_mark(text.stack()) or "."
+    numbers = {name: parse_numbers(column, repr(name), mark) for name, column in text.items()}
+    return pd.DataFrame(numbers).set_axis(pd.Index(cells.iloc[:, 0]))

@@ -1,0 +1,32 @@
+"""Read the levels of several indicators, a column each."""
+
+from collections.abc import Sequence
+from typing import Unpack
+
+import pandas as pd
+
+from ddms_bayes.data.readers.cells.missing_codes import without_codes
+from ddms_bayes.data.readers.formats.source import Source
+from ddms_bayes.data.readers.layout.columns import find_column
+from ddms_bayes.data.readers.opening import open_records
+from ddms_bayes.data.readers.options import LayoutOptions, ReaderOptions
+from ddms_bayes.errors import DataError
+
+
+def read_levels(
+    source: Source, names: Sequence[str] = (), **layout: Unpack[LayoutOptions]
+) -> pd.DataFrame:
+    """Return the named columns, or else all those of numbers, oldest first. Holes are NaN."""
+    with open_records(source, ReaderOptions(**layout)) as records:
+        columns = [find_column(records.columns, name, "column") for name in names]
+        columns = columns or records.numeric_columns()
+        if not columns:
+            raise DataError("no column holds numbers.")
+
+        by_line = {
+            records.key_of(column): without_codes(records.numbers(column)) for column in columns
+        }
+        levels = records.in_order(pd.DataFrame(by_line))
+        records.check_periods(levels.index, "The growth across it is left unobserved.")
+        records.announce(levels.index, f"rows of {', '.join(map(str, columns))}")
+    return levels

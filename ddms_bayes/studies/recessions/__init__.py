@@ -1,0 +1,1 @@
+"""Recession probabilities in real time: each period uses only what was known then."""
