@@ -4,7 +4,7 @@ from collections.abc import Callable
 from functools import cache, partial, wraps
 from hashlib import sha256
 from pathlib import Path
-from typing import Literal, NoReturn, TypedDict, Unpack, overload
+from typing import Any, Literal, NoReturn, TypedDict, Unpack, overload
 
 import numba
 from numba.core.dispatcher import Dispatcher
@@ -77,7 +77,8 @@ def _compile(function: PythonFunction, **options: Unpack[JitOptions]) -> Dispatc
     return jit(function)
 
 
-def intrinsic(function: PythonFunction) -> PythonFunction:
+# Its types are known only to Numba, when a kernel that calls it is compiled.
+def intrinsic(function: PythonFunction) -> Callable[..., Any]:
     """Define a function by the machine code that it emits, as `numba.extending.intrinsic` does."""
     if numba.config.DISABLE_JIT:
         return _refuse_without_jit

@@ -67,7 +67,7 @@ def composite(
 def _levels_in_order(levels: TableLike) -> pd.DataFrame:
     """Return the levels as a table of positive floats, oldest first."""
     given = as_pandas(levels, "levels")
-    if np.ndim(given) not in (1, 2) and not isinstance(given, dict):
+    if np.asarray(given, object).ndim not in (1, 2) and not isinstance(given, dict):
         raise DataError("levels must be a table with a column for each indicator, or one series.")
     table = pd.DataFrame(given)
     if table.empty:

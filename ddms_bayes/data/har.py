@@ -73,8 +73,9 @@ def as_variances(rv: SeriesLike) -> pd.Series:
     rv = as_pandas(rv, "rv")
     if isinstance(rv, pd.DataFrame) and rv.shape[1] == 1:
         rv = rv.iloc[:, 0]
-    if np.ndim(rv) != 1:
-        raise DataError(f"rv must be one series, a variance a day; its shape is {np.shape(rv)}.")
+    shape = np.asarray(rv).shape
+    if len(shape) != 1:
+        raise DataError(f"rv must be one series, a variance a day; its shape is {shape}.")
     try:
         series = pd.Series(rv).astype(float)
     except (TypeError, ValueError) as error:

@@ -172,9 +172,15 @@ def log_likelihood(
     backend: Backend = "numba",
 ) -> TensorVariable:
     """Return log p(y_1, ..., y_n) of one series, whose ``log_emit`` has a column for each state."""
-    tables = [pt.as_tensor(table)[None] for table in (log_initial, log_emit, log_edge)]
-    column = pt.arange(tables[0].shape[1])
-    return panel_log_likelihood(Panel(*tables, *chain, column), backend).sum()
+    panel = Panel(
+        log_initial=pt.as_tensor(log_initial)[None],
+        log_emit=pt.as_tensor(log_emit)[None],
+        log_edge=pt.as_tensor(log_edge)[None],
+        source=chain.source,
+        target=chain.target,
+        column=pt.arange(pt.as_tensor(log_initial).shape[0]),
+    )
+    return panel_log_likelihood(panel, backend).sum()
 
 
 @node_rewriter([ForwardFilter])

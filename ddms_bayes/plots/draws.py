@@ -54,7 +54,8 @@ def plot_regimes(
     """
     mean, band, names = _summarise("probabilities", probabilities, "time", level)
     # With two regimes, one's probability tells the other's.
-    shown = [1] if len(names) == 2 else list(mean)
+    numbers = [1] if len(names) == 2 else range(len(names))
+    shown = {number: f"regime {number}" for number in numbers}
     kind = str(probabilities.name or "smoothed")
     if y is None:
         return _named(figures.plot_probabilities(mean, kind, shown, overlay, band, ax), names, ax)

@@ -120,7 +120,7 @@ def known_entries(tensor: TensorVariable) -> np.ndarray:
             if is_discrete(variable) or None in shape:
                 return unknown
             stand_ins[variable] = variable.type.filter_variable(
-                np.full(shape, np.nan, variable.dtype)
+                np.full(np.array(shape, int), np.nan, variable.dtype)
             )
     replaced = clone_replace(tensor, stand_ins)
     if not is_known(replaced) or _may_hide_nan(replaced):

@@ -43,6 +43,8 @@ def test_tau_and_the_evidence_agree_with_quadrature(model, post):
     assert post.draws["tau"].dtype.kind == "i"
 
 
+# Eighty periods are too few for a reliable LOO; the test is that ArviZ can read the terms.
+@pytest.mark.filterwarnings("ignore:Estimated shape parameter of Pareto")
 def test_a_draws_terms_are_those_of_the_model_at_its_tau(model, post, tmp_path):
     draw = post.params.iloc[0]
     at_tau = dd.DDMS(model.y, int(draw["tau"]), spec=model.spec)

@@ -53,8 +53,9 @@ def align[Name: Hashable](
 def _as_floats(name: Hashable, values: SeriesLike) -> pd.Series:
     if isinstance(values, pd.DataFrame) and values.shape[1] == 1:
         values = values.iloc[:, 0]
-    if np.ndim(values) != 1:
-        raise DataError(f"{name} must be one series; its shape is {np.shape(values)}.")
+    shape = np.asarray(values).shape
+    if len(shape) != 1:
+        raise DataError(f"{name} must be one series; its shape is {shape}.")
 
     series = pd.Series(values)
     try:
