@@ -48,8 +48,8 @@ def beside_reference(
     matches = match_spans([episode.rows(n) for episode in episodes], spans)
     pairs = pd.DataFrame(matches, columns=["found", "reference"], dtype="Int64")
 
-    found = table.reindex(pairs["found"]).reset_index(drop=True)
-    known = turns(spans, n).reindex(pairs["reference"]).reset_index(drop=True)
+    found = _take(table, pairs["found"])
+    known = _take(turns(spans, n), pairs["reference"])
     # Where one recession overlaps two, its peak belongs to the first and its trough to the last.
     is_first = ~(pairs["found"].duplicated() | pairs["reference"].duplicated())
     is_last = ~(pairs["found"].duplicated("last") | pairs["reference"].duplicated("last"))
@@ -73,8 +73,13 @@ def with_dates(table: pd.DataFrame, index: pd.Index) -> pd.DataFrame:
     dated = table.copy()
     for column in table:
         if column in _DATED_COLUMNS or column.endswith(_DATED_ENDINGS):
-            dated[column] = labels.reindex(table[column]).array
+            dated[column] = _take(labels, table[column]).array
     return dated
+
+
+def _take[T: (pd.Series, pd.DataFrame)](values: T, rows: pd.Series) -> T:
+    """Return these rows, numbered anew. A missing row number gives missing values."""
+    return values.reindex(rows.fillna(-1).to_numpy(int)).reset_index(drop=True)
 
 
 def _quantile(distributions: np.ndarray, probability: float) -> np.ndarray:

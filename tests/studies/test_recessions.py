@@ -1,0 +1,138 @@
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import ddms_bayes as dd
+from ddms_bayes.cli import main
+from ddms_bayes.data.readers.cycles import read_chronology, read_releases, read_vintages
+from ddms_bayes.studies.recessions.replay import first_known
+from ddms_bayes.studies.recessions.scores import brier_scores, first_releases, real_time_calls
+from ddms_bayes.studies.recessions.study import recession_study
+
+MONTHS = pd.period_range("1990-01", "2006-06", freq="M", name="month")
+TURNS = [("1993-01", "1993-10"), ("1999-04", "2000-03"), ("2005-08", "2006-02")]
+MODEL = dd.ModelFile.read("recession")
+
+
+def levels():
+    growth = 0.3 + 0.3 * np.random.default_rng(0).normal(size=(len(MONTHS), 4))
+    for peak, trough in TURNS:
+        growth[(peak < MONTHS) & (trough >= MONTHS)] -= 1
+    return pd.DataFrame(100 * np.exp(growth.cumsum(axis=0) / 100), MONTHS, list("abcd"))
+
+
+def vintages():
+    """Each has three indicators to the month before, and the fourth to the month before that."""
+    tables = {}
+    for month in MONTHS[-14:]:
+        table = levels()[:month]
+        table.loc[month, "d"] = np.nan
+        tables[str(month + 1)] = table
+    return tables
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    levels().to_csv("levels.csv")
+    pd.concat(vintages(), names=["vintage"]).to_csv("vintages.csv.gz")
+    pd.DataFrame(TURNS, columns=["peak", "trough"]).to_csv("turns.csv", index=False)
+
+    def run(line, status=0):
+        with pytest.raises(SystemExit) as stop:
+            main(line.split())
+        output = capsys.readouterr()
+        assert (stop.value.code or 0) == status, output.err
+        return output
+
+    return run
+
+
+def test_a_month_takes_the_first_vintage_with_most_indicators_and_nothing_later():
+    tables = vintages()
+    tables["2005-09"].loc["2005-08", "c"] = np.nan
+    known = {str(item.period): item for item in first_known(tables)}
+    assert next(iter(known)) == "2005-05"
+    assert known["2005-07"].vintage == "2005-08"
+    assert known["2005-08"].vintage == known["2005-09"].vintage == "2005-10"
+    assert all(item.levels.index[-1] == item.period for item in known.values())
+
+
+def test_a_change_to_a_later_vintage_changes_no_earlier_probability():
+    revised = vintages()
+    for name in revised:
+        if name >= "2006-02":
+            revised[name] = revised[name] * np.exp(np.sin(np.c_[: len(revised[name])]) / 300)
+
+    options = {"verdict": False, "progress": False}
+    before = recession_study(vintages(), TURNS, MODEL, **options).record
+    after = recession_study(revised, TURNS, MODEL, **options).record
+    is_earlier = before["vintage"] < "2006-02"
+    assert is_earlier.sum() == 8 and after[is_earlier].equals(before[is_earlier])
+    assert (after["tau = 12"] != before["tau = 12"])[~is_earlier].all()
+
+
+def test_the_brier_score_is_over_the_months_that_all_have():
+    months = pd.period_range("2019-10", periods=5, freq="M")
+    probabilities = pd.DataFrame({"a": [1, 0.1, 0.5, 0.8, 0], "b": [np.nan, 0, 1, 1, 1]}, months)
+    scores = brier_scores(probabilities, [("2019-11", "2020-01")])
+    assert scores.columns.tolist() == ["2019-11 to 2020-02 (4)", "2019-11 to 2019-12 (2)"]
+    assert scores.to_numpy() == pytest.approx(np.array([[0.3 / 4, 0.26 / 2], [1 / 4, 0]]))
+
+
+def test_a_first_release_has_no_hindsight(tmp_path):
+    text = "month,2001-05,2001-04\n2001-01,9,10\n2001-02,30,20\n2001-03,40,\n2001-04,,\n"
+    (tmp_path / "releases.csv").write_text(text)
+    first = first_releases(read_releases(tmp_path / "releases.csv"))
+    assert first.to_numpy().tolist() == [[0.2, "2001-04"], [0.4, "2001-05"]]
+
+
+def test_the_command_replays_a_file_of_vintages(run):
+    printed = run("study recessions vintages.csv.gz --reference turns.csv --no-verdict --out p.csv")
+    record = pd.read_csv("p.csv", index_col=0)
+    truth = (record.index > "2005-08") & (record.index <= "2006-02")
+    assert f"{((record['tau = 12'] - truth) ** 2).mean():.4f}" in printed.out
+    assert "matched" in printed.out and "only 1 recession" in printed.out
+
+
+def test_the_command_fits_a_file_of_levels_and_prints_its_turning_points(run):
+    content = json.loads(run("fit levels.csv --model recession --reference turns.csv --json").out)
+    assert [row["outcome"] for row in content["turning_points"]] == ["matched"] * 3
+    assert [row["peak"][:7] for row in content["turning_points"]] == [peak for peak, _ in TURNS]
+
+    run("composite levels.csv --out z.csv")
+    assert pd.read_csv("z.csv").iloc[:, 1].tolist() == pytest.approx(
+        dd.composite(levels()).tolist()
+    )
+    again = run("fit z.csv --model recession").out
+    assert f"{content['loglik']:.3f}" in again and "1999-04" in again
+
+    chosen = run("composite levels.csv --column a,c").out.splitlines()
+    assert float(chosen[-1].split(",")[1]) == pytest.approx(
+        dd.composite(levels()[["a", "c"]]).iloc[-1]
+    )
+    assert "peak and trough" in run("fit levels.csv --model recession --reference z.csv", 2).err
+
+
+def test_the_model_survives_2020_and_calls_it(shared_data):
+    (table,) = read_vintages(shared_data / "cycles" / "us_coincident.csv").values()
+    nber = read_chronology(shared_data / "macro" / "nber_dates.csv")
+    fit = dd.DDMS(dd.composite(table), spec="recession").fit(progress=False)
+    dates = fit.turning_points(nber)
+    assert (dates["outcome"] == "matched").sum() == 9
+    assert dates.iloc[-1][["peak", "trough"]].astype(str).tolist() == ["2020-02", "2020-04"]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("file", "end", "recessions", "brier"),
+    [("us_coincident.csv", "2005", 4, 0.04), ("us_coincident_vintages.csv.gz", None, 2, 0.03)],
+)
+def test_the_record_on_us_data(shared_data, file, end, recessions, brier):
+    nber = read_chronology(shared_data / "cycles" / "usrec.csv")
+    tables = read_vintages(shared_data / "cycles" / file)
+    record = recession_study(tables, nber, MODEL, end=end, verdict=False, progress=False).record
+    assert real_time_calls(record["tau = 12"], nber)["outcome"].tolist() == ["matched"] * recessions
+    assert brier_scores(record[["tau = 12"]], nber).iloc[0, 0] <= brier
