@@ -81,7 +81,7 @@ def countries(path):
     growth = pd.read_csv(path, index_col=0).drop(columns=INTERPOLATED)
     scaled = (growth - growth.median()) / (growth.quantile(0.75) - growth.quantile(0.25))
     with pm.Model():
-        mu = pm.Normal("mu", [-1.5, 0], 0.5)
+        mu = pm.Normal("mu", [-1.5, 0], 0.5, transform=pm.distributions.transforms.ordered)
         sigma = pm.LogNormal("sigma", -0.5, 0.5, shape=(scaled.shape[1], 1))
         nu = pm.Gamma("nu", 2, 0.1)
         regimes = [pm.StudentT.dist(nu, mu=mu[k], sigma=sigma) for k in range(2)]
@@ -89,7 +89,7 @@ def countries(path):
         idata = pm.sample(500, tune=500, chains=2, cores=1, random_seed=0, progressbar=False)
 
     draws = idata["posterior"]
-    draws["change"] = draws["last"] - draws["first"]
+    draws["change"] = draws["last"] - draws["first"].to_numpy()
     print(scaled.shape, "divergences:", int(idata["sample_stats"]["diverging"].sum()))
     names = ["lam", "mu", "nu", "first", "last", "change"]
     print(az.summary(idata, var_names=names, ci_prob=0.9, ci_kind="eti").to_string())

@@ -240,3 +240,22 @@ def test_spells_have_a_gradient_beyond_a_bounded_support():
     with np.errstate(all="ignore"):
         gradient = pytensor.grad(stay.sum(), p).eval({p: 0.4}, mode=PYTHON)
     assert gradient == pytest.approx(central_differences(hazards, 0.4))
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("distribution", ["RegimeSwitching", "DDMSDistribution"])
+def test_numpyro_samples_with_the_default_backend(distribution):
+    pytest.importorskip("numpyro", reason="JAX is optional, and is not installed")
+    y = np.random.default_rng(0).normal(size=200) * np.repeat([1, 4], 100)
+    with pm.Model():
+        sigma = pm.LogNormal("sigma", [0, 1], 0.5)
+        if distribution == "RegimeSwitching":
+            normals = [pm.Normal.dist(0, sigma[0]), pm.Normal.dist(0, sigma[1])]
+            dd.RegimeSwitching("y", normals, [[0.9, 0.9], [0.98, 0.98]], observed=y)
+        else:
+            options = {"tau": 2, "link": "logit", "gamma1": 3, "gamma2": 0.5}
+            dd.DDMSDistribution("y", sigma=sigma, observed=y, **options)
+        idata = pm.sample(100, tune=100, chains=1, nuts_sampler="numpyro", random_seed=0)
+    means = idata["posterior"]["sigma"].mean(["chain", "draw"]).to_numpy()
+    assert means == pytest.approx([y[:100].std(), y[100:].std()], rel=0.1)
