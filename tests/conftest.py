@@ -7,6 +7,7 @@ import pytest
 from hypothesis import settings
 
 import ddms_bayes as dd
+from ddms_bayes.cli import main
 
 matplotlib.use("Agg")
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
@@ -35,6 +36,21 @@ def sp500():
 @pytest.fixture(scope="session")
 def sp500_fit(sp500):
     return dd.DDMS(sp500).fit(progress=False)
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch, capsys):
+    """Run the command in an empty folder, check its exit status, and return what it printed."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(line, status=0):
+        with pytest.raises(SystemExit) as stop:
+            main(line.split())
+        output = capsys.readouterr()
+        assert (stop.value.code or 0) == status, output.err
+        return output
+
+    return run
 
 
 @pytest.fixture(autouse=True)

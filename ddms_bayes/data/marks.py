@@ -40,14 +40,13 @@ def marked_rows(
 ) -> list[MarkedRows]:
     """Return the rows of the series that each mark covers.
 
-    A pair is a first and a last period. With ``pairs_are_turns``, or in columns of those names, it
-    is a peak and a trough, and the rows begin after the peak. ``name`` is for messages.
+    A pair is a first and a last period. With ``pairs_are_turns`` it is a peak and a trough, and
+    the rows begin after the peak. A missing date leaves that end open. ``name`` is for messages.
     """
     if isinstance(marks, pd.DataFrame):
         marks = marks.rename(columns=lambda title: str(title).lower())
         if {"peak", "trough"} <= set(marks):
             marks = marks[["peak", "trough"]].dropna(how="all")
-            pairs_are_turns = True
         elif {"start", "end"} <= set(marks):
             marks = marks[["start", "end"]]
             pairs_are_turns = False
@@ -96,7 +95,8 @@ def _items(marks: Marks) -> pd.Series | list[object]:
 def _rows_of_mark(axis: TimeAxis, mark: object, name: str, is_turns: bool) -> MarkedRows:
     """Return the rows of one date, or of one pair."""
     if isinstance(mark, str) or not np.iterable(mark):
-        return _rows_of_stretch(axis, mark, mark)._replace(is_single_date=True)
+        start = find_bound(axis, "start", mark)
+        return MarkedRows(start, find_bound(axis, "end", mark), is_single_date=True)
 
     pair = list(mark)
     if len(pair) != 2:
@@ -105,19 +105,18 @@ def _rows_of_mark(axis: TimeAxis, mark: object, name: str, is_turns: bool) -> Ma
 
 
 def _rows_of_stretch(axis: TimeAxis, first: object, last: object) -> MarkedRows:
-    return MarkedRows(find_bound(axis, "start", first), find_bound(axis, "end", last))
+    start = 0 if pd.isna(first) else find_bound(axis, "start", first)
+    stop = len(axis.index) if pd.isna(last) else find_bound(axis, "end", last)
+    return MarkedRows(start, stop)
 
 
 def _rows_after_peak(axis: TimeAxis, peak: object, trough: object) -> MarkedRows:
-    """Return the rows of a recession. A missing date leaves it open at that end."""
+    with_peak = _rows_of_stretch(axis, peak, trough)
     start = 0 if pd.isna(peak) else find_bound(axis, "end", peak)
-    stop = len(axis.index) if pd.isna(trough) else find_bound(axis, "end", trough)
-    if stop < start:
+    if with_peak.stop < start:
         raise SpecError(f"The trough {trough} comes before its peak, {peak}.")
-    if start == stop and not pd.isna(peak):
-        # A recession that begins and ends within one period marks that period.
-        start = find_bound(axis, "start", peak)
-    return MarkedRows(start, stop)
+    # A recession that begins and ends within one period marks that period.
+    return with_peak if start == with_peak.stop else with_peak._replace(start=start)
 
 
 def _dated_stretches(indicator: pd.Series, name: str) -> list[_Stretch]:

@@ -4,26 +4,15 @@ import pytest
 from matplotlib.image import imread
 
 import ddms_bayes as dd
-from ddms_bayes.cli import main
 from tests.posteriors import posterior
 
 pytestmark = pytest.mark.filterwarnings("default::ddms_bayes.errors.SamplingWarning")
 QUICK = "--draws 20 --tune 30 --chains 2 --cores 1"
 
 
-@pytest.fixture
-def run(tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
+@pytest.fixture(autouse=True)
+def _returns_file(run):
     dd.datasets.sp500().iloc[-100:].rename("return").to_csv("y.csv", index_label="date")
-
-    def run(line, status=0):
-        with pytest.raises(SystemExit) as stop:
-            main(line.split())
-        output = capsys.readouterr()
-        assert (stop.value.code or 0) == status, output.err
-        return output
-
-    return run
 
 
 def test_sample_takes_a_model_files_priors_and_saves(run, tmp_path):

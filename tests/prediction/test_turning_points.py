@@ -174,6 +174,7 @@ def test_the_quarterly_model_dates_gdp_near_the_nber():
         ({"regime": "slump"}, "regime"),
         ({"reference": ["2001-01"]}, "a trough for each peak"),
         ({"reference": [("2002-01", "2001-01")]}, "before its peak"),
+        ({"reference": [("2001-01", None), ("2003-01", "2003-05")]}, "overlap at 2003-02"),
         ({"reference": [0, 1]}, "2 values for 60 periods"),
     ],
 )

@@ -5,7 +5,6 @@ import pandas as pd
 import pytest
 
 import ddms_bayes as dd
-from ddms_bayes.cli import main
 from ddms_bayes.data.readers.cycles import read_chronology, read_releases, read_vintages
 from ddms_bayes.studies.recessions.replay import first_known
 from ddms_bayes.studies.recessions.scores import brier_scores, first_releases, real_time_calls
@@ -34,20 +33,10 @@ def vintages():
 
 
 @pytest.fixture
-def run(tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
+def files(run):
     levels().to_csv("levels.csv")
     pd.concat(vintages(), names=["vintage"]).to_csv("vintages.csv.gz")
     pd.DataFrame(TURNS, columns=["peak", "trough"]).to_csv("turns.csv", index=False)
-
-    def run(line, status=0):
-        with pytest.raises(SystemExit) as stop:
-            main(line.split())
-        output = capsys.readouterr()
-        assert (stop.value.code or 0) == status, output.err
-        return output
-
-    return run
 
 
 def test_a_month_takes_the_first_vintage_with_most_indicators_and_nothing_later():
@@ -89,7 +78,7 @@ def test_a_first_release_has_no_hindsight(tmp_path):
     assert first.to_numpy().tolist() == [[0.2, "2001-04"], [0.4, "2001-05"]]
 
 
-def test_the_command_replays_a_file_of_vintages(run):
+def test_the_command_replays_a_file_of_vintages(run, files):
     printed = run("study recessions vintages.csv.gz --reference turns.csv --no-verdict --out p.csv")
     record = pd.read_csv("p.csv", index_col=0)
     truth = (record.index > "2005-08") & (record.index <= "2006-02")
@@ -97,7 +86,7 @@ def test_the_command_replays_a_file_of_vintages(run):
     assert "matched" in printed.out and "only 1 recession" in printed.out
 
 
-def test_the_command_fits_a_file_of_levels_and_prints_its_turning_points(run):
+def test_the_command_fits_a_file_of_levels_and_prints_its_turning_points(run, files):
     content = json.loads(run("fit levels.csv --model recession --reference turns.csv --json").out)
     assert [row["outcome"] for row in content["turning_points"]] == ["matched"] * 3
     assert [row["peak"][:7] for row in content["turning_points"]] == [peak for peak, _ in TURNS]
@@ -136,3 +125,18 @@ def test_the_record_on_us_data(shared_data, file, end, recessions, brier):
     record = recession_study(tables, nber, MODEL, end=end, verdict=False, progress=False).record
     assert real_time_calls(record["tau = 12"], nber)["outcome"].tolist() == ["matched"] * recessions
     assert brier_scores(record[["tau = 12"]], nber).iloc[0, 0] <= brier
+
+
+def test_titles_above_the_header_and_the_order_of_columns_make_no_difference(tmp_path):
+    (tmp_path / "turns.csv").write_text("Dates\n\nTrough;Peak;\n1991Q1;;\n2001Q4;2001Q1;\n")
+    turns = read_chronology(tmp_path / "turns.csv")
+    assert turns["trough"].astype(str).tolist() == ["1991Q1", "2001Q4"]
+    assert turns["peak"].isna().tolist() == [True, False]
+
+    table = pd.concat(vintages(), names=["vintage"]).reset_index()
+    (tmp_path / "v.csv").write_text("Levels\n" + table.iloc[:, ::-1].to_csv(index=False))
+    found = read_vintages(tmp_path / "v.csv")
+    assert list(found) == list(vintages())
+    pd.testing.assert_frame_equal(
+        found["2006-07"], vintages()["2006-07"], check_like=True, check_names=False
+    )

@@ -7,18 +7,20 @@ from ddms_bayes.data.readers.cells.numbers import evident_mark, is_missing, pars
 from ddms_bayes.data.readers.formats.source import Source, source_name
 from ddms_bayes.data.readers.levels import read_levels
 from ddms_bayes.data.readers.opening import naming_errors, read_titled_text
+from ddms_bayes.data.spelling.stamps import written_frequency
 from ddms_bayes.errors import DataError
 
 # What a file without a column of vintages calls its only one.
-ONLY_VINTAGE = "latest"
+_ONLY_VINTAGE = "latest"
+_TURNS = ["peak", "trough"]
 
 
 def read_chronology(source: Source) -> pd.DataFrame | pd.Series:
     """Return a file's columns ``peak`` and ``trough``, or else its dated column of 0 and 1."""
-    cells = read_titled_text(source)
-    if {"peak", "trough"} <= set(cells):
-        turns = cells[["peak", "trough"]]
-        return turns.mask(turns.apply(is_missing))
+    cells = read_titled_text(source, _TURNS)
+    if cells is not None:
+        with naming_errors(source_name(source)):
+            return _dates_of_turns(cells[_TURNS])
 
     table = read_levels(source)
     if table.shape[1] != 1 or not table.iloc[:, 0].dropna().isin([0, 1]).all():
@@ -29,18 +31,30 @@ def read_chronology(source: Source) -> pd.DataFrame | pd.Series:
     return by_period(table.iloc[:, 0].dropna())
 
 
+def _dates_of_turns(cells: pd.DataFrame) -> pd.DataFrame:
+    """Read both columns together, so that they agree on the order of day and month."""
+    text = cells.stack()
+    text = text[~is_missing(text)]
+    axis = TimeAxis(pd.Index(text), "the reference")
+    if not axis.has_clock:
+        raise DataError("its peaks and troughs must be dates, such as 2007-12 or 2007Q4.")
+    freq = written_frequency(text).iloc[0]
+    dates = pd.Series(axis.clock.to_period(freq), text.index)
+    return dates.unstack().reindex(columns=_TURNS)
+
+
 def read_vintages(source: Source) -> dict[str, pd.DataFrame]:
     """Return the indicators' levels as each vintage gave them, oldest vintage first.
 
-    The columns are ``vintage``, the period, and the indicators. Without the first, the file is
+    The columns are ``vintage``, the period, and the indicators. Without ``vintage``, the file is
     one vintage.
     """
-    cells = read_titled_text(source)
-    if "vintage" not in cells:
-        return {ONLY_VINTAGE: by_period(read_levels(source))}
+    cells = read_titled_text(source, ["vintage"])
+    if cells is None:
+        return {_ONLY_VINTAGE: by_period(read_levels(source))}
 
     with naming_errors(source_name(source)):
-        levels = _numbers_by_first_column(cells.drop(columns="vintage"))
+        levels = _numbers_by_period(cells.drop(columns="vintage"))
         rows_by_vintage = cells.groupby("vintage", sort=False).indices
         names = pd.Index(list(rows_by_vintage))
         in_order = names[TimeAxis(names, "the vintages").order()]
@@ -51,7 +65,9 @@ def read_releases(source: Source) -> pd.DataFrame:
     """Return probabilities with a row for each period and a column for each release, in order."""
     cells = read_titled_text(source)
     with naming_errors(source_name(source)):
-        releases = by_period(_numbers_by_first_column(cells))
+        if cells is None:
+            raise DataError("it has no rows of data.")
+        releases = by_period(_numbers_by_period(cells))
         if (releases.stack().dropna() > 1).any():
             releases = releases / 100
         return releases.iloc[:, TimeAxis(releases.columns, "the releases").order()]
@@ -66,10 +82,12 @@ def by_period[T: (pd.Series, pd.DataFrame)](values: T) -> T:
     return values.set_axis(axis.clock.to_period(axis.freq)).iloc[axis.order()]
 
 
-def _numbers_by_first_column(cells: pd.DataFrame) -> pd.DataFrame:
+def _numbers_by_period(cells: pd.DataFrame) -> pd.DataFrame:
     if cells.shape[1] < 2:
         raise DataError("it needs a column of periods, and then columns of numbers.")
-    text = cells.iloc[:, 1:]
+    # The periods are in the first column whose last cell is not a plain number.
+    position = pd.to_numeric(cells.iloc[-1].replace("", "0"), errors="coerce").isna().argmax()
+    text = cells.drop(columns=cells.columns[position])
     mark = evident_mark(text.stack()) or "."
     numbers = {name: parse_numbers(column, repr(name), mark) for name, column in text.items()}
-    return pd.DataFrame(numbers).set_axis(pd.Index(cells.iloc[:, 0]))
+    return pd.DataFrame(numbers).set_axis(pd.Index(cells.iloc[:, position]))

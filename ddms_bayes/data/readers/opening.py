@@ -1,6 +1,6 @@
 """From a source to its records: the steps that every reader begins with."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 
@@ -23,6 +23,8 @@ from ddms_bayes.support.limits import check_size
 
 # A sheet of notes holds no table, or only a stray number or two.
 _MIN_ROWS_IN_SHEET = 3
+# Titles and notes above a header are shorter than this.
+_MAX_ROWS_TO_HEADER = 50
 
 
 @contextmanager
@@ -75,8 +77,11 @@ def _grid_of(content: bytes | str, options: ReaderOptions, one_series: bool) -> 
     return read_text(content, options, one_series)
 
 
-def read_titled_text(source: Source) -> pd.DataFrame:
-    """Return the cells of a plain table by line, under its first row's titles in lower case."""
+def read_titled_text(source: Source, wanted: Sequence[str] = ()) -> pd.DataFrame | None:
+    """Return a table's cells by line, under their titles in lower case.
+
+    The header is the first row that has the ``wanted`` titles. If none has, the result is None.
+    """
     with naming_errors(source_name(source)):
         content = load(source)
         if isinstance(content, bytes) and excel.is_excel(content):
@@ -85,12 +90,19 @@ def read_titled_text(source: Source) -> pd.DataFrame:
             grid = _grid_of(content, ReaderOptions(), one_series=False)
 
         cells = grid.cells.fillna("")
+        if grid.names:
+            cells = pd.concat([pd.DataFrame([grid.names], columns=cells.columns), cells])
         cells = cells[(cells != "").any(axis=1)]
-        if len(cells) < (1 if grid.names else 2):
-            raise DataError("it has no rows of data.")
-    titles = grid.names or cells.iloc[0]
-    body = cells if grid.names else cells.iloc[1:]
-    return body.set_axis([title.lower() for title in titles], axis=1)
+
+        for position, (_, row) in enumerate(cells.head(_MAX_ROWS_TO_HEADER).iterrows()):
+            titles = row.str.lower()
+            if set(wanted) <= set(titles):
+                body = cells.iloc[position + 1 :].set_axis(titles.tolist(), axis=1)
+                if body.empty:
+                    raise DataError("it has no rows of data.")
+                # A delimiter at the end of each line leaves a column of nothing.
+                return body.loc[:, (body.columns != "") | (body != "").any().to_numpy()]
+    return None
 
 
 def _table_in_workbook(content: bytes, sheet: str | int | None) -> tuple[Table, str]:

@@ -1,6 +1,7 @@
 """Which of a model's recessions is which of a chronology's, such as the NBER's."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ import pandas as pd
 from ddms_bayes.data.axis import TimeAxis
 from ddms_bayes.data.marks import Marks, marked_rows
 from ddms_bayes.errors import SpecError
+from ddms_bayes.support.formatting import describe_label
 
 
 class Match(NamedTuple):
@@ -31,7 +33,15 @@ def reference_spans(index: pd.Index, reference: Marks) -> list[range]:
     if any(mark.is_single_date for mark in marks):
         raise SpecError("reference needs a trough for each peak: give (peak, trough) pairs.")
     spans = {range(mark.start, mark.stop) for mark in marks if mark.start < mark.stop}
-    return sorted(spans, key=lambda span: span.start)
+    in_order = sorted(spans, key=lambda span: (span.start, span.stop))
+    for earlier, later in pairwise(in_order):
+        # Coarse periods can put one recession's end and the next one's beginning in one row.
+        if later.start < earlier.stop - 1:
+            raise SpecError(
+                f"Two recessions of the reference overlap at {describe_label(index[later.start])}. "
+                "Only the first may lack its peak, and only the last its trough."
+            )
+    return in_order
 
 
 def reference_indicator(index: pd.Index, reference: Marks) -> pd.Series:
