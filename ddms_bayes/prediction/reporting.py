@@ -172,9 +172,10 @@ class Reporting(Result):
         episodes = rule.episodes(smoothed)
         distributions = self._date_distributions(regimes, *sure_rows(episodes, smoothed, threshold))
 
+        spans = [episode.rows(len(index)) for episode in episodes]
         parts = [
-            turns([episode.rows(len(index)) for episode in episodes], len(index)),
-            intervals(distributions, tails),
+            turns(spans, len(index)),
+            intervals(spans, distributions, tails),
             calls(rule.first_calls(episodes, filtered)),
         ]
         table = pd.concat(parts, axis=1)

@@ -111,6 +111,7 @@ def test_the_intervals_cover_the_true_dates():
         true_date = dated[f"reference_{turn}"]
         is_covered = true_date.between(dated[f"{turn}_earliest"], dated[f"{turn}_latest"])
         assert len(dated) > 200 and is_covered.mean() >= 0.88
+        assert dated[turn].between(dated[f"{turn}_earliest"], dated[f"{turn}_latest"]).all()
 
 
 TURNS = [("1990-01", "1991-01"), ("2000-12", "2001-11"), ("2002-06", "2002-09")]

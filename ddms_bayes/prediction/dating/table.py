@@ -16,20 +16,26 @@ _DATED_ENDINGS = ("_earliest", "_latest", "_called")
 
 def turns(spans: Sequence[range], n: int) -> pd.DataFrame:
     """Return the rows of the peak and the trough of each span, if they are in a sample of n."""
-    starts = np.array([span.start for span in spans], int)
-    lasts = np.array([span.stop - 1 for span in spans], int)
-    return pd.DataFrame({"peak": _peaks(starts), "trough": _troughs(lasts, n)})
+    first, last = _first_and_last(spans)
+    return pd.DataFrame({"peak": _peaks(first), "trough": _troughs(last, n)})
 
 
-def intervals(distributions: DateDistributions, tails: np.ndarray) -> pd.DataFrame:
-    """Return the rows between which each peak and each trough lies."""
+def intervals(
+    spans: Sequence[range], distributions: DateDistributions, tails: np.ndarray
+) -> pd.DataFrame:
+    """Return the rows between which each peak and each trough lies.
+
+    The rule passes over a short break in a recession, and the distributions do not. So an interval
+    is stretched, if need be, to hold the rule's date.
+    """
     n = distributions.first.shape[1]
+    first, last = _first_and_last(spans)
     lower, upper = tails
     columns = {
-        "peak_earliest": _peaks(_quantile(distributions.first, lower)),
-        "peak_latest": _peaks(_quantile(distributions.first, upper)),
-        "trough_earliest": _troughs(_quantile(distributions.last, lower), n),
-        "trough_latest": _troughs(_quantile(distributions.last, upper), n),
+        "peak_earliest": _peaks(np.minimum(_quantile(distributions.first, lower), first)),
+        "peak_latest": _peaks(np.maximum(_quantile(distributions.first, upper), first)),
+        "trough_earliest": _troughs(np.minimum(_quantile(distributions.last, lower), last), n),
+        "trough_latest": _troughs(np.maximum(_quantile(distributions.last, upper), last), n),
     }
     return pd.DataFrame(columns)
 
@@ -80,6 +86,12 @@ def with_dates(table: pd.DataFrame, index: pd.Index) -> pd.DataFrame:
 def _take[T: (pd.Series, pd.DataFrame)](values: T, rows: pd.Series) -> T:
     """Return these rows, numbered anew. A missing row number gives missing values."""
     return values.reindex(rows.fillna(-1).to_numpy(int)).reset_index(drop=True)
+
+
+def _first_and_last(spans: Sequence[range]) -> tuple[np.ndarray, np.ndarray]:
+    first = np.array([span[0] for span in spans], int)
+    last = np.array([span[-1] for span in spans], int)
+    return first, last
 
 
 def _quantile(distributions: np.ndarray, probability: float) -> np.ndarray:
