@@ -19,6 +19,7 @@ from ddms_bayes.errors import ParameterError, SpecError
 from ddms_bayes.filtering.op import BACKENDS, Backend
 from ddms_bayes.pymc_model.arguments import as_floats, check_lam
 from ddms_bayes.pymc_model.variable import SeriesRV, TermsAt
+from ddms_bayes.specification.spec import MAX_REGIMES
 from ddms_bayes.support.limits import check_size
 from ddms_bayes.support.options import check_choice, check_integer
 from ddms_bayes.terms.assembly import Columns, Terms, terms_of
@@ -34,9 +35,6 @@ from ddms_bayes.terms.choices import (
 from ddms_bayes.terms.links import Link
 from ddms_bayes.terms.listing import SCALES, TERM_CLASSES, every_parameter
 from ddms_bayes.terms.parameter import Parameter
-
-# The same limit as a `Spec` has.
-_MAX_REGIMES = 6
 
 
 class DDMSDistribution(Distribution):
@@ -129,7 +127,7 @@ class DDMSDistribution(Distribution):
         if not isinstance(tau, TensorVariable):
             tau = check_integer("tau", tau, 1)
             check_size(1, tau)
-        k_regimes = check_integer("k_regimes", k_regimes, 1, _MAX_REGIMES)
+        k_regimes = check_integer("k_regimes", k_regimes, 1, MAX_REGIMES)
         if k_regimes > 1:
             check_lam(link, lam)
         if sigma is None and omega is None:
@@ -156,7 +154,7 @@ class DDMSDistribution(Distribution):
             covariates = {"exog": exog} | covariates
         if k_regimes == 1:
             # A lone regime has no transitions, and gamma2 is here only because it has a default.
-            del params["gamma2"]
+            params.pop("gamma2", None)
 
         choices = replace(_infer_choices(params, link, k_regimes), age=age)
         terms_at = _infer_terms(set(params), choices, _column_names(covariates))

@@ -37,7 +37,7 @@ from ddms_bayes.terms.listing import DISTRIBUTIONS
 # The repr and saved files always have these. They have the rest only where not at the default.
 _ALWAYS_WRITTEN = ("tau", "link", "mean", "scale", "dist")
 # Limits on a model's size, since the extended states multiply with both.
-_MAX_REGIMES = 6
+MAX_REGIMES = 6
 _MAX_ORDER = 24
 
 
@@ -107,7 +107,7 @@ class Spec(Choices):
         checked = {
             "tau": _check_tau(self.tau),
             "tau_range": _check_tau_range(self.tau_range),
-            "k_regimes": check_integer("k_regimes", self.k_regimes, 1, _MAX_REGIMES),
+            "k_regimes": check_integer("k_regimes", self.k_regimes, 1, MAX_REGIMES),
             "order": check_integer("order", self.order, 0, _MAX_ORDER),
             "switching_ar": _check_boolean("switching_ar", self.switching_ar),
             "switching_exog": _check_boolean("switching_exog", self.switching_exog),

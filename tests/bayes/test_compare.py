@@ -109,3 +109,7 @@ def test_a_stack_forecasts_by_the_mixture_of_its_models():
         dd.Stack(posteriors | {"a": posterior().update(new)}, table)
     with pytest.raises(dd.SpecError, match="table must be"):
         dd.Stack(posteriors, table.iloc[:1])
+    with pytest.raises(dd.SpecError, match="No model in this stack has exog"):
+        stack.update(new, exog=[1.0, 2.0])
+    with pytest.raises(dd.SpecError, match="by must be"):
+        stack.summary(0, by="loo")

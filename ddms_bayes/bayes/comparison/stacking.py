@@ -158,6 +158,10 @@ class Stack:
     ) -> "Stack":
         """Return this stack with later observations taken in; draws and weights are unchanged."""
         check_keys("update's options", covariates, COVARIATES)
+        for table, rows in covariates.items():
+            is_used = any(table in posterior.covariates for posterior in self.posteriors.values())
+            if rows is not None and not is_used:
+                raise SpecError(f"No model in this stack has {table}, so leave it out.")
 
         updated = {}
         for name, posterior in self.posteriors.items():
@@ -174,6 +178,7 @@ class Stack:
 
     def summary(self, horizon: int = 5, by: Weighting = "stacking") -> Summary:
         """Return the comparison, ``horizon`` periods of the forecast, and any problems."""
+        check_choice("by", by, ("stacking", "evidence"))
         # A model with covariates cannot forecast without their future values.
         has_covariates = any(posterior.covariates for posterior in self.posteriors.values())
         forecast = None
