@@ -1,9 +1,12 @@
 import numpy as np
+import pymc as pm
 import pytest
 
 import ddms_bayes as dd
-from ddms_bayes.mle.search import paper
-from ddms_bayes.mle.search.paper import near_box, reciprocal_condition
+from ddms_bayes.mle.search import paper_space
+from ddms_bayes.mle.search.paper import near_box
+from ddms_bayes.mle.search.paper_box import BoxSearch
+from ddms_bayes.mle.search.paper_space import reciprocal_condition
 from ddms_bayes.terms.assembly import terms_of
 from tests.reference import VOLATILITY, Dense, appendix_a
 
@@ -32,7 +35,7 @@ def test_the_box_widens_only_as_far_as_it_must(sp500, shift, radius):
 
 
 def test_the_third_box_is_wider_only_where_the_second_was_touched(sp500, monkeypatch):
-    widths, maximise = [], paper._maximise
+    widths, maximise = [], BoxSearch.maximise
 
     def spy(space, point, lower, upper):
         widths.append((upper - lower) / 2)
@@ -41,7 +44,7 @@ def test_the_third_box_is_wider_only_where_the_second_was_touched(sp500, monkeyp
     model = dd.DDMS(sp500, tau=1, link="logit")
     start = model.fit(search={"starts": 10}).params
     start["gamma1[0]"] -= 3
-    monkeypatch.setattr(paper, "_maximise", spy)
+    monkeypatch.setattr(BoxSearch, "maximise", spy)
     model.fit(strategy="paper", initial=start)
     np.testing.assert_allclose(widths, [[1, 1, 1, 1], [2, 2, 2, 2], [2, 2, 10, 2]])
 
@@ -67,7 +70,7 @@ def test_the_constraint_holds_where_the_maximum_would_break_it(sp500, monkeypatc
     model = dd.DDMS(sp500, tau=1, link="logit")
     free = model.fit(strategy="paper")
     limit = 3 * rcond(model.spec, free.params.to_numpy())[0]
-    monkeypatch.setattr(paper, "SMALLEST_RCOND", limit)
+    monkeypatch.setattr(paper_space, "SMALLEST_RCOND", limit)
     bound = model.fit(strategy="paper")
     assert bound.converged
     assert rcond(model.spec, bound.params.to_numpy())[0] == pytest.approx(limit, rel=1e-3)
@@ -77,3 +80,33 @@ def test_the_constraint_holds_where_the_maximum_would_break_it(sp500, monkeypatc
 def test_proximity_is_relative_and_guards_an_estimate_of_zero():
     estimate, start = np.array([5.0, 5.0, 0.0, 0.0]), np.array([4.04, 4.06, 1.0, 0.5])
     assert list(near_box(estimate, start, np.ones(4), 0.01)) == [True, False, True, False]
+
+
+@pytest.mark.parametrize("backend", ["numba", pytest.param("scan", marks=pytest.mark.slow)])
+def test_find_map_climbs_from_the_screen_within_each_box(sp500, monkeypatch, backend):
+    calls, find_map = [], pm.find_MAP
+
+    def spy(**arguments):
+        end = find_map(**arguments)
+        calls.append((arguments, end))
+        return end
+
+    monkeypatch.setattr(pm, "find_MAP", spy)
+    # The search works on the series at unit size, so give it one.
+    y = sp500[-300:] / np.sqrt((sp500[-300:] ** 2).mean())
+    model = dd.DDMS(y, tau=3, link="logit", backend=backend)
+    fit = model.fit(strategy="paper", fixed={"gamma2[0]": 0})
+    assert fit.converged
+    assert len(calls) >= len(fit.starts)
+
+    def loglik(point):
+        named = {name: point[name] for name in ("omega", "zeta", "gamma1")}
+        return model.loglik(named | {"gamma2": [0, *point["gamma2"]]})
+
+    arguments, end = calls[0]
+    assert [rv.name for rv in arguments["model"].free_RVs] == ["omega", "zeta", "gamma1", "gamma2"]
+    assert arguments["method"] == "SLSQP"
+    assert loglik(end) > loglik(arguments["initvals"]) + 1
+    moves = np.concatenate([end[name] - start for name, start in arguments["initvals"].items()])
+    assert abs(moves).max() <= 1 + 1e-9
+    assert loglik(calls[-1][1]) == pytest.approx(fit.loglik, abs=1e-6)

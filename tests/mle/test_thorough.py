@@ -135,11 +135,13 @@ def test_the_estimate_is_find_maps_and_bulk_work_gets_the_same(sp500, monkeypatc
     monkeypatch.setattr(pm, "find_MAP", spy)
     spec = dd.Spec(link="logit")
     fit = dd.DDMS(sp500, spec=spec).fit(0, strategy)
-    ((options, found),) = calls
-    assert [type(rv.owner.op).__name__ for rv in options["model"].free_RVs] == ["FlatRV"]
-    assert np.isfinite(options["bounds"]).all()
+    options, found = calls[-1]
+    assert {type(rv.owner.op).__name__ for rv in options["model"].free_RVs} == {"FlatRV"}
+    box = options["bounds"]
+    assert np.isfinite(box if strategy == "thorough" else [box.lb, box.ub]).all()
+    found = {value.name: found[value.name] for value in options["model"].value_vars}
     problem = standardise(terms_of(spec), sp500.to_numpy(), dd.Search())
-    density = options["model"].compile_logp(**options["compile_kwargs"])
+    density = options["model"].compile_logp(jacobian=False, **options["compile_kwargs"])
     assert problem.log_jacobian + density(found) == pytest.approx(fit.loglik)
     bulk = maximise(problem, strategy, np.random.default_rng(0), finish=False)
     np.testing.assert_allclose(bulk.vector, fit.params, atol=1e-3)

@@ -1,4 +1,4 @@
-"""Maximum likelihood: search by either strategy, then finish with ``pm.find_MAP``."""
+"""The search for the global maximum by either strategy, and for a nearby one."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -46,7 +46,8 @@ def maximise(
     initial : sequence of ndarray
         Further starts, as vectors of the user's parameters.
     finish : bool
-        Whether to end with ``pm.find_MAP`` on the same graph. Bulk work leaves that out.
+        Whether to use ``pm.find_MAP``: for the thorough strategy's last step, and for each of the
+        paper's local searches. Bulk work does without it, as every call compiles anew.
     advance : callable
         Receives each share of the work as it is done.
     """
@@ -54,7 +55,7 @@ def maximise(
     with one_thread():
         given = problem.points_from_user(np.array(initial))
         if strategy == "paper":
-            attempts = search_as_in_paper(space, rng, given, advance)
+            attempts = search_as_in_paper(space, rng, given, advance, by_find_map=finish)
             best = attempts[-1]
             if best.status != "maximum":
                 best = best_distinct(attempts)[0]
@@ -62,9 +63,8 @@ def maximise(
             stages = search_thoroughly(space, rng, given_starts(space, given), advance)
             attempts = [attempt for stage in stages for attempt in stage.attempts]
             best = _choose_estimate(stages)
-
-        if finish and best.status == "maximum":
-            best = find_map(space, best)
+            if finish and best.status == "maximum":
+                best = find_map(space, best)
         return outcome_of(problem, best, attempts)
 
 
