@@ -63,7 +63,13 @@ def exp(x: SimdVector) -> SimdVector:
 @helper
 def expm1(x: SimdVector) -> SimdVector:
     """Return eˣ − 1."""
-    return choose(_SERIES_LIMIT_SQUARED, x * x, _expm1_series(x), exp(x) - 1.0)
+    return expm1_given_exp(x, exp(x))
+
+
+@helper
+def expm1_given_exp(x: SimdVector, exp_x: SimdVector) -> SimdVector:
+    """Return eˣ − 1, for a caller that has eˣ."""
+    return choose(_SERIES_LIMIT_SQUARED, x * x, _expm1_series(x), exp_x - 1.0)
 
 
 @helper

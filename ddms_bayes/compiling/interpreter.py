@@ -2,7 +2,7 @@
 
 **Instructions.** An instruction is a row ``(operation, out, a, b, c, d)``. ``out`` is the address
 in ``memory`` of its result, and the rest are those of its operands, or 0 if it has fewer. For
-`RECURSION`, `READ` and `WRITE`, ``c`` is the number of a column instead.
+`RECURSION`, `READ`, `WRITE`, `STAY` and `LEAVE`, ``c`` is the number of a column instead.
 
 **Memory.** An *invariant* value is the same in every period. It takes one SIMD vector of
 ``memory``, and is computed once. A *varying* value takes a block of `BLOCK` entries, which is used
@@ -27,6 +27,7 @@ import math
 
 import numpy as np
 
+from ddms_bayes.compiling.aranda_ordaz import stay_and_leave
 from ddms_bayes.compiling.elementary import digamma, exp, expm1, log, log1p
 from ddms_bayes.compiling.jit import kernel
 from ddms_bayes.compiling.simd import (
@@ -62,15 +63,18 @@ READ = 13  # take a block from column c
 WRITE = 14  # put the block a in column c
 CHOOSE_AT_LEAST = 15  # c where a ≥ b, and d elsewhere
 POWER = 16  # a to the power b
+STAY = 17  # the Aranda-Ordaz P(stay) at predictor a and λ = b; it fills four columns from c on
+LEAVE = 18  # 1 − a for such an a, which column c has more precisely
 
 
 @kernel(no_cpython_wrapper=True)
 def _forward_block(
-    code: np.ndarray, memory: np.ndarray, columns: np.ndarray, start: int, lanes: int
+    code: np.ndarray, memory: np.ndarray, columns: np.ndarray, start: int, lanes: int, again: bool
 ) -> None:
     """Run instructions on the block that begins at entry ``start`` of the columns.
 
-    A negative ``start`` marks the invariant code, which runs on one SIMD vector.
+    A negative ``start`` marks the invariant code, which runs on one SIMD vector. With ``again``
+    the block has been run before, so what the columns hold is not worked out anew.
     """
     size = WIDTH if start < 0 else BLOCK
     column_length = columns.shape[1]
@@ -81,6 +85,7 @@ def _forward_block(
         a = code[k, 2]
         b = code[k, 3]
         c = code[k, 4]
+        in_columns = c * column_length + start
 
         if operation == BROADCAST:
             for i in range(0, BLOCK, WIDTH):
@@ -98,6 +103,21 @@ def _forward_block(
         elif operation == POWER:
             for i in range(size):
                 memory[out + i] = memory[a + i] ** memory[b + i]
+        elif operation in (READ, LEAVE) or (operation == STAY and again):
+            for i in range(0, size, WIDTH):
+                store(memory, out + i, load(columns, in_columns + i))
+        elif operation == WRITE:
+            if not again:
+                for i in range(0, size, WIDTH):
+                    store(columns, in_columns + i, load(memory, a + i))
+        elif operation == STAY:
+            for i in range(0, size, WIDTH):
+                stay, leave, by_x, by_lam = stay_and_leave(load(memory, a + i), load(memory, b + i))
+                store(memory, out + i, stay)
+                store(columns, in_columns + i, stay)
+                store(columns, in_columns + column_length + i, leave)
+                store(columns, in_columns + 2 * column_length + i, by_x)
+                store(columns, in_columns + 3 * column_length + i, by_lam)
         # The other operations take a SIMD vector at a time. The commonest three have loops of their
         # own, as choosing the operation for each vector would cost as much as doing it.
         elif operation == ADD:
@@ -127,13 +147,8 @@ def _forward_block(
                     result = expm1(x)
                 elif operation == LOG:
                     result = log(x)
-                elif operation == LOG1P:
+                else:  # LOG1P
                     result = log1p(x)
-                elif operation == READ:
-                    result = load(columns, c * column_length + start + i)
-                else:  # WRITE
-                    store(columns, c * column_length + start + i, x)
-                    result = x
                 store(memory, out + i, result)
 
 
@@ -141,6 +156,7 @@ def _forward_block(
 def _backward_block(
     code: np.ndarray,
     memory: np.ndarray,
+    columns: np.ndarray,
     adjoints: np.ndarray,
     column_adjoints: np.ndarray,
     start: int,
@@ -159,6 +175,7 @@ def _backward_block(
         a = code[k, 2]
         b = code[k, 3]
         c = code[k, 4]
+        in_columns = c * column_length + start
 
         if operation == BROADCAST:
             for i in range(0, BLOCK, WIDTH):
@@ -185,6 +202,22 @@ def _backward_block(
                 if adjoints[out + i] != 0 and base != 0:
                     adjoints[b + i] += adjoints[out + i] * np.log(base) * memory[out + i]
                 adjoints[out + i] = 0.0
+        elif operation == WRITE:
+            for i in range(0, size, WIDTH):
+                add_to(adjoints, a + i, load(column_adjoints, in_columns + i))
+                store(column_adjoints, in_columns + i, splat(0.0))
+        elif operation == LEAVE:
+            for i in range(0, size, WIDTH):
+                add_to(adjoints, a + i, 0.0 - load(adjoints, out + i))
+                store(adjoints, out + i, splat(0.0))
+        elif operation == STAY:
+            for i in range(0, size, WIDTH):
+                adjoint = load(adjoints, out + i)
+                store(adjoints, out + i, splat(0.0))
+                by_x = load(columns, in_columns + 2 * column_length + i)
+                by_lam = load(columns, in_columns + 3 * column_length + i)
+                add_to(adjoints, a + i, choose_equal(adjoint, 0.0, 0.0, adjoint * by_x))
+                add_to(adjoints, b + i, choose_equal(adjoint, 0.0, 0.0, adjoint * by_lam))
         elif operation in (ADD, SUBTRACT):
             sign = 1.0 if operation == ADD else -1.0
             for i in range(0, size, WIDTH):
@@ -229,9 +262,6 @@ def _backward_block(
                     adjoint = adjoint / (1.0 + x)
                 elif operation == SQRT:
                     adjoint = 0.5 * adjoint / z
-                elif operation == WRITE:
-                    adjoint = load(column_adjoints, c * column_length + start + i)
-                    store(column_adjoints, c * column_length + start + i, splat(0.0))
                 # READ has no operand, so its adjoint goes to address 0, which nothing uses.
                 add_to(adjoints, a + i, adjoint)
 
@@ -249,7 +279,7 @@ def forward(
     end = columns.shape[1] - WIDTH
     for start in range(-BLOCK, end, BLOCK):
         code = invariant_code if start < 0 else varying_code
-        _forward_block(code, memory, columns, start, lanes)
+        _forward_block(code, memory, columns, start, lanes, again=np.False_)
 
 
 @kernel(nogil=True, inline="always")
@@ -270,6 +300,6 @@ def backward(
     for start in range(last_start, -2 * BLOCK, -BLOCK):
         if start >= 0:
             # Working a block out again costs less than keeping every block.
-            _forward_block(varying_code, memory, columns, start, lanes)
+            _forward_block(varying_code, memory, columns, start, lanes, again=np.True_)
         code = invariant_code if start < 0 else varying_code
-        _backward_block(code, memory, adjoints, column_adjoints, start, lanes)
+        _backward_block(code, memory, columns, adjoints, column_adjoints, start, lanes)

@@ -12,13 +12,15 @@ from typing import NamedTuple
 import numpy as np
 from pytensor.tensor import TensorVariable
 
-from ddms_bayes.compiling import interpreter
+from ddms_bayes.compiling import aranda_ordaz, interpreter
 from ddms_bayes.compiling.interpreter import (
     BLOCK,
     BROADCAST,
     INSTRUCTION_LENGTH,
+    LEAVE,
     READ,
     RECURSION,
+    STAY,
     WRITE,
 )
 from ddms_bayes.compiling.scalar_graph import CONSTANT, INPUT, ScalarGraph
@@ -111,6 +113,7 @@ class _Assembler:
         self._broadcast_addresses: dict[int, int] = {}
         self._data_columns = {index: column for column, index in enumerate(data_nodes)}
         self._output_columns: dict[int, int] = {}
+        self._stay_columns: dict[int, int] = {}
         self._nodes = graph.nodes
 
     def add_node(self, index: int) -> None:
@@ -134,6 +137,12 @@ class _Assembler:
             operands = [_UNUSED, _UNUSED, self._data_columns[index]]
         elif node.operation == RECURSION:
             operands.append(self._new_column())
+        elif node.operation == STAY:
+            self._stay_columns[index] = self._new_column(count=aranda_ordaz.N_COLUMNS)
+            operands.append(self._stay_columns[index])
+        elif node.operation == LEAVE:
+            (stay,) = node.operands
+            operands += [_UNUSED, self._stay_columns[stay] + 1]
         code = self.varying_code if node.varies else self.invariant_code
         code.append([node.operation, out, *operands])
 
@@ -170,9 +179,10 @@ class _Assembler:
         self.memory_size += size
         return address
 
-    def _new_column(self) -> int:
+    def _new_column(self, count: int = 1) -> int:
+        """Return the first of ``count`` new columns."""
         column = self.n_columns
-        self.n_columns += 1
+        self.n_columns += count
         return column
 
 

@@ -24,6 +24,7 @@ from ddms_bayes.compiling.interpreter import (
     POWER,
     READ,
     RECURSION,
+    STAY,
     SUBTRACT,
 )
 
@@ -110,7 +111,8 @@ class ScalarGraph:
 
         key = (operation, operands)
         if key not in self._operations:
-            varies = operation == RECURSION or any(self.nodes[index].varies for index in operands)
+            fills_columns = operation in (RECURSION, STAY)
+            varies = fills_columns or any(self.nodes[index].varies for index in operands)
             self._operations[key] = self._append(ScalarNode(operation, operands, varies))
         return self._operations[key]
 

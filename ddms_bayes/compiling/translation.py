@@ -26,6 +26,7 @@ from pytensor.tensor.shape import Reshape, Shape, SpecifyShape
 from pytensor.tensor.subtensor import AdvancedSubtensor, Subtensor
 
 from ddms_bayes.compiling import interpreter
+from ddms_bayes.compiling.aranda_ordaz import StayAndLeave
 from ddms_bayes.compiling.recursion import Recursion
 from ddms_bayes.compiling.scalar_graph import ScalarGraph
 
@@ -87,6 +88,9 @@ class _Translator:
 
     def visit(self, apply: Apply) -> None:
         """Translate one of PyTensor's nodes, whose inputs have been translated."""
+        if isinstance(apply.op, StayAndLeave):
+            self._stay_and_leave(apply)
+            return
         if not any(variable in self._nodes for variable in apply.inputs):
             values = _perform(apply, [self._value_of(variable) for variable in apply.inputs])
             self._values.update(zip(apply.outputs, values, strict=True))
@@ -111,6 +115,12 @@ class _Translator:
                 self._values[output] = self._value_of(first_input)
         else:
             self._nodes[output] = self._arithmetic(apply)
+
+    def _stay_and_leave(self, apply: Apply) -> None:
+        operands = [self.nodes_of(variable) for variable in apply.inputs]
+        stay = _elementwise(partial(self._graph.apply, interpreter.STAY), *operands)
+        leave = _elementwise(partial(self._graph.apply, interpreter.LEAVE), stay)
+        self._nodes.update(zip(apply.outputs, (stay, leave), strict=True))
 
     def _rearrange(self, apply: Apply, moved: Sequence[Variable]) -> np.ndarray:
         """Run an Op on the scalar nodes of the ``moved`` inputs, and on the values of the rest."""

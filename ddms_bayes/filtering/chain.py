@@ -49,6 +49,8 @@ class Tables(NamedTuple):
         The part that is the same in every state.
     observed : (n, 1) tensor
         1 for a period that gives a term of the likelihood, and 0 for one that does not.
+    edge : (n, edges) tensor, optional
+        The exponential of ``log_edge``, in a form that is quicker once translated.
     """
 
     log_initial: TensorVariable
@@ -58,6 +60,7 @@ class Tables(NamedTuple):
     value: TensorVariable
     common: TensorVariable
     observed: TensorVariable
+    edge: TensorVariable | None = None
 
     @property
     def log_emit(self) -> TensorVariable:

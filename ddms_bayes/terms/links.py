@@ -9,16 +9,11 @@ from pytensor.graph import Variable
 from pytensor.graph.traversal import ancestors
 from pytensor.tensor import TensorLike, TensorVariable
 
+from ddms_bayes.compiling.aranda_ordaz import HIGHEST_EXPONENT, LOWEST_PREDICTOR, SERIES_LIMIT
 from ddms_bayes.compiling.jit import in_double_precision
 from ddms_bayes.errors import SpecError
 from ddms_bayes.terms.user_formula import fingerprint, stabilised
 
-# Below this λ·eˣ, four terms of the series for log(1 + z)/z are exact to rounding.
-_SERIES_LIMIT = 1e-4
-# Below this predictor, P(stay) is 0 far beyond rounding, and its gradient would overflow.
-_LOWEST_PREDICTOR = -600.0
-# Above this predictor, eˣ is capped, so that it and its gradient stay finite.
-_HIGHEST_EXPONENT = 300.0
 # Keeps (1 − e⁻ᶻ)/z from being 0/0 at λ = 0, where its limit is 1.
 _SMALLEST_DIVISOR = 1e-100
 
@@ -97,9 +92,9 @@ class ArandaOrdaz(Link):
     ) -> tuple[TensorVariable, TensorVariable]:
         """Return log P(stay) and log P(leave), finite with their gradients for any x and λ ≥ 0."""
         lam = pt.as_tensor(lam, dtype="float64")
-        x = pt.maximum(x, _LOWEST_PREDICTOR)
-        exp_x = pt.exp(pt.minimum(x, _HIGHEST_EXPONENT))
-        use_series = lam * exp_x < _SERIES_LIMIT
+        x = pt.maximum(x, LOWEST_PREDICTOR)
+        exp_x = pt.exp(pt.minimum(x, HIGHEST_EXPONENT))
+        use_series = lam * exp_x < SERIES_LIMIT
 
         # Each branch gets harmless inputs where it is not taken, to keep NaN out of the gradient.
         z = pt.where(use_series, lam * exp_x, 0.0)

@@ -87,6 +87,8 @@ class Period:
         The log probability of each state in the first period.
     log_edge : (n, edges) tensor
         The log probability of each edge of the chain.
+    edge : (n, edges) tensor or None
+        The probability itself, where there is a quick way to it. See `Tables`.
     memory, next_memory : (n, 1) tensors
         The memory with which the period begins, and that which it leaves for the next.
     emission : Emission
@@ -129,6 +131,7 @@ class Period:
         self.log_stationary = zero_vector
         self.log_initial = zero_vector
         self.log_edge = zero_table
+        self.edge: TensorVariable | None = None
 
         self._memory_is_given = memory is not None
         self.memory = zero_table if memory is None else memory
@@ -191,6 +194,7 @@ class Period:
             self.emission.value,
             log_jacobian,
             self.observed,
+            self.edge,
         )
 
 

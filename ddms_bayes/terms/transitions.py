@@ -4,6 +4,7 @@ import numpy as np
 import pytensor.tensor as pt
 from pytensor.tensor import TensorLike, TensorVariable
 
+from ddms_bayes.compiling.aranda_ordaz import StayAndLeave
 from ddms_bayes.filtering.chain import LOG_ZERO
 from ddms_bayes.terms.age import age, line_ends, line_through, unidentified_slope
 from ddms_bayes.terms.base import Arrays, ColumnNames, Conversion, FormulaOrder, Tensors, Term, hold
@@ -134,21 +135,25 @@ class Transitions(Term):
         intercept = by_regime(params["gamma1"], spells)
         slope = by_regime(params["gamma2"], spells)
         line = intercept + slope * age(self.choices, params, spells)
+        lam = self._lam(params)[0]
 
-        def log_probabilities(data: list[PeriodData]) -> tuple[TensorVariable, TensorVariable]:
+        def predictor_at(data: list[PeriodData]) -> TensorVariable:
             predictor = line[None]
             for summand in period.predictor_summands:
                 predictor = predictor + summand(spells, data)
-            return self.link.log_probabilities(predictor, self._lam(params)[0])
+            return predictor
 
-        log_stay, log_leave = log_probabilities(period.data)
+        predictor = predictor_at(period.data)
+        log_stay, log_leave = self.link.log_probabilities(predictor, lam)
         period.log_stay = log_stay
         period.log_leave = log_leave
         period.log_edge = _log_edges(period)
+        if period.predictor_summands and self.link is ARANDA_ORDAZ:
+            period.edge = _edges(period, *StayAndLeave()(predictor, lam))
 
         # Where the probabilities change over time, the first period's give the start.
         if period.predictor_summands:
-            log_stay, log_leave = log_probabilities(period.first_data)
+            log_stay, log_leave = self.link.log_probabilities(predictor_at(period.first_data), lam)
         period.log_occupancy = self._log_occupancy(log_stay[0], log_leave[0], spells.duration)
         period.log_stationary = _log_stationary(period)
 
@@ -270,17 +275,27 @@ class Transitions(Term):
 
 def _log_edges(period: Period) -> TensorVariable:
     """Return the log probability of each edge: of staying, or of leaving for that successor."""
+    spell, switches, log_successor = _moves(period)
+    return pt.where(switches, period.log_leave[:, spell] + log_successor, period.log_stay[:, spell])
+
+
+def _edges(period: Period, stay: TensorVariable, leave: TensorVariable) -> TensorVariable:
+    """Return the exponential of `_log_edges`, from the probabilities of staying and leaving."""
+    spell, switches, log_successor = _moves(period)
+    return pt.where(switches, leave[:, spell] * pt.exp(log_successor), stay[:, spell])
+
+
+def _moves(period: Period) -> tuple[TensorLike, TensorLike, TensorVariable]:
+    """Return for each edge its spell, whether that ends, and its successor's log probability."""
     states = period.states
     source, target = states.chain
     spell = states.spell[source]
     regime = states.spells.regime[spell]
     next_regime = states.spells.regime[states.spell[target]]
 
-    log_successor = pt.as_tensor(period.log_successor)[regime, next_regime]
-    log_switch = period.log_leave[:, spell] + log_successor
     # On tensors, != would compare the objects and not their entries.
     switches = abs(regime - next_regime) > 0
-    return pt.where(switches, log_switch, period.log_stay[:, spell])
+    return spell, switches, pt.as_tensor(period.log_successor)[regime, next_regime]
 
 
 def _log_stationary(period: Period) -> TensorVariable:
