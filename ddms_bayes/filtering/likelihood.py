@@ -20,11 +20,16 @@ from ddms_bayes.filtering import fused, log_space, scaled
 from ddms_bayes.filtering.chain import Chain, Tables
 from ddms_bayes.filtering.fused import GRADIENT, GROWTH, VALUE, FusedArguments
 from ddms_bayes.filtering.op import Backend, log_likelihood
+from ddms_bayes.support.threads import run_on_threads
 
 # Eight lanes take about three times as long as one, so fewer points than this go one by one.
 _MIN_POINTS_FOR_LANES = 3
 # They also take eight times the memory. This many cells, in values and adjoints, is 256 MB.
 _MAX_CELLS_FOR_LANES = 2_000_000
+# Each thread has tables of its own. This keeps them to 1 GB in all.
+_MAX_CELLS_FOR_THREADS = 4 * _MAX_CELLS_FOR_LANES
+# With fewer cells, handing work to another thread takes about as long as doing it.
+_MIN_CELLS_FOR_THREADS = 15_000
 
 # From a vector and rows of data to the filter's tables, and a term to add to the log-likelihood.
 type TablesGraph = Callable[[TensorVariable, TensorVariable], tuple[Tables, TensorVariable]]
@@ -70,9 +75,14 @@ class Likelihood:
 
     def _scaled_program(self) -> Program | None:
         tables = self._tables
+        if tables.edge is None:
+            edge = pt.maximum(pt.exp(tables.log_edge), scaled.FLOOR)
+        else:
+            # This is done in every period, where a sum is quicker than a maximum.
+            edge = tables.edge + scaled.FLOOR
         outputs = [
             pt.maximum(pt.exp(tables.log_initial), scaled.FLOOR),
-            pt.maximum(pt.exp(tables.log_edge), scaled.FLOOR),
+            edge,
             tables.offset,
             tables.weight,
             tables.value,
@@ -158,40 +168,58 @@ class BoundLikelihood:
             return self._run_in_log_space(point)
         return float(result[VALUE]), result[GRADIENT:]
 
-    def many(self, points: np.ndarray, exact: bool = True) -> tuple[np.ndarray, np.ndarray]:
+    def many(
+        self, points: np.ndarray, exact: bool = True, threads: int = 1
+    ) -> tuple[np.ndarray, np.ndarray]:
         """Return the value and the gradient at each row of ``points``, eight at a time.
 
         Without ``exact`` it takes half as long. There are then no gradients, and a value is too
-        high where the data need a probability below 1e-100.
+        high where the data need a probability below 1e-100. The number of ``threads`` that may
+        share the work does not change the result.
         """
-        n_points = len(points)
-        values = np.empty(n_points)
+        points = np.ascontiguousarray(points, float)
+        values = np.empty(len(points))
         gradients = np.zeros(points.shape)
-        n_done = 0
-        floor_matters: set[int] = set()
-
         program = self._likelihood.program
-        if program is not None and self._has_room_for_lanes(program):
-            while n_points - n_done >= _MIN_POINTS_FOR_LANES:
-                # The last point fills any lanes that are left over.
-                batch = np.minimum(np.arange(n_done, n_done + WIDTH), n_points - 1)
-                batch_points = np.ascontiguousarray(points[batch], float)
-                result = self._run_kernel(program, batch_points, with_gradient=exact)
-                values[batch] = result[:, VALUE]
-                if exact:
-                    gradients[batch] = result[:, GRADIENT:]
-                    floor_matters.update(batch[result[:, GROWTH] > scaled.SAFE_GROWTH].tolist())
-                n_done += WIDTH
 
-        one_by_one = [*floor_matters, *range(n_done, n_points)]
-        for k in one_by_one:
-            values[k], gradients[k] = self(points[k])
+        def evaluate(rows: range) -> None:
+            if program is None or len(rows) == 1:
+                values[rows.start], gradients[rows.start] = self(points[rows.start])
+                return
+
+            # The last point fills any lanes that are left over.
+            lanes = np.minimum(np.arange(rows.start, rows.start + WIDTH), rows[-1])
+            result = self._run_kernel(program, points[lanes], with_gradient=exact)
+            values[lanes] = result[:, VALUE]
+            gradients[lanes] = result[:, GRADIENT:]
+            for k in set(lanes[result[:, GROWTH] > scaled.SAFE_GROWTH].tolist()):
+                values[k], gradients[k] = self(points[k])
+
+        run_on_threads(evaluate, self._batches(len(points)), self._useful_threads(threads))
         return values, gradients
 
-    def _has_room_for_lanes(self, program: Program) -> bool:
-        n_states = self._likelihood.chain.source.max() + 1
-        n_cells = len(self._rows) * (n_states + program.n_columns)
-        return n_cells < _MAX_CELLS_FOR_LANES
+    def _batches(self, n_points: int) -> list[range]:
+        """Divide points into those that go side by side, and those that go alone."""
+        batches = []
+        n_done = 0
+        if self._likelihood.program is not None and self._n_cells < _MAX_CELLS_FOR_LANES:
+            while n_points - n_done >= _MIN_POINTS_FOR_LANES:
+                batches.append(range(n_done, min(n_done + WIDTH, n_points)))
+                n_done += WIDTH
+        return batches + [range(k, k + 1) for k in range(n_done, n_points)]
+
+    def _useful_threads(self, threads: int) -> int:
+        if self._likelihood.program is None or self._n_cells < _MIN_CELLS_FOR_THREADS:
+            return 1
+        return max(min(threads, _MAX_CELLS_FOR_THREADS // self._n_cells), 1)
+
+    @cached_property
+    def _n_cells(self) -> int:
+        """The size of the kernel's tables, which sets both its time and its memory."""
+        program = self._likelihood.program
+        n_columns = 0 if program is None else program.n_columns
+        n_states = int(self._likelihood.chain.source.max()) + 1
+        return len(self._rows) * (n_states + n_columns)
 
     def _run_kernel(self, program: Program, points: np.ndarray, with_gradient: bool) -> np.ndarray:
         """Return the result of `fused.evaluate` at one point or at eight."""
@@ -229,7 +257,8 @@ class BoundLikelihood:
         state_addresses[scaled.WEIGHT] = weight.indices
         state_addresses[scaled.VALUE] = value.indices[0] * column_length
         edge_addresses = edge.indices[0] * (column_length if edge.varies else 1)
-        addresses = scaled.locate_inputs(
+        # Run as Python it is quick enough here, and compiling it would take a second.
+        addresses = scaled.locate_inputs.py_func(
             state_addresses, chain.source, chain.target, edge_addresses
         )
 

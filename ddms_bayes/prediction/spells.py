@@ -93,6 +93,10 @@ def standard_order(terms: Terms, vectors: np.ndarray, means: np.ndarray) -> np.n
 
 def is_symmetric(terms: Terms, held: np.ndarray) -> bool:
     """Tell whether the regimes can be exchanged without moving a value that is held."""
+    return terms.cached(("symmetric", held.tobytes()), lambda: _is_symmetric(terms, held))
+
+
+def _is_symmetric(terms: Terms, held: np.ndarray) -> bool:
     # A rotation and a swap of the first two generate every permutation, so they are test enough.
     identity = np.arange(terms.regimes)
     rotation = np.roll(identity, 1)

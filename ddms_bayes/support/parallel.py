@@ -18,6 +18,7 @@ from threadpoolctl import threadpool_limits
 
 from ddms_bayes.errors import SpecError, notice
 from ddms_bayes.support.interrupts import interruptible
+from ddms_bayes.support.threads import one_core
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -72,8 +73,8 @@ def _check_workers(workers: object) -> None:
 
 def _run[Result](call: Callable[[], Result]) -> Result:
     """Run one task, under the same conditions in this process, a local worker or a cluster."""
-    # One BLAS thread everywhere: more would fight the other workers, and change the rounding.
-    with interruptible(), _ONE_TASK_A_PROCESS, threadpool_limits(1):
+    # More threads would fight the other workers, and those of BLAS would change the rounding.
+    with interruptible(), _ONE_TASK_A_PROCESS, threadpool_limits(1), one_core():
         return call()
 
 

@@ -11,6 +11,7 @@ import tempfile
 import time
 import tracemalloc
 import warnings
+from functools import partial
 from importlib.resources import files
 from statistics import median
 
@@ -147,6 +148,22 @@ def larger(y):
         versus(f"default `fit()`, τ = 5, {name}", seconds, "statsmodels, two states", theirs)
 
 
+def cores(y):
+    def fit_on(count, choices):
+        os.environ["NUMBA_NUM_THREADS"] = str(count)
+        dd.DDMS(y, **choices).fit(progress=False)
+        del os.environ["NUMBA_NUM_THREADS"]
+
+    models = {
+        "τ = 25": {"tau": 25},
+        "a GJR factor and leverage": {"garch": "gjr", "leverage": True},
+        "three regimes": {"k_regimes": 3},
+    }
+    for name, choices in models.items():
+        one, two = race(5, *[(partial(fit_on, count, choices), 1) for count in (1, 2)])
+        versus(f"default `fit()` on two cores, {name}", two, "on one", one, faster=True)
+
+
 def backtest(y):
     def garch():
         for end in range(len(y) - FORECAST_DAYS, len(y)):
@@ -256,7 +273,7 @@ def nuts(y):
 
 
 def main():
-    every = score, fit, classics, larger, backtest, scaling, compilation, memory, nuts
+    every = score, fit, classics, larger, cores, backtest, scaling, compilation, memory, nuts
     sections = {section.__name__: section for section in every}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--prices", help="a file of prices; by default the built-in S&P 500")
@@ -265,9 +282,9 @@ def main():
     y = dd.read_returns(options.prices) if options.prices else dd.datasets.sp500()
     warnings.simplefilter("ignore")
     print("| work | ddms_bayes | beside | ratio |\n|---|---|---|---|")
-    cores = os.sched_getaffinity(0)
+    allowed = os.sched_getaffinity(0)
     for name in options.sections or sections:
-        os.sched_setaffinity(0, cores if name == "nuts" else {min(cores)})
+        os.sched_setaffinity(0, allowed if name in ("cores", "nuts") else {min(allowed)})
         with threadpool_limits(1):
             sections[name](y)
 

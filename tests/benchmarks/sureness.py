@@ -18,6 +18,7 @@ import ddms_bayes as dd
 
 SEEDS = range(5)
 BULL_BEAR = {"mean": "switching", "scale": "switching"}
+GJR_LEVERAGE = {"garch": "gjr", "leverage": True}
 
 
 def cases(data):
@@ -30,9 +31,11 @@ def cases(data):
         yield f"{path.stem}, first 1,000", y[:1000], {"tau": (15, 25)[k % 2]}
         further = ({"dist": "t"}, BULL_BEAR, {"mean": "switching"}, {"link": "logit", "tau": 25})
         yield f"{path.stem}, middle 1,000", y[1800:2800], {"tau": 8} | further[k % 4]
+        yield f"{path.stem}, last 1,000, leverage", y[-1000:], GJR_LEVERAGE
     paper = dd.read_returns(data / "sp500_2015_2020.csv").to_numpy()
     for tau in (5, 15, 25):
         yield f"the paper's, tau {tau}", paper, {"tau": tau}
+    yield "the paper's, leverage", paper, GJR_LEVERAGE
     yield "market", column("macro/french_monthly.csv", "market_pct"), {"tau": 16} | BULL_BEAR
     yield "excess", 100 * column("macro/kns_excess_returns.csv", "ew_excess"), {"tau": 10}
     growth = column("macro/gnp_hamilton.csv", "growth_pct")

@@ -16,7 +16,8 @@ With y the fall in the gradient along the step,
     r = θ y + (1 − θ) Bs,
     B ← B + r r' / s'r − Bs s'B / s'Bs.
 
-Every NumPy call in an iteration adds to the time of a fit, so keep them few.
+`bfgs_step` does this arithmetic. Every NumPy call in an iteration adds to the time of a fit, so
+keep them few.
 
 References
 ----------
@@ -32,29 +33,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ddms_bayes.mle.search.bfgs_step import judge_steps, propose_steps
+
 # One small expected gain may only mean that the curvature is not yet known.
 _SMALL_GAINS_TO_STOP = 3
 # A search whose trust radius has shrunk to this can no longer move.
 _MIN_TRUST_RADIUS = 1e-12
-# These keep the step's equations solvable where the information is singular, or is zero.
-_RELATIVE_RIDGE = 1e-13
-_ABSOLUTE_RIDGE = 1e-100
-# A step to a bound is longer by this share, so that rounding does not leave it short.
-_OVERSHOOT = 1e-9
-# The relative rounding error that is allowed for in the objective.
-_ROUNDING = 1e-14
-# Powell's choice: an update keeps at least this share of the curvature along the step.
-_MIN_CURVATURE_SHARE = 0.2
-
-# The rest are tuning choices. The "gain ratio" is the actual gain over the predicted one.
-# Above this ratio the quadratic model is good, and the trust radius doubles.
-_GOOD_GAIN_RATIO = 0.5
-# Below this ratio the step went too far to say anything about the curvature.
-_WILD_GAIN_RATIO = -20
-# Such a step shrinks the trust radius by this further factor.
-_WILD_SHRINKAGE = 0.3
-# The trust radius may pass its usual maximum, up to this multiple of the last step's length.
-_MAX_RADIUS_IN_STEPS = 10
 
 
 class StoppingRule(NamedTuple):
@@ -185,8 +169,8 @@ def damped_bfgs(
         step_scale=step_scale,
         value=value,
         gradient=gradient,
-        information=np.array(information),
-        trust_radius=np.full(n_searches, initial_trust_radius),
+        information=np.array(information, float, order="C"),
+        trust_radius=np.full(n_searches, initial_trust_radius, float),
         evaluations=np.ones(n_searches, int),
         stopped=np.zeros(n_searches, bool),
     )
@@ -196,19 +180,19 @@ def damped_bfgs(
     with np.errstate(all="ignore"):
         while running.size:
             step, expected_gain, gradient_norm = _propose_step(batch, running)
-            small_gains[running] = np.where(expected_gain < rule.ftol, small_gains[running] + 1, 0)
+            small_gains = np.where(expected_gain < rule.ftol, small_gains + 1, 0)
 
-            continues = small_gains[running] < _SMALL_GAINS_TO_STOP
+            continues = small_gains < _SMALL_GAINS_TO_STOP
             continues &= gradient_norm > rule.gtol
-            continues &= batch.trust_radius[running] > _MIN_TRUST_RADIUS
-            continues &= batch.evaluations[running] < rule.maxfun
+            continues &= batch.trust_radius > _MIN_TRUST_RADIUS
+            continues &= batch.evaluations < rule.maxfun
             if stop is not None:
                 batch.stopped[running] = stop(batch, running)
-                continues &= ~batch.stopped[running]
+                continues &= ~batch.stopped
 
-            running = running[continues]
+            running = running[continues[running]]
             if running.size:
-                _try_step(objective, batch, running, step[continues], max_trust_radius)
+                _try_step(objective, batch, running, step, max_trust_radius)
     return batch
 
 
@@ -226,40 +210,29 @@ def _evaluate(
 def _propose_step(
     batch: BatchSearch, rows: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Return the next step, its expected gain, and the largest gradient that no bound blocks."""
-    x = batch.x[rows]
-    gradient = batch.gradient[rows]
-    information = batch.information[rows]
-    identity = np.eye(x.shape[1])
+    """Return the next step, its expected gain, and the largest gradient that no bound blocks.
 
-    to_lower = batch.lower[rows] - x
-    to_upper = batch.upper[rows] - x
-    at_lower = to_lower >= 0
-    at_upper = to_upper <= 0
-    blocked = (at_lower & (gradient <= 0)) | (at_upper & (gradient >= 0))
-    free = ~blocked
-    gradient_norm = abs(gradient * free).max(axis=1)
-
-    # The step may point out through a bound although the gradient does not. Such a coordinate is
-    # held too, and the step is solved for again.
-    while True:
-        free_gradient = gradient * free
-        free_information = information * (free[:, :, None] & free[:, None])
-        ridge = np.sqrt((free_gradient * free_gradient).sum(axis=1)) / batch.trust_radius[rows]
-        ridge += _RELATIVE_RIDGE * np.trace(information, axis1=1, axis2=2) + _ABSOLUTE_RIDGE
-        matrix = free_information + ridge[:, None, None] * identity
-        step = np.linalg.solve(matrix, free_gradient[:, :, None])[:, :, 0]
-        outward = (at_lower & (step < 0)) | (at_upper & (step > 0))
-        if not outward.any():
-            break
-        free &= ~outward
-    expected_gain = (free_gradient * step).sum(axis=1) / 2
-
-    # The step goes only as far as the first bound in its way.
-    to_bound = np.where(step > 0, to_upper, to_lower)
-    feasible_share = np.where(step == 0, 1.0, to_bound / step).min(axis=1)
-    share = np.minimum(feasible_share * (1 + _OVERSHOOT), 1.0)
-    return step * share[:, None], expected_gain, gradient_norm
+    Each has an entry for every search, which is 0 unless that is among ``rows``.
+    """
+    n_searches, size = batch.x.shape
+    step = np.zeros((n_searches, size))
+    expected_gain = np.zeros(n_searches)
+    gradient_norm = np.zeros(n_searches)
+    propose_steps(
+        rows,
+        batch.x,
+        batch.lower,
+        batch.upper,
+        batch.gradient,
+        batch.information,
+        batch.trust_radius,
+        step,
+        expected_gain,
+        gradient_norm,
+        np.empty(size, bool),
+        np.empty((size, size)),
+    )
+    return step, expected_gain, gradient_norm
 
 
 def _try_step(
@@ -270,60 +243,20 @@ def _try_step(
     max_trust_radius: float,
 ) -> None:
     """Evaluate a step, update the information and the trust radius, and move if it is a gain."""
-    value = batch.value[rows]
-    gradient = batch.gradient[rows]
-    information = batch.information[rows]
-    trial = np.clip(batch.x[rows] + step, batch.lower[rows], batch.upper[rows])
+    trial = np.minimum(np.maximum(batch.x + step, batch.lower), batch.upper)[rows]
     trial_value, trial_gradient = _evaluate(objective, trial, batch.step_scale[rows])
     batch.evaluations[rows] += 1
-
-    predicted_fall = (information @ step[:, :, None])[:, :, 0]  # Bs
-    predicted_curvature = (step * predicted_fall).sum(axis=1)  # s'Bs
-    predicted_gain = (step * gradient).sum(axis=1) - predicted_curvature / 2
-    # Values that differ by rounding alone count as a gain.
-    actual_gain = trial_value - value + _ROUNDING * abs(value)
-    gain_ratio = actual_gain / predicted_gain
-    accepted = gain_ratio > 0
-
-    added, removed = _bfgs_factors(
-        step, gradient - trial_gradient, predicted_fall, predicted_curvature
+    judge_steps(
+        rows,
+        trial,
+        trial_value,
+        trial_gradient,
+        step,
+        batch.x,
+        batch.value,
+        batch.gradient,
+        batch.information,
+        batch.trust_radius,
+        float(max_trust_radius),
+        np.empty((2, trial.shape[1])),
     )
-    updated = (
-        information + added[:, :, None] * added[:, None] - removed[:, :, None] * removed[:, None]
-    )
-    informative = (gain_ratio > _WILD_GAIN_RATIO) & np.isfinite(added + removed).all(axis=1)
-    batch.information[rows[informative]] = updated[informative]
-
-    radius = batch.trust_radius[rows]
-    length = np.sqrt((step * step).sum(axis=1))
-    ceiling = np.maximum(max_trust_radius, _MAX_RADIUS_IN_STEPS * length)
-    if_accepted = np.where(gain_ratio > _GOOD_GAIN_RATIO, np.minimum(2 * radius, ceiling), radius)
-    if_rejected = np.where(informative, 1.0, _WILD_SHRINKAGE) * np.minimum(length, radius / 2)
-    batch.trust_radius[rows] = np.where(accepted, if_accepted, if_rejected)
-
-    moved = rows[accepted]
-    batch.x[moved] = trial[accepted]
-    batch.value[moved] = trial_value[accepted]
-    batch.gradient[moved] = trial_gradient[accepted]
-
-
-def _bfgs_factors(
-    step: np.ndarray,
-    actual_fall: np.ndarray,
-    predicted_fall: np.ndarray,
-    predicted_curvature: np.ndarray,
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return r / √(s'r) and Bs / √(s'Bs), whose outer products the update adds and removes.
-
-    The arguments are s, y, Bs and s'Bs in the module's equations.
-    """
-    actual_curvature = (step * actual_fall).sum(axis=1)  # s'y
-    theta = np.where(
-        actual_curvature < _MIN_CURVATURE_SHARE * predicted_curvature,
-        (1 - _MIN_CURVATURE_SHARE) * predicted_curvature / (predicted_curvature - actual_curvature),
-        1.0,
-    )
-    damped_fall = predicted_fall + theta[:, None] * (actual_fall - predicted_fall)  # r
-    added = damped_fall / np.sqrt((step * damped_fall).sum(axis=1))[:, None]
-    removed = predicted_fall / np.sqrt(predicted_curvature)[:, None]
-    return added, removed

@@ -12,6 +12,7 @@ where a point lies:
 """
 
 from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 from pytensor.tensor import TensorVariable
@@ -22,6 +23,7 @@ from ddms_bayes.filtering.op import Backend
 from ddms_bayes.mle.search.spikes import FLOOR_MARGIN, is_quiet, judge_quiet_regimes
 from ddms_bayes.prediction.spells import is_symmetric, spell_tables
 from ddms_bayes.specification.search import Search
+from ddms_bayes.support.threads import usable_cores
 from ddms_bayes.terms.assembly import Terms
 from ddms_bayes.terms.base import Values
 from ddms_bayes.terms.likelihood import bind, likelihood_of
@@ -109,7 +111,7 @@ class SearchSpace:
         # The held values are constants in the graphs, so the graphs are cached under them.
         self._cache_key = self.held.tobytes()
         likelihood = terms.cached(("search", self._cache_key, backend), self._build_likelihood)
-        self.loglik = bind(likelihood, terms, values).many
+        self.loglik = partial(bind(likelihood, terms, values).many, threads=usable_cores())
 
     def _least_squares(self) -> tuple[np.ndarray, float, float]:
         """Fit each term in turn to the residuals that those before it leave.
