@@ -4,7 +4,6 @@ from hashlib import sha256
 
 import numpy as np
 
-from ddms_bayes import __version__
 from ddms_bayes.errors import notice
 from ddms_bayes.evaluation.backtesting.lineup import describe_model
 from ddms_bayes.evaluation.backtesting.schedule import Schedule
@@ -13,6 +12,9 @@ from ddms_bayes.evaluation.forecasters.covariates import MatchedCovariate, Match
 from ddms_bayes.evaluation.forecasters.protocol import full_columns
 from ddms_bayes.support.aliases import FilePath
 from ddms_bayes.support.journal import Journal
+
+# Checkpoints of this release and of every later one resume, so they all record its number.
+_COMPATIBLE_SINCE = "0.1.0"
 
 
 def open_checkpoint(
@@ -25,7 +27,7 @@ def open_checkpoint(
     """
     descriptions = {name: describe_model(model.forecaster) for name, model in windows.items()}
     settings: dict[str, object] = {
-        "package": __version__,
+        "package": _COMPATIBLE_SINCE,
         "data": sha256(y.tobytes()).hexdigest(),
         "models": descriptions,
     }
