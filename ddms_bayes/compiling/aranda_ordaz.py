@@ -26,6 +26,8 @@ SERIES_LIMIT = 1e-4
 LOWEST_PREDICTOR = -600.0
 # Above this predictor, eˣ is capped, so that it and its gradient stay finite.
 HIGHEST_EXPONENT = 300.0
+# The scaled filter takes no probability below this.
+_FLOOR = 1e-100
 
 # The instruction keeps what `stay_and_leave` returns in this many columns, in that order.
 N_COLUMNS = 4
@@ -70,4 +72,4 @@ def stay_and_leave(
 
     leave = exp(0.0 - hazard)
     stay = 0.0 - expm1_given_exp(0.0 - hazard, leave)
-    return stay, leave, leave * hazard_by_x, leave * hazard_by_lam
+    return stay + _FLOOR, leave + _FLOOR, leave * hazard_by_x, leave * hazard_by_lam

@@ -29,9 +29,10 @@ import numpy as np
 
 from ddms_bayes.compiling.aranda_ordaz import stay_and_leave
 from ddms_bayes.compiling.elementary import digamma, exp, expm1, log, log1p
-from ddms_bayes.compiling.jit import kernel
+from ddms_bayes.compiling.jit import helper, kernel
 from ddms_bayes.compiling.simd import (
     WIDTH,
+    SimdVector,
     add_to,
     choose,
     choose_at_least,
@@ -74,7 +75,8 @@ def _forward_block(
     """Run instructions on the block that begins at entry ``start`` of the columns.
 
     A negative ``start`` marks the invariant code, which runs on one SIMD vector. With ``again``
-    the block has been run before, so what the columns hold is not worked out anew.
+    the block has been run before, so what the columns hold is not worked out anew. Callers give it
+    as one of NumPy's booleans, since Numba would compile this once for each of Python's.
     """
     size = WIDTH if start < 0 else BLOCK
     column_length = columns.shape[1]
@@ -152,6 +154,14 @@ def _forward_block(
                 store(memory, out + i, result)
 
 
+@helper
+def _take(adjoints: np.ndarray, index: int) -> SimdVector:
+    """Return the vector at ``index``, and leave zero in its place."""
+    adjoint = load(adjoints, index)
+    store(adjoints, index, splat(0.0))
+    return adjoint
+
+
 @kernel(no_cpython_wrapper=True)
 def _backward_block(
     code: np.ndarray,
@@ -179,8 +189,7 @@ def _backward_block(
 
         if operation == BROADCAST:
             for i in range(0, BLOCK, WIDTH):
-                add_to(adjoints, a, load(adjoints, out + i))
-                store(adjoints, out + i, splat(0.0))
+                add_to(adjoints, a, _take(adjoints, out + i))
         elif operation == RECURSION:
             for i in range(size - 1, -1, -1):
                 next_adjoint = column_adjoints[c, start + i + lanes]
@@ -204,16 +213,14 @@ def _backward_block(
                 adjoints[out + i] = 0.0
         elif operation == WRITE:
             for i in range(0, size, WIDTH):
-                add_to(adjoints, a + i, load(column_adjoints, in_columns + i))
-                store(column_adjoints, in_columns + i, splat(0.0))
+                add_to(adjoints, a + i, _take(column_adjoints, in_columns + i))
         elif operation == LEAVE:
             for i in range(0, size, WIDTH):
-                add_to(adjoints, a + i, 0.0 - load(adjoints, out + i))
-                store(adjoints, out + i, splat(0.0))
+                adjoint = _take(adjoints, out + i) + _take(column_adjoints, in_columns + i)
+                add_to(adjoints, a + i, 0.0 - adjoint)
         elif operation == STAY:
             for i in range(0, size, WIDTH):
-                adjoint = load(adjoints, out + i)
-                store(adjoints, out + i, splat(0.0))
+                adjoint = _take(adjoints, out + i) + _take(column_adjoints, in_columns + i)
                 by_x = load(columns, in_columns + 2 * column_length + i)
                 by_lam = load(columns, in_columns + 3 * column_length + i)
                 add_to(adjoints, a + i, choose_equal(adjoint, 0.0, 0.0, adjoint * by_x))
@@ -221,14 +228,12 @@ def _backward_block(
         elif operation in (ADD, SUBTRACT):
             sign = 1.0 if operation == ADD else -1.0
             for i in range(0, size, WIDTH):
-                adjoint = load(adjoints, out + i)
-                store(adjoints, out + i, splat(0.0))
+                adjoint = _take(adjoints, out + i)
                 add_to(adjoints, b + i, sign * adjoint)
                 add_to(adjoints, a + i, adjoint)
         else:
             for i in range(0, size, WIDTH):
-                adjoint = load(adjoints, out + i)
-                store(adjoints, out + i, splat(0.0))
+                adjoint = _take(adjoints, out + i)
 
                 # Where the adjoint is 0, ones stand in, at which every derivative is finite.
                 x = choose_equal(adjoint, 0.0, 1.0, load(memory, a + i))

@@ -113,7 +113,6 @@ class _Assembler:
         self._broadcast_addresses: dict[int, int] = {}
         self._data_columns = {index: column for column, index in enumerate(data_nodes)}
         self._output_columns: dict[int, int] = {}
-        self._stay_columns: dict[int, int] = {}
         self._nodes = graph.nodes
 
     def add_node(self, index: int) -> None:
@@ -138,11 +137,13 @@ class _Assembler:
         elif node.operation == RECURSION:
             operands.append(self._new_column())
         elif node.operation == STAY:
-            self._stay_columns[index] = self._new_column(count=aranda_ordaz.N_COLUMNS)
-            operands.append(self._stay_columns[index])
+            # These two are in columns already, so as outputs they need not be written again.
+            self._output_columns[index] = self._new_column(count=aranda_ordaz.N_COLUMNS)
+            operands.append(self._output_columns[index])
         elif node.operation == LEAVE:
             (stay,) = node.operands
-            operands += [_UNUSED, self._stay_columns[stay] + 1]
+            self._output_columns[index] = self._output_columns[stay] + 1
+            operands += [_UNUSED, self._output_columns[index]]
         code = self.varying_code if node.varies else self.invariant_code
         code.append([node.operation, out, *operands])
 

@@ -50,7 +50,7 @@ class Tables(NamedTuple):
     observed : (n, 1) tensor
         1 for a period that gives a term of the likelihood, and 0 for one that does not.
     edge : (n, edges) tensor, optional
-        The exponential of ``log_edge``, in a form that is quicker once translated.
+        The exponential of ``log_edge``, kept above zero, in a form that is quicker once translated.
     """
 
     log_initial: TensorVariable

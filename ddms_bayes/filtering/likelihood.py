@@ -75,11 +75,9 @@ class Likelihood:
 
     def _scaled_program(self) -> Program | None:
         tables = self._tables
-        if tables.edge is None:
+        edge = tables.edge
+        if edge is None:
             edge = pt.maximum(pt.exp(tables.log_edge), scaled.FLOOR)
-        else:
-            # This is done in every period, where a sum is quicker than a maximum.
-            edge = tables.edge + scaled.FLOOR
         outputs = [
             pt.maximum(pt.exp(tables.log_initial), scaled.FLOOR),
             edge,

@@ -14,6 +14,7 @@ import ddms_bayes as dd
 from ddms_bayes.compiling.aranda_ordaz import StayAndLeave
 from ddms_bayes.compiling.interpreter import STAY
 from ddms_bayes.compiling.program import Program, Workspace
+from ddms_bayes.filtering.scaled import FLOOR
 from ddms_bayes.terms.assembly import terms_of
 from ddms_bayes.terms.likelihood import likelihood_of_parameters
 from ddms_bayes.terms.links import ARANDA_ORDAZ
@@ -61,13 +62,13 @@ def test_it_agrees_with_the_graph(x, lam):
     # Where P(leave) is tiny, PyTensor loses the derivatives of P(stay), which are minus its own.
     if expected[3] < 0.5:
         expected[1:3] = -expected[4:6]
-    np.testing.assert_allclose(by_instruction(x, lam), expected, rtol=1e-9, atol=1e-200)
+    np.testing.assert_allclose(by_instruction(x, lam), expected, rtol=1e-9, atol=2 * FLOOR)
 
 
 @pytest.mark.parametrize("lam", [0.0, 1.0, 100.0])
 def test_extreme_predictors_give_certainty_and_nan_gives_nan(lam):
-    np.testing.assert_allclose(by_instruction(-np.inf, lam), [0, 0, 0, 1, 0, 0], atol=1e-200)
-    np.testing.assert_allclose(by_instruction(1e300, lam), [1, 0, 0, 0, 0, 0], atol=1e-200)
+    np.testing.assert_allclose(by_instruction(-np.inf, lam), [0, 0, 0, 1, 0, 0], atol=2 * FLOOR)
+    np.testing.assert_allclose(by_instruction(1e300, lam), [1, 0, 0, 0, 0, 0], atol=2 * FLOOR)
     assert np.isnan(by_instruction(np.nan, lam)).all()
 
 
