@@ -22,7 +22,10 @@ extensions = [
     "command_pages",
     "markdown_pages",
 ]
-exclude_patterns = ["_build"]
+# MyST-NB writes the second beside the site, wherever that is built.
+exclude_patterns = ["_build", "jupyter_execute"]
+# The Python reference lists its own pages.
+suppress_warnings = ["etoc.toctree"]
 
 myst_enable_extensions = ["deflist", "dollarmath"]
 myst_heading_anchors = 3
@@ -39,13 +42,17 @@ nb_merge_streams = True
 nb_output_stderr = "remove"
 
 default_role = "py:obj"
-autodoc_default_options = {"members": True, "inherited-members": "BaseException, tuple"}
+autodoc_default_options = {
+    "members": True,
+    "inherited-members": "BaseException, Distribution, tuple",
+    "exclude-members": "rv_op, rv_type",
+}
 # The docstrings give the types in words, and aliases would bury the signatures.
 autodoc_typehints = "none"
-autodoc_member_order = "alphabetical"
 templates_path = ["_templates"]
 napoleon_google_docstring = False
 napoleon_use_ivar = True
+napoleon_use_param = False
 napoleon_use_rtype = False
 add_module_names = False
 toc_object_entries_show_parents = "hide"

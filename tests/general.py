@@ -91,7 +91,7 @@ MEANS = ("zero", "constant", "switching", "duration")
 
 
 class General:
-    """The formulas of docs/model.md, one period and one state at a time."""
+    """The formulas of docs/method.md, one period and one state at a time."""
 
     def __init__(self, spec, p, y, covariates):
         self.spec, self.p, self.y, self.x = spec, p, y, covariates

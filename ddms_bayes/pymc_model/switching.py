@@ -43,7 +43,7 @@ class RegimeSwitching(Distribution):
     comp_dists : list of K distributions
         One ``.dist()`` a regime: continuous, discrete or multivariate. Each broadcasts against the
         data, so its parameters may vary with series and time.
-    stay : tensor_like, (*series, tau, K)
+    stay : tensor_like, ``(*series, tau, K)``
         P(stay) at durations 1 to τ; the last row holds from then on. See `stay_from_link` and
         `stay_from_spells`. Series may share one table.
     successor : tensor_like, (K, K), optional
@@ -53,9 +53,9 @@ class RegimeSwitching(Distribution):
         The probabilities of the first regime, which is then at duration 1. By default the chain
         starts from its stationary distribution. An absorbing regime needs ``initial``.
     time_varying : bool
-        Whether ``stay`` is (*series, time, tau, K). Its table t is for the move into period t, and
-        the first gives the stationary start.
-    observed : array_like, (*series, time, *event), optional
+        Whether ``stay`` is ``(*series, time, tau, K)``. Its table t is for the move into period t,
+        and the first gives the stationary start.
+    observed : array_like, ``(*series, time, *event)``, optional
         A period that is all NaN passes unobserved, so pad shorter series at the end with NaN.
     steps : int, optional
         The number of periods, where ``observed``, ``shape`` or ``dims`` does not give it.

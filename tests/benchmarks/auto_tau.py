@@ -1,4 +1,4 @@
-"""Hold the fit with tau="auto" to fits at set τ, and time it. See docs/duration.md.
+"""Hold the fit with tau="auto" to fits at set τ, and time it. See docs/evidence/duration.md.
 
 Usage: python -m tests.benchmarks.auto_tau DATA SET.json AUTO.json
 

@@ -1,4 +1,4 @@
-"""Measure how far the posterior of λ contracts as the data grow. See docs/posterior.md.
+"""Measure how far the posterior of λ contracts as the data grow. See docs/evidence/lambda.md.
 
 Usage: python tests/benchmarks/learning_lambda.py
 """

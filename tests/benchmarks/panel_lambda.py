@@ -3,7 +3,7 @@
 Usage: python tests/benchmarks/panel_lambda.py simulated RESULTS.csv [REPLICATIONS]
        python tests/benchmarks/panel_lambda.py countries gvar_gdp_growth.csv
 
-The simulation adds to its file, so it can be resumed. See docs/regime-switching.md.
+The simulation adds to its file, so it can be resumed. See docs/evidence/lambda.md.
 """
 
 import sys

@@ -1,4 +1,4 @@
-"""Measure the cost of a panel's likelihood and gradient. See docs/regime-switching.md.
+"""Measure the cost of a panel's likelihood and gradient. See docs/performance.md.
 
 Usage: python tests/benchmarks/panel_speed.py
 """

@@ -13,6 +13,7 @@ import tracemalloc
 import warnings
 from functools import partial
 from importlib.resources import files
+from pathlib import Path
 from statistics import median
 
 import arviz as az
@@ -241,6 +242,19 @@ def compilation(y):
         row("`ddms --help`, whole process", shown(seconds("--help")))
 
 
+def first_sample(y):
+    def seconds(distribution):
+        with tempfile.TemporaryDirectory() as cache:
+            environment = os.environ | {"PYTENSOR_FLAGS": f"base_compiledir={cache}"}
+            command = [sys.executable, Path(__file__).with_name("first_sample.py"), distribution]
+            printed = subprocess.run(command, env=environment, capture_output=True, check=True)
+        return float(printed.stdout.split()[-2])
+
+    mixture = seconds("NormalMixture")
+    for name in ("DDMSDistribution", "RegimeSwitching"):
+        versus(f"the first `pm.sample` with `{name}`", seconds(name), "`NormalMixture`", mixture)
+
+
 def memory(y):
     script = (
         "import sys, numpy, ddms_bayes as dd;"
@@ -273,7 +287,8 @@ def nuts(y):
 
 
 def main():
-    every = score, fit, classics, larger, cores, backtest, scaling, compilation, memory, nuts
+    every = [score, fit, classics, larger, cores, backtest, scaling]
+    every += [compilation, first_sample, memory, nuts]
     sections = {section.__name__: section for section in every}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--prices", help="a file of prices; by default the built-in S&P 500")
