@@ -1,5 +1,6 @@
 """Sphinx's settings. The README has the command that builds the site."""
 
+import os
 import sys
 from pathlib import Path
 
@@ -38,6 +39,8 @@ nb_execution_raise_on_error = True
 # The notebooks take minutes at full size, so their stored outputs are shown. The tests run them.
 nb_execution_excludepatterns = ["notebooks/*"]
 nb_merge_streams = True
+# Any other backend that the builder has chosen would leave the pages without figures.
+os.environ["MPLBACKEND"] = "inline"
 # Notices and progress bars, which may name files of the machine that builds the site.
 nb_output_stderr = "remove"
 
