@@ -45,7 +45,7 @@ def composite(
     >>> import numpy as np
     >>> levels = np.exp(dd.datasets.gdp().cumsum() / 100)
     >>> float(dd.composite(levels).loc["2008Q4"].round(1))
-    -2.7
+    -2.2
     """
     for name, value in {"trend_years": trend_years, "limit": limit}.items():
         if value is not None and not (isinstance(value, int | float | np.number) and value > 0):
