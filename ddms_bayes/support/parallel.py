@@ -27,6 +27,8 @@ if TYPE_CHECKING:
 CONNECT_SECONDS = 10
 # How often a worker checks that its parent is alive: a tuning choice.
 _PARENT_CHECK_SECONDS = 0.25
+# Workers wait this long for another run before they exit. It is joblib's own default.
+IDLE_SECONDS = 300
 
 # A Dask worker may run several threads, and compiled PyTensor functions are not thread-safe.
 _ONE_TASK_A_PROCESS = threading.RLock()
@@ -80,10 +82,18 @@ def _run[Result](call: Callable[[], Result]) -> Result:
 
 def _on_cores[Result](calls: Sequence[Callable[[], Result]], processes: int) -> Generator[Result]:
     """Run the calls in joblib's worker processes, and cancel the rest if the caller stops early."""
+    # joblib warns as it replaces a worker that retired just as tasks came. Where warnings are
+    # errors, that would kill the thread that hands out the tasks, and the run would never end.
+    warnings.filterwarnings("ignore", "A worker stopped while some jobs were given", UserWarning)
+
     with _quiet_about_cancelled_tasks(), ExitStack() as stack:
         with (
             joblib.parallel_config(
-                "loky", inner_max_num_threads=1, initializer=_start_worker, initargs=(os.getpid(),)
+                "loky",
+                inner_max_num_threads=1,
+                idle_worker_timeout=IDLE_SECONDS,
+                initializer=_start_worker,
+                initargs=(os.getpid(),),
             ),
             _holding_interrupts(),
         ):

@@ -1,7 +1,10 @@
 import os
 import socket
 import sys
+import time
+from functools import partial
 
+import joblib
 import pytest
 
 from ddms_bayes.errors import SpecError
@@ -32,6 +35,18 @@ def test_a_run_can_be_abandoned_without_a_warning():
     results = run_tasks(abs, range(50), workers=2)
     assert next(results) in range(50)
     results.close()
+
+
+def test_workers_that_retire_as_tasks_arrive_are_replaced_though_warnings_are_errors(monkeypatch):
+    class SlowToSend:
+        def __reduce__(self):
+            time.sleep(0.5)
+            return int, (-1,)
+
+    monkeypatch.setattr(parallel, "IDLE_SECONDS", 0.1)
+    # Without its workers a run would wait for ever.
+    monkeypatch.setattr("joblib.Parallel", partial(joblib.Parallel, timeout=60))
+    assert list(run_tasks(abs, [SlowToSend() for _ in range(4)], workers=2)) == [1] * 4
 
 
 @pytest.mark.parametrize("workers", [0, -1, 1.5, True])
