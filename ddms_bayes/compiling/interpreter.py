@@ -27,7 +27,7 @@ import math
 
 import numpy as np
 
-from ddms_bayes.compiling.aranda_ordaz import stay_and_leave
+from ddms_bayes.compiling import aranda_ordaz
 from ddms_bayes.compiling.elementary import digamma, exp, expm1, log, log1p
 from ddms_bayes.compiling.jit import helper, kernel
 from ddms_bayes.compiling.simd import (
@@ -105,21 +105,15 @@ def _forward_block(
         elif operation == POWER:
             for i in range(size):
                 memory[out + i] = memory[a + i] ** memory[b + i]
-        elif operation in (READ, LEAVE) or (operation == STAY and again):
+        elif operation in (READ, STAY, LEAVE):
+            if operation == STAY and not again:
+                aranda_ordaz.fill_columns(memory, a, b, columns, in_columns, size)
             for i in range(0, size, WIDTH):
                 store(memory, out + i, load(columns, in_columns + i))
         elif operation == WRITE:
             if not again:
                 for i in range(0, size, WIDTH):
                     store(columns, in_columns + i, load(memory, a + i))
-        elif operation == STAY:
-            for i in range(0, size, WIDTH):
-                stay, leave, by_x, by_lam = stay_and_leave(load(memory, a + i), load(memory, b + i))
-                store(memory, out + i, stay)
-                store(columns, in_columns + i, stay)
-                store(columns, in_columns + column_length + i, leave)
-                store(columns, in_columns + 2 * column_length + i, by_x)
-                store(columns, in_columns + 3 * column_length + i, by_lam)
         # The other operations take a SIMD vector at a time. The commonest three have loops of their
         # own, as choosing the operation for each vector would cost as much as doing it.
         elif operation == ADD:

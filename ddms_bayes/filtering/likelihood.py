@@ -24,7 +24,11 @@ from ddms_bayes.support.threads import run_on_threads
 
 # Eight lanes take about three times as long as one, so fewer points than this go one by one.
 _MIN_POINTS_FOR_LANES = 3
-# They also take eight times the memory. This many cells, in values and adjoints, is 256 MB.
+# A program gains nothing from lanes, since with one it takes eight periods at a time. So the limit
+# is higher where it does most of the work, which it does with this many instructions a state.
+_MIN_POINTS_WITH_LONG_PROGRAM = 6
+_LONG_PROGRAM = 4
+# Eight lanes also take eight times the memory. This many cells, in values and adjoints, is 256 MB.
 _MAX_CELLS_FOR_LANES = 2_000_000
 # Each thread has tables of its own. This keeps them to 1 GB in all.
 _MAX_CELLS_FOR_THREADS = 4 * _MAX_CELLS_FOR_LANES
@@ -186,12 +190,13 @@ class BoundLikelihood:
                 return
 
             # The last point fills any lanes that are left over.
-            lanes = np.minimum(np.arange(rows.start, rows.start + WIDTH), rows[-1])
-            result = self._run_kernel(program, points[lanes], with_gradient=exact)
-            values[lanes] = result[:, VALUE]
-            gradients[lanes] = result[:, GRADIENT:]
-            for k in set(lanes[result[:, GROWTH] > scaled.SAFE_GROWTH].tolist()):
-                values[k], gradients[k] = self(points[k])
+            lanes = points.take(range(rows.start, rows.start + WIDTH), axis=0, mode="clip")
+            result = self._run_kernel(program, lanes, with_gradient=exact)[: len(rows)]
+            values[rows.start : rows.stop] = result[:, VALUE]
+            gradients[rows.start : rows.stop] = result[:, GRADIENT:]
+            for k, growth in zip(rows, result[:, GROWTH].tolist(), strict=True):
+                if growth > scaled.SAFE_GROWTH:
+                    values[k], gradients[k] = self(points[k])
 
         run_on_threads(evaluate, self._batches(len(points)), self._useful_threads(threads))
         return values, gradients
@@ -201,10 +206,17 @@ class BoundLikelihood:
         batches = []
         n_done = 0
         if self._likelihood.program is not None and self._n_cells < _MAX_CELLS_FOR_LANES:
-            while n_points - n_done >= _MIN_POINTS_FOR_LANES:
+            while n_points - n_done >= self._min_points_for_lanes:
                 batches.append(range(n_done, min(n_done + WIDTH, n_points)))
                 n_done += WIDTH
         return batches + [range(k, k + 1) for k in range(n_done, n_points)]
+
+    @cached_property
+    def _min_points_for_lanes(self) -> int:
+        program = self._likelihood.program
+        if program is not None and len(program.varying_code) >= _LONG_PROGRAM * self._n_states:
+            return _MIN_POINTS_WITH_LONG_PROGRAM
+        return _MIN_POINTS_FOR_LANES
 
     def _useful_threads(self, threads: int) -> int:
         if self._likelihood.program is None or self._n_cells < _MIN_CELLS_FOR_THREADS:
@@ -216,8 +228,11 @@ class BoundLikelihood:
         """The size of the kernel's tables, which sets both its time and its memory."""
         program = self._likelihood.program
         n_columns = 0 if program is None else program.n_columns
-        n_states = int(self._likelihood.chain.source.max()) + 1
-        return len(self._rows) * (n_states + n_columns)
+        return len(self._rows) * (self._n_states + n_columns)
+
+    @property
+    def _n_states(self) -> int:
+        return int(self._likelihood.chain.source.max()) + 1
 
     def _run_kernel(self, program: Program, points: np.ndarray, with_gradient: bool) -> np.ndarray:
         """Return the result of `fused.evaluate` at one point or at eight."""

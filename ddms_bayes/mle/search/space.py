@@ -106,7 +106,7 @@ class SearchSpace:
         self.usual_regime_sd = np.full(terms.regimes, self._residual_sd)
 
         self._by_regime = self._exchangeable_coordinates()
-        self._orders_regimes = ~terms.of_part("transitions")[self._by_regime[:, 0]]
+        self._ordering = self._by_regime[~terms.of_part("transitions")[self._by_regime[:, 0]]]
 
         # The held values are constants in the graphs, so the graphs are cached under them.
         self._cache_key = self.held.tobytes()
@@ -258,11 +258,11 @@ class SearchSpace:
         """Return points with their regimes in a rough order, so that mirror images coincide."""
         if not self._by_regime.size:
             return points
-        by_regime = points[:, self._by_regime]
-        order = np.argsort(by_regime[:, self._orders_regimes].sum(axis=1), axis=1)
-        points = points.copy()
-        points[:, self._by_regime] = np.take_along_axis(by_regime, order[:, None], axis=2)
-        return points
+        order = points[:, self._ordering].sum(axis=1).argsort(axis=1)
+        rows = np.arange(len(points))[:, None, None]
+        ordered = points.copy()
+        ordered[:, self._by_regime.T] = points[rows, self._by_regime.T[order]]
+        return ordered
 
     def random_points(self, rng: np.random.Generator, count: int) -> np.ndarray:
         """Draw starts, with λ = 1. The draws do not depend on the link."""

@@ -158,10 +158,10 @@ class Stage:
         def is_repeat(batch: BatchSearch, rows: np.ndarray) -> np.ndarray:
             # A search on the floor, or one that was stopped, shows nothing of where others lead.
             ignored = batch.stopped | space.on_floor(batch.x, batch.lower)
-            logliks = np.r_[np.where(ignored, -np.inf, batch.value), end_logliks]
+            logliks = np.concatenate([np.where(ignored, -np.inf, batch.value), end_logliks])
             better = logliks > batch.value[rows, None]
 
-            positions = np.vstack([space.sort_regimes(batch.points / scale), end_positions])
+            positions = np.concatenate([space.sort_regimes(batch.points / scale), end_positions])
             squares = (positions**2).sum(axis=1)
             squared_distances = squares[rows, None] + squares - 2 * positions[rows] @ positions.T
             near = squared_distances < _REPEAT_DISTANCE**2
