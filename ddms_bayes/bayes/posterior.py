@@ -302,7 +302,7 @@ class Posterior(Draws):
         """Say whether durations add anything to the best account of the series without them.
 
         The rivals are those of `Fit.duration_verdict`, under this posterior's priors wherever they
-        apply. Duration matters if its Bayes factor against the best of them is above 10.
+        apply. Duration matters if its Bayes factor against the best of them is above 20.
 
         Parameters
         ----------

@@ -41,9 +41,9 @@ from ddms_bayes.support.options import Seed, check_integer, random_generator
 from ddms_bayes.support.progress import progress_bar
 from ddms_bayes.support.threads import one_thread
 
-# Jeffreys calls a factor of 10 strong. If the rival and its priors are right, Markov's inequality
-# says that at most one series in 10 gives so large a one.
-_LOG_STRONG_FACTOR = np.log(10)
+# Kass and Raftery (1995) call a factor of 20 strong. If the rival and its priors are right,
+# Markov's inequality says that at most 5% of series give so large a one: the size of a fit's test.
+_LOG_STRONG_FACTOR = np.log(20)
 # A rival whose BIC is worse than the best one's by more is not weighed: it stands for a factor of
 # about 150 against it.
 _BIC_WINDOW = 10
