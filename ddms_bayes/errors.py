@@ -1,10 +1,10 @@
 """The errors and warnings that the package raises."""
 
+import contextlib
 import logging
 import sys
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 
 
@@ -15,7 +15,9 @@ class _NoticeHandler(logging.Handler):
         print(self.format(record), file=sys.stderr, flush=True)
 
 
-_PACKAGE_FOLDER = str(Path(__file__).parent)
+# A warning is never put down to the package, nor to contextlib, through which its decorators call.
+# Python compares these with all but the end of a file's name, so the latter has no ending.
+_NOT_THE_CALLER = (str(Path(__file__).parent), str(Path(contextlib.__file__).with_suffix("")))
 
 logger = logging.getLogger("ddms_bayes")
 logger.addHandler(_NoticeHandler())
@@ -69,7 +71,7 @@ class SamplingWarning(DDMSWarning):
 
 def warn(message: str, category: type[DDMSWarning]) -> None:
     """Raise a warning that points at the caller's code, not the package's."""
-    warnings.warn(message, category, stacklevel=2, skip_file_prefixes=(_PACKAGE_FOLDER,))
+    warnings.warn(message, category, stacklevel=2, skip_file_prefixes=_NOT_THE_CALLER)
 
 
 def notice(message: str) -> None:
@@ -77,7 +79,7 @@ def notice(message: str) -> None:
     logger.info(message)
 
 
-@contextmanager
+@contextlib.contextmanager
 def quietly() -> Iterator[None]:
     """Suppress notices inside a ``with`` block."""
     was_disabled = logger.disabled

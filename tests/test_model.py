@@ -166,3 +166,13 @@ def test_the_built_in_series_is_five_years_of_percent_returns(sp500):
 def test_every_exported_name_resolves():
     assert all(getattr(dd, name) is not None for name in dd.__all__)
     assert not hasattr(dd, "nothing")
+
+
+def test_a_warning_from_a_decorated_function_points_at_the_caller():
+    y = np.random.default_rng(0).normal(size=200)
+    far_apart = {"mu[0]": 0.0, "mu[1]": 100.0}
+    with pytest.warns(dd.ConvergenceWarning) as caught:
+        dd.DDMS(y, tau=1, link="logit", mean="switching", scale="constant").fit(
+            fixed=far_apart, progress=False
+        )
+    assert caught[0].filename == __file__
