@@ -46,6 +46,7 @@ entries:
       - file: evidence/lambda
       - file: evidence/recessions
       - file: forecast-study
+      - file: evidence/backtests
       - file: performance
       - file: replication/monte-carlo
       - file: replication/empirical-study

@@ -36,7 +36,8 @@ class HAR(Rival):
     ----------
     rv : Series or array_like
         Each day's realized variance, in any units and not lagged. It is matched to the returns
-        by date. Days on which it is missing or zero are passed over.
+        by date. Days on which it is missing or zero are passed over, but after 22 in a row there
+        is no forecast.
     dist : {"t", "normal", "skew-t"}
         Of returns over their forecast standard deviations. It does not affect the variances.
 
