@@ -19,7 +19,7 @@ _SOURCES = "ddms_sources"
 
 
 @dataclass(frozen=True, kw_only=True)
-class Layout:
+class FileLayout:
     """What a file showed of its form, and a file of one row may not. Saved files have these keys.
 
     Attributes
@@ -66,7 +66,7 @@ class Reading:
     kind: Content
     units: Literal["percent", "fraction"] | None = None
     last_price: float | None = None
-    layout: Layout = field(default_factory=Layout)
+    layout: FileLayout = field(default_factory=FileLayout)
 
     def __str__(self) -> str:
         text: str = self.kind

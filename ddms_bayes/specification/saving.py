@@ -8,7 +8,7 @@ import xarray as xr
 
 from ddms_bayes.data.observations import Data
 from ddms_bayes.data.origin import (
-    Layout,
+    FileLayout,
     Reading,
     reading_of,
     sources_of,
@@ -85,5 +85,5 @@ def _saved_reading(values: pd.Series) -> dict[str, object] | None:
 def _with_saved_reading(values: pd.Series, saved: dict[str, Any] | None) -> pd.Series:
     if saved is None:
         return values
-    reading = replace(Reading(**saved), layout=Layout(**saved["layout"]))
+    reading = replace(Reading(**saved), layout=FileLayout(**saved["layout"]))
     return with_reading(values, reading)

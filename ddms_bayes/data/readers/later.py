@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from ddms_bayes.data.origin import Layout, Reading
+from ddms_bayes.data.origin import FileLayout, Reading
 from ddms_bayes.data.readers.cells.missing_codes import without_codes
 from ddms_bayes.data.readers.cells.names import OPEN_HIGH_LOW, PRICE_ROLES
 from ddms_bayes.data.readers.content.kind import SeriesKind, guess_kind
@@ -83,7 +83,7 @@ class LaterFile:
         with naming_errors(self.name):
             return load(self._source)
 
-    def records(self, usual: Layout | None) -> Records:
+    def records(self, usual: FileLayout | None) -> Records:
         """Find the file's rows, with the help of an earlier file's layout where that fits."""
         if usual is None:
             return self._records(self.options)
@@ -101,7 +101,7 @@ class LaterFile:
         # The history may be a workbook of many assets, say, and today's file plain text.
         return self._records_unlike(usual, ReaderOptions.from_arguments(always | given))
 
-    def _records_unlike(self, usual: Layout, options: ReaderOptions) -> Records:
+    def _records_unlike(self, usual: FileLayout, options: ReaderOptions) -> Records:
         if options.ticker is not None or usual.ticker is None:
             return self._records(options)
         with suppress(DataError):

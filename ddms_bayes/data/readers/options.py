@@ -5,7 +5,7 @@ from dataclasses import dataclass, fields
 from typing import Any, Literal, Self, TypedDict
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
-from ddms_bayes.data.origin import Layout
+from ddms_bayes.data.origin import FileLayout
 from ddms_bayes.data.readers.wording import spell_option
 from ddms_bayes.errors import SpecError
 from ddms_bayes.support.options import check_choice
@@ -43,7 +43,7 @@ class ReaderOptions:
     encoding: str | None = None
     sheet: str | int | None = None
     ticker: str | None = None
-    usual: Layout | None = None
+    usual: FileLayout | None = None
 
     @classmethod
     def from_arguments(cls, arguments: Mapping[str, Any]) -> Self:

@@ -7,7 +7,7 @@ from functools import cached_property
 import pandas as pd
 
 from ddms_bayes.data.axis import INTRADAY, TimeAxis
-from ddms_bayes.data.origin import Layout
+from ddms_bayes.data.origin import FileLayout
 from ddms_bayes.data.readers.cells.names import TIME_ROLES
 from ddms_bayes.data.readers.cells.numbers import (
     MISSING,
@@ -91,13 +91,13 @@ class Records:
         n_namesakes = sum(other.title == column.title for other in self.header)
         return column.title if column.title and n_namesakes <= 1 else column.number
 
-    def layout(self, named: Sequence[Column] = ()) -> Layout:
+    def layout(self, named: Sequence[Column] = ()) -> FileLayout:
         """Return the file's form. ``named`` are columns that have got names from their values."""
         titles = {column.position: column.title for column in [*self.header, *named]}
         options = {name: value for name, value in vars(self.options).items() if name != "usual"}
         date_columns = self.timeline.columns
         found_mark: DecimalMark = "," if "decimal commas" in self.notes else "."
-        return Layout(
+        return FileLayout(
             options={name: _plain(value) for name, value in options.items() if value is not None},
             header=[titles.get(position, "") for position in range(max(titles) + 1)],
             date_column=self.key_of(date_columns[0]) if len(date_columns) == 1 else None,
