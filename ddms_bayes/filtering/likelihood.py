@@ -30,6 +30,9 @@ _MIN_POINTS_WITH_LONG_PROGRAM = 6
 _LONG_PROGRAM = 4
 # Eight lanes also take eight times the memory. This many cells, in values and adjoints, is 256 MB.
 _MAX_CELLS_FOR_LANES = 2_000_000
+# Where edges vary, lanes save no time once they outgrow the processor's cache, at about 6 MB. And
+# threads can share single points more evenly.
+_MAX_CELLS_IF_EDGES_VARY = 50_000
 # Each thread has tables of its own. This keeps them to 1 GB in all.
 _MAX_CELLS_FOR_THREADS = 4 * _MAX_CELLS_FOR_LANES
 # With fewer cells, handing work to another thread takes about as long as doing it.
@@ -205,16 +208,21 @@ class BoundLikelihood:
         """Divide points into those that go side by side, and those that go alone."""
         batches = []
         n_done = 0
-        if self._likelihood.program is not None and self._n_cells < _MAX_CELLS_FOR_LANES:
-            while n_points - n_done >= self._min_points_for_lanes:
-                batches.append(range(n_done, min(n_done + WIDTH, n_points)))
-                n_done += WIDTH
+        while n_points - n_done >= self._min_points_for_lanes:
+            batches.append(range(n_done, min(n_done + WIDTH, n_points)))
+            n_done += WIDTH
         return batches + [range(k, k + 1) for k in range(n_done, n_points)]
 
     @cached_property
-    def _min_points_for_lanes(self) -> int:
+    def _min_points_for_lanes(self) -> float:
+        """The fewest points that are quicker side by side; infinite if no number is."""
         program = self._likelihood.program
-        if program is not None and len(program.varying_code) >= _LONG_PROGRAM * self._n_states:
+        if program is None or self._n_cells >= _MAX_CELLS_FOR_LANES:
+            return math.inf
+        _, edge, *_ = program.outputs
+        if edge.varies and self._n_cells >= _MAX_CELLS_IF_EDGES_VARY:
+            return math.inf
+        if len(program.varying_code) >= _LONG_PROGRAM * self._n_states:
             return _MIN_POINTS_WITH_LONG_PROGRAM
         return _MIN_POINTS_FOR_LANES
 
