@@ -13,8 +13,9 @@ from pytensor.graph.rewriting.db import RewriteDatabaseQuery
 from pytensor.tensor import TensorLike, TensorVariable
 
 from ddms_bayes.compiling.jit import in_double_precision
-from ddms_bayes.compiling.program import Program, Workspace
+from ddms_bayes.compiling.program import Program
 from ddms_bayes.compiling.translation import Untranslatable
+from ddms_bayes.compiling.workspace import Workspace
 
 # Runs a graph node by node on NumPy, with the filter's kernel in place of its scan.
 UNCOMPILED = Mode(linker="py", optimizer=RewriteDatabaseQuery(["ddms", "merge"]))

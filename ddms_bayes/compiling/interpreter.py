@@ -67,16 +67,19 @@ POWER = 16  # a to the power b
 STAY = 17  # the Aranda-Ordaz P(stay) at predictor a and λ = b; it fills four columns from c on
 LEAVE = 18  # 1 − a for such an a, which column c has more precisely
 
+# The derivatives of these need no values from memory.
+NEED_NO_VALUES = (ADD, SUBTRACT, WRITE, STAY, LEAVE)
+# The results of these are in column c too.
+KEPT_IN_COLUMNS = (READ, RECURSION, STAY, LEAVE)
+
 
 @kernel(no_cpython_wrapper=True)
 def _forward_block(
-    code: np.ndarray, memory: np.ndarray, columns: np.ndarray, start: int, lanes: int, again: bool
+    code: np.ndarray, memory: np.ndarray, columns: np.ndarray, start: int, lanes: int
 ) -> None:
     """Run instructions on the block that begins at entry ``start`` of the columns.
 
-    A negative ``start`` marks the invariant code, which runs on one SIMD vector. With ``again``
-    the block has been run before, so what the columns hold is not worked out anew. Callers give it
-    as one of NumPy's booleans, since Numba would compile this once for each of Python's.
+    A negative ``start`` marks the invariant code, which runs on one SIMD vector.
     """
     size = WIDTH if start < 0 else BLOCK
     column_length = columns.shape[1]
@@ -106,14 +109,13 @@ def _forward_block(
             for i in range(size):
                 memory[out + i] = memory[a + i] ** memory[b + i]
         elif operation in (READ, STAY, LEAVE):
-            if operation == STAY and not again:
+            if operation == STAY:
                 aranda_ordaz.fill_columns(memory, a, b, columns, in_columns, size)
             for i in range(0, size, WIDTH):
                 store(memory, out + i, load(columns, in_columns + i))
         elif operation == WRITE:
-            if not again:
-                for i in range(0, size, WIDTH):
-                    store(columns, in_columns + i, load(memory, a + i))
+            for i in range(0, size, WIDTH):
+                store(columns, in_columns + i, load(memory, a + i))
         # The other operations take a SIMD vector at a time. The commonest three have loops of their
         # own, as choosing the operation for each vector would cost as much as doing it.
         elif operation == ADD:
@@ -168,7 +170,7 @@ def _backward_block(
 ) -> None:
     """Pass the adjoint of each result on to its operands, and leave zero in its place.
 
-    ``memory`` must hold what `_forward_block` computes for the same ``start``.
+    ``memory`` must hold the values that the derivatives need, for the same ``start``.
     """
     size = WIDTH if start < 0 else BLOCK
     column_length = column_adjoints.shape[1]
@@ -261,7 +263,6 @@ def _backward_block(
                     adjoint = adjoint / (1.0 + x)
                 elif operation == SQRT:
                     adjoint = 0.5 * adjoint / z
-                # READ has no operand, so its adjoint goes to address 0, which nothing uses.
                 add_to(adjoints, a + i, adjoint)
 
 
@@ -278,13 +279,14 @@ def forward(
     end = columns.shape[1] - WIDTH
     for start in range(-BLOCK, end, BLOCK):
         code = invariant_code if start < 0 else varying_code
-        _forward_block(code, memory, columns, start, lanes, again=np.False_)
+        _forward_block(code, memory, columns, start, lanes)
 
 
 @kernel(nogil=True, inline="always")
 def backward(
     invariant_code: np.ndarray,
-    varying_code: np.ndarray,
+    replay_code: np.ndarray,
+    backward_code: np.ndarray,
     memory: np.ndarray,
     columns: np.ndarray,
     adjoints: np.ndarray,
@@ -293,12 +295,13 @@ def backward(
 ) -> None:
     """After `forward`, turn the adjoints of the outputs into those of the inputs.
 
-    It takes the blocks last to first, and then the invariant code.
+    It takes the blocks last to first, and then the invariant code. `Program` says what the other
+    two lists of instructions are.
     """
     last_start = columns.shape[1] - WIDTH - BLOCK
     for start in range(last_start, -2 * BLOCK, -BLOCK):
         if start >= 0:
             # Working a block out again costs less than keeping every block.
-            _forward_block(varying_code, memory, columns, start, lanes, again=np.True_)
-        code = invariant_code if start < 0 else varying_code
+            _forward_block(replay_code, memory, columns, start, lanes)
+        code = invariant_code if start < 0 else backward_code
         _backward_block(code, memory, columns, adjoints, column_adjoints, start, lanes)

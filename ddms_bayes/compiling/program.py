@@ -5,26 +5,27 @@ are short, and the same two kernels can run any of them along a series. `interpr
 instructions and the memory.
 """
 
-import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 from pytensor.tensor import TensorVariable
 
-from ddms_bayes.compiling import aranda_ordaz, interpreter
+from ddms_bayes.compiling import aranda_ordaz
 from ddms_bayes.compiling.interpreter import (
     BLOCK,
     BROADCAST,
     INSTRUCTION_LENGTH,
+    KEPT_IN_COLUMNS,
     LEAVE,
+    NEED_NO_VALUES,
     READ,
     RECURSION,
     STAY,
     WRITE,
 )
 from ddms_bayes.compiling.scalar_graph import CONSTANT, INPUT, ScalarGraph
-from ddms_bayes.compiling.simd import WIDTH, aligned_zeros
+from ddms_bayes.compiling.simd import WIDTH
 from ddms_bayes.compiling.translation import translate
 
 # The first block of memory stands in for operands and results that an instruction does not have.
@@ -62,6 +63,9 @@ class Program:
     ----------
     invariant_code, varying_code : (instructions, 6) ndarray
         What is run once, and what is run for each block of periods.
+    backward_code, replay_code : (instructions, 6) ndarray
+        For the gradient: the varying instructions that ``vector`` enters, and those that give a
+        block the values that their derivatives need.
     memory_size, n_columns : int
         The room that it needs. The first ``width`` columns are the data.
     inputs : slice
@@ -91,6 +95,8 @@ class Program:
 
         self.invariant_code = _as_code(assembler.invariant_code)
         self.varying_code = _as_code(assembler.varying_code)
+        self.backward_code = _as_code(assembler.backward_code)
+        self.replay_code = _as_code(assembler.replay_code())
         self.memory_size = assembler.memory_size
         self.n_columns = assembler.n_columns
         self.constants = assembler.constants
@@ -104,6 +110,7 @@ class _Assembler:
     def __init__(self, graph: ScalarGraph, data_nodes: list[int]) -> None:
         self.invariant_code: list[list[int]] = []
         self.varying_code: list[list[int]] = []
+        self.backward_code: list[list[int]] = []
         self.memory_size = BLOCK
         self.n_columns = len(data_nodes)
         self.constants: dict[int, float] = {}
@@ -113,6 +120,8 @@ class _Assembler:
         self._broadcast_addresses: dict[int, int] = {}
         self._data_columns = {index: column for column, index in enumerate(data_nodes)}
         self._output_columns: dict[int, int] = {}
+        self._varying_instructions: dict[int, list[int]] = {}
+        self._entered_by_inputs: set[int] = set()
         self._nodes = graph.nodes
 
     def add_node(self, index: int) -> None:
@@ -126,6 +135,8 @@ class _Assembler:
             out = self._allocate(WIDTH)
         self.addresses[index] = out
 
+        if node.operation == INPUT or not self._entered_by_inputs.isdisjoint(node.operands):
+            self._entered_by_inputs.add(index)
         if node.operation == INPUT:
             return
         if node.operation == CONSTANT:
@@ -144,8 +155,38 @@ class _Assembler:
             (stay,) = node.operands
             self._output_columns[index] = self._output_columns[stay] + 1
             operands += [_UNUSED, self._output_columns[index]]
-        code = self.varying_code if node.varies else self.invariant_code
-        code.append([node.operation, out, *operands])
+
+        instruction = [node.operation, out, *operands]
+        if node.varies:
+            self._varying_instructions[index] = instruction
+            self._add_varying(instruction, index)
+        else:
+            self.invariant_code.append(instruction)
+
+    def _add_varying(self, instruction: list[int], index: int) -> None:
+        """Add an instruction that computes or writes a node. Data alone need no gradient."""
+        self.varying_code.append(instruction)
+        if index in self._entered_by_inputs:
+            self.backward_code.append(instruction)
+
+    def replay_code(self) -> list[list[int]]:
+        """Return the instructions that give a block the values that `backward_code` reads."""
+        needed: set[int] = set()
+        code = []
+        for index, instruction in reversed(self._varying_instructions.items()):
+            node = self._nodes[index]
+            if index in self._entered_by_inputs and node.operation not in NEED_NO_VALUES:
+                needed.update([index, *node.operands])
+            if index not in needed:
+                continue
+
+            if node.operation in KEPT_IN_COLUMNS:
+                _, out, _, _, column = instruction
+                code.append([READ, out, _UNUSED, _UNUSED, column])
+            else:
+                code.append(instruction)
+                needed.update(node.operands)
+        return code[::-1]
 
     def add_output(self, nodes: np.ndarray) -> OutputLocation:
         """Return where an output lies. If any entry of it varies, all are written to columns."""
@@ -161,7 +202,7 @@ class _Assembler:
         """Return the column to which a node is written."""
         if index not in self._output_columns:
             column = self._new_column()
-            self.varying_code.append([WRITE, _UNUSED, self._block_address(index), _UNUSED, column])
+            self._add_varying([WRITE, _UNUSED, self._block_address(index), _UNUSED, column], index)
             self._output_columns[index] = column
         return self._output_columns[index]
 
@@ -192,95 +233,3 @@ def _as_code(instructions: list[list[int]]) -> np.ndarray:
     padding = [_UNUSED] * INSTRUCTION_LENGTH
     padded = [(instruction + padding)[:INSTRUCTION_LENGTH] for instruction in instructions]
     return np.array(padded, "int64").reshape(-1, INSTRUCTION_LENGTH)
-
-
-class Workspace:
-    """A program with its data, and the memory to run it on one vector or on eight at once.
-
-    Parameters
-    ----------
-    program : Program
-    rows : (periods, width) ndarray
-    lanes : {1, 8}
-
-    Attributes
-    ----------
-    inputs : (8, size) ndarray
-        A view of the input vector in memory, for the caller to fill. With one lane, all eight rows
-        must be equal.
-    memory, adjoints : (memory_size,) ndarray
-    columns, column_adjoints : (n_columns, column_length) ndarray
-    """
-
-    def __init__(self, program: Program, rows: np.ndarray, lanes: int) -> None:
-        self.program = program
-        self.n_periods = len(rows)
-        self.lanes = lanes
-
-        # A recursion writes one period past the last block, into one more SIMD vector. That also
-        # keeps the columns from competing for the same lines of the cache.
-        n_blocks = math.ceil(self.n_periods * lanes / BLOCK)
-        self.column_length = n_blocks * BLOCK + WIDTH
-
-        self.memory = aligned_zeros(program.memory_size)
-        self.adjoints = aligned_zeros(program.memory_size)
-        self.columns = self.new_columns(program.n_columns)
-        self.column_adjoints = self.new_columns(program.n_columns)
-        self.inputs = self.memory[program.inputs].reshape(-1, WIDTH).T
-        self._input_adjoints = self.adjoints[program.inputs].reshape(-1, WIDTH).T
-
-        # The last row fills the last block, where made-up values could give NaN.
-        periods = np.minimum(np.arange(self.column_length) // lanes, self.n_periods - 1)
-        self.columns[: rows.shape[1]] = rows[periods].T
-
-        addresses = np.fromiter(program.constants.keys(), int)
-        values = np.fromiter(program.constants.values(), float)
-        self.memory.reshape(-1, WIDTH)[addresses // WIDTH] = values[:, None]
-
-    def new_columns(self, count: int) -> np.ndarray:
-        """Return columns of zeros, as long as this workspace's own."""
-        return aligned_zeros(count * self.column_length).reshape(-1, self.column_length)
-
-    def forward(self) -> None:
-        """Run the program on ``inputs``."""
-        interpreter.forward(
-            invariant_code=self.program.invariant_code,
-            varying_code=self.program.varying_code,
-            memory=self.memory,
-            columns=self.columns,
-            lanes=self.lanes,
-        )
-
-    def backward(self) -> np.ndarray:
-        """Return the gradient in ``inputs``, (8, size), after `forward` and `add_adjoint`.
-
-        With one lane, the eight rows are shares of the gradient and must be added.
-        """
-        interpreter.backward(
-            invariant_code=self.program.invariant_code,
-            varying_code=self.program.varying_code,
-            memory=self.memory,
-            columns=self.columns,
-            adjoints=self.adjoints,
-            column_adjoints=self.column_adjoints,
-            lanes=self.lanes,
-        )
-        gradient = self._input_adjoints.copy()
-        self._input_adjoints[:] = 0.0
-        return gradient
-
-    def read(self, output: OutputLocation) -> np.ndarray:
-        """Return an output, as (lanes, ...) if it is invariant and (lanes, periods, ...) if not."""
-        if not output.varies:
-            return self.memory[np.add.outer(np.arange(self.lanes), output.indices)]
-        series = self.columns[output.indices[0], : self.n_periods * self.lanes]
-        by_lane = series.reshape(*series.shape[:-1], self.n_periods, self.lanes)
-        return np.moveaxis(by_lane, (-1, -2), (0, 1))
-
-    def add_adjoint(self, output: OutputLocation, adjoint: np.ndarray | float) -> None:
-        """With one lane, add to an output's adjoint, in the shape that `read` gives that lane."""
-        if output.varies:
-            periods_last = np.moveaxis(np.asarray(adjoint), 0, -1)
-            np.add.at(self.column_adjoints[:, : self.n_periods], output.indices[0], periods_last)
-        else:
-            np.add.at(self.adjoints, output.indices, adjoint)

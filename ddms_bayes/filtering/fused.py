@@ -1,4 +1,4 @@
-"""One evaluation in one call: a program's tables, the filter, and the way back to the inputs.
+"""Many evaluations in one call: a program's tables, the filter, and the way back to the inputs.
 
 Python between these steps would cost a quarter of the time, and keep threads waiting on each other.
 """
@@ -28,12 +28,14 @@ class FusedArguments(NamedTuple):
 
     Attributes
     ----------
-    invariant_code, varying_code : ndarray
+    invariant_code, varying_code, replay_code, backward_code : ndarray
         The instructions of the `Program`.
     input_address, added_address : int
         Where its memory has the point, and the term that is added to the log-likelihood.
     common_column : int
         The column of what all states' log densities share, or `NO_COLUMN`.
+    lanes : {1, 8}
+        How many points go side by side.
     n_periods : int
     addresses : ndarray
         From `scaled.locate_inputs`.
@@ -47,9 +49,12 @@ class FusedArguments(NamedTuple):
 
     invariant_code: np.ndarray
     varying_code: np.ndarray
+    replay_code: np.ndarray
+    backward_code: np.ndarray
     input_address: int
     added_address: int
     common_column: int
+    lanes: int
     n_periods: int
     addresses: np.ndarray
     edges_vary: bool
@@ -68,9 +73,12 @@ def evaluate(
     result: np.ndarray,
     invariant_code: np.ndarray,
     varying_code: np.ndarray,
+    replay_code: np.ndarray,
+    backward_code: np.ndarray,
     input_address: int,
     added_address: int,
     common_column: int,
+    lanes: int,
     n_periods: int,
     addresses: np.ndarray,
     edges_vary: bool,
@@ -81,63 +89,74 @@ def evaluate(
     series: np.ndarray,
     tables: np.ndarray,
 ) -> None:
-    """Fill ``result`` with the value, the growth and the gradient at one point or at eight.
+    """Fill a row of ``result`` with the value, the growth and the gradient at each point.
 
-    ``points`` is (lanes, size), and ``result`` is zeros of shape (lanes, 2 + size). The other
-    arguments are the fields of a `FusedArguments`.
+    ``points`` is (points, size). ``result`` is zeros, with 2 + size columns, and with rows for the
+    points and for any lanes that are left over. The other arguments are a `FusedArguments`.
     """
-    lanes, size = points.shape
+    n_points, size = points.shape
     column_length = columns.shape[1]
     # ``lane & lane_mask`` is the point that a lane serves: its own, or the only one.
     lane_mask = lanes - 1
 
-    # From the points to the filter's tables.
-    for lane in range(WIDTH):
-        for k in range(size):
-            memory[input_address + WIDTH * k + lane] = points[lane & lane_mask, k]
-    interpreter.forward(invariant_code, varying_code, memory, columns, lanes)
+    for first in range(0, n_points, lanes):
+        # From the points to the filter's tables.
+        for lane in range(WIDTH):
+            point = first + (lane & lane_mask)
+            # The last point fills any lanes that are left over.
+            point = point if point < n_points else n_points - 1
+            for k in range(size):
+                memory[input_address + WIDTH * k + lane] = points[point, k]
+        interpreter.forward(invariant_code, varying_code, memory, columns, lanes)
 
-    # From the tables to the log-likelihood, and back to their adjoints.
-    filter_result = scaled.forward_backward(
-        lanes=lanes,
-        n_periods=n_periods,
-        addresses=addresses,
-        edges_vary=edges_vary,
-        memory=memory,
-        columns=columns.ravel(),
-        adjoints=adjoints,
-        column_adjoints=column_adjoints.ravel(),
-        series=series,
-        tables=tables,
-        with_gradient=with_gradient,
-    )
-
-    # What all states share does not change their probabilities, so it bypasses the filter.
-    if common_column != NO_COLUMN:
-        for entry in range(0, column_length, WIDTH):
-            is_observed = load(series, scaled.OBSERVED * column_length + entry)
-            index = common_column * column_length + entry
-            add_to(filter_result, scaled.LOGLIK_ROW * WIDTH, is_observed * load(columns, index))
-            if with_gradient:
-                add_to(column_adjoints, index, is_observed)
-
-    for lane in range(lanes):
-        result[lane, VALUE] = memory[added_address + lane]
-        result[lane, GROWTH] = filter_result[scaled.GROWTH_ROW, lane]
-
-    # From the adjoints of the tables and of the added term to those of the points.
-    if with_gradient:
-        for lane in range(lanes):
-            adjoints[added_address + lane] += 1.0
-        interpreter.backward(
-            invariant_code, varying_code, memory, columns, adjoints, column_adjoints, lanes
+        # From the tables to the log-likelihood, and back to their adjoints.
+        filter_result = scaled.forward_backward(
+            lanes=lanes,
+            n_periods=n_periods,
+            addresses=addresses,
+            edges_vary=edges_vary,
+            memory=memory,
+            columns=columns.ravel(),
+            adjoints=adjoints,
+            column_adjoints=column_adjoints.ravel(),
+            series=series,
+            tables=tables,
+            with_gradient=with_gradient,
         )
 
-    # With one point, the eight lanes hold shares of its result.
-    for lane in range(WIDTH):
-        point = lane & lane_mask
-        result[point, VALUE] += filter_result[scaled.LOGLIK_ROW, lane]
-        for k in range(size):
-            address = input_address + WIDTH * k + lane
-            result[point, GRADIENT + k] += adjoints[address]
-            adjoints[address] = 0.0
+        # What all states share does not change their probabilities, so it bypasses the filter.
+        if common_column != NO_COLUMN:
+            for entry in range(0, column_length, WIDTH):
+                is_observed = load(series, scaled.OBSERVED * column_length + entry)
+                index = common_column * column_length + entry
+                add_to(filter_result, scaled.LOGLIK_ROW * WIDTH, is_observed * load(columns, index))
+                if with_gradient:
+                    add_to(column_adjoints, index, is_observed)
+
+        for lane in range(lanes):
+            result[first + lane, VALUE] = memory[added_address + lane]
+            result[first + lane, GROWTH] = filter_result[scaled.GROWTH_ROW, lane]
+
+        # From the adjoints of the tables and of the added term to those of the points.
+        if with_gradient:
+            for lane in range(lanes):
+                adjoints[added_address + lane] += 1.0
+            interpreter.backward(
+                invariant_code,
+                replay_code,
+                backward_code,
+                memory,
+                columns,
+                adjoints,
+                column_adjoints,
+                lanes,
+            )
+
+        # With one point, the eight lanes hold shares of its result.
+        for lane in range(WIDTH):
+            point = first + (lane & lane_mask)
+            result[point, VALUE] += filter_result[scaled.LOGLIK_ROW, lane]
+            for k in range(size):
+                address = input_address + WIDTH * k + lane
+                result[point, GRADIENT + k] += adjoints[address]
+                adjoints[address] = 0.0

@@ -13,30 +13,16 @@ from pytensor.tensor import TensorVariable
 
 from ddms_bayes.compiling.cache import despite_cache
 from ddms_bayes.compiling.jit import in_double_precision
-from ddms_bayes.compiling.program import Program, Workspace
+from ddms_bayes.compiling.program import Program
 from ddms_bayes.compiling.simd import WIDTH, aligned_zeros
 from ddms_bayes.compiling.translation import Untranslatable
+from ddms_bayes.compiling.workspace import Workspace
 from ddms_bayes.filtering import fused, log_space, scaled
+from ddms_bayes.filtering.batching import Batch, Batching
 from ddms_bayes.filtering.chain import Chain, Tables
 from ddms_bayes.filtering.fused import GRADIENT, GROWTH, VALUE, FusedArguments
 from ddms_bayes.filtering.op import Backend, log_likelihood
 from ddms_bayes.support.threads import run_on_threads
-
-# Eight lanes take about three times as long as one, so fewer points than this go one by one.
-_MIN_POINTS_FOR_LANES = 3
-# A program gains nothing from lanes, since with one it takes eight periods at a time. So the limit
-# is higher where it does most of the work, which it does with this many instructions a state.
-_MIN_POINTS_WITH_LONG_PROGRAM = 6
-_LONG_PROGRAM = 4
-# Eight lanes also take eight times the memory. This many cells, in values and adjoints, is 256 MB.
-_MAX_CELLS_FOR_LANES = 2_000_000
-# Where edges vary, lanes save no time once they outgrow the processor's cache, at about 6 MB. And
-# threads can share single points more evenly.
-_MAX_CELLS_IF_EDGES_VARY = 50_000
-# Each thread has tables of its own. This keeps them to 1 GB in all.
-_MAX_CELLS_FOR_THREADS = 4 * _MAX_CELLS_FOR_LANES
-# With fewer cells, handing work to another thread takes about as long as doing it.
-_MIN_CELLS_FOR_THREADS = 15_000
 
 # From a vector and rows of data to the filter's tables, and a term to add to the log-likelihood.
 type TablesGraph = Callable[[TensorVariable, TensorVariable], tuple[Tables, TensorVariable]]
@@ -168,10 +154,11 @@ class BoundLikelihood:
             return float(value), gradient[: len(point)]
 
         points = np.array(point, float, ndmin=2)
-        result = self._run_kernel(program, points, with_gradient=True)[0]
-        if result[GROWTH] > scaled.SAFE_GROWTH:
+        result = np.zeros((1, GRADIENT + len(point)))
+        self._run_kernel(program, points, result, lanes=1, with_gradient=True)
+        if result[0, GROWTH] > scaled.SAFE_GROWTH:
             return self._run_in_log_space(point)
-        return float(result[VALUE]), result[GRADIENT:]
+        return float(result[0, VALUE]), result[0, GRADIENT:]
 
     def many(
         self, points: np.ndarray, exact: bool = True, threads: int = 1
@@ -183,68 +170,44 @@ class BoundLikelihood:
         share the work does not change the result.
         """
         points = np.ascontiguousarray(points, float)
-        values = np.empty(len(points))
-        gradients = np.zeros(points.shape)
+        n_points, size = points.shape
+        result = np.zeros((n_points + WIDTH, GRADIENT + size))
+        values = result[:n_points, VALUE]
+        gradients = result[:n_points, GRADIENT:]
+
         program = self._likelihood.program
+        if program is None:
+            for k, point in enumerate(points):
+                values[k], gradients[k] = self(point)
+            return values, gradients
 
-        def evaluate(rows: range) -> None:
-            if program is None or len(rows) == 1:
-                values[rows.start], gradients[rows.start] = self(points[rows.start])
-                return
+        def evaluate(batch: Batch) -> None:
+            start, stop, lanes = batch
+            self._run_kernel(program, points[start:stop], result[start:], lanes, exact)
 
-            # The last point fills any lanes that are left over.
-            lanes = points.take(range(rows.start, rows.start + WIDTH), axis=0, mode="clip")
-            result = self._run_kernel(program, lanes, with_gradient=exact)[: len(rows)]
-            values[rows.start : rows.stop] = result[:, VALUE]
-            gradients[rows.start : rows.stop] = result[:, GRADIENT:]
-            for k, growth in zip(rows, result[:, GROWTH].tolist(), strict=True):
-                if growth > scaled.SAFE_GROWTH:
-                    values[k], gradients[k] = self(points[k])
+        threads = min(threads, self._batching.max_threads)
+        run_on_threads(evaluate, self._batching.divide(n_points, threads), threads)
 
-        run_on_threads(evaluate, self._batches(len(points)), self._useful_threads(threads))
+        for k, growth in enumerate(result[:n_points, GROWTH].tolist()):
+            if growth > scaled.SAFE_GROWTH:
+                values[k], gradients[k] = self._run_in_log_space(points[k])
         return values, gradients
 
-    def _batches(self, n_points: int) -> list[range]:
-        """Divide points into those that go side by side, and those that go alone."""
-        batches = []
-        n_done = 0
-        while n_points - n_done >= self._min_points_for_lanes:
-            batches.append(range(n_done, min(n_done + WIDTH, n_points)))
-            n_done += WIDTH
-        return batches + [range(k, k + 1) for k in range(n_done, n_points)]
-
     @cached_property
-    def _min_points_for_lanes(self) -> float:
-        """The fewest points that are quicker side by side; infinite if no number is."""
+    def _batching(self) -> Batching:
         program = self._likelihood.program
-        if program is None or self._n_cells >= _MAX_CELLS_FOR_LANES:
-            return math.inf
-        _, edge, *_ = program.outputs
-        if edge.varies and self._n_cells >= _MAX_CELLS_IF_EDGES_VARY:
-            return math.inf
-        if len(program.varying_code) >= _LONG_PROGRAM * self._n_states:
-            return _MIN_POINTS_WITH_LONG_PROGRAM
-        return _MIN_POINTS_FOR_LANES
+        assert program is not None
+        return Batching.suited_to(program, n_periods=len(self._rows))
 
-    def _useful_threads(self, threads: int) -> int:
-        if self._likelihood.program is None or self._n_cells < _MIN_CELLS_FOR_THREADS:
-            return 1
-        return max(min(threads, _MAX_CELLS_FOR_THREADS // self._n_cells), 1)
-
-    @cached_property
-    def _n_cells(self) -> int:
-        """The size of the kernel's tables, which sets both its time and its memory."""
-        program = self._likelihood.program
-        n_columns = 0 if program is None else program.n_columns
-        return len(self._rows) * (self._n_states + n_columns)
-
-    @property
-    def _n_states(self) -> int:
-        return int(self._likelihood.chain.source.max()) + 1
-
-    def _run_kernel(self, program: Program, points: np.ndarray, with_gradient: bool) -> np.ndarray:
-        """Return the result of `fused.evaluate` at one point or at eight."""
-        lanes, size = points.shape
+    def _run_kernel(
+        self,
+        program: Program,
+        points: np.ndarray,
+        result: np.ndarray,
+        lanes: int,
+        with_gradient: bool,
+    ) -> None:
+        """Call `fused.evaluate`, with arguments that no other thread is using."""
         idle = self._idle_arguments[lanes]
         try:
             # Popping is atomic. Testing for an empty list first would be a race between threads.
@@ -252,10 +215,8 @@ class BoundLikelihood:
         except IndexError:
             arguments = self._new_arguments(program, lanes)
 
-        result = np.zeros((lanes, GRADIENT + size))
         fused.evaluate(points, with_gradient, result, *arguments)
         idle.append(arguments)
-        return result
 
     def _new_workspace(self, program: Program, lanes: int) -> Workspace:
         workspace = Workspace(program, self._rows, lanes)
@@ -292,9 +253,12 @@ class BoundLikelihood:
         return FusedArguments(
             invariant_code=program.invariant_code,
             varying_code=program.varying_code,
+            replay_code=program.replay_code,
+            backward_code=program.backward_code,
             input_address=program.inputs.start,
             added_address=int(added.indices),
             common_column=common.indices.item() if common.varies else fused.NO_COLUMN,
+            lanes=lanes,
             n_periods=len(self._rows),
             addresses=addresses,
             edges_vary=edge.varies,

@@ -192,7 +192,8 @@ def _table_index(entry: int, n_states: int) -> int:
     return vector * n_states * WIDTH + lane
 
 
-@helper
+# The passes are not helpers: inlined, they would have too few registers for their loops.
+@kernel(no_cpython_wrapper=True)
 def _forward_pass(
     zero: SimdVector | float, lanes: int, trellis: _Trellis, memory: np.ndarray
 ) -> None:
@@ -242,7 +243,7 @@ def _forward_pass(
         store(totals, t * lanes, total)
 
 
-@helper
+@kernel(no_cpython_wrapper=True)
 def _backward_pass(
     zero: SimdVector | float,
     lanes: int,

@@ -13,7 +13,8 @@ from pytensor.compile.mode import Mode
 import ddms_bayes as dd
 from ddms_bayes.compiling.aranda_ordaz import StayAndLeave
 from ddms_bayes.compiling.interpreter import STAY
-from ddms_bayes.compiling.program import Program, Workspace
+from ddms_bayes.compiling.program import Program
+from ddms_bayes.compiling.workspace import Workspace
 from ddms_bayes.filtering.scaled import FLOOR
 from ddms_bayes.terms.assembly import terms_of
 from ddms_bayes.terms.likelihood import likelihood_of_parameters

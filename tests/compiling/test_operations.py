@@ -17,10 +17,11 @@ from pytensor.raise_op import Assert
 import ddms_bayes as dd
 from ddms_bayes.bayes.density import Density
 from ddms_bayes.compiling.function import rowwise
-from ddms_bayes.compiling.program import Program, Workspace
+from ddms_bayes.compiling.program import Program
 from ddms_bayes.compiling.scalar_graph import ScalarGraph
 from ddms_bayes.compiling.simd import WIDTH
 from ddms_bayes.compiling.translation import Untranslatable, _scalar_rules
+from ddms_bayes.compiling.workspace import Workspace
 from ddms_bayes.specification.model_priors import Priors
 from ddms_bayes.terms.assembly import terms_of
 

@@ -7,8 +7,9 @@ from scipy import special
 
 from ddms_bayes.compiling.function import Function, rowwise
 from ddms_bayes.compiling.jit import source_key
-from ddms_bayes.compiling.program import Program, Workspace
+from ddms_bayes.compiling.program import Program
 from ddms_bayes.compiling.recursion import Recursion
+from ddms_bayes.compiling.workspace import Workspace
 from tests.reference import central_differences
 
 WIDE = np.r_[-np.geomspace(1e-300, 700, 200), 0.0, np.geomspace(1e-300, 700, 200)]

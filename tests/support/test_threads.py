@@ -1,3 +1,4 @@
+import math
 import threading
 
 import joblib
@@ -5,6 +6,7 @@ import pandas as pd
 import pytest
 
 import ddms_bayes as dd
+from ddms_bayes.filtering.batching import Batching
 from ddms_bayes.filtering.likelihood import BoundLikelihood
 from ddms_bayes.support.parallel import run_tasks
 from ddms_bayes.support.threads import run_on_threads, usable_cores
@@ -61,3 +63,22 @@ def test_every_job_runs_once_and_an_error_reaches_the_caller():
     caller = threading.current_thread()
     with pytest.raises(ValueError, match="in the helper"):
         run_on_threads(fail_in_the_helper, range(2), threads=2)
+
+
+@pytest.mark.parametrize("min_points_for_lanes", [3, 6, math.inf])
+@pytest.mark.parametrize("max_points", [1, 10, 1000])
+def test_batches_cover_the_points_and_threads_do_not_change_their_lanes(
+    min_points_for_lanes, max_points
+):
+    batching = Batching(min_points_for_lanes, max_points, max_threads=8)
+    for n_points in range(60):
+        layouts = set()
+        for threads in (1, 2, 5):
+            batches = batching.divide(n_points, threads)
+            layout = [(k, lanes) for start, stop, lanes in batches for k in range(start, stop)]
+            assert [k for k, _ in layout] == list(range(n_points))
+            # Spare lanes write to the rows after a batch, so only the last may have any.
+            assert all((stop - start) % lanes == 0 for start, stop, lanes in batches[:-1])
+            assert all(stop - start < max_points + lanes for start, stop, lanes in batches)
+            layouts.add(tuple(layout))
+        assert len(layouts) == 1
