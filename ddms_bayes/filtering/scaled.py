@@ -309,6 +309,63 @@ def _backward_pass(
     return growth
 
 
+@kernel(no_cpython_wrapper=True)
+def _fill_emission(
+    addresses: np.ndarray,
+    memory: np.ndarray,
+    columns: np.ndarray,
+    series: np.ndarray,
+    emission: np.ndarray,
+) -> None:
+    """Fill ``emission`` with b: first the log densities, then their ratios to the largest."""
+    n_vectors, n_states, _ = emission.shape
+    observed = series[OBSERVED]
+    shifts = series[SHIFT]
+    for entry in range(0, n_vectors * WIDTH, WIDTH):
+        is_observed = load(observed, entry)
+        shift = splat(_LOWEST)
+        for j in range(n_states):
+            value = load(columns, addresses[VALUE, j] + entry)
+            offset = load(memory, addresses[OFFSET, j])
+            log_density = offset + load(memory, addresses[WEIGHT, j]) * value
+            store(emission, entry * n_states + WIDTH * j, log_density)
+            shift = choose(log_density, shift, log_density, shift)
+        for index in range(entry * n_states, (entry + WIDTH) * n_states, WIDTH):
+            log_ratio = is_observed * (load(emission, index) - shift)
+            store(emission, index, exp_in_range(_at_least(_LOG_FLOOR, log_ratio)))
+        store(shifts, entry, is_observed * shift)
+
+
+@kernel(no_cpython_wrapper=True)
+def _add_emission_gradients(
+    addresses: np.ndarray,
+    memory: np.ndarray,
+    columns: np.ndarray,
+    adjoints: np.ndarray,
+    column_adjoints: np.ndarray,
+    observed: np.ndarray,
+    mass: np.ndarray,
+) -> None:
+    """Pass on the adjoint of offset + weight·value, which is the smoothed probability."""
+    n_vectors, n_states, _ = mass.shape
+    for start in range(0, n_vectors * WIDTH, BLOCK):
+        for j in range(n_states):
+            column = addresses[VALUE, j]
+            weight = load(memory, addresses[WEIGHT, j])
+            offset_adjoint = splat(0.0)
+            weight_adjoint = splat(0.0)
+            for entry in range(start, start + BLOCK, WIDTH):
+                smoothed = load(mass, entry * n_states + WIDTH * j)
+                adjoint = smoothed * load(observed, entry)
+                # A floor's mass could be multiplied by the huge derivative of a tiny density.
+                adjoint = choose(smoothed, _NEGLIGIBLE_PROBABILITY, adjoint, 0.0)
+                add_to(column_adjoints, column + entry, adjoint * weight)
+                offset_adjoint = offset_adjoint + adjoint
+                weight_adjoint = weight_adjoint + adjoint * load(columns, column + entry)
+            add_to(adjoints, addresses[OFFSET, j], offset_adjoint)
+            add_to(adjoints, addresses[WEIGHT, j], weight_adjoint)
+
+
 # Inlined, like the interpreter, so that a first fit does not compile it twice.
 @kernel(nogil=True, inline="always")
 def forward_backward(
@@ -334,26 +391,10 @@ def forward_backward(
     """
     emission = tables[_EMISSION]
     mass = tables[_MASS]
-    n_entries = tables.shape[1] * WIDTH
-    n_states = tables.shape[2]
-    observed = series[OBSERVED]
     shifts = series[SHIFT]
     totals = series[TOTAL]
 
-    # Fill ``emission`` with b: first the log densities, then their ratios to the largest.
-    for entry in range(0, n_entries, WIDTH):
-        is_observed = load(observed, entry)
-        shift = splat(_LOWEST)
-        for j in range(n_states):
-            value = load(columns, addresses[VALUE, j] + entry)
-            offset = load(memory, addresses[OFFSET, j])
-            log_density = offset + load(memory, addresses[WEIGHT, j]) * value
-            store(emission, entry * n_states + WIDTH * j, log_density)
-            shift = choose(log_density, shift, log_density, shift)
-        for index in range(entry * n_states, (entry + WIDTH) * n_states, WIDTH):
-            log_ratio = is_observed * (load(emission, index) - shift)
-            store(emission, index, exp_in_range(_at_least(_LOG_FLOOR, log_ratio)))
-        store(shifts, entry, is_observed * shift)
+    _fill_emission(addresses, memory, columns, series, emission)
 
     # Run the passes, on floats for one lane and on SIMD vectors for eight.
     edges = columns if edges_vary else memory
@@ -371,30 +412,15 @@ def forward_backward(
             growth = _backward_pass(splat(0.0), WIDTH, trellis, adjoints, edge_adjoints)
             store(result, GROWTH_ROW * WIDTH, growth)
 
-    # Add up the log-likelihood and the gradients in the emissions, a block at a time.
-    for start in range(0, n_entries, BLOCK):
-        block_loglik = splat(0.0)
-        for entry in range(start, start + BLOCK, WIDTH):
-            block_loglik = block_loglik + (log(load(totals, entry)) + load(shifts, entry))
-        add_to(result, LOGLIK_ROW * WIDTH, block_loglik)
-        if not with_gradient:
-            continue
+    if with_gradient:
+        _add_emission_gradients(
+            addresses, memory, columns, adjoints, column_adjoints, series[OBSERVED], mass
+        )
 
-        # The adjoint of offset + weight·value is the smoothed probability.
-        for j in range(n_states):
-            column = addresses[VALUE, j]
-            weight = load(memory, addresses[WEIGHT, j])
-            offset_adjoint = splat(0.0)
-            weight_adjoint = splat(0.0)
-            for entry in range(start, start + BLOCK, WIDTH):
-                smoothed = load(mass, entry * n_states + WIDTH * j)
-                adjoint = smoothed * load(observed, entry)
-                # A floor's mass could be multiplied by the huge derivative of a tiny density.
-                adjoint = choose(smoothed, _NEGLIGIBLE_PROBABILITY, adjoint, 0.0)
-                add_to(column_adjoints, column + entry, adjoint * weight)
-                offset_adjoint = offset_adjoint + adjoint
-                weight_adjoint = weight_adjoint + adjoint * load(columns, column + entry)
-            add_to(adjoints, addresses[OFFSET, j], offset_adjoint)
-            add_to(adjoints, addresses[WEIGHT, j], weight_adjoint)
-
+    # Two totals share a logarithm. Each is at least `FLOOR`, so their product cannot underflow.
+    loglik = splat(0.0)
+    for entry in range(0, tables.shape[1] * WIDTH, 2 * WIDTH):
+        product = load(totals, entry) * load(totals, entry + WIDTH)
+        loglik = loglik + (log(product) + (load(shifts, entry) + load(shifts, entry + WIDTH)))
+    store(result, LOGLIK_ROW * WIDTH, loglik)
     return result
