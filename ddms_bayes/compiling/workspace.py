@@ -46,8 +46,9 @@ class Workspace:
         self._input_adjoints = self.adjoints[program.inputs].reshape(-1, WIDTH).T
 
         # The last row fills the last block, where made-up values could give NaN.
-        periods = np.minimum(np.arange(self.column_length) // lanes, self.n_periods - 1)
-        self.columns[: rows.shape[1]] = rows[periods].T
+        data_columns = self.columns[: rows.shape[1]]
+        data_columns[:, : self.n_periods * lanes] = rows.T.repeat(lanes, axis=1)
+        data_columns[:, self.n_periods * lanes :] = rows[-1:].T
 
         addresses = np.fromiter(program.constants.keys(), int)
         values = np.fromiter(program.constants.values(), float)

@@ -8,7 +8,6 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.special import logsumexp
 
 from ddms_bayes.data.categories import columns_named
 from ddms_bayes.data.covariates import as_numbers, column_names, redundant_columns
@@ -394,4 +393,4 @@ def _mixture_log_density(mixture: list[WeightedModel], value: float) -> float:
     for part in mixture:
         distribution = part.forecast_state.distribution(part.covariates, _PATHS)
         log_densities.append(distribution.log_density(value))
-    return float(logsumexp(log_densities) - np.log(len(mixture)))
+    return float(np.logaddexp.reduce(log_densities) - np.log(len(mixture)))

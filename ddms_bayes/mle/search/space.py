@@ -96,6 +96,7 @@ class SearchSpace:
         self.is_tau = np.array([parameter.name == "tau" for parameter in terms.entries])
         self.tau_range = terms.choices.tau_limits
         self._is_sd = np.array([parameter.role == "sd" for parameter in terms.entries])
+        self._regime_of_entry = _regime_of_entry(terms)
         self.nests_logit = terms.choices.link == "aranda-ordaz" and terms.regimes > 1
         lam = held[self.is_lam][0] if self.is_lam.any() else LOGIT_LAM
         self.lam = None if np.isnan(lam) else float(lam)
@@ -198,15 +199,12 @@ class SearchSpace:
 
     def _typical_sizes(self, regime_sd: np.ndarray) -> np.ndarray:
         """Return the natural size of each coordinate, for each row of ``regime_sd``."""
-        sizes = np.ones((len(regime_sd), self.terms.size))
-        for name, parameter in self.terms.parameters.items():
-            # A parameter that the regimes share must suit the quietest of them.
-            scale = regime_sd if parameter.regimes > 1 else regime_sd.min(axis=1, keepdims=True)
-            if parameter.role != "sd":
-                scale = scale * self._mean_scale / self._residual_sd
-            n_rows = max(len(parameter.rows), 1)
-            sizes[:, self.terms.slices[name]] = np.tile(scale**parameter.unit_power, n_rows)
-        return sizes
+        entries = self.terms.entries
+        # A parameter that the regimes share must suit the quietest of them, which is put last.
+        with_quietest = np.hstack([regime_sd, regime_sd.min(axis=1, keepdims=True)])
+        scale = with_quietest[:, self._regime_of_entry]
+        scale = np.where(self._is_sd, scale, scale * self._mean_scale / self._residual_sd)
+        return scale ** np.array([parameter.unit_power for parameter in entries])
 
     def step_scale(self, regime_sd: np.ndarray) -> np.ndarray:
         """Return moves in each coordinate that all change the likelihood by about as much.
@@ -313,3 +311,11 @@ class SearchSpace:
         evaluate = terms.cached((cache_name, self._cache_key), lambda: rowwise(graph, n_inputs))
         (converted,) = evaluate(np.hstack([rows, np.tile(self.means, (len(rows), 1))]))
         return converted
+
+
+def _regime_of_entry(terms: Terms) -> np.ndarray:
+    """Return the regime to which each entry belongs, or -1 if the regimes share it."""
+    regimes = np.full(terms.size, -1)
+    switching = np.flatnonzero([parameter.regimes > 1 for parameter in terms.entries])
+    regimes[switching.reshape(-1, terms.regimes)] = np.arange(terms.regimes)
+    return regimes

@@ -15,6 +15,7 @@ import math
 from collections.abc import Callable, Sequence
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from ddms_bayes.mle.search.bfgs import BatchSearch, EarlyStop
 from ddms_bayes.mle.search.local_search import (
@@ -156,15 +157,16 @@ class Stage:
         end_logliks = np.array([end.loglik for end in ends])
 
         def is_repeat(batch: BatchSearch, rows: np.ndarray) -> np.ndarray:
+            positions = np.concatenate([space.sort_regimes(batch.points / scale), end_positions])
+            near = cdist(positions[rows], positions) < _REPEAT_DISTANCE
+            # Each search is near itself, and most of the time near no other.
+            if np.count_nonzero(near) == len(rows):
+                return np.zeros(len(rows), bool)
+
             # A search on the floor, or one that was stopped, shows nothing of where others lead.
             ignored = batch.stopped | space.on_floor(batch.x, batch.lower)
             logliks = np.concatenate([np.where(ignored, -np.inf, batch.value), end_logliks])
             better = logliks > batch.value[rows, None]
-
-            positions = np.concatenate([space.sort_regimes(batch.points / scale), end_positions])
-            squares = (positions**2).sum(axis=1)
-            squared_distances = squares[rows, None] + squares - 2 * positions[rows] @ positions.T
-            near = squared_distances < _REPEAT_DISTANCE**2
 
             # Around a quiet regime small distances matter, so such a search is never stopped.
             has_usual_scale = (batch.step_scale[rows] == scale).all(axis=1)
