@@ -185,19 +185,14 @@ class BoundLikelihood:
             start, stop, lanes = batch
             self._run_kernel(program, points[start:stop], result[start:], lanes, exact)
 
-        threads = min(threads, self._batching.max_threads)
-        run_on_threads(evaluate, self._batching.divide(n_points, threads), threads)
+        batching = Batching.suited_to(program, n_periods=len(self._rows))
+        threads = min(threads, batching.max_threads)
+        run_on_threads(evaluate, batching.divide(n_points, threads), threads)
 
         for k, growth in enumerate(result[:n_points, GROWTH].tolist()):
             if growth > scaled.SAFE_GROWTH:
                 values[k], gradients[k] = self._run_in_log_space(points[k])
         return values, gradients
-
-    @cached_property
-    def _batching(self) -> Batching:
-        program = self._likelihood.program
-        assert program is not None
-        return Batching.suited_to(program, n_periods=len(self._rows))
 
     def _run_kernel(
         self,

@@ -192,7 +192,34 @@ def _table_index(entry: int, n_states: int) -> int:
     return vector * n_states * WIDTH + lane
 
 
-# The passes are not helpers: inlined, they would have too few registers for their loops.
+# The four phases are not helpers: inlined, they would have too few registers for their loops.
+@kernel(no_cpython_wrapper=True)
+def _fill_emission(
+    addresses: np.ndarray,
+    memory: np.ndarray,
+    columns: np.ndarray,
+    series: np.ndarray,
+    emission: np.ndarray,
+) -> None:
+    """Fill ``emission`` with b: first the log densities, then their ratios to the largest."""
+    n_vectors, n_states, _ = emission.shape
+    observed = series[OBSERVED]
+    shifts = series[SHIFT]
+    for entry in range(0, n_vectors * WIDTH, WIDTH):
+        is_observed = load(observed, entry)
+        shift = splat(_LOWEST)
+        for j in range(n_states):
+            value = load(columns, addresses[VALUE, j] + entry)
+            offset = load(memory, addresses[OFFSET, j])
+            log_density = offset + load(memory, addresses[WEIGHT, j]) * value
+            store(emission, entry * n_states + WIDTH * j, log_density)
+            shift = choose(log_density, shift, log_density, shift)
+        for index in range(entry * n_states, (entry + WIDTH) * n_states, WIDTH):
+            log_ratio = is_observed * (load(emission, index) - shift)
+            store(emission, index, exp_in_range(_at_least(_LOG_FLOOR, log_ratio)))
+        store(shifts, entry, is_observed * shift)
+
+
 @kernel(no_cpython_wrapper=True)
 def _forward_pass(
     zero: SimdVector | float, lanes: int, trellis: _Trellis, memory: np.ndarray
@@ -310,33 +337,6 @@ def _backward_pass(
 
 
 @kernel(no_cpython_wrapper=True)
-def _fill_emission(
-    addresses: np.ndarray,
-    memory: np.ndarray,
-    columns: np.ndarray,
-    series: np.ndarray,
-    emission: np.ndarray,
-) -> None:
-    """Fill ``emission`` with b: first the log densities, then their ratios to the largest."""
-    n_vectors, n_states, _ = emission.shape
-    observed = series[OBSERVED]
-    shifts = series[SHIFT]
-    for entry in range(0, n_vectors * WIDTH, WIDTH):
-        is_observed = load(observed, entry)
-        shift = splat(_LOWEST)
-        for j in range(n_states):
-            value = load(columns, addresses[VALUE, j] + entry)
-            offset = load(memory, addresses[OFFSET, j])
-            log_density = offset + load(memory, addresses[WEIGHT, j]) * value
-            store(emission, entry * n_states + WIDTH * j, log_density)
-            shift = choose(log_density, shift, log_density, shift)
-        for index in range(entry * n_states, (entry + WIDTH) * n_states, WIDTH):
-            log_ratio = is_observed * (load(emission, index) - shift)
-            store(emission, index, exp_in_range(_at_least(_LOG_FLOOR, log_ratio)))
-        store(shifts, entry, is_observed * shift)
-
-
-@kernel(no_cpython_wrapper=True)
 def _add_emission_gradients(
     addresses: np.ndarray,
     memory: np.ndarray,
@@ -417,10 +417,13 @@ def forward_backward(
             addresses, memory, columns, adjoints, column_adjoints, series[OBSERVED], mass
         )
 
-    # Two totals share a logarithm. Each is at least `FLOOR`, so their product cannot underflow.
-    loglik = splat(0.0)
-    for entry in range(0, tables.shape[1] * WIDTH, 2 * WIDTH):
-        product = load(totals, entry) * load(totals, entry + WIDTH)
-        loglik = loglik + (log(product) + (load(shifts, entry) + load(shifts, entry + WIDTH)))
-    store(result, LOGLIK_ROW * WIDTH, loglik)
+    # Adding up a block at a time loses less to rounding.
+    for start in range(0, tables.shape[1] * WIDTH, BLOCK):
+        block_loglik = splat(0.0)
+        for entry in range(start, start + BLOCK, 2 * WIDTH):
+            # Two totals share a logarithm. Each is at least FLOOR, so the product cannot underflow.
+            product = load(totals, entry) * load(totals, entry + WIDTH)
+            shift = load(shifts, entry) + load(shifts, entry + WIDTH)
+            block_loglik = block_loglik + (log(product) + shift)
+        add_to(result, LOGLIK_ROW * WIDTH, block_loglik)
     return result

@@ -5,6 +5,7 @@ import pytensor.tensor as pt
 import pytest
 from scipy import special
 
+from ddms_bayes.compiling.aranda_ordaz import StayAndLeave
 from ddms_bayes.compiling.function import Function, rowwise
 from ddms_bayes.compiling.jit import source_key
 from ddms_bayes.compiling.program import Program
@@ -53,6 +54,46 @@ def test_a_recursion_and_its_derivatives_run_along_the_rows():
     space.add_adjoint(space.program.outputs[0], np.ones(150))
     expected = central_differences(lambda v: written_out(v).sum(), vector)
     np.testing.assert_allclose(space.backward().sum(axis=0), expected, rtol=1e-7)
+
+
+# Smooth and bounded, so that any chain of them suits finite differences.
+STEPS = [
+    lambda a, b: a + b,
+    lambda a, b: a - b,
+    lambda a, b: a * b / (1 + b**2),
+    lambda a, b: pt.exp(-(a**2)),
+    lambda a, b: pt.log1p(a**2) + pt.sqrt(1 + b**2),
+    lambda a, b: Recursion()(a[:, 0], pt.constant(np.float64(0.5)))[:, None],
+    lambda a, b: StayAndLeave()(a, pt.constant(np.float64(2)))[0],
+    lambda a, b: StayAndLeave()(a, pt.constant(np.float64(2)))[1],
+]
+
+
+@pytest.mark.parametrize("lanes", [1, 8])
+@pytest.mark.parametrize("seed", range(15))
+def test_the_way_back_has_every_value_it_needs_however_data_and_vector_mix(seed, lanes):
+    rng = np.random.default_rng(seed)
+    vector, row = pt.tensor(shape=(2,)), pt.tensor(shape=(1, 2))
+    values = [row[:, :1], row[:, 1:], row[:, :1] * vector[0], row[:, 1:] + vector[1]]
+    for step in rng.choice(STEPS, 12):
+        first, second = rng.integers(len(values), size=2)
+        values.append(step(values[first], values[second]))
+    program = Program(vector, row, values[-4:])
+    n_periods = 150
+    space = Workspace(program, rng.normal(size=(n_periods, 2)), lanes)
+
+    def total(at):
+        space.inputs[:] = at
+        space.forward()
+        return sum(space.read(output).sum() for output in program.outputs)
+
+    # The second round meets whatever the first has left in the workspace.
+    for at in rng.normal(size=(2, 2)):
+        expected = central_differences(total, at)
+        total(at)
+        for output in program.outputs:
+            space.column_adjoints[output.indices.item(), : n_periods * lanes] += 1
+        np.testing.assert_allclose(space.backward().sum(axis=0), expected, rtol=1e-6, atol=1e-5)
 
 
 def test_a_function_without_instructions_is_left_to_pytensor():
