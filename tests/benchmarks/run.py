@@ -13,6 +13,7 @@ import tracemalloc
 import warnings
 from functools import partial
 from importlib.resources import files
+from multiprocessing import get_context
 from pathlib import Path
 from statistics import median
 
@@ -149,20 +150,32 @@ def larger(y):
         versus(f"default `fit()`, τ = 5, {name}", seconds, "statsmodels, two states", theirs)
 
 
-def cores(y):
-    def fit_on(count, choices):
-        os.environ["NUMBA_NUM_THREADS"] = str(count)
-        dd.DDMS(y, **choices).fit(progress=False)
-        del os.environ["NUMBA_NUM_THREADS"]
+def fit_on(n_cores, y, choices):
+    os.environ["NUMBA_NUM_THREADS"] = str(n_cores)
+    dd.DDMS(y, **choices).fit(progress=False)
+    del os.environ["NUMBA_NUM_THREADS"]
 
-    models = {
-        "τ = 25": {"tau": 25},
-        "a GJR factor and leverage": {"garch": "gjr", "leverage": True},
-        "three regimes": {"k_regimes": 3},
+
+def cores(y):
+    leverage = {"garch": "gjr", "leverage": True}
+    cases = {
+        "τ = 25": (y, {"tau": 25}),
+        "three regimes": (y, {"k_regimes": 3}),
+        "a GJR factor and leverage": (y, leverage),
+        "leverage and τ = 15": (y, leverage | {"tau": 15}),
+        "τ = 25, four times as long": (np.tile(y, 4), {"tau": 25}),
     }
-    for name, choices in models.items():
-        one, two = race(5, *[(partial(fit_on, count, choices), 1) for count in (1, 2)])
-        versus(f"default `fit()` on two cores, {name}", two, "on one", one, faster=True)
+    # Two separate fits at once show the most that the machine's second core can give.
+    with get_context("spawn").Pool(2) as pool:
+        for name, case in cases.items():
+            one, two, separate = race(
+                5,
+                (partial(fit_on, 1, *case), 1),
+                (partial(fit_on, 2, *case), 1),
+                (partial(pool.starmap, fit_on, [(1, *case)] * 2), 1),
+            )
+            versus(f"default `fit()` on two cores, {name}", two, "on one", one, faster=True)
+            versus("… each of two separate fits", separate / 2, "on one", one, faster=True)
 
 
 def backtest(y):
