@@ -96,9 +96,12 @@ def _forward_block(
             for i in range(0, BLOCK, WIDTH):
                 store(memory, out + i, load(memory, a))
         elif operation == RECURSION:
-            for i in range(size):
-                memory[out + i] = columns[c, start + i]
-                columns[c, start + i + lanes] = memory[a + i] + memory[b + i] * memory[out + i]
+            for lane in range(lanes):
+                carried = columns[c, start + lane]
+                for i in range(lane, size, lanes):
+                    memory[out + i] = carried
+                    carried = memory[a + i] + memory[b + i] * carried
+                    columns[c, start + i + lanes] = carried
         elif operation == SQRT:
             for i in range(size):
                 memory[out + i] = np.sqrt(memory[a + i])
@@ -187,12 +190,14 @@ def _backward_block(
             for i in range(0, BLOCK, WIDTH):
                 add_to(adjoints, a, _take(adjoints, out + i))
         elif operation == RECURSION:
-            for i in range(size - 1, -1, -1):
-                next_adjoint = column_adjoints[c, start + i + lanes]
-                adjoints[a + i] += next_adjoint
-                adjoints[b + i] += next_adjoint * memory[out + i]
-                column_adjoints[c, start + i] = adjoints[out + i] + next_adjoint * memory[b + i]
-                adjoints[out + i] = 0.0
+            for lane in range(lanes):
+                carried = column_adjoints[c, start + size + lane]
+                for i in range(size - lanes + lane, -1, -lanes):
+                    adjoints[a + i] += carried
+                    adjoints[b + i] += carried * memory[out + i]
+                    carried = adjoints[out + i] + carried * memory[b + i]
+                    adjoints[out + i] = 0.0
+                column_adjoints[c, start + lane] = carried
         elif operation == LOG_GAMMA:
             for i in range(size):
                 if adjoints[out + i] != 0:
