@@ -4,6 +4,8 @@ from collections.abc import Callable, Sequence
 from contextlib import closing
 from typing import TYPE_CHECKING
 
+from ddms_bayes.errors import notice
+from ddms_bayes.support.aliases import FilePath
 from ddms_bayes.support.interrupts import interruptible
 from ddms_bayes.support.journal import Journal
 from ddms_bayes.support.parallel import run_tasks
@@ -11,6 +13,15 @@ from ddms_bayes.support.progress import progress_bar
 
 if TYPE_CHECKING:
     from distributed import Client
+
+
+def pending_keys[Key](journal: Journal, keys: Sequence[Key], out: FilePath | None) -> list[Key]:
+    """Return the keys that the journal in ``out`` lacks. If it has any, say so."""
+    finished = journal.records()
+    pending = [key for key in keys if key not in finished]
+    if len(pending) < len(keys):
+        notice(f"Resuming: {len(keys) - len(pending):,} of {len(keys):,} results are in {out}.")
+    return pending
 
 
 def run_into_journal[Key: (int, tuple[int, int, int], tuple[str, int]), Record](

@@ -11,12 +11,12 @@ from zlib import crc32
 import numpy as np
 import pandas as pd
 
-from ddms_bayes.errors import DDMSWarning, notice, quietly
+from ddms_bayes.errors import DDMSWarning, quietly
 from ddms_bayes.prediction.simulation import simulate
 from ddms_bayes.specification.model import Params
 from ddms_bayes.specification.spec import Spec
 from ddms_bayes.studies.monte_carlo.design import Study, paper_model
-from ddms_bayes.studies.resuming import run_into_journal
+from ddms_bayes.studies.resuming import pending_keys, run_into_journal
 from ddms_bayes.support.aliases import FilePath
 from ddms_bayes.support.journal import Journal
 from ddms_bayes.support.options import check_choice, check_integer
@@ -81,15 +81,10 @@ def run_replications(
     keys = [(name, number) for number in numbers for name in dict.fromkeys(names)]
 
     journal = Journal(None if out is None else Path(out) / "journal", settings)
-    finished = journal.records()
-    pending = [key for key in keys if key not in finished]
-    if len(pending) < len(keys):
-        notice(f"Resuming: {len(keys) - len(pending):,} of {len(keys):,} results are in {out}.")
-
     run_into_journal(
         journal,
         partial(_replicate_quietly, replicate),
-        pending,
+        pending_keys(journal, keys, out),
         title="Simulating",
         workers=workers,
         scheduler=scheduler,

@@ -10,7 +10,7 @@ from ddms_bayes.specification.search import Strategy, with_old_default_floor
 from ddms_bayes.studies.monte_carlo.design import Design, ModelSource
 from ddms_bayes.studies.monte_carlo.replication import replicate
 from ddms_bayes.studies.monte_carlo.result import MonteCarlo
-from ddms_bayes.studies.resuming import run_into_journal
+from ddms_bayes.studies.resuming import pending_keys, run_into_journal
 from ddms_bayes.support.aliases import FilePath
 from ddms_bayes.support.journal import Journal
 from ddms_bayes.support.options import check_integer
@@ -102,15 +102,10 @@ def _run(
     journal = Journal(
         folder, design.settings(), former={"search": asdict(with_old_default_floor(design.search))}
     )
-    finished = journal.records()
-    pending = [key for key in keys if key not in finished]
-    if len(pending) < len(keys):
-        notice(f"Resuming: {len(keys) - len(pending):,} of {len(keys):,} results are in {out}.")
-
     run_into_journal(
         journal,
         partial(replicate, design),
-        pending,
+        pending_keys(journal, keys, out),
         title=f"The {design.study} study",
         workers=workers,
         scheduler=scheduler,
