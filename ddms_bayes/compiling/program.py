@@ -64,7 +64,7 @@ class Program:
     invariant_code, varying_code : (instructions, 6) ndarray
         What is run once, and what is run for each block of periods.
     backward_code, replay_code : (instructions, 6) ndarray
-        For the gradient: the varying instructions that ``vector`` enters, and those that give a
+        For the gradient: the varying instructions that depend on ``vector``, and those that give a
         block the values that their derivatives need.
     memory_size, n_columns : int
         The room that it needs. The first ``width`` columns are the data.
@@ -121,7 +121,7 @@ class _Assembler:
         self._data_columns = {index: column for column, index in enumerate(data_nodes)}
         self._output_columns: dict[int, int] = {}
         self._varying_instructions: dict[int, list[int]] = {}
-        self._entered_by_inputs: set[int] = set()
+        self._depend_on_vector: set[int] = set()
         self._nodes = graph.nodes
 
     def add_node(self, index: int) -> None:
@@ -135,8 +135,8 @@ class _Assembler:
             out = self._allocate(WIDTH)
         self.addresses[index] = out
 
-        if node.operation == INPUT or not self._entered_by_inputs.isdisjoint(node.operands):
-            self._entered_by_inputs.add(index)
+        if node.operation == INPUT or not self._depend_on_vector.isdisjoint(node.operands):
+            self._depend_on_vector.add(index)
         if node.operation == INPUT:
             return
         if node.operation == CONSTANT:
@@ -166,7 +166,7 @@ class _Assembler:
     def _add_varying(self, instruction: list[int], index: int) -> None:
         """Add an instruction that computes or writes a node. Data alone need no gradient."""
         self.varying_code.append(instruction)
-        if index in self._entered_by_inputs:
+        if index in self._depend_on_vector:
             self.backward_code.append(instruction)
 
     def replay_code(self) -> list[list[int]]:
@@ -175,7 +175,7 @@ class _Assembler:
         code = []
         for index, instruction in reversed(self._varying_instructions.items()):
             node = self._nodes[index]
-            if index in self._entered_by_inputs and node.operation not in NEED_NO_VALUES:
+            if index in self._depend_on_vector and node.operation not in NEED_NO_VALUES:
                 needed.update([index, *node.operands])
             if index not in needed:
                 continue
