@@ -1,6 +1,5 @@
 """What is held to the first release. `record` ran once, on commit 2f39e26; never run it again."""
 
-import inspect
 import io
 import itertools
 import json
@@ -8,10 +7,8 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-import typer.main
 
 import ddms_bayes as dd
-from ddms_bayes.cli.app import app
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 Y = pd.Series(np.random.default_rng(0).standard_t(5, 90), pd.bdate_range("2020-01-01", periods=90))
@@ -61,30 +58,6 @@ def numbers(spec, params):
 
 RELEASED_COLUMNS = ["mean", "variance", "cumulative_variance", "regime_0", "regime_1"]
 RELEASED_COLUMNS += ["VaR_0.01", "VaR_0.05", "ES_0.01", "ES_0.05"]
-
-
-def interface():
-    """The arguments of every public callable, and the flags of every command."""
-
-    def arguments(function):
-        try:
-            parameters = inspect.signature(function).parameters.values()
-        except (TypeError, ValueError):
-            return []
-        return [("*" if p.kind == p.KEYWORD_ONLY else "") + p.name for p in parameters]
-
-    found = {}
-    for name in set(dd.__all__) - {"datasets"}:
-        value = getattr(dd, name)
-        found[name] = arguments(value)
-        if inspect.isclass(value) and not issubclass(value, BaseException):
-            members = (member for member in dir(value) if not member.startswith("_"))
-            found |= {f"{name}.{member}": arguments(getattr(value, member)) for member in members}
-    groups = [("ddms", typer.main.get_command(app))]
-    for prefix, command in groups:
-        groups += [(f"{prefix} {k}", v) for k, v in getattr(command, "commands", {}).items()]
-        found[prefix] = ["*" + flag for p in command.params for flag in p.opts + p.secondary_opts]
-    return dict(sorted(found.items()))
 
 
 def run_backtest(folder):
@@ -149,7 +122,6 @@ def record():
     folder = FIXTURES / "checkpoints_v1"
     content = {
         "numbers": {str(spec): numbers(spec, params) for spec, params in MODELS},
-        "interface": interface(),
         "backtest": run_backtest(folder / "backtest").forecasts.to_numpy().tolist(),
         "calibration": run_calibration(folder / "calibration").ranks.to_numpy().tolist(),
     }

@@ -1,4 +1,4 @@
-"""The first release's interface, numbers and files still hold."""
+"""Earlier releases' interface, numbers and files still hold."""
 
 import json
 import shutil
@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import ddms_bayes as dd
-from tests.released import cases
+from tests.released import cases, interface
 
 RECORDED = json.loads((cases.FIXTURES / "results_v1.json").read_text())
 
@@ -19,17 +19,40 @@ def test_results_at_fixed_parameters_are_unchanged(spec, params):
         assert found[name] == pytest.approx(values, rel=1e-8, abs=1e-9, nan_ok=True), name
 
 
-def test_every_name_argument_and_flag_is_still_there():
-    now = cases.interface()
-    now["DDMSDistribution"] += now["DDMSDistribution.dist"]
+def test_the_first_releases_names_arguments_and_flags_are_still_there():
     for name, arguments in RECORDED["interface"].items():
-        if ".rv_" in name:
-            # These are PyMC's hooks, which only it calls.
+        if ".rv_" in name or name.startswith("DDMSDistribution"):
+            # The first are PyMC's hooks, which only it calls. The next test holds the second.
             continue
-        arguments = [each for each in arguments if each not in ("kwargs", "options")]
-        positional = [each for each in arguments if not each.startswith("*")]
-        assert now[name][: len(positional)] == positional, name
-        assert {each.lstrip("*") for each in arguments} <= {x.lstrip("*") for x in now[name]}, name
+        arguments = [each for each in arguments if each not in ("kwargs", "options", "choices")]
+        now = [each.partition("=")[0] for each in interface.entry(name)]
+        assert interface.breaks(arguments, now) == [], name
+
+
+def test_every_name_argument_flag_and_default_of_the_last_release_is_still_there():
+    recorded = json.loads(interface.RECORD.read_text())
+    for name, released in recorded.items():
+        now = interface.entry(name)
+        assert interface.breaks(released, now) + interface.newly_required(released, now) == [], name
+
+
+@pytest.mark.parametrize(
+    ("now", "is_broken"),
+    [
+        (["y", "tau=5", "more=1", "*seed=0", "*paths=None"], False),
+        (["y=None", "tau=5", "seed=0"], False),
+        (["y", "tau=6", "*seed=0"], True),
+        (["y", "tau", "*seed=0"], True),
+        (["y", "*tau=5", "*seed=0"], True),
+        (["tau=5", "y", "*seed=0"], True),
+        (["y", "tau=5"], True),
+        (["y", "tau=5", "*seed=0", "*paths"], True),
+    ],
+)
+def test_what_counts_as_a_break(now, is_broken):
+    released = ["y", "tau=5", "*seed=0"]
+    found = interface.breaks(released, now) + interface.newly_required(released, now)
+    assert bool(found) == is_broken
 
 
 @pytest.fixture
