@@ -152,7 +152,7 @@ class DDMS:
     @property
     def y(self) -> pd.Series:
         """The series, without the NaNs at its ends."""
-        return self._model.data.y.copy(deep=False)
+        return self._model.data.users_y()
 
     def _with_held_values[Given: Params | None](self, values: Given) -> Params | Given:
         """Return values of parameters, with those that the model file holds added."""

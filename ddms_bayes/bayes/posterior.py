@@ -81,20 +81,20 @@ class Posterior(Draws):
 
     def __init__(
         self,
-        y: pd.Series,
+        y: pd.Series | Data,
         spec: Spec,
         tree: xr.DataTree,
         run: Run,
         covariates: dict[str, pd.DataFrame] | None = None,
     ) -> None:
-        model = Model(spec, Data(y, covariates or {}), run.backend)
+        model = Model(spec, Data.of(y, covariates), run.backend)
         super().__init__(model, group_vectors(model.terms, tree), run.periods)
         self.run = run
         self._tree = tree
         self._draws = tree["posterior"].to_dataset().copy()
 
     def __reduce__(self) -> tuple[type["Posterior"], tuple[object, ...]]:
-        return Posterior, (self._y, self.spec, self._tree, self.run, self.covariates)
+        return Posterior, (self._model.data, self.spec, self._tree, self.run)
 
     def __repr__(self) -> str:
         size = f"{self.run.chains} x {self.run.draws:,} draws"
@@ -402,7 +402,7 @@ class Posterior(Draws):
         # The modes' weights and the evidence belong to the whole posterior.
         cautions = [caution for caution in self.run.cautions if SHARES_UNRELIABLE not in caution]
         run = replace(self.run, chains=1, draws=len(chosen), cautions=cautions, evidence={})
-        return Posterior(self._y, self.spec, tree, run, covariates=self.covariates)
+        return Posterior(self._model.data, self.spec, tree, run)
 
     def plot_modes(self) -> "Figure":
         """Draw which mode each chain was in, and each quantity's distribution in each mode."""
@@ -525,7 +525,7 @@ class Posterior(Draws):
         """
         new_covariates = {"exog": exog, "exog_tvtp": exog_tvtp, "exog_scale": exog_scale}
         data = self._model.extended(new, new_covariates, revise).data
-        return Posterior(data.y, self.spec, self._tree.copy(), self.run, covariates=data.covariates)
+        return Posterior(data, self.spec, self._tree.copy(), self.run)
 
     def save(self, path: FilePath) -> None:
         """Write `idata` and the series to a netCDF file, for `load` or `arviz.from_netcdf`."""
@@ -542,4 +542,4 @@ class Posterior(Draws):
         model = saved_to_model(tree, metadata, link)
         run = Run(**metadata["run"])
         groups = tree.drop_nodes("data")
-        return cls(model.data.y, model.spec, groups, run, covariates=model.data.covariates)
+        return cls(model.data, model.spec, groups, run)

@@ -151,7 +151,7 @@ def draw_posterior(
         fixed=model.terms.by_label(fixed),
         evidence=jumped.evidence.to_dict(),
     )
-    return Posterior(model.data.y, model.spec, tree, run, covariates=model.data.covariates)
+    return Posterior(model.data, model.spec, tree, run)
 
 
 def _check_size(model: Model, held: np.ndarray, settings: Settings) -> None:

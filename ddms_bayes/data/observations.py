@@ -33,6 +33,19 @@ class Data:
     y: pd.Series
     covariates: dict[str, pd.DataFrame] = field(default_factory=dict)
 
+    @classmethod
+    def of(cls, y: "pd.Series | Data", covariates: dict[str, pd.DataFrame] | None = None) -> "Data":
+        """Return the data of a series and tables that a user holds, or the data that are given."""
+        return y if isinstance(y, Data) else cls(y, covariates or {})
+
+    def users_y(self) -> pd.Series:
+        """Return a copy of y for a user to hold. It tells a new model how it was made."""
+        return self.y.copy(deep=False)
+
+    def users_covariates(self) -> dict[str, pd.DataFrame]:
+        """Return copies of the covariates, as `users_y` does of y."""
+        return {name: table.copy() for name, table in self.covariates.items()}
+
     @property
     def columns(self) -> tuple[tuple[str, tuple[str, ...]], ...]:
         """Each table's name, with those of its columns."""

@@ -39,7 +39,7 @@ def fix_model(model: Model, params: Params) -> Fit:
     regular = is_regular(model.terms, data.values, vector)
     outcome = Outcome(vector, loglik=np.nan, failure=None, regular=regular)
     provenance = Provenance(method="fixed", periods=len(data.y), backend=model.backend)
-    return Fit(data.y, model.spec, outcome, provenance, covariates=data.covariates)
+    return Fit(data, model.spec, outcome, provenance)
 
 
 @interruptible()
@@ -106,7 +106,7 @@ def fit_model(
         search=search,
         fixed=fixed_by_label,
     )
-    fit = Fit(data.y, model.spec, outcome, provenance, covariates=data.covariates)
+    fit = Fit(data, model.spec, outcome, provenance)
     warning = _warning_for(model, fit)
     if warning:
         warn(warning, ConvergenceWarning)

@@ -134,13 +134,13 @@ class Fit(ConfidenceBands):
 
     def __init__(
         self,
-        y: pd.Series,
+        y: pd.Series | Data,
         spec: Spec,
         outcome: Outcome,
         provenance: Provenance,
         covariates: dict[str, pd.DataFrame] | None = None,
     ) -> None:
-        model = Model(spec, Data(y, covariates or {}), provenance.backend)
+        model = Model(spec, Data.of(y, covariates), provenance.backend)
         super().__init__(model, outcome.vector, provenance.periods)
         self._outcome = outcome
         self._provenance = provenance
@@ -156,7 +156,7 @@ class Fit(ConfidenceBands):
 
     def __reduce__(self) -> tuple[type["Fit"], tuple[object, ...]]:
         # A copy is built afresh, so that nothing that has been cached is pickled.
-        return Fit, (self._y, self.spec, self._outcome, self._provenance, self.covariates)
+        return Fit, (self._model.data, self.spec, self._outcome, self._provenance)
 
     def __repr__(self) -> str:
         if self.failure:
@@ -607,7 +607,7 @@ class Fit(ConfidenceBands):
         """
         covariates = {"exog": exog, "exog_tvtp": exog_tvtp, "exog_scale": exog_scale}
         data = self._model.extended(new, covariates, revise).data
-        return Fit(data.y, self.spec, self._outcome, self._provenance, covariates=data.covariates)
+        return Fit(data, self.spec, self._outcome, self._provenance)
 
     def save(self, path: FilePath) -> None:
         """Write the fit, with its data, to a netCDF file that `load` reads."""
@@ -646,4 +646,4 @@ class Fit(ConfidenceBands):
             tau_profile=tau_profile,
             **metadata["outcome"],
         )
-        return cls(model.data.y, model.spec, outcome, provenance, covariates=model.data.covariates)
+        return cls(model.data, model.spec, outcome, provenance)

@@ -43,12 +43,12 @@ class Result:
     @property
     def y(self) -> pd.Series:
         """The series."""
-        return self._y.copy(deep=False)
+        return self._model.data.users_y()
 
     @property
     def covariates(self) -> dict[str, pd.DataFrame]:
         """The model's ``exog``, ``exog_tvtp`` and ``exog_scale``, with a row for each of ``y``."""
-        return {name: table.copy() for name, table in self._model.data.covariates.items()}
+        return self._model.data.users_covariates()
 
     @property
     def n(self) -> int:
