@@ -24,8 +24,9 @@ def test_the_first_releases_names_arguments_and_flags_are_still_there():
         if ".rv_" in name or name.startswith("DDMSDistribution"):
             # The first are PyMC's hooks, which only it calls. The next test holds the second.
             continue
-        arguments = [each for each in arguments if each not in ("kwargs", "options", "choices")]
-        now = [each.partition("=")[0] for each in interface.entry(name)]
+        arguments = [each for each in arguments if each not in ("kwargs", "options")]
+        # That record has no defaults, and writes **choices as an ordinary argument.
+        now = [each.partition("=")[0].removeprefix("**") for each in interface.entry(name)]
         assert interface.breaks(arguments, now) == [], name
 
 
