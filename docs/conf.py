@@ -22,6 +22,7 @@ extensions = [
     "sphinx-mathjax-offline",
     "command_pages",
     "markdown_pages",
+    "plumbing",
     "signatures",
 ]
 # MyST-NB writes the second beside the site, wherever that is built.

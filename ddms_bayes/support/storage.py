@@ -20,7 +20,7 @@ from ddms_bayes.errors import StorageError
 from ddms_bayes.support.aliases import FilePath
 from ddms_bayes.support.json_labels import label_from_json, label_to_json
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 # xarray's default, nanoseconds, covers only 1678 to 2262.
 _TIME_DECODER = xr.coders.CFDatetimeCoder(time_unit="us")
 # The first bytes of every HDF5 file, and so of every netCDF-4 file.
@@ -30,7 +30,10 @@ _HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 def write_tree(
     path: FilePath, kind: str, tree: xr.DataTree, metadata: Mapping[str, object]
 ) -> None:
-    """Write a result, replacing ``path`` only once the new file is whole."""
+    """Write a result, replacing ``path`` only once the new file is whole.
+
+    ``kind`` is "fit", "averaged", "posterior", "stack" or "backtest".
+    """
     target = Path(path).expanduser().resolve()
     if not target.parent.is_dir():
         raise StorageError(f"Cannot save to {path}: its folder does not exist.")
