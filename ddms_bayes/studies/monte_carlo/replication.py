@@ -6,13 +6,11 @@ from typing import TypedDict
 import numpy as np
 import pandas as pd
 
-from ddms_bayes.data.observations import Data
 from ddms_bayes.mle.averaged import AveragedFit
+from ddms_bayes.mle.fit import Fit, Provenance
 from ddms_bayes.mle.search.maximise import maximise_both_links
 from ddms_bayes.mle.search.outcome import Outcome
 from ddms_bayes.prediction.filtered import KINDS
-from ddms_bayes.prediction.point_result import PointResult
-from ddms_bayes.specification.model import Model
 from ddms_bayes.specification.spec import Spec
 from ddms_bayes.studies.monte_carlo.design import Design
 from ddms_bayes.terms.assembly import terms_of
@@ -67,18 +65,19 @@ def replicate(design: Design, key: ReplicationKey) -> tuple[ReplicationKey, Repl
     return key, record
 
 
-def result_at(y: pd.Series, spec: Spec, vector: np.ndarray) -> PointResult:
-    """Return what a parameter vector implies about a series."""
-    return PointResult(Model(spec, Data(y)), vector)
+def result_at(y: pd.Series, spec: Spec, vector: np.ndarray) -> Fit:
+    """Return the result at a vector. Unlike `DDMS.fix`, it accepts where a failed search ended."""
+    outcome = Outcome(vector, loglik=np.nan, failure=None, regular=True)
+    return Fit(y, spec, outcome, Provenance(method="fixed", periods=len(y)))
 
 
-def true_model(design: Design, true_tau: int, y: pd.Series) -> PointResult:
+def true_model(design: Design, true_tau: int, y: pd.Series) -> Fit:
     """Return the result at the parameters that generated ``y``."""
     spec = design.spec.replace(tau=true_tau)
     return result_at(y, spec, terms_of(spec).to_vector(design.params))
 
 
-def matching_regime(fitted: PointResult | AveragedFit, truth: PointResult) -> int:
+def matching_regime(fitted: Fit | AveragedFit, truth: Fit) -> int:
     """Return the fitted regime whose smoothed probability is nearer that of the true regime 0."""
     true_probability = truth.probabilities("smoothed")[0]
     gaps = fitted.probabilities("smoothed").sub(true_probability, axis=0)
@@ -91,7 +90,7 @@ def _status(outcome: Outcome) -> str:
     return "regular" if outcome.regular else "irregular"
 
 
-def probability_errors(fitted: PointResult | AveragedFit, truth: PointResult) -> dict[str, float]:
+def probability_errors(fitted: Fit | AveragedFit, truth: Fit) -> dict[str, float]:
     """Return the mean absolute errors, relative and plain, in each probability of regime 0."""
     regime = matching_regime(fitted, truth)
     errors = {}
@@ -104,9 +103,7 @@ def probability_errors(fitted: PointResult | AveragedFit, truth: PointResult) ->
     return errors
 
 
-def forecast_errors(
-    fitted: PointResult | AveragedFit, true_variance: np.ndarray
-) -> dict[str, float]:
+def forecast_errors(fitted: Fit | AveragedFit, true_variance: np.ndarray) -> dict[str, float]:
     """Return for each horizon h the mean absolute relative error of the first h variances."""
     forecast = fitted.forecast(true_variance.size, levels=())["variance"].to_numpy()
     running_totals = np.cumsum(abs(forecast - true_variance) / true_variance)
