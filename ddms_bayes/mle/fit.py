@@ -188,6 +188,17 @@ class Fit(ConfidenceBands):
         return int(np.isnan(self._held).sum()) + int(self._tau_is_estimated)
 
     @property
+    def params(self) -> pd.Series:
+        """The parameters, labelled ``"mu[0]"``, ..., ``"lam"``.
+
+        An estimated τ is in ``spec``, and in this series' ``attrs``, where the model finds it.
+        """
+        params = pd.Series(self._vector, self._terms.labels, name="params", copy=True)
+        if self._tau_is_estimated:
+            params.attrs["tau"] = self.spec.tau
+        return params
+
+    @property
     def held(self) -> pd.Series:
         """The parameters that were not estimated: those ``fixed``, and those not identified."""
         return pd.Series(self._held, self._terms.labels, name="held").dropna()
