@@ -17,12 +17,10 @@ from ddms_bayes.specification.model import Model
 from ddms_bayes.specification.model_priors import Priors, check_priors
 from ddms_bayes.specification.search import Search
 from ddms_bayes.support.threads import one_thread
-from ddms_bayes.terms.assembly import Terms, terms_of
+from ddms_bayes.terms.assembly import terms_of
 
 # A regime below this share of the series' standard deviation is near the usual prior's floor.
 _QUIET_SHARE = 0.15
-# The number of starts of the quick fit: a tuning choice.
-_QUICK_FIT_STARTS = 16
 
 
 def priors_of(model: Model, given: object, held: np.ndarray) -> Priors:
@@ -43,9 +41,13 @@ def _quiet_regime_sd(model: Model) -> float:
     """
     values = model.data.values
     terms = terms_of(model.spec.replace(tau=1, link="logit"), model.data.columns)
-    vector = _quick_fit(terms, values)
-    if vector is None:
+    problem = StandardisedProblem(terms, values, terms.unidentified, Search(starts=16))
+    with one_thread():
+        (stage,) = search_thoroughly(problem.space, np.random.default_rng(0))
+    maxima = stage.best("maximum", count=1)
+    if not maxima:
         return np.inf
+    (vector,) = problem.to_user(problem.space.to_vectors(maxima[0].point[None]))
 
     tables = spell_tables(terms, vector[None], np.nanmean(values, axis=0))
     regime_sd = tables.sd[0, :, 0]
@@ -56,18 +58,3 @@ def _quiet_regime_sd(model: Model) -> float:
     if holds_enough(quiet_probability):
         return float(regime_sd.min())
     return np.inf
-
-
-def _quick_fit(terms: Terms, values: np.ndarray) -> np.ndarray | None:
-    """Return the parameter vector at the best maximum that a short search finds, if any."""
-    problem = StandardisedProblem(
-        terms, values, terms.unidentified, Search(starts=_QUICK_FIT_STARTS)
-    )
-    with one_thread():
-        (stage,) = search_thoroughly(problem.space, np.random.default_rng(0))
-
-    maxima = stage.best("maximum", count=1)
-    if not maxima:
-        return None
-    (vector,) = problem.to_user(problem.space.to_vectors(maxima[0].point[None]))
-    return vector

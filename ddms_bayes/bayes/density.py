@@ -20,34 +20,20 @@ import pymc as pm
 import pytensor.tensor as pt
 from pytensor.tensor import TensorLike, TensorVariable
 
+from ddms_bayes.bayes.samplers.protocol import PosteriorDensity
 from ddms_bayes.compiling.function import rowwise
 from ddms_bayes.compiling.jit import in_double_precision
 from ddms_bayes.filtering.chain import LOG_ZERO
 from ddms_bayes.filtering.op import Backend
-from ddms_bayes.mle.search.bfgs import BatchSearch, StoppingRule, damped_bfgs
 from ddms_bayes.prediction.spells import is_symmetric, standard_order
 from ddms_bayes.specification.model_priors import Priors
 from ddms_bayes.specification.prior_distribution import Prior
 from ddms_bayes.terms.base import Values
 from ddms_bayes.terms.likelihood import bind, likelihood_of
 
-# Within this logit, a probability does not round to 0 or 1.
-_LOGIT_LIMIT = 25.0
-# A thread takes this many points at a time: few enough that Ctrl-C is soon obeyed.
-_BATCH_SIZE = 64
-# A local search's first guess of minus the Hessian is this times the identity: a tuning choice.
-_INITIAL_INFORMATION = 30.0
-# Its first and its largest trust radius are short. A long step can land where a probability's
-# transform is flat, and the search would stay there.
-_INITIAL_TRUST_RADIUS = 0.3
-_MAX_TRUST_RADIUS = 1.0
 
-# From rows of points to a table for each of a graph's results.
-type PointsFunction = Callable[[np.ndarray], list[np.ndarray]]
-
-
-class Density:
-    """The likelihood times the priors, as a function of points.
+class Density(PosteriorDensity):
+    """A DDMS model's likelihood times its priors, as a function of points.
 
     Parameters
     ----------
@@ -64,7 +50,7 @@ class Density:
     size : int
         The number of coordinates in a point.
     symmetric : bool
-        Whether exchanging the regimes leaves the density the same.
+        Whether exchanging the regimes moves a point, and leaves its density the same.
     is_bounded : (size,) ndarray of bool
         Marks the coordinates of quantities that have a lower or an upper bound.
     threads : int
@@ -78,11 +64,19 @@ class Density:
         self.priors = priors
         self.terms = priors.terms
         self.size = int(priors.free.sum())
-        self.symmetric = is_symmetric(self.terms, priors.held) and not priors.differ_by_regime
         self.threads = 1
         self._values = values
         self._backend = backend
         self._jacobian = jacobian
+
+        # The estimated entries that move with their regime. A successor's share does not.
+        switches = [entry.regimes > 1 and entry.name != "successor" for entry in self.terms.entries]
+        self._switching = np.flatnonzero(priors.free & switches)
+        self.symmetric = (
+            len(self._switching) > 0
+            and is_symmetric(self.terms, priors.held)
+            and not priors.differ_by_regime
+        )
 
         estimated = compress(self.terms.entries, priors.free)
         coordinate_priors = [priors.by_parameter[parameter.name] for parameter in estimated]
@@ -109,11 +103,11 @@ class Density:
 
     def log_density(self, points: np.ndarray) -> np.ndarray:
         """Return the log density at each row, without gradients and so twice as fast."""
-        # The batches are the same for any number of threads, and so is the rounding.
-        batches = np.split(points, range(_BATCH_SIZE, len(points), _BATCH_SIZE))
+        # The batches are small, so that Ctrl-C is soon obeyed. They are the same for any number of
+        # threads, and so is the rounding.
+        batches = np.split(points, range(64, len(points), 64))
         with ThreadPoolExecutor(self.threads) as pool:
-            log_densities = list(pool.map(self._batch_log_density, batches))
-        return _finite_or_log_zero(np.concatenate(log_densities))
+            return np.concatenate(list(pool.map(self._batch_log_density, batches)))
 
     def _batch_log_density(self, points: np.ndarray) -> np.ndarray:
         with np.errstate(all="ignore"):
@@ -123,7 +117,11 @@ class Density:
     def log_prior(self, points: np.ndarray) -> np.ndarray:
         """Return the priors' part of the log density at each row."""
         _, log_prior = self._vectors_and_log_priors(points)
-        return _finite_or_log_zero(log_prior)
+        return log_prior
+
+    def search_objective(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the log density at each row, and its gradients."""
+        return self._log_posterior.many(points)
 
     @cached_property
     def log_constant(self) -> float:
@@ -171,7 +169,8 @@ class Density:
     def bounds(self) -> tuple[np.ndarray, np.ndarray]:
         """The lower and the upper limit of a search in each coordinate. Only logits have any."""
         is_logit = np.isfinite(self._upper - self._lower)
-        limit = np.where(is_logit, _LOGIT_LIMIT, np.inf)
+        # Within this logit, a probability does not round to 0 or 1.
+        limit = np.where(is_logit, 25.0, np.inf)
         return -limit, limit
 
     def draw_from_prior(self, count: int, rng: np.random.Generator) -> np.ndarray:
@@ -179,13 +178,13 @@ class Density:
         return self.unconstrain(self.priors.draw(count, rng))
 
     def in_order(self, points: np.ndarray) -> np.ndarray:
-        """Tell which points have their regimes in the standard order.
+        """Tell which points have their regimes in order.
 
         All count as in order if the density is not symmetric, as regimes cannot then be swapped.
         """
         if not self.symmetric:
             return np.ones(len(points), bool)
-        order = self._standard_order(self.vectors(points))
+        order = self._order(self.vectors(points))
         return (np.diff(order) > 0).all(axis=1)
 
     def put_in_order(self, points: np.ndarray) -> np.ndarray:
@@ -194,26 +193,19 @@ class Density:
         out_of_order = ~self.in_order(points)
         if out_of_order.any():
             vectors = self.vectors(points[out_of_order])
-            mirrored = self.terms.relabelled(vectors, self._standard_order(vectors))
+            mirrored = self.terms.relabelled(vectors, self._order(vectors))
             points[out_of_order] = self.unconstrain(self.priors.quantities(mirrored))
         return points
 
-    def local_search(self, starts: np.ndarray, stopping_rule: StoppingRule) -> BatchSearch:
-        """Search for a local maximum from each row of ``starts``, by damped BFGS."""
-        return damped_bfgs(
-            self._log_posterior.many,
-            starts,
-            step_scale=np.ones(self.size),
-            bounds=self.bounds,
-            rule=stopping_rule,
-            information=_INITIAL_INFORMATION,
-            initial_trust_radius=_INITIAL_TRUST_RADIUS,
-            max_trust_radius=_MAX_TRUST_RADIUS,
-        )
-
-    def _standard_order(self, vectors: np.ndarray) -> np.ndarray:
-        with np.errstate(all="ignore"):
-            return standard_order(self.terms, vectors, self.priors.means)
+    def _order(self, vectors: np.ndarray) -> np.ndarray:
+        """Return for each vector its regimes, in the order that picks one of its mirror images."""
+        ranked_by = "sd" if self.terms.switches("scale") else "level"
+        if any(self.terms.entries[entry].role == ranked_by for entry in self._switching):
+            with np.errstate(all="ignore"):
+                return standard_order(self.terms, vectors, self.priors.means)
+        # Held values may leave the regimes tied in the standard order, so that every image would
+        # count as in order. An estimated parameter has no ties.
+        return np.argsort(vectors[:, self._switching[: self.terms.regimes]], axis=1, kind="stable")
 
     def _params_and_log_prior(
         self, point: TensorVariable, tau: TensorVariable | None = None
@@ -236,9 +228,10 @@ class Density:
                 prior, coordinates[name], centre=self._centre[entries], unit=priors.units[entries]
             )
         for name, floor in priors.floors(quantities).items():
-            quantities[name], log_jacobians[name] = _constrain_above(
-                floor, priors.by_parameter[name], coordinates[name]
-            )
+            # NUTS would diverge at a wall in the density, so the range itself moves with a floor.
+            prior = priors.by_parameter[name]
+            lower = pt.maximum(floor, prior.lower)
+            quantities[name], log_jacobians[name] = _between(lower, prior.upper, coordinates[name])
 
         log_prior: TensorLike = 0.0
         for name, prior in priors.by_parameter.items():
@@ -257,7 +250,7 @@ class Density:
         return params, log_prior
 
     @cached_property
-    def _vectors_and_log_priors(self) -> PointsFunction:
+    def _vectors_and_log_priors(self) -> Callable[[np.ndarray], list[np.ndarray]]:
         """The function from rows of points to their parameter vectors and their log priors."""
 
         def graph(point: TensorVariable) -> list[TensorVariable]:
@@ -271,10 +264,8 @@ def _constrain(
     prior: Prior, x: TensorVariable, centre: np.ndarray, unit: np.ndarray
 ) -> tuple[TensorVariable, TensorLike]:
     """Return the quantity q at the coordinate x, and the log Jacobian, log dq/dx."""
-    width = prior.upper - prior.lower
-    if np.isfinite(width):
-        log_jacobian = np.log(width) - pt.softplus(x) - pt.softplus(-x)
-        return prior.lower + width * pt.sigmoid(x), log_jacobian
+    if np.isfinite(prior.upper - prior.lower):
+        return _between(np.float64(prior.lower), prior.upper, x)
     if np.isfinite(prior.lower):
         return prior.lower + pt.exp(x), x
     if np.isfinite(prior.upper):
@@ -282,18 +273,9 @@ def _constrain(
     return centre + unit * x, np.log(unit)
 
 
-def _constrain_above(
-    floor: TensorVariable, prior: Prior, x: TensorVariable
-) -> tuple[TensorVariable, TensorLike]:
-    """Do as `_constrain`, with a finite range whose lower end moves with other quantities.
-
-    NUTS would diverge at a wall in the density, so the coordinate never reaches the floor.
-    """
-    lower = pt.maximum(floor, prior.lower)
-    width = prior.upper - lower
-    return lower + width * pt.sigmoid(x), pt.log(width) - pt.softplus(x) - pt.softplus(-x)
-
-
-def _finite_or_log_zero(log_density: np.ndarray) -> np.ndarray:
-    """Replace NaN and infinities, so that differences of log densities are always defined."""
-    return np.where(np.isfinite(log_density), log_density, LOG_ZERO)
+def _between(
+    lower: TensorLike, upper: float, x: TensorVariable
+) -> tuple[TensorVariable, TensorVariable]:
+    """Do as `_constrain`, for a finite range."""
+    width = upper - lower
+    return lower + width * pt.sigmoid(x), np.log(width) - pt.softplus(x) - pt.softplus(-x)

@@ -12,29 +12,11 @@ import xarray as xr
 from scipy.cluster.hierarchy import fclusterdata
 from scipy.spatial.distance import cdist
 
-from ddms_bayes.bayes.samplers.mode_jumping import SHARES_UNRELIABLE
+from ddms_bayes.bayes.samplers.mode_jumping import MAX_STUCK_SHARE, SHARES_UNRELIABLE, WeighedDraws
+from ddms_bayes.bayes.samplers.settings import DEFAULT_TARGET_ACCEPT
 
-# The two limits that Vehtari and others recommend.
+# The limit that Vehtari and others recommend.
 MAX_RHAT = 1.01
-_MIN_ESS_PER_CHAIN = 100
-# Above this R-hat, chains in different modes are said to be stuck in them: a tuning choice.
-_STUCK_RHAT = 1.05
-# The shares of the draws that may diverge, and that may stop at the greatest tree depth. Both are
-# tuning choices. The first is the stricter, as divergences bias the draws.
-_MAX_DIVERGENT_SHARE = 0.001
-_MAX_CUT_SHORT_SHARE = 0.01
-# The usual limit for the energy Bayesian fraction of missing information (Betancourt, 2016).
-_MIN_BFMI = 0.3
-
-# Two stretches of draws are in different modes if, for some quantity, their medians are this many
-# interquartile ranges apart. For a normal distribution that is three standard deviations.
-_MODE_SEPARATION = 2.2
-# A chain is cut into at most this many stretches: a tuning choice.
-_MAX_STRETCHES = 20
-# It is cut into fewer, down to two, if they would be too short for their quartiles to be steady.
-_MIN_STRETCH_LENGTH = 25
-# A cluster with a smaller share of the stretches joins the nearest mode: a tuning choice.
-_MIN_MODE_SHARE = 0.02
 
 
 def convergence(draws: pd.DataFrame) -> pd.DataFrame:
@@ -71,109 +53,141 @@ def find_modes(draws: pd.DataFrame) -> pd.Series:
     This serves where the sampler's own modes are not to be had, or do not explain R-hat.
     Stretches of draws are clustered, not whole chains, as a chain may move between modes.
     """
-    stretch = _stretch_numbers(draws.index)
+    chain = draws.index.get_level_values("chain").to_numpy()
+    draw = draws.index.get_level_values("draw").to_numpy()
+    n_draws = draw.max() + 1
+    # A stretch needs about 25 draws for its quartiles to be steady.
+    per_chain = np.clip(n_draws // 25, 2, 20)
+    stretch = chain * per_chain + draw * per_chain // n_draws
+
     by_stretch = draws.groupby(stretch)
     typical_iqr = (by_stretch.quantile(0.75) - by_stretch.quantile(0.25)).median()
     # An infinite scale leaves out a quantity that does not move within stretches.
     scale = typical_iqr.where(typical_iqr > 0, np.inf)
     medians = (by_stretch.median() / scale).to_numpy()
 
-    cluster = _cluster_stretches(medians)
-    mode = pd.Series(cluster[stretch], draws.index)
+    # Modes are 2.2 interquartile ranges apart in some quantity: three sds, if it is normal.
+    cluster = fclusterdata(medians, 2.2, criterion="distance", metric="chebyshev", method="average")
+    # A stray stretch joins the nearest mode.
+    shares = pd.Series(cluster).value_counts(normalize=True)
+    large_clusters = shares.index[shares >= min(0.02, shares.max())]
+    centres = [np.median(medians[cluster == label], axis=0) for label in large_clusters]
+    mode = pd.Series(cdist(medians, centres, "chebyshev").argmin(axis=1)[stretch], draws.index)
 
-    most_visited_first = mode.value_counts().index
-    rank = {label: position for position, label in enumerate(most_visited_first)}
+    rank = {label: position for position, label in enumerate(mode.value_counts().index)}
     return mode.map(rank).rename("mode")
 
 
-def _stretch_numbers(index: pd.Index) -> np.ndarray:
-    """Cut each chain into stretches of equal length, and return the number of each draw's."""
-    chain = index.get_level_values("chain").to_numpy()
-    draw = index.get_level_values("draw").to_numpy()
-    n_draws = draw.max() + 1
-    per_chain = np.clip(n_draws // _MIN_STRETCH_LENGTH, 2, _MAX_STRETCHES)
-    return chain * per_chain + draw * per_chain // n_draws
+def chains_sit_apart(diagnostics: pd.DataFrame, mode: pd.Series) -> bool:
+    """Tell whether the chains disagree because some are stuck in a mode.
 
-
-def _cluster_stretches(medians: np.ndarray) -> np.ndarray:
-    """Return the cluster of each row of scaled medians, by average linkage."""
-    cluster = fclusterdata(
-        medians, _MODE_SEPARATION, criterion="distance", metric="chebyshev", method="average"
-    )
-    shares = pd.Series(cluster).value_counts(normalize=True)
-    large_clusters = shares.index[shares >= min(_MIN_MODE_SHARE, shares.max())]
-
-    centres = [np.median(medians[cluster == label], axis=0) for label in large_clusters]
-    return cdist(medians, centres, "chebyshev").argmin(axis=1)
-
-
-def find_problems(diagnostics: pd.DataFrame, statistics: xr.Dataset, mode: pd.Series) -> list[str]:
-    """Return a sentence or two for each sign of trouble, saying what to do about it.
-
-    ``diagnostics`` is the table of `convergence`, and ``statistics`` the ``sample_stats`` group.
+    The modes' shares of the draws are then not their probabilities. ``diagnostics`` is the table
+    of `convergence`, and ``mode`` has each draw's.
     """
-    problems = [
-        _mixing_problem(diagnostics, mode, n_chains=statistics.sizes["chain"]),
-        _divergence_problem(statistics["diverging"]),
-        _tree_depth_problem(statistics["reached_max_treedepth"]),
-        _energy_problem(statistics["energy"]),
-    ]
-    return [problem for problem in problems if problem is not None]
+    return bool((diagnostics["r_hat"].fillna(np.inf) > 1.05).any() and _is_stuck(mode).any())
 
 
-def _mixing_problem(diagnostics: pd.DataFrame, mode: pd.Series, n_chains: int) -> str | None:
-    """Describe the worst of three: chains stuck in different modes, a high R-hat, a low ESS."""
+def _is_stuck(mode: pd.Series) -> np.ndarray:
+    """Mark the chains that seldom or never move between the modes."""
+    n_chains = mode.index.get_level_values("chain").nunique()
+    by_chain = mode.to_numpy().reshape(n_chains, -1)
+    moves = (np.diff(by_chain) != 0).sum(axis=1)
+    if not moves.any():
+        return np.full(n_chains, mode.nunique() > 1)
+
+    # Even independent draws seldom change mode, if the chains are short or all modes but one are
+    # rare. So a stuck chain must also fall far short of their number of moves.
+    shares = mode.value_counts(normalize=True)
+    independent_moves = by_chain.shape[1] * (1 - (shares**2).sum())
+    return (moves < 10) & (moves + 1 < independent_moves / 10)
+
+
+def find_problems(
+    diagnostics: pd.DataFrame,
+    statistics: xr.Dataset,
+    mode: pd.Series,
+    target_accept: float = DEFAULT_TARGET_ACCEPT,
+) -> list[str]:
+    """Return a sentence or two for each sign of trouble in the draws, saying what to do about it.
+
+    ``diagnostics`` is the table of `convergence`, ``statistics`` the ``sample_stats`` group, and
+    ``target_accept`` the run's.
+    """
+    problems = []
+    n_chains = statistics.sizes["chain"]
     rhat = diagnostics["r_hat"].fillna(np.inf)
-    has_several_modes = mode.any()
-    if has_several_modes and rhat.max() > _STUCK_RHAT:
+    ess = diagnostics[["ess_bulk", "ess_tail"]].min(axis=1).fillna(0.0)
+
+    # Each of these causes those after it, so only the first is told.
+    if chains_sit_apart(diagnostics, mode):
+        which = "" if _is_stuck(mode).all() else "some "
         shares = ", ".join(f"{share:.0%}" for share in mode.value_counts(normalize=True))
-        return (
-            f"The chains sit in {mode.nunique()} different modes, and seldom or never move between "
-            f"them (R-hat up to {rhat.max():.2f}; shares of {shares}). {SHARES_UNRELIABLE} "
+        problems.append(
+            f"The chains sit in {mode.nunique()} different modes, and {which}seldom or never move "
+            f"between them (R-hat up to {rhat.max():.2f}; shares of {shares}). {SHARES_UNRELIABLE} "
             "Look at post.modes() and post.plot_modes(); then "
             "report each with post.in_mode(k), or use a smaller tau or tighter priors."
         )
-    if rhat.max() > MAX_RHAT:
-        return (
-            f"R-hat is {rhat.max():.3f} for {rhat.idxmax()}, above {MAX_RHAT}: the chains have "
-            "not mixed. Raise draws and tune, and look at az.plot_trace(post.idata)."
+    elif np.isinf(rhat.max()):
+        problems.append(
+            f"{rhat.idxmax()} has no R-hat, since its draws are too few or do not move. Raise "
+            "draws and tune, and look at az.plot_trace(post.idata)."
         )
-
-    ess = diagnostics[["ess_bulk", "ess_tail"]].min(axis=1).fillna(0.0)
-    if ess.min() < _MIN_ESS_PER_CHAIN * n_chains:
-        return (
+    elif rhat.max() > MAX_RHAT:
+        # Rounding must not show it at the limit that it is said to be above.
+        shown = max(rhat.max(), MAX_RHAT + 0.001)
+        finding = "the chains have not mixed" if n_chains > 1 else "the chain's halves disagree"
+        problems.append(
+            f"R-hat is {shown:.3f} for {rhat.idxmax()}, above {MAX_RHAT}: {finding}. Raise draws "
+            "and tune, and look at az.plot_trace(post.idata)."
+        )
+    elif ess.min() < 100 * n_chains:  # Vehtari and others' limit.
+        problems.append(
             f"{ess.idxmin()} has an effective sample size of only {ess.min():.0f}, so its "
             "interval is imprecise. Raise draws."
         )
-    return None
 
-
-def _divergence_problem(diverging: xr.DataArray) -> str | None:
-    if diverging.mean() > _MAX_DIVERGENT_SHARE:
-        return (
+    # Divergences bias the draws, so their limit is stricter than that of short trajectories.
+    diverging = statistics["diverging"]
+    if diverging.mean() > 0.001:
+        higher = " or ".join(str(value) for value in (0.95, 0.99) if value > target_accept)
+        advice = f"Raise target_accept to {higher}" if higher else "Simplify the model"
+        problems.append(
             f"{int(diverging.sum())} of {diverging.size:,} draws diverged, so part of the "
-            "posterior may have been missed. Raise target_accept to 0.95 or 0.99, or tighten the "
-            "priors."
+            f"posterior may have been missed. {advice}, or tighten the priors."
         )
-    return None
 
-
-def _tree_depth_problem(cut_short: xr.DataArray) -> str | None:
-    share = float(cut_short.mean())
-    if share > _MAX_CUT_SHORT_SHARE:
-        return (
-            f"{share:.0%} of the trajectories were cut short at the greatest tree depth. "
+    share_cut_short = float(statistics["reached_max_treedepth"].mean())
+    if share_cut_short > 0.01:
+        problems.append(
+            f"{share_cut_short:.0%} of the trajectories were cut short at the greatest tree depth. "
             "Raise tune, or lower target_accept."
         )
-    return None
 
-
-def _energy_problem(energy: xr.DataArray) -> str | None:
+    # The energy Bayesian fraction of missing information, with Betancourt's (2016) limit.
     with np.errstate(all="ignore"):
-        lowest_bfmi = float(np.min(az.bfmi(energy.to_numpy())))
-    if lowest_bfmi < _MIN_BFMI:
-        return (
+        lowest_bfmi = float(np.min(az.bfmi(statistics["energy"].to_numpy())))
+    if lowest_bfmi < 0.3:
+        problems.append(
             f"A chain's energy moves slowly (E-BFMI {lowest_bfmi:.2f}), so the tails may have been "
             "missed. Raise tune, or use priors with lighter tails."
         )
-    return None
+    return problems
+
+
+def jump_problems(draws: WeighedDraws) -> list[str]:
+    """Say why the jumps failed to weigh the modes, if they did. The draws alone cannot show it."""
+    if draws.modes_weighed:
+        return []
+    worth = f"were worth {draws.evidence.worth:.0f} draws"
+    if draws.stuck_share > MAX_STUCK_SHARE:
+        reason = (
+            f"jumps between them were seldom accepted: {draws.stuck_share:.0%} of the draws never "
+            f"moved, and the proposals {worth}"
+        )
+    else:
+        reason = f"the proposals that weigh them {worth}, which is too few"
+    return [
+        f"The posterior has {draws.n_modes} modes, and {reason}. {SHARES_UNRELIABLE} Raise draws "
+        "and chains, simplify the model, or report each mode with post.in_mode(k)."
+    ]

@@ -1,7 +1,7 @@
 """From a model to its posterior: what `DDMS.sample` does.
 
-`draw_posterior` checks the options, sets the priors, runs the three stages that `samplers`
-describes, and arranges the draws in ArviZ's groups.
+`draw_posterior` checks the options, sets the priors, hands the model's density to the `samplers`,
+and arranges their draws in ArviZ's groups.
 """
 
 from collections.abc import Mapping
@@ -13,21 +13,17 @@ import xarray as xr
 
 from ddms_bayes.bayes.arviz_groups import draws_dataset, observed_dataset, parameter_groups
 from ddms_bayes.bayes.default_priors import priors_of
-from ddms_bayes.bayes.density import Density
+from ddms_bayes.bayes.diagnostics import jump_problems
 from ddms_bayes.bayes.posterior import Posterior
-from ddms_bayes.bayes.run import (
+from ddms_bayes.bayes.run import Over, Run
+from ddms_bayes.bayes.samplers.settings import (
     DEFAULT_CHAINS,
     DEFAULT_DRAWS,
     DEFAULT_TUNE,
-    Over,
-    Run,
     Sampler,
     Settings,
 )
-from ddms_bayes.bayes.samplers.mode_jumping import JumpedDraws, jump_between_modes
-from ddms_bayes.bayes.samplers.mode_search import chain_starts
-from ddms_bayes.bayes.samplers.nuts import run_nuts
-from ddms_bayes.bayes.samplers.tempering import tempered_smc
+from ddms_bayes.bayes.samplers.stages import sample_density
 from ddms_bayes.bayes.tau_density import sampling_density
 from ddms_bayes.data.series import require_estimable
 from ddms_bayes.errors import FitError, LimitError, SamplingWarning, SpecError, warn
@@ -38,16 +34,9 @@ from ddms_bayes.specification.model import Model, Params
 from ddms_bayes.specification.model_priors import Priors
 from ddms_bayes.support.interrupts import interruptible
 from ddms_bayes.support.options import Seed, check_choice, check_integer
-from ddms_bayes.support.progress import progress_bar
-from ddms_bayes.support.threads import one_thread
 
 # Two tables of pointwise terms take 4 GB at this limit.
 MAX_DRAWS_TIMES_OBSERVATIONS = 250_000_000
-# The size of the ``prior`` group. Its draws need no likelihood, so they are cheap.
-_PRIOR_DRAWS = 10_000
-# Tempering takes a particle for every two draws, within these limits. Both are tuning choices.
-_MIN_PARTICLES = 256
-_MAX_PARTICLES = 1024
 # A fault in a smaller share of the draws hardly moves a 90% interval, so it gets no caution.
 _NOTABLE_SHARE = 0.05
 
@@ -114,7 +103,15 @@ def draw_posterior(
         # The posterior's spec keeps the range, which must not change when periods are added.
         model = model.with_choices(tau_range=model.tau_range)
     held = model.held(fixed)
-    _check_size(model, held, settings)
+
+    y = model.data.y
+    require_estimable(y.to_numpy(), int(np.isnan(held).sum()) + 1 + model.terms.order)
+    total_draws = settings.chains * settings.draws
+    if total_draws * len(y) > MAX_DRAWS_TIMES_OBSERVATIONS:
+        raise LimitError(
+            f"{total_draws:,} draws times {len(y):,} observations is past the limit of "
+            f"{MAX_DRAWS_TIMES_OBSERVATIONS:,}. Use fewer draws or a shorter span."
+        )
 
     if over == "transitions":
         fit = fit or fit_model(model, settings.seed, fixed=fixed, progress=progress)
@@ -126,46 +123,51 @@ def draw_posterior(
 
     model_priors = priors_of(model, priors, held)
     model_priors.mention_ignored()
-    density = sampling_density(model_priors, model.data.values, model.backend)
+    density = sampling_density(model_priors, model.data.values, model.backend, threads=cores)
+    weighed, statistics = sample_density(density, settings, cores=cores, progress=progress)
 
-    jumped, statistics = _run_samplers(density, settings, cores, progress)
-    as_sampled = density.posterior_vectors(jumped.points, np.random.default_rng([settings.seed, 2]))
+    # These two have random streams apart from the sampler's. The prior's draws are cheap.
+    from_prior = density.prior_vectors(10_000, np.random.default_rng([settings.seed, 1]))
+    as_sampled = density.posterior_vectors(
+        weighed.points, np.random.default_rng([settings.seed, 2])
+    )
+
+    # The regimes get their labels here, and nowhere else.
+    from_prior = relabel(model.terms, from_prior, model_priors.means, held)
     relabelled = relabel(model.terms, as_sampled, model_priors.means, held)
 
-    tree = _arviz_tree(
-        model,
-        density,
-        settings,
-        as_sampled=as_sampled,
-        relabelled=relabelled,
-        statistics=statistics,
-    )
+    # Each regime may have had a prior of its own, so the log prior is of the draws as sampled.
+    log_prior = model_priors.log_densities(model_priors.quantities(as_sampled))
+    by_chain = (settings.chains, settings.draws)
+    posterior, constants = parameter_groups(model_priors, relabelled.reshape((*by_chain, -1)))
+    prior, _ = parameter_groups(model_priors, from_prior[None])
+    groups = {
+        "posterior": posterior,
+        "sample_stats": _group_by_chain(statistics, by_chain),
+        "prior": prior,
+        "log_prior": _group_by_chain(log_prior, by_chain),
+        "observed_data": observed_dataset(model),
+    }
+    if constants:
+        groups["constant_data"] = constants
+
     run = Run(
         **settings._asdict(),
         over=over,
         backend=model.backend,
-        periods=len(model.data.y),
+        periods=len(y),
         priors=model_priors.to_dict(),
         replaced=model_priors.replaced,
-        cautions=jumped.cautions + _prior_cautions(model_priors, as_sampled, relabelled),
+        cautions=jump_problems(weighed) + _prior_cautions(model_priors, as_sampled, relabelled),
         fixed=model.terms.by_label(fixed),
-        evidence=jumped.evidence.to_dict(),
+        evidence=weighed.evidence._asdict(),
+        modes_weighed=weighed.modes_weighed,
     )
-    return Posterior(model.data, model.spec, tree, run)
+    return Posterior(model.data, model.spec, xr.DataTree.from_dict(groups), run)
 
 
-def _check_size(model: Model, held: np.ndarray, settings: Settings) -> None:
-    """Refuse a series that is too short for the model, or a run too large for memory."""
-    y = model.data.y
-    n_free = int(np.isnan(held).sum())
-    require_estimable(y.to_numpy(), n_free + 1 + model.terms.order)
-
-    total_draws = settings.chains * settings.draws
-    if total_draws * len(y) > MAX_DRAWS_TIMES_OBSERVATIONS:
-        raise LimitError(
-            f"{total_draws:,} draws times {len(y):,} observations is past the limit of "
-            f"{MAX_DRAWS_TIMES_OBSERVATIONS:,}. Use fewer draws or a shorter span."
-        )
+def _group_by_chain(arrays: Mapping[str, np.ndarray], shape: tuple[int, int]) -> xr.Dataset:
+    return draws_dataset({name: array.reshape(shape) for name, array in arrays.items()})
 
 
 def _hold_all_but_transitions(model: Model, held: np.ndarray, fit: object) -> np.ndarray:
@@ -189,81 +191,6 @@ def _hold_all_but_transitions(model: Model, held: np.ndarray, fit: object) -> np
     if not np.isnan(held).any():
         raise SpecError("over='transitions' leaves nothing to sample in this model.")
     return held
-
-
-def _run_samplers(
-    density: Density, settings: Settings, cores: int, progress: bool
-) -> tuple[JumpedDraws, dict[str, np.ndarray]]:
-    """Find the modes, run NUTS within them, and let its draws jump between them.
-
-    Returns the draws, chain after chain, and their ``sample_stats`` by name.
-    """
-    rng = np.random.default_rng(settings.seed)
-    total_draws = settings.chains * settings.draws
-    n_particles = int(np.clip(total_draws // 2, _MIN_PARTICLES, _MAX_PARTICLES))
-    density.threads = cores
-
-    with one_thread():
-        with progress_bar("Finding the modes", 100, progress) as advance:
-            particles = tempered_smc(density, n_particles, rng, advance)
-            starts = chain_starts(density, particles, settings.chains, rng)
-
-        points, statistics = run_nuts(
-            density, starts, settings, rng, cores=cores, progress=progress
-        )
-
-        with progress_bar("Weighing the modes", 100, progress) as advance:
-            jumped = jump_between_modes(density, points, particles, rng=rng, advance=advance)
-
-    # NUTS's own log density is out of date for a draw that has jumped.
-    statistics["lp"] = density.log_density(jumped.points)
-    statistics["mode"] = jumped.mode
-    statistics["jumped"] = jumped.has_jumped
-    return jumped, statistics
-
-
-def _arviz_tree(
-    model: Model,
-    density: Density,
-    settings: Settings,
-    *,
-    as_sampled: np.ndarray,
-    relabelled: np.ndarray,
-    statistics: Mapping[str, np.ndarray],
-) -> xr.DataTree:
-    """Arrange parameter vectors, a row a draw, in ArviZ's groups.
-
-    The posterior has the regimes ``relabelled`` in the standard order. The log prior is that of
-    the vectors ``as_sampled``, since each regime may have had a prior of its own.
-    """
-    priors = density.priors
-    shape = (settings.chains, settings.draws)
-
-    def by_chain(arrays: Mapping[str, np.ndarray]) -> xr.Dataset:
-        return draws_dataset({name: array.reshape(shape) for name, array in arrays.items()})
-
-    posterior, constants = parameter_groups(priors, relabelled.reshape((*shape, -1)))
-    groups = {
-        "posterior": posterior,
-        "sample_stats": by_chain(statistics),
-        "prior": _prior_group(density, settings.seed),
-        "log_prior": by_chain(priors.log_densities(priors.quantities(as_sampled))),
-        "observed_data": observed_dataset(model),
-    }
-    if constants:
-        groups["constant_data"] = constants
-    return xr.DataTree.from_dict(groups)
-
-
-def _prior_group(density: Density, seed: int) -> xr.Dataset:
-    """Return draws from the priors as one chain, from a random stream apart from the sampler's."""
-    priors = density.priors
-    rng = np.random.default_rng([seed, 1])
-    vectors = density.prior_vectors(_PRIOR_DRAWS, rng)
-    vectors = relabel(priors.terms, vectors, priors.means, priors.held)
-
-    group, _ = parameter_groups(priors, vectors[None])
-    return group
 
 
 def _prior_cautions(priors: Priors, as_sampled: np.ndarray, relabelled: np.ndarray) -> list[str]:

@@ -11,32 +11,27 @@ the draws of θ and τ are from their joint posterior, and the integral is the m
 is uniform from ½ below τ's range to ½ above it, every τ is equally likely.
 """
 
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from pytensor.tensor import TensorVariable
-from scipy.special import expit
+from scipy.special import expit, softmax
 
-from ddms_bayes.bayes.density import Density, PointsFunction
+from ddms_bayes.bayes.density import Density
 from ddms_bayes.compiling.function import rowwise
 from ddms_bayes.compiling.jit import in_double_precision
 from ddms_bayes.filtering.likelihood import BoundLikelihood
 from ddms_bayes.filtering.op import Backend
 from ddms_bayes.specification.model_priors import Priors
+from ddms_bayes.specification.prior_distribution import parse_prior
+from ddms_bayes.specification.spec import Spec
 from ddms_bayes.terms.assembly import terms_of
 from ddms_bayes.terms.base import Values
 from ddms_bayes.terms.estimated_tau import split_tau_range
 from ddms_bayes.terms.likelihood import bind, likelihood_of
-
-
-class _Rounding(NamedTuple):
-    """For each point: k, the probability w of k + 1, and the derivative of w in u's coordinate."""
-
-    below: np.ndarray
-    up_probability: np.ndarray
-    up_gradient: np.ndarray
 
 
 class TauDensity(Density):
@@ -106,18 +101,14 @@ class TauDensity(Density):
         ordered[:, self._coordinate] = points[:, self._coordinate]
         return ordered
 
-    def _rounding(self, points: np.ndarray) -> _Rounding:
+    def _rounding(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Return for each point k, w, and the derivative of w in u's coordinate."""
         prior = self.priors.by_parameter["tau"]
         share = expit(points[:, self._coordinate])
         u = prior.lower + (prior.upper - prior.lower) * share
         u_gradient = (prior.upper - prior.lower) * share * (1 - share)
-
-        u = np.clip(np.nan_to_num(u), self._lowest, self._highest)
-        below = np.minimum(np.floor(u), self._highest - 1)
-        fraction = u - below
-        # This cubic is flat at both ends, so the density's gradient has no jumps.
-        up_probability = fraction**2 * (3 - 2 * fraction)
-        return _Rounding(below, up_probability, 6 * fraction * (1 - fraction) * u_gradient)
+        below, up_probability, slope = _round(np.nan_to_num(u), self._lowest, self._highest)
+        return below, up_probability, slope * u_gradient
 
     def _band_of(self, tau: float) -> BoundLikelihood:
         return next(bound for (_, highest), bound in self._bands.items() if tau <= highest)
@@ -149,12 +140,21 @@ class TauDensity(Density):
         return bind(likelihood, terms, self._values)
 
     @cached_property
-    def _to_vectors(self) -> PointsFunction:
+    def _to_vectors(self) -> Callable[[np.ndarray], list[np.ndarray]]:
         def graph(inputs: TensorVariable) -> list[TensorVariable]:
             params, _ = self._graph_at_whole_tau(inputs)
             return [self.terms.joined(params)]
 
         return rowwise(graph, self.size + 1)
+
+
+def _round(u: np.ndarray, lowest: int, highest: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return k, the probability w that τ is k + 1, and dw/du, for a τ within these limits."""
+    u = np.clip(u, lowest, highest)
+    below = np.minimum(np.floor(u), highest - 1)
+    fraction = u - below
+    # This cubic is flat at both ends, so the density's gradient has no jumps.
+    return below, fraction**2 * (3 - 2 * fraction), 6 * fraction * (1 - fraction)
 
 
 def _log_mixture(
@@ -166,7 +166,32 @@ def _log_mixture(
         )
 
 
-def sampling_density(priors: Priors, values: np.ndarray, backend: Backend) -> Density:
+def sampling_density(
+    priors: Priors, values: np.ndarray, backend: Backend, threads: int = 1
+) -> Density:
     """Return the density of the points that the samplers move in, for any model."""
     density_class = TauDensity if priors.terms.choices.estimates_tau else Density
-    return density_class(priors, values, backend, jacobian=True)
+    density = density_class(priors, values, backend, jacobian=True)
+    density.threads = threads
+    return density
+
+
+def prior_of_tau(spec: Spec, priors: Mapping[str, object]) -> pd.Series:
+    """Return the prior probability of each τ in the range of a posterior's spec.
+
+    ``priors`` is `Run.priors`, whose "tau" is the prior of u. The probability of k + 1 has the
+    part ∫ w·p(u) du from between k and k + 1, and k has the rest.
+    """
+    lowest, highest = spec.tau_limits
+    prior = parse_prior("", terms_of(spec).parameters["tau"], priors["tau"], trusted=True)
+
+    # The midpoint rule, which is exact for the default prior, since w is symmetric.
+    n_cells = 1000 * int(np.ceil(prior.upper - prior.lower))
+    u = prior.lower + (prior.upper - prior.lower) * (np.arange(n_cells) + 0.5) / n_cells
+    mass = softmax(prior.log_density(u))
+    below, up_probability, _ = _round(u, lowest, highest)
+
+    rounded_down = np.bincount(below.astype(int), mass * (1 - up_probability), highest + 1)
+    rounded_up = np.bincount(below.astype(int) + 1, mass * up_probability, highest + 1)
+    taus = pd.RangeIndex(lowest, highest + 1, name="tau")
+    return pd.Series((rounded_down + rounded_up)[lowest:], taus, name="prior")

@@ -6,8 +6,7 @@ from scipy import stats
 from scipy.special import logit, logsumexp
 
 import ddms_bayes as dd
-from ddms_bayes.bayes import sample as sampling
-from ddms_bayes.bayes.samplers import mode_jumping
+from ddms_bayes.bayes.samplers import mode_jumping, stages
 from tests.posteriors import SMALL, SPEC, TRUTH, draw_posterior, posterior, series
 
 HELD = {"gamma1": 2.0, "gamma2": 0.0}
@@ -58,13 +57,13 @@ def test_modes_that_nuts_cannot_cross_get_their_true_weights(two_modes):
 
 def test_a_mode_that_tempering_misses_is_found_by_the_mode_search(two_modes, monkeypatch):
     model, fixed, below, evidence = two_modes
-    temper = sampling.tempered_smc
+    temper = stages.tempered_smc
 
     def blind_to_one_mode(density, count, rng, advance):
         particles = temper(density, count, rng, advance)
         return rng.choice(particles[density.vectors(particles)[:, 0] > 4], count)
 
-    monkeypatch.setattr(sampling, "tempered_smc", blind_to_one_mode)
+    monkeypatch.setattr(stages, "tempered_smc", blind_to_one_mode)
     monkeypatch.setattr(mode_jumping, "_MAX_ATTEMPTS", 1)
     post = draw_posterior(model, fixed=fixed, **SMALL | {"draws": 1000})
     share = (post.params["mu[0]"] < 0).mean()

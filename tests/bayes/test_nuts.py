@@ -6,8 +6,8 @@ import pytest
 from scipy import stats
 
 import ddms_bayes as dd
-from ddms_bayes.bayes import run
 from ddms_bayes.bayes.density import Density
+from ddms_bayes.bayes.samplers import settings
 from tests.posteriors import SMALL, SPEC, draw_posterior, series
 
 
@@ -30,7 +30,7 @@ def test_draws_agree_with_quadrature(two_parameters, sampler, monkeypatch):
     if sampler == "nutpie":
         pytest.importorskip("nutpie")
     else:
-        monkeypatch.setattr(run, "find_spec", lambda name: None)
+        monkeypatch.setattr(settings, "find_spec", lambda name: None)
     model, fit, mean, sd = two_parameters
     post = model.sample(600, 200, 2, over="transitions", fit=fit, cores=1, progress=False)
     table = post.estimates().loc[["stay_first[0]", "stay_first[1]"]]
@@ -54,7 +54,7 @@ def test_the_seed_fixes_the_draws_whatever_the_cores(sampler):
 
 
 def test_asking_for_nutpie_without_it_names_the_extra(monkeypatch):
-    monkeypatch.setattr(run, "find_spec", lambda name: None)
+    monkeypatch.setattr(settings, "find_spec", lambda name: None)
     with pytest.raises(dd.SpecError, match="nuts extra"):
         dd.DDMS(series()).sample(sampler="nutpie")
 

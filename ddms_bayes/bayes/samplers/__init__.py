@@ -1,4 +1,6 @@
-"""The samplers. The posterior often has several modes, so sampling has three stages.
+"""Samplers for any posterior with several modes. `protocol` says what they need of its density.
+
+`stages` runs the three of them:
 
 1. `tempering` carries particles from the priors to the posterior, to find the modes.
 2. `nuts` runs chains that start in different modes, and explores each.

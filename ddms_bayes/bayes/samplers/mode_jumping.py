@@ -9,13 +9,12 @@ Such a step is reversible, so it keeps the posterior as it is and brings the mod
 weights. The mean of w over all the proposals estimates the marginal likelihood.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import logsumexp
 
-from ddms_bayes.bayes.density import Density
 from ddms_bayes.bayes.samplers.differential_evolution import (
     differential_evolution,
     metropolis_accepts,
@@ -27,39 +26,20 @@ from ddms_bayes.bayes.samplers.importance import (
 )
 from ddms_bayes.bayes.samplers.mode_search import Modes, points_around_modes
 from ddms_bayes.bayes.samplers.proposal import Proposal, fit_proposal
+from ddms_bayes.bayes.samplers.protocol import PosteriorDensity, finite
 from ddms_bayes.filtering.chain import LOG_ZERO
 
-# The numbers below are tuning choices, unless a reason is given.
-
-# The mode search has one start for this many particles.
-_PARTICLES_PER_START = 4
-# The most of NUTS's draws that the proposal is fitted to, which bounds the time of EM.
-_MAX_TRAINING_DRAWS = 4000
-# How often the proposal is refitted to its own weighted draws.
-_REFITS = 2
-# A proposal whose ESS is below this share of its draws is improved and tried again.
-_AMPLE_ESS_SHARE = 0.02
-# How many proposals are tried in all.
+# How many proposals are tried, until one has an ESS of this share of its draws.
 _MAX_ATTEMPTS = 2
-# The moves with which a region that the proposal missed is explored.
-_EXPLORING_MOVES = 40
-# The share of the progress bar, in percent, that stands for the mode search.
-_SEARCH_PERCENT = 30
-
+_AMPLE_ESS_SHARE = 0.02
 # The least and the greatest length of the Metropolis chains.
 _MIN_STEPS = 12
 _MAX_STEPS = 60
-# The evidence rests on about this many proposals at least, however few the draws are.
-_MIN_PROPOSALS = 8_000
-# Further steps are idle once the last few have freed less than this share of the draws.
-_RECENT_STEPS = 3
-_MIN_FREED_SHARE = 0.002
 
 # The modes' weights are not trusted if a larger share of the chains never moved.
-_MAX_STUCK_SHARE = 0.05
+MAX_STUCK_SHARE = 0.05
 # Nor are they, or the evidence, below this ESS, where its standard error is about 0.1.
 MIN_PROPOSAL_ESS = 100
-# `Posterior` looks for this sentence among its problems, including those in saved files.
 SHARES_UNRELIABLE = "The modes' shares of the draws are therefore not their probabilities."
 
 
@@ -68,94 +48,102 @@ class Evidence(NamedTuple):
 
     log: float
     se: float
-    ess: float
-
-    def to_dict(self) -> dict[str, float]:
-        """Return it as `Run.evidence`, where users and saved files know the ESS as "worth"."""
-        return {"log": self.log, "se": self.se, "worth": self.ess}
-
-    @classmethod
-    def from_dict(cls, saved: Mapping[str, float]) -> "Evidence":
-        """Invert `to_dict`."""
-        return cls(log=saved["log"], se=saved["se"], ess=saved["worth"])
+    worth: float
 
 
-class JumpedDraws(NamedTuple):
-    """The draws after their jumps, with each one's mode, numbered from the most visited."""
+class WeighedDraws(NamedTuple):
+    """The draws after their jumps.
+
+    Attributes
+    ----------
+    points : (draws, size) ndarray
+    mode : (draws,) ndarray
+        Each draw's mode, numbered from the most visited.
+    has_jumped : (draws,) ndarray of bool
+    evidence : Evidence
+    n_modes : int
+    stuck_share : float
+        The share of the draws whose Metropolis chain never moved.
+    """
 
     points: np.ndarray
     mode: np.ndarray
     has_jumped: np.ndarray
     evidence: Evidence
-    cautions: list[str]
+    n_modes: int
+    stuck_share: float
 
-
-class _MetropolisChains(NamedTuple):
-    """Where each draw's chain ended, whether it never moved, and all that was proposed."""
-
-    ends: np.ndarray
-    is_stuck: np.ndarray
-    proposals: np.ndarray
-    log_weights: np.ndarray
+    @property
+    def modes_weighed(self) -> bool:
+        """Whether the modes' shares of the draws can be taken for their probabilities."""
+        if self.n_modes == 1:
+            return True
+        return self.stuck_share <= MAX_STUCK_SHARE and self.evidence.worth >= MIN_PROPOSAL_ESS
 
 
 def jump_between_modes(
-    density: Density,
+    density: PosteriorDensity,
     draws: np.ndarray,
     particles: np.ndarray,
-    *,
     rng: np.random.Generator,
     advance: Callable[[float], None],
-) -> JumpedDraws:
+) -> WeighedDraws:
     """Offer each of NUTS's draws a jump. Tempering's ``particles`` help to show where to.
 
     ``advance`` is told of the progress, in percent.
     """
     draws = density.put_in_order(draws)
-    around_modes = points_around_modes(density, len(particles) // _PARTICLES_PER_START, rng)
-    some_draws = rng.permutation(draws)[:_MAX_TRAINING_DRAWS]
+    around_modes = points_around_modes(density, len(particles) // 4, rng)
+    # More draws than these would only slow the fit of the proposal.
+    some_draws = rng.permutation(draws)[:4000]
     training_points = np.vstack([particles, around_modes, some_draws])
-    advance(_SEARCH_PERCENT)
+    advance(30)
 
     for attempt in range(1, _MAX_ATTEMPTS + 1):
         proposal = _adapted_proposal(density, training_points, rng)
         modes = Modes(density, proposal)
-        chains = _independence_metropolis(
-            density, proposal, draws, rng=rng, until_settled=modes.count > 1
+        ends, stuck_share, proposed, log_weights = _independence_metropolis(
+            density, proposal, draws, rng, until_settled=modes.count > 1
         )
-        evidence = _estimate_evidence(density, chains.log_weights)
-        advance(100 - _SEARCH_PERCENT if attempt == 1 else 0)
-
-        is_ample = evidence.ess >= _AMPLE_ESS_SHARE * len(chains.log_weights)
-        if is_ample or attempt == _MAX_ATTEMPTS:
+        ess = effective_sample_size(log_weights)
+        if ess >= _AMPLE_ESS_SHARE * len(log_weights) or attempt == _MAX_ATTEMPTS:
             break
-        missed_points = _explore_missed_region(density, chains, len(particles), rng)
-        training_points = np.vstack([training_points, missed_points])
 
-    end_mode = modes.classify(chains.ends)
+        # A few heavy proposals fell in a region that the rest miss. Squaring the weights picks
+        # them out, and the region is explored from there.
+        heavy = proposed[systematic_resample(2 * log_weights, len(particles), rng)]
+        explored = differential_evolution(density, heavy, rng, n_moves=40)
+        training_points = np.vstack([training_points, density.put_in_order(explored)])
+    advance(70)
+
+    # By the delta method, the logarithm of the mean of n weights has the variance 1/ESS − 1/n.
+    n = len(log_weights)
+    log_mean_weight = float(logsumexp(log_weights) - np.log(n))
+    variance = max(1 / ess - 1 / n, 0)
+
+    end_mode = modes.classify(ends)
     has_jumped = modes.classify(draws) != end_mode
     most_visited_first = np.argsort(-np.bincount(end_mode), kind="stable")
-    rank = most_visited_first.argsort()
-
-    return JumpedDraws(
-        points=np.where(has_jumped[:, None], chains.ends, draws),
-        mode=rank[end_mode],
+    return WeighedDraws(
+        points=np.where(has_jumped[:, None], ends, draws),
+        mode=most_visited_first.argsort()[end_mode],
         has_jumped=has_jumped,
-        evidence=evidence,
-        cautions=_cautions(modes.count, chains.is_stuck.mean(), evidence.ess),
+        evidence=Evidence(log_mean_weight + density.log_constant, se=variance**0.5, worth=ess),
+        n_modes=modes.count,
+        stuck_share=stuck_share,
     )
 
 
 def _adapted_proposal(
-    density: Density, training_points: np.ndarray, rng: np.random.Generator
+    density: PosteriorDensity, training_points: np.ndarray, rng: np.random.Generator
 ) -> Proposal:
-    """Fit a proposal, and refit it to its own weighted draws, which correct the modes' weights."""
+    """Fit a proposal, and refit it twice to its own weighted draws, which correct its weights."""
     n_training = len(training_points)
     proposal = fit_proposal(training_points, rng)
 
-    for _ in range(_REFITS):
-        points, log_weights = _weighted_draws(density, proposal, 2 * n_training, rng)
-        log_weights = truncate_weights(log_weights)
+    for _ in range(2):
+        points = proposal.draw(2 * n_training, rng)
+        log_weights = truncate_weights(_log_weights(density, proposal, points))
         # Resampling far more points than the ESS would only repeat the same few.
         n_fresh = int(min(2 * effective_sample_size(log_weights), n_training))
         fresh = points[systematic_resample(log_weights, n_fresh, rng)]
@@ -168,27 +156,32 @@ def _adapted_proposal(
 
 
 def _independence_metropolis(
-    density: Density,
+    density: PosteriorDensity,
     proposal: Proposal,
     draws: np.ndarray,
-    *,
     rng: np.random.Generator,
+    *,
     until_settled: bool,
-) -> _MetropolisChains:
-    """Run a chain from each draw, for the least number of steps or ``until_settled``."""
+) -> tuple[np.ndarray, float, np.ndarray, np.ndarray]:
+    """Run a chain from each draw, for the least number of steps or ``until_settled``.
+
+    Returns the chains' ends, the share of them that never moved, and every point that was
+    proposed with its log weight.
+    """
     n_draws = len(draws)
-    # With few draws there are spare proposals, which serve the evidence alone.
-    per_step = max(n_draws, _MIN_PROPOSALS // _MIN_STEPS)
+    # The evidence rests on about 8,000 proposals at least. With few draws, some serve it alone.
+    per_step = max(n_draws, 8000 // _MIN_STEPS)
 
     current = draws.copy()
-    current_log_weights = _log_weights(density, proposal, draws)
+    current_log_weights = finite(density.log_density(draws)) - proposal.log_density(draws)
     is_stuck = np.ones(n_draws, bool)
-    stuck_shares: list[float] = []
+    stuck_shares = []
     all_points = []
     all_log_weights = []
 
     for step in range(1, _MAX_STEPS + 1):
-        points, log_weights = _weighted_draws(density, proposal, per_step, rng)
+        points = proposal.draw(per_step, rng)
+        log_weights = _log_weights(density, proposal, points)
         all_points.append(points)
         all_log_weights.append(log_weights)
 
@@ -197,73 +190,22 @@ def _independence_metropolis(
         current[accepted] = points[accepted]
         current_log_weights[accepted] = log_weights[accepted]
         is_stuck[accepted] = False
+        stuck_share = float(is_stuck.mean())
+        stuck_shares.append(stuck_share)
 
-        stuck_shares.append(is_stuck.mean())
-        if step >= _MIN_STEPS and (not until_settled or _has_settled(stuck_shares)):
-            break
-
-    return _MetropolisChains(
-        ends=current,
-        is_stuck=is_stuck,
-        proposals=np.concatenate(all_points),
-        log_weights=np.concatenate(all_log_weights),
-    )
-
-
-def _has_settled(stuck_shares: list[float]) -> bool:
-    """Tell from the share of stuck chains after each step whether few are, and those stay so."""
-    still_stuck = stuck_shares[-1]
-    recently_freed = stuck_shares[-1 - _RECENT_STEPS] - still_stuck
-    return still_stuck < _MAX_STUCK_SHARE / 2 and recently_freed < _MIN_FREED_SHARE
+        if step >= _MIN_STEPS:
+            # More steps are idle if few chains are stuck, and the last three freed next to none.
+            lately_freed = stuck_shares[-4] - stuck_share
+            is_settled = stuck_share < MAX_STUCK_SHARE / 2 and lately_freed < 0.002
+            if is_settled or not until_settled:
+                break
+    return current, stuck_share, np.concatenate(all_points), np.concatenate(all_log_weights)
 
 
-def _weighted_draws(
-    density: Density, proposal: Proposal, count: int, rng: np.random.Generator
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return draws of the proposal, and their log weights. One with swapped regimes has none."""
-    points = proposal.draw(count, rng)
+def _log_weights(density: PosteriorDensity, proposal: Proposal, points: np.ndarray) -> np.ndarray:
+    """Return log π − log q at a proposal's draws. One that is out of order has no weight."""
     in_order = density.in_order(points)
-
-    log_weights = np.full(count, LOG_ZERO)
-    log_weights[in_order] = _log_weights(density, proposal, points[in_order])
-    return points, log_weights
-
-
-def _log_weights(density: Density, proposal: Proposal, points: np.ndarray) -> np.ndarray:
-    """Return the log importance weights, log π − log q."""
-    return density.log_density(points) - proposal.log_density(points)
-
-
-def _explore_missed_region(
-    density: Density, chains: _MetropolisChains, count: int, rng: np.random.Generator
-) -> np.ndarray:
-    """Return points of the region in which a few heavy proposals fell, and which the rest miss."""
-    # Squaring the weights picks out the proposals that lower the ESS.
-    heavy = chains.proposals[systematic_resample(2 * chains.log_weights, count, rng)]
-    explored = differential_evolution(density, heavy, rng, n_moves=_EXPLORING_MOVES)
-    return density.put_in_order(explored)
-
-
-def _estimate_evidence(density: Density, log_weights: np.ndarray) -> Evidence:
-    """Estimate the marginal likelihood by importance sampling, as the mean of n weights.
-
-    By the delta method, its logarithm has the variance 1/ESS − 1/n.
-    """
-    n = len(log_weights)
-    ess = effective_sample_size(log_weights)
-    log_mean_weight = float(logsumexp(log_weights) - np.log(n))
-    variance = max(1 / ess - 1 / n, 0)
-    return Evidence(log=log_mean_weight + density.log_constant, se=variance**0.5, ess=ess)
-
-
-def _cautions(n_modes: int, stuck_share: float, ess: float) -> list[str]:
-    """Say if there are several modes, and the jumps were too few to weigh them."""
-    too_few_jumps = stuck_share > _MAX_STUCK_SHARE or ess < MIN_PROPOSAL_ESS
-    if n_modes > 1 and too_few_jumps:
-        return [
-            f"The posterior has {n_modes} modes, and jumps between them were seldom accepted: "
-            f"{stuck_share:.0%} of the draws never moved, and the proposals were worth "
-            f"{ess:.0f} draws. {SHARES_UNRELIABLE} Raise draws and "
-            "chains, simplify the model, or report each mode with post.in_mode(k)."
-        ]
-    return []
+    kept = points[in_order]
+    log_weights = np.full(len(points), LOG_ZERO)
+    log_weights[in_order] = finite(density.log_density(kept)) - proposal.log_density(kept)
+    return log_weights

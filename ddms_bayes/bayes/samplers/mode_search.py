@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ddms_bayes.bayes.density import Density
 from ddms_bayes.bayes.samplers.differential_evolution import differential_evolution
 from ddms_bayes.bayes.samplers.proposal import Proposal, fit_proposal
+from ddms_bayes.bayes.samplers.protocol import PosteriorDensity
 from ddms_bayes.mle.search.bfgs import BatchSearch, StoppingRule
 
 # Maxima this close in log density count as one mode, or its mirror image: a tuning choice.
@@ -39,7 +39,7 @@ class Modes:
         The number of modes.
     """
 
-    def __init__(self, density: Density, proposal: Proposal) -> None:
+    def __init__(self, density: PosteriorDensity, proposal: Proposal) -> None:
         maxima = density.local_search(proposal.centres, _PRECISE_SEARCH).value
         group = _group_equal_maxima(maxima)
 
@@ -69,7 +69,7 @@ def _group_equal_maxima(log_densities: np.ndarray) -> np.ndarray:
 
 
 def chain_starts(
-    density: Density, particles: np.ndarray, n_chains: int, rng: np.random.Generator
+    density: PosteriorDensity, particles: np.ndarray, n_chains: int, rng: np.random.Generator
 ) -> np.ndarray:
     """Return a particle for each chain, from each mode in turn, so that R-hat can see them."""
     modes = Modes(density, fit_proposal(particles, rng))
@@ -83,7 +83,9 @@ def chain_starts(
     return np.array(starts)
 
 
-def points_around_modes(density: Density, count: int, rng: np.random.Generator) -> np.ndarray:
+def points_around_modes(
+    density: PosteriorDensity, count: int, rng: np.random.Generator
+) -> np.ndarray:
     """Search from ``count`` starts, and return as many points around each mode that matters.
 
     Tempering can miss a narrow mode even where it holds much of the mass, and these searches make

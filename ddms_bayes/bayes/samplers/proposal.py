@@ -16,17 +16,6 @@ from scipy.special import gammaln, logsumexp, softmax
 
 # The degrees of freedom, ν. Tails heavier than the posterior's keep the importance weights bounded.
 _NU = 8.0
-# There is a component for every so many points per dimension, so that its scale can be estimated.
-_POINTS_PER_DIMENSION = 20
-# The most components, and the number of EM iterations. Both are tuning choices: the fit sets how
-# often proposals are accepted, and not what the draws converge to.
-_MAX_COMPONENTS = 12
-_EM_ITERATIONS = 25
-# This share of the variance of all the points keeps a component of equal points from collapsing.
-_RIDGE_SHARE = 1e-4
-# These two avoid dividing by zero, where the points are all equal.
-_TINY_SD = 1e-12
-_TINY_DISTANCE = 1e-100
 
 
 class Proposal(NamedTuple):
@@ -80,7 +69,7 @@ class Proposal(NamedTuple):
         """Return the log of each component's weight times its density, at these distances."""
         n_dims = self.centres.shape[1]
         exponent = (_NU + n_dims) / 2
-        log_root_determinant = np.log(_diagonals(self.cholesky)).sum(axis=1)
+        log_root_determinant = np.log(np.linalg.diagonal(self.cholesky)).sum(axis=1)
 
         log_at_centre = gammaln(exponent) - gammaln(_NU / 2)
         log_at_centre += np.log(self.weights) - n_dims / 2 * np.log(np.pi * _NU)
@@ -89,54 +78,42 @@ class Proposal(NamedTuple):
 
 
 def fit_proposal(points: np.ndarray, rng: np.random.Generator) -> Proposal:
-    """Fit a mixture to rows of points by EM, from clusters that are seeded as in k-means++."""
+    """Fit a mixture to rows of points by EM, from clusters that are seeded as in k-means++.
+
+    The fit can be rough. It sets how often proposals are accepted, not what the draws converge to.
+    """
     n_points, n_dims = points.shape
-    n_components = n_points // (_POINTS_PER_DIMENSION * n_dims)
-    n_components = int(np.clip(n_components, 1, _MAX_COMPONENTS))
-    sd = points.std(axis=0) + _TINY_SD
-    min_ridge = _RIDGE_SHARE * sd**2
+    # Twenty points a dimension are enough to estimate a component's scale.
+    n_components = int(np.clip(n_points // (20 * n_dims), 1, 12))
+    # The points may all be equal.
+    sd = points.std(axis=0) + 1e-12
 
     # The module's r and r·u, both of shape (components, points).
     cluster = _seed_clusters(points / sd, n_components, rng)
     responsibilities = np.eye(n_components)[cluster].T
     point_weights = responsibilities
 
-    for _ in range(_EM_ITERATIONS):
+    for _ in range(25):
         # A scale matrix needs d + 1 points. Components with fewer go, but the largest stays.
         counts = responsibilities.sum(axis=1)
         kept = counts >= min(n_dims + 1, counts.max())
-        proposal = _m_step(points, responsibilities[kept], point_weights[kept], min_ridge)
-        responsibilities, point_weights = _e_step(proposal, points)
+        counts = responsibilities[kept].sum(axis=1)
+        point_weights = point_weights[kept]
+
+        # The M step. One more point's variance on the diagonal keeps a component of few points
+        # from being flat. A little of the whole variance does so for one of equal points.
+        centres = point_weights @ points / point_weights.sum(axis=1, keepdims=True)
+        deviations = points - centres[:, None]
+        scatter = (deviations * point_weights[:, :, None]).mT @ deviations
+        ridge = np.linalg.diagonal(scatter) / counts[:, None] + 1e-4 * sd**2
+        scales = (scatter + ridge[:, None] * np.eye(n_dims)) / counts[:, None, None]
+        proposal = Proposal(counts / counts.sum(), centres, np.linalg.cholesky(scales))
+
+        # The E step.
+        squared_distances = proposal.squared_distances(points)
+        responsibilities = softmax(proposal.log_joint(squared_distances), axis=0)
+        point_weights = responsibilities * (_NU + n_dims) / (_NU + squared_distances)
     return proposal
-
-
-def _e_step(proposal: Proposal, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return the responsibilities r, and the points' weights r·u."""
-    n_dims = points.shape[1]
-    squared_distances = proposal.squared_distances(points)
-    responsibilities = softmax(proposal.log_joint(squared_distances), axis=0)
-    point_weights = responsibilities * (_NU + n_dims) / (_NU + squared_distances)
-    return responsibilities, point_weights
-
-
-def _m_step(
-    points: np.ndarray,
-    responsibilities: np.ndarray,
-    point_weights: np.ndarray,
-    min_ridge: np.ndarray,
-) -> Proposal:
-    """Return the mixture that fits best, given the responsibilities r and the weights r·u."""
-    n_dims = points.shape[1]
-    counts = responsibilities.sum(axis=1)
-    centres = point_weights @ points / point_weights.sum(axis=1, keepdims=True)
-
-    deviations = points - centres[:, None]
-    scatter = (deviations * point_weights[:, :, None]).mT @ deviations
-    # One more point's variance on the diagonal keeps a component of few points from being flat.
-    ridge = _diagonals(scatter) / counts[:, None] + min_ridge
-    scales = (scatter + ridge[:, None] * np.eye(n_dims)) / counts[:, None, None]
-
-    return Proposal(counts / counts.sum(), centres, np.linalg.cholesky(scales))
 
 
 def _seed_clusters(points: np.ndarray, n_clusters: int, rng: np.random.Generator) -> np.ndarray:
@@ -150,9 +127,6 @@ def _seed_clusters(points: np.ndarray, n_clusters: int, rng: np.random.Generator
     for _ in range(n_clusters):
         seed = points[rng.choice(len(points), p=weights / weights.sum())]
         squared_distances.append(((points - seed) ** 2).sum(axis=1))
-        weights = np.min(squared_distances, axis=0) + _TINY_DISTANCE
+        # The weights must not all be zero, even where every point is a seed.
+        weights = np.min(squared_distances, axis=0) + 1e-100
     return np.argmin(squared_distances, axis=0)
-
-
-def _diagonals(matrices: np.ndarray) -> np.ndarray:
-    return np.diagonal(matrices, axis1=1, axis2=2)
