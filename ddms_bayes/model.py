@@ -1,17 +1,17 @@
 """A model with its data: where fitting and sampling begin."""
 
-from collections.abc import Callable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, Literal
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Literal, cast
 
 import numpy as np
 import pandas as pd
 
-from ddms_bayes.errors import SpecError
+from ddms_bayes.errors import ParameterError, SpecError
 from ddms_bayes.filtering.likelihood import BoundLikelihood
 from ddms_bayes.filtering.op import Backend
-from ddms_bayes.mle.estimate import fit_model, fix_model
-from ddms_bayes.mle.fit import Fit
-from ddms_bayes.mle.search.outcome import Outcome
+from ddms_bayes.mle.estimate import fit_and_warn, fit_model, fix_model, search_likelihood, split_tau
+from ddms_bayes.mle.fit import Fit, Provenance
 from ddms_bayes.specification.file_covariates import sample_for
 from ddms_bayes.specification.file_settings import (
     merged_priors,
@@ -23,9 +23,11 @@ from ddms_bayes.specification.file_settings import (
 )
 from ddms_bayes.specification.model import Model, Params
 from ddms_bayes.specification.model_file import SpecLike, as_model_file
-from ddms_bayes.specification.search import Search, Strategy
+from ddms_bayes.specification.search import STRATEGIES, Search, Strategy
+from ddms_bayes.specification.spec import Spec
 from ddms_bayes.support.aliases import SeriesLike, TableLike
-from ddms_bayes.support.options import Seed
+from ddms_bayes.support.interrupts import interruptible
+from ddms_bayes.support.options import Seed, check_choice
 from ddms_bayes.terms.choices import (
     AgeName,
     DistName,
@@ -43,9 +45,19 @@ if TYPE_CHECKING:
 
     from ddms_bayes.bayes.posterior import Posterior
 
-# Stands for a choice that is left to ``spec``. It is typed as Any so that it can be the default of
-# every choice, without appearing in their annotations.
-_UNSET: Any = ...
+
+@dataclass(frozen=True)
+class _Default:
+    """Marks a choice that was not given, and so is left to ``spec``. It prints as the default."""
+
+    value: object
+
+    def __repr__(self) -> str:
+        return repr(self.value)
+
+
+def _default[Choice](value: Choice) -> Choice:
+    return cast("Choice", _Default(value))
 
 
 class DDMS:
@@ -92,22 +104,22 @@ class DDMS:
     def __init__(
         self,
         y: SeriesLike,
-        tau: TauChoice = _UNSET,
-        link: LinkName | Link = _UNSET,
-        mean: MeanName = _UNSET,
-        scale: ScaleName = _UNSET,
-        dist: DistName = _UNSET,
+        tau: TauChoice = _default(Spec.tau),
+        link: LinkName | Link = _default(Spec.link),
+        mean: MeanName = _default(Spec.mean),
+        scale: ScaleName = _default(Spec.scale),
+        dist: DistName = _default(Spec.dist),
         *,
-        k_regimes: int = _UNSET,
-        order: int = _UNSET,
-        switching_ar: bool = _UNSET,
-        switching_exog: bool = _UNSET,
-        garch: GarchName | None = _UNSET,
-        leverage: bool = _UNSET,
-        age: AgeName = _UNSET,
-        tau_range: tuple[int, int] | None = _UNSET,
-        names_by_mean: Sequence[str] | None = _UNSET,
-        names_by_volatility: Sequence[str] | None = _UNSET,
+        k_regimes: int = _default(Spec.k_regimes),
+        order: int = _default(Spec.order),
+        switching_ar: bool = _default(Spec.switching_ar),
+        switching_exog: bool = _default(Spec.switching_exog),
+        garch: GarchName | None = _default(Spec.garch),
+        leverage: bool = _default(Spec.leverage),
+        age: AgeName = _default(Spec.age),
+        tau_range: tuple[int, int] | None = _default(Spec.tau_range),
+        names_by_mean: Sequence[str] | None = _default(Spec.names_by_mean),
+        names_by_volatility: Sequence[str] | None = _default(Spec.names_by_volatility),
         exog: TableLike | None = None,
         exog_tvtp: TableLike | None = None,
         exog_scale: TableLike | None = None,
@@ -132,7 +144,7 @@ class DDMS:
             "names_by_mean": names_by_mean,
             "names_by_volatility": names_by_volatility,
         }
-        given = {name: choice for name, choice in choices.items() if choice is not _UNSET}
+        given = {name: value for name, value in choices.items() if not isinstance(value, _Default)}
         self._file = with_choices(as_model_file(spec), given)
         self.spec = self._file.spec
         self.backend = backend
@@ -140,14 +152,14 @@ class DDMS:
         covariates = {"exog": exog, "exog_tvtp": exog_tvtp, "exog_scale": exog_scale}
         y, tables = sample_for(self._file, y, data, covariates)
         self._model = Model.checked(self.spec, y, backend, **tables)
-        # Built when `loglik` or `score` first needs it, and left out of pickles.
-        self._likelihood: BoundLikelihood | None = None
+        # By τ. Each is built when `loglik` or `score` first needs it, and is left out of pickles.
+        self._likelihoods: dict[TauChoice, BoundLikelihood] = {}
 
     def __repr__(self) -> str:
         return f"<DDMS: {self.spec}; {self.y.count():,} observations>"
 
     def __getstate__(self) -> dict[str, object]:
-        return vars(self) | {"_likelihood": None}
+        return vars(self) | {"_likelihoods": {}}
 
     @property
     def y(self) -> pd.Series:
@@ -158,26 +170,50 @@ class DDMS:
         """Return values of parameters, with those that the model file holds added."""
         return merged_values(self._model.terms, self._file.fixed, values)
 
-    def _loglik_and_score(self, params: Params) -> tuple[float, np.ndarray]:
-        terms = self._model.terms
-        vector = terms.to_vector(self._with_held_values(params))
-        if self._likelihood is None:
-            self._likelihood = plain_likelihood(terms, self._model.data.values, self.backend)
-        return self._likelihood(vector)
+    def _read(self, params: Params) -> tuple[Model, np.ndarray]:
+        """Return the model, with the τ of ``params`` in place of "auto", and their vector."""
+        model = self._model
+        if self.spec.estimates_tau:
+            tau, params = split_tau(model, params)
+            if tau is None:
+                raise ParameterError(
+                    "params lacks 'tau', which this model estimates. Pass a fit's params as they "
+                    "are, or add it: {**params, 'tau': fit.spec.tau}."
+                )
+            model = model.with_choices(tau=tau)
+        return model, model.terms.to_vector(self._with_held_values(params))
+
+    def _likelihood_of(self, model: Model) -> BoundLikelihood:
+        tau = model.spec.tau
+        if tau not in self._likelihoods:
+            self._likelihoods[tau] = plain_likelihood(model.terms, model.data.values, self.backend)
+        return self._likelihoods[tau]
 
     def loglik(self, params: Params) -> float:
-        """Return the log-likelihood at ``params``: a dict by name, or a fit's ``params``."""
-        loglik, _ = self._loglik_and_score(params)
+        """Return the log-likelihood at ``params``: a dict by name, or a fit's ``params``.
+
+        With ``tau="auto"`` a dict must have a whole number for "tau" too. A fit's ``params`` carry
+        their own.
+        """
+        model, vector = self._read(params)
+        loglik, _ = self._likelihood_of(model)(vector)
         return loglik
 
     def score(self, params: Params) -> pd.Series:
-        """Return the gradient of the log-likelihood at ``params``, labelled as a fit's are."""
-        _, score = self._loglik_and_score(params)
-        return pd.Series(score, self._model.terms.index, copy=False)
+        """Return the gradient of `loglik` at ``params``, labelled as a fit's are.
+
+        If they have an entry "tau", so has the gradient. It is 0, as τ is a whole number.
+        """
+        model, vector = self._read(params)
+        _, gradient = self._likelihood_of(model)(vector)
+        score = pd.Series(gradient, model.terms.index, copy=False)
+        if self.spec.estimates_tau and "tau" in params:
+            return score.reindex(self._model.terms.index, fill_value=0.0)
+        return score
 
     def fix(self, params: Params) -> Fit:
-        """Return a result like `fit`'s at these values, with the regimes as given."""
-        return fix_model(self._model, self._with_held_values(params))
+        """Return a result like `fit`'s at the ``params`` of `loglik`, with the regimes as given."""
+        return fix_model(*self._read(params))
 
     def to_pymc(
         self,
@@ -212,6 +248,7 @@ class DDMS:
         model_priors = priors_of(model, priors, held)
         return bayesian_model(model_priors, model.data.values, self.backend)
 
+    @interruptible()
     def fit(
         self,
         seed: Seed = 0,
@@ -235,9 +272,10 @@ class DDMS:
         search : Search or dict, optional
             The number and the ranges of the starts, the boxes, and the floor of a regular maximum.
         initial : dict or Series, or a list of them, optional
-            Further starting values.
+            Further starting values. With ``tau="auto"`` they may have a "tau" or not.
         priors : dict or "default", optional
-            Find the posterior mode under the model's priors, with these replaced.
+            Find the posterior mode under the model's priors, with these replaced. A prior on τ is
+            for `sample` alone: a fit chooses τ by the likelihood.
         fixed : dict, optional
             Values to hold, by name or by label, such as ``{"nu": 8, "mu[0]": 0.5}``.
         progress : bool
@@ -250,24 +288,24 @@ class DDMS:
             `ConvergenceWarning` says why.
         """
         tell_of_unused_taus(self._file)
+        check_choice("strategy", strategy, STRATEGIES)
+        model = self._model
         priors = priors_of_fit(self._file, priors)
-        fixed = self._with_held_values(fixed)
-
-        def find_mode_of(model: Model) -> Callable[[Outcome], Outcome]:
-            from ddms_bayes.bayes.map_estimate import mode_finder
-
-            return mode_finder(model, priors, model.held(fixed))
-
-        return fit_model(
-            self._model,
-            seed,
-            strategy,
+        provenance = Provenance(
+            method="mle" if priors is None else "map",
+            periods=len(model.data.y),
+            backend=self.backend,
+            strategy=strategy,
             search=merged_search(self._file, search),
-            initial=initial,
-            fixed=fixed,
-            progress=progress,
-            mode_finder=None if priors is None else find_mode_of,
+            fixed=model.terms.by_label(self._with_held_values(fixed)),
         )
+        if priors is not None:
+            from ddms_bayes.bayes.map_estimate import fit_posterior_mode
+
+            return fit_posterior_mode(model, priors, provenance, seed, initial, progress)
+
+        model, outcome = search_likelihood(model, provenance, seed, initial, progress)
+        return fit_and_warn(model, outcome, provenance)
 
     def sample(
         self,

@@ -1,81 +1,97 @@
 """The maximum a posteriori (MAP) estimate, over the quantities that the priors are placed on."""
 
-from collections.abc import Callable
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from functools import partial
 from itertools import islice, permutations
 
 import numpy as np
 
 from ddms_bayes.bayes.default_priors import priors_of
 from ddms_bayes.bayes.density import Density
+from ddms_bayes.errors import notice
+from ddms_bayes.mle.estimate import fit_and_warn, search_likelihood
+from ddms_bayes.mle.fit import Fit, Provenance
 from ddms_bayes.mle.search.bfgs import FINE
 from ddms_bayes.mle.search.outcome import Outcome
 from ddms_bayes.mle.search.spikes import is_regular
 from ddms_bayes.prediction.spells import relabel
 from ddms_bayes.pymc_model.wrapped import find_mode
-from ddms_bayes.specification.model import Model
+from ddms_bayes.specification.file_settings import PriorsLike
+from ddms_bayes.specification.model import Model, Params
+from ddms_bayes.specification.model_priors import Priors, check_priors
+from ddms_bayes.support.options import Seed
 from ddms_bayes.support.threads import one_thread
-
-# How many starts are drawn from the priors: a tuning choice.
-_PRIOR_STARTS = 32
-# Starts lie at most this far outside the range of those draws. Farther out, the transforms flatten
-# the density, and a search would not find its way back.
-_START_MARGIN = 2
-# Every order of up to four regimes is tried, and no more orders than that.
-_MAX_REGIME_ORDERS = 24
-# The options of the last search, by `pm.find_MAP`. It starts at the mode, so it is tight and short.
-_POLISH_FTOL = 1e-13
-_POLISH_GTOL = 1e-8
-_POLISH_EVALUATIONS = 50
-# At a mode, no entry of the gradient exceeds this for each observation: a tuning choice.
-_GRADIENT_TOLERANCE = 1e-5
-# A shorter series has the tolerance of one this long, as the priors' gradient does not shrink.
-_MIN_TOLERANCE_LENGTH = 100
+from ddms_bayes.terms.assembly import Terms
 
 
-def mode_finder(
-    model: Model, priors: object, held: np.ndarray, quick: bool = False
-) -> Callable[[Outcome], Outcome]:
-    """Check the priors, and return the function that goes from the likelihood's maxima to the mode.
+def priors_for_mode(priors: PriorsLike, terms: Terms) -> PriorsLike:
+    """Check a user's priors, and return them without any on τ, which a mode has no use for."""
+    if not isinstance(priors, Mapping) or "tau" not in priors:
+        check_priors(priors, terms)
+        return priors
+
+    others = {key: prior for key, prior in priors.items() if key != "tau"}
+    check_priors(priors if terms.choices.estimates_tau else others, terms)
+    notice("The prior on tau is ignored: only sample() uses it, and a fit does not.")
+    return others
+
+
+def fit_posterior_mode(
+    model: Model,
+    priors: PriorsLike,
+    provenance: Provenance,
+    seed: Seed,
+    initial: Params | Sequence[Params] | None,
+    progress: bool,
+) -> Fit:
+    """Return `DDMS.fit` with priors: the mode that is reached from the likelihood's maxima."""
+    # The priors are built before the search, so that a mistake in them costs no wait.
+    priors = priors_for_mode(priors, model.terms)
+    model_priors = priors_of(model, priors, model.held(provenance.fixed))
+    model_priors.mention_ignored()
+
+    at_tau, outcome = search_likelihood(model, provenance, seed, initial, progress)
+    if model.spec.estimates_tau:
+        model_priors = priors_of(at_tau, priors, at_tau.held(provenance.fixed))
+    return fit_and_warn(at_tau, posterior_mode(at_tau, model_priors, outcome), provenance)
+
+
+def posterior_mode(model: Model, priors: Priors, mle: Outcome, *, quick: bool = False) -> Outcome:
+    """Return the outcome of the likelihood's search, with the mode in place of its estimate.
 
     Bulk work is ``quick``: it leaves out starts drawn from the priors, and ``pm.find_MAP``.
     """
-    model_priors = priors_of(model, priors, held)
-    if not quick:
-        model_priors.mention_ignored()
-    density = Density(model_priors, model.data.values, model.backend, jacobian=False)
-    return partial(_find_mode, model, density, quick)
-
-
-def _find_mode(model: Model, density: Density, quick: bool, mle: Outcome) -> Outcome:
-    """Return the outcome of the likelihood's search, with the mode in place of its estimate."""
+    values = model.data.values
+    density = Density(priors, values, model.backend, jacobian=False)
     starts = _starting_points(density, mle, quick)
     with one_thread():
-        point, regular = _best_local_maximum(model, density, starts)
+        # The best end is the highest regular one, or else the highest of all.
+        searches = density.local_search(starts, FINE)
+        vectors = density.vectors(searches.points)
+        regular = np.array([is_regular(model.terms, values, vector) for vector in vectors])
+        regular &= ~priors.on_floor(vectors)
+        best = np.lexsort((searches.value, regular))[-1]
+
+        # A long search's estimate of the Hessian can stall it, so the best one sets out afresh.
+        (point,) = density.local_search(searches.points[[best]], FINE).points
         if not quick:
-            lower, upper = density.bounds
-            point = find_mode(
-                density,
-                point,
-                lower,
-                upper,
-                ftol=_POLISH_FTOL,
-                gtol=_POLISH_GTOL,
-                maxfun=_POLISH_EVALUATIONS,
-            )
+            # This starts at the mode, so it is tight and short.
+            point = find_mode(density, point, *density.bounds, ftol=1e-13, gtol=1e-8, maxfun=50)
 
     log_density, gradient = density(point)
-    tolerance = _GRADIENT_TOLERANCE * max(len(model.data.values), _MIN_TOLERANCE_LENGTH)
-    converged = np.isfinite(log_density) and abs(gradient).max() < tolerance
-    failure = None
-    if not (converged and regular):
-        failure = "no search ended at a regular mode of the posterior"
+    # The likelihood's gradient shrinks with the series, but that of the priors does not.
+    tolerance = 1e-5 * max(len(values), 100)
+    found = regular[best] and np.isfinite(log_density) and abs(gradient).max() < tolerance
 
-    priors = density.priors
     (vector,) = relabel(model.terms, density.vectors(point[None]), priors.means, priors.held)
-    loglik = log_density - density.log_prior(point[None])[0]
-    return replace(mle, vector=vector, loglik=loglik, failure=failure, regular=regular)
+    return replace(
+        mle,
+        vector=vector,
+        loglik=log_density - density.log_prior(point[None])[0],
+        failure=None if found else "no search ended at a regular mode of the posterior",
+        regular=bool(regular[best]),
+        cause=None,
+    )
 
 
 def _starting_points(density: Density, mle: Outcome, quick: bool) -> np.ndarray:
@@ -84,32 +100,20 @@ def _starting_points(density: Density, mle: Outcome, quick: bool) -> np.ndarray:
     other_maxima = mle.maxima.reindex(columns=terms.labels)[1:]
     vectors = np.vstack([mle.vector, other_maxima])
     if density.priors.differ_by_regime:
-        # Each labelling of the regimes then has a posterior density of its own.
-        orders = np.array(list(islice(permutations(range(terms.regimes)), _MAX_REGIME_ORDERS)))
+        # Each labelling of the regimes then has a posterior density of its own. The 24 that are
+        # tried are all that four regimes have.
+        orders = np.array(list(islice(permutations(range(terms.regimes)), 24)))
         repeated = vectors.repeat(len(orders), axis=0)
         vectors = terms.relabelled(repeated, np.tile(orders, (len(vectors), 1)))
 
-    prior_draws = density.draw_from_prior(_PRIOR_STARTS, np.random.default_rng(0))
-    lower = prior_draws.min(axis=0) - _START_MARGIN
-    upper = prior_draws.max(axis=0) + _START_MARGIN
+    # Far outside the range of the priors' draws, the transforms flatten the density, and a search
+    # would not find its way back.
+    prior_draws = density.draw_from_prior(32, np.random.default_rng(0))
+    lower = prior_draws.min(axis=0) - 2
+    upper = prior_draws.max(axis=0) + 2
     points = density.unconstrain(density.priors.quantities(vectors)).clip(lower, upper)
     if quick:
         return points
 
     # Priors can move the highest mode away from every maximum of the likelihood.
     return np.vstack([points, prior_draws])
-
-
-def _best_local_maximum(
-    model: Model, density: Density, starts: np.ndarray
-) -> tuple[np.ndarray, bool]:
-    """Return the highest regular maximum, or else the highest of all, and whether it is regular."""
-    searches = density.local_search(starts, FINE)
-    vectors = density.vectors(searches.points)
-    regular = np.array([is_regular(model.terms, model.data.values, vector) for vector in vectors])
-    regular &= ~density.priors.on_floor(vectors)
-    best = np.lexsort((searches.value, regular))[-1]
-
-    # A long search's estimate of the Hessian can stall it, so the best one sets out afresh.
-    (point,) = density.local_search(searches.points[[best]], FINE).points
-    return point, bool(regular[best])

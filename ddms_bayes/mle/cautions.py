@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from ddms_bayes.data.cautions import count_of_zeros
-from ddms_bayes.mle.search.outcome import EMPTY, FLOORED, SPIKE, Outcome
-from ddms_bayes.mle.search.paper_space import SMALLEST_RCOND, reciprocal_condition
+from ddms_bayes.mle.search.outcome import Cause, Outcome
+from ddms_bayes.mle.search.paper import SMALLEST_RCOND, reciprocal_condition
 from ddms_bayes.prediction.spells import spell_tables
 from ddms_bayes.specification.model import Model
 from ddms_bayes.terms.parameter import Parameter
@@ -17,21 +17,6 @@ IRREGULAR = (
     "This point is irregular: a state's standard deviation is near zero, or the line whose square "
     "it is changes sign. Such points fit a few observations, not a regime."
 )
-_NEAR_SINGULAR = (
-    "The chain almost never moves between some of its states, so it fails the paper's test of the "
-    "condition number. Its long-run probabilities are poorly determined."
-)
-# The condition number's cost is cubic in the states, which AR terms multiply. A chain with AR terms
-# and more states than this is not checked.
-_MAX_STATES_FOR_CONDITION = 400
-
-# The rest are choices of what is large enough to mention.
-# Regimes are identical if they differ by less than this, in standard deviations.
-_IDENTICAL_WITHIN = 0.02
-# A search that did not converge is mentioned if its log-likelihood is this much higher.
-_NOTABLE_UNCONVERGED_LEAD = 0.1
-# Spikes are often a little higher than the estimate, so an irregular search must lead by more.
-_NOTABLE_IRREGULAR_LEAD = 10.0
 
 
 def flags_of(model: Model, vector: np.ndarray) -> dict[str, str]:
@@ -43,9 +28,13 @@ def flags_of(model: Model, vector: np.ndarray) -> dict[str, str]:
     for term in terms.terms:
         flags |= term.flags(terms.named(vector))
 
-    affordable = not terms.order or len(terms.states.spell) <= _MAX_STATES_FOR_CONDITION
+    # The condition number's cost is cubic in the states, which AR terms multiply.
+    affordable = not terms.order or len(terms.states.spell) <= 400
     if affordable and reciprocal_condition(terms, vector, means)[0] < SMALLEST_RCOND:
-        flags["near singular"] = _NEAR_SINGULAR
+        flags["near singular"] = (
+            "The chain almost never moves between some of its states, so it fails the paper's test "
+            "of the condition number. Its long-run probabilities are poorly determined."
+        )
 
     pair = _identical_regimes(model, vector, means)
     if pair is not None:
@@ -60,7 +49,10 @@ def flags_of(model: Model, vector: np.ndarray) -> dict[str, str]:
 def _identical_regimes(
     model: Model, vector: np.ndarray, means: np.ndarray
 ) -> tuple[int, int] | None:
-    """Return the first two regimes whose means, volatilities and coefficients all but agree."""
+    """Return the first two regimes whose means, volatilities and coefficients all but agree.
+
+    That is, to within 0.02 standard deviations.
+    """
     terms = model.terms
     tables = spell_tables(terms, vector, means)
     sizes = np.nanstd(model.data.values, axis=0)
@@ -77,7 +69,7 @@ def _identical_regimes(
     by_regime = np.hstack(features)
 
     for first, second in combinations(range(terms.regimes), 2):
-        if abs(by_regime[first] - by_regime[second]).max() < _IDENTICAL_WITHIN:
+        if abs(by_regime[first] - by_regime[second]).max() < 0.02:
             return first, second
     return None
 
@@ -98,14 +90,14 @@ def separation_note(
     return parameter.flat_warning.format(row=row, label=culprit)
 
 
-def advice_for(model: Model, failure: str) -> str:
+def advice_for(model: Model, cause: Cause | None) -> str:
     """Say what may mend a failure, in this model and on these data."""
-    if failure == FLOORED:
+    if cause == "floored":
         return "Lower sd_floor, or leave it unset so that a quiet regime is judged by its size."
 
     terms = model.terms
     remedies = []
-    if failure in (SPIKE, EMPTY):
+    if cause in ("spike", "empty"):
         # More starts would not help, and a series with many zeros is the likely cause.
         zeros_note = count_of_zeros(model.data.y)
         if zeros_note:
@@ -116,7 +108,7 @@ def advice_for(model: Model, failure: str) -> str:
         remedies.append("a smaller tau")
     if terms.tau > 1 and model.spec.scale == "duration":
         remedies.append("scale='switching'")
-    if terms.regimes > 2 or failure == EMPTY:
+    if terms.regimes > 2 or cause == "empty":
         remedies.append(f"k_regimes={terms.regimes - 1}")
     remedies.append("priors='default'")
     return f"Try {', or '.join(remedies)}; see fit.starts."
@@ -128,14 +120,15 @@ def search_notes(outcome: Outcome, sd_floor: float | None) -> list[str]:
     notes = []
 
     lead = lead_by_status.reindex(["not optimal", "near bound"]).max()
-    if lead > _NOTABLE_UNCONVERGED_LEAD:
+    if lead > 0.1:
         notes.append(
             f"A search that did not converge reached a log-likelihood {lead:.2f} higher, so this "
             "may not be the best maximum. See fit.starts."
         )
 
     lead = lead_by_status.get("irregular", 0.0)
-    if lead > _NOTABLE_IRREGULAR_LEAD:
+    # Spikes are often a little higher than the estimate, so only a large lead is worth a note.
+    if lead > 10:
         if sd_floor is None:
             why = "as spikes, in which a state fits a few equal or nearly equal values"
         else:

@@ -4,7 +4,8 @@ import pytest
 from scipy import optimize, special, stats
 
 import ddms_bayes as dd
-from ddms_bayes.bayes.map_estimate import mode_finder
+from ddms_bayes.bayes import map_estimate
+from ddms_bayes.bayes.default_priors import priors_of
 from ddms_bayes.data.observations import Data
 from ddms_bayes.mle.search.outcome import Outcome
 from ddms_bayes.specification.model import Model
@@ -17,9 +18,8 @@ EXTREME = np.array([[0.4, 2, 900, -900, 0, 0, 1e-8], [2, 0.4, -50, 50, 90, 90, 1
 def posterior_mode(spec, values, priors, starts):
     model = Model(spec, Data(pd.Series(values)))
     maxima = pd.DataFrame(starts, columns=model.terms.labels)
-    found = mode_finder(model, priors, model.held())(
-        Outcome(starts[0], 0, None, True, maxima=maxima)
-    )
+    mle = Outcome(starts[0], 0, None, True, maxima=maxima)
+    found = map_estimate.posterior_mode(model, priors_of(model, priors, model.held()), mle)
     return found.vector, found.loglik, found.failure is None
 
 

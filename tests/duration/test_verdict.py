@@ -5,7 +5,7 @@ import pytest
 
 import ddms_bayes as dd
 from ddms_bayes.cli import main
-from ddms_bayes.mle.verdict.bootstrap import _sequential_pvalue
+from ddms_bayes.mle.inference.bootstrap import bootstrap_pvalue
 
 FAT_TAILS = (
     dd.Spec(tau=1, link="logit", scale="switching", dist="t"),
@@ -58,8 +58,9 @@ def test_the_sequential_pvalue_is_valid_and_decides_as_the_whole_bootstrap_does(
     rng = np.random.default_rng(0)
     pvalues = []
     for observed, *simulated in rng.random((4000, 100)):
-        pvalues.append(_sequential_pvalue(observed, iter(simulated), 99, lambda: None))
+        pvalues.append(bootstrap_pvalue(observed, simulated, 99, stop_above=0.05))
         whole = (1 + sum(ratio >= observed for ratio in simulated)) / 100
+        assert bootstrap_pvalue(observed, simulated, 99) == whole
         assert (pvalues[-1] <= 0.05) == (whole <= 0.05)
     for size in (0.01, 0.05, 0.25, 0.5):
         error = np.sqrt(size * (1 - size) / 4000)

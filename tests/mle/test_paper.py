@@ -3,10 +3,8 @@ import pymc as pm
 import pytest
 
 import ddms_bayes as dd
-from ddms_bayes.mle.search import paper_space
-from ddms_bayes.mle.search.paper import near_box
-from ddms_bayes.mle.search.paper_box import BoxSearch
-from ddms_bayes.mle.search.paper_space import reciprocal_condition
+from ddms_bayes.mle.search import paper
+from ddms_bayes.mle.search.paper import BoxSearch, near_box, reciprocal_condition
 from ddms_bayes.terms.assembly import terms_of
 from tests.reference import VOLATILITY, Dense, appendix_a
 
@@ -70,7 +68,7 @@ def test_the_constraint_holds_where_the_maximum_would_break_it(sp500, monkeypatc
     model = dd.DDMS(sp500, tau=1, link="logit")
     free = model.fit(strategy="paper")
     limit = 3 * rcond(model.spec, free.params.to_numpy())[0]
-    monkeypatch.setattr(paper_space, "SMALLEST_RCOND", limit)
+    monkeypatch.setattr(paper, "SMALLEST_RCOND", limit)
     bound = model.fit(strategy="paper")
     assert bound.converged
     assert rcond(model.spec, bound.params.to_numpy())[0] == pytest.approx(limit, rel=1e-3)
@@ -83,7 +81,7 @@ def test_proximity_is_relative_and_guards_an_estimate_of_zero():
 
 
 @pytest.mark.parametrize("backend", ["numba", pytest.param("scan", marks=pytest.mark.slow)])
-def test_find_map_climbs_from_the_screen_within_each_box(sp500, monkeypatch, backend):
+def test_find_map_climbs_from_the_ranked_starts_within_each_box(sp500, monkeypatch, backend):
     calls, find_map = [], pm.find_MAP
 
     def spy(**arguments):

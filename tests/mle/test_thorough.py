@@ -10,8 +10,8 @@ from statsmodels.tsa.regime_switching.markov_regression import MarkovRegression
 import ddms_bayes as dd
 from ddms_bayes.mle.search.maximise import maximise, maximise_both_links
 from ddms_bayes.mle.search.paper import LAMBDA_GRID
-from ddms_bayes.mle.search.screen import screen
 from ddms_bayes.mle.search.standardise import standardise
+from ddms_bayes.specification.model import Model
 from ddms_bayes.terms.assembly import terms_of
 from tests.general import random_model
 from tests.reference import BULL_BEAR, VOLATILITY, central_differences
@@ -143,7 +143,8 @@ def test_the_estimate_is_find_maps_and_bulk_work_gets_the_same(sp500, monkeypatc
     problem = standardise(terms_of(spec), sp500.to_numpy(), dd.Search())
     density = options["model"].compile_logp(jacobian=False, **options["compile_kwargs"])
     assert problem.log_jacobian + density(found) == pytest.approx(fit.loglik)
-    bulk = maximise(problem, strategy, np.random.default_rng(0), finish=False)
+    model, rng = Model.checked(spec, sp500), np.random.default_rng(0)
+    bulk = maximise(model, rng, held=model.held(), search=dd.Search(), strategy=strategy)
     np.testing.assert_allclose(bulk.vector, fit.params, atol=1e-3)
     assert bulk.loglik == pytest.approx(fit.loglik, abs=1e-6)
 
@@ -231,14 +232,14 @@ def test_search_coordinates_invert_and_have_exact_gradients(seed):
     np.testing.assert_allclose(space.loglik(point)[1], numeric, rtol=1e-5, atol=1e-4)
 
 
-def test_the_screen_crosses_the_same_random_vectors_with_a_grid_of_lambda(sp500):
+def test_the_ranking_crosses_the_same_random_vectors_with_a_grid_of_lambda(sp500):
     general, logit = (
         standardise(terms_of(dd.Spec(link=link)), sp500.to_numpy(), dd.Search())
         for link in ("aranda-ordaz", "logit")
     )
     drawn = general.space.random_points(np.random.default_rng(0), 100)
     np.testing.assert_array_equal(drawn, logit.space.random_points(np.random.default_rng(0), 100))
-    points, loglik = screen(general.space, drawn, LAMBDA_GRID)
+    points, loglik = general.space.cross_with_lams(drawn, LAMBDA_GRID)
     assert loglik.shape == (100, 100)
     np.testing.assert_allclose(LAMBDA_GRID, 0.1 * np.arange(1, 101))
     for row, column in [(0, 0), (57, 31), (99, 99)]:

@@ -1,10 +1,10 @@
 """A DDMS model as a backtest's forecaster."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property, partial
 from itertools import compress
-from typing import Literal, NamedTuple
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -16,9 +16,9 @@ from ddms_bayes.errors import FitError, SpecError
 from ddms_bayes.evaluation.forecasters.covariates import Covariate
 from ddms_bayes.evaluation.forecasters.protocol import Estimate, Prediction
 from ddms_bayes.mle.search.local_search import KEPT_MAXIMA
-from ddms_bayes.mle.search.maximise import maximise, maximise_locally
-from ddms_bayes.mle.search.outcome import Outcome, failure_of, user_vectors
-from ddms_bayes.mle.search.standardise import StandardisedProblem, standardise
+from ddms_bayes.mle.search.maximise import maximise
+from ddms_bayes.mle.search.outcome import Outcome
+from ddms_bayes.mle.search.refit import refit
 from ddms_bayes.mle.search.tau_search import maximise_over_tau
 from ddms_bayes.prediction.filtered import filter_of
 from ddms_bayes.prediction.forecasting.forecast_state import ForecastState
@@ -35,13 +35,6 @@ from ddms_bayes.terms.assembly import terms_of
 
 # Simulated paths for each forecast: fewer than `Fit.forecast` takes, as a backtest makes hundreds.
 _PATHS = 20_000
-
-
-class _WindowFit(NamedTuple):
-    """One model's best estimate, and the maxima to carry on, as a parameter vector a row."""
-
-    outcome: Outcome
-    maxima: np.ndarray
 
 
 @dataclass(frozen=True, repr=False)
@@ -106,10 +99,14 @@ class DDMSForecaster:
         object.__setattr__(self, "known_ahead", tuple(sorted(set(known_ahead))))
         object.__setattr__(self, "search", as_search(self.search))
         object.__setattr__(self, "fixed", terms.by_label(self.fixed) or None)
-        if isinstance(self.priors, Mapping):
-            priors = check_priors(self.priors, terms)
-            as_dicts = {name: prior.to_dict() for name, prior in priors.items()}
-            object.__setattr__(self, "priors", as_dicts)
+        if self.priors is not None:
+            from ddms_bayes.bayes.map_estimate import priors_for_mode
+
+            priors = priors_for_mode(self.priors, terms)
+            if isinstance(priors, Mapping):
+                parsed = check_priors(priors, terms)
+                as_dicts = {name: prior.to_dict() for name, prior in parsed.items()}
+                object.__setattr__(self, "priors", as_dicts)
 
     @classmethod
     def from_file(
@@ -172,23 +169,19 @@ class DDMSForecaster:
         **rows: np.ndarray,
     ) -> Estimate:
         """Fit to ``y`` from the previous maxima, and globally if asked or if those all fail."""
+        models = self._window_models(y, rows)
+        carried = list(previous.maxima) if previous else []
         if self._estimates_tau:
-            (model,) = self._window_models(y, rows).values()
-            return self._estimate_with_tau(model, previous, search=search, seed=seed)
+            return self._estimate_with_tau(models[""], carried, search=search, seed=seed)
 
         params: dict[str, float] = {}
         logliks = []
-        maxima: list[list[float]] = []
-        for prefix, model in self._window_models(y, rows).items():
-            # The models of a mixture share one list of maxima, so each row begins with its τ.
-            tag = [float(model.terms.tau)] if self.taus else []
-            starts = _maxima_with_tag(previous, tag)
-            outcome, model_maxima = self._maximise(model, starts, search=search, seed=seed)
-
-            for label, value in zip(model.terms.labels, outcome.vector.tolist(), strict=True):
-                params[prefix + label] = value
-            logliks.append(outcome.loglik)
-            maxima.extend(tag + maximum for maximum in model_maxima.tolist())
+        maxima = []
+        for prefix, model in models.items():
+            estimate = self._estimate_one(model, carried, search=search, seed=seed)
+            params |= {prefix + label: value for label, value in estimate.params.items()}
+            logliks.append(estimate.loglik)
+            maxima += estimate.maxima
         return Estimate(params, float(np.mean(logliks)), maxima)
 
     def predict(
@@ -200,15 +193,22 @@ class DDMSForecaster:
         **rows: np.ndarray,
     ) -> Prediction:
         """Forecast from the end of ``y``."""
-        tables_ahead = [_rows_ahead(rows[name], len(y), horizon) for name in self._covariates]
-        future_covariates = np.column_stack([np.empty((horizon, 0)), *tables_ahead])
+        future_covariates = np.empty((horizon, 0))
+        for name in self._covariates:
+            # If the rows end early, the last stands for the rest.
+            later = rows[name][len(y) :]
+            ahead = later[np.minimum(np.arange(horizon), len(later) - 1)]
+            future_covariates = np.column_stack([future_covariates, ahead])
 
         mixture = []
         for prefix, model in self._window_models(y, rows).items():
             if self._estimates_tau:
                 model = model.with_choices(tau=int(estimate.params["tau"]))
             vector = np.array([estimate.params[prefix + label] for label in model.terms.labels])
-            state = _forecast_state(model, vector)
+            filtered = filter_of(model.terms, model.data.values)(vector)
+            state = ForecastState.of(
+                model.terms, model.data.values, vector[None], filtered.end[None]
+            )
             mixture.append(WeightedModel(state, 1.0, future_covariates))
 
         forecast = forecast_rows(mixture, levels, paths=_PATHS)[-1]
@@ -228,36 +228,74 @@ class DDMSForecaster:
         )
 
     def _estimate_with_tau(
-        self, model: Model, previous: Estimate | None, *, search: bool, seed: int
+        self, model: Model, carried: list[list[float]], *, search: bool, seed: int
     ) -> Estimate:
-        """Choose among the τ of the previous maxima, and search over all τ if asked."""
-        # Each maximum is a row that begins with its τ.
-        maxima = list(previous.maxima) if previous else []
-        if search or not maxima:
-            rng = np.random.default_rng(seed)
-            fixed = self._fixed_in(model)
+        """Choose among the τ of the ``carried`` maxima, and search over all τ if asked."""
+        if search or not carried:
             tau, outcome = maximise_over_tau(
-                model, self.strategy, rng, fixed=fixed, search=self.search, finish=False
+                model,
+                np.random.default_rng(seed),
+                fixed=self._fixed_in(model),
+                search=self.search,
+                strategy=self.strategy,
             )
-            maxima.append([float(tau), *outcome.vector.tolist()])
+            carried = [*carried, [float(tau), *outcome.vector.tolist()]]
 
         estimates = []
-        failure = None
-        for tau in sorted({int(row[0]) for row in maxima}):
+        failures = []
+        for tau in sorted({int(row[0]) for row in carried}):
             at_tau = model.with_choices(tau=tau)
-            starts = np.array([row[1:] for row in maxima if row[0] == tau])
             try:
-                outcome, ends = self._maximise(at_tau, starts, search=False, seed=seed)
+                estimate = self._estimate_one(at_tau, carried, search=False, seed=seed)
             except FitError as error:
-                failure = error
-                continue
-            params = dict(zip(at_tau.terms.labels, outcome.vector.tolist(), strict=True))
-            tagged = [[float(tau), *end] for end in ends.tolist()]
-            estimates.append(Estimate(params | {"tau": float(tau)}, outcome.loglik, tagged))
+                failures.append(error)
+            else:
+                estimates.append(replace(estimate, params=estimate.params | {"tau": float(tau)}))
 
-        if failure is not None and not estimates:
-            raise failure
+        if not estimates:
+            raise failures[-1]
         return max(estimates, key=lambda estimate: estimate.loglik)
+
+    def _estimate_one(
+        self, model: Model, carried: list[list[float]], *, search: bool, seed: int
+    ) -> Estimate:
+        """Estimate a model whose τ is given, from its ``carried`` maxima; or raise FitError."""
+        # Where models with several τ share one list of maxima, each row begins with its τ.
+        tag = [float(model.terms.tau)] if self.taus or self.spec.estimates_tau else []
+        near = np.array([row[len(tag) :] for row in carried if row[: len(tag)] == tag])
+        labels = model.terms.labels
+        fixed = self._fixed_in(model)
+        rng = np.random.default_rng(seed)
+
+        fit = None
+        if len(near) and not search:
+            fit = refit(model, rng, fixed=fixed, search=self.search, near=near, strict=True)
+        if fit is not None:
+            outcome = Outcome(fit.params.to_numpy(), fit.loglik, failure=None, regular=True)
+            maxima = fit.maxima
+        else:
+            held = model.held(fixed)
+            initial = near if self.strategy == "thorough" else ()
+            outcome = maximise(
+                model, rng, held=held, search=self.search, strategy=self.strategy, initial=initial
+            )
+            maxima = outcome.maxima[labels].to_numpy()
+            if "lam" in model.terms.index[np.isnan(held)]:
+                # With λ free, carry the logit's maxima too, so that no refit ends below them.
+                logit = outcome.starts.query("link == 'logit' and status == 'maximum'")
+                maxima = np.vstack([maxima, logit.nlargest(KEPT_MAXIMA, "loglik")[labels]])
+
+        if self.priors is not None:
+            from ddms_bayes.bayes.default_priors import priors_of
+            from ddms_bayes.bayes.map_estimate import posterior_mode
+
+            priors = priors_of(model, self.priors, model.held(fixed))
+            outcome = posterior_mode(model, priors, outcome, quick=True)
+
+        if outcome.failure or not outcome.regular:
+            raise FitError(outcome.failure or "the search ended at an irregular maximum")
+        params = dict(zip(labels, outcome.vector.tolist(), strict=True))
+        return Estimate(params, outcome.loglik, [tag + row for row in maxima.tolist()])
 
     @property
     def _estimates_tau(self) -> bool:
@@ -316,75 +354,6 @@ class DDMSForecaster:
                     labels = compress(parameter.labels(), np.isin(titles, redundant))
                     zeros |= dict.fromkeys(labels, 0.0)
         return zeros | model.terms.by_label(self.fixed)
-
-    def _maximise(self, model: Model, starts: np.ndarray, *, search: bool, seed: int) -> _WindowFit:
-        """Estimate one model from ``starts``, which are earlier maxima; or raise FitError."""
-        held = model.held(self._fixed_in(model))
-        problem = standardise(model.terms, model.data.values, self.search, held)
-
-        fit = None
-        if len(starts) > 0 and not search:
-            fit = _local_search(problem, starts)
-        if fit is None:
-            fit = _global_search(problem, self.strategy, starts, seed)
-
-        outcome = fit.outcome
-        if self.priors is not None:
-            from ddms_bayes.bayes.map_estimate import mode_finder
-
-            find_mode = mode_finder(model, self.priors, held, quick=True)
-            outcome = find_mode(outcome)
-
-        if outcome.failure or not outcome.regular:
-            raise FitError(outcome.failure or "the search ended at an irregular maximum")
-        return _WindowFit(outcome, fit.maxima)
-
-
-def _rows_ahead(rows: np.ndarray, n_past: int, horizon: int) -> np.ndarray:
-    """Return a row for each period ahead. If they end early, the last stands for the rest."""
-    later = rows[n_past:]
-    return later[np.minimum(np.arange(horizon), len(later) - 1)]
-
-
-def _maxima_with_tag(estimate: Estimate | None, tag: list[float]) -> np.ndarray:
-    """Return an estimate's maxima that begin with ``tag``, without it."""
-    maxima = estimate.maxima if estimate else []
-    return np.array([row[len(tag) :] for row in maxima if row[: len(tag)] == tag])
-
-
-def _local_search(problem: StandardisedProblem, starts: np.ndarray) -> _WindowFit | None:
-    """Search from earlier maxima alone. Return None if that fails."""
-    best, kept = maximise_locally(problem, starts)
-    if failure_of(problem, best):
-        return None
-
-    vectors = user_vectors(problem, [best, *kept])
-    loglik = best.loglik + problem.log_jacobian
-    outcome = Outcome(vectors[0], loglik, failure=None, regular=True)
-    return _WindowFit(outcome, vectors[1:])
-
-
-def _global_search(
-    problem: StandardisedProblem, strategy: Strategy, starts: np.ndarray, seed: int
-) -> _WindowFit:
-    """Search from random starts. The thorough strategy also tries the earlier maxima."""
-    initial = starts if strategy == "thorough" else ()
-    outcome = maximise(problem, strategy, np.random.default_rng(seed), initial, finish=False)
-
-    tables = [outcome.maxima]
-    if problem.space.lam is None:
-        # With λ free, carry the logit's maxima too, so that no refit ends below them.
-        logit_maxima = outcome.starts.query("link == 'logit' and status == 'maximum'")
-        tables.append(logit_maxima.nlargest(KEPT_MAXIMA, "loglik"))
-    maxima = np.vstack([table[problem.user_terms.labels] for table in tables])
-    return _WindowFit(outcome, maxima)
-
-
-def _forecast_state(model: Model, vector: np.ndarray) -> ForecastState:
-    """Filter a model's data at one parameter vector, and return the state at their end."""
-    values = model.data.values
-    filtered = filter_of(model.terms, values)(vector)
-    return ForecastState.of(model.terms, values, vector[None], filtered.end[None])
 
 
 def _mixture_log_density(mixture: list[WeightedModel], value: float) -> float:

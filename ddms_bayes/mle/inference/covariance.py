@@ -23,10 +23,6 @@ from ddms_bayes.prediction.filtered import filter_of
 
 # The step of the central differences, in the search's scaled coordinates, where 1 is a large move.
 _STEP = 1e-4
-# A direction with less information than this is flat: its standard error would be above 30.
-_MIN_INFORMATION = 1e-3
-# Differences cannot measure less information than this.
-_INFORMATION_NOISE = 1e-6
 
 # A function that gives a row of results for each row of its argument.
 type RowFunction = Callable[[np.ndarray], np.ndarray]
@@ -37,12 +33,7 @@ class ObservedInformation:
 
     Coordinates on a bound are left out, so the errors are conditional on them. A flat direction
     takes away the errors of just those quantities that change along it.
-
-    Parameters
-    ----------
-    problem : StandardisedProblem
-    vector : ndarray
-        The estimate, as the user's parameters.
+    ``vector`` is the estimate, as the user's parameters.
     """
 
     def __init__(self, problem: StandardisedProblem, vector: np.ndarray) -> None:
@@ -64,10 +55,11 @@ class ObservedInformation:
         information = np.nan_to_num(-(hessian + hessian.T) / 2, posinf=0.0, neginf=0.0)
 
         # The inverse is kept as R R', with one root R for the determined directions and another
-        # for the flat ones.
+        # for the flat ones, whose standard error would be above 30.
         eigenvalues, directions = np.linalg.eigh(information)
-        determined = eigenvalues >= _MIN_INFORMATION
-        flat_eigenvalues = np.maximum(eigenvalues[~determined], _INFORMATION_NOISE)
+        determined = eigenvalues >= 1e-3
+        # Differences cannot measure less information than this.
+        flat_eigenvalues = np.maximum(eigenvalues[~determined], 1e-6)
         self._root = directions[:, determined] / np.sqrt(eigenvalues[determined])
         self._flat_root = directions[:, ~determined] / np.sqrt(flat_eigenvalues)
 
@@ -99,7 +91,13 @@ class ObservedInformation:
     @cached_property
     def _sandwich_factor(self) -> np.ndarray:
         """A small F with F F' = R' (Σ s_t s_t') R, where I⁻¹ = R R'."""
-        scores = self._differentiate(self._loglik_by_period)
+        space = self._problem.space
+        run_filter = filter_of(space.terms, space.values)
+
+        def loglik_by_period(points: np.ndarray) -> np.ndarray:
+            return np.array([run_filter(vector).loglik_obs for vector in space.to_vectors(points)])
+
+        scores = self._differentiate(loglik_by_period)
         return np.linalg.qr(scores @ self._root, mode="r").T
 
     @property
@@ -121,11 +119,6 @@ class ObservedInformation:
             return vectors if of is None else of(vectors)
 
         return self._differentiate(quantities)
-
-    def _loglik_by_period(self, points: np.ndarray) -> np.ndarray:
-        space = self._problem.space
-        run_filter = filter_of(space.terms, space.values)
-        return np.array([run_filter(vector).loglik_obs for vector in space.to_vectors(points)])
 
     def _differentiate(self, function: RowFunction) -> np.ndarray:
         """Return the Jacobian of a function of points, with a column for each step."""

@@ -1,35 +1,26 @@
 """The likelihood-ratio test of whether duration matters."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from contextlib import closing
-from dataclasses import dataclass
-from functools import partial
+from dataclasses import replace
 from typing import Literal, NamedTuple
 
 import numpy as np
 from scipy.special import chdtrc
 
 from ddms_bayes.errors import ConvergenceWarning, SpecError, warn
+from ddms_bayes.mle.inference.bootstrap import (
+    MAX_BOOTSTRAP,
+    bootstrap_pvalue,
+    likelihood_ratio,
+    simulated_ratios,
+)
 from ddms_bayes.mle.search.maximise import maximise
-from ddms_bayes.mle.search.outcome import Outcome
-from ddms_bayes.mle.search.standardise import standardise
-from ddms_bayes.prediction.simulation import draw_series
 from ddms_bayes.specification.model import Model
 from ddms_bayes.specification.search import Search
+from ddms_bayes.support.maxima import SAME_LOGLIK
 from ddms_bayes.support.options import Seed, check_choice, check_integer, random_generator
-from ddms_bayes.support.parallel import run_tasks
-from ddms_bayes.support.progress import progress_bar
-from ddms_bayes.terms.assembly import Terms, terms_of
 from ddms_bayes.terms.base import ModelPart
-
-# Each replication takes two fits, so a larger number is surely a mistake.
-MAX_BOOTSTRAP = 100_000
-# The null is nested, so if it is higher by more than this, the model's maximum was missed.
-_NESTING_TOLERANCE = 1e-3
-_NOTHING_TO_TEST = (
-    "There is no dependence on duration to test. That needs two or more regimes, a tau "
-    "above 1, and slopes in duration that are estimated or held at 0."
-)
 
 DurationPart = Literal["stay", "mean", "scale"]
 _MODEL_PARTS: dict[DurationPart, ModelPart] = {
@@ -61,34 +52,10 @@ class DurationTest(NamedTuple):
     bootstrap: int
 
 
-@dataclass(frozen=True)
-class _Hypothesis:
-    """One of the two models, ready to be fitted to any series."""
-
-    terms: Terms
-    held: np.ndarray
-    search: Search
-
-    @property
-    def n_estimated(self) -> int:
-        return int(np.isnan(self.held).sum())
-
-    def fit(
-        self, values: np.ndarray, rng: np.random.Generator, initial: Sequence[np.ndarray] = ()
-    ) -> Outcome:
-        problem = standardise(self.terms, values, self.search, self.held)
-        return maximise(problem, "thorough", random_generator(rng), initial, finish=False)
-
-
 def duration_slopes(model: Model) -> np.ndarray:
     """Mark the parameters that are slopes in duration: those that τ = 1 holds at 0."""
-    without = _terms_without_duration(model)
+    without = model.with_choices(tau=1).terms
     return model.terms.index.isin(without.index[without.unidentified == 0])
-
-
-def n_duration_slopes(model: Model, fixed: Mapping[str, float]) -> int:
-    """Return how many slopes in duration the model estimates."""
-    return int((duration_slopes(model) & np.isnan(model.held(fixed))).sum())
 
 
 def duration_parts(model: Model, fixed: Mapping[str, float]) -> tuple[DurationPart, ...]:
@@ -111,7 +78,10 @@ def duration_parts(model: Model, fixed: Mapping[str, float]) -> tuple[DurationPa
 def require_durations(model: Model, fixed: Mapping[str, float]) -> None:
     """Refuse a model in which there is no dependence on duration to test."""
     if not duration_parts(model, fixed):
-        raise SpecError(_NOTHING_TO_TEST)
+        raise SpecError(
+            "There is no dependence on duration to test. That needs two or more regimes, a tau "
+            "above 1, and slopes in duration that are estimated or held at 0."
+        )
 
 
 def without_slopes(
@@ -120,28 +90,6 @@ def without_slopes(
     """Return the values to hold for one part not to depend on duration."""
     slopes = duration_slopes(model) & model.terms.of_part(_MODEL_PARTS[part])
     return {**fixed, **dict.fromkeys(model.terms.index[slopes], 0.0)}
-
-
-def _null_hypothesis(
-    model: Model, fixed: Mapping[str, float], search: Search, part: DurationPart | None
-) -> _Hypothesis:
-    require_durations(model, fixed)
-    if part is None:
-        terms = _terms_without_duration(model)
-        return _Hypothesis(terms, terms.held(fixed), search)
-
-    check_choice("part", part, list(_MODEL_PARTS))
-    parts = duration_parts(model, fixed)
-    if part not in parts:
-        raise SpecError(
-            f"part={part!r} does not depend on duration in this model. The parts that do are "
-            f"{', '.join(map(repr, parts))}."
-        )
-    return _Hypothesis(model.terms, model.held(without_slopes(model, fixed, part)), search)
-
-
-def _terms_without_duration(model: Model) -> Terms:
-    return terms_of(model.spec.replace(tau=1), model.data.columns)
 
 
 def duration_test(
@@ -158,64 +106,49 @@ def duration_test(
 ) -> DurationTest:
     """Test a model whose maximum is ``loglik``; see `Fit.duration_test`.
 
-    The parametric bootstrap's p-value is (1 + k) / (1 + B), where k of the B simulated statistics
-    are at least as large as the data's.
+    The null, and both models of each simulated series, get a whole search, as the data's fit did.
     """
     bootstrap = check_integer("bootstrap", bootstrap, 0, MAX_BOOTSTRAP)
     rng = random_generator(seed)
-    values = model.data.values
+    require_durations(model, fixed)
+    # The scan gives the same likelihood, and is far too slow for so many searches.
+    model = replace(model, backend="numba")
+    held = model.held(fixed)
 
-    alternative = _Hypothesis(model.terms, model.held(fixed), search)
-    null = _null_hypothesis(model, fixed, search, part)
-    df = alternative.n_estimated - null.n_estimated
+    if part is None:
+        null = model.with_choices(tau=1)
+        null_held = null.terms.held(fixed)
+    else:
+        check_choice("part", part, list(_MODEL_PARTS))
+        parts = duration_parts(model, fixed)
+        if part not in parts:
+            raise SpecError(
+                f"part={part!r} does not depend on duration in this model. The parts that do are "
+                f"{', '.join(map(repr, parts))}."
+            )
+        null = model
+        null_held = model.held(without_slopes(model, fixed, part))
 
-    null_fit = null.fit(values, rng)
-    if null_fit.failure or null_fit.loglik > loglik + _NESTING_TOLERANCE:
+    null_fit = maximise(null, rng, held=null_held, search=search)
+    # The null is nested, so if it is higher, the model's maximum was missed.
+    if null_fit.failure or null_fit.loglik > loglik + SAME_LOGLIK:
         cause = f"failed: {null_fit.failure}" if null_fit.failure else "is higher than this one"
         null_name = "with tau = 1" if part is None else "without those slopes"
         warn(f"The test is unreliable, as the fit {null_name} {cause}.", ConvergenceWarning)
-    statistic = _likelihood_ratio(loglik, null_fit.loglik)
+    statistic = likelihood_ratio(loglik, null_fit.loglik)
+    df = int(np.isnan(held).sum() - np.isnan(null_held).sum())
+
+    def ratio_of(y: np.ndarray, rng: np.random.Generator) -> float:
+        without = maximise(null.with_y(y), rng, held=null_held, search=search)
+        whole = maximise(model.with_y(y), rng, held=held, search=search, initial=[without.vector])
+        return likelihood_ratio(whole.loglik, without.loglik)
 
     if bootstrap:
-        simulate = partial(_simulated_statistic, null, alternative, null_fit.vector, values)
-        n_as_large = 0
-        with (
-            closing(run_tasks(simulate, rng.spawn(bootstrap), workers=workers)) as statistics,
-            progress_bar("Bootstrap", bootstrap, progress) as advance,
-        ):
-            for simulated in statistics:
-                n_as_large += simulated >= statistic
-                advance()
-        pvalue = (1 + n_as_large) / (1 + bootstrap)
+        ratios = simulated_ratios(
+            ratio_of, null, null_fit.vector, rng, count=bootstrap, workers=workers
+        )
+        with closing(ratios):
+            pvalue = bootstrap_pvalue(statistic, ratios, bootstrap, progress=progress)
     else:
         pvalue = float(chdtrc(df, statistic))
-
-    return DurationTest(
-        statistic=statistic,
-        pvalue=pvalue,
-        df=df,
-        null_loglik=null_fit.loglik,
-        bootstrap=bootstrap,
-    )
-
-
-def _likelihood_ratio(loglik: float, null_loglik: float) -> float:
-    return max(2 * (loglik - null_loglik), 0.0)
-
-
-def _simulated_statistic(
-    null: _Hypothesis,
-    alternative: _Hypothesis,
-    null_vector: np.ndarray,
-    values: np.ndarray,
-    rng: np.random.Generator,
-) -> float:
-    """Return the statistic of a series drawn under the null, with the same covariates and gaps."""
-    covariates = values[:, 1:]
-    (y,) = draw_series(null.terms, null_vector[None], covariates, [rng])["y"]
-    y = np.where(np.isnan(values[:, 0]), np.nan, y)
-    simulated = np.column_stack([y, covariates])
-
-    null_fit = null.fit(simulated, rng)
-    alternative_fit = alternative.fit(simulated, rng, initial=[null_fit.vector])
-    return _likelihood_ratio(alternative_fit.loglik, null_fit.loglik)
+    return DurationTest(statistic, pvalue, df, null_fit.loglik, bootstrap)

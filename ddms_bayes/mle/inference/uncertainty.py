@@ -19,9 +19,6 @@ from ddms_bayes.support.options import check_choice, check_fraction
 CovarianceKind = Literal["classical", "sandwich"]
 COVARIANCE_KINDS = ("classical", "sandwich")
 
-# The profile starts from this many of the search's other maxima too; a tuning choice.
-_OTHER_MAXIMA = 3
-
 
 class Interval(NamedTuple):
     """A confidence interval. An end that the data leave open is 0 or infinity."""
@@ -94,8 +91,9 @@ class Uncertainty:
         if not self._at_regular_maximum:
             raise FitError("λ has no profile: the search did not end at a regular maximum.")
 
+        # The profile starts from the estimate, the next three maxima, and each link's best.
         outcome = self._outcome
-        other_maxima = outcome.maxima.iloc[1 : 1 + _OTHER_MAXIMA]
+        other_maxima = outcome.maxima.iloc[1:4]
         searches = outcome.starts.sort_values("loglik", ascending=False)
         best_by_link = searches[searches["status"] == "maximum"].groupby("link").head(1)
         others = pd.concat([other_maxima, best_by_link])[self._problem.user_terms.labels]

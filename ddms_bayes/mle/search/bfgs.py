@@ -16,8 +16,9 @@ With y the fall in the gradient along the step,
     r = θ y + (1 − θ) Bs,
     B ← B + r r' / s'r − Bs s'B / s'Bs.
 
-`bfgs_step` does this arithmetic. Every NumPy call in an iteration adds to the time of a fit, so
-keep them few.
+In NumPy this arithmetic would cost as much as the likelihood, so it is in kernels. They are written
+as loops, because Numba takes far longer to compile expressions on arrays. Every NumPy call in an
+iteration adds to the time of a fit, so keep them few.
 
 References
 ----------
@@ -27,18 +28,14 @@ In *Numerical Analysis*, Lecture Notes in Mathematics 630. Springer.
 Nocedal, J. and Wright, S. J. (2006). *Numerical Optimization*, second edition. Springer.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from ddms_bayes.mle.search.bfgs_step import judge_steps, propose_steps
-
-# One small expected gain may only mean that the curvature is not yet known.
-_SMALL_GAINS_TO_STOP = 3
-# A search whose trust radius has shrunk to this can no longer move.
-_MIN_TRUST_RADIUS = 1e-12
+from ddms_bayes.compiling.jit import helper, kernel
 
 
 class StoppingRule(NamedTuple):
@@ -47,7 +44,8 @@ class StoppingRule(NamedTuple):
     Attributes
     ----------
     ftol : float
-        The gain that it expects from a step has been below this several times in a row.
+        The gain that it expects from a step has been below this three times in a row. One small
+        gain may only mean that the curvature is not yet known.
     gtol : float
         No entry of the gradient exceeds this, leaving out those that a bound blocks.
     maxfun : int
@@ -135,18 +133,15 @@ def damped_bfgs(
     max_trust_radius: float,
     stop: EarlyStop | None = None,
 ) -> BatchSearch:
-    """Maximise ``objective`` from each row of ``starts``.
+    """Maximise ``objective`` from each row of ``starts``, (searches, size).
 
     Parameters
     ----------
-    objective : callable
-    starts : (searches, size) ndarray
     step_scale : (size,) or (searches, size) ndarray
         The size of a large move in each coordinate. The ``rule``, the ``information`` and the
         trust radii all refer to coordinates that are divided by it.
     bounds : (ndarray, ndarray)
         The lower and the upper limits, shaped like ``step_scale``. Equal limits hold a coordinate.
-    rule : StoppingRule
     information : float or (searches, size, size) ndarray
         A first guess of minus the Hessian. A number stands for that multiple of the identity.
     initial_trust_radius, max_trust_radius : float
@@ -177,22 +172,55 @@ def damped_bfgs(
 
     running = np.flatnonzero(np.isfinite(value))
     small_gains = np.zeros(n_searches, int)
+    step = np.zeros((n_searches, size))
+    expected_gain = np.zeros(n_searches)
+    gradient_norm = np.zeros(n_searches)
     with np.errstate(all="ignore"):
         while running.size:
-            step, expected_gain, gradient_norm = _propose_step(batch, running)
+            _propose_steps(
+                running,
+                x,
+                lower,
+                upper,
+                gradient,
+                batch.information,
+                batch.trust_radius,
+                step,
+                expected_gain,
+                gradient_norm,
+                np.empty(size, bool),
+                np.empty((size, size)),
+            )
             small_gains = np.where(expected_gain < rule.ftol, small_gains + 1, 0)
 
-            continues = small_gains < _SMALL_GAINS_TO_STOP
+            continues = small_gains < 3
             continues &= gradient_norm > rule.gtol
-            continues &= batch.trust_radius > _MIN_TRUST_RADIUS
+            continues &= batch.trust_radius > 1e-12
             continues &= batch.evaluations < rule.maxfun
             if stop is not None:
                 batch.stopped[running] = stop(batch, running)
                 continues &= ~batch.stopped
-
             running = running[continues[running]]
-            if running.size:
-                _try_step(objective, batch, running, step, max_trust_radius)
+            if not running.size:
+                break
+
+            trial = np.minimum(np.maximum(x + step, lower), upper)[running]
+            trial_value, trial_gradient = _evaluate(objective, trial, step_scale[running])
+            batch.evaluations[running] += 1
+            _judge_steps(
+                running,
+                trial,
+                trial_value,
+                trial_gradient,
+                step,
+                x,
+                value,
+                gradient,
+                batch.information,
+                batch.trust_radius,
+                float(max_trust_radius),
+                np.empty((2, size)),
+            )
     return batch
 
 
@@ -207,56 +235,182 @@ def _evaluate(
     return value, gradient * step_scale
 
 
-def _propose_step(
-    batch: BatchSearch, rows: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Return the next step, its expected gain, and the largest gradient that no bound blocks.
-
-    Each has an entry for every search, which is 0 unless that is among ``rows``.
-    """
-    n_searches, size = batch.x.shape
-    step = np.zeros((n_searches, size))
-    expected_gain = np.zeros(n_searches)
-    gradient_norm = np.zeros(n_searches)
-    propose_steps(
-        rows,
-        batch.x,
-        batch.lower,
-        batch.upper,
-        batch.gradient,
-        batch.information,
-        batch.trust_radius,
-        step,
-        expected_gain,
-        gradient_norm,
-        np.empty(size, bool),
-        np.empty((size, size)),
-    )
-    return step, expected_gain, gradient_norm
+@helper
+def _dot(a: np.ndarray, b: np.ndarray) -> float:
+    total = 0.0
+    for i in range(len(a)):
+        total += a[i] * b[i]
+    return total
 
 
-def _try_step(
-    objective: Objective,
-    batch: BatchSearch,
-    rows: np.ndarray,
+@helper
+def _solve_for_step(
+    information: np.ndarray,
+    gradient: np.ndarray,
+    is_free: np.ndarray,
+    trust_radius: float,
+    matrix: np.ndarray,
     step: np.ndarray,
-    max_trust_radius: float,
 ) -> None:
-    """Evaluate a step, update the information and the trust radius, and move if it is a gain."""
-    trial = np.minimum(np.maximum(batch.x + step, batch.lower), batch.upper)[rows]
-    trial_value, trial_gradient = _evaluate(objective, trial, batch.step_scale[rows])
-    batch.evaluations[rows] += 1
-    judge_steps(
-        rows,
-        trial,
-        trial_value,
-        trial_gradient,
-        step,
-        batch.x,
-        batch.value,
-        batch.gradient,
-        batch.information,
-        batch.trust_radius,
-        float(max_trust_radius),
-        np.empty((2, trial.shape[1])),
-    )
+    """Fill ``step`` with s, which is 0 where it is not free. ``matrix`` is room to work in."""
+    size = len(step)
+    # A little more on the diagonal keeps it solvable where the information is singular, or zero.
+    ridge = 1e-100
+    for i in range(size):
+        step[i] = is_free[i] * gradient[i]
+        ridge += 1e-13 * information[i, i]
+        for j in range(size):
+            matrix[i, j] = is_free[i] * is_free[j] * information[i, j]
+    ridge += math.sqrt(_dot(step, step)) / trust_radius
+
+    # Gaussian elimination. The matrix is positive definite, so no rows need be exchanged.
+    for i in range(size):
+        matrix[i, i] += ridge
+        for below in range(i + 1, size):
+            factor = matrix[below, i] / matrix[i, i]
+            step[below] -= factor * step[i]
+            for j in range(i + 1, size):
+                matrix[below, j] -= factor * matrix[i, j]
+    for i in range(size - 1, -1, -1):
+        for j in range(i + 1, size):
+            step[i] -= matrix[i, j] * step[j]
+        step[i] /= matrix[i, i]
+
+
+@kernel
+def _propose_steps(
+    rows: np.ndarray,
+    x: np.ndarray,
+    lower: np.ndarray,
+    upper: np.ndarray,
+    gradient: np.ndarray,
+    information: np.ndarray,
+    trust_radius: np.ndarray,
+    step: np.ndarray,
+    expected_gain: np.ndarray,
+    free_gradient_norm: np.ndarray,
+    is_free: np.ndarray,
+    matrix: np.ndarray,
+) -> None:
+    """Fill these rows of ``step``, ``expected_gain`` and ``free_gradient_norm``.
+
+    The last is the largest gradient that no bound blocks. ``is_free``, (size,), and ``matrix``,
+    (size, size), are room to work in. The other arrays are those of a `BatchSearch`.
+    """
+    size = x.shape[1]
+    for k in rows:
+        free_gradient_norm[k] = 0.0
+        for i in range(size):
+            blocked_below = x[k, i] <= lower[k, i] and gradient[k, i] <= 0
+            blocked_above = x[k, i] >= upper[k, i] and gradient[k, i] >= 0
+            is_free[i] = not (blocked_below or blocked_above)
+            if is_free[i] and abs(gradient[k, i]) > free_gradient_norm[k]:
+                free_gradient_norm[k] = abs(gradient[k, i])
+
+        # The step may point out through a bound although the gradient does not. Such a coordinate
+        # is held too, and the step is solved for again.
+        points_out = True
+        while points_out:
+            _solve_for_step(information[k], gradient[k], is_free, trust_radius[k], matrix, step[k])
+            points_out = False
+            for i in range(size):
+                out_below = x[k, i] <= lower[k, i] and step[k, i] < 0
+                out_above = x[k, i] >= upper[k, i] and step[k, i] > 0
+                if out_below or out_above:
+                    is_free[i] = False
+                    points_out = True
+        expected_gain[k] = _dot(gradient[k], step[k]) / 2
+
+        # The step goes only as far as the first bound in its way, and a little more, so that
+        # rounding does not leave it short.
+        share = 1.0
+        for i in range(size):
+            if step[k, i] != 0:
+                bound = upper[k, i] if step[k, i] > 0 else lower[k, i]
+                share = min(share, (bound - x[k, i]) / step[k, i] * (1 + 1e-9))
+        for i in range(size):
+            step[k, i] *= share
+
+
+@helper
+def _update_information(
+    information: np.ndarray, step: np.ndarray, actual_fall: np.ndarray, predicted_fall: np.ndarray
+) -> bool:
+    """Update B in place, given s, y and Bs, and tell whether that was possible.
+
+    It overwrites y with r.
+    """
+    size = len(step)
+    predicted_curvature = _dot(step, predicted_fall)  # s'Bs
+    actual_curvature = _dot(step, actual_fall)  # s'y
+
+    damped_fall = actual_fall
+    if actual_curvature < 0.2 * predicted_curvature:
+        theta = 0.8 * predicted_curvature / (predicted_curvature - actual_curvature)
+        for i in range(size):
+            damped_fall[i] = theta * actual_fall[i] + (1 - theta) * predicted_fall[i]
+    damped_curvature = _dot(step, damped_fall)  # s'r
+
+    size_of_update = _dot(damped_fall, damped_fall) / damped_curvature
+    if not (predicted_curvature > 0 and 0 < size_of_update < math.inf):
+        return False
+    for i in range(size):
+        for j in range(size):
+            information[i, j] += damped_fall[i] * damped_fall[j] / damped_curvature
+            information[i, j] -= predicted_fall[i] * predicted_fall[j] / predicted_curvature
+    return True
+
+
+@kernel
+def _judge_steps(
+    rows: np.ndarray,
+    trial: np.ndarray,
+    trial_value: np.ndarray,
+    trial_gradient: np.ndarray,
+    step: np.ndarray,
+    x: np.ndarray,
+    value: np.ndarray,
+    gradient: np.ndarray,
+    information: np.ndarray,
+    trust_radius: np.ndarray,
+    max_trust_radius: float,
+    falls: np.ndarray,
+) -> None:
+    """Update the information and the trust radius of these rows, and move those that gain.
+
+    The three arrays of trials have an entry for each of ``rows``, and the rest for every search.
+    ``falls``, (2, size), is room to work in.
+    """
+    size = x.shape[1]
+    actual_fall = falls[0]  # y
+    predicted_fall = falls[1]  # Bs
+    for n in range(len(rows)):
+        k = rows[n]
+        for i in range(size):
+            actual_fall[i] = gradient[k, i] - trial_gradient[n, i]
+            predicted_fall[i] = _dot(information[k, i], step[k])
+
+        predicted_gain = _dot(step[k], gradient[k]) - _dot(step[k], predicted_fall) / 2
+        # Values that differ by rounding alone count as a gain.
+        actual_gain = trial_value[n] - value[k] + 1e-14 * abs(value[k])
+        gain_ratio = actual_gain / predicted_gain
+
+        # A step that loses this much went too far to say anything about the curvature.
+        informative = gain_ratio > -20 and _update_information(
+            information[k], step[k], actual_fall, predicted_fall
+        )
+
+        length = math.sqrt(_dot(step[k], step[k]))
+        if gain_ratio > 0.5:
+            # The quadratic model is good. Long steps that succeed may lift the usual maximum.
+            ceiling = max(max_trust_radius, 10 * length)
+            trust_radius[k] = min(2 * trust_radius[k], ceiling)
+
+        if gain_ratio > 0:
+            value[k] = trial_value[n]
+            for i in range(size):
+                x[k, i] = trial[n, i]
+                gradient[k, i] = trial_gradient[n, i]
+        else:
+            shrinkage = 1.0 if informative else 0.3
+            trust_radius[k] = shrinkage * min(length, trust_radius[k] / 2)

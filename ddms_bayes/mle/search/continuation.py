@@ -1,26 +1,15 @@
-"""Following maxima along a grid of one parameter's values, as a profile likelihood needs."""
+"""Following maxima along a grid of λ or of τ, as a profile likelihood needs."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from itertools import pairwise
+from typing import Literal
 
 import numpy as np
 
-from ddms_bayes.mle.search.local_search import (
-    SAME_LOGLIK,
-    Attempt,
-    Start,
-    best_distinct,
-    refine,
-    starts_at,
-)
+from ddms_bayes.mle.search.local_search import Attempt, Start, explore, refine, starts_at
 from ddms_bayes.mle.search.space import SearchSpace
+from ddms_bayes.support.maxima import SAME_LOGLIK
 from ddms_bayes.support.threads import one_thread
-
-# A rough search may end this far below the maximum that it is heading for.
-_ROUGH_SHORTFALL = 0.05
-
-# Runs a rough search from each start, with the parameter held at that start's value.
-type ExploreAt = Callable[[Sequence[Start], Sequence[float]], list[Attempt]]
 
 
 class Continuation:
@@ -28,20 +17,15 @@ class Continuation:
 
     A maximum at one value is a good start at the next, so whatever is found is passed on.
 
-    Parameters
-    ----------
-    space : SearchSpace
-    explore_at : callable
-
     Attributes
     ----------
     best : dict
         For each value that has been searched, its best regular end; None where there is none.
     """
 
-    def __init__(self, space: SearchSpace, explore_at: ExploreAt) -> None:
+    def __init__(self, space: SearchSpace, parameter: Literal["lam", "tau"]) -> None:
         self._space = space
-        self._explore_at = explore_at
+        self._parameter = parameter
         self.best: dict[float, Attempt | None] = {}
 
     def loglik(self, value: float) -> float:
@@ -56,61 +40,52 @@ class Continuation:
 
     def follow(self, grid: Sequence[float], starts: Mapping[float, Sequence[Start]]) -> None:
         """Search from these starts, and try each gain at its neighbours until nothing improves."""
-        improved = self.search(starts)
-        while improved:
-            improved = self.search(self._starts_beside(grid, improved))
+        while improved := self.search(starts):
+            passed_on: dict[float, list[Start]] = {}
+            for smaller, larger in pairwise(grid):
+                for source, target in ((smaller, larger), (larger, smaller)):
+                    passed_on.setdefault(target, [])
+                    if source in improved:
+                        passed_on[target] += self.starts_from([source])
+            starts = passed_on
 
     def search(self, starts_by_value: Mapping[float, Sequence[Start]]) -> set[float]:
         """Search from each value's starts, in one batch. Return the values whose maximum rose."""
-        starts: list[Start] = []
-        values: list[float] = []
+        space = self._space
+        starts = []
+        values = []
         for value, value_starts in starts_by_value.items():
             self.best.setdefault(value, None)
-            starts += value_starts
-            values += [value] * len(value_starts)
+            for start in value_starts:
+                if self._parameter == "tau":
+                    start = start._replace(point=np.where(space.is_tau, value, start.point))
+                starts.append(start)
+                values.append(value)
         if not starts:
             return set()
+        lams = values if self._parameter == "lam" else [space.lam] * len(starts)
 
         before = {value: self.loglik(value) for value in starts_by_value}
         ends_by_value: dict[float, list[Attempt]] = {value: [] for value in starts_by_value}
         with one_thread():
-            for value, end in zip(values, self._explore_at(starts, values), strict=True):
+            for value, end in zip(values, explore(space, starts, lams), strict=True):
                 ends_by_value[value].append(end)
-            self._refine_promising(ends_by_value)
+            while promising := self._most_promising(ends_by_value):
+                refine(space, list(promising.values()))
+                for value, end in promising.items():
+                    if end.status != "irregular" and end.loglik > self.loglik(value):
+                        self.best[value] = end
         return {value for value in before if self.loglik(value) - SAME_LOGLIK > before[value]}
 
-    def _starts_beside(
-        self, grid: Sequence[float], improved: set[float]
-    ) -> dict[float, list[Start]]:
-        """Return for each value of the grid the ends of those of its neighbours that improved."""
-        starts: dict[float, list[Start]] = {}
-        for smaller, larger in pairwise(grid):
-            for source, target in ((smaller, larger), (larger, smaller)):
-                starts.setdefault(target, [])
-                if source in improved:
-                    starts[target] += self.starts_from([source])
-        return starts
-
-    def _refine_promising(self, ends_by_value: Mapping[float, Sequence[Attempt]]) -> None:
-        """Refine one promising end at each value, keep those that are better, and repeat."""
-        while True:
-            promising = {}
-            for value, ends in ends_by_value.items():
-                end = _most_promising(ends, known_loglik=self.loglik(value))
-                if end is not None:
-                    promising[value] = end
-            if not promising:
-                return
-
-            refine(self._space, list(promising.values()))
-            for value, end in promising.items():
-                if end.status != "irregular" and end.loglik > self.loglik(value):
-                    self.best[value] = end
-
-
-def _most_promising(ends: Sequence[Attempt], known_loglik: float) -> Attempt | None:
-    """Return the best rough end, leaving out those too low and those at the known maximum."""
-    rough = [end for end in ends if end.status == "not refined"]
-    high_enough = [end for end in rough if end.loglik > known_loglik - _ROUGH_SHORTFALL]
-    new = [end for end in high_enough if abs(end.loglik - known_loglik) > SAME_LOGLIK]
-    return best_distinct(new, 1)[0] if new else None
+    def _most_promising(self, ends_by_value: Mapping[float, list[Attempt]]) -> dict[float, Attempt]:
+        """Return each value's best rough end, if any may lead above its known maximum."""
+        promising = {}
+        for value, ends in ends_by_value.items():
+            known = self.loglik(value)
+            rough = [end for end in ends if end.status == "not refined"]
+            # A rough search may end a little below the maximum that it is heading for.
+            high_enough = [end for end in rough if end.loglik > known - 0.05]
+            new = [end for end in high_enough if abs(end.loglik - known) > SAME_LOGLIK]
+            if new:
+                promising[value] = max(new, key=lambda end: end.loglik)
+        return promising

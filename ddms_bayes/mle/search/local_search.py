@@ -10,24 +10,14 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from ddms_bayes.mle.search.bfgs import (
-    FINE,
-    ROUGH,
-    BatchSearch,
-    EarlyStop,
-    StoppingRule,
-    damped_bfgs,
-)
+from ddms_bayes.mle.search.bfgs import FINE, ROUGH, EarlyStop, StoppingRule, damped_bfgs
 from ddms_bayes.mle.search.space import SearchSpace
+from ddms_bayes.support.maxima import group_maxima
 
-# How many distinct maxima are refined, reported and carried forward; a tuning choice.
+# How many distinct maxima are refined, reported and carried forward.
 KEPT_MAXIMA = 6
-# Ends this close in log-likelihood are one maximum, approached along a flat direction.
-SAME_LOGLIK = 2e-3
-# A first guess of the information in each scaled coordinate; a tuning choice.
-_INFORMATION_PER_OBSERVATION = 1 / 120
-# A refinement that needs more than this has stalled, and does better to start afresh.
-_EVALUATIONS_PER_COORDINATE = 10
+# What `Fit.starts` and saved files call a start that was chosen by ranking random points.
+RANKED_ORIGIN = "screen"
 
 Status = Literal[
     "maximum", "irregular", "repeat", "not refined", "not optimal", "near bound", "singular"
@@ -35,15 +25,9 @@ Status = Literal[
 
 
 class Start(NamedTuple):
-    """Where a local search begins.
+    """A point from which a local search begins, and its ``origin`` as `Fit.starts` shows it.
 
-    Attributes
-    ----------
-    point : (size,) ndarray
-    origin : str
-        Where the point came from, as `Fit.starts` shows it.
-    regime_sd : (regimes,) ndarray
-        The `SearchSpace.regime_sd` that sets the search's step scale and floors.
+    Its `SearchSpace.regime_sd` sets the search's step scale and floors.
     """
 
     point: np.ndarray
@@ -57,8 +41,8 @@ class Attempt:
 
     Attributes
     ----------
-    origin : str
-        Where its start came from.
+    origin, regime_sd
+        Those of its `Start`.
     lam : float or None
         The value at which it held λ; None if λ was free.
     point : (size,) ndarray
@@ -67,7 +51,6 @@ class Attempt:
         The log-likelihood there, and the largest entry of the projected gradient.
     radius : float
         Its last trust radius, or the half-width of the last of the paper's boxes.
-    evaluations : int
     status : str
         Under either strategy:
 
@@ -87,8 +70,6 @@ class Attempt:
 
         - "near bound": the gradient vanished, but next to the side of the widest box.
         - "singular": the transition matrix failed the test of the condition number.
-    regime_sd : (regimes,) ndarray
-        The `SearchSpace.regime_sd` that it worked with.
     information : (size, size) ndarray, optional
         Its estimate of minus the Hessian, from which `refine` goes on.
     vector : (size,) ndarray, optional
@@ -122,15 +103,10 @@ def given_starts(space: SearchSpace, points: np.ndarray) -> list[Start]:
     return [Start(point, "given", sd) for point, sd in zip(points, regime_sds, strict=True)]
 
 
-def best_distinct(attempts: Iterable[Attempt], count: int = KEPT_MAXIMA) -> list[Attempt]:
-    """Return up to ``count`` attempts whose log-likelihoods differ, best first."""
-    distinct: list[Attempt] = []
-    for attempt in sorted(attempts, key=lambda attempt: -attempt.loglik):
-        if len(distinct) == count:
-            break
-        if not distinct or attempt.loglik < distinct[-1].loglik - SAME_LOGLIK:
-            distinct.append(attempt)
-    return distinct
+def best_distinct(attempts: Sequence[Attempt], count: int = KEPT_MAXIMA) -> list[Attempt]:
+    """Return the best attempt at each of the ``count`` highest maxima, best first."""
+    groups = group_maxima([attempt.loglik for attempt in attempts])
+    return [attempts[group[0]] for group in groups[:count]]
 
 
 def explore(
@@ -140,9 +116,7 @@ def explore(
     stop: EarlyStop | None = None,
 ) -> list[Attempt]:
     """Search roughly from each start, with λ held at its entry of ``lams`` unless that is None."""
-    batch = _run_bfgs(space, starts, lams, rule=ROUGH, stop=stop)
-    statuses = np.where(batch.stopped, "repeat", "not refined")
-    return _to_attempts(space, batch, starts=starts, lams=lams, statuses=statuses)
+    return _climb(space, starts, lams, ROUGH, stop=stop)
 
 
 def refine(space: SearchSpace, attempts: Sequence[Attempt]) -> None:
@@ -151,92 +125,80 @@ def refine(space: SearchSpace, attempts: Sequence[Attempt]) -> None:
     The likelihood may rise for ever as a stay probability nears 0 or 1. The search then ends where
     the rise has flattened out, which is the supremum to within the tolerance.
     """
-    if not attempts:
-        return
-    _resume(
-        space,
-        attempts,
-        regime_sds=np.array([attempt.regime_sd for attempt in attempts]),
-        rule=FINE._replace(maxfun=_EVALUATIONS_PER_COORDINATE * space.terms.size),
-        information=np.array([attempt.information for attempt in attempts]),
-    )
+    # A search that needs more evaluations than this has stalled, and does better to start afresh.
+    rule = FINE._replace(maxfun=10 * space.terms.size)
+    _resume(space, attempts, rule, np.array([attempt.information for attempt in attempts]))
 
-    # A search may have been stalled by its own estimate of the information, or by a regime that has
-    # grown quiet. So it gets one more run, with both worked out afresh.
+    # It may have been stalled by its own estimate of the information, or by a regime that has grown
+    # quiet. So it gets one more run, with both worked out anew.
     stalled = [attempt for attempt in attempts if attempt.status == "not optimal"]
     if stalled:
-        points = np.array([attempt.point for attempt in stalled])
-        _resume(space, stalled, regime_sds=space.regime_sd_or_usual(points), rule=FINE)
+        regime_sds = space.regime_sd_or_usual(np.array([attempt.point for attempt in stalled]))
+        for attempt, regime_sd in zip(stalled, regime_sds, strict=True):
+            attempt.regime_sd = regime_sd
+        _resume(space, stalled, FINE)
 
 
 def _resume(
     space: SearchSpace,
     attempts: Sequence[Attempt],
-    *,
-    regime_sds: np.ndarray,
     rule: StoppingRule,
     information: np.ndarray | None = None,
 ) -> None:
     """Search on from each attempt's end, judge the new end, and write it over the attempt."""
-    lams = [attempt.lam for attempt in attempts]
-    starts = [
-        Start(attempt.point, attempt.origin, regime_sd)
-        for attempt, regime_sd in zip(attempts, regime_sds, strict=True)
-    ]
-    batch = _run_bfgs(space, starts, lams, rule=rule, information=information)
+    starts = [Start(attempt.point, attempt.origin, attempt.regime_sd) for attempt in attempts]
+    ends = _climb(space, starts, [attempt.lam for attempt in attempts], rule, information)
+    regular = space.regular(np.array([end.point for end in ends]))
 
-    statuses = np.where(batch.gradient_norm <= space.gtol, "maximum", "not optimal")
-    statuses = np.where(space.regular(batch.points), statuses, "irregular")
-    ends = _to_attempts(space, batch, starts=starts, lams=lams, statuses=statuses)
-    for attempt, end in zip(attempts, ends, strict=True):
+    for attempt, end, is_regular in zip(attempts, ends, regular, strict=True):
+        if end.status == "not refined":
+            converged: Status = "maximum" if end.gradient_norm <= space.gtol else "not optimal"
+            end.status = converged if is_regular else "irregular"
         end.evaluations += attempt.evaluations
         vars(attempt).update(vars(end))
 
 
-def _run_bfgs(
+def _climb(
     space: SearchSpace,
     starts: Sequence[Start],
     lams: Sequence[float | None],
-    *,
     rule: StoppingRule,
     information: np.ndarray | None = None,
     stop: EarlyStop | None = None,
-) -> BatchSearch:
+) -> list[Attempt]:
+    """Run the optimiser from every start. An end with nothing against it is "not refined"."""
     regime_sds = np.array([start.regime_sd for start in starts])
     points = np.array([start.point for start in starts])
-    first_guess = _INFORMATION_PER_OBSERVATION * space.n_obs
+
+    # Any τ is held at the whole number that is nearest to the start's.
+    lower, upper = space.bounds(regime_sds, lams)
+    taus = np.clip(np.round(points), *space.tau_range)
+    bounds = (np.where(space.is_tau, taus, lower), np.where(space.is_tau, taus, upper))
+
     _, second_radius, third_radius = space.search.radii
-    return damped_bfgs(
+    batch = damped_bfgs(
         space.loglik,
         points,
         step_scale=space.step_scale(regime_sds),
-        bounds=space.with_tau_held(space.bounds(regime_sds, lams), points),
+        bounds=bounds,
         rule=rule,
-        information=first_guess if information is None else information,
+        # The first guess is that 120 observations give an information of 1 in each coordinate.
+        information=1 / 120 * space.n_obs if information is None else information,
         initial_trust_radius=second_radius,
         max_trust_radius=third_radius,
         stop=stop,
     )
 
-
-def _to_attempts(
-    space: SearchSpace,
-    batch: BatchSearch,
-    *,
-    starts: Sequence[Start],
-    lams: Sequence[float | None],
-    statuses: np.ndarray,
-) -> list[Attempt]:
-    """Record each search. An end on a floor, or not finite, overrides its entry of ``statuses``."""
+    statuses = np.where(batch.stopped, "repeat", "not refined")
     statuses = np.where(space.on_floor(batch.x, batch.lower), "irregular", statuses)
     statuses = np.where(np.isfinite(batch.value), statuses, "not optimal")
-    points = batch.points
+    ends = batch.points
     gradient_norms = batch.gradient_norm
     return [
         Attempt(
             origin=start.origin,
             lam=lams[k],
-            point=points[k],
+            point=ends[k],
             loglik=batch.value.item(k),
             gradient_norm=gradient_norms.item(k),
             radius=batch.trust_radius.item(k),

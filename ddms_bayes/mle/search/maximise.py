@@ -1,134 +1,128 @@
-"""The search for the global maximum by either strategy, and for a nearby one."""
+"""The whole search for the global maximum, by either strategy."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from itertools import compress
 
 import numpy as np
+import pandas as pd
 
-from ddms_bayes.mle.search.find_map import LOGLIK_TOLERANCE, find_map
+from ddms_bayes.data.observations import Data
 from ddms_bayes.mle.search.local_search import Attempt, best_distinct, given_starts, starts_at
 from ddms_bayes.mle.search.outcome import Outcome, outcome_of
 from ddms_bayes.mle.search.paper import search_as_in_paper
-from ddms_bayes.mle.search.space import LOGIT_LAM
-from ddms_bayes.mle.search.standardise import StandardisedProblem, standardise
-from ddms_bayes.mle.search.thorough import Stage, search_thoroughly
+from ddms_bayes.mle.search.space import SearchSpace
+from ddms_bayes.mle.search.standardise import standardise
+from ddms_bayes.mle.search.thorough import LOGLIK_TOLERANCE, choose_estimate, search_thoroughly
+from ddms_bayes.pymc_model.wrapped import find_mode
+from ddms_bayes.specification.model import Model
 from ddms_bayes.specification.search import Search, Strategy
 from ddms_bayes.specification.spec import Spec
 from ddms_bayes.support.options import Seed, random_generator
 from ddms_bayes.support.threads import one_thread
-from ddms_bayes.terms.assembly import terms_of
-
-# A refit assumes that a rough search further below the best than this will not overtake it.
-_REFIT_WITHIN = 0.1
-# When two links are compared, each tries this many of the other's maxima, and then makes sure of
-# this many of its own. Both are tuning choices.
-_MAXIMA_EXCHANGED = 3
-_MAXIMA_AFTER_EXCHANGE = 2
 
 
 def maximise(
-    problem: StandardisedProblem,
-    strategy: Strategy,
+    model: Model,
     rng: np.random.Generator,
-    initial: Sequence[np.ndarray] | np.ndarray = (),
     *,
-    finish: bool = True,
+    held: np.ndarray,
+    search: Search,
+    strategy: Strategy = "thorough",
+    initial: Sequence[np.ndarray] | np.ndarray = (),
+    by_find_map: bool = False,
     advance: Callable[[float], None] = lambda share: None,
 ) -> Outcome:
-    """Search for the global maximum.
+    """Search for the global maximum of a model whose τ is given.
 
     Parameters
     ----------
-    problem : StandardisedProblem
-    strategy : {"thorough", "paper"}
-    rng : numpy.random.Generator
-    initial : sequence of ndarray
-        Further starts, as vectors of the user's parameters.
-    finish : bool
+    held : (size,) ndarray
+        The parameters that are held, with NaN for the rest.
+    initial : sequence of (size,) ndarray
+        Further starts, as vectors of the model's parameters.
+    by_find_map : bool
         Whether to use ``pm.find_MAP``: for the thorough strategy's last step, and for each of the
         paper's local searches. Bulk work does without it, as every call compiles anew.
     advance : callable
         Receives each share of the work as it is done.
     """
+    problem = standardise(model.terms, model.data.values, search, held, model.backend)
     space = problem.space
     with one_thread():
         given = problem.points_from_user(np.array(initial))
         if strategy == "paper":
-            attempts = search_as_in_paper(space, rng, given, advance, by_find_map=finish)
+            attempts = search_as_in_paper(space, rng, given, advance, by_find_map=by_find_map)
             best = attempts[-1]
             if best.status != "maximum":
                 best = best_distinct(attempts)[0]
         else:
             stages = search_thoroughly(space, rng, given_starts(space, given), advance)
             attempts = [attempt for stage in stages for attempt in stage.attempts]
-            best = _choose_estimate(stages)
-            if finish and best.status == "maximum":
-                best = find_map(space, best)
+            best = choose_estimate(stages)
+            if by_find_map and best.status == "maximum":
+                best = _finish_by_find_map(space, best)
         return outcome_of(problem, best, attempts)
 
 
-def maximise_locally(
-    problem: StandardisedProblem, carried: np.ndarray
-) -> tuple[Attempt, list[Attempt]]:
-    """Search from earlier maxima alone, which are rows of the user's parameters.
+def _finish_by_find_map(space: SearchSpace, best: Attempt) -> Attempt:
+    """Maximise from an attempt's end, within the paper's first box around it.
 
-    With λ free the logit's maxima are carried too, so that the estimate is never below them.
-
-    Returns
-    -------
-    best : Attempt
-    ends : list of Attempt
-        The ends to carry on to the next refit.
+    The attempt itself is returned if the new end is worse.
     """
-    space = problem.space
-    starts = given_starts(space, problem.points_from_user(carried))
-    stage = Stage(space, space.lam)
-    with one_thread():
-        if space.lam is None and space.nests_logit:
-            is_logit = carried[:, space.is_lam][:, 0] == LOGIT_LAM
-            logit_starts = list(compress(starts, is_logit))
-            other_starts = list(compress(starts, ~is_logit))
+    (scale,) = space.step_scale(best.regime_sd[None])
+    (lower,), (upper,) = space.bounds(best.regime_sd[None], [best.lam])
+    radius = space.search.radii[0] * scale
+    lower = np.maximum(best.point - radius, lower)
+    upper = np.minimum(best.point + radius, upper)
 
-            logit = Stage(space, LOGIT_LAM)
-            logit.explore(logit_starts)
-            stage.explore(other_starts or starts)
-            _follow_logit_if_close(logit, stage)
-            stages = [logit, stage]
-        else:
-            stage.explore(starts)
-            stages = [stage]
-        stage.refine(within=_REFIT_WITHIN)
+    # SciPy drops the gradient of a problem in which some bounds meet, so those are left out.
+    moving = lower < upper
+    if not moving.any():
+        return best
 
-    ends = []
-    for searched in reversed(stages):
-        ends += searched.best("maximum", "not refined")
-    return _choose_estimate(stages), ends
+    def to_x(point: np.ndarray) -> np.ndarray:
+        return (point / scale)[moving]
 
+    def to_point(x: np.ndarray) -> np.ndarray:
+        point = best.point.copy()
+        point[moving] = x * scale[moving]
+        return point
 
-def _follow_logit_if_close(logit: Stage, general: Stage) -> None:
-    """If the logit comes close to the best with λ free, refine it and free λ from its maximum."""
-    general_loglik = _best_loglik(general.best("not refined"))
-    logit_loglik = _best_loglik(logit.best("not refined"))
-    if logit_loglik > general_loglik - _REFIT_WITHIN:
-        logit.refine(within=_REFIT_WITHIN)
-        general.explore(starts_at(logit.best("maximum", count=1), "logit maximum"))
+    def objective(x: np.ndarray) -> tuple[float, np.ndarray]:
+        (loglik,), (gradient,) = space.loglik(to_point(x)[None])
+        return loglik, (gradient * scale)[moving]
+
+    # The start is a maximum already, so a few evaluations at full precision are enough. With half
+    # the search's tolerance, the end passes the search's test with room to spare.
+    start = to_x(best.point)
+    end = find_mode(
+        objective, start, to_x(lower), to_x(upper), gtol=space.gtol / 2, ftol=1e-14, maxfun=20
+    )
+    loglik, _ = objective(end)
+    point = to_point(end)
+    # find_MAP knows nothing of what makes a point regular, and may have left those that are.
+    if loglik > best.loglik - LOGLIK_TOLERANCE and space.regular(point[None])[0]:
+        return replace(best, point=point, loglik=float(loglik))
+    return best
 
 
 def maximise_both_links(
     spec: Spec, values: np.ndarray, search: Search, strategy: Strategy, seed: Seed
 ) -> dict[str, Outcome]:
-    """Fit the logit and the Aranda-Ordaz link, from the same random starts.
+    """Fit the logit and the Aranda-Ordaz link to a series, from the same random starts.
 
     Under the thorough strategy each link also tries the other's maxima, so that neither gains
     from having been searched for longer.
     """
-    logit = standardise(terms_of(spec.replace(link="logit")), values, search)
-    general = standardise(terms_of(spec.replace(link="aranda-ordaz")), values, search)
+    data = Data(pd.Series(values))
+    models = {link: Model(spec.replace(link=link), data) for link in ("logit", "aranda-ordaz")}
+    logit, general = (standardise(model.terms, values, search) for model in models.values())
     if strategy == "paper" or general.space.lam is not None:
         return {
-            "logit": maximise(logit, strategy, random_generator(seed), finish=False),
-            "aranda-ordaz": maximise(general, strategy, random_generator(seed), finish=False),
+            link: maximise(
+                model, random_generator(seed), held=model.held(), search=search, strategy=strategy
+            )
+            for link, model in models.items()
         }
 
     with one_thread():
@@ -136,42 +130,10 @@ def maximise_both_links(
         stages = search_thoroughly(general.space, random_generator(seed))
         logit_stage = stages[0]
         general_stage = stages[-1]
-        _try_other_link(logit_stage, other=general_stage)
-        _try_other_link(general_stage, other=logit_stage)
+        for stage, other in ((logit_stage, general_stage), (general_stage, logit_stage)):
+            stage.explore(starts_at(other.best("maximum", count=3), "other link"))
+            stage.refine(count=2)
     return {
-        "logit": outcome_of(logit, _choose_estimate([logit_stage]), logit_stage.attempts),
-        "aranda-ordaz": outcome_of(general, _choose_estimate(stages), general_stage.attempts),
+        "logit": outcome_of(logit, choose_estimate([logit_stage]), logit_stage.attempts),
+        "aranda-ordaz": outcome_of(general, choose_estimate(stages), general_stage.attempts),
     }
-
-
-def _try_other_link(stage: Stage, *, other: Stage) -> None:
-    """Search under one stage's link from the best maxima of another's."""
-    stage.explore(starts_at(other.best("maximum", count=_MAXIMA_EXCHANGED), "other link"))
-    stage.refine(count=_MAXIMA_AFTER_EXCHANGE)
-
-
-def _choose_estimate(stages: Sequence[Stage]) -> Attempt:
-    """Return the last stage's best regular maximum, or else the best point, marked as a failure."""
-    *earlier_stages, last = stages
-
-    # With λ free the estimate must not be below the maximum of a link that is nested in it.
-    nested_maxima = []
-    if last.lam is None:
-        for stage in earlier_stages:
-            nested_maxima += stage.best("maximum", count=1)
-    required_loglik = _best_loglik(nested_maxima) - LOGLIK_TOLERANCE
-
-    maxima = last.best("maximum")
-    if maxima and maxima[0].loglik >= required_loglik:
-        return maxima[0]
-
-    unfinished = last.best("not optimal", "not refined")
-    if unfinished and unfinished[0].loglik >= required_loglik:
-        return replace(unfinished[0], status="not optimal")
-    if nested_maxima:
-        return replace(best_distinct(nested_maxima)[0], status="not optimal")
-    return replace(best_distinct(last.attempts)[0], status="irregular")
-
-
-def _best_loglik(attempts: Sequence[Attempt]) -> float:
-    return max((attempt.loglik for attempt in attempts), default=-np.inf)

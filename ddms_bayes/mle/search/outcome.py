@@ -2,29 +2,36 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import Literal
 
 import numpy as np
 import pandas as pd
 
-from ddms_bayes.mle.search.local_search import Attempt, best_distinct
+from ddms_bayes.mle.search.local_search import Attempt, Status, best_distinct
 from ddms_bayes.mle.search.space import NESTED_LINKS, SearchSpace
 from ddms_bayes.mle.search.standardise import StandardisedProblem
 from ddms_bayes.prediction.filtered import filter_of
 from ddms_bayes.prediction.spells import relabel
 
-SPIKE = (
-    "no regular maximum was found: the best search ended where one state fits a few equal or "
-    "nearly equal values, and the likelihood grows without bound"
-)
-FLOORED = "no maximum was found above the floor that sd_floor puts on the standard deviation"
-EMPTY = "one regime is empty: no observation is likely to have come from it"
-_FAILURE_BY_STATUS = {
+# Why an estimation failed: a cause of its own, or else the status of its best attempt.
+type Cause = Literal["not finite", "below nested link", "spike", "floored", "empty"] | Status
+
+_FAILURES: dict[Cause, str] = {
+    "not finite": "the likelihood was not finite at any start",
+    "below nested link": (
+        "with λ free no regular maximum was as high as the {link}'s, which is the point returned; "
+        "link={link!r} fits it"
+    ),
+    "spike": (
+        "no regular maximum was found: the best search ended where one state fits a few equal or "
+        "nearly equal values, and the likelihood grows without bound"
+    ),
+    "floored": "no maximum was found above the floor that sd_floor puts on the standard deviation",
+    "empty": "one regime is empty: no observation is likely to have come from it",
     "not optimal": "the gradient did not vanish at the best point found",
     "near bound": "the best point found lies on the side of its widest box",
     "singular": "the best point found has a nearly singular transition matrix",
 }
-# A regime is empty if the number of periods that it is expected to have held rounds to zero.
-_MIN_EXPECTED_PERIODS = 0.5
 
 
 @dataclass(frozen=True)
@@ -35,15 +42,17 @@ class Outcome:
     ----------
     vector : ndarray
         The estimate; after a failure, the best point found.
-    loglik : float
     failure : str or None
-        Why it did not converge.
+        Why it did not converge, as a sentence.
     regular : bool
         Whether the estimate is no spike, and is allowed by every term.
     starts, maxima : DataFrame
         Every local search, and the distinct regular maxima, best first.
     tau_profile : DataFrame
         If τ was estimated: by τ, the highest log-likelihood and the parameters there.
+    cause : str or None
+        What the likelihood's ``failure`` was made from. It chooses the advice in a new fit's
+        warning, and is not saved.
     """
 
     vector: np.ndarray
@@ -53,16 +62,20 @@ class Outcome:
     starts: pd.DataFrame = field(default_factory=pd.DataFrame)
     maxima: pd.DataFrame = field(default_factory=pd.DataFrame)
     tau_profile: pd.DataFrame = field(default_factory=pd.DataFrame)
+    cause: Cause | None = None
 
 
 def outcome_of(problem: StandardisedProblem, best: Attempt, attempts: Sequence[Attempt]) -> Outcome:
     """Gather a search's result, given the attempt that was chosen as the estimate."""
+    space = problem.space
     maxima = best_distinct(
-        attempt
-        for attempt in (best, *attempts)
-        if attempt.status == "maximum" and attempt.lam == best.lam
+        [end for end in (best, *attempts) if end.status == "maximum" and end.lam == best.lam]
     )
-    regular = _are_regular(problem.space, [best, *maxima])
+
+    # The status does not settle whether an end is regular: the paper's strategy accepts irregular
+    # maxima, and may end at parameters that no point gives.
+    regular = space.regular(np.array([end.point for end in (best, *maxima)]))
+    regular &= space.terms.is_regular(_end_vectors(space, [best, *maxima]))
 
     # One table holds the estimate, then the maxima, then every attempt.
     ends = [best, *maxima, *attempts]
@@ -73,13 +86,15 @@ def outcome_of(problem: StandardisedProblem, best: Attempt, attempts: Sequence[A
     maxima_rows = table[1:first_attempt]
     attempt_rows = table[first_attempt:].reset_index(drop=True)
 
+    cause = cause_of_failure(space, best)
     return Outcome(
         vector=np.array(vector),
         loglik=loglik,
-        failure=failure_of(problem, best),
-        regular=bool(regular[0]),
+        failure=cause and _FAILURES[cause].format(link=NESTED_LINKS.get(best.lam)),
+        regular=bool(regular[0]) and best.status != "irregular",
         starts=_describe(problem, attempts).join(attempt_rows).rename_axis("start"),
         maxima=maxima_rows[regular[1:]].reset_index(drop=True),
+        cause=cause,
     )
 
 
@@ -90,26 +105,21 @@ def user_vectors(problem: StandardisedProblem, attempts: Sequence[Attempt]) -> n
     return problem.to_user(relabel(space.terms, vectors, space.means, space.held))
 
 
-def failure_of(problem: StandardisedProblem, best: Attempt) -> str | None:
-    """Say why the chosen attempt is no estimate; None if it is one."""
-    space = problem.space
+def cause_of_failure(space: SearchSpace, best: Attempt) -> Cause | None:
+    """Return why the chosen attempt is no estimate; None if it is one."""
     if not np.isfinite(best.loglik):
-        return "the likelihood was not finite at any start"
+        return "not finite"
     if best.lam != space.lam:
-        link = NESTED_LINKS[best.lam]
-        return (
-            f"with λ free no regular maximum was as high as the {link}'s, which is the point "
-            f"returned; link={link!r} fits it"
-        )
+        return "below nested link"
     if best.status == "irregular":
-        return SPIKE if space.search.sd_floor is None else FLOORED
+        return "spike" if space.search.sd_floor is None else "floored"
 
     (vector,) = _end_vectors(space, [best])
     filtered = filter_of(space.terms, space.values)(vector)
     expected_periods = filtered.regimes("smoothed").sum(axis=0)
-    if expected_periods.min() < _MIN_EXPECTED_PERIODS:
-        return EMPTY
-    return _FAILURE_BY_STATUS.get(best.status)
+    if expected_periods.min() < 0.5:
+        return "empty"
+    return None if best.status == "maximum" else best.status
 
 
 def _end_vectors(space: SearchSpace, attempts: Sequence[Attempt]) -> np.ndarray:
@@ -122,18 +132,6 @@ def _end_vectors(space: SearchSpace, attempts: Sequence[Attempt]) -> np.ndarray:
         if attempt.lam is not None:
             vectors[k, space.is_lam] = attempt.lam
     return vectors
-
-
-def _are_regular(space: SearchSpace, attempts: Sequence[Attempt]) -> np.ndarray:
-    """Mark the attempts that ended at regular parameters.
-
-    The status does not settle it: the paper's strategy accepts irregular maxima, and may end at
-    parameters that no point gives.
-    """
-    regular = space.regular(np.array([attempt.point for attempt in attempts]))
-    regular &= space.terms.is_regular(_end_vectors(space, attempts))
-    regular &= [attempt.status != "irregular" for attempt in attempts]
-    return regular
 
 
 def _describe(problem: StandardisedProblem, attempts: Sequence[Attempt]) -> pd.DataFrame:

@@ -18,7 +18,6 @@ import numpy as np
 from pytensor.tensor import TensorVariable
 
 from ddms_bayes.compiling.function import rowwise
-from ddms_bayes.filtering.likelihood import Likelihood
 from ddms_bayes.filtering.op import Backend
 from ddms_bayes.mle.search.spikes import FLOOR_MARGIN, is_quiet, judge_quiet_regimes
 from ddms_bayes.prediction.spells import is_symmetric, spell_tables
@@ -35,29 +34,17 @@ LOGIT_LAM = 1.0
 CLOGLOG_LAM = 0.0
 NESTED_LINKS: dict[float | None, str] = {LOGIT_LAM: "logit", CLOGLOG_LAM: "cloglog"}
 
+# The paper's number of random points to rank, and of values of λ to cross them with.
+RANKED_POINTS = 100
 # The coordinate of a held parameter is never read. This value is valid for any of them.
 _HELD_COORDINATE = 0.5
-# Coordinates are divided by the residuals' standard deviation, so it must not be zero.
-_MIN_RESIDUAL_SD = 1e-6
-# A coordinate within this factor of its lower bound is on it.
-_BOUND_MARGIN = 1.0005
-# A gradient is a sum over observations, so its tolerance grows with them. Both are tuning choices.
-_MIN_GTOL = 2e-3
-_GTOL_PER_OBSERVATION = 2e-6
 
 
 class SearchSpace:
     """The log-likelihood of a series of unit size, as a function of points.
 
-    Parameters
-    ----------
-    terms : Terms
-    values : (n, columns) ndarray
-        The series and its covariates.
-    held : (size,) ndarray
-        The parameters that are held, with NaN for the rest.
-    search : Search
-    backend : {"numba", "scan"}
+    ``values``, (n, columns), has the series and its covariates. ``held``, (size,), has the
+    parameters that are held, with NaN for the rest.
 
     Attributes
     ----------
@@ -74,10 +61,12 @@ class SearchSpace:
         The τ that starts may have. It may be narrowed from the model's own.
     n_obs : int
         The number of observations in the likelihood.
+    gtol : float
+        The largest projected gradient of the log-likelihood that counts as zero.
     means : (columns,) ndarray
         The means of ``values``.
-    usual_regime_sd : (regimes,) ndarray
-        The `regime_sd` of a point at which no regime is quiet.
+    usual_regime_sd, usual_step_scale : ndarray
+        The `regime_sd`, (regimes,), and the `step_scale`, (size,), where no regime is quiet.
     loglik : callable
         From rows of points to the log-likelihood and its gradient at each.
     """
@@ -91,27 +80,42 @@ class SearchSpace:
         self.backend = backend
         self.means = np.nanmean(values, axis=0)
         self.n_obs = int(np.isfinite(values[terms.order :, 0]).sum())
+        # A gradient is a sum over observations, so its tolerance grows with them.
+        self.gtol = max(2e-3, 2e-6 * self.n_obs)
 
         self.is_lam = np.array([parameter.name == "lam" for parameter in terms.entries])
         self.is_tau = np.array([parameter.name == "tau" for parameter in terms.entries])
         self.tau_range = terms.choices.tau_limits
         self._is_sd = np.array([parameter.role == "sd" for parameter in terms.entries])
-        self._regime_of_entry = _regime_of_entry(terms)
+        self._unit_powers = np.array([parameter.unit_power for parameter in terms.entries])
         self.nests_logit = terms.choices.link == "aranda-ordaz" and terms.regimes > 1
         lam = held[self.is_lam][0] if self.is_lam.any() else LOGIT_LAM
         self.lam = None if np.isnan(lam) else float(lam)
         self.held = np.where(self.is_lam, np.nan, held)
         self.free = np.isnan(self.held)
 
-        self._centre, self._residual_sd, self._mean_scale = self._least_squares()
-        self.usual_regime_sd = np.full(terms.regimes, self._residual_sd)
-
-        self._by_regime = self._exchangeable_coordinates()
+        # The positions of the coordinates that switch, with a column for each regime.
+        switching = np.flatnonzero([parameter.regimes > 1 for parameter in terms.entries])
+        by_regime = switching.reshape(-1, terms.regimes)
+        # An entry that the regimes share has -1.
+        self._regime_of_entry = np.full(terms.size, -1)
+        self._regime_of_entry[by_regime] = np.arange(terms.regimes)
+        # Regimes that held values tell apart cannot be exchanged.
+        self._by_regime = by_regime if is_symmetric(terms, self.held) else by_regime[:0]
         self._ordering = self._by_regime[~terms.of_part("transitions")[self._by_regime[:, 0]]]
 
+        self._centre, self._residual_sd, self._mean_scale = self._least_squares()
+        self.usual_regime_sd = np.full(terms.regimes, self._residual_sd)
+        (self.usual_step_scale,) = self.step_scale(self.usual_regime_sd[None])
+
+        def transform(point: TensorVariable, means: TensorVariable) -> tuple[Values, float]:
+            return terms.from_search(terms.named(point), self.held, means), 0.0
+
         # The held values are constants in the graphs, so the graphs are cached under them.
-        self._cache_key = self.held.tobytes()
-        likelihood = terms.cached(("search", self._cache_key, backend), self._build_likelihood)
+        likelihood = terms.cached(
+            ("search", self.held.tobytes(), backend),
+            lambda: likelihood_of(terms, transform, terms.size, backend),
+        )
         self.loglik = partial(bind(likelihood, terms, values).many, threads=usable_cores())
 
     def _least_squares(self) -> tuple[np.ndarray, float, float]:
@@ -134,35 +138,14 @@ class SearchSpace:
         mean_scale = 1.0
         for term in terms.terms:
             guesses, residuals = term.least_squares(residuals, data)
-            residual_sd = max(float(np.sqrt(np.nanmean(residuals**2))), _MIN_RESIDUAL_SD)
+            # Coordinates are divided by it, so it must not be zero.
+            residual_sd = max(float(np.sqrt(np.nanmean(residuals**2))), 1e-6)
             if term.part == "mean" and not term.lags:
                 mean_scale = residual_sd
             for name, guess in guesses.items():
                 shape = terms.parameters[name].shape
                 centre[terms.slices[name]] = np.broadcast_to(guess, shape).ravel()
         return centre, residual_sd, mean_scale
-
-    def _exchangeable_coordinates(self) -> np.ndarray:
-        """Return the positions of the coordinates that switch, with a column for each regime.
-
-        There are no rows if held values tell the regimes apart, as they cannot then be exchanged.
-        """
-        terms = self.terms
-        if not is_symmetric(terms, self.held):
-            return np.empty((0, terms.regimes), int)
-        switching = np.flatnonzero([parameter.regimes > 1 for parameter in terms.entries])
-        return switching.reshape(-1, terms.regimes)
-
-    def _build_likelihood(self) -> Likelihood:
-        def transform(point: TensorVariable, means: TensorVariable) -> tuple[Values, float]:
-            return self._params_at(point, means), 0.0
-
-        return likelihood_of(self.terms, transform, self.terms.size, self.backend)
-
-    @property
-    def gtol(self) -> float:
-        """The largest projected gradient of the log-likelihood that counts as zero."""
-        return max(_MIN_GTOL, _GTOL_PER_OBSERVATION * self.n_obs)
 
     def regime_sd(self, points: np.ndarray) -> np.ndarray:
         """Return the standard deviation against which each regime is measured, at each point.
@@ -199,12 +182,11 @@ class SearchSpace:
 
     def _typical_sizes(self, regime_sd: np.ndarray) -> np.ndarray:
         """Return the natural size of each coordinate, for each row of ``regime_sd``."""
-        entries = self.terms.entries
         # A parameter that the regimes share must suit the quietest of them, which is put last.
         with_quietest = np.hstack([regime_sd, regime_sd.min(axis=1, keepdims=True)])
         scale = with_quietest[:, self._regime_of_entry]
         scale = np.where(self._is_sd, scale, scale * self._mean_scale / self._residual_sd)
-        return scale ** np.array([parameter.unit_power for parameter in entries])
+        return scale**self._unit_powers
 
     def step_scale(self, regime_sd: np.ndarray) -> np.ndarray:
         """Return moves in each coordinate that all change the likelihood by about as much.
@@ -224,12 +206,10 @@ class SearchSpace:
         """
         entries = self.terms.entries
         lower, upper = np.transpose([parameter.coordinate.bounds for parameter in entries])
-
-        powers = np.array([parameter.unit_power for parameter in entries])
         if self.search.sd_floor is None:
-            floors = SD_FLOOR_SHARE**powers * self._typical_sizes(regime_sd)
+            floors = SD_FLOOR_SHARE**self._unit_powers * self._typical_sizes(regime_sd)
         else:
-            floors = self._floor_at(self.search.sd_floor) ** powers
+            floors = self._floor_at(self.search.sd_floor) ** self._unit_powers
         lower = np.where(self._is_sd, floors, lower)
 
         # NumPy turns None into NaN.
@@ -239,17 +219,9 @@ class SearchSpace:
         moves = np.isnan(pinned)
         return np.where(moves, lower, pinned), np.where(moves, upper, pinned)
 
-    def with_tau_held(
-        self, bounds: tuple[np.ndarray, np.ndarray], starts: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """Return `bounds` that hold any τ at the whole number that is nearest to each start's."""
-        lower, upper = bounds
-        taus = np.clip(np.round(starts), *self.tau_range)
-        return np.where(self.is_tau, taus, lower), np.where(self.is_tau, taus, upper)
-
     def on_floor(self, points: np.ndarray, lower: np.ndarray) -> np.ndarray:
-        """Mark the points at which a standard deviation is on its lower bound."""
-        on_bound = points <= _BOUND_MARGIN * lower
+        """Mark the points at which a standard deviation is on its lower bound, or all but."""
+        on_bound = points <= 1.0005 * lower
         return on_bound[:, self._is_sd & self.free].any(axis=1)
 
     def sort_regimes(self, points: np.ndarray) -> np.ndarray:
@@ -275,47 +247,48 @@ class SearchSpace:
             points[:, self.is_tau] = np.round(np.exp(log_taus))
         return np.where(self.free, points, _HELD_COORDINATE)
 
+    def cross_with_lams(
+        self, candidates: np.ndarray, lams: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Evaluate the parameters of each candidate point with each value of λ, to rank them.
+
+        Returns the points, (candidates, lams, size), and their log-likelihoods, (candidates, lams),
+        which are minus infinity where undefined.
+        """
+        vectors = self.to_vectors(candidates).repeat(len(lams), axis=0)
+        vectors[:, self.is_lam] = np.tile(lams, len(candidates))[:, None]
+        points = self.to_points(vectors)
+
+        loglik, _ = self.loglik(points, exact=False)
+        loglik = np.nan_to_num(loglik, nan=-np.inf, neginf=-np.inf)
+
+        shape = (len(candidates), len(lams))
+        return points.reshape(*shape, -1), loglik.reshape(shape)
+
     def to_vectors(self, points: np.ndarray) -> np.ndarray:
         """Return the parameters at each row of ``points``."""
-        return self._convert_rows(points, self._params_at, "from search")
+        return self._convert_rows(points, self.terms.from_search, "from search")
 
     def to_points(self, vectors: np.ndarray) -> np.ndarray:
         """Invert `to_vectors`."""
-        points = self._convert_rows(vectors, self._coordinates_of, "to search")
+        points = self._convert_rows(vectors, self.terms.to_search, "to search")
         return np.where(self.free, points, _HELD_COORDINATE)
 
-    def _params_at(self, point: TensorVariable, means: TensorVariable) -> Values:
-        return self.terms.from_search(self.terms.named(point), self.held, means)
-
-    def _coordinates_of(self, vector: TensorVariable, means: TensorVariable) -> Values:
-        return self.terms.to_search(self.terms.named(vector), self.held, means)
-
     def _convert_rows(
-        self,
-        rows: np.ndarray,
-        convert: Callable[[TensorVariable, TensorVariable], Values],
-        cache_name: str,
+        self, rows: np.ndarray, convert: Callable[..., Values], cache_name: str
     ) -> np.ndarray:
-        """Evaluate one of the two symbolic conversions at each row."""
+        """Evaluate one of the terms' two symbolic conversions at each row."""
         if not len(rows):
             return rows
         terms = self.terms
 
         # The means are inputs and not constants, so that the graph serves every series.
         def graph(inputs: TensorVariable) -> list[TensorVariable]:
-            row = inputs[: terms.size]
+            row = terms.named(inputs[: terms.size])
             means = inputs[terms.size :]
-            return [terms.joined(convert(row, means))]
+            return [terms.joined(convert(row, self.held, means))]
 
         n_inputs = terms.size + terms.n_columns
-        evaluate = terms.cached((cache_name, self._cache_key), lambda: rowwise(graph, n_inputs))
+        evaluate = terms.cached((cache_name, self.held.tobytes()), lambda: rowwise(graph, n_inputs))
         (converted,) = evaluate(np.hstack([rows, np.tile(self.means, (len(rows), 1))]))
         return converted
-
-
-def _regime_of_entry(terms: Terms) -> np.ndarray:
-    """Return the regime to which each entry belongs, or -1 if the regimes share it."""
-    regimes = np.full(terms.size, -1)
-    switching = np.flatnonzero([parameter.regimes > 1 for parameter in terms.entries])
-    regimes[switching.reshape(-1, terms.regimes)] = np.arange(terms.regimes)
-    return regimes

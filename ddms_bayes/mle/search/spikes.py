@@ -15,16 +15,6 @@ from ddms_bayes.terms.scale.switching import SD_FLOOR_SHARE
 
 # A search that a floor has stopped ends on it only to within rounding, so this factor is allowed.
 FLOOR_MARGIN = 1.001
-# Below this share of the series' standard deviation, values are equal but for rounding.
-_COLLAPSED = 1e-7
-
-# How many periods quiet states must hold; the numbers are tuning choices. Nearly equal values
-# seldom follow one another by accident, so periods in runs need be fewer than scattered ones.
-_MIN_PERIODS_IN_RUNS = 15
-# In a short series, one period in this many is enough.
-_SHORT_SERIES_DIVISOR = 5
-_MIN_PERIODS_SCATTERED = 30
-_MIN_SHARE_SCATTERED = 0.15
 
 
 def is_quiet(sd: np.ndarray, reference_sd: float) -> np.ndarray:
@@ -41,7 +31,8 @@ def judge_quiet_regimes(
     """
     spike = np.full(terms.regimes, np.nan)
     sd = spell_tables(terms, vector, np.nanmean(values, axis=0)).sd[0]
-    if not sd.min() > _COLLAPSED * series_sd:
+    # Below this, values are equal but for rounding.
+    if not sd.min() > 1e-7 * series_sd:
         return spike
 
     state_sd = sd.ravel()[terms.states.spell]
@@ -73,10 +64,14 @@ def is_regular(terms: Terms, values: np.ndarray, vector: np.ndarray) -> bool:
 
 
 def holds_enough(probability: np.ndarray) -> bool:
-    """Tell whether quiet states hold enough periods, from their probability in each period."""
+    """Tell whether quiet states hold enough periods, from their probability in each period.
+
+    Nearly equal values seldom follow one another by accident. So 15 periods are enough if they are
+    mostly in runs, or a fifth of a short series. Scattered ones must be 30, and 15% of the series.
+    """
     n = len(probability)
     periods = probability.sum()
     consecutive_periods = probability[1:] @ probability[:-1]
     if consecutive_periods > periods / 2:
-        return periods >= min(_MIN_PERIODS_IN_RUNS, n / _SHORT_SERIES_DIVISOR)
-    return periods >= max(_MIN_PERIODS_SCATTERED, _MIN_SHARE_SCATTERED * n)
+        return periods >= min(15, n / 5)
+    return periods >= max(30, 0.15 * n)

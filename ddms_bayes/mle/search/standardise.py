@@ -11,11 +11,6 @@ from ddms_bayes.mle.search.space import CLOGLOG_LAM, LOGIT_LAM, SearchSpace
 from ddms_bayes.specification.search import Search
 from ddms_bayes.terms.assembly import Terms, terms_of
 
-# Values are rounded to this grid, so that a change of units leaves the same bits.
-_ROUNDING_GRID = 2.0**-36
-# A series with fewer is refused as too short. The number is a rule of thumb.
-_MIN_OBSERVATIONS_PER_PARAMETER = 3
-
 
 class StandardisedProblem:
     """A user's model and data, and the `SearchSpace` that stands for them.
@@ -23,21 +18,11 @@ class StandardisedProblem:
     Two things change on the way. The series and its covariates are divided by their sizes, so that
     the estimate does not depend on their units. And the logit and the cloglog become the
     Aranda-Ordaz link with λ held, so that a point found under one link can be a start under
-    another. The search sees only ``space``, and knows of neither change.
-
-    Parameters
-    ----------
-    terms : Terms
-    values : (n, columns) ndarray
-        The series and its covariates.
-    held : ndarray
-        The parameters that are held, with NaN for the rest.
-    search : Search
-    backend : {"numba", "scan"}
+    another. The search sees only ``space``, and knows of neither change. The arguments are those of
+    `SearchSpace`, in the user's units.
 
     Attributes
     ----------
-    user_terms : Terms
     space : SearchSpace
     log_jacobian : float
         Add this to a log-likelihood in ``space`` to get the user's.
@@ -60,15 +45,16 @@ class StandardisedProblem:
         self._implied_lam = CLOGLOG_LAM if link == "cloglog" else LOGIT_LAM
         self._in_user_model = np.isin(terms.labels, self.user_terms.labels)
 
-        sizes = _column_sizes(terms, values)
+        sizes = column_scales(values)
+        if not any(parameter.role == "level" for parameter in terms.entries):
+            # Without a mean, y's size is taken around zero.
+            sizes[0] = np.sqrt(np.nanmean(values[:, 0] ** 2))
         self._units = terms.units(sizes)
-        self.space = SearchSpace(
-            terms,
-            values=np.round(values / sizes / _ROUNDING_GRID) * _ROUNDING_GRID,
-            held=self._from_user(held),
-            search=search,
-            backend=backend,
-        )
+
+        # Values are rounded, so that a change of units leaves the same bits.
+        grid = 2.0**-36
+        rounded = np.round(values / sizes / grid) * grid
+        self.space = SearchSpace(terms, rounded, self._from_user(held), search, backend)
         self.log_jacobian = -self.space.n_obs * float(np.log(sizes[0]))
 
     def to_user(self, vectors: np.ndarray) -> np.ndarray:
@@ -105,14 +91,6 @@ def standardise(
         held = terms.unidentified
     values = np.c_[values]
 
-    n_estimated = int(np.isnan(held).sum())
-    require_estimable(values[:, 0], _MIN_OBSERVATIONS_PER_PARAMETER * n_estimated + terms.order)
+    # Three observations for each parameter is a rule of thumb.
+    require_estimable(values[:, 0], 3 * int(np.isnan(held).sum()) + terms.order)
     return StandardisedProblem(terms, values, held, search, backend)
-
-
-def _column_sizes(terms: Terms, values: np.ndarray) -> np.ndarray:
-    """Return each column's standard deviation. Without a mean, y's is taken around zero."""
-    sizes = column_scales(values)
-    if not any(parameter.role == "level" for parameter in terms.entries):
-        sizes[0] = np.sqrt(np.nanmean(values[:, 0] ** 2))
-    return sizes

@@ -3,16 +3,17 @@
 There is a `Stage` for the logit, then for the cloglog, then for λ free, as far as the model's own
 link. Each stage
 
-1. searches roughly from the best random points of a screen, and from the earlier stages' maxima;
+1. searches roughly from the best of many random points, and from the earlier stages' maxima;
 2. searches roughly from random points near its best ends, in two rounds;
 3. refines its best ends.
 
-The counts and distances below are tuning choices, which trade time against the risk of missing the
-best maximum.
+Its counts and distances trade time against the risk of missing the best maximum, which
+``tests/benchmarks/sureness.py`` measures.
 """
 
 import math
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
 from scipy.spatial.distance import cdist
@@ -20,6 +21,7 @@ from scipy.spatial.distance import cdist
 from ddms_bayes.mle.search.bfgs import BatchSearch, EarlyStop
 from ddms_bayes.mle.search.local_search import (
     KEPT_MAXIMA,
+    RANKED_ORIGIN,
     Attempt,
     Start,
     Status,
@@ -28,38 +30,21 @@ from ddms_bayes.mle.search.local_search import (
     refine,
     starts_at,
 )
-from ddms_bayes.mle.search.screen import SCREEN_SIZE, screen
-from ddms_bayes.mle.search.space import CLOGLOG_LAM, LOGIT_LAM, NESTED_LINKS, SearchSpace
+from ddms_bayes.mle.search.space import (
+    CLOGLOG_LAM,
+    LOGIT_LAM,
+    NESTED_LINKS,
+    RANKED_POINTS,
+    SearchSpace,
+)
 from ddms_bayes.terms.transitions import LARGEST_LAM, SMALLEST_LAM, lam_coordinate
 
-# With λ free the screen tries these, which span the paper's grid.
-_SCREENED_LAMS = np.geomspace(0.1, 10, 4)
-# The later stages' screens, and the neighbours, each get this share of the first stage's starts.
-_RESTART_SHARE = 0.25
+# One end counts as no lower than another if only the optimisers' tolerances part them.
+LOGLIK_TOLERANCE = 1e-6
 # A search that comes this close to a better one, in step scales, is stopped.
 _REPEAT_DISTANCE = 0.7
-
-# Neighbours are drawn around this many of the best ends.
-_ENDS_WITH_NEIGHBOURS = 4
-# Their standard deviation in step scales: enough to lead to another maximum.
+# The standard deviation of neighbours, in step scales: enough to lead to another maximum.
 _NEIGHBOUR_SD = 1.75
-# The likelihood can rise towards either end of λ's range, so the best ends are retried at both.
-_EXTREME_LAMS = (SMALLEST_LAM, LARGEST_LAM / 10)
-_ENDS_AT_EXTREME_LAMS = 3
-
-# A quiet regime's floor is lowered by a factor of 20 at a time, in up to this many rounds.
-_MAX_FLOOR_ROUNDS = 6
-# In each round, this many of the best searches that met their floor are looked at.
-_ENDS_ON_FLOOR = 3
-
-# A rough search that ends further below the best than this, in log-likelihood, is not refined.
-_REFINE_WITHIN = 3.0
-# A stage stops refining after this many searches, if any has proved a maximum. Until one has,
-# it goes on, since many rough searches can lie on one slope that ends at a floor.
-_MAX_REFINED = 18
-
-# For the progress bar: the share of a stage's time that goes on the screen's starts.
-_SCREEN_SHARE = 0.6
 
 
 class Stage:
@@ -69,7 +54,6 @@ class Stage:
         self.space = space
         self.lam = lam
         self.attempts: list[Attempt] = []
-        self._usual_step_scale = space.step_scale(space.usual_regime_sd[None])
 
     def best(self, *statuses: Status, count: int = KEPT_MAXIMA) -> list[Attempt]:
         """Return the best distinct ends that have one of these statuses, best first."""
@@ -78,7 +62,8 @@ class Stage:
 
     def explore(self, starts: Sequence[Start]) -> None:
         """Run a rough search from each start, and follow any regime that proves really quiet."""
-        for _ in range(_MAX_FLOOR_ROUNDS):
+        # Each further round lowers a quiet regime's floor by a factor of 20.
+        for _ in range(6):
             if not starts:
                 return
             lams = [self.lam] * len(starts)
@@ -86,15 +71,16 @@ class Stage:
             self.attempts += ends
 
             irregular = [end for end in ends if end.status == "irregular"]
-            starts = self._restarts_below_floor(best_distinct(irregular, _ENDS_ON_FLOOR))
+            starts = self._restarts_below_floor(best_distinct(irregular, count=3))
 
-    def refine(self, count: int = KEPT_MAXIMA, within: float = _REFINE_WITHIN) -> None:
+    def refine(self, count: int = KEPT_MAXIMA, within: float = 3.0) -> None:
         """Finish the best rough searches, until ``count`` have proved to be regular maxima.
 
-        Those more than ``within`` below the best are left as they are.
+        Those more than ``within`` below the best, in log-likelihood, are left as they are.
         """
         n_refined = 0
-        while n_refined < _MAX_REFINED or not self.best("maximum"):
+        # The limit waits for a first maximum, as many searches can lie on one slope to a floor.
+        while n_refined < 3 * KEPT_MAXIMA or not self.best("maximum"):
             leaders = self.best("maximum", "not refined", count=count)
             rough = [
                 attempt
@@ -111,7 +97,7 @@ class Stage:
 
     def neighbours(self, count: int, rng: np.random.Generator) -> list[Start]:
         """Return random starts around the best ends so far, since maxima lie in families."""
-        leaders = self.best("maximum", "not refined", count=_ENDS_WITH_NEIGHBOURS)
+        leaders = self.best("maximum", "not refined", count=4)
         if not leaders:
             return []
         starts = []
@@ -123,10 +109,13 @@ class Stage:
         return starts
 
     def at_extreme_lams(self) -> list[Start]:
-        """Return the best rough ends as starts, with λ moved towards each end of its range."""
-        leaders = self.best("not refined", count=_ENDS_AT_EXTREME_LAMS)
+        """Return the best rough ends as starts, with λ near each end of its range.
+
+        The likelihood can rise towards either.
+        """
+        leaders = self.best("not refined", count=3)
         starts = []
-        for lam in _EXTREME_LAMS:
+        for lam in (SMALLEST_LAM, LARGEST_LAM / 10):
             for leader in leaders:
                 point = np.where(self.space.is_lam, lam_coordinate(lam), leader.point)
                 starts.append(Start(point, "other λ", leader.regime_sd))
@@ -150,7 +139,7 @@ class Stage:
     def _repeat_test(self) -> EarlyStop:
         """Return the test of whether a search has come close to a better one, ended or not."""
         space = self.space
-        scale = self._usual_step_scale
+        scale = space.usual_step_scale
         ends = [end for end in self.attempts if end.status in ("maximum", "not refined")]
         end_points = np.reshape([end.point for end in ends], (-1, scale.size))
         end_positions = space.sort_regimes(end_points / scale)
@@ -186,9 +175,15 @@ def search_thoroughly(
     ``advance`` receives each share of the work as it is done.
     """
     n_starts = space.search.starts
-    n_restarts = math.ceil(n_starts * _RESTART_SHARE)
-    candidates = space.random_points(rng, max(n_starts, SCREEN_SIZE))
-    lams = _stage_lams(space)
+    n_restarts = math.ceil(n_starts / 4)
+    candidates = space.random_points(rng, max(n_starts, RANKED_POINTS))
+
+    # A stage does not depend on those after it. So with one seed, the Aranda-Ordaz search starts
+    # from the very maxima that logit and cloglog fits return, and cannot end below them.
+    every_lam = [LOGIT_LAM, CLOGLOG_LAM, None]
+    lams = [space.lam]
+    if space.nests_logit and space.lam in every_lam:
+        lams = every_lam[: every_lam.index(space.lam) + 1]
 
     stages: list[Stage] = []
     for lam in lams:
@@ -198,9 +193,9 @@ def search_thoroughly(
         for earlier in stages:
             origin = f"{NESTED_LINKS[earlier.lam]} maximum"
             starts += starts_at(earlier.best("maximum", "not refined"), origin)
-        starts += screened_starts(space, candidates, lam, n_restarts if stages else n_starts)
+        starts += ranked_starts(space, candidates, lam, n_restarts if stages else n_starts)
         stage.explore(starts)
-        advance(_SCREEN_SHARE / len(lams))
+        advance(0.6 / len(lams))
 
         starts = stage.neighbours(math.ceil(n_restarts / 2), rng)
         if lam is None and space.nests_logit:
@@ -209,29 +204,46 @@ def search_thoroughly(
         stage.explore(stage.neighbours(n_restarts // 2, rng))
 
         stage.refine()
-        advance((1 - _SCREEN_SHARE) / len(lams))
+        advance(0.4 / len(lams))
         stages.append(stage)
     return stages
 
 
-def _stage_lams(space: SearchSpace) -> list[float | None]:
-    """Return the λ of each stage: the logit, the cloglog, then λ free, as far as the model's link.
-
-    A stage does not depend on those after it. So with one seed, the Aranda-Ordaz search starts
-    from the very maxima that logit and cloglog fits return, and cannot end below them.
-    """
-    lams = [LOGIT_LAM, CLOGLOG_LAM, None]
-    if space.nests_logit and space.lam in lams:
-        return lams[: lams.index(space.lam) + 1]
-    return [space.lam]
-
-
-def screened_starts(
+def ranked_starts(
     space: SearchSpace, candidates: np.ndarray, lam: float | None, count: int
 ) -> list[Start]:
     """Return the ``count`` best candidates as starts. Each is taken once, with its best λ."""
-    lams = _SCREENED_LAMS if lam is None else np.array([lam])
-    points, loglik = screen(space, candidates, lams)
+    # With λ free, a few values span the paper's grid.
+    lams = np.geomspace(0.1, 10, 4) if lam is None else np.array([lam])
+    points, loglik = space.cross_with_lams(candidates, lams)
     rows = np.argsort(-loglik.max(axis=1), kind="stable")[:count]
     columns = loglik[rows].argmax(axis=1)
-    return [Start(point, "screen", space.usual_regime_sd) for point in points[rows, columns]]
+    return [Start(point, RANKED_ORIGIN, space.usual_regime_sd) for point in points[rows, columns]]
+
+
+def choose_estimate(stages: Sequence[Stage]) -> Attempt:
+    """Return the last stage's best regular maximum, or else the best point, marked as a failure."""
+    *earlier_stages, last = stages
+
+    # With λ free the estimate must not be below the maximum of a link that is nested in it.
+    nested_maxima = []
+    if last.lam is None:
+        for stage in earlier_stages:
+            nested_maxima += stage.best("maximum", count=1)
+    required_loglik = best_loglik(nested_maxima) - LOGLIK_TOLERANCE
+
+    maxima = last.best("maximum")
+    if maxima and maxima[0].loglik >= required_loglik:
+        return maxima[0]
+
+    unfinished = last.best("not optimal", "not refined")
+    if unfinished and unfinished[0].loglik >= required_loglik:
+        return replace(unfinished[0], status="not optimal")
+    if nested_maxima:
+        return replace(best_distinct(nested_maxima)[0], status="not optimal")
+    return replace(best_distinct(last.attempts)[0], status="irregular")
+
+
+def best_loglik(attempts: Sequence[Attempt]) -> float:
+    """Return the highest log-likelihood of these attempts; minus infinity if there are none."""
+    return max((attempt.loglik for attempt in attempts), default=-np.inf)

@@ -2,8 +2,8 @@
 
 A chain with durations can imitate things that have nothing to do with them. A brief state with a
 large variance is a fat tail, a variance that changes with age is a GARCH factor, and a stay
-probability that rises is two regimes merged into one. So `rivals` fits those first.
+probability that rises is two regimes merged into one. So `accounts` fits those first.
 
-`bootstrap` then gives the full verdict, and `screen` a quick one for summaries. `result` has what
+`full` then gives a fit's whole verdict, and `screen` a quick one for summaries. `result` has what
 users get, from here or from a posterior.
 """

@@ -11,9 +11,6 @@ from ddms_bayes.support.console import for_console
 from ddms_bayes.support.summary import Summary
 from ddms_bayes.terms.listing import DISTRIBUTIONS
 
-_PART_WORDS = {"stay": "the chance of staying", "mean": "the mean", "scale": "the variance"}
-_REGIME_WORDS = ("one regime", "two", "three", "four", "five", "six")
-
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class DurationVerdict:
@@ -75,10 +72,10 @@ class DurationVerdict:
 
 
 def describe_features(spec: Spec) -> str:
-    """Name what the rivals differ in, as in "two regimes, Student-t errors and a GJR factor"."""
-    regimes = _REGIME_WORDS[spec.k_regimes - 1]
+    """Name what the accounts differ in, as in "two regimes, Student-t errors and a GJR factor"."""
+    number = ("one", "two", "three", "four", "five", "six")[spec.k_regimes - 1]
     features = [
-        regimes if spec.k_regimes == 1 else f"{regimes} regimes",
+        "one regime" if spec.k_regimes == 1 else f"{number} regimes",
         f"{DISTRIBUTIONS[spec.dist].description} errors",
     ]
     if spec.garch:
@@ -102,32 +99,27 @@ def model_label(spec: Spec) -> str:
 
 
 def matters_sentence(
-    rival: Spec, evidence: str, shown: Sequence[DurationPart], possible: Sequence[DurationPart]
+    account: Spec, evidence: str, shown: Sequence[DurationPart], possible: Sequence[DurationPart]
 ) -> str:
     """Say that duration matters, and which parts are ``shown`` to change, of those that may."""
+    words = {"stay": "the chance of staying", "mean": "the mean", "scale": "the variance"}
+    parts = _join([words[part] for part in shown or possible], "and" if shown else "or")
     if shown:
-        changes = f"What changes with a regime's age is {_name_parts(shown, 'and')}."
+        changes = f"What changes with a regime's age is {parts}."
     else:
-        changes = (
-            f"The data cannot say whether it is {_name_parts(possible, 'or')} that changes with a "
-            "regime's age."
-        )
+        changes = f"The data cannot say whether it is {parts} that changes with a regime's age."
     return (
         "Duration matters: it adds to the best account without it, a model with "
-        f"{describe_features(rival)} ({evidence}). {changes}"
+        f"{describe_features(account)} ({evidence}). {changes}"
     )
 
 
-def no_sign_sentence(rival: Spec, evidence: str) -> str:
-    """Say that the data do not show that duration matters, and which rival does instead."""
+def no_sign_sentence(account: Spec, evidence: str) -> str:
+    """Say that the data do not show that duration matters, and which account does instead."""
     return (
         "There is no clear sign that duration matters: a model without it, with "
-        f"{describe_features(rival)}, accounts for the series ({evidence})."
+        f"{describe_features(account)}, accounts for the series ({evidence})."
     )
-
-
-def _name_parts(parts: Sequence[DurationPart], conjunction: str) -> str:
-    return _join([_PART_WORDS[part] for part in parts], conjunction)
 
 
 def _join(phrases: Sequence[str], conjunction: str) -> str:
