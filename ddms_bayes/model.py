@@ -1,7 +1,8 @@
 """A model with its data: where fitting and sampling begin."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
+from types import SimpleNamespace
 from typing import TYPE_CHECKING, Literal, cast
 
 import numpy as np
@@ -56,8 +57,8 @@ class _Default:
         return repr(self.value)
 
 
-def _default[Choice](value: Choice) -> Choice:
-    return cast("Choice", _Default(value))
+# A marker for each choice. It is typed as a `Spec`, so that each has its choice's type.
+_DEFAULT = cast("Spec", SimpleNamespace(**{f.name: _Default(f.default) for f in fields(Spec)}))
 
 
 class DDMS:
@@ -104,22 +105,22 @@ class DDMS:
     def __init__(
         self,
         y: SeriesLike,
-        tau: TauChoice = _default(Spec.tau),
-        link: LinkName | Link = _default(Spec.link),
-        mean: MeanName = _default(Spec.mean),
-        scale: ScaleName = _default(Spec.scale),
-        dist: DistName = _default(Spec.dist),
+        tau: TauChoice = _DEFAULT.tau,
+        link: LinkName | Link = _DEFAULT.link,
+        mean: MeanName = _DEFAULT.mean,
+        scale: ScaleName = _DEFAULT.scale,
+        dist: DistName = _DEFAULT.dist,
         *,
-        k_regimes: int = _default(Spec.k_regimes),
-        order: int = _default(Spec.order),
-        switching_ar: bool = _default(Spec.switching_ar),
-        switching_exog: bool = _default(Spec.switching_exog),
-        garch: GarchName | None = _default(Spec.garch),
-        leverage: bool = _default(Spec.leverage),
-        age: AgeName = _default(Spec.age),
-        tau_range: tuple[int, int] | None = _default(Spec.tau_range),
-        names_by_mean: Sequence[str] | None = _default(Spec.names_by_mean),
-        names_by_volatility: Sequence[str] | None = _default(Spec.names_by_volatility),
+        k_regimes: int = _DEFAULT.k_regimes,
+        order: int = _DEFAULT.order,
+        switching_ar: bool = _DEFAULT.switching_ar,
+        switching_exog: bool = _DEFAULT.switching_exog,
+        garch: GarchName | None = _DEFAULT.garch,
+        leverage: bool = _DEFAULT.leverage,
+        age: AgeName = _DEFAULT.age,
+        tau_range: tuple[int, int] | None = _DEFAULT.tau_range,
+        names_by_mean: Sequence[str] | None = _DEFAULT.names_by_mean,
+        names_by_volatility: Sequence[str] | None = _DEFAULT.names_by_volatility,
         exog: TableLike | None = None,
         exog_tvtp: TableLike | None = None,
         exog_scale: TableLike | None = None,

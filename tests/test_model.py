@@ -1,3 +1,4 @@
+import inspect
 import pickle
 
 import numpy as np
@@ -176,3 +177,30 @@ def test_a_warning_from_a_decorated_function_points_at_the_caller():
             fixed=far_apart, progress=False
         )
     assert caught[0].filename == __file__
+
+
+def test_the_signature_shows_each_choices_real_default():
+    parameters = inspect.signature(dd.DDMS).parameters
+    for name, default in vars(dd.Spec()).items():
+        assert repr(parameters[name].default) == repr(default)
+
+
+def test_no_public_signature_shows_a_bare_marker():
+    public = [getattr(dd, name) for name in dd.__all__]
+    methods = [
+        method
+        for cls in filter(inspect.isclass, public)
+        for _, method in inspect.getmembers(cls, inspect.isroutine)
+    ]
+    for function in [*public, *methods]:
+        module = getattr(function, "__module__", None)
+        if inspect.isroutine(function) and (module or "").startswith("ddms_bayes"):
+            for parameter in inspect.signature(function).parameters.values():
+                shown = repr(parameter.default)
+                assert shown != "Ellipsis" and " object at " not in shown, function
+
+
+def test_a_choice_replaces_the_specs_even_when_it_is_the_default(sp500):
+    spec = dd.Spec(tau=3, link="logit", dist="t", garch="gjr")
+    model = dd.DDMS(sp500, tau=5, garch=None, spec=spec)
+    assert model.spec == dd.Spec(tau=5, link="logit", dist="t")

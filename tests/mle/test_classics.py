@@ -137,13 +137,30 @@ def test_one_regime_with_a_factor_is_archs_model(sp500, garch, dist, theirs):
     assert fit.loglik == pytest.approx(peer.fit(disp="off").loglikelihood, abs=1.5)
 
 
-def test_the_bootstrap_tells_strong_duration_dependence_from_none():
+def fit_with_slope(gamma1, gamma2):
     spec = dd.Spec(6, "logit", scale="switching")
-    pvalues = []
-    for gamma1, gamma2 in ((8, -1.6), (2.0, 0)):
-        truth = {"sigma": [0.3, 3], "gamma1": [gamma1] * 2, "gamma2": [gamma2] * 2}
-        fit = dd.DDMS(dd.simulate(spec, truth, 200)["y"], spec=spec).fit(search={"starts": 8})
-        test = fit.duration_test(19, workers=1)
-        pvalues.append((test.pvalue, fit.duration_test().pvalue))
-    assert pvalues[0][0] == 0.05 and pvalues[0][1] < 1e-6
-    assert pvalues[1][0] == pytest.approx(pvalues[1][1], abs=0.35)
+    truth = {"sigma": [0.3, 3], "gamma1": [gamma1] * 2, "gamma2": [gamma2] * 2}
+    return dd.DDMS(dd.simulate(spec, truth, 200)["y"], spec=spec).fit(search={"starts": 8})
+
+
+def test_the_bootstrap_finds_strong_duration_dependence():
+    fit = fit_with_slope(8, -1.6)
+    assert fit.duration_test(19, workers=1).pvalue == 1 / 20
+    assert fit.duration_test().pvalue < 1e-6
+
+
+def test_the_bootstrap_counts_the_ratios_of_series_from_the_null():
+    fit = fit_with_slope(2.0, 0)
+    null = dd.DDMS(fit.y, 1, spec=fit.spec).fit()
+
+    def highest_loglik(spec, y):
+        return dd.DDMSForecaster(spec).estimate(y.to_numpy(), None, search=True, seed=1).loglik
+
+    gains = []
+    for rng in np.random.default_rng(0).spawn(19):
+        y = dd.simulate(null.spec, null.params, 200, seed=rng)["y"]
+        gains.append(highest_loglik(fit.spec, y) - highest_loglik(null.spec, y))
+    n_as_large = sum(gain >= fit.loglik - null.loglik for gain in gains)
+
+    assert 0 < n_as_large < 19
+    assert fit.duration_test(19, seed=0, workers=1).pvalue == (n_as_large + 1) / 20
