@@ -76,12 +76,16 @@ def test_a_fit_says_that_it_ignores_a_prior_on_tau(small, caplog):
 
 
 def test_a_model_file_and_a_backtest_take_a_prior_on_tau(small):
-    file = dd.ModelFile(small.spec, priors=ON_SD | ON_TAU, method="map", search=dd.Search(**FEW))
-    fit = dd.DDMS(small.y[:-1], spec=file).fit(progress=False)
-    result = dd.backtest(small.y, {"auto": file}, start=-1, workers=1, progress=False)
-    assert fit.method == "map" and result.failures.empty
-    expected = fit.forecast(1)["variance"].item()
-    assert result.forecasts["auto"].item() == pytest.approx(expected, rel=1e-3)
+    files = {
+        name: dd.ModelFile(small.spec, priors=priors, method="map", search=dd.Search(**FEW))
+        for name, priors in {"with": ON_SD | ON_TAU, "without": ON_SD, "default": {}}.items()
+    }
+    assert dd.DDMS(small.y, spec=files["with"]).fit(progress=False).method == "map"
+    result = dd.backtest(small.y, files, start=-1, workers=1, progress=False)
+    variance = result.forecasts.iloc[0]
+    assert result.failures.empty
+    assert variance["with"] == pytest.approx(variance["without"], rel=1e-4)
+    assert variance["with"] != pytest.approx(variance["default"], rel=0.01)
 
 
 @pytest.mark.parametrize(

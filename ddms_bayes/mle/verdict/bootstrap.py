@@ -1,3 +1,3 @@
-"""FORWARD"""
+"""FORWARD"""  # noqa: D400
 
 from ddms_bayes.mle.verdict.full import bootstrap_verdict  # noqa: F401  # FORWARD
