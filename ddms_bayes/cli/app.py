@@ -30,10 +30,6 @@ from ddms_bayes.cli.studies.recessions import recessions
 from ddms_bayes.errors import DDMSError
 from ddms_bayes.support.interrupts import interruptible
 
-# Imports and compilation make millions of lasting objects, and sweeping them for garbage takes
-# seconds. So the collector waits for this many new objects, far more than by default.
-_OBJECTS_BETWEEN_COLLECTIONS = 200_000
-
 
 def _command_group(help_text: str) -> typer.Typer:
     """Return an empty list of commands, with plain help and plain tracebacks."""
@@ -90,7 +86,11 @@ def main(arguments: Sequence[str] | None = None) -> None:
     """Run the command. A user's mistake exits with status 2 and Ctrl-C with 130; no traceback."""
     if arguments is None:
         # It was started from a shell, and not by a Python caller whose process this is.
-        _set_up_process()
+        os.environ.setdefault("MPLBACKEND", "Agg")
+        # Imports and compilation make millions of lasting objects, and sweeping them for garbage
+        # takes seconds. So the collector waits for far more new objects than by default.
+        gc.set_threshold(200_000)
+        atexit.register(gc.freeze)
     if isinstance(sys.stdout, io.TextIOWrapper):
         # Some consoles have no λ.
         sys.stdout.reconfigure(errors="backslashreplace")
@@ -106,13 +106,6 @@ def main(arguments: Sequence[str] | None = None) -> None:
         message = str(error) or "out of memory."
         print(f"Error: {message}", file=sys.stderr)
         sys.exit(EXIT_BAD_INPUT)
-
-
-def _set_up_process() -> None:
-    """Draw figures without a window, and spend little time on collecting garbage."""
-    os.environ.setdefault("MPLBACKEND", "Agg")
-    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
-    atexit.register(gc.freeze)
 
 
 def _show_warning(message: Warning | str, *details: object, **named_details: object) -> None:

@@ -11,7 +11,6 @@ from typer import Argument, BadParameter, Option
 
 # The tail probabilities of the VaR when --level is not given, as in the library.
 DEFAULT_LEVELS = (0.01, 0.05)
-_IMAGE_SUFFIXES = (".png", ".pdf", ".svg", ".jpg", ".jpeg")
 
 
 def check_writable(path: Path | None) -> Path | None:
@@ -30,7 +29,7 @@ def check_writable(path: Path | None) -> Path | None:
 
 def check_image_file(path: Path | None) -> Path | None:
     """Refuse an output file that is not named as an image, or that cannot be written."""
-    if path is not None and path.suffix.lower() not in _IMAGE_SUFFIXES:
+    if path is not None and path.suffix.lower() not in (".png", ".pdf", ".svg", ".jpg", ".jpeg"):
         raise BadParameter(f"{path} must end in .png, .pdf, .svg or .jpg.")
     return check_writable(path)
 

@@ -1,10 +1,12 @@
 """``ddms backtest``: forecast out of sample with several models, and score them."""
 
+import re
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, cast
 
-from typer import Exit, Option
+from typer import BadParameter, Exit, Option
 
+import ddms_bayes as dd
 from ddms_bayes.cli.arguments import (
     DEFAULT_LEVELS,
     File,
@@ -18,9 +20,8 @@ from ddms_bayes.cli.arguments import (
     Workers,
     check_image_file,
 )
-from ddms_bayes.cli.backtest_models import parse_models
 from ddms_bayes.cli.backtest_options import ProxyOptions, SpanOptions
-from ddms_bayes.cli.model_options import ModelAdditions
+from ddms_bayes.cli.model_options import ModelAdditions, parse_tau
 from ddms_bayes.cli.option_groups import with_option_groups
 from ddms_bayes.cli.output import (
     EXIT_FAILED,
@@ -30,16 +31,24 @@ from ddms_bayes.cli.output import (
     write_figure,
     write_table,
 )
-from ddms_bayes.cli.reading import ReadingOptions, column_reader
-from ddms_bayes.errors import notice
+from ddms_bayes.cli.reading import ColumnReader, ReadingOptions, column_reader, series_named_by
+from ddms_bayes.errors import DataError, notice
+from ddms_bayes.specification.installed import installed_models, names_hint
+from ddms_bayes.terms.choices import DistName
 
 if TYPE_CHECKING:
     import pandas as pd
 
     from ddms_bayes.evaluation.backtesting.result import Backtest
+    from ddms_bayes.evaluation.forecasters.protocol import Forecaster
 
 # The paper's link, the usual link, and the usual benchmark.
 _DEFAULT_MODELS = ["aranda-ordaz:5", "logit:5", "garch"]
+_DDMS_MODEL = re.compile(
+    r"(?P<link>aranda-ordaz|ao|logit|cloglog)"
+    r"(?:[:-](?P<tau>\d+|auto))?(?:[:-](?P<dist>t|skew-t))?"
+)
+_RIVAL_MODEL = re.compile(r"(?P<name>garch|gjr|har)(?:[:-](?P<dist>normal|t|skew-t))?|ms-?garch")
 
 
 @with_option_groups
@@ -94,30 +103,47 @@ def backtest(
 
     By default the last third of the series is forecast, and scored against squared returns.
     har forecasts from the measure that scores the models, from --intraday, --proxy or --ohlc, or
-    else from the file's own. The exit status is 1 if a forecast is missing.
+    else from the file's own. A composite is scaled by the data up to the first forecast's origin.
+    The exit status is 1 if a forecast is missing.
     """
-    y = reading.read_returns(file)
-    measures = proxy_options.read_measures(reading.timezone)
-
+    from ddms_bayes.evaluation.backtesting.lineup import default_name, without_hindsight
     from ddms_bayes.evaluation.backtesting.run import backtest as run_backtest
     from ddms_bayes.evaluation.scoring.proxies import as_proxies
+    from ddms_bayes.specification.file_covariates import covariates_for
+
+    texts = model or _DEFAULT_MODELS
+    model_files = {text: found for text in texts if (found := _model_file_for(text)) is not None}
+    y = reading.read_returns(file, any(found.composite for found in model_files.values()))
+    start, end = span.bounds(y)
+    y = without_hindsight(y, start, end, horizon)
 
     # The proxy stands for the true variance: the first measure, or else the squared return.
-    if measures is None:
-        proxy = as_proxies(y).iloc[:, 0]
-        read_column = column_reader(file, reading, y)
-    else:
-        proxy = as_proxies(y, measures.iloc[:, :1]).iloc[:, 0]
-        read_column = column_reader(file, reading, y, rv=proxy)
+    measures = proxy_options.read_measures(reading.timezone)
+    proxy = as_proxies(y, None if measures is None else measures.iloc[:, :1]).iloc[:, 0]
+    read_column = column_reader(file, reading, y, rv=None if measures is None else proxy)
 
-    models = parse_models(
-        model or _DEFAULT_MODELS,
-        average or [],
-        strategy=strategy,
-        additions=additions,
-        read_column=read_column,
-    )
-    start, end = span.bounds(y)
+    models: dict[str, Forecaster | list[str]] = {}
+    name_by_text = {}
+    for text in texts:
+        if text in model_files:
+            model_file = additions.add_to(model_files[text])
+            covariates = covariates_for(model_file, y, series_named_by(model_file, read_column))
+            forecaster: Forecaster = dd.DDMSForecaster.from_file(model_file, strategy, **covariates)
+            name = default_name(model_file)
+        else:
+            forecaster = _rival(text, read_column)
+            name = default_name(forecaster)
+        if name in models:
+            raise BadParameter(f"two models would be called {name!r}.")
+        models[name] = forecaster
+        name_by_text[text] = name
+
+    for listed in average or []:
+        # A member is written as it was after --model, or by its name.
+        members = [member.strip() for member in listed.split(",")]
+        names = [name_by_text.get(member, member) for member in members]
+        models[f"mean({', '.join(names)})"] = names
+
     result = run_backtest(
         y,
         models,
@@ -142,11 +168,10 @@ def backtest(
         notice("No --intraday, --proxy or --ohlc file: scoring against squared returns.")
 
     # A desk reports the risk of the whole horizon, where the models give it.
-    cumulative = horizon > 1 and _all_give_risk_of_sums(result)
-    if json:
-        print_json(_json_content(result, proxy, cumulative))
-    else:
-        _print_tables(result, proxy, cumulative)
+    cumulative = False
+    if horizon > 1:
+        cumulative = bool(result.value_at_risk(result.levels[0], cumulative=True).count().all())
+    _print_result(result, proxy, cumulative, json)
     if plot:
         write_figure(result.plot_forecasts(proxy), plot)
     if plot_exceptions:
@@ -156,34 +181,63 @@ def backtest(
         raise Exit(EXIT_FAILED)
 
 
-def _all_give_risk_of_sums(result: "Backtest") -> bool:
-    value_at_risk = result.value_at_risk(result.levels[0], cumulative=True)
-    return bool((value_at_risk.count() > 0).all())
+def _model_file_for(text: str) -> "dd.ModelFile | None":
+    """Return the model that a name, a path or LINK:TAU:DIST gives; or None, for a rival."""
+    if text.lower().endswith(".toml") or text in installed_models():
+        return dd.ModelFile.read(text)
+    if _RIVAL_MODEL.fullmatch(text.lower()):
+        return None
+    if parts := _DDMS_MODEL.fullmatch(text.lower()):
+        choices: dict[str, object] = {"dist": parts["dist"] or "normal"}
+        choices["link"] = "aranda-ordaz" if parts["link"] == "ao" else parts["link"]
+        if parts["tau"]:
+            choices["tau"] = parse_tau(parts["tau"])
+        return dd.ModelFile.from_dict(choices)
+    if Path(text).is_file():
+        return dd.ModelFile.read(text)
+    raise BadParameter(
+        f"{text!r} is not a model. Use garch, gjr, gjr:t, har, msgarch, a FILE.toml, or a link and "
+        "a tau such as logit:auto, aranda-ordaz:5 or cloglog:5:t. " + names_hint(text)
+    )
 
 
-def _risk_tables(result: "Backtest", cumulative: bool) -> dict[str, "pd.DataFrame"]:
-    """Return the table of VaR and expected shortfall at each level, by the level as text."""
-    return {
+def _rival(text: str, read_column: ColumnReader) -> "Forecaster":
+    """Return GARCH, GJR, HAR or MSGARCH. Without a distribution, each takes its own default."""
+    parts = _RIVAL_MODEL.fullmatch(text.lower())
+    if parts is None or parts["name"] is None:
+        return dd.MSGARCH()
+    # The pattern admits only the names of distributions.
+    dist = cast("DistName | None", parts["dist"])
+    if parts["name"] != "har":
+        rival_class = dd.GARCH if parts["name"] == "garch" else dd.GJR
+        return rival_class() if dist is None else rival_class(dist=dist)
+
+    try:
+        rv = read_column("rv")
+    except (BadParameter, DataError):
+        raise BadParameter(
+            "har needs daily variances. Give --intraday, --proxy or --ohlc."
+        ) from None
+    return dd.HAR(rv) if dist is None else dd.HAR(rv, dist=dist)
+
+
+def _print_result(result: "Backtest", proxy: "pd.Series", cumulative: bool, json: bool) -> None:
+    losses = result.summary(proxy)
+    risk_tables = {
         f"{level:g}": result.risk_summary(level, cumulative=cumulative) for level in result.levels
     }
+    if json:
+        content = {
+            "n": len(result.forecasts),
+            "horizon": result.horizon,
+            "proxy": proxy.name,
+            "models": losses.to_dict("index"),
+            "cumulative_risk": cumulative,
+            "risk": {level: table.to_dict("index") for level, table in risk_tables.items()},
+        }
+        print_json(content)
+        return
 
-
-def _json_content(result: "Backtest", proxy: "pd.Series", cumulative: bool) -> dict[str, object]:
-    losses = result.summary(proxy)
-    risk_tables = _risk_tables(result, cumulative)
-    return {
-        "n": len(result.forecasts),
-        "horizon": result.horizon,
-        "proxy": proxy.name,
-        "models": losses.to_dict("index"),
-        "cumulative_risk": cumulative,
-        "risk": {level: table.to_dict("index") for level, table in risk_tables.items()},
-    }
-
-
-def _print_tables(result: "Backtest", proxy: "pd.Series", cumulative: bool) -> None:
-    losses = result.summary(proxy)
-    risk_tables = _risk_tables(result, cumulative)
     if cumulative:
         at_risk = f"the sum of {result.horizon} returns, simulated with a fixed seed"
     else:

@@ -14,8 +14,6 @@ from ddms_bayes.errors import DataError
 if TYPE_CHECKING:
     import pandas as pd
 
-type _Bound = int | str | None
-
 
 @dataclass(frozen=True)
 class SpanOptions:
@@ -27,7 +25,7 @@ class SpanOptions:
     ] = None
     end: Annotated[str | None, Option(help="The last period to forecast.")] = None
 
-    def bounds(self, y: "pd.Series") -> tuple[_Bound, _Bound]:
+    def bounds(self, y: "pd.Series") -> tuple[int | str | None, int | str | None]:
         """Return ``start`` and ``end`` as the library takes them."""
         from ddms_bayes.data.axis import TimeAxis
 
@@ -35,7 +33,7 @@ class SpanOptions:
         return _parse_bound(self.start, has_dates), _parse_bound(self.end, has_dates)
 
 
-def _parse_bound(text: str | None, has_dates: bool) -> _Bound:
+def _parse_bound(text: str | None, has_dates: bool) -> int | str | None:
     """Return a row number as an integer. Among dates 2018 is a year, so it stays as text."""
     row_number = r"-\d+" if has_dates else r"-?\d+"
     if text is not None and re.fullmatch(row_number, text):
@@ -77,8 +75,9 @@ class ProxyOptions:
     def read_measures(self, timezone: str | None) -> "pd.DataFrame | None":
         """Return daily measures of variance, a column for each, or None if no file was given."""
         from ddms_bayes.data.ranges import range_variance
-        from ddms_bayes.data.readers import read_measures
+        from ddms_bayes.data.readers import read_intraday, read_measures
         from ddms_bayes.data.readers.ohlc import read_ohlc
+        from ddms_bayes.evaluation.measures.realized import realized_measures
         from ddms_bayes.support.options import check_choice
 
         sources = [name for name in given_options(self) if name in ("intraday", "proxy", "ohlc")]
@@ -86,7 +85,12 @@ class ProxyOptions:
             raise BadParameter(f"give --{sources[0]} or --{sources[1]}, not both.")
 
         if self.intraday is not None:
-            measures = self._realized_measures(self.intraday, timezone)
+            bars = self._read_file(read_intraday, self.intraday, timezone)
+            if self.session is None:
+                measures = realized_measures(bars, stamp=self.stamp)
+            else:
+                opening, _, closing = self.session.partition("-")
+                measures = realized_measures(bars, stamp=self.stamp, session=(opening, closing))
         elif self.proxy is not None:
             measures = self._read_file(read_measures, self.proxy, timezone)
         elif self.ohlc is not None:
@@ -102,23 +106,22 @@ class ProxyOptions:
             measures = measures[[self.measure]]
         return measures
 
-    def _realized_measures(self, file: str, timezone: str | None) -> "pd.DataFrame":
-        from ddms_bayes.data.readers import read_intraday
-        from ddms_bayes.evaluation.measures.realized import realized_measures
-
-        bars = self._read_file(read_intraday, file, timezone)
-        if self.session is None:
-            return realized_measures(bars, stamp=self.stamp)
-        opening, _, closing = self.session.partition("-")
-        return realized_measures(bars, stamp=self.stamp, session=(opening, closing))
-
     def _read_file(
         self, reader: Callable[..., "pd.DataFrame"], file: str, timezone: str | None
     ) -> "pd.DataFrame":
         """Call a reader with the settings of --proxy-option, which may override the time zone."""
+        from ddms_bayes.support.options import check_choice, check_keys
+
+        options: dict[str, str | bool | None] = {"timezone": timezone}
+        for text in self.proxy_option or []:
+            key, _, value = text.partition("=")
+            options[key.replace("-", "_")] = value
+            if key == "dayfirst":
+                check_choice("dayfirst", value.lower(), ("true", "false"))
+                options[key] = value.lower() == "true"
         # A reader's first parameter is the file.
-        known_keys = list(signature(reader).parameters)[1:]
-        options = {"timezone": timezone, **_parse_reader_options(self.proxy_option, known_keys)}
+        check_keys("--proxy-option", options, list(signature(reader).parameters)[1:])
+
         try:
             return reader(file, **options)
         except DataError as error:
@@ -127,19 +130,3 @@ class ProxyOptions:
                 raise
             # That flag would apply to the file of returns.
             raise DataError(f"{error} For this file, write --proxy-option KEY=VALUE.") from None
-
-
-def _parse_reader_options(texts: list[str] | None, known_keys: list[str]) -> dict[str, str | bool]:
-    from ddms_bayes.support.options import check_choice, check_keys
-
-    options = {}
-    for text in texts or []:
-        key, _, value = text.partition("=")
-        options[key.replace("-", "_")] = value
-    check_keys("--proxy-option", options, known_keys)
-
-    if "dayfirst" not in options:
-        return {**options}
-    dayfirst = options["dayfirst"].lower()
-    check_choice("dayfirst", dayfirst, ("true", "false"))
-    return {**options, "dayfirst": dayfirst == "true"}

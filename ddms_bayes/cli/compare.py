@@ -1,7 +1,7 @@
 """``ddms compare``: sample several models or load their posteriors, and combine them."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from itertools import product
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal, cast
@@ -13,15 +13,12 @@ from ddms_bayes.cli.arguments import Json, Plot
 from ddms_bayes.cli.model_options import ModelAdditions, parse_tau
 from ddms_bayes.cli.option_groups import as_flags, given_options, with_option_groups
 from ddms_bayes.cli.output import out_option, print_json, write_figure
-from ddms_bayes.cli.reading import ReadingOptions, column_reader, covariate_tables
+from ddms_bayes.cli.reading import ReadingOptions, column_reader, series_named_by
 from ddms_bayes.cli.sample import SamplingOptions
 from ddms_bayes.terms.choices import LINK_NAMES
 
 if TYPE_CHECKING:
     from ddms_bayes.bayes.comparison.stacking import Stack
-
-# The values to compare, by the name of their option.
-type _Grid = Mapping[str, Sequence[object]]
 
 
 def _repeatable(help_text: str, metavar: str) -> OptionInfo:
@@ -85,70 +82,54 @@ def compare(
     """
     from ddms_bayes.support.storage import is_saved_result
 
-    grid = _grid_of(
-        model=model,
-        tau=[parse_tau(text) for text in tau or []],
-        link=link,
-        mean=mean,
-        scale=scale,
-        dist=dist,
-        k_regimes=k_regimes,
-        order=order,
-        garch=garch,
-    )
+    repeated: dict[str, Sequence[object] | None] = {
+        "model": model,
+        "tau": [parse_tau(text) for text in tau or []],
+        "link": link,
+        "mean": mean,
+        "scale": scale,
+        "dist": dist,
+        "k_regimes": k_regimes,
+        "order": order,
+        "garch": garch,
+    }
+    grid = {name: list(dict.fromkeys(values)) for name, values in repeated.items() if values}
+
     if files and (len(files) > 1 or is_saved_result(files[0])):
-        _refuse_options_of_new_models(grid, sampling, additions, reading)
+        # --cores does apply, to the refits of --holdout.
+        defaults = asdict(SamplingOptions())
+        given = given_options(sampling, without=["cores"])
+        changed = [name for name, value in given.items() if value != defaults[name]]
+        if unused := [*grid, *changed, *given_options(additions), *given_options(reading)]:
+            raise BadParameter(f"{as_flags(unused)} cannot apply to saved posteriors.")
         stack = _stack_saved_posteriors(files, holdout, sampling.cores)
     else:
-        stack = _sample_and_stack_grid(
-            _with_several_models(grid),
-            file=files[0] if files else None,
-            reading=reading,
-            additions=additions,
-            sampling=sampling,
-            holdout=holdout,
-        )
+        if all(len(values) == 1 for values in grid.values()):
+            if "link" in grid:
+                raise BadParameter("that is one model. Repeat an option, as in --tau 1 --tau 5.")
+            grid["link"] = list(LINK_NAMES)
+        file = files[0] if files else None
+        stack = _sample_and_stack_grid(grid, file, reading, additions, sampling, holdout)
 
     if any(posterior.covariates for posterior in stack.posteriors.values()):
         # A forecast would need the covariates' future rows, which this command does not read.
         horizon = 0
 
     if json:
-        print_json(_json_content(stack, horizon, by))
+        forecasts = stack.forecast(horizon, by=by).reset_index() if horizon > 0 else None
+        content = {
+            "score": stack.table.attrs["score"],
+            "models": stack.table.to_dict("index"),
+            "problems": {name: posterior.problems for name, posterior in stack.posteriors.items()},
+            "forecasts": [] if forecasts is None else forecasts.to_dict("records"),
+        }
+        print_json(content)
     else:
         print(stack.summary(horizon, by))
     if out:
         stack.summary(horizon, by).save(out)
     if plot:
         write_figure(stack.plot(), plot)
-
-
-def _grid_of(**repeated_options: Sequence[object] | None) -> _Grid:
-    """Return the distinct values of each option that was given, in the order given."""
-    return {
-        name: list(dict.fromkeys(values)) for name, values in repeated_options.items() if values
-    }
-
-
-def _with_several_models(grid: _Grid) -> _Grid:
-    """Return the grid, with the three links added if it has only one model."""
-    if any(len(values) > 1 for values in grid.values()):
-        return grid
-    if "link" in grid:
-        raise BadParameter("that is one model. Repeat an option, as in --tau 1 --tau 5.")
-    return {**grid, "link": LINK_NAMES}
-
-
-def _refuse_options_of_new_models(
-    grid: _Grid, sampling: SamplingOptions, additions: ModelAdditions, reading: ReadingOptions
-) -> None:
-    defaults = asdict(SamplingOptions())
-    # --cores does apply, to the refits of --holdout.
-    sampler_options = given_options(sampling, without=["cores"])
-    changed = [name for name, value in sampler_options.items() if value != defaults[name]]
-    unused = [*grid, *changed, *given_options(additions), *given_options(reading)]
-    if unused:
-        raise BadParameter(f"{as_flags(unused)} cannot apply to saved posteriors.")
 
 
 def _stack_saved_posteriors(files: list[str], holdout: int | None, cores: int | None) -> "Stack":
@@ -164,17 +145,17 @@ def _stack_saved_posteriors(files: list[str], holdout: int | None, cores: int | 
 
 
 def _sample_and_stack_grid(
-    grid: _Grid,
-    *,
+    grid: Mapping[str, Sequence[object]],
     file: str | None,
     reading: ReadingOptions,
     additions: ModelAdditions,
     sampling: SamplingOptions,
     holdout: int | None,
 ) -> "Stack":
-    """Sample the model of each combination of the grid's values."""
+    """Sample the model of each combination of the grid's values, which are by option."""
     from ddms_bayes.bayes.comparison.selection import sample_and_stack
     from ddms_bayes.bayes.sample import SampleOptions
+    from ddms_bayes.specification.file_covariates import sample_for
     from ddms_bayes.specification.file_settings import tell_of_unused_taus, with_choices
     from ddms_bayes.specification.model import Model
     from ddms_bayes.specification.model_file import ModelFile
@@ -194,7 +175,9 @@ def _sample_and_stack_grid(
         model_file = ModelFile.read(path) if isinstance(path, str) else ModelFile()
         model_file = additions.add_to(with_choices(model_file, choices))
         tell_of_unused_taus(model_file)
-        covariates = covariate_tables(model_file.covariates, read_column)
+        data = series_named_by(model_file, read_column)
+        # The reader has settled whether y is a composite.
+        _, covariates = sample_for(replace(model_file, composite=False), y, data, given={})
         models[name] = Model.checked(model_file.spec, y, **covariates)
         sampler_options[name] = SampleOptions(priors=model_file.priors, fixed=model_file.fixed)
         sampler_options[name].update(cast(SampleOptions, asdict(sampling)))
@@ -203,17 +186,3 @@ def _sample_and_stack_grid(
     n_shared = min(len(model.data.y) for model in models.values())
     models = {name: Model(model.spec, model.data.tail(n_shared)) for name, model in models.items()}
     return sample_and_stack(models, sampler_options, holdout)
-
-
-def _json_content(
-    stack: "Stack", horizon: int, by: Literal["stacking", "evidence"]
-) -> dict[str, object]:
-    content: dict[str, object] = {
-        "score": stack.table.attrs["score"],
-        "models": stack.table.to_dict("index"),
-        "problems": {name: posterior.problems for name, posterior in stack.posteriors.items()},
-        "forecasts": [],
-    }
-    if horizon > 0:
-        content["forecasts"] = stack.forecast(horizon, by=by).reset_index().to_dict("records")
-    return content

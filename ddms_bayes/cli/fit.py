@@ -46,12 +46,8 @@ def fit(
 
     The exit status is 1 if the fit failed.
     """
-    model_file = model_options.to_model_file()
-    model_file = additions.add_to(model_file)
-    y = reading.read_returns(file, model_file.composite)
     reference = dating.read_reference()
-
-    model = build_model(model_file, y, file, reading)
+    model = build_model(file, model_options, additions, reading)
     result = model.fit(
         seed=seed,
         strategy=strategy,
@@ -66,7 +62,7 @@ def fit(
 
     dates = dating.table(result, reference) if result.converged else None
     if dates is not None and not json:
-        print(f"\n{summarise_dates(dates, y)}")
+        print(f"\n{summarise_dates(dates, model.y)}")
 
     full_verdict = result.duration_verdict(seed) if verdict else None
     if json:

@@ -13,16 +13,11 @@ from ddms_bayes.cli.reading import ReadingOptions
 from ddms_bayes.errors import DataError, FitError, notice
 
 if TYPE_CHECKING:
+    import numpy as np
     import pandas as pd
 
     from ddms_bayes.bayes.posterior import Posterior
-    from ddms_bayes.data.lagged_rows import TableAhead
     from ddms_bayes.mle.fit import Fit
-
-# The probability within a posterior's credible bands: the default of `Posterior.forecast`.
-_BAND_LEVEL = 0.9
-# Two weeks of trading days, as in the library.
-_DEFAULT_HORIZON = 10
 
 
 @with_option_groups
@@ -76,31 +71,29 @@ def forecast(
     """Forecast the mean, variance, regimes, Value-at-Risk and expected shortfall."""
     if revise and update is None:
         raise BadParameter("--revise can only be used with --update.")
+    from ddms_bayes.data.origin import origin_of
     from ddms_bayes.support.storage import is_saved_result
 
     is_saved = file is not None and is_saved_result(file)
-    _refuse_to_overwrite(save, [update] if is_saved else [update, file])
+    for data_file in [update] if is_saved else [update, file]:
+        if save is not None and data_file and Path(data_file).resolve() == save.resolve():
+            raise BadParameter(f"--save would write over the data in {data_file}.")
+
     if file is not None and is_saved:
         result = _load_result(file, model_options, additions)
     else:
-        model_file = additions.add_to(model_options.to_model_file())
-        y = reading.read_returns(file, model_file.composite)
-        model = build_model(model_file, y, file, reading)
-        result = model.fit(
-            seed=seed,
-            strategy=strategy,
-            search=model_file.search,
-            priors=model_file.priors if model_file.method == "map" else None,
-            fixed=model_file.fixed,
-        )
-    _refuse_failed_fit(result)
+        model = build_model(file, model_options, additions, reading)
+        result = model.fit(seed=seed, strategy=strategy)
+    # A posterior has no such attribute.
+    if failure := getattr(result, "failure", None):
+        raise FitError(f"There is no forecast, as the fit failed: {failure}.")
 
     if update is not None:
+        if reading.composite and not origin_of(result.y).is_composite:
+            raise BadParameter("the result is not of a composite, so leave out --composite.")
         result = result.update(reading.later_file(update), revise=revise)
 
-    tables = _covariates_ahead(result, horizon or _DEFAULT_HORIZON, hold_covariates)
-    horizon = _known_horizon(list(tables.values()), horizon)
-    covariates = {name: table.rows(horizon) for name, table in tables.items()}
+    horizon, covariates = _covariates_ahead(result, horizon, hold_covariates)
     forecasts = result.forecast(
         horizon,
         levels=level or DEFAULT_LEVELS,
@@ -124,7 +117,8 @@ def forecast(
     if plot:
         from ddms_bayes.plots.forecast import plot_forecast
 
-        write_figure(plot_forecast(forecasts, result.y, _BAND_LEVEL, result.regime_names), plot)
+        # The level of the bands is the default of `Posterior.forecast`.
+        write_figure(plot_forecast(forecasts, result.y, 0.9, result.regime_names), plot)
 
 
 def _load_result(
@@ -141,60 +135,46 @@ def _load_result(
     return result
 
 
-def _refuse_failed_fit(result: "Fit | Posterior") -> None:
-    # A posterior has no such attribute.
-    failure = getattr(result, "failure", None)
-    if failure:
-        raise FitError(f"There is no forecast, as the fit failed: {failure}.")
-
-
-def _refuse_to_overwrite(save: Path | None, data_files: list[str | None]) -> None:
-    for data_file in data_files:
-        if save is not None and data_file and Path(data_file).resolve() == save.resolve():
-            raise BadParameter(f"--save would write over the data in {data_file}.")
-
-
 def _covariates_ahead(
-    result: "Fit | Posterior", horizon: int, hold: bool
-) -> dict[str, "TableAhead"]:
-    """Carry the result's covariates past its end, from the series that they are lags of."""
-    from ddms_bayes.data.lagged_rows import table_ahead
-    from ddms_bayes.data.lags import source_names
+    result: "Fit | Posterior", asked: int | None, hold: bool
+) -> tuple[int, dict[str, "pd.DataFrame | np.ndarray"]]:
+    """Return the horizon, and the covariates carried that far from the series behind them.
 
+    A horizon that was ``asked`` for may not pass the last known covariate.
+    """
+    from ddms_bayes.data.future import lags_ahead
+    from ddms_bayes.data.lags import are_lags
+    from ddms_bayes.data.observations import Data
+
+    # Two weeks of trading days, as in the library.
+    horizon = asked or 10
+    data = Data.of(result.y, result.covariates)
     tables = {}
-    for name, table in result.covariates.items():
-        ahead = table_ahead(result.y, table, horizon)
-        if ahead is not None:
-            tables[name] = ahead.held() if hold else ahead
-        elif source_names(table.columns) is None:
+    for name, columns in data.columns:
+        if not are_lags(columns):
             raise DataError(
                 f"The result's {name} was not made from columns with lags, such as vix:1, so the "
                 f"command cannot continue it. Forecast from Python, with {name}=."
             )
-        else:
+        if name not in data.origin.histories:
             raise DataError(
-                f"The result does not hold the series behind {', '.join(table.columns)}. Give the "
+                f"The result does not hold the series behind {', '.join(columns)}. Give the "
                 "data once with --update FILE; --save then keeps them."
             )
-    return tables
+        ahead = lags_ahead(data, name, horizon)
+        tables[name] = ahead.held() if hold else ahead
 
-
-def _known_horizon(tables: list["TableAhead"], asked: int | None) -> int:
-    """Return the horizon. One that was asked for may not pass the last known covariate."""
-    horizon = asked or _DEFAULT_HORIZON
-    shortest = min(tables, key=lambda table: table.periods_known, default=None)
-    if shortest is None or shortest.periods_known >= horizon:
-        return horizon
-
-    steps = shortest.periods_known
-    if asked is None and steps > 0:
+    shortest = min(tables.values(), key=lambda table: table.periods_known, default=None)
+    if shortest is not None and shortest.periods_known < horizon:
+        horizon = shortest.periods_known
+        if asked is not None or horizon == 0:
+            shorter = f"use --horizon {horizon}, or " if horizon else ""
+            raise DataError(
+                f"{shortest.describe_limit()}. Add its later values to the file, {shorter}keep it "
+                "at its last value with --hold-covariates."
+            )
         notice(f"{shortest.describe_limit()}. To go further, give --hold-covariates.")
-        return steps
-    shorter = f"use --horizon {steps}, or " if steps else ""
-    raise DataError(
-        f"{shortest.describe_limit()}. Add its later values to the file, {shorter}keep it at its "
-        "last value with --hold-covariates."
-    )
+    return horizon, {name: table.rows(horizon) for name, table in tables.items()}
 
 
 def _print_forecasts(forecasts: "pd.DataFrame", result: "Fit | Posterior", horizon: int) -> None:

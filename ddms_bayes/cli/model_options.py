@@ -11,7 +11,7 @@ from typer.models import OptionInfo
 
 from ddms_bayes.cli.arguments import parse_parameters
 from ddms_bayes.cli.option_groups import given_options
-from ddms_bayes.cli.reading import ReadingOptions, column_reader, covariate_tables
+from ddms_bayes.cli.reading import ReadingOptions, column_reader, series_named_by
 from ddms_bayes.terms.choices import (
     AgeName,
     DistName,
@@ -23,8 +23,6 @@ from ddms_bayes.terms.choices import (
 )
 
 if TYPE_CHECKING:
-    import pandas as pd
-
     from ddms_bayes.model import DDMS
     from ddms_bayes.specification.model_file import ModelFile
 
@@ -150,11 +148,14 @@ class ModelAdditions:
 
 
 def build_model(
-    model_file: "ModelFile", y: "pd.Series", data_file: str | None, reading: ReadingOptions
+    data_file: str | None, options: ModelOptions, additions: ModelAdditions, reading: ReadingOptions
 ) -> "DDMS":
-    """Return the model of ``y`` that a model file describes, with covariates from the data file."""
+    """Return the model that the flags describe, with its series and covariates from a file."""
+    model_file = additions.add_to(options.to_model_file())
+    y = reading.read_returns(data_file, model_file.composite)
+    # Only now, so that a mistake in either file is reported at once.
     from ddms_bayes.model import DDMS
 
-    read_column = column_reader(data_file, reading, y)
-    covariates = covariate_tables(model_file.covariates, read_column)
-    return DDMS(y, spec=model_file, **covariates)
+    data = series_named_by(model_file, column_reader(data_file, reading, y))
+    # The reader has settled whether y is a composite.
+    return DDMS(y, spec=replace(model_file, composite=False), data=data)

@@ -9,10 +9,8 @@ from typer import Argument
 
 from ddms_bayes.cli.arguments import Json
 from ddms_bayes.cli.output import print_json
-from ddms_bayes.specification.installed import installed_file, installed_models, model_description
-
-# As wide as the help.
-_WIDTH = 100
+from ddms_bayes.specification.installed import installed_models, model_description, names_hint
+from ddms_bayes.errors import SpecError
 
 
 def models(
@@ -26,25 +24,22 @@ def models(
 
     `ddms models hamilton > mine.toml` makes a copy to edit, for --model mine.toml.
     """
-    files = installed_models() if name is None else {name: installed_file(name)}
+    files = installed_models()
+    if name is not None:
+        if name not in files:
+            raise SpecError(f"No model called {name!r} is installed. {names_hint(name)}")
+        files = {name: files[name]}
     descriptions = {model: model_description(path) for model, path in files.items()}
+
     if json:
         print_json(descriptions)
     elif name is None:
-        _print_list(descriptions)
+        indent = max(map(len, descriptions), default=0) + 2
+        for model, description in descriptions.items():
+            print(fill(model.ljust(indent) + description, 100, subsequent_indent=" " * indent))
+        print("\nUse one with --model NAME. To start from it: ddms models NAME > mine.toml")
     else:
-        _print_file(files[name].read_text("utf-8"))
-
-
-def _print_list(descriptions: dict[str, str]) -> None:
-    indent = max(map(len, descriptions), default=0) + 2
-    for name, description in descriptions.items():
-        print(fill(name.ljust(indent) + description, _WIDTH, subsequent_indent=" " * indent))
-    print("\nUse one with --model NAME. To start from it: ddms models NAME > mine.toml")
-
-
-def _print_file(text: str) -> None:
-    if isinstance(sys.stdout, io.TextIOWrapper) and not sys.stdout.isatty():
-        # It is going to a file, and TOML is in UTF-8 whatever the console's code page.
-        sys.stdout.reconfigure(encoding="utf-8")
-    print(text, end="")
+        if isinstance(sys.stdout, io.TextIOWrapper) and not sys.stdout.isatty():
+            # It is going to a file, and TOML is in UTF-8 whatever the console's code page.
+            sys.stdout.reconfigure(encoding="utf-8")
+        print(files[name].read_text("utf-8"), end="")

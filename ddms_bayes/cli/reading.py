@@ -2,11 +2,11 @@
 
 import io
 import sys
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Literal, TextIO
+from typing import TYPE_CHECKING, Annotated, Literal, TextIO, cast
 
 from typer import BadParameter, Option
 
@@ -16,13 +16,13 @@ from ddms_bayes.errors import DataError, DataWarning, DDMSError, notice, warn
 if TYPE_CHECKING:
     import pandas as pd
 
+    from ddms_bayes.data.origin import Reading
     from ddms_bayes.data.readers.later import LaterFile
+    from ddms_bayes.data.readers.options import LayoutOptions
+    from ddms_bayes.specification.model_file import ModelFile
 
 # A function from a column's name to its values.
 type ColumnReader = Callable[[str], pd.Series]
-
-# These describe the column of returns. The other options describe the whole file.
-_OPTIONS_OF_THE_RETURNS = ("column", "kind", "units", "composite")
 
 
 @dataclass(frozen=True)
@@ -64,62 +64,56 @@ class ReadingOptions:
 
         ``expects_levels`` is the model file's ``composite``, which the options override.
         """
+        from ddms_bayes import datasets
+        from ddms_bayes.data.composite import composite
+        from ddms_bayes.data.readers import read_returns
+        from ddms_bayes.data.readers.levels import read_levels
+
         if file is None:
-            return self._built_in_series(expects_levels)
+            if options := given_options(self):
+                raise BadParameter(f"{as_flags(options)} can only be used with a FILE.")
+            if expects_levels:
+                notice("No file given: using the built-in growth of US GDP, 1959 to 2009.")
+                return datasets.gdp()
+            notice("No file given: using the built-in S&P 500 returns, 2014 to 2018.")
+            return datasets.sp500()
 
         says_what_it_holds = self.composite is False or self.kind or self.units
         if self.composite or (expects_levels and not says_what_it_holds):
-            from ddms_bayes.data.composite import composite
-
-            levels = self._read_levels(file)
+            if self.kind not in (None, "prices") or self.units:
+                raise BadParameter(
+                    "a composite is made from levels, so leave out --kind and --units."
+                )
+            names = [name.strip() for name in self.column.split(",")] if self.column else []
+            levels = read_levels(_source(file), names, **self.layout())
             # Such as a composite that was made before.
             is_growth = levels.shape[1] == 1 and (levels < 0).any(axis=None)
             if self.composite or not is_growth:
                 notice("The series is the composite of their growth.")
                 return composite(levels)
-
-        from ddms_bayes.data.readers import read_returns
-
         return read_returns(_source(file), **given_options(self, without=["composite"]))
 
-    def _built_in_series(self, expects_levels: bool) -> "pd.Series":
-        options = given_options(self)
-        if options:
-            raise BadParameter(f"{as_flags(options)} can only be used with a FILE.")
-        from ddms_bayes import datasets
-
-        if expects_levels:
-            notice("No file given: using the built-in growth of US GDP, 1959 to 2009.")
-            return datasets.gdp()
-        notice("No file given: using the built-in S&P 500 returns, 2014 to 2018.")
-        return datasets.sp500()
-
-    def _read_levels(self, file: str | Path) -> "pd.DataFrame":
-        from ddms_bayes.data.readers.levels import read_levels
-
-        if self.kind not in (None, "prices") or self.units:
-            raise BadParameter("a composite is made from levels, so leave out --kind and --units.")
-        names = [name.strip() for name in self.column.split(",")] if self.column else []
-        layout = given_options(self, without=_OPTIONS_OF_THE_RETURNS)
-        return read_levels(_source(file), names, **layout)
+    def layout(self) -> "LayoutOptions":
+        """Return the options that describe the whole file, and not just its column of returns."""
+        options = given_options(self, without=["column", "kind", "units", "composite"])
+        return cast("LayoutOptions", options)
 
     def later_file(self, file: str) -> "LaterFile":
         """Return a file for an update. These options override what the result remembers."""
         from ddms_bayes.data.readers.later import LaterFile
         from ddms_bayes.data.readers.options import ReaderOptions
 
-        if self.composite:
-            raise BadParameter("new data change a composite's past as well, so fit it again.")
         return LaterFile(file, self.kind, self.units, ReaderOptions.from_arguments(vars(self)))
 
 
-def covariate_tables(
-    descriptions: Mapping[str, Iterable[str]], read_column: ColumnReader
-) -> dict[str, "pd.DataFrame"]:
-    """Return a table for each list of lagged columns, as in ``{"exog": ["vix:1"]}``."""
-    from ddms_bayes.data.lags import lagged_table
+def series_named_by(
+    model_file: "ModelFile", read_column: ColumnReader
+) -> dict[str, "pd.Series"] | None:
+    """Return the ``data`` argument of `DDMS` for a model file: the series that it has lags of."""
+    from ddms_bayes.data.lags import expand, series_name
 
-    return {name: lagged_table(columns, read_column) for name, columns in descriptions.items()}
+    titles = [title for listed in model_file.covariates.values() for title in expand(listed)]
+    return {name: read_column(name) for name in map(series_name, titles)} or None
 
 
 def column_reader(
@@ -130,29 +124,41 @@ def column_reader(
     Two names are special. "y" is the series itself. "rv" is a daily variance: the one given here,
     or else the file's.
     """
+    from ddms_bayes.data.origin import origin_of
+    from ddms_bayes.data.ranges import range_variance
+    from ddms_bayes.data.readers import read_measures
+    from ddms_bayes.data.readers.covariate import measure_name, read_column
+    from ddms_bayes.data.readers.ohlc import read_ohlc
+
+    layout = reading.layout()
 
     @cache
-    def read_column(name: str) -> "pd.Series":
+    def read(name: str) -> "pd.Series":
         if name == "y":
-            _warn_of_column_named_y(y)
+            _warn_of_column_named_y(origin_of(y).reading)
             return y
         if name == "rv" and rv is not None:
             return rv
         if file is None:
             raise BadParameter(f"the column {name!r} needs a FILE.")
-        if name == "rv":
-            variance = _read_daily_variance(file, reading)
-            # A day without a value keeps its row, which HAR terms pass over.
-            return variance.reindex(variance.index.union(y.index))
-        return _read_covariate(file, reading, name, y.index)
+        if name != "rv":
+            return read_column(_source(file), name, **layout)
 
-    return read_column
+        measure = measure_name(_source(file), **layout)
+        if measure is not None:
+            variance = read_measures(_source(file), column=measure, **layout).iloc[:, 0]
+        else:
+            try:
+                variance = range_variance(read_ohlc(_source(file), **layout))
+            except DataError as error:
+                raise DataError(f"rv needs a realized variance, or daily bars. {error}") from None
+        # A day without a value keeps its row, which HAR terms pass over.
+        return variance.reindex(variance.index.union(y.index))
+
+    return read
 
 
-def _warn_of_column_named_y(y: "pd.Series") -> None:
-    from ddms_bayes.data.origin import reading_of
-
-    reading = reading_of(y)
+def _warn_of_column_named_y(reading: "Reading | None") -> None:
     if reading is None or "y" not in reading.layout.header:
         return
     if reading.column == "y" and reading.kind != "prices":
@@ -163,35 +169,6 @@ def _warn_of_column_named_y(y: "pd.Series") -> None:
         f"column give its number, as in {number}:1.",
         DataWarning,
     )
-
-
-def _read_covariate(
-    file: str | Path, reading: ReadingOptions, name: str, y_index: "pd.Index"
-) -> "pd.Series":
-    from ddms_bayes.data.readers.covariate import read_column
-
-    layout = given_options(reading, without=_OPTIONS_OF_THE_RETURNS)
-    values = read_column(_source(file), name, **layout)
-    # An empty row that y skips, such as a holiday's, is no period to lag by.
-    return values[values.notna() | values.index.isin(y_index)]
-
-
-def _read_daily_variance(file: str | Path, reading: ReadingOptions) -> "pd.Series":
-    """Return the file's realized measure, or else one from its open, high, low and close."""
-    from ddms_bayes.data.ranges import range_variance
-    from ddms_bayes.data.readers import read_measures
-    from ddms_bayes.data.readers.covariate import measure_name
-    from ddms_bayes.data.readers.ohlc import read_ohlc
-
-    layout = given_options(reading, without=_OPTIONS_OF_THE_RETURNS)
-    name = measure_name(_source(file), **layout)
-    if name is not None:
-        measures = read_measures(_source(file), column=name, **layout)
-        return measures.iloc[:, 0]
-    try:
-        return range_variance(read_ohlc(_source(file), **layout))
-    except DataError as error:
-        raise DataError(f"rv needs a realized variance, or daily bars. {error}") from None
 
 
 def _source(file: str | Path) -> str | Path | io.BytesIO | io.StringIO:

@@ -73,13 +73,8 @@ def sample(
 
     Priors come from the model file's [priors] table.
     """
-    model_file = model_options.to_model_file()
-    model_file = additions.add_to(model_file)
-    y = reading.read_returns(file, model_file.composite)
     reference = dating.read_reference()
-
-    model = build_model(model_file, y, file, reading)
-
+    model = build_model(file, model_options, additions, reading)
     posterior = model.sample(over=over, **asdict(sampling))
 
     if not json:
@@ -91,7 +86,7 @@ def sample(
     if json:
         print_json(_json_content(posterior) | dates_as_json(dates))
     elif dates is not None:
-        print(f"\n{summarise_dates(dates, y)}")
+        print(f"\n{summarise_dates(dates, model.y)}")
     if out:
         posterior.summary().save(out)
     if plot:

@@ -1,7 +1,6 @@
 """``ddms simulate``: draw a series from a model, as CSV."""
 
 import sys
-from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Annotated
 
@@ -12,9 +11,6 @@ from ddms_bayes.cli.model_options import ModelOptions
 from ddms_bayes.cli.option_groups import with_option_groups
 from ddms_bayes.cli.output import out_option, write_table
 from ddms_bayes.errors import notice
-
-# When neither --n nor the model file gives a length. The help states it too.
-_DEFAULT_LENGTH = 1000
 
 
 @with_option_groups
@@ -48,20 +44,16 @@ def simulate(
 
     if model_options.model is None:
         examples = terms_of(model_file.spec).examples()
-        _tell_of_examples(examples, params)
+        assumed = [f"{name} = {value}" for name, value in examples.items() if name not in params]
+        if assumed:
+            notice(f"Using example values: {', '.join(assumed)}.")
         params = examples | params
 
     if n is None:
-        n = model_file.simulation.get("n", _DEFAULT_LENGTH)
+        n = model_file.simulation.get("n", 1000)
 
     series = simulation.simulate(model_file, params, n=n, seed=seed, burn_in=burn_in)
     if out:
         write_table(series, out)
     else:
         to_csv(series, sys.stdout, lineterminator="\n")
-
-
-def _tell_of_examples(examples: Mapping[str, object], given_names: Collection[str]) -> None:
-    assumed = [f"{name} = {value}" for name, value in examples.items() if name not in given_names]
-    if assumed:
-        notice(f"Using example values: {', '.join(assumed)}.")

@@ -15,8 +15,6 @@ from ddms_bayes.errors import DataError, SpecError
 from ddms_bayes.support.formatting import describe_label
 
 _VERSUS = " vs "
-# Each category costs a coefficient. This allows for the weeks of a year, but not for free text.
-_MAX_CATEGORIES = 60
 
 
 def has_categories(column: pd.Series) -> bool:
@@ -43,10 +41,11 @@ def dummy_names(title: str, column: pd.Series, where: str) -> list[str]:
 
     if len(categories) < 2:
         raise DataError(f"{where} is constant: its only category is {categories}. Leave it out.")
-    if len(categories) > _MAX_CATEGORIES:
+    # This allows for the weeks of a year, but not for free text.
+    if len(categories) > 60:
         raise DataError(
             f"{where} has {len(categories):,} categories, and each needs a coefficient. Group them "
-            f"into at most {_MAX_CATEGORIES} or, if they are amounts, pass them as numbers."
+            "into at most 60 or, if they are amounts, pass them as numbers."
         )
     base, *others = categories
     return [f"{title}={category}{_VERSUS}{base}" for category in others]

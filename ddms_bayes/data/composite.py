@@ -1,18 +1,35 @@
-"""One growth series from the levels of several indicators."""
+"""One growth series from the levels of several indicators.
+
+With g[t, i] the log growth of indicator i, and the sums over the indicators that period t has,
+
+    z[t, i] = clip((g[t, i] - trend[t, i]) / scale[i], -limit, limit)
+    y[t] = sum_i z[t, i] / sqrt(sum_ij max(correlation[i, j], 0)).
+
+The scales, the correlations and any constant trend are found once, and kept as `Indicators`. A
+moving trend looks only backwards, so later levels then leave the past as it is.
+"""
+
+from collections.abc import Hashable, Mapping
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from ddms_bayes.data.axis import TimeAxis
 from ddms_bayes.data.frames import as_pandas
-from ddms_bayes.data.series import as_floats
-from ddms_bayes.errors import DataError, DataWarning, SpecError, warn
+from ddms_bayes.data.origin import (
+    COMPOSITE_NAME,
+    Indicators,
+    Origin,
+    origin_of,
+    with_origin,
+    without_notes,
+)
+from ddms_bayes.data.series import as_floats, wanders
+from ddms_bayes.errors import DataError, DataWarning, SpecError, notice, warn
 from ddms_bayes.support.aliases import TableLike
 from ddms_bayes.support.formatting import describe_label
 
-_PERIODS_A_YEAR = {"day": 252, "week": 52, "month": 12, "quarter": 4, "year": 1}
-# Rows without dates are taken for months.
-_DEFAULT_PERIODS_A_YEAR = 12
 # With fewer growth rates than this, an indicator's quartiles mean nothing.
 _FEWEST_GROWTH_RATES = 8
 
@@ -39,6 +56,7 @@ def composite(
     -------
     Series
         Growth above trend, from the second period on. It is NaN where no indicator has a value.
+        It remembers its indicators, so that `Fit.update` can take their later levels.
 
     Examples
     --------
@@ -51,21 +69,63 @@ def composite(
         if value is not None and not (isinstance(value, int | float | np.number) and value > 0):
             raise SpecError(f"{name} must be a positive number or None; got {value!r}.")
 
-    table = _levels_in_order(levels)
-    axis = TimeAxis(table.index, "levels")
-    growth = _log_growth(table, axis)
-    window = _trend_window(axis, trend_years)
+    table = checked_levels(levels)
+    window = None
+    if trend_years is not None:
+        axis = TimeAxis(table.index, "levels")
+        # Rows without dates are taken for months.
+        periods_a_year = {"day": 252, "week": 52, "quarter": 4, "year": 1}.get(axis.unit, 12)
+        window = max(round(trend_years * periods_a_year / axis.usual_step), _FEWEST_GROWTH_RATES)
+    indicators = _weigh(table, window, None if limit is None else float(limit))
+    reading = origin_of(levels, kept=table.iloc[:, 0]).reading
+    return _series_of(replace(indicators, layout=None if reading is None else reading.layout))
 
-    surprises = growth.apply(lambda column: _standardised(column, window))
-    if limit is not None:
-        surprises = surprises.clip(-limit, limit)
 
-    combined = _scaled_sum(surprises).rename("composite growth")
-    return combined.loc[combined.first_valid_index() : combined.last_valid_index()]
+def composite_scaled_at(whole: Indicators, last_known: Hashable) -> pd.Series:
+    """Return the composite as it would be if it had been made in that period, and then updated."""
+    n_known = whole.levels.index.get_loc(last_known) + 1
+    early = _weigh(whole.levels.iloc[:n_known], whole.window, whole.limit)
+    return _series_of(replace(early, levels=whole.levels[early.levels.columns]))
 
 
-def _levels_in_order(levels: TableLike) -> pd.DataFrame:
-    """Return the levels as a table of positive floats, oldest first."""
+def composite_if_levels(y: TableLike) -> pd.Series | None:
+    """Return the composite of ``y`` if that holds levels, and None if it is growth already.
+
+    The composite has the rows of ``y`` as they were given, so that covariates still match them.
+    """
+    given = as_pandas(y, "y")
+    if isinstance(given, Mapping):
+        # One series may be a dict by date.
+        is_table = any(np.ndim(column) == 1 for column in given.values())
+    else:
+        shape = np.shape(given) if hasattr(given, "shape") else np.asarray(given, object).shape
+        is_table = len(shape) == 2 and shape[1] > 1
+
+    levels = given if is_table else as_floats(y)
+    if not is_table:
+        in_order = levels.iloc[TimeAxis(levels.index).order()].dropna()
+        if not wanders(in_order) or origin_of(y, levels).reading is not None:
+            return None
+        # Growth may be positive and slow too, as from year to year. But it is not large, does not
+        # keep to one direction, and changes by more than 2% of itself in a period.
+        steps = np.log(in_order).diff()
+        has_trend = abs(steps.sum()) > 0.5 * steps.abs().sum()
+        if not (in_order.median() > 50 or has_trend or steps.abs().median() < 0.02):
+            warn(
+                "y is positive and moves slowly, but is taken for growth rates. If it is an "
+                "indicator's levels, pass dd.composite(y).",
+                DataWarning,
+            )
+            return None
+
+    growth = composite(levels)
+    notice("The data are levels, so the series is the composite of their growth.")
+    rows = TimeAxis(pd.DataFrame(levels).index).index
+    return with_origin(growth.reindex(rows), origin_of(growth))
+
+
+def checked_levels(levels: TableLike) -> pd.DataFrame:
+    """Return levels as a table of positive floats, oldest first."""
     given = as_pandas(levels, "levels")
     if np.asarray(given, object).ndim not in (1, 2) and not isinstance(given, dict):
         raise DataError("levels must be a table with a column for each indicator, or one series.")
@@ -78,7 +138,7 @@ def _levels_in_order(levels: TableLike) -> pd.DataFrame:
     axis = TimeAxis(table.index, "levels")
     axis.refuse_repeats()
     table = table.apply(lambda column: as_floats(column, f"The indicator {column.name!r}"))
-    table = table.iloc[axis.order()]
+    table = without_notes(table.iloc[axis.order()])
 
     for name, column in table.items():
         not_positive = column[column <= 0]
@@ -91,53 +151,29 @@ def _levels_in_order(levels: TableLike) -> pd.DataFrame:
     return table
 
 
-def _log_growth(levels: pd.DataFrame, axis: TimeAxis) -> pd.DataFrame:
-    """Return each indicator's growth over one period."""
-    growth = np.log(levels).diff()
-    if axis.unit in ("month", "quarter", "year"):
-        # After a missing row the change is that of several periods.
-        follows_gap = np.r_[False, np.diff(axis.periods) > axis.usual_step]
-        growth.loc[follows_gap] = np.nan
-
+def _weigh(levels: pd.DataFrame, window: int | None, limit: float | None) -> Indicators:
+    """Find the trends, the scales and the correlations of the indicators that are long enough."""
+    growth = _log_growth(levels)
     is_too_short = growth.count() < _FEWEST_GROWTH_RATES
     needs = f"at least {_FEWEST_GROWTH_RATES} growth rates, from values in consecutive periods"
     if is_too_short.all():
         raise DataError(f"A composite needs an indicator with {needs}.")
     for name in growth.columns[is_too_short]:
         warn(f"The indicator {name!r} is left out of the composite. It needs {needs}.", DataWarning)
-    return growth.loc[:, ~is_too_short]
+    growth = growth.loc[:, ~is_too_short]
 
-
-def _trend_window(axis: TimeAxis, trend_years: float | None) -> int | None:
-    """Return the number of rows in the trend's window."""
-    if trend_years is None:
-        return None
-    periods_a_year = _PERIODS_A_YEAR.get(axis.unit, _DEFAULT_PERIODS_A_YEAR)
-    return max(round(trend_years * periods_a_year / axis.usual_step), _FEWEST_GROWTH_RATES)
-
-
-def _standardised(growth: pd.Series, window: int | None) -> pd.Series:
-    """Return growth less its trend, over the interquartile range of that difference."""
-    present = growth.dropna()
-    if window is None or window > len(present):
-        trend = present.median()
-    else:
-        # The first years have no full window behind them, so they share the first one.
-        trend = present.rolling(window).median().bfill()
-
-    surprise = present - trend
-    quartile_range = surprise.quantile(0.75) - surprise.quantile(0.25)
-    if np.isclose(quartile_range, 0, atol=1e-12):
+    has_moving_trend = growth.count() >= (window or np.inf)
+    trends = growth.median().mask(has_moving_trend).to_numpy()
+    surprises = _less_trend(growth, window, trends)
+    scales = surprises.quantile(0.75) - surprises.quantile(0.25)
+    for name in scales.index[scales <= 1e-12]:
         raise DataError(
-            f"The indicator {growth.name!r} grows at one and the same rate in most periods, so it "
-            "says nothing about the cycle. Leave it out."
+            f"The indicator {name!r} grows at one and the same rate in most periods, so it says "
+            "nothing about the cycle. Leave it out."
         )
-    return (surprise / quartile_range).reindex(growth.index)
 
-
-def _scaled_sum(surprises: pd.DataFrame) -> pd.Series:
-    """Return each row's sum, over the standard deviation of such a sum of unit variances."""
-    correlation = surprises.corr().fillna(0)
+    bound = limit or np.inf
+    correlation = (surprises / scales).clip(-bound, bound).corr().fillna(0)
     with_others = correlation.sum() - 1
     for name in with_others.index[with_others < -1e-9]:
         warn(
@@ -145,8 +181,47 @@ def _scaled_sum(surprises: pd.DataFrame) -> pd.Series:
             "recessions, as unemployment does, give one over its level.",
             DataWarning,
         )
+    return Indicators(
+        levels=levels[growth.columns],
+        window=window,
+        limit=limit,
+        trends=trends,
+        scales=scales.to_numpy(),
+        correlation=correlation.to_numpy(),
+    )
 
-    is_present = surprises.notna().to_numpy(float)
+
+def _log_growth(levels: pd.DataFrame) -> pd.DataFrame:
+    growth = np.log(levels).diff()
+    axis = TimeAxis(levels.index, "levels")
+    if axis.unit in ("month", "quarter", "year"):
+        # After a missing row the change is that of several periods.
+        follows_gap = np.r_[False, np.diff(axis.periods) > axis.usual_step]
+        growth.loc[follows_gap] = np.nan
+    return growth
+
+
+def _less_trend(growth: pd.DataFrame, window: int | None, trends: np.ndarray) -> pd.DataFrame:
+    surprises = growth - trends
+    for name in growth.columns[np.isnan(trends)]:
+        # The first years have no full window behind them, so they share the first one.
+        surprises[name] = growth[name] - growth[name].dropna().rolling(window).median().bfill()
+    return surprises
+
+
+def composite_at(levels: pd.DataFrame, indicators: Indicators) -> pd.Series:
+    """Return the composite for each row of the levels."""
+    surprises = _less_trend(_log_growth(levels), indicators.window, indicators.trends)
+    bound = indicators.limit or np.inf
+    scaled = (surprises / indicators.scales).clip(-bound, bound)
+
+    is_present = scaled.notna().to_numpy(float)
     # Without negative correlations the variance of every sum is positive.
-    variance = ((is_present @ correlation.clip(lower=0).to_numpy()) * is_present).sum(axis=1)
-    return surprises.sum(axis=1, min_count=1) / np.sqrt(variance)
+    variance = ((is_present @ indicators.correlation.clip(min=0)) * is_present).sum(axis=1)
+    return (scaled.sum(axis=1, min_count=1) / np.sqrt(variance)).rename(COMPOSITE_NAME)
+
+
+def _series_of(indicators: Indicators) -> pd.Series:
+    values = composite_at(indicators.levels, indicators)
+    values = values.loc[values.first_valid_index() : values.last_valid_index()]
+    return with_origin(values, Origin(is_composite=True, indicators=indicators))

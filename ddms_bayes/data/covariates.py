@@ -11,14 +11,13 @@ from ddms_bayes.data.axis import TimeAxis
 from ddms_bayes.data.categories import as_dummies, dummies_of, dummy_names, has_categories
 from ddms_bayes.data.frames import as_pandas, is_labelled, with_dates_as_index
 from ddms_bayes.data.matching import match_rows
-from ddms_bayes.data.series import ROUNDING_TOLERANCE, as_floats
+from ddms_bayes.data.series import ROUNDING_TOLERANCE, as_floats, kept_rows
 from ddms_bayes.errors import DataError
 from ddms_bayes.support.aliases import SeriesLike, TableLike
 from ddms_bayes.support.formatting import describe_label
 
-# A column is collinear if its residuals on those before it have less than this share of its
-# standard deviation. It is a tuning choice.
-_COLLINEARITY_TOLERANCE = 1e-6
+# A user's tables by the name of their argument, such as "exog", with None for one left out.
+type Tables = Mapping[str, TableLike | None]
 
 
 def match_covariates(
@@ -57,21 +56,38 @@ def matched_columns(
     values: TableLike, y: SeriesLike | pd.Index, name: str, columns: Sequence[str] | None = None
 ) -> pd.DataFrame:
     """Do the first half of `match_covariates`: place the rows, and leave the values unchecked."""
-    y_index, kept_rows = _index_and_kept_rows(y)
+    if isinstance(y, pd.Index):
+        y_index = y
+        kept = np.arange(len(y))
+    else:
+        y_series = as_floats(y)
+        y_index = y_series.index
+        kept = kept_rows(y_series, TimeAxis(y_index))
+    labels = y_index[kept]
     y_is_labelled = isinstance(y, pd.Index) or is_labelled(y)
 
     table = {}
     for title, column in _named_columns(values, name, columns).items():
         series = pd.Series(column)
         both_labelled = y_is_labelled and isinstance(column, pd.Series)
-        if both_labelled and _needs_matching_by_label(y_index, series.index):
-            rows = match_rows(y_index, series.index, name)[kept_rows]
+        if both_labelled and _are_same_labels(labels, series.index):
+            rows = np.arange(len(kept))
+        elif both_labelled and _needs_matching_by_label(y_index, series.index):
+            rows = match_rows(y_index, series.index, name)[kept]
+        elif len(series) == len(y_index):
+            rows = kept
+        elif len(series) == len(kept) and np.all(np.diff(kept) > 0):
+            # The column is as long as y once its missing ends are cut.
+            rows = np.arange(len(kept))
         else:
-            rows = _rows_by_position(len(series), len(y_index), kept_rows, name)
+            raise DataError(
+                f"{name} has {len(series):,} row(s) and needs {len(y_index):,}. Unless both it and "
+                "y have dates, its rows are matched by position."
+            )
 
         # Reindexing gives NaN for a row of -1, which is a period that the column lacks.
         table[title] = series.reset_index(drop=True).reindex(rows).reset_index(drop=True)
-    return pd.DataFrame(table).set_axis(y_index[kept_rows])
+    return pd.DataFrame(table).set_axis(labels)
 
 
 def as_numbers(
@@ -110,6 +126,27 @@ def row_labels(values: TableLike, name: str) -> pd.Index | None:
     return next((column.index for column in labelled if isinstance(column, pd.Series)), None)
 
 
+def dated_axis(values: TableLike, name: str, y_index: pd.Index) -> TimeAxis | None:
+    """Return the time axis of a table, if it has dates."""
+    labels = row_labels(values, name)
+    if labels is None:
+        return None
+    axis = TimeAxis(labels, name, beside=TimeAxis(y_index))
+    return axis if axis.dated else None
+
+
+def rows_at(labels: pd.Index, values: TableLike, name: str, columns: Sequence[str]) -> np.ndarray:
+    """Return a user's later values as an array, with a row for each label and these columns."""
+    # A lone row may come as a Series by column name, as table.iloc[-1] does, or as a flat list.
+    is_by_name = isinstance(values, pd.Series) and values.index.inferred_type == "string"
+    if is_by_name and any(key in columns or dummies_of(key, columns) for key in values.index):
+        values = {title: [value] for title, value in values.items()}
+    is_one_row = len(labels) == 1
+    if is_one_row and isinstance(values, list | np.ndarray) and np.size(values) == len(columns):
+        values = np.reshape(values, (1, -1))
+    return match_covariates(values, labels, name, columns).to_numpy()
+
+
 def require_independent(name: str, table: pd.DataFrame) -> None:
     """Refuse a column that is constant, or that follows from a constant and those before it."""
     for title in redundant_columns(table):
@@ -134,7 +171,8 @@ def redundant_columns(table: pd.DataFrame) -> list[str]:
         centred = column - column.mean()
         residuals = centred - basis @ (basis.T @ centred)
         norm = np.linalg.norm(residuals)
-        if _is_constant(column) or norm < _COLLINEARITY_TOLERANCE * np.linalg.norm(centred):
+        # Values that were written with six or seven digits are collinear only that far.
+        if _is_constant(column) or norm < 1e-6 * np.linalg.norm(centred):
             redundant.append(title)
         else:
             basis = np.column_stack([basis, residuals / norm])
@@ -153,22 +191,13 @@ def _is_constant(column: np.ndarray) -> bool:
     return bool(np.ptp(column) <= ROUNDING_TOLERANCE * abs(column).max())
 
 
-def _index_and_kept_rows(y: SeriesLike | pd.Index) -> tuple[pd.Index, np.ndarray]:
-    """Return y's labels, and the positions of the rows that `as_series` keeps, in order."""
-    if isinstance(y, pd.Index):
-        return y, np.arange(len(y))
-
-    series = as_floats(y)
-    oldest_first = TimeAxis(series.index).order()
-    observed = np.flatnonzero(series.notna().to_numpy()[oldest_first])
-    if observed.size == 0:
-        return series.index, oldest_first[:0]
-    return series.index, oldest_first[observed[0] : observed[-1] + 1]
+def _are_same_labels(index: pd.Index, other: pd.Index) -> bool:
+    return index.dtype == other.dtype and index.equals(other)
 
 
 def _needs_matching_by_label(y_index: pd.Index, column_index: pd.Index) -> bool:
     """Tell labels that say when the rows are from the numbers that pandas gives any table."""
-    if column_index.dtype == y_index.dtype and column_index.equals(y_index):
+    if _are_same_labels(y_index, column_index):
         return False
     counts_from_zero = column_index.equals(pd.RangeIndex(len(column_index)))
     if column_index.name is not None or not counts_from_zero:
@@ -177,28 +206,29 @@ def _needs_matching_by_label(y_index: pd.Index, column_index: pd.Index) -> bool:
     return y_index.dtype.kind in "iu" and bool(y_index.isin(column_index).any())
 
 
-def _rows_by_position(n_given: int, n_needed: int, kept_rows: np.ndarray, name: str) -> np.ndarray:
-    """Match a column that is as long as y, either before or after y's missing ends are cut."""
-    if n_given == n_needed:
-        return kept_rows
-    y_was_in_order = np.all(np.diff(kept_rows) > 0)
-    if n_given == len(kept_rows) and y_was_in_order:
-        return np.arange(n_given)
-    raise DataError(
-        f"{name} has {n_given:,} row(s) and needs {n_needed:,}. Unless both it and y "
-        "have dates, its rows are matched by position."
-    )
-
-
 def _named_columns(values: object, name: str, wanted: Sequence[str] | None) -> dict[str, object]:
     """Return the ``wanted`` columns by title, or all of them if none are named."""
     labelled_columns = _split_into_columns(values, name)
     if not labelled_columns:
         raise DataError(f"{name} has no columns.")
 
-    titles = _titles([label for label, _ in labelled_columns], name, wanted)
-    columns = [column for _, column in labelled_columns]
-    by_title = dict(zip(titles, columns, strict=True))
+    # Numbered columns take the wanted titles, or x1, x2, ...
+    labels = [label for label, _ in labelled_columns]
+    if labels != list(range(len(labels))):
+        titles = [str(label) for label in labels]
+    elif not wanted:
+        titles = [f"x{number}" for number in range(1, len(labels) + 1)]
+    elif len(labels) == 1 and dummies_of("x1", wanted) == list(wanted):
+        # A lone column of categories that had no name was called x1.
+        titles = ["x1"]
+    else:
+        titles = list(wanted)
+    if len(titles) != len(labels):
+        raise DataError(f"{name} has {len(labels)} column(s), and the model has {titles}.")
+    if len(set(titles)) < len(titles):
+        raise DataError(f"The columns of {name} need different names; they have {titles}.")
+
+    by_title = {title: column for title, (_, column) in zip(titles, labelled_columns, strict=True)}
     if not wanted:
         return by_title
 
@@ -257,25 +287,6 @@ def _columns_of_mapping(table: Mapping[str, object], name: str) -> list[tuple[Ha
         if dated.shape[1] < len(columns):
             return list(dated.items())
     return list(columns.items())
-
-
-def _titles(labels: list[Hashable], name: str, wanted: Sequence[str] | None) -> list[str]:
-    """Return the columns' titles. Numbered columns take the ``wanted`` ones, or x1, x2, ..."""
-    n_columns = len(labels)
-    if labels != list(range(n_columns)):
-        titles = [str(label) for label in labels]
-    elif wanted:
-        # A lone column of categories that had no name was called x1.
-        is_categories = n_columns == 1 and dummies_of("x1", wanted) == list(wanted)
-        titles = ["x1"] if is_categories else list(wanted)
-    else:
-        titles = [f"x{number}" for number in range(1, n_columns + 1)]
-
-    if len(titles) != n_columns:
-        raise DataError(f"{name} has {n_columns} column(s), and the model has {titles}.")
-    if len(set(titles)) < len(titles):
-        raise DataError(f"The columns of {name} need different names; they have {titles}.")
-    return titles
 
 
 def _checked_floats(column: pd.Series, where: str, complete: bool) -> np.ndarray:

@@ -4,8 +4,6 @@ Exchanges also close for festivals that move, and for storms and funerals. So a 
 or two get only a notice, and a series that closes for longer at some time of year may do so again.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 import pandas as pd
 
@@ -13,51 +11,36 @@ from ddms_bayes.data.axis import INTRADAY, TimeAxis
 from ddms_bayes.data.calendar import likely_holidays, open_weekdays
 from ddms_bayes.errors import notice
 
-_ADVICE = "The values after it are taken to follow at once. Pass the values in between too."
-# Hurricane Sandy closed New York for two trading days, and nothing has for longer since 2001.
-_UNFORESEEN_CLOSURE = 2
-# Until a season has been seen, it may hold a festival this long, as the lunar new year does.
-_UNSEEN_CLOSURE = 3
-# Easter and the lunar new year move by up to this many days from one year to the next.
-_SEASON_DAYS = 21
-_DAYS_IN_A_YEAR = 365.25
-# Whatever the calendar, a pause of more than this many days is named.
-_LONGEST_PAUSE_DAYS = 14
-# Within a day, a step is a hole if it is over this many times the longest before: a tuning choice.
-_TIMES_THE_LONGEST_STEP = 1.5
-# Row numbers may jump by this much without a warning, as when a few rows were dropped.
-_LONGEST_JUMP_IN_NUMBERS = 5
 _DAY = np.timedelta64(1, "D")
-
-
-class _Pauses(NamedTuple):
-    """The rows after holes, and those after pauses that may be either a hole or a closure."""
-
-    holes: list[int]
-    doubtful: list[int]
 
 
 def warn_of_new_gaps(axis: TimeAxis, is_new: np.ndarray) -> None:
     """Warn of a gap that ends at a new row of a joined series."""
+    advice = "The values after it are taken to follow at once. Pass the values in between too."
     if axis.numbers is not None and axis.is_ordered and not axis.years:
-        # Numbers skip where rows were dropped, so only a jump beyond the old ones is a gap.
+        # Numbers skip where a few rows were dropped, so only a jump beyond the old ones is a gap.
         steps = np.diff(axis.numbers)
         longest_old_step = steps[~is_new[1:]].max(initial=1)
-        rows = np.flatnonzero(steps > max(_LONGEST_JUMP_IN_NUMBERS, longest_old_step)) + 1
-        axis.warn_of_gaps(_ADVICE, rows[is_new[rows]])
+        rows = np.flatnonzero(steps > max(5, longest_old_step)) + 1
+        axis.warn_of_gaps(advice, rows[is_new[rows]])
         return
 
-    rows = axis.rows_after_gaps(_LONGEST_PAUSE_DAYS, min_missing=1)
+    # Whatever the calendar, a pause of more than two weeks is named.
+    rows = axis.rows_after_gaps(14, min_missing=1)
     holes = list(rows[is_new[rows]])
-    doubtful = []
+    doubtful: list[int] = []
     if axis.dated and axis.knows_frequency:
         # A row that fills an old hole in part leaves no new one.
         is_appended = np.arange(len(is_new)) > np.flatnonzero(~is_new).max(initial=0)
-        pauses = _judge_pauses(axis, is_appended)
-        holes += pauses.holes
-        doubtful = pauses.doubtful
+        if axis.freq == INTRADAY or (axis.unit == "day" and axis.usual_step == 1):
+            after_holes, doubtful = _skipped_days(axis.clock.normalize(), is_appended)
+            holes += after_holes
+        elif axis.unit == "week":
+            holes += _skipped_weeks(axis, is_appended)
+        if axis.freq == INTRADAY:
+            holes += _holes_within_days(axis, is_appended)
 
-    axis.warn_of_gaps(_ADVICE, np.unique(holes).astype(int))
+    axis.warn_of_gaps(advice, np.unique(holes).astype(int))
     if doubtful and not holes:
         row = doubtful[-1]
         others = f", and at {len(doubtful) - 1:,} earlier place(s)" if len(doubtful) > 1 else ""
@@ -67,47 +50,39 @@ def warn_of_new_gaps(axis: TimeAxis, is_new: np.ndarray) -> None:
         )
 
 
-def _judge_pauses(axis: TimeAxis, is_new: np.ndarray) -> _Pauses:
-    if axis.freq == INTRADAY:
-        by_day = _judge_days(axis.clock.normalize(), is_new)
-        return _Pauses(by_day.holes + _holes_within_days(axis, is_new), by_day.doubtful)
-    if axis.unit == "day" and axis.usual_step == 1:
-        return _judge_days(axis.days, is_new)
-    if axis.unit == "week":
-        return _Pauses(_skipped_weeks(axis, is_new), [])
-    return _Pauses([], [])
-
-
-def _judge_days(days: pd.DatetimeIndex, is_new: np.ndarray) -> _Pauses:
-    """Judge the trading days that are missing before each new row."""
+def _skipped_days(days: pd.DatetimeIndex, is_new: np.ndarray) -> tuple[list[int], list[int]]:
+    """Return the new rows after holes, and those after what may be a hole or a closure."""
     old_days = days[~is_new].unique()
     dates = days.to_numpy().astype("datetime64[D]")
     weekdays = open_weekdays(old_days)
     n_missing = _days_between(dates, weekdays, holidays=[])
     if not n_missing[is_new].any():
-        return _Pauses([], [])
+        return [], []
 
-    has_had_a_year = (old_days[-1] - old_days[0]).days >= _DAYS_IN_A_YEAR
+    has_had_a_year = (old_days[-1] - old_days[0]).days > 365
     never_closes = has_had_a_year and not n_missing[~is_new].any()
     if not weekdays.all():
         n_missing = _days_between(dates, weekdays, likely_holidays(old_days, days[-1]))
 
-    pauses = _Pauses([], [])
+    holes = []
+    doubtful = []
     for row in np.flatnonzero(is_new & (n_missing > 0)).tolist():
         usual = _usual_closure(dates, n_missing, row)
         if never_closes:
             longest = 0
         elif usual is None:
-            longest = _UNSEEN_CLOSURE
+            # A season that has not been seen may hold a festival, such as the lunar new year.
+            longest = 3
         else:
-            # A festival takes more trading days in some years, as the weekend falls.
-            longest = usual + max(usual, _UNFORESEEN_CLOSURE)
+            # A festival takes more trading days in some years, as the weekend falls. And Hurricane
+            # Sandy closed New York for two, which nothing has exceeded since 2001.
+            longest = usual + max(usual, 2)
 
         if n_missing[row] > longest:
-            pauses.holes.append(row)
+            holes.append(row)
         elif n_missing[row] > (usual or 0):
-            pauses.doubtful.append(row)
-    return pauses
+            doubtful.append(row)
+    return holes, doubtful
 
 
 def _days_between(
@@ -126,8 +101,9 @@ def _usual_closure(dates: np.ndarray, n_missing: np.ndarray, row: int) -> int | 
     Of several years the second longest counts, since once could be an accident.
     """
     days_before = (dates[row] - dates[:row]) / _DAY
-    years_before = np.round(days_before / _DAYS_IN_A_YEAR)
-    is_near = np.abs(days_before - years_before * _DAYS_IN_A_YEAR) <= _SEASON_DAYS
+    years_before = np.round(days_before / 365.25)
+    # Easter and the lunar new year move by up to three weeks from one year to the next.
+    is_near = np.abs(days_before - years_before * 365.25) <= 21
     in_season = is_near & (years_before > 0)
     if not in_season.any():
         return None
@@ -156,5 +132,5 @@ def _holes_within_days(axis: TimeAxis, is_new: np.ndarray) -> list[int]:
     old_steps = steps[is_within_day & ~is_new[1:]]
     if old_steps.size == 0:
         return []
-    is_long = steps > _TIMES_THE_LONGEST_STEP * old_steps.max()
+    is_long = steps > 1.5 * old_steps.max()
     return list(np.flatnonzero(is_within_day & is_new[1:] & is_long) + 1)

@@ -47,7 +47,14 @@ def har_terms(rv: SeriesLike, *, next_day: Hashable | None = None) -> pd.DataFra
     variances = as_variances(rv)
     index = variances.index
     if next_day is not None:
-        index = _with_next_day(index, next_day)
+        with suppress(TypeError, ValueError):
+            following = pd.Index([next_day], name=index.name).astype(index.dtype)
+            if following[0] > index[-1]:
+                index = index.append(following)
+        if len(index) == len(variances):
+            raise SpecError(
+                f"next_day must come after rv's last day, {index[-1]}; got {next_day!r}."
+            )
 
     values = variances.to_numpy()
     is_measured = values > 0
@@ -90,11 +97,3 @@ def as_variances(rv: SeriesLike) -> pd.Series:
     axis = TimeAxis(series.index, "rv")
     axis.refuse_repeats()
     return series.iloc[axis.order()]
-
-
-def _with_next_day(index: pd.Index, next_day: Hashable) -> pd.Index:
-    with suppress(TypeError, ValueError):
-        following = pd.Index([next_day], name=index.name).astype(index.dtype)
-        if following[0] > index[-1]:
-            return index.append(following)
-    raise SpecError(f"next_day must come after rv's last day, {index[-1]}; got {next_day!r}.")

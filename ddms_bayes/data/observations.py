@@ -1,19 +1,26 @@
-"""A series with its covariates."""
+"""A series with its covariates, and how they were made."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
-from ddms_bayes.data.covariates import as_numbers, matched_columns, require_independent
-from ddms_bayes.data.origin import reading_of, sources_of, with_reading
+from ddms_bayes.data.covariates import Tables, as_numbers, matched_columns, require_independent
+from ddms_bayes.data.lags import first_complete_row, histories_behind, tell_of_late_start
+from ddms_bayes.data.origin import (
+    Origin,
+    histories_of,
+    implied_prices,
+    origin_of,
+    with_histories,
+    with_last_price,
+    with_origin,
+    without_notes,
+)
 from ddms_bayes.data.series import as_series
-from ddms_bayes.data.sources import remember_sources
-from ddms_bayes.errors import DataWarning, warn
-from ddms_bayes.support.aliases import SeriesLike, TableLike
-from ddms_bayes.support.formatting import describe_label
+from ddms_bayes.errors import SpecError
+from ddms_bayes.support.aliases import SeriesLike
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,25 +33,38 @@ class Data:
         The checked observations, oldest first.
     covariates : dict of str to DataFrame
         Each table by the name of its argument, such as "exog". They have the rows of ``y``.
-
-    Both know where they came from, if that is known: see ``origin.py``.
+    origin : Origin
+        How they were made. It comes in by `as_data` or `of`, and goes out by `users_y` and
+        `users_covariates`.
     """
 
     y: pd.Series
     covariates: dict[str, pd.DataFrame] = field(default_factory=dict)
+    origin: Origin = field(default_factory=Origin)
 
     @classmethod
     def of(cls, y: "pd.Series | Data", covariates: dict[str, pd.DataFrame] | None = None) -> "Data":
         """Return the data of a series and tables that a user holds, or the data that are given."""
-        return y if isinstance(y, Data) else cls(y, covariates or {})
+        if isinstance(y, Data):
+            return y
+        tables = {}
+        histories = {}
+        for name, table in (covariates or {}).items():
+            tables[name] = without_notes(table)
+            if (behind := histories_of(table)) is not None:
+                histories[name] = behind
+        return cls(without_notes(y), tables, replace(origin_of(y), histories=histories))
 
     def users_y(self) -> pd.Series:
         """Return a copy of y for a user to hold. It tells a new model how it was made."""
-        return self.y.copy(deep=False)
+        return with_origin(self.y, self.origin)
 
     def users_covariates(self) -> dict[str, pd.DataFrame]:
         """Return copies of the covariates, as `users_y` does of y."""
-        return {name: table.copy() for name, table in self.covariates.items()}
+        return {
+            name: with_histories(table.copy(), self.origin.histories.get(name))
+            for name, table in self.covariates.items()
+        }
 
     @property
     def columns(self) -> tuple[tuple[str, tuple[str, ...]], ...]:
@@ -58,53 +78,46 @@ class Data:
 
     def head(self, periods: int) -> "Data":
         """Return the first periods."""
-        return self._select(slice(periods))
+        origin = self.origin
+        if origin.reading is not None:
+            prices = implied_prices(self.y, origin.reading.last_price)
+            origin = with_last_price(origin, prices[:periods][-1])
+        covariates = {name: table.iloc[:periods] for name, table in self.covariates.items()}
+        return Data(self.y.iloc[:periods], covariates, origin)
 
     def tail(self, periods: int) -> "Data":
         """Return the last periods."""
-        return self._select(slice(-periods, None))
+        covariates = {name: table.iloc[-periods:] for name, table in self.covariates.items()}
+        return Data(self.y.iloc[-periods:], covariates, self.origin)
 
-    def _select(self, rows: slice) -> "Data":
-        covariates = {name: table.iloc[rows] for name, table in self.covariates.items()}
-        return Data(self.y.iloc[rows], covariates)
+    def refuse_other_tables(self, given: Tables) -> None:
+        """Refuse later rows for a table that the model does not have."""
+        for name, values in given.items():
+            if values is not None and name not in self.covariates:
+                raise SpecError(f"This model has no {name}.")
 
 
-def as_data(y: SeriesLike, given: Mapping[str, TableLike | None]) -> Data:
+def as_data(y: SeriesLike, given: Tables) -> Data:
     """Return a checked series with the tables of covariates that were given, row for row.
 
-    Lagged covariates lack their first values, so those periods are left out, with a warning.
+    Lagged covariates lack their first values, so those periods are left out, and the user is told.
     """
     series = as_series(y)
-    tables = {
+    matched = {
         name: matched_columns(values, y, name)
         for name, values in given.items()
         if values is not None
     }
-
-    is_missing = np.column_stack([series.isna(), *(table.isna() for table in tables.values())])
-    is_complete_row = ~is_missing.any(axis=1)
-    start = int(is_complete_row.argmax())
+    start = first_complete_row(series, matched)
+    kept = series.iloc[start:]
 
     # This refuses any value that is missing after the start.
-    trimmed = {name: as_numbers(table.iloc[start:], name) for name, table in tables.items()}
+    tables = {name: as_numbers(table.iloc[start:], name) for name, table in matched.items()}
+    noted = {name: histories_of(given[name]) for name in tables}
+    histories = {}
     for name, table in tables.items():
-        require_independent(name, trimmed[name])
-        _warn_of_late_start(name, table, start)
-
-    kept = series.iloc[start:]
-    covariates = {
-        name: remember_sources(table, kept, sources_of(given[name]))
-        for name, table in trimmed.items()
-    }
-    return Data(with_reading(kept, reading_of(y, kept)), covariates)
-
-
-def _warn_of_late_start(name: str, table: pd.DataFrame, start: int) -> None:
-    starts_late = table.iloc[:start].isna().any()
-    if starts_late.any():
-        warn(
-            f"{name}'s column {starts_late.idxmax()!r} starts later than y, so the first "
-            f"{start:,} period(s) of y are left out. The sample starts at "
-            f"{describe_label(table.index[start])}.",
-            DataWarning,
-        )
+        require_independent(name, table)
+        if (behind := histories_behind(table, kept, noted[name])) is not None:
+            histories[name] = behind
+    tell_of_late_start(series, matched, noted)
+    return Data(kept, tables, replace(origin_of(y, kept), histories=histories))

@@ -1,8 +1,8 @@
-"""Where data came from: how a series was read, and what lagged covariates were made of.
+"""How data were made: read from a file, made into a composite, or lagged. An update needs to know.
 
-An update needs both. They travel in pandas' ``attrs``, from the readers through `DDMS` into a
-result and its saved file. pandas keeps ``attrs`` through arithmetic too, so a note is believed only
-while the values are still those that it describes.
+Inside the package that is an `Origin`, which `Data` holds. A series or a table in a user's hands
+carries it as a note in pandas' ``attrs``, which only this file touches. pandas keeps ``attrs``
+through arithmetic too, so a note is believed only while the values are those that it describes.
 """
 
 from dataclasses import dataclass, field, replace
@@ -11,11 +11,12 @@ from typing import Literal, NamedTuple, Self
 import numpy as np
 import pandas as pd
 
-# What a column of a file holds. The last two give a daily variance.
-type Content = Literal["prices", "returns", "simple-returns", "variances", "bars"]
+# What a column of a file holds. "variances" and "bars" give a daily variance, and "values" are
+# taken as they stand.
+type Content = Literal["prices", "returns", "simple-returns", "variances", "bars", "values"]
 
-_READING = "ddms_reading"
-_SOURCES = "ddms_sources"
+# It is all that marks a composite which has been through a CSV file, or an earlier release.
+COMPOSITE_NAME = "composite growth"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -77,87 +78,149 @@ class Reading:
         return text
 
 
-class _AsRead(NamedTuple):
-    """A reading, the values that it gave, and the price at each if it is known."""
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Indicators:
+    """The k indicators of a composite, with all that turns their levels into its values.
 
-    reading: Reading
+    Attributes
+    ----------
+    levels : (n, k) DataFrame
+        Oldest first. An update adds to these, and changes nothing else.
+    window : int or None
+        The number of growth rates whose median is a moving trend.
+    limit : float or None
+        As in `composite`.
+    trends : (k,) ndarray
+        Each indicator's constant trend, or NaN where it moves.
+    scales : (k,) ndarray
+        The interquartile ranges of growth less trend.
+    correlation : (k, k) ndarray
+        Among the scaled and limited growth rates.
+    layout : FileLayout or None
+        That of the file of levels, if they came from one.
+    """
+
+    levels: pd.DataFrame
+    window: int | None
+    limit: float | None
+    trends: np.ndarray
+    scales: np.ndarray
+    correlation: np.ndarray
+    layout: FileLayout | None = None
+
+
+class History(NamedTuple):
+    """A series that covariates are lags of: not lagged, and with all its past."""
+
     values: pd.Series
-    prices: np.ndarray | None
+    reading: Reading | None = None
 
 
-class _Note[Payload](str):
-    """A line of text in ``attrs`` that carries a payload.
+# By the names in a table's titles, such as "vix" in "vix:1". y itself is never among them.
+type Histories = dict[str, History]
+
+
+@dataclass(frozen=True, eq=False)
+class Origin:
+    """What is known of how a series and its covariates were made.
+
+    Attributes
+    ----------
+    reading
+        How y was read from a file.
+    is_composite, indicators
+        Whether y is a composite, and of what. One that has been rescaled, or has been through a
+        CSV file or an earlier release, has lost its indicators.
+    histories
+        For each table that is all lags, such as "exog", the series behind it.
+    """
+
+    reading: Reading | None = None
+    is_composite: bool = False
+    indicators: Indicators | None = None
+    histories: dict[str, Histories] = field(default_factory=dict)
+
+
+class _Note(str):
+    """A line of text in ``attrs`` that carries an origin, and the values that it is true of.
 
     As text it can go wherever ``attrs`` do, such as into a Parquet file.
     """
 
-    payload: Payload
+    origin: Origin
+    values: pd.Series
+    prices: np.ndarray | None
+    histories: Histories
 
     def __deepcopy__(self, memo: object) -> Self:
-        # pandas copies attrs at every operation, and the payload never changes.
+        # pandas copies attrs at every operation, and a note never changes.
         return self
 
 
-def _with_note[Values: (pd.Series, pd.DataFrame)](
-    values: Values, key: str, text: str, payload: object
-) -> Values:
-    note: _Note[object] = _Note(text)
-    note.payload = payload
-    noted = values.copy(deep=False)
-    noted.attrs = {key: note}
-    return noted
-
-
 def without_notes[Values: (pd.Series, pd.DataFrame)](values: Values) -> Values:
-    """Return the same values, saying nothing of where they came from."""
+    """Return the same values, saying nothing of how they were made."""
     plain = values.copy(deep=False)
     plain.attrs = {}
     return plain
 
 
+def with_origin[Values: (pd.Series, pd.DataFrame)](
+    values: Values, origin: Origin, prices: np.ndarray | None = None
+) -> Values:
+    """Return values for a user to hold. ``prices`` has the price at the end of each return."""
+    noted = without_notes(values)
+    if origin.reading is not None or origin.is_composite:
+        note = _Note("a composite" if origin.is_composite else origin.reading)
+        note.origin = replace(origin, histories={})
+        is_series = isinstance(values, pd.Series)
+        note.values = without_notes(values) if is_series else pd.Series(values.to_numpy().ravel())
+        note.prices = prices
+        noted.attrs["ddms_reading"] = note
+    return noted
+
+
 def with_reading[Values: (pd.Series, pd.DataFrame)](
     values: Values, reading: Reading | None, prices: np.ndarray | None = None
 ) -> Values:
-    """Return values that know how they were read. ``prices`` has one for each of them."""
-    plain = without_notes(values)
-    if reading is None:
-        return plain
-    as_read = plain if isinstance(plain, pd.Series) else pd.Series(plain.to_numpy().ravel())
-    return _with_note(plain, _READING, str(reading), _AsRead(reading, as_read, prices))
+    """Do as `with_origin`, for values that have just been read."""
+    return with_origin(values, Origin(reading), prices)
 
 
-def reading_of(values: object, kept: pd.Series | None = None) -> Reading | None:
-    """Return how a series was read, unless it has been rescaled or the like since.
+def origin_of(given: object, kept: pd.Series | None = None) -> Origin:
+    """Return how a user's series was made, as far as that is still true of it.
 
-    It may have been cut or relabelled, and some of its values corrected. ``kept`` is what was made
-    of ``values`` in one of those ways, if that has lost their ``attrs``.
+    It may have been cut or relabelled, and some of its values corrected, but not rescaled or the
+    like. ``kept`` is what has been made of ``given`` since, if that has lost the ``attrs``.
     """
-    if not isinstance(values, pd.Series | pd.DataFrame):
-        return None
-    note = values.attrs.get(_READING)
-    series = values if kept is None else kept
-    if not isinstance(note, _Note) or not isinstance(series, pd.Series):
-        return None
-    as_read: _AsRead = note.payload
+    series = given if kept is None else kept
+    if not isinstance(series, pd.Series):
+        return Origin()
+    is_composite = series.name == COMPOSITE_NAME
+    note = given.attrs.get("ddms_reading") if isinstance(given, pd.Series | pd.DataFrame) else None
+    if not isinstance(note, _Note):
+        return Origin(is_composite=is_composite)
 
+    origin = replace(note.origin, is_composite=is_composite or note.origin.is_composite)
     # Zeros survive a rescaling, and so prove nothing.
     telling = series[series.notna() & (series != 0)]
-    if len(telling) > 0 and telling.isin(as_read.values).mean() <= 0.5:
-        return None
-    if as_read.reading.kind != "prices" or series.empty:
-        return as_read.reading
-    return replace(as_read.reading, last_price=_last_price(as_read, series))
+    if len(telling) > 0 and telling.isin(note.values).mean() <= 0.5:
+        return Origin(is_composite=origin.is_composite)
+    if origin.reading is None or origin.reading.kind != "prices" or series.empty:
+        return origin
 
-
-def _last_price(as_read: _AsRead, series: pd.Series) -> float | None:
-    """Return the price at the end of a part of the returns that were read."""
-    row = _row_of_last(as_read.values, series)
-    if row is None:
-        return None
-    prices = as_read.prices
+    prices = note.prices
     if prices is None:
-        prices = implied_prices(as_read.values, as_read.reading.last_price)
-    return None if np.isnan(prices[row]) else float(prices[row])
+        prices = implied_prices(note.values, origin.reading.last_price)
+    row = _row_of_last(note.values, series)
+    return with_last_price(origin, None if row is None else prices[row])
+
+
+def with_last_price(origin: Origin, price: float | None) -> Origin:
+    """Return the origin of returns that end at another price. None or NaN is an unknown one."""
+    if origin.reading is None or origin.reading.kind != "prices":
+        return origin
+    last_price = None if price is None or np.isnan(price) else float(price)
+    return replace(origin, reading=replace(origin.reading, last_price=last_price))
 
 
 def _row_of_last(whole: pd.Series, part: pd.Series) -> int | None:
@@ -187,14 +250,17 @@ def implied_prices(returns: pd.Series, last_price: float | None) -> np.ndarray:
     return last_price * np.exp(-move_to_the_end / 100)
 
 
-def with_sources(table: pd.DataFrame, sources: dict[str, pd.Series]) -> pd.DataFrame:
-    """Return a table of lags that knows the series behind them, by name. y is not among those."""
-    return _with_note(table, _SOURCES, f"lags of {', '.join(sources) or 'y'}", sources)
+def with_histories(table: pd.DataFrame, histories: Histories | None) -> pd.DataFrame:
+    """Return a table of lags for a user to hold, which knows the series behind it."""
+    noted = without_notes(table)
+    if histories is not None:
+        note = _Note(f"lags of {', '.join(histories) or 'y'}")
+        note.histories = histories
+        noted.attrs["ddms_sources"] = note
+    return noted
 
 
-def sources_of(table: object) -> dict[str, pd.Series] | None:
-    """Return what `with_sources` was told."""
-    if not isinstance(table, pd.Series | pd.DataFrame):
-        return None
-    note = table.attrs.get(_SOURCES)
-    return note.payload if isinstance(note, _Note) else None
+def histories_of(table: object) -> Histories | None:
+    """Return what `with_histories` was told of a user's table."""
+    note = table.attrs.get("ddms_sources") if isinstance(table, pd.Series | pd.DataFrame) else None
+    return note.histories if isinstance(note, _Note) else None

@@ -4,18 +4,16 @@ from difflib import get_close_matches
 from itertools import takewhile
 from pathlib import Path
 
-from ddms_bayes.errors import SpecError
 from ddms_bayes.support.aliases import FilePath
-
-_PACKAGE_FOLDER = Path(__file__).resolve().parents[1]
 
 
 def installed_models() -> dict[str, Path]:
     """Return each installed model's file, by name."""
     # A wheel has the folder inside the package. A checkout has it beside the package.
-    folder = _PACKAGE_FOLDER / "models"
+    package = Path(__file__).resolve().parents[1]
+    folder = package / "models"
     if not folder.is_dir():
-        folder = _PACKAGE_FOLDER.parent / "models"
+        folder = package.parent / "models"
     return {path.stem: path for path in sorted(folder.glob("*.toml"))}
 
 
@@ -27,19 +25,6 @@ def locate_model(source: FilePath) -> Path:
     if installed is None or path.is_file():
         return path
     return installed
-
-
-def is_unknown_name(text: str) -> bool:
-    """Tell whether text is a bare word that is neither an installed model nor a file."""
-    return text.replace("-", "_").isidentifier() and not locate_model(text).exists()
-
-
-def installed_file(name: str) -> Path:
-    """Return the file of an installed model, or raise an error that lists them."""
-    files = installed_models()
-    if name not in files:
-        raise SpecError(f"No model called {name!r} is installed. {names_hint(name)}")
-    return files[name]
 
 
 def names_hint(source: FilePath) -> str:

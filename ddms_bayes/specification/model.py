@@ -2,18 +2,18 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
-from ddms_bayes.data.cautions import warn_of_mean, warn_of_outliers, warn_of_zeros
-from ddms_bayes.data.continuing import extend_data
-from ddms_bayes.data.later_series import NewData
+from ddms_bayes.data.cautions import count_of_zeros, warn_of_mean, warn_of_outliers
+from ddms_bayes.data.update import NewData, extend_data
+from ddms_bayes.data.origin import Origin
 from ddms_bayes.data.observations import Data, as_data
 from ddms_bayes.data.series import require_variation, warn_if_prices
-from ddms_bayes.errors import DataError, SpecError
+from ddms_bayes.errors import DataError, DataWarning, LimitError, SpecError, warn
 from ddms_bayes.filtering.op import BACKENDS, Backend
 from ddms_bayes.specification.spec import Spec
 from ddms_bayes.support.aliases import SeriesLike, TableLike
@@ -54,9 +54,8 @@ class Model:
         """Refuse a model that has no meaning, that is too large, or that y does not suit."""
         y = self.data.y
         terms = self.terms
-        check_size(len(y), terms.tau)
         terms.require_meaning()
-        check_states(len(terms.states.spell), len(y))
+        self._check_limits(terms)
 
         if len(y) <= terms.order:
             raise DataError(f"y has {len(y)} value(s), and AR terms use the first {terms.order}.")
@@ -72,7 +71,20 @@ class Model:
     @cached_property
     def terms(self) -> Terms:
         """The model without its data."""
-        return terms_of(self.spec, self.data.columns)
+        terms = terms_of(self.spec, self.data.columns)
+        if self.spec.estimates_tau and self.spec.tau_range is None:
+            # These terms take any τ that a search may begin with, whatever the series. If that
+            # makes them too large, they need only go as far as this series' search.
+            try:
+                self._check_limits(terms)
+            except LimitError:
+                return terms_of(self.spec.replace(tau_range=self.tau_range), self.data.columns)
+        return terms
+
+    def _check_limits(self, terms: Terms) -> None:
+        n_periods = len(self.data.y)
+        check_size(n_periods, terms.tau)
+        check_states(len(terms.states.spell), n_periods)
 
     def __reduce__(self) -> tuple[type["Model"], tuple[Spec, Data, Backend]]:
         # The terms are left out, so that another process takes them from its own cache.
@@ -96,7 +108,8 @@ class Model:
 
     def with_y(self, y: np.ndarray) -> "Model":
         """Return the same model of other values in the same periods, such as simulated ones."""
-        data = replace(self.data, y=pd.Series(y, self.data.y.index))
+        origin = Origin(histories=self.data.origin.histories)
+        data = Data(pd.Series(y, self.data.y.index), self.data.covariates, origin)
         return Model(self.spec, data, self.backend)
 
     def head(self, periods: int) -> "Model":
@@ -126,12 +139,11 @@ def warn_of_data(spec: Spec, y: pd.Series, regressors: bool = False) -> None:
     """Warn of whatever in a series will mislead this model. ``regressors`` says if it has any."""
     # Such a model may be meant for a series in levels, such as an interest rate.
     may_be_for_levels = spec.order > 0 or regressors or spec.mean not in ("zero", "constant")
-    if not may_be_for_levels:
-        looks_like_prices = warn_if_prices(y)
-        if looks_like_prices:
-            return
+    if not may_be_for_levels and warn_if_prices(y):
+        return
 
-    warn_of_zeros(y)
+    if zeros := count_of_zeros(y):
+        warn(zeros, DataWarning)
     if spec.dist == "normal":
         warn_of_outliers(y)
     if spec.mean == "zero" and not regressors:

@@ -7,11 +7,12 @@ from typing import Any, Literal
 
 import pandas as pd
 
-from ddms_bayes.data.lags import lagged_table
+from ddms_bayes.data.lags import expand, history_names, lagged_table, series_name
+from ddms_bayes.data.origin import History, origin_of, with_histories, without_notes
 from ddms_bayes.errors import DataError, SpecError
 from ddms_bayes.specification.installed import (
     installed_models,
-    is_unknown_name,
+    locate_model,
     model_description,
     names_hint,
 )
@@ -59,7 +60,7 @@ class ModelFile:
     name : str or None
         The file's name without its ending, if it was read from one.
     composite : bool
-        Whether the command reads its data file as indicators' levels, and fits their `composite`.
+        Whether data that are indicators' levels are made into their `composite`, which is fitted.
 
     Examples
     --------
@@ -129,16 +130,21 @@ class ModelFile:
         **columns : Series
             Each series that the file names, not lagged.
         """
-
-        def series_named(name: str) -> pd.Series:
-            if name not in columns:
-                raise DataError(f"The model file needs the series {name!r}: pass it as {name}=.")
-            return pd.Series(columns[name])
-
-        return {
-            table: lagged_table(lagged_columns, series_named, ahead)
-            for table, lagged_columns in self.covariates.items()
-        }
+        series = {name: without_notes(pd.Series(values)) for name, values in columns.items()}
+        tables = {}
+        for table, descriptions in self.covariates.items():
+            titles = expand(descriptions)
+            for name in map(series_name, titles):
+                if name not in series:
+                    raise DataError(
+                        f"The model file needs the series {name!r}: pass it as {name}=."
+                    )
+            histories = {
+                name: History(series[name], origin_of(columns[name]).reading)
+                for name in history_names(titles)
+            }
+            tables[table] = with_histories(lagged_table(titles, series, ahead), histories)
+        return tables
 
 
 def as_model_file(spec: SpecLike | None) -> ModelFile:
@@ -150,9 +156,11 @@ def as_model_file(spec: SpecLike | None) -> ModelFile:
     if isinstance(spec, Spec):
         return ModelFile(spec)
 
+    # A bare word that is neither an installed model nor a file is no path.
     hint = ""
-    if isinstance(spec, str) and is_unknown_name(spec):
-        hint = f" {names_hint(spec)}"
+    is_word = isinstance(spec, str) and spec.replace("-", "_").isidentifier()
+    if is_word and not locate_model(str(spec)).exists():
+        hint = f" {names_hint(str(spec))}"
     elif isinstance(spec, str | PathLike):
         return ModelFile.read(spec)
     raise SpecError(

@@ -1,89 +1,126 @@
-"""A model and its data in a saved file."""
+"""A model and its data in a saved file. docs/saving.md describes the format."""
 
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ddms_bayes.data.lags import histories_behind
 from ddms_bayes.data.observations import Data
-from ddms_bayes.data.origin import (
-    FileLayout,
-    Reading,
-    reading_of,
-    sources_of,
-    with_reading,
-    with_sources,
-)
-from ddms_bayes.data.sources import remember_sources
+from ddms_bayes.data.origin import COMPOSITE_NAME, FileLayout, History, Indicators, Origin, Reading
+from ddms_bayes.errors import DataWarning, warn
 from ddms_bayes.specification.model import Model
 from ddms_bayes.specification.spec import Spec
 from ddms_bayes.support.storage import dataset_to_series, series_to_dataset
 from ddms_bayes.terms.links import Link
 
+# What JSON holds, whose values may be of any type.
+type _Json = dict[str, Any]
 
-def model_to_saved(model: Model) -> tuple[xr.DataTree, dict[str, Any]]:
+
+def model_to_saved(model: Model) -> tuple[xr.DataTree, _Json]:
     """Return the file's ``data`` group, and the model's part of its JSON metadata."""
-    covariates = {}
-    source_groups: dict[str, xr.Dataset] = {}
-    sources = {}
-    for name, table in model.data.covariates.items():
-        dims = ("row", f"{name}_column")
-        covariates[name] = (dims, table.to_numpy())
+    data = model.data
+    origin = data.origin
+    other_series = {}
+    sources: _Json = {}
+    for table, histories in origin.histories.items():
+        sources[table] = {name: _to_json(history.reading) for name, history in histories.items()}
+        for number, history in enumerate(histories.values()):
+            other_series[f"{table}_source_{number}"] = history.values
 
-        history = sources_of(table)
-        if history is not None:
-            sources[name] = {source: _saved_reading(values) for source, values in history.items()}
-            for number, values in enumerate(history.values()):
-                # A group shares its parent's dimensions, and a source has other rows than y.
-                dataset = series_to_dataset(values).rename_dims(row="source_row")
-                source_groups[_source_group(name, number)] = dataset
+    composite: _Json | None = {} if origin.is_composite else None
+    if (indicators := origin.indicators) is not None:
+        composite = {
+            "window": indicators.window,
+            "limit": indicators.limit,
+            "trends": [None if np.isnan(trend) else trend for trend in indicators.trends.tolist()],
+            "scales": indicators.scales.tolist(),
+            "correlation": indicators.correlation.tolist(),
+            "layout": _to_json(indicators.layout),
+        }
+        for number, (_, levels) in enumerate(indicators.levels.items()):
+            other_series[f"indicator_{number}"] = levels
 
-    data = series_to_dataset(model.data.y).assign(covariates)
+    tables = {
+        name: (("row", f"{name}_column"), table.to_numpy())
+        for name, table in data.covariates.items()
+    }
+    groups = {"/": series_to_dataset(data.y).assign(tables)}
+    for name, series in other_series.items():
+        # A group shares its parent's dimensions, and these have other rows than y.
+        groups[name] = series_to_dataset(series).rename_dims(row="source_row")
+
     metadata = {
         "spec": model.spec.to_dict(),
-        "covariates": dict(model.data.columns),
-        "reading": _saved_reading(model.data.y),
+        "covariates": dict(data.columns),
+        "reading": _to_json(origin.reading),
         "sources": sources,
+        "composite": composite,
     }
-    return xr.DataTree.from_dict({"/": data, **source_groups}), metadata
+    return xr.DataTree.from_dict(groups), metadata
 
 
-def saved_to_model(tree: xr.DataTree, metadata: dict[str, Any], link: Link | None) -> Model:
-    """Invert `model_to_saved`. ``link`` is the user's own link, if the model has one."""
+def saved_to_model(tree: xr.DataTree, metadata: _Json, link: Link | None) -> Model:
+    """Invert `model_to_saved`. ``link`` is the user's own link, if the model has one.
+
+    Format 1 has no covariates, 2 no reading or sources, and 3 no composite.
+    """
     group = tree.children["data"]
-    # Files of format 1 have no covariates, and those of formats 1 and 2 no reading or sources.
-    y = _with_saved_reading(dataset_to_series(group), metadata.get("reading"))
+    y = dataset_to_series(group)
 
     covariates = {}
-    for name, columns in metadata.get("covariates", {}).items():
-        table = pd.DataFrame(group[name].to_numpy(), index=y.index, columns=columns)
-        readings = metadata.get("sources", {}).get(name)
-        if readings is None:
-            covariates[name] = remember_sources(table, y, None)
-            continue
+    histories = {}
+    for table, columns in metadata.get("covariates", {}).items():
+        covariates[table] = pd.DataFrame(group[table].to_numpy(), index=y.index, columns=columns)
+        readings = metadata.get("sources", {}).get(table)
+        if readings is not None:
+            histories[table] = {
+                name: History(
+                    dataset_to_series(group.children[f"{table}_source_{number}"]),
+                    _reading_from_json(reading),
+                )
+                for number, (name, reading) in enumerate(readings.items())
+            }
+        elif histories_behind(covariates[table], y, None) is not None:
+            # Lags of y alone need no history.
+            histories[table] = {}
 
-        history = {}
-        for number, (source, reading) in enumerate(readings.items()):
-            values = dataset_to_series(group.children[_source_group(name, number)])
-            history[source] = _with_saved_reading(values, reading)
-        covariates[name] = with_sources(table, history)
+    reading = _reading_from_json(metadata.get("reading"))
+    composite = metadata.get("composite", {} if y.name == COMPOSITE_NAME else None)
+    if composite is not None and reading is not None and reading.column != COMPOSITE_NAME:
+        warn(
+            f"The series is a composite, which an earlier release updated with {reading}. Its "
+            "last values are therefore not the composite's. Fit it again from the levels.",
+            DataWarning,
+        )
+        reading = None
 
-    spec = Spec.from_dict(metadata["spec"], link)
-    return Model(spec, Data(y, covariates))
+    indicators = None
+    if composite:
+        count = len(composite["scales"])
+        levels = [dataset_to_series(group.children[f"indicator_{k}"]) for k in range(count)]
+        indicators = Indicators(
+            levels=pd.concat(levels, axis=1),
+            window=composite["window"],
+            limit=composite["limit"],
+            trends=np.array(composite["trends"], float),
+            scales=np.array(composite["scales"]),
+            correlation=np.array(composite["correlation"]),
+            layout=FileLayout(**composite["layout"]) if composite["layout"] else None,
+        )
+
+    origin = Origin(reading, composite is not None, indicators, histories)
+    return Model(Spec.from_dict(metadata["spec"], link), Data(y, covariates, origin))
 
 
-def _source_group(table_name: str, number: int) -> str:
-    return f"{table_name}_source_{number}"
+def _to_json(record: Reading | FileLayout | None) -> _Json | None:
+    return None if record is None else asdict(record)
 
 
-def _saved_reading(values: pd.Series) -> dict[str, object] | None:
-    reading = reading_of(values)
-    return None if reading is None else asdict(reading)
-
-
-def _with_saved_reading(values: pd.Series, saved: dict[str, Any] | None) -> pd.Series:
+def _reading_from_json(saved: _Json | None) -> Reading | None:
     if saved is None:
-        return values
-    reading = replace(Reading(**saved), layout=FileLayout(**saved["layout"]))
-    return with_reading(values, reading)
+        return None
+    return Reading(**saved | {"layout": FileLayout(**saved["layout"])})

@@ -12,11 +12,6 @@ from ddms_bayes.support.options import check_fraction, check_integer, check_keys
 Strategy = Literal["thorough", "paper"]
 STRATEGIES = get_args(Strategy)
 
-# More starts than this are taken for a mistake.
-_MAX_STARTS = 10_000
-# The default of ``sd_floor`` in the release that wrote the first checkpoints.
-_OLD_DEFAULT_SD_FLOOR = 0.05
-
 
 @dataclass(frozen=True)
 class Search:
@@ -62,7 +57,7 @@ class Search:
     def __post_init__(self) -> None:
         # Lists and NumPy's numbers become tuples and Python's, which can be hashed and saved.
         checked: dict[str, object] = {
-            "starts": check_integer("starts", self.starts, 1, _MAX_STARTS),
+            "starts": check_integer("starts", self.starts, 1, maximum=10_000),
             "proximity": check_fraction("proximity", self.proximity),
         }
         if self.sd_floor is not None:
@@ -109,5 +104,5 @@ def with_old_default_floor(search: Search) -> Search:
     so that one which that release began can be resumed.
     """
     if search.sd_floor is None:
-        return replace(search, sd_floor=_OLD_DEFAULT_SD_FLOOR)
+        return replace(search, sd_floor=0.05)
     return search

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from ddms_bayes.errors import DDMSWarning, SpecError, warn
+from ddms_bayes.specification.search import Search, as_search
 from ddms_bayes.specification.toml import (
     NAMING_RULES,
-    beyond_choices,
     check_tables,
     choices_in,
     naming_file,
@@ -34,11 +34,8 @@ from ddms_bayes.terms.choices import (
 from ddms_bayes.terms.links import Link, resolve_link
 from ddms_bayes.terms.listing import DISTRIBUTIONS
 
-# The repr and saved files always have these. They have the rest only where not at the default.
-_ALWAYS_WRITTEN = ("tau", "link", "mean", "scale", "dist")
-# Limits on a model's size, since the extended states multiply with both.
+# The extended states multiply with the regimes, as they do with the AR order.
 MAX_REGIMES = 6
-_MAX_ORDER = 24
 
 
 @dataclass(frozen=True, repr=False)
@@ -104,15 +101,21 @@ class Spec(Choices):
     def __post_init__(self) -> None:
         super().__post_init__()
         # NumPy's integers and booleans become Python's, which can be saved as JSON.
-        checked = {
-            "tau": _check_tau(self.tau),
-            "tau_range": _check_tau_range(self.tau_range),
+        checked: dict[str, object] = {
             "k_regimes": check_integer("k_regimes", self.k_regimes, 1, MAX_REGIMES),
-            "order": check_integer("order", self.order, 0, _MAX_ORDER),
-            "switching_ar": _check_boolean("switching_ar", self.switching_ar),
-            "switching_exog": _check_boolean("switching_exog", self.switching_exog),
-            "leverage": _check_boolean("leverage", self.leverage),
+            "order": check_integer("order", self.order, 0, maximum=24),
         }
+        if not isinstance(self.tau, str):
+            checked["tau"] = check_integer("tau", self.tau, 1)
+        elif self.tau != "auto":
+            raise SpecError(f"tau must be an integer of at least 1, or 'auto'; got {self.tau!r}.")
+        if self.tau_range is not None:
+            checked["tau_range"] = _check_tau_range(self.tau_range)
+        for name in ("switching_ar", "switching_exog", "leverage"):
+            value = getattr(self, name)
+            if not isinstance(value, bool | np.bool_):
+                raise SpecError(f"{name} must be True or False; got {value!r}.")
+            checked[name] = bool(value)
         for name, value in checked.items():
             object.__setattr__(self, name, value)
 
@@ -139,7 +142,9 @@ class Spec(Choices):
             names = getattr(self, rule)
             if names is None:
                 continue
-            if not _are_names(names, self.k_regimes):
+            listed = names if isinstance(names, list | tuple) else []
+            distinct = {name for name in listed if isinstance(name, str) and name.strip()}
+            if not len(listed) == len(distinct) == self.k_regimes:
                 raise SpecError(
                     f"{rule} must be a list of {self.k_regimes} different names, one for each "
                     f"regime; got {names!r}."
@@ -171,7 +176,14 @@ class Spec(Choices):
             spec = cls(**choices_in(content))
             check_tables(content, spec)
 
-        left_out = beyond_choices(content)
+        # The parts of a file that change its estimates.
+        left_out = [f"[{name}]" for name in ("covariates", "fixed", "priors") if content.get(name)]
+        if as_search(content.get("search")) != Search():
+            left_out.append("[search]")
+        if content.get("method") == "map":
+            left_out.append('method = "map"')
+        if content.get("taus"):
+            left_out.append("taus")
         if left_out:
             warn(
                 f"A Spec holds only a model's choices, so this leaves out the file's "
@@ -221,11 +233,12 @@ class Spec(Choices):
         return changed
 
     def _written_choices(self) -> dict[str, object]:
-        """Return the choices that the repr and saved files have."""
+        """Return the choices that the repr and saved files have: five, and any others changed."""
+        always = ("tau", "link", "mean", "scale", "dist")
         written = {}
         for choice in fields(self):
             value = getattr(self, choice.name)
-            if choice.name in _ALWAYS_WRITTEN or value != choice.default:
+            if choice.name in always or value != choice.default:
                 written[choice.name] = value
         return written
 
@@ -263,31 +276,8 @@ class Spec(Choices):
         return ", ".join(phrases)
 
 
-def _check_tau(tau: object) -> TauChoice:
-    if not isinstance(tau, str):
-        return check_integer("tau", tau, 1)
-    if tau != "auto":
-        raise SpecError(f"tau must be an integer of at least 1, or 'auto'; got {tau!r}.")
-    return "auto"
-
-
-def _check_tau_range(tau_range: object) -> tuple[int, int] | None:
-    if tau_range is None:
-        return None
+def _check_tau_range(tau_range: object) -> tuple[int, int]:
     if not isinstance(tau_range, list | tuple) or len(tau_range) != 2:
         raise SpecError(f"tau_range must be two integers, such as (2, 40); got {tau_range!r}.")
     lowest = check_integer("The start of tau_range", tau_range[0], 1)
     return lowest, check_integer("The end of tau_range", tau_range[1], lowest + 1)
-
-
-def _are_names(names: object, count: int) -> bool:
-    if not isinstance(names, list | tuple) or len(names) != count:
-        return False
-    are_text = all(isinstance(name, str) and name.strip() for name in names)
-    return are_text and len(set(names)) == count
-
-
-def _check_boolean(name: str, value: object) -> bool:
-    if not isinstance(value, bool | np.bool_):
-        raise SpecError(f"{name} must be True or False; got {value!r}.")
-    return bool(value)

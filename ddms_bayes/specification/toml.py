@@ -11,7 +11,7 @@ from ddms_bayes.data.lags import expand
 from ddms_bayes.errors import DDMSError, SpecError
 from ddms_bayes.specification.installed import locate_model, names_hint
 from ddms_bayes.specification.model_priors import check_priors
-from ddms_bayes.specification.search import Search, as_search
+from ddms_bayes.specification.search import as_search
 from ddms_bayes.support.aliases import FilePath
 from ddms_bayes.support.limits import MAX_TAU
 from ddms_bayes.support.options import check_choice, check_integer, check_keys
@@ -26,13 +26,6 @@ NAMING_RULES = ("names_by_mean", "names_by_volatility")
 # The tables, in the order in which they are checked. The covariates come first, because they decide
 # which parameters the model has.
 _TABLES = ("covariates", "fixed", "params", "priors", "search", "simulation", "study")
-# The keys of [simulation], each with its least value.
-_SIMULATION_MINIMA = {"n": 1, "burn_in": 0}
-_STUDY_KEYS = ("true_taus", "taus", "tau_offsets", "horizon")
-# No lower offset could leave a positive τ.
-_LOWEST_TAU_OFFSET = -MAX_TAU
-# A model file has a few lines. A file of more than 1 MB is something else, such as the data.
-_MAX_FILE_BYTES = 2**20
 
 
 def naming_file(path: FilePath) -> AbstractContextManager[None]:
@@ -42,31 +35,28 @@ def naming_file(path: FilePath) -> AbstractContextManager[None]:
 
 def read_toml(path: FilePath) -> TomlTable:
     """Return what a file or an installed model holds, unchecked. Call it within `naming_file`."""
+    # A model file has a few lines. A larger file is something else, such as the data.
+    megabyte = 2**20
     try:
         with locate_model(path).open("rb") as file:
-            raw = file.read(_MAX_FILE_BYTES + 1)
+            raw = file.read(megabyte + 1)
     except FileNotFoundError:
         raise SpecError(f"cannot read it: there is no such file. {names_hint(path)}") from None
     except OSError as error:
         raise SpecError(f"cannot read it: {error.strerror}.") from None
-    if len(raw) > _MAX_FILE_BYTES:
+    if len(raw) > megabyte:
         raise SpecError("it is over 1 MB, so it is not a model file.")
 
+    # Keys and values are ASCII, so bytes of a legacy code page can only be in comments.
+    is_utf16 = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    text = raw.decode("utf-16" if is_utf16 else "utf-8-sig", errors="replace")
     try:
-        content = tomllib.loads(_decode(raw))
+        content = tomllib.loads("\n".join(text.splitlines()))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise SpecError(f"it is not valid TOML: {error}.") from None
     if not content:
         raise SpecError("it is empty.")
     return content
-
-
-def _decode(raw: bytes) -> str:
-    """Return the text of a file from any editor, with plain line ends."""
-    is_utf16 = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    # Keys and values are ASCII, so bytes of a legacy code page can only be in comments.
-    text = raw.decode("utf-16" if is_utf16 else "utf-8-sig", errors="replace")
-    return "\n".join(text.splitlines())
 
 
 def choices_in(content: TomlTable) -> TomlTable:
@@ -99,18 +89,6 @@ def check_tables(content: TomlTable, choices: Choices) -> None:
                 _check_table(name, table, terms_of(choices, columns))
 
 
-def beyond_choices(content: TomlTable) -> list[str]:
-    """Name the parts of a checked file that change its estimates, and that no `Spec` can hold."""
-    parts = [f"[{name}]" for name in ("covariates", "fixed", "priors") if content.get(name)]
-    if as_search(content.get("search")) != Search():
-        parts.append("[search]")
-    if content.get("method") == "map":
-        parts.append('method = "map"')
-    if content.get("taus"):
-        parts.append("taus")
-    return parts
-
-
 def _covariate_columns(table: TomlTable) -> Columns:
     """Check [covariates], and return the columns that it gives each table of covariates."""
     check_keys("the table", table, COVARIATES)
@@ -133,31 +111,19 @@ def _check_table(name: str, table: TomlTable, terms: Terms) -> None:
         case "search":
             as_search(table)
         case "simulation":
-            _check_simulation(table)
+            check_keys("the table", table, ["n", "burn_in"])
+            for key, value in table.items():
+                check_integer(key, value, minimum=1 if key == "n" else 0)
         case "study":
-            _check_study(table)
-
-
-def _check_simulation(table: TomlTable) -> None:
-    check_keys("the table", table, _SIMULATION_MINIMA)
-    for key, value in table.items():
-        check_integer(key, value, _SIMULATION_MINIMA[key])
-
-
-def _check_study(table: TomlTable) -> None:
-    check_keys("the table", table, _STUDY_KEYS)
-    if "taus" in table and "tau_offsets" in table:
-        raise SpecError("give taus or tau_offsets, not both.")
-
-    for key, value in table.items():
-        if key == "horizon":
-            check_integer(key, value, 1)
-            continue
-        if not isinstance(value, list) or not value:
-            raise SpecError(f"{key} must be a list of integers; got {value!r}.")
-        minimum = _LOWEST_TAU_OFFSET if key == "tau_offsets" else 1
-        for item in value:
-            check_integer(key, item, minimum)
+            check_keys("the table", table, ["true_taus", "taus", "tau_offsets", "horizon"])
+            if "taus" in table and "tau_offsets" in table:
+                raise SpecError("give taus or tau_offsets, not both.")
+            for key, value in table.items():
+                numbers = [value] if key == "horizon" else value
+                if not isinstance(numbers, list) or not numbers:
+                    raise SpecError(f"{key} must be a list of integers; got {value!r}.")
+                for number in numbers:
+                    check_integer(key, number, minimum=-MAX_TAU if key == "tau_offsets" else 1)
 
 
 @contextmanager

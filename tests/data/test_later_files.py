@@ -8,8 +8,9 @@ import pandas as pd
 import pytest
 
 import ddms_bayes as dd
-from ddms_bayes.data.later_series import take_in
-from ddms_bayes.data.origin import reading_of
+from ddms_bayes.data.observations import Data
+from ddms_bayes.data.origin import origin_of
+from ddms_bayes.data.update import extend_data
 from tests.data.forms import PARAMS
 
 DAYS = pd.bdate_range(end="2019-02-05", periods=62, name="date")
@@ -22,9 +23,17 @@ def as_file(rows, **options):
     return io.StringIO(rows if isinstance(rows, str) else rows.to_csv(**options))
 
 
+def reading_of(y):
+    return origin_of(y).reading
+
+
+def take_in(y, new, revise):
+    return extend_data(Data.of(y), new, {}, revise).users_y()
+
+
 def after(y, *files, revise=False):
     for rows in files:
-        y, _ = take_in(y, as_file(rows), revise)
+        y = take_in(y, as_file(rows), revise)
     return y
 
 

@@ -4,6 +4,7 @@ from typing import Unpack
 
 import pandas as pd
 
+from ddms_bayes.data.origin import Reading, with_reading
 from ddms_bayes.data.readers.cells.missing_codes import without_codes
 from ddms_bayes.data.readers.cells.numbers import is_missing
 from ddms_bayes.data.readers.formats.source import Source
@@ -12,21 +13,26 @@ from ddms_bayes.data.readers.opening import open_records
 from ddms_bayes.data.readers.options import LayoutOptions, ReaderOptions
 from ddms_bayes.data.readers.records import Records
 
-# How R, Python and spreadsheets in the main languages write a logical value, in lower case.
-_TRUE = ("true", "t", "yes", "y", "wahr", "vrai", "verdadero", "verdadeiro", "vero")
-_FALSE = ("false", "f", "no", "n", "falsch", "faux", "falso")
-
 
 def read_column(source: Source, name: str, **layout: Unpack[LayoutOptions]) -> pd.Series:
     """Return a column's numbers, oldest first, with NaN where it has none. True is 1."""
     with open_records(source, ReaderOptions(column=name, **layout)) as records:
         column = find_column(records.columns, name, option=None)
-        return column_values(records, column).rename(name)
+        values = column_values(records, column).rename(name)
+        return with_reading(values, Reading(column=records.key_of(column), kind="values"))
 
 
 def column_values(records: Records, column: Column, past: pd.Series | None = None) -> pd.Series:
     """Do as `read_column` in an open file. Its ``past`` helps to tell codes from values."""
-    cells = _logicals_as_digits(records.cells(column))
+    cells = records.cells(column)
+    # How R, Python and spreadsheets in the main languages write a logical value.
+    words = cells.str.lower()
+    is_true = words.isin(
+        ["true", "t", "yes", "y", "wahr", "vrai", "verdadero", "verdadeiro", "vero"]
+    )
+    is_false = words.isin(["false", "f", "no", "n", "falsch", "faux", "falso"])
+    if (is_true | is_false | is_missing(cells) | cells.isin(["0", "1"])).all():
+        cells = cells.mask(is_true, "1").mask(is_false, "0")
     return records.series_in_order(without_codes(records.numbers(column, cells), past))
 
 
@@ -42,13 +48,3 @@ def measure_column(records: Records) -> Column | None:
     measures = with_role(records.columns, "measure")
     called_rv = [column for column in records.columns if column.name.lower() == "rv"]
     return next(iter(called_rv + measures), None)
-
-
-def _logicals_as_digits(cells: pd.Series) -> pd.Series:
-    """Write true and false as 1 and 0, if the column holds nothing else."""
-    words = cells.str.lower()
-    is_true = words.isin(_TRUE)
-    is_false = words.isin(_FALSE)
-    if not (is_true | is_false | is_missing(cells) | cells.isin(["0", "1"])).all():
-        return cells
-    return cells.mask(is_true, "1").mask(is_false, "0")

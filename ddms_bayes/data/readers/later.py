@@ -3,15 +3,17 @@
 import io
 import re
 from contextlib import suppress
-from dataclasses import replace
-from functools import cached_property
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 
-from ddms_bayes.data.origin import FileLayout, Reading
+from ddms_bayes.data.matching import match_rows
+from ddms_bayes.data.origin import History, Indicators, Origin, Reading, without_notes
+from ddms_bayes.data.ranges import range_variance
 from ddms_bayes.data.readers.cells.missing_codes import without_codes
-from ddms_bayes.data.readers.cells.names import OPEN_HIGH_LOW, PRICE_ROLES
+from ddms_bayes.data.readers.cells.names import OPEN_HIGH_LOW, PRICE_ROLES, role_of
 from ddms_bayes.data.readers.content.kind import SeriesKind, guess_kind
 from ddms_bayes.data.readers.content.series_column import (
     check_prices,
@@ -20,8 +22,12 @@ from ddms_bayes.data.readers.content.series_column import (
 )
 from ddms_bayes.data.readers.content.splits import returns_to_prefer
 from ddms_bayes.data.readers.content.units import Units, guess_units, states_units
+from ddms_bayes.data.readers.covariate import column_values, measure_column
 from ddms_bayes.data.readers.formats.source import Source, load, source_name
 from ddms_bayes.data.readers.layout.columns import Column, find_column
+from ddms_bayes.data.readers.levels import levels_of
+from ddms_bayes.data.readers.measures import SQUARED_PERCENT, guess_measure_units, read_variances
+from ddms_bayes.data.readers.ohlc import bars_by_line
 from ddms_bayes.data.readers.opening import naming_errors, open_records
 from ddms_bayes.data.readers.options import ReaderOptions
 from ddms_bayes.data.readers.records import Records
@@ -29,12 +35,8 @@ from ddms_bayes.data.readers.series import choose_prices_or_returns, percent_log
 from ddms_bayes.data.readers.wording import spell_option
 from ddms_bayes.errors import DataError, DataWarning, warn
 
-# Fewer returns than this do not show their units by their size. A tuning choice.
+# Fewer returns than this, a week's, do not show their units by their size.
 _MIN_VALUES_FOR_UNITS = 5
-# Returns this many times smaller than the series' are in other units. Calm weeks are about 5.
-_TIMES_TOO_SMALL = 25
-# What the reader calls the returns of a column of prices.
-_NAME_OF_RETURNS = re.compile(r"log return of (?P<column>.*) \(%\)")
 
 
 class LaterValues(NamedTuple):
@@ -58,36 +60,34 @@ class LaterValues(NamedTuple):
     units_in_doubt: bool = False
 
 
+@dataclass(frozen=True)
 class LaterFile:
-    """A file that continues a series, with what the user has said about it.
+    """A file that continues a series. Its options override, for it alone, what a result knows."""
 
-    The options override, for this file alone, what the result remembers.
-    """
+    source: Source
+    kind: SeriesKind | None = None
+    units: Units | None = None
+    options: ReaderOptions | None = None
 
-    def __init__(
-        self,
-        source: Source,
-        kind: SeriesKind | None = None,
-        units: Units | None = None,
-        options: ReaderOptions | None = None,
-    ) -> None:
-        self.name = source_name(source)
-        self.kind = kind
-        self.units = units
-        self.options = options or ReaderOptions()
-        self._source = source
-
-    @cached_property
-    def _content(self) -> bytes | str:
-        """The whole file, since a stream can be read only once."""
-        with naming_errors(self.name):
-            return load(self._source)
-
-    def records(self, usual: FileLayout | None) -> Records:
+    def open(self, origin: Origin) -> "LaterRows":
         """Find the file's rows, with the help of an earlier file's layout where that fits."""
+        name = source_name(self.source)
+        with naming_errors(name):
+            content = load(self.source)
+        options = vars(self.options or ReaderOptions())
+        given = {option: value for option, value in options.items() if value is not None}
+
+        def read_with(defaults: dict[str, object]) -> LaterRows:
+            stream = io.BytesIO(content) if isinstance(content, bytes) else io.StringIO(content)
+            # The readers' messages call a stream by its name.
+            stream.name = name
+            with open_records(stream, ReaderOptions.from_arguments(defaults | given)) as records:
+                return LaterRows(records, self.kind, self.units)
+
+        first_file = origin.reading or origin.indicators
+        usual = None if first_file is None else first_file.layout
         if usual is None:
-            return self._records(self.options)
-        given = {name: value for name, value in vars(self.options).items() if value is not None}
+            return read_with({})
         always = {"timezone": usual.options.get("timezone"), "usual": usual}
         where_it_fits = {
             "date_column": usual.date_column,
@@ -97,118 +97,212 @@ class LaterFile:
             "encoding": usual.options.get("encoding"),
         }
         with suppress(DataError):
-            return self._records(ReaderOptions.from_arguments(always | where_it_fits | given))
+            return read_with(always | where_it_fits)
+
         # The history may be a workbook of many assets, say, and today's file plain text.
-        return self._records_unlike(usual, ReaderOptions.from_arguments(always | given))
-
-    def _records_unlike(self, usual: FileLayout, options: ReaderOptions) -> Records:
-        if options.ticker is not None or usual.ticker is None:
-            return self._records(options)
+        if "ticker" in given or usual.ticker is None:
+            return read_with(always)
         with suppress(DataError):
-            return self._records(replace(options, ticker=usual.ticker))
-        records = self._records(options)
-        if records.ticker is not None:
+            return read_with(always | {"ticker": usual.ticker})
+        rows = read_with(always)
+        if rows.records.ticker is not None:
             raise DataError(
-                f"{self.name}: its rows are of {records.ticker!r}, and the series is of "
+                f"{name}: its rows are of {rows.records.ticker!r}, and the series is of "
                 f"{usual.ticker!r}. If they are the same, give "
-                f"{spell_option('ticker', records.ticker)}."
+                f"{spell_option('ticker', rows.records.ticker)}."
             )
-        return records
+        return rows
 
-    def _records(self, options: ReaderOptions) -> Records:
-        content = self._content
-        stream = io.BytesIO(content) if isinstance(content, bytes) else io.StringIO(content)
-        # The readers' messages call a stream by its name.
-        stream.name = self.name
-        with open_records(stream, options) as records:
-            return records
 
-    def series(self, records: Records, y: pd.Series, usual: Reading | None) -> LaterValues:
+class LaterRows:
+    """The rows of a `LaterFile`, from which come y's values and then the covariates'."""
+
+    def __init__(self, records: Records, kind: SeriesKind | None, units: Units | None) -> None:
+        self.records = records
+        self.name = records.name
+        self.are_labelled = bool(records.timeline.columns)
+        self._kind = kind
+        self._units = units
+        self._shift = 0
+
+    def number_as(self, y: pd.Series, last_row: int) -> None:
+        """Give rows that only count the file's lines y's numbers. ``last_row`` is y's last."""
+        if not self.records.dated and y.index.dtype.kind in "iu":
+            self._shift = int(y.index[-1] - last_row)
+
+    def find(self, name: object) -> Column | None:
+        """Return the column with this name, if it is text and the file has one."""
+        if isinstance(name, str):
+            with suppress(DataError):
+                return find_column(self.records.columns, name, option=None)
+        return None
+
+    # The series
+
+    def levels(self, indicators: Indicators | None) -> pd.DataFrame | None:
+        """Return the levels of those of a composite's indicators that the file has, if any."""
+        if indicators is None:
+            return None
+        names = list(indicators.levels)
+        columns = {name: column for name in names if (column := self.find(name)) is not None}
+        with naming_errors(self.name):
+            if not columns and self.records.options.column is not None and len(names) == 1:
+                wanted = self.records.options.column
+                columns = {names[0]: find_column(self.records.columns, wanted, "column")}
+            # Where either side has no names, the columns are taken in order.
+            numeric = self.records.numeric_columns()
+            has_names = any(isinstance(name, str) for name in names)
+            is_nameless = not (has_names and any(column.title for column in numeric))
+            if not columns and is_nameless and len(numeric) == len(names):
+                columns = dict(zip(names, numeric, strict=True))
+            return levels_of(self.records, columns) if columns else None
+
+    def series(self, y: pd.Series, usual: Reading | None) -> LaterValues:
         """Return the values that continue ``y``, which was read in the ``usual`` way, if known."""
-        column, kind, units = self._choose(records, y, usual)
-        values = series_values(records, column)
-        if kind is None and values.isna().all():
-            raise DataError(f"column {column} has no values.")
-        kind = kind or guess_kind(records, column, values)
-        reading = Reading(column=records.key_of(column), kind=kind, layout=records.layout())
+        records = self.records
+        with naming_errors(self.name):
+            column, kind, units = self._choose(y, usual)
+            values = series_values(records, column)
+            if kind is None and values.isna().all():
+                raise DataError(f"column {column} has no values.")
+            kind = kind or guess_kind(records, column, values)
+            reading = Reading(column=records.key_of(column), kind=kind, layout=records.layout())
+            if kind != "prices":
+                return self._returns(y, column, values, replace(reading, units=units), kind)
 
-        if kind == "prices":
             if units is not None:
                 raise DataError(f"units= (--units) applies to returns, but {column} holds prices.")
-            prices = _prices(records, column, values)
-            _announce(records, prices, f"price(s) in column {column}")
-            return LaterValues(prices, column, reading)
+            advice = f" If the column holds returns, give {spell_option('kind', 'returns')}."
+            check_prices(records, column, values, advice)
+            records.skipped["without a price"] = int(values.isna().sum())
+            prices = records.series_in_order(values).dropna()
+        if not prices.empty:
+            records.announce(prices.index, f"price(s) in column {column}")
+        return LaterValues(prices, column, reading)
 
+    def _returns(
+        self, y: pd.Series, column: Column, values: pd.Series, reading: Reading, kind: SeriesKind
+    ) -> LaterValues:
+        records = self.records
+        units = reading.units
         values = without_codes(values, past=y / 100 if units == "fraction" else y)
-        in_doubt = units is None and _could_be_either(records, column, values)
+        in_doubt = False
         if units is None:
+            could_be_either = values.count() < _MIN_VALUES_FOR_UNITS and values.abs().max() < 1
+            in_doubt = bool(could_be_either) and not states_units(records, column)
             units = guess_units(records, column, values)
-        elif self.units is None and has_percent_signs(records, column):
+        elif self._units is None and has_percent_signs(records, column):
             units = "percent"
 
-        by_line, origin = percent_log_returns(values, column, kind=kind, units=units)
+        by_line, how = percent_log_returns(values, column, kind=kind, units=units)
         returns = records.series_in_order(by_line)
-        _announce(records, returns.dropna(), f"percent log return(s) from {origin}")
-        if self.units is None:
-            _warn_if_too_small(column, returns, y, units)
+        filled = np.flatnonzero(returns.notna())
+        if filled.size > 0:
+            records.announce(returns.index[filled], f"percent log return(s) from {how}")
+
+        # A calm week's returns are about 5 times smaller than the usual ones, and fractions 100.
+        moves = returns[returns != 0].dropna().abs()
+        are_tiny = len(moves) >= _MIN_VALUES_FOR_UNITS and 25 * moves.mean() < y.abs().mean()
+        if are_tiny and units == "percent" and self._units is None:
+            warn(
+                f"Column {column} is read in percent, as the series was, but its values are as "
+                f"small as fractions. If they are, give {spell_option('units', 'fraction')}.",
+                DataWarning,
+            )
+
+        # Empty rows at the end may hold covariates that are known ahead. Those at the start are
+        # unobserved periods, if y keeps such rows.
+        if filled.size == 0:
+            returns = returns.iloc[: 1 if y.hasnans else 0]
+        else:
+            returns = returns.iloc[0 if y.hasnans else filled[0] : filled[-1] + 1]
         return LaterValues(returns, column, replace(reading, units=units), in_doubt)
 
     def _choose(
-        self, records: Records, y: pd.Series, usual: Reading | None
+        self, y: pd.Series, usual: Reading | None
     ) -> tuple[Column, SeriesKind | None, Units | None]:
         """Return the column to read, with its kind and its units if they are known."""
+        records = self.records
+        kind = self._kind
+        units = self._units
         wanted = None
-        if usual is not None and self._asks_for_another_kind(usual):
-            usual = None
-        elif usual is not None:
-            wanted = usual.column
-        elif self.kind is None and self.units is None:
-            wanted = _column_in_name(y)
+        if usual is not None:
+            asks_for_returns = kind in ("returns", "simple-returns") or units is not None
+            asks_for_other = asks_for_returns if usual.kind == "prices" else kind == "prices"
+            usual = None if asks_for_other else usual
+            wanted = None if usual is None else usual.column
+        elif kind is None and units is None and isinstance(y.name, str):
+            # Older saved results know only the name that the reader gave the series.
+            parts = re.fullmatch(r"log return of (.*) \(%\)", y.name)
+            wanted = y.name if parts is None else parts[1]
 
         column = None
-        units = self.units
-        if self.options.column is None and wanted is not None:
+        if records.options.column is None and wanted is not None:
             with suppress(DataError):
                 column = find_column(records.columns, wanted, "column")
         if column is not None:
             returns_to_prefer(records, column, may_switch=False)
         else:
-            column, units = choose_prices_or_returns(records, self.kind, units)
-            if usual is not None and self.options.column is None:
+            column, units = choose_prices_or_returns(records, kind, units)
+            if usual is not None and records.options.column is None:
                 _warn_of_other_column(records, column, usual)
 
-        if usual is None and column.name == y.name and column.role is None:
-            # The series has this column's name, so it was not made from prices in it.
-            return column, self.kind or "returns", units
-        if usual is None or not _may_hold(column, usual):
-            return column, self.kind, units
+        if usual is None:
+            # If the series has this column's name, it was not made from prices in it.
+            is_own_column = column.name == y.name and column.role is None
+            return column, kind or ("returns" if is_own_column else None), units
+        other_roles = ("return",) if usual.kind == "prices" else (*PRICE_ROLES, *OPEN_HIGH_LOW)
+        if column.title != usual.column and column.role in other_roles:
+            return column, kind, units
         usual_kind: SeriesKind = "returns"
         if usual.kind in ("prices", "simple-returns"):
             usual_kind = usual.kind
-        return column, self.kind or usual_kind, units or usual.units
+        return column, kind or usual_kind, units or usual.units
 
-    def _asks_for_another_kind(self, usual: Reading) -> bool:
-        """Tell whether the options are for returns and the series of prices, or the reverse."""
-        if usual.kind == "prices":
-            return self.kind in ("returns", "simple-returns") or self.units is not None
-        return self.kind == "prices"
+    # The series behind the covariates
 
+    def history(self, name: str, past: History, y: pd.Series, of_y: Reading | None) -> History:
+        """Return the file's values of a series, made as its ``past`` was.
 
-def _column_in_name(y: pd.Series) -> str | None:
-    """Return the column that the series' name points to. Older saved results know no more."""
-    if not isinstance(y.name, str):
-        return None
-    parts = _NAME_OF_RETURNS.fullmatch(y.name)
-    return y.name if parts is None else parts["column"]
+        ``y`` has the new periods already, and ``of_y`` is how it was read.
+        """
+        with naming_errors(self.name):
+            values, reading = self._history(name, past, y, of_y)
+        if self._shift:
+            values = values.set_axis(values.index + self._shift)
+        return History(values, reading)
 
+    def _history(self, name: str, past: History, y: pd.Series, of_y: Reading | None) -> History:
+        records = self.records
+        usual = past.reading
+        column = self.find(past.values.name)
+        if usual is None and name == "rv":
+            if column is None:
+                column = measure_column(records)
+                if past.values.notna().any():
+                    made_from = "its daily bars" if column is None else f"column {column}"
+                    warn(
+                        f"The result does not know how rv was made. Its new values in {self.name} "
+                        f"are taken from {made_from}; check that the old ones were too.",
+                        DataWarning,
+                    )
+            if column is None:
+                return _variance_of_bars(records, past.values, y, of_y)
+            return _variances(records, column, None, past.values)
 
-def _may_hold(column: Column, usual: Reading) -> bool:
-    """Tell whether a column may hold what the usual one did, as far as its name says."""
-    if column.title == usual.column:
-        return True
-    if usual.kind == "prices":
-        return column.role != "return"
-    return column.role not in (*PRICE_ROLES, *OPEN_HIGH_LOW)
+        if usual is None or (usual.kind, usual.units) in [("values", None), ("returns", "percent")]:
+            column = column or find_column(records.columns, name, option=None)
+            return History(column_values(records, column, past.values))
+        if usual.kind == "bars":
+            return _variance_of_bars(records, past.values, y, of_y)
+        if usual.kind == "variances":
+            wanted = usual.column or str(past.values.name)
+            column = find_column(records.columns, wanted, option=None)
+            return _variances(records, column, usual.units, past.values)
+        raise DataError(
+            f"the covariate {name!r} was made from {usual}, which an update does not do again. "
+            "Update from Python, with the covariates' new rows."
+        )
 
 
 def _warn_of_other_column(records: Records, column: Column, usual: Reading) -> None:
@@ -223,33 +317,48 @@ def _warn_of_other_column(records: Records, column: Column, usual: Reading) -> N
     )
 
 
-def _prices(records: Records, column: Column, values: pd.Series) -> pd.Series:
-    advice = f" If the column holds returns, give {spell_option('kind', 'returns')}."
-    check_prices(records, column, values, advice)
-    records.skipped["without a price"] = int(values.isna().sum())
-    return records.series_in_order(values).dropna()
+def _variances(records: Records, column: Column, units: Units | None, past: pd.Series) -> History:
+    """Return a realized measure in percent squared. Unknown units are told from its last week."""
+    variances = records.series_in_order(read_variances(records, column)).rename(column.name)
+    if variances.isna().all():
+        return History(variances)
+
+    recent = past[past > 0].tail(5)
+    if units is None and recent.empty:
+        units = guess_measure_units(records, variances.to_frame())
+    elif units is None:
+        is_far_smaller = variances.median() * np.sqrt(SQUARED_PERCENT) < recent.median()
+        units = "fraction" if is_far_smaller else "percent"
+
+    if units == "fraction":
+        variances = SQUARED_PERCENT * variances
+    return History(variances, Reading(column=column.name, kind="variances", units=units))
 
 
-def _announce(records: Records, values: pd.Series, what: str) -> None:
-    if not values.empty:
-        records.announce(values.index, what)
+def _variance_of_bars(
+    records: Records, past: pd.Series, y: pd.Series, of_y: Reading | None
+) -> History:
+    """Return each bar's range variance. The first bar's night is found from y's return."""
+    by_line, _ = bars_by_line(records)
+    bars = records.in_order(by_line).dropna(subset="close")
+    if bars.empty:
+        return History(bars["close"])
 
-
-def _could_be_either(records: Records, column: Column, returns: pd.Series) -> bool:
-    """Tell whether returns are too few to show their units, and small enough for fractions."""
-    if states_units(records, column):
-        return False
-    return bool(returns.count() < _MIN_VALUES_FOR_UNITS and returns.abs().max() < 1)
-
-
-def _warn_if_too_small(column: Column, returns: pd.Series, y: pd.Series, units: Units) -> None:
-    """Warn of fractions that were read as percent. The reverse gives values that are absurd."""
-    moves = returns[returns != 0].dropna().abs()
-    if units != "percent" or len(moves) < _MIN_VALUES_FOR_UNITS:
-        return
-    if _TIMES_TOO_SMALL * moves.mean() < y.abs().mean():
-        warn(
-            f"Column {column} is read in percent, as the series was, but its values are as small "
-            f"as fractions. If they are, give {spell_option('units', 'fraction')}.",
-            DataWarning,
+    row_in_y = match_rows(bars.index[:1], y.index, "y")[0]
+    row_in_past = match_rows(bars.index[:1], past.index, "rv")[0]
+    # A first bar that is known already is only there to give the second its night.
+    is_known = row_in_past >= 0 and pd.notna(past.iloc[row_in_past]) and len(bars) > 1
+    is_close_to_close = of_y is None or role_of(str(of_y.column)) not in OPEN_HIGH_LOW
+    n_bars = len(bars)
+    if row_in_y >= 0 and is_close_to_close and not is_known:
+        # A bar without a range stands for the day before, since only its close matters.
+        first = bars.iloc[0]
+        move = np.exp(y.iloc[row_in_y] / 100)
+        day_before = pd.DataFrame(
+            first["close"] / move, bars.index[:1] - pd.Timedelta(days=1), bars.columns
         )
+        if "adj close" in bars:
+            day_before["adj close"] = first["adj close"] / move
+        bars = pd.concat([day_before, bars])
+    variances = without_notes(range_variance(bars).iloc[-n_bars:])
+    return History(variances, Reading(column=None, kind="bars"))

@@ -1,11 +1,21 @@
-"""The models of a backtest, by name."""
+"""The models of a backtest, by name, and the series that they are for."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from os import PathLike
 from pathlib import Path
 from typing import NamedTuple, TypeGuard
 
-from ddms_bayes.errors import SpecError
+import pandas as pd
+
+from ddms_bayes.data.composite import composite_if_levels, composite_scaled_at
+from ddms_bayes.data.origin import origin_of
+from ddms_bayes.errors import SpecError, notice
+from ddms_bayes.evaluation.backtesting.schedule import forecast_bounds
+from ddms_bayes.support.formatting import describe_label
+from ddms_bayes.support.limits import check_horizon
+from ddms_bayes.data.origin import without_notes
+from ddms_bayes.data.axis import TimeAxis
+from ddms_bayes.data.series import kept_rows
 from ddms_bayes.evaluation.forecasters.protocol import Forecaster
 from ddms_bayes.evaluation.rivals.base import Rival
 from ddms_bayes.specification.file_covariates import covariates_for
@@ -16,6 +26,8 @@ from ddms_bayes.support.aliases import SeriesLike, TableLike
 # A model to fit, or the names of other models whose forecasts are to be averaged.
 type ModelLike = SpecLike | Forecaster | Sequence[str]
 type ModelsLike = Mapping[str, ModelLike] | Sequence[ModelLike] | SpecLike | Forecaster
+
+_FILE_TYPES = (ModelFile, str, PathLike)
 
 
 class Lineup(NamedTuple):
@@ -34,6 +46,41 @@ class Lineup(NamedTuple):
     names: list[str]
     forecasters: dict[str, Forecaster]
     means: dict[str, list[str]]
+
+
+def series_to_forecast(
+    y: SeriesLike, models: ModelsLike, start: Hashable | None, end: Hashable | None, horizon: int
+) -> SeriesLike:
+    """Return ``y``; or its composite, if it holds levels and one of the models asks for that."""
+    files = [model for model in _by_name(models).values() if isinstance(model, _FILE_TYPES)]
+    if not any(as_model_file(file).composite for file in files):
+        return y
+    growth = composite_if_levels(y)
+    if growth is not None:
+        return without_hindsight(growth, start, end, horizon)
+    if origin_of(y).indicators is not None:
+        notice(
+            "The composite was scaled with its later periods too. To keep those out of the "
+            "forecasts, pass the levels in its place."
+        )
+    return y
+
+
+def without_hindsight(
+    growth: pd.Series, start: Hashable | None, end: Hashable | None, horizon: int
+) -> pd.Series:
+    """Return a composite with the scales and correlations that were known at the first origin.
+
+    Later periods are added as an update adds them. Any other series is returned as it is.
+    """
+    indicators = origin_of(growth).indicators
+    if indicators is None:
+        return growth
+    labels = growth.index[kept_rows(growth, TimeAxis(growth.index))]
+    first, _ = forecast_bounds(labels, start, end)
+    first_origin = labels[max(first - check_horizon(horizon), 0)]
+    notice(f"The composite is scaled by the data up to {describe_label(first_origin)}.")
+    return without_notes(composite_scaled_at(indicators, first_origin).reindex(growth.index))
 
 
 def make_lineup(models: ModelsLike, y: SeriesLike, data: TableLike | None) -> Lineup:
@@ -74,11 +121,26 @@ def default_name(model: object) -> str:
     if isinstance(model, ModelFile) and model.name:
         return model.name
     spec = getattr(model, "spec", model)
-    if isinstance(spec, Spec):
-        return _name_of_spec(spec)
-    if isinstance(model, Rival):
-        return model.name
-    return type(model).__name__.lower()
+    if not isinstance(spec, Spec):
+        return model.name if isinstance(model, Rival) else type(model).__name__.lower()
+
+    link = spec.link if isinstance(spec.link, str) else spec.link.name
+    parts = [link, str(spec.tau)]
+    if spec.mean != "zero":
+        parts.append(f"{spec.mean}-mean")
+    if spec.scale != "duration":
+        parts.append(f"{spec.scale}-scale")
+    if spec.k_regimes != 2:
+        parts.append(f"{spec.k_regimes}-regimes")
+    if spec.order > 0:
+        parts.append(f"ar{spec.order}")
+    if spec.garch:
+        parts.append(str(spec.garch))
+    if spec.leverage:
+        parts.append("leverage")
+    if spec.dist != "normal":
+        parts.append(spec.dist)
+    return "-".join(parts)
 
 
 def describe_model(model: Forecaster) -> str:
@@ -107,27 +169,6 @@ def _by_name(models: ModelsLike) -> Mapping[str, object]:
     return named
 
 
-def _name_of_spec(spec: Spec) -> str:
-    """Join the link, τ, and each choice that is not the default."""
-    link = spec.link if isinstance(spec.link, str) else spec.link.name
-    parts = [link, str(spec.tau)]
-    if spec.mean != "zero":
-        parts.append(f"{spec.mean}-mean")
-    if spec.scale != "duration":
-        parts.append(f"{spec.scale}-scale")
-    if spec.k_regimes != 2:
-        parts.append(f"{spec.k_regimes}-regimes")
-    if spec.order > 0:
-        parts.append(f"ar{spec.order}")
-    if spec.garch:
-        parts.append(str(spec.garch))
-    if spec.leverage:
-        parts.append("leverage")
-    if spec.dist != "normal":
-        parts.append(spec.dist)
-    return "-".join(parts)
-
-
 def _is_mean(model: object) -> TypeGuard[Sequence[str]]:
     if not isinstance(model, list | tuple) or not model:
         return False
@@ -135,7 +176,7 @@ def _is_mean(model: object) -> TypeGuard[Sequence[str]]:
 
 
 def _as_forecaster(name: str, model: object, y: SeriesLike, data: TableLike | None) -> Forecaster:
-    if isinstance(model, Spec | ModelFile | str | PathLike):
+    if isinstance(model, (Spec, *_FILE_TYPES)):
         # Imported here so that a backtest of rival models alone does not load PyMC.
         from ddms_bayes.evaluation.forecasters.ddms import DDMSForecaster
 

@@ -1,45 +1,30 @@
-"""Returns from later prices, down to one, by way of the price at which a series ends.
+"""Joining later prices, down to one, to a series of returns, by way of the price at its end.
 
 A return is taken between two of the new prices wherever it can be, because a vendor rescales all
 its adjusted prices at each dividend. The series' own price serves only where they have none.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 import pandas as pd
 
 from ddms_bayes.data.axis import TimeAxis
+from ddms_bayes.data.joining import NEW_DATA, SAME_WITHIN_SDS, extend_series
 from ddms_bayes.data.matching import shared_periods
 from ddms_bayes.data.origin import implied_prices
-from ddms_bayes.data.updating import SAME_WITHIN_SDS
 from ddms_bayes.errors import DataError, DataWarning, notice, warn
 
-# A percent log return nearly as large as a three-for-two split.
-_SPLIT_RETURN = 100 * np.log(1.45)
 _NO_LAST_PRICE = "the result does not hold its own last price"
 
 
-class LaterReturns(NamedTuple):
-    """The returns to take in, and the series and the last price to go with them.
-
-    ``y`` differs from the old series where a new price falls inside one of its returns.
-    """
-
-    y: pd.Series
-    returns: pd.Series
-    last_price: float | None
-
-
-def returns_from_later_prices(
+def extend_by_prices(
     y: pd.Series, last_price: float | None, prices: pd.Series, *, adjusted: bool, revise: bool
-) -> LaterReturns:
-    """Return the percent log returns of prices whose labels tell the time.
+) -> tuple[pd.Series, float | None]:
+    """Return ``y`` with the percent log returns of dated or numbered prices, and its last price.
 
     ``adjusted`` is whether their column is named as adjusted for dividends and splits.
     """
     axis = TimeAxis(y.index)
-    new_axis = TimeAxis(prices.index, "the new data", beside=axis)
+    new_axis = TimeAxis(prices.index, NEW_DATA, beside=axis)
     old_periods, periods = shared_periods(axis, new_axis)
     old_logs = np.log(implied_prices(y, last_price))
     logs = np.log(prices.to_numpy())
@@ -63,14 +48,30 @@ def returns_from_later_prices(
     from_y = 100 * (logs - old_logs[row_before])
     returns[starts_from_y] = from_y[starts_from_y]
     if periods[0] > old_periods[-1] and last_price is None:
-        _tell_of_missing_price(axis, new_axis)
-    _warn_of_split(y, new_axis, returns, starts_from_y)
+        advice = f"{_NO_LAST_PRICE}. Begin the file with the price of {axis.label(-1)}."
+        if len(prices) == 1:
+            raise DataError(f"There is only one new price, and {advice}")
+        warn(f"There is no return for {new_axis.label(0)}, as {advice}", DataWarning)
+
+    # The smallest usual split is three for two.
+    is_like_split = starts_from_y & (np.abs(returns) > max(100 * np.log(1.45), y.abs().max()))
+    if is_like_split.any():
+        row = int(is_like_split.argmax())
+        warn(
+            f"The price on {new_axis.label(row)} is {np.exp(returns[row] / 100):.3g} times the "
+            "result's last, as after a split. If so, give adjusted prices, from the period before.",
+            DataWarning,
+        )
+
+    if periods[-1] >= old_periods[-1]:
+        last_price = float(prices.iloc[-1])
+    if np.isnan(returns).all():
+        notice(f"None of the new values is later than {axis.label(-1)}.")
+        return y, last_price
 
     is_revised = starts_from_y & is_in_y & revise
     y = _with_returns_divided(y, old_periods, periods, returns, moves_next=~is_in_y | is_revised)
-    if periods[-1] >= old_periods[-1]:
-        last_price = float(prices.iloc[-1])
-    return LaterReturns(y, pd.Series(returns, prices.index).dropna(), last_price)
+    return extend_series(y, pd.Series(returns, prices.index).dropna(), revise=revise), last_price
 
 
 def unlabelled_returns(y: pd.Series, last_price: float | None, prices: pd.Series) -> np.ndarray:
@@ -128,23 +129,3 @@ def _tell_of_other_price(day: str, price: float, last_price: float | None, adjus
         notice(message)
     else:
         warn(f"{message} If it is a correction, give it alone with --revise.", DataWarning)
-
-
-def _tell_of_missing_price(axis: TimeAxis, new_axis: TimeAxis) -> None:
-    advice = f"Begin the file with the price of {axis.label(-1)}."
-    if len(new_axis.index) == 1:
-        raise DataError(f"There is only one new price, and {_NO_LAST_PRICE}. {advice}")
-    warn(f"There is no return for {new_axis.label(0)}, as {_NO_LAST_PRICE}. {advice}", DataWarning)
-
-
-def _warn_of_split(
-    y: pd.Series, new_axis: TimeAxis, returns: np.ndarray, starts_from_y: np.ndarray
-) -> None:
-    is_like_split = starts_from_y & (np.abs(returns) > max(_SPLIT_RETURN, y.abs().max()))
-    if is_like_split.any():
-        row = int(is_like_split.argmax())
-        warn(
-            f"The price on {new_axis.label(row)} is {np.exp(returns[row] / 100):.3g} times the "
-            "result's last, as after a split. If so, give adjusted prices, from the period before.",
-            DataWarning,
-        )
