@@ -9,8 +9,8 @@ from typer import Argument
 
 from ddms_bayes.cli.arguments import Json
 from ddms_bayes.cli.output import print_json
-from ddms_bayes.specification.installed import installed_models, model_description, names_hint
 from ddms_bayes.errors import SpecError
+from ddms_bayes.specification.installed import installed_models, model_description, names_hint
 
 
 def models(

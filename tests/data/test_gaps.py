@@ -4,9 +4,9 @@ import warnings
 
 import pandas as pd
 import pytest
-from ddms_bayes.data.joining import extend_series
 
 import ddms_bayes as dd
+from ddms_bayes.data.joining import extend_series
 from tests.data.forms import noise
 
 

@@ -1,11 +1,11 @@
 import numpy as np
 import pandas as pd
 import pytest
-from ddms_bayes.data.joining import extend_series
 from typer.testing import CliRunner
 
 import ddms_bayes as dd
 from ddms_bayes.cli.app import app
+from ddms_bayes.data.joining import extend_series
 from tests.data.forms import PARAMS, noise
 
 

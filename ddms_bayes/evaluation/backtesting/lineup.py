@@ -7,21 +7,20 @@ from typing import NamedTuple, TypeGuard
 
 import pandas as pd
 
+from ddms_bayes.data.axis import TimeAxis
 from ddms_bayes.data.composite import composite_if_levels, composite_scaled_at
-from ddms_bayes.data.origin import origin_of
+from ddms_bayes.data.origin import origin_of, without_notes
+from ddms_bayes.data.series import kept_rows
 from ddms_bayes.errors import SpecError, notice
 from ddms_bayes.evaluation.backtesting.schedule import forecast_bounds
-from ddms_bayes.support.formatting import describe_label
-from ddms_bayes.support.limits import check_horizon
-from ddms_bayes.data.origin import without_notes
-from ddms_bayes.data.axis import TimeAxis
-from ddms_bayes.data.series import kept_rows
 from ddms_bayes.evaluation.forecasters.protocol import Forecaster
 from ddms_bayes.evaluation.rivals.base import Rival
 from ddms_bayes.specification.file_covariates import covariates_for
 from ddms_bayes.specification.model_file import ModelFile, SpecLike, as_model_file
 from ddms_bayes.specification.spec import Spec
 from ddms_bayes.support.aliases import SeriesLike, TableLike
+from ddms_bayes.support.formatting import describe_label
+from ddms_bayes.support.limits import check_horizon
 
 # A model to fit, or the names of other models whose forecasts are to be averaged.
 type ModelLike = SpecLike | Forecaster | Sequence[str]
