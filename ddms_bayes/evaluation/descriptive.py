@@ -9,9 +9,6 @@ from ddms_bayes.errors import DataError
 from ddms_bayes.support.aliases import SeriesLike
 from ddms_bayes.support.options import check_integer
 
-# The ARCH-LM regression has a column for each lag, so this limits its memory.
-_MAX_LAGS = 1_000
-
 
 def describe(y: SeriesLike, *, lags: int = 8) -> pd.Series:
     """Summarise returns, with tests of normality and of ARCH effects.
@@ -36,7 +33,8 @@ def describe(y: SeriesLike, *, lags: int = 8) -> pd.Series:
     >>> round(float(dd.describe(dd.datasets.sp500())["kurtosis"]), 1)
     6.8
     """
-    lags = check_integer("lags", lags, 1, _MAX_LAGS)
+    # The ARCH-LM regression has a column for each lag, so the limit bounds its memory.
+    lags = check_integer("lags", lags, 1, 1_000)
     values = as_series(y).dropna().to_numpy()
     # The regression loses `lags` rows, and must keep more than its `lags + 1` coefficients.
     if len(values) <= 2 * lags + 1:

@@ -13,12 +13,6 @@ from ddms_bayes.mle.fit import Fit
 from ddms_bayes.support.formatting import describe_sample, format_table, interleaved
 from ddms_bayes.support.summary import Summary
 
-type ComparableFit = Fit | RivalFit
-
-_CRITERIA = ("AIC", "BIC")
-# The effect of unequal samples is known only roughly, so a criterion must lead by twice as much.
-_SAFETY_FACTOR = 2
-
 
 def compare_fits[Name: Hashable](
     fits: Mapping[Name, Fit | RivalFit] | Iterable[Fit | RivalFit],
@@ -44,62 +38,92 @@ def compare_fits[Name: Hashable](
     [8, 3]
     """
     named = _by_name(fits)
-    rows = {name: _model_row(fit) for name, fit in named.items()}
-    models = pd.DataFrame.from_dict(rows, orient="index")
-
     first_fit = next(iter(named.values()))
     facts = {"Data": describe_sample(first_fit.y)}
     notes = []
+    rows = {}
+    samples = {}
     for name, fit in named.items():
-        facts[f"Model {name}"] = _describe_model(fit)
-        caution = _caution(fit)
-        if caution:
-            notes.append(f"{name} {caution}")
+        loglik = fit.loglik
+        n_params = len(fit.params)
+        if isinstance(fit, Fit):
+            covariates = [f"{role}: {', '.join(table)}" for role, table in fit.covariates.items()]
+            facts[f"Model {name}"] = "; ".join([str(fit.spec), *covariates])
+            n_params -= len(fit.held)
+            n_conditioned_on = fit.spec.order
+        else:
+            dist = getattr(fit.model, "dist", "normal")
+            facts[f"Model {name}"] = f"{type(fit.model).__name__}, {dist} errors"
+            n_conditioned_on = 1 if isinstance(fit.model, MSGARCH) else 0
+
+        if isinstance(fit, RivalFit) and isinstance(fit.model, HAR):
+            loglik = np.nan
+            notes.append(
+                f"{name} is fitted to realized variance by least squares, so it has no AIC or BIC."
+            )
+        elif isinstance(fit, Fit) and fit.method != "mle":
+            notes.append(
+                f"{name} is not at the maximum of its likelihood, so its AIC and BIC are too high."
+            )
+        elif not fit.converged:
+            notes.append(f"{name} did NOT converge, so do not rely on its figures.")
+
+        samples[name] = fit.y.dropna().to_numpy()[n_conditioned_on:]
+        n = len(samples[name])
+        rows[name] = {
+            "observations": n,
+            "parameters": n_params,
+            "log-likelihood": loglik,
+            "AIC": 2 * n_params - 2 * loglik,
+            "BIC": np.log(n) * n_params - 2 * loglik,
+        }
+    models = pd.DataFrame.from_dict(rows, orient="index")
 
     findings = []
-    with_criteria = models.dropna()
-    if len(with_criteria) >= 2:
-        if _are_of_one_series([named[name] for name in with_criteria.index]):
-            sample_effect = _effect_of_unequal_samples(with_criteria)
-            if sample_effect:
-                notes.append(_note_on_unequal_samples(with_criteria, sample_effect))
-            for criterion in _CRITERIA:
-                excess = models[criterion] - models[criterion].min()
-                models[f"Δ{criterion}"] = excess
-                findings.append(_preference(criterion, excess, sample_effect))
-        else:
-            message = "These fits are not of the same series, so AIC and BIC cannot rank them."
-            notes.append(message)
-            warn(message, DataWarning)
+    ranked = models.dropna()
+    if len(ranked) >= 2 and not _are_of_one_series([samples[name] for name in ranked.index]):
+        message = "These fits are not of the same series, so AIC and BIC cannot rank them."
+        notes.append(message)
+        warn(message, DataWarning)
+    elif len(ranked) >= 2:
+        n_unshared = np.ptp(ranked["observations"])
+        mean_terms = ranked["log-likelihood"] / ranked["observations"]
+        # A term of the log-likelihood is seldom much below 1 in size, even where they average 0.
+        sample_effect = 2 * n_unshared * max(1, mean_terms.abs().max())
+        if n_unshared:
+            notes.append(
+                f"Some likelihoods leave out up to {n_unshared:,} more of the first observations, "
+                "as AR terms and MS-GARCH do. That alone moves AIC and BIC by roughly "
+                f"{sample_effect:.1f}. To compare closely, start the other models' series that "
+                "much later."
+            )
+        for criterion in ("AIC", "BIC"):
+            excess = models[criterion] - models[criterion].min()
+            models[f"Δ{criterion}"] = excess
+            findings.append(_preference(criterion, excess, sample_effect))
 
+    two_decimals = models.select_dtypes(float).map("{:.2f}".format).replace("nan", "-")
     tables = {"Models": models}
-    shown = {"Models": ("Models", _with_two_decimals(models))}
+    shown = {"Models": ("Models", models.assign(**two_decimals))}
 
     # A rival's omega or beta is not a DDMS model's, so they share no rows.
     ddms_fits = {name: fit for name, fit in named.items() if isinstance(fit, Fit)}
     if ddms_fits:
-        params = _parameter_table(ddms_fits)
+        params = pd.concat({name: fit.params for name, fit in ddms_fits.items()}, axis=1)
         stderr = {name: _stderr_text(fit) for name, fit in ddms_fits.items()}
         tables["Parameters"] = params
         shown["Parameters"] = ("Parameters (standard errors)", _parameter_text(params, stderr))
 
     rival_fits = {name: fit for name, fit in named.items() if isinstance(fit, RivalFit)}
     if rival_fits:
-        params = _parameter_table(rival_fits)
+        params = pd.concat({name: fit.params for name, fit in rival_fits.items()}, axis=1)
         tables["Rivals' parameters"] = params
         shown["Rivals' parameters"] = ("Rivals' parameters", _parameter_text(params, stderr={}))
 
-    return Summary(
-        title="Fits side by side",
-        facts=facts,
-        tables=tables,
-        notes=notes,
-        findings=findings,
-        shown=shown,
-    )
+    return Summary("Fits side by side", facts, tables, notes, findings, shown=shown)
 
 
-def _by_name(fits: object) -> dict[str, ComparableFit]:
+def _by_name(fits: object) -> dict[str, Fit | RivalFit]:
     """Check the fits, and number them if they have no names."""
     if isinstance(fits, Mapping):
         listed = list(fits.values())
@@ -118,81 +142,11 @@ def _by_name(fits: object) -> dict[str, ComparableFit]:
     return dict(zip(names, listed, strict=True))
 
 
-def _describe_model(fit: ComparableFit) -> str:
-    if isinstance(fit, RivalFit):
-        dist = getattr(fit.model, "dist", "normal")
-        return f"{type(fit.model).__name__}, {dist} errors"
-    covariates = [f"{name}: {', '.join(table)}" for name, table in fit.covariates.items()]
-    return "; ".join([str(fit.spec), *covariates])
-
-
-def _is_har(fit: ComparableFit) -> bool:
-    return isinstance(fit, RivalFit) and isinstance(fit.model, HAR)
-
-
-def _caution(fit: ComparableFit) -> str | None:
-    """Return why a fit's criteria may mislead, as the rest of a sentence after its name."""
-    if _is_har(fit):
-        return "is fitted to realized variance by least squares, so it has no AIC or BIC."
-    if isinstance(fit, Fit) and fit.method != "mle":
-        return "is not at the maximum of its likelihood, so its AIC and BIC are too high."
-    if not fit.converged:
-        return "did NOT converge, so do not rely on its figures."
-    return None
-
-
-def _likelihood_sample(fit: ComparableFit) -> np.ndarray:
-    """Return the observations that the likelihood is of, without those that it conditions on."""
-    if isinstance(fit, Fit):
-        n_conditioned_on = fit.spec.order
-    elif isinstance(fit.model, MSGARCH):
-        n_conditioned_on = 1
-    else:
-        n_conditioned_on = 0
-    return fit.y.dropna().to_numpy()[n_conditioned_on:]
-
-
-def _model_row(fit: ComparableFit) -> dict[str, float]:
-    n_observations = len(_likelihood_sample(fit))
-    n_params = len(fit.params)
-    if isinstance(fit, Fit):
-        n_params -= len(fit.held)
-    loglik = np.nan if _is_har(fit) else fit.loglik
-    return {
-        "observations": n_observations,
-        "parameters": n_params,
-        "log-likelihood": loglik,
-        "AIC": 2 * n_params - 2 * loglik,
-        "BIC": np.log(n_observations) * n_params - 2 * loglik,
-    }
-
-
-def _are_of_one_series(fits: list[ComparableFit]) -> bool:
-    """Return whether the fits' samples agree, apart from how early they begin."""
-    samples = [_likelihood_sample(fit) for fit in fits]
+def _are_of_one_series(samples: list[np.ndarray]) -> bool:
+    """Return whether the samples agree, apart from how early they begin."""
     shortest = min(len(sample) for sample in samples)
     reference = samples[0][-shortest:]
     return all(np.allclose(reference, sample[-shortest:]) for sample in samples[1:])
-
-
-def _difference_in_length(models: pd.DataFrame) -> int:
-    return int(models["observations"].max() - models["observations"].min())
-
-
-def _effect_of_unequal_samples(models: pd.DataFrame) -> float:
-    """Return roughly how far the differences in sample length alone move AIC and BIC."""
-    mean_terms = models["log-likelihood"] / models["observations"]
-    # A term of the log-likelihood is seldom much below 1 in size, even where they average 0.
-    term_size = max(1, mean_terms.abs().max())
-    return 2 * _difference_in_length(models) * term_size
-
-
-def _note_on_unequal_samples(models: pd.DataFrame, sample_effect: float) -> str:
-    return (
-        f"Some likelihoods leave out up to {_difference_in_length(models):,} more of the first "
-        "observations, as AR terms and MS-GARCH do. That alone moves AIC and BIC by roughly "
-        f"{sample_effect:.1f}. To compare closely, start the other models' series that much later."
-    )
 
 
 def _preference(criterion: str, excess: pd.Series, sample_effect: float) -> str:
@@ -200,18 +154,10 @@ def _preference(criterion: str, excess: pd.Series, sample_effect: float) -> str:
     lowest_two = excess.nsmallest(2)
     best, second = lowest_two.index
     gap = lowest_two[second]
-    if gap >= _SAFETY_FACTOR * sample_effect:
+    # The effect of unequal samples is known only roughly, so the lead must be twice as much.
+    if gap >= 2 * sample_effect:
         return f"{criterion} prefers {best}, by {gap:.1f} over {second}."
     return f"{criterion} cannot choose between {best} and {second}, as their samples differ."
-
-
-def _with_two_decimals(models: pd.DataFrame) -> pd.DataFrame:
-    text = models.select_dtypes(float).map("{:.2f}".format).replace("nan", "-")
-    return models.assign(**text)
-
-
-def _parameter_table(fits: Mapping[str, ComparableFit]) -> pd.DataFrame:
-    return pd.concat({name: fit.params for name, fit in fits.items()}, axis=1)
 
 
 def _stderr_text(fit: Fit) -> pd.Series:

@@ -19,6 +19,7 @@ from ddms_bayes.bayes.run import Sampler, Settings
 from ddms_bayes.bayes.sample import draw_posterior
 from ddms_bayes.data.observations import Data
 from ddms_bayes.errors import SpecError
+from ddms_bayes.evaluation.task_runner import TaskRunner
 from ddms_bayes.prediction.simulation import simulate
 from ddms_bayes.prediction.spells import relabel
 from ddms_bayes.specification.file_settings import merged_priors, tell_of_unused_taus
@@ -26,8 +27,8 @@ from ddms_bayes.specification.model import Model
 from ddms_bayes.specification.model_file import SpecLike, as_model_file
 from ddms_bayes.specification.model_priors import Priors
 from ddms_bayes.specification.spec import Spec
-from ddms_bayes.studies.resuming import run_into_journal
 from ddms_bayes.support.aliases import FilePath
+from ddms_bayes.support.interrupts import interruptible
 from ddms_bayes.support.journal import Journal
 from ddms_bayes.support.limits import check_size
 from ddms_bayes.support.options import check_integer
@@ -39,10 +40,6 @@ if TYPE_CHECKING:
 
 # A series with a mean of 0 and a standard deviation of 1, to which the default priors are scaled.
 _STANDARD_SERIES = np.array([[-1.0], [1.0]])
-# The shortest series that the study accepts. It is a choice, not a limit of the method.
-_MIN_OBSERVATIONS = 30
-# Journals of format 1 were written when the default prior of ``sd_first`` had this ``sigma``.
-_FORMER_SD_FIRST_SIGMA = 1 / 3
 
 
 class _CalibrationRecord(TypedDict):
@@ -154,25 +151,26 @@ def calibration_study(
     if spec.tau == "auto":
         raise SpecError("The calibration needs a whole number for tau, and not 'auto'.")
     numbers = range(check_integer("replications", replications, 1))
-    check_size(check_integer("n", n, _MIN_OBSERVATIONS), spec.tau)
+    check_size(check_integer("n", n, 30), spec.tau)
     seed = check_integer("seed", seed, 0)
     settings = Settings.checked(draws, tune, chains, seed, sampler=sampler, target_accept=None)
     model_priors = _standard_priors(spec, priors)
 
-    journal = _open_journal(out, spec=spec, priors=model_priors, n=n, settings=settings)
-    finished = journal.records()
-    run_into_journal(
-        journal,
-        partial(_replicate, spec, model_priors.to_dict(), n, settings),
-        pending=[number for number in numbers if number not in finished],
-        title="Calibrating",
-        workers=workers,
-        scheduler=scheduler,
-        progress=progress,
-    )
+    # Journals of format 1 had another default prior for sd_first. Their replications are kept even
+    # so, since each is a test under its own priors.
+    prior_settings = model_priors.to_dict()
+    former_priors = model_priors.to_dict()
+    if "sd_last" in former_priors and "sd_first" not in model_priors.replaced:
+        former_priors["sd_first"]["sigma"] = 1 / 3
+    design = {"study": "calibration", "spec": spec.to_dict(), "priors": prior_settings, "n": n}
+    journal = Journal(out, design | settings._asdict(), former={"priors": former_priors})
 
-    finished = journal.records()
-    records = [finished[number] for number in numbers]
+    replicate = partial(_replicate, spec, prior_settings, n, settings)
+    tasks = {number: partial(replicate, number) for number in numbers}
+    runner = TaskRunner(journal, workers, scheduler, progress)
+    with interruptible(journal.how_to_resume("out")):
+        records = runner.run("Calibrating", tasks).values()
+
     index = pd.Index(numbers, name="replication")
     ranks = pd.DataFrame([record["ranks"] for record in records], index)
     flagged = pd.Series([record["flagged"] for record in records], index, name="flagged")
@@ -186,27 +184,17 @@ def _standard_priors(spec: Spec, replacements: Mapping[str, object] | None) -> P
     return Priors(terms, _STANDARD_SERIES, replacements, terms.unidentified)
 
 
-def _open_journal(
-    out: FilePath | None, *, spec: Spec, priors: Priors, n: int, settings: Settings
-) -> Journal:
-    """Open the study's journal, which may have been begun under the former default priors.
-
-    Its replications are kept even so, since each is a test under its own priors.
-    """
-    design = {"study": "calibration", "spec": spec.to_dict(), "priors": priors.to_dict(), "n": n}
-    former_priors = priors.to_dict()
-    if "sd_last" in former_priors and "sd_first" not in priors.replaced:
-        former_priors["sd_first"]["sigma"] = _FORMER_SD_FIRST_SIGMA
-    return Journal(out, design | settings._asdict(), former={"priors": former_priors})
-
-
 def _replicate(
     spec: Spec, priors: Mapping[str, object], n: int, settings: Settings, number: int
-) -> tuple[int, _CalibrationRecord]:
+) -> _CalibrationRecord:
     """Draw parameters and a series, sample the posterior, and rank the truth among the draws."""
     truth_rng, series_rng, sampler_rng = np.random.default_rng([settings.seed, number]).spawn(3)
     model_priors = _standard_priors(spec, priors)
-    truth = _draw_truth(model_priors, truth_rng)
+    density = Density(model_priors, _STANDARD_SERIES, "numba", jacobian=True)
+    vectors = density.vectors(density.draw_from_prior(1, truth_rng))
+    # The regimes are numbered as a posterior numbers them.
+    (vector,) = relabel(model_priors.terms, vectors, model_priors.means, model_priors.held)
+    truth = pd.Series(vector, model_priors.terms.labels)
     y = simulate(spec, truth, n, series_rng)["y"]
 
     options = settings._asdict()
@@ -215,15 +203,6 @@ def _replicate(
     posterior = draw_posterior(model, priors=priors, cores=1, progress=False, **options)
 
     ranks = (posterior.params < truth).mean()[model_priors.free]
-    record = _CalibrationRecord(
+    return _CalibrationRecord(
         ranks=ranks.to_dict(), flagged=bool(posterior.problems), truth=truth.to_dict()
     )
-    return number, record
-
-
-def _draw_truth(priors: Priors, rng: np.random.Generator) -> pd.Series:
-    """Draw parameters from the priors, with the regimes numbered as a posterior numbers them."""
-    density = Density(priors, _STANDARD_SERIES, "numba", jacobian=True)
-    vectors = density.vectors(density.draw_from_prior(1, rng))
-    (vector,) = relabel(priors.terms, vectors, priors.means, priors.held)
-    return pd.Series(vector, priors.terms.labels)

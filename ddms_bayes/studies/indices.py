@@ -29,14 +29,8 @@ FORECASTS = 1000
 # The models are estimated again about once a year.
 REFIT_EVERY = 250
 
-# The size of the tests behind an 80% model confidence set, as in the paper's empirical study.
-_CONFIDENCE_SET_SIZE = 0.2
 # The customary tail probabilities of a Value-at-Risk.
 _VAR_LEVELS = (0.01, 0.05)
-# Gains in the log score are given for this many days, since one day's is too small to read.
-_LOG_SCORE_DAYS = 1000
-# The summary gives these columns series by series, as well as on average.
-_COLUMNS_BY_SERIES = ("QLIKE / GJR", "log score", "in set", "VaR 1%, rate in %")
 
 
 def index_study(
@@ -55,17 +49,32 @@ def index_study(
     """
     models = _with_other_forms(files)
     from_returns = ["gjr", "gjr-t", "gjr-skew-t"]
-    from_returns += [name for name, file in models.items() if not _uses_realized_variance(file)]
+    for name, file in models.items():
+        labels = [label for table in file.covariates.values() for label in table]
+        if not any(label.startswith("rv:") for label in labels):
+            from_returns.append(name)
 
     tables = {}
     for name, (y, rv) in series.items():
         notice(f"Backtesting {name}.")
         y = y.dropna()
         rv = rv.reindex(y.index)
-        _check_length(name, y)
+        if len(y) < 2 * FORECASTS:
+            raise DataError(
+                f"{name} has {len(y):,} returns, and the study needs {2 * FORECASTS:,}."
+            )
+
+        forecasters: dict[str, GJR | HAR | DDMSForecaster] = {
+            "gjr": GJR(),
+            "gjr-t": GJR("t"),
+            "gjr-skew-t": GJR("skew-t"),
+            "har": HAR(rv),
+        }
+        for model_name, file in models.items():
+            forecasters[model_name] = DDMSForecaster.from_file(file, **file.tables(y=y, rv=rv))
         result = backtest(
             y.iloc[-DAYS:],
-            _forecasters(models, y, rv),
+            forecasters,
             start=-FORECASTS,
             refit_every=REFIT_EVERY,
             search_every=FORECASTS,
@@ -75,12 +84,25 @@ def index_study(
             scheduler=scheduler,
             checkpoint=None if out is None else out / name,
         )
-        tables[name] = _scores(result, _proxy(y, rv), from_returns)
+
+        # Realized variance misses the night, so scale it to the returns before the first forecast.
+        earlier = slice(-DAYS, -FORECASTS)
+        proxy = rv * (y.iloc[earlier] ** 2).mean() / rv.iloc[earlier].mean()
+        tables[name] = _scores(result, proxy, from_returns)
 
     results = pd.concat(tables, names=["series", "model"])
     if out is not None:
         results.to_csv(out / "results.csv")
-    return _summary(results)
+
+    facts = {"Days": f"the last {FORECASTS:,} of {DAYS:,}, with a refit every {REFIT_EVERY}"}
+    tables = {"Mean over the series": results.groupby("model", sort=False).mean()}
+    for column in ("QLIKE / GJR", "log score", "in set", "VaR 1%, rate in %"):
+        tables[column] = results[column].unstack("series", sort=False)
+    notes = [
+        "The log score is the gain over gjr-t in 1,000 days. A model is in the set if it is in the "
+        "80% model confidence set under QLIKE, among the models that have the same data."
+    ]
+    return Summary("One-day forecasts of stock indices", facts, tables, notes)
 
 
 def _with_other_forms(files: Mapping[str, ModelFile]) -> dict[str, ModelFile]:
@@ -92,50 +114,15 @@ def _with_other_forms(files: Mapping[str, ModelFile]) -> dict[str, ModelFile]:
         other_spec = file.spec.replace(tau=other_tau)
         models[name] = file
         models[f"{name}, tau = {other_tau}"] = replace(file, spec=other_spec, taus=[])
-        models[f"{name}, one regime"] = _with_one_regime(file)
+
+        # With one regime, whatever bears on the transitions goes.
+        spec = file.spec.replace(k_regimes=1, leverage=False)
+        parameters = terms_of(spec).parameters
+        covariates = {key: labels for key, labels in file.covariates.items() if key != "exog_tvtp"}
+        fixed = {key: value for key, value in file.fixed.items() if key in parameters}
+        one_regime = replace(file, spec=spec, taus=[], covariates=covariates, fixed=fixed)
+        models[f"{name}, one regime"] = one_regime
     return models
-
-
-def _with_one_regime(file: ModelFile) -> ModelFile:
-    """Return a model with one regime, and so without whatever bears on the transitions."""
-    spec = file.spec.replace(k_regimes=1, leverage=False)
-    parameters = terms_of(spec).parameters
-    covariates = {name: labels for name, labels in file.covariates.items() if name != "exog_tvtp"}
-    fixed = {name: value for name, value in file.fixed.items() if name in parameters}
-    return replace(file, spec=spec, taus=[], covariates=covariates, fixed=fixed)
-
-
-def _uses_realized_variance(file: ModelFile) -> bool:
-    labels = [label for table in file.covariates.values() for label in table]
-    return any(label.startswith("rv:") for label in labels)
-
-
-def _check_length(name: str, y: pd.Series) -> None:
-    """Refuse a series with fewer days to estimate from than to forecast."""
-    needed = 2 * FORECASTS
-    if len(y) < needed:
-        raise DataError(f"{name} has {len(y):,} returns, and the study needs {needed:,}.")
-
-
-def _forecasters(
-    models: Mapping[str, ModelFile], y: pd.Series, rv: pd.Series
-) -> dict[str, GJR | HAR | DDMSForecaster]:
-    """Return the rivals, and then the DDMS models with their covariates from this series."""
-    forecasters: dict[str, GJR | HAR | DDMSForecaster] = {
-        "gjr": GJR(),
-        "gjr-t": GJR("t"),
-        "gjr-skew-t": GJR("skew-t"),
-        "har": HAR(rv),
-    }
-    for name, file in models.items():
-        forecasters[name] = DDMSForecaster.from_file(file, **file.tables(y=y, rv=rv))
-    return forecasters
-
-
-def _proxy(y: pd.Series, rv: pd.Series) -> pd.Series:
-    """Scale realized variance, which misses the night, to the returns before the first forecast."""
-    earlier = slice(-DAYS, -FORECASTS)
-    return rv * (y.iloc[earlier] ** 2).mean() / rv.iloc[earlier].mean()
 
 
 def _scores(result: Backtest, proxy: pd.Series, from_returns: list[str]) -> pd.DataFrame:
@@ -145,27 +132,16 @@ def _scores(result: Backtest, proxy: pd.Series, from_returns: list[str]) -> pd.D
     confidence_sets = []
     for same_data in (qlike[from_returns], qlike.drop(columns=from_returns)):
         if same_data.shape[1] > 1:
-            confidence_sets.append(model_confidence_set(same_data, size=_CONFIDENCE_SET_SIZE))
+            confidence_sets.append(model_confidence_set(same_data, size=0.2))
 
     columns = {
         "QLIKE / GJR": qlike.mean() / qlike["gjr"].mean(),
         "QLIKE / HAR": qlike.mean() / qlike["har"].mean(),
-        "log score": _LOG_SCORE_DAYS * log_scores.sub(log_scores["gjr-t"], axis=0).mean(),
+        # One day's gain is too small to read.
+        "log score": 1000 * log_scores.sub(log_scores["gjr-t"], axis=0).mean(),
         "in set": pd.concat(confidence_sets)["included"].astype(float),
     }
     for level in _VAR_LEVELS:
         columns[f"VaR {level:.0%}, rate in %"] = 100 * result.coverage(level)["rate"]
     columns["failed fits"] = result.summary(proxy)["failed"].astype(float)
     return pd.DataFrame(columns, index=qlike.columns)
-
-
-def _summary(results: pd.DataFrame) -> Summary:
-    facts = {"Days": f"the last {FORECASTS:,} of {DAYS:,}, with a refit every {REFIT_EVERY}"}
-    tables = {"Mean over the series": results.groupby("model", sort=False).mean()}
-    for column in _COLUMNS_BY_SERIES:
-        tables[column] = results[column].unstack("series", sort=False)
-    notes = [
-        "The log score is the gain over gjr-t in 1,000 days. A model is in the set if it is in the "
-        "80% model confidence set under QLIKE, among the models that have the same data."
-    ]
-    return Summary("One-day forecasts of stock indices", facts, tables, notes)

@@ -6,9 +6,13 @@ import pytest
 
 import ddms_bayes as dd
 from ddms_bayes.data.readers.cycles import read_chronology, read_releases, read_vintages
-from ddms_bayes.studies.recessions.replay import first_known
-from ddms_bayes.studies.recessions.scores import brier_scores, first_releases, real_time_calls
-from ddms_bayes.studies.recessions.study import recession_study
+from ddms_bayes.studies.recessions import (
+    brier_scores,
+    first_known,
+    first_releases,
+    real_time_calls,
+    recession_study,
+)
 
 MONTHS = pd.period_range("1990-01", "2006-06", freq="M", name="month")
 TURNS = [("1993-01", "1993-10"), ("1999-04", "2000-03"), ("2005-08", "2006-02")]

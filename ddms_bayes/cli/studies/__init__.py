@@ -1,1 +1,1 @@
-"""The commands under ``ddms study``, a file for each kind of study."""
+"""FORWARD"""  # noqa: D400

@@ -21,8 +21,21 @@ def review_covariates(model_name: str, windows: ModelWindows) -> None:
         where = f"In {model_name!r}, {name}'s"
         if covariate.lagged:
             _warn_of_leak(where, covariate, windows.y)
+
         if covariate.known_ahead is not None and schedule.horizon > 1:
-            _tell_of_held_columns(where, covariate, schedule)
+            first_and_last = (schedule.origin(0) + 1, schedule.origin(schedule.count - 1) + 1)
+            held = [
+                repr(title)
+                for title in covariate.columns
+                if not all(covariate.is_foreseen(title, row) for row in first_and_last)
+            ]
+            if held:
+                notice(
+                    f"{where} {', '.join(held)} will keep the value of the period after each "
+                    "origin, up to the target. If a column is known further ahead, name it in "
+                    "known_ahead=."
+                )
+
         if is_ddms:
             _tell_of_redundant_columns(where, covariate, schedule)
 
@@ -42,21 +55,6 @@ def _warn_of_leak(where: str, covariate: MatchedCovariate, y: np.ndarray) -> Non
             DataWarning,
         )
         return
-
-
-def _tell_of_held_columns(where: str, covariate: MatchedCovariate, schedule: Schedule) -> None:
-    first_row_ahead = schedule.origin(0) + 1
-    last_row_ahead = schedule.origin(schedule.count - 1) + 1
-    held = [
-        repr(title)
-        for title in covariate.columns
-        if not all(covariate.is_foreseen(title, row) for row in (first_row_ahead, last_row_ahead))
-    ]
-    if held:
-        notice(
-            f"{where} {', '.join(held)} will keep the value of the period after each origin, up "
-            "to the target. If a column is known further ahead, name it in known_ahead=."
-        )
 
 
 def _tell_of_redundant_columns(where: str, covariate: MatchedCovariate, schedule: Schedule) -> None:

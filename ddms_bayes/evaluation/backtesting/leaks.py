@@ -15,18 +15,14 @@ from scipy.stats import rankdata
 
 type Aspect = Literal["value", "size"]
 
-# These are tuning choices. docs/backtesting.md has how often they err on real series.
 # The past is this many periods: a trading week.
 _LAGS = 5
 # A leak has a partial correlation above this. One market's close has about 0.5 with the next day's
 # return in a market that closed earlier, and yesterday's variance about 0.1 with today's size.
+# docs/evidence/backtests.md has how often these limits err on real series.
 _LARGEST_HONEST: dict[Aspect, float] = {"value": 0.5, "size": 0.12}
-# It must be above it by this many standard errors.
-_MARGIN = 2
 # With fewer rows than this, the regression on the past leaves too few.
 _MIN_ROWS = 40
-# News that is less than this share of a column's variation is rounding, as in a trend.
-_LEAST_NEWS = 1e-6
 
 
 class Leak(NamedTuple):
@@ -39,8 +35,13 @@ class Leak(NamedTuple):
 
 def find_leak(y: np.ndarray, column: np.ndarray) -> Leak | None:
     """Return the first sign that a column's row t was not known before y_t, if there is one."""
-    if len(y) < _MIN_ROWS or not _has_news(column):
+    if len(y) < _MIN_ROWS:
         return None
+    # A column whose own past leaves nothing open, such as a trend, has no news.
+    correlation_with_itself, _ = _partial_correlation(column, column, _lags(column))
+    if not correlation_with_itself > 0:
+        return None
+
     x = _normal_scores(column)
     targets: dict[Aspect, np.ndarray] = {
         "value": _normal_scores(y),
@@ -57,8 +58,8 @@ def find_leak(y: np.ndarray, column: np.ndarray) -> Leak | None:
         for aspect, target in targets.items():
             later = np.append(target[lead:], [np.nan] * lead)
             correlation, df = _partial_correlation(x, later, past)
-            # Fisher's z, atanh(r), has a standard error of 1/√df.
-            threshold = np.tanh(np.arctanh(_LARGEST_HONEST[aspect]) + _MARGIN / np.sqrt(df))
+            # Fisher's z, atanh(r), has a standard error of 1/√df. Two of those are allowed for.
+            threshold = np.tanh(np.arctanh(_LARGEST_HONEST[aspect]) + 2 / np.sqrt(df))
             if abs(correlation) <= threshold:
                 continue
             # A lagged measure of variance says more of the period before, which it measured.
@@ -67,12 +68,6 @@ def find_leak(y: np.ndarray, column: np.ndarray) -> Leak | None:
             if aspect == "value" or abs(correlation) > abs(of_next_row):
                 return Leak(aspect, lead, correlation)
     return None
-
-
-def _has_news(column: np.ndarray) -> bool:
-    """Tell whether a column's own past leaves any of it open, as that of a trend does not."""
-    correlation_with_itself, _ = _partial_correlation(column, column, _lags(column))
-    return correlation_with_itself > 0
 
 
 def _normal_scores(values: np.ndarray) -> np.ndarray:
@@ -99,6 +94,7 @@ def _partial_correlation(x: np.ndarray, y: np.ndarray, past: np.ndarray) -> tupl
     pair = table[:, :2] - table[:, :2].mean(axis=0)
     regressors = table[:, 2:]
     residuals = pair - regressors @ np.linalg.lstsq(regressors, pair)[0]
-    if (residuals.std(axis=0) <= _LEAST_NEWS * pair.std(axis=0)).any():
+    # So small a share of a column's variation is rounding.
+    if (residuals.std(axis=0) <= 1e-6 * pair.std(axis=0)).any():
         return 0.0, 1
     return float(np.corrcoef(residuals.T)[0, 1]), len(table) - regressors.shape[1] - 2

@@ -1,33 +1,30 @@
 """Out-of-sample forecasts of several models, re-estimated as the window moves."""
 
 from collections.abc import Collection, Hashable, Sequence
+from hashlib import sha256
 from typing import TYPE_CHECKING
 
+import numpy as np
 import pandas as pd
 
 from ddms_bayes.data.series import as_series, require_variation, warn_if_prices
-from ddms_bayes.errors import ConvergenceWarning, FitError, warn
+from ddms_bayes.errors import ConvergenceWarning, FitError, notice, warn
 from ddms_bayes.evaluation.backtesting.cautions import review_covariates
-from ddms_bayes.evaluation.backtesting.checkpoint import note_old_forecasts, open_checkpoint
-from ddms_bayes.evaluation.backtesting.lineup import (
-    Lineup,
-    ModelsLike,
-    describe_model,
-    make_lineup,
-)
-from ddms_bayes.evaluation.backtesting.result import Backtest
+from ddms_bayes.evaluation.backtesting.lineup import ModelsLike, describe_model, make_lineup
+from ddms_bayes.evaluation.backtesting.result import Backtest, TrackRecord
 from ddms_bayes.evaluation.backtesting.schedule import SHORTEST_WINDOW, Schedule, forecast_bounds
-from ddms_bayes.evaluation.backtesting.tables import TrackRecord
-from ddms_bayes.evaluation.backtesting.tasks import TaskRunner, forecast_every_day
-from ddms_bayes.evaluation.backtesting.windows import DayResult, ModelWindows
-from ddms_bayes.evaluation.forecasters.covariates import matched_covariates
-from ddms_bayes.evaluation.forecasters.protocol import Forecaster
+from ddms_bayes.evaluation.backtesting.tasks import forecast_every_day
+from ddms_bayes.evaluation.backtesting.windows import ModelWindows
+from ddms_bayes.evaluation.forecasters.covariates import MatchedCovariate, matched_covariates
+from ddms_bayes.evaluation.forecasters.protocol import Forecaster, full_columns
 from ddms_bayes.evaluation.scoring.coverage import check_levels
+from ddms_bayes.evaluation.task_runner import TaskRunner
 from ddms_bayes.specification.model import warn_of_data
 from ddms_bayes.specification.spec import Spec
 from ddms_bayes.support.aliases import FilePath, SeriesLike, TableLike
 from ddms_bayes.support.formatting import describe_label
 from ddms_bayes.support.interrupts import interruptible
+from ddms_bayes.support.journal import Journal
 from ddms_bayes.support.limits import check_horizon, check_size
 from ddms_bayes.support.options import check_integer
 
@@ -129,7 +126,12 @@ def backtest(
     )
     schedule.check_first_window(series)
     longest_window = schedule.window or len(series)
-    _check_sizes(longest_window, lineup.forecasters.values())
+    for forecaster in lineup.forecasters.values():
+        spec = getattr(forecaster, "spec", None)
+        tau = getattr(spec, "tau", 1)
+        if isinstance(spec, Spec) and spec.estimates_tau:
+            tau = spec.longest_duration
+        check_size(longest_window, tau)
 
     # Join each model to its data.
     returns = series.to_numpy()
@@ -140,13 +142,30 @@ def backtest(
         review_covariates(name, windows[name])
 
     # Estimate and forecast.
-    journal = open_checkpoint(checkpoint, returns, windows, schedule)
+    journal = _open_checkpoint(checkpoint, returns, windows, schedule)
     runner = TaskRunner(journal, workers=workers, scheduler=scheduler, progress=progress)
     with interruptible(journal.how_to_resume("checkpoint")):
         day_results = forecast_every_day(windows, schedule, runner)
-    note_old_forecasts(day_results, schedule)
 
-    result = Backtest(series, schedule, _track_records(lineup, day_results, schedule))
+    n_quantities = len(full_columns(schedule.levels))
+    rows = [day.values for days in day_results.values() for day in days if day.values]
+    n_old = sum(len(row) < n_quantities for row in rows)
+    if n_old:
+        notice(
+            f"The checkpoint has {n_old:,} forecast(s) without log scores or tail risk of sums. "
+            "To have those, use a new folder."
+        )
+
+    # Tabulate each model's days, and add the means of models.
+    tracks = {}
+    for name, forecaster in lineup.forecasters.items():
+        description = describe_model(forecaster)
+        tracks[name] = TrackRecord.from_days(description, day_results[name], schedule)
+    for name, members in lineup.means.items():
+        description = f"mean of {', '.join(members)}"
+        tracks[name] = TrackRecord.mean(description, [tracks[member] for member in members])
+
+    result = Backtest(series, schedule, {name: tracks[name] for name in lineup.names})
     _report_failures(result)
     return result
 
@@ -162,29 +181,47 @@ def _warn_of_unsuitable_data(y: pd.Series, forecasters: Collection[Forecaster]) 
     warn_if_prices(y)
 
 
-def _check_sizes(longest_window: int, forecasters: Collection[Forecaster]) -> None:
-    for forecaster in forecasters:
-        spec = getattr(forecaster, "spec", None)
-        tau = getattr(spec, "tau", 1)
-        if isinstance(spec, Spec) and spec.estimates_tau:
-            tau = spec.longest_duration
-        check_size(longest_window, tau)
+def _open_checkpoint(
+    folder: FilePath | None, y: np.ndarray, windows: dict[str, ModelWindows], schedule: Schedule
+) -> Journal:
+    """Return the journal of finished tasks, which is kept in memory if there is no ``folder``.
+
+    A folder is refused unless it was made with the same settings. So a change to their keys, or
+    to how a model is described, stops every existing checkpoint from resuming.
+    """
+    descriptions = {name: describe_model(model.forecaster) for name, model in windows.items()}
+    settings: dict[str, object] = {
+        # Checkpoints of this release and of every later one resume, so all record its number.
+        "package": "0.1.0",
+        "data": sha256(y.tobytes()).hexdigest(),
+        "models": descriptions,
+    }
+    if any(model.covariates for model in windows.values()):
+        settings["covariates"] = {
+            name: _hash_covariates(model.covariates, schedule) for name, model in windows.items()
+        }
+    settings |= vars(schedule)
+
+    # In format 1 the floor on a DDMS model's standard deviations had a default.
+    former_descriptions = {
+        name: description.replace("sd_floor=None", "sd_floor=0.05")
+        for name, description in descriptions.items()
+    }
+    return Journal(folder, settings, {"models": former_descriptions})
 
 
-def _track_records(
-    lineup: Lineup, day_results: dict[str, list[DayResult]], schedule: Schedule
-) -> dict[str, TrackRecord]:
-    """Tabulate each model's days, and add the means of models, all in the user's order."""
-    tracks = {}
-    for name, forecaster in lineup.forecasters.items():
-        description = describe_model(forecaster)
-        tracks[name] = TrackRecord.from_days(description, day_results[name], schedule)
-
-    for name, members in lineup.means.items():
-        description = f"mean of {', '.join(members)}"
-        tracks[name] = TrackRecord.mean(description, [tracks[member] for member in members])
-
-    return {name: tracks[name] for name in lineup.names}
+def _hash_covariates(covariates: dict[str, MatchedCovariate], schedule: Schedule) -> dict[str, str]:
+    next_rows = range(schedule.origin(0) + 1, schedule.origin(schedule.count) + 1)
+    hashes = {}
+    for name, covariate in covariates.items():
+        header = f"{covariate.values.shape}{covariate.lagged}"
+        if covariate.known_ahead is not None and schedule.horizon > 1:
+            # Earlier releases held foreseen columns too, so their forecasts must not be resumed.
+            for title in covariate.columns:
+                if any(covariate.is_foreseen(title, row) for row in next_rows):
+                    header += title
+        hashes[name] = sha256(header.encode() + covariate.values.tobytes()).hexdigest()
+    return hashes
 
 
 def _report_failures(result: Backtest) -> None:

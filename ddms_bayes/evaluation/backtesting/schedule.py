@@ -63,11 +63,7 @@ class Schedule:
     def blocks(self) -> list[range]:
         """Split the days into blocks, each of which begins with a global search."""
         # A search must fall on a refit day, so round up to a multiple of `refit_every`.
-        length = self.search_every
-        remainder = length % self.refit_every
-        if remainder:
-            length += self.refit_every - remainder
-
+        length = self.search_every + (-self.search_every) % self.refit_every
         days = range(self.count)
         return [days[start : start + length] for start in days[::length]]
 

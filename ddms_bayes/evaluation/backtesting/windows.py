@@ -14,7 +14,7 @@ import numpy as np
 
 from ddms_bayes.errors import DDMSError, FitError
 from ddms_bayes.evaluation.backtesting.schedule import Schedule
-from ddms_bayes.evaluation.forecasters.covariates import MatchedCovariates
+from ddms_bayes.evaluation.forecasters.covariates import MatchedCovariate
 from ddms_bayes.evaluation.forecasters.protocol import Estimate, Forecaster, Prediction, full_row
 from ddms_bayes.support.interrupts import interruptible
 
@@ -50,19 +50,24 @@ class ModelWindows:
 
     forecaster: Forecaster
     y: np.ndarray
-    covariates: MatchedCovariates
+    covariates: dict[str, MatchedCovariate]
     schedule: Schedule
 
     def estimate(self, day: int, previous: Estimate | None, *, search: bool) -> Estimate:
         """Fit a window from ``previous``, and globally if ``search``; or raise WindowError."""
         rows = self.schedule.window_rows(day)
         y = self.y[rows].copy()
-        covariates = {name: data.for_estimation(rows) for name, data in self.covariates.items()}
+        covariates = {name: data.values[rows].copy() for name, data in self.covariates.items()}
         seed = self.schedule.seed_of(day)
 
         with _as_window_error():
             estimate = self.forecaster.estimate(y, previous, search=search, seed=seed, **covariates)
-            return _in_plain_floats(estimate)
+            # In plain floats, it is the same as one that is read back from a checkpoint.
+            return Estimate(
+                params={str(name): float(value) for name, value in estimate.params.items()},
+                loglik=float(estimate.loglik),
+                maxima=[list(map(float, maximum)) for maximum in estimate.maxima],
+            )
 
     def forecast(self, day: int, estimate: Estimate) -> DayResult:
         """Forecast from a day's window, and score the forecast's density; or raise WindowError."""
@@ -79,13 +84,19 @@ class ModelWindows:
                 y, estimate, schedule.horizon, schedule.levels, **covariates
             )
             _check_prediction(prediction, len(schedule.levels))
-            log_score = _log_score(prediction, float(self.y[schedule.target(day)]))
-            return DayResult(
-                values=full_row(prediction),
-                estimates=estimate.params | {"loglik": estimate.loglik},
-                failure=None,
-                log_score=log_score,
-            )
+            target = float(self.y[schedule.target(day)])
+            log_score = math.nan
+            if prediction.log_density is not None and not math.isnan(target):
+                log_score = float(prediction.log_density(target))
+            estimates = estimate.params | {"loglik": estimate.loglik}
+            return DayResult(full_row(prediction), estimates, failure=None, log_score=log_score)
+
+    def refit(
+        self, day: int, previous: Estimate | None, *, search: bool
+    ) -> tuple[Estimate, DayResult]:
+        """Estimate, and forecast with that estimate; or raise WindowError."""
+        estimate = self.estimate(day, previous, search=search)
+        return estimate, self.forecast(day, estimate)
 
     def forecast_from_earlier(
         self, day: int, earlier: Estimate | None, failure: str | None = None
@@ -118,15 +129,6 @@ def _as_window_error() -> Iterator[None]:
         raise WindowError(f"{type(error).__name__}: {error}") from error
 
 
-def _in_plain_floats(estimate: Estimate) -> Estimate:
-    """Make a fresh estimate the same as one that is read back from a checkpoint."""
-    return Estimate(
-        params={str(name): float(value) for name, value in estimate.params.items()},
-        loglik=float(estimate.loglik),
-        maxima=[list(map(float, maximum)) for maximum in estimate.maxima],
-    )
-
-
 def _check_prediction(prediction: Prediction, n_levels: int) -> None:
     risks = [prediction.value_at_risk, prediction.expected_shortfall]
     if prediction.cumulative_value_at_risk is not None:
@@ -141,9 +143,3 @@ def _check_prediction(prediction: Prediction, n_levels: int) -> None:
         values.extend(risk)
     if not all(map(math.isfinite, values)) or prediction.variance <= 0:
         raise FitError("The forecast is not finite, or its variance is not positive.")
-
-
-def _log_score(prediction: Prediction, target: float) -> float:
-    if prediction.log_density is None or math.isnan(target):
-        return math.nan
-    return float(prediction.log_density(target))

@@ -12,15 +12,6 @@ import pandas as pd
 from ddms_bayes.data.axis import INTRADAY, TimeAxis
 from ddms_bayes.data.calendar import following_labels
 
-# A rule is trusted once it has foretold this many changes: a dummy's going on, and off again.
-_CHANGES_TO_TRUST = 2
-# Without dates, a season may last these numbers of rows: quarters, weekdays, days, months, hours.
-_CYCLES = (4, 5, 7, 12, 24)
-# With this many more days, the last month is sure to be whole.
-_DAYS_IN_A_MONTH = 31
-# Sines and cosines of the date are equal only up to rounding.
-_RELATIVE_TOLERANCE = 1e-8
-
 
 class CalendarRule(NamedTuple):
     """How one column follows one key.
@@ -45,7 +36,8 @@ def calendar_keys(index: pd.Index) -> list[np.ndarray]:
     """Return the keys of a series' rows, as numbers. A key is NaN where it is not known."""
     axis = TimeAxis(index)
     if not axis.dated:
-        return [np.arange(len(index)) % cycle for cycle in _CYCLES]
+        # A season may be of quarters, weekdays, days, months or hours.
+        return [np.arange(len(index)) % cycle for cycle in (4, 5, 7, 12, 24)]
 
     clock = axis.clock
     weekday = clock.day_of_week
@@ -69,7 +61,8 @@ def calendar_keys(index: pd.Index) -> list[np.ndarray]:
 
 def _trading_day_keys(days: pd.DatetimeIndex) -> list[pd.Series]:
     """Return the keys of the turn of a month or a quarter, and of the days around a holiday."""
-    later = following_labels(days, _DAYS_IN_A_MONTH).dropna()
+    # With 31 more days, the last month is sure to be whole.
+    later = following_labels(days, 31).dropna()
     dates = pd.Series(days.append(later))
     month = dates.dt.to_period("M")
     by_month = dates.groupby(month)
@@ -94,7 +87,8 @@ def find_rules(column: np.ndarray, keys: list[np.ndarray]) -> list[CalendarRule]
     n = len(column)
     rows = np.arange(n)
     has_value = ~np.isnan(column)
-    tolerance = _RELATIVE_TOLERANCE * np.fmax.accumulate(abs(column))
+    # Sines and cosines of the date are equal only up to rounding.
+    tolerance = 1e-8 * np.fmax.accumulate(abs(column))
     is_change = abs(np.diff(column, prepend=np.nan)) > tolerance
 
     rules = []
@@ -105,7 +99,8 @@ def find_rules(column: np.ndarray, keys: list[np.ndarray]) -> list[CalendarRule]
         is_miss = is_foretold & (abs(column - column[source.clip(max=n - 1)]) > tolerance)
 
         n_changes_foretold = np.cumsum(is_foretold & is_change)
-        start = int(np.searchsorted(n_changes_foretold, _CHANGES_TO_TRUST))
+        # A rule is trusted once it has foretold two changes: a dummy's going on, and off again.
+        start = int(np.searchsorted(n_changes_foretold, 2))
         stop = int(is_miss.argmax()) if is_miss.any() else n
         if start < stop:
             rules.append(CalendarRule(source, range(start, stop)))

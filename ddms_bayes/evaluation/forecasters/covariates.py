@@ -59,10 +59,6 @@ class MatchedCovariate:
             return True
         return any(last_known in rule.trusted for rule in self.rules[column])
 
-    def for_estimation(self, window: slice) -> np.ndarray:
-        """Copy a window's rows."""
-        return self.values[window].copy()
-
     def for_forecast(self, window: slice, horizon: int) -> np.ndarray:
         """Copy a window's rows, and add what is known of later ones by the window's end."""
         stop = window.stop + 1 if self.lagged else window.stop
@@ -88,10 +84,7 @@ class MatchedCovariate:
         return np.full(ahead.stop - ahead.start, column[last_known])
 
 
-type MatchedCovariates = dict[str, MatchedCovariate]
-
-
-def matched_covariates(model: object, y: SeriesLike) -> MatchedCovariates:
+def matched_covariates(model: object, y: SeriesLike) -> dict[str, MatchedCovariate]:
     """Match the covariates that a model asks for, if it asks for any, to the rows of ``y``.
 
     ``y`` must be as the user passed it, not yet sorted or trimmed, since arrays match by position.
@@ -106,7 +99,13 @@ def matched_covariates(model: object, y: SeriesLike) -> MatchedCovariates:
         columns = column_names(covariate.values, name)
         table = match_covariates(covariate.values, y, name, columns, complete=False)
         rows = table.to_numpy()
-        _check_gaps(name, rows)
+        is_complete = ~np.isnan(rows).any(axis=1)
+        if not is_complete.any():
+            raise DataError(f"y and {name} have no date in common.")
+        n_gaps = np.sum(~is_complete[is_complete.argmax() :])
+        if n_gaps:
+            notice(f"{name} lacks a value on {n_gaps:,} of y's dates after its own first.")
+
         given = as_pandas(covariate.values, name)
         if len(columns) == 1 and np.ndim(given) == 1:  # type: ignore[arg-type]
             rows = rows[:, 0]
@@ -118,15 +117,3 @@ def matched_covariates(model: object, y: SeriesLike) -> MatchedCovariates:
         rules = {title: find_rules(table[title].to_numpy(), keys) for title in columns}
         matched[name] = MatchedCovariate(rows, columns, covariate.lagged, known_ahead, rules)
     return matched
-
-
-def _check_gaps(name: str, rows: np.ndarray) -> None:
-    """Refuse a covariate without a complete row, and give notice of gaps after its first."""
-    is_complete = ~np.isnan(rows).any(axis=1)
-    if not is_complete.any():
-        raise DataError(f"y and {name} have no date in common.")
-
-    first_complete = is_complete.argmax()
-    n_gaps = np.sum(~is_complete[first_complete:])
-    if n_gaps:
-        notice(f"{name} lacks a value on {n_gaps:,} of y's dates after its own first.")

@@ -6,6 +6,8 @@ from typing import Protocol, runtime_checkable
 
 import numpy as np
 
+from ddms_bayes.support.plumbing import HidesOnClass, hides
+
 
 @dataclass(frozen=True)
 class Estimate:
@@ -27,8 +29,9 @@ class Estimate:
     maxima: list[list[float]] = field(default_factory=list)
 
 
+@hides("row", "columns")
 @dataclass(frozen=True)
-class Prediction:
+class Prediction(metaclass=HidesOnClass):
     """The distribution of the single observation ``horizon`` steps after a window.
 
     Attributes
@@ -64,7 +67,8 @@ class Prediction:
     @staticmethod
     def columns(levels: Sequence[float]) -> list[str]:
         """Return the names of the values in a table."""
-        return ["mean", "variance", "cumulative_variance", *_tail_risk_columns(levels)]
+        risks = [f"{measure}_{level:g}" for measure in ("VaR", "ES") for level in levels]
+        return ["mean", "variance", "cumulative_variance", *risks]
 
 
 def full_row(prediction: Prediction) -> list[float]:
@@ -81,14 +85,8 @@ def full_row(prediction: Prediction) -> list[float]:
 
 def full_columns(levels: Sequence[float]) -> list[str]:
     """Return the names of the values in `full_row`."""
-    cumulative = [f"cumulative_{name}" for name in _tail_risk_columns(levels)]
-    return Prediction.columns(levels) + cumulative
-
-
-def _tail_risk_columns(levels: Sequence[float]) -> list[str]:
-    value_at_risk = [f"VaR_{level:g}" for level in levels]
-    expected_shortfall = [f"ES_{level:g}" for level in levels]
-    return value_at_risk + expected_shortfall
+    columns = Prediction.columns(levels)
+    return columns + [f"cumulative_{name}" for name in columns if name.startswith(("VaR", "ES"))]
 
 
 @runtime_checkable

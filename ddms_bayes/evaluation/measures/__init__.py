@@ -1,1 +1,1 @@
-"""Daily measures of variance, from bars."""
+"""FORWARD"""  # noqa: D400

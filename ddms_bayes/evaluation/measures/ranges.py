@@ -1,3 +1,3 @@
-"""The range variance is in ``data/ranges.py``."""
+"""FORWARD"""  # noqa: D400
 
-from ddms_bayes.data.ranges import range_variance as range_variance
+from ddms_bayes.data.ranges import range_variance  # noqa: F401  # FORWARD

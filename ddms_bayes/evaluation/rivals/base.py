@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import ClassVar, NamedTuple
+from typing import ClassVar
 
 import numpy as np
 import pandas as pd
@@ -20,19 +20,15 @@ from ddms_bayes.support.interrupts import interruptible
 from ddms_bayes.support.limits import check_horizon
 from ddms_bayes.support.options import check_integer
 
-
-class RivalOutcome(NamedTuple):
-    """The best estimate that was found, and what is wrong with it, if anything."""
-
-    estimate: Estimate
-    failure: str | None = None
+# A model's covariates by name, each with a row for each of y.
+type Rows = Mapping[str, np.ndarray]
 
 
 class Rival(ABC):
     """A model of returns with zero mean, which skips missing periods.
 
     A subclass gives `_maximise` and `_process`. This class makes a `Forecaster` of them, and adds
-    `fit`. Wherever it appears, ``data`` has the model's covariates, with a row for each of ``y``.
+    `fit`.
     """
 
     _min_observations: ClassVar[int]
@@ -47,20 +43,15 @@ class Rival(ABC):
 
     @abstractmethod
     def _maximise(
-        self,
-        y: np.ndarray,
-        previous: Estimate | None,
-        *,
-        search: bool,
-        seed: int,
-        data: Mapping[str, np.ndarray],
-    ) -> RivalOutcome:
-        """Estimate the model from ``previous``, and globally too if ``search``."""
+        self, y: np.ndarray, previous: Estimate | None, *, search: bool, seed: int, data: Rows
+    ) -> tuple[Estimate, str | None]:
+        """Search from ``previous``, and globally too if ``search``.
+
+        Return the best estimate, and what is wrong with it, if anything.
+        """
 
     @abstractmethod
-    def _process(
-        self, y: np.ndarray, params: Mapping[str, float], data: Mapping[str, np.ndarray]
-    ) -> RivalProcess:
+    def _process(self, y: np.ndarray, params: Mapping[str, float], data: Rows) -> RivalProcess:
         """Return the process as it stands after ``y``."""
 
     @interruptible()
@@ -140,7 +131,7 @@ class RivalFit:
     params: pd.Series
     loglik: float
     converged: bool
-    _data: dict[str, np.ndarray] = field(default_factory=dict, repr=False)
+    _data: Rows = field(default_factory=dict, repr=False)
 
     @interruptible()
     def forecast(self, horizon: int = 1, *, levels: Sequence[float] = ()) -> pd.DataFrame:

@@ -11,21 +11,17 @@ from typing import ClassVar
 
 import numpy as np
 from arch import arch_model, univariate
-from arch.univariate.base import ARCHModel, ARCHModelResult
 from scipy.signal import lfilter
 
 from ddms_bayes.evaluation.forecasters.protocol import Estimate
-from ddms_bayes.evaluation.rivals.base import Rival, RivalOutcome
-from ddms_bayes.evaluation.rivals.process import RivalProcess
+from ddms_bayes.evaluation.rivals.base import Rival, Rows
+from ddms_bayes.evaluation.rivals.process import RivalProcess, SwitchingGJRProcess
 from ddms_bayes.evaluation.rivals.shocks import SHAPES, Dist, Shocks
-from ddms_bayes.evaluation.rivals.switching import SwitchingGJRProcess
 from ddms_bayes.support.options import check_choice
 
 # Tried when arch's own start fails, or in a global search. As GJR models both have a variance of 1.
 _PERSISTENT_START = {"omega": 0.02, "alpha": 0.04, "gamma": 0.02, "beta": 0.93}
 _SHORT_MEMORY_START = {"omega": 0.5, "alpha": 0.2, "gamma": 0.1, "beta": 0.25}
-# How far a start is moved towards the inside: more than rounding errors, and too little to matter.
-_INWARD_SHARE = 0.0001
 
 
 @dataclass(frozen=True, repr=False)
@@ -48,64 +44,46 @@ class _ArchRival(Rival):
         return (*self._variance_names, *SHAPES[self.dist])
 
     def _maximise(
-        self,
-        y: np.ndarray,
-        previous: Estimate | None,
-        *,
-        search: bool,
-        seed: int,
-        data: Mapping[str, np.ndarray],
-    ) -> RivalOutcome:
+        self, y: np.ndarray, previous: Estimate | None, *, search: bool, seed: int, data: Rows
+    ) -> tuple[Estimate, str | None]:
         y = y[~np.isnan(y)]
         mean_square = float(np.mean(y**2))
-        model = self._arch_model(y / np.sqrt(mean_square))
+        asymmetric_order = 1 if "gamma" in self._variance_names else 0
+        model = arch_model(y / np.sqrt(mean_square), mean="zero", o=asymmetric_order, rescale=False)
+        model.distribution = Shocks(self.dist).arch_distribution()
         default_fit = model.fit(disp="off", show_warning=False)
 
         starts = []
         if previous is not None:
             # The last window's estimates may lie on a higher maximum than arch's start leads to.
-            params = _with_omega_scaled(previous.params, 1 / mean_square)
+            params = previous.params | {"omega": previous.params["omega"] * (1 / mean_square)}
             if model.fix(self._to_vector(params)).loglikelihood > default_fit.loglikelihood:
                 starts.append(params)
-        if search or not _converged(default_fit):
+        if search or default_fit.convergence_flag != 0:
             starts.append(_PERSISTENT_START | SHAPES[self.dist])
             starts.append(_SHORT_MEMORY_START | SHAPES[self.dist])
 
         fits = [default_fit]
+        inside = self._to_vector(_SHORT_MEMORY_START | SHAPES[self.dist])
         for start in starts:
-            vector = self._feasible_vector(start)
+            # ω cannot sensibly exceed the data's mean square.
+            vector = self._to_vector(start | {"omega": min(start["omega"], 1.0)})
+            # Move just inside arch's constraints, which its own estimates can miss by rounding.
+            vector = 0.9999 * vector + 0.0001 * inside
             fits.append(model.fit(disp="off", show_warning=False, starting_values=vector))
-        best = max(fits, key=lambda fit: (_converged(fit), fit.loglikelihood))
+        best = max(fits, key=lambda fit: (fit.convergence_flag == 0, fit.loglikelihood))
 
-        scaled_params = dict(zip(self._param_names, best.params.tolist(), strict=True))
-        estimate = Estimate(
-            params=_with_omega_scaled(scaled_params, mean_square),
-            loglik=float(best.loglikelihood - len(y) / 2 * np.log(mean_square)),
-        )
-        if _converged(best):
-            return RivalOutcome(estimate)
-        failure = f"arch's optimiser failed: {best.optimization_result.message}."
-        return RivalOutcome(estimate, failure)
-
-    def _arch_model(self, y: np.ndarray) -> ARCHModel:
-        asymmetric_order = 1 if "gamma" in self._variance_names else 0
-        model = arch_model(y, mean="zero", o=asymmetric_order, rescale=False)
-        model.distribution = Shocks(self.dist).arch_distribution()
-        return model
+        params = dict(zip(self._param_names, best.params.tolist(), strict=True))
+        params["omega"] *= mean_square
+        estimate = Estimate(params, float(best.loglikelihood - len(y) / 2 * np.log(mean_square)))
+        if best.convergence_flag == 0:
+            return estimate, None
+        return estimate, f"arch's optimiser failed: {best.optimization_result.message}."
 
     def _to_vector(self, params: Mapping[str, float]) -> np.ndarray:
         return np.array([params[name] for name in self._param_names])
 
-    def _feasible_vector(self, params: Mapping[str, float]) -> np.ndarray:
-        """Move just inside arch's constraints, which its own estimates can miss by rounding."""
-        inside = self._to_vector(_SHORT_MEMORY_START | SHAPES[self.dist])
-        # ω cannot sensibly exceed the data's mean square.
-        vector = self._to_vector({**params, "omega": min(params["omega"], 1.0)})
-        return (1 - _INWARD_SHARE) * vector + _INWARD_SHARE * inside
-
-    def _process(
-        self, y: np.ndarray, params: Mapping[str, float], data: Mapping[str, np.ndarray]
-    ) -> RivalProcess:
+    def _process(self, y: np.ndarray, params: Mapping[str, float], data: Rows) -> RivalProcess:
         y = y[~np.isnan(y)]
         # Each is an array over the regimes, of which there is one.
         omega = np.array([params.get("omega", 0.0)])
@@ -162,11 +140,3 @@ class GJR(_ArchRival):
     """
 
     _variance_names = ("omega", "alpha", "gamma", "beta")
-
-
-def _converged(fit: ARCHModelResult) -> bool:
-    return fit.convergence_flag == 0
-
-
-def _with_omega_scaled(params: Mapping[str, float], factor: float) -> dict[str, float]:
-    return {**params, "omega": params["omega"] * factor}

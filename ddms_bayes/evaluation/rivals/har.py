@@ -5,7 +5,7 @@
 RVₙ[t] is the mean over the n days up to t, and ε is standard normal.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from itertools import islice
 
@@ -15,13 +15,11 @@ from ddms_bayes.data.har import HAR_MONTH_DAYS, HAR_SPANS, as_variances, log_mea
 from ddms_bayes.errors import DataError
 from ddms_bayes.evaluation.forecasters.covariates import Covariate
 from ddms_bayes.evaluation.forecasters.protocol import Estimate
-from ddms_bayes.evaluation.rivals.base import Rival, RivalOutcome
-from ddms_bayes.evaluation.rivals.process import PATHS, RivalProcess, ScaleMixture, SimulatedBatch
+from ddms_bayes.evaluation.rivals.base import Rival, Rows
+from ddms_bayes.evaluation.rivals.process import PATHS, RivalProcess, ScaleMixture, Simulation
 from ddms_bayes.evaluation.rivals.shocks import SHAPES, Dist, Shocks
 from ddms_bayes.support.aliases import SeriesLike
 from ddms_bayes.support.options import check_choice
-
-_COEFFICIENTS = ("constant", *HAR_SPANS)
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,14 +61,8 @@ class HAR(Rival):
         return {"rv": Covariate(self.rv)}
 
     def _maximise(
-        self,
-        y: np.ndarray,
-        previous: Estimate | None,
-        *,
-        search: bool,
-        seed: int,
-        data: Mapping[str, np.ndarray],
-    ) -> RivalOutcome:
+        self, y: np.ndarray, previous: Estimate | None, *, search: bool, seed: int, data: Rows
+    ) -> tuple[Estimate, str | None]:
         rv, is_measured = _positive_rv(data, minimum=HAR_MONTH_DAYS + self._min_observations)
 
         # The first month gives only regressors, and the last row of those is for tomorrow.
@@ -93,16 +85,14 @@ class HAR(Rival):
         shocks = Shocks.fitted(self.dist, returns / np.sqrt(variances))
         loglik = float(shocks.log_density(returns, variances).sum())
 
-        params = dict(zip(_COEFFICIENTS, coefficients.tolist(), strict=True))
+        params = dict(zip(("constant", *HAR_SPANS), coefficients.tolist(), strict=True))
         params["sigma"] = float(sigma)
         params["scale"] = float(scale)
         for name, value in zip(SHAPES[self.dist], shocks.shape, strict=True):
             params[name] = float(value)
-        return RivalOutcome(Estimate(params, loglik))
+        return Estimate(params, loglik), None
 
-    def _process(
-        self, y: np.ndarray, params: Mapping[str, float], data: Mapping[str, np.ndarray]
-    ) -> RivalProcess:
+    def _process(self, y: np.ndarray, params: Mapping[str, float], data: Rows) -> RivalProcess:
         rv, is_measured = _positive_rv(data, minimum=HAR_MONTH_DAYS)
         if not is_measured[-HAR_MONTH_DAYS:].any():
             raise DataError(
@@ -124,21 +114,21 @@ class _HARProcess(RivalProcess):
         later_variances = []
         if horizon > 1:
             simulation = self.simulate(np.random.default_rng(0))
-            for batch in islice(simulation, 1, horizon):
-                later_variances.append(batch.mixture.variances.mean())
+            for mixture, _ in islice(simulation, 1, horizon):
+                later_variances.append(mixture.variances.mean())
         return np.append(self.next_mixture().variances, later_variances)
 
     def next_mixture(self) -> ScaleMixture:
         median_rv = self._next_median_rv(list(self.last_month[:, None]))
         return ScaleMixture(np.ones(1), self.params["scale"] * median_rv)
 
-    def simulate(self, rng: np.random.Generator) -> Iterator[SimulatedBatch]:
+    def simulate(self, rng: np.random.Generator) -> Simulation:
         month = list(self.last_month[:, None])
         while True:
             median_rv = np.broadcast_to(self._next_median_rv(month), PATHS)
             variances = self.params["scale"] * median_rv
             returns = np.sqrt(variances) * self.shocks.draw(rng, PATHS)
-            yield SimulatedBatch(ScaleMixture(np.ones(PATHS), variances), returns)
+            yield ScaleMixture(np.ones(PATHS), variances), returns
 
             surprises = rng.normal(0, self.params["sigma"], PATHS)
             month = [*month[1:], median_rv * np.exp(surprises)]
@@ -156,7 +146,7 @@ class _HARProcess(RivalProcess):
         return np.exp(self.params["constant"] + sum(terms))
 
 
-def _positive_rv(data: Mapping[str, np.ndarray], minimum: int) -> tuple[np.ndarray, np.ndarray]:
+def _positive_rv(data: Rows, minimum: int) -> tuple[np.ndarray, np.ndarray]:
     """Return a window's positive RVs, and a mask of the days that they belong to."""
     rv = data["rv"].ravel()
     is_measured = rv > 0

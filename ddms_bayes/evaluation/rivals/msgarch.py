@@ -11,18 +11,15 @@ from numpy.typing import ArrayLike
 from ddms_bayes.data.series import as_series
 from ddms_bayes.errors import ParameterError
 from ddms_bayes.evaluation.forecasters.protocol import Estimate
-from ddms_bayes.evaluation.rivals.base import Rival, RivalOutcome
+from ddms_bayes.evaluation.rivals.base import Rival, Rows
 from ddms_bayes.evaluation.rivals.msgarch_filter import ALPHA, BETA, LABELS, OMEGA, STAY, run_filter
 from ddms_bayes.evaluation.rivals.msgarch_search import distinct_maxima, random_point, to_point
-from ddms_bayes.evaluation.rivals.process import RivalProcess
-from ddms_bayes.evaluation.rivals.switching import SwitchingGJRProcess
+from ddms_bayes.evaluation.rivals.process import RivalProcess, SwitchingGJRProcess
 from ddms_bayes.support.aliases import SeriesLike
 from ddms_bayes.support.options import check_integer
 
 # How many maxima a window hands on to the next. Each costs that one a local search.
 _MAXIMA_KEPT = 4
-# Far more than any search needs; it only catches mistakes.
-_MAX_STARTS = 100_000
 
 
 @dataclass(frozen=True)
@@ -47,7 +44,7 @@ class MSGARCH(Rival):
     _min_observations = 40
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "starts", check_integer("starts", self.starts, 1, _MAX_STARTS))
+        object.__setattr__(self, "starts", check_integer("starts", self.starts, 1, 100_000))
 
     def loglik(self, y: SeriesLike, params: Mapping[str, ArrayLike] | pd.Series) -> float:
         """Return the log-likelihood, which as in R's MSGARCH leaves out the first observation.
@@ -64,14 +61,8 @@ class MSGARCH(Rival):
         return loglik
 
     def _maximise(
-        self,
-        y: np.ndarray,
-        previous: Estimate | None,
-        *,
-        search: bool,
-        seed: int,
-        data: Mapping[str, np.ndarray],
-    ) -> RivalOutcome:
+        self, y: np.ndarray, previous: Estimate | None, *, search: bool, seed: int, data: Rows
+    ) -> tuple[Estimate, str | None]:
         # The search takes data with a mean square of one. Of the parameters, only ω has units.
         y = y[~np.isnan(y)]
         mean_square = float(np.mean(y**2))
@@ -94,13 +85,10 @@ class MSGARCH(Rival):
             maxima=thetas,
         )
         if best.regular:
-            return RivalOutcome(estimate)
-        failure = "No MS-GARCH search ended at a maximum with both variances clear of zero."
-        return RivalOutcome(estimate, failure)
+            return estimate, None
+        return estimate, "No MS-GARCH search ended at a maximum with both variances clear of zero."
 
-    def _process(
-        self, y: np.ndarray, params: Mapping[str, float], data: Mapping[str, np.ndarray]
-    ) -> RivalProcess:
+    def _process(self, y: np.ndarray, params: Mapping[str, float], data: Rows) -> RivalProcess:
         theta = _checked_theta(params)
         _, _, variances, calm_probability = run_filter(y[~np.isnan(y)], theta)
         stay0, stay1 = theta[STAY]
@@ -133,13 +121,13 @@ def _checked_theta(params: Mapping[str, ArrayLike] | pd.Series) -> np.ndarray:
     for label in by_label:
         if label not in LABELS:
             raise ParameterError(f"MS-GARCH has no parameter {label}.")
-    _require(np.isfinite(theta) & (theta >= 0), "finite values of at least 0")
-    _require(theta[OMEGA] > 0, "omega > 0")
-    _require(theta[ALPHA] + theta[BETA] < 1, "alpha + beta < 1")
-    _require(theta[STAY] < 1, "stay < 1")
+    rules = {
+        "finite values of at least 0": np.isfinite(theta) & (theta >= 0),
+        "omega > 0": theta[OMEGA] > 0,
+        "alpha + beta < 1": theta[ALPHA] + theta[BETA] < 1,
+        "stay < 1": theta[STAY] < 1,
+    }
+    for rule, holds in rules.items():
+        if not holds.all():
+            raise ParameterError(f"MS-GARCH needs {rule} in both regimes.")
     return theta
-
-
-def _require(holds: np.ndarray, rule: str) -> None:
-    if not holds.all():
-        raise ParameterError(f"MS-GARCH needs {rule} in both regimes.")

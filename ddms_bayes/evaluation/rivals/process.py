@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
 from functools import partial
 from itertools import islice
 from typing import NamedTuple
@@ -11,9 +12,9 @@ from scipy.special import logsumexp
 
 from ddms_bayes.evaluation.forecasters.protocol import Prediction
 from ddms_bayes.evaluation.rivals.shocks import Shocks
-from ddms_bayes.prediction.forecasting.tail_risk import tail_risk
+from ddms_bayes.prediction.forecasting.tail_risk import sample_risk, tail_risk
 
-# The paths in one batch. It is a tuning choice, between precision and the time of a backtest.
+# The paths in one batch. A backtest simulates them anew at every origin.
 PATHS = 20_000
 # One batch of paths gives a precise mixture. A quantile of the draws themselves needs more.
 BATCHES = 10
@@ -28,22 +29,13 @@ class ScaleMixture(NamedTuple):
     weights: np.ndarray
     variances: np.ndarray
 
-
-class SimulatedBatch(NamedTuple):
-    """One period of PATHS paths: the mixture that its return comes from, and a return for each."""
-
-    mixture: ScaleMixture
-    returns: np.ndarray
+    def normal_tail_risk(self, levels: Sequence[float]) -> np.ndarray:
+        """Return a row of VaRs and a row of expected shortfalls, if the shocks are normal."""
+        return tail_risk(self.weights, 0.0, np.sqrt(self.variances), levels)
 
 
-class _RiskAtStep(NamedTuple):
-    """The tail risk of one step's return, and of the sum up to it.
-
-    Each has a row of VaRs and a row of expected shortfalls, with a column a level.
-    """
-
-    single: np.ndarray
-    cumulative: np.ndarray
+# For steps 1, 2, ... without end: the mixture that the return comes from, and PATHS draws of it.
+type Simulation = Iterator[tuple[ScaleMixture, np.ndarray]]
 
 
 class RivalProcess(ABC):
@@ -69,7 +61,7 @@ class RivalProcess(ABC):
         """Return the exact distribution of the next return."""
 
     @abstractmethod
-    def simulate(self, rng: np.random.Generator) -> Iterator[SimulatedBatch]:
+    def simulate(self, rng: np.random.Generator) -> Simulation:
         """Simulate steps 1, 2, ... without end."""
 
     def predictions(self, steps: Sequence[int], levels: Sequence[float]) -> list[Prediction]:
@@ -80,61 +72,55 @@ class RivalProcess(ABC):
 
         predictions = []
         for step in steps:
-            value_at_risk, shortfall = risks[step].single.tolist()
-            cumulative_value_at_risk, cumulative_shortfall = risks[step].cumulative.tolist()
+            single, cumulative = risks[step]
             prediction = Prediction(
                 mean=0.0,
                 variance=float(variances[step - 1]),
                 cumulative_variance=float(cumulative_variances[step - 1]),
-                value_at_risk=value_at_risk,
-                expected_shortfall=shortfall,
-                cumulative_value_at_risk=cumulative_value_at_risk,
-                cumulative_expected_shortfall=cumulative_shortfall,
+                value_at_risk=single[0].tolist(),
+                expected_shortfall=single[1].tolist(),
+                cumulative_value_at_risk=cumulative[0].tolist(),
+                cumulative_expected_shortfall=cumulative[1].tolist(),
                 log_density=partial(self._log_density, step),
             )
             predictions.append(prediction)
         return predictions
 
-    def _tail_risks(self, steps: Sequence[int], levels: Sequence[float]) -> dict[int, _RiskAtStep]:
+    def _tail_risks(
+        self, steps: Sequence[int], levels: Sequence[float]
+    ) -> dict[int, tuple[np.ndarray, np.ndarray]]:
+        """Return by step the VaRs and shortfalls, (2, levels), of its return and of the sum."""
         if len(levels) == 0:
             empty = np.empty((2, 0))
-            return dict.fromkeys(steps, _RiskAtStep(empty, empty))
+            return dict.fromkeys(steps, (empty, empty))
 
+        is_normal = self.shocks.dist == "normal"
         risks = {}
         if steps[0] == 1:
-            exact = self._next_tail_risk(levels)
-            risks[1] = _RiskAtStep(single=exact, cumulative=exact)
-        if steps[-1] > 1:
-            risks |= self._simulated_tail_risks(set(steps) - {1}, levels)
-        return risks
+            mixture = self.next_mixture()
+            if is_normal:
+                exact = mixture.normal_tail_risk(levels)
+            else:
+                # The rivals that allow other shocks have one regime, and so one variance.
+                exact = np.sqrt(mixture.variances) * self.shocks.tail_risk(levels)
+            risks[1] = (exact, exact)
+        if steps[-1] == 1:
+            return risks
 
-    def _next_tail_risk(self, levels: Sequence[float]) -> np.ndarray:
-        mixture = self.next_mixture()
-        if self.shocks.dist == "normal":
-            return _normal_mixture_tail_risk(mixture, levels)
-        # The rivals that allow other shocks have one regime, and so one variance.
-        return np.sqrt(mixture.variances) * self.shocks.tail_risk(levels)
-
-    def _simulated_tail_risks(
-        self, steps: set[int], levels: Sequence[float]
-    ) -> dict[int, _RiskAtStep]:
         # The same shocks at every origin: changes in the VaR then come from the data alone.
         simulations = [self.simulate(np.random.default_rng(seed)) for seed in range(BATCHES)]
-        cumulative_returns = np.zeros(1)
-        risks = {}
-
-        for step in range(1, max(steps) + 1):
-            batches = [next(simulation) for simulation in simulations]
-            returns = np.concatenate([batch.returns for batch in batches])
-            cumulative_returns = cumulative_returns + returns
-            if step not in steps:
+        sums = np.zeros(1)
+        for step in range(1, steps[-1] + 1):
+            mixtures, batches = zip(*map(next, simulations), strict=True)
+            returns = np.concatenate(batches)
+            sums = sums + returns
+            if step == 1 or step not in steps:
                 continue
-
-            if self.shocks.dist == "normal":
-                single = _normal_mixture_tail_risk(batches[0].mixture, levels)
+            if is_normal:
+                single = mixtures[0].normal_tail_risk(levels)
             else:
-                single = _empirical_tail_risk(returns, levels)
-            risks[step] = _RiskAtStep(single, _empirical_tail_risk(cumulative_returns, levels))
+                single = sample_risk(returns, levels)
+            risks[step] = (single, sample_risk(sums, levels))
         return risks
 
     def _log_density(self, step: int, value: float) -> float:
@@ -142,19 +128,68 @@ class RivalProcess(ABC):
             mixture = self.next_mixture()
         else:
             simulation = self.simulate(np.random.default_rng(0))
-            mixture = next(islice(simulation, step - 1, None)).mixture
+            mixture, _ = next(islice(simulation, step - 1, None))
 
         log_densities = self.shocks.log_density(value, mixture.variances.ravel())
         probabilities = mixture.weights.ravel() / mixture.weights.sum()
         return float(logsumexp(log_densities, b=probabilities))
 
 
-def _normal_mixture_tail_risk(mixture: ScaleMixture, levels: Sequence[float]) -> np.ndarray:
-    return np.asarray(tail_risk(mixture.weights, 0.0, np.sqrt(mixture.variances), levels))
+@dataclass(frozen=True, eq=False)
+class SwitchingGJRProcess(RivalProcess):
+    """GARCH, GJR or MS-GARCH at a forecast origin. The arrays have one entry a regime.
 
+    Each regime's variance follows h' = ω + (α + γ·[y < 0])·y² + β·h, whichever regime is in force.
+    ``variances`` and ``probabilities`` are those of the first step ahead. ``transition[i, j]`` is
+    the probability of moving from regime i to regime j.
+    """
 
-def _empirical_tail_risk(draws: np.ndarray, levels: Sequence[float]) -> np.ndarray:
-    """Return a row of VaRs and a row of expected shortfalls, as losses."""
-    quantiles = np.quantile(draws, levels)
-    means_below = [draws[draws <= quantile].mean() for quantile in quantiles]
-    return -np.array([quantiles, means_below])
+    omega: np.ndarray
+    alpha: np.ndarray
+    gamma: np.ndarray
+    beta: np.ndarray
+    transition: np.ndarray
+    variances: np.ndarray
+    probabilities: np.ndarray
+    shocks: Shocks = field(default_factory=Shocks)
+
+    def expected_variances(self, horizon: int) -> np.ndarray:
+        """Return the variances 1 to ``horizon`` steps ahead.
+
+        The matrix ``joint[j, k]`` = E[h_k·1(regime = j)] has an exact linear recursion, and its
+        trace is the variance of the return.
+        """
+        probabilities = self.probabilities
+        joint = np.outer(probabilities, self.variances)
+        mean_response = self.alpha + self.gamma * self.shocks.downside_share()
+
+        expected = np.empty(horizon)
+        for step in range(horizon):
+            expected[step] = joint.trace()
+            constant = np.outer(probabilities, self.omega)
+            news = np.outer(joint.diagonal(), mean_response)
+            joint = self.transition.T @ (constant + news + joint * self.beta)
+            probabilities = probabilities @ self.transition
+        return expected
+
+    def next_mixture(self) -> ScaleMixture:
+        """Return the exact distribution of the next return."""
+        return ScaleMixture(self.probabilities, self.variances)
+
+    def simulate(self, rng: np.random.Generator) -> Simulation:
+        """Simulate steps 1, 2, ... without end."""
+        # Both have a row a path, and a column a regime.
+        probabilities = np.tile(self.probabilities, (PATHS, 1))
+        variances = np.tile(self.variances, (PATHS, 1))
+        paths = np.arange(PATHS)
+
+        while True:
+            thresholds = probabilities[:, :-1].cumsum(axis=1)
+            regimes = (rng.random((PATHS, 1)) > thresholds).sum(axis=1)
+            returns = np.sqrt(variances[paths, regimes]) * self.shocks.draw(rng, PATHS)
+            yield ScaleMixture(probabilities, variances), returns
+
+            y = returns[:, None]
+            response = self.alpha + self.gamma * (y < 0)
+            variances = self.omega + response * y**2 + self.beta * variances
+            probabilities = self.transition[regimes]

@@ -19,17 +19,6 @@ SHAPES: dict[str, dict[str, float]] = {
     "t": {"nu": 8.0},
     "skew-t": {"nu": 8.0, "skew": 0.0},
 }
-_ARCH_DISTRIBUTIONS: dict[str, type[Distribution]] = {
-    "normal": Normal,
-    "t": StudentsT,
-    "skew-t": SkewStudent,
-}
-
-# Just inside arch's bounds for the skewed t, which are 2.05 to 300 for ν and ±1 for the skew.
-_INVERSE_NU_BOUNDS = (1 / 299, 1 / 2.06)
-_SKEW_BOUNDS = (-0.99, 0.99)
-# On the mean log density, which changes little with ν.
-_TOLERANCE = 1e-10
 
 
 @dataclass(frozen=True)
@@ -54,11 +43,12 @@ class Shocks:
             return cls(dist)
 
         # The search is over 1/ν, in which the likelihood is well scaled even near the normal.
+        # Its bounds are just inside arch's, which are 2.05 to 300 for ν and ±1 for the skew.
         start = [1 / SHAPES[dist]["nu"]]
-        bounds = [_INVERSE_NU_BOUNDS]
+        bounds = [(1 / 299, 1 / 2.06)]
         if dist == "skew-t":
             start.append(SHAPES[dist]["skew"])
-            bounds.append(_SKEW_BOUNDS)
+            bounds.append((-0.99, 0.99))
 
         def shocks_at(point: np.ndarray) -> "Shocks":
             nu = 1 / point[0]
@@ -67,14 +57,17 @@ class Shocks:
         def objective(point: np.ndarray) -> float:
             return -shocks_at(point).log_density(errors, 1.0).mean()
 
-        result = optimize.minimize(objective, start, method="SLSQP", bounds=bounds, tol=_TOLERANCE)
+        # The tolerance is tight because the mean log density changes little with ν.
+        result = optimize.minimize(objective, start, method="SLSQP", bounds=bounds, tol=1e-10)
         if not result.success:
             raise FitError(f"The errors' distribution could not be fitted: {result.message}.")
         return shocks_at(result.x)
 
     def arch_distribution(self) -> Distribution:
         """Return `arch`'s distribution, whose methods take the shape as an argument."""
-        return _ARCH_DISTRIBUTIONS[self.dist]()
+        if self.dist == "normal":
+            return Normal()
+        return StudentsT() if self.dist == "t" else SkewStudent()
 
     def log_density(self, y: np.ndarray | float, variances: np.ndarray | float) -> np.ndarray:
         """Return the log density of returns with these variances; the two broadcast."""

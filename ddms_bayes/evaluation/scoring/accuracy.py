@@ -2,7 +2,6 @@
 
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,9 +9,8 @@ from arch.bootstrap import MCS
 from scipy import stats
 
 from ddms_bayes.errors import DataError, SpecError
-from ddms_bayes.evaluation.scoring.alignment import AlignedSeries, align
+from ddms_bayes.evaluation.scoring.alignment import align
 from ddms_bayes.evaluation.scoring.long_run_variance import (
-    LongRunVariance,
     bootstrap_widening,
     choose_horizon,
     fluctuation_critical_value,
@@ -21,15 +19,10 @@ from ddms_bayes.evaluation.scoring.long_run_variance import (
 from ddms_bayes.support.aliases import SeriesLike
 from ddms_bayes.support.options import check_fraction, check_integer
 
-# The tests are asymptotic, so they are refused on fewer dates than this. A tuning choice.
+# The tests are asymptotic, so they are refused on fewer dates than this.
 FEWEST_LOSSES = 10
-# Loss differences that vary by less than this share of the largest loss vary only by rounding.
-_ROUNDING_SHARE = 1e-12
-# The bootstrap keeps every replication, so this limits its memory.
-_MAX_REPS = 1_000_000
 
 # Giacomini and Rossi (2010): two-sided critical values by size, for shares 0.1 to 0.9.
-_TABULATED_SHARES = np.arange(1, 10) / 10
 _CRITICAL_VALUES = {
     0.05: [3.393, 3.179, 3.012, 2.890, 2.779, 2.634, 2.560, 2.433, 2.248],
     0.10: [3.170, 2.948, 2.766, 2.626, 2.500, 2.356, 2.252, 2.130, 1.950],
@@ -102,22 +95,22 @@ def dmw_test(
     >>> bool(test.statistic < 0)  # last month's variance is the better forecast
     True
     """
-    difference = _loss_difference(first, second, lags=lags, horizon=horizon)
-    long_run = difference.long_run
+    difference, dropped, horizon = _loss_difference(first, second, horizon)
+    variance, lags, df = long_run_variance(difference.to_numpy(), lags, horizon)
 
-    n = len(difference.values)
-    mean = float(difference.values.mean())
-    statistic = float(mean / np.sqrt(long_run.variance / n))
+    n = len(difference)
+    mean = float(difference.mean())
+    statistic = float(mean / np.sqrt(variance / n))
     return DMWResult(
         statistic=statistic,
-        pvalue=float(2 * stats.t.sf(abs(statistic), long_run.df)),
+        pvalue=float(2 * stats.t.sf(abs(statistic), df)),
         mean_difference=mean,
-        lags=long_run.lags,
+        lags=lags,
         n=n,
-        dropped=difference.dropped,
+        dropped=dropped,
         sign=_describe_sign(first, second),
-        horizon=difference.horizon,
-        df=long_run.df,
+        horizon=horizon,
+        df=df,
     )
 
 
@@ -159,34 +152,34 @@ def fluctuation_test(
     >>> year = dd.loss(y**2, (y**2).rolling(250).mean().shift(), "mse")
     >>> test = dd.fluctuation_test(month, year, share=0.3)
     """
-    if not _TABULATED_SHARES[0] <= check_fraction("share", share) <= _TABULATED_SHARES[-1]:
+    if not 0.1 <= check_fraction("share", share) <= 0.9:
         raise SpecError(f"share must be from 0.1 to 0.9, as tabulated; got {share}.")
     if check_fraction("size", size) not in _CRITICAL_VALUES:
         raise SpecError(f"size must be 0.05 or 0.10, as tabulated; got {size}.")
-    difference = _loss_difference(first, second, lags=lags, horizon=horizon)
-    long_run = difference.long_run
+    difference, dropped, horizon = _loss_difference(first, second, horizon)
+    variance, lags, df = long_run_variance(difference.to_numpy(), lags, horizon)
 
-    n = len(difference.values)
+    n = len(difference)
     window = round(share * n)
-    rolling_sums = difference.values.rolling(window).sum().iloc[window - 1 :]
-    statistic = rolling_sums / np.sqrt(window * long_run.variance)
+    rolling_sums = difference.rolling(window).sum().iloc[window - 1 :]
+    statistic = rolling_sums / np.sqrt(window * variance)
 
-    if np.isfinite(long_run.df):
+    if np.isfinite(df):
         # The table takes the variance as known, which one from a few cosines is not.
-        critical_value = fluctuation_critical_value(share, size, int(long_run.df))
+        critical_value = fluctuation_critical_value(share, size, int(df))
     else:
-        critical_value = float(np.interp(share, _TABULATED_SHARES, _CRITICAL_VALUES[size]))
+        critical_value = float(np.interp(share, np.arange(1, 10) / 10, _CRITICAL_VALUES[size]))
 
     return FluctuationResult(
         statistic=statistic,
         critical_value=critical_value,
         rejected=bool(statistic.abs().max() > critical_value),
         window=window,
-        lags=long_run.lags,
+        lags=lags,
         n=n,
-        dropped=difference.dropped,
+        dropped=dropped,
         sign=_describe_sign(first, second),
-        horizon=difference.horizon,
+        horizon=horizon,
     )
 
 
@@ -236,7 +229,8 @@ def model_confidence_set(
     table, dropped = _align_losses(dict(losses.items()))
     n = len(table)
     size = check_fraction("size", size)
-    reps = check_integer("reps", reps, 1, _MAX_REPS)
+    # The bootstrap keeps every replication, so the limit bounds its memory.
+    reps = check_integer("reps", reps, 1, 1_000_000)
     seed = check_integer("seed", seed, 0)
     if block_size is not None:
         block_size = check_integer("block_size", block_size, 1, n)
@@ -267,35 +261,24 @@ def model_confidence_set(
     return result
 
 
-class _LossDifference(NamedTuple):
-    """The first model's losses less the second's, with what a test needs to know of them."""
-
-    values: pd.Series
-    dropped: int
-    horizon: int
-    long_run: LongRunVariance
-
-
 def _loss_difference(
-    first: SeriesLike, second: SeriesLike, *, lags: int | None, horizon: int | None
-) -> _LossDifference:
+    first: SeriesLike, second: SeriesLike, horizon: int | None
+) -> tuple[pd.Series, int, int]:
+    """Return the first losses less the second, the number of dates dropped, and the horizon."""
     table, dropped = _align_losses({"first": first, "second": second})
     difference = table["first"] - table["second"]
-    if np.ptp(difference) <= _ROUNDING_SHARE * table.abs().max(axis=None):
+    # A difference that varies by so little varies only by rounding.
+    if np.ptp(difference) <= 1e-12 * table.abs().max(axis=None):
         raise DataError("The two losses differ by a constant, or not at all: nothing to test.")
-
-    values = difference.to_numpy()
-    horizon = choose_horizon(horizon, [first, second], values[:, None])
-    long_run = long_run_variance(values, lags, horizon)
-    return _LossDifference(difference, dropped, horizon, long_run)
+    horizon = choose_horizon(horizon, [first, second], difference.to_numpy()[:, None])
+    return difference, dropped, horizon
 
 
-def _align_losses(losses: Mapping[Hashable, SeriesLike]) -> AlignedSeries:
-    aligned = align(losses)
-    n = len(aligned.table)
-    if n < FEWEST_LOSSES:
-        raise DataError(f"A test needs {FEWEST_LOSSES} dates; the losses share {n}.")
-    return aligned
+def _align_losses(losses: Mapping[Hashable, SeriesLike]) -> tuple[pd.DataFrame, int]:
+    table, dropped = align(losses)
+    if len(table) < FEWEST_LOSSES:
+        raise DataError(f"A test needs {FEWEST_LOSSES} dates; the losses share {len(table)}.")
+    return table, dropped
 
 
 def _describe_sign(first: SeriesLike, second: SeriesLike) -> str:

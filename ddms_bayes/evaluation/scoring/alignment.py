@@ -1,7 +1,7 @@
 """Match series by date, and count the dates that do not match."""
 
 from collections.abc import Hashable, Mapping
-from typing import NamedTuple
+from contextlib import suppress
 
 import numpy as np
 import pandas as pd
@@ -14,17 +14,10 @@ from ddms_bayes.support.aliases import SeriesLike
 from ddms_bayes.support.formatting import describe_label
 
 
-class AlignedSeries(NamedTuple):
-    """Series side by side, oldest first, and the number of dates that were left out."""
-
-    table: pd.DataFrame
-    dropped: int
-
-
 def align[Name: Hashable](
     inputs: Mapping[Name, SeriesLike], *, quiet: bool = False
-) -> AlignedSeries:
-    """Put series side by side on the dates where all have a value.
+) -> tuple[pd.DataFrame, int]:
+    """Return the series on the dates that all have, oldest first, and the number of other dates.
 
     Lists and arrays have no dates, so they are matched by position. The keys name the columns,
     and the inputs in messages.
@@ -32,12 +25,17 @@ def align[Name: Hashable](
     columns: dict[Hashable, pd.Series] = {}
     dated: list[Hashable] = []
     for name, given in inputs.items():
-        values = as_pandas(given, str(name))
-        columns[name] = _as_floats(name, values)
+        columns[name] = _as_floats(name, as_pandas(given, str(name)))
         if is_labelled(given):
             dated.append(name)
-    if len(dated) < len(columns):
-        columns = _match_by_position(columns, dated)
+
+    undated = [name for name in inputs if name not in dated]
+    if undated and len({len(column) for column in columns.values()}) > 1:
+        lengths = ", ".join(f"{name} has {len(column)}" for name, column in columns.items())
+        raise DataError(f"Without dates the lengths must be equal, but {lengths}.")
+    reference = dated[0] if dated else undated[0]
+    for name in undated:
+        columns[name] = columns[name].set_axis(columns[reference].index)
 
     table, n_unmatched = _side_by_side(columns)
     complete = table.dropna()
@@ -47,7 +45,7 @@ def align[Name: Hashable](
     dropped = len(table) - len(complete) + n_unmatched
     if dropped and not quiet:
         notice(f"Matched {len(complete):,} dates, and dropped {dropped:,} that lack a value.")
-    return AlignedSeries(complete, dropped)
+    return complete, dropped
 
 
 def _as_floats(name: Hashable, values: SeriesLike) -> pd.Series:
@@ -69,28 +67,20 @@ def _as_floats(name: Hashable, values: SeriesLike) -> pd.Series:
     return series
 
 
-def _match_by_position(
-    columns: dict[Hashable, pd.Series], dated: list[Hashable]
-) -> dict[Hashable, pd.Series]:
-    """Give the columns that have no dates the index of the first that has, if one has."""
-    if len({len(column) for column in columns.values()}) > 1:
-        lengths = ", ".join(f"{name} has {len(column)}" for name, column in columns.items())
-        raise DataError(f"Without dates the lengths must be equal, but {lengths}.")
-
-    reference = dated[0] if dated else next(iter(columns))
-    index = columns[reference].index
-    return {
-        name: column if name in dated else column.set_axis(index)
-        for name, column in columns.items()
-    }
-
-
-def _side_by_side(columns: dict[Hashable, pd.Series]) -> AlignedSeries:
+def _side_by_side(columns: dict[Hashable, pd.Series]) -> tuple[pd.DataFrame, int]:
     """Put all on the dates of the last, with NaN for gaps, and count the dates that it lacks."""
     *other_names, last_name = columns
     index = columns[last_name].index
-    if all(_are_identical(column.index, index) for column in columns.values()):
-        return AlignedSeries(_oldest_first(pd.DataFrame(columns)), dropped=0)
+    indexes = [column.index for column in columns.values()]
+    if all(other.dtype == index.dtype and other.equals(index) for other in indexes):
+        table = pd.DataFrame(columns)
+        if index.has_duplicates:
+            repeated = describe_label(index[index.duplicated()][0])
+            raise DataError(f"{table.columns[0]} has two values at {repeated}.")
+        # Identical labels match even if they cannot be read as dates.
+        with suppress(DataError):
+            table = table.iloc[TimeAxis(table.index).order()]
+        return table, 0
 
     # The longest has the most to tell whether the day or the month comes first.
     longest_name = max(columns, key=lambda name: len(columns[name]))
@@ -107,20 +97,4 @@ def _side_by_side(columns: dict[Hashable, pd.Series]) -> AlignedSeries:
         table[name] = columns[name].set_axis(other_periods).reindex(periods).to_numpy()
         unmatched |= set(other_periods) - set(periods)
 
-    return AlignedSeries(table[list(columns)].iloc[axis.order()], dropped=len(unmatched))
-
-
-def _are_identical(index: pd.Index, other: pd.Index) -> bool:
-    return index.dtype == other.dtype and index.equals(other)
-
-
-def _oldest_first(table: pd.DataFrame) -> pd.DataFrame:
-    """Sort series that have the very same labels."""
-    if table.index.has_duplicates:
-        repeated = table.index[table.index.duplicated()][0]
-        raise DataError(f"{table.columns[0]} has two values at {describe_label(repeated)}.")
-    try:
-        return table.iloc[TimeAxis(table.index).order()]
-    except DataError:
-        # Identical labels match even if they cannot be read as dates.
-        return table
+    return table[list(columns)].iloc[axis.order()], len(unmatched)

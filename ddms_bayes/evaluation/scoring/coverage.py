@@ -1,22 +1,18 @@
 """Coverage tests of Value-at-Risk forecasts, through `arch`."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from functools import partial
 
 import numpy as np
 import pandas as pd
 from arch.univariate import backtest
+from arch.utility.testing import WaldTestStatistic
 
 from ddms_bayes.errors import DataError, DataWarning, SpecError, warn
 from ddms_bayes.evaluation.scoring.alignment import align
+from ddms_bayes.evaluation.scoring.long_run_variance import OVERLAP_AUTOCORRELATION
 from ddms_bayes.support.aliases import SeriesLike
 from ddms_bayes.support.options import check_fraction, check_integer
-
-_TESTS = ("unconditional", "independence", "conditional")
-# Sums of h independent returns have a first autocorrelation of 1 − 1/h, and single returns of
-# about 0. This lies between those of h = 2 and h = 3, and above that of most growth rates.
-_OVERLAP_AUTOCORRELATION = 0.6
-# With fewer dates than this, an autocorrelation says too little.
-_MIN_DATES_TO_TELL_OVERLAP = 30
 
 
 def coverage_test(
@@ -60,7 +56,7 @@ def coverage_test(
     >>> value_at_risk = -y.rolling(250).quantile(0.05).shift()  # historical simulation
     >>> test = dd.coverage_test(y, value_at_risk, 0.05)
     """
-    level = check_level(level)
+    (level,) = check_levels([level])
     table, dropped = align({"y": y, "value_at_risk": value_at_risk})
     if len(table) < 2:
         raise DataError("A coverage test needs two dates or more.")
@@ -80,36 +76,29 @@ def coverage_test(
         "rate": is_exception.mean(),
     }
 
-    statistics = pvalues = np.full(len(_TESTS), np.nan)
-    if len(table) >= 2 * horizon:
-        by_subsample = np.array(
-            [_tests(returns[k::horizon], forecasts[k::horizon], level) for k in range(horizon)]
-        )
-        statistics = by_subsample[:, 0].max(axis=0)
-        pvalues = np.minimum(horizon * by_subsample[:, 1].min(axis=0), 1)
-
-    for name, statistic, pvalue in zip(_TESTS, statistics, pvalues, strict=True):
-        results[name] = statistic
-        results[f"{name}_pvalue"] = pvalue
+    tests: dict[str, Callable[[np.ndarray, np.ndarray], WaldTestStatistic]] = {
+        "unconditional": partial(backtest.kupiec_pof, p=level),
+        "independence": backtest.christoffersen_independence,
+        "conditional": partial(backtest.christoffersen_conditional_coverage, p=level),
+    }
+    for name, test in tests.items():
+        results[name] = np.nan
+        results[f"{name}_pvalue"] = np.nan
+        if len(table) >= 2 * horizon:
+            outcomes = [test(returns[k::horizon], forecasts[k::horizon]) for k in range(horizon)]
+            smallest_pvalue = np.min([outcome.pval for outcome in outcomes])
+            results[name] = np.max([outcome.stat for outcome in outcomes])
+            results[f"{name}_pvalue"] = np.minimum(horizon * smallest_pvalue, 1)
     return pd.Series(results, dtype=float)
-
-
-def _tests(returns: np.ndarray, forecasts: np.ndarray, level: float) -> np.ndarray:
-    """Return a row with the three likelihood ratios, and one with their p-values."""
-    tests = [
-        backtest.kupiec_pof(returns, forecasts, level),
-        backtest.christoffersen_independence(returns, forecasts),
-        backtest.christoffersen_conditional_coverage(returns, forecasts, level),
-    ]
-    return np.array([[test.stat for test in tests], [test.pval for test in tests]])
 
 
 def _warn_of_overlap(returns: np.ndarray, forecasts: np.ndarray) -> None:
     """Warn if the returns persist, and the forecasts do not follow them as one-step ones would."""
-    if len(returns) < _MIN_DATES_TO_TELL_OVERLAP:
+    # With fewer dates, an autocorrelation says too little.
+    if len(returns) < 30:
         return
     autocorrelation = min(_autocorrelation(returns), _autocorrelation(returns + forecasts))
-    if autocorrelation > _OVERLAP_AUTOCORRELATION:
+    if autocorrelation > OVERLAP_AUTOCORRELATION:
         warn(
             f"y has an autocorrelation near {_autocorrelation(returns):.2f}, as sums that overlap "
             "do. If it is such sums, the p-values are too small: pass the number of periods in "
@@ -131,11 +120,6 @@ def require_losses(value_at_risk: np.ndarray | pd.Series) -> None:
     """Refuse quantiles in place of losses."""
     if (value_at_risk < 0).all():
         raise DataError("value_at_risk is negative throughout. Pass losses: minus the quantiles.")
-
-
-def check_level(level: object) -> float:
-    """Return one lower-tail probability."""
-    return check_levels([level])[0]
 
 
 def check_levels(levels: object) -> list[float]:

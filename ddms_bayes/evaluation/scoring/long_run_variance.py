@@ -13,7 +13,6 @@ The long-run variance is n times the variance of a mean of n terms. There are tw
 import math
 from collections.abc import Iterable
 from functools import cache
-from typing import NamedTuple
 
 import numpy as np
 from scipy import stats
@@ -25,41 +24,27 @@ from ddms_bayes.evaluation.scoring.variance_losses import recorded_horizon
 from ddms_bayes.support.options import check_integer
 
 # Sums of h independent terms have a first autocorrelation of 1 − 1/h. One-step settings serve up
-# to h = 2, and this lies between that and h = 3.
-_OVERLAP_AUTOCORRELATION = 0.6
-# Lazarus, Lewis, Stock and Watson's rule is ν = 0.4·n^(2/3).
-_COSINE_RULE_FACTOR = 0.4
-# The length of the random walks that stand in for Brownian motion. A tuning choice.
-_WALK_LENGTH = 500
-# How many walks give a critical value. A tuning choice, between its precision and memory.
-_N_WALKS = 10_000
-# The upper end of a central 80% interval, which is the default level of the confidence set.
-_UPPER_PROBABILITY = 0.9
+# to h = 2. This lies between that and h = 3, and above the autocorrelation of most growth rates.
+OVERLAP_AUTOCORRELATION = 0.6
 
 
-class LongRunVariance(NamedTuple):
-    """An estimate, the lags that it allows for, and its degrees of freedom.
+def long_run_variance(
+    difference: np.ndarray, lags: int | None, horizon: int
+) -> tuple[float, int, float]:
+    """Return the long-run variance, the lags that it allows for, and its degrees of freedom.
 
-    ``df`` is the number of cosines, or infinite for Newey and West's estimate.
+    With ``lags`` it is Newey and West's at any horizon, whose degrees of freedom are infinite.
     """
-
-    variance: float
-    lags: int
-    df: float
-
-
-def long_run_variance(difference: np.ndarray, lags: int | None, horizon: int) -> LongRunVariance:
-    """Estimate the long-run variance. With ``lags`` it is Newey and West's at any horizon."""
     n = len(difference)
     if lags is None and horizon > 1:
-        by_rule = _COSINE_RULE_FACTOR * n ** (2 / 3)
+        # Lazarus, Lewis, Stock and Watson's rule.
+        by_rule = 0.4 * n ** (2 / 3)
         n_cosines = max(1, int(min(by_rule, _long_cycles(n, horizon))))
-        variance = float(_cosine_variance(difference, n_cosines))
-        return LongRunVariance(variance, lags=horizon - 1, df=n_cosines)
+        return float(_cosine_variance(difference, n_cosines)), horizon - 1, n_cosines
 
     lags = math.ceil(n ** (1 / 3)) if lags is None else check_integer("lags", lags, 0, n - 1)
     variance = S_hac_simple(difference - difference.mean(), lags).item() / n
-    return LongRunVariance(variance, lags=lags, df=math.inf)
+    return variance, lags, math.inf
 
 
 def choose_horizon(horizon: int | None, losses: Iterable[object], differences: np.ndarray) -> int:
@@ -67,27 +52,43 @@ def choose_horizon(horizon: int | None, losses: Iterable[object], differences: n
 
     ``losses`` are as the user passed them. ``differences`` has a column for each pair of models.
     """
+    n = len(differences)
     if horizon is None:
         recorded = [recorded_horizon(values) for values in losses]
-        if not any(recorded):
-            return _apparent_horizon(differences)
-        horizon = max(steps for steps in recorded if steps)
+        horizon = max((steps for steps in recorded if steps), default=None)
+    if horizon is not None:
+        horizon = check_integer("horizon", horizon, 1)
+        if horizon > n:
+            raise DataError(f"A test at horizon {horizon:,} needs as many dates; there are {n:,}.")
+        return horizon
 
-    horizon = check_integer("horizon", horizon, 1)
-    n = len(differences)
-    if horizon > n:
-        raise DataError(f"A test at horizon {horizon:,} needs as many dates; there are {n:,}.")
+    # Find the horizon whose overlap would explain the columns' highest first autocorrelation.
+    centred = differences - differences.mean(axis=0)
+    squares = np.sum(centred**2, axis=0)
+    lagged_products = np.sum(centred[1:] * centred[:-1], axis=0)
+    varies = squares > 0
+    autocorrelation = np.max(lagged_products[varies] / squares[varies], initial=0)
+    if autocorrelation < OVERLAP_AUTOCORRELATION:
+        return 1
+
+    horizon = min(math.ceil(1 / (1 - autocorrelation)), n)
+    notice(
+        f"The loss differences persist as those of {horizon}-step forecasts do, and the test "
+        "allows for that. If you know the horizon, pass horizon=."
+    )
     return horizon
 
 
 @cache
 def fluctuation_critical_value(share: float, size: float, n_cosines: int) -> float:
     """Simulate the fluctuation test's critical value, for a variance from so many cosines."""
-    steps = np.random.default_rng(0).standard_normal((_WALK_LENGTH, _N_WALKS))
+    # Walks of this length stand in for Brownian motion. Memory limits their number.
+    length = 500
+    steps = np.random.default_rng(0).standard_normal((length, 10_000))
     # A column a walk, each starting at zero.
     walks = np.pad(steps.cumsum(axis=0), ((1, 0), (0, 0)))
 
-    window = round(share * _WALK_LENGTH)
+    window = round(share * length)
     largest_sums = np.abs(walks[window:] - walks[:-window]).max(axis=0)
     statistics = largest_sums / np.sqrt(window * _cosine_variance(steps, n_cosines))
     return float(np.quantile(statistics, 1 - size))
@@ -113,10 +114,13 @@ def bootstrap_share(n: int, horizon: int, block_size: int) -> float:
 
 
 def bootstrap_widening(n: int, horizon: int, block_size: int) -> float:
-    """Return the factor that gives a bootstrap of overlapping losses the right 80% interval."""
+    """Return the factor that gives a bootstrap of overlapping losses the right 80% interval.
+
+    That is the default level of the model confidence set.
+    """
     # The variance is itself estimated, from the few stretches that do not overlap.
     df = max(1, _long_cycles(n, horizon))
-    t_over_normal = stats.t.ppf(_UPPER_PROBABILITY, df) / stats.norm.ppf(_UPPER_PROBABILITY)
+    t_over_normal = stats.t.ppf(0.9, df) / stats.norm.ppf(0.9)
     return float(t_over_normal / np.sqrt(bootstrap_share(n, horizon, block_size)))
 
 
@@ -132,21 +136,3 @@ def _cosine_variance(values: np.ndarray, n_cosines: int) -> np.ndarray:
     """Return the equal-weighted cosine estimate for each column."""
     coefficients = dct(values, norm="ortho", axis=0)[1 : n_cosines + 1]
     return np.mean(coefficients**2, axis=0)
-
-
-def _apparent_horizon(differences: np.ndarray) -> int:
-    """Return the horizon whose overlap would explain the columns' highest first autocorrelation."""
-    centred = differences - differences.mean(axis=0)
-    squares = np.sum(centred**2, axis=0)
-    lagged_products = np.sum(centred[1:] * centred[:-1], axis=0)
-    varies = squares > 0
-    autocorrelation = np.max(lagged_products[varies] / squares[varies], initial=0)
-    if autocorrelation < _OVERLAP_AUTOCORRELATION:
-        return 1
-
-    horizon = min(math.ceil(1 / (1 - autocorrelation)), len(centred))
-    notice(
-        f"The loss differences persist as those of {horizon}-step forecasts do, and the test "
-        "allows for that. If you know the horizon, pass horizon=."
-    )
-    return horizon

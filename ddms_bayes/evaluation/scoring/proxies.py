@@ -21,7 +21,11 @@ def as_proxies(y: pd.Series, measures: TableLike | None = None) -> pd.DataFrame:
     """
     if measures is None:
         return (y**2).to_frame(SQUARED_RETURN)
-    table = _as_table(measures)
+    table = as_pandas(measures, "measures")
+    if isinstance(table, pd.Series):
+        table = table.to_frame("proxy" if table.name is None else table.name)
+    if not isinstance(table, pd.DataFrame) or table.columns.empty:
+        raise DataError("measures must be a Series, or a DataFrame with a column a measure.")
     names = [str(name) for name in table.columns]
     if len(set(names)) < len(names):
         raise DataError(f"The measures need different names; they have {names}.")
@@ -37,7 +41,7 @@ def as_proxies(y: pd.Series, measures: TableLike | None = None) -> pd.DataFrame:
     inputs = {"the returns": y.reset_index(drop=True)}
     for position, key in enumerate(keys):
         inputs[key] = by_position.iloc[:, position]
-    complete = align(inputs, quiet=True).table
+    complete, _ = align(inputs, quiet=True)
 
     dated = complete.set_axis(y.index[complete.index])
     for key in keys:
@@ -45,12 +49,3 @@ def as_proxies(y: pd.Series, measures: TableLike | None = None) -> pd.DataFrame:
 
     with_gaps = complete[keys].reindex(by_position.index)
     return with_gaps.set_axis(names, axis=1).set_axis(y.index)
-
-
-def _as_table(measures: object) -> pd.DataFrame:
-    table = as_pandas(measures, "measures")
-    if isinstance(table, pd.Series):
-        table = table.to_frame("proxy" if table.name is None else table.name)
-    if not isinstance(table, pd.DataFrame) or table.columns.empty:
-        raise DataError("measures must be a Series, or a DataFrame with a column a measure.")
-    return table

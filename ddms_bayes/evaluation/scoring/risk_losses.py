@@ -5,7 +5,7 @@ import pandas as pd
 
 from ddms_bayes.errors import DataError
 from ddms_bayes.evaluation.scoring.alignment import align
-from ddms_bayes.evaluation.scoring.coverage import check_level, require_losses
+from ddms_bayes.evaluation.scoring.coverage import check_levels, require_losses
 from ddms_bayes.evaluation.scoring.variance_losses import label_losses
 from ddms_bayes.support.aliases import SeriesLike
 
@@ -30,7 +30,7 @@ def quantile_loss(y: SeriesLike, value_at_risk: SeriesLike, level: float) -> pd.
     >>> dd.quantile_loss([1.0, -3.0], [2.0, 2.0], 0.05).round(2).tolist()
     [0.15, 0.95]
     """
-    level = check_level(level)
+    (level,) = check_levels([level])
     table, dropped = align({"y": y, "value_at_risk": value_at_risk})
     require_losses(table["value_at_risk"])
 
@@ -65,7 +65,7 @@ def fz0_loss(
     >>> dd.fz0_loss([1.0, -3.0], [2.0, 2.0], [2.5, 2.5], 0.05).round(2).tolist()
     [0.72, 8.72]
     """
-    level = check_level(level)
+    (level,) = check_levels([level])
     table, dropped = align(
         {"y": y, "value_at_risk": value_at_risk, "expected_shortfall": expected_shortfall}
     )

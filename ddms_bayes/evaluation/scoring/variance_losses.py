@@ -4,7 +4,7 @@ They are the members b = 0 (MSE), b = −1 (RLF) and b = −2 (QLIKE) of his fam
 homogeneous losses.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Literal
 
 import numpy as np
@@ -19,32 +19,7 @@ from ddms_bayes.support.options import check_choice
 LossKind = Literal["mse", "rlf", "qlike"]
 type NamedForecasts = pd.DataFrame | Mapping[str, SeriesLike]
 
-# A proxy is refused if it is this many times off. Squared fractions against percent give 10,000.
-_FACTOR_TO_REFUSE = 1_000
-# There is a warning at this many times. An annualised variance gives about 250.
-_FACTOR_TO_WARN = 50
-# One squared return can be tiny by chance, but the median of this many can hardly be.
-_MIN_DATES_TO_REFUSE = 5
-
-
-def _mse(proxy: pd.Series, forecast: pd.Series) -> pd.Series:
-    return (proxy - forecast) ** 2 / 2
-
-
-def _rlf(proxy: pd.Series, forecast: pd.Series) -> pd.Series:
-    return forecast - proxy + xlogy(proxy, proxy / forecast)
-
-
-def _qlike(proxy: pd.Series, forecast: pd.Series) -> pd.Series:
-    ratio = proxy / forecast
-    return ratio - np.log(ratio) - 1
-
-
-LOSSES: dict[LossKind, Callable[[pd.Series, pd.Series], pd.Series]] = {
-    "mse": _mse,
-    "rlf": _rlf,
-    "qlike": _qlike,
-}
+LOSSES: tuple[LossKind, ...] = ("mse", "rlf", "qlike")
 
 
 def loss(proxy: SeriesLike, forecast: SeriesLike, kind: LossKind = "qlike") -> pd.Series:
@@ -112,8 +87,15 @@ def loss_table(proxy: SeriesLike, forecasts: NamedForecasts, kind: LossKind) -> 
         predicted = predicted[is_positive]
         dropped += n_zeros
 
-    formula = LOSSES[kind]
-    losses = predicted.apply(lambda forecast: formula(actual, forecast))
+    def formula(forecast: pd.Series) -> pd.Series:
+        if kind == "mse":
+            return (actual - forecast) ** 2 / 2
+        ratio = actual / forecast
+        if kind == "rlf":
+            return forecast - actual + xlogy(actual, ratio)
+        return ratio - np.log(ratio) - 1
+
+    losses = predicted.apply(formula)
     losses.attrs = {"loss": kind, "dropped": dropped}
     return losses
 
@@ -154,8 +136,8 @@ def check_proxy(proxy: pd.Series, variances: pd.Series | pd.DataFrame, name: str
             "RV or the squared return."
         )
 
-    positive_proxy = _positive_values(proxy)
-    positive_variances = _positive_values(variances)
+    positive_proxy = proxy[proxy > 0]
+    positive_variances = variances.to_numpy()[variances.to_numpy() > 0]
     if positive_proxy.size == 0 or positive_variances.size == 0:
         return
     ratio = np.median(positive_proxy) / np.median(positive_variances)
@@ -163,16 +145,14 @@ def check_proxy(proxy: pd.Series, variances: pd.Series | pd.DataFrame, name: str
     direction = "larger" if ratio > 1 else "smaller"
     comparison = f"The proxy is about {factor:,.0f} times {direction} than"
 
-    if factor > _FACTOR_TO_REFUSE and positive_proxy.size >= _MIN_DATES_TO_REFUSE:
+    # Squared fractions against percent give 10,000. One squared return can be tiny by chance, but
+    # the median of five can hardly be.
+    if factor > 1_000 and positive_proxy.size >= 5:
         correction = "0.0001" if ratio > 1 else "10000"
         raise DataError(
             f"{comparison} {name}, so their units differ. Percent squared is 10,000 times squared "
             f"fractions: if that is why, multiply the proxy by {correction}."
         )
-    if factor > _FACTOR_TO_WARN:
+    # An annualised variance gives about 250.
+    if factor > 50:
         warn(f"{comparison} {name}. Check its units, and that it is not annualised.", DataWarning)
-
-
-def _positive_values(values: pd.Series | pd.DataFrame) -> np.ndarray:
-    array = np.asarray(values)
-    return array[array > 0]

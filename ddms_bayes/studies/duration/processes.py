@@ -1,8 +1,7 @@
 """The processes that the studies of duration simulate, and the running of their replications."""
 
 import warnings
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
@@ -12,22 +11,18 @@ import numpy as np
 import pandas as pd
 
 from ddms_bayes.errors import DDMSWarning, quietly
+from ddms_bayes.evaluation.task_runner import TaskRunner
 from ddms_bayes.prediction.simulation import simulate
 from ddms_bayes.specification.model import Params
 from ddms_bayes.specification.spec import Spec
-from ddms_bayes.studies.monte_carlo.design import Study, paper_model
-from ddms_bayes.studies.resuming import pending_keys, run_into_journal
+from ddms_bayes.studies.monte_carlo.design import MAX_REPLICATIONS, Study, paper_model
 from ddms_bayes.support.aliases import FilePath
+from ddms_bayes.support.interrupts import interruptible
 from ddms_bayes.support.journal import Journal
 from ddms_bayes.support.options import check_choice, check_integer
 
 if TYPE_CHECKING:
     from distributed import Client
-
-# The periods drawn and discarded before each series, as in the paper.
-_BURN_IN = 200
-# A guard against a slip of the keyboard.
-_MAX_REPLICATIONS = 100_000
 
 # A process's name, and a replication's number.
 type SeriesKey = tuple[str, int]
@@ -42,10 +37,10 @@ class Process(NamedTuple):
     n: int
 
     def draw(self, key: SeriesKey, seed: int, extra_periods: int = 0) -> pd.DataFrame:
-        """Draw one replication's series. Each process has random streams of its own."""
+        """Draw a series after the paper's burn-in. Each process has random streams of its own."""
         name, number = key
         stream = np.random.SeedSequence(seed, spawn_key=(crc32(name.encode()), number))
-        return simulate(self.spec, self.params, self.n + extra_periods, stream, burn_in=_BURN_IN)
+        return simulate(self.spec, self.params, self.n + extra_periods, stream, burn_in=200)
 
 
 def paper_process(study: Study, tau: int | None = None) -> Process:
@@ -63,52 +58,47 @@ def share_with_error(is_true: pd.Series) -> str:
 
 
 def run_replications(
-    replicate: Callable[[SeriesKey], Record],
-    names: Sequence[str],
+    replicate: Callable[..., Record],
+    known: Collection[str],
+    study: str,
+    arguments: Mapping[str, object],
     *,
-    known: Sequence[str],
+    process: Sequence[str] | None,
     replications: int,
-    settings: Mapping[str, object],
+    seed: int,
     out: FilePath | None,
     workers: int | None,
     scheduler: "str | Client | None",
-    progress: bool,
 ) -> pd.DataFrame:
-    """Run what ``out`` lacks, and return a row for each of the named processes' replications."""
+    """Run what ``out`` lacks, and return a row for each replication of each process.
+
+    ``replicate`` takes a `SeriesKey`, the ``arguments`` and the ``seed``. ``process`` names some of
+    the ``known`` processes; by default all are run.
+    """
+    names = process or known
     for name in names:
         check_choice("Each process", name, known)
-    numbers = range(check_integer("replications", replications, 1, _MAX_REPLICATIONS))
-    keys = [(name, number) for number in numbers for name in dict.fromkeys(names)]
+    numbers = range(check_integer("replications", replications, 1, MAX_REPLICATIONS))
+    keys = [(name, number) for number in numbers for name in names]
+    arguments = {**arguments, "seed": seed}
+    tasks = {key: partial(_replicate_quietly, replicate, key, **arguments) for key in keys}
 
-    journal = Journal(None if out is None else Path(out) / "journal", settings)
-    run_into_journal(
-        journal,
-        partial(_replicate_quietly, replicate),
-        pending_keys(journal, keys, out),
-        title="Simulating",
-        workers=workers,
-        scheduler=scheduler,
-        progress=progress,
-    )
+    journal = Journal(None if out is None else Path(out) / "journal", {"study": study, **arguments})
+    runner = TaskRunner(journal, workers, scheduler, progress=True)
+    with interruptible(journal.how_to_resume("out")):
+        records = runner.run("Simulating", tasks)
 
-    finished = journal.records()
-    index = pd.MultiIndex.from_tuples(keys, names=["process", "replication"])
-    records = pd.DataFrame([finished[key] for key in keys], index)
+    index = pd.MultiIndex.from_tuples(records, names=["process", "replication"])
+    table = pd.DataFrame(list(records.values()), index)
     if out is not None:
-        records.to_csv(Path(out) / "replications.csv")
-    return records
+        table.to_csv(Path(out) / "replications.csv")
+    return table
 
 
 def _replicate_quietly(
-    replicate: Callable[[SeriesKey], Record], key: SeriesKey
-) -> tuple[SeriesKey, Record]:
-    with _without_warnings():
-        return key, replicate(key)
-
-
-@contextmanager
-def _without_warnings() -> Iterator[None]:
+    replicate: Callable[..., Record], key: SeriesKey, **arguments: object
+) -> Record:
     """Hide what the package says of single series. The records note each failure."""
     with warnings.catch_warnings(), quietly():
         warnings.simplefilter("ignore", DDMSWarning)
-        yield
+        return replicate(key, **arguments)

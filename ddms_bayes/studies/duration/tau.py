@@ -37,11 +37,8 @@ PROCESSES = {
     "volatility-35": paper_process("volatility", tau=35),
 }
 
-_LEVEL = 0.95
 # The paper's horizon for forecasts of the variance.
 _HORIZON = 10
-# The paper's remedy for an unknown τ is its link. These are its τ that are furthest from the truth.
-_WRONG_TAUS = {"bull-bear": (4, 12)}
 # What begins the name of each model's error in a record.
 _ERROR = "MAPE: "
 _TOLD = "logit, told tau"
@@ -70,10 +67,12 @@ def replicate(key: SeriesKey, *, seed: int) -> Record:
         "logit, averaged over tau": fit.averaged(),
         "logit, at the estimate": fit,
     }
-    for tau in _WRONG_TAUS.get(name, ()):
-        results[f"Aranda-Ordaz, tau = {tau}"] = fit_with(tau=tau, link="aranda-ordaz")
+    if name == "bull-bear":
+        # The paper's remedy for an unknown τ is its link. These of its τ are furthest off.
+        for tau in (4, 12):
+            results[f"Aranda-Ordaz, tau = {tau}"] = fit_with(tau=tau, link="aranda-ordaz")
 
-    lowest, highest = fit.tau_interval(_LEVEL)
+    lowest, highest = fit.tau_interval(0.95)
     record: Record = {
         "estimate": fit.spec.longest_duration,
         "covered": bool(lowest <= process.spec.longest_duration <= highest),
@@ -118,7 +117,7 @@ def summarise_estimates(records: pd.DataFrame) -> Summary:
         title="Estimating tau",
         facts={},
         tables={
-            f"Estimates, and {_LEVEL:.0%} intervals": pd.DataFrame.from_dict(estimates, "index"),
+            "Estimates, and 95% intervals": pd.DataFrame.from_dict(estimates, "index"),
             "Errors": pd.DataFrame.from_dict(errors, "index"),
         },
         notes=[

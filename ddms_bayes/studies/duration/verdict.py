@@ -19,26 +19,21 @@ from ddms_bayes.support.summary import Summary
 # A calm and a turbulent regime, which last about 100 and 55 periods whatever their age.
 _TWO_REGIMES = Spec(tau=1, link="logit", scale="switching")
 _NO_DURATIONS = {"sigma": [0.7, 1.8], "gamma1": [4.6, 4.0], "gamma2": [0, 0]}
-_N = 1000
 
 PROCESSES = {
-    "normal": Process(_TWO_REGIMES, _NO_DURATIONS, _N),
-    "student-t": Process(_TWO_REGIMES.replace(dist="t"), _NO_DURATIONS | {"nu": 6}, _N),
+    "normal": Process(_TWO_REGIMES, _NO_DURATIONS, 1000),
+    "student-t": Process(_TWO_REGIMES.replace(dist="t"), _NO_DURATIONS | {"nu": 6}, 1000),
     "skewed": Process(
-        _TWO_REGIMES.replace(dist="skew-t"), _NO_DURATIONS | {"nu": 6, "skew": -0.3}, _N
+        _TWO_REGIMES.replace(dist="skew-t"), _NO_DURATIONS | {"nu": 6, "skew": -0.3}, 1000
     ),
     "garch-t": Process(
         Spec(tau=1, link="logit", scale="constant", dist="t", k_regimes=1, garch="garch"),
         {"sigma": 1.0, "garch_alpha": 0.08, "garch_beta": 0.9, "nu": 6},
-        _N,
+        1000,
     ),
     "bull-bear": paper_process("bull-bear"),
     "volatility": paper_process("volatility"),
 }
-
-# The verdict does not use the draws, and the summary only starts from them, so few are enough.
-_DRAWS = 150
-_CHAINS = 2
 
 
 def replicate(key: SeriesKey, *, posterior: bool, auto_tau: bool, dist: str, seed: int) -> Record:
@@ -55,7 +50,8 @@ def replicate(key: SeriesKey, *, posterior: bool, auto_tau: bool, dist: str, see
     began = process_time()
     try:
         if posterior:
-            post = model.sample(_DRAWS, _DRAWS, _CHAINS, number, cores=1, progress=False)
+            # Few draws do: the verdict does not use them, and the summary only starts from them.
+            post = model.sample(draws=150, tune=150, chains=2, seed=number, cores=1, progress=False)
             summary = post.summary()
             verdict = post.duration_verdict(number, cores=1, progress=False)
         else:

@@ -5,11 +5,7 @@ from html import escape
 
 import pandas as pd
 
-from ddms_bayes.studies.empirical import design, report_tables
-from ddms_bayes.studies.empirical.findings import ScoredStudy, describe_findings, describe_scope
-
-# A paragraph, a figure as PNG, or a table.
-type Element = str | bytes | pd.DataFrame
+from ddms_bayes.studies.empirical import design
 
 _TITLE = "One-day volatility forecasts of duration-dependent Markov-switching models"
 _STYLE = """
@@ -22,51 +18,34 @@ tbody th { text-align: left; vertical-align: top; font-weight: normal }
 """
 
 
-def html(study: ScoredStudy, images: dict[str, bytes]) -> str:
-    """Return the page; ``images`` has each figure's PNG."""
-    lines = [
-        "<!DOCTYPE html>",
-        '<html lang="en">',
-        '<meta charset="utf-8">',
-        f"<title>{_TITLE}</title>",
-        f"<style>{_STYLE}</style>",
-        f"<h1>{_TITLE}</h1>",
-    ]
-    for heading, elements in _sections(study, images).items():
-        lines.append(f"<h2>{escape(heading)}</h2>")
-        lines.extend(_as_html(element) for element in elements)
-    lines.append("</html>\n")
-    return "\n".join(lines)
-
-
-def _as_html(element: Element) -> str:
-    if isinstance(element, bytes):
-        return f'<img alt="Figure" src="data:image/png;base64,{b64encode(element).decode()}">'
-    if isinstance(element, str):
-        return f"<p>{escape(element)}</p>"
-    table = element.to_html(border=0, index_names=False, float_format="{:.3f}".format, na_rep="")
-    return f"<div>{table}</div>"
-
-
-def _sections(study: ScoredStudy, images: dict[str, bytes]) -> dict[str, list[Element]]:
-    """Return the report's contents under their headings, in order."""
-    tables = study.tables
-    sections: dict[str, list[Element]] = {}
-
+def html(paragraphs: list[str], tables: dict[str, pd.DataFrame], images: dict[str, bytes]) -> str:
+    """Return the page, from a study's opening paragraphs, its tables and its figures as PNG."""
+    # Under each heading are paragraphs, figures and tables.
+    sections: dict[str, list[str | bytes | pd.DataFrame]] = {}
     sections["Summary"] = [
-        *describe_scope(study),
-        *describe_findings(study),
+        *paragraphs,
         "A-O is the DDMS model with the Aranda-Ordaz link, and Logit the one with the logit link. "
         "The number is τ, the longest duration, and a mean is over τ = 5, 15 and 25. Returns are "
         "in percent. The CSV files named below are beside this report, with every digit.",
         images["forecasts"],
     ]
 
+    values = tables["descriptive"]["value"]
+    descriptive = {"n": f"{values['n']:,.0f}"}
+    for name, value in values["mean":"kurtosis"].items():
+        descriptive[name] = f"{value:.4f}"
+    tests = {
+        "jarque_bera": "Jarque-Bera",
+        "arch_lm": "ARCH-LM",
+        "ljung_box_squared": "Ljung-Box, y²",
+    }
+    for name, title in tests.items():
+        descriptive[title] = _with_pvalue(values[name], values[f"{name}_pvalue"], digits=1)
     sections["The data"] = [
         images["series"],
         "Kurtosis is 3 for a normal distribution. The ARCH-LM and Ljung-Box tests have 8 lags; "
         "p-values are in brackets (descriptive.csv).",
-        report_tables.descriptive(tables["descriptive"]["value"]),
+        pd.DataFrame(descriptive, index=[""]),
     ]
 
     lam = tables["estimates"]["lam"]
@@ -81,37 +60,98 @@ def _sections(study: ScoredStudy, images: dict[str, bytes]) -> dict[str, list[El
         f"One star marks the {design.CONFIDENCE:.0%} model confidence set, and two the last model "
         "left in it. MSE is (proxy − forecast)²/2; double it to compare with the paper's table, "
         "which leaves out the half. First the paper's five DDMS models (losses.csv):",
-        report_tables.losses(tables["losses"]),
+        _starred_losses(tables["losses"]),
         "Then all models together (losses_all.csv):",
-        report_tables.losses(tables["losses_all"]),
+        _starred_losses(tables["losses_all"]),
     ]
 
     for against in tables["dmw"].index.unique("against"):
+        pairs = tables["dmw"].xs(against, level="against")
+        cells = pairs.apply(lambda test: _with_pvalue(test["statistic"], test["pvalue"]), axis=1)
         sections[f"Diebold-Mariano-West tests against {against}"] = [
             f"Positive: the row's model has a larger loss than {against}. Two-sided p-values are "
             "in brackets (dmw.csv).",
-            report_tables.pairwise_tests(tables["dmw"].xs(against, level="against")),
+            _pivot(cells, rows=["model", "loss"], columns=["proxy"]),
         ]
 
-    first_proxy = study.proxies.columns[0]
+    first_proxy = tables["proxies"].columns[0]
+    fluctuation = tables["fluctuation"]
+    windows = {
+        "windows": True,
+        f"{design.MAIN} better": fluctuation["statistic"] < -fluctuation["critical_value"],
+        f"{design.MAIN} worse": fluctuation["statistic"] > fluctuation["critical_value"],
+    }
+    counts = pd.DataFrame(windows).groupby(["against", "loss"], sort=False).sum()
     sections["Fluctuation tests"] = [
         f"Against {first_proxy}, in windows of {design.FLUCTUATION_SHARE:.0%} of the days, at the "
         f"{design.FLUCTUATION_SIZE:.0%} level (fluctuation.csv). Positive: {design.MAIN} has the "
         "larger loss, as in the tables above; the paper's figure has the opposite sign. The table "
         "counts the windows past each critical value.",
         images["fluctuation"],
-        report_tables.fluctuation_rejections(tables["fluctuation"]),
+        counts.rename(str.upper, level="loss"),
     ]
 
+    pvalues = tables["coverage"].filter(like="_pvalue")
+    pvalues = pvalues.rename(columns=lambda name: name.removesuffix("_pvalue"))
+    coverage = tables["coverage"][["n", "exceptions", "rate"]].join(pvalues)
     sections["Value-at-Risk"] = [
         "Exceptions at each level, and the p-values of Kupiec's and Christoffersen's tests "
         "(coverage.csv).",
-        report_tables.coverage(tables["coverage"]),
+        coverage.rename(lambda level: f"{100 * level:g}%", level="level"),
     ]
 
     if len(tables["failures"]):
+        by_cause = tables["failures"].groupby(["model", "cause"], sort=False)["fell_back"]
         sections["Failed estimations"] = [
             "Where a window could not be fitted, the last good estimates stood in (failures.csv).",
-            report_tables.failures(tables["failures"]),
+            by_cause.agg(["size", "sum"]).set_axis(["windows", "forecast all the same"], axis=1),
         ]
-    return sections
+    return _page(sections)
+
+
+def _page(sections: dict[str, list[str | bytes | pd.DataFrame]]) -> str:
+    lines = [
+        "<!DOCTYPE html>",
+        '<html lang="en">',
+        '<meta charset="utf-8">',
+        f"<title>{_TITLE}</title>",
+        f"<style>{_STYLE}</style>",
+        f"<h1>{_TITLE}</h1>",
+    ]
+    for heading, elements in sections.items():
+        lines.append(f"<h2>{escape(heading)}</h2>")
+        for element in elements:
+            if isinstance(element, bytes):
+                encoded = b64encode(element).decode()
+                lines.append(f'<img alt="Figure" src="data:image/png;base64,{encoded}">')
+            elif isinstance(element, str):
+                lines.append(f"<p>{escape(element)}</p>")
+            else:
+                table = element.to_html(
+                    border=0, index_names=False, float_format="{:.3f}".format, na_rep=""
+                )
+                lines.append(f"<div>{table}</div>")
+    lines.append("</html>\n")
+    return "\n".join(lines)
+
+
+def _starred_losses(table: pd.DataFrame) -> pd.DataFrame:
+    """Return mean losses, with a star for the confidence set and another for its last model."""
+    n_stars = table["included"].astype(int) + (table["rank"] == 1)
+    # A figure space is as wide as a digit, which keeps the numbers of a column in line.
+    stars = n_stars.map(lambda count: ("∗" * count).ljust(2, "\N{FIGURE SPACE}"))
+    cells = table["mean"].map("{:.3f}".format) + stars
+    return _pivot(cells, rows=["model"], columns=["loss", "proxy"])
+
+
+def _pivot(cells: pd.Series, rows: list[str], columns: list[str]) -> pd.DataFrame:
+    """Arrange cells by the levels of their index, in the order in which labels first appear."""
+    long = cells.rename("cell").reset_index()
+    long["loss"] = long["loss"].str.upper()
+    wide = long.pivot_table("cell", index=rows, columns=columns, aggfunc="first", sort=False)
+    return wide.rename_axis(columns=[None] * len(columns))
+
+
+def _with_pvalue(statistic: float, pvalue: float, digits: int = 2) -> str:
+    shown = "<0.001" if pvalue < 0.001 else f"{pvalue:.3f}"
+    return f"{statistic:.{digits}f} ({shown})"

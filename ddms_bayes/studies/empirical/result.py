@@ -15,12 +15,12 @@ from ddms_bayes.evaluation.scoring.accuracy import (
     fluctuation_test,
     model_confidence_set,
 )
-from ddms_bayes.evaluation.scoring.proxies import as_proxies
+from ddms_bayes.evaluation.scoring.proxies import SQUARED_RETURN, as_proxies
 from ddms_bayes.evaluation.scoring.variance_losses import LOSSES, loss_table
 from ddms_bayes.studies.empirical import design, report
-from ddms_bayes.studies.empirical.findings import describe_findings, describe_scope
 from ddms_bayes.support.aliases import FilePath, TableLike
 from ddms_bayes.support.console import for_console
+from ddms_bayes.support.formatting import describe_label
 from ddms_bayes.support.text import to_csv
 
 if TYPE_CHECKING:
@@ -62,21 +62,51 @@ class EmpiricalStudy:
         prices: pd.Series | None = None,
     ) -> None:
         forecasts = backtest.forecasts
-        _check_models(forecasts)
+        for name in (design.MAIN, *design.LOGITS, *design.PAPER_RIVALS):
+            if name not in forecasts:
+                raise SpecError(f"This is not a backtest of the study's models: it lacks {name!r}.")
         self.backtest = backtest
         self._prices = None if prices is None else prices.loc[: backtest.y.index[-1]]
 
         all_proxies = as_proxies(backtest.y, measures)
         proxies = all_proxies.iloc[-len(forecasts) :].set_axis(forecasts.index)
-        scored = _days_to_score(forecasts, proxies)
+        scored = forecasts.notna().all(axis=1) & proxies.notna().all(axis=1)
+        if scored.sum() < FEWEST_LOSSES:
+            raise FitError(
+                f"Only {scored.sum()} day(s) have every forecast and proxy, too few to compare. "
+                f"The model with the fewest forecasts is {forecasts.count().idxmin()!r}."
+            )
         self.proxies = proxies[scored]
         self.dropped = int((~scored).sum())
         if self.dropped:
             notice(f"Dropped {self.dropped:,} day(s) that lack a forecast or a proxy.")
-        self.short_days = _count_short_days(measures, self.proxies.index)
+        # `realized_measures` notes the days that have few intraday returns.
+        short_days = getattr(measures, "attrs", {}).get("short_days", {})
+        dates = [str(day)[: len("YYYY-MM-DD")] for day in self.proxies.index]
+        self.short_days = sum(date in short_days for date in dates)
 
-        losses = _daily_losses(forecasts[scored], self.proxies, backtest.horizon)
-        self._fluctuations = _fluctuation_tests(losses, self.proxies.columns[0])
+        losses: DailyLosses = {}
+        for kind in LOSSES:
+            for name, proxy in self.proxies.items():
+                losses[kind, name] = loss_table(proxy, forecasts[scored], kind)
+                # The tests read the horizon here, to allow for forecasts that overlap.
+                losses[kind, name].attrs["horizon"] = backtest.horizon
+
+        self._fluctuations: dict[tuple[str, str], FluctuationResult] = {}
+        windows = {}
+        for rival in design.PAPER_RIVALS:
+            for kind in LOSSES:
+                daily = losses[kind, self.proxies.columns[0]]
+                test = fluctuation_test(
+                    daily[design.MAIN],
+                    daily[rival],
+                    share=design.FLUCTUATION_SHARE,
+                    size=design.FLUCTUATION_SIZE,
+                )
+                self._fluctuations[rival, kind] = test
+                columns = {"statistic": test.statistic, "critical_value": test.critical_value}
+                windows[design.MAIN, rival, kind] = pd.DataFrame(columns)
+
         coverage = {level: backtest.coverage(level) for level in backtest.levels}
         self.tables = {
             "descriptive": describe(backtest.y).rename_axis("statistic").to_frame("value"),
@@ -87,7 +117,7 @@ class EmpiricalStudy:
             "losses": _confidence_sets(losses, [design.MAIN, *design.LOGITS]),
             "losses_all": _confidence_sets(losses, list(forecasts)),
             "dmw": _pairwise_tests(losses, list(forecasts)),
-            "fluctuation": _fluctuation_table(self._fluctuations),
+            "fluctuation": pd.concat(windows, names=["model", "against", "loss", "window_end"]),
             "coverage": pd.concat(coverage, names=["level"]),
             "failures": backtest.failures.set_index("model"),
         }
@@ -103,7 +133,32 @@ class EmpiricalStudy:
 
     def findings(self) -> list[str]:
         """Return what the tests show, in a few sentences."""
-        return describe_findings(self)
+        main = design.MAIN
+        proxy = self.proxies.columns[0]
+        qlike = self.summary()["qlike"]
+        rank = qlike.rank(method="min")[main]
+        ranking = (
+            f"By QLIKE against {proxy}, {qlike.idxmin()} has the lowest loss ({qlike.min():.3f}). "
+            f"{main} has {qlike[main]:.3f}, and is number {rank:.0f} of {len(qlike)}."
+        )
+
+        losses = self.tables["losses_all"].xs(("qlike", proxy), level=("loss", "proxy"))
+        included = losses.query("included").index
+        in_set = f"The {design.CONFIDENCE:.0%} model confidence set holds {', '.join(included)}."
+
+        tests = self.tables["dmw"].xs(("qlike", proxy), level=("loss", "proxy"))
+        against_main = tests.xs(main, level="against")
+        # Its sign is turned, so that positive always means that the main model is worse.
+        against_main = against_main.assign(statistic=-against_main["statistic"])
+        tests = pd.concat([against_main, tests.xs(main, level="model")])
+        differs = tests["pvalue"] < 0.05
+        groups = {
+            "is better than": tests.index[differs & (tests["statistic"] < 0)],
+            "is worse than": tests.index[differs & (tests["statistic"] > 0)],
+            "cannot be told from": tests.index[~differs],
+        }
+        verdicts = [f"{verb} {', '.join(names)}" for verb, names in groups.items() if len(names)]
+        return [ranking, in_set, f"In pairwise tests at 5%, {main} {'; it '.join(verdicts)}."]
 
     def figures(self) -> dict[str, "Figure"]:
         """Draw the figures, by the name of their PNG files."""
@@ -141,71 +196,40 @@ class EmpiricalStudy:
                 image_path = folder / f"{name}.png"
                 save_figure(figure, image_path)
                 images[name] = image_path.read_bytes()
-            report_path.write_text(report.html(self, images), encoding="utf-8")
+            page = report.html(self._scope() + self.findings(), self.tables, images)
+            report_path.write_text(page, encoding="utf-8")
         except OSError as error:
             raise StorageError(f"Cannot write the study to {directory}: {error}.") from error
         return report_path
 
     def __repr__(self) -> str:
-        return for_console("\n".join(describe_scope(self)))
+        return for_console("\n".join(self._scope()))
 
-
-def _check_models(forecasts: pd.DataFrame) -> None:
-    for name in (design.MAIN, *design.LOGITS, *design.PAPER_RIVALS):
-        if name not in forecasts:
-            raise SpecError(f"This is not a backtest of the study's models: it lacks {name!r}.")
-
-
-def _days_to_score(forecasts: pd.DataFrame, proxies: pd.DataFrame) -> pd.Series:
-    """Mark the days that have every forecast and proxy, if there are enough of them."""
-    complete = forecasts.notna().all(axis=1) & proxies.notna().all(axis=1)
-    if complete.sum() < FEWEST_LOSSES:
-        raise FitError(
-            f"Only {complete.sum()} day(s) have every forecast and proxy, too few to compare. "
-            f"The model with the fewest forecasts is {forecasts.count().idxmin()!r}."
+    def _scope(self) -> list[str]:
+        """Say what was forecast, and what it was scored against."""
+        backtest = self.backtest
+        targets = backtest.forecasts.index
+        first_target = describe_label(targets[0])
+        last_target = describe_label(targets[-1])
+        first_day = describe_label(backtest.y.index[0])
+        forecasts = (
+            f"{len(targets):,} one-day forecasts, for {first_target} to {last_target}, "
+            f"from a window that expands from {first_day}. "
+            f"{len(self.proxies):,} days are scored, and {self.dropped:,} dropped for lack of a "
+            f"forecast or a proxy. {len(backtest.failures):,} estimation(s) failed."
         )
-    return complete
 
-
-def _count_short_days(measures: TableLike | None, days: pd.Index) -> int:
-    """Count the days that `realized_measures` noted as having few intraday returns."""
-    short_days = getattr(measures, "attrs", {}).get("short_days", {})
-    dates = [str(day)[: len("YYYY-MM-DD")] for day in days]
-    return sum(date in short_days for date in dates)
-
-
-def _daily_losses(forecasts: pd.DataFrame, proxies: pd.DataFrame, horizon: int) -> DailyLosses:
-    losses: DailyLosses = {}
-    for kind in LOSSES:
-        for name, proxy in proxies.items():
-            daily = loss_table(proxy, forecasts, kind)
-            # The tests read the horizon here, to allow for forecasts that overlap.
-            daily.attrs["horizon"] = horizon
-            losses[kind, name] = daily
-    return losses
-
-
-def _fluctuation_tests(losses: DailyLosses, proxy: str) -> dict[tuple[str, str], FluctuationResult]:
-    """Test the main model against each of the paper's rivals, under each kind of loss."""
-    tests: dict[tuple[str, str], FluctuationResult] = {}
-    for rival in design.PAPER_RIVALS:
-        for kind in LOSSES:
-            daily = losses[kind, proxy]
-            tests[rival, kind] = fluctuation_test(
-                daily[design.MAIN],
-                daily[rival],
-                share=design.FLUCTUATION_SHARE,
-                size=design.FLUCTUATION_SIZE,
+        if list(self.proxies) == [SQUARED_RETURN]:
+            scoring = (
+                "There are no intraday data, so forecasts are scored against squared returns. "
+                "That proxy is noisy: losses are larger than against realized measures, and tests "
+                "weaker. QLIKE leaves out days with a return of zero."
             )
-    return tests
-
-
-def _fluctuation_table(tests: dict[tuple[str, str], FluctuationResult]) -> pd.DataFrame:
-    blocks = {}
-    for (rival, kind), test in tests.items():
-        block = test.statistic.to_frame("statistic")
-        blocks[design.MAIN, rival, kind] = block.assign(critical_value=test.critical_value)
-    return pd.concat(blocks, names=["model", "against", "loss", "window_end"])
+        else:
+            scoring = f"Forecasts are scored against {', '.join(self.proxies)}."
+        if self.short_days:
+            scoring += f" {self.short_days:,} day(s) have fewer intraday returns than usual."
+        return [forecasts, scoring]
 
 
 def _confidence_sets(losses: DailyLosses, models: list[str]) -> pd.DataFrame:

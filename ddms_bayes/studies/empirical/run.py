@@ -19,9 +19,6 @@ from ddms_bayes.support.formatting import describe_label
 if TYPE_CHECKING:
     from distributed import Client
 
-# The fluctuation test's window is a tenth of the days, so this gives it two.
-_MIN_DAYS = 20
-
 
 def empirical_study(
     y: SeriesLike | None = None,
@@ -71,7 +68,10 @@ def empirical_study(
         raise SpecError("Pass either returns, as y, or prices=.")
     price_series = None
     if prices is not None:
-        price_series = _checked_prices(prices)
+        price_series = as_series(prices).dropna()
+        not_positive = price_series <= 0
+        if not_positive.any():
+            raise DataError(f"A price is not positive, at {describe_label(not_positive.idxmax())}.")
         y = 100 * np.log(price_series).diff()
     returns = as_series(y)
 
@@ -95,14 +95,6 @@ def empirical_study(
     return EmpiricalStudy(result, measures, prices=price_series)
 
 
-def _checked_prices(prices: SeriesLike) -> pd.Series:
-    series = as_series(prices).dropna()
-    not_positive = series <= 0
-    if not_positive.any():
-        raise DataError(f"A price is not positive, at {describe_label(not_positive.idxmax())}.")
-    return series
-
-
 def _forecast_span(
     proxies: pd.DataFrame, start: Hashable | None, end: Hashable | None
 ) -> tuple[int, int]:
@@ -118,11 +110,12 @@ def _forecast_span(
         first = max(first_measured, stop - round(design.FORECAST_SHARE * stop))
 
     n_scored = ((first <= measured) & (measured < stop)).sum()
-    if n_scored < _MIN_DAYS:
+    # The fluctuation test's window is a tenth of the days, and needs two.
+    if n_scored < 20:
         first_day = describe_label(proxies.index[first_measured])
         last_day = describe_label(proxies.index[last_measured])
         raise DataError(
-            f"The study needs {_MIN_DAYS} days to forecast and score, and has {n_scored}. Returns "
+            f"The study needs 20 days to forecast and score, and has {n_scored}. Returns "
             f"and proxies share the span {first_day} to {last_day}. Choose an earlier start, or "
             "give more data."
         )

@@ -1,6 +1,6 @@
 """What a Monte Carlo study simulates and fits."""
 
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from os import PathLike
 from typing import Literal
 
@@ -21,13 +21,8 @@ Study = Literal["bull-bear", "volatility"]
 # A study's model file, or its path. None stands for the paper's design.
 type ModelSource = ModelFile | FilePath | None
 
-# What a model file leaves out is as in the paper's study of volatility.
-_DEFAULT_N = 1000
-_DEFAULT_BURN_IN = 200
-_DEFAULT_HORIZON = 10
-# The series and the searches' starts come from separate streams of one seed.
-_SERIES_STREAM = 0
-_STARTS_STREAM = 1
+# A guard against a slip of the keyboard: a hundred times the paper's number.
+MAX_REPLICATIONS = 100_000
 
 
 def paper_model(study: Study) -> ModelFile:
@@ -90,38 +85,37 @@ class Design:
         check_choice("strategy", strategy, STRATEGIES)
         contents = _read_model(study, model)
         terms = terms_of(contents.spec)
-        cells = _cells(contents)
-        n = contents.simulation.get("n", _DEFAULT_N)
-        check_size(n, int(np.max(cells)))
+        plan = contents.study
+        cells = []
+        for true_tau in plan.get("true_taus", [contents.spec.tau]):
+            shifted = [true_tau + offset for offset in plan.get("tau_offsets", [0])]
+            for tau in plan.get("taus") or shifted:
+                tau = check_integer(f"The tau fitted where the true one is {true_tau}", tau, 1)
+                if (true_tau, tau) not in cells:
+                    cells.append((true_tau, tau))
 
-        horizon = contents.study.get("horizon", _DEFAULT_HORIZON)
+        # What a model file leaves out is as in the paper's study of volatility.
+        n = contents.simulation.get("n", 1000)
+        check_size(n, int(np.max(cells)))
         return cls(
             study=study,
             spec=contents.spec.without_names(),
             params=terms.to_dict(terms.to_vector(contents.params)),
             n=n,
-            burn_in=contents.simulation.get("burn_in", _DEFAULT_BURN_IN),
-            horizon=check_horizon(horizon),
-            cells=cells,
+            burn_in=contents.simulation.get("burn_in", 200),
+            horizon=check_horizon(plan.get("horizon", 10)),
+            cells=tuple(cells),
             search=contents.search if starts is None else replace(contents.search, starts=starts),
             strategy=strategy,
             seed=check_integer("seed", seed, 0),
         )
 
-    def settings(self) -> dict[str, object]:
-        """Return the design as plain values, for its journal."""
-        return vars(self) | {"spec": self.spec.to_dict(), "search": asdict(self.search)}
-
     def series(self, true_tau: int, replication: int) -> pd.DataFrame:
         """Draw a replication's n periods and those held out. Every fitted τ sees the same ones."""
-        seed = np.random.SeedSequence(self.seed, spawn_key=(_SERIES_STREAM, true_tau, replication))
+        # Series come from the seed's stream 0, and the searches' starts from its stream 1.
+        seed = np.random.SeedSequence(self.seed, spawn_key=(0, true_tau, replication))
         spec = self.spec.replace(tau=true_tau)
         return simulate(spec, self.params, self.n + self.horizon, seed, burn_in=self.burn_in)
-
-    def starts_seed(self, true_tau: int, tau: int, replication: int) -> np.random.SeedSequence:
-        """Return the seed of the random starts that both links use."""
-        spawn_key = (_STARTS_STREAM, true_tau, tau, replication)
-        return np.random.SeedSequence(self.seed, spawn_key=spawn_key)
 
 
 def _read_model(study: Study, model: ModelSource) -> ModelFile:
@@ -156,18 +150,3 @@ def _read_model(study: Study, model: ModelSource) -> ModelFile:
     if not contents.params:
         raise SpecError("A study needs values to simulate from: the model file's [params].")
     return contents
-
-
-def _cells(contents: ModelFile) -> tuple[tuple[int, int], ...]:
-    """Return each distinct pair of a true τ and a fitted τ that a model file asks for."""
-    plan = contents.study
-    cells = []
-    for true_tau in plan.get("true_taus", [contents.spec.tau]):
-        fitted_taus = plan.get("taus")
-        if not fitted_taus:
-            fitted_taus = [true_tau + offset for offset in plan.get("tau_offsets", [0])]
-        for tau in fitted_taus:
-            tau = check_integer(f"The tau fitted where the true one is {true_tau}", tau, 1)
-            if (true_tau, tau) not in cells:
-                cells.append((true_tau, tau))
-    return tuple(cells)

@@ -18,9 +18,6 @@ from ddms_bayes.terms.assembly import terms_of
 # The true τ, the fitted τ and the replication's number.
 type ReplicationKey = tuple[int, int, int]
 
-# A percentage error divides by a true probability. This floor matters only where one underflows.
-_SMALLEST_PROBABILITY = 1e-100
-
 
 class ReplicationRecord(TypedDict):
     """What the journal keeps of a replication.
@@ -37,8 +34,8 @@ class ReplicationRecord(TypedDict):
     links: dict[str, dict[str, float | str]]
 
 
-def replicate(design: Design, key: ReplicationKey) -> tuple[ReplicationKey, ReplicationRecord]:
-    """Run one replication, and return its key with its record."""
+def replicate(design: Design, key: ReplicationKey) -> ReplicationRecord:
+    """Simulate one series, and fit it with both links from the same random starts."""
     true_tau, tau, number = key
     series = design.series(true_tau, number)
     y = series["y"].iloc[: design.n]
@@ -46,7 +43,7 @@ def replicate(design: Design, key: ReplicationKey) -> tuple[ReplicationKey, Repl
     spec = design.spec.replace(tau=tau)
 
     began = process_time()
-    seed = design.starts_seed(true_tau, tau, number)
+    seed = np.random.SeedSequence(design.seed, spawn_key=(1, true_tau, tau, number))
     outcomes = maximise_both_links(spec, y.to_numpy(), design.search, design.strategy, seed)
     record = ReplicationRecord(seconds=process_time() - began, links={})
 
@@ -56,13 +53,14 @@ def replicate(design: Design, key: ReplicationKey) -> tuple[ReplicationKey, Repl
             errors = probability_errors(fitted, true_model(design, true_tau, y))
         else:
             errors = forecast_errors(fitted, held_out_variance)
+        status = "regular" if outcome.regular else "irregular"
         record["links"][link] = {
-            "status": _status(outcome),
+            "status": "failed" if outcome.failure else status,
             "loglik": outcome.loglik,
             **errors,
             **fitted.params.to_dict(),
         }
-    return key, record
+    return record
 
 
 def result_at(y: pd.Series, spec: Spec, vector: np.ndarray) -> Fit:
@@ -84,12 +82,6 @@ def matching_regime(fitted: Fit | AveragedFit, truth: Fit) -> int:
     return int(gaps.abs().mean().argmin())
 
 
-def _status(outcome: Outcome) -> str:
-    if outcome.failure:
-        return "failed"
-    return "regular" if outcome.regular else "irregular"
-
-
 def probability_errors(fitted: Fit | AveragedFit, truth: Fit) -> dict[str, float]:
     """Return the mean absolute errors, relative and plain, in each probability of regime 0."""
     regime = matching_regime(fitted, truth)
@@ -97,7 +89,8 @@ def probability_errors(fitted: Fit | AveragedFit, truth: Fit) -> dict[str, float
     for kind in KINDS:
         true_probability = truth.probabilities(kind)[0]
         absolute = (fitted.probabilities(kind)[regime] - true_probability).abs()
-        relative = absolute / true_probability.clip(lower=_SMALLEST_PROBABILITY)
+        # The floor matters only where a true probability underflows.
+        relative = absolute / true_probability.clip(lower=1e-100)
         errors[f"mape_{kind}"] = float(relative.mean())
         errors[f"mae_{kind}"] = float(absolute.mean())
     return errors

@@ -27,23 +27,6 @@ if TYPE_CHECKING:
 # The levels of an index that name a cell of the design.
 _CELL = ["true_tau", "tau"]
 _LINKS = ("logit", "aranda-ordaz")
-# The bull-bear study's errors in a probability: mean absolute percentage, and mean absolute.
-_MEASURES = ("mape", "mae")
-# The columns that are shares of the replications, and so need fewer digits.
-_SHARE_COLUMNS = ("better", "higher", "lower", "significant")
-# Log-likelihoods closer than this are equal, to the precision of a search.
-_LOGLIK_TOLERANCE = 1e-5
-# The likelihood-ratio test of the logit is at 5%, as the notes say.
-_TEST_CONFIDENCE = 0.95
-_NOTES = (
-    "Standard errors are in brackets. A difference is the logit's error less the Aranda-Ordaz "
-    "link's, so a positive one favours Aranda-Ordaz; 'better' is the share of replications in "
-    "which it is positive.",
-    "'higher' and 'lower' are the shares in which the Aranda-Ordaz log-likelihood is above and "
-    "below the logit's, 'gain' is its mean lead, and 'significant' the share in which the "
-    "likelihood-ratio test rejects the logit at 5%.",
-    "Failed and irregular fits are counted above, and kept in every figure at their best point.",
-)
 
 
 class MonteCarlo:
@@ -96,14 +79,15 @@ class MonteCarlo:
         """
         logit, aranda_ordaz = self._by_link("loglik", only_regular)
         gain = aranda_ordaz - logit
-        return _cell_means(
-            {
-                "higher": gain > _LOGLIK_TOLERANCE,
-                "lower": gain < -_LOGLIK_TOLERANCE,
-                "gain": gain,
-                "significant": gain > profile_drop(_TEST_CONFIDENCE),
-            }
-        )
+        # Log-likelihoods closer than this are equal, to the precision of a search.
+        tolerance = 1e-5
+        columns = {
+            "higher": gain > tolerance,
+            "lower": gain < -tolerance,
+            "gain": gain,
+            "significant": gain > profile_drop(0.95),
+        }
+        return _cell_means(columns)
 
     def accuracy(self, *, only_regular: bool = False) -> pd.DataFrame:
         """Compare the links' errors, by measure and kind of probability, or by horizon.
@@ -115,7 +99,7 @@ class MonteCarlo:
         if self._design.study == "bull-bear":
             by_measure = {
                 (measure, kind): self._compare_errors(f"{measure}_{kind}", only_regular)
-                for measure in _MEASURES
+                for measure in ("mape", "mae")
                 for kind in KINDS
             }
             return pd.concat(by_measure, names=["measure", "probability"]).sort_index()
@@ -158,7 +142,7 @@ class MonteCarlo:
         accuracy = self.accuracy()
         tables = {}
         if design.study == "bull-bear":
-            for measure in _MEASURES:
+            for measure in ("mape", "mae"):
                 heading = f"{measure.upper()} of the probability of regime 0"
                 tables[heading] = _with_standard_errors(accuracy.loc[measure])
         else:
@@ -167,7 +151,17 @@ class MonteCarlo:
                 tables[f"D(h), where the true tau is {true_tau}"] = differences[true_tau]
         tables["Log-likelihood"] = _with_standard_errors(self.likelihood())
         tables["Fits"] = self.counts()
-        return Summary(f"The {design.study} study", facts, tables, _NOTES)
+        notes = (
+            "Standard errors are in brackets. A difference is the logit's error less the "
+            "Aranda-Ordaz link's, so a positive one favours Aranda-Ordaz; 'better' is the share of "
+            "replications in which it is positive.",
+            "'higher' and 'lower' are the shares in which the Aranda-Ordaz log-likelihood is above "
+            "and below the logit's, 'gain' is its mean lead, and 'significant' the share in which "
+            "the likelihood-ratio test rejects the logit at 5%.",
+            "Failed and irregular fits are counted above, and kept in every figure at their best "
+            "point.",
+        )
+        return Summary(f"The {design.study} study", facts, tables, notes)
 
     def plot(self, replication: int = 0, cell: tuple[int, int] | None = None) -> "Figure":
         """Draw D(h) in every cell; or, for the bull-bear study, one set of filtered probabilities.
@@ -186,11 +180,8 @@ class MonteCarlo:
         true_tau, tau = cell or self._design.cells[0]
         if (true_tau, tau, replication) not in self.seconds.index:
             raise SpecError(f"The study has no replication {replication} in cell {true_tau, tau}.")
-        title = f"Replication {replication}: fitted τ = {tau}, true τ = {true_tau}"
-        return plot_filtered(self._filtered_probabilities(true_tau, tau, replication), title)
 
-    def _filtered_probabilities(self, true_tau: int, tau: int, replication: int) -> pd.DataFrame:
-        """Draw a replication's series again, and filter it at the truth and at both estimates."""
+        # Draw the series again, and filter it at the truth and at both estimates.
         design = self._design
         y = design.series(true_tau, replication)["y"].iloc[: design.n]
         truth = true_model(design, true_tau, y)
@@ -202,7 +193,8 @@ class MonteCarlo:
             estimates = row[terms_of(spec).labels].to_numpy(float)
             fitted = result_at(y, spec, estimates)
             curves[link] = fitted.probabilities("filtered")[matching_regime(fitted, truth)]
-        return pd.DataFrame(curves)
+        title = f"Replication {replication}: fitted τ = {tau}, true τ = {true_tau}"
+        return plot_filtered(pd.DataFrame(curves), title)
 
     def write(self, folder: FilePath) -> None:
         """Write the fits and the tables as CSV, the figure as PNG, and the summary as text."""
@@ -244,7 +236,8 @@ def _with_standard_errors(table: pd.DataFrame) -> pd.DataFrame:
     for name in table.columns:
         if name.endswith("_se"):
             continue
-        pattern = "{:.2f}" if name in _SHARE_COLUMNS else "{:.4f}"
+        is_share = name in ("better", "higher", "lower", "significant")
+        pattern = "{:.2f}" if is_share else "{:.4f}"
         means = table[name].map(pattern.format)
         errors = table[f"{name}_se"].map(pattern.format, na_action="ignore")
         # A cell with one replication has no standard error.

@@ -6,20 +6,18 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ddms_bayes.errors import notice
+from ddms_bayes.evaluation.task_runner import TaskRunner
 from ddms_bayes.specification.search import Strategy, with_old_default_floor
-from ddms_bayes.studies.monte_carlo.design import Design, ModelSource
+from ddms_bayes.studies.monte_carlo.design import MAX_REPLICATIONS, Design, ModelSource
 from ddms_bayes.studies.monte_carlo.replication import replicate
 from ddms_bayes.studies.monte_carlo.result import MonteCarlo
-from ddms_bayes.studies.resuming import pending_keys, run_into_journal
 from ddms_bayes.support.aliases import FilePath
+from ddms_bayes.support.interrupts import interruptible
 from ddms_bayes.support.journal import Journal
 from ddms_bayes.support.options import check_integer
 
 if TYPE_CHECKING:
     from distributed import Client
-
-# A guard against a slip of the keyboard: a hundred times the paper's number.
-_MAX_REPLICATIONS = 100_000
 
 
 def bull_bear_study(
@@ -58,9 +56,7 @@ def bull_bear_study(
         Whether to show the progress and the time left.
     """
     design = Design.of("bull-bear", model, strategy=strategy, seed=seed, starts=starts)
-    return _run(
-        design, replications, out=out, workers=workers, scheduler=scheduler, progress=progress
-    )
+    return _run(design, replications, out, workers, scheduler, progress)
 
 
 def volatility_study(
@@ -80,40 +76,30 @@ def volatility_study(
     The parameters are those of `bull_bear_study`.
     """
     design = Design.of("volatility", model, strategy=strategy, seed=seed, starts=starts)
-    return _run(
-        design, replications, out=out, workers=workers, scheduler=scheduler, progress=progress
-    )
+    return _run(design, replications, out, workers, scheduler, progress)
 
 
 def _run(
     design: Design,
     replications: int,
-    *,
     out: FilePath | None,
     workers: int | None,
     scheduler: "str | Client | None",
     progress: bool,
 ) -> MonteCarlo:
-    numbers = range(check_integer("replications", replications, 1, _MAX_REPLICATIONS))
+    numbers = range(check_integer("replications", replications, 1, MAX_REPLICATIONS))
     # By replication, so that an interrupted run has made the same progress in every cell.
     keys = [(true_tau, tau, number) for number in numbers for true_tau, tau in design.cells]
+    tasks = {key: partial(replicate, design, key) for key in keys}
 
-    folder = None if out is None else Path(out) / "journal"
-    journal = Journal(
-        folder, design.settings(), former={"search": asdict(with_old_default_floor(design.search))}
-    )
-    run_into_journal(
-        journal,
-        partial(replicate, design),
-        pending_keys(journal, keys, out),
-        title=f"The {design.study} study",
-        workers=workers,
-        scheduler=scheduler,
-        progress=progress,
-    )
+    settings = vars(design) | {"spec": design.spec.to_dict(), "search": asdict(design.search)}
+    former = {"search": asdict(with_old_default_floor(design.search))}
+    journal = Journal(None if out is None else Path(out) / "journal", settings, former)
+    runner = TaskRunner(journal, workers, scheduler, progress)
+    with interruptible(journal.how_to_resume("out")):
+        records = runner.run(f"The {design.study} study", tasks)
 
-    finished = journal.records()
-    result = MonteCarlo(design, {key: finished[key] for key in keys})
+    result = MonteCarlo(design, records)
     if out is not None:
         result.write(out)
         notice(f"The tables and the figure are in {out}.")

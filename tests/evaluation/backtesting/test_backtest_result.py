@@ -140,3 +140,14 @@ def test_plots_show_the_numbers_and_keep_names_as_text(result):
 def test_bad_requests(result, call, cause):
     with pytest.raises(dd.DDMSError, match=cause):
         call(result)
+
+
+def test_plumbing_works_but_is_not_offered():
+    result = dd.backtest(dd.datasets.sp500()[-100:], dd.GARCH(), start=-1, workers=1)
+    prediction = Prediction(0.0, 1.0, 1.0, [2.0], [3.0])
+    for owner in (result, dd.Backtest):
+        assert callable(owner.from_saved) and "from_saved" not in dir(owner)
+    for owner in (prediction, Prediction):
+        assert not {"row", "columns"} & set(dir(owner))
+    assert prediction.row() == [0, 1, 1, 2, 3]
+    assert "save" in dir(result) and "variance" in dir(prediction)

@@ -17,6 +17,7 @@ from ddms_bayes.evaluation.rivals.base import RivalFit
 from ddms_bayes.evaluation.rivals.garch import GARCH, GJR
 from ddms_bayes.evaluation.rivals.msgarch import MSGARCH
 from ddms_bayes.evaluation.rivals.msgarch_filter import LABELS, run_filter
+from ddms_bayes.evaluation.rivals.process import BATCHES
 
 THETA = np.array([0.02, 0.05, 0.85, 0.4, 0.25, 0.6, 0.95, 0.8])
 # The fits of R's MSGARCH; DEM/GBP's parameters were published to four places.
@@ -140,6 +141,28 @@ def test_zero_returns_do_not_give_msgarch_a_spike(y):
     variances = run_filter(thin.to_numpy(copy=True), fit.params.to_numpy(copy=True))[2]
     assert fit.converged
     assert np.sqrt(variances.min()) > 0.02 * thin.std()
+
+
+def test_msgarch_keeps_the_best_end_of_each_regular_maximum(monkeypatch):
+    heights = [(True, -10.001), (False, 0.0), (True, -10.005), (True, -10.0), (True, -12.0)]
+    ends = [msgarch_search.MSGARCHMaximum(*height, []) for height in heights]
+    monkeypatch.setattr(msgarch_search, "_local_search", lambda y, end, floor: end)
+    found = msgarch_search.distinct_maxima(np.ones(3), ends)
+    assert [end.loglik for end in found] == [-10.0, -10.005, -12.0]
+
+
+def test_a_simulated_var_is_an_order_statistic_as_that_of_a_ddms_model_is(y):
+    fit = GJR("t").fit(y)
+    process = fit.model._process(y.to_numpy(), fit.params.to_dict(), {})
+    second_returns = []
+    for seed in range(BATCHES):
+        simulation = process.simulate(np.random.default_rng(seed))
+        next(simulation)
+        second_returns.extend(next(simulation)[1])
+    tail = np.sort(second_returns)[: len(second_returns) // 100]
+    forecast = fit.forecast(2, levels=[0.01]).loc[2]
+    assert forecast["VaR_0.01"] == -tail[-1]
+    assert forecast["ES_0.01"] == pytest.approx(-tail.mean())
 
 
 def test_a_failed_fit_says_so(y, monkeypatch):

@@ -7,7 +7,7 @@ import pytest
 
 from ddms_bayes.data.readers import read_intraday
 from ddms_bayes.errors import DataError, SpecError
-from ddms_bayes.evaluation.measures.realized import realized_measures
+from ddms_bayes.evaluation.realized import realized_measures
 
 
 def day_of_bars(first, returns, price=100.0):
