@@ -1,6 +1,6 @@
 """FORWARD"""  # noqa: D400
 
-from ddms_bayes.cli.study import (
-    bull_bear,  # noqa: F401  # FORWARD
-    volatility,  # noqa: F401  # FORWARD
-)
+from ddms_bayes.cli.study import bull_bear  # noqa: F401  # FORWARD
+
+# isort: split
+from ddms_bayes.cli.study import volatility  # noqa: F401  # FORWARD
