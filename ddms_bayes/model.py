@@ -178,8 +178,8 @@ class DDMS:
             tau, params = split_tau(model, params)
             if tau is None:
                 raise ParameterError(
-                    "params lacks 'tau', which this model estimates. Pass a fit's params as they "
-                    "are, or add it: {**params, 'tau': fit.spec.tau}."
+                    "params lacks 'tau', which this model estimates. Pass the params of its own "
+                    "fit as they are, or add it: {**params, 'tau': fit.spec.tau}."
                 )
             model = model.with_choices(tau=tau)
         return model, model.terms.to_vector(self._with_held_values(params))

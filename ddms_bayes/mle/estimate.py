@@ -11,7 +11,7 @@ from ddms_bayes.mle.fit import Fit, Provenance
 from ddms_bayes.mle.search.maximise import maximise
 from ddms_bayes.mle.search.outcome import Outcome
 from ddms_bayes.mle.search.spikes import is_regular
-from ddms_bayes.mle.search.tau_search import maximise_over_tau, widest_tau_range
+from ddms_bayes.mle.search.tau_search import maximise_over_tau, possible_taus
 from ddms_bayes.specification.model import Model, Params
 from ddms_bayes.specification.search import Search
 from ddms_bayes.support.interrupts import interruptible
@@ -22,24 +22,22 @@ from ddms_bayes.support.progress import progress_bar
 def split_tau(model: Model, params: Params) -> tuple[int | None, Params]:
     """Return the τ that goes with a user's values, and the values without it.
 
-    τ is their entry "tau", or else ``params.attrs["tau"]``, which a fit sets. It is None if they
-    have neither, or if the model does not estimate it.
+    τ is their entry "tau", or else ``params.attrs["tau"]``, which a fit sets, if this model can
+    have that. It is None if they have neither, or if the model does not estimate it.
     """
     if not model.spec.estimates_tau or not isinstance(params, Mapping | pd.Series):
         return None, params
-    if "tau" in params:
-        given = params["tau"]
-        params = {key: value for key, value in params.items() if key != "tau"}
-    elif isinstance(params, pd.Series) and "tau" in params.attrs:
-        given = params.attrs["tau"]
-    else:
-        return None, params
+    taus = possible_taus(model)
+    if "tau" not in params:
+        remembered = params.attrs.get("tau") if isinstance(params, pd.Series) else None
+        return (remembered if remembered in taus else None), params
 
-    lowest, highest = widest_tau_range(model)
-    tau = np.asarray(given, dtype=object).squeeze().tolist()
-    if isinstance(tau, bool) or tau not in range(lowest, highest + 1):
-        raise ParameterError(f"tau must be a whole number from {lowest} to {highest}; got {tau!r}.")
-    return int(tau), params
+    tau = np.asarray(params["tau"], dtype=object).squeeze().tolist()
+    if isinstance(tau, bool) or tau not in taus:
+        raise ParameterError(
+            f"tau must be a whole number from {taus[0]} to {taus[-1]}; got {tau!r}."
+        )
+    return int(tau), {key: value for key, value in params.items() if key != "tau"}
 
 
 def fix_model(model: Model, vector: np.ndarray) -> Fit:
@@ -82,7 +80,7 @@ def search_likelihood(
 ) -> tuple[Model, Outcome]:
     """Search as ``provenance`` says. Return the model, with any τ as estimated, and the outcome."""
     rng = random_generator(seed)
-    held = model.held(provenance.fixed)
+    model.held(provenance.fixed)  # This refuses what cannot be held.
 
     if not isinstance(initial, list | tuple):
         initial = [] if initial is None else [initial]
@@ -117,7 +115,7 @@ def search_likelihood(
         return model, maximise(
             model,
             rng,
-            held=held,
+            fixed=provenance.fixed,
             search=provenance.search,
             strategy=strategy,
             initial=[vector for vector, _ in starts],

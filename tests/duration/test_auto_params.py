@@ -68,6 +68,14 @@ def test_a_fits_params_lead_a_hopeless_search_to_its_maximum(auto_model, auto_fi
     assert fit.loglik == pytest.approx(auto_fit.loglik, abs=1e-3)
 
 
+def test_a_remembered_tau_outside_the_range_is_only_a_start(auto_model, auto_fit):
+    shorter = dd.DDMS(auto_model.y, spec=auto_model.spec, tau_range=(1, auto_fit.spec.tau - 1))
+    with pytest.raises(dd.ParameterError, match="tau"):
+        shorter.loglik(auto_fit.params)
+    fit = shorter.fit(search=FEW, initial=auto_fit.params, progress=False)
+    assert fit.loglik == pytest.approx(auto_fit.tau_profile()["loglik"][fit.spec.tau], abs=0.01)
+
+
 def test_a_fit_says_that_it_ignores_a_prior_on_tau(small, caplog):
     without = small.fit(priors=ON_SD, search=FEW, progress=False)
     fit = small.fit(priors=ON_SD | ON_TAU, search=FEW, progress=False)

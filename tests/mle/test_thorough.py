@@ -144,7 +144,7 @@ def test_the_estimate_is_find_maps_and_bulk_work_gets_the_same(sp500, monkeypatc
     density = options["model"].compile_logp(jacobian=False, **options["compile_kwargs"])
     assert problem.log_jacobian + density(found) == pytest.approx(fit.loglik)
     model, rng = Model.checked(spec, sp500), np.random.default_rng(0)
-    bulk = maximise(model, rng, held=model.held(), search=dd.Search(), strategy=strategy)
+    bulk = maximise(model, rng, fixed={}, search=dd.Search(), strategy=strategy)
     np.testing.assert_allclose(bulk.vector, fit.params, atol=1e-3)
     assert bulk.loglik == pytest.approx(fit.loglik, abs=1e-6)
 

@@ -274,13 +274,13 @@ class DDMSForecaster:
             outcome = Outcome(fit.params.to_numpy(), fit.loglik, failure=None, regular=True)
             maxima = fit.maxima
         else:
-            held = model.held(fixed)
+            estimated = model.terms.index[np.isnan(model.held(fixed))]
             initial = near if self.strategy == "thorough" else ()
             outcome = maximise(
-                model, rng, held=held, search=self.search, strategy=self.strategy, initial=initial
+                model, rng, fixed=fixed, search=self.search, strategy=self.strategy, initial=initial
             )
             maxima = outcome.maxima[labels].to_numpy()
-            if "lam" in model.terms.index[np.isnan(held)]:
+            if "lam" in estimated:
                 # With λ free, carry the logit's maxima too, so that no refit ends below them.
                 logit = outcome.starts.query("link == 'logit' and status == 'maximum'")
                 maxima = np.vstack([maxima, logit.nlargest(KEPT_MAXIMA, "loglik")[labels]])

@@ -113,11 +113,10 @@ def duration_test(
     require_durations(model, fixed)
     # The scan gives the same likelihood, and is far too slow for so many searches.
     model = replace(model, backend="numba")
-    held = model.held(fixed)
 
     if part is None:
         null = model.with_choices(tau=1)
-        null_held = null.terms.held(fixed)
+        null_fixed = fixed
     else:
         check_choice("part", part, list(_MODEL_PARTS))
         parts = duration_parts(model, fixed)
@@ -127,20 +126,20 @@ def duration_test(
                 f"{', '.join(map(repr, parts))}."
             )
         null = model
-        null_held = model.held(without_slopes(model, fixed, part))
+        null_fixed = without_slopes(model, fixed, part)
 
-    null_fit = maximise(null, rng, held=null_held, search=search)
+    null_fit = maximise(null, rng, fixed=null_fixed, search=search)
     # The null is nested, so if it is higher, the model's maximum was missed.
     if null_fit.failure or null_fit.loglik > loglik + SAME_LOGLIK:
         cause = f"failed: {null_fit.failure}" if null_fit.failure else "is higher than this one"
         null_name = "with tau = 1" if part is None else "without those slopes"
         warn(f"The test is unreliable, as the fit {null_name} {cause}.", ConvergenceWarning)
     statistic = likelihood_ratio(loglik, null_fit.loglik)
-    df = int(np.isnan(held).sum() - np.isnan(null_held).sum())
+    df = int(np.isnan(model.held(fixed)).sum() - np.isnan(null.terms.held(null_fixed)).sum())
 
     def ratio_of(y: np.ndarray, rng: np.random.Generator) -> float:
-        without = maximise(null.with_y(y), rng, held=null_held, search=search)
-        whole = maximise(model.with_y(y), rng, held=held, search=search, initial=[without.vector])
+        without = maximise(null.with_y(y), rng, fixed=null_fixed, search=search)
+        whole = maximise(model.with_y(y), rng, fixed=fixed, search=search, initial=[without.vector])
         return likelihood_ratio(whole.loglik, without.loglik)
 
     if bootstrap:

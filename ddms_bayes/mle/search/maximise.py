@@ -1,6 +1,6 @@
 """The whole search for the global maximum, by either strategy."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -25,7 +25,7 @@ def maximise(
     model: Model,
     rng: np.random.Generator,
     *,
-    held: np.ndarray,
+    fixed: Mapping[str, float],
     search: Search,
     strategy: Strategy = "thorough",
     initial: Sequence[np.ndarray] | np.ndarray = (),
@@ -36,8 +36,8 @@ def maximise(
 
     Parameters
     ----------
-    held : (size,) ndarray
-        The parameters that are held, with NaN for the rest.
+    fixed : dict
+        Values to hold, by label. They may be all, as in the null of a test.
     initial : sequence of (size,) ndarray
         Further starts, as vectors of the model's parameters.
     by_find_map : bool
@@ -46,6 +46,7 @@ def maximise(
     advance : callable
         Receives each share of the work as it is done.
     """
+    held = model.terms.held(fixed)
     problem = standardise(model.terms, model.data.values, search, held, model.backend)
     space = problem.space
     with one_thread():
@@ -120,7 +121,7 @@ def maximise_both_links(
     if strategy == "paper" or general.space.lam is not None:
         return {
             link: maximise(
-                model, random_generator(seed), held=model.held(), search=search, strategy=strategy
+                model, random_generator(seed), fixed={}, search=search, strategy=strategy
             )
             for link, model in models.items()
         }

@@ -113,12 +113,12 @@ class _Band:
         return table.drop(columns="tau").reindex(self.taus).astype(float)
 
 
-def widest_tau_range(model: Model) -> tuple[int, int]:
-    """Return the shortest and the longest τ that a model with ``tau="auto"`` can have."""
+def possible_taus(model: Model) -> range:
+    """Return every τ that a model with ``tau="auto"`` can have, once its range has widened."""
     lowest, highest = model.spec.tau_limits
     if model.spec.tau_range is None:
         highest = max(highest, _longest_widened_tau(model))
-    return lowest, highest
+    return range(lowest, highest + 1)
 
 
 def _longest_widened_tau(model: Model) -> int:
@@ -182,7 +182,7 @@ def maximise_over_tau(
         outcome = maximise(
             at_tau,
             rng,
-            held=at_tau.held(fixed),
+            fixed=fixed,
             search=search,
             strategy=strategy,
             initial=profile.loc[[tau], at_tau.terms.labels].to_numpy(),
