@@ -1,5 +1,5 @@
-"""The parts of a model, a file each, and the list that makes one model of them.
+"""The parts of a model, and the list that makes one model of them.
 
-To add a term, read ``base.py`` and ``parameter.py``, copy ``mean/duration.py``, and name the new
+To add a term, read ``base.py`` and ``parameter.py``, copy `means.DurationMean`, and name the new
 class in ``listing.py``.
 """

@@ -12,7 +12,7 @@ from ddms_bayes.errors import ParameterError, SpecError
 from ddms_bayes.support.limits import check_states
 from ddms_bayes.terms.base import Conversion, ModelPart, Tensors, Term, Values, array_module, hold
 from ddms_bayes.terms.choices import Choices
-from ddms_bayes.terms.dist.base import ErrorDistribution
+from ddms_bayes.terms.distributions import ErrorDistribution
 from ddms_bayes.terms.layout import Layout
 from ddms_bayes.terms.links import Link, frozen_choice
 from ddms_bayes.terms.listing import list_terms
@@ -21,9 +21,6 @@ from ddms_bayes.terms.states import States, plain_states, states_with_history
 
 # Each table of covariates with the names of its columns, in tuples so that it can key a cache.
 Columns = tuple[tuple[str, tuple[str, ...]], ...]
-
-# How many models `terms_of` keeps. It is a tuning choice, between memory and repeated translation.
-_CACHED_MODELS = 64
 
 
 class Terms(Layout):
@@ -103,9 +100,8 @@ class Terms(Layout):
         """Mark the entries of the vector that belong to terms of these parts."""
         marked = np.zeros(self.size, bool)
         for term in self.terms:
-            if term.part in parts:
-                for parameter in term.parameters:
-                    marked[self.slices[parameter.name]] = True
+            for parameter in term.parameters:
+                marked[self.slices[parameter.name]] = term.part in parts
         return marked
 
     def switches(self, *parts: ModelPart) -> bool:
@@ -134,19 +130,15 @@ class Terms(Layout):
         if not self.order:
             return plain_states(self.regimes, self.tau)
 
-        block = self._spells_with_one_level()
-        return states_with_history(
-            self.regimes, self.tau, self.order, representative=lambda spell: spell - spell % block
-        )
-
-    def _spells_with_one_level(self) -> int:
-        """Return how many spells in a row share their mean before AR terms."""
+        # How many spells in a row share their mean before AR terms.
         level_terms = [term for term in self.terms if term.part == "mean" and not term.lags]
         if any(term.depends_on_duration for term in level_terms):
-            return 1
-        if any(parameter.regimes > 1 for term in level_terms for parameter in term.parameters):
-            return self.tau
-        return self.tau * self.regimes
+            alike = 1
+        elif any(parameter.regimes > 1 for term in level_terms for parameter in term.parameters):
+            alike = self.tau
+        else:
+            alike = self.tau * self.regimes
+        return states_with_history(self.regimes, self.tau, self.order, alike)
 
     # The data, and the formula.
 
@@ -216,64 +208,45 @@ class Terms(Layout):
 
     def from_search(self, coordinates: Tensors, held: np.ndarray, means: TensorLike) -> Tensors:
         """Return the parameters for their coordinates."""
-        return self._convert_to_parameters(
-            lambda term, conversion: term.from_search(coordinates, conversion), held, means
-        )
+        return self._to_parameters("from_search", coordinates, held, means)
 
     def from_priors(self, quantities: Tensors, held: np.ndarray, means: TensorLike) -> Tensors:
         """Return the parameters for their quantities."""
-        return self._convert_to_parameters(
-            lambda term, conversion: term.from_priors(quantities, conversion), held, means
-        )
+        return self._to_parameters("from_priors", quantities, held, means)
 
     def to_search(self, params: Tensors, held: np.ndarray, means: TensorLike) -> Tensors:
         """Return the coordinates of the parameters."""
-        conversion = self._conversion_at(params, held, means)
-        coordinates: dict[str, TensorVariable] = {}
-        for term in self.terms:
-            coordinates.update(term.to_search(params, conversion))
-        return coordinates
+        return self._from_parameters("to_search", params, held, means)
 
     def to_priors(self, params: Tensors, held: np.ndarray, means: TensorLike) -> Tensors:
         """Return the quantities of the parameters."""
-        conversion = self._conversion_at(params, held, means)
-        quantities: dict[str, TensorVariable] = {}
-        for term in self.terms:
-            quantities.update(term.to_priors(params, conversion))
-        return quantities
+        return self._from_parameters("to_priors", params, held, means)
 
-    def _convert_to_parameters(
-        self, convert: Callable[[Term, Conversion], Tensors], held: np.ndarray, means: TensorLike
+    def _to_parameters(
+        self, method: str, values: Tensors, held: np.ndarray, means: TensorLike
     ) -> Tensors:
-        """Return the parameters that ``convert`` gives for each term, with held values put in."""
-        held_values = self.named(held)
+        """Convert values by this method of each term, and put the held ones in."""
+        conversion = Conversion(self.named(held), self.split(means[None]))
         params: dict[str, TensorVariable] = {}
-        effects: dict[ModelPart, TensorVariable] = {}
-
         # Terms with covariates come first, since the others need their effects.
         for term in sorted(self.terms, key=lambda term: not _has_covariates(term)):
-            converted = convert(term, Conversion(held_values, effects))
+            converted = getattr(term, method)(values, conversion)
             for name, value in term.select(converted).items():
-                params[name] = hold(value, held_values[name])
-            self._add_covariate_effect(effects, term, params, means)
+                params[name] = hold(value, conversion.held[name])
+            conversion.add_effect(term, params)
         return params
 
-    def _conversion_at(self, params: Tensors, held: np.ndarray, means: TensorLike) -> Conversion:
-        effects: dict[ModelPart, TensorVariable] = {}
+    def _from_parameters(
+        self, method: str, params: Tensors, held: np.ndarray, means: TensorLike
+    ) -> Tensors:
+        """Convert parameters by this method of each term."""
+        conversion = Conversion(self.named(held), self.split(means[None]))
         for term in self.terms:
-            self._add_covariate_effect(effects, term, params, means)
-        return Conversion(self.named(held), effects)
-
-    def _add_covariate_effect(
-        self,
-        effects: dict[ModelPart, TensorVariable],
-        term: Term,
-        params: Tensors,
-        means: TensorLike,
-    ) -> None:
-        effect = term.covariate_effect(params, self.split(means[None]))
-        if effect is not None:
-            effects[term.part] = effects.get(term.part, 0.0) + effect
+            conversion.add_effect(term, params)
+        values: dict[str, TensorVariable] = {}
+        for term in self.terms:
+            values.update(getattr(term, method)(params, conversion))
+        return values
 
     # Parameters that are held. ``fixed`` is what a user gave, by name or by label, or None.
 
@@ -301,16 +274,11 @@ class Terms(Layout):
             if label not in given and not np.isnan(value):
                 unidentified[entry.name] = value
 
-        if given:
-            cause = "those"
-        elif self.regimes > 1:
-            cause = f"tau = {self.tau}"
-        else:
-            cause = "one regime"
-
         notes = []
+        cause = f"tau = {self.tau}" if self.regimes > 1 else "one regime"
         if given:
             notes.append(f"Held fixed: {_list_values(given)}.")
+            cause = "those"
         if unidentified:
             listed = _list_values(unidentified)
             notes.append(f"Not identified with {cause}, and so held fixed: {listed}.")
@@ -393,7 +361,7 @@ def terms_of(choices: Choices, columns: Columns = ()) -> Terms:
     return _cached_terms(replace(choices, link="logit"), columns, frozen_choice(choices.link))
 
 
-@lru_cache(maxsize=_CACHED_MODELS)
+@lru_cache(maxsize=64)
 def _cached_terms(choices: Choices, columns: Columns, own_link: Link | None) -> Terms:
     if own_link is not None:
         choices = replace(choices, link=own_link)

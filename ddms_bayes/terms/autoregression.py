@@ -51,15 +51,11 @@ class Autoregression(Term):
 
     def flags(self, params: Arrays) -> dict[str, str]:
         """Note coefficients under which the errors would grow without limit."""
-        if all(_is_stationary(phi) for phi in params["phi"].T):
+        # They are stationary if every root of zᵖ − φ₁·zᵖ⁻¹ − … − φₚ lies inside the unit circle.
+        roots = [np.roots([1, *-phi]) for phi in params["phi"].T]
+        if np.abs(roots).max() < 1:
             return {}
         return {
             "explosive": "The AR terms are not stationary, in at least one regime, so distant "
             "forecasts may grow without limit. A series with a trend should be differenced."
         }
-
-
-def _is_stationary(phi: np.ndarray) -> bool:
-    """Tell whether every root of zᵖ − φ₁·zᵖ⁻¹ − … − φₚ lies inside the unit circle."""
-    roots = np.roots([1, *-phi])
-    return bool(abs(roots).max() < 1)

@@ -2,9 +2,10 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
+from dataclasses import dataclass, field
 from enum import IntEnum
 from types import ModuleType
-from typing import Literal, NamedTuple
+from typing import Literal
 
 import numpy as np
 import pytensor.tensor as pt
@@ -33,21 +34,31 @@ class FormulaOrder(IntEnum):
     DENSITY = 3  # The density of the errors, which needs all of the above.
 
 
-class Conversion(NamedTuple):
+@dataclass
+class Conversion:
     """What a term is told when it converts its parameters to or from coordinates or quantities.
 
     Attributes
     ----------
     held : dict of ndarray
         By name, the values at which parameters are held, with NaN for the entries that are free.
+    means : PeriodData
+        The sample means of y and of the covariates.
     covariate_effect : dict of tensors
-        For each part of the model that has covariates, what they add to it at their sample means.
+        For each part of the model that has covariates, what they add to it at their means.
         Coordinates and quantities include this, so that they describe a typical period and not
         one in which every covariate is 0.
     """
 
     held: Arrays
-    covariate_effect: Mapping[ModelPart, TensorVariable]
+    means: PeriodData
+    covariate_effect: dict[ModelPart, TensorVariable] = field(default_factory=dict)
+
+    def add_effect(self, term: "Term", params: Tensors) -> None:
+        """Count a term's covariates, if it has any, in `covariate_effect`."""
+        effect = term.covariate_effect(params, self.means)
+        if effect is not None:
+            self.covariate_effect[term.part] = self.covariate_effect.get(term.part, 0.0) + effect
 
 
 class Term(ABC):
@@ -139,7 +150,7 @@ class Term(ABC):
         """Return what its covariates add to its part in each regime, at these means of the data."""
         return None
 
-    def select(self, values: Tensors) -> dict[str, TensorVariable]:
+    def select[V](self, values: Mapping[str, V]) -> dict[str, V]:
         """Return this term's values from among the whole model's."""
         return {parameter.name: values[parameter.name] for parameter in self.parameters}
 
@@ -170,8 +181,12 @@ class Term(ABC):
 
         ``order`` has shape (cases, regimes). Regime ``order[:, s]`` becomes regime s.
         """
-        names = [parameter.name for parameter in self.parameters]
-        return {name: _reorder_regimes(params[name], order) for name in names}
+        renamed = self.select(params)
+        for name, values in renamed.items():
+            if values.shape[-1] > 1:
+                row_axes = tuple(range(1, values.ndim - 1))
+                renamed[name] = np.take_along_axis(values, np.expand_dims(order, row_axes), axis=-1)
+        return renamed
 
     def flags(self, params: Arrays) -> dict[str, str]:
         """Return a note on whatever makes an estimate valid but unusual, under a short name."""
@@ -186,19 +201,6 @@ def hold(value: TensorVariable, held: np.ndarray) -> TensorVariable:
     return pt.where(free, value, np.nan_to_num(held))
 
 
-def linear_combination(covariates: TensorVariable, coefficients: TensorVariable) -> TensorVariable:
-    """Return the product of covariates, (n, columns), and coefficients, (columns, regimes)."""
-    return (covariates[:, :, None] * coefficients).sum(axis=1)
-
-
 def array_module(value: TensorLike) -> ModuleType:
     """Return ``pytensor.tensor`` for a tensor and NumPy otherwise, for formulas that take both."""
     return pt if isinstance(value, TensorVariable) else np
-
-
-def _reorder_regimes(values: np.ndarray, order: np.ndarray) -> np.ndarray:
-    """Rearrange the last axis of a batch of values, unless all regimes share them."""
-    if values.shape[-1] == 1:
-        return values
-    row_axes = tuple(range(1, values.ndim - 1))
-    return np.take_along_axis(values, np.expand_dims(order, row_axes), axis=-1)

@@ -6,6 +6,8 @@ This imports nothing heavy, so that the command's help can list the names at onc
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Literal, get_args
 
+from ddms_bayes.support.plumbing import HidesOnClass, hides
+
 if TYPE_CHECKING:
     from pytensor.tensor import TensorVariable
 
@@ -36,8 +38,9 @@ type TauChoice = int | Literal["auto"]
 LONGEST_DEFAULT_TAU = 32
 
 
+@hides("estimates_tau", "tau_limits", "longest_duration")
 @dataclass(frozen=True)
-class Choices:
+class Choices(metaclass=HidesOnClass):
     """The fields of a `Spec`, unchecked. `Spec` documents them."""
 
     tau: Tau | TauChoice = 5

@@ -1,8 +1,10 @@
 """A GARCH or GJR factor on every state's variance."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytensor.tensor as pt
-from pytensor.tensor import TensorLike, TensorVariable
+from pytensor.tensor import TensorLike
 
 from ddms_bayes.errors import ParameterError
 from ddms_bayes.terms.base import Arrays, Conversion, FormulaOrder, Tensors, Term, Values, hold
@@ -12,13 +14,6 @@ from ddms_bayes.terms.period import Period, by_regime
 _ALPHA = "garch_alpha"
 _ASYMMETRY = "garch_asymmetry"
 _BETA = "garch_beta"
-
-# The search stops just short of 1, where the factor would have no long-run mean.
-_BELOW_ONE = (0.0, 0.9995)
-# Keeps the share that falls take from being 0/0 where news has no weight.
-_SMALLEST_DIVISOR = 1e-100
-# How far below 0 rounding may leave α + a, where the search puts it at 0.
-_ROUNDING = 1e-15
 
 
 class GarchFactor(Term):
@@ -48,12 +43,10 @@ class GarchFactor(Term):
     feeds_back = True
     has_memory = True
 
-    @property
-    def _is_asymmetric(self) -> bool:
-        return self.choices.garch == "gjr"
-
     def declare(self) -> list[Parameter]:
         """Declare ``garch_alpha`` and ``garch_beta``, and for GJR ``garch_asymmetry``."""
+        # The search stops just short of 1, where the factor would have no long-run mean.
+        below_one = (0.0, 0.9995)
         alpha = Parameter(
             name=_ALPHA,
             description="weight of the last squared error",
@@ -61,7 +54,7 @@ class GarchFactor(Term):
             range=UNIT,
             closed=True,
             coordinate=SearchCoordinate(
-                start_range=lambda search: (0.4, 0.95), steps_per_unit=8.0, bounds=_BELOW_ONE
+                start_range=lambda search: (0.4, 0.95), steps_per_unit=8.0, bounds=below_one
             ),
             large_change=0.05,
             quantity=PriorQuantity(
@@ -69,43 +62,49 @@ class GarchFactor(Term):
                 name="garch_news",
             ),
         )
-        asymmetry = Parameter(
+        asymmetry = replace(
+            alpha,
             name=_ASYMMETRY,
             description="its further weight after a fall",
-            example=0.05,
             range=(-1.0, 2.0),
-            closed=True,
             coordinate=SearchCoordinate(
                 start_range=lambda search: (0.4, 1.0), steps_per_unit=4.0, bounds=UNIT
             ),
-            large_change=0.05,
             quantity=PriorQuantity(
                 default_prior=lambda series: {"dist": "Beta", "alpha": 1, "beta": 1},
                 name="garch_falls",
                 range=UNIT,
             ),
         )
-        beta = Parameter(
+        beta = replace(
+            alpha,
             name=_BETA,
             description="weight of the last factor",
             example=0.85,
-            range=UNIT,
-            closed=True,
             coordinate=SearchCoordinate(
-                start_range=lambda search: (0.7, 0.95), steps_per_unit=15.0, bounds=_BELOW_ONE
+                start_range=lambda search: (0.7, 0.95), steps_per_unit=15.0, bounds=below_one
             ),
-            large_change=0.05,
             quantity=PriorQuantity(
                 default_prior=lambda series: {"dist": "Beta", "alpha": 4, "beta": 1}
             ),
         )
-        return [alpha, asymmetry, beta] if self._is_asymmetric else [alpha, beta]
+        return [alpha, asymmetry, beta] if self.choices.garch == "gjr" else [alpha, beta]
 
     def apply(self, params: Tensors, period: Period) -> None:
         """Multiply the variance by g. The period's memory is g − 1."""
+        spells = period.states.spells
         stationary = pt.exp(period.log_stationary)
-        error = _long_run_error(period, stationary)
-        variance = _average(period.sd(period.states.spells) ** 2, stationary)
+        variance = (stationary * period.sd(spells) ** 2).sum(axis=-1, keepdims=True)
+
+        # In the AR terms, each spell stands for the earlier periods too.
+        errors_by_lag = [data["y"] - period.level(spells, data) for data in period.data]
+        error = errors_by_lag[0]
+        for lag, coefficient in enumerate(period.ar, start=1):
+            error = error - by_regime(coefficient, spells) * errors_by_lag[lag]
+        if period.level_summands or period.ar:
+            error = (stationary * error).sum(axis=-1, keepdims=True)
+        else:
+            error = error[:, :1]  # Without a mean, every spell has the same error.
         u_squared = (error * pt.exp(-period.log_factor)) ** 2 / variance
 
         alpha = params[_ALPHA]
@@ -121,9 +120,10 @@ class GarchFactor(Term):
         alpha = params[_ALPHA]
         asymmetry = params.get(_ASYMMETRY, 0.0)
         persistence = alpha + asymmetry / 2 + params[_BETA]
+        rounding = 1e-15  # The search may put α + a at exactly 0.
         return {
             f"{_ALPHA} must not be negative": alpha >= 0,
-            f"{_ALPHA} + {_ASYMMETRY} must not be negative": alpha + asymmetry >= -_ROUNDING,
+            f"{_ALPHA} + {_ASYMMETRY} must not be negative": alpha + asymmetry >= -rounding,
             f"{_ALPHA} + {_BETA}, with half of any asymmetry, must be less than 1": persistence < 1,
         }
 
@@ -156,7 +156,7 @@ class GarchFactor(Term):
         else:
             news_weight = (1 - beta) * coordinates[_ALPHA]
             asymmetry = 0.0
-            if self._is_asymmetric:
+            if self.choices.garch == "gjr":
                 share_of_falls = coordinates[_ASYMMETRY]
                 asymmetry = hold(news_weight * (4 * share_of_falls - 2), held[_ASYMMETRY])
             alpha = news_weight - asymmetry / 2
@@ -173,7 +173,8 @@ class GarchFactor(Term):
 
         if self._asymmetry_sets_news_weight(conversion):
             return {_ALPHA: share_of_news, _ASYMMETRY: share_of_news, _BETA: beta}
-        share_of_falls = 0.5 + asymmetry / pt.maximum(4 * news_weight, _SMALLEST_DIVISOR)
+        # The floor keeps this from being 0/0 where news has no weight.
+        share_of_falls = 0.5 + asymmetry / pt.maximum(4 * news_weight, 1e-100)
         return {_ALPHA: share_of_news, _ASYMMETRY: share_of_falls, _BETA: beta}
 
     def quantity_ranges(self, held: Arrays) -> dict[str, Range]:
@@ -195,7 +196,7 @@ class GarchFactor(Term):
 
     def _asymmetry_sets_news_weight(self, conversion: Conversion) -> bool:
         """Tell whether this is a GJR model in which α is held."""
-        return self._is_asymmetric and not np.isnan(conversion.held[_ALPHA][0])
+        return self.choices.garch == "gjr" and not np.isnan(conversion.held[_ALPHA][0])
 
 
 def _least_news_weight(held: Arrays) -> float:
@@ -212,26 +213,3 @@ def _least_news_weight(held: Arrays) -> float:
 def _free_news_weights(held: Arrays) -> list[str]:
     """Return the names of whichever of α and the asymmetry are estimated."""
     return [name for name in (_ALPHA, _ASYMMETRY) if name in held and np.isnan(held[name][0])]
-
-
-def _average(table: TensorVariable, stationary: TensorVariable) -> TensorVariable:
-    """Average a table's last axis, of spells, under their stationary distribution."""
-    return (stationary * table).sum(axis=-1, keepdims=True)
-
-
-def _long_run_error(period: Period, stationary: TensorVariable) -> TensorVariable:
-    """Return y less its mean, averaged over the spells, of shape (n, 1).
-
-    In the AR terms, each spell stands for the earlier periods too.
-    """
-    spells = period.states.spells
-    errors_by_lag = [data["y"] - period.level(spells, data) for data in period.data]
-
-    error = errors_by_lag[0]
-    for lag, coefficient in enumerate(period.ar, start=1):
-        error = error - by_regime(coefficient, spells) * errors_by_lag[lag]
-
-    if period.level_summands or period.ar:
-        return _average(error, stationary)
-    # Without a mean, every spell has the same error.
-    return error[:, :1]

@@ -11,7 +11,7 @@ from pytensor.tensor import TensorLike, TensorVariable
 
 from ddms_bayes.errors import ParameterError
 from ddms_bayes.terms.base import Values
-from ddms_bayes.terms.parameter import Parameter, Range
+from ddms_bayes.terms.parameter import Parameter
 
 # The argument in which a user gave values. "params" needs every parameter. In "fixed" any may be
 # left out, and one number may stand for all the entries of a name.
@@ -52,7 +52,10 @@ class Layout:
 
         self.size = len(self.labels)
         self.index = pd.Index(self.labels)
-        self.lower, self.upper = np.array([_closed_range(entry) for entry in self.entries]).T
+        lower, upper = np.array([entry.range for entry in self.entries], float).T
+        closed = [entry.closed for entry in self.entries]
+        self.lower = np.where(closed, lower, np.nextafter(lower, upper))
+        self.upper = np.where(closed, upper, np.nextafter(upper, lower))
 
         self._label_slices = {label: slice(k, k + 1) for k, label in enumerate(self.labels)}
         self._shown_shapes = {
@@ -86,16 +89,21 @@ class Layout:
 
         Each is checked against its own range. `Terms.to_vector` also checks them together.
         """
-        if isinstance(params, pd.Series) and self._is_whole_vector(params):
-            vector = params.to_numpy(copy=True)
-            is_given = np.ones(self.size, bool)
-        elif isinstance(params, Mapping | pd.Series):
-            vector, is_given = self._gather(params, argument)
-        else:
+        if not isinstance(params, Mapping | pd.Series):
             raise ParameterError(
                 f"{argument} must be a dict with {', '.join(self.parameters)}, or a fit's params; "
                 f"got {type(params).__name__}."
             )
+        if (
+            isinstance(params, pd.Series)
+            and self.index.equals(params.index)
+            and params.dtype == float
+        ):
+            # It has every entry in order, as a fit's ``params`` does.
+            vector = params.to_numpy(copy=True)
+            is_given = np.ones(self.size, bool)
+        else:
+            vector, is_given = self._gather(params, argument)
 
         in_range = (self.lower <= vector) & (vector <= self.upper)
         impossible = is_given & ~in_range
@@ -108,10 +116,6 @@ class Layout:
             )
             raise ParameterError(message.strip())
         return vector
-
-    def _is_whole_vector(self, params: pd.Series) -> bool:
-        """Tell whether a Series has every entry in order, as a fit's ``params`` does."""
-        return params.dtype == float and self.index.equals(params.index)
 
     def _gather(
         self, params: Mapping[str, object] | pd.Series, argument: _Argument
@@ -143,14 +147,6 @@ class Layout:
                 f"It has {names}."
             )
         return np.array(vector, float), np.array(is_given)
-
-
-def _closed_range(parameter: Parameter) -> Range:
-    """Return the least and the greatest floating-point number that a parameter can be."""
-    lower, upper = parameter.range
-    if parameter.closed:
-        return lower, upper
-    return np.nextafter(lower, upper), np.nextafter(upper, lower)
 
 
 def _describe_range(parameter: Parameter) -> str:

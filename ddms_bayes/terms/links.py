@@ -2,23 +2,22 @@
 
 import copy
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from contextlib import suppress
+from hashlib import sha256
 
+import numpy as np
 import pytensor.tensor as pt
-from pytensor.graph import Variable
+from pytensor.compile import SharedVariable
+from pytensor.graph import Constant, Variable
+from pytensor.graph.replace import graph_replace
+from pytensor.graph.rewriting.utils import rewrite_graph
 from pytensor.graph.traversal import ancestors
 from pytensor.tensor import TensorLike, TensorVariable
 
 from ddms_bayes.compiling.aranda_ordaz import HIGHEST_EXPONENT, LOWEST_PREDICTOR, SERIES_LIMIT
 from ddms_bayes.compiling.jit import in_double_precision
 from ddms_bayes.errors import SpecError
-from ddms_bayes.terms.user_formula import fingerprint, stabilised
-
-# Keeps (1 − e⁻ᶻ)/z from being 0/0 at λ = 0, where its limit is 1.
-_SMALLEST_DIVISOR = 1e-100
-
-# The named links are all the Aranda-Ordaz link, with λ free (None) or held at a value.
-_HELD_LAM = {"aranda-ordaz": None, "logit": 1.0, "cloglog": 0.0}
 
 
 class Link(ABC):
@@ -108,7 +107,7 @@ class ArandaOrdaz(Link):
     def predictor(self, stay: TensorLike, lam: TensorLike) -> TensorVariable:
         """Return log(((1 − stay)^(−λ) − 1)/λ), in a form that is finite at λ = 0."""
         hazard = -pt.log1p(-stay)
-        z = pt.maximum(lam * hazard, _SMALLEST_DIVISOR)
+        z = pt.maximum(lam * hazard, 1e-100)  # At 0, (1 − e⁻ᶻ)/z would be 0/0.
         return pt.log(hazard) + z + pt.log(-pt.expm1(-z) / z)
 
 
@@ -134,12 +133,18 @@ class FrozenLink(Link):
         self.parametric = link.parametric
 
         formulas = _formulas(link)
-        self._fingerprint = fingerprint(formulas)
+        self._fingerprint = _fingerprint(formulas)
         # The attributes tell apart Ops of the user's own, into which the fingerprint cannot see.
         settings = repr({name: value for name, value in vars(link).items() if name != "_frozen"})
         self.key = (type(link), self.name, self.parametric, self._fingerprint, settings)
 
-        self.link = _copy_of(link, formulas)
+        # The copy shares the PyTensor variables, such as a ``pm.Data``.
+        already_copied = {id(variable): variable for variable in ancestors(formulas)}
+        try:
+            self.link = copy.deepcopy(link, already_copied)
+        except TypeError:
+            # An attribute, such as a module, cannot be copied.
+            self.link = copy.copy(link)
         vars(self.link)["_frozen"] = self
 
     @classmethod
@@ -154,7 +159,7 @@ class FrozenLink(Link):
 
     def require_unchanged(self) -> None:
         """Refuse to go on if the copy has changed too, as it does with a global variable."""
-        if fingerprint(_formulas(self.link)) != self._fingerprint:
+        if _fingerprint(_formulas(self.link)) != self._fingerprint:
             raise SpecError(
                 f"The formula of the link {self.name!r} has changed since this model was made. "
                 "Make the model again, from a new link. Settings that are attributes of the "
@@ -164,9 +169,25 @@ class FrozenLink(Link):
     def log_probabilities(
         self, x: TensorLike, lam: TensorLike
     ) -> tuple[TensorVariable, TensorVariable]:
-        """Return the link's log P(stay) and log P(leave), in a numerically stable form."""
+        """Return the link's log P(stay) and log P(leave), rewritten so as not to overflow.
+
+        PyTensor's rewrites turn log(1 − σ(x)) into −softplus(x), for one. A translated graph gets
+        none by itself.
+        """
         self.require_unchanged()
-        log_stay, log_leave = stabilised(self.link.log_probabilities, x, lam)
+        tensors = [pt.as_tensor(x), pt.as_tensor(lam)]
+        placeholders = [tensor.type() for tensor in tensors]
+        outputs = [pt.as_tensor(output) for output in self.link.log_probabilities(*placeholders)]
+        stable = rewrite_graph(
+            outputs,
+            # These phases simplify arithmetic. The later ones fuse loops.
+            include=("canonicalize", "stabilize", "specialize"),
+            # This makes a compound Op of x**3, which could not be translated.
+            exclude=("local_pow_to_nested_squaring",),
+            clone=False,
+        )
+        arguments = dict(zip(placeholders, tensors, strict=True))
+        log_stay, log_leave = graph_replace(stable, arguments, strict=False)
         return log_stay, log_leave
 
     def predictor(self, stay: TensorLike, lam: TensorLike) -> TensorVariable:
@@ -196,14 +217,24 @@ def _formulas(link: Link) -> list[Variable]:
     return formulas
 
 
-def _copy_of(link: Link, formulas: list[Variable]) -> Link:
-    """Return a deep copy, which shares the PyTensor variables, such as a ``pm.Data``."""
-    already_copied = {id(variable): variable for variable in ancestors(formulas)}
-    try:
-        return copy.deepcopy(link, already_copied)
-    except TypeError:
-        # An attribute, such as a module, cannot be copied.
-        return copy.copy(link)
+def _fingerprint(outputs: Sequence[Variable]) -> str:
+    """Return a hash of a graph's operations and constants, which is the same in any process."""
+    variables = list(ancestors(outputs))
+    position = {variable: k for k, variable in enumerate(variables)}
+
+    parts: list[object] = [[position[output] for output in outputs]]
+    for variable in variables:
+        if variable.owner is not None:
+            operands = [position[operand] for operand in variable.owner.inputs]
+            parts.append((str(variable.owner.op), variable.index, operands))
+        elif isinstance(variable, Constant):
+            parts.append(np.asarray(variable.data).tolist())
+        elif isinstance(variable, SharedVariable) and isinstance(variable, TensorVariable):
+            # Its value is read at each evaluation, so what matters is which variable it is.
+            parts.append(variable.auto_name)
+        else:
+            parts.append(variable.name)
+    return sha256(repr(parts).encode()).hexdigest()
 
 
 def frozen_choice[T](link: T) -> T | FrozenLink:
@@ -224,11 +255,12 @@ def copy_for_model[T](link: T) -> T | Link:
 def resolve_link(link: object) -> tuple[Link, float | None]:
     """Return the formula of a user's link, and the value at which λ is held, or None if free."""
     if isinstance(link, Link):
-        held_lam = None if link.parametric else 1.0
-        return frozen_choice(link), held_lam
-    if not isinstance(link, str) or link not in _HELD_LAM:
+        return frozen_choice(link), None if link.parametric else 1.0
+    # The named links are all the Aranda-Ordaz link.
+    held_lam = {"aranda-ordaz": None, "logit": 1.0, "cloglog": 0.0}
+    if not isinstance(link, str) or link not in held_lam:
         raise SpecError(
-            f"link must be one of {', '.join(map(repr, _HELD_LAM))}, or an instance of a Link "
+            f"link must be one of {', '.join(map(repr, held_lam))}, or an instance of a Link "
             f"subclass; got {link!r}."
         )
-    return ARANDA_ORDAZ, _HELD_LAM[link]
+    return ARANDA_ORDAZ, held_lam[link]

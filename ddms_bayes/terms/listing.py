@@ -8,27 +8,22 @@ from collections.abc import Mapping
 from dataclasses import replace
 from functools import cache
 
+from ddms_bayes.terms.age import EstimatedTau
 from ddms_bayes.terms.autoregression import Autoregression
 from ddms_bayes.terms.base import ColumnNames, Term
 from ddms_bayes.terms.choices import COVARIATES, OPTIONS, Choices
-from ddms_bayes.terms.dist.base import ErrorDistribution
-from ddms_bayes.terms.dist.normal import NormalErrors
-from ddms_bayes.terms.dist.skew_t import SkewTErrors
-from ddms_bayes.terms.dist.t import StudentTErrors
-from ddms_bayes.terms.estimated_tau import EstimatedTau
+from ddms_bayes.terms.covariates import Leverage, Regressors, ScaleCovariates, TransitionCovariates
+from ddms_bayes.terms.distributions import (
+    ErrorDistribution,
+    NormalErrors,
+    SkewTErrors,
+    StudentTErrors,
+)
 from ddms_bayes.terms.garch import GarchFactor
-from ddms_bayes.terms.mean.constant import ConstantMean
-from ddms_bayes.terms.mean.duration import DurationMean
-from ddms_bayes.terms.mean.switching import SwitchingMean
-from ddms_bayes.terms.mean.zero import ZeroMean
+from ddms_bayes.terms.means import ConstantMean, DurationMean, SwitchingMean, ZeroMean
 from ddms_bayes.terms.parameter import Parameter
-from ddms_bayes.terms.regressors import Regressors
-from ddms_bayes.terms.scale.constant import ConstantScale
-from ddms_bayes.terms.scale.duration import DurationScale
-from ddms_bayes.terms.scale.switching import SwitchingScale
-from ddms_bayes.terms.scale_covariates import ScaleCovariates
+from ddms_bayes.terms.scales import ConstantScale, DurationScale, SwitchingScale
 from ddms_bayes.terms.successors import Successors
-from ddms_bayes.terms.transition_covariates import Leverage, TransitionCovariates
 from ddms_bayes.terms.transitions import Transitions
 
 MEANS: dict[str, type[Term]] = {

@@ -53,7 +53,7 @@ class StartRanges(Protocol):
 class SearchCoordinate:
     """What the search moves in a parameter's place, on a series scaled to unit size.
 
-    The numbers here are tuning choices. They affect how well the search works, and not the model.
+    The numbers here affect how well the search works, and not the model.
 
     Attributes
     ----------
@@ -146,8 +146,8 @@ class Parameter:
         covariates with a column for each of ``rows``.
     coordinate : SearchCoordinate
     large_change : float
-        A change in the parameter that is large but not absurd, on a series of unit size. It is a
-        tuning choice for the paper's search, which moves the parameters themselves.
+        A change in the parameter that is large but not absurd, on a series of unit size. It sizes
+        the steps of the paper's search, which moves the parameters themselves.
     quantity : PriorQuantity
     hint : str
         Advice for whoever gives an impossible value.

@@ -19,9 +19,6 @@ from ddms_bayes.compiling.recursion import Recursion
 from ddms_bayes.filtering.chain import LOG_ZERO, Tables
 from ddms_bayes.terms.states import Spells, States
 
-# Keeps the density and its gradient finite where a standard deviation passes through zero.
-_SMALLEST_SD = 1e-50
-
 # "y" and each table of covariates at one lag. Each has shape (n, columns), with a row a period.
 type PeriodData = dict[str, TensorLike]
 
@@ -147,7 +144,8 @@ class Period:
     def sd(self, spells: Spells) -> TensorVariable:
         """Return the standard deviation before its factor, in each of some spells."""
         sd = sum(summand(spells) for summand in self.sd_summands)
-        return sd + _zeros(spells)[0] + _SMALLEST_SD
+        # The floor keeps the density and its gradient finite where the sum passes through zero.
+        return sd + _zeros(spells)[0] + 1e-50
 
     def error(self, lag: int) -> TensorVariable:
         """Return y less its level, this many periods ago, given each state's history."""

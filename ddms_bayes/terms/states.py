@@ -5,7 +5,6 @@ so that regime s at duration d has the number s·τ + d − 1. Without AR terms,
 With them it is a history of spells, since the earlier periods' means enter this period's.
 """
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -75,29 +74,21 @@ def plain_states(regimes: int, tau: Tau) -> States:
     leaves = abs(next_regime - spells.regime[source]) > 0
     target = xp.where(leaves, target_if_leaving, target_if_staying)
 
-    return States(
-        chain=Chain(source, target),
-        spells=spells,
-        spell=spell,
-        lagged=[spells],
-        can_start=spell >= 0,
-    )
+    return States(Chain(source, target), spells, spell, lagged=[spells], can_start=spell >= 0)
 
 
-def states_with_history(
-    regimes: int, tau: int, lags: int, representative: Callable[[int], int]
-) -> States:
+def states_with_history(regimes: int, tau: int, lags: int, alike: int) -> States:
     """Return the states that also know the spells of the last ``lags`` periods.
 
-    ``representative`` takes a spell to the first one that has the same mean. A history records
-    that one in its place, which keeps the number of states down.
+    Spells come in runs of ``alike`` that have the same mean. A history records the first of a run
+    in place of any other, which keeps the number of states down.
     """
     plain = plain_states(regimes, tau)
     next_spells = plain.chain.target.reshape(-1, regimes).tolist()
 
     def successors(history: _History) -> list[_History]:
         current = history[0]
-        past = (representative(current), *history[1:lags])
+        past = (current - current % alike, *history[1:lags])
         return [(spell, *past) for spell in next_spells[current]]
 
     # Walk the chain, so as to build only the histories that it can produce.

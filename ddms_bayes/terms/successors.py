@@ -10,12 +10,6 @@ from ddms_bayes.terms.period import Period
 
 # No move is quite impossible, so that the chain has one stationary distribution.
 _SMALLEST_PROBABILITY = 1e-30
-# The search keeps each share just inside 0 and 1, so that every logarithm has a gradient.
-_SHARE_BOUNDS = (1e-9, 1 - 1e-9)
-# How far past 1 rounding may leave a sum of probabilities.
-_ROUNDING = 1e-12
-# Enough rows for six regimes, which is the most that a model can have.
-_ROW_LABELS = ("1st", "2nd", "3rd", "4th")
 
 
 class Successors(Term):
@@ -39,12 +33,13 @@ class Successors(Term):
             name="successor",
             description="chance of the next regime",
             regimes=self.regimes,
-            rows=_ROW_LABELS[:n_rows],
+            rows=("1st", "2nd", "3rd", "4th")[:n_rows],  # A model has at most six regimes.
             example=1 / (self.regimes - 1),
             range=UNIT,
             closed=True,
+            # Just inside 0 and 1, every logarithm has a gradient.
             coordinate=SearchCoordinate(
-                start_range=lambda search: (0.1, 0.9), steps_per_unit=2.0, bounds=_SHARE_BOUNDS
+                start_range=lambda search: (0.1, 0.9), steps_per_unit=2.0, bounds=(1e-9, 1 - 1e-9)
             ),
             large_change=0.5,
             quantity=PriorQuantity(
@@ -73,10 +68,10 @@ class Successors(Term):
         return every_row[..., row, ending]
 
     def conditions(self, params: Values) -> dict[str, TensorLike]:
-        """Refuse probabilities that add up to more than 1."""
+        """Refuse probabilities that add up to more than 1, beyond rounding."""
         total = params["successor"].sum(axis=-2)
         message = "The chances in a column of successor add up to more than 1"
-        return {message: total <= 1 + _ROUNDING}
+        return {message: total <= 1 + 1e-12}
 
     def from_search(self, coordinates: Tensors, conversion: Conversion) -> Tensors:
         """Break off each share in turn, from what the held probabilities leave."""

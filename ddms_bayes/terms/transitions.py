@@ -1,5 +1,7 @@
 """The probability that a regime lasts another period, and the chain that this makes."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytensor.tensor as pt
 from pytensor.tensor import TensorLike, TensorVariable
@@ -10,24 +12,12 @@ from ddms_bayes.terms.age import age, line_ends, line_through, unidentified_slop
 from ddms_bayes.terms.base import Arrays, ColumnNames, Conversion, FormulaOrder, Tensors, Term, hold
 from ddms_bayes.terms.choices import Choices
 from ddms_bayes.terms.links import ARANDA_ORDAZ, resolve_link
-from ddms_bayes.terms.parameter import (
-    POSITIVE,
-    UNIT,
-    Parameter,
-    PriorQuantity,
-    PriorTable,
-    SearchCoordinate,
-    SeriesSummary,
-)
+from ddms_bayes.terms.parameter import POSITIVE, UNIT, Parameter, PriorQuantity, SearchCoordinate
 from ddms_bayes.terms.period import Period, PeriodData, by_regime
 
 # The limits within which λ is estimated. They stand in for 0 and infinity.
 SMALLEST_LAM = 1e-8
 LARGEST_LAM = 100.0
-# Below this λ, the link is the cloglog to within what data can show.
-_LAM_AT_ZERO = 1e-4
-# Above this λ, the link is its limit on the ridge to within what data can show.
-_LAM_ON_RIDGE = 10.0
 # The λ of the logit. The search starts there, and λ is held there where it is not identified.
 _LOGIT_LAM = 1.0
 
@@ -49,10 +39,6 @@ def link_stretch(lam: TensorLike) -> TensorLike:
     straightens the likelihood's ridge along which γ/λ is constant.
     """
     return lam - 0.5 + 1 / (1 + lam)
-
-
-def _stay_prior(series: SeriesSummary) -> PriorTable:
-    return {"dist": "Beta", "alpha": 2, "beta": 1}
 
 
 class Transitions(Term):
@@ -87,7 +73,10 @@ class Transitions(Term):
             example=[1.0, 1.3] if is_volatility_model else [-1.8, -0.8],
             coordinate=SearchCoordinate(start_range=lambda search: search.first_predictor),
             quantity=PriorQuantity(
-                default_prior=_stay_prior, name="stay_first", range=UNIT, group="stay"
+                default_prior=lambda series: {"dist": "Beta", "alpha": 2, "beta": 1},
+                name="stay_first",
+                range=UNIT,
+                group="stay",
             ),
         )
         gamma2 = Parameter(
@@ -98,20 +87,16 @@ class Transitions(Term):
             unidentified=unidentified_slope(self.choices),
             coordinate=SearchCoordinate(start_range=lambda search: search.last_predictor),
             large_change=gamma1.large_change / self.tau,
-            quantity=PriorQuantity(
-                default_prior=_stay_prior, name="stay_last", range=UNIT, group="stay"
-            ),
+            quantity=replace(gamma1.quantity, name="stay_last"),
         )
         if self.link_lam is not None:
             return [gamma1, gamma2]
-        return [gamma1, gamma2, self._declare_lam()]
 
-    def _declare_lam(self) -> Parameter:
         # With two durations and nothing else in the predictor, any link fits as well as another.
         has_few_durations = isinstance(self.tau, int) and self.tau <= 2
         is_identified = self._has_covariates or not has_few_durations
         start = lam_coordinate(_LOGIT_LAM)
-        return Parameter(
+        lam = Parameter(
             name="lam",
             description="shape of the link",
             example=_LOGIT_LAM,
@@ -128,10 +113,12 @@ class Transitions(Term):
             ),
             hint="For the limit lam = 0, use link='cloglog'.",
         )
+        return [gamma1, gamma2, lam]
 
     def apply(self, params: Tensors, period: Period) -> None:
         """Give the probability of each edge, and the stationary distribution to start from."""
-        spells = period.states.spells
+        states = period.states
+        spells = states.spells
         intercept = by_regime(params["gamma1"], spells)
         slope = by_regime(params["gamma2"], spells)
         line = intercept + slope * age(self.choices, params, spells)
@@ -147,32 +134,47 @@ class Transitions(Term):
         log_stay, log_leave = self.link.log_probabilities(predictor, lam)
         period.log_stay = log_stay
         period.log_leave = log_leave
-        period.log_edge = _log_edges(period)
+
+        # An edge either stays in its spell's regime, or leaves it for one successor.
+        source, target = states.chain
+        spell = states.spell[source]
+        regime = spells.regime[spell]
+        next_regime = spells.regime[states.spell[target]]
+        # On tensors, != would compare the objects and not their entries.
+        leaves = abs(regime - next_regime) > 0
+        log_successor = pt.as_tensor(period.log_successor)[regime, next_regime]
+        period.log_edge = pt.where(leaves, log_leave[:, spell] + log_successor, log_stay[:, spell])
         if period.predictor_summands and self.link is ARANDA_ORDAZ:
-            period.edge = _edges(period, *StayAndLeave()(predictor, lam))
+            stay, leave = StayAndLeave()(predictor, lam)
+            period.edge = pt.where(leaves, leave[:, spell] * pt.exp(log_successor), stay[:, spell])
 
         # Where the probabilities change over time, the first period's give the start.
         if period.predictor_summands:
             log_stay, log_leave = self.link.log_probabilities(predictor_at(period.first_data), lam)
-        period.log_occupancy = self._log_occupancy(log_stay[0], log_leave[0], spells.duration)
-        period.log_stationary = _log_stationary(period)
+        self._start_stationary(period, log_stay[0], log_leave[0])
 
-        states = period.states
-        log_start = period.log_stationary[states.spell]
-        period.log_initial = pt.where(states.can_start, log_start, LOG_ZERO)
+    def _start_stationary(
+        self, period: Period, log_stay: TensorVariable, log_leave: TensorVariable
+    ) -> None:
+        """Start the chain from its stationary distribution: entry rate times occupancy, by spell.
 
-    def _log_occupancy(
-        self, log_stay: TensorVariable, log_leave: TensorVariable, duration: TensorLike
-    ) -> TensorVariable:
-        """Return, by spell, the log of the periods that a regime is expected to spend in it.
-
-        For d < τ this is the probability of lasting until d, the product of P(stay) at 1 to d − 1.
-        Duration τ collects every longer spell, so there it is divided by P(leave).
+        For d < τ the occupancy is the probability of lasting until d, the product of P(stay) at 1
+        to d − 1. Duration τ collects every longer spell, so there it is divided by P(leave).
         """
+        states = period.states
+        duration = states.spells.duration
         previous_spell = pt.arange(duration.shape[0]) - 1
         log_stay_before = pt.where(duration > 1, log_stay[previous_spell], 0.0)
         log_survival = log_stay_before.reshape((self.regimes, -1)).cumsum(axis=1).ravel()
-        return log_survival - pt.where(duration < self.tau, 0.0, log_leave)
+        period.log_occupancy = log_survival - pt.where(duration < self.tau, 0.0, log_leave)
+
+        log_entry_rate = pt.as_tensor(period.log_entry_rate)[states.spells.regime]
+        log_weight = log_entry_rate + period.log_occupancy
+        log_weight = log_weight - log_weight.max()
+        period.log_stationary = log_weight - pt.log(pt.exp(log_weight).sum())
+
+        log_start = period.log_stationary[states.spell]
+        period.log_initial = pt.where(states.can_start, log_start, LOG_ZERO)
 
     def from_search(self, coordinates: Tensors, conversion: Conversion) -> Tensors:
         """Draw the line through the two predictors."""
@@ -256,51 +258,18 @@ class Transitions(Term):
         return {"lam": _LOGIT_LAM} if slopes_are_zero and intercepts_are_free else {}
 
     def flags(self, params: Arrays) -> dict[str, str]:
-        """Note a λ at either end of its range."""
+        """Note a λ at which the link is one of its limits, to within what data can show."""
         if "lam" not in params:
             return {}
-        if params["lam"] < _LAM_AT_ZERO:
+        if params["lam"] < 1e-4:
             return {
                 "lam at zero": "λ ends at 0, where the link is the cloglog. This is a valid "
                 "estimate. λ has no standard error there, and the others are conditional on it."
             }
-        if params["lam"] > _LAM_ON_RIDGE:
+        if params["lam"] > 10:
             return {
                 "lam on ridge": "λ ends on the ridge along which γ/λ is constant. The stay "
                 "probabilities are well defined; λ and γ apart are not. Trust the profile "
                 "interval, not λ's standard error."
             }
         return {}
-
-
-def _log_edges(period: Period) -> TensorVariable:
-    """Return the log probability of each edge: of staying, or of leaving for that successor."""
-    spell, switches, log_successor = _moves(period)
-    return pt.where(switches, period.log_leave[:, spell] + log_successor, period.log_stay[:, spell])
-
-
-def _edges(period: Period, stay: TensorVariable, leave: TensorVariable) -> TensorVariable:
-    """Return the exponential of `_log_edges`, from the probabilities of staying and leaving."""
-    spell, switches, log_successor = _moves(period)
-    return pt.where(switches, leave[:, spell] * pt.exp(log_successor), stay[:, spell])
-
-
-def _moves(period: Period) -> tuple[TensorLike, TensorLike, TensorVariable]:
-    """Return for each edge its spell, whether that ends, and its successor's log probability."""
-    states = period.states
-    source, target = states.chain
-    spell = states.spell[source]
-    regime = states.spells.regime[spell]
-    next_regime = states.spells.regime[states.spell[target]]
-
-    # On tensors, != would compare the objects and not their entries.
-    switches = abs(regime - next_regime) > 0
-    return spell, switches, pt.as_tensor(period.log_successor)[regime, next_regime]
-
-
-def _log_stationary(period: Period) -> TensorVariable:
-    """Return the stationary distribution of spells: a regime's entry rate times the occupancy."""
-    log_entry_rate = pt.as_tensor(period.log_entry_rate)[period.states.spells.regime]
-    log_weight = log_entry_rate + period.log_occupancy
-    log_weight = log_weight - log_weight.max()
-    return log_weight - pt.log(pt.exp(log_weight).sum())

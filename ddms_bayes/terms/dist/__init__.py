@@ -1,1 +1,1 @@
-"""The terms that ``dist=`` selects. `listing.DISTRIBUTIONS` names them."""
+"""FORWARD."""

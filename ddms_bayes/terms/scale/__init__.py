@@ -1,1 +1,1 @@
-"""The terms that ``scale=`` selects. `listing.SCALES` names them."""
+"""FORWARD."""

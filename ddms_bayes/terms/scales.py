@@ -1,4 +1,6 @@
-"""A standard deviation that changes as a regime lasts."""
+"""The terms that ``scale=`` selects."""
+
+from dataclasses import replace
 
 import numpy as np
 import pytensor.tensor as pt
@@ -6,15 +8,90 @@ from pytensor.tensor import TensorLike, TensorVariable
 
 from ddms_bayes.terms.age import age, line_ends, line_through, unidentified_slope
 from ddms_bayes.terms.base import Arrays, Conversion, Tensors, Term, Values
-from ddms_bayes.terms.parameter import POSITIVE, Parameter, PriorQuantity, SearchCoordinate
+from ddms_bayes.terms.parameter import (
+    POSITIVE,
+    Parameter,
+    PriorQuantity,
+    PriorTable,
+    SearchCoordinate,
+    SeriesSummary,
+)
 from ddms_bayes.terms.period import Period, by_regime
-from ddms_bayes.terms.scale.switching import sd_prior, times_typical_factor
 from ddms_bayes.terms.states import Spells
 
-# The coordinate of the square root of a standard deviation.
-_ROOT_COORDINATE = SearchCoordinate(
-    start_range=lambda search: tuple(np.sqrt(search.sd)), steps_per_unit=8.0
-)
+# A state whose standard deviation is below this share of its surroundings' may be a spike of the
+# likelihood, which fits a few periods exactly. On daily returns, it parts spikes from regimes.
+SD_FLOOR_SHARE = 0.05
+
+
+def _sd_prior(series: SeriesSummary) -> PriorTable:
+    """Return the default prior of any standard deviation.
+
+    It is a log-normal about the series' own, cut off below to rule out spikes. If a regime is far
+    quieter than the series, it is centred between the two, and widened to cover both.
+    """
+    half_gap = np.log(series.sd / series.quiet_sd) / 2
+    return {
+        "dist": "LogNormal",
+        "mu": np.log(series.sd) - half_gap,
+        "sigma": 1 + half_gap,
+        "lower": SD_FLOOR_SHARE * series.quiet_sd,
+    }
+
+
+def _times_typical_factor(
+    value: TensorVariable, conversion: Conversion, power: float
+) -> TensorVariable:
+    """Multiply by a power of the factor that covariates, at their means, put on the scale."""
+    if "scale" not in conversion.covariate_effect:
+        return value
+    return value * pt.exp(power * conversion.covariate_effect["scale"])
+
+
+class SwitchingScale(Term):
+    """A standard deviation σ(s) in regime s.
+
+    The coordinate, which is also the quantity, is the standard deviation in a typical period.
+    """
+
+    part = "scale"
+    differs_by_regime = True
+
+    def declare(self) -> list[Parameter]:
+        """Declare ``sigma``."""
+        regimes = self.regimes if self.differs_by_regime else 1
+        sigma = Parameter(
+            name="sigma",
+            description="standard deviation",
+            regimes=regimes,
+            example=[6.0, 2.0] if regimes > 1 else 1.0,
+            range=POSITIVE,
+            limits=(1e-9, np.inf),  # At 0 the density is not defined.
+            role="sd",
+            unit_power=1,
+            coordinate=SearchCoordinate(start_range=lambda search: search.sd, steps_per_unit=6.0),
+            large_change=0.2,
+            quantity=PriorQuantity(default_prior=_sd_prior, name="sd_first", group="sd"),
+        )
+        return [sigma]
+
+    def apply(self, params: Tensors, period: Period) -> None:
+        """Add σ(s) to the standard deviation."""
+        period.sd_summands.append(lambda spells: by_regime(params["sigma"], spells))
+
+    def from_search(self, coordinates: Tensors, conversion: Conversion) -> Tensors:
+        """Divide by the covariates' factor."""
+        return {"sigma": _times_typical_factor(coordinates["sigma"], conversion, power=-1)}
+
+    def to_search(self, params: Tensors, conversion: Conversion) -> Tensors:
+        """Return the standard deviation in a typical period."""
+        return {"sigma": _times_typical_factor(params["sigma"], conversion, power=1)}
+
+
+class ConstantScale(SwitchingScale):
+    """A standard deviation σ that all regimes share."""
+
+    differs_by_regime = False
 
 
 class DurationScale(Term):
@@ -35,25 +112,22 @@ class DurationScale(Term):
             example=[1.0, 1.3],
             role="sd",
             unit_power=0.5,
-            coordinate=_ROOT_COORDINATE,
+            coordinate=SearchCoordinate(
+                start_range=lambda search: tuple(np.sqrt(search.sd)), steps_per_unit=8.0
+            ),
             large_change=0.2,
             quantity=PriorQuantity(
-                default_prior=sd_prior, name="sd_first", range=POSITIVE, group="sd"
+                default_prior=_sd_prior, name="sd_first", range=POSITIVE, group="sd"
             ),
         )
-        zeta = Parameter(
+        zeta = replace(
+            omega,
             name="zeta",
             description="its change with duration",
-            regimes=self.regimes,
             example=[-0.01, 0.02],
             unidentified=unidentified_slope(self.choices),
-            role="sd",
-            unit_power=0.5,
-            coordinate=_ROOT_COORDINATE,
             large_change=omega.large_change / self.tau,
-            quantity=PriorQuantity(
-                default_prior=sd_prior, name="sd_last", range=POSITIVE, group="sd"
-            ),
+            quantity=replace(omega.quantity, name="sd_last"),
         )
         return [omega, zeta]
 
@@ -77,8 +151,8 @@ class DurationScale(Term):
         omega, zeta = line_through(
             self.choices,
             coordinates,
-            first=times_typical_factor(coordinates["omega"], conversion, power=-0.5),
-            last=times_typical_factor(coordinates["zeta"], conversion, power=-0.5),
+            first=_times_typical_factor(coordinates["omega"], conversion, power=-0.5),
+            last=_times_typical_factor(coordinates["zeta"], conversion, power=-0.5),
             held_intercept=conversion.held["omega"],
             held_slope=conversion.held["zeta"],
         )
@@ -88,8 +162,8 @@ class DurationScale(Term):
         """Return the two roots, in a typical period."""
         first, last = line_ends(self.choices, params, params["omega"], params["zeta"])
         return {
-            "omega": times_typical_factor(abs(first), conversion, power=0.5),
-            "zeta": times_typical_factor(abs(last), conversion, power=0.5),
+            "omega": _times_typical_factor(abs(first), conversion, power=0.5),
+            "zeta": _times_typical_factor(abs(last), conversion, power=0.5),
         }
 
     def from_priors(self, quantities: Tensors, conversion: Conversion) -> Tensors:

@@ -1,1 +1,0 @@
-"""The terms that ``mean=`` selects. `listing.MEANS` names them."""
