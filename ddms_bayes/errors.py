@@ -15,10 +15,6 @@ class _NoticeHandler(logging.Handler):
         print(self.format(record), file=sys.stderr, flush=True)
 
 
-# A warning is never put down to the package, nor to contextlib, through which its decorators call.
-# Python compares these with all but the end of a file's name, so the latter has no ending.
-_NOT_THE_CALLER = (str(Path(__file__).parent), str(Path(contextlib.__file__).with_suffix("")))
-
 logger = logging.getLogger("ddms_bayes")
 logger.addHandler(_NoticeHandler())
 if logger.level == logging.NOTSET:
@@ -71,7 +67,10 @@ class SamplingWarning(DDMSWarning):
 
 def warn(message: str, category: type[DDMSWarning]) -> None:
     """Raise a warning that points at the caller's code, not the package's."""
-    warnings.warn(message, category, stacklevel=2, skip_file_prefixes=_NOT_THE_CALLER)
+    # The package's decorators call through contextlib. Python compares these with all but the end
+    # of a file's name, so that one has no ending.
+    skipped = (str(Path(__file__).parent), str(Path(contextlib.__file__).with_suffix("")))
+    warnings.warn(message, category, stacklevel=2, skip_file_prefixes=skipped)
 
 
 def notice(message: str) -> None:

@@ -1,21 +1,23 @@
 """What the figures share: their size, colours, time axis and saving."""
 
-from collections.abc import Sequence
+import re
+from collections.abc import Callable, Sequence
 from contextlib import suppress
-from typing import TypedDict, Unpack, cast
+from textwrap import fill
+from typing import cast
 
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 from matplotlib import dates, ticker
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure, SubFigure
 from numpy.typing import ArrayLike
 
 from ddms_bayes.data.axis import TimeAxis
 from ddms_bayes.errors import DataError, SpecError, StorageError
 from ddms_bayes.support.aliases import FilePath
-from ddms_bayes.support.text import plain_label
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart. Regime s has colour s.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#555555")
@@ -23,21 +25,8 @@ GREY = "#555555"
 # A little wider than 0 to 1, so that a line at either end is not cut in half.
 PROBABILITY_LIMITS = (-0.02, 1.02)
 
-# More entries than this would not fit in one row over a panel.
-_MAX_LEGEND_COLUMNS = 6
-# A choice between sharpness on a screen and the size of the file.
-_SAVED_DPI = 130
-
-
-class FillStyle(TypedDict, total=False):
-    """The options of ``Axes.fill_between`` that the figures use."""
-
-    label: str
-    color: str
-    facecolor: str
-    edgecolor: str
-    hatch: str
-    alpha: float
+# A table with "lower" and "upper" as its first level of columns.
+type Band = pd.DataFrame | None
 
 
 def blank_figure(size: tuple[float, float]) -> Figure:
@@ -70,7 +59,7 @@ def new_figure(
             raise SpecError(f"ax must be one Matplotlib Axes; got {type(ax).__name__}.")
         if rows * columns > 1:
             raise SpecError("This figure has several panels, so it cannot be drawn on one ax.")
-        return _whole_figure(ax), [ax]
+        return cast(Figure, ax.get_figure(root=True)), [ax]
 
     canvas = within or blank_figure(size)
     grid = canvas.subplots(
@@ -86,18 +75,38 @@ def new_figure(
     for axes in panels:
         axes.spines[["top", "right"]].set_visible(False)
         axes.set_prop_cycle(color=COLOURS)
-    return _whole_figure(panels[0]), panels
-
-
-def _whole_figure(axes: Axes) -> Figure:
     # Matplotlib's annotation allows None, for an artist that is in no figure.
-    return cast(Figure, axes.get_figure(root=True))
+    return cast(Figure, canvas.get_figure(root=True)), panels
 
 
 def one_panel(ax: Axes | None, size: tuple[float, float] = (6, 4)) -> tuple[Figure, Axes]:
     """Return a user's axes with their figure, or new ones."""
     figure, panels = new_figure(size=size, ax=ax)
     return figure, panels[0]
+
+
+def plot_overview(
+    title: str, above: Callable[..., Figure], below: Sequence[Callable[..., Figure]]
+) -> Figure:
+    """Draw one figure across the top of a page, and a row of others under it.
+
+    Parameters
+    ----------
+    title : str
+    above : callable
+        It is called with ``within``, the top part of the page.
+    below : sequence of callables
+        Each is called with ``ax``, its own panel.
+    """
+    figure = blank_figure((10, 8.5))
+    top, bottom = figure.subfigures(2, height_ratios=(4, 3), squeeze=False)[:, 0]
+    above(within=top)
+
+    _, panels = new_figure(columns=len(below), within=bottom)
+    for draw, axes in zip(below, panels, strict=True):
+        draw(ax=axes)
+    figure.suptitle(fill(plain_label(title), width=100))
+    return figure
 
 
 def draw_band(
@@ -110,23 +119,6 @@ def draw_band(
         axes.fill_between(x, lower, upper, color=colour, alpha=0.22, linewidth=0)
 
 
-def shade(axes: Axes, time: np.ndarray, where: np.ndarray, **style: Unpack[FillStyle]) -> None:
-    """Fill the panel from bottom to top over some periods, each half-way to its neighbours."""
-    midpoints = time[:-1] + np.diff(time) / 2
-    boundaries = np.concatenate([time[:1], midpoints, time[-1:]])
-    # Each period gets two points: its left boundary and its right one.
-    left_and_right = boundaries.repeat(2)[1:-1]
-    axes.fill_between(
-        left_and_right,
-        0,
-        1,
-        where=where.repeat(2).tolist(),
-        transform=axes.get_xaxis_transform(),
-        linewidth=0,
-        **style,
-    )
-
-
 def legend_above(axes: Axes) -> None:
     """Name whatever has a label, in a row over the panel."""
     handles, _ = axes.get_legend_handles_labels()
@@ -134,11 +126,19 @@ def legend_above(axes: Axes) -> None:
         axes.legend(
             loc="lower right",
             bbox_to_anchor=(1, 1),
-            ncols=min(len(handles), _MAX_LEGEND_COLUMNS),
+            ncols=min(len(handles), 6),  # More would not fit.
             frameon=False,
             borderpad=0,
             columnspacing=1.2,
         )
+
+
+def plain_label(text: object) -> str:
+    """Return a label that Matplotlib draws as it is written."""
+    label = re.sub(r"[\x00-\x1f\x7f]", " ", str(text))
+    label = label.replace("$", r"\$")
+    # Legends leave out labels that begin with an underscore.
+    return f" {label}" if label.startswith("_") else label
 
 
 def regime_label(regime: int, names: Sequence[str] | None) -> str:
@@ -155,6 +155,13 @@ def integer_ticks(axes: Axes) -> None:
     """Mark only whole numbers of periods on the horizontal axis."""
     locator = ticker.MaxNLocator(integer=True, min_n_ticks=1, steps=[1, 2, 5, 10])
     axes.xaxis.set_major_locator(locator)
+
+
+def log_ticks(axis: Axis, sparse: bool) -> None:
+    """Mark each power of ten in plain numbers and, unless ``sparse``, 2 and 5 times it."""
+    axis.set_major_locator(ticker.LogLocator(subs=(1,) if sparse else (1, 2, 5)))
+    axis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
+    axis.set_minor_formatter(ticker.NullFormatter())
 
 
 def shorten_dates(axes: Axes) -> None:
@@ -196,7 +203,7 @@ def time_axis(index: pd.Index) -> np.ndarray:
 def save_figure(figure: Figure, path: FilePath) -> None:
     """Write a figure to a file, and release it."""
     try:
-        figure.savefig(path, dpi=_SAVED_DPI)
+        figure.savefig(path, dpi=130)
     except (OSError, ValueError) as error:
         raise StorageError(f"Cannot write the figure {path}: {error}") from error
     finally:

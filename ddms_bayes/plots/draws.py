@@ -1,7 +1,5 @@
 """The figures of regimes and of hazards, for draws from a user's own PyMC model."""
 
-import re
-
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -10,13 +8,10 @@ from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
 from ddms_bayes.errors import SpecError
-from ddms_bayes.plots import regimes as figures
-from ddms_bayes.plots.canvas import COLOURS
-from ddms_bayes.plots.overlay import Overlay
-from ddms_bayes.support.options import check_fraction
-from ddms_bayes.support.text import plain_label
-
-_SAMPLE_DIMS = ("chain", "draw")
+from ddms_bayes.plots import durations, regimes
+from ddms_bayes.plots.canvas import COLOURS, Band
+from ddms_bayes.plots.regimes import Overlay
+from ddms_bayes.support.options import central_tails
 
 
 def plot_regimes(
@@ -54,11 +49,10 @@ def plot_regimes(
     """
     mean, band, names = _summarise("probabilities", probabilities, "time", level)
     # With two regimes, one's probability tells the other's.
-    numbers = [1] if len(names) == 2 else range(len(names))
-    shown = {number: f"regime {number}" for number in numbers}
+    shown = {1: names[1]} if len(names) == 2 else dict(enumerate(names))
     kind = str(probabilities.name or "smoothed")
     if y is None:
-        return _named(figures.plot_probabilities(mean, kind, shown, overlay, band, ax), names, ax)
+        return regimes.plot_probabilities(mean, kind, shown, overlay, band, ax)
 
     if ax is not None:
         raise SpecError("With y the figure has two panels, so it cannot be drawn on one ax.")
@@ -69,7 +63,7 @@ def plot_regimes(
     if isinstance(y, pd.Series) and isinstance(mean.index, pd.RangeIndex):
         # The model has no labels for its periods, but y has.
         series.index = mean.index = y.index
-    return _named(figures.plot_regimes(series, mean, kind, shown, overlay, band), names)
+    return regimes.plot_regimes(series, mean, kind, shown, overlay, band)
 
 
 def plot_stay(
@@ -101,22 +95,22 @@ def plot_stay(
     mean, band, names = _summarise("stay", 1 - stay if hazard else stay, "duration", level)
     mean.index = pd.RangeIndex(1, len(mean) + 1)
 
-    figure = figures.plot_stay(mean, band, ax)
+    figure = durations.plot_stay(mean, band, ax, names=names)
     if hazard:
-        (ax or figure.axes[0]).set(ylabel="hazard, P(leave | d)")
-        (ax or figure.axes[0]).autoscale(axis="y")
-        (ax or figure.axes[0]).set_ylim(bottom=0)
-    return _named(figure, names, ax)
+        axes = ax or figure.axes[0]
+        axes.autoscale(axis="y")
+        axes.set(ylabel="hazard, P(leave | d)", ylim=(0, None))
+    return figure
 
 
 def _summarise(
     name: str, draws: xr.DataArray, row_name: str, level: float
-) -> tuple[pd.DataFrame, figures.Band, list[str]]:
+) -> tuple[pd.DataFrame, Band, list[str]]:
     """Return the mean of a table's draws, their band, and what to call its regimes."""
-    level = check_fraction("level", level)
+    tails = central_tails(level)
     if not isinstance(draws, xr.DataArray):
         raise SpecError(f"{name} must be a DataArray; got {type(draws).__name__}.")
-    sample_dims = [dim for dim in _SAMPLE_DIMS if dim in draws.dims]
+    sample_dims = [dim for dim in ("chain", "draw") if dim in draws.dims]
     own_dims = [dim for dim in draws.dims if dim not in sample_dims]
     if len(own_dims) != 2:
         raise SpecError(
@@ -134,22 +128,11 @@ def _summarise(
         index = pd.RangeIndex(n_rows)
     band = None
     if len(values) > 1:
-        lower, upper = np.quantile(values, [(1 - level) / 2, (1 + level) / 2], axis=0)
+        lower, upper = np.quantile(values, tails, axis=0)
         band = pd.concat({"lower": pd.DataFrame(lower), "upper": pd.DataFrame(upper)}, axis=1)
 
     names = [
-        plain_label(label) if isinstance(label, str) else f"regime {label}"
+        label if isinstance(label, str) else f"regime {label}"
         for label in draws.get_index(regime_dim)
     ]
     return pd.DataFrame(values.mean(axis=0), index), band, names
-
-
-def _named(figure: Figure, names: list[str], ax: Axes | None = None) -> Figure:
-    """Put the model's own names of the regimes in the legends and on the axes."""
-    for axes in [ax] if ax else figure.axes:
-        legend = axes.get_legend()
-        for text in [axes.yaxis.label, *(legend.get_texts() if legend else [])]:
-            text.set_text(
-                re.sub(r"regime (\d)", lambda match: names[int(match[1])], text.get_text())
-            )
-    return figure

@@ -1,4 +1,4 @@
-"""Figures of forecasts, of paths of estimates and of tests over time."""
+"""Figures that judge models: their forecasts, their paths of estimates, and tests among them."""
 
 import math
 from collections.abc import Mapping
@@ -10,25 +10,11 @@ from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ddms_bayes.plots.canvas import (
-    COLOURS,
-    GREY,
-    in_units,
-    new_figure,
-    one_panel,
-    shorten_dates,
-    time_axis,
-)
-from ddms_bayes.support.text import plain_label
+from ddms_bayes.plots import canvas
+from ddms_bayes.plots.canvas import COLOURS, GREY, in_units, new_figure, plain_label, time_axis
 
-# Once the colours run out, models are told apart by these.
-_LINE_STYLES = ("-", "--", ":")
 # Observations are drawn in a pale grey, behind the models' lines.
 _OBSERVED_COLOUR = "0.65"
-# More panels in a row would leave no room for their dates.
-_MAX_ESTIMATE_COLUMNS = 3
-# Past this, a linear axis would squeeze the logit's λ = 1 against the cloglog's 0.
-_MAX_LAMBDA_ON_LINEAR_AXIS = 10
 
 
 class RollingTest(Protocol):
@@ -63,27 +49,22 @@ def plot_forecasts(
     proxy: pd.Series, forecasts: pd.DataFrame, y: pd.Series | None = None, ax: Axes | None = None
 ) -> Figure:
     """Draw variance forecasts and their proxy, on the same dates, as standard deviations."""
-    figure, axes = one_panel(ax, (10, 4.4))
+    figure, axes = canvas.one_panel(ax, (10, 4.4))
     time = time_axis(forecasts.index)
-    proxy_sd = np.sqrt(proxy.to_numpy())
-    axes.plot(time, proxy_sd, ".", color=_OBSERVED_COLOUR, markersize=4, label=_root_label(proxy))
+    name = "proxy" if proxy.name is None else proxy.name
+    label = "absolute return" if name == "squared return" else plain_label(f"square root of {name}")
+    axes.plot(
+        time, np.sqrt(proxy.to_numpy()), ".", color=_OBSERVED_COLOUR, markersize=4, label=label
+    )
 
     for number, (model, variance) in enumerate(forecasts.items()):
-        rounds_of_colours = number // len(COLOURS)
-        style = _LINE_STYLES[rounds_of_colours % len(_LINE_STYLES)]
+        # Each time the colours run out, the line style changes.
+        style = ("-", "--", ":")[number // len(COLOURS) % 3]
         axes.plot(time, np.sqrt(variance.to_numpy()), style, linewidth=1, label=plain_label(model))
 
     axes.set(ylabel=in_units("standard deviation", y), ylim=(0, None))
     _legend(figure, axes, ax)
     return _finish(figure, [axes], "Out-of-sample forecasts", ax)
-
-
-def _root_label(proxy: pd.Series) -> str:
-    """Return the label of a proxy's square root."""
-    name = "proxy" if proxy.name is None else proxy.name
-    if name == "squared return":
-        return "absolute return"
-    return plain_label(f"square root of {name}")
 
 
 def plot_exceptions(
@@ -101,14 +82,8 @@ def plot_exceptions(
             time, returns.to_numpy(), ".", color=_OBSERVED_COLOUR, markersize=3, label="return"
         )
         axes.plot(time, -limit.to_numpy(), linewidth=1, label="minus the VaR")
-        axes.plot(
-            time[is_exception],
-            returns[is_exception],
-            "v",
-            color=COLOURS[1],
-            markersize=5,
-            label="exception",
-        )
+        exceptions = (time[is_exception], returns[is_exception])
+        axes.plot(*exceptions, "v", color=COLOURS[1], markersize=5, label="exception")
 
         # The sum is missing on any day that lacks a return or a limit.
         n_days = (returns + limit).count()
@@ -123,7 +98,7 @@ def plot_exceptions(
 def plot_estimates(path: pd.DataFrame, model: str, ax: Axes | None = None) -> Figure:
     """Draw each column of estimates against the end of its window."""
     n_parameters = path.shape[1]
-    columns = min(n_parameters, _MAX_ESTIMATE_COLUMNS)
+    columns = min(n_parameters, 3)  # More would leave no room for their dates.
     rows = math.ceil(n_parameters / columns)
     size = (8, 3.6) if columns == 1 else (11, 0.8 + 2.1 * rows)
     figure, panels = new_figure(rows, columns, size, ax=ax)
@@ -144,7 +119,7 @@ def plot_estimates(path: pd.DataFrame, model: str, ax: Axes | None = None) -> Fi
 
 def _mark_links(axes: Axes, largest_lam: float) -> None:
     """Mark the λ of the cloglog and of the logit, and keep them in view beside a large λ."""
-    if largest_lam > _MAX_LAMBDA_ON_LINEAR_AXIS:
+    if largest_lam > 10:
         axes.set_yscale("symlog", linthresh=1)
         axes.yaxis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
     axes.set_ylim(-0.1, 1.2 * max(largest_lam, 1))
@@ -171,6 +146,34 @@ def plot_fluctuations(tests: Mapping[tuple[str, str], RollingTest], model: str) 
     return _finish(figure, panels, title)
 
 
+def plot_comparison(table: pd.DataFrame) -> Figure:
+    """Draw each model's elpd less the best one's, with two standard errors, beside its weights."""
+    labels = {"weight": "stacking weight", "probability": "posterior probability"}
+    weights = table.filter(list(labels)).dropna(axis=1, how="all")
+    n_bar_panels = weights.shape[1]
+    figure, (scores, *bar_panels) = new_figure(
+        columns=1 + n_bar_panels,
+        size=(5.5 + 2 * n_bar_panels, 1.2 + 0.45 * len(table)),
+        sharey=True,
+        width_ratios=[2.4] + [1] * n_bar_panels,
+    )
+
+    rows = np.arange(len(table))
+    scores.axvline(0, color=GREY, linewidth=0.8)
+    scores.errorbar(table["elpd_diff"], rows, xerr=2 * table["dse"], fmt="o", capsize=3)
+    scores.set_yticks(rows, labels=[plain_label(model) for model in table.index])
+    scores.set_xlabel("elpd less the best model's, ± 2 standard errors")
+    scores.set_ylabel(plain_label(table.index.name or ""))
+    # The first model goes at the top.
+    scores.set_ylim(rows[-1] + 0.5, -0.5)
+
+    for axes, name, colour in zip(bar_panels, weights, COLOURS, strict=False):
+        bars = axes.barh(rows, weights[name], height=0.6, color=colour)
+        axes.bar_label(bars, fmt="%.2f", padding=2)
+        axes.set(xlabel=labels[name], xlim=(0, 1.25), xticks=[0, 0.5, 1])
+    return figure
+
+
 def _legend(figure: Figure, axes: Axes, users_ax: Axes | None) -> None:
     """Name a panel's lines below the figure, or within a user's own axes."""
     if users_ax is None:
@@ -184,7 +187,7 @@ def _finish(
 ) -> Figure:
     """Shorten the dates, and give a title to a figure that is not the user's own."""
     for axes in panels:
-        shorten_dates(axes)
+        canvas.shorten_dates(axes)
     if title and users_ax is None:
         figure.suptitle(plain_label(title))
     return figure

@@ -1,28 +1,15 @@
 """The figure of a forecast."""
 
 from collections.abc import Sequence
+from itertools import cycle
 
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ddms_bayes.plots.canvas import (
-    COLOURS,
-    GREY,
-    PROBABILITY_LIMITS,
-    draw_band,
-    in_units,
-    integer_ticks,
-    new_figure,
-    regime_label,
-    regime_legend_columns,
-    series_label,
-)
+from ddms_bayes.plots import canvas
+from ddms_bayes.plots.canvas import COLOURS, GREY, PROBABILITY_LIMITS, plain_label
 from ddms_bayes.support.formatting import describe_label
-from ddms_bayes.support.text import plain_label
-
-# The colours of regimes 0 and 1 come last, and grey, which is the mean's, is left out.
-_VAR_COLOURS = COLOURS[2:-1] + COLOURS[:2]
 
 
 def plot_forecast(
@@ -38,49 +25,40 @@ def plot_forecast(
     regime_columns = list(forecast.filter(regex=r"^regime_\d+$"))
     has_regimes = len(regime_columns) > 1
     n_panels = 3 if has_regimes else 2
-    figure, panels = new_figure(columns=n_panels, size=(3.8 * n_panels, 3.8))
+    figure, panels = canvas.new_figure(columns=n_panels, size=(3.8 * n_panels, 3.8))
 
-    _draw_variance(panels[0], forecast, y)
+    _draw_column(panels[0], forecast, "variance", colour=GREY)
+    largest = forecast.filter(["variance", "variance_upper"]).max(axis=None)
+    panels[0].set(ylabel=canvas.in_units("variance", y, squared=True), ylim=(0, 1.08 * largest))
+
     if has_regimes:
-        _draw_regimes(panels[1], forecast, regime_columns, names)
-    _draw_mean_and_risk(panels[-1], forecast, y)
+        for regime, column in enumerate(regime_columns):
+            label = canvas.regime_label(regime, names)
+            _draw_column(panels[1], forecast, column, colour=COLOURS[regime], label=label)
+        panels[1].set(ylabel="probability", ylim=PROBABILITY_LIMITS)
+        ncols = canvas.regime_legend_columns(len(regime_columns))
+        panels[1].legend(frameon=False, fontsize="small", ncols=ncols)
+
+    _draw_column(panels[-1], forecast, "mean", colour=GREY, label="mean")
+    # The colours of regimes 0 and 1 come last, and grey, which is the mean's, is left out.
+    colours = cycle(COLOURS[2:-1] + COLOURS[:2])
+    for column in forecast.filter(regex="^VaR_"):
+        tail = float(column.removeprefix("VaR_"))
+        label = f"minus the {100 * tail:g}% VaR"
+        panels[-1].plot(-forecast[column], "v--", color=next(colours), markersize=3, label=label)
+    panels[-1].set_ylabel(canvas.series_label(y), wrap=True)
+    # There is always room between the mean and the nearest VaR.
+    panels[-1].legend(frameon=False, fontsize="small", loc="upper right", bbox_to_anchor=(1, 0.9))
+
     for axes in panels:
         axes.set_xlabel("periods ahead")
-        integer_ticks(axes)
+        canvas.integer_ticks(axes)
 
     title = f"Forecasts made at {describe_label(y.index[-1])}"
     if level and "mean_lower" in forecast:
         title += f", with {100 * level:g}% credible bands"
     figure.suptitle(plain_label(title))
     return figure
-
-
-def _draw_variance(axes: Axes, forecast: pd.DataFrame, y: pd.Series) -> None:
-    _draw_column(axes, forecast, "variance", colour=GREY)
-    largest = forecast.filter(["variance", "variance_upper"]).max(axis=None)
-    axes.set(ylabel=in_units("variance", y, squared=True), ylim=(0, 1.08 * largest))
-
-
-def _draw_regimes(
-    axes: Axes, forecast: pd.DataFrame, columns: list[str], names: Sequence[str] | None
-) -> None:
-    for regime, column in enumerate(columns):
-        label = regime_label(regime, names)
-        _draw_column(axes, forecast, column, colour=COLOURS[regime], label=label)
-    axes.set(ylabel="probability", ylim=PROBABILITY_LIMITS)
-    axes.legend(frameon=False, fontsize="small", ncols=regime_legend_columns(len(columns)))
-
-
-def _draw_mean_and_risk(axes: Axes, forecast: pd.DataFrame, y: pd.Series) -> None:
-    _draw_column(axes, forecast, "mean", colour=GREY, label="mean")
-    for number, column in enumerate(forecast.filter(regex="^VaR_")):
-        level = float(column.removeprefix("VaR_"))
-        colour = _VAR_COLOURS[number % len(_VAR_COLOURS)]
-        label = f"minus the {100 * level:g}% VaR"
-        axes.plot(-forecast[column], "v--", color=colour, markersize=3, label=label)
-    axes.set_ylabel(series_label(y), wrap=True)
-    # There is always room between the mean and the nearest VaR.
-    axes.legend(frameon=False, fontsize="small", loc="upper right", bbox_to_anchor=(1, 0.9))
 
 
 def _draw_column(
@@ -91,4 +69,4 @@ def _draw_column(
     if f"{column}_lower" in forecast:
         lower = forecast[f"{column}_lower"]
         upper = forecast[f"{column}_upper"]
-        draw_band(axes, forecast.index, lower, upper, colour=colour)
+        canvas.draw_band(axes, forecast.index, lower, upper, colour=colour)

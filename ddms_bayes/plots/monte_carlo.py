@@ -1,33 +1,21 @@
 """Figures of the Monte Carlo studies."""
 
 import pandas as pd
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from ddms_bayes.plots.canvas import COLOURS, GREY, PROBABILITY_LIMITS, new_figure
 
-# Each link's colour and line style.
-_LINK_STYLES = {"logit": (COLOURS[0], "-"), "aranda-ordaz": (COLOURS[1], "--")}
-# The lower panel enlarges this many periods, which is few enough to see each one.
-_DETAIL_PERIODS = 150
-# The curves' error bars stand side by side over this width, in periods, so that none is hidden.
-_ERROR_BARS_WIDTH = 0.6
-
 
 def plot_filtered(curves: pd.DataFrame, title: str) -> Figure:
     """Draw both links' filtered probabilities, and their first periods beside the true ones."""
     figure, (whole, detail) = new_figure(rows=2, size=(10, 6))
-    first_periods = curves.iloc[:_DETAIL_PERIODS]
+    first_periods = curves.iloc[:150]  # Few enough to see each one.
+    true = first_periods["true"]
     detail.fill_between(
-        first_periods.index,
-        first_periods["true"],
-        color=GREY,
-        alpha=0.25,
-        linewidth=0,
-        label="true parameters",
+        true.index, true, color=GREY, alpha=0.25, linewidth=0, label="true parameters"
     )
-    for link, (colour, style) in _LINK_STYLES.items():
+    for link, colour, style in [("logit", COLOURS[0], "-"), ("aranda-ordaz", COLOURS[1], "--")]:
         whole.plot(curves[link], style, color=colour, linewidth=0.7)
         detail.plot(first_periods[link], style, color=colour, linewidth=1.2, label=link)
 
@@ -47,7 +35,16 @@ def plot_differences(accuracy: pd.DataFrame) -> Figure:
     figure, panels = new_figure(columns=n_panels, size=(2 + 3.2 * n_panels, 4))
 
     for axes, (true_tau, rows) in zip(panels, by_true_tau, strict=True):
-        _draw_differences(axes, rows)
+        by_fitted_tau = rows.groupby("tau")
+        for number, (tau, cell) in enumerate(by_fitted_tau):
+            # The curves' error bars stand side by side, so that none is hidden.
+            offset = 0.6 * ((number + 0.5) / len(by_fitted_tau) - 0.5)
+            x = cell.index.get_level_values("horizon") + offset
+            errors = 2 * cell["difference_se"].fillna(0)
+            axes.errorbar(
+                x, cell["difference"], errors, fmt=".-", elinewidth=0.6, label=f"τ = {tau}"
+            )
+
         axes.axhline(0, color=GREY, linewidth=0.8)
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))
         axes.set(title=f"true τ = {true_tau}", xlabel="horizon h")
@@ -60,18 +57,3 @@ def plot_differences(accuracy: pd.DataFrame) -> Figure:
         )
     panels[0].set_ylabel("D(h); above 0 favours Aranda-Ordaz")
     return figure
-
-
-def _draw_differences(axes: Axes, accuracy: pd.DataFrame) -> None:
-    """Draw a curve of D(h) for each fitted τ."""
-    by_tau = accuracy.groupby("tau")
-    for number, (tau, cell) in enumerate(by_tau):
-        offset = _ERROR_BARS_WIDTH * ((number + 0.5) / len(by_tau) - 0.5)
-        axes.errorbar(
-            cell.index.get_level_values("horizon") + offset,
-            cell["difference"],
-            yerr=2 * cell["difference_se"].fillna(0),
-            fmt=".-",
-            elinewidth=0.6,
-            label=f"τ = {tau}",
-        )

@@ -1,43 +1,24 @@
-"""Figures of the regimes: when they held, how volatile they were, and how they end."""
+"""Figures over time: when the regimes held, and how volatile the series was."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
+from itertools import cycle
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure, SubFigure
-from matplotlib.lines import Line2D
-from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
-from ddms_bayes.plots.canvas import (
-    COLOURS,
-    GREY,
-    PROBABILITY_LIMITS,
-    draw_band,
-    in_units,
-    integer_ticks,
-    legend_above,
-    new_figure,
-    one_panel,
-    regime_label,
-    regime_legend_columns,
-    series_label,
-    shade,
-    shorten_dates,
-    time_axis,
+from ddms_bayes.data.axis import TimeAxis
+from ddms_bayes.data.marks import Marks, marked_rows
+from ddms_bayes.plots import canvas
+from ddms_bayes.plots.canvas import COLOURS, GREY, PROBABILITY_LIMITS, Band, draw_band, plain_label
+from ddms_bayes.plots.durations import (
+    plot_spells,  # noqa: F401  # FORWARD
+    plot_stay,  # noqa: F401  # FORWARD
 )
-from ddms_bayes.plots.overlay import Overlay, draw_overlay
-from ddms_bayes.support.text import plain_label
 
-# A band is a table with "lower" and "upper" as its first level of columns.
-type Band = pd.DataFrame | None
-
-# The axis of lengths ends where longer spells take less than this share of every regime's time.
-_NEGLIGIBLE_SHARE_OF_TIME = 0.01
-# It runs at least this far, so that it has a few ticks.
-_MIN_LENGTH_SHOWN = 5
-# From this length on, ticks at 2 and 5 times each power of ten would crowd it.
-_LENGTH_FOR_SPARSE_TICKS = 600
+# Dates that a user lays over a figure, such as recessions: one set of marks, or several by name.
+type Overlay = Marks | Mapping[str, Marks]
 
 
 def plot_regimes(
@@ -55,18 +36,18 @@ def plot_regimes(
     """
     height_ratios = [3, 2] if shaded else [3]
     rows = len(height_ratios)
-    figure, panels = new_figure(
+    figure, panels = canvas.new_figure(
         rows, size=(9, 2 + 1.5 * rows), within=within, sharex=True, height_ratios=height_ratios
     )
 
     upper = panels[0]
-    time = time_axis(y.index)
+    time = canvas.time_axis(y.index)
     most_likely = probabilities.to_numpy().argmax(axis=1)
     for regime, name in shaded.items():
         label = plain_label(f"{name} most likely" if len(shaded) == 1 else name)
-        shade(upper, time, most_likely == regime, label=label, color=COLOURS[regime], alpha=0.22)
+        _shade(upper, time, most_likely == regime, label=label, color=COLOURS[regime], alpha=0.22)
     upper.plot(time, y.to_numpy(), color=GREY, linewidth=0.6)
-    upper.set_ylabel(series_label(y), wrap=True)
+    upper.set_ylabel(canvas.series_label(y), wrap=True)
     _finish_time_panel(upper, y.index, overlay)
 
     if shaded:
@@ -88,8 +69,8 @@ def plot_probabilities(
     ax: Axes | None = None,
 ) -> Figure:
     """Draw the probability of some regimes, named by number, over time; by default of 0."""
-    figure, axes = one_panel(ax, (9, 3))
-    time = time_axis(probabilities.index)
+    figure, axes = canvas.one_panel(ax, (9, 3))
+    time = canvas.time_axis(probabilities.index)
     regimes = regimes or {0: "regime 0"}
     several = len(regimes) > 1
 
@@ -115,89 +96,58 @@ def plot_volatility(
     ax: Axes | None = None,
 ) -> Figure:
     """Draw the conditional standard deviation of y over time."""
-    figure, axes = one_panel(ax, (9, 3.4))
-    time = time_axis(y.index)
+    figure, axes = canvas.one_panel(ax, (9, 3.4))
+    time = canvas.time_axis(y.index)
     axes.plot(time, volatility.to_numpy(), color=COLOURS[0], linewidth=0.8)
     if band is not None:
         draw_band(axes, time, band["lower"], band["upper"], colour=COLOURS[0])
-    axes.set(ylabel=in_units(f"{kind} volatility", y), ylim=(0, None))
+    axes.set(ylabel=canvas.in_units(f"{kind} volatility", y), ylim=(0, None))
     _finish_time_panel(axes, y.index, overlay)
     return figure
 
 
 def _finish_time_panel(axes: Axes, index: pd.Index, overlay: Overlay | None) -> None:
-    draw_overlay(axes, index, overlay)
+    if overlay is not None:
+        _draw_overlay(axes, index, overlay)
     axes.margins(x=0)
-    shorten_dates(axes)
-    legend_above(axes)
+    canvas.shorten_dates(axes)
+    canvas.legend_above(axes)
 
 
-def plot_stay(
-    stay: pd.DataFrame,
-    band: Band = None,
-    ax: Axes | None = None,
-    title: str = "",
-    names: Sequence[str] | None = None,
-) -> Figure:
-    """Draw each regime's stay probability against duration."""
-    figure, axes = one_panel(ax)
-    for regime in stay:
-        colour = COLOURS[regime]
-        label = regime_label(regime, names)
-        axes.plot(stay[regime], "o-", color=colour, markersize=4, label=label)
-        if band is not None:
-            draw_band(axes, stay.index, band["lower"][regime], band["upper"][regime], colour=colour)
+def _draw_overlay(axes: Axes, index: pd.Index, overlay: Overlay) -> None:
+    """Hatch the stretches in ``overlay``, and draw a line at each single date; see `Fit.plot`."""
+    if not isinstance(overlay, Mapping):
+        overlay = {getattr(overlay, "name", None) or "marked dates": overlay}
+    axis = TimeAxis(index)
+    time = canvas.time_axis(index)
+    styles = cycle([("////", "dashed"), ("\\\\\\\\", "dotted"), ("....", "dashdot")])
 
-    if title:
-        axes.set_title(plain_label(title))
-    integer_ticks(axes)
-    axes.set(
-        xlabel="duration d (periods in the regime)", ylabel="P(stay | d)", ylim=PROBABILITY_LIMITS
-    )
-    axes.legend(frameon=False, ncols=regime_legend_columns(stay.shape[1]))
-    return figure
+    for name, marks in overlay.items():
+        hatch, line_style = next(styles)
+        label = plain_label(name)
+        hatched = np.zeros(len(index), bool)
+        line_times = []
+        for rows in marked_rows(axis, marks, name="overlay"):
+            if not rows.is_single_date:
+                hatched[rows.start : rows.stop] = True
+            elif rows.stop > 0 and rows.start < len(index):
+                line_times.append(time[rows.start])
 
-
-def plot_spells(
-    shares: pd.DataFrame,
-    dated: pd.DataFrame,
-    ax: Axes | None = None,
-    title: str = "",
-    names: Sequence[str] | None = None,
-) -> Figure:
-    """Draw how long spells last: by the model's `spell_lengths`, and among the ``dated`` ones."""
-    figure, axes = one_panel(ax, (7.5, 4.2))
-    longest_by_model = (shares["time"] > _NEGLIGIBLE_SHARE_OF_TIME).sum().max()
-    longest = max(longest_by_model, *dated["length"], _MIN_LENGTH_SHOWN)
-    shares = shares.loc[:longest]
-
-    handles = []
-    for regime in shares["spells"]:
-        colour = COLOURS[regime]
-        label = regime_label(regime, names)
-        handles += axes.plot(shares["spells"][regime], color=colour, label=label)
-        axes.plot(shares["time"][regime], "--", color=colour, linewidth=1)
-        lengths, survival = _empirical_survival(dated.loc[dated["regime"] == regime, "length"])
-        axes.plot(lengths, survival, "o", color=colour, markersize=3.5, alpha=0.7)
-    handles += [
-        Line2D([], [], color=GREY, linestyle="-", label="spells, by the model"),
-        Line2D([], [], color=GREY, linestyle="--", label="time, by the model"),
-        Line2D([], [], color=GREY, linestyle="", marker="o", markersize=3.5, label="dated spells"),
-    ]
-
-    if title:
-        axes.set_title(plain_label(f"The model {title}"))
-    axes.set(xscale="log", xlabel="length n (periods)", ylim=PROBABILITY_LIMITS)
-    axes.set_ylabel("share in spells of at least n")
-    multiples = (1, 2, 5) if longest < _LENGTH_FOR_SPARSE_TICKS else (1,)
-    axes.xaxis.set_major_locator(LogLocator(subs=multiples))
-    axes.xaxis.set(major_formatter=StrMethodFormatter("{x:g}"), minor_formatter=NullFormatter())
-    axes.legend(handles=handles, frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
-    return figure
+        if hatched.any():
+            _shade(axes, time, hatched, label=label, hatch=hatch, facecolor="none", edgecolor="0.6")
+        if line_times:
+            rules = axes.vlines(line_times, 0, 1, transform=axes.get_xaxis_transform())
+            rules.set(color="black", linestyle=line_style, linewidth=0.9)
+            if not hatched.any():
+                rules.set_label(label)  # The legend names each set of marks once.
 
 
-def _empirical_survival(lengths: pd.Series) -> tuple[np.ndarray, np.ndarray]:
-    """Return the distinct lengths, and the share of the spells that are at least that long."""
-    distinct, counts = np.unique(lengths, return_counts=True)
-    at_least = counts[::-1].cumsum()[::-1]
-    return distinct, at_least / max(len(lengths), 1)
+def _shade(axes: Axes, time: np.ndarray, where: np.ndarray, **style: object) -> None:
+    """Fill the panel from bottom to top over some periods, each half-way to its neighbours."""
+    midpoints = time[:-1] + np.diff(time) / 2
+    boundaries = np.concatenate([time[:1], midpoints, time[-1:]])
+    # Each period gets two points: its left boundary and its right one.
+    x = boundaries.repeat(2)[1:-1]
+    inside = where.repeat(2).tolist()
+    stretches = axes.fill_between(x, 0, 1, inside, transform=axes.get_xaxis_transform())
+    stretches.update({"linewidth": 0, **style})

@@ -11,18 +11,14 @@ from ddms_bayes.plots.canvas import COLOURS, GREY, integer_ticks, one_panel
 
 # The quantiles at the ends of a 95% band. As a column, they broadcast against a row of points.
 _BAND_QUANTILES = np.array([[0.025], [0.975]])
-# A histogram aims at this many periods in a bin, so that its noise does not hide its shape.
-_PERIODS_PER_BIN = 25
-# These limits keep it readable for a very short or a very long series.
-_MIN_BINS = 5
-_MAX_BINS = 20
 
 
 def plot_pit(pit: pd.Series, ax: Axes | None = None) -> Figure:
     """Draw a histogram of the probability integral transform, which should be flat."""
     figure, axes = one_panel(ax)
     n = pit.count()
-    bins = int(np.clip(n // _PERIODS_PER_BIN, _MIN_BINS, _MAX_BINS))
+    # With some 25 periods in a bin, its noise does not hide the shape.
+    bins = int(np.clip(n // 25, 5, 20))
     axes.hist(pit.dropna(), bins, range=(0, 1), color=COLOURS[0], alpha=0.7, rwidth=0.92)
 
     # The count in a bin is binomial.

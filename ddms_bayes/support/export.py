@@ -1,18 +1,32 @@
 """Tables as files, in the format that the file's ending names."""
 
+import re
 from pathlib import Path
+from typing import IO
 
 import pandas as pd
 
 from ddms_bayes.errors import SpecError, StorageError
 from ddms_bayes.support.aliases import FilePath
-from ddms_bayes.support.formatting import describe_label, format_table
-from ddms_bayes.support.markup import latex_document, latex_pages, markdown_table
+from ddms_bayes.support.formatting import (
+    column_widths,
+    describe_label,
+    format_table,
+    printable,
+    text_rows,
+)
+from ddms_bayes.support.latex import SMALL_TYPE, latex_document, latex_pages
 from ddms_bayes.support.table_formats import table_format
-from ddms_bayes.support.text import to_csv
 
-# The small type and narrow gaps in which `latex_pages` expects its pieces to be set.
-_LATEX_STYLE = r"\small\setlength{\tabcolsep}{4pt}\noindent" + "\n"
+_MARKDOWN_MARKUP = re.compile(
+    r"[\\`*_|$~]"  # Emphasis, code, tables and mathematics.
+    r"|<(?=\S)"  # An HTML tag.
+    r"|\](?=\()"  # A link.
+    r"|&(?=#?\w+;)"  # An HTML entity.
+)
+# A spreadsheet may run a cell that starts in one of these ways, unless it is just a signed number.
+_FORMULA_START = re.compile(r"[\t\r]|\s*[=+\-@]")
+_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?%?")
 
 
 def save_table(table: pd.DataFrame | pd.Series, path: FilePath) -> None:
@@ -51,7 +65,8 @@ def save_table(table: pd.DataFrame | pd.Series, path: FilePath) -> None:
             check_sheet_size(len(frame) + 1, frame.index.nlevels + frame.shape[1])
             write_file(path, workbook_bytes({Path(path).stem: table_rows(frame)}))
         case "latex":
-            write_file(path, latex_document(_LATEX_STYLE + latex_pages(_as_text(frame))))
+            pages = latex_pages(_as_text(frame))
+            write_file(path, latex_document(f"{SMALL_TYPE}\\noindent\n{pages}"))
         case "markdown":
             write_file(path, markdown_table(_as_text(frame)) + "\n")
         case "html":
@@ -65,6 +80,30 @@ def table_rows(table: pd.DataFrame) -> list[list[object]]:
         labels = label if table.index.nlevels > 1 else [label]
         rows.append([*labels, *cells])
     return rows
+
+
+def markdown_text(text: object) -> str:
+    """Return text in which Markdown finds no markup."""
+    return _MARKDOWN_MARKUP.sub(r"\\\g<0>", printable(text))
+
+
+def markdown_table(table: pd.DataFrame) -> str:
+    """Return a pipe table, padded so that it also reads as plain text."""
+    rows = [[markdown_text(cell) for cell in row] for row in text_rows(table)]
+    # The rule under the header needs room for a colon and some dashes.
+    label_width, *cell_widths = [max(width, 3) for width in column_widths(rows)]
+
+    # The colons align the labels to the left, and the cells to the right.
+    rule = [":".ljust(label_width, "-")]
+    rule += [":".rjust(width, "-") for width in cell_widths]
+    rows.insert(1, rule)
+
+    lines = []
+    for label, *cells in rows:
+        padded = [label.ljust(label_width)]
+        padded += [cell.rjust(width) for cell, width in zip(cells, cell_widths, strict=True)]
+        lines.append(f"| {' | '.join(padded)} |")
+    return "\n".join(lines)
 
 
 def html_document(body: str) -> str:
@@ -94,3 +133,47 @@ def _flat_label(label: object) -> object:
     if isinstance(label, tuple):
         return ", ".join(describe_label(part) for part in label)
     return label
+
+
+def to_csv(
+    frame: pd.DataFrame | pd.Series, path_or_buffer: FilePath | IO[str], **options: object
+) -> None:
+    """Write a CSV file in which a spreadsheet finds no formula.
+
+    Text that would start a formula gains a leading apostrophe, in cells and labels alike.
+    Numbers are left alone. ``options`` go to `pandas.DataFrame.to_csv`.
+    """
+    escaped = pd.DataFrame(frame).copy()
+    for position, dtype in enumerate(escaped.dtypes):
+        if dtype.kind == "O":
+            cells = escaped.iloc[:, position].astype(object)
+            escaped.isetitem(position, cells.map(_escape_cell))
+    escaped.index = _escape_labels(escaped.index)
+    escaped.columns = _escape_labels(escaped.columns)
+
+    try:
+        escaped.to_csv(path_or_buffer, **options)
+    except BrokenPipeError:
+        # The reader of a pipe has stopped, as `head` does. That is no fault of storage.
+        raise
+    except OSError as error:
+        raise StorageError(f"Cannot write {path_or_buffer}: {error}.") from error
+
+
+def _escape_cell(value: object) -> object:
+    if not isinstance(value, str):
+        return value
+    # The CSV writer may leave a lone carriage return unquoted, and it would start a new row.
+    text = value.replace("\r", " ")
+    if _FORMULA_START.match(value) and not _NUMBER.fullmatch(value):
+        return "'" + text
+    return text
+
+
+def _escape_labels(labels: pd.Index) -> pd.Index:
+    if isinstance(labels, pd.MultiIndex):
+        levels = [labels.get_level_values(level) for level in range(labels.nlevels)]
+        return pd.MultiIndex.from_arrays([_escape_labels(level) for level in levels])
+    if labels.dtype.kind == "O":
+        labels = labels.map(_escape_cell)
+    return labels.rename(_escape_cell(labels.name))

@@ -1,16 +1,32 @@
 """Numbers, labels and tables as text, for summaries and messages."""
 
+import math
+import sys
+import unicodedata
 from datetime import datetime, time
 
 import pandas as pd
 
-# From here on a number rounds to 100 at three figures, and so needs no decimals.
-_ROUNDS_TO_HUNDRED = 99.95
 # From here on a number is shorter with an exponent.
 _EXPONENT_FROM = 1e7
-# In a table, four decimals give a number between these from three to seven figures.
-_FOUR_DECIMALS_FROM = 0.01
-_FOUR_DECIMALS_BELOW = 1000
+_SPELLINGS = {
+    # Unicode's own name for these two is "lamda".
+    "λ": "lambda",
+    "Λ": "Lambda",
+    "−": "-",
+    "–": "-",
+    "×": "x",
+    "·": "*",
+    "≤": "<=",
+    "≥": ">=",
+    "≠": "!=",
+    "≈": "~",
+    "±": "+/-",
+    "∞": "inf",
+    "²": "^2",
+    "½": "1/2",
+    "→": "->",
+}
 
 
 def format_number(value: float) -> str:
@@ -19,7 +35,7 @@ def format_number(value: float) -> str:
         return "-"
     if value == 0:
         return "0"
-    if _ROUNDS_TO_HUNDRED <= abs(value) < _EXPONENT_FROM:
+    if 99.95 <= abs(value) < _EXPONENT_FROM:  # At three figures, 99.95 rounds to 100.
         return f"{value:.0f}"
     return f"{value:#.3g}"
 
@@ -43,9 +59,9 @@ def _format_cell(value: object) -> str:
         return str(value)
     if pd.isna(value):
         return "-"
-    if value == 0 or _FOUR_DECIMALS_FROM <= abs(value) < _FOUR_DECIMALS_BELOW:
+    if value == 0 or 0.01 <= abs(value) < 1000:
         return f"{value:.4f}"
-    if _FOUR_DECIMALS_BELOW <= abs(value) < _EXPONENT_FROM:
+    if 1000 <= abs(value) < _EXPONENT_FROM:
         return f"{value:.0f}"
     return f"{value:.3g}"
 
@@ -79,3 +95,63 @@ def describe_sample(y: pd.Series) -> str:
     first = describe_label(y.index[0])
     last = describe_label(y.index[-1])
     return f"{name}{y.count():,} observations{missing}, {first} to {last}"
+
+
+def printable(text: object) -> str:
+    """Return text on one line, without control characters."""
+    return "".join(character if character.isprintable() else " " for character in str(text))
+
+
+def for_console(text: str) -> str:
+    """Return text with whatever standard output cannot encode spelt out, such as "lambda"."""
+    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
+    characters = []
+    for character in text:
+        try:
+            character.encode(encoding)
+        except UnicodeEncodeError:
+            character = _SPELLINGS.get(character) or _in_ascii(character)
+        characters.append(character)
+    return "".join(characters)
+
+
+def _in_ascii(character: str) -> str:
+    match unicodedata.name(character, "").split():
+        case ["GREEK", "SMALL", "LETTER", letter]:
+            return letter.lower()
+        case ["GREEK", "CAPITAL", "LETTER", letter]:
+            return letter.title()
+
+    # This takes the accent off a letter, and puts a subscript on the line.
+    plain = unicodedata.normalize("NFKD", character).encode("ascii", "ignore")
+    return (plain or character.encode("ascii", "backslashreplace")).decode()
+
+
+def column_blocks(table: pd.DataFrame, width: int) -> list[pd.DataFrame]:
+    """Split a table of text into as few even blocks of columns as fit this many characters.
+
+    Each block repeats the row labels. A column that is too wide by itself is a block of its own.
+    """
+    # A space parts each column from the next.
+    spaced_widths = [column_width + 1 for column_width in column_widths(text_rows(table))]
+    label_width, *cell_widths = spaced_widths
+    n_columns = len(cell_widths)
+
+    for n_blocks in range(1, n_columns + 1):
+        block_size = math.ceil(n_columns / n_blocks)
+        blocks = [slice(start, start + block_size) for start in range(0, n_columns, block_size)]
+        widest = label_width + max(sum(cell_widths[block]) for block in blocks)
+        if widest <= width or n_blocks == n_columns:
+            return [table.iloc[:, block] for block in blocks]
+    return [table]
+
+
+def text_rows(table: pd.DataFrame) -> list[list[str]]:
+    """Return the header and then each row, as text, with the row's label first."""
+    rows = [("", *table.columns), *table.itertuples(name=None)]
+    return [[str(cell) for cell in row] for row in rows]
+
+
+def column_widths(rows: list[list[str]]) -> list[int]:
+    """Return the length of the longest text in each column."""
+    return [max(len(cell) for cell in column) for column in zip(*rows, strict=True)]

@@ -15,11 +15,6 @@ from types import FrameType
 
 from ddms_bayes.errors import notice
 
-# The pause before a Ctrl-C that could not be raised is sent again: too short for a user to notice.
-_RETRY_SECONDS = 0.01
-# LLVM calls back through this module for cached code, and crashes if the callback raises.
-_LLVM_CALLBACK_MODULE = "llvmlite.binding.executionengine"
-
 
 @contextmanager
 def interruptible(advice: str | None = None) -> Iterator[None]:
@@ -51,7 +46,9 @@ class _InterruptHandler:
 
     def __call__(self, signal_number: int, frame: FrameType | None) -> None:
         self.pressed = True
-        if _inside_llvm_callback(frame):
+        callers = [caller.f_globals.get("__name__") for caller, _ in traceback.walk_stack(frame)]
+        # LLVM calls back through this module for cached code, and crashes if the callback raises.
+        if "llvmlite.binding.executionengine" in callers:
             self.press_again_soon()
         else:
             raise KeyboardInterrupt
@@ -63,12 +60,7 @@ class _InterruptHandler:
             if signal.getsignal(signal.SIGINT) is self:
                 _thread.interrupt_main()
 
-        threading.Timer(_RETRY_SECONDS, press).start()
-
-
-def _inside_llvm_callback(frame: FrameType | None) -> bool:
-    modules = (caller.f_globals.get("__name__") for caller, _ in traceback.walk_stack(frame))
-    return _LLVM_CALLBACK_MODULE in modules
+        threading.Timer(0.01, press).start()  # Too short for a user to notice.
 
 
 def _caused_by_interrupt(error: BaseException | None) -> bool:

@@ -11,14 +11,14 @@ import reprlib
 from collections.abc import Hashable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any
 
 import numpy as np
 from filelock import FileLock
 
 from ddms_bayes.errors import StorageError, notice
 from ddms_bayes.support.aliases import FilePath
-from ddms_bayes.support.json_labels import label_from_json
+from ddms_bayes.support.storage import label_from_json, replace_file
 
 FORMAT = "ddms-bayes journal"
 VERSION = 1
@@ -59,13 +59,15 @@ class Journal:
             return
 
         with _locked(self.directory):
-            # They are compared with what was read from JSON, so they take the same round trip.
-            current_settings = json.loads(_encode(settings))
-            former_settings = json.loads(_encode({**settings, **(former or {})}))
             if (self.directory / _SETTINGS_FILE).exists():
-                _check_settings(self.directory, current_settings, former_settings)
+                _check_settings(self.directory, settings, former or {})
+            elif (self.directory / _RECORDS_FILE).exists():
+                raise StorageError(
+                    f"{self.directory} holds results without their settings.json. {_START_AGAIN}"
+                )
             else:
-                _write_settings(self.directory, current_settings)
+                header = {"format": FORMAT, "version": VERSION, "settings": settings}
+                replace_file(self.directory / _SETTINGS_FILE, _encode(header, indent=2))
 
     def how_to_resume(self, option: str) -> str:
         """Say what an interruption leaves; ``option`` is the argument that names the folder."""
@@ -77,8 +79,14 @@ class Journal:
 
     def records(self) -> dict[Any, Any]:
         """Return every record so far as raw JSON, with those that another run has added."""
+        lines = self._lines_in_memory
+        if self.directory is not None:
+            path = self.directory / _RECORDS_FILE
+            with _locked(self.directory):
+                lines = path.read_bytes().splitlines() if path.exists() else []
+
         records = {}
-        for line_number, line in enumerate(self._lines(), start=1):
+        for line_number, line in enumerate(lines, start=1):
             try:
                 entry = json.loads(line)
                 records[label_from_json(entry["key"])] = entry["record"]
@@ -97,16 +105,13 @@ class Journal:
 
         with _locked(self.directory), (self.directory / _RECORDS_FILE).open("a+b") as file:
             # A kill in mid-write leaves an unfinished line, which must not swallow this one.
-            if _ends_in_mid_line(file):
-                line = b"\n" + line
-            _write_to_disk(file, line + b"\n")
-
-    def _lines(self) -> list[bytes]:
-        if self.directory is None:
-            return self._lines_in_memory
-        path = self.directory / _RECORDS_FILE
-        with _locked(self.directory):
-            return path.read_bytes().splitlines() if path.exists() else []
+            if file.tell() > 0:
+                file.seek(-1, os.SEEK_END)
+                if file.read(1) != b"\n":
+                    file.write(b"\n")
+            file.write(line + b"\n")
+            file.flush()
+            os.fsync(file.fileno())
 
 
 @contextmanager
@@ -120,34 +125,10 @@ def _locked(directory: Path) -> Iterator[None]:
         raise StorageError(f"Cannot keep results in {directory}: {error}.") from error
 
 
-def _ends_in_mid_line(file: BinaryIO) -> bool:
-    """Tell whether a file that was opened for appending lacks its last newline."""
-    if file.tell() == 0:
-        return False
-    file.seek(-1, os.SEEK_END)
-    return file.read(1) != b"\n"
-
-
-def _write_to_disk(file: BinaryIO, content: bytes) -> None:
-    file.write(content)
-    file.flush()
-    os.fsync(file.fileno())
-
-
-def _write_settings(directory: Path, settings: object) -> None:
-    """Start a new journal. Its settings appear whole or not at all."""
-    if (directory / _RECORDS_FILE).exists():
-        raise StorageError(f"{directory} holds results without their settings.json. {_START_AGAIN}")
-
-    header = {"format": FORMAT, "version": VERSION, "settings": settings}
-    path = directory / _SETTINGS_FILE
-    draft = path.with_suffix(".tmp")
-    with draft.open("wb") as file:
-        _write_to_disk(file, _encode(header, indent=2))
-    draft.replace(path)
-
-
-def _read_settings(directory: Path) -> object:
+def _check_settings(
+    directory: Path, settings: Mapping[str, object], former: Mapping[str, object]
+) -> None:
+    """Refuse a journal that has neither these settings nor an earlier release's form of them."""
     path = directory / _SETTINGS_FILE
     try:
         header = json.loads(path.read_bytes())
@@ -160,16 +141,13 @@ def _read_settings(directory: Path) -> object:
         raise StorageError(f"{path} is damaged, or was not written by ddms-bayes. {_START_AGAIN}")
     if is_newer:
         raise StorageError(f"{directory} was written by a newer version of ddms-bayes. Upgrade it.")
-    return header.get("settings")
 
-
-def _check_settings(directory: Path, settings: object, former_settings: object) -> None:
-    """Refuse a journal that has neither these settings nor an earlier release's form of them."""
-    stored = _read_settings(directory)
-    changes = _differences(stored, settings)
+    # What is compared with settings that were read from JSON takes the same round trip.
+    stored = header.get("settings")
+    changes = _differences(stored, json.loads(_encode(settings)))
     if not changes:
         return
-    if _differences(stored, former_settings):
+    if _differences(stored, json.loads(_encode({**settings, **former}))):
         raise StorageError(
             f"{directory} holds results for other settings: {'; '.join(changes)}. {_START_AGAIN}"
         )

@@ -9,7 +9,6 @@ from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
 from multiprocessing import resource_tracker
-from numbers import Integral
 from typing import TYPE_CHECKING
 
 import joblib
@@ -18,6 +17,7 @@ from threadpoolctl import threadpool_limits
 
 from ddms_bayes.errors import SpecError, notice
 from ddms_bayes.support.interrupts import interruptible
+from ddms_bayes.support.options import check_integer
 from ddms_bayes.support.threads import one_core
 
 if TYPE_CHECKING:
@@ -25,8 +25,6 @@ if TYPE_CHECKING:
 
 # How long to wait for a Dask scheduler. It is short, so that a wrong address is soon reported.
 CONNECT_SECONDS = 10
-# How often a worker checks that its parent is alive: a tuning choice.
-_PARENT_CHECK_SECONDS = 0.25
 # Workers wait this long for another run before they exit. It is joblib's own default.
 IDLE_SECONDS = 300
 
@@ -55,7 +53,8 @@ def run_tasks[Task, Result](
     scheduler : str or distributed.Client, optional
         A Dask scheduler's address, or a client, to use in place of local processes.
     """
-    _check_workers(workers)
+    if workers is not None:
+        check_integer("workers", workers, 1)
     calls = [partial(function, task) for task in tasks]
     if scheduler is not None and calls:
         return _on_cluster(calls, scheduler)
@@ -64,13 +63,6 @@ def run_tasks[Task, Result](
     if processes <= 1:
         return (_run(call) for call in calls)
     return _on_cores(calls, processes)
-
-
-def _check_workers(workers: object) -> None:
-    if workers is None:
-        return
-    if isinstance(workers, bool) or not isinstance(workers, Integral) or workers < 1:
-        raise SpecError(f"workers must be a whole number of at least 1, not {workers!r}.")
 
 
 def _run[Result](call: Callable[[], Result]) -> Result:
@@ -160,7 +152,7 @@ def _exit_with_parent(parent_id: int) -> None:
     with suppress(psutil.NoSuchProcess):
         parent = psutil.Process(parent_id)
         while parent.is_running() and parent.status() != psutil.STATUS_ZOMBIE:
-            time.sleep(_PARENT_CHECK_SECONDS)
+            time.sleep(0.25)
     os._exit(1)
 
 
@@ -180,7 +172,16 @@ def _on_cluster[Result](
         if isinstance(scheduler, distributed.Client):
             client = scheduler
         elif isinstance(scheduler, str):
-            client = stack.enter_context(_connect(scheduler))
+            try:
+                client = distributed.Client(
+                    scheduler, timeout=CONNECT_SECONDS, set_as_default=False
+                )
+            except (OSError, ValueError) as error:
+                raise SpecError(
+                    f"Cannot reach a Dask scheduler at {scheduler!r}: {error}. Start one with "
+                    "`dask scheduler`, and pass the address that it prints."
+                ) from None
+            stack.enter_context(client)
         else:
             raise SpecError(f"scheduler must be an address or a Dask client, not {scheduler!r}.")
 
@@ -195,15 +196,3 @@ def _on_cluster[Result](
             pending.remove(future)
             future.release()
             yield result
-
-
-def _connect(address: str) -> "Client":
-    from distributed import Client
-
-    try:
-        return Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise SpecError(
-            f"Cannot reach a Dask scheduler at {address!r}: {error}. Start one with "
-            "`dask scheduler`, and pass the address that it prints."
-        ) from None

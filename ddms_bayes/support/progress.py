@@ -7,21 +7,12 @@ from time import monotonic
 from typing import Protocol
 
 from rich.console import Console
-from rich.progress import (
-    BarColumn,
-    MofNCompleteColumn,
-    Progress,
-    TextColumn,
-    TimeRemainingColumn,
-)
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
 
 from ddms_bayes.errors import notice
 
 # Often enough to show that a run is alive, and seldom enough not to flood a log.
 SECONDS_BETWEEN_LINES = 30.0
-# The time left is estimated from the speed over this long. Rich's default, half a minute, can be
-# shorter than one step.
-_SPEED_ESTIMATE_SECONDS = 600
 
 
 class AdvanceBar(Protocol):
@@ -43,22 +34,18 @@ def progress_bar(description: str, total: int, enabled: bool = True) -> Iterator
     elif console.is_jupyter or not console.is_terminal:
         yield _line_reporter(description, total)
     else:
-        with _terminal_bar(console) as bar:
+        with Progress(
+            TextColumn("{task.description}", markup=False),
+            BarColumn(),
+            MofNCompleteColumn(),
+            TimeRemainingColumn(),
+            console=console,
+            transient=True,
+            redirect_stdout=False,
+            speed_estimate_period=600,  # Rich's default, half a minute, can be less than one step.
+        ) as bar:
             task = bar.add_task(description, total=total)
             yield lambda steps=1: bar.advance(task, steps)
-
-
-def _terminal_bar(console: Console) -> Progress:
-    return Progress(
-        TextColumn("{task.description}", markup=False),
-        BarColumn(),
-        MofNCompleteColumn(),
-        TimeRemainingColumn(),
-        console=console,
-        transient=True,
-        redirect_stdout=False,
-        speed_estimate_period=_SPEED_ESTIMATE_SECONDS,
-    )
 
 
 def _line_reporter(description: str, total: int) -> AdvanceBar:

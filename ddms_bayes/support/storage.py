@@ -18,13 +18,8 @@ import xarray as xr
 
 from ddms_bayes.errors import StorageError
 from ddms_bayes.support.aliases import FilePath
-from ddms_bayes.support.json_labels import label_from_json, label_to_json
 
 FORMAT_VERSION = 4
-# xarray's default, nanoseconds, covers only 1678 to 2262.
-_TIME_DECODER = xr.coders.CFDatetimeCoder(time_unit="us")
-# The first bytes of every HDF5 file, and so of every netCDF-4 file.
-_HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 
 
 def write_tree(
@@ -47,26 +42,24 @@ def write_tree(
         "ddms_metadata": metadata_text,
         "ddms_checksum": _checksum(metadata_text),
     }
-    encoding = {node.path: _encoding_with_checksums(node) for node in tree.subtree}
+    # HDF5 keeps a Fletcher-32 checksum of each array of numbers that can have one.
+    encoding = {}
+    for node in tree.subtree:
+        encoding[node.path] = {
+            name: {"fletcher32": True}
+            for name, array in node.data_vars.items()
+            if array.dtype.kind in "fi" and array.ndim > 0 and array.size > 0
+        }
     # Built in memory: HDF5 does not survive a disk that fills up under it.
     content = tree.to_netcdf(engine="h5netcdf", encoding=encoding)
 
     try:
-        _replace_file(target, content)
+        replace_file(target, content)
     except OSError as error:
         raise StorageError(f"Cannot save to {path}: {error.strerror or error}.") from error
 
 
-def _encoding_with_checksums(node: xr.DataTree) -> dict[object, dict[str, bool]]:
-    """Ask HDF5 for a Fletcher-32 checksum of each array of numbers that can have one."""
-    return {
-        name: {"fletcher32": True}
-        for name, array in node.data_vars.items()
-        if array.dtype.kind in "fi" and array.ndim > 0 and array.size > 0
-    }
-
-
-def _replace_file(target: Path, content: bytes | memoryview) -> None:
+def replace_file(target: Path, content: bytes | memoryview) -> None:
     """Write a draft beside the target, and rename it once it is on disk."""
     draft = target.with_name(f".{uuid4().hex}.part")
     try:
@@ -82,11 +75,11 @@ def _replace_file(target: Path, content: bytes | memoryview) -> None:
 
 
 def is_saved_result(path: FilePath) -> bool:
-    """Tell whether a file begins as saved results do."""
+    """Tell whether a file begins with the signature of HDF5, as saved results do."""
     if not Path(path).is_file():
         return False
     with Path(path).open("rb") as file:
-        return file.read(len(_HDF5_SIGNATURE)) == _HDF5_SIGNATURE
+        return file.read(8) == b"\x89HDF\r\n\x1a\n"
 
 
 def read_tree(path: FilePath) -> tuple[str, xr.DataTree, dict[str, Any]]:
@@ -94,15 +87,24 @@ def read_tree(path: FilePath) -> tuple[str, xr.DataTree, dict[str, Any]]:
     source = Path(path).expanduser()
     if not source.is_file():
         raise StorageError(f"Cannot load {path}: there is no such file.")
+    # xarray's default, nanoseconds, covers only 1678 to 2262.
+    times = xr.coders.CFDatetimeCoder(time_unit="us")
     try:
-        with xr.open_datatree(source, engine="h5netcdf", decode_times=_TIME_DECODER) as opened:
+        with xr.open_datatree(source, engine="h5netcdf", decode_times=times) as opened:
             tree = opened.load()
     except (OSError, ValueError, KeyError, RuntimeError) as error:
         raise StorageError(
             f"Cannot load {path}: it is truncated, damaged or not a saved result ({error})."
         ) from error
 
-    _check_version(path, tree.attrs.pop("ddms_format_version", None))
+    version = tree.attrs.pop("ddms_format_version", None)
+    if not isinstance(version, int | np.integer):
+        raise StorageError(f"Cannot load {path}: it was not saved by ddms_bayes.")
+    if version > FORMAT_VERSION:
+        raise StorageError(
+            f"Cannot load {path}: it has format version {version}, from a newer ddms_bayes; this "
+            f"one reads up to version {FORMAT_VERSION}. Upgrade the package."
+        )
 
     try:
         metadata_text = tree.attrs.pop("ddms_metadata")
@@ -114,16 +116,6 @@ def read_tree(path: FilePath) -> tuple[str, xr.DataTree, dict[str, Any]]:
     except (KeyError, ValueError) as error:
         raise StorageError(f"Cannot load {path}: its metadata are damaged.") from error
     return kind, tree, metadata
-
-
-def _check_version(path: FilePath, version: object) -> None:
-    if not isinstance(version, int | np.integer):
-        raise StorageError(f"Cannot load {path}: it was not saved by ddms_bayes.")
-    if version > FORMAT_VERSION:
-        raise StorageError(
-            f"Cannot load {path}: it has format version {version}, from a newer ddms_bayes; this "
-            f"one reads up to version {FORMAT_VERSION}. Upgrade the package."
-        )
 
 
 def _checksum(text: str) -> int:
@@ -232,7 +224,14 @@ def _zone_name(index: pd.DatetimeIndex) -> str:
 def _decode_level(values: np.ndarray, description: _LevelDescription) -> pd.Index:
     match description["type"]:
         case "datetime":
-            index = _decode_datetimes(values, description)
+            index = pd.DatetimeIndex(values.astype(f"datetime64[{description['unit']}]"))
+            if description["tz"]:
+                # The first release wrote "+0530", which pandas reads as five hours.
+                zone = re.sub(r"^([+-]\d\d)(\d\d)$", r"\1:\2", description["tz"])
+                index = index.tz_localize("UTC").tz_convert(zone)
+            # A custom calendar's name does not carry its holidays, so it may not fit the dates.
+            with suppress(ValueError):
+                index = pd.DatetimeIndex(index, freq=description["freq"])
         case "period":
             index = pd.PeriodIndex.from_ordinals(values, freq=description["freq"])
         case "timedelta":
@@ -247,15 +246,19 @@ def _decode_level(values: np.ndarray, description: _LevelDescription) -> pd.Inde
     return index.rename(label_from_json(description["name"]))
 
 
-def _decode_datetimes(values: np.ndarray, description: _LevelDescription) -> pd.DatetimeIndex:
-    index = pd.DatetimeIndex(values.astype(f"datetime64[{description['unit']}]"))
-    zone = description["tz"]
-    if zone:
-        # The first release wrote "+0530", which pandas reads as five hours.
-        zone = re.sub(r"^([+-]\d\d)(\d\d)$", r"\1:\2", zone)
-        index = index.tz_localize("UTC").tz_convert(zone)
+def label_to_json(label: object) -> object:
+    """Return a label as JSON can hold it: a tuple as a list, and any unusual type as text."""
+    if isinstance(label, tuple):
+        return [label_to_json(part) for part in label]
+    if isinstance(label, np.number):
+        label = label.item()
+    if isinstance(label, str | int | float | None):
+        return label
+    return str(label)
 
-    # A custom calendar's name does not carry its holidays, so it may not fit the dates.
-    with suppress(ValueError):
-        index = pd.DatetimeIndex(index, freq=description["freq"])
-    return index
+
+def label_from_json(value: object) -> object:
+    """Return a label that was read from JSON, with its lists as tuples so that it can be a key."""
+    if isinstance(value, list):
+        return tuple(label_from_json(part) for part in value)
+    return value

@@ -8,15 +8,6 @@ from ddms_bayes.support.aliases import FilePath
 
 type TableFormat = Literal["csv", "tsv", "excel", "latex", "markdown", "html"]
 
-_FORMAT_OF_ENDING: dict[str, TableFormat] = {
-    ".csv": "csv",
-    ".tsv": "tsv",
-    ".xlsx": "excel",
-    ".tex": "latex",
-    ".md": "markdown",
-    ".html": "html",
-    ".htm": "html",
-}
 # These promise a format that is not written. Their programs could not open CSV under such a name.
 _ENDINGS_OF_OTHER_FORMATS = {
     *(".xls", ".xlsm", ".xlsb", ".ods", ".numbers"),
@@ -36,4 +27,12 @@ def table_format(path: FilePath) -> TableFormat:
             f"Tables are not written as {ending} files. End the name {Path(path).name!r} in "
             ".csv, .tsv, .xlsx, .tex, .md or .html."
         )
-    return _FORMAT_OF_ENDING.get(ending, "csv")
+    formats: dict[str, TableFormat] = {
+        ".tsv": "tsv",
+        ".xlsx": "excel",
+        ".tex": "latex",
+        ".md": "markdown",
+        ".html": "html",
+        ".htm": "html",
+    }
+    return formats.get(ending, "csv")

@@ -3,7 +3,7 @@
 import io
 import math
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from datetime import date, datetime, time
 
 import numpy as np
@@ -15,29 +15,27 @@ from openpyxl.utils import get_column_letter
 from openpyxl.worksheet.worksheet import Worksheet
 
 from ddms_bayes.errors import LimitError
-from ddms_bayes.support.formatting import describe_label
-from ddms_bayes.support.markup import printable
-
-# Excel's own limits.
-_MAX_ROWS = 1_048_576
-_MAX_COLUMNS = 16_384
-_MAX_TITLE_LENGTH = 31
-_NOT_IN_A_TITLE = re.compile(r"[\\/*?:\[\]]")
-# Its calendar begins in 1900, and is wrong about that year's February.
-_FIRST_YEAR = 1901
-# Columns are as wide as their text, in characters. The narrowest still shows a date and a time.
-_MIN_WIDTH = 18
-_MAX_WIDTH = 50
-
-type Rows = Sequence[Sequence[object]]
+from ddms_bayes.support.formatting import describe_label, printable
 
 
-def workbook_bytes(sheets: Mapping[str, Rows]) -> bytes:
+def workbook_bytes(sheets: Mapping[str, Sequence[Sequence[object]]]) -> bytes:
     """Return an .xlsx file with a sheet for each list of rows, of which the first is a header."""
     workbook = Workbook()
     workbook.remove(workbook.active)
-    for title, rows in sheets.items():
-        _fill(workbook.create_sheet(_sheet_title(title)), rows)
+    for name, rows in sheets.items():
+        # Excel allows 31 characters, and openpyxl adds a digit to a title that is taken.
+        title = re.sub(r"[\\/*?:\[\]]", " ", printable(name))[:30]
+        sheet = workbook.create_sheet(title.strip(" '") or "Table")
+        for row in rows:
+            sheet.append([_cell(sheet, value) for value in row])
+
+        for cell in sheet[1]:
+            cell.font = Font(bold=True)
+        sheet.freeze_panes = "A2"
+        for number, column in enumerate(sheet.iter_cols(values_only=True), start=1):
+            longest = max((len(value) for value in column if isinstance(value, str)), default=0)
+            # The narrowest column still shows a date and a time.
+            sheet.column_dimensions[get_column_letter(number)].width = min(max(longest + 1, 18), 50)
 
     content = io.BytesIO()
     workbook.save(content)
@@ -46,32 +44,11 @@ def workbook_bytes(sheets: Mapping[str, Rows]) -> bytes:
 
 def check_sheet_size(n_rows: int, n_columns: int) -> None:
     """Refuse a table that no sheet can hold."""
-    if n_rows > _MAX_ROWS or n_columns > _MAX_COLUMNS:
+    if n_rows > 1_048_576 or n_columns > 16_384:
         raise LimitError(
             f"A table of {n_rows:,} rows and {n_columns:,} columns is past Excel's limit of "
-            f"{_MAX_ROWS:,} and {_MAX_COLUMNS:,}. Write it as .csv."
+            "1,048,576 and 16,384. Write it as .csv."
         )
-
-
-def _sheet_title(title: str) -> str:
-    # openpyxl adds a digit to a title that is taken, so there must be room for one.
-    allowed = _NOT_IN_A_TITLE.sub(" ", printable(title))[: _MAX_TITLE_LENGTH - 1]
-    return allowed.strip(" '") or "Table"
-
-
-def _fill(sheet: Worksheet, rows: Rows) -> None:
-    for row in rows:
-        sheet.append([_cell(sheet, value) for value in row])
-    for cell in sheet[1]:
-        cell.font = Font(bold=True)
-    for number, column in enumerate(sheet.iter_cols(values_only=True), start=1):
-        sheet.column_dimensions[get_column_letter(number)].width = _width(column)
-    sheet.freeze_panes = "A2"
-
-
-def _width(values: Iterable[object]) -> int:
-    longest = max((len(value) for value in values if isinstance(value, str)), default=0)
-    return min(max(longest + 1, _MIN_WIDTH), _MAX_WIDTH)
 
 
 def _cell(sheet: Worksheet, value: object) -> Cell:
@@ -93,10 +70,11 @@ def _excel_value(value: object) -> str | float | date | None:
 
     if isinstance(value, int | float):
         return value if math.isfinite(value) else str(value)
+    # Its calendar begins in 1900, and is wrong about that year's February.
     if isinstance(value, datetime):
-        if value.tzinfo is not None or value.year < _FIRST_YEAR:
+        if value.tzinfo is not None or value.year <= 1900:
             return describe_label(value)
         return value.date() if value.time() == time() else value
-    if isinstance(value, date) and value.year >= _FIRST_YEAR:
+    if isinstance(value, date) and value.year > 1900:
         return value
     return printable(value) or None

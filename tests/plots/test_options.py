@@ -7,8 +7,10 @@ import numpy as np
 import pandas as pd
 import pytest
 from matplotlib.dates import num2date
+from matplotlib.figure import Figure
 
 import ddms_bayes as dd
+from ddms_bayes.plots.canvas import plain_label
 from tests.posteriors import posterior
 
 DAYS = pd.bdate_range("2020-01-01", periods=120)
@@ -117,3 +119,12 @@ def test_the_comparison_shows_probabilities_where_there_are_some():
     widths = [bar.get_width() for bar in stack.plot().axes[2].patches]
     assert widths == stack.probabilities[["a", "b"]].tolist()
     assert len(dd.Stack(stack.posteriors, stack.table.drop(columns="probability")).plot().axes) == 2
+
+
+def test_labels_are_drawn_and_stay_in_the_legend():
+    figure = Figure()
+    axes = figure.subplots()
+    for name in [r"$\nonsense{$", "_hidden", "tab\there"]:
+        axes.plot([0, 1], label=plain_label(name))
+    assert len(axes.legend().get_texts()) == 3
+    figure.savefig(io.BytesIO())

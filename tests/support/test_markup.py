@@ -5,7 +5,8 @@ import pandas as pd
 import pytest
 
 import ddms_bayes as dd
-from ddms_bayes.support.markup import column_blocks, latex_document, latex_text
+from ddms_bayes.support.formatting import column_blocks
+from ddms_bayes.support.latex import latex_document, latex_text
 from ddms_bayes.support.summary import Summary
 
 ODD = r"a_b & 5% $ #{}~^\input{x} <i>|"

@@ -3,10 +3,9 @@ import io
 
 import pandas as pd
 import pytest
-from matplotlib.figure import Figure
 
 from ddms_bayes.errors import StorageError
-from ddms_bayes.support.text import plain_label, to_csv
+from ddms_bayes.support.export import to_csv
 
 
 def written(frame):
@@ -39,12 +38,3 @@ def test_formulas_in_several_levels_and_categories():
 def test_unwritable_path_is_named(tmp_path):
     with pytest.raises(StorageError, match="missing"):
         to_csv(pd.DataFrame({"x": [1]}), tmp_path / "missing" / "a.csv")
-
-
-def test_labels_are_drawn_and_stay_in_the_legend():
-    figure = Figure()
-    axes = figure.subplots()
-    for name in [r"$\nonsense{$", "_hidden", "tab\there"]:
-        axes.plot([0, 1], label=plain_label(name))
-    assert len(axes.legend().get_texts()) == 3
-    figure.savefig(io.BytesIO())

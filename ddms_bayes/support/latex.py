@@ -1,6 +1,16 @@
-"""Characters as pdfLaTeX can set them, with no package and with its default font encoding."""
+"""Text and tables as pdfLaTeX can set them, with its default font encoding."""
 
+import re
 import unicodedata
+
+import pandas as pd
+
+from ddms_bayes.errors import DDMSWarning, warn
+from ddms_bayes.support.formatting import column_blocks, printable, text_rows
+
+# How many characters fit across a page of LaTeX's article class, in `SMALL_TYPE`.
+PAGE_WIDTH = 76
+SMALL_TYPE = r"\small\setlength{\tabcolsep}{4pt}"
 
 # TeX calls these as Unicode does, but for its spelling of lambda.
 _GREEK_LETTERS = {
@@ -14,8 +24,6 @@ _GREEK_LETTERS = {
     "ϕ": "phi",
     "ς": "varsigma",
 }
-# TeX has no commands for the Greek letters that look like Latin ones.
-_GREEK_AS_LATIN = dict(zip("ΑΒΕΖΗΙΚΜΝΟΡΤΧο", "ABEZHIKMNOPTXo", strict=True))
 _MATH_SYMBOLS = {
     "≤": r"\leq",
     "≥": r"\geq",
@@ -46,7 +54,8 @@ _MATH_SYMBOLS = {
 }
 _COMMANDS = {
     **{letter: f"$\\{name}$" for letter, name in _GREEK_LETTERS.items()},
-    **_GREEK_AS_LATIN,
+    # TeX has no commands for the Greek letters that look like Latin ones.
+    **dict(zip("ΑΒΕΖΗΙΚΜΝΟΡΤΧο", "ABEZHIKMNOPTXo", strict=True)),
     **{symbol: f"${command}$" for symbol, command in _MATH_SYMBOLS.items()},
     **{character: f"\\{character}" for character in "&%$#_{}"},
     "\\": r"\textbackslash{}",
@@ -85,10 +94,70 @@ _MATH_ACCENTS = {
     "\N{COMBINING DOT ABOVE}": "dot",
     "\N{COMBINING DIAERESIS}": "ddot",
 }
-_SCRIPT_COMMANDS = {"<super>": "textsuperscript", "<sub>": "textsubscript"}
 
 
-def latex_characters(text: str) -> tuple[str, list[str]]:
+def latex_text(text: object) -> str:
+    """Return text that pdfLaTeX sets as it is written, with true minus signs."""
+    escaped, unknown = _escape(printable(text))
+    if unknown:
+        warn(
+            f"pdfLaTeX cannot set {' '.join(dict.fromkeys(unknown))}, so Unicode's numbers stand "
+            "in their place. Use a name in Latin or Greek letters.",
+            DDMSWarning,
+        )
+    # A hyphen before a digit is a minus sign, unless it is inside a word or a date.
+    return re.sub(r"(?<![\w-])-(?=\d)", "$-$", escaped)
+
+
+def latex_table(table: pd.DataFrame, align: str | None = None, header: bool = True) -> str:
+    """Return a ``tabular`` with the rules of the booktabs package.
+
+    ``align`` is its column specification. By default labels go left and cells go right.
+    """
+    align = align or "l" + "r" * table.shape[1]
+    header_row, *body_rows = text_rows(table)
+
+    lines = [rf"\begin{{tabular}}{{{align}}}", r"\toprule"]
+    if header:
+        lines += [_latex_row(header_row), r"\midrule"]
+    lines += [_latex_row(row) for row in body_rows]
+    lines += [r"\bottomrule", r"\end{tabular}"]
+    return "\n".join(lines)
+
+
+def latex_pages(table: pd.DataFrame) -> str:
+    """Return a table of text in pieces that each fit a page, since a ``tabular`` cannot break."""
+    page_rows = 40
+    pieces = []
+    for block in column_blocks(table, PAGE_WIDTH):
+        for first_row in range(0, max(len(block), 1), page_rows):
+            pieces.append(latex_table(block.iloc[first_row : first_row + page_rows]))
+    return "\n\\par\\smallskip\\noindent\n".join(pieces)
+
+
+def latex_document(body: str) -> str:
+    """Return a whole document, which pdflatex compiles."""
+    lines = [
+        r"\documentclass{article}",
+        # The smallest installations of TeX lack booktabs, so plain rules stand in for its own.
+        r"\IfFileExists{booktabs.sty}{\usepackage{booktabs}}",
+        r"  {\def\toprule{\hline}\def\midrule{\hline}\def\bottomrule{\hline}}",
+        r"\begin{document}",
+        body,
+        r"\end{document}",
+    ]
+    return "\n".join(lines) + "\n"
+
+
+def _latex_row(cells: list[str]) -> str:
+    row = " & ".join(latex_text(cell) for cell in cells)
+    # After the end of the row before, LaTeX would read a bracket or a star as an option.
+    if row.lstrip().startswith(("[", "*")):
+        row = "{}" + row
+    return row + r" \\"
+
+
+def _escape(text: str) -> tuple[str, list[str]]:
     """Return printable text as LaTeX, and the characters that it cannot set.
 
     Each of those is written as its code, such as ``[U+4E2D]``, so that the document compiles.
@@ -117,13 +186,14 @@ def _latex_of(character: str) -> str | None:
     parts = unicodedata.normalize("NFKD", character)
     if parts == character:
         return None
-    latex, unknown = latex_characters(parts)
+    latex, unknown = _escape(parts)
     if unknown:
         return None
 
-    kind, _, _ = unicodedata.decomposition(character).partition(" ")
-    if kind in _SCRIPT_COMMANDS:
-        return f"\\{_SCRIPT_COMMANDS[kind]}{{{latex}}}"
+    if unicodedata.decomposition(character).startswith("<super>"):
+        return rf"\textsuperscript{{{latex}}}"
+    if unicodedata.decomposition(character).startswith("<sub>"):
+        return rf"\textsubscript{{{latex}}}"
     return latex
 
 
