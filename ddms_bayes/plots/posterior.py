@@ -1,4 +1,4 @@
-"""FORWARD."""
+"""FORWARD"""  # noqa: D400
 
 from ddms_bayes.plots.evaluation import plot_comparison  # noqa: F401  # FORWARD
 from ddms_bayes.plots.parameters import (

@@ -1,4 +1,4 @@
-"""FORWARD."""
+"""FORWARD"""  # noqa: D400
 
 from ddms_bayes.plots.parameters import (
     plot_tau_posterior,  # noqa: F401  # FORWARD

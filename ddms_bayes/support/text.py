@@ -1,3 +1,3 @@
-"""FORWARD."""
+"""FORWARD"""  # noqa: D400
 
 from ddms_bayes.support.export import to_csv  # noqa: F401  # FORWARD

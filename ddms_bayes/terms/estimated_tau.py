@@ -1,4 +1,4 @@
-"""FORWARD."""
+"""FORWARD"""  # noqa: D400
 
 from ddms_bayes.terms.age import (
     SHORTEST_CHAIN,  # noqa: F401  # FORWARD

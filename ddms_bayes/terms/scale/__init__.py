@@ -1,1 +1,1 @@
-"""FORWARD."""
+"""FORWARD"""  # noqa: D400
