@@ -17,30 +17,6 @@ INTRADAY = "s"
 SATURDAY = 5
 SUNDAY = 6
 
-# Markets have closed for almost three weeks at the lunar new year.
-_LONGEST_CLOSURE_DAYS = 21
-# Daily rows skip weekends and holidays, so a gap must be more than this many of the usual steps.
-_DAILY_STEPS_IN_A_GAP = 5
-# Midnight in a zone that is up to 13 hours ahead of UTC is this hour or later, the day before.
-_EARLIEST_EASTERN_MIDNIGHT = 11
-# A stamp at this minute is the end of a period, as in 23:59:59, and not a shifted midnight.
-_LAST_MINUTE = 59
-_DAY = np.timedelta64(1, "D")
-# On average: 365.25 / 12.
-_DAYS_IN_A_MONTH = 30.44
-
-# The thresholds by which a frequency is guessed are tuning choices.
-# With fewer rows than this, the guess is not relied on.
-_MIN_ROWS_FOR_A_FREQUENCY = 5
-# With at least this many times a day on average, the rows are intraday.
-_INTRADAY_TIMES_A_DAY = 1.5
-# Months' lengths and weekends move a monthly step by fewer days than this.
-_MONTH_TOLERANCE_DAYS = 4
-# More equal steps than this in a row are not months, which differ in length.
-_MAX_EQUAL_MONTHLY_STEPS = 8
-# A frequency is rejected if more than one date in this many shares its period with another.
-_DATES_PER_SHARED_PERIOD = 20
-
 
 class TimeAxis:
     """What an index says about time. Its labels are dates, whole numbers, or just names.
@@ -136,7 +112,7 @@ class TimeAxis:
         """Whether `freq` can be relied on. Two dates a week apart may be of daily data."""
         if self.declared_freq or self.freq == INTRADAY:
             return True
-        return len(self.index) >= _MIN_ROWS_FOR_A_FREQUENCY
+        return len(self.index) >= 5
 
     @cached_property
     def sort_keys(self) -> np.ndarray:
@@ -220,22 +196,22 @@ class TimeAxis:
             DataWarning,
         )
 
-    def rows_after_gaps(
-        self, longest_closure_days: int = _LONGEST_CLOSURE_DAYS, min_missing: int = 2
-    ) -> np.ndarray:
+    def rows_after_gaps(self, longest_closure_days: int = 21, min_missing: int = 2) -> np.ndarray:
         """Return the rows that follow a long gap. The rows must be oldest first.
 
         A gap is long if it is over ``longest_closure_days``, and lacks ``min_missing`` weeks or
-        months, or any quarter or year.
+        months, or any quarter or year. Markets have closed for almost three weeks at the lunar new
+        year.
         """
         if not self.has_clock:
             return np.array([], dtype=int)
 
-        days_between = np.diff(self.clock.to_numpy()) / _DAY
+        days_between = np.diff(self.clock.to_numpy()) / np.timedelta64(1, "D")
         is_long = days_between > longest_closure_days
         if self.freq != INTRADAY:
             if self.unit == "day":
-                min_missing = _DAILY_STEPS_IN_A_GAP
+                # Daily rows skip weekends and holidays.
+                min_missing = 5
             elif self.unit in ("quarter", "year"):
                 min_missing = 1
             is_long &= np.diff(self.periods) > min_missing * self.usual_step
@@ -262,9 +238,11 @@ class TimeAxis:
 
         Monday then falls on a Sunday, and the first of a month on the last of the one before.
         """
-        is_late = self.clock.hour >= _EARLIEST_EASTERN_MIDNIGHT
+        # Such zones are up to 13 hours ahead.
+        is_late = self.clock.hour >= 24 - 13
         if self.unit in ("month", "quarter", "year"):
-            is_shifted = is_late & self.clock.is_month_end & (self.clock.minute < _LAST_MINUTE)
+            # 23:59:59 is the end of a period, and not a shifted midnight.
+            is_shifted = is_late & self.clock.is_month_end & (self.clock.minute < 59)
             return 0 if is_shifted.all() else None
 
         weekday = self.clock.day_of_week
@@ -298,36 +276,28 @@ def _lower_median(values: np.ndarray) -> float:
 def _infer_frequency(clock: pd.DatetimeIndex) -> str:
     times = _distinct(clock.to_numpy())
     days = _distinct(times.astype("datetime64[D]"))
-    if len(times) >= _INTRADAY_TIMES_A_DAY * len(days):
+    if len(times) >= 1.5 * len(days):
         return INTRADAY
     if len(days) < 2:
         return "D"
 
-    freq = _frequency_of_steps(np.diff(days) / _DAY)
+    steps = np.diff(days) / np.timedelta64(1, "D")
+    usual_days = _lower_median(steps)
+    days_in_a_month = 30.44
+    months = round(usual_days / days_in_a_month)
+    # Months' lengths and weekends move a monthly step by a few days. Steps that never differ, such
+    # as four weeks, are not months.
+    near_whole_months = abs(usual_days - months * days_in_a_month) < 4
+    all_equal = len(steps) > 8 and np.ptp(steps) == 0
+    if months > 0 and near_whole_months and not all_equal:
+        freq = "M"
+        if months % 3 == 0:
+            freq = "Y" if months % 12 == 0 else "Q"
+    elif abs(usual_days - 7) <= 1 or usual_days % 7 == 0:  # A holiday moves a date by a day.
+        freq = "W"
+    else:
+        return "D"
 
     # Dates of events may have such a usual step by accident, but they often share a period.
-    periods = number_periods(pd.DatetimeIndex(days), freq)
-    n_shared = len(days) - len(np.unique(periods))
-    if n_shared > max(1, len(days) / _DATES_PER_SHARED_PERIOD):
-        return "D"
-    return freq
-
-
-def _frequency_of_steps(steps: np.ndarray) -> str:
-    """Return the frequency that the numbers of days between dates suggest."""
-    usual_days = _lower_median(steps)
-    months = round(usual_days / _DAYS_IN_A_MONTH)
-    near_whole_months = abs(usual_days - months * _DAYS_IN_A_MONTH) < _MONTH_TOLERANCE_DAYS
-    # Steps that never differ, such as four weeks, are not months.
-    all_equal = len(steps) > _MAX_EQUAL_MONTHLY_STEPS and np.ptp(steps) == 0
-
-    if months > 0 and near_whole_months and not all_equal:
-        if months % 12 == 0:
-            return "Y"
-        if months % 3 == 0:
-            return "Q"
-        return "M"
-    # A holiday moves a weekly date by a day.
-    if abs(usual_days - 7) <= 1 or usual_days % 7 == 0:
-        return "W"
-    return "D"
+    n_shared = len(days) - len(np.unique(number_periods(pd.DatetimeIndex(days), freq)))
+    return "D" if n_shared > max(1, len(days) / 20) else freq

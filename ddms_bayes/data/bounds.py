@@ -1,6 +1,7 @@
 """Which row a ``start`` or an ``end``, such as "2008Q1", means."""
 
 import re
+from contextlib import suppress
 from datetime import date, datetime
 from numbers import Integral
 
@@ -9,12 +10,8 @@ import pandas as pd
 
 from ddms_bayes.data.axis import INTRADAY, TimeAxis, number_periods
 from ddms_bayes.data.labels import EARLIEST_YEAR, are_years, read_dates
-from ddms_bayes.data.spelling.numbered import YEAR_MONTH
-from ddms_bayes.data.spelling.stamps import written_frequency
+from ddms_bayes.data.spelling.stamps import YEAR_MONTH, written_frequency
 from ddms_bayes.errors import DataError, DataWarning, SpecError, warn
-
-# A month or a day as one number: 200801 or 20080131.
-_DATE_AS_NUMBER = re.compile(rf"{YEAR_MONTH}(\d\d)?")
 
 
 def find_bound(axis: TimeAxis, name: str, value: object) -> int:
@@ -27,26 +24,28 @@ def find_bound(axis: TimeAxis, name: str, value: object) -> int:
         return _bound_from_integer(axis, name, int(value))
 
     # One of y's own labels needs no reading, be it a name or a date in doubtful text.
-    row = _row_with_label(axis.index, value)
-    if row is not None:
-        return row + 1 if name == "end" else row
+    if axis.index.dtype.kind in "Ofm" and not isinstance(axis.index, pd.PeriodIndex):
+        with suppress(KeyError, TypeError):
+            row = axis.index.get_loc(value)
+            if isinstance(row, Integral):
+                return int(row) + 1 if name == "end" else int(row)
 
     if not axis.has_clock:
         raise SpecError(
             f"{name} must be a label of y, which has no dates, or an integer; got {value!r}."
         )
-    return _bound_from_date(axis, name, value)
+    span = _first_and_last_time(axis, name, value)
+    is_one_day = span[0].date() == span[1].date()
+    freq = axis.freq
+    if axis.unit == "week" and not (is_one_day and isinstance(axis.index, pd.PeriodIndex)):
+        # Weeks straddle months and years, so each belongs where its date is.
+        freq = "D"
 
-
-def _row_with_label(index: pd.Index, label: object) -> int | None:
-    """Return the one row that has this label, among labels that are text, floats or durations."""
-    if index.dtype.kind not in "Ofm" or isinstance(index, pd.PeriodIndex):
-        return None
-    try:
-        row = index.get_loc(label)
-    except (KeyError, TypeError):
-        return None
-    return int(row) if isinstance(row, Integral) else None
+    row_periods = number_periods(axis.clock, freq)
+    first_period, last_period = number_periods(span, freq)
+    if name == "end":
+        return int((row_periods <= last_period).sum())
+    return int((row_periods < first_period).sum())
 
 
 def _bound_from_integer(axis: TimeAxis, name: str, number: int) -> int:
@@ -64,7 +63,8 @@ def _bound_from_integer(axis: TimeAxis, name: str, number: int) -> int:
             raise SpecError(f"{name}={number} is not a label of y.") from None
 
     if axis.has_clock:
-        may_be_date = may_be_year or _DATE_AS_NUMBER.fullmatch(str(number))
+        # 200801 or 20080131.
+        may_be_date = may_be_year or re.fullmatch(rf"{YEAR_MONTH}(\d\d)?", str(number))
         if may_be_date and number >= n_rows:
             return find_bound(axis, name, str(number))
         if may_be_year and axis.clock[0].year <= number <= axis.clock[-1].year:
@@ -78,22 +78,6 @@ def _bound_from_integer(axis: TimeAxis, name: str, number: int) -> int:
     if name == "end":
         position += 1
     return min(max(position, 0), n_rows)
-
-
-def _bound_from_date(axis: TimeAxis, name: str, value: object) -> int:
-    span = _first_and_last_time(axis, name, value)
-    is_one_day = span[0].date() == span[1].date()
-
-    freq = axis.freq
-    if axis.unit == "week" and not (is_one_day and isinstance(axis.index, pd.PeriodIndex)):
-        # Weeks straddle months and years, so each belongs where its date is.
-        freq = "D"
-
-    row_periods = number_periods(axis.clock, freq)
-    first_period, last_period = number_periods(span, freq)
-    if name == "end":
-        return int((row_periods <= last_period).sum())
-    return int((row_periods < first_period).sum())
 
 
 def _first_and_last_time(axis: TimeAxis, name: str, value: object) -> pd.DatetimeIndex:
@@ -115,12 +99,8 @@ def _first_and_last_time(axis: TimeAxis, name: str, value: object) -> pd.Datetim
         raise SpecError(
             f"{name} must be a date such as '2018-04-02', or an integer; got {value!r}."
         )
-    local_time = _on_clock_of(axis, pd.Timestamp(bound))
-    return pd.DatetimeIndex([local_time, local_time])
 
-
-def _on_clock_of(axis: TimeAxis, stamp: pd.Timestamp) -> pd.Timestamp:
-    """Return a time as the axis' clock shows it, without a zone."""
+    stamp = pd.Timestamp(bound)
     if stamp.tz is not None and axis.zone is not None:
         converted = stamp.tz_convert(axis.zone)
         # Midnight in another zone is a date, unless it is the very hour of y's rows.
@@ -128,7 +108,7 @@ def _on_clock_of(axis: TimeAxis, stamp: pd.Timestamp) -> pd.Timestamp:
         is_hour_of_rows = converted.time() in set(axis.clock.time)
         if axis.freq == INTRADAY or is_hour_of_rows or not is_midnight:
             stamp = converted
-    return stamp.tz_localize(None)
+    return pd.DatetimeIndex([stamp, stamp]).tz_localize(None)
 
 
 def _read_text(axis: TimeAxis, name: str, text: str) -> pd.Period | pd.Timestamp:

@@ -39,17 +39,6 @@ _DAY = pd.Timedelta(days=1)
 # The pattern is taken from this many last rows: three years of trading days, enough to see each
 # holiday twice.
 _RECENT_ROWS = 800
-# pandas needs this many dates to infer a frequency.
-_MIN_DATES_FOR_A_PATTERN = 3
-# The time of day is taken from this many last rows, since summer time may have moved it.
-_ROWS_FOR_TIME_OF_DAY = 5
-# A holiday is kept if the series skips its last this many dates. Once could be an accident.
-_HOLIDAYS_TO_CHECK = 2
-# A weekday is open if it has over this share of the busiest one's rows: a tuning choice.
-_OPEN_WEEKDAY_SHARE = 0.25
-# Holidays are listed far enough ahead for a market that opens once a week, with days to spare.
-_MAX_DAYS_A_STEP = 8
-_SPARE_DAYS = 14
 
 
 def following_labels(index: pd.Index, horizon: int, dates: Calendar | None = None) -> pd.Index:
@@ -65,14 +54,16 @@ def following_labels(index: pd.Index, horizon: int, dates: Calendar | None = Non
 
     if dates is not None:
         try:
-            if isinstance(dates, str | BaseOffset):
-                return _dates_at_frequency(axis, horizon, dates)
-            return _labels_from_list(axis, horizon, pd.Index(dates))
+            return _given_labels(axis, horizon, dates)
         except (ValueError, TypeError) as error:
             raise SpecError(f"Cannot use dates to label the forecasts: {error}") from None
 
     if axis.numbers is not None:
-        return _following_numbers(axis, axis.numbers, horizon)
+        steps = np.unique(np.diff(axis.numbers))
+        steps_evenly = len(steps) == 1 and steps[0] != 0
+        if steps_evenly or axis.is_ordered:
+            step = steps[0] if steps_evenly else axis.usual_step
+            return pd.Index(axis.numbers[-1] + step * np.arange(1, horizon + 1))
     if not axis.dated:
         return pd.Index([None] * horizon)
     if isinstance(index, pd.PeriodIndex) and axis.unit != "day":
@@ -104,32 +95,23 @@ def _dates_after(
     return pd.date_range(dates[-1] + step, periods=horizon, freq=step)
 
 
-def _following_numbers(axis: TimeAxis, numbers: np.ndarray, horizon: int) -> pd.Index:
-    steps = np.unique(np.diff(numbers))
-    if len(steps) == 1 and steps[0] != 0:
-        step = steps[0]
-    elif axis.is_ordered:
-        step = axis.usual_step
-    else:
-        return pd.Index([None] * horizon)
-    return pd.Index(numbers[-1] + step * np.arange(1, horizon + 1))
+def _given_labels(axis: TimeAxis, horizon: int, dates: Calendar) -> pd.Index:
+    """Return labels at the user's frequency, or the first in a list that follow the series."""
+    if isinstance(dates, str | BaseOffset):
+        if not axis.dated:
+            raise ValueError("a frequency needs a series that is indexed by date.")
+        if isinstance(axis.index, pd.DatetimeIndex):
+            return _dates_after(axis.index, horizon, to_offset(dates))
+        return label_dates(_dates_after(axis.clock, horizon, to_offset(dates)), axis)
 
-
-def _dates_at_frequency(axis: TimeAxis, horizon: int, freq: str | BaseOffset) -> pd.Index:
-    if not axis.dated:
-        raise ValueError("a frequency needs a series that is indexed by date.")
-    step = to_offset(freq)
-    if isinstance(axis.index, pd.DatetimeIndex):
-        return _dates_after(axis.index, horizon, step)
-    return label_dates(_dates_after(axis.clock, horizon, step), axis)
-
-
-def _labels_from_list(axis: TimeAxis, horizon: int, labels: pd.Index) -> pd.Index:
-    """Return the first of the user's labels. Of dates, only those after the series count."""
+    labels = pd.Index(dates)
     listed = TimeAxis(labels, "dates", beside=axis)
     if axis.dated and listed.dated:
         clock = clock_of(listed, axis, axis.freq).unique().sort_values()
-        labels = label_dates(clock[clock > _end_of_last_period(axis)], axis)
+        end = axis.clock[-1]
+        if axis.freq != INTRADAY:
+            end = end.to_period(axis.freq if axis.knows_frequency else "D").end_time
+        labels = label_dates(clock[clock > end], axis)
     elif isinstance(axis.index, pd.DatetimeIndex) and len(labels) > 0:
         raise ValueError(f"{labels[0]!r} is not a date.")
 
@@ -138,46 +120,36 @@ def _labels_from_list(axis: TimeAxis, horizon: int, labels: pd.Index) -> pd.Inde
     return labels[:horizon]
 
 
-def _end_of_last_period(axis: TimeAxis) -> pd.Timestamp:
-    if axis.freq == INTRADAY:
-        return axis.clock[-1]
-    freq = axis.freq if axis.knows_frequency else "D"
-    return axis.clock[-1].to_period(freq).end_time
-
-
 def _continue_recent_pattern(axis: TimeAxis, horizon: int) -> pd.Index:
     """Guess the next dates from the recent ones. They are NaT if those have no pattern."""
     unknown = pd.DatetimeIndex([pd.NaT] * horizon)
     clock = axis.clock[-_RECENT_ROWS:]
-    if len(clock) < _MIN_DATES_FOR_A_PATTERN and not isinstance(axis.index, pd.PeriodIndex):
+    # pandas needs three dates to infer a frequency.
+    is_too_short = len(clock) < 3
+    if is_too_short and not isinstance(axis.index, pd.PeriodIndex):
         return unknown
 
     if axis.freq == INTRADAY:
         stamps = axis.index[-_RECENT_ROWS:] if isinstance(axis.index, pd.DatetimeIndex) else clock
-        step = _regular_step(stamps)
+        step = pd.DatetimeIndex(stamps, freq="infer").freq
         return _dates_after(stamps, horizon, step) if step else unknown
 
     days = clock.normalize()
-    step = _regular_step(days)
+    step = pd.DatetimeIndex(days, freq="infer").freq
     if step and days.is_monotonic_increasing:
         next_days = _dates_after(days, horizon, step)
     elif axis.unit != "day":
         next_days = _same_place_in_period(axis, days, horizon)
     elif axis.usual_step != 1:
         return unknown
-    elif len(days) < _MIN_DATES_FOR_A_PATTERN:
+    elif is_too_short:
         next_days = _dates_after(days, horizon, _DAY)
     else:
         next_days = _dates_after(days, horizon, _trading_calendar(days, horizon))
 
-    times_of_day = clock - days
-    usual_time = _most_common(times_of_day[-_ROWS_FOR_TIME_OF_DAY:])
+    # Only the last rows count, since summer time may have moved them.
+    usual_time = _most_common((clock - days)[-5:])
     return label_dates(next_days + usual_time, axis)
-
-
-def _regular_step(dates: pd.DatetimeIndex) -> BaseOffset | None:
-    """Return the frequency that pandas finds, if the dates follow one without exception."""
-    return pd.DatetimeIndex(dates, freq="infer").freq
 
 
 def _most_common(values: pd.Index) -> np.integer | pd.Timedelta:
@@ -216,7 +188,8 @@ def _dates_by_rule(months: pd.PeriodIndex, day_of_month: int) -> list[pd.Datetim
 
 def _trading_calendar(days: pd.DatetimeIndex, horizon: int) -> CustomBusinessDay:
     """Return a step of one trading day, with the weekdays and holidays that ``days`` show."""
-    end = days[-1] + pd.Timedelta(days=_MAX_DAYS_A_STEP * horizon + _SPARE_DAYS)
+    # Far enough for a market that opens once a week, with days to spare.
+    end = days[-1] + pd.Timedelta(days=8 * horizon + 14)
     holidays: list[pd.Timestamp] = []
     for dates, was_open in _holiday_records(days, end):
         if len(was_open) > 0 and not was_open.any():
@@ -225,9 +198,9 @@ def _trading_calendar(days: pd.DatetimeIndex, horizon: int) -> CustomBusinessDay
 
 
 def open_weekdays(days: pd.DatetimeIndex) -> np.ndarray:
-    """Mark the weekdays, from Monday, on which a daily series has recently had rows."""
+    """Mark the weekdays, from Monday, on which a daily series has recently had many rows."""
     rows_by_weekday = np.bincount(days[-_RECENT_ROWS:].day_of_week, minlength=7)
-    return rows_by_weekday > _OPEN_WEEKDAY_SHARE * rows_by_weekday.max()
+    return rows_by_weekday > rows_by_weekday.max() / 4
 
 
 def likely_holidays(days: pd.DatetimeIndex, end: pd.Timestamp) -> list[pd.Timestamp]:
@@ -242,9 +215,10 @@ def likely_holidays(days: pd.DatetimeIndex, end: pd.Timestamp) -> list[pd.Timest
 def _holiday_records(
     days: pd.DatetimeIndex, end: pd.Timestamp
 ) -> Iterator[tuple[pd.DatetimeIndex, np.ndarray]]:
-    """Yield each holiday's dates, and whether the series has a row on each of the last of them."""
+    """Yield each holiday's dates, and whether the series has a row on each of the last two."""
     is_open = open_weekdays(days)
     for rule in _HOLIDAYS:
         dates = rule.dates(days[0], end)
         past_on_open_weekdays = dates[(dates <= days[-1]) & is_open[dates.day_of_week]]
-        yield dates, past_on_open_weekdays[-_HOLIDAYS_TO_CHECK:].isin(days)
+        # Once could be an accident.
+        yield dates, past_on_open_weekdays[-2:].isin(days)

@@ -3,8 +3,9 @@
 Every function that takes data from Python calls `as_pandas` first, so all take the same forms.
 """
 
+import sys
 from collections.abc import Hashable, Mapping
-from typing import TYPE_CHECKING, TypeGuard
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -16,24 +17,23 @@ from ddms_bayes.errors import DataError
 if TYPE_CHECKING:
     import xarray as xr
 
-# These need no conversion, so Narwhals need not be imported for them.
-_PLAIN_TYPES = (pd.Series, pd.Index, np.ndarray, list, tuple, Mapping, str, int, float)
-# What pandas infers of values that are dates, and not text that spells them.
-_DATE_TYPES = ("date", "datetime", "datetime64", "period")
-
 
 def as_pandas[Values](values: Values, name: str) -> Values | pd.Series | pd.DataFrame | np.ndarray:
     """Return any library's series or table as pandas', with its dates as the index.
 
     Lists, arrays and whatever else is neither are returned as they are. ``name`` is for messages.
     """
-    if _is_data_array(values):
+    # A caller who has one of xarray's objects has imported it, and others are spared the cost.
+    xarray = sys.modules.get("xarray")
+    if xarray and isinstance(values, xarray.DataArray):
         return _from_data_array(values)
-    if _is_dataset(values):
+    if xarray and isinstance(values, xarray.Dataset):
         return with_dates_as_index(_from_dataset(values, name))
     if isinstance(values, pd.DataFrame):
         return with_dates_as_index(values)
-    if values is None or isinstance(values, _PLAIN_TYPES):
+    # These need no conversion, so Narwhals need not be imported for them.
+    plain_types = (pd.Series, pd.Index, np.ndarray, list, tuple, Mapping, str, int, float)
+    if values is None or isinstance(values, plain_types):
         return values
     return _through_narwhals(values)
 
@@ -74,7 +74,7 @@ def holds_dates(labels: pd.Index) -> bool:
 
 def _is_date_column(label: Hashable, column: pd.Series) -> bool:
     kind = pd.api.types.infer_dtype(column)
-    if column.dtype.kind == "M" or kind in _DATE_TYPES:
+    if column.dtype.kind == "M" or kind in ("date", "datetime", "datetime64", "period"):
         return True
     # A number such as 20210315 may be a volume, so it needs the name too.
     may_spell_dates = kind == "string" or (kind == "integer" and "date" in str(label).lower())
@@ -110,17 +110,6 @@ def _with_sorted_categories(column: pd.Series) -> pd.Series:
     if not isinstance(column.dtype, pd.CategoricalDtype) or column.cat.ordered:
         return column
     return column.cat.reorder_categories(column.cat.categories.sort_values())
-
-
-# xarray's types are told by their attributes, which spares the cost of importing it.
-
-
-def _is_data_array(values: object) -> "TypeGuard[xr.DataArray]":
-    return hasattr(type(values), "coords") and hasattr(type(values), "ndim")
-
-
-def _is_dataset(values: object) -> "TypeGuard[xr.Dataset]":
-    return hasattr(type(values), "coords") and hasattr(type(values), "data_vars")
 
 
 def _from_data_array(array: "xr.DataArray") -> pd.Series | pd.DataFrame | np.ndarray:

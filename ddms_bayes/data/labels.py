@@ -8,58 +8,12 @@ import pandas as pd
 import pyarrow as pa
 
 from ddms_bayes.data.spelling.days import UnclearOrderError
-from ddms_bayes.data.spelling.numbered import YEAR_MONTH, spell_periods
 from ddms_bayes.data.spelling.patterns import matches
-from ddms_bayes.data.spelling.stamps import DATE_LIKE, read_stamps
+from ddms_bayes.data.spelling.stamps import DATE_LIKE, YEAR_MONTH, read_stamps, spell_periods
 from ddms_bayes.errors import DataError
 
-# Whole numbers may be years if they have four digits, and the last is in a modern range.
+# A year has four digits.
 EARLIEST_YEAR = 1000
-_EARLIEST_LAST_YEAR = 1800
-_LATEST_YEAR = 2100
-# Numbers may be dates from the year 1600 up to the last day of 2099, written as 20991231.
-_SMALLEST_DATE_NUMBER = 1600
-_DATE_NUMBERS_BELOW = 21_000_000
-
-# Eighteen digits always fit in 64 bits.
-_WHOLE_NUMBER = r"\d{1,18}"
-# Digits alone, or a short number with a point such as 2008.25. A date such as 1.2.2008 is longer.
-_NUMERIC_LABEL = r"[\d.]{0,7}|\d+"
-# 200801 or 20080131.
-_COMPACT_DATE = rf"{YEAR_MONTH}(?:[0-3]\d)?"
-# pandas writes a week as its first and last days. The group is the last.
-_PANDAS_WEEK = r"^\d{4}-\d\d-\d\d/(\d{4}-\d\d-\d\d)$"
-
-# Text is tried as dates if this share of the labels look like them: a tuning choice.
-_MIN_SHARE_DATE_LIKE = 0.5
-# Two labels that cannot be read, or one in ten, are faults among dates. With more, the labels are
-# taken to be names. Both are tuning choices.
-_FEW_STRAY_LABELS = 2
-_LABELS_PER_STRAY = 10
-# A level with no more values than this may be a month or a quarter, and not a count of periods.
-_MONTHS_IN_A_YEAR = 12
-# Messages quote this much, so that they stay short.
-_MAX_QUOTED_CHARACTERS = 60
-_MAX_QUOTED_ASSETS = 8
-
-# The spellings in which labels can be continued.
-_TEXT_FORMATS = (
-    "%Y-%m-%d",
-    "%Y-%m-%d %H:%M:%S",
-    "%Y/%m/%d",
-    "%Y%m%d",
-    "%Y-%m",
-    "%Y%m",
-    "%Y",
-    "%YQ%q",
-    "%Y-Q%q",
-    "%d.%m.%Y",
-    "%d %b %Y",
-    "%d %B %Y",
-    "%b %d, %Y",
-    "%B %d, %Y",
-    "%b %Y",
-)
 
 
 @dataclass(frozen=True)
@@ -102,7 +56,8 @@ def read_numbers(index: pd.Index) -> np.ndarray | None:
         return None
     if index.inferred_type == "string":
         text = _as_text(index)
-        if matches(text, _WHOLE_NUMBER).all():
+        # Eighteen digits always fit in 64 bits.
+        if matches(text, r"\d{1,18}").all():
             return text.astype("int64").to_numpy()
 
     are_whole_floats = index.dtype.kind == "f" and (index % 1 == 0).all()
@@ -115,13 +70,8 @@ def are_years(numbers: np.ndarray | None) -> bool:
     """Tell whether whole numbers lie where a series' years do."""
     if numbers is None or numbers.size == 0:
         return False
-    ends_in_modern_times = _EARLIEST_LAST_YEAR <= numbers.max() <= _LATEST_YEAR
+    ends_in_modern_times = 1800 <= numbers.max() <= 2100
     return bool(numbers.min() >= EARLIEST_YEAR and ends_in_modern_times)
-
-
-def _are_plain_dates(index: pd.Index) -> bool:
-    """Tell whether the labels are Python dates, with no time of day."""
-    return index.inferred_type == "date" and not any(hasattr(label, "hour") for label in index)
 
 
 def read_dates(index: pd.Index, name: str, beside: pd.Index | None = None) -> Dates | None:
@@ -134,24 +84,35 @@ def read_dates(index: pd.Index, name: str, beside: pd.Index | None = None) -> Da
         return None
     if index.dtype == object and all(isinstance(label, tuple) for label in index):
         return _from_levels(pd.MultiIndex.from_tuples(index.tolist()), name)
-    if _are_plain_dates(index):
+    if index.inferred_type == "date" and not any(hasattr(label, "hour") for label in index):
         index = pd.DatetimeIndex(index)
 
     if isinstance(index, pd.DatetimeIndex | pd.PeriodIndex) and index.hasnans:
         raise DataError(f"{name}'s index has a missing date, at row {index.isna().argmax()}.")
     if isinstance(index, pd.DatetimeIndex):
-        return _from_stamps(index)
+        if index.tz is None:
+            return Dates(index)
+        return Dates(index.tz_localize(None), instants=index.tz_convert(None), zone=index.tz)
     if isinstance(index, pd.PeriodIndex):
-        return _from_periods(index)
-    if index.dtype.kind == "O" or _are_numbers_like_dates(index):
+        freq = index.freqstr.lstrip("0123456789")
+        # A week is known by its last day, and any other period by its first.
+        clock = index.end_time.normalize() if freq[0] == "W" else index.start_time
+        return Dates(clock, freq=freq if freq[0] in "DWMQY" else None)
+
+    # Numbers may be dates from the year 1600 to the last day of 2099, written as 20991231.
+    is_in_range = index.dtype.kind in "iuf" and index.min() >= 1600 and index.max() < 2100_00_00
+    if index.dtype.kind == "O" or is_in_range:
         return _from_text(_as_text(index), name, beside)
     return None
 
 
 def write_like(clock: pd.DatetimeIndex, label: object, day: pd.Timestamp) -> list[str] | None:
     """Write dates as ``label`` writes ``day``, if that is one of the usual ways."""
-    # Only periods can write a quarter, with %q.
-    for text_format in _TEXT_FORMATS:
+    days = ["%Y-%m-%d", "%Y-%m-%d %H:%M:%S", "%Y/%m/%d", "%Y%m%d", "%d.%m.%Y"]
+    periods = ["%Y-%m", "%Y%m", "%Y", "%YQ%q", "%Y-Q%q"]
+    with_names = ["%d %b %Y", "%d %B %Y", "%b %d, %Y", "%B %d, %Y", "%b %Y"]
+    # Only pandas' periods can write a quarter, with %q.
+    for text_format in days + periods + with_names:
         if day.to_period("s").strftime(text_format) == str(label):
             return list(clock.to_period("s").strftime(text_format))
     return None
@@ -162,47 +123,32 @@ def _as_text(index: pd.Index) -> pd.Series:
     return text.fillna("").str.strip()
 
 
-def _are_numbers_like_dates(index: pd.Index) -> bool:
-    if index.dtype.kind not in "iuf":
-        return False
-    return index.min() >= _SMALLEST_DATE_NUMBER and index.max() < _DATE_NUMBERS_BELOW
-
-
-def _from_stamps(index: pd.DatetimeIndex) -> Dates:
-    if index.tz is None:
-        return Dates(index)
-    return Dates(clock=index.tz_localize(None), instants=index.tz_convert(None), zone=index.tz)
-
-
-def _from_periods(index: pd.PeriodIndex) -> Dates:
-    freq = index.freqstr.lstrip("0123456789")
-    # A week is known by its last day, and any other period by its first.
-    clock = index.end_time.normalize() if freq[0] == "W" else index.start_time
-    is_day_or_longer = freq[0] in "DWMQY"
-    return Dates(clock, freq=freq if is_day_or_longer else None)
-
-
 def _from_text(cells: pd.Series, name: str, beside: pd.Index | None = None) -> Dates | None:
     periods = spell_periods(cells)
     if periods is not None:
         cells = periods
-    cells = cells.str.replace(_PANDAS_WEEK, r"\1", regex=True)
+    # pandas writes a week as its first and last days.
+    cells = cells.str.replace(r"^\d{4}-\d\d-\d\d/(\d{4}-\d\d-\d\d)$", r"\1", regex=True)
 
-    # Numbers are dates only if they all are; words may have a stray label among them.
-    if matches(cells, _NUMERIC_LABEL).all():
-        min_share_date_like = 1.0
-        max_unread = 0.0
-    else:
-        min_share_date_like = _MIN_SHARE_DATE_LIKE
-        max_strays = max(_FEW_STRAY_LABELS, len(cells) / _LABELS_PER_STRAY)
-        max_unread = min(max_strays, len(cells) - 1)
-    if matches(cells, f"{DATE_LIKE}|{_COMPACT_DATE}").mean() < min_share_date_like:
+    # Numbers, such as 200801 or 2008.25, are dates only if they all are. Among words, two strays
+    # or one in ten are faults in the dates; with more, the labels are taken to be names.
+    are_numbers = matches(cells, r"[\d.]{0,7}|\d+").all()
+    max_unread = 0 if are_numbers else min(max(2, len(cells) / 10), len(cells) - 1)
+    share_date_like = matches(cells, rf"{DATE_LIKE}|{YEAR_MONTH}(?:[0-3]\d)?").mean()
+    if share_date_like < (1 if are_numbers else 0.5):
         return None
 
     try:
-        times, offsets = read_stamps(cells, dayfirst=None, notes=[])
+        times, offset_minutes = read_stamps(cells, dayfirst=None, notes=[])
     except UnclearOrderError:
-        return _from_unclear_text(cells, name, beside)
+        if beside is None or beside.inferred_type != "string":
+            raise DataError(
+                f"{name}'s dates, such as {cells.iloc[0]!r}, could have the day or the month "
+                "first. Convert them with pd.to_datetime(index, dayfirst=...)."
+            ) from None
+        # The other labels may show the order.
+        together = _from_text(pd.concat([cells, _as_text(beside)], ignore_index=True), name)
+        return None if together is None else Dates(together.clock[: len(cells)])
     except DataError as error:
         # The file readers, whose message this is, speak of lines.
         message = f"{name}'s dates cannot be read: {error}".replace("line ", "row ")
@@ -212,28 +158,11 @@ def _from_text(cells: pd.Series, name: str, beside: pd.Index | None = None) -> D
         return None
     if times.hasnans:
         row = int(times.isna().argmax())
-        label = cells.iloc[row][:_MAX_QUOTED_CHARACTERS]
         raise DataError(
-            f"{name} is indexed by date, but row {row} has {label!r}, which is not "
+            f"{name} is indexed by date, but row {row} has {cells.iloc[row][:60]!r}, which is not "
             "one. Mend the label, or drop the row."
         )
-    return _from_times_and_offsets(times, offsets)
 
-
-def _from_unclear_text(cells: pd.Series, name: str, beside: pd.Index | None) -> Dates | None:
-    """Read dates such as 01/02/2020 together with other labels, which may show the order."""
-    if beside is None or beside.inferred_type != "string":
-        raise DataError(
-            f"{name}'s dates, such as {cells.iloc[0]!r}, could have the day or the month "
-            "first. Convert them with pd.to_datetime(index, dayfirst=...)."
-        ) from None
-    together = _from_text(pd.concat([cells, _as_text(beside)], ignore_index=True), name)
-    if together is None:
-        return None
-    return Dates(together.clock[: len(cells)])
-
-
-def _from_times_and_offsets(times: pd.Series, offset_minutes: pd.Series | None) -> Dates:
     clock = pd.DatetimeIndex(times.to_numpy())
     if offset_minutes is None or offset_minutes.hasnans:
         return Dates(clock)
@@ -253,28 +182,20 @@ def _from_levels(index: pd.MultiIndex, name: str) -> Dates | None:
 
     varying_levels = [level for level in levels if level.nunique() > 1] or levels
     if len(varying_levels) > 1:
-        joined = _from_joined_levels(varying_levels, name)
-        if joined is not None:
+        if joined := _from_joined_levels(varying_levels, name):
             return joined
-        if dated_levels or _is_numbered_panel(varying_levels):
+        # In a panel without dates, one level names the assets and another numbers periods that
+        # recur. Up to 12 numbers may be months or quarters.
+        has_names = any(level.inferred_type == "string" for level in varying_levels)
+        numbered = [level for level in varying_levels if read_numbers(level) is not None]
+        has_periods = any(level.nunique() > 12 and level.has_duplicates for level in numbered)
+        if dated_levels or (has_names and has_periods):
             assets = min(varying_levels, key=lambda level: level.nunique()).unique()
-            listed = ", ".join(str(asset) for asset in assets[:_MAX_QUOTED_ASSETS])
             raise DataError(
-                f"{name} stacks {len(assets):,} series ({listed}) in one "
+                f"{name} stacks {len(assets):,} series ({', '.join(map(str, assets[:8]))}) in one "
                 "index. Pass one of them: a column of its .unstack()."
             )
     return dated_levels[0] if dated_levels else None
-
-
-def _is_numbered_panel(levels: list[pd.Index]) -> bool:
-    """Tell whether one level names the assets, and another numbers periods that recur."""
-    has_names = any(level.inferred_type == "string" for level in levels)
-    return has_names and any(_numbers_recurring_periods(level) for level in levels)
-
-
-def _numbers_recurring_periods(level: pd.Index) -> bool:
-    is_numbered = read_numbers(level) is not None
-    return is_numbered and level.nunique() > _MONTHS_IN_A_YEAR and level.has_duplicates
 
 
 def _from_joined_levels(levels: list[pd.Index], name: str) -> Dates | None:
@@ -290,6 +211,4 @@ def _from_joined_levels(levels: list[pd.Index], name: str) -> Dates | None:
         dates = _from_text(text, name)
     except DataError:
         return None
-    if dates is None or not dates.clock.is_unique:
-        return None
-    return dates
+    return dates if dates is not None and dates.clock.is_unique else None

@@ -27,14 +27,6 @@ class MarkedRows(NamedTuple):
     is_single_date: bool = False
 
 
-class _Stretch(NamedTuple):
-    """The labels of a run of ones, and the one before it if there is any."""
-
-    before: RowLabel | None
-    first: RowLabel
-    last: RowLabel
-
-
 def marked_rows(
     axis: TimeAxis, marks: Marks, *, name: str, pairs_are_turns: bool = False
 ) -> list[MarkedRows]:
@@ -51,45 +43,52 @@ def marked_rows(
             marks = marks[["start", "end"]]
             pairs_are_turns = False
 
-    items = _items(marks)
+    # An item is a mark, or a period's 0 or 1.
+    items: pd.Series | list[object]
+    if isinstance(marks, pd.DataFrame):
+        is_one_column = marks.shape[1] == 1
+        items = marks.iloc[:, 0] if is_one_column else list(marks.itertuples(False, name=None))
+    elif isinstance(marks, pd.Series):
+        items = marks
+    elif isinstance(marks, str) or not np.iterable(marks):
+        items = [marks]
+    elif isinstance(marks, tuple) and len(marks) == 2 and not isinstance(marks[0], tuple | list):
+        items = [marks]  # One pair
+    else:
+        items = list(marks)
+
     values = items if isinstance(items, pd.Series) else pd.Series(items)
     is_indicator = values.dtype.kind in "biuf" and values.dropna().isin([0, 1]).all()
     if not is_indicator:
         return [_rows_of_mark(axis, mark, name, pairs_are_turns) for mark in values]
 
-    has_own_dates = isinstance(items, pd.Series) and not values.index.equals(axis.index)
-    if has_own_dates:
-        stretches = _dated_stretches(values, name)
-        if pairs_are_turns:
-            return [_rows_after_peak(axis, item.before, item.last) for item in stretches]
-        return [_rows_of_stretch(axis, item.first, item.last) for item in stretches]
+    if not isinstance(items, pd.Series) or values.index.equals(axis.index):
+        if len(values) != len(axis.index):
+            raise _wrong_form(name, f"{len(values)} values for {len(axis.index)} periods")
+        return [MarkedRows(start, stop) for start, stop in _runs_of_ones(values)]
 
-    if len(values) != len(axis.index):
-        raise _wrong_form(name, f"{len(values)} values for {len(axis.index)} periods")
-    return [MarkedRows(start, stop) for start, stop in _runs_of_ones(values)]
+    # The indicator has dates of its own. That of a month, a quarter or a year stands for all of it.
+    own_axis = TimeAxis(values.index, name)
+    labels = own_axis.index
+    if own_axis.dated and own_axis.freq[0] in "MQY":
+        labels = own_axis.clock.to_period(own_axis.freq)
+    order = own_axis.order()
+    labels = labels[order]
+
+    rows = []
+    for start, stop in _runs_of_ones(values.iloc[order]):
+        if pairs_are_turns:
+            peak = labels[start - 1] if start else None
+            rows.append(_rows_after_peak(axis, peak, labels[stop - 1]))
+        else:
+            rows.append(_rows_of_stretch(axis, labels[start], labels[stop - 1]))
+    return rows
 
 
 def _wrong_form(name: str, got: str) -> SpecError:
     return SpecError(
         f"{name} takes dates, (start, end) pairs, or a 0 or 1 for each period; got {got}."
     )
-
-
-def _items(marks: Marks) -> pd.Series | list[object]:
-    """Return any form of marks as a Series or a list, with an item a mark or a period."""
-    if isinstance(marks, pd.Series):
-        return marks
-    if isinstance(marks, pd.DataFrame):
-        if marks.shape[1] == 1:
-            return marks.iloc[:, 0]
-        return list(marks.itertuples(index=False, name=None))
-
-    if isinstance(marks, str) or not np.iterable(marks):
-        return [marks]
-    is_one_pair = (
-        isinstance(marks, tuple) and len(marks) == 2 and not isinstance(marks[0], tuple | list)
-    )
-    return [marks] if is_one_pair else list(marks)
 
 
 def _rows_of_mark(axis: TimeAxis, mark: object, name: str, is_turns: bool) -> MarkedRows:
@@ -117,22 +116,6 @@ def _rows_after_peak(axis: TimeAxis, peak: object, trough: object) -> MarkedRows
         raise SpecError(f"The trough {trough} comes before its peak, {peak}.")
     # A recession that begins and ends within one period marks that period.
     return with_peak if start == with_peak.stop else with_peak._replace(start=start)
-
-
-def _dated_stretches(indicator: pd.Series, name: str) -> list[_Stretch]:
-    """Return each run of ones, in the order of time."""
-    axis = TimeAxis(indicator.index, name)
-    labels = axis.index
-    if axis.dated and axis.freq[0] in "MQY":
-        # The date of a month, a quarter or a year stands for all of it.
-        labels = axis.clock.to_period(axis.freq)
-
-    order = axis.order()
-    labels = labels[order]
-    return [
-        _Stretch(labels[start - 1] if start else None, labels[start], labels[stop - 1])
-        for start, stop in _runs_of_ones(indicator.iloc[order])
-    ]
 
 
 def _runs_of_ones(indicator: pd.Series) -> np.ndarray:

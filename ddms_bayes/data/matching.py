@@ -6,9 +6,6 @@ import pandas as pd
 from ddms_bayes.data.axis import INTRADAY, SUNDAY, UNITS, TimeAxis, number_periods
 from ddms_bayes.errors import DataError, DataWarning, warn
 
-# Summer time moves a daily stamp by this much.
-_SUMMER_TIME_SHIFT = pd.Timedelta(hours=1)
-
 
 def match_rows(index: pd.Index, other: pd.Index, name: str = "the other table") -> np.ndarray:
     """Return, for each row of y, the position of the same period in another table, or -1.
@@ -44,27 +41,50 @@ def shared_periods(
     """
     other.refuse_repeats()
     if not axis.dated and not other.dated:
-        return _number_undated_labels(axis, other)
-    _require_both_clocks(axis, other)
+        if axis.numbers is not None and other.numbers is not None:
+            return axis.numbers, other.numbers
+        codes, _ = pd.factorize(axis.index.to_flat_index().append(other.index.to_flat_index()))
+        return codes[: len(axis.index)], codes[len(axis.index) :]
+    if not (axis.has_clock and other.has_clock):
+        dated, undated = (axis, other) if axis.dated else (other, axis)
+        raise DataError(
+            f"Of {dated.name} and {undated.name}, only the first is indexed by date. Give both "
+            "dates, or pass .to_numpy() to match the rows by position."
+        )
 
     freq = _shared_frequency(axis, other, or_by_day)
-    other_clock = clock_of(other, axis, freq)
-    _warn_of_zones(axis, other, freq)
-    if freq == "W":
-        _warn_of_sundays(axis, other)
-
-    if freq == INTRADAY and _both_have_offsets(axis, other):
+    have_offsets = axis.has_offsets and other.has_offsets
+    if freq == INTRADAY and have_offsets:
         return number_periods(_in_utc(axis), freq), number_periods(_in_utc(other), freq)
+    if freq != INTRADAY and not (have_offsets and _same_hours(axis, other)):
+        _warn_of_zones(axis, other)
+    if freq == "W" and not have_offsets:
+        # pandas ends a week on a Sunday, and vendors start one.
+        on_sundays = [side for side in (axis, other) if (side.clock.day_of_week == SUNDAY).all()]
+        if len(on_sundays) == 1:
+            warn(
+                f"The weeks of {on_sundays[0].name} are dated by Sundays, which are taken to end "
+                'them. If they start them, move the dates on with .shift(1, freq="D").',
+                DataWarning,
+            )
 
+    other_clock = clock_of(other, axis, freq)
     periods = number_periods(axis.clock, freq)
     other_periods = number_periods(other_clock, freq)
-    is_longer_than_a_day = freq[0] in "WMQY"
-    if or_by_day and is_longer_than_a_day and (_repeats(periods) or _repeats(other_periods)):
+    may_go_by_day = or_by_day and freq[0] in "WMQY"
+    if may_go_by_day and not (pd.Index(periods).is_unique and pd.Index(other_periods).is_unique):
         freq = "D"
         periods = number_periods(axis.clock, freq)
         other_periods = number_periods(other_clock, freq)
 
-    _refuse_repeated_periods(axis, other, other_periods, freq)
+    is_repeat = pd.Index(other_periods).duplicated()
+    if is_repeat.any():
+        second_row = int(is_repeat.argmax())
+        first_row = int((other_periods == other_periods[second_row]).argmax())
+        raise DataError(
+            f"{other.name} has two values in one {UNITS[freq[0]]}, at {other.label(first_row)} and "
+            f"{other.label(second_row)}, where {axis.name} has one. Keep one row for each."
+        )
     return periods, other_periods
 
 
@@ -73,48 +93,9 @@ def clock_of(other: TimeAxis, axis: TimeAxis, freq: str) -> pd.DatetimeIndex:
 
     Daily stamps in two zones are the same instants, or else each market's own date.
     """
-    if _both_have_offsets(axis, other) and (freq == INTRADAY or _same_hours(axis, other)):
+    if axis.has_offsets and other.has_offsets and (freq == INTRADAY or _same_hours(axis, other)):
         return _in_zone_of(other, axis)
     return other.clock
-
-
-def _number_undated_labels(axis: TimeAxis, other: TimeAxis) -> tuple[np.ndarray, np.ndarray]:
-    if axis.numbers is not None and other.numbers is not None:
-        return axis.numbers, other.numbers
-    all_labels = axis.index.to_flat_index().append(other.index.to_flat_index())
-    codes, _ = pd.factorize(all_labels)
-    n_rows = len(axis.index)
-    return codes[:n_rows], codes[n_rows:]
-
-
-def _require_both_clocks(axis: TimeAxis, other: TimeAxis) -> None:
-    if axis.has_clock and other.has_clock:
-        return
-    dated = axis if axis.dated else other
-    undated = other if axis.dated else axis
-    raise DataError(
-        f"Of {dated.name} and {undated.name}, only the first is indexed by date. Give both dates, "
-        "or pass .to_numpy() to match the rows by position."
-    )
-
-
-def _repeats(periods: np.ndarray) -> bool:
-    return not pd.Index(periods).is_unique
-
-
-def _refuse_repeated_periods(
-    axis: TimeAxis, other: TimeAxis, other_periods: np.ndarray, freq: str
-) -> None:
-    is_repeat = pd.Index(other_periods).duplicated()
-    if not is_repeat.any():
-        return
-    second_row = int(is_repeat.argmax())
-    first_row = int((other_periods == other_periods[second_row]).argmax())
-    raise DataError(
-        f"{other.name} has two values in one {UNITS[freq[0]]}, at "
-        f"{other.label(first_row)} and {other.label(second_row)}, where "
-        f"{axis.name} has one. Keep one row for each."
-    )
 
 
 def _shared_frequency(axis: TimeAxis, other: TimeAxis, or_by_day: bool) -> str:
@@ -146,10 +127,6 @@ def _describe_rows(axis: TimeAxis) -> str:
     return "intraday rows" if axis.freq == INTRADAY else f"a row a {axis.unit}"
 
 
-def _both_have_offsets(axis: TimeAxis, other: TimeAxis) -> bool:
-    return axis.has_offsets and other.has_offsets
-
-
 def _in_utc(axis: TimeAxis) -> pd.DatetimeIndex:
     """Return the times of an axis that has offsets, in UTC and without a zone."""
     return pd.DatetimeIndex(axis.sort_keys)
@@ -173,21 +150,23 @@ def _same_hours(axis: TimeAxis, other: TimeAxis) -> bool:
     """Tell whether the other's instants fall at the hour of this axis' rows, summer time aside."""
     if axis.clock.is_normalized and other.clock.is_normalized:
         return False
-    time_of_day = _median_time_of_day(axis.clock)
-    other_time_of_day = _median_time_of_day(_in_zone_of(other, axis))
-    return bool(abs(time_of_day - other_time_of_day) <= _SUMMER_TIME_SHIFT)
+    other_clock = _in_zone_of(other, axis)
+    time_of_day = (axis.clock - axis.clock.normalize()).median()
+    other_time_of_day = (other_clock - other_clock.normalize()).median()
+    return bool(abs(time_of_day - other_time_of_day) <= pd.Timedelta(hours=1))
 
 
-def _median_time_of_day(clock: pd.DatetimeIndex) -> pd.Timedelta:
-    return (clock - clock.normalize()).median()
-
-
-def _warn_of_zones(axis: TimeAxis, other: TimeAxis, freq: str) -> None:
-    """Warn of stamps whose date depends on a zone that may not be the market's."""
-    if freq == INTRADAY or (_both_have_offsets(axis, other) and _same_hours(axis, other)):
-        return
+def _warn_of_zones(axis: TimeAxis, other: TimeAxis) -> None:
+    """Warn of a row that has another date in the other zone, or seems to be a day early in UTC."""
     for side, opposite in ((axis, other), (other, axis)):
-        row = _row_with_doubtful_date(side, opposite)
+        # A midnight is a date, which no change of zone should move.
+        if not side.has_offsets or side.clock.is_normalized:
+            continue
+        row = side.row_a_day_early() if (side.clock == _in_utc(side)).all() else None
+        if opposite.has_offsets:
+            changes_date = _in_zone_of(side, opposite).normalize() != side.clock.normalize()
+            if changes_date.any():
+                row = int(changes_date.argmax())
         if row is not None:
             warn(
                 f"The time zones of {axis.name} and {other.name} differ, so {side.label(row)} may "
@@ -195,27 +174,3 @@ def _warn_of_zones(axis: TimeAxis, other: TimeAxis, freq: str) -> None:
                 "market's zone with .tz_convert().",
                 DataWarning,
             )
-
-
-def _row_with_doubtful_date(axis: TimeAxis, other: TimeAxis) -> int | None:
-    """Return a row that has another date in the other's zone, or seems to be a day early in UTC."""
-    # A midnight is a date, which no change of zone should move.
-    if not axis.has_offsets or axis.clock.is_normalized:
-        return None
-    if other.has_offsets:
-        changes_date = _in_zone_of(axis, other).normalize() != axis.clock.normalize()
-        if changes_date.any():
-            return int(changes_date.argmax())
-    is_in_utc = (axis.clock == _in_utc(axis)).all()
-    return axis.row_a_day_early() if is_in_utc else None
-
-
-def _warn_of_sundays(axis: TimeAxis, other: TimeAxis) -> None:
-    """Warn if only one has Sundays for its weeks: pandas ends a week so, and vendors start one."""
-    on_sundays = [side for side in (axis, other) if (side.clock.day_of_week == SUNDAY).all()]
-    if len(on_sundays) == 1 and not _both_have_offsets(axis, other):
-        warn(
-            f"The weeks of {on_sundays[0].name} are dated by Sundays, which are taken to end them. "
-            'If they start them, move the dates on with .shift(1, freq="D").',
-            DataWarning,
-        )

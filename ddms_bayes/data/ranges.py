@@ -4,35 +4,18 @@ import numpy as np
 import pandas as pd
 
 from ddms_bayes.data.axis import TimeAxis
-from ddms_bayes.data.bars import bar_fields
 from ddms_bayes.data.frames import as_pandas
 from ddms_bayes.data.origin import Reading, with_reading
+from ddms_bayes.data.readers.bars import bar_fields
 from ddms_bayes.errors import DataError, DataWarning, warn
 from ddms_bayes.support.aliases import TableLike
 from ddms_bayes.support.formatting import describe_label
 
 _PRICES = ["open", "high", "low", "close"]
-# Vendors' highs and lows miss the open or the close now and then. If they do on more than this
-# share of the days, the columns are probably swapped.
-_MAX_SHARE_OUTSIDE_RANGE = 0.25
-# An overnight return, in percent, nearly as large as a three-for-two split. Prices seldom make one.
-_SPLIT_RETURN = 100 * np.log(1.45)
-
-# The rest are tuning choices, meant to let real bars pass in silence.
 # The days over which bars are compared with their neighbours: about a month on either side.
 _NEIGHBOURHOOD = 41
 # With fewer days than this, a pattern may be chance.
 _MIN_DAYS_FOR_A_PATTERN = 10
-# A price is stray if it is this many usual ranges beyond the days on either side, and this many
-# percent. In the flash crash of 2010 the S&P 500 went about three ranges beyond them.
-_STRAY_RANGES = 10
-_STRAY_PERCENT = 5
-# A random walk ends within this share of its range from its start on about one day in 20.
-_FLAT_SHARE_OF_RANGE = 0.05
-# If more than this share of days in a row do so, the close is a copy of the open.
-_MAX_SHARE_FLAT = 0.75
-# Bars run backwards if they open this many times nearer to the next close than to the last.
-_BACKWARDS_RATIO = 2
 
 
 def range_variance(bars: TableLike, *, overnight: bool = True) -> pd.Series:
@@ -82,14 +65,23 @@ def range_variance(bars: TableLike, *, overnight: bool = True) -> pd.Series:
 
     if overnight:
         _warn_if_backwards(log_prices)
-        _warn_of_gaps(log_prices["close"].dropna().index)
+        axis = TimeAxis(log_prices["close"].dropna().index, "bars")
+        if axis.dated:
+            axis.warn_of_gaps("The whole move across it counts as one night's.")
+
         log_close = log_prices.get("adj close", log_prices["close"])
         close_to_close = log_close.ffill().diff()
         overnight_return = close_to_close - open_to_close
-        # A stray price would be taken for a split too.
-        if not has_stray_price:
-            _warn_of_splits(overnight_return)
         variance += overnight_return**2
+
+        # Prices seldom jump nearly as far as at a three-for-two split, but a stray one does.
+        is_like_split = overnight_return.abs() > 100 * np.log(1.45)
+        if is_like_split.any() and not has_stray_price:
+            warn(
+                f"The price jumps overnight as at a split, on {is_like_split.idxmax()}. Use "
+                "adjusted prices, or overnight=False.",
+                DataWarning,
+            )
 
     variance = variance.where(has_range).rename("range variance")
     # An update makes later values from a file's bars, with the night included.
@@ -111,7 +103,8 @@ def _warn_of_stray_prices(log_prices: pd.DataFrame) -> bool:
     ranges = prices["high"] - prices["low"]
     usual_range = ranges.rolling(_NEIGHBOURHOOD, center=True, min_periods=1).median()
     excursion = np.maximum(above, below)
-    is_stray = excursion > np.maximum(_STRAY_RANGES * usual_range, _STRAY_PERCENT)
+    # Ten usual ranges, and 5%. In the flash crash of 2010 the S&P 500 went about three ranges out.
+    is_stray = excursion > np.maximum(10 * usual_range, 5)
     if not is_stray.any():
         return False
 
@@ -127,10 +120,11 @@ def _warn_of_stray_prices(log_prices: pd.DataFrame) -> bool:
 
 
 def _warn_of_copied_closes(open_to_close: pd.Series, ranges: pd.Series) -> None:
-    is_flat = (open_to_close.abs() < _FLAT_SHARE_OF_RANGE * ranges)[ranges.notna()]
+    # A random walk ends within 5% of its range from its start on about one day in 20.
+    is_flat = (open_to_close.abs() < 0.05 * ranges)[ranges.notna()]
     if len(is_flat) < _MIN_DAYS_FOR_A_PATTERN:
         return
-    is_copied = is_flat.rolling(min(_NEIGHBOURHOOD, len(is_flat))).mean() > _MAX_SHARE_FLAT
+    is_copied = is_flat.rolling(min(_NEIGHBOURHOOD, len(is_flat))).mean() > 0.75
     if is_copied.any():
         warn(
             "The close is about the same as the open day after day, first in the weeks up to "
@@ -148,27 +142,11 @@ def _warn_if_backwards(log_prices: pd.DataFrame) -> None:
     from_next_close = (opens - closes.shift(-1)).abs()
     if from_last_close.count() < _MIN_DAYS_FOR_A_PATTERN:
         return
-    if from_last_close.median() > _BACKWARDS_RATIO * from_next_close.median():
+    if from_last_close.median() > 2 * from_next_close.median():
         warn(
             "Each bar opens near the close of the next row, and not of the one before. Either the "
             "newest is first, so give the dates or pass bars[::-1]; or the open and the close are "
             "swapped.",
-            DataWarning,
-        )
-
-
-def _warn_of_gaps(days: pd.Index) -> None:
-    axis = TimeAxis(days, "bars")
-    if axis.dated:
-        axis.warn_of_gaps("The whole move across it counts as one night's.")
-
-
-def _warn_of_splits(overnight_return: pd.Series) -> None:
-    is_like_split = overnight_return.abs() > _SPLIT_RETURN
-    if is_like_split.any():
-        warn(
-            f"The price jumps overnight as at a split, on {is_like_split.idxmax()}. Use adjusted "
-            "prices, or overnight=False.",
             DataWarning,
         )
 
@@ -178,7 +156,15 @@ def _checked_prices(bars: object) -> pd.DataFrame:
     table = as_pandas(bars, "bars")
     if not isinstance(table, pd.DataFrame):
         raise DataError("bars must be a table, such as a DataFrame. Read a file with dd.read_ohlc.")
-    prices = _oldest_first(bar_fields(table, required=_PRICES, optional=["adj close"]))
+    prices = bar_fields(table, required=_PRICES, optional=["adj close"])
+
+    axis = TimeAxis(prices.index, "bars")
+    if axis.dated:
+        # A day that is merely repeated is dropped, and two different bars of one day are refused.
+        prices = prices[~prices.assign(day=axis.sort_keys).duplicated().to_numpy()]
+        axis = TimeAxis(prices.index, "bars", beside=axis)
+        axis.refuse_repeats()
+    prices = prices.iloc[axis.order()]
 
     is_invalid = ((prices < 0) | np.isinf(prices)).any(axis=1)
     if is_invalid.any():
@@ -191,28 +177,14 @@ def _checked_prices(bars: object) -> pd.DataFrame:
         adjustment = (prices["adj close"] / prices["close"]).ffill().bfill().fillna(1)
         prices["adj close"] = adjustment * prices["close"]
 
-    _check_high_and_low(prices)
-    return prices
-
-
-def _oldest_first(prices: pd.DataFrame) -> pd.DataFrame:
-    """Sort the bars. A day that is merely repeated is dropped, and two of one day are refused."""
-    axis = TimeAxis(prices.index, "bars")
-    if axis.dated:
-        is_copy = prices.assign(day=axis.sort_keys).duplicated().to_numpy()
-        prices = prices[~is_copy]
-        axis = TimeAxis(prices.index, "bars", beside=axis)
-        axis.refuse_repeats()
-    return prices.iloc[axis.order()]
-
-
-def _check_high_and_low(prices: pd.DataFrame) -> None:
     open_and_close = prices[["open", "close"]]
     is_above = open_and_close.max(axis=1) > prices["high"]
     is_below = open_and_close.min(axis=1) < prices["low"]
     outside = is_above | is_below
-    if outside.mean() > _MAX_SHARE_OUTSIDE_RANGE:
+    # Vendors' highs and lows miss the open or the close now and then, but not so often.
+    if outside.mean() > 0.25:
         raise DataError(
             f"The open or the close is outside the low and the high on {outside.sum():,} days, the "
             f"first {outside.idxmax()}. Check the columns, and that all four are adjusted alike."
         )
+    return prices

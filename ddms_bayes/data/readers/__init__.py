@@ -1,29 +1,22 @@
-"""Readers for files of prices, returns, intraday bars and realized measures.
+"""Readers for files of prices, returns, bars and realized measures.
 
-This is the way of ``series.read_returns`` from a path to a Series. Steps 1 to 5 are the same for
-every reader, and ``opening.open_records`` runs them.
+``records.open_records`` takes every reader from a path to the rows of one instrument:
 
-1. ``formats.source.load`` fetches the bytes, and decompresses them.
-2. ``formats.text.read_text``, or its like for Excel, Parquet or Stata, makes a ``Grid``: every
-   cell of the file, as text.
-3. ``layout.table.find_table`` makes a ``Table``: the rows of data and their named columns, without
-   titles and footers.
-4. ``layout.tickers`` keeps one instrument, if the file has several.
-5. ``layout.timeline.find_timeline`` reads when each row is. The table and its ``Timeline``
-   together are the ``Records``, with which a reader works.
-6. ``content.series_column.choose_column`` picks a column, mostly by the role that its name gives
-   it (``cells.names``), and ``Records.numbers`` converts its text (``cells.numbers``).
-7. ``content.kind.guess_kind`` tells prices from returns, and ``content.units.guess_units``
-   percent from fractions.
-8. ``Records.in_order`` sorts the values and indexes them by date. ``series`` makes percent log
-   returns of them, and ``Records.announce`` says what was read.
+1. ``source`` fetches the bytes, and decompresses them.
+2. ``text`` or ``binary`` makes a ``Grid``: every cell of the file, as text.
+3. ``table`` makes a ``Table``: the ``rows`` of data, and the ``columns`` that the header names.
+4. ``tickers`` keeps one instrument, if the file has several.
+5. ``timeline`` reads when each row is. The table and its ``Timeline`` are the ``Records``.
 
-Until the last step, every row is indexed by its line in the file, so that any message can name it.
-Each guess has an option that overrides it (``options``). A guess that the user should know of is
+A reader, such as ``series.read_returns``, then picks a column and tells its ``meaning``, converts
+its text to ``numbers``, sorts them by date, and says what was read.
+
+Until they are sorted, rows are indexed by their line in the file, so that any message can name it.
+Each guess has one of the ``options`` to override it. A guess that the user should know of is
 appended to a list of ``notes``, which ends up in the announcement.
 """
 
-from ddms_bayes.data.readers.intraday import read_intraday
+from ddms_bayes.data.readers.bars import read_intraday
 from ddms_bayes.data.readers.measures import read_measures
 from ddms_bayes.data.readers.series import read_prices, read_returns
 

@@ -6,30 +6,24 @@ from typing import Literal
 import pandas as pd
 
 from ddms_bayes.data.origin import Reading, with_reading
-from ddms_bayes.data.readers.cells.names import OPEN_HIGH_LOW, PRICE_ROLES, split_words
-from ddms_bayes.data.readers.content.units import Units, check_units, units_by_size
-from ddms_bayes.data.readers.formats.source import Source
-from ddms_bayes.data.readers.layout.columns import Column, find_column, with_role
-from ddms_bayes.data.readers.opening import open_records
-from ddms_bayes.data.readers.options import ReaderOptions
-from ddms_bayes.data.readers.records import Records
-from ddms_bayes.data.readers.wording import list_some
+from ddms_bayes.data.readers.columns import (
+    OPEN_HIGH_LOW,
+    PRICE_ROLES,
+    Column,
+    find_column,
+    split_words,
+    with_role,
+)
+from ddms_bayes.data.readers.meaning import Units, units_by_size
+from ddms_bayes.data.readers.options import ReaderOptions, list_some
+from ddms_bayes.data.readers.records import Records, open_records
+from ddms_bayes.data.readers.source import Source
 from ddms_bayes.data.spelling.patterns import WHOLE_NUMBER, share_matching
 from ddms_bayes.errors import DataError, DataWarning, warn
+from ddms_bayes.support.options import check_choice
 
 # A variance of returns in fractions is this many times smaller than in percent.
 SQUARED_PERCENT = 1e4
-_ROLES_OF_OTHER_DATA = (
-    *PRICE_ROLES,
-    *OPEN_HIGH_LOW,
-    "quote",
-    "return",
-    "change",
-    "counter",
-    "other",
-)
-# In "realized vol" or "std".
-_NAMED_STANDARD_DEVIATION = re.compile(r"\b(vol|volatility|sd|std|stdev|sigma)\b")
 
 
 def read_measures(
@@ -80,7 +74,8 @@ def read_measures(
     >>> dd.read_measures("measures.csv").iloc[:, 0].round(2).tolist()  # in percent squared
     [1.2, 0.8]
     """
-    check_units(units)
+    if units is not None:
+        check_choice("units", units, ("percent", "fraction"))
     options = ReaderOptions.from_arguments(locals())
 
     with open_records(source, options) as records:
@@ -90,8 +85,11 @@ def read_measures(
             raise DataError("these are intraday rows, not daily measures. Use read_intraday.")
 
         chosen = _choose_measures(records)
+        names = [measure.name for measure in chosen]
+        if not all(names) or len(set(names)) < len(names):
+            names = [f"{measure.title or 'column'} {measure.number}" for measure in chosen]
         variances = [read_variances(records, measure) for measure in chosen]
-        by_line = pd.DataFrame(dict(zip(_distinct_names(chosen), variances, strict=True)))
+        by_line = pd.DataFrame(dict(zip(names, variances, strict=True)))
         has_value = by_line.notna().any(axis=1)
         measures = records.present_in_order(by_line, has_value, "a value", chosen[0])
 
@@ -112,8 +110,13 @@ def _choose_measures(records: Records) -> list[Column]:
         return [find_column(records.columns, records.options.column, "column")]
 
     has_prices = bool(with_role(records.columns, *PRICE_ROLES))
-    numeric = records.numeric_columns()
-    candidates = [column for column in numeric if _may_be_measure(column, has_prices)]
+    others = (*PRICE_ROLES, *OPEN_HIGH_LOW, "quote", "return", "change", "counter", "other")
+    candidates = []
+    for column in records.numeric_columns():
+        # "Vol" is volume beside prices, and volatility without them.
+        is_volume = column.role == "volume" and (has_prices or column.name.lower() != "vol")
+        if not is_volume and column.role not in others:
+            candidates.append(column)
     if not candidates:
         raise DataError(
             f"found no measure of variance among {list_some(records.columns)}. To use one of them "
@@ -125,21 +128,6 @@ def _choose_measures(records: Records) -> list[Column]:
         column for column in candidates if share_matching(records.cells(column), WHOLE_NUMBER) < 1
     ]
     return fractional or candidates
-
-
-def _may_be_measure(column: Column, beside_prices: bool) -> bool:
-    if column.role == "volume":
-        # "Vol" is volume beside prices, and volatility without them.
-        return column.name.lower() == "vol" and not beside_prices
-    return column.role not in _ROLES_OF_OTHER_DATA
-
-
-def _distinct_names(columns: list[Column]) -> list[str]:
-    """Return the columns' names, or numbered titles if a name is missing or repeated."""
-    names = [column.name for column in columns]
-    if all(names) and len(set(names)) == len(names):
-        return names
-    return [f"{column.title or 'column'} {column.number}" for column in columns]
 
 
 def read_variances(records: Records, column: Column) -> pd.Series:
@@ -158,7 +146,7 @@ def guess_measure_units(records: Records, measures: pd.DataFrame) -> Units:
     """Return the units of the returns behind the measures, on which all of them must agree."""
     name_by_units: dict[Units, str] = {}
     for name, median in measures.median().dropna().items():
-        if _NAMED_STANDARD_DEVIATION.search(split_words(name)):
+        if re.search(r"\b(vol|volatility|sd|std|stdev|sigma)\b", split_words(name)):
             warn(
                 f"Column {name!r} is read as daily variances. If it holds standard deviations, "
                 "square them first. If not, giving units= (--units) silences this warning.",

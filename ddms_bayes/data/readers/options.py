@@ -1,12 +1,11 @@
-"""The options that every reader takes, each overriding one guess."""
+"""The options that every reader takes, and how messages write them and quote from a file."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, fields
-from typing import Any, Literal, Self, TypedDict
+from typing import Literal, Self, TypedDict, cast
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from ddms_bayes.data.origin import FileLayout
-from ddms_bayes.data.readers.wording import spell_option
 from ddms_bayes.errors import SpecError
 from ddms_bayes.support.options import check_choice
 
@@ -46,13 +45,11 @@ class ReaderOptions:
     usual: FileLayout | None = None
 
     @classmethod
-    def from_arguments(cls, arguments: Mapping[str, Any]) -> Self:
-        """Pick the options out of a public reader's arguments, which it passes as ``locals()``.
-
-        Every reader lists these keywords in its signature, under the names of the fields here.
-        """
+    def from_arguments(cls, arguments: Mapping[str, object]) -> Self:
+        """Pick the options out of a public reader's arguments, which it passes as ``locals()``."""
         names = {field.name for field in fields(cls)}
-        return cls(**{name: value for name, value in arguments.items() if name in names})
+        options = {name: value for name, value in arguments.items() if name in names}
+        return cls(**cast(LayoutOptions, options))
 
     def __post_init__(self) -> None:
         if self.decimal is not None:
@@ -62,14 +59,39 @@ class ReaderOptions:
         if not isinstance(self.encoding, str | None):
             raise SpecError(f"encoding must be a name such as 'cp1252'; got {self.encoding!r}.")
         if self.timezone is not None:
-            _check_timezone(self.timezone)
+            try:
+                ZoneInfo(self.timezone)
+            except (ZoneInfoNotFoundError, ValueError, TypeError, OSError):
+                raise SpecError(
+                    f"{self.timezone!r} is not a time zone. Give a name such as "
+                    f"{spell_option('timezone', 'America/New_York')}."
+                ) from None
 
 
-def _check_timezone(timezone: str) -> None:
-    try:
-        ZoneInfo(timezone)
-    except (ZoneInfoNotFoundError, ValueError, TypeError, OSError):
-        raise SpecError(
-            f"{timezone!r} is not a time zone. Give a name such as "
-            f"{spell_option('timezone', 'America/New_York')}."
-        ) from None
+def flag_of(option: str) -> str:
+    """Return an option's flag on the command line."""
+    return "--" + option.replace("_", "-")
+
+
+def spell_option(option: str, value: str | int) -> str:
+    """Write an option as it is typed in Python and on the command line: sheet=2 (--sheet 2)."""
+    flag = flag_of(option)
+    if isinstance(value, int):
+        return f"{option}={value} ({flag} {value})"
+    is_safe_in_shell = value.replace("-", "").replace("/", "").replace("_", "").isalnum()
+    argument = value if is_safe_in_shell else repr(value)
+    return f'{option}="{value}" ({flag} {argument})'
+
+
+def quote(text: str) -> str:
+    """Quote the start of a cell, which in a damaged file can have any length."""
+    return repr(text[:60])
+
+
+def list_some(items: Iterable[object], at_most: int = 12) -> str:
+    """List the first few items, and count the rest."""
+    texts = [repr(item) if isinstance(item, str) else str(item) for item in items]
+    listed = ", ".join(texts[:at_most])
+    if len(texts) > at_most:
+        return f"{listed} and {len(texts) - at_most:,} more"
+    return listed

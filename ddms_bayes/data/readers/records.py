@@ -1,35 +1,29 @@
-"""A file's rows with their times, and what every reader does with them."""
+"""A file's rows with their times: how they are opened, and what every reader does with them."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import chain
 
 import pandas as pd
 
 from ddms_bayes.data.axis import INTRADAY, TimeAxis
 from ddms_bayes.data.origin import FileLayout
-from ddms_bayes.data.readers.cells.names import TIME_ROLES
-from ddms_bayes.data.readers.cells.numbers import (
-    MISSING,
-    NUMBER_LIKE,
-    default_mark,
-    evident_mark,
-    parse_numbers,
-)
-from ddms_bayes.data.readers.layout.columns import Column
-from ddms_bayes.data.readers.layout.table import Table
-from ddms_bayes.data.readers.layout.timeline import Timeline
-from ddms_bayes.data.readers.options import DecimalMark, ReaderOptions
-from ddms_bayes.data.readers.wording import spell_option
+from ddms_bayes.data.readers import binary, tickers
+from ddms_bayes.data.readers.columns import TIME_ROLES, Column, excluding
+from ddms_bayes.data.readers.grid import Grid
+from ddms_bayes.data.readers.numbers import MISSING, NUMBER_LIKE, evident_mark, parse_numbers
+from ddms_bayes.data.readers.options import DecimalMark, ReaderOptions, list_some, spell_option
+from ddms_bayes.data.readers.source import Source, load, naming_errors, source_name
+from ddms_bayes.data.readers.table import Table, find_table
+from ddms_bayes.data.readers.text import read_text
+from ddms_bayes.data.readers.timeline import Timeline, find_timeline
 from ddms_bayes.data.spelling.patterns import WHOLE_NUMBER, share_matching
 from ddms_bayes.data.spelling.stamps import DATE_LIKE
 from ddms_bayes.errors import DataError, DataWarning, notice, warn
 from ddms_bayes.support.formatting import describe_label
-
-# "1.2M", or any other text with a digit.
-_HAS_DIGIT = r".*\d.*"
-# The first rows of a column usually settle its decimal mark. The number is a tuning choice.
-_MARK_SAMPLE_ROWS = 500
+from ddms_bayes.support.limits import check_size
 
 
 @dataclass
@@ -52,6 +46,8 @@ class Records:
         The instrument and the workbook's sheet, if they have names.
     skipped
         The number of rows that were left out, by the reason to announce.
+    has_decimal_commas
+        Whether any column has been read so.
     """
 
     name: str
@@ -63,6 +59,7 @@ class Records:
     ticker: str | None = None
     sheet: str | None = None
     skipped: dict[str, int] = field(default_factory=dict)
+    has_decimal_commas: bool = False
 
     @property
     def dated(self) -> bool:
@@ -84,8 +81,6 @@ class Records:
         """The guesses made so far, which `announce` reports."""
         return self.table.notes
 
-    # What a later file needs to know
-
     def key_of(self, column: Column) -> str | int:
         """Return what finds a column again: its title, or its number if that does not."""
         n_namesakes = sum(other.title == column.title for other in self.header)
@@ -94,22 +89,24 @@ class Records:
     def layout(self, named: Sequence[Column] = ()) -> FileLayout:
         """Return the file's form. ``named`` are columns that have got names from their values."""
         titles = {column.position: column.title for column in [*self.header, *named]}
-        options = {name: value for name, value in vars(self.options).items() if name != "usual"}
+        options = {
+            # JSON cannot hold NumPy's numbers, which pass for Python's elsewhere.
+            name: value if isinstance(value, str | bool) else int(value)
+            for name, value in vars(self.options).items()
+            if name != "usual" and value is not None
+        }
         date_columns = self.timeline.columns
-        found_mark: DecimalMark = "," if "decimal commas" in self.notes else "."
         return FileLayout(
-            options={name: _plain(value) for name, value in options.items() if value is not None},
+            options=options,
             header=[titles.get(position, "") for position in range(max(titles) + 1)],
             date_column=self.key_of(date_columns[0]) if len(date_columns) == 1 else None,
             ticker=None if self.ticker is None else str(self.ticker),
             sheet=self.sheet,
             delimiter=self.table.delimiter,
-            decimal=self.options.decimal or found_mark,
+            decimal=self.options.decimal or ("," if self.has_decimal_commas else "."),
             stamps=self.timeline.stamps,
             intraday=self.intraday,
         )
-
-    # From text to numbers
 
     def cells(self, column: Column) -> pd.Series:
         """Return a column's text, by line."""
@@ -122,50 +119,47 @@ class Records:
     def _is_numeric(self, column: Column) -> bool:
         cells = self.cells(column)
         share_numbers = share_matching(cells, NUMBER_LIKE)
-
         if column.role in TIME_ROLES:
             # A firm may be called Time, but a price is seldom whole.
             return self.dated and share_numbers > 0.5 and share_matching(cells, WHOLE_NUMBER) < 0.5
-
         if column.role in ("adjusted", "close", "price", "volume"):
             if share_numbers > 0:
                 return True
-            # Digits that are not dates are numbers in some spelling that is not known.
-            return share_matching(cells, _HAS_DIGIT) > share_matching(cells, DATE_LIKE)
-
-        if share_numbers == 0:
-            return False
-        share_present = 1 - share_matching(cells, MISSING)
-        return share_numbers >= share_present / 2
+            # Digits that are not dates, as in "1.2M", are numbers in a spelling that is not known.
+            return share_matching(cells, r".*\d.*") > share_matching(cells, DATE_LIKE)
+        return share_numbers > 0 and share_numbers >= (1 - share_matching(cells, MISSING)) / 2
 
     def numbers(self, column: Column, cells: pd.Series | None = None) -> pd.Series:
         """Return a column's numbers, by line. ``cells`` stands in for its text."""
         if cells is None:
             cells = self.cells(column)
         mark = self.options.decimal or self._guess_decimal_mark(column, cells)
-        if mark == "," and "decimal commas" not in self.notes:
+        if mark == "," and not self.has_decimal_commas:
+            self.has_decimal_commas = True
             self.notes.append("decimal commas")
         return parse_numbers(cells, str(column), mark)
 
     def _guess_decimal_mark(self, column: Column, cells: pd.Series) -> DecimalMark:
-        for evidence in self._evidence_of_mark(cells):
-            mark = evident_mark(evidence)
-            if mark is not None:
+        # The first rows usually settle it. Numbers like 1,234 cannot, but their neighbours may.
+        neighbours = (self.cells(neighbour).head(500) for neighbour in self.columns)
+        for evidence in chain([cells.head(500), cells], neighbours):
+            if mark := evident_mark(evidence):
                 return mark
+
         usual = self.options.usual
         # A program that parts the cells differently may well write its numbers differently too.
         if usual is not None and usual.decimal and usual.delimiter == self.table.delimiter:
             return usual.decimal
-        return default_mark(cells, str(column), self.table.delimiter)
 
-    def _evidence_of_mark(self, cells: pd.Series) -> Iterator[pd.Series]:
-        yield cells.head(_MARK_SAMPLE_ROWS)
-        yield cells
-        # A column of numbers like 1,234 cannot settle its own decimal mark; its neighbours may.
-        for neighbour in self.columns:
-            yield self.cells(neighbour).head(_MARK_SAMPLE_ROWS)
-
-    # From lines to dates
+        marked = cells[cells.str.contains(r"\d[.,]\d")]
+        # Semicolons part the cells where commas are decimal, so there a point may part thousands.
+        if marked.empty or ("," not in marked.iloc[0] and self.table.delimiter != ";"):
+            return "."
+        raise DataError(
+            f"line {marked.index[0]}: {marked.iloc[0]!r} in column {column} could have a decimal "
+            "mark or a thousands separator. Give the decimal mark: "
+            f"{spell_option('decimal', '.')} or {spell_option('decimal', ',')}."
+        )
 
     def present_in_order(
         self, values: pd.DataFrame, is_present: pd.Series, what: str, column: Column
@@ -188,14 +182,31 @@ class Records:
 
         A repeated row is dropped. Two rows with one time and different values are an error.
         """
-        self._warn_of_short_lines(values)
+        short_lines = self.table.short_lines.intersection(values.dropna(how="all").index)
+        if not short_lines.empty:
+            warn(
+                f"{self.name}: line {short_lines[0]} has fewer cells than the others. Check that "
+                "it is not cut short, and that its values are in the right columns.",
+                DataWarning,
+            )
+
         keys = self.timeline.keys.loc[values.index]
         if self.dated and not self.intraday:
-            self._warn_of_early_dates(keys)
+            row = TimeAxis(pd.Index(keys)).row_a_day_early() if self.timeline.utc else None
+            if row is not None:
+                warn(
+                    f"{self.name}: line {keys.index[row]} falls on a {keys.iloc[row]:%A} in UTC, "
+                    "so the dates may be a day early. Give the market's zone, as in "
+                    f"{spell_option('timezone', 'Asia/Tokyo')}.",
+                    DataWarning,
+                )
             keys = keys.dt.normalize()
 
         if not keys.is_unique:
-            is_repeat = _is_repeat(values, keys)
+            # A copy adds nothing, and nor does an empty row at a time that another row fills.
+            is_copy = pd.concat([keys, values], axis=1, ignore_index=True).duplicated()
+            is_empty = values.isna().all(axis=1)
+            is_repeat = is_copy | (is_empty & keys.isin(keys[~is_empty]))
             self.skipped["repeated"] = int(is_repeat.sum())
             values = values[~is_repeat]
             keys = keys[~is_repeat]
@@ -204,40 +215,13 @@ class Records:
         if not keys.is_monotonic_increasing:
             is_newest_first = keys.is_monotonic_decreasing
             self.notes.append("newest first in the file" if is_newest_first else "rows sorted")
-        index = pd.Index(keys.to_numpy(), name=self._index_name())
-        return values.set_axis(index).sort_index()
 
-    def _index_name(self) -> str | None:
+        name = None
         if self.dated:
-            return "timestamp" if self.intraday else "date"
-        if self.timeline.columns:
-            return self.timeline.columns[-1].name or None
-        return None
-
-    # Warnings and the announcement
-
-    def _warn_of_short_lines(self, values: pd.DataFrame) -> None:
-        lines_with_values = values.dropna(how="all").index
-        short_lines = self.table.short_lines.intersection(lines_with_values)
-        if not short_lines.empty:
-            warn(
-                f"{self.name}: line {short_lines[0]} has fewer cells than the others. Check that "
-                "it is not cut short, and that its values are in the right columns.",
-                DataWarning,
-            )
-
-    def _warn_of_early_dates(self, times: pd.Series) -> None:
-        """Warn if midnights east of Greenwich, written in UTC, seem to fall on the day before."""
-        if not self.timeline.utc:
-            return
-        row = TimeAxis(pd.Index(times)).row_a_day_early()
-        if row is not None:
-            warn(
-                f"{self.name}: line {times.index[row]} falls on a {times.iloc[row]:%A} in UTC, "
-                "so the dates may be a day early. Give the market's zone, as in "
-                f"{spell_option('timezone', 'Asia/Tokyo')}.",
-                DataWarning,
-            )
+            name = "timestamp" if self.intraday else "date"
+        elif self.timeline.columns:
+            name = self.timeline.columns[-1].name or None
+        return values.set_axis(pd.Index(keys.to_numpy(), name=name)).sort_index()
 
     def check_periods(self, index: pd.Index, advice_on_gaps: str) -> None:
         """Warn of two rows in one period, and of long gaps."""
@@ -248,44 +232,21 @@ class Records:
 
     def announce(self, index: pd.Index, what: str) -> None:
         """Say in one line what was read, what was skipped and what was guessed."""
-        clauses = [
-            f"Read {self.name}: {len(index):,} {what}, {self._describe_span(index)}",
-            self._describe_skipped(),
-            *self.notes,
-        ]
+        span = f"{describe_label(index[0])} to {describe_label(index[-1])}"
+        if not self.dated:
+            span = f"observations {span}" if self.timeline.columns else "no dates, in file order"
+
+        counts = {**self.skipped, "empty or not data": self.table.n_skipped}
+        total = sum(counts.values())
+        skipped = f"{total:,} {'row' if total == 1 else 'rows'} skipped"
+        reasons = [f"{count:,} {reason}" for reason, count in counts.items() if count]
+        if reasons:
+            skipped += f" ({', '.join(reasons)})"
+
+        clauses = [f"Read {self.name}: {len(index):,} {what}, {span}", skipped, *self.notes]
         if self.timeline.utc:
             clauses.append("times in UTC")
         notice("; ".join(clauses) + ".")
-
-    def _describe_span(self, index: pd.Index) -> str:
-        span = f"{describe_label(index[0])} to {describe_label(index[-1])}"
-        if self.dated:
-            return span
-        if self.timeline.columns:
-            return f"observations {span}"
-        return "no dates, in file order"
-
-    def _describe_skipped(self) -> str:
-        counts = {**self.skipped, "empty or not data": self.table.n_skipped}
-        total = sum(counts.values())
-        if total == 0:
-            return "0 rows skipped"
-        rows = "row" if total == 1 else "rows"
-        reasons = ", ".join(f"{count:,} {reason}" for reason, count in counts.items() if count)
-        return f"{total:,} {rows} skipped ({reasons})"
-
-
-def _plain(option: str | int) -> str | int:
-    """Return an option as JSON can hold it. NumPy's numbers pass for Python's elsewhere."""
-    return option if isinstance(option, str | bool) else int(option)
-
-
-def _is_repeat(values: pd.DataFrame, keys: pd.Series) -> pd.Series:
-    """Mark the rows that add nothing: copies, and empty rows at a time that another row fills."""
-    is_copy = pd.concat([keys, values], axis=1, ignore_index=True).duplicated()
-    is_empty = values.isna().all(axis=1)
-    is_filled_elsewhere = is_empty & keys.isin(keys[~is_empty])
-    return is_filled_elsewhere | is_copy
 
 
 def _refuse_contradiction(values: pd.DataFrame, keys: pd.Series) -> None:
@@ -304,3 +265,95 @@ def _refuse_contradiction(values: pd.DataFrame, keys: pd.Series) -> None:
         f"{values.at[second_line, name]:.12g} on line {second_line}. Remove one of the lines or, "
         "if the file holds several series, choose one with ticker= (--ticker)."
     )
+
+
+@contextmanager
+def open_records(source: Source, options: ReaderOptions, bars: bool = False) -> Iterator[Records]:
+    """Read one instrument's rows, and put the file's name on any error raised while they are used.
+
+    ``bars`` are summed by day before any model sees them, so they may outnumber observations.
+    """
+    name = source_name(source)
+    with naming_errors(name):
+        table, sheet = _load_table(source, options, one_series=not bars and options.ticker is None)
+
+    advice = ""
+    if table.code_page and not all(column.title.isascii() for column in table.columns):
+        advice = (
+            " The file is not UTF-8, so its names may be garbled: give its encoding, as in "
+            f"{spell_option('encoding', 'gbk')}, cp1251 or shift_jis."
+        )
+
+    # Rows without a header take that of an earlier file, if they have as many columns. A column
+    # that is empty in these rows has been dropped, but the others keep their places.
+    header = table.columns
+    titles = [] if options.usual is None else options.usual.header
+    if header[-1].number == len(titles) and not any(column.title for column in header):
+        header = [Column(column.position, titles[column.position]) for column in header]
+
+    with naming_errors(name, advice):
+        table = tickers.select_block(replace(table, columns=header), options)
+        ticker = options.ticker
+        ticker_in_header = None
+        if ticker is None:
+            table, ticker = tickers.drop_ticker_columns(table)
+        elif ticker_rows := tickers.select_rows(table, ticker):
+            table = ticker_rows
+        else:
+            ticker_in_header = ticker
+
+        if not bars:
+            # Prices give one return fewer than they have rows.
+            check_size(len(table.body) - 1)
+        timeline = find_timeline(table, options)
+
+        # The ticker's columns are chosen only now, since the dates' column does not name it.
+        columns = excluding(table.columns, timeline.columns)
+        if ticker_in_header is not None:
+            columns = tickers.select_columns(columns, ticker_in_header)
+        yield Records(name, table, timeline, columns, options, header, ticker, sheet)
+
+
+def read_grids(source: Source, options: ReaderOptions, one_series: bool) -> dict[str | None, Grid]:
+    """Return a workbook's sheets by name, or any other file's one grid under ``None``.
+
+    The first bytes tell the format, whatever the file's name. ``one_series`` is as in `read_text`.
+    """
+    content = load(source)
+    if isinstance(content, bytes) and content.startswith(binary.EXCEL_MAGIC):
+        return binary.read_sheets(content, options.sheet)
+    if options.sheet is not None:
+        raise DataError("sheet= (--sheet) was given, but this is not an Excel workbook.")
+    if isinstance(content, bytes) and content.startswith(binary.PARQUET_MAGIC):
+        return {None: binary.read_parquet(content)}
+    if isinstance(content, bytes) and binary.STATA_MAGIC.match(content):
+        return {None: binary.read_stata(content)}
+    return {None: read_text(content, options, one_series)}
+
+
+def _load_table(
+    source: Source, options: ReaderOptions, one_series: bool
+) -> tuple[Table, str | None]:
+    """Return a file's table and its sheet: the one asked for, or else the only one with a table."""
+    grids = read_grids(source, options, one_series)
+    if len(grids) == 1:
+        sheet, grid = grids.popitem()
+        # A later file of a series may be a holiday's, with no value at all.
+        return find_table(grid, may_be_blank=options.usual is not None and sheet is None), sheet
+
+    tables = {}
+    for sheet, grid in grids.items():
+        with suppress(DataError):
+            table = find_table(grid)
+            # A sheet of notes may hold a stray number or two.
+            if len(table.body) > 2:
+                tables[sheet] = table
+    if len(tables) != 1:
+        names = [str(sheet) for sheet in tables or grids]
+        raise DataError(
+            f"{'several' if tables else 'none'} of the sheets hold a table: {list_some(names)}. "
+            f"Choose one, as in {spell_option('sheet', names[0] if names else 1)}."
+        )
+    sheet, table = tables.popitem()
+    table.notes.append(f"sheet {sheet!r}")
+    return table, sheet

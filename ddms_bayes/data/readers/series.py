@@ -7,26 +7,24 @@ import numpy as np
 import pandas as pd
 
 from ddms_bayes.data.origin import Reading, with_reading
-from ddms_bayes.data.readers.cells.missing_codes import without_codes
-from ddms_bayes.data.readers.cells.names import PRICE_ROLES
-from ddms_bayes.data.readers.content.bars import named_numeric_columns
-from ddms_bayes.data.readers.content.kind import SeriesKind, guess_kind
-from ddms_bayes.data.readers.content.series_column import check_prices, choose_column, series_values
-from ddms_bayes.data.readers.content.splits import returns_to_prefer
-from ddms_bayes.data.readers.content.units import Units, check_units, guess_units
-from ddms_bayes.data.readers.formats.source import Source
-from ddms_bayes.data.readers.layout.columns import Column
-from ddms_bayes.data.readers.opening import open_records
-from ddms_bayes.data.readers.options import ReaderOptions
-from ddms_bayes.data.readers.records import Records
-from ddms_bayes.data.readers.wording import spell_option
+from ddms_bayes.data.readers.columns import PRICE_ROLES, Column
+from ddms_bayes.data.readers.meaning import (
+    SeriesKind,
+    Units,
+    check_prices,
+    choose_column,
+    guess_kind,
+    guess_units,
+    named_numeric_columns,
+    returns_to_prefer,
+    series_values,
+)
+from ddms_bayes.data.readers.numbers import without_codes
+from ddms_bayes.data.readers.options import ReaderOptions, spell_option
+from ddms_bayes.data.readers.records import Records, open_records
+from ddms_bayes.data.readers.source import Source
 from ddms_bayes.errors import DataError, DataWarning, warn
 from ddms_bayes.support.options import check_choice
-
-# Beyond any day's move or usual split, and short of a slipped decimal mark.
-_SUSPECT_PRICE_FACTOR = 50
-# With more negative values than this, a column is returns and not faulty prices. A tuning choice.
-_MAX_SHARE_NEGATIVE_PRICES = 0.2
 
 
 def read_returns(
@@ -101,7 +99,8 @@ def read_returns(
     """
     if kind is not None:
         check_choice("kind", kind, ("prices", "returns", "simple-returns"))
-    check_units(units)
+    if units is not None:
+        check_choice("units", units, ("percent", "fraction"))
     options = ReaderOptions.from_arguments(locals())
     given = {name: value for name, value in [("kind", kind), ("units", units)] if value is not None}
 
@@ -111,12 +110,24 @@ def read_returns(
         kind = kind or guess_kind(records, chosen, values)
 
         if kind == "prices":
-            prices, returns, origin = _from_prices(records, chosen, values, units)
+            if units is not None:
+                raise DataError(
+                    f"units= (--units) applies to returns, but column {chosen} holds prices. "
+                    f"Leave it out, or add {spell_option('kind', 'returns')}."
+                )
+            advice = f" If the column holds returns, give {spell_option('kind', 'returns')}."
+            prices = _prices_in_order(records, chosen, values, advice)
+            if len(prices) < 2:
+                raise DataError(f"column {chosen} has only one price, and a return needs two.")
+            name = f"log return of {chosen.name} (%)" if chosen.name else "log return (%)"
+            returns = 100 * np.log(prices).diff().iloc[1:].rename(name)
+            origin = f"{len(prices):,} prices in column {chosen}"
             end_prices = prices.to_numpy()[1:]
         else:
             values = without_codes(values)
             units = units or guess_units(records, chosen, values)
-            returns, origin = _from_returns(records, chosen, values, kind=kind, units=units)
+            values, origin = percent_log_returns(values, chosen, kind=kind, units=units)
+            returns = _returns_in_order(records, values).rename(chosen.name or None)
             end_prices = None
 
         if records.intraday:
@@ -179,7 +190,8 @@ def read_prices(
         chosen = choose_column(records, PRICE_ROLES)
         values = _read_values(records, chosen)
 
-        is_often_negative = (values < 0).mean() > _MAX_SHARE_NEGATIVE_PRICES
+        # A few negative values are faulty prices.
+        is_often_negative = (values < 0).mean() > 0.2
         if column is None and (chosen.role == "return" or is_often_negative):
             raise DataError(
                 f"column {chosen} holds returns, not prices. Read it with read_returns, or name "
@@ -197,15 +209,13 @@ def choose_prices_or_returns(
     """Return the column to read, and its units if they were given or have come to light."""
     # Only returns have units.
     expects_returns = kind in ("returns", "simple-returns") or (kind is None and units is not None)
-    if expects_returns:
-        column = choose_column(records, ("return", *PRICE_ROLES))
-    else:
-        column = choose_column(records, (*PRICE_ROLES, "return"))
+    roles = ("return", *PRICE_ROLES) if expects_returns else (*PRICE_ROLES, "return")
+    column = choose_column(records, roles)
 
     may_switch = kind is None and records.options.column is None
-    adjusted = returns_to_prefer(records, column, may_switch)
-    if adjusted is not None:
-        return adjusted.column, units or adjusted.units
+    if preferred := returns_to_prefer(records, column, may_switch):
+        column, found_units = preferred
+        return column, units or found_units
     return column, units
 
 
@@ -216,25 +226,6 @@ def _read_values(records: Records, column: Column) -> pd.Series:
     return values
 
 
-def _from_prices(
-    records: Records, column: Column, values: pd.Series, units: Units | None
-) -> tuple[pd.Series, pd.Series, str]:
-    """Return prices by date from those by line, their percent log returns, and their origin."""
-    if units is not None:
-        raise DataError(
-            f"units= (--units) applies to returns, but column {column} holds prices. Leave it "
-            f"out, or add {spell_option('kind', 'returns')}."
-        )
-    advice = f" If the column holds returns, give {spell_option('kind', 'returns')}."
-    prices = _prices_in_order(records, column, values, advice)
-    if len(prices) < 2:
-        raise DataError(f"column {column} has only one price, and a return needs two.")
-
-    returns = 100 * np.log(prices).diff().iloc[1:]
-    name = f"log return of {column.name} (%)" if column.name else "log return (%)"
-    return prices, returns.rename(name), f"{len(prices):,} prices in column {column}"
-
-
 def _prices_in_order(
     records: Records, column: Column, values: pd.Series, advice: str = ""
 ) -> pd.Series:
@@ -242,36 +233,26 @@ def _prices_in_order(
     check_prices(records, column, values, advice)
     present = records.present_in_order(values.to_frame(), values.notna(), "a price", column)
     prices = present.iloc[:, 0]
-
     records.check_periods(
         prices.index,
         "The whole move across it becomes one return. Fill in the rows, or use one side of it.",
     )
-    _warn_of_price_jump(records, prices, prices_by_line=values)
+
+    # A factor of 50 is beyond any day's move or usual split, and short of a slipped decimal mark.
+    jumps = np.flatnonzero(np.abs(np.diff(np.log(prices))) > np.log(50))
+    if len(jumps) > 0:
+        before = prices.iloc[jumps[0]]
+        after = prices.iloc[jumps[0] + 1]
+        line = values.index[values == after][0]
+        warn(
+            f"{records.name}: the price goes from {before:g} to {after:g} on line {line}. Check "
+            "the value, and the decimal mark: decimal= (--decimal).",
+            DataWarning,
+        )
     return prices
 
 
-def _warn_of_price_jump(records: Records, prices: pd.Series, prices_by_line: pd.Series) -> None:
-    log_moves = np.abs(np.diff(np.log(prices)))
-    jumps = np.flatnonzero(log_moves > np.log(_SUSPECT_PRICE_FACTOR))
-    if len(jumps) == 0:
-        return
-    before = prices.iloc[jumps[0]]
-    after = prices.iloc[jumps[0] + 1]
-    line = prices_by_line.index[prices_by_line == after][0]
-    warn(
-        f"{records.name}: the price goes from {before:g} to {after:g} on line {line}. Check the "
-        "value, and the decimal mark: decimal= (--decimal).",
-        DataWarning,
-    )
-
-
-def _from_returns(
-    records: Records, column: Column, values: pd.Series, *, kind: SeriesKind, units: Units
-) -> tuple[pd.Series, str]:
-    """Return percent log returns from returns by line, and their origin for the announcement."""
-    values, origin = percent_log_returns(values, column, kind=kind, units=units)
-
+def _returns_in_order(records: Records, values: pd.Series) -> pd.Series:
     # Missing returns at either end are dropped. Those between others keep their periods.
     all_rows = records.series_in_order(values)
     returns = all_rows.loc[all_rows.first_valid_index() : all_rows.last_valid_index()]
@@ -284,7 +265,7 @@ def _from_returns(
     n_missing = int(returns.isna().sum())
     if n_missing:
         records.notes.append(f"{n_missing:,} missing, kept as unobserved")
-    return returns.rename(column.name or None), origin
+    return returns
 
 
 def percent_log_returns(
@@ -296,18 +277,13 @@ def percent_log_returns(
         origin = f"column {column}, fractions multiplied by 100"
     else:
         origin = f"column {column}, in percent"
+    if kind != "simple-returns":
+        return values, origin
 
-    if kind == "simple-returns":
-        return _simple_to_log(values, column), f"simple returns in {origin}"
-    return values, origin
-
-
-def _simple_to_log(simple_returns: pd.Series, column: Column) -> pd.Series:
-    """Convert simple returns to log returns, both in percent."""
-    total_losses = simple_returns[simple_returns <= -100]
+    total_losses = values[values <= -100]
     if not total_losses.empty:
         raise DataError(
             f"line {total_losses.index[0]}: a simple return of {total_losses.iloc[0]:g}% in column "
             f"{column} has no logarithm. Check the value, and units= (--units)."
         )
-    return 100 * np.log1p(simple_returns / 100)
+    return 100 * np.log1p(values / 100), f"simple returns in {origin}"

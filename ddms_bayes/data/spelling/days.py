@@ -30,6 +30,13 @@ _MONTH_NAMES = (
     "november novembre noviembre novembro",
     "december dezember decembre diciembre dezembro dicembre",
 )
+_MONTH_BY_PREFIX = {
+    name[:length]: month
+    for month, names in enumerate(_MONTH_NAMES, start=1)
+    for name in names.split()
+    for length in range(3, len(name) + 1)
+    if name[:length] != "jui"  # juin or juillet
+}
 
 # What adds nothing to a date: "monday", "th" and "of" in "monday 8th of march", or "年".
 _FILLER = re.compile(
@@ -38,27 +45,6 @@ _FILLER = re.compile(
 )
 # Three numbers that do not start with a full year: "08/03/21" or "8. 3. 2021".
 _THREE_NUMBERS = re.compile(r"(\d\d?) ?([-/. ]) ?(\d\d?) ?[-/. ] ?(\d\d|\d{4})\.?")
-# "2021-W10".
-_ISO_WEEK = re.compile(r"\d{4}-W\d\d")
-# A run of digits or of letters: "2021", "q" and "1" in "2021q1".
-_NUMBER_OR_WORD = re.compile(r"\d+|[^\W\d_]+")
-# "2021".
-_FULL_YEAR = re.compile(r"\d{4}")
-# "Mar 08" or "8-Mar".
-_WORD_AND_SHORT_NUMBER = r"\pL+\W*\d\d?|\d\d?\W*\pL+"
-# All but "Mar" in "Mar 08".
-_DIGIT_OR_SPACE = r"[\d ]"
-
-_ORDER_OPTIONS = "dayfirst=True (--dayfirst) or dayfirst=False (--monthfirst)"
-_UNIX_EPOCH = dt.date(1970, 1, 1)
-# Where two-digit years get the wrong century, neighbouring dates are nearly 100 years apart.
-_CENTURY_JUMP_DAYS = 90 * 365
-# Monthly dates keep their day to within this many, as month ends run from the 28th to the 31st.
-_MAX_DAY_RANGE = 3
-# Half-yearly data are the sparsest that have several months in each year.
-_MAX_STEP_MONTHS = 6
-# Daily data with two-digit years seldom start before this. A tuning choice.
-_EARLIEST_DAILY_YEAR = 1970
 
 # The order of the day, the month and the year.
 type _Order = Literal["dmy", "mdy", "ymd"]
@@ -87,20 +73,6 @@ class _AmbiguousDate(NamedTuple):
         return _year(self.first), int(self.second), int(self.third)
 
 
-def _months_by_prefix() -> dict[str, int]:
-    months = {}
-    for month, names in enumerate(_MONTH_NAMES, start=1):
-        for name in names.split():
-            for length in range(3, len(name) + 1):
-                months[name[:length]] = month
-    # This could be juin or juillet.
-    del months["jui"]
-    return months
-
-
-_MONTHS = _months_by_prefix()
-
-
 def parse_days(cells: pd.Series, dayfirst: bool | None, notes: list[str]) -> pd.Series:
     """Convert cells to midnights, with NaT for those that name no day.
 
@@ -109,54 +81,37 @@ def parse_days(cells: pd.Series, dayfirst: bool | None, notes: list[str]) -> pd.
     # Intraday rows repeat their day, so each text is read only once.
     codes, _ = pd.factorize(cells)
     distinct = cells.drop_duplicates()
-    _refuse_days_without_years(distinct)
 
-    days = _read_days(distinct, dayfirst, notes)
-    ordinals = np.array([_ordinal(day) for day in days], dtype=float)
-    _refuse_unclear_century(distinct, ordinals)
+    # "Mar 08", "Mar 09" and so on would be years apart, if they were months and years.
+    if len(distinct) > 2 and matches(distinct, r"\pL+\W*\d\d?|\d\d?\W*\pL+").all():
+        months = distinct.str.replace(r"[\d ]", "", regex=True)
+        if (months == months.shift()).mean() > 0.5:
+            raise DataError(
+                f"line {distinct.index[0]}: {distinct.iloc[0]!r} may have a day and no year. "
+                "Write the years with four digits."
+            )
 
-    days_since_epoch = ordinals[codes] - _UNIX_EPOCH.toordinal()
-    midnights = days_since_epoch.astype("datetime64[D]").astype("datetime64[us]")
-    return pd.Series(midnights, index=cells.index)
-
-
-def _read_days(cells: pd.Series, dayfirst: bool | None, notes: list[str]) -> list[_Day | None]:
-    texts = cells.tolist()
+    texts = distinct.tolist()
     ambiguous = [_as_ambiguous(text) for text in texts]
-    by_line = {line: date for line, date in zip(cells.index, ambiguous, strict=True) if date}
-    if not by_line:
-        return [_read_self_evident(text) for text in texts]
-
-    order = _choose_order(by_line, dayfirst, notes)
-    return [
+    by_line = {line: date for line, date in zip(distinct.index, ambiguous, strict=True) if date}
+    order = _choose_order(by_line, dayfirst, notes) if by_line else "ymd"
+    days = [
         date.in_order(order) if date else _read_self_evident(text)
         for text, date in zip(texts, ambiguous, strict=True)
     ]
+    ordinals = np.array([_ordinal(day) for day in days], dtype=float)
 
-
-def _refuse_days_without_years(dates: pd.Series) -> None:
-    """Refuse "Mar 08", "Mar 09" and so on, which as months and years would be years apart."""
-    if len(dates) <= 2 or not matches(dates, _WORD_AND_SHORT_NUMBER).all():
-        return
-    months = dates.str.replace(_DIGIT_OR_SPACE, "", regex=True)
-    repeats_month = months == months.shift()
-    if repeats_month.mean() > 0.5:
-        raise DataError(
-            f"line {dates.index[0]}: {dates.iloc[0]!r} may have a day and no year. Write the "
-            "years with four digits."
-        )
-
-
-def _refuse_unclear_century(dates: pd.Series, ordinals: np.ndarray) -> None:
-    """Refuse a two-digit year that lands about a century from the date before it."""
-    jumps = np.abs(np.diff(ordinals)) > _CENTURY_JUMP_DAYS
-    for row in np.flatnonzero(jumps) + 1:
-        text = dates.iloc[row]
-        if not _FULL_YEAR.search(text):
+    # Where two-digit years get the wrong century, neighbouring dates are nearly 100 years apart.
+    for row in np.flatnonzero(np.abs(np.diff(ordinals)) > 90 * 365) + 1:
+        if not re.search(r"\d{4}", texts[row]):
             raise DataError(
-                f"line {dates.index[row]}: the century of {text!r} is unclear in a series "
+                f"line {distinct.index[row]}: the century of {texts[row]!r} is unclear in a series "
                 "this long. Write the years with four digits."
             )
+
+    days_since_epoch = ordinals[codes] - dt.date(1970, 1, 1).toordinal()
+    midnights = days_since_epoch.astype("datetime64[D]").astype("datetime64[us]")
+    return pd.Series(midnights, index=cells.index)
 
 
 def _ordinal(day: _Day | None) -> float:
@@ -189,9 +144,7 @@ def _as_ambiguous(text: str) -> _AmbiguousDate | None:
     if match is None:
         without_filler = _FILLER.sub("", text.lower()).strip(" ,.")
         match = _THREE_NUMBERS.fullmatch(without_filler)
-    if match is None:
-        return None
-    return _AmbiguousDate(match[0], *match.groups())
+    return _AmbiguousDate(match[0], *match.groups()) if match else None
 
 
 def _choose_order(
@@ -217,9 +170,10 @@ def _is_year_first(dates: list[_AmbiguousDate]) -> bool:
     if len({date.third for date in dates}) == 1:
         return False
 
-    # One year and month with a new last part on every row is as likely a date in each year.
+    # One year and month with a new last part on every row is as likely a date in each year,
+    # unless that year is 1970 or later, as those of daily data with two-digit years nearly all are.
     in_one_month = len({(date.first, date.second) for date in dates}) == 1
-    if in_one_month and _year(dates[0].first) < _EARLIEST_DAILY_YEAR:
+    if in_one_month and _year(dates[0].first) < 1970:
         return False
 
     shortest_other_span = min(_span_in_days(dates, "dmy"), _span_in_days(dates, "mdy"))
@@ -257,7 +211,8 @@ def _is_day_first(dates: dict[int, _AmbiguousDate]) -> bool:
         if int(date.first) != int(date.second) and int(date.first) <= 12:
             raise UnclearOrderError(
                 f"line {line}: {date.text!r} could have the day or the month first, and no "
-                f"other date settles it. Give {_ORDER_OPTIONS}."
+                "other date settles it. Give dayfirst=True (--dayfirst) or dayfirst=False "
+                "(--monthfirst)."
             )
     return True
 
@@ -265,11 +220,13 @@ def _is_day_first(dates: dict[int, _AmbiguousDate]) -> bool:
 def _steps_by_months(dates: list[_Day]) -> bool:
     """Whether these are several months of each year, not a few days of one month."""
     years, months, days = np.array(dates).T
-    keeps_its_day = np.ptp(days) <= _MAX_DAY_RANGE and np.ptp(days) < np.ptp(months)
+    # Month ends run from the 28th to the 31st.
+    keeps_its_day = np.ptp(days) <= 3 and np.ptp(days) < np.ptp(months)
     if not keeps_its_day or np.ptp(years) == 0:
         return False
     steps = np.diff(np.unique(12 * years + months))
-    return bool(len(steps) > 2 and np.median(steps) <= _MAX_STEP_MONTHS)
+    # Half-yearly data are the sparsest that have several months in each year.
+    return bool(len(steps) > 2 and np.median(steps) <= 6)
 
 
 # Dates that explain themselves
@@ -277,58 +234,35 @@ def _steps_by_months(dates: list[_Day]) -> bool:
 
 def _read_self_evident(text: str) -> _Day | None:
     """Read a date whose words, or whose year of four digits, show which part is which."""
-    if _ISO_WEEK.fullmatch(text):
+    if re.fullmatch(r"\d{4}-W\d\d", text):
         with suppress(ValueError):
             monday = dt.date.fromisoformat(text)
             return monday.year, monday.month, monday.day
 
-    tokens = _NUMBER_OR_WORD.findall(fold(_FILLER.sub(" ", text.lower())))
+    tokens = re.findall(r"\d+|[^\W\d_]+", fold(_FILLER.sub(" ", text.lower())))
     numbers = [token for token in tokens if token.isdecimal()]
     words = [token for token in tokens if not token.isdecimal()]
     if not numbers or len(words) > 1:
         return None
-    if not words:
-        return _read_digits(numbers)
-    if words[0] in _MONTHS:
-        return _read_named_month(_MONTHS[words[0]], numbers)
-    if words[0] in ("q", "m"):
-        return _read_lettered_period(words[0], numbers)
-    return None
-
-
-def _read_digits(numbers: list[str]) -> _Day | None:
     lengths = [len(number) for number in numbers]
-    if lengths in ([8], [6]):  # 20210308 or 202103
-        digits = numbers[0]
-        return int(digits[:4]), int(digits[4:6]), int(digits[6:] or 1)
-    if lengths in ([1, 4], [2, 4]):  # 3/2021
-        month, year = numbers
-        return int(year), int(month), 1
-    if lengths[0] == 4 and len(numbers) <= 3:  # 2021, 2021/3 or 2021/3/8
-        year, month, day = [*numbers, "1", "1"][:3]
-        return int(year), int(month), int(day)
+
+    if not words:
+        if lengths in ([8], [6]):  # 20210308 or 202103
+            digits = numbers[0]
+            return int(digits[:4]), int(digits[4:6]), int(digits[6:] or 1)
+        if lengths in ([1, 4], [2, 4]):  # 3/2021
+            return int(numbers[1]), int(numbers[0]), 1
+        if lengths[0] == 4 and len(numbers) <= 3:  # 2021, 2021/3 or 2021/3/8
+            year, month, day = [*numbers, "1", "1"][:3]
+            return int(year), int(month), int(day)
+    elif named_month := _MONTH_BY_PREFIX.get(words[0]):
+        if len(numbers) == 1:  # March 2021
+            return _year(numbers[0]), named_month, 1
+        if len(numbers) == 2:  # 2021 March 8, or 8 March 21
+            year, day = numbers if lengths[0] == 4 else numbers[::-1]
+            return _year(year), named_month, int(day)
+    elif words[0] in ("q", "m") and len(numbers) == 2:  # 2021Q1, 1Q21 or 2021M03
+        year, period = sorted(numbers, key=len, reverse=True)
+        first_month = 3 * int(period) - 2 if words[0] == "q" else int(period)
+        return _year(year), first_month, 1
     return None
-
-
-def _read_named_month(month: int, numbers: list[str]) -> _Day | None:
-    """Read "March 2021", "8 March 21" or "2021 March 8"."""
-    if len(numbers) == 1:
-        return _year(numbers[0]), month, 1
-    if len(numbers) > 2:
-        return None
-    if len(numbers[0]) == 4:
-        year, day = numbers
-    else:
-        day, year = numbers
-    return _year(year), month, int(day)
-
-
-def _read_lettered_period(letter: str, numbers: list[str]) -> _Day | None:
-    """Read "2021Q1", "1Q21" or "2021M03", in which the longer number is the year."""
-    if len(numbers) != 2:
-        return None
-    year, period = sorted(numbers, key=len, reverse=True)
-    if len(year) == 1:
-        return None
-    month = 3 * int(period) - 2 if letter == "q" else int(period)
-    return _year(year), month, 1

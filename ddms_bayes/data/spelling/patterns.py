@@ -13,9 +13,6 @@ import pyarrow.compute as pc
 # Digits alone: "250".
 WHOLE_NUMBER = r"\d+"
 
-# About this many cells stand for a long column. A tuning choice, which keeps guesses cheap.
-_SAMPLE_SIZE = 500
-
 
 def matches(cells: pd.Series, pattern: str) -> pd.Series:
     """Mark the cells that match a pattern from end to end."""
@@ -36,14 +33,12 @@ def matches_in_rows(rows: pd.DataFrame, pattern: str) -> pd.DataFrame:
 def share_matching(cells: pd.Series, pattern: str) -> float:
     """Return the share of the non-empty cells that match a pattern from end to end.
 
-    A long column is judged by an evenly spaced sample. An empty column gives 0.
+    A long column is judged by about 500 evenly spaced cells. An empty column gives 0.
     """
     texts = pa.array(cells.array)
     filled = pc.filter(texts, pc.not_equal(texts, ""))
-
-    stride = max(1, len(filled) // _SAMPLE_SIZE)
+    stride = max(1, len(filled) // 500)
     sample = filled.take(np.arange(0, len(filled), stride))
-
     is_match = pc.match_substring_regex(sample, f"^(?:{pattern})$")
     return pc.mean(is_match).as_py() or 0.0
 

@@ -1,4 +1,4 @@
-"""Time stamps: a day, perhaps a time, perhaps an offset."""
+"""Time stamps: a day, perhaps with a time and an offset, or one number that stands for them."""
 
 import numpy as np
 import pandas as pd
@@ -6,19 +6,16 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ddms_bayes.data.spelling.days import parse_days
-from ddms_bayes.data.spelling.numbered import (
-    SECONDS_PER_DAY,
-    YEAR_MONTH,
-    are_excel_days,
-    are_unix_times,
-    read_excel_days,
-    read_unix_times,
-    spell_periods,
-)
 from ddms_bayes.data.spelling.patterns import matches
 
 # Patterns that recognise a date, without reading it
 
+# A year from 1600 to 2099: "1987".
+YEAR = r"(?:1[6-9]|20)\d\d"
+# "198710".
+YEAR_MONTH = rf"{YEAR}(?:0[1-9]|1[0-2])"
+# An Excel day number from 1927 to 2091, perhaps with a fraction of the day: "44263.4".
+EXCEL_DAY = r"[1-6]\d{4}(?:[.,]\d+)?"
 # The name of a month or a weekday in any language: "März".
 _WORD = "[A-Za-zÀ-ÿ]{3,10}"
 _DAY = (
@@ -34,8 +31,6 @@ _DAY = (
 )
 # "Mar" or "March".
 MONTH_NAME = "(?i:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-zA-Z]{0,6}"
-# "2021".
-FOUR_DIGITS = r"\d{4}"
 # "2021Q1", "Q1 2021" or "1Q21".
 _QUARTER = r"\d{4}[-/ :.]?[Qq]\d\d?|[Qq]\d[-/ ']*\d{2,4}|\d[Qq] ?\d{2,4}"
 _QUARTER_OR_MONTH = (
@@ -61,10 +56,7 @@ DATE_LIKE = (
     r"\"?"
 )
 
-# Patterns that take a stamp apart
-
-# What pandas reads quickly by itself: "2021-03-08" or "2021-03-08T09:30:00".
-_ISO_STAMP = r"\d{4}-\d\d-\d\d(?:[ T]\d\d:\d\d(?::\d\d(?:\.\d{1,6})?)?)?"
+# What takes a stamp apart.
 _STAMP_PARTS = (
     r"^(?P<day>.*?)"  # All that comes before the time
     r"(?:(?:,? +|[Tt_:])"
@@ -75,21 +67,6 @@ _STAMP_PARTS = (
     r"(?P<year> \d{4})?"  # The year in Mon Mar 8 09:30:00 EST 2021
     r"(?: ?[(\[].*| [A-Za-z]+/[A-Za-z_]+)?)?$"  # (Eastern Time) or America/New_York
 )
-# "20210308.0".
-_COMPACT_FLOAT = r"^(\d{6}|\d{8})\.0+$"
-# "20210308T093015Z".
-_COMPACT_WITH_SECONDS = r"^(\d{8})[ T]?(\d\d)(\d\d)(\d\d)(Z?)$"
-# "20210308 0930".
-_COMPACT_WITH_MINUTES = r"^(\d{8})[ T]?(\d\d)(\d\d)$"
-# "202103" or "20210308 09:30".
-_COMPACT_YEAR_FIRST = rf"{YEAR_MONTH}(?:[0-3]\d\b.*)?"
-# "080321" or "08032021".
-_COMPACT_ANY_ORDER = r"^(\d\d)(\d\d)(\d\d|(?:19|20)\d\d)\b"
-
-# Other names of zones are ambiguous (CST, IST), so those times stay as they are written.
-_NAMES_OF_UTC = ["Z", "UTC", "GMT"]
-# Dates in other orders can pass for year first by accident, so nearly all must. A tuning choice.
-_MIN_SHARE_YEAR_FIRST = 0.9
 
 
 def read_stamps(
@@ -100,32 +77,101 @@ def read_stamps(
     An unreadable cell gives NaT, and one without an offset NaN. The offsets are ``None`` for a
     spelling that never has any. Guesses are added to ``notes``.
     """
-    if matches(cells, _ISO_STAMP).all():
+    offsets = None
+    # pandas reads ISO stamps quickly by itself.
+    if matches(cells, r"\d{4}-\d\d-\d\d(?:[ T]\d\d:\d\d(?::\d\d(?:\.\d{1,6})?)?)?").all():
         times = pd.to_datetime(cells, format="ISO8601", errors="coerce")
-        return _in_microseconds(times), None
-
-    periods = spell_periods(cells)
-    if periods is not None:
-        return _read_text(periods, dayfirst, notes)
-    if are_excel_days(cells):
-        return _in_microseconds(read_excel_days(cells, notes)), None
-    if are_unix_times(cells):
-        utc_offsets = pd.Series(0.0, index=cells.index)
-        return _in_microseconds(read_unix_times(cells, notes)), utc_offsets
-    return _read_text(cells, dayfirst, notes)
+    elif (periods := spell_periods(cells)) is not None:
+        times, offsets = _read_text(periods, dayfirst, notes)
+    elif (is_excel_day := matches(cells, EXCEL_DAY)).mean() > 0.5:
+        notes.append("dates read as Excel day numbers")
+        days = cells.where(is_excel_day).str.replace(",", ".").astype("float64")
+        # Excel counts a 29 February 1900 that never was, so later days count from 30 December.
+        times = pd.Timestamp("1899-12-30") + pd.to_timedelta((86_400 * days).round(), unit="s")
+    elif _are_unix_times(cells):
+        times = _read_unix_times(cells, notes)
+        offsets = pd.Series(0.0, index=cells.index)
+    else:
+        times, offsets = _read_text(cells, dayfirst, notes)
+    return times.astype("datetime64[us]"), offsets
 
 
 def written_frequency(cells: pd.Series) -> pd.Series:
     """Return "Y", "Q" or "M" for each cell that names a year, quarter or month, and else "D"."""
-    is_year = matches(cells, FOUR_DIGITS)
+    is_year = matches(cells, r"\d{4}")
     is_quarter = matches(cells, _QUARTER)
     is_quarter_or_month = matches(cells, f"{_QUARTER_OR_MONTH}|{YEAR_MONTH}")
     frequencies = np.select([is_year, is_quarter, is_quarter_or_month], ["Y", "Q", "M"], "D")
     return pd.Series(frequencies, cells.index)
 
 
-def _in_microseconds(times: pd.Series) -> pd.Series:
-    return times.astype("datetime64[us]")
+def spell_periods(cells: pd.Series) -> pd.Series | None:
+    """Rewrite a column such as 19801, 1980:1, 1901.01 or 1980.25 as quarters or months.
+
+    They become "1980Q1" or "1901-1". Any other column gives ``None``.
+    """
+    cells = cells.str.replace(r"^(\d{5})\.0+$", r"\1", regex=True)
+    # Five day numbers in a row would not all end in 1 to 4.
+    if cells.nunique() > 4 and matches(cells, rf"{YEAR}[1-4]").all():
+        return cells.str[:4] + "Q" + cells.str[4:]
+    if not matches(cells, rf"{YEAR}(?:[.,:]\d+)?").all():
+        return None
+
+    years = cells.str[:4]
+    digits = cells.str[5:]
+    fractions = ("0." + digits).astype("float64").round(6)
+    if not fractions.any():
+        # "1980.0" is a year, and a plain "1980" needs no rewriting.
+        return years if (digits != "").any() else None
+
+    if fractions.isin([0.1, 0.2, 0.3, 0.4]).all():
+        return years + "Q" + digits.str[0]
+    # Months that stop at April every year are quarters, as RATS writes them.
+    if set(digits) == {"01", "02", "03", "04"} and years.nunique() > 1:
+        return years + "Q" + digits.str[1]
+
+    # A spreadsheet drops the last zero of October, 1901.10.
+    if fractions.isin(np.arange(1, 13) / 100).all():
+        months = (100 * fractions).round()
+        return years + "-" + months.astype(int).astype("str")
+    if matches(digits, "[1-9]|1[0-2]").all():
+        return years + "-" + digits
+
+    # A true fraction of a year marks the start of every month, or the middle of every month.
+    half_months = (24 * fractions).round()
+    rounding_error = (24 * fractions - half_months).abs().max()
+    # With two decimals it is off by up to 0.005 years, or 0.12 half months.
+    if rounding_error < 0.13 and (half_months % 2).nunique() == 1:
+        months = half_months // 2 + 1
+        return years + "-" + months.astype(int).astype("str")
+    return None
+
+
+def _are_unix_times(cells: pd.Series) -> bool:
+    # A day and a time without separators, "202103080930", is as long as a Unix time after 1973.
+    if matches(cells, r"(?:19|20)\d\d[01]\d[0-3]\d(?:\d{4}|\d{6})").mean() > 0.5:
+        return False
+    return bool(matches(cells, r"\d{9,19}(?:\.\d+)?").mean() > 0.5)
+
+
+def _read_unix_times(cells: pd.Series, notes: list[str]) -> pd.Series:
+    """Convert Unix times, in one unit or several, to times in UTC. Other cells become NaT."""
+    counts = cells.where(matches(cells, r"-?\d{1,19}(?:\.\d+)?")).astype("float64")
+    # Units differ a thousandfold. Times in one unit never leap so, unless they are near 1970.
+    ranked = np.sort(counts[counts > 1e8])
+    unit_starts = ranked[1:][ranked[1:] > 300 * ranked[:-1]]
+    notes.append("dates read as Unix times" + (" in several units" if unit_starts.size else ""))
+
+    # Past the year 5000, or what fits in 64 bits of nanoseconds.
+    largest = {"s": 1e11, "ms": 1e14, "us": 1e17, "ns": 9e18}
+    times = []
+    for _, group in counts.groupby(np.digitize(counts, unit_starts)):
+        typical = group.median()
+        unit = next((unit for unit in largest if typical < largest[unit]), "ns")
+        in_range = group.where(group.abs() < largest[unit])
+        in_unit = pd.to_datetime(in_range, unit=unit, errors="coerce")
+        times.append(in_unit.dt.round("ms").dt.as_unit("us"))
+    return pd.concat(times).reindex(cells.index)
 
 
 def _read_text(
@@ -134,64 +180,46 @@ def _read_text(
     cells = cells.str.strip("=\"'")
     if not cells.str.contains(":").all():
         cells = _punctuate(cells)
+    groups = pa.chunked_array(pc.extract_regex(pa.array(cells), _STAMP_PARTS))
+    parts = pa.Table.from_struct_array(groups).to_pandas().set_axis(cells.index).fillna("")
 
-    parts = _split_stamps(cells)
-    time_of_day = _time_of_day(parts)
-    offsets = _offsets_in_minutes(parts)
+    def number(part: str) -> pd.Series:
+        texts = parts[part].replace("", "0").str.replace(",", ".")
+        return texts.astype("float64[pyarrow]").astype(float)
+
     days = parse_days(parts["day"] + parts["year"], dayfirst, notes)
-
     # A month among days heads a section or a summary.
     is_period = matches(cells, _QUARTER_OR_MONTH)
     if is_period.mean() < 0.5:
         days = days.mask(is_period)
-    return _in_microseconds(days + time_of_day), offsets
+
+    hour = number("hour")
+    minute = number("minute")
+    second = number("second")
+    half_of_day = parts["half_of_day"].str.lower()
+    hour = hour.mask(half_of_day == "a", hour % 12)
+    hour = hour.mask(half_of_day == "p", hour % 12 + 12)
+    seconds = 3600 * hour + 60 * minute + second
+    # A leap second is the 60th, and a day may end at 24:00.
+    is_possible = (minute < 60) & (second < 61) & (seconds <= 24 * 3600)
+    microseconds = (1e6 * seconds.where(is_possible)).round()
+    time_of_day = pd.to_timedelta(microseconds, unit="us").astype("timedelta64[us]")
+
+    offsets = 60 * number("offset_hours") + number("offset_minutes")
+    offsets = offsets.mask(parts["offset_sign"] == "-", -offsets)
+    # Other names of zones are ambiguous (CST, IST), so those times stay as they are written.
+    is_known = (parts["offset_sign"] != "") | parts["zone"].isin(["Z", "UTC", "GMT"])
+    return days + time_of_day, offsets.where(is_known)
 
 
 def _punctuate(cells: pd.Series) -> pd.Series:
     """Put separators into dates and times that are written as digits alone."""
-    cells = cells.str.replace(_COMPACT_FLOAT, r"\1", regex=True)
-    cells = cells.str.replace(_COMPACT_WITH_SECONDS, r"\1 \2:\3:\4\5", regex=True)
-    cells = cells.str.replace(_COMPACT_WITH_MINUTES, r"\1 \2:\3", regex=True)
-    if matches(cells, _COMPACT_YEAR_FIRST).mean() > _MIN_SHARE_YEAR_FIRST:
+    # "20210308.0", "20210308T093015Z" and "20210308 0930".
+    cells = cells.str.replace(r"^(\d{6}|\d{8})\.0+$", r"\1", regex=True)
+    cells = cells.str.replace(r"^(\d{8})[ T]?(\d\d)(\d\d)(\d\d)(Z?)$", r"\1 \2:\3:\4\5", regex=True)
+    cells = cells.str.replace(r"^(\d{8})[ T]?(\d\d)(\d\d)$", r"\1 \2:\3", regex=True)
+    # Dates in other orders can pass for year first by accident, so nearly all must.
+    if matches(cells, rf"{YEAR_MONTH}(?:[0-3]\d\b.*)?").mean() > 0.9:
         return cells
-    return cells.str.replace(_COMPACT_ANY_ORDER, r"\1-\2-\3", regex=True)
-
-
-def _split_stamps(cells: pd.Series) -> pd.DataFrame:
-    """Return a column of text for each group of `_STAMP_PARTS`, empty where a stamp lacks it."""
-    groups = pa.chunked_array(pc.extract_regex(pa.array(cells), _STAMP_PARTS))
-    parts = pa.Table.from_struct_array(groups).to_pandas()
-    return parts.set_axis(cells.index).fillna("")
-
-
-def _number_or_zero(digits: pd.Series) -> pd.Series:
-    texts = digits.replace("", "0").str.replace(",", ".")
-    return texts.astype("float64[pyarrow]").astype(float)
-
-
-def _time_of_day(parts: pd.DataFrame) -> pd.Series:
-    """Return the time since midnight, or NaT for one that no clock shows."""
-    hour = _number_or_zero(parts["hour"])
-    minute = _number_or_zero(parts["minute"])
-    second = _number_or_zero(parts["second"])
-
-    half_of_day = parts["half_of_day"].str.lower()
-    hour = hour.mask(half_of_day == "a", hour % 12)
-    hour = hour.mask(half_of_day == "p", hour % 12 + 12)
-
-    seconds = 3600 * hour + 60 * minute + second
-    # A leap second is the 60th, and a day may end at 24:00.
-    is_possible = (minute < 60) & (second < 61) & (seconds <= SECONDS_PER_DAY)
-    microseconds = (1e6 * seconds.where(is_possible)).round()
-    return pd.to_timedelta(microseconds, unit="us").astype("timedelta64[us]")
-
-
-def _offsets_in_minutes(parts: pd.DataFrame) -> pd.Series:
-    """Return how far each stamp's clock is ahead of UTC, or NaN if the stamp does not say."""
-    hours = _number_or_zero(parts["offset_hours"])
-    minutes = _number_or_zero(parts["offset_minutes"])
-    offsets = 60 * hours + minutes
-    offsets = offsets.mask(parts["offset_sign"] == "-", -offsets)
-
-    is_known = (parts["offset_sign"] != "") | parts["zone"].isin(_NAMES_OF_UTC)
-    return offsets.where(is_known)
+    # "080321" or "08032021".
+    return cells.str.replace(r"^(\d\d)(\d\d)(\d\d|(?:19|20)\d\d)\b", r"\1-\2-\3", regex=True)

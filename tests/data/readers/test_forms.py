@@ -25,6 +25,36 @@ def test_encodings(encoding):
     assert_clean(read_returns(file("Société\nDate;Clôture\n" + rows("{d:%F};{pc}"), encoding)))
 
 
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16", "utf-16-le", "utf-16-be", "cp1252"])
+@pytest.mark.parametrize("price", ["{pc}\xa0€", "€{p}", "£{p}", "{swiss}"])
+@pytest.mark.parametrize("n_rows", [2, 8])
+def test_symbols_on_every_row_do_not_mislead_the_encoding(encoding, price, n_rows):
+    text = "Date\tClôture\n" + rows("{d:%F}\t" + price, DAYS[:n_rows], PRICES[:n_rows])
+    prices = read_prices(file(text.replace("'", "’"), encoding))
+    assert prices.name == "Clôture"
+    assert prices.tolist() == PRICES[:n_rows].tolist()
+
+
+def test_a_typeset_minus_far_down_a_file():
+    text = "return\n" + 3000 * "1.5\n-0.5\n" + "−2.5\n"
+    assert read_returns(file(text)).iloc[-1] == -2.5
+
+
+@pytest.mark.parametrize(
+    ("encoding", "header"),
+    [
+        ("gbk", "日期,收盘价"),
+        ("shift-jis", "日付,終値"),
+        ("euc-kr", "날짜,종가"),
+        ("cp1251", "Дата,Цена"),
+    ],
+)
+def test_an_unnamed_code_page_garbles_only_names(encoding, header):
+    # Files of an even length could be UTF-16, so try both.
+    for ending in ("", "\n"):
+        assert_clean(read_returns(file(f"{header}\n{BODY}{ending}", encoding)))
+
+
 @pytest.mark.parametrize(("encoding", "name"), [("cp1251", "Цена"), ("shift-jis", "終値")])
 def test_a_code_page_is_named_to_get_at_a_column(encoding, name):
     text = f"date,x,{name}\n" + rows("{d:%F},{x},{p}")

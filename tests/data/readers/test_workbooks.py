@@ -76,8 +76,16 @@ def test_dates_and_numbers_stored_as_text():
 
 
 def test_cells_shown_as_percent():
-    table = [("Date", "x"), *zip(DAYS[1:], RETURNS / 100, strict=True)]
-    assert_clean(read_returns(xlsx("0.00%", Data=table)))
+    # So wild that, as plain numbers, the stored fractions would be taken for percent.
+    percent = 30 * RETURNS
+    table = [("Date", "x"), *zip(DAYS[1:], percent / 100, strict=True)]
+    np.testing.assert_allclose(read_returns(xlsx("0.00%", Data=table)), percent)
+
+
+@pytest.mark.parametrize("style", ['0.00"%"', r"0.00\%"])
+def test_a_percent_sign_that_is_only_printed_scales_nothing(style):
+    table = [("Date", "x"), *zip(DAYS[1:], RETURNS, strict=True)]
+    assert_clean(read_returns(xlsx(style, Data=table)))
 
 
 def test_several_sheets_are_asked_about():

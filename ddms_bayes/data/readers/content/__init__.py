@@ -1,1 +1,1 @@
-"""What a table's numbers are: prices, returns or bars, and in which units."""
+"""FORWARD"""  # noqa: D400

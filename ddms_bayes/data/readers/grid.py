@@ -17,13 +17,6 @@ MAX_ROWS = 5 * limits.MAX_OBSERVATIONS
 MAX_COLUMNS = 20_000
 # An empty cell still takes the eight bytes of its offset.
 MAX_CELLS = limits.MAX_FILE_BYTES // 8
-# Only this many rows at a time exist as Python strings, which take much memory.
-_ROWS_PER_BATCH = 20_000
-
-# Spaces of every width, and invisible marks.
-_PADDING = " \t\r\n\xa0\u2009\u202f\u3000\u200b\u200e\u200f\ufeff"
-# The digits of East Asian text: "２０２１".
-_WIDE_DIGIT = "[０-９]"
 
 # A line's number, counting from 1, and its cells.
 type NumberedRow = tuple[int, Sequence[str]]
@@ -41,8 +34,8 @@ class Grid:
         ``None`` for a format that stores numbers as numbers.
     names
         The header, if the format stores it apart from the rows.
-    notes
-        The guesses made so far, for the notice of what was read.
+    code_page
+        The number of the Windows code page that was guessed, for text that is not Unicode.
     widths
         The number of cells that each line had, before short lines were padded with "".
     """
@@ -50,27 +43,21 @@ class Grid:
     cells: pd.DataFrame
     delimiter: str | None = None
     names: list[str] | None = None
-    notes: list[str] = field(default_factory=list)
+    code_page: int | None = None
     widths: pd.Series = field(init=False)
 
     def __post_init__(self) -> None:
         self.widths = self.cells.count(axis=1)
-        trimmed = {position: _trim(cells) for position, cells in self.cells.items()}
+        trimmed = {}
+        for position, cells in self.cells.items():
+            texts = pa.array(cells.array).fill_null("")
+            # Spaces of every width, and invisible marks.
+            texts = pc.utf8_trim(texts, " \t\r\n\xa0\u2009\u202f\u3000\u200b\u200e\u200f\ufeff")
+            # East Asian text has wide digits.
+            if pc.any(pc.match_substring_regex(texts, "[０-９]")).as_py():
+                texts = pc.utf8_normalize(texts, "NFKC")
+            trimmed[position] = pd.array(texts, dtype="str")
         self.cells = pd.DataFrame(trimmed, self.cells.index)
-
-    @property
-    def space_delimited(self) -> bool:
-        """Whether spaces part the cells, and so also cut up titles and names."""
-        return self.delimiter == " "
-
-
-def _trim(cells: pd.Series) -> pd.api.extensions.ExtensionArray:
-    """Strip spaces and invisible marks, narrow wide digits, and make absent cells empty."""
-    texts = pa.array(cells.array).fill_null("")
-    texts = pc.utf8_trim(texts, _PADDING)
-    if pc.any(pc.match_substring_regex(texts, _WIDE_DIGIT)).as_py():
-        texts = pc.utf8_normalize(texts, "NFKC")
-    return pd.array(texts, dtype="str")
 
 
 def check_shape(n_rows: int, n_columns: int = 1) -> None:
@@ -87,16 +74,15 @@ def collect_rows(rows: Iterable[NumberedRow]) -> pd.DataFrame:
     blocks = []
     n_rows = 0
     n_columns = 0
-    for batch in batched(rows, _ROWS_PER_BATCH):
-        lines = [line for line, _ in batch]
-        cells_by_row = [cells for _, cells in batch]
-
+    # In batches, since Python's strings take much memory.
+    for batch in batched(rows, 20_000):
+        lines, cells_by_row = zip(*batch, strict=True)
         n_rows += len(batch)
         n_columns = max(n_columns, *map(len, cells_by_row))
         check_shape(n_rows, n_columns)
 
         columns = [pd.array(cells, dtype="str") for cells in zip_longest(*cells_by_row)]
-        blocks.append(pd.DataFrame(dict(enumerate(columns)), index=lines))
+        blocks.append(pd.DataFrame(dict(enumerate(columns)), index=list(lines)))
     return pd.concat(blocks) if blocks else pd.DataFrame()
 
 

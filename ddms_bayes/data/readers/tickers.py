@@ -8,77 +8,51 @@ import re
 from dataclasses import replace
 from itertools import pairwise
 
-from ddms_bayes.data.readers.cells.names import split_words
-from ddms_bayes.data.readers.cells.numbers import MISSING, NUMBER_LIKE
-from ddms_bayes.data.readers.formats.grid import has_text
-from ddms_bayes.data.readers.layout.columns import Column, excluding, find_column, with_role
-from ddms_bayes.data.readers.layout.table import Table
-from ddms_bayes.data.readers.options import ReaderOptions
-from ddms_bayes.data.readers.wording import list_some, spell_option
+from ddms_bayes.data.readers.columns import Column, excluding, find_column, split_words, with_role
+from ddms_bayes.data.readers.grid import has_text
+from ddms_bayes.data.readers.numbers import MISSING, NUMBER_LIKE
+from ddms_bayes.data.readers.options import ReaderOptions, list_some, spell_option
+from ddms_bayes.data.readers.table import Table
 from ddms_bayes.data.spelling.patterns import fold, mostly_matches, share_matching
 from ddms_bayes.data.spelling.stamps import DATE_LIKE
 from ddms_bayes.errors import DataError
 
-# An instrument's number: "14593", or "14593.0" as Stata and pandas store long ones.
-_NUMERIC_CODE = r"\d+|\d{5,}\.0"
-# What tells repeated names apart: ".1" in "date.1".
-_NUMBERING_SUFFIX = re.compile(r"[\W\d_]+$")
-
 
 def select_block(table: Table, options: ReaderOptions) -> Table:
     """Of series that stand side by side, each with its own dates, keep the one asked for."""
-    blocks = _find_blocks(table)
-    if not blocks:
+    candidates = with_role(table.columns, "date", None)
+    dates = [column for column in candidates if mostly_matches(table.cells(column), DATE_LIKE)]
+    # "date" and "date.1" are two series' dates, but a trade's and its settlement's are one's.
+    names = {re.sub(r"[\W\d_]+$", "", column.name.lower()) for column in dates}
+    starts = [table.columns.index(column) for column in dates]
+    blocks = [table.columns[start:stop] for start, stop in pairwise([*starts, len(table.columns)])]
+    if len(blocks) < 2 or len(names) > 1 or any(len(block) < 2 for block in blocks):
         return table
 
-    wanted = _wanted_column(table.columns, blocks, options)
+    if options.date_column is not None:
+        wanted = find_column(table.columns, options.date_column, "date_column")
+    elif options.ticker is not None:
+        wanted = select_columns(table.columns, options.ticker)[0]
+    elif options.column is not None:
+        wanted = find_column(table.columns, options.column, "column")
+    else:
+        values = excluding(table.columns, dates)
+        raise DataError(
+            f"several series stand side by side, each with its own dates: {list_some(values)}. "
+            f"Choose one with ticker= (--ticker) or {spell_option('column', blocks[0][1].number)}."
+        )
     block = next((block for block in blocks if wanted in block), blocks[0])
 
     # The ticker often stands over the dates alone.
-    date_labels = block[0].labels
-    columns = [replace(column, labels=column.labels or date_labels) for column in block]
+    columns = [replace(column, labels=column.labels or block[0].labels) for column in block]
     body = table.body[[column.position for column in columns]]
     return replace(table, body=body[has_text(body)], columns=columns)
 
 
-def _find_blocks(table: Table) -> list[list[Column]]:
-    """Return each column of dates with the columns after it, if there are several such series."""
-    candidates = with_role(table.columns, "date", None)
-    dates = [column for column in candidates if mostly_matches(table.cells(column), DATE_LIKE)]
-    # Dates under different names, such as a trade's and its settlement's, belong to one series.
-    names = {_NUMBERING_SUFFIX.sub("", column.name.lower()) for column in dates}
-    if len(dates) < 2 or len(names) > 1:
-        return []
-
-    starts = [table.columns.index(column) for column in dates]
-    blocks = [table.columns[start:stop] for start, stop in pairwise([*starts, len(table.columns)])]
-    if any(len(block) < 2 for block in blocks):
-        return []
-    return blocks
-
-
-def _wanted_column(
-    columns: list[Column], blocks: list[list[Column]], options: ReaderOptions
-) -> Column:
-    """Return a column that the options name, and which so picks out its block."""
-    if options.date_column is not None:
-        return find_column(columns, options.date_column, "date_column")
-    if options.ticker is not None:
-        return select_columns(columns, options.ticker)[0]
-    if options.column is not None:
-        return find_column(columns, options.column, "column")
-
-    values = excluding(columns, [block[0] for block in blocks])
-    first_values = blocks[0][1]
-    raise DataError(
-        f"several series stand side by side, each with its own dates: {list_some(values)}. "
-        f"Choose one with ticker= (--ticker) or {spell_option('column', first_values.number)}."
-    )
-
-
-def drop_ticker_columns(table: Table) -> Table:
-    """Drop the columns of tickers, when none was asked for. Each must hold only one."""
+def drop_ticker_columns(table: Table) -> tuple[Table, str | None]:
+    """Return the table without its columns of tickers, and the one ticker that they may name."""
     ticker_columns = _ticker_columns(table)
+    ticker = None
     for column in ticker_columns:
         cells = table.cells(column)
         tickers = cells[cells != ""].str.upper().drop_duplicates()
@@ -88,28 +62,18 @@ def drop_ticker_columns(table: Table) -> Table:
                 f"on line {tickers.index[1]}. Choose one, as in "
                 f"{spell_option('ticker', tickers.iloc[0])}."
             )
-    return replace(table, columns=excluding(table.columns, ticker_columns))
-
-
-def only_ticker(table: Table) -> str | None:
-    """Return the ticker that the rows name, in a table that `drop_ticker_columns` accepts."""
-    for column in _ticker_columns(table):
-        cells = table.cells(column)
-        tickers = cells[cells != ""]
-        if not tickers.empty:
-            return tickers.iloc[0]
-    return None
+        if ticker is None and not tickers.empty:
+            ticker = cells[tickers.index[0]]
+    return replace(table, columns=excluding(table.columns, ticker_columns)), ticker
 
 
 def select_rows(table: Table, ticker: str) -> Table | None:
     """Keep the ticker's rows. Return ``None`` if the rows do not name instruments."""
     ticker_columns = _ticker_columns(table)
     wanted = str(ticker).strip().lower()
-    spellings = [wanted, f"{wanted}.0"]
-
     # Any column may name the ticker, but those that are headed so come first.
     for column in ticker_columns + table.columns:
-        is_wanted = table.cells(column).str.lower().isin(spellings)
+        is_wanted = table.cells(column).str.lower().isin([wanted, f"{wanted}.0"])
         if is_wanted.any() and not _holds_values(table, column):
             table.notes.append(f"ticker {ticker}")
             other_columns = excluding(table.columns, [column, *ticker_columns])
@@ -131,7 +95,8 @@ def _holds_values(table: Table, column: Column) -> bool:
     """Whether a column such as "Stock" holds the prices themselves, not a name or a code."""
     cells = table.cells(column)
     is_numeric = mostly_matches(cells, f"{NUMBER_LIKE}|{MISSING}")
-    return is_numeric and share_matching(cells, _NUMERIC_CODE) < 1
+    # Stata and pandas store a long code as "14593.0".
+    return is_numeric and share_matching(cells, r"\d+|\d{5,}\.0") < 1
 
 
 def select_columns(columns: list[Column], ticker: str) -> list[Column]:
@@ -146,7 +111,6 @@ def select_columns(columns: list[Column], ticker: str) -> list[Column]:
     mentioning = [column for column in columns if words in f" {split_words(column.title.lower())} "]
     if mentioning:
         return mentioning
-
     raise DataError(
         f"no row or column names the ticker {ticker!r}. The columns are {list_some(columns)}."
     )

@@ -1,0 +1,218 @@
+"""A table's columns: what their names say that they hold, and finding the one that is named."""
+
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Literal
+
+from ddms_bayes.data.readers.options import flag_of, list_some, quote, spell_option
+from ddms_bayes.data.spelling.patterns import fold
+from ddms_bayes.data.spelling.stamps import MONTH_NAME
+from ddms_bayes.errors import DataError
+
+# What a column holds, by its name.
+type Role = (
+    Literal["date", "time", "year", "quarter", "month", "day", "counter", "ticker"]
+    | Literal["adjusted", "close", "price", "level", "open", "high", "low", "quote"]
+    | Literal["return", "change", "volume", "measure", "other"]
+)
+
+TIME_ROLES: tuple[Role, ...] = ("date", "time", "year", "quarter", "month", "day")
+# The columns that say when a row is, by its date or by its number.
+INDEX_ROLES: tuple[Role, ...] = (*TIME_ROLES, "counter")
+# The columns that give a series of prices, the best first.
+PRICE_ROLES: tuple[Role, ...] = ("adjusted", "close", "price", "level")
+# The prices of a bar, other than its close.
+OPEN_HIGH_LOW: tuple[Role, ...] = ("open", "high", "low")
+
+# These match a run of whole words in `split_words` of a name, and with ^ and $ the whole name.
+# The first to match gives the role.
+_ROLE_PATTERNS: dict[Role, str] = {
+    # What only resembles the series: "Prev Close", "Open Interest", "SMA 50", "Stock Splits".
+    "other": (
+        r"pre|prev|previous|prior|factor|interest|openint|cap|shares|count|trades|wap|vwap"
+        r"|[se]?ma ?\d+|sma|ema|lag|lagged|earnings|ratio"
+        r"|^(per|weekday|regime|duration)$|^(?!.*(close|price|return)).*(dividends?|splits?|gains)"
+    ),
+    "time": r"^(time|hours?|hr|hh|zeit|uhrzeit|heure|hora|time of day)$",
+    "year": r"^(year|yr|yy|yyyy|jahr|annee)$",
+    "month": r"^(month|mon?|mth|mm|monat|mois)$",
+    "quarter": r"^(quarter|qtr|quartal)$",
+    "day": r"^(day|dd|tag|jour)$",
+    # "Trade Date", "Open time", "YYYYMMDD".
+    "date": (
+        r"dates?|datetime|timestamp|time|datum|fecha|datadate|caldt|dtyy(yy)?mmdd|period|week"
+        r"|^(data|dt|ds|ts|unix|epoch|日期|日付|дата)$"
+        r"|^(yy(yy)?|year|yr) ?(mm?(dd)?|mo(n|nth)?|qq?|qtr|quarter)$"
+    ),
+    # The number of an observation.
+    "counter": r"^(t|n|i|no|nr|obs|observation|index|idx|id|row|step|unnamed 0)$",
+    "ticker": (
+        r"tickers?|symbol|^(tic|isin|ric|cusip|permno|stock|asset|security|instrument|name"
+        r"|company|code|ts code|pair|sym)$"
+    ),
+    "volume": r"volume|volumen|umsatz|turnover|^(tick ?)?vol$|成交量",
+    # A realized measure: "rv5", "MedRV", "BPV".
+    "measure": r"(med|min)?r[vkq] ?\d*|bp?v ?\d*|variance|volatility|realized|realised|bipower",
+    # A level, for all that it is named for returns: "Total Return Index".
+    "level": r"return index|tr index",
+    # "log_ret", "DlyRet", "Var %".
+    "return": (
+        "returns?|(dly|mth)?ret[sx]?|logrets?|logreturns?|lret|growth|pct|percent|rendite"
+        "|rendement|retorno|rendimiento|^r$|^var %$|^%$"
+    ),
+    "change": r"change|chg|diff|variacao|variation",
+    "open": r"open|opening|eroffnung|erster|ouverture|ouv|apertura|abertura|开盘",
+    "high": r"high|hoch|haut|maximo|maxima|^max$|最高",
+    "low": r"low|tief|bas|minimo|minima|^min$|最低",
+    "quote": r"bid|ask|offer|geld|brief",
+    # An adjusted close: "Adj Close".
+    "adjusted": r"adj|adjusted|ajustado|ajuste|bereinigt|bereinigter|調整後終値",
+    "close": (
+        "close|closing|settle|settlement|schluss|schlusskurs|cloture|cierre|fechamento|chiusura"
+        "|slot|slotkoers|zamkniecie|prccd|prccm|收盘|收盘价|終値|종가"
+    ),
+    # Any other price: "PX_LAST".
+    "price": (
+        r"last|prices?|prc|px|nav|kurs|zuletzt|letzter|dernier|cours|prix|ultimo|precio"
+        r"|preco|prezzo|preis"
+    ),
+}
+
+
+@dataclass(frozen=True)
+class Column:
+    """A column's place from 0, its name, and its labels in the other header rows."""
+
+    position: int
+    name: str
+    labels: tuple[str, ...] = ()
+
+    @property
+    def number(self) -> int:
+        """Its place as users count it, from 1."""
+        return self.position + 1
+
+    @property
+    def role(self) -> Role | None:
+        """What the name says that the column holds."""
+        return role_of(self.name)
+
+    @property
+    def title(self) -> str:
+        """The text of all its header rows."""
+        return " ".join((self.name, *self.labels)).strip()
+
+    def __str__(self) -> str:
+        return quote(self.title) if self.title else str(self.number)
+
+
+def split_words(name: str) -> str:
+    """Split a name such as ``AAPL.AdjClose`` into lower-case words: "aapl adj close"."""
+    spaced = re.sub(r"([a-z])([A-Z][a-z])", r"\1 \2", name)
+    return " ".join(re.findall(r"[^\W_]+|%", fold(spaced)))
+
+
+def expand_bar_initials(names: list[str]) -> list[str]:
+    """Write o, h, l and c in full where all four appear. One of them alone may be a ticker."""
+    if not set("ohlc") <= {name.lower() for name in names}:
+        return names
+    in_full = {"o": "open", "h": "high", "l": "low", "c": "close", "v": "volume"}
+    return [in_full.get(name.lower(), name) for name in names]
+
+
+@lru_cache(maxsize=4096)
+def role_of(name: str) -> Role | None:
+    """Return what a column of this name holds, if the name says."""
+    # R puts the ticker first, as in "LOW.Close". The cut keeps a huge cell cheap.
+    name = re.sub(r"^(?!ADJ|PREV)[A-Z]+\.(?=[A-Z][a-z]+$)", "", name[:200])
+    # Capitals need not start words: "cLoSe".
+    spellings = [name, name.lower()]
+    # A long name is often two words and their explanation.
+    if len(name.split()) > 5:
+        spellings.insert(0, " ".join(name.split()[:2]))
+
+    for words in dict.fromkeys(map(split_words, spellings)):
+        # Words may be run together: "adjclose".
+        first_word = r"\b(adj|open|high|low|close|last)(?=(un)?adj|open|high|low|close|price)"
+        words = re.sub(first_word, r"\1 ", words)
+        if re.search(r"\b(not|non|un) adj", words):
+            words = words.replace("adj", "")
+        for role, pattern in _ROLE_PATTERNS.items():
+            if re.search(rf"(?<!\S)(?:{pattern})(?!\S)", words):
+                return role
+    return None
+
+
+def count_roles(cells: Iterable[str], ignoring: Iterable[Role] = ()) -> int:
+    """Count the different roles that a row's cells name. The more, the likelier it is a header."""
+    # A longer cell is prose, whatever it mentions.
+    roles = {role_of(cell) for cell in cells if len(cell.split()) <= 4}
+    return len(roles - {None, *ignoring})
+
+
+def with_role(columns: Iterable[Column], *roles: Role | None) -> list[Column]:
+    """Return the columns that have any of these roles."""
+    return [column for column in columns if column.role in roles]
+
+
+def excluding(columns: Iterable[Column], unwanted: list[Column]) -> list[Column]:
+    """Return the columns that are not among the unwanted."""
+    return [column for column in columns if column not in unwanted]
+
+
+def find_column(columns: list[Column], wanted: str | int, option: str | None) -> Column:
+    """Return the column with this name, else with its words, else this label or number from 1.
+
+    ``option`` is the reader's option that named it, if any did.
+    """
+    found = []
+    if isinstance(wanted, str):
+        found = [column for column in columns if wanted in (column.name, column.title)]
+        words = split_words(wanted)
+        found = found or [
+            column
+            for column in columns
+            if column.title and words in (split_words(column.name), split_words(column.title))
+        ]
+        found = found or [column for column in columns if fold(wanted) in map(fold, column.labels)]
+    if not found and str(wanted).isdecimal():
+        found = [column for column in columns if column.number == int(wanted)]
+
+    if not found:
+        advice = f"Give {option}= ({flag_of(option)})" if option else "Name"
+        raise DataError(
+            f"there is no column {wanted!r}. {advice} one of {list_some(columns)}, or a column's "
+            "number, counting from 1."
+        )
+    if option:
+        return only_candidate(found, option)
+    if len(found) > 1:
+        raise DataError(f"{wanted!r} could be any of {list_some(found)}. Give the column's number.")
+    return found[0]
+
+
+def only_candidate(candidates: list[Column], option: str = "column") -> Column:
+    """Return the one candidate, or say how to choose among several with this option."""
+    if len(candidates) == 1:
+        return candidates[0]
+
+    months = [column for column in candidates if re.fullmatch(MONTH_NAME, column.name)]
+    if len(months) >= 12:
+        raise DataError(
+            f"the dates run across the columns ({candidates[0]} to {candidates[11]}). Reshape the "
+            "table, so that each month has a row."
+        )
+
+    first, second = candidates[:2]
+    titles_differ = len({column.title for column in candidates}) == len(candidates)
+    advice = spell_option(option, first.title if titles_differ and first.title else first.number)
+    # Columns of one name are often told apart by a ticker in another header row.
+    tickers = [label for label in first.labels if label not in second.labels]
+    if tickers and first.name == second.name:
+        advice = f"{spell_option('ticker', tickers[0])} or {advice}"
+    raise DataError(
+        f"several columns could be the one to read: {list_some(candidates)}. "
+        f"Choose one, as in {advice}."
+    )

@@ -1,0 +1,129 @@
+"""From a path, standard input or a file object to bytes, within the size limit."""
+
+import bz2
+import gzip
+import io
+import lzma
+import os
+import sys
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO
+
+from ddms_bayes.errors import DataError, LimitError
+from ddms_bayes.support import limits
+from ddms_bayes.support.aliases import FilePath
+
+# A path, "-" for standard input, or a file object.
+type Source = FilePath | IO[bytes] | IO[str]
+
+# The first bytes of a ZIP archive, and so of an .xlsx workbook.
+ZIP_MAGIC = b"PK\x03\x04"
+
+
+def source_name(source: Source) -> str:
+    """Name the source for messages."""
+    if isinstance(source, str | os.PathLike):
+        path = os.fspath(source)
+        # A file's whole content may be passed for its path by mistake.
+        return "standard input" if path == "-" else str(path)[:300]
+    name = getattr(source, "name", None)
+    return name if isinstance(name, str) else "the input"
+
+
+@contextmanager
+def naming_errors(name: str, advice: str = "") -> Iterator[None]:
+    """Begin the message of any error in the data with the file's name."""
+    try:
+        yield
+    except LimitError as error:
+        raise LimitError(f"{name}: {error}{advice}") from None
+    except DataError as error:
+        raise DataError(f"{name}: {error}{advice}") from None
+
+
+def check_bytes(size: int, what: str = "the file") -> None:
+    """Refuse a size past the limit on files."""
+    if size > limits.MAX_FILE_BYTES:
+        raise LimitError(
+            f"{what} is past the limit of {limits.MAX_FILE_BYTES / 2**20:,.0f} MiB. "
+            "Keep fewer rows or columns."
+        )
+
+
+def load(source: Source) -> bytes | str:
+    """Return the content, decompressed. Only a text file object gives ``str``."""
+    try:
+        content = _fetch(source)
+    except FileNotFoundError:
+        raise DataError("no such file.") from None
+    except UnicodeDecodeError as error:
+        raise DataError(f"the text is not {error.encoding}. Open it in binary mode.") from None
+    except OSError as error:
+        raise DataError(f"the file cannot be read ({error.strerror or error}).") from None
+
+    try:
+        if isinstance(content, bytes):
+            content = _decompress(content)
+    except (OSError, EOFError, RuntimeError, zipfile.error, zlib.error, lzma.LZMAError) as error:
+        raise DataError(f"the compressed file or workbook is damaged ({error}).") from None
+    if not content or content.isspace():
+        raise DataError("the file is empty.")
+    return content
+
+
+def _fetch(source: Source) -> bytes | str:
+    if not isinstance(source, str | os.PathLike):
+        if not hasattr(source, "read"):
+            raise DataError(f'expected a path, "-" or a file object, not {type(source).__name__}.')
+        return _read_stream(source)
+    if os.fspath(source) == "-":
+        # Notebooks and tests replace standard input by a stream that has only text.
+        return _read_stream(getattr(sys.stdin, "buffer", sys.stdin))
+    if "://" in str(source):
+        raise DataError("web addresses are not read. Download the file and give its path.")
+
+    path = Path(source).expanduser()
+    if path.is_dir():
+        raise DataError("this is a directory, not a file.")
+    check_bytes(path.stat().st_size)
+    with path.open("rb") as stream:
+        return _read_stream(stream)
+
+
+def _read_stream(stream: IO | io.BufferedIOBase, what: str = "the file") -> bytes | str:
+    # A pipe or a compressed stream has no size to ask for, so count as it arrives.
+    chunks = []
+    size = 0
+    while chunk := stream.read(4 * 2**20):
+        size += len(chunk)
+        check_bytes(size, what)
+        chunks.append(chunk)
+    empty = chunk[:0]  # b"" or "", whichever the stream gives
+    return empty.join(chunks)
+
+
+def _decompress(content: bytes) -> bytes | str:
+    """Return the one file in a compressed stream or archive. A workbook stays whole."""
+    for magic, module in [(b"\x1f\x8b", gzip), (b"BZh", bz2), (b"\xfd7zXZ", lzma)]:
+        if content.startswith(magic):
+            with module.open(io.BytesIO(content)) as stream:
+                return _read_stream(stream, "the unpacked file")
+    if not content.startswith(ZIP_MAGIC):
+        return content
+
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        check_bytes(sum(member.file_size for member in archive.infolist()), "the unpacked file")
+        files = [name for name in archive.namelist() if not name.endswith("/")]
+        # macOS adds a folder of its own metadata.
+        files = [name for name in files if "__MACOSX" not in name]
+        if "[Content_Types].xml" in files:
+            return content
+        if "mimetype" in files:
+            raise DataError("OpenDocument files are not read. Save the sheet as .xlsx or CSV.")
+        if len(files) != 1:
+            raise DataError(f"the archive holds {len(files)} files. Unpack it and give one.")
+        return archive.read(files[0])
