@@ -10,6 +10,7 @@ from ddms_bayes.data.composite import checked_levels, composite_at
 from ddms_bayes.data.frames import as_pandas
 from ddms_bayes.data.joining import (
     NEW_DATA,
+    SAME_WITHIN_SDS,
     align_periods,
     extend_series,
     labels_tell_the_time,
@@ -102,7 +103,7 @@ def extend_composite(
         raise cannot_continue(Origin()) from None
     old = old.iloc[: match_rows(y.index, old.index)[-1] + 1]
     before = composite_at(old, indicators).iloc[match_rows(y.index, old.index)].to_numpy()
-    is_from_levels = np.isclose(y, before)
+    is_from_levels = np.isclose(y, before, rtol=0, atol=2 * SAME_WITHIN_SDS * y.std())
     if is_from_levels.sum() <= np.isfinite(before).sum() / 2:
         raise cannot_continue(Origin())
 

@@ -2,12 +2,15 @@
 
 import io
 import json
+import warnings
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import ddms_bayes as dd
+from ddms_bayes.evaluation.backtesting.lineup import make_lineup
 from tests.cli.test_fit import MODELS, ddms  # noqa: F401
 
 pytestmark = pytest.mark.filterwarnings("ignore::ddms_bayes.DDMSWarning")
@@ -79,3 +82,61 @@ def test_every_model_file_builds_a_model(path, table):
     contents = dd.ModelFile.read(path)
     tables = contents.tables(y=table["return"], rv=table["rv5"], leading=table["x"])
     assert dd.DDMS(table["return"], spec=contents.spec, **tables).spec == contents.spec
+
+
+@pytest.mark.filterwarnings("always::ddms_bayes.DDMSWarning")
+@pytest.mark.parametrize(
+    ("n_blank", "told"),
+    [
+        (0, "lags use the first 22 period(s)"),
+        (30, "'x:1-3' starts later than y, so the first 33 period(s)"),
+    ],
+)
+def test_every_route_makes_the_same_table_and_says_the_same(ddms, table, caplog, n_blank, told):  # noqa: F811
+    table.iloc[:n_blank, 1] = np.nan
+    table.iloc[100, 2] = np.nan
+    table.to_csv("data.csv")
+    table[:-5].to_csv("early.csv")
+    Path("mine.toml").write_text(
+        'k_regimes = 1\nscale = "constant"\n'
+        'covariates = { exog = ["x:1-3", "y:2"], exog_scale = ["rv:har"] }'
+    )
+    y = table["return"]
+    # Holidays have empty rows here, and the day without a measure has none.
+    data = {"x": table["x"].asfreq("B"), "rv": table["rv5"].dropna()}
+    expected = pd.concat(
+        [table["x"].rolling(3).mean().shift(), y.shift(2), dd.har_terms(table["rv5"])], axis=1
+    ).dropna()
+
+    def heard(run):
+        caplog.clear()
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            result = run()
+        printed = result[2].splitlines() if isinstance(result, tuple) else []
+        said = {f"Warning: {warning.message}" for warning in caught}
+        said |= {*caplog.messages, *(line for line in printed if line.startswith("Warning"))}
+        return result, sorted(line for line in said if "sample starts" in line)
+
+    model, in_python = heard(lambda: dd.DDMS(y, spec="mine.toml", data=data))
+    assert len(in_python) == 1 and told in in_python[0]
+    for line in (
+        f"fit data.csv {READ} --model mine.toml --save whole.nc",
+        f"fit early.csv {READ} --model mine.toml --save early.nc",
+        f"backtest data.csv {READ} -m mine.toml --start -1 --workers 1",
+    ):
+        assert heard(lambda line=line: ddms(line))[1] == in_python
+    lineup, in_backtest = heard(lambda: [make_lineup("mine.toml", y, data)])
+    assert in_backtest == in_python
+
+    whole = dd.load("whole.nc")
+    forecaster = lineup[0].forecasters["mine"]
+    for tables in (
+        model.fix(whole.params).covariates.values(),
+        whole.covariates.values(),
+        dd.load("early.nc").update("data.csv").covariates.values(),
+        [forecaster.exog, forecaster.exog_scale],
+    ):
+        made = pd.concat(tables, axis=1).dropna()
+        assert made.index.equals(expected.index)
+        np.testing.assert_allclose(made, expected)

@@ -80,9 +80,9 @@ def test_a_simulated_series_can_be_piped_to_forecast(ddms, monkeypatch):
     monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(out.encode())))
     status, out, _ = ddms("forecast - --tau 1 --json")
     assert status == 0
-    assert json.loads(out)["forecasts"][0]["variance"] == pytest.approx(
-        expected["y"].var(), rel=0.9
-    )
+    in_python = dd.DDMS(expected["y"], tau=1).fit().forecast(10)
+    variances = [row["variance"] for row in json.loads(out)["forecasts"]]
+    assert variances == pytest.approx(in_python["variance"].tolist(), rel=1e-4)
 
 
 @pytest.mark.parametrize(

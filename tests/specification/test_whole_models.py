@@ -152,3 +152,16 @@ def test_the_commands_take_a_name(y, capsys):
     assert pd.read_excel("s.xlsx", "Parameters")["estimate"][0] == pytest.approx(mu)
     printed = run("backtest y.csv -m empirical --start -1 --workers 1 --json", capsys)
     assert list(json.loads(printed.out)["models"]) == ["empirical"]
+
+
+def test_limits_are_checked_at_the_taus_that_will_be_searched():
+    gdp = dd.datasets.gdp()
+    spec = dd.Spec("auto", "logit", "duration", "constant", order=8)
+    model = dd.DDMS(gdp, spec=spec)
+    assert (model.spec, model._model.terms.tau) == (spec, 14)
+    with pytest.raises(dd.LimitError, match="10,000 extended states"):
+        dd.DDMS(gdp, spec=spec, tau_range=(1, 32))
+    with pytest.raises(dd.LimitError, match="10,000 extended states"):
+        dd.DDMS(dd.datasets.sp500(), spec=spec)
+    # A model that has room still takes a longer τ than its search begins with.
+    assert dd.DDMS(gdp, spec=spec, order=0)._model.terms.tau == 32
