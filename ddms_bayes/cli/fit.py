@@ -10,7 +10,7 @@ from ddms_bayes.cli.model_options import ModelAdditions, ModelOptions, build_mod
 from ddms_bayes.cli.option_groups import with_option_groups
 from ddms_bayes.cli.output import EXIT_FAILED, out_option, print_json, write_figure
 from ddms_bayes.cli.reading import ReadingOptions
-from ddms_bayes.cli.turning_points import DatingOptions, dates_as_json, summarise_dates
+from ddms_bayes.cli.turning_points import DatingOptions
 
 if TYPE_CHECKING:
     from ddms_bayes.mle.fit import Fit
@@ -60,14 +60,10 @@ def fit(
     if save:
         result.save(save)
 
-    dates = dating.table(result, reference) if result.converged else None
-    if dates is not None and not json:
-        print(f"\n{summarise_dates(dates, model.y)}")
-
+    dates = dating.report(result, reference, json) if result.converged else {}
     full_verdict = result.duration_verdict(seed) if verdict else None
     if json:
-        content = _json_content(result, model.spec.estimates_tau, full_verdict)
-        print_json(content | dates_as_json(dates))
+        print_json(_json_content(result, model.spec.estimates_tau, full_verdict) | dates)
     elif full_verdict is not None:
         print(f"\n{full_verdict.summary()}")
     if out:

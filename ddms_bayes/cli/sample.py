@@ -22,7 +22,7 @@ from ddms_bayes.cli.model_options import ModelAdditions, ModelOptions, build_mod
 from ddms_bayes.cli.option_groups import with_option_groups
 from ddms_bayes.cli.output import out_option, print_json, write_figure
 from ddms_bayes.cli.reading import ReadingOptions
-from ddms_bayes.cli.turning_points import DatingOptions, dates_as_json, summarise_dates
+from ddms_bayes.cli.turning_points import DatingOptions
 
 if TYPE_CHECKING:
     from ddms_bayes.bayes.posterior import Posterior
@@ -82,11 +82,9 @@ def sample(
     if save:
         posterior.save(save)
 
-    dates = dating.table(posterior, reference)
+    dates = dating.report(posterior, reference, json)
     if json:
-        print_json(_json_content(posterior) | dates_as_json(dates))
-    elif dates is not None:
-        print(f"\n{summarise_dates(dates, model.y)}")
+        print_json(_json_content(posterior) | dates)
     if out:
         posterior.summary().save(out)
     if plot:

@@ -7,13 +7,8 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Option
 
 if TYPE_CHECKING:
-    import pandas as pd
-
     from ddms_bayes.data.marks import Marks
     from ddms_bayes.prediction.reporting import Reporting
-    from ddms_bayes.support.summary import Summary
-
-_LEVEL = 0.9
 
 
 @dataclass(frozen=True)
@@ -41,21 +36,19 @@ class DatingOptions:
 
         return None if self.reference is None else read_chronology(self.reference)
 
-    def table(self, result: "Reporting", reference: "Marks | None") -> "pd.DataFrame | None":
-        """Return a result's turning points, if they are wanted."""
+    def report(
+        self, result: "Reporting", reference: "Marks | None", json: bool
+    ) -> dict[str, object]:
+        """Print a result's turning points, if they are wanted; or return them, for the JSON."""
+        from ddms_bayes.prediction.dating.summary import summarise_turning_points
+
         is_wanted = self.turning_points
         if is_wanted is None:
             is_wanted = bool(self.reference or result.spec.names_by_mean)
-        return result.turning_points(reference, level=_LEVEL) if is_wanted else None
-
-
-def summarise_dates(table: "pd.DataFrame", y: "pd.Series") -> "Summary":
-    """Return `DatingOptions.table` as it is printed."""
-    from ddms_bayes.prediction.dating.summary import summarise_turning_points
-
-    return summarise_turning_points(table, y.index, _LEVEL)
-
-
-def dates_as_json(table: "pd.DataFrame | None") -> dict[str, object]:
-    """Return what `DatingOptions.table` adds to a command's JSON."""
-    return {} if table is None else {"turning_points": table.to_dict("records")}
+        if not is_wanted:
+            return {}
+        level = 0.9
+        table = result.turning_points(reference, level=level)
+        if not json:
+            print(f"\n{summarise_turning_points(table, result.y.index, level)}")
+        return {"turning_points": table.to_dict("records")}

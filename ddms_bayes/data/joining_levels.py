@@ -161,7 +161,8 @@ def _joined_levels(old: pd.DataFrame, new: pd.DataFrame, revise: bool) -> pd.Dat
 
 def _joined_indicator(old: pd.Series, new: pd.Series, revise: bool) -> pd.Series:
     """Join one indicator's levels, which are on the same rows."""
-    row = int(new.notna().argmax())
+    is_shared = old.notna() & new.notna()
+    row = int(is_shared.argmax() if is_shared.any() else new.notna().argmax())
     when = describe_label(new.index[row])
     held = old.ffill().bfill().iloc[row]
     ratio = new.iloc[row] / held
@@ -172,7 +173,7 @@ def _joined_indicator(old: pd.Series, new: pd.Series, revise: bool) -> pd.Series
             "its levels, in the units that were fitted, and not its growth."
         )
 
-    has_moved = pd.notna(old.iloc[row]) and not np.isclose(ratio, 1, rtol=1e-7)
+    has_moved = is_shared.any() and not np.isclose(ratio, 1, rtol=1e-7)
     if has_moved and new.count() > 1 and not revise:
         # Growth is taken between two new levels, since an index may have been given a new base.
         rebased = old * ratio
