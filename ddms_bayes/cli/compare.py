@@ -178,7 +178,7 @@ def _sample_and_stack_grid(
         data = series_named_by(model_file, read_column)
         # The reader has settled whether y is a composite.
         _, covariates = sample_for(replace(model_file, composite=False), y, data, given={})
-        models[name] = Model.checked(model_file.spec, y, **covariates)
+        models[name] = Model.checked(model_file.spec, y, "numba", **covariates)
         sampler_options[name] = SampleOptions(priors=model_file.priors, fixed=model_file.fixed)
         sampler_options[name].update(cast(SampleOptions, asdict(sampling)))
 

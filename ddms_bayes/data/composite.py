@@ -93,35 +93,44 @@ def composite_if_levels(y: TableLike) -> pd.Series | None:
 
     The composite has the rows of ``y`` as they were given, so that covariates still match them.
     """
+    levels: pd.Series | pd.DataFrame
     given = as_pandas(y, "y")
     if isinstance(given, Mapping):
         # One series may be a dict by date.
-        is_table = any(np.ndim(column) == 1 for column in given.values())
+        is_table = any(np.asarray(column).ndim == 1 for column in given.values())
     else:
-        shape = np.shape(given) if hasattr(given, "shape") else np.asarray(given, object).shape
+        shape = np.asarray(given, object).shape
         is_table = len(shape) == 2 and shape[1] > 1
 
-    levels = given if is_table else as_floats(y)
-    if not is_table:
-        in_order = levels.iloc[TimeAxis(levels.index).order()].dropna()
-        if not wanders(in_order) or origin_of(y, levels).reading is not None:
-            return None
-        # Growth may be positive and slow too, as from year to year. But it is not large, does not
-        # keep to one direction, and changes by more than 2% of itself in a period.
-        steps = np.log(in_order).diff()
-        has_trend = abs(steps.sum()) > 0.5 * steps.abs().sum()
-        if not (in_order.median() > 50 or has_trend or steps.abs().median() < 0.02):
-            warn(
-                "y is positive and moves slowly, but is taken for growth rates. If it is an "
-                "indicator's levels, pass dd.composite(y).",
-                DataWarning,
-            )
+    if is_table:
+        levels = pd.DataFrame(given)
+    else:
+        levels = as_floats(y)
+        if origin_of(y, levels).reading is not None or not _are_levels(levels):
             return None
 
     growth = composite(levels)
     notice("The data are levels, so the series is the composite of their growth.")
-    rows = TimeAxis(pd.DataFrame(levels).index).index
-    return with_origin(growth.reindex(rows), origin_of(growth))
+    return with_origin(growth.reindex(TimeAxis(levels.index).index), origin_of(growth))
+
+
+def _are_levels(series: pd.Series) -> bool:
+    """Tell one indicator's levels from growth rates, with a warning where that is in doubt."""
+    values = series.iloc[TimeAxis(series.index).order()].dropna()
+    if not wanders(values):
+        return False
+    # Growth may be positive and slow too, as from year to year. But it is not large, does not keep
+    # to one direction, and changes by more than 2% of itself in a period.
+    steps = np.log(values).diff()
+    has_trend = abs(steps.sum()) > 0.5 * steps.abs().sum()
+    if values.median() > 50 or has_trend or steps.abs().median() < 0.02:
+        return True
+    warn(
+        "y is positive and moves slowly, but is taken for growth rates. If it is an indicator's "
+        "levels, pass dd.composite(y).",
+        DataWarning,
+    )
+    return False
 
 
 def checked_levels(levels: TableLike) -> pd.DataFrame:
@@ -206,7 +215,8 @@ def _less_trend(growth: pd.DataFrame, window: int | None, trends: np.ndarray) ->
     for name in growth.columns[np.isnan(trends)]:
         # The first years have no full window behind them, so they share the first one.
         surprises[name] = growth[name] - growth[name].dropna().rolling(window).median().bfill()
-    return surprises
+    # A copy is one block. The order of a sum, and so its last digit, depends on pandas' blocks.
+    return surprises.copy()
 
 
 def composite_at(levels: pd.DataFrame, indicators: Indicators) -> pd.Series:

@@ -138,9 +138,10 @@ def dated_axis(values: TableLike, name: str, y_index: pd.Index) -> TimeAxis | No
 def rows_at(labels: pd.Index, values: TableLike, name: str, columns: Sequence[str]) -> np.ndarray:
     """Return a user's later values as an array, with a row for each label and these columns."""
     # A lone row may come as a Series by column name, as table.iloc[-1] does, or as a flat list.
-    is_by_name = isinstance(values, pd.Series) and values.index.inferred_type == "string"
-    if is_by_name and any(key in columns or dummies_of(key, columns) for key in values.index):
-        values = {title: [value] for title, value in values.items()}
+    if isinstance(values, pd.Series) and values.index.inferred_type == "string":
+        by_name = {title: [value] for title, value in values.items()}
+        if any(title in columns or dummies_of(title, columns) for title in by_name):
+            values = by_name
     is_one_row = len(labels) == 1
     if is_one_row and isinstance(values, list | np.ndarray) and np.size(values) == len(columns):
         values = np.reshape(values, (1, -1))

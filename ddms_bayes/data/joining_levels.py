@@ -47,15 +47,15 @@ def levels_in(new: SeriesLike, y: pd.Series, origin: Origin) -> pd.DataFrame | N
     """
     names = [] if origin.indicators is None else list(origin.indicators.levels)
     given = as_pandas(new, NEW_DATA)
-    keys = given.keys() if isinstance(given, Mapping | pd.Series) else []
-    if any(isinstance(key, str) and key in names for key in keys):
-        # A lone row may come by name, as levels.iloc[-1] does.
-        if isinstance(given, pd.Series):
-            return given.to_frame().T
-        is_one_row = all(np.ndim(level) == 0 for level in given.values())
+    # A lone row may come by name, as levels.iloc[-1] does.
+    if isinstance(given, pd.Series) and any(isinstance(k, str) and k in names for k in given.index):
+        return given.to_frame().T
+    if isinstance(given, Mapping) and any(isinstance(k, str) and k in names for k in given):
+        is_one_row = all(np.isscalar(level) for level in given.values())
         return as_pandas(pd.DataFrame([given] if is_one_row else given), NEW_DATA)
 
-    table = pd.DataFrame(given if np.ndim(given) > 0 else pd.Series(given))
+    is_series = np.asarray(given, object).ndim < 2
+    table = pd.DataFrame(pd.Series(given) if is_series else given)
     has_names = list(table) != list(range(table.shape[1]))
     if has_names and COMPOSITE_NAME not in table and table.columns.isin(names).any():
         return table

@@ -177,13 +177,13 @@ def tell_of_late_start(
         return
 
     first_label = describe_label(y.index[start])
-    late = {}
+    late: dict[str, str] = {}
     for name, table in tables.items():
         for title in table.columns[table.iloc[:start].isna().any()]:
             # A lag's first values are expected to be missing, if its series begins in time.
             source = series_name(title) if are_lags([title]) else ""
             history = (histories[name] or {}).get(source)
-            is_in_time = history is not None and ~np.isnan(_on_rows(history.values, y, name)[0])
+            is_in_time = history is not None and pd.notna(_on_rows(history.values, y, name)[0])
             if source != "y" and not is_in_time:
                 late.setdefault(name, title)
 

@@ -6,6 +6,7 @@ and ``joining.py``, ``joining_prices.py`` and ``joining_levels.py`` join the new
 
 from dataclasses import replace
 from os import PathLike
+from typing import cast
 
 import numpy as np
 import pandas as pd
@@ -42,6 +43,7 @@ from ddms_bayes.data.origin import (
 from ddms_bayes.data.readers.formats.source import Source
 from ddms_bayes.data.readers.later import LaterFile, LaterRows
 from ddms_bayes.data.readers.wording import spell_option
+from ddms_bayes.data.series import as_floats
 from ddms_bayes.errors import DataError, DataWarning, SpecError, notice, warn
 from ddms_bayes.support.aliases import SeriesLike, TableLike
 from ddms_bayes.support.formatting import describe_label
@@ -58,7 +60,7 @@ def extend_data(data: Data, new: NewData, given: Tables, revise: bool) -> Data:
     data.refuse_other_tables(given)
     # A Series with a label "read" has that attribute too.
     if isinstance(new, str | PathLike) or callable(getattr(new, "read", None)):
-        new = LaterFile(new)
+        new = LaterFile(cast("Source", new))
     rows = None
     if isinstance(new, LaterFile):
         rows = new.open(data.origin)
@@ -74,7 +76,7 @@ def extend_data(data: Data, new: NewData, given: Tables, revise: bool) -> Data:
     has_grown = (old_rows < 0).any()
 
     tables = {}
-    histories = {}
+    histories: dict[str, Histories] = {}
     # Tables may share a history, which is then read and checked once.
     extended: dict[tuple[str, bytes], History] = {}
     for name, old_table in data.covariates.items():
@@ -122,7 +124,7 @@ def _take_in_values(
             return extend_composite(y, origin, levels, revise)
         extended = extend_series(y, new, revise=revise)
         # A composite that was made anew, and has replaced the old, brings its own scales.
-        if revise and new_origin.indicators is not None and len(new) >= len(extended):
+        if revise and new_origin.indicators and len(as_floats(new)) >= len(extended):
             origin = replace(origin, indicators=new_origin.indicators)
         return extended, origin
 
@@ -301,8 +303,9 @@ def _extend_table(
     # Dates say which of the old rows are given. So do numbers that go beyond the added rows.
     if dated_axis(given, name, labels) is None:
         numbers = row_labels(given, name)
-        has_more = numbers is not None and len(numbers) > is_added.sum()
-        if not (has_more and labels.dtype.kind in "iu" and labels[-1] in numbers):
+        if numbers is None or len(numbers) <= is_added.sum():
+            return table
+        if labels.dtype.kind not in "iu" or labels[-1] not in numbers:
             return table
     latest = match_covariates(given, labels, name, columns, complete=False)
     if revise:

@@ -1,6 +1,6 @@
 """A model and its data in a saved file. docs/saving.md describes the format."""
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
@@ -123,4 +123,4 @@ def _to_json(record: Reading | FileLayout | None) -> _Json | None:
 def _reading_from_json(saved: _Json | None) -> Reading | None:
     if saved is None:
         return None
-    return Reading(**saved | {"layout": FileLayout(**saved["layout"])})
+    return replace(Reading(**saved), layout=FileLayout(**saved["layout"]))

@@ -88,8 +88,8 @@ class LaterFile:
         usual = None if first_file is None else first_file.layout
         if usual is None:
             return read_with({})
-        always = {"timezone": usual.options.get("timezone"), "usual": usual}
-        where_it_fits = {
+        always: dict[str, object] = {"timezone": usual.options.get("timezone"), "usual": usual}
+        where_it_fits: dict[str, object] = {
             "date_column": usual.date_column,
             "ticker": usual.ticker,
             "sheet": usual.sheet,
