@@ -23,7 +23,6 @@ extensions = [
     "command_pages",
     "markdown_pages",
     "plumbing",
-    "signatures",
 ]
 # MyST-NB writes the second beside the site, wherever that is built.
 exclude_patterns = ["_build", "jupyter_execute"]
