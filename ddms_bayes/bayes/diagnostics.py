@@ -64,6 +64,12 @@ def find_modes(draws: pd.DataFrame) -> pd.Series:
     typical_iqr = (by_stretch.quantile(0.75) - by_stretch.quantile(0.25)).median()
     # An infinite scale leaves out a quantity that does not move within stretches.
     scale = typical_iqr.where(typical_iqr > 0, np.inf)
+    # A quantity that creeps along shows only part of its mode's width in one stretch, and its drift
+    # would pass for several modes. So the scale is widened where a stretch is worth fewer than ten
+    # independent draws. Under slow AR(1), that number is Σ(steps²) / (4·variance).
+    squared_steps = (by_stretch.diff() ** 2).groupby(stretch).sum()
+    worth = (squared_steps / by_stretch.var()).median() / 4
+    scale *= np.fmax(10 / worth, 1)
     medians = (by_stretch.median() / scale).to_numpy()
 
     # Modes are 2.2 interquartile ranges apart in some quantity: three sds, if it is normal.

@@ -16,7 +16,6 @@ from pytensor.tensor import TensorLike, TensorVariable
 from ddms_bayes.compiling.function import rowwise
 from ddms_bayes.data.covariates import column_scales
 from ddms_bayes.errors import SpecError, notice
-from ddms_bayes.specification.exchangeability import treats_successors_alike
 from ddms_bayes.specification.prior_distribution import Prior, check_usable, parse_prior
 from ddms_bayes.support.options import check_keys
 from ddms_bayes.terms.assembly import Terms
@@ -25,16 +24,9 @@ from ddms_bayes.terms.listing import every_parameter
 from ddms_bayes.terms.parameter import Parameter, SeriesSummary
 from ddms_bayes.terms.scale.switching import SD_FLOOR_SHARE
 
-# A standard deviation below this multiple of the floor counts as on it. It is a tuning choice.
-_NEAR_FLOOR = 1.2
 # Stands in for the quantity of a parameter that is held. The held value replaces whatever follows
 # from it, so it only has to be harmless, as a probability or as a standard deviation.
 _PLACEHOLDER = 0.5
-# The draws that estimate the priors' probability above their floors. Where that is a half, its
-# logarithm has a standard error of 0.003.
-_FLOOR_DRAWS = 100_000
-# Below this probability the estimate is poor, and drawing by rejection is slow.
-_SMALLEST_MASS_ABOVE_FLOORS = 0.002
 
 
 def check_priors(priors: object, terms: Terms) -> dict[str, Prior]:
@@ -57,7 +49,11 @@ def check_priors(priors: object, terms: Terms) -> dict[str, Prior]:
             f"{{'lam': {{'dist': 'Gamma', 'alpha': 2, 'beta': 1}}}}; got {priors!r}."
         )
 
-    possible = _possible_parameters(terms.regimes)
+    # The parameters of every model with this many regimes, the switching ones last.
+    possible = [
+        replace(parameter, regimes=terms.regimes) if parameter.regimes > 1 else parameter
+        for parameter in sorted(every_parameter(), key=lambda parameter: parameter.regimes)
+    ]
     # Where this model has a quantity, its own declaration comes last, and so wins.
     by_quantity = {
         parameter.prior_name: parameter for parameter in [*possible, *terms.parameters.values()]
@@ -82,17 +78,6 @@ def check_priors(priors: object, terms: Terms) -> dict[str, Prior]:
             if key in priors:
                 parsed[quantity] = _parse_for(parameter, key, priors[key], terms.regimes)
     return parsed
-
-
-def _possible_parameters(regimes: int) -> list[Parameter]:
-    """Return the parameters of every model with this many regimes, the switching ones last."""
-    possible = []
-    for parameter in sorted(every_parameter(), key=lambda parameter: parameter.regimes):
-        if parameter.regimes > 1:
-            possible.append(replace(parameter, regimes=regimes))
-        else:
-            possible.append(parameter)
-    return possible
 
 
 def _prior_keys(parameter: Parameter) -> list[str]:
@@ -243,9 +228,11 @@ class Priors:
         if np.isneginf(self.floors_of_rows(placeholders)).all():
             return 1.0
 
-        draws = self._draw_independently(_FLOOR_DRAWS, np.random.default_rng(0))
+        # Where the probability is a half, these give its logarithm a standard error of 0.003.
+        draws = self._draw_independently(100_000, np.random.default_rng(0))
         mass = float(self._are_above_floors(draws).mean())
-        if mass < _SMALLEST_MASS_ABOVE_FLOORS:
+        # Below this the estimate is poor, and drawing by rejection is slow.
+        if mass < 0.002:
             raise SpecError(
                 "The priors have next to no probability where the values in fixed are possible. "
                 "Hold other values, or give other priors."
@@ -270,7 +257,7 @@ class Priors:
         successor = self.terms.parameters.get("successor")
         if successor is None or successor.prior_name not in self.replaced:
             return False
-        return not treats_successors_alike(self.by_parameter["successor"], successor.shown_shape)
+        return not _treats_successors_alike(self.by_parameter["successor"], successor.shown_shape)
 
     @property
     def differ_by_regime(self) -> bool:
@@ -346,8 +333,37 @@ class Priors:
         return self.terms.from_priors(completed, self.held, self.means)
 
     def on_floor(self, vectors: np.ndarray) -> np.ndarray:
-        """Tell in which rows an estimated standard deviation is at the default priors' floor."""
+        """Tell in which rows an estimated standard deviation is near the default priors' floor."""
         is_sd = np.array([entry.role == "sd" for entry in self.terms.entries])
         sds = self.quantities(vectors)[:, is_sd & self.free]
         floor = SD_FLOOR_SHARE * self._quiet_sd
-        return (sds < _NEAR_FLOOR * floor).any(axis=1)
+        return (sds < 1.2 * floor).any(axis=1)
+
+
+def _treats_successors_alike(prior: Prior, shape: tuple[int, ...]) -> bool:
+    """Tell whether a prior on the successors' shares says the same however regimes are numbered.
+
+    Other priors do if their arguments are the same for all regimes. But a share belongs to "the
+    first of the other regimes", or the second, and which that is depends on the numbering.
+    ``shape`` is that of the shares: (regimes − 2, regimes).
+    """
+
+    def log_density(probabilities: np.ndarray) -> np.ndarray:
+        """Return the density that the prior implies for the probabilities of all successors."""
+        left_before = probabilities[:, ::-1].cumsum(axis=1)[:, ::-1][:, :-1]
+        shares = probabilities[:, :-1] / left_before
+        of_shares = np.where(prior.contains(shares), prior.log_density(shares), -np.inf)
+        return (of_shares - np.log(left_before)).sum(axis=1)
+
+    # Where two densities differ, they do so at nearly every point, so a few are enough. Too near
+    # to 0 or 1, a share would lose its precision when it is taken from 1.
+    shares = prior.draw((20, *shape), np.random.default_rng(0)).clip(1e-3, 1 - 1e-3)
+    ones = np.ones_like(shares[:, :1])
+    left_before = np.concatenate([ones, (1 - shares).cumprod(axis=1)], axis=1)
+    probabilities = left_before * np.concatenate([shares, ones], axis=1)
+
+    # A rotation and a swap of the first two generate every permutation.
+    identity = np.arange(probabilities.shape[1])
+    orders = [np.roll(identity, 1), np.r_[1, 0, identity[2:]]]
+    unmoved = log_density(probabilities)
+    return all(np.allclose(log_density(probabilities[:, order]), unmoved) for order in orders)

@@ -39,12 +39,6 @@ _CUTS = ("lower", "upper")
 
 # A prior with less than this probability inside its range is taken for a mistake.
 _SMALLEST_MASS = 1 / 50
-# The draws that test a user's prior. At that least probability, about 40 fall inside the range.
-_TRIAL_DRAWS = 2000
-# The draws that estimate a probability where PyMC has no cdf, to a standard error below 0.002.
-_MASS_DRAWS = 100_000
-# Seeds for PyMC are drawn below this, so that they fit a 64-bit integer.
-_SEED_LIMIT = 2**62
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,9 +76,11 @@ class Prior:
     def draw(self, shape: tuple[int, ...], rng: np.random.Generator) -> np.ndarray:
         """Draw by rejection an array of this shape, whose last axes are those of the arguments."""
         if self.family == "Beta" and np.exp(self.log_mass()).min() < _SMALLEST_MASS:
-            return self._draw_beta_by_inversion(shape, rng)
+            # Held values can cut a default prior too far for rejection.
+            beta = stats.beta(self.arguments["alpha"], self.arguments["beta"])
+            return beta.ppf(rng.uniform(beta.cdf(self.lower), beta.cdf(self.upper), shape))
 
-        seed = int(rng.integers(_SEED_LIMIT))
+        seed = int(rng.integers(2**62))
         sampler = pm.compile([], self.dist(shape), random_seed=seed, mode=UNCOMPILED)
 
         draws = np.full(shape, np.nan)
@@ -93,13 +89,6 @@ class Prior:
             draws[pending] = sampler()[pending]
             pending = ~self.contains(draws)
         return draws
-
-    def _draw_beta_by_inversion(
-        self, shape: tuple[int, ...], rng: np.random.Generator
-    ) -> np.ndarray:
-        """Draw from a default prior that held values have cut too far for rejection."""
-        beta = stats.beta(self.arguments["alpha"], self.arguments["beta"])
-        return beta.ppf(rng.uniform(beta.cdf(self.lower), beta.cdf(self.upper), shape))
 
     @in_double_precision
     def log_density(self, values: np.ndarray) -> np.ndarray:
@@ -116,7 +105,8 @@ class Prior:
         if hasattr(_pymc_class(self.family), "logcdf"):
             return np.log(_cdf(dist, self.upper) - _cdf(dist, self.lower))
 
-        many = self.dist((_MASS_DRAWS, *dist.type.shape))
+        # PyMC has no cdf for this family. These draws give a standard error below 0.002.
+        many = self.dist((100_000, *dist.type.shape))
         draws = pm.draw(many, random_seed=0, mode=UNCOMPILED)
         return np.log(self.contains(draws).mean(axis=0))
 
@@ -146,7 +136,12 @@ def parse_prior(where: str, parameter: Parameter, given: object, trusted: bool =
 
     family = table["dist"]
     check_choice(f"{where}.dist", family, list(_SUPPORTS))
-    argument_names = _argument_names(family)
+    arguments = inspect.signature(_pymc_class(family).dist).parameters.values()
+    argument_names = [
+        argument.name
+        for argument in arguments
+        if argument.kind in (argument.POSITIONAL_OR_KEYWORD, argument.KEYWORD_ONLY)
+    ]
     # The Uniform's own arguments are the cuts, which must not be listed twice.
     check_keys(where, table, dict.fromkeys(["dist", *argument_names, *_CUTS]))
 
@@ -169,18 +164,12 @@ def parse_prior(where: str, parameter: Parameter, given: object, trusted: bool =
     )
     if not trusted:
         check_usable(where, prior, parameter.shown_shape)
-    return prior
+    # A Uniform that is wider than the quantity's range must be narrowed, to stay normalised.
+    return prior.cut_to(prior.lower, prior.upper)
 
 
 def _pymc_class(family: str) -> type[pm.Distribution]:
     return getattr(pm, family)
-
-
-def _argument_names(family: str) -> list[str]:
-    """Return the names of the arguments that PyMC's ``dist`` takes for a family."""
-    signature = inspect.signature(_pymc_class(family).dist)
-    named_kinds = (inspect.Parameter.POSITIONAL_OR_KEYWORD, inspect.Parameter.KEYWORD_ONLY)
-    return [name for name, argument in signature.parameters.items() if argument.kind in named_kinds]
 
 
 def _cdf(dist: TensorVariable, point: float) -> np.ndarray | float:
@@ -212,7 +201,8 @@ def check_usable(where: str, prior: Prior, shape: tuple[int, ...]) -> None:
     """Refuse a prior whose arguments PyMC rejects, or that lies almost wholly outside its range."""
     try:
         with np.errstate(all="ignore"):
-            draws = pm.draw(prior.dist((_TRIAL_DRAWS, *shape)), random_seed=0, mode=UNCOMPILED)
+            # At the least probability that is allowed, about 40 of these fall inside the range.
+            draws = pm.draw(prior.dist((2000, *shape)), random_seed=0, mode=UNCOMPILED)
             prior.log_density(np.median(draws, axis=0))
     except (ValueError, TypeError, AssertionError, ArithmeticError) as error:
         reason = str(error).splitlines()[0].rstrip(".")
@@ -228,7 +218,8 @@ def check_usable(where: str, prior: Prior, shape: tuple[int, ...]) -> None:
 
 def _table_of(where: str, dist: TensorVariable) -> PriorTable:
     """Read the family and the arguments off a PyMC distribution, so that they can be saved."""
-    family = _family_of(dist)
+    families = {vars(_pymc_class(name)).get("rv_type"): name for name in _SUPPORTS}
+    family = None if dist.owner is None else families.get(type(dist.owner.op))
     values = _constant_inputs(dist) if family else []
     if family is None or not values:
         raise SpecError(
@@ -248,16 +239,6 @@ def _table_of(where: str, dist: TensorVariable) -> PriorTable:
         case "HalfNormal":
             del arguments["loc"]
     return {"dist": family, **arguments}
-
-
-def _family_of(dist: TensorVariable) -> str | None:
-    """Return the name of a PyMC distribution's family, if a prior can have it."""
-    if dist.owner is None:
-        return None
-    for family in _SUPPORTS:
-        if type(dist.owner.op) is vars(_pymc_class(family)).get("rv_type"):
-            return family
-    return None
 
 
 def _constant_inputs(dist: TensorVariable) -> list[np.ndarray]:

@@ -6,7 +6,9 @@ from scipy import stats
 from scipy.special import logit, logsumexp
 
 import ddms_bayes as dd
+from ddms_bayes.bayes.default_priors import priors_of
 from ddms_bayes.bayes.samplers import mode_jumping, stages
+from ddms_bayes.bayes.tau_density import sampling_density
 from tests.posteriors import SMALL, SPEC, TRUTH, draw_posterior, posterior, series
 
 HELD = {"gamma1": 2.0, "gamma2": 0.0}
@@ -25,6 +27,34 @@ def test_the_evidence_of_two_scales_agrees_with_quadrature():
     post = draw_posterior(model, fixed=HELD, priors=priors, **SMALL)
     assert post.log_evidence_se < 0.02
     assert post.log_evidence == pytest.approx(exact, abs=4 * post.log_evidence_se)
+
+
+@pytest.mark.parametrize(
+    ("choices", "fixed"),
+    [
+        ({"scale": "switching"}, {}),
+        # These tie the regimes in the standard order. In the last, no estimate has a regime.
+        ({"scale": "switching"}, {"sigma": 1.0}),
+        ({"scale": "constant"}, {"mu": 0.0}),
+        ({"scale": "constant"}, {"mu": 0.0, "gamma1": 2.0}),
+    ],
+)
+def test_counting_one_labelling_leaves_the_evidence_of_equally_volatile_regimes(choices, fixed):
+    spec = dd.Spec(1, "logit", "switching", "switching")
+    truth = {"mu": [-1.5, 1.5], "sigma": [1, 1], "gamma1": [1, 2], "gamma2": [0, 0]}
+    y = dd.simulate(spec, truth, 80, seed=0)["y"]
+    model = dd.DDMS(y, spec=spec, **choices)._model
+    priors = priors_of(model, None, model.held(fixed))
+    folded, whole = (sampling_density(priors, model.data.values, "numba") for _ in range(2))
+    whole.symmetric = False
+
+    rng = np.random.default_rng(0)
+    of_one, of_all = (
+        stages.estimate_evidence(density, rng, title="", progress=False)
+        for density in (folded, whole)
+    )
+    assert max(of_one.se, of_all.se) < 0.03
+    assert of_one.log == pytest.approx(of_all.log, abs=4 * np.hypot(of_one.se, of_all.se))
 
 
 @pytest.fixture(scope="module")
@@ -94,7 +124,7 @@ def test_weights_from_a_poor_proposal_are_not_trusted(two_modes, monkeypatch):
     monkeypatch.setattr(mode_jumping, "_adapted_proposal", far_too_wide)
     with pytest.warns(dd.SamplingWarning, match="not their probabilities"):
         post = two_modes[0].sample(fixed=two_modes[1], **SMALL)
-    assert post.modes()["probability"].isna().all()
+    assert not post.run.modes_weighed and post.modes()["probability"].isna().all()
     with pytest.warns(dd.SamplingWarning, match="evidence rests on"):
         assert np.isfinite(post.log_evidence)
 

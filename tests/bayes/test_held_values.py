@@ -63,6 +63,12 @@ def test_a_uniform_prior_is_cut_too():
     assert log_density - priors.log_mass() == pytest.approx(-np.log(0.2))
 
 
+def test_a_uniform_prior_that_is_wider_than_its_quantitys_range_is_normalised_there():
+    priors = priors_with("garch", {}, {"garch_beta": {"dist": "Uniform", "lower": 0.5, "upper": 3}})
+    (log_density,) = priors.log_densities(np.array([[1.0, 0.5, 0.6]]))["garch_beta"]
+    assert log_density - priors.log_mass() == pytest.approx(-np.log(0.5))
+
+
 def test_held_values_that_leave_nothing_are_refused():
     with pytest.raises(dd.ParameterError, match="must be less than 1"):
         priors_with("gjr", {"garch_asymmetry": 0.6, "garch_beta": 0.8})

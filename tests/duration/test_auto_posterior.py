@@ -8,7 +8,7 @@ from scipy.special import logit, logsumexp, softmax
 
 import ddms_bayes as dd
 from ddms_bayes.bayes.default_priors import priors_of
-from ddms_bayes.bayes.tau_density import sampling_density
+from ddms_bayes.bayes.tau_density import prior_of_tau, sampling_density
 
 pytestmark = pytest.mark.filterwarnings("ignore::ddms_bayes.SamplingWarning")
 
@@ -73,6 +73,30 @@ def test_the_density_has_its_gradient_and_is_the_same_for_mirror_images(model):
         rise = density.log_density(point + steps) - density.log_density(point - steps)
         assert value == pytest.approx(expected)
         assert gradient == pytest.approx(rise / 2e-6, rel=1e-4, abs=1e-3)
+
+
+def test_the_default_prior_of_tau_is_flat(post):
+    prior = prior_of_tau(post.spec, post.run.priors)
+    assert prior.index.tolist() == list(TAUS)
+    np.testing.assert_allclose(prior, 0.1, rtol=1e-10)
+
+
+@pytest.mark.parametrize(
+    "given",
+    [
+        {"dist": "Exponential", "lam": 0.5},
+        {"dist": "Normal", "mu": 4, "sigma": 0.01},
+        {"dist": "Uniform", "lower": 2.7, "upper": 30},
+    ],
+)
+def test_a_users_prior_of_tau_is_that_of_the_priors_draws(model, given):
+    inner = model._model
+    priors = priors_of(inner, {"tau": given}, inner.held(FIXED))
+    density = sampling_density(priors, inner.data.values, "numba")
+    taus = density.prior_vectors(20_000, np.random.default_rng(0))[:, inner.terms.slices["tau"]]
+    # Four standard errors of a share are at most 0.015.
+    shares = (taus == TAUS).mean(axis=0)
+    np.testing.assert_allclose(prior_of_tau(inner.spec, priors.to_dict()), shares, atol=0.015)
 
 
 def test_the_transitions_alone_need_a_set_tau(model):

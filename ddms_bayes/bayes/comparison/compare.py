@@ -20,11 +20,6 @@ from ddms_bayes.errors import DataError, SamplingWarning, SpecError, warn
 from ddms_bayes.specification.spec import Spec
 from ddms_bayes.terms.assembly import terms_of
 
-# Importance sampling fits a distribution to the largest fifth of the weights, and needs five.
-_MIN_TOTAL_DRAWS = 25
-# Two series are the same if they differ by rounding alone, as after a trip through a text file.
-_SAME_DATA_RTOL = 1e-9
-
 
 def compare[Name: Hashable](posteriors: Mapping[Name, Posterior]) -> pd.DataFrame:
     """Compare models of the same series by leave-one-out cross-validation.
@@ -100,9 +95,10 @@ def check_scorable(name: Hashable, spec: Spec, total_draws: int, *, leave_one_ou
     """Refuse a posterior that cross-validation cannot score."""
     if leave_one_out and not terms_of(spec).linear:
         raise SpecError(f"The model {name!r} {HAS_NO_LOO_TERMS}")
-    if total_draws < _MIN_TOTAL_DRAWS:
+    # Importance sampling fits a distribution to the largest fifth of the weights, and needs five.
+    if total_draws < 25:
         raise SpecError(
-            f"Comparing needs at least {_MIN_TOTAL_DRAWS} draws over all chains, and {name!r} has "
+            f"Comparing needs at least 25 draws over all chains, and {name!r} has "
             f"{total_draws}. Raise draws, to a thousand or more for a result that can be trusted."
         )
 
@@ -119,32 +115,22 @@ def check_comparable(posteriors: object) -> None:
             )
 
     first, *others = posteriors
+    y = posteriors[first]._estimated.data.y
     for name in others:
-        difference = _first_difference(
-            sampled_series(posteriors[first]), sampled_series(posteriors[name])
+        other = posteriors[name]._estimated.data.y
+        if len(other) != len(y):
+            difference = f"{len(y):,} periods against {len(other):,}"
+        else:
+            # They may differ by rounding, as after a trip through a text file.
+            is_same = np.isclose(y, other, rtol=1e-9, atol=0, equal_nan=True)
+            if is_same.all():
+                continue
+            row = is_same.argmin()
+            difference = f"{y.iloc[row]:.10g} against {other.iloc[row]:.10g} at {y.index[row]}"
+        raise DataError(
+            f"{first!r} and {name!r} were fitted to different data ({difference}), so their "
+            "scores cannot be compared. Sample both on the same series, in the same units."
         )
-        if difference is not None:
-            raise DataError(
-                f"{first!r} and {name!r} were fitted to different data ({difference}), so their "
-                "scores cannot be compared. Sample both on the same series, in the same units."
-            )
-
-
-def sampled_series(posterior: Posterior) -> pd.Series:
-    """Return the series that the draws are conditioned on, without what `update` has added."""
-    return posterior.y.iloc[: posterior.n_estimated]
-
-
-def _first_difference(y: pd.Series, other: pd.Series) -> str | None:
-    """Say where two series first differ, if they do."""
-    if len(other) != len(y):
-        return f"{len(y):,} periods against {len(other):,}"
-
-    differs = ~np.isclose(y, other, rtol=_SAME_DATA_RTOL, atol=0, equal_nan=True)
-    if differs.any():
-        row = differs.argmax()
-        return f"{y.iloc[row]:.10g} against {other.iloc[row]:.10g} at {y.index[row]}"
-    return None
 
 
 def rank_scores[Name: Hashable](

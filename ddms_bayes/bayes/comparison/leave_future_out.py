@@ -16,20 +16,17 @@ from ddms_bayes.bayes.comparison.compare import (
     check_comparable,
     check_scorable,
     rank_scores,
-    sampled_series,
     with_evidence,
 )
 from ddms_bayes.bayes.posterior import Posterior
-from ddms_bayes.bayes.run import Run
 from ddms_bayes.bayes.sample import draw_posterior
-from ddms_bayes.data.observations import Data
 from ddms_bayes.errors import SamplingWarning, SpecError, notice, warn
 from ddms_bayes.prediction.filtered import filter_of
 from ddms_bayes.specification.model import Model
 from ddms_bayes.support.interrupts import interruptible
 from ddms_bayes.support.options import check_integer
 
-# The first refit must have at least this many observations to learn from: a tuning choice.
+# The first refit must have at least this many observations to learn from.
 _MIN_TRAINING = 30
 
 
@@ -75,15 +72,13 @@ def compare_future[Name: Hashable](
     for name, posterior in posteriors.items():
         total_draws = posterior.run.chains * posterior.run.draws
         check_scorable(name, posterior.spec, total_draws, leave_one_out=False)
-        check_holdout(holdout, sampled_series(posterior))
+        check_holdout(holdout, posterior._estimated.data.y)
     check_integer("horizon", horizon, 1, holdout - 1)
 
-    scores = {}
-    for name, posterior in posteriors.items():
-        refitter = _Refitter(name, posterior.run, cores=cores, progress=progress)
-        scores[name] = leave_future_out(posterior, refitter.refit, holdout, horizon)
-        refitter.warn_of_problems()
-
+    scores = {
+        name: _score_with_refits(name, posterior, holdout, horizon, cores=cores, progress=progress)
+        for name, posterior in posteriors.items()
+    }
     table = rank_scores(scores, f"leave-future-out, over the last {holdout:,} observations")
     table = table.assign(refits=[scores[name].n_refits for name in table.index])
     return with_evidence(table, posteriors)
@@ -97,6 +92,53 @@ def check_holdout(holdout: int, y: pd.Series) -> None:
             f"holdout = {holdout:,} leaves fewer than {_MIN_TRAINING} of the {y.count():,} "
             "observations to learn from. Use a smaller holdout."
         )
+
+
+def _score_with_refits(
+    name: Hashable,
+    posterior: Posterior,
+    holdout: int,
+    horizon: int,
+    *,
+    cores: int | None,
+    progress: bool,
+) -> az.ELPDData:
+    """Run `leave_future_out` with the posterior's settings, and warn of the refits' problems."""
+    run = posterior.run
+    problems_by_refit = []
+
+    def refit(model: Model) -> Posterior:
+        y = model.data.y
+        if progress:
+            notice(f"Sampling {name} on the first {y.count():,} observations.")
+        shorter = draw_posterior(
+            model,
+            draws=run.draws,
+            tune=run.tune,
+            chains=run.chains,
+            seed=np.random.SeedSequence([run.seed, len(y)]),
+            # The default priors are left out, so that they are scaled to the shorter series alone.
+            priors={quantity: run.priors[quantity] for quantity in run.replaced},
+            fixed=run.fixed,
+            over=run.over,
+            # A saved posterior may have come from a machine that has nutpie, unlike this one.
+            sampler="pymc" if run.sampler == "pymc" else "auto",
+            target_accept=run.target_accept,
+            cores=cores,
+            progress=progress,
+        )
+        problems_by_refit.append(shorter.problems)
+        return shorter
+
+    score = leave_future_out(posterior, refit, holdout, horizon)
+    troubled = [problems for problems in problems_by_refit if problems]
+    if troubled:
+        warn(
+            f"{len(troubled)} of the {len(problems_by_refit)} refit(s) of {name!r} had problems. "
+            f"In the first: {' '.join(troubled[0])}",
+            SamplingWarning,
+        )
+    return score
 
 
 def leave_future_out(
@@ -119,68 +161,19 @@ def leave_future_out(
         return az.lfo_cv(tree, wrapper, n_training, horizon, pointwise=True)
 
 
-class _Refitter:
-    """Samples shorter series with the settings and priors of a run, and keeps their problems."""
-
-    def __init__(self, name: Hashable, run: Run, *, cores: int | None, progress: bool) -> None:
-        self._name = name
-        self._run = run
-        self._cores = cores
-        self._progress = progress
-        self._problems_by_refit: list[tuple[str, ...]] = []
-
-    def refit(self, model: Model) -> Posterior:
-        run = self._run
-        y = model.data.y
-        if self._progress:
-            notice(f"Sampling {self._name} on the first {y.count():,} observations.")
-
-        # The default priors are left out, so that they are scaled to the shorter series alone.
-        given_priors = {quantity: run.priors[quantity] for quantity in run.replaced}
-        posterior = draw_posterior(
-            model,
-            draws=run.draws,
-            tune=run.tune,
-            chains=run.chains,
-            seed=np.random.SeedSequence([run.seed, len(y)]),
-            priors=given_priors,
-            fixed=run.fixed,
-            over=run.over,
-            # A saved posterior may have come from a machine that has nutpie, unlike this one.
-            sampler="pymc" if run.sampler == "pymc" else "auto",
-            target_accept=run.target_accept,
-            cores=self._cores,
-            progress=self._progress,
-        )
-        self._problems_by_refit.append(posterior.problems)
-        return posterior
-
-    def warn_of_problems(self) -> None:
-        n_refits = len(self._problems_by_refit)
-        troubled = [problems for problems in self._problems_by_refit if problems]
-        if troubled:
-            warn(
-                f"{len(troubled)} of the {n_refits} refit(s) of {self._name!r} had problems. In "
-                f"the first: {' '.join(troubled[0])}",
-                SamplingWarning,
-            )
-
-
 class _SamplingWrapper(az.SamplingWrapper):
     """The methods that ArviZ calls in order to refit. Its positions count observed periods only."""
 
     def __init__(self, posterior: Posterior, refit: Callable[[Model], Posterior]) -> None:
         super().__init__(posterior.spec)
-        data = Data(posterior.y, posterior.covariates)
-        self._model = Model(posterior.spec, data, posterior.run.backend).head(posterior.n_estimated)
+        self._model = posterior._estimated
         self._observed_rows = np.flatnonzero(observed_periods(self._model))
         self._refit = refit
 
     def one_step_terms(self, posterior: Posterior) -> xr.DataArray:
         """Return log p(y_t | earlier y, θ) for the whole series, under a posterior of any part."""
         run_filter = filter_of(self._model.terms, self._model.data.values)
-        vectors = posterior.params.to_numpy()
-        rows = [run_filter(vector).loglik_obs[self._observed_rows] for vector in vectors]
+        rows = [run_filter(vector).loglik_obs[self._observed_rows] for vector in posterior._vectors]
         by_chain = np.reshape(rows, (posterior.run.chains, posterior.run.draws, -1))
         return draws_dataset({"y": by_chain}, observed_times(self._model))["y"]
 

@@ -14,7 +14,6 @@ from ddms_bayes.specification.file_covariates import sample_for
 from ddms_bayes.specification.file_settings import merged_priors, merged_values
 from ddms_bayes.specification.model import Model
 from ddms_bayes.specification.model_file import SpecLike, as_model_file
-from ddms_bayes.specification.spec import Spec
 from ddms_bayes.support.aliases import SeriesLike, TableLike
 from ddms_bayes.support.options import check_integer
 
@@ -61,7 +60,14 @@ def compare_tau(
     (2, 3)
     """
     model_file = as_model_file(spec)
-    specs = _specs_by_tau(model_file.spec, taus)
+    specs = {}
+    if isinstance(taus, Iterable):
+        for tau in taus:
+            whole_tau = check_integer("Each of taus", tau, 1)
+            specs[whole_tau] = model_file.spec.replace(tau=whole_tau)
+    if len(specs) < 2:
+        raise SpecError(f"taus must have two or more different values; got {taus!r}.")
+
     given = {
         "exog": options.pop("exog", None),
         "exog_tvtp": options.pop("exog_tvtp", None),
@@ -81,18 +87,6 @@ def compare_tau(
     return stack
 
 
-def _specs_by_tau(spec: Spec, taus: object) -> dict[int, Spec]:
-    """Check a user's ``taus``, and return the model at each different τ."""
-    specs = {}
-    if isinstance(taus, Iterable):
-        for tau in taus:
-            key = check_integer("Each of taus", tau, 1)
-            specs[key] = spec.replace(tau=tau)
-    if len(specs) < 2:
-        raise SpecError(f"taus must have two or more different values; got {taus!r}.")
-    return specs
-
-
 def sample_and_stack[Name: Hashable](
     models: Mapping[Name, Model],
     options: Mapping[Name, SampleOptions],
@@ -106,7 +100,12 @@ def sample_and_stack[Name: Hashable](
     """
     # Sampling takes minutes, so whatever would stop the comparison is refused first.
     for name, model in models.items():
-        _check_before_sampling(label_format.format(name), model, options[name], holdout)
+        draws = check_integer("draws", options[name].get("draws", DEFAULT_DRAWS), MIN_DRAWS)
+        chains = check_integer("chains", options[name].get("chains", DEFAULT_CHAINS), 1)
+        label = label_format.format(name)
+        check_scorable(label, model.spec, chains * draws, leave_one_out=holdout is None)
+        if holdout is not None:
+            check_holdout(holdout, model.data.y)
 
     posteriors = {}
     for name, model in models.items():
@@ -129,13 +128,3 @@ def sample_and_stack[Name: Hashable](
         progress=last_options.get("progress", True),
     )
     return Stack(posteriors, table)
-
-
-def _check_before_sampling(
-    label: str, model: Model, options: SampleOptions, holdout: int | None
-) -> None:
-    draws = check_integer("draws", options.get("draws", DEFAULT_DRAWS), MIN_DRAWS)
-    chains = check_integer("chains", options.get("chains", DEFAULT_CHAINS), 1)
-    check_scorable(label, model.spec, chains * draws, leave_one_out=holdout is None)
-    if holdout is not None:
-        check_holdout(holdout, model.data.y)

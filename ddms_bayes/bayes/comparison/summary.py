@@ -10,9 +10,6 @@ from ddms_bayes.support.summary import Summary
 
 # The summary shows one Value-at-Risk and one expected shortfall, at the usual 1%.
 SUMMARY_TAIL_LEVEL = 0.01
-_FORECAST_COLUMNS = ["mean", "variance", "variance_lower", "variance_upper", "VaR_0.01", "ES_0.01"]
-# A common rule of thumb: a difference in elpd below this is small, whatever its standard error.
-_SMALL_ELPD_DIFFERENCE = 4
 
 
 def summarise_stack(
@@ -42,34 +39,25 @@ def summarise_stack(
     """
     facts = {"Data": describe_sample(y), "Score": comparison.attrs.get("score", "elpd")}
 
-    tables = {"Models, best first": _model_table(comparison, weights)}
+    # The evidence is shown only if every model has it.
+    scores = comparison[["elpd", "se", "elpd_diff", "dse", "p"]].assign(weight=weights)
+    evidence = comparison.filter(["log_evidence", "probability"]).dropna(axis=1)
+    tables = {"Models, best first": scores.join(evidence).map("{:.2f}".format).rename(index=str)}
     if forecast is not None:
         title = "Stacked forecast" if is_stacked else "Forecast averaged by probability"
-        tables[f"{title}, with a 90% band"] = forecast[_FORECAST_COLUMNS]
+        columns = ["mean", "variance", "variance_lower", "variance_upper", "VaR_0.01", "ES_0.01"]
+        tables[f"{title}, with a 90% band"] = forecast[columns]
 
     notes: list[str] = []
     for name, model_problems in problems.items():
         notes.extend(f"{name}: {problem}" for problem in model_problems)
-    notes.extend(_closeness_notes(comparison))
 
-    return Summary("Comparison of DDMS models", facts, tables, notes)
-
-
-def _model_table(comparison: pd.DataFrame, weights: pd.Series) -> pd.DataFrame:
-    """Return the scores and weights as text, with the evidence where every model has it."""
-    scores = comparison[["elpd", "se", "elpd_diff", "dse", "p"]].assign(weight=weights)
-    evidence = comparison.filter(["log_evidence", "probability"]).dropna(axis=1)
-    return scores.join(evidence).map("{:.2f}".format).rename(index=str)
-
-
-def _closeness_notes(comparison: pd.DataFrame) -> list[str]:
-    """Name the models whose scores cannot be told from the best one's."""
+    # A common rule of thumb: a difference in elpd below 4 is small, whatever its standard error.
     best = comparison.index[0]
     others = comparison.iloc[1:]
-    margin = np.maximum(2 * others["dse"], _SMALL_ELPD_DIFFERENCE)
-    close = others.index[-others["elpd_diff"] < margin]
-    if close.empty:
-        return []
-    return [
-        f"Too close to {best} to tell apart (within 4, or two dse): {', '.join(map(str, close))}."
-    ]
+    close = others.index[-others["elpd_diff"] < np.maximum(2 * others["dse"], 4)]
+    if not close.empty:
+        names = ", ".join(map(str, close))
+        notes.append(f"Too close to {best} to tell apart (within 4, or two dse): {names}.")
+
+    return Summary("Comparison of DDMS models", facts, tables, notes)

@@ -19,25 +19,11 @@ from ddms_bayes.prediction.filtered import Filtered
 from ddms_bayes.terms.assembly import Terms
 from ddms_bayes.terms.base import Values
 
-# Windows are taken in batches whose tables have about this many cells, which is 8 MB each.
-_CELLS_AT_ONCE = 1_000_000
 # The closed form follows every path through a window, whose number grows as regimes^order. With
-# more paths than this from each state, quadrature is used: a tuning choice.
+# more paths than this from each state, quadrature is used.
 _MAX_PATHS = 128
 # The quadrature evaluates this many nodes at a time, to bound its memory.
 _NODES_AT_ONCE = 64
-# Its nodes v lie within ± this. There sinh(sinh(v)) is about 11,000, far out in the tails.
-_MAX_NODE = 3.0
-# The least and the most nodes on each side of zero, before any halving: tuning choices.
-_MIN_NODES = 12
-_MAX_NODES = 2000
-# The step is halved until two estimates of the log integral are this close. Halving it cuts the
-# error eightfold at a kink in the density, and squares it elsewhere.
-_TOLERANCE = 2e-6
-# Each halving doubles the work, so this bounds the time.
-_MAX_HALVINGS = 8
-# This keeps the logarithm finite where the integrand underflows.
-_TINY = 1e-300
 
 
 class _Windows(NamedTuple):
@@ -79,7 +65,8 @@ def leave_one_out_with_lags(
     paths_per_state = terms.regimes**terms.order
     has_closed_form = terms.choices.dist == "normal" and paths_per_state <= _MAX_PATHS
     cells_per_state = paths_per_state if has_closed_form else _NODES_AT_ONCE
-    batch_size = max(_CELLS_AT_ONCE // (n_states * cells_per_state), 1)
+    # A batch's tables have about a million cells, which is 8 MB each.
+    batch_size = max(1_000_000 // (n_states * cells_per_state), 1)
 
     log_integrals = []
     for first in range(0, n_windows, batch_size):
@@ -179,22 +166,26 @@ def _log_integral_by_quadrature(terms: Terms, params: Values, windows: _Windows)
             log_sums.append(logsumexp(loglik, axis=1, b=np.cosh(np.sinh(v)) * np.cosh(v)))
         return logsumexp(log_sums, axis=0) + np.log(width[rows]) + np.log(step)
 
-    # The first nodes are close enough that the narrowest state cannot hide between them.
+    # At the outermost nodes sinh(sinh(v)) is about 11,000, far out in the tails. The first nodes
+    # are close enough that the narrowest state cannot hide between them.
+    max_node = 3.0
     width_in_sds = (width / state_sds.min(axis=1)).max()
-    nodes_per_side = int(np.clip(_MAX_NODE * width_in_sds / 2, _MIN_NODES, _MAX_NODES))
-    step = _MAX_NODE / nodes_per_side
+    nodes_per_side = int(np.clip(max_node * width_in_sds / 2, 12, 2000))
+    step = max_node / nodes_per_side
     nodes = step * np.arange(-nodes_per_side, nodes_per_side + 1)
     unsettled = np.arange(len(centre))
     log_integral = log_riemann_sum(unsettled, nodes, step)
 
-    for _ in range(_MAX_HALVINGS):
+    # Halving the step cuts the error eightfold at a kink in the density, and squares it elsewhere.
+    # It also doubles the work, so it is done eight times at most.
+    for _ in range(8):
         # The rule at half the step is the mean of this one and the one on its midpoints.
         midpoints = step * (np.arange(-nodes_per_side, nodes_per_side) + 0.5)
         on_nodes = log_integral[unsettled]
         on_midpoints = log_riemann_sum(unsettled, midpoints, step)
         log_integral[unsettled] = np.logaddexp(on_nodes, on_midpoints) - np.log(2)
 
-        unsettled = unsettled[abs(on_midpoints - on_nodes) > _TOLERANCE]
+        unsettled = unsettled[abs(on_midpoints - on_nodes) > 2e-6]
         if not unsettled.size:
             break
         step /= 2
@@ -225,4 +216,5 @@ def _shifted_loglik(
     largest_after = windows.log_after.max(axis=1, keepdims=True)
     backward = np.exp(windows.log_after - largest_after)
     total = (forward * backward[:, None]).sum(axis=2)
-    return np.log(np.maximum(total, _TINY)) + largest_after + log_scale
+    # The integrand may underflow.
+    return np.log(np.maximum(total, 1e-300)) + largest_after + log_scale

@@ -20,7 +20,10 @@ def differential_evolution(
     """Return the points after ``n_moves`` moves each, whose target is prior × likelihood^power."""
 
     def log_target(at: np.ndarray) -> np.ndarray:
-        return (1 - power) * finite(density.log_prior(at)) + power * finite(density.log_density(at))
+        log_density = finite(density.log_density(at))
+        if power == 1:
+            return log_density
+        return (1 - power) * finite(density.log_prior(at)) + power * log_density
 
     n_points = len(points)
     # This γ is the best for a normal target. The whole difference can lead to another mode, and
