@@ -16,8 +16,8 @@ from ddms_bayes.errors import DataError, DataWarning, DDMSError, notice, warn
 if TYPE_CHECKING:
     import pandas as pd
 
+    from ddms_bayes.data.later_file import LaterFile
     from ddms_bayes.data.origin import Reading
-    from ddms_bayes.data.readers.later import LaterFile
     from ddms_bayes.data.readers.options import LayoutOptions
     from ddms_bayes.specification.model_file import ModelFile
 
@@ -100,7 +100,7 @@ class ReadingOptions:
 
     def later_file(self, file: str) -> "LaterFile":
         """Return a file for an update. These options override what the result remembers."""
-        from ddms_bayes.data.readers.later import LaterFile
+        from ddms_bayes.data.later_file import LaterFile
         from ddms_bayes.data.readers.options import ReaderOptions
 
         return LaterFile(file, self.kind, self.units, ReaderOptions.from_arguments(vars(self)))

@@ -68,10 +68,19 @@ def levels_in(new: SeriesLike, y: pd.Series, origin: Origin) -> pd.DataFrame | N
     reading = origin_of(new, values).reading
     if reading is not None and reading.column != COMPOSITE_NAME:
         raise cannot_continue(origin)
-    # The composite is centred on zero, and limited.
-    if not values.min() > max(10 * y.std(), 2 * y.abs().max()):
+    if values.empty or values.name == COMPOSITE_NAME:
         return None
-    if len(names) == 1 and (not has_names or names == [0]):
+
+    # Levels are beyond the composite's reach. Small ones may not be, but stay near the last.
+    is_near = False
+    if origin.indicators is not None:
+        last_levels = origin.indicators.levels.ffill().iloc[-1]
+        is_near = np.isclose(values.iloc[-1], last_levels, rtol=0.1).any()
+    reach = y.abs().max() if is_near else max(10 * y.std(), 2 * y.abs().max())
+    are_levels = values.min() > reach
+    if not are_levels and not is_near:
+        return None
+    if are_levels and len(names) == 1 and (not has_names or names == [0]):
         return table.set_axis(names, axis=1)
     raise cannot_continue(origin)
 

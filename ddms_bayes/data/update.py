@@ -1,6 +1,6 @@
 """An update: later values of y, from Python or from a file, and the covariates of their periods.
 
-This chooses the way by the data's `Origin`, and keeps that true. ``readers/later.py`` reads a file,
+This chooses the way by the data's `Origin`, and keeps that true. ``later_file.py`` reads a file,
 and ``joining.py``, ``joining_prices.py`` and ``joining_levels.py`` join the new values to the old.
 """
 
@@ -28,6 +28,7 @@ from ddms_bayes.data.lags import (
     lags_on_rows,
     on_periods_of,
 )
+from ddms_bayes.data.later_file import LaterFile, LaterRows
 from ddms_bayes.data.matching import match_rows, shared_periods
 from ddms_bayes.data.observations import Data
 from ddms_bayes.data.origin import (
@@ -41,7 +42,6 @@ from ddms_bayes.data.origin import (
     with_last_price,
 )
 from ddms_bayes.data.readers.formats.source import Source
-from ddms_bayes.data.readers.later import LaterFile, LaterRows
 from ddms_bayes.data.readers.wording import spell_option
 from ddms_bayes.data.series import as_floats
 from ddms_bayes.errors import DataError, DataWarning, SpecError, notice, warn

@@ -88,6 +88,10 @@ def test_one_indicator_may_come_without_its_name():
     assert same(fit_of(jobs[:-1]).update(jobs.iloc[-1]).y, expected)
     assert same(fit_of(jobs[:-1].to_numpy()).update(jobs.to_numpy()).y, expected)
     assert fit_of(jobs[:-1]).update(0.3).y.iloc[-1] == 0.3
+    assert same(fit_of(jobs[:-1] / 300).update(jobs.iloc[-1] / 300).y, expected)
+    # A level of 1.3 could as well be the composite's own value.
+    with pytest.raises(dd.DataError, match="under those names"):
+        fit_of(jobs[:-1] / 1000).update(jobs.iloc[-1] / 1000)
 
 
 def test_a_composite_that_was_cut_goes_on_from_its_own_end():
