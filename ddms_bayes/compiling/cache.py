@@ -25,7 +25,6 @@ from pytensor import config
 
 from ddms_bayes.errors import notice
 
-_PYTENSOR_CACHE_MODULE = "pytensor.link.numba.cache"
 _FOLDER = config.base_compiledir / "numba"
 
 
@@ -40,8 +39,9 @@ def _notice_unusable() -> None:
 
 def _import_pytensor_cache() -> ModuleType:
     """Import PyTensor's cache, which makes its folder at once. A temporary one may stand in."""
+    name = "pytensor.link.numba.cache"
     try:
-        return import_module(_PYTENSOR_CACHE_MODULE)
+        return import_module(name)
     except OSError:
         _notice_unusable()
 
@@ -51,7 +51,7 @@ def _import_pytensor_cache() -> ModuleType:
     setting = config._config_var_dict["base_compiledir"]
     setting.val = Path(temporary)
     try:
-        return import_module(_PYTENSOR_CACHE_MODULE)
+        return import_module(name)
     finally:
         setting.val = _FOLDER.parent
 
@@ -82,19 +82,16 @@ class _TolerantCache(FunctionCache):
         try:
             return super().load_overload(signature, context)
         except Exception:  # Unpickling damaged bytes can raise anything.
-            self._forget_entries()
+            try:
+                self.flush()
+            except OSError:
+                _notice_unusable()
             return None
 
     def save_overload(self, signature: Signature, result: CompileResult) -> None:
         try:
             super().save_overload(signature, result)
         except Exception:  # Saving reads the index first, and that may be damaged for good.
-            _notice_unusable()
-
-    def _forget_entries(self) -> None:
-        try:
-            self.flush()
-        except OSError:
             _notice_unusable()
 
 

@@ -14,20 +14,6 @@ from ddms_bayes.compiling.simd import SimdVector, choose, exponent_of, power_of_
 # log 2 in two parts. The first is short enough to be multiplied by a whole number exactly.
 _LOG_2_HIGH = 0.6931471803691238
 _LOG_2_LOW = 1.9082149292705877e-10
-_SQRT_2 = math.sqrt(2)
-# Doubles of this size have no fraction, so adding it and taking it away rounds to a whole number.
-_ROUNDER = 1.5 * 2**52
-
-# At these, the power of two in eˣ is 0 and inf. Beyond them `power_of_two` is not defined.
-_EXP_UNDERFLOW = -709.0
-_EXP_OVERFLOW = 710.0
-# The series for eˣ − 1 is used up to |x| = log(2)/2, whose square this is.
-_SERIES_LIMIT_SQUARED = 0.12
-# `log` scales its argument by a power of two, which must be a normal double.
-_LOG_SMALLEST = 1e-307
-_LOG_LARGEST = 1e307
-# From here on, the first term that the series for digamma omits is below 1e-15.
-_DIGAMMA_SERIES_FROM = 20
 
 
 @helper
@@ -47,7 +33,9 @@ def _expm1_series(x: SimdVector) -> SimdVector:
 @helper
 def exp_in_range(x: SimdVector) -> SimdVector:
     """Return eˣ for x from -709 to 710, as 2ᵏ·eʳ with x = k·log 2 + r and k a whole number."""
-    k = (x * (1 / _LOG_2_HIGH) + _ROUNDER) - _ROUNDER
+    # Doubles of this size have no fraction, so adding it and taking it away rounds.
+    rounder = 6755399441055744.0  # 1.5·2⁵²
+    k = (x * (1 / _LOG_2_HIGH) + rounder) - rounder
     remainder = (x - k * _LOG_2_HIGH) - k * _LOG_2_LOW
     return power_of_two(k) * (1.0 + _expm1_series(remainder))
 
@@ -55,8 +43,9 @@ def exp_in_range(x: SimdVector) -> SimdVector:
 @helper
 def exp(x: SimdVector) -> SimdVector:
     """Return eˣ."""
-    capped = choose(x, _EXP_OVERFLOW, _EXP_OVERFLOW, x)
-    clipped = choose(_EXP_UNDERFLOW, x, _EXP_UNDERFLOW, capped)
+    # At these ends the power of two is inf and 0. Beyond them `power_of_two` is not defined.
+    capped = choose(x, 710.0, 710.0, x)
+    clipped = choose(-709.0, x, -709.0, capped)
     return exp_in_range(clipped)
 
 
@@ -69,7 +58,8 @@ def expm1(x: SimdVector) -> SimdVector:
 @helper
 def expm1_given_exp(x: SimdVector, exp_x: SimdVector) -> SimdVector:
     """Return eˣ − 1, for a caller that has eˣ."""
-    return choose(_SERIES_LIMIT_SQUARED, x * x, _expm1_series(x), exp_x - 1.0)
+    # The series serves up to |x| = log(2)/2, whose square is 0.12.
+    return choose(0.12, x * x, _expm1_series(x), exp_x - 1.0)
 
 
 @helper
@@ -78,7 +68,7 @@ def log(x: SimdVector) -> SimdVector:
 
     With x = 2ᵏ·m and m between 1/√2 and √2, it is k·log 2 + 2·atanh(s), where s = (m − 1)/(m + 1).
     """
-    k = exponent_of(x * _SQRT_2)
+    k = exponent_of(x * math.sqrt(2.0))
     mantissa = x * power_of_two(0.0 - k)
 
     # 2·atanh(s) = 2s + 2s³/3 + 2s⁵/5 + ..., with alternate terms summed apart.
@@ -92,8 +82,9 @@ def log(x: SimdVector) -> SimdVector:
     # Out of range, the result is -inf near zero, inf far from it, and NaN for a negative or a NaN.
     infinite = choose(1.0, x, -math.inf, x * math.inf)
     out_of_range = choose(0.0, x, math.nan, infinite)
-    unless_too_large = choose(_LOG_LARGEST, x, in_range, out_of_range)
-    return choose(x, _LOG_SMALLEST, unless_too_large, out_of_range)
+    # The range is where the power of two that scales x is a normal double.
+    unless_too_large = choose(1e307, x, in_range, out_of_range)
+    return choose(x, 1e-307, unless_too_large, out_of_range)
 
 
 @helper
@@ -120,7 +111,8 @@ def digamma(x: float) -> float:
         total = -math.pi / math.tan(math.pi * fraction)
         x = 1 - x
 
-    while x < _DIGAMMA_SERIES_FROM:
+    # From 20 on, the first term that the series omits is below 1e-15.
+    while x < 20:
         total = total - 1 / x
         x = x + 1
 

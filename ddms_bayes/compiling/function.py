@@ -17,10 +17,8 @@ from ddms_bayes.compiling.program import Program
 from ddms_bayes.compiling.translation import Untranslatable
 from ddms_bayes.compiling.workspace import Workspace
 
-# Runs a graph node by node on NumPy, with the filter's kernel in place of its scan.
-UNCOMPILED = Mode(linker="py", optimizer=RewriteDatabaseQuery(["ddms", "merge"]))
-# `rowwise` takes its rows in batches, so that a workspace's columns stay within 16 MB.
-_MAX_CELLS_PER_BATCH = 2_000_000
+# Runs a graph node by node on NumPy.
+UNCOMPILED = Mode(linker="py", optimizer=RewriteDatabaseQuery(["merge"]))
 
 type ArrayFunction = Callable[[np.ndarray], list[np.ndarray]]
 
@@ -99,7 +97,8 @@ def rowwise(graph: Callable[[TensorVariable], Sequence[TensorLike]], size: int) 
 
     function = Function(graph_of_rows, size=1, width=size)
     cells_per_row = 1 if function.program is None else function.program.n_columns
-    batch_size = max(_MAX_CELLS_PER_BATCH // cells_per_row, 1)
+    # This keeps a workspace's columns within 16 MB.
+    batch_size = max(2_000_000 // cells_per_row, 1)
 
     def evaluate_batch(vectors: np.ndarray) -> list[np.ndarray]:
         results = function.along(vectors)(np.zeros(1))

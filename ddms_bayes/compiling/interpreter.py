@@ -42,10 +42,8 @@ from ddms_bayes.compiling.simd import (
     store,
 )
 
-# A tuning choice. Longer blocks decode each instruction less often, and take more of the cache.
+# Longer blocks decode each instruction less often, and take more of the cache.
 BLOCK = 8 * WIDTH
-# An operation, the address of its result, and four operands.
-INSTRUCTION_LENGTH = 6
 
 ADD = 0  # a + b
 SUBTRACT = 1  # a − b

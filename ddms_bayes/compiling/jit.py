@@ -14,9 +14,6 @@ from pytensor import config
 from ddms_bayes.compiling.cache import keep_in_cache
 from ddms_bayes.errors import SpecError, notice
 
-# Half of a SHA-256 digest is enough to tell versions of the source apart.
-_KEY_LENGTH = 32
-
 type PythonFunction = Callable[..., object]
 
 
@@ -35,7 +32,7 @@ def source_key(folder: Path) -> str:
     this_folder = Path(__file__).parent
     paths = sorted({*folder.glob("*.py"), *this_folder.glob("*.py")})
     source = b"".join(path.read_bytes() for path in paths)
-    return sha256(source).hexdigest()[:_KEY_LENGTH]
+    return sha256(source).hexdigest()[:32]
 
 
 @overload

@@ -15,7 +15,6 @@ from ddms_bayes.compiling import aranda_ordaz
 from ddms_bayes.compiling.interpreter import (
     BLOCK,
     BROADCAST,
-    INSTRUCTION_LENGTH,
     KEPT_IN_COLUMNS,
     LEAVE,
     NEED_NO_VALUES,
@@ -230,6 +229,7 @@ class _Assembler:
 
 def _as_code(instructions: list[list[int]]) -> np.ndarray:
     """Return instructions as the rows of an array, padded to one length."""
-    padding = [_UNUSED] * INSTRUCTION_LENGTH
-    padded = [(instruction + padding)[:INSTRUCTION_LENGTH] for instruction in instructions]
-    return np.array(padded, "int64").reshape(-1, INSTRUCTION_LENGTH)
+    code = np.full((len(instructions), 6), _UNUSED, "int64")
+    for row, instruction in zip(code, instructions, strict=True):
+        row[: len(instruction)] = instruction
+    return code

@@ -5,6 +5,7 @@ use vectors explicitly. These support ``+ - * /`` with each other and with float
 eight entries is called a lane.
 
 Loads and stores take an array as a flat run of doubles, whatever its shape, and check no bounds.
+They need only the 8-byte alignment of a double.
 
 A function marked ``@intrinsic`` is called by Numba with a typing context and the *types* of the
 arguments, and returns a signature with the code to emit. Its docstring describes the call as a
@@ -28,7 +29,6 @@ from ddms_bayes.compiling.jit import intrinsic
 WIDTH = 8
 
 # The layout of an IEEE 754 double.
-_DOUBLE_BYTES = 8
 _MANTISSA_BITS = 52
 _EXPONENT_BIAS = 1023
 
@@ -61,7 +61,7 @@ _VECTOR = SimdVector()
 def aligned_zeros(size: int) -> np.ndarray:
     """Return zeros whose vectors each lie within one line of the processor's cache."""
     padded = np.zeros(size + WIDTH)
-    address_in_doubles = padded.ctypes.data // _DOUBLE_BYTES
+    address_in_doubles = padded.ctypes.data // padded.itemsize
     first_aligned = -address_in_doubles % WIDTH
     return padded[first_aligned : first_aligned + size]
 
@@ -148,7 +148,7 @@ def load(context: Context, array: types.Array, index: types.Integer) -> _Intrins
     """Return ``array[index : index + 8]`` as a vector."""
 
     def emit(builder: ir.IRBuilder, data: ir.Value, index: ir.Value) -> ir.Value:
-        return builder.load(_pointer(builder, data, index, _LLVM_DOUBLES), align=_DOUBLE_BYTES)
+        return builder.load(_pointer(builder, data, index, _LLVM_DOUBLES), align=8)
 
     return _with_codegen(_VECTOR(array, types.int64), emit)
 
@@ -163,7 +163,7 @@ def load_like(
     """
 
     def emit(builder: ir.IRBuilder, like: ir.Value, data: ir.Value, index: ir.Value) -> ir.Value:
-        return builder.load(_pointer(builder, data, index, like.type), align=_DOUBLE_BYTES)
+        return builder.load(_pointer(builder, data, index, like.type), align=8)
 
     return _with_codegen(like(like, array, types.int64), emit)
 
@@ -175,7 +175,7 @@ def store(
     """Write a vector to the entries from ``index`` on, or a float to that entry alone."""
 
     def emit(builder: ir.IRBuilder, data: ir.Value, index: ir.Value, value: ir.Value) -> None:
-        builder.store(value, _pointer(builder, data, index, value.type), align=_DOUBLE_BYTES)
+        builder.store(value, _pointer(builder, data, index, value.type), align=8)
 
     return _with_codegen(types.none(array, types.int64, value), emit)
 
@@ -188,9 +188,9 @@ def add_to(
 
     def emit(builder: ir.IRBuilder, data: ir.Value, index: ir.Value, value: ir.Value) -> None:
         pointer = _pointer(builder, data, index, value.type)
-        before = builder.load(pointer, align=_DOUBLE_BYTES)
+        before = builder.load(pointer, align=8)
         after = builder.fadd(before, value, flags=_ALLOW_FMA)
-        builder.store(after, pointer, align=_DOUBLE_BYTES)
+        builder.store(after, pointer, align=8)
 
     return _with_codegen(types.none(array, types.int64, value), emit)
 

@@ -30,17 +30,7 @@ from ddms_bayes.compiling.aranda_ordaz import StayAndLeave
 from ddms_bayes.compiling.recursion import Recursion
 from ddms_bayes.compiling.scalar_graph import ScalarGraph
 
-# These rearrange their first input. The other inputs are shapes or indices.
 _REARRANGING_OPS = (DimShuffle, Reshape, SpecifyShape, Alloc, Subtensor, AdvancedSubtensor)
-# These put all their inputs together.
-_JOINING_OPS = (Join, MakeVector)
-
-# Instructions work in doubles. These Ops only pick one of their operands, so any type will do.
-_SELECTING_OPS = (ps.Switch, ps.Second, ps.Maximum, ps.Minimum)
-# These give a truth value. They round nothing, and nothing wraps around.
-_COMPARING_OPS = (ps.GT, ps.LT, ps.GE, ps.LE, ps.EQ, ps.IsNan)
-# These are translated for truth values only. On integers, "and" and "or" go bit by bit.
-_LOGICAL_OPS = (ps.AND, ps.OR, ps.Mul)
 
 # From the scalar nodes of some operands to that of the result.
 type _Rule = Callable[..., int]
@@ -88,8 +78,12 @@ class _Translator:
 
     def visit(self, apply: Apply) -> None:
         """Translate one of PyTensor's nodes, whose inputs have been translated."""
-        if isinstance(apply.op, StayAndLeave):
-            self._stay_and_leave(apply)
+        op = apply.op
+        if isinstance(op, StayAndLeave):
+            operands = [self.nodes_of(variable) for variable in apply.inputs]
+            stay = _elementwise(partial(self._graph.apply, interpreter.STAY), *operands)
+            leave = _elementwise(partial(self._graph.apply, interpreter.LEAVE), stay)
+            self._nodes.update(zip(apply.outputs, (stay, leave), strict=True))
             return
         if not any(variable in self._nodes for variable in apply.inputs):
             values = _perform(apply, [self._value_of(variable) for variable in apply.inputs])
@@ -98,29 +92,24 @@ class _Translator:
 
         first_input = apply.inputs[0]
         output = apply.outputs[0]
-        if isinstance(apply.op, Shape):
+        if isinstance(op, Shape):
             self._values[output] = np.array(self._nodes[first_input].shape, "int64")
-        elif isinstance(apply.op, _REARRANGING_OPS):
+        elif isinstance(op, _REARRANGING_OPS):
+            # The other inputs are shapes or indices.
             self._nodes[output] = self._rearrange(apply, moved=[first_input])
-        elif isinstance(apply.op, _JOINING_OPS) and output.dtype == "float64":
+        elif isinstance(op, Join | MakeVector) and output.dtype == "float64":
             # These cast to their own type, and another might not hold the number of a node.
             self._nodes[output] = self._rearrange(apply, moved=apply.inputs)
-        elif isinstance(apply.op, CheckAndRaise | ScalarFromTensor):
+        elif isinstance(op, CheckAndRaise | ScalarFromTensor):
             # The first input passes through. A check that could fail is PyTensor's to make.
             if not all(self._value_of(condition) for condition in apply.inputs[1:]):
-                raise Untranslatable(f"{apply.op} fails")
+                raise Untranslatable(f"{op} fails")
             if first_input in self._nodes:
                 self._nodes[output] = self._nodes[first_input]
             else:
                 self._values[output] = self._value_of(first_input)
         else:
             self._nodes[output] = self._arithmetic(apply)
-
-    def _stay_and_leave(self, apply: Apply) -> None:
-        operands = [self.nodes_of(variable) for variable in apply.inputs]
-        stay = _elementwise(partial(self._graph.apply, interpreter.STAY), *operands)
-        leave = _elementwise(partial(self._graph.apply, interpreter.LEAVE), stay)
-        self._nodes.update(zip(apply.outputs, (stay, leave), strict=True))
 
     def _rearrange(self, apply: Apply, moved: Sequence[Variable]) -> np.ndarray:
         """Run an Op on the scalar nodes of the ``moved`` inputs, and on the values of the rest."""
@@ -150,7 +139,11 @@ class _Translator:
         if rule and isinstance(op, Elemwise):
             return _elementwise(rule, *operands)
         if rule and isinstance(op, CAReduce) and operands[0].size:
-            return _reduce(rule, operands[0], op.axis)
+            (nodes,) = operands
+            combine = np.frompyfunc(rule, 2, 1)
+            for axis in sorted(range(nodes.ndim) if op.axis is None else op.axis, reverse=True):
+                nodes = np.asarray(combine.reduce(nodes.astype(object), axis), int)
+            return nodes
         raise Untranslatable(str(op))
 
 
@@ -160,11 +153,15 @@ def _is_exact_in_doubles(apply: Apply) -> bool:
     input_types = [getattr(variable, "dtype", None) for variable in apply.inputs]
     if isinstance(scalar_op, ps.Switch) and input_types[0] != "bool":
         return False
-    if isinstance(scalar_op, _SELECTING_OPS + _COMPARING_OPS):
+    # These only pick an operand or compare two. They round nothing, and nothing wraps around.
+    picks = isinstance(scalar_op, ps.Switch | ps.Second | ps.Maximum | ps.Minimum)
+    compares = isinstance(scalar_op, ps.GT | ps.LT | ps.GE | ps.LE | ps.EQ | ps.IsNan)
+    if picks or compares:
         return True
 
     output_type = getattr(apply.outputs[0], "dtype", None)
-    if isinstance(scalar_op, _LOGICAL_OPS) and {*input_types, output_type} == {"bool"}:
+    # On integers, "and" and "or" would go bit by bit.
+    if isinstance(scalar_op, ps.AND | ps.OR | ps.Mul) and {*input_types, output_type} == {"bool"}:
         return True
     return output_type == "float64"
 
@@ -218,16 +215,6 @@ def _elementwise(rule: _Rule, *operands: np.ndarray) -> np.ndarray:
     """Apply a rule to each entry of some arrays, which broadcast together."""
     ufunc = np.frompyfunc(rule, len(operands), 1)
     return np.asarray(ufunc(*operands), int)
-
-
-def _reduce(rule: _Rule, nodes: np.ndarray, axes: Sequence[int] | None) -> np.ndarray:
-    """Combine scalar nodes by a rule of two operands, along some axes or along all."""
-    if axes is None:
-        axes = range(nodes.ndim)
-    ufunc = np.frompyfunc(rule, 2, 1)
-    for axis in sorted(axes, reverse=True):
-        nodes = np.asarray(ufunc.reduce(nodes.astype(object), axis), int)
-    return nodes
 
 
 def _perform(apply: Apply, arguments: list[np.ndarray]) -> list[np.ndarray]:

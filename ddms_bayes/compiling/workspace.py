@@ -60,12 +60,9 @@ class Workspace:
 
     def forward(self) -> None:
         """Run the program on ``inputs``."""
+        program = self.program
         interpreter.forward(
-            invariant_code=self.program.invariant_code,
-            varying_code=self.program.varying_code,
-            memory=self.memory,
-            columns=self.columns,
-            lanes=self.lanes,
+            program.invariant_code, program.varying_code, self.memory, self.columns, self.lanes
         )
 
     def backward(self) -> np.ndarray:

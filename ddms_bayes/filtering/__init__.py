@@ -11,6 +11,6 @@ The filter takes three tables of logarithms, for a series of n periods:
 There are three versions of it. `scan` is the definition, `scaled` is the fast kernel, and
 `log_space` is exact at any parameters.
 
-The kernel is reached in two ways. Fits and samplers use `likelihood`, which calls `fused`. PyTensor
-graphs use `op`, which calls `gradient`.
+The kernel is reached in two ways: from a model's parameters by `likelihood`, which calls `fused`,
+and from tables by `gradient`. PyTensor graphs get either through the one Op, in `op`.
 """

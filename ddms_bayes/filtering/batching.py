@@ -6,34 +6,6 @@ from typing import NamedTuple
 from ddms_bayes.compiling.program import Program
 from ddms_bayes.compiling.simd import WIDTH
 
-# Eight lanes take about three times as long as one, so fewer points than this go one by one.
-_MIN_POINTS_FOR_LANES = 3
-# A program gains nothing from lanes, since with one it takes eight periods at a time. So the limit
-# is higher where it does most of the work, which it does with this many instructions a state.
-_MIN_POINTS_WITH_LONG_PROGRAM = 6
-_LONG_PROGRAM = 4
-
-# The size of the kernel's tables, in *cells*, sets both its time and its memory. Eight lanes take
-# eight times the memory, and with this many cells, in values and adjoints, that is 256 MB.
-_MAX_CELLS_FOR_LANES = 2_000_000
-# Where edges vary, lanes save no time once they outgrow the processor's cache, at about 6 MB. And
-# threads can share single points more evenly.
-_MAX_CELLS_IF_EDGES_VARY = 50_000
-# Each thread has tables of its own. This keeps them to 1 GB in all.
-_MAX_CELLS_FOR_THREADS = 4 * _MAX_CELLS_FOR_LANES
-# With fewer cells, handing work to another thread takes about as long as doing it.
-_MIN_CELLS_FOR_THREADS = 15_000
-# Ctrl-C has to wait for the kernel, and this many take about a tenth of a second.
-_MAX_CELLS_PER_CALL = 20_000_000
-
-
-class Batch(NamedTuple):
-    """One call of the kernel: the points from ``start`` to before ``stop``, ``lanes`` at a time."""
-
-    start: int
-    stop: int
-    lanes: int
-
 
 class Batching(NamedTuple):
     """The limits within which lanes and threads save time.
@@ -56,22 +28,27 @@ class Batching(NamedTuple):
         """Return the limits for a `Likelihood`'s program, on a series of this length."""
         initial, edge, *_ = program.outputs
         n_states = len(initial.indices)
+        # The size of the kernel's tables sets both its time and its memory.
         n_cells = n_periods * (n_states + program.n_columns)
 
-        min_points: float = _MIN_POINTS_FOR_LANES
-        if len(program.varying_code) >= _LONG_PROGRAM * n_states:
-            min_points = _MIN_POINTS_WITH_LONG_PROGRAM
-        if n_cells >= (_MAX_CELLS_IF_EDGES_VARY if edge.varies else _MAX_CELLS_FOR_LANES):
+        # Eight lanes take about three times as long as one. A program gains nothing from them,
+        # since with one it takes eight periods at a time, and a long one does most of the work.
+        is_long = len(program.varying_code) >= 4 * n_states
+        min_points: float = 6 if is_long else 3
+        # Where edges vary, lanes save no time once they outgrow the processor's cache, at about
+        # 6 MB, and threads can share single points more evenly. Elsewhere the limit is 256 MB.
+        if n_cells >= (50_000 if edge.varies else 2_000_000):
             min_points = math.inf
 
-        max_threads = 1
-        if n_cells >= _MIN_CELLS_FOR_THREADS:
-            max_threads = max(_MAX_CELLS_FOR_THREADS // n_cells, 1)
-        max_points = max(_MAX_CELLS_PER_CALL // n_cells, 1)
+        # With few cells, handing work to another thread takes about as long as doing it. With many,
+        # the threads' tables are kept to 1 GB in all.
+        max_threads = 1 if n_cells < 15_000 else max(8_000_000 // n_cells, 1)
+        # Ctrl-C has to wait for the kernel, and this many cells take about a tenth of a second.
+        max_points = max(20_000_000 // n_cells, 1)
         return cls(min_points, max_points, max_threads)
 
-    def divide(self, n_points: int, threads: int) -> list[Batch]:
-        """Return batches that cover the points.
+    def divide(self, n_points: int, threads: int) -> list[tuple[int, int, int]]:
+        """Return the kernel's calls, as the ``start`` and ``stop`` of their points and their lanes.
 
         Lanes change the rounding, so whether a point goes in them does not depend on ``threads``.
         """
@@ -87,6 +64,6 @@ class Batching(NamedTuple):
             # together even if one is slower.
             share = min((end - start) / (2 * threads - 1), self.max_points)
             stop = min(start + lanes * math.ceil(share / lanes), end)
-            batches.append(Batch(start, stop, lanes))
+            batches.append((start, stop, lanes))
             start = stop
         return batches

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
-from pytensor.tensor import TensorVariable
+from pytensor.tensor import TensorLike, TensorVariable
 
 # Stands for the logarithm of zero. It is finite, so that a difference of two is never NaN.
 LOG_ZERO = -1e200
@@ -66,3 +66,24 @@ class Tables(NamedTuple):
     def log_emit(self) -> TensorVariable:
         """The whole table of log densities, (n, states)."""
         return self.observed * (self.offset + self.weight * self.value + self.common)
+
+
+class PanelTables(NamedTuple):
+    """The filter's tables, as tensors or arrays, for independent series that have the same chain.
+
+    Attributes
+    ----------
+    log_initial : (series, states)
+    log_emit : (series, n, columns)
+    log_edge : (series, n, edges) or (series, 1, edges)
+    source, target : (edges,) of int
+    column : (states,) of int
+        The column of ``log_emit`` that has each state's density. States may share one.
+    """
+
+    log_initial: TensorLike
+    log_emit: TensorLike
+    log_edge: TensorLike
+    source: TensorLike
+    target: TensorLike
+    column: TensorLike

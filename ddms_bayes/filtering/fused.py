@@ -3,67 +3,72 @@
 Python between these steps would cost a quarter of the time, and keep threads waiting on each other.
 """
 
-from typing import NamedTuple
+import math
 
 import numpy as np
 
 from ddms_bayes.compiling import interpreter
 from ddms_bayes.compiling.jit import kernel
-from ddms_bayes.compiling.simd import WIDTH, add_to, load
+from ddms_bayes.compiling.simd import WIDTH, add_to, aligned_zeros, load
+from ddms_bayes.compiling.workspace import Workspace
 from ddms_bayes.filtering import scaled
+from ddms_bayes.filtering.chain import Chain
 
 # The columns of a result.
 VALUE = 0
 GROWTH = 1
 GRADIENT = 2  # This and all the rest.
 
-# Stands for the column of `Tables.common` in a model that has no such part.
-NO_COLUMN = -1
+# Those of `evaluate` that are the same from call to call. It writes to them, so two threads cannot
+# use one set at once.
+type Arguments = tuple[np.ndarray | int | bool, ...]
 
 
-class FusedArguments(NamedTuple):
-    """The arguments of `evaluate` that are the same from call to call, in its order.
+def new_arguments(workspace: Workspace, chain: Chain, observed: np.ndarray) -> Arguments:
+    """Return the arguments of `evaluate` after ``result``, for a `Likelihood`'s program.
 
-    The arrays are written to, so two threads cannot use one of these at once.
-
-    Attributes
-    ----------
-    invariant_code, varying_code, replay_code, backward_code : ndarray
-        The instructions of the `Program`.
-    input_address, added_address : int
-        Where its memory has the point, and the term that is added to the log-likelihood.
-    common_column : int
-        The column of what all states' log densities share, or `NO_COLUMN`.
-    lanes : {1, 8}
-        How many points go side by side.
-    n_periods : int
-    addresses : ndarray
-        From `scaled.locate_inputs`.
-    edges_vary : bool
-        Whether the edges' probabilities change with time, and so lie in columns.
-    memory, columns, adjoints, column_adjoints : ndarray
-        The arrays of a `Workspace`.
-    series, tables : ndarray
-        The filter's own arrays, which `scaled` describes.
+    ``observed``, (n,), is 1 in the periods that give a term.
     """
+    program = workspace.program
+    column_length = workspace.column_length
+    initial, edge, offset, weight, value, common, added = program.outputs
+    n_states = len(initial.indices)
 
-    invariant_code: np.ndarray
-    varying_code: np.ndarray
-    replay_code: np.ndarray
-    backward_code: np.ndarray
-    input_address: int
-    added_address: int
-    common_column: int
-    lanes: int
-    n_periods: int
-    addresses: np.ndarray
-    edges_vary: bool
-    memory: np.ndarray
-    columns: np.ndarray
-    adjoints: np.ndarray
-    column_adjoints: np.ndarray
-    series: np.ndarray
-    tables: np.ndarray
+    # The filter finds a column by where it begins, in all the columns laid end to end.
+    state_addresses = np.empty((scaled.N_STATE_ROWS, n_states), np.int64)
+    state_addresses[scaled.INITIAL] = initial.indices
+    state_addresses[scaled.OFFSET] = offset.indices
+    state_addresses[scaled.WEIGHT] = weight.indices
+    state_addresses[scaled.VALUE] = value.indices[0] * column_length
+    edge_addresses = edge.indices[0] * (column_length if edge.varies else 1)
+    # Run as Python it is quick enough here, and compiling it would take a second.
+    addresses = scaled.locate_inputs.py_func(state_addresses, *chain, edge_addresses)
+
+    series = workspace.new_columns(scaled.N_SERIES)
+    series[scaled.OBSERVED, : len(observed) * workspace.lanes] = observed.repeat(workspace.lanes)
+    series[scaled.TOTAL] = 1.0
+    tables_shape = (2, column_length // WIDTH - 1, n_states, WIDTH)
+    tables = aligned_zeros(math.prod(tables_shape)).reshape(tables_shape)
+
+    return (
+        program.invariant_code,
+        program.varying_code,
+        program.replay_code,
+        program.backward_code,
+        program.inputs.start,
+        int(added.indices),
+        common.indices.item() if common.varies else -1,
+        workspace.lanes,
+        workspace.n_periods,
+        addresses,
+        edge.varies,
+        workspace.memory,
+        workspace.columns,
+        workspace.adjoints,
+        workspace.column_adjoints,
+        series,
+        tables,
+    )
 
 
 @kernel(nogil=True)
@@ -92,7 +97,10 @@ def evaluate(
     """Fill a row of ``result`` with the value, the growth and the gradient at each point.
 
     ``points`` is (points, size). ``result`` is zeros, with 2 + size columns, and with rows for the
-    points and for any lanes that are left over. The other arguments are a `FusedArguments`.
+    points and for any lanes that are left over. The other arguments are from `new_arguments`.
+
+    Memory has the point at ``input_address``, and the term that is added to the log-likelihood at
+    ``added_address``. ``common_column`` has `Tables.common`, and is -1 in a model without that.
     """
     n_points, size = points.shape
     column_length = columns.shape[1]
@@ -125,7 +133,7 @@ def evaluate(
         )
 
         # What all states share does not change their probabilities, so it bypasses the filter.
-        if common_column != NO_COLUMN:
+        if common_column >= 0:
             for entry in range(0, column_length, WIDTH):
                 is_observed = load(series, scaled.OBSERVED * column_length + entry)
                 index = common_column * column_length + entry

@@ -1,7 +1,4 @@
-"""The likelihood of a panel's tables, with its gradient in each of them. This is what `op` runs.
-
-Arrays are copied by plain loops, which Numba compiles many times faster than NumPy's expressions.
-"""
+"""The likelihood of a panel's tables, with its gradient in each of them."""
 
 import math
 
@@ -12,10 +9,33 @@ from ddms_bayes.compiling.jit import helper, kernel
 from ddms_bayes.compiling.simd import WIDTH
 from ddms_bayes.filtering import log_space, scaled
 
-# The memory that is made here holds a SIMD vector of zeros, one of ones, π, and then the edges.
-_ZERO_ADDRESS = 0
-_ONE_ADDRESS = WIDTH
-_INITIAL_ADDRESS = 2 * WIDTH
+
+def loglik_and_gradient(
+    log_initial: np.ndarray,
+    log_emit: np.ndarray,
+    log_edge: np.ndarray,
+    source: np.ndarray,
+    target: np.ndarray,
+    column: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """Return each series' log-likelihood, and its gradients in the three `PanelTables`.
+
+    The gradient in ``log_emit`` is the probability, given all y, of the states that read each
+    column. That in ``log_initial`` is P(state_1 | all y), and that in ``log_edge`` is the expected
+    number of moves along each edge. Inputs that do not fit together give -inf, with gradients of 0.
+    """
+    loglik, of_initial, of_emit, of_edge, growth = _scaled_loglik_and_gradient(
+        log_initial, log_emit, log_edge, source, target, column
+    )
+    # The floor seldom matters. Called from here, `log_space` is compiled only once it does.
+    for i in (growth > scaled.SAFE_GROWTH).nonzero()[0]:
+        by_state = log_emit[i].take(column, axis=1)
+        loglik[i], of_initial[i], smoothed, of_edge[i] = log_space.loglik_and_gradient(
+            log_initial[i], by_state, log_edge[i], source, target
+        )
+        for state, its_column in enumerate(column):
+            of_emit[i, :, its_column] += smoothed[:, state]
+    return loglik, of_initial, of_emit, of_edge
 
 
 @helper
@@ -45,64 +65,27 @@ def _edge_count(probability: float, adjoint: float) -> float:
     return probability * adjoint if probability > scaled.FLOOR else 0.0
 
 
-@helper
-def _in_log_space(
-    log_initial: np.ndarray,
-    log_emit: np.ndarray,
-    log_edge: np.ndarray,
-    source: np.ndarray,
-    target: np.ndarray,
-    column: np.ndarray,
-    initial_gradient: np.ndarray,
-    emit_gradient: np.ndarray,
-    edge_gradient: np.ndarray,
-) -> float:
-    """Return one series' log-likelihood and fill its gradients, where the floor would matter."""
-    n = len(log_emit)
-    n_states = len(column)
-    by_state = np.zeros((n, n_states))
-    for t in range(n):
-        for j in range(n_states):
-            by_state[t, j] = log_emit[t, column[j]]
-
-    loglik_terms, log_state = log_space.forward(log_initial, by_state, log_edge, source, target)
-    edge_counts = log_space.smooth_in_place(log_state, log_edge, source, target)
-
-    loglik = 0.0
-    for t in range(n):
-        loglik += loglik_terms[t]
-        for j in range(n_states):
-            emit_gradient[t, column[j]] += math.exp(log_state[t, j])
-    for j in range(n_states):
-        initial_gradient[j] = math.exp(log_state[0, j])
-    for t in range(len(log_edge)):
-        for e in range(len(source)):
-            edge_gradient[t, e] = edge_counts[t, e]
-    return loglik
-
-
 @kernel(nogil=True)
-def loglik_and_gradient(
+def _scaled_loglik_and_gradient(
     log_initial: np.ndarray,
     log_emit: np.ndarray,
     log_edge: np.ndarray,
     source: np.ndarray,
     target: np.ndarray,
     column: np.ndarray,
-) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-    """Return each series' log-likelihood, and its gradients in the three tables of a `Panel`.
+) -> tuple[np.ndarray, ...]:
+    """Return those four results and each series' growth. Where that is unsafe, they are left at 0.
 
-    The gradient in ``log_emit`` is the probability, given all y, of the states that read each
-    column. That in ``log_initial`` is P(state_1 | all y), and that in ``log_edge`` is the expected
-    number of moves along each edge. Inputs that do not fit together give -inf, with gradients of 0.
+    Arrays are copied by plain loops, which Numba compiles many times faster than NumPy's forms.
     """
     n_series, n, n_densities = log_emit.shape
     _, n_edge_rows, n_edges = log_edge.shape
     n_states = len(column)
     loglik = np.zeros(n_series)
-    initial_gradient = np.zeros(log_initial.shape)
-    emit_gradient = np.zeros(log_emit.shape)
-    edge_gradient = np.zeros(log_edge.shape)
+    growth = np.zeros(n_series)
+    of_initial = np.zeros(log_initial.shape)
+    of_emit = np.zeros(log_emit.shape)
+    of_edge = np.zeros(log_edge.shape)
 
     # The kernels check no bounds.
     shapes_fit = (
@@ -115,13 +98,15 @@ def loglik_and_gradient(
     chain_fits = _covers(source, n_states) and _covers(target, n_states)
     if not (shapes_fit and chain_fits and _covers(column, n_densities)):
         loglik.fill(-np.inf)
-        return loglik, initial_gradient, emit_gradient, edge_gradient
+        return loglik, of_initial, of_emit, of_edge, growth
 
     # Lay the inputs out as a program would: a column for each density, and for each varying edge.
+    # Memory holds a SIMD vector of zeros for the offsets, one of ones for the weights, π and edges.
+    first_initial = 2 * WIDTH
     edges_vary = n_edge_rows > 1
     column_length = (n + BLOCK - 1) // BLOCK * BLOCK + WIDTH
     n_columns = n_densities + n_edges if edges_vary else n_densities
-    memory = np.zeros(_INITIAL_ADDRESS + n_states + n_edges)
+    memory = np.zeros(first_initial + n_states + n_edges)
     adjoints = np.zeros(len(memory))
     columns = np.zeros(n_columns * column_length)
     column_adjoints = np.zeros(len(columns))
@@ -130,27 +115,27 @@ def loglik_and_gradient(
 
     edge_addresses = np.zeros(n_edges, np.int64)
     for e in range(n_edges):
-        in_memory = _INITIAL_ADDRESS + n_states + e
+        in_memory = first_initial + n_states + e
         edge_addresses[e] = column_length * (n_densities + e) if edges_vary else in_memory
     state_addresses = np.zeros((scaled.N_STATE_ROWS, n_states), np.int64)
     for j in range(n_states):
-        state_addresses[scaled.INITIAL, j] = _INITIAL_ADDRESS + j
-        state_addresses[scaled.OFFSET, j] = _ZERO_ADDRESS
-        state_addresses[scaled.WEIGHT, j] = _ONE_ADDRESS
+        state_addresses[scaled.INITIAL, j] = first_initial + j
+        state_addresses[scaled.OFFSET, j] = 0
+        state_addresses[scaled.WEIGHT, j] = WIDTH
         state_addresses[scaled.VALUE, j] = column_length * column[j]
     addresses = scaled.locate_inputs(state_addresses, source, target, edge_addresses)
 
     for lane in range(WIDTH):
-        memory[_ONE_ADDRESS + lane] = 1.0
+        memory[WIDTH + lane] = 1.0
     series = np.zeros((scaled.N_SERIES, column_length))
     for t in range(column_length):
         series[scaled.OBSERVED, t] = t < n
         series[scaled.TOTAL, t] = 1.0
-    tables = np.zeros((scaled.N_TABLES, column_length // WIDTH - 1, n_states, WIDTH))
+    tables = np.zeros((2, column_length // WIDTH - 1, n_states, WIDTH))
 
     for i in range(n_series):
         for j in range(n_states):
-            memory[_INITIAL_ADDRESS + j] = _floored_exp(log_initial[i, j])
+            memory[first_initial + j] = _floored_exp(log_initial[i, j])
         for t in range(n):
             for k in range(n_densities):
                 columns[column_length * k + t] = log_emit[i, t, k]
@@ -173,31 +158,21 @@ def loglik_and_gradient(
             tables=tables,
             with_gradient=True,
         )
-        if result[scaled.GROWTH_ROW, 0] > scaled.SAFE_GROWTH:
-            loglik[i] = _in_log_space(
-                log_initial[i],
-                log_emit[i],
-                log_edge[i],
-                source,
-                target,
-                column,
-                initial_gradient[i],
-                emit_gradient[i],
-                edge_gradient[i],
-            )
+        growth[i] = result[scaled.GROWTH_ROW, 0]
+        if growth[i] > scaled.SAFE_GROWTH:
             continue
 
         for lane in range(WIDTH):
             loglik[i] += result[scaled.LOGLIK_ROW, lane]
         for j in range(n_states):
-            address = _INITIAL_ADDRESS + j
-            initial_gradient[i, j] = _edge_count(memory[address], adjoints[address])
+            address = first_initial + j
+            of_initial[i, j] = _edge_count(memory[address], adjoints[address])
         for t in range(n):
             for k in range(n_densities):
-                emit_gradient[i, t, k] = column_adjoints[column_length * k + t]
+                of_emit[i, t, k] = column_adjoints[column_length * k + t]
         for t in range(n_edge_rows):
             for e in range(n_edges):
                 address = edge_addresses[e] + t
-                edge_gradient[i, t, e] = _edge_count(edges[address], edge_adjoints[address])
+                of_edge[i, t, e] = _edge_count(edges[address], edge_adjoints[address])
 
-    return loglik, initial_gradient, emit_gradient, edge_gradient
+    return loglik, of_initial, of_emit, of_edge, growth

@@ -1,8 +1,8 @@
 """The likelihood of a graph of tables at numbers: through the kernel, or compiled by PyTensor."""
 
-import math
 import threading
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cached_property
 
 import numpy as np
@@ -14,14 +14,14 @@ from pytensor.tensor import TensorVariable
 from ddms_bayes.compiling.cache import despite_cache
 from ddms_bayes.compiling.jit import in_double_precision
 from ddms_bayes.compiling.program import Program
-from ddms_bayes.compiling.simd import WIDTH, aligned_zeros
+from ddms_bayes.compiling.simd import WIDTH
 from ddms_bayes.compiling.translation import Untranslatable
 from ddms_bayes.compiling.workspace import Workspace
 from ddms_bayes.filtering import fused, log_space, scaled
-from ddms_bayes.filtering.batching import Batch, Batching
+from ddms_bayes.filtering.batching import Batching
 from ddms_bayes.filtering.chain import Chain, Tables
-from ddms_bayes.filtering.fused import GRADIENT, GROWTH, VALUE, FusedArguments
-from ddms_bayes.filtering.op import Backend, log_likelihood
+from ddms_bayes.filtering.fused import GRADIENT, GROWTH, VALUE
+from ddms_bayes.filtering.op import Backend, TablesForm, log_likelihood
 from ddms_bayes.support.threads import run_on_threads
 
 # From a vector and rows of data to the filter's tables, and a term to add to the log-likelihood.
@@ -47,7 +47,7 @@ class Likelihood:
     ----------
     program : Program or None
         Computes the inputs of the scaled filter. It is None if the backend is "scan", or if the
-        graph cannot be translated. `compiled` is then used instead.
+        graph cannot be translated. `run_compiled` is then used instead.
     """
 
     @in_double_precision
@@ -60,13 +60,14 @@ class Likelihood:
         self._width = width
         self._vector = pt.vector(shape=(size,), dtype="float64")
         self._row = pt.matrix(shape=(1, width), dtype="float64")
+        self._compiled: Function | None = None
+        # A PyTensor function keeps its intermediate results in itself, so threads take turns.
+        self._lock = threading.Lock()
 
         self.program: Program | None = None
-        if backend == "numba":
-            self._tables, self._added = graph(self._vector, self._row)
-            self.program = self._scaled_program()
-
-    def _scaled_program(self) -> Program | None:
+        if backend == "scan":
+            return
+        self._tables, self._added = graph(self._vector, self._row)
         tables = self._tables
         edge = tables.edge
         if edge is None:
@@ -80,11 +81,9 @@ class Likelihood:
             tables.common,
             self._added,
         ]
-        try:
-            return Program(self._vector, self._row, outputs)
-        except Untranslatable:
-            # A link of the user's own may need any function.
-            return None
+        # A link of the user's own may need any function.
+        with suppress(Untranslatable):
+            self.program = Program(self._vector, self._row, outputs)
 
     @cached_property
     @in_double_precision
@@ -94,36 +93,23 @@ class Likelihood:
         outputs = [tables.log_initial, tables.log_emit, tables.log_edge, self._added]
         return Program(self._vector, self._row, outputs)
 
-    @cached_property
+    def run_compiled(self, vector: np.ndarray, rows: np.ndarray) -> list[np.ndarray]:
+        """Return the value and the gradient at a vector, from PyTensor's own compilation."""
+        with self._lock:
+            if self._compiled is None:
+                return despite_cache(lambda: self._compile_and_run(vector, rows))
+            return self._compiled(vector, rows)
+
     @in_double_precision
-    def compiled(self) -> Callable[[np.ndarray, np.ndarray], list[np.ndarray]]:
-        """The value and the gradient at a vector and rows, from PyTensor's own compilation."""
+    def _compile_and_run(self, vector: np.ndarray, data: np.ndarray) -> list[np.ndarray]:
+        """Compile the graph and call it, since Numba reads and writes its cache in that call."""
         rows = pt.matrix(shape=(None, self._width), dtype="float64")
         tables, added = self._graph(self._vector, rows)
-        loglik = log_likelihood(
-            tables.log_initial, tables.log_emit, tables.log_edge, self.chain, backend=self._backend
-        )
-        value = loglik + added
-        gradient = pytensor.grad(value, self._vector)
-        function: Function | None = None
-
-        @in_double_precision
-        def compile_and_run(vector: np.ndarray, data: np.ndarray) -> list[np.ndarray]:
-            nonlocal function
-            function = pytensor.function([self._vector, rows], [value, gradient], mode="NUMBA")
-            return function(vector, data)
-
-        # A PyTensor function keeps its intermediate results in itself, so threads take turns.
-        lock = threading.Lock()
-
-        def call_with_lock(vector: np.ndarray, rows: np.ndarray) -> list[np.ndarray]:
-            with lock:
-                if function is None:
-                    # Numba reads and writes its cache in the first call.
-                    return despite_cache(lambda: compile_and_run(vector, rows))
-                return function(vector, rows)
-
-        return call_with_lock
+        inputs = [tables.log_initial, tables.log_emit, tables.log_edge, *self.chain]
+        value = log_likelihood(TablesForm(), inputs, self._backend) + added
+        outputs = [value, pytensor.grad(value, self._vector)]
+        self._compiled = pytensor.function([self._vector, rows], outputs, mode="NUMBA")
+        return self._compiled(vector, data)
 
 
 class BoundLikelihood:
@@ -143,14 +129,14 @@ class BoundLikelihood:
         self._constants = constants
         # The kernel's arguments that no call is using, by the number of lanes. They are not kept
         # by thread, because to Python each call from one of nutpie's threads is from a new one.
-        self._idle_arguments: dict[int, list[FusedArguments]] = {1: [], WIDTH: []}
+        self._idle_arguments: dict[int, list[fused.Arguments]] = {1: [], WIDTH: []}
 
     def __call__(self, point: np.ndarray) -> tuple[float, np.ndarray]:
         """Return the value and the gradient at one point."""
         program = self._likelihood.program
         if program is None:
             vector = np.r_[point, self._constants]
-            value, gradient = self._likelihood.compiled(vector, self._rows)
+            value, gradient = self._likelihood.run_compiled(vector, self._rows)
             return float(value), gradient[: len(point)]
 
         points = np.array(point, float, ndmin=2)
@@ -181,7 +167,7 @@ class BoundLikelihood:
                 values[k], gradients[k] = self(point)
             return values, gradients
 
-        def evaluate(batch: Batch) -> None:
+        def evaluate(batch: tuple[int, int, int]) -> None:
             start, stop, lanes = batch
             self._run_kernel(program, points[start:stop], result[start:], lanes, exact)
 
@@ -208,7 +194,8 @@ class BoundLikelihood:
             # Popping is atomic. Testing for an empty list first would be a race between threads.
             arguments = idle.pop()
         except IndexError:
-            arguments = self._new_arguments(program, lanes)
+            workspace = self._new_workspace(program, lanes)
+            arguments = fused.new_arguments(workspace, self._likelihood.chain, self._rows[:, -1])
 
         fused.evaluate(points, with_gradient, result, *arguments)
         idle.append(arguments)
@@ -219,73 +206,21 @@ class BoundLikelihood:
         workspace.inputs[:, point_size:] = self._constants
         return workspace
 
-    def _new_arguments(self, program: Program, lanes: int) -> FusedArguments:
-        """Allocate all that one thread needs in order to call `fused.evaluate`."""
-        workspace = self._new_workspace(program, lanes)
-        column_length = workspace.column_length
-        chain = self._likelihood.chain
-        initial, edge, offset, weight, value, common, added = program.outputs
-        n_states = len(initial.indices)
-
-        # The filter finds a column by where it begins, in all the columns laid end to end.
-        state_addresses = np.empty((scaled.N_STATE_ROWS, n_states), np.int64)
-        state_addresses[scaled.INITIAL] = initial.indices
-        state_addresses[scaled.OFFSET] = offset.indices
-        state_addresses[scaled.WEIGHT] = weight.indices
-        state_addresses[scaled.VALUE] = value.indices[0] * column_length
-        edge_addresses = edge.indices[0] * (column_length if edge.varies else 1)
-        # Run as Python it is quick enough here, and compiling it would take a second.
-        addresses = scaled.locate_inputs.py_func(
-            state_addresses, chain.source, chain.target, edge_addresses
-        )
-
-        observed = self._rows[:, -1].repeat(lanes)
-        series = workspace.new_columns(scaled.N_SERIES)
-        series[scaled.OBSERVED, : len(observed)] = observed
-        series[scaled.TOTAL] = 1.0
-        tables_shape = (scaled.N_TABLES, column_length // WIDTH - 1, n_states, WIDTH)
-
-        return FusedArguments(
-            invariant_code=program.invariant_code,
-            varying_code=program.varying_code,
-            replay_code=program.replay_code,
-            backward_code=program.backward_code,
-            input_address=program.inputs.start,
-            added_address=int(added.indices),
-            common_column=common.indices.item() if common.varies else fused.NO_COLUMN,
-            lanes=lanes,
-            n_periods=len(self._rows),
-            addresses=addresses,
-            edges_vary=edge.varies,
-            memory=workspace.memory,
-            columns=workspace.columns,
-            adjoints=workspace.adjoints,
-            column_adjoints=workspace.column_adjoints,
-            series=series,
-            tables=aligned_zeros(math.prod(tables_shape)).reshape(tables_shape),
-        )
-
     def _run_in_log_space(self, point: np.ndarray) -> tuple[float, np.ndarray]:
         """Return the value and the gradient at a point where the kernel's floor would matter."""
         program = self._likelihood.log_space_program
-        initial, emit, edge, added = program.outputs
-        source, target = self._likelihood.chain
-
+        *outputs, added = program.outputs
         workspace = self._new_workspace(program, lanes=1)
         workspace.inputs[:, : len(point)] = point
         workspace.forward()
-        log_initial = workspace.read(initial)[0].copy()
-        log_emit = workspace.read(emit)[0].copy()
-        log_edge = workspace.read(edge)[0].copy()
 
-        loglik_terms, log_state = log_space.forward(log_initial, log_emit, log_edge, source, target)
-        value = float(loglik_terms.sum() + workspace.read(added)[0])
+        log_initial, log_emit, log_edge = (workspace.read(output)[0].copy() for output in outputs)
+        loglik, *of_tables = log_space.loglik_and_gradient(
+            log_initial, log_emit, log_edge, *self._likelihood.chain
+        )
+        value = float(loglik + workspace.read(added)[0])
 
-        # The gradients in the tables are the smoothed probabilities of the states and the moves.
-        edge_counts = log_space.smooth_in_place(log_state, log_edge, source, target)
-        workspace.add_adjoint(initial, np.exp(log_state[0]))
-        workspace.add_adjoint(emit, np.exp(log_state))
-        workspace.add_adjoint(edge, edge_counts)
+        for output, adjoint in zip(outputs, of_tables, strict=True):
+            workspace.add_adjoint(output, adjoint)
         workspace.add_adjoint(added, 1.0)
-        gradient = workspace.backward()[:, : len(point)].sum(axis=0)
-        return value, gradient
+        return value, workspace.backward()[:, : len(point)].sum(axis=0)

@@ -7,9 +7,6 @@ import numpy as np
 from ddms_bayes.compiling.jit import helper, kernel
 from ddms_bayes.filtering.chain import LOG_ZERO
 
-# A term this far below the largest of a sum is 3e-20 of it, and so is lost in rounding.
-_NEGLIGIBLE_LOG_RATIO = -45.0
-
 
 @helper
 def _logsumexp_by_group(
@@ -28,7 +25,7 @@ def _logsumexp_by_group(
     # The tests spare calls of exp and log, and are written so that a NaN comes through.
     for e in range(len(log_terms)):
         log_ratio = log_terms[e] - largest[group[e]]
-        if not log_ratio < _NEGLIGIBLE_LOG_RATIO:
+        if not log_ratio < -45.0:  # 3e-20 of the largest term, which is lost in rounding.
             excess[group[e]] += 1.0 if log_ratio == 0 else math.exp(log_ratio)
     for j in range(len(largest)):
         excess[j] = math.log(excess[j]) if excess[j] > 1 else 0.0 * excess[j]
@@ -120,3 +117,20 @@ def smooth_in_place(
             table[t - 1, i] = largest[i] + excess[i]
 
     return edge_counts
+
+
+def loglik_and_gradient(
+    log_initial: np.ndarray,
+    log_emit: np.ndarray,
+    log_edge: np.ndarray,
+    source: np.ndarray,
+    target: np.ndarray,
+) -> tuple[float, np.ndarray, np.ndarray, np.ndarray]:
+    """Return one series' log-likelihood, and its gradient in each of the three tables.
+
+    Those are the smoothed probabilities of the first state, of every state, and of the moves.
+    """
+    loglik_terms, log_state = forward(log_initial, log_emit, log_edge, source, target)
+    edge_counts = smooth_in_place(log_state, log_edge, source, target)
+    smoothed = np.exp(log_state)
+    return float(loglik_terms.sum()), smoothed[0], smoothed, edge_counts

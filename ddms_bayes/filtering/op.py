@@ -1,244 +1,237 @@
 """The filter as one PyTensor Op: the ``scan`` defines it, and the kernel runs it.
 
-A graph is built with `ForwardFilter`, whose gradient comes from `ForwardBackward`. A rewrite then
-takes the value from `ForwardBackward` too, so that one run of the kernel gives both.
+PyTensor takes half a minute to compile the graph that makes a model's tables. So the Op can begin
+before the tables, at whatever inputs a `Form` knows how to turn into them:
 
-Both Ops take the fields of a `Panel`, and give a log-likelihood for each of its series.
+- `TablesForm`, below, takes the tables themselves, and so serves any graph.
+- ``pymc_model.variable.ParametersForm`` takes a DDMS model's parameters.
+- ``pymc_model.switching_chain.SwitchingChain`` takes the odds of staying, and the log densities.
 """
 
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from functools import cache
+from dataclasses import dataclass
+from hashlib import sha256
 from pathlib import Path
-from typing import Literal, NamedTuple
+from typing import ClassVar, Literal
 
 import numba
 import numpy as np
 import pytensor
 import pytensor.tensor as pt
 from numba.core.dispatcher import Dispatcher
-from pytensor.compile.builders import SymbolicOp
 from pytensor.compile.mode import optdb
 from pytensor.gradient import DisconnectedType, grad_not_implemented
 from pytensor.graph import Apply, FunctionGraph, Op, Variable, node_rewriter
 from pytensor.graph.op import OutputStorageType
 from pytensor.graph.rewriting.basic import dfs_rewriter
-from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_and_cache_key
+from pytensor.link.numba.dispatch.basic import (
+    get_numba_type,
+    numba_njit,
+    register_funcify_and_cache_key,
+)
 from pytensor.tensor import TensorLike, TensorVariable
 
 from ddms_bayes.compiling.jit import source_key
-from ddms_bayes.compiling.linking import linked_by_name
-from ddms_bayes.filtering.chain import Chain
+from ddms_bayes.filtering.chain import PanelTables
 from ddms_bayes.filtering.gradient import loglik_and_gradient
 from ddms_bayes.filtering.scan import one_step_terms
 
 Backend = Literal["numba", "scan"]
 BACKENDS = ("numba", "scan")
 
-# These have no static shapes, so that one compiled function serves every series and chain.
-_TABLE_TYPES = (pt.dmatrix, pt.dtensor3, pt.dtensor3)
-_CHAIN_TYPES = (pt.lvector, pt.lvector, pt.lvector)
-_INPUT_TYPES = _TABLE_TYPES + _CHAIN_TYPES
 
-# Just ahead of the rewrite with which PyTensor inlines inner graphs, at -0.01.
-REWRITE_POSITION = -0.02
+class Form(ABC):
+    """A way from some inputs to the filter: as a graph, which is the definition, and on arrays.
 
-NO_SECOND_DERIVATIVES = 'Second derivatives need the plain graph: pass backend="scan".'
-
-
-class Panel(NamedTuple):
-    """The filter's tables for independent series that have the same chain.
+    The inputs that have a gradient come first. Any leading axes that they have are for independent
+    series. The last of them has all those axes, and the others broadcast against it.
 
     Attributes
     ----------
-    log_initial : (series, states) tensor
-    log_emit : (series, n, columns) tensor
-    log_edge : (series, n, edges) or (series, 1, edges) tensor
-    source, target : (edges,) tensor of int
-    column : (states,) tensor of int
-        The column of ``log_emit`` that has each state's density. States may share one.
+    cacheable : bool
+        Whether its ``repr`` says all about it, so that PyTensor may keep a graph that has it.
     """
 
-    log_initial: TensorLike
-    log_emit: TensorLike
-    log_edge: TensorLike
-    source: TensorLike
-    target: TensorLike
-    column: TensorLike
+    cacheable: ClassVar[bool] = True
+
+    @property
+    @abstractmethod
+    def n_own_axes(self) -> list[int]:
+        """For each input that has a gradient, how many of its last axes are not the series'."""
+
+    @abstractmethod
+    def tables(self, inputs: Sequence[TensorVariable]) -> PanelTables:
+        """Return the filter's tables as a graph, with the series along one axis."""
+
+    @abstractmethod
+    def run(self, inputs: Sequence[np.ndarray]) -> tuple[np.ndarray, ...]:
+        """Return the kernel's log-likelihoods, (*series,), and then their gradients.
+
+        Each gradient has all the series' axes, even in an input that the series share.
+        """
 
 
-def _as_input_types(*inputs: TensorLike) -> list[TensorVariable]:
-    """Return the three tables and the chain as tensors of the types that the Ops take."""
-    tensors = []
-    for tensor_type, value in zip(_INPUT_TYPES, inputs, strict=True):
-        tensor = pt.as_tensor(value).astype(tensor_type.dtype)
-        tensors.append(tensor_type.filter_variable(tensor))
-    return tensors
+@dataclass(frozen=True)
+class TablesForm(Form):
+    """One series' ``log_initial``, ``log_emit`` and ``log_edge``, and then its `Chain`."""
+
+    @property
+    def n_own_axes(self) -> list[int]:
+        """The tables have no axis of series."""
+        return [1, 2, 2]
+
+    def tables(self, inputs: Sequence[TensorLike]) -> PanelTables:
+        """Make a panel of one series, of tensors or of arrays."""
+        log_initial, log_emit, log_edge, source, target = inputs
+        xp = pt if isinstance(log_initial, TensorVariable) else np
+        column = xp.arange(log_initial.shape[0])
+        return PanelTables(
+            log_initial[None], log_emit[None], log_edge[None], source, target, column
+        )
+
+    def run(self, inputs: Sequence[np.ndarray]) -> tuple[np.ndarray, ...]:
+        """Run the kernel on the tables as they are."""
+        # With contiguous and writable arrays, the kernel needs compiling for one type only.
+        arrays = [array if array.flags.carray else array.copy() for array in inputs]
+        return tuple(result[0, ...] for result in loglik_and_gradient(*self.tables(arrays)))
 
 
-class ForwardBackward(Op):
-    """The log-likelihood with its gradient in each table, from a forward and a backward pass."""
+def log_likelihood(form: Form, inputs: Sequence[TensorLike], backend: Backend) -> TensorVariable:
+    """Return each series' log p(y_1, ..., y_n), (*series,), through the kernel or the ``scan``."""
+    n_gradients = len(form.n_own_axes)
+    tensors = [pt.as_tensor(value).astype("float64") for value in inputs[:n_gradients]]
+    tensors += [pt.as_tensor(value) for value in inputs[n_gradients:]]
 
-    __props__ = ()
+    op = FilterOp(form)
+    if backend == "numba":
+        loglik, *_ = op(*tensors)
+        return loglik
+    series_shape, *_ = op.output_shapes([tensor.shape for tensor in tensors])
+    return one_step_terms(*form.tables(tensors)).sum(axis=0).reshape(series_shape)
 
-    def make_node(self, *inputs: TensorLike) -> Apply:
-        """Take the three tables and the chain."""
-        tensors = _as_input_types(*inputs)
-        loglik = pt.dvector()
-        gradients = [table_type() for table_type in _TABLE_TYPES]
-        return Apply(self, tensors, [loglik, *gradients])
 
-    def perform(
-        self, node: Apply, inputs: Sequence[np.ndarray], outputs: OutputStorageType
-    ) -> None:
-        """Run the kernel, on backends other than Numba's."""
-        # With contiguous and writable arrays, the kernels need compiling for one type only.
-        arrays = [np.require(array, requirements=["C", "W"]) for array in inputs]
-        for output, result in zip(outputs, loglik_and_gradient(*arrays), strict=True):
-            output[0] = result
+class FilterOp(Op):
+    """From a form's inputs to each series' log-likelihood and its gradients, in one run."""
+
+    __props__ = ("form",)
+
+    def __init__(self, form: Form) -> None:
+        self.form = form
+
+    def output_shapes[T](self, shapes: Sequence[Sequence[T]]) -> list[tuple[T, ...]]:
+        """Return the series' shape, and then that shape before each input's own."""
+        n_own_axes = self.form.n_own_axes
+        series_shape = tuple(shapes[len(n_own_axes) - 1])[: -n_own_axes[-1]]
+        own_shapes = [tuple(shape)[-n:] for shape, n in zip(shapes, n_own_axes, strict=False)]
+        return [series_shape + own_shape for own_shape in [(), *own_shapes]]
+
+    def make_node(self, *inputs: TensorVariable) -> Apply:
+        """Take the form's inputs."""
+        shapes = self.output_shapes([tensor.type.shape for tensor in inputs])
+        outputs = [pt.tensor(dtype="float64", shape=shape) for shape in shapes]
+        return Apply(self, list(inputs), outputs)
 
     def infer_shape(
         self, node: Apply, shapes: Sequence[tuple[TensorVariable, ...]]
     ) -> list[tuple[TensorVariable, ...]]:
-        """Give each gradient the shape of its table."""
-        n_series = shapes[1][0]
-        return [(n_series,), *shapes[: len(_TABLE_TYPES)]]
+        """Give the outputs' shapes without running the filter."""
+        return self.output_shapes(shapes)
 
-    def pullback(
-        self,
-        inputs: Sequence[Variable],
-        outputs: Sequence[Variable],
-        cotangents: Sequence[Variable],
-    ) -> list[Variable]:
-        """Refuse second derivatives, naming the backend that has them."""
-        return [
-            grad_not_implemented(self, position, variable, NO_SECOND_DERIVATIVES)
-            for position, variable in enumerate(inputs)
-        ]
-
-
-class ForwardFilter(SymbolicOp):
-    """The log-likelihood: the sum of the ``scan``'s terms, with the backward pass as gradient."""
-
-    __props__ = ()
-    filter_inputs = staticmethod(_as_input_types)
-
-    def build_inner_graph(self, *inputs: TensorVariable) -> list[TensorVariable]:
-        """Define the Op by the ``scan``."""
-        return [one_step_terms(*inputs).sum(axis=0)]
+    def perform(
+        self, node: Apply, inputs: Sequence[np.ndarray], outputs: OutputStorageType
+    ) -> None:
+        """Run the kernel."""
+        for output, result in zip(outputs, self.form.run(inputs), strict=True):
+            output[0] = result
 
     def connection_pattern(self, node: Apply) -> list[list[bool]]:
-        """Say that the tables have a gradient, and that the chain has none."""
-        return [[True] for _ in _TABLE_TYPES] + [[False] for _ in _CHAIN_TYPES]
+        """Say that no gradient passes through a chain's indices."""
+        return [[tensor.dtype == "float64"] * len(node.outputs) for tensor in node.inputs]
 
     def pullback(
         self,
-        inputs: Sequence[Variable],
-        outputs: Sequence[Variable],
+        inputs: Sequence[TensorVariable],
+        outputs: Sequence[TensorVariable],
         cotangents: Sequence[Variable],
     ) -> list[Variable]:
-        """Take the gradient from the backward pass."""
-        (cotangent,) = cotangents
-        disconnected = DisconnectedType()
-        if cotangent.type == disconnected:
-            return [disconnected() for _ in inputs]
+        """Weight each series' gradients, and add up those of the inputs that series share."""
+        _, *gradients = outputs
+        of_loglik, *of_gradients = cotangents
+        is_second = not all(isinstance(other.type, DisconnectedType) for other in of_gradients)
 
-        _, *gradients = ForwardBackward()(*inputs)
-        for_tables = [
-            pt.shape_padright(cotangent, gradient.ndim - 1) * gradient for gradient in gradients
-        ]
-        for_chain = [disconnected() for _ in _CHAIN_TYPES]
-        return for_tables + for_chain
-
-
-@cache
-def _forward_filter() -> ForwardFilter:
-    return ForwardFilter(input_types=list(_INPUT_TYPES))
-
-
-def panel_log_likelihood(panel: Panel, backend: Backend = "numba") -> TensorVariable:
-    """Return log p(y_1, ..., y_n) of each series, through the kernel or the plain ``scan``."""
-    inputs = _as_input_types(*panel)
-    if backend == "scan":
-        return one_step_terms(*inputs).sum(axis=0)
-    # The class's own call would build the scan again for each new static shape.
-    return Op.__call__(_forward_filter(), *inputs)
+        results = []
+        for position, tensor in enumerate(inputs):
+            if tensor.dtype != "float64":
+                results.append(DisconnectedType()())
+            elif is_second:
+                reason = 'Second derivatives need the plain graph: pass backend="scan".'
+                results.append(grad_not_implemented(self, position, tensor, reason))
+            elif position >= len(gradients):
+                reason = 'The gradient in the data needs the plain graph: pass backend="scan".'
+                results.append(grad_not_implemented(self, position, tensor, reason))
+            else:
+                results.append(_weighted_gradient(tensor, gradients[position], of_loglik))
+        return results
 
 
-def log_likelihood(
-    log_initial: TensorLike,
-    log_emit: TensorLike,
-    log_edge: TensorLike,
-    chain: Chain,
-    backend: Backend = "numba",
+def _weighted_gradient(
+    tensor: TensorVariable, gradient: TensorVariable, weights: TensorVariable
 ) -> TensorVariable:
-    """Return log p(y_1, ..., y_n) of one series, whose ``log_emit`` has a column for each state."""
-    panel = Panel(
-        log_initial=pt.as_tensor(log_initial)[None],
-        log_emit=pt.as_tensor(log_emit)[None],
-        log_edge=pt.as_tensor(log_edge)[None],
-        source=chain.source,
-        target=chain.target,
-        column=pt.arange(pt.as_tensor(log_initial).shape[0]),
-    )
-    return panel_log_likelihood(panel, backend).sum()
+    """Return the gradient of Σ weights·loglik in the shape of ``tensor``, from each series' own."""
+    weighted = pt.shape_padright(weights, gradient.ndim - weights.ndim) * gradient
+    padded = pt.atleast_Nd(tensor, n=gradient.ndim)
+    shared_axes = [
+        axis
+        for axis in range(weights.ndim)
+        if padded.type.shape[axis] == 1 and gradient.type.shape[axis] != 1
+    ]
+    if shared_axes:
+        weighted = weighted.sum(axis=shared_axes, keepdims=True)
+    return weighted.squeeze(tuple(range(gradient.ndim - tensor.ndim)))
 
 
-@node_rewriter([ForwardFilter])
-def _share_forward_pass(fgraph: FunctionGraph, node: Apply) -> list[TensorVariable]:
-    """Take the value from the node that gives the gradient, so that the two merge."""
-    loglik, *_ = ForwardBackward()(*node.inputs)
-    return [loglik]
+@register_funcify_and_cache_key(FilterOp)
+def _for_numba(op: FilterOp, node: Apply, **kwargs: object) -> tuple[Dispatcher, str | None]:
+    """Return the Op's function for PyTensor's Numba backend, and the key to cache it under.
 
+    It reaches the kernel through Python. Numba would copy a direct call's code into each of the
+    five callers that PyTensor and nutpie wrap a node in, and optimise it again there.
+    """
+    form = op.form
+    result_type = numba.types.Tuple([get_numba_type(output.type) for output in node.outputs])
 
-@node_rewriter([ForwardFilter, ForwardBackward])
-def _use_scan(fgraph: FunctionGraph, node: Apply) -> list[TensorVariable]:
-    """Put the ``scan`` itself in the graph, where the lengths that JAX needs are known."""
-    # New variables stand for the tables, in case one is computed from another.
-    tables = [table.copy() for table in node.inputs[: len(_TABLE_TYPES)]]
-    chain = node.inputs[len(_TABLE_TYPES) :]
-    loglik = one_step_terms(*tables, *chain).sum(axis=0)
-    if isinstance(node.op, ForwardFilter):
-        return [loglik]
-    return [loglik, *pytensor.grad(loglik.sum(), tables)]
-
-
-# Every backend that can call the kernel does. JAX cannot.
-optdb.register("ddms_jax", dfs_rewriter(_use_scan), "jax", position=REWRITE_POSITION)
-optdb.register(
-    "ddms_numba",
-    dfs_rewriter(_share_forward_pass),
-    "numba",
-    "fast_compile",
-    "ddms",
-    position=REWRITE_POSITION,
-)
-optdb.register(
-    "ddms_c", dfs_rewriter(_share_forward_pass), "fast_run", "cxx_only", position=REWRITE_POSITION
-)
-
-
-@register_funcify_and_cache_key(ForwardBackward)
-def _numba_forward_backward(op: Op, node: Apply, **kwargs: object) -> tuple[Dispatcher, str]:
-    """Return the Op's function for PyTensor's Numba backend, and the key to cache it under."""
-    key = f"ddms_{source_key(Path(__file__).parent)}"
-    array_types = tuple(
-        numba.types.Array(numba.from_dtype(np.dtype(tensor.dtype)), tensor.ndim, "C")
-        for tensor in _INPUT_TYPES
-    )
-    call_kernel = linked_by_name(loglik_and_gradient, array_types, name=key)
+    def run(inputs: Sequence[np.ndarray]) -> tuple[np.ndarray, ...]:
+        return form.run(inputs)
 
     @numba_njit
-    def forward_backward(
-        log_initial: np.ndarray,
-        log_emit: np.ndarray,
-        log_edge: np.ndarray,
-        source: np.ndarray,
-        target: np.ndarray,
-        column: np.ndarray,
-    ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-        # Copies are contiguous and writable, so the kernel sees one type of array.
-        tables = (log_initial.copy(), log_emit.copy(), log_edge.copy())
-        chain = (source.copy(), target.copy(), column.copy())
-        return call_kernel(tables + chain)
+    def run_filter(*inputs: np.ndarray) -> tuple[np.ndarray, ...]:
+        with numba.objmode(results=result_type):
+            results = run(inputs)
+        return results  # noqa: RET504  # Numba cannot return from within the block.
 
-    return forward_backward, key
+    if not form.cacheable:
+        return run_filter, None
+    identity = f"{source_key(Path(__file__).parent)} {type(form)} {form} {result_type}"
+    return run_filter, sha256(identity.encode()).hexdigest()
+
+
+@node_rewriter([FilterOp])
+def _use_scan(fgraph: FunctionGraph, node: Apply) -> list[TensorVariable]:
+    """Put the definition in the Op's place, since JAX cannot call the kernel."""
+    _, *gradient_shapes = node.op.output_shapes([tensor.shape for tensor in node.inputs])
+    # Each series has its own copy of each input, and so its own gradient.
+    copies = [
+        pt.broadcast_to(tensor, shape).copy()
+        for tensor, shape in zip(node.inputs, gradient_shapes, strict=False)
+    ]
+    loglik = log_likelihood(node.op.form, copies + node.inputs[len(copies) :], "scan")
+    gradients = pytensor.grad(loglik.sum(), copies, disconnected_inputs="ignore")
+    return [
+        pt.specify_shape(result, output.type.shape)
+        for result, output in zip([loglik, *gradients], node.outputs, strict=True)
+    ]
+
+
+# Just ahead of the rewrite with which PyTensor inlines inner graphs, at -0.01.
+optdb.register("ddms_jax", dfs_rewriter(_use_scan), "jax", position=-0.02)

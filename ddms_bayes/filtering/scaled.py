@@ -57,10 +57,6 @@ FLOOR = 1e-100
 _LOG_FLOOR = math.log(FLOOR)
 # Below this growth, a floored state has a smoothed probability of at most 1e-20.
 SAFE_GROWTH = 1e80
-# A smoothed probability below this may be the floor's alone: it is ten times FLOOR·SAFE_GROWTH.
-_NEGLIGIBLE_PROBABILITY = 1e-19
-# Below any log density, for a running maximum to start from.
-_LOWEST = -1e300
 # Shifting right by this divides by WIDTH.
 _WIDTH_BITS = WIDTH.bit_length() - 1
 
@@ -70,10 +66,9 @@ OFFSET = 1
 WEIGHT = 2
 VALUE = 3
 N_STATE_ROWS = 4
-# Two lists of edges follow, which begin at these rows.
+# Two lists of edges follow, of three rows each, which begin at these.
 _INCOMING = 4
 _OUTGOING = 7
-_N_ADDRESS_ROWS = 10
 # The rows of a list, counted from its first.
 _STATE = 0
 _NEIGHBOUR = 1
@@ -87,11 +82,6 @@ OBSERVED = 0  # 1 where a period gives a term. The caller fills it, with 0 past 
 SHIFT = 1  # shift_t
 TOTAL = 2  # c_t. The caller fills it with 1, so that entries past the last period add nothing.
 N_SERIES = 3
-
-# The two ``tables``.
-_EMISSION = 0
-_MASS = 1
-N_TABLES = 2
 
 # The rows of what `forward_backward` returns.
 LOGLIK_ROW = 0
@@ -118,7 +108,7 @@ def locate_inputs(
     n_states = state_addresses.shape[1]
     n_edges = len(edge_addresses)
     # Every state may lack a second edge, and the closing -1 and the end take an entry each.
-    addresses = np.full((_N_ADDRESS_ROWS, n_edges + n_states + 2), -1)
+    addresses = np.full((_OUTGOING + 3, n_edges + n_states + 2), -1)
     for row in range(N_STATE_ROWS):
         for j in range(n_states):
             addresses[row, j] = state_addresses[row, j]
@@ -207,7 +197,7 @@ def _fill_emission(
     shifts = series[SHIFT]
     for entry in range(0, n_vectors * WIDTH, WIDTH):
         is_observed = load(observed, entry)
-        shift = splat(_LOWEST)
+        shift = splat(-1e300)  # Below any log density.
         for j in range(n_states):
             value = load(columns, addresses[VALUE, j] + entry)
             offset = load(memory, addresses[OFFSET, j])
@@ -358,7 +348,8 @@ def _add_emission_gradients(
                 smoothed = load(mass, entry * n_states + WIDTH * j)
                 adjoint = smoothed * load(observed, entry)
                 # A floor's mass could be multiplied by the huge derivative of a tiny density.
-                adjoint = choose(smoothed, _NEGLIGIBLE_PROBABILITY, adjoint, 0.0)
+                # A probability below ten times FLOOR·SAFE_GROWTH may be the floor's alone.
+                adjoint = choose(smoothed, 1e-19, adjoint, 0.0)
                 add_to(column_adjoints, column + entry, adjoint * weight)
                 offset_adjoint = offset_adjoint + adjoint
                 weight_adjoint = weight_adjoint + adjoint * load(columns, column + entry)
@@ -389,8 +380,8 @@ def forward_backward(
     ``columns`` and ``column_adjoints`` are flattened. With ``with_gradient``, the gradient in each
     input is added to its adjoint. Without it there is no backward pass, and the growth is 0.
     """
-    emission = tables[_EMISSION]
-    mass = tables[_MASS]
+    emission = tables[0]
+    mass = tables[1]
     shifts = series[SHIFT]
     totals = series[TOTAL]
 

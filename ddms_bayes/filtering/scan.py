@@ -17,9 +17,6 @@ from pytensor.tensor import TensorVariable
 
 from ddms_bayes.filtering.chain import LOG_ZERO
 
-# Each sum begins at this and not at 0, so that its logarithm is finite even if no flow arrives.
-_EMPTY_SUM = 1e-100
-
 
 def _logsumexp_by_target(
     log_flow: TensorVariable, target: TensorVariable, like: TensorVariable
@@ -31,7 +28,8 @@ def _logsumexp_by_target(
     no_flow = pt.full_like(disconnected_grad(like), LOG_ZERO)
     largest = no_flow[target[order]].set(constant_flow[order])
 
-    total = pt.full_like(largest, _EMPTY_SUM)[target].inc(pt.exp(log_flow - largest[target]))
+    # Each sum begins above 0, so that its logarithm is finite even if no flow arrives.
+    total = pt.full_like(largest, 1e-100)[target].inc(pt.exp(log_flow - largest[target]))
     return largest + pt.log(total)
 
 
@@ -63,7 +61,7 @@ def one_step_terms(
     target: TensorVariable,
     column: TensorVariable,
 ) -> TensorVariable:
-    """Return log p(y_t | y_1, ..., y_{t-1}), (n, series), from the tables of a `Panel`."""
+    """Return log p(y_t | y_1, ..., y_{t-1}), (n, series), from the fields of a `PanelTables`."""
     n_series, n_states = log_initial.shape
     first_state = n_states * pt.arange(n_series)[:, None]
     all_sources = (first_state + source).ravel()

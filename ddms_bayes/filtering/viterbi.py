@@ -9,31 +9,12 @@ its probability is the sum over them. Such a path is *unsettled*, and is filtere
 fits only one state, or the series ends, it settles, and competes in Viterbi's recursion.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from ddms_bayes.filtering.chain import LOG_ZERO, Chain
 
 # The regime in each period so far.
 type _Path = tuple[int, ...]
-# By period and state, the path that was the best into that state when it settled there.
-type _SettledPaths = dict[tuple[int, int], _Path]
-
-
-class _IncomingEdges(NamedTuple):
-    """The edges sorted by target. Those into state j run from ``bounds[j]`` to ``bounds[j + 1]``.
-
-    Attributes
-    ----------
-    source : (edges,) ndarray
-    log_probability : (n, edges) ndarray
-    bounds : (states + 1,) ndarray
-    """
-
-    source: np.ndarray
-    log_probability: np.ndarray
-    bounds: np.ndarray
 
 
 def most_likely_regimes(
@@ -46,28 +27,16 @@ def most_likely_regimes(
     """Return the path that maximises P(s_1, ..., s_n | all y), given each state's ``regime``."""
     n, n_states = log_emit.shape
     by_target = np.argsort(chain.target, kind="stable")
-    edges = _IncomingEdges(
-        source=chain.source[by_target],
-        log_probability=np.broadcast_to(log_edge[:, by_target], (n, len(by_target))),
-        bounds=np.searchsorted(chain.target[by_target], np.arange(n_states + 1)),
-    )
-    best, settled = _score_paths(log_initial, log_emit, edges, regime)
-    return _trace_back(best, settled, edges, regime)
-
-
-def _score_paths(
-    log_initial: np.ndarray, log_emit: np.ndarray, edges: _IncomingEdges, regime: np.ndarray
-) -> tuple[np.ndarray, _SettledPaths]:
-    """Return the log density of the best settled path into each state, (n, states).
-
-    The paths themselves are returned too, where they were the best as they settled.
-    """
-    n, n_states = log_emit.shape
-    first_edges = edges.bounds[:-1]
+    source = chain.source[by_target]
+    log_edge = np.broadcast_to(log_edge[:, by_target], (n, len(by_target)))
+    # The edges into state j now run from bounds[j] to bounds[j + 1].
+    bounds = np.searchsorted(chain.target[by_target], np.arange(n_states + 1))
     in_regime = regime == np.unique(regime)[:, None]
-    best = np.full((n, n_states), -np.inf)
-    settled: _SettledPaths = {}
 
+    # The log density of the best settled path into each state, and by period and state the paths
+    # that were the best as they settled.
+    best = np.full((n, n_states), -np.inf)
+    settled: dict[tuple[int, int], _Path] = {}
     # Each of these gives an unsettled path its log mass in every state: before y_t, and after.
     can_start = log_initial > LOG_ZERO / 2
     predicted: dict[_Path, np.ndarray] = {(): np.where(can_start, log_initial, -np.inf)}
@@ -75,12 +44,12 @@ def _score_paths(
 
     for t in range(n):
         if t > 0:
-            log_flow = best[t - 1, edges.source] + edges.log_probability[t]
-            best[t] = np.maximum.reduceat(log_flow, first_edges) + log_emit[t]
+            log_flow = best[t - 1, source] + log_edge[t]
+            best[t] = np.maximum.reduceat(log_flow, bounds[:-1]) + log_emit[t]
             predicted = {}
             for path, log_mass in unsettled.items():
-                log_flow = log_mass[edges.source] + edges.log_probability[t]
-                predicted[path] = np.logaddexp.reduceat(log_flow, first_edges)
+                log_flow = log_mass[source] + log_edge[t]
+                predicted[path] = np.logaddexp.reduceat(log_flow, bounds[:-1])
 
         # Extend each unsettled path by each regime.
         unsettled = {}
@@ -98,23 +67,15 @@ def _score_paths(
                     best[t, state] = log_total
                     settled[t, state] = extended
 
-    return best, settled
-
-
-def _trace_back(
-    best: np.ndarray, settled: _SettledPaths, edges: _IncomingEdges, regime: np.ndarray
-) -> np.ndarray:
-    """Follow the best edges back from the best last state, to where its path settled."""
-    n = len(best)
+    # Follow the best edges back from the best last state, to where its path settled.
     regimes = np.empty(n, int)
     t = n - 1
     state = int(best[t].argmax())
-
     while t > 0 and (t, state) not in settled:
         regimes[t] = regime[state]
-        incoming = slice(edges.bounds[state], edges.bounds[state + 1])
-        sources = edges.source[incoming]
-        log_flow = best[t - 1, sources] + edges.log_probability[t, incoming]
+        incoming = slice(bounds[state], bounds[state + 1])
+        sources = source[incoming]
+        log_flow = best[t - 1, sources] + log_edge[t, incoming]
         state = int(sources[log_flow.argmax()])
         t -= 1
 

@@ -1,11 +1,9 @@
 """The likelihood as a PyMC distribution, and the models built on it.
 
-- `variable` is the series as a random variable, and `draws` simulates it.
-- `distribution` gives that variable to users, with its parameters by name.
-- `series_density` is its log-likelihood.
+- `distribution` is `DDMSDistribution`, and `variable` is its random variable and its density.
 - `switching` is `RegimeSwitching`, around any distributions. It has its own `switching_variable`,
-  `switching_density`, `switching_chain` and `switching_checks`, and `stay` makes its tables.
-- `arguments` finds what can be known of either's arguments before any sampling.
+  `switching_chain`, `switching_kernels` and `switching_checks`, and `stay` makes its tables.
+- `draws` simulates both, and `arguments` finds what is known of their arguments before sampling.
 - `multistart` maximises a user's model from many starts.
 - `models` builds a whole ``pm.Model`` around `variable`, for `DDMS.to_pymc`.
 - `wrapped` hands PyMC a density that is already built, for our own fits and samples.

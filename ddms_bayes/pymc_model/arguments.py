@@ -22,9 +22,6 @@ from ddms_bayes.terms.links import Link, resolve_link
 # A length of None cannot be known until the graph is run.
 type Shape = tuple[int | None, ...]
 
-# Runs a small graph once, as it is written.
-_AS_WRITTEN = Mode(linker="py", optimizer=None)
-
 
 def as_floats(value: object) -> TensorVariable:
     """Return numbers, a tensor or a list of tensors as a tensor of doubles."""
@@ -89,8 +86,9 @@ def value_of(variable: Variable) -> np.ndarray:
     """Return the value of a variable for which `is_known` holds."""
     if isinstance(variable, pt.TensorConstant):
         return variable.data
+    as_written = Mode(linker="py", optimizer=None)
     with np.errstate(all="ignore"):
-        return pytensor.function([], variable, mode=_AS_WRITTEN, accept_inplace=True)()
+        return pytensor.function([], variable, mode=as_written, accept_inplace=True)()
 
 
 def known_lengths(lengths: Sequence[int | TensorVariable]) -> Shape:
@@ -135,12 +133,11 @@ def known_entries(tensor: TensorVariable) -> np.ndarray:
 def _may_hide_nan(tensor: TensorVariable) -> bool:
     """Tell whether a graph compares or counts what is unknown, which turns a NaN into a number."""
     for variable in ancestors([tensor]):
-        is_computed = isinstance(variable, TensorVariable) and variable.owner is not None
-        if is_computed and is_discrete(variable):
-            floats = [given for given in variable.owner.inputs if _is_float(given)]
-            is_shape = isinstance(variable.owner.op, ShapeOf)
-            if floats and not is_shape:
-                return True
+        node = variable.owner
+        if node is None or isinstance(node.op, ShapeOf) or not isinstance(variable, TensorVariable):
+            continue
+        if is_discrete(variable) and any(map(_is_float, node.inputs)):
+            return True
     return False
 
 
@@ -150,19 +147,14 @@ def _is_float(variable: Variable) -> bool:
 
 def has_missing_data(variable: Variable) -> bool:
     """Tell whether an array of data with a NaN in it enters the variable."""
-    if not any(_is_array_with_nan(root) for root in ancestors([variable])):
+    roots = [root for root in ancestors([variable]) if root.owner is None]
+    data = [value_of(root) for root in roots if _is_float(root) and is_known(root)]
+    if not any(values.size > 1 and np.isnan(values).any() for values in data):
         return False
     # The NaNs may be replaced on the way, so look at the data where they meet the parameters.
     if is_known(variable):
         return bool(np.isnan(value_of(variable)).any())
     return variable.owner is not None and any(map(has_missing_data, variable.owner.inputs))
-
-
-def _is_array_with_nan(variable: Variable) -> bool:
-    if variable.owner is not None or not _is_float(variable) or not is_known(variable):
-        return False
-    values = value_of(variable)
-    return values.size > 1 and bool(np.isnan(values).any())
 
 
 def shapes_broadcast(*shapes: Shape) -> bool:

@@ -17,7 +17,7 @@ from ddms_bayes.compiling.function import UNCOMPILED
 from ddms_bayes.compiling.jit import in_double_precision
 from ddms_bayes.errors import ParameterError, SpecError
 from ddms_bayes.filtering.op import BACKENDS, Backend
-from ddms_bayes.pymc_model.arguments import as_floats, check_lam
+from ddms_bayes.pymc_model.arguments import as_floats, broadcasts_to, check_lam
 from ddms_bayes.pymc_model.variable import SeriesRV, TermsAt
 from ddms_bayes.specification.spec import MAX_REGIMES
 from ddms_bayes.support.limits import check_size
@@ -142,9 +142,14 @@ class DDMSDistribution(Distribution):
         if omega is not None:
             given["omega"] = omega
             given["zeta"] = 0.0 if zeta is None else zeta
-        given |= _pop_parameters(kwargs)
+        for parameter in every_parameter():
+            if parameter.name in kwargs:
+                given[parameter.name] = kwargs.pop(parameter.name)
         params = {name: as_floats(value) for name, value in given.items() if value is not None}
-        covariates = _pop_covariates(kwargs)
+        tables = {name: kwargs.pop(name, None) for name in COVARIATES}
+        covariates = {
+            name: _as_matrix(name, table) for name, table in tables.items() if table is not None
+        }
         if loc is not None:
             if "exog" in covariates or "beta" in params:
                 raise ParameterError(
@@ -156,30 +161,30 @@ class DDMSDistribution(Distribution):
             # A lone regime has no transitions, and gamma2 is here only because it has a default.
             params.pop("gamma2", None)
 
-        choices = replace(_infer_choices(params, link, k_regimes), age=age)
-        terms_at = _infer_terms(set(params), choices, _column_names(covariates))
-        vector = _as_vector(params, terms_at)
-        matrix = _side_by_side(covariates, steps)
-        return super().dist([vector, matrix, tau], terms_at=terms_at, backend=backend, **kwargs)
+        columns = tuple(
+            (name, tuple(str(column) for column in range(table.type.shape[1])))
+            for name, table in covariates.items()
+        )
+        choices = Choices(link=link, k_regimes=k_regimes, age=age)
+        terms_at = _infer_terms(params, choices, columns)
 
+        # The parameters, and their order in the vector, are the same for every τ.
+        terms = terms_at(1)
+        unused = params.keys() - terms.parameters.keys()
+        if unused:
+            names = ", ".join(sorted(unused))
+            raise ParameterError(f"{names} cannot be used with the rest as given.")
+        lacking = terms.parameters.keys() - params.keys()
+        if lacking:
+            raise ParameterError(f"This model also needs {', '.join(sorted(lacking))}.")
+        for name, parameter in terms.parameters.items():
+            params[name] = _broadcast_parameter(parameter, params[name])
 
-def _pop_parameters(kwargs: dict[str, object]) -> dict[str, object]:
-    """Remove from ``kwargs`` the parameters of any term, and return them."""
-    given = {}
-    for parameter in every_parameter():
-        if parameter.name in kwargs:
-            given[parameter.name] = kwargs.pop(parameter.name)
-    return given
-
-
-def _pop_covariates(kwargs: dict[str, object]) -> dict[str, TensorVariable]:
-    """Remove from ``kwargs`` the tables of covariates, and return them as matrices."""
-    covariates = {}
-    for name in COVARIATES:
-        values = kwargs.pop(name, None)
-        if values is not None:
-            covariates[name] = _as_matrix(name, values)
-    return covariates
+        # Even with no columns, the matrix of covariates has a row a period.
+        blocks = [pt.broadcast_to(table, (steps, table.shape[1])) for table in covariates.values()]
+        matrix = pt.concatenate([pt.zeros((steps, 0), "float64"), *blocks], axis=1)
+        inputs = [terms.joined(params), matrix, tau]
+        return super().dist(inputs, terms_at=terms_at, backend=backend, **kwargs)
 
 
 def _as_matrix(name: str, values: object) -> TensorVariable:
@@ -203,25 +208,10 @@ def _as_regression(loc: TensorVariable, k_regimes: int) -> tuple[TensorVariable,
     return pt.specify_shape(table, (None, k_regimes)), as_floats(np.eye(k_regimes))
 
 
-def _column_names(covariates: Mapping[str, TensorVariable]) -> Columns:
-    """Name the columns of each table of covariates "0", "1" and so on."""
-    columns = []
-    for name, table in covariates.items():
-        labels = tuple(str(column) for column in range(table.type.shape[1]))
-        columns.append((name, labels))
-    return tuple(columns)
-
-
-def _side_by_side(covariates: Mapping[str, TensorVariable], steps: TensorLike) -> TensorVariable:
-    """Return all the covariates as one matrix. Even with no columns, it has a row a period."""
-    tables = [pt.broadcast_to(table, (steps, table.shape[1])) for table in covariates.values()]
-    return pt.concatenate([pt.zeros((steps, 0), "float64"), *tables], axis=1)
-
-
-def _infer_choices(
-    params: Mapping[str, TensorVariable], link: LinkName | Link, k_regimes: int
-) -> Choices:
-    """Return the choices of AR, GARCH and leverage terms that the parameters imply."""
+def _infer_terms(
+    params: Mapping[str, TensorVariable], choices: Choices, columns: Columns
+) -> TermsAt:
+    """Return the model whose terms the parameters imply. ``choices`` has what they cannot say."""
     order = 0
     if "phi" in params:
         phi = params["phi"]
@@ -234,45 +224,23 @@ def _infer_choices(
         garch = "gjr"
     elif "garch_beta" in params:
         garch = "garch"
-
-    return Choices(
-        link=link,
-        k_regimes=k_regimes,
-        order=order,
-        switching_ar=order > 0,
-        garch=garch,
-        leverage="rho" in params,
+    choices = replace(
+        choices, order=order, switching_ar=order > 0, garch=garch, leverage="rho" in params
     )
 
+    # For the mean, the scale and the errors, take the largest option that needs no others.
+    for choice, options in OPTIONS.items():
+        sizes = {}
+        for option in options:
+            needed = TERM_CLASSES[choice][option](choices, {}).parameters
+            if all(parameter.name in params for parameter in needed):
+                sizes[option] = sum(parameter.regimes for parameter in needed)
+        largest = max(sizes, key=lambda option: sizes[option])
+        choices = replace(choices, **{choice: largest})
 
-def _infer_terms(names: set[str], choices: Choices, columns: Columns) -> TermsAt:
-    """Choose the mean, scale and errors, so that the model has exactly the parameters named."""
-    for choice in OPTIONS:
-        option = _best_option(choice, names, choices)
-        choices = replace(choices, **{choice: option})  # type: ignore[arg-type]
     # Given beside a scale that changes with duration, sigma is added to it.
-    add_sigma = "sigma" in names and choices.scale != "switching"
-    terms_at = partial(_build_terms, choices, columns, add_sigma)
-
-    # The parameters are the same for every τ.
-    needed = set(terms_at(1).parameters)
-    unused = names - needed
-    if unused:
-        raise ParameterError(f"{', '.join(sorted(unused))} cannot be used with the rest as given.")
-    lacking = needed - names
-    if lacking:
-        raise ParameterError(f"This model also needs {', '.join(sorted(lacking))}.")
-    return terms_at
-
-
-def _best_option(choice: str, names: set[str], choices: Choices) -> str:
-    """Return the largest option for "mean", "scale" or "dist" that needs only these parameters."""
-    sizes = {}
-    for option in OPTIONS[choice]:
-        parameters = TERM_CLASSES[choice][option](choices, {}).parameters
-        if all(parameter.name in names for parameter in parameters):
-            sizes[option] = sum(parameter.regimes for parameter in parameters)
-    return max(sizes, key=lambda option: sizes[option])
+    add_sigma = "sigma" in params and choices.scale != "switching"
+    return partial(_build_terms, choices, columns, add_sigma)
 
 
 def _build_terms(
@@ -288,16 +256,6 @@ def _build_terms(
     return Terms(choices, columns)
 
 
-def _as_vector(params: Mapping[str, TensorVariable], terms_at: TermsAt) -> TensorVariable:
-    """Return the parameters in a row, in the model's order, which is the same for every τ."""
-    terms = terms_at(1)
-    shaped = {
-        name: _broadcast_parameter(parameter, params[name])
-        for name, parameter in terms.parameters.items()
-    }
-    return terms.joined(shaped)
-
-
 def _broadcast_parameter(parameter: Parameter, value: TensorVariable) -> TensorVariable:
     """Give a value the parameter's shape; all regimes may share one."""
     name = parameter.name
@@ -307,10 +265,7 @@ def _broadcast_parameter(parameter: Parameter, value: TensorVariable) -> TensorV
     if parameter.regimes == 1 and not parameter.rows and value.ndim > 0:
         raise ParameterError(f"{name} must be a scalar.")
 
-    # Axes are matched from the last, as in NumPy. A length of None is not yet known.
-    lengths = zip(reversed(value.type.shape), reversed(shape), strict=False)
-    lengths_fit = all(length in (None, 1, wanted) for length, wanted in lengths)
-    if value.ndim > len(shape) or not lengths_fit:
+    if not broadcasts_to(value.type.shape, shape):
         hint = " Pass a mean that changes over time as loc." if name == "mu" else ""
         raise ParameterError(f"{name} must be one value, or one for each regime: {shape}.{hint}")
     return pt.specify_shape(pt.broadcast_to(value, shape), shape)

@@ -1,22 +1,24 @@
 """Random draws for PyMC: whole DDMS series, as `simulate` makes them, and paths of regimes."""
 
+import warnings
 from collections.abc import Callable, Sequence
 
 import numpy as np
 import pytensor.tensor as pt
+from numba.core.dispatcher import Dispatcher
 from pytensor.graph import Apply, Op
 from pytensor.graph.op import OutputStorageType
+from pytensor.link.numba.dispatch.basic import generate_fallback_impl, numba_funcify
 from pytensor.tensor import TensorVariable
 
 from ddms_bayes.compiling.jit import kernel
-from ddms_bayes.compiling.linking import performed_in_python
-from ddms_bayes.errors import ParameterError, SpecError
+from ddms_bayes.errors import ParameterError
 from ddms_bayes.prediction.simulation import draw_series
-from ddms_bayes.pymc_model.switching_chain import Moves, SwitchingChain
+from ddms_bayes.pymc_model.switching_chain import SwitchingChain
+from ddms_bayes.pymc_model.switching_kernels import tables_from_moves
 from ddms_bayes.terms.assembly import Terms
 
 
-@performed_in_python
 class DrawSeries(Op):
     """A series for each of an array of seeds. ``terms_at`` gives the model for a value of τ."""
 
@@ -53,7 +55,6 @@ class DrawSeries(Op):
         return [(*seeds_shape, covariates_shape[0])]
 
 
-@performed_in_python
 class DrawRegimes(Op):
     """A path of regimes for each series, (*series, time), from as many uniform numbers."""
 
@@ -72,11 +73,9 @@ class DrawRegimes(Op):
     ) -> None:
         """Walk each series' chain."""
         uniforms, *moves = inputs
-        *series_shape, n_periods = uniforms.shape
-        log_initial, log_edge = self.chain.tables(Moves(*moves), tuple(series_shape))
+        by_series = self.chain.by_series(moves, uniforms.shape)
+        log_initial, log_edge = tables_from_moves(*by_series, self.chain.stationary)
         n_series, n_rows, _ = log_edge.shape
-        if n_rows not in (1, n_periods):
-            raise SpecError(f"stay has {n_rows} periods, but the series {n_periods}.")
 
         # Each state has an edge to each regime, and they lie together.
         targets = self.chain.states.chain.target.reshape(-1, self.chain.regimes)
@@ -85,7 +84,7 @@ class DrawRegimes(Op):
         if not np.allclose(np.append(initial[..., -1], edge[..., -1]), 1):
             raise ParameterError("Cannot draw: stay, successor or initial is no probability.")
 
-        spells = _walk(uniforms.reshape(n_series, n_periods).copy(), initial, edge, targets)
+        spells = _walk(uniforms.reshape(n_series, -1).copy(), initial, edge, targets)
         outputs[0][0] = self.chain.states.spells.regime[spells].reshape(uniforms.shape)
 
     def infer_shape(
@@ -93,6 +92,15 @@ class DrawRegimes(Op):
     ) -> list[tuple[TensorVariable, ...]]:
         """Give the paths the shape of the uniform numbers."""
         return [shapes[0]]
+
+
+@numba_funcify.register(DrawSeries)
+@numba_funcify.register(DrawRegimes)
+def _perform_in_python(op: Op, node: Apply, **kwargs: object) -> Dispatcher:
+    """Have compiled graphs call ``perform``, which costs little beside a whole series."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Numba will use object mode")
+        return generate_fallback_impl(op, node, **kwargs)
 
 
 @kernel

@@ -1,8 +1,5 @@
 """A model with its data as a ``pm.Model``, with flat priors or with proper ones."""
 
-from functools import partial
-from typing import Protocol
-
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
@@ -16,19 +13,6 @@ from ddms_bayes.specification.model_priors import Priors
 from ddms_bayes.specification.prior_distribution import Prior
 from ddms_bayes.terms.assembly import Terms
 from ddms_bayes.terms.parameter import Parameter
-
-# A quantity has no value where its parameter is held. This stands in, as a probability or a scale.
-_UNUSED_QUANTITY = 0.5
-# Draws from a prior whose median is a starting value. A rough one will do.
-_N_DRAWS_FOR_START = 99
-
-
-class _AddRandomVariable(Protocol):
-    """Adds to the model in context a random variable for the ``free`` entries of a parameter."""
-
-    def __call__(
-        self, name: str, free: np.ndarray, shape: tuple[int, ...], dims: tuple[str, ...] | None
-    ) -> TensorVariable: ...
 
 
 def coordinates(terms: Terms) -> dict[str, list[str] | np.ndarray]:
@@ -53,10 +37,7 @@ def flat_model(terms: Terms, values: np.ndarray, held: np.ndarray, backend: Back
         params = {}
         for name, parameter in terms.parameters.items():
             params[name] = _add_variable(
-                name,
-                parameter,
-                held=held[terms.slices[name]],
-                add_random=partial(_add_flat, parameter, starts[name]),
+                name, parameter, held[terms.slices[name]], prior=None, start=starts[name]
             )
         _add_observed_series(terms, terms.joined(params), values, backend)
     return model
@@ -74,13 +55,10 @@ def bayesian_model(priors: Priors, values: np.ndarray, backend: Backend) -> pm.M
             if names[name] == name:
                 held = priors.held[entries]
             else:
-                held = np.where(priors.free[entries], np.nan, _UNUSED_QUANTITY)
-            quantities[name] = _add_variable(
-                names[name],
-                terms.parameters[name],
-                held=held,
-                add_random=partial(_add_with_prior, prior),
-            )
+                # A quantity has no value where its parameter is held. A half stands in, as a
+                # probability or a scale.
+                held = np.where(priors.free[entries], np.nan, 0.5)
+            quantities[name] = _add_variable(names[name], terms.parameters[name], held, prior)
 
         # Parameters that are not variables themselves are recorded in the trace too.
         params = dict(priors.parameters(quantities))
@@ -113,45 +91,40 @@ def quantity_names(priors: Priors) -> dict[str, str]:
 
 
 def _add_variable(
-    name: str, parameter: Parameter, held: np.ndarray, add_random: _AddRandomVariable
+    name: str,
+    parameter: Parameter,
+    held: np.ndarray,
+    prior: Prior | None,
+    start: np.ndarray | None = None,
 ) -> TensorVariable:
-    """Add a variable of the parameter's shape, which is random only where ``held`` is NaN."""
+    """Add a variable of the parameter's shape, which is random only where ``held`` is NaN.
+
+    Without a prior it is flat and needs a ``start``. Only its transform then keeps it in range.
+    """
     held = held.reshape(parameter.shown_shape)
     free = np.isnan(held)
-    if free.all():
-        return add_random(name, free, shape=held.shape, dims=parameter.dims)
     if not free.any():
         return pm.Data(name, held, dims=parameter.dims, shape=held.shape)
 
-    random = add_random(f"{name}_free", free, shape=(int(free.sum()),), dims=None)
+    random_name = name if free.all() else f"{name}_free"
+    dims = parameter.dims if free.all() else None
+    if prior is not None:
+        random = _add_with_prior(random_name, prior, free, dims)
+    else:
+        transform = _interval_transform(*parameter.range)
+        start = _free_entries(np.asarray(start), free)
+        random = _add_with_start(random_name, pm.Flat, {}, start, transform, dims)
+    if free.all():
+        return random
     whole = pt.as_tensor(held)[free.nonzero()].set(random)
     return pm.Deterministic(name, whole, dims=parameter.dims)
 
 
-def _add_flat(
-    parameter: Parameter,
-    start: np.ndarray,
-    name: str,
-    free: np.ndarray,
-    shape: tuple[int, ...],
-    dims: tuple[str, ...] | None,
-) -> TensorVariable:
-    """Add a flat variable, which only its transform keeps within the parameter's range."""
-    lower, upper = parameter.range
-    return _add_with_start(
-        name,
-        pm.Flat,
-        arguments={},
-        start=_free_entries(start, free),
-        transform=_interval_transform(lower, upper),
-        dims=dims,
-    )
-
-
 def _add_with_prior(
-    prior: Prior, name: str, free: np.ndarray, shape: tuple[int, ...], dims: tuple[str, ...] | None
+    name: str, prior: Prior, free: np.ndarray, dims: tuple[str, ...] | None
 ) -> TensorVariable:
-    """Add a variable that has a prior, truncated if the prior is."""
+    """Add a variable for the ``free`` entries, truncated if the prior is."""
+    shape = free.shape if free.all() else (int(free.sum()),)
     family = getattr(pm, prior.family)
     arguments = {key: _free_entries(value, free) for key, value in prior.arguments.items()}
     if not prior.is_cut or prior.family == "Uniform":
@@ -170,18 +143,15 @@ def _add_with_prior(
         )
 
     # PyMC cannot truncate this family, so only the transform keeps it within its ends. PyMC's own
-    # starting value could lie outside them.
-    draws = prior.draw((_N_DRAWS_FOR_START, *free.shape), np.random.default_rng(0))
+    # starting value could lie outside them, so the rough median of some draws is the start.
+    draws = prior.draw((99, *free.shape), np.random.default_rng(0))
     start = _free_entries(np.median(draws, axis=0), free)
-    return _add_with_start(
-        name, family, arguments=arguments, start=start, transform=transform, dims=dims
-    )
+    return _add_with_start(name, family, arguments, start, transform, dims)
 
 
 def _add_with_start(
     name: str,
     family: type[pm.Distribution],
-    *,
     arguments: dict[str, np.ndarray],
     start: np.ndarray,
     transform: Interval | None,

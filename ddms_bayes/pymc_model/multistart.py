@@ -19,23 +19,9 @@ from ddms_bayes.compiling.function import UNCOMPILED
 from ddms_bayes.errors import ConvergenceWarning, FitError, SpecError, notice, warn
 from ddms_bayes.pymc_model.wrapped import COMPILE_KWARGS, as_model, quiet_search
 from ddms_bayes.support.interrupts import interruptible
+from ddms_bayes.support.maxima import group_maxima
 from ddms_bayes.support.options import Seed, check_integer, random_generator
 from ddms_bayes.support.progress import progress_bar
-
-# Searches that end within this of each other in log density have found the same maximum.
-_SAME_MAXIMUM = 1e-3
-# L-BFGS-B's tolerances. Its default ftol would stop on the flat ridges that these models have.
-_TOLERANCES = {"ftol": 1e-13, "gtol": 1e-6, "maxiter": 2000}
-# A search has converged if no entry of its gradient is above this, or if a fresh one from its end
-# succeeds and gains less than this.
-_SMALL_GRADIENT = 1e-2
-_SMALL_GAIN = 1e-6
-# L-BFGS-B stops when it steps where there is no density. It is begun again at most this often.
-_MAX_RESTARTS = 5
-# The draws that a start may take to find a point with a density.
-_MAX_DRAWS = 100
-# PyMC's seeds lie below this.
-_SEED_BOUND = 2**30
 
 
 class _Search(NamedTuple):
@@ -138,7 +124,8 @@ def multistart_MAP(
             searches.append(_search(objective, next(points)))
             advance()
 
-    maxima = _group_by_height(searches)
+    groups = group_maxima([search.logp for search in searches])
+    maxima = [[searches[position] for position in group] for group in groups]
     if not any(search.converged for search in maxima[0]):
         warn(
             "The highest search did not converge. The density may have no maximum, as when a "
@@ -159,16 +146,17 @@ def _starting_points(
     draw_priors = make_initial_point_fn(model=model, overrides=from_priors, jitter_rvs=flat)
     draw_jittered = make_initial_point_fn(model=model, jitter_rvs=set(model.free_RVs))
 
+    max_failures = 100
     n_failures = 0
-    while n_failures < _MAX_DRAWS:
-        seed = int(rng.integers(_SEED_BOUND))
+    while n_failures < max_failures:
+        seed = int(rng.integers(2**30))  # The range of PyMC's seeds.
         with np.errstate(all="ignore"):
             drawn = draw_priors(seed)
             jittered = draw_jittered(seed)
         # A prior's draws know nothing of a transform that orders them. Vague priors may give only
         # points with no density. The model's initial values then stand in.
         for name, value in drawn.items():
-            if not np.isfinite(value).all() or n_failures >= _MAX_DRAWS // 2:
+            if not np.isfinite(value).all() or n_failures >= max_failures // 2:
                 drawn[name] = jittered[name]
 
         point = DictToArrayBijection.map(drawn).data.astype(float)
@@ -179,7 +167,7 @@ def _starting_points(
         else:
             n_failures += 1
     raise FitError(
-        f"The model has no finite density and gradient at {_MAX_DRAWS} starting points in a row. "
+        f"The model has no finite density and gradient at {max_failures} starting points in a row. "
         "model.debug() may say why."
     )
 
@@ -189,13 +177,15 @@ def _search(objective: _Objective, start: np.ndarray) -> _Search:
     wrapped = as_model(objective, len(start))
     point = start
     previous = -np.inf
-    for _ in range(1 + _MAX_RESTARTS):
+    # L-BFGS-B stops when it steps where there is no density, so it may begin again five times.
+    for _ in range(6):
         with quiet_search():
             result = pm.find_MAP(
                 model=wrapped,
                 initvals={"x": point},
                 jitter=False,
-                options=dict(_TOLERANCES),
+                # The default ftol would stop on the flat ridges that these models have.
+                options={"ftol": 1e-13, "gtol": 1e-6, "maxiter": 2000},
                 return_inferencedata=True,
                 progressbar=False,
                 compile_kwargs=dict(COMPILE_KWARGS),
@@ -203,24 +193,13 @@ def _search(objective: _Objective, start: np.ndarray) -> _Search:
         point = result["fit"]["mean_vector"].to_numpy()
         logp, gradient = objective(point)
 
-        is_flat = abs(gradient).max() < _SMALL_GRADIENT
-        is_stuck = logp - previous < _SMALL_GAIN
+        is_flat = abs(gradient).max() < 1e-2
+        is_stuck = logp - previous < 1e-6
         converged = is_flat or (is_stuck and bool(result["optimizer_result"]["success"]))
         if converged or is_stuck:
             break
         previous = logp
     return _Search(point, logp, bool(converged), result)
-
-
-def _group_by_height(searches: list[_Search]) -> list[list[_Search]]:
-    """Return the searches that ended on each maximum, from the highest down."""
-    maxima: list[list[_Search]] = []
-    for search in sorted(searches, key=lambda search: -search.logp):
-        if maxima and maxima[-1][0].logp - search.logp < _SAME_MAXIMUM:
-            maxima[-1].append(search)
-        else:
-            maxima.append([search])
-    return maxima
 
 
 def _as_result(model: pm.Model, objective: _Objective, maxima: list[list[_Search]]) -> xr.DataTree:

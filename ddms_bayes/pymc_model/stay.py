@@ -37,14 +37,6 @@ from ddms_bayes.support.options import check_choice, check_integer
 from ddms_bayes.terms.choices import AGE_NAMES, AgeName, LinkName
 from ddms_bayes.terms.links import Link, resolve_link
 
-# A spell's distribution is summed up to this multiple of τ, plus this many periods. If its terms
-# are negligible by then, what is left is about a billionth of the tail beyond τ, or less.
-_SUMMED_PER_TAU = 4
-_SUMMED_BEYOND = 100
-_NEGLIGIBLE_TERM = 1e-12
-# Rounding in a distribution's own formula leaves its total within this of 1.
-_TOTAL_ERROR = 1e-3
-
 
 class _FromLogOdds(SymbolicOp):
     """The sigmoid. PyMC would fold the plain one into a constant before its input could be read."""
@@ -186,14 +178,16 @@ def _log_odds_of_staying(dist: TensorVariable, tau: int) -> TensorVariable:
 
     The tail is added up term by term. One minus the distribution function would round to zero.
     """
-    counts = np.arange(_SUMMED_PER_TAU * tau + _SUMMED_BEYOND)
+    counts = np.arange(4 * tau + 100)
     log_mass = pm.logp(dist, counts.reshape(-1, *[1] * dist.ndim))
     log_mass = floored(pt.moveaxis(log_mass, 0, -1).astype("float64"))
 
-    # What lies beyond the terms is found by subtraction, unless that gives only rounding error.
+    # What lies beyond the terms is found by subtraction, unless that gives only rounding error. If
+    # the last term is negligible, what is left is about a billionth of the tail beyond τ, or less.
+    # Rounding in a distribution's own formula leaves its total within 1e-3 of 1.
     mass = pt.exp(log_mass)
     remainder = 1 - mass.sum(axis=-1, keepdims=True)
-    has_remainder = (mass[..., -1:] > _NEGLIGIBLE_TERM) | (remainder > _TOTAL_ERROR)
+    has_remainder = (mass[..., -1:] > 1e-12) | (remainder > 1e-3)
     log_remainder = safe_log(pt.where(has_remainder, remainder, 0.0))
 
     is_in_tail = counts >= np.arange(1, tau + 1)[:, None]
@@ -222,17 +216,13 @@ def safe_log(probability: TensorVariable) -> TensorVariable:
 def log_odds_of(stay: TensorVariable) -> TensorVariable:
     """Return log(stay) − log(1 − stay), within ±`LOG_ZERO`. Those of a sigmoid are read back."""
     original = stay
-    while _is_copy(original):
+    # Look through what only copies it, as a `pm.Deterministic` does.
+    while isinstance(original.owner_op, ViewOp | SpecifyShape) or _applies(original, ps.Identity):
         original = original.owner.inputs[0]
     if isinstance(original.owner_op, _FromLogOdds) or _applies(original, ps.Sigmoid):
         (log_odds,) = original.owner.inputs
         return floored(-floored(-log_odds))
     return pt.where((stay < 0) | (stay > 1), np.nan, safe_log(stay) - safe_log(1 - stay))
-
-
-def _is_copy(tensor: TensorVariable) -> bool:
-    """Tell whether a tensor has another's values, as a ``pm.Deterministic`` has."""
-    return isinstance(tensor.owner_op, ViewOp | SpecifyShape) or _applies(tensor, ps.Identity)
 
 
 def _applies(tensor: TensorVariable, operation: type[ps.ScalarOp]) -> bool:

@@ -1,50 +1,53 @@
-"""The chain that a table of stay probabilities makes, as the filter's tables.
-
-The formulas are written once, for tensors and for arrays.
-"""
+"""The chain that a table of stay probabilities makes, as the filter's tables."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 import pytensor.tensor as pt
-from pytensor.tensor import TensorLike, TensorVariable
-from scipy.special import expit, log_expit
+from pytensor.tensor import TensorVariable
 
-from ddms_bayes.filtering.chain import LOG_ZERO
-from ddms_bayes.filtering.op import Panel
+from ddms_bayes.errors import SpecError
+from ddms_bayes.filtering.chain import LOG_ZERO, PanelTables
+from ddms_bayes.filtering.gradient import loglik_and_gradient
+from ddms_bayes.filtering.op import Form
 from ddms_bayes.pymc_model.stay import log_odds_of, safe_log
-from ddms_bayes.terms.base import array_module
+from ddms_bayes.pymc_model.switching_kernels import (
+    LOWEST_LOG_LEAVE,
+    gradient_in_moves,
+    tables_from_moves,
+)
 from ddms_bayes.terms.states import States, plain_states
 from ddms_bayes.terms.successors import log_entry_rates
 
-# In the stationary start, this stands for never leaving. It is far above `LOG_ZERO`, so that a
-# duration that cannot be reached has no weight, even if it could not be left.
-_LOWEST_LOG_LEAVE = -1e150
+# Kept outside the chain, which is pickled into PyTensor's cache and so should hold only numbers.
+_states = lru_cache(plain_states)
 
 
 class Moves(NamedTuple):
-    """A chain's parameters, in logarithms, as tensors or as arrays.
+    """A chain's parameters, in logarithms.
 
     Attributes
     ----------
-    log_odds : (..., τ, regimes)
+    log_odds : (..., τ, regimes) tensor
         Of staying. It has the shape of ``stay``.
-    log_successor : (regimes, regimes)
-    log_start : (regimes,)
+    log_successor : (regimes, regimes) tensor
+    log_start : (regimes,) tensor
         Of ``initial``; or, for a stationary start, of the rate at which each regime begins.
     """
 
-    log_odds: TensorLike
-    log_successor: TensorLike
-    log_start: TensorLike
+    log_odds: TensorVariable
+    log_successor: TensorVariable
+    log_start: TensorVariable
 
 
 @dataclass(frozen=True)
-class SwitchingChain:
-    """The form of a `RegimeSwitching`'s chain. Its states are spells, as `plain_states` has them.
+class SwitchingChain(Form):
+    """A `RegimeSwitching`'s chain. Its states are spells, as `plain_states` has them.
+
+    Its inputs are the fields of a `Moves`, and then each regime's log density, (*series, time).
 
     Attributes
     ----------
@@ -60,15 +63,15 @@ class SwitchingChain:
     time_varying: bool
     stationary: bool
 
-    @cached_property
+    @property
     def states(self) -> States:
         """The spells, and the edges between them."""
-        return plain_states(self.regimes, self.tau)
+        return _states(self.regimes, self.tau)
 
-    @cached_property
-    def _stays(self) -> np.ndarray:
-        """Mark the edges that stay, along the axes (regime, duration, next regime)."""
-        return np.eye(self.regimes, dtype=bool)[:, None, :]
+    @property
+    def n_own_axes(self) -> list[int]:
+        """Those of the three moves, and the axis of time of each log density."""
+        return [3 if self.time_varying else 2, 2, 1] + [1] * self.regimes
 
     def moves(
         self, stay: TensorVariable, successor: TensorVariable, initial: TensorVariable
@@ -79,102 +82,105 @@ class SwitchingChain:
         )
         return Moves(log_odds_of(stay), safe_log(successor), log_start)
 
-    def panel(self, moves: Moves, log_densities: Sequence[TensorLike]) -> Panel:
-        """Return the filter's tables, given each regime's log density, (*series, time)."""
-        xp = array_module(moves.log_odds)
-        log_emit = xp.stack(log_densities, axis=-1)
-        *series_shape, n_periods, _ = log_emit.shape
-        log_initial, log_edge = self.tables(moves, tuple(series_shape))
-        log_emit = log_emit.reshape((-1, n_periods, self.regimes))
-        return Panel(log_initial, log_emit, log_edge, *self.states.chain, self.states.spells.regime)
+    def tables(self, inputs: Sequence[TensorVariable]) -> PanelTables:
+        """Return the filter's tables as a graph."""
+        log_odds, log_successor, log_start, *log_densities = inputs
+        if not self.time_varying:
+            log_odds = log_odds[..., None, :, :]
+        # The axes are now (..., periods, regimes, τ).
+        log_odds = log_odds.swapaxes(-1, -2)
+        log_stay = -pt.softplus(-log_odds)
+        log_leave = -pt.softplus(log_odds)
 
-    def tables(
-        self, moves: Moves, series_shape: tuple[TensorLike, ...]
-    ) -> tuple[TensorLike, TensorLike]:
-        """Return the ``log_initial`` and the ``log_edge`` of a `Panel`."""
-        xp = array_module(moves.log_odds)
-        log_odds = self._by_regime(moves.log_odds)
-        log_stay = _log_sigmoid(log_odds)
-        log_leave = _log_sigmoid(-log_odds)
-
+        stays = np.eye(self.regimes, dtype=bool)[:, None, :]
+        log_switch = log_leave[..., None] + log_successor[..., None, :, None, :]
+        log_edge = pt.where(stays, log_stay[..., None], log_switch)
         if self.stationary:
             log_initial = self._log_stationary(
-                log_stay[..., 0, :, :], log_leave[..., 0, :, :], moves.log_start
+                log_stay[..., 0, :, :], log_leave[..., 0, :, :], log_start
             )
         else:
-            log_initial = xp.where(np.arange(self.tau) == 0, moves.log_start[..., None], LOG_ZERO)
+            log_initial = pt.where(np.arange(self.tau) == 0, log_start[..., None], LOG_ZERO)
 
-        log_switch = log_leave[..., None] + moves.log_successor[..., None, :, None, :]
-        log_edge = xp.where(self._stays, log_stay[..., None], log_switch)
-
+        log_emit = pt.stack(log_densities, axis=-1)
+        *series_shape, n_periods, _ = log_emit.shape
+        if series_shape:
+            log_initial = pt.broadcast_to(log_initial, (*series_shape, self.regimes, self.tau))
+            log_edge = pt.broadcast_to(log_edge, (*series_shape, *tuple(log_edge.shape)[-4:]))
         n_states = self.regimes * self.tau
-        n_rows = log_odds.shape[-3]
-        return (
-            _by_series(log_initial, series_shape, 2).reshape((-1, n_states)),
-            _by_series(log_edge, series_shape, 4).reshape((-1, n_rows, n_states * self.regimes)),
+        return PanelTables(
+            log_initial.reshape((-1, n_states)),
+            log_emit.reshape((-1, n_periods, self.regimes)),
+            log_edge.reshape((-1, log_odds.shape[-3], n_states * self.regimes)),
+            *self.states.chain,
+            column=self.states.spells.regime,
         )
 
-    def _by_regime(self, table: TensorLike) -> TensorLike:
-        """Give a table in the shape of ``stay`` the axes (..., periods, regimes, τ)."""
-        if not self.time_varying:
-            table = table[..., None, :, :]
-        return table.swapaxes(-1, -2)
-
     def _log_stationary(
-        self, log_stay: TensorLike, log_leave: TensorLike, log_entry_rate: TensorLike
-    ) -> TensorLike:
+        self, log_stay: TensorVariable, log_leave: TensorVariable, log_entry_rate: TensorVariable
+    ) -> TensorVariable:
         """Return the stationary distribution of spells, (..., regimes, τ).
 
         A spell's weight is the rate at which its regime begins, times the chance of lasting until
         its duration. Duration τ collects every longer spell, so it is also divided by P(leave).
         """
-        xp = array_module(log_stay)
         duration = np.arange(1, self.tau + 1)
-        log_stay_before = xp.where(duration > 1, log_stay[..., duration - 2], 0.0)
+        log_stay_before = pt.where(duration > 1, log_stay[..., duration - 2], 0.0)
         log_survival = log_stay_before.cumsum(axis=-1)
-        log_leave_at_tau = (duration == self.tau) * xp.maximum(log_leave, _LOWEST_LOG_LEAVE)
+        log_leave_at_tau = (duration == self.tau) * pt.maximum(log_leave, LOWEST_LOG_LEAVE)
 
         log_weight = log_entry_rate[..., None] + log_survival - log_leave_at_tau
         log_weight = log_weight - log_weight.max(axis=(-2, -1), keepdims=True)
-        return log_weight - xp.log(xp.exp(log_weight).sum(axis=(-2, -1), keepdims=True))
+        return log_weight - pt.log(pt.exp(log_weight).sum(axis=(-2, -1), keepdims=True))
 
-    def gradient(
-        self, moves: Moves, log_initial: np.ndarray, of_initial: np.ndarray, of_edge: np.ndarray
-    ) -> Moves:
-        """Carry gradients in the `tables` back to the moves. Each has the series as its first axes.
+    def by_series(
+        self, moves: Sequence[np.ndarray], shape: tuple[int, ...]
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Return the moves as `tables_from_moves` takes them, for data of shape (*series, time)."""
+        *series_shape, n_periods = shape
+        repeated = []
+        for move, n_axes in zip(moves, self.n_own_axes, strict=False):
+            own_shape = move.shape[-n_axes:]
+            copies = np.empty((*series_shape, *own_shape))
+            copies[...] = move
+            repeated.append(copies.reshape(-1, *own_shape))
 
-        ``log_initial`` and ``of_initial`` are (*series, regimes, τ), and ``of_edge`` is (*series,
-        periods, regimes, τ, regimes).
-        """
-        of_switch = np.where(self._stays, 0.0, of_edge)
-        of_stay = (of_edge - of_switch).sum(axis=-1)
-        of_leave = of_switch.sum(axis=-1)
-        of_start = of_initial[..., 0]
+        log_odds, log_successor, log_start = repeated
+        log_odds = log_odds.reshape(len(log_odds), -1, self.tau, self.regimes)
+        if log_odds.shape[1] not in (1, n_periods):
+            raise SpecError(f"stay has {log_odds.shape[1]} periods, but the series {n_periods}.")
+        return log_odds, log_successor, log_start
 
-        if self.stationary:
-            of_weight = of_initial - np.exp(log_initial)
-            # Staying at one duration enters the weight of every later one.
-            of_this_and_later = of_weight[..., ::-1].cumsum(axis=-1)[..., ::-1]
-            of_stay[..., 0, :, :-1] += of_this_and_later[..., 1:]
-            of_leave[..., 0, :, -1] -= of_weight[..., -1]
-            of_start = of_this_and_later[..., 0]
+    def run(self, inputs: Sequence[np.ndarray]) -> tuple[np.ndarray, ...]:
+        """Make the tables, run the kernel, and carry its gradients back."""
+        shape = inputs[-1].shape
+        moves = self.by_series(inputs[:3], shape)
+        panel = self.panel(moves, inputs[3:])
+        loglik, of_initial, of_emit, of_edge = loglik_and_gradient(*panel)
+        of_moves = gradient_in_moves(
+            moves[0], panel.log_initial, of_initial, of_edge, self.stationary
+        )
 
-        log_odds = self._by_regime(moves.log_odds)
-        of_log_odds = (of_stay * expit(-log_odds) - of_leave * expit(log_odds)).swapaxes(-1, -2)
-        if not self.time_varying:
-            of_log_odds = of_log_odds[..., 0, :, :]
-        return Moves(of_log_odds, of_switch.sum(axis=(-4, -2)), of_start)
+        results = [loglik.reshape(shape[:-1])]
+        for of_move, move, n_axes in zip(of_moves, inputs, self.n_own_axes, strict=False):
+            results.append(of_move.reshape(shape[:-1] + move.shape[-n_axes:]))
+        for regime in range(self.regimes):
+            results.append(of_emit[..., regime].reshape(shape).copy())
+        return tuple(results)
+
+    def panel(
+        self, moves: Sequence[np.ndarray], log_densities: Sequence[np.ndarray]
+    ) -> PanelTables:
+        """Return the tables as arrays, from the moves of `by_series`."""
+        log_initial, log_edge = tables_from_moves(*moves, self.stationary)
+        log_emit = np.empty((*log_densities[-1].shape, self.regimes))
+        for regime, log_density in enumerate(log_densities):
+            log_emit[..., regime] = log_density
+        log_emit = log_emit.reshape(-1, *log_emit.shape[-2:])
+        states = self.states
+        return PanelTables(log_initial, log_emit, log_edge, *states.chain, states.spells.regime)
 
 
-def _log_sigmoid(x: TensorLike) -> TensorLike:
-    return -pt.softplus(-x) if isinstance(x, TensorVariable) else log_expit(x)
-
-
-def _by_series(
-    table: TensorLike, series_shape: tuple[TensorLike, ...], n_own_axes: int
-) -> TensorLike:
-    """Repeat a table for the series that share it. Its last axes are its own."""
-    if not series_shape:
-        return table
-    own_shape = tuple(table.shape)[-n_own_axes:]
-    return array_module(table).broadcast_to(table, (*series_shape, *own_shape))
+def panel_of_arrays(chain: SwitchingChain, inputs: Sequence[np.ndarray]) -> PanelTables:
+    """Return the tables for the kernels, from the moves and then the log densities."""
+    return chain.panel(chain.by_series(inputs[:3], inputs[-1].shape), inputs[3:])

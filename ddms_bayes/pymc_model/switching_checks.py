@@ -34,7 +34,7 @@ def check_components(comp_dists: Sequence[TensorVariable]) -> None:
     if len({is_discrete(component) for component in comp_dists}) > 1:
         raise SpecError("comp_dists must be all discrete or all continuous.")
 
-    events = [event_shape(component) for component in comp_dists]
+    events = [_event_shape(component) for component in comp_dists]
     if not all(shapes_match(event, events[0]) for event in events):
         raise SpecError(f"comp_dists must all have the same event shape; got {events}.")
 
@@ -42,7 +42,7 @@ def check_components(comp_dists: Sequence[TensorVariable]) -> None:
         _check_no_missing_data(f"comp_dists[{regime}]", component)
 
 
-def event_shape(component: TensorVariable) -> Shape:
+def _event_shape(component: TensorVariable) -> Shape:
     """Return the shape of one period's observation."""
     return known_shape(component)[component.ndim - component.owner.op.ndim_supp :]
 
@@ -57,7 +57,7 @@ def _check_no_missing_data(name: str, tensor: TensorVariable) -> None:
 
 def check_component_shapes(comp_dists: Sequence[TensorVariable], shape: Shape) -> None:
     """Refuse components that do not fit a variable of this shape."""
-    event = event_shape(comp_dists[0])
+    event = _event_shape(comp_dists[0])
     batch_ndim = len(shape) - len(event)
     if batch_ndim < 1 or not shapes_match(shape[batch_ndim:], event):
         expected = ", ".join(["*series", "time", *map(str, event)])

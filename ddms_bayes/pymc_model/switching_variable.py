@@ -16,13 +16,12 @@ from pytensor.tensor import TensorLike, TensorVariable
 
 from ddms_bayes.compiling.jit import in_double_precision
 from ddms_bayes.filtering.chain import LOG_ZERO
-from ddms_bayes.filtering.op import Backend
+from ddms_bayes.filtering.op import Backend, log_likelihood
 from ddms_bayes.pymc_model.arguments import is_discrete, is_known, value_of
 from ddms_bayes.pymc_model.draws import DrawRegimes
 from ddms_bayes.pymc_model.stay import floored
 from ddms_bayes.pymc_model.switching_chain import SwitchingChain
 from ddms_bayes.pymc_model.switching_checks import SUM_TOLERANCE, check_observations
-from ddms_bayes.pymc_model.switching_density import switching_log_likelihood
 
 
 class SwitchingRV(SymbolicRandomVariable):
@@ -66,7 +65,17 @@ class SwitchingRV(SymbolicRandomVariable):
 
         # The inner graph is built on new variables of the same types.
         inner_inputs = [outer.type() for outer in inputs]
-        next_rng, series = _draw(chain, len(batch_shape), *inner_inputs)
+        rng, *probabilities = inner_inputs[:4]
+        first, *others = inner_inputs[4:]
+
+        # Draw the regimes, and take each period's value from its regime's component.
+        next_rng, uniforms = rng.uniform(size=tuple(first.shape)[: len(batch_shape)])
+        regime = DrawRegimes(chain)(uniforms, *chain.moves(*probabilities))
+        regime = pt.shape_padright(regime, first.ndim - len(batch_shape))
+        series = first
+        for number, component in enumerate(others, start=1):
+            series = pt.where(pt.eq(regime, number), component, series)
+        series = pt.specify_shape(series, first.type.shape)
 
         event = "".join(f",e{axis}" for axis in range(series.ndim - len(batch_shape)))
         table = "(n,d,k)" if chain.time_varying else "(d,k)"
@@ -87,35 +96,18 @@ class SwitchingRV(SymbolicRandomVariable):
         return {node.inputs[0]: node.outputs[0]}
 
 
-def _draw(
-    chain: SwitchingChain,
-    batch_ndim: int,
-    rng: Variable,
-    stay: TensorVariable,
-    successor: TensorVariable,
-    initial: TensorVariable,
-    *components: TensorVariable,
-) -> tuple[Variable, TensorVariable]:
-    """Draw the regimes, and take each period's value from its regime's component."""
-    batch_shape = tuple(components[0].shape)[:batch_ndim]
-    next_rng, uniforms = rng.uniform(size=batch_shape)
-    regime = DrawRegimes(chain)(uniforms, *chain.moves(stay, successor, initial))
-
-    regime = pt.shape_padright(regime, components[0].ndim - batch_ndim)
-    series = components[0]
-    for number, component in enumerate(components[1:], start=1):
-        series = pt.where(pt.eq(regime, number), component, series)
-    return next_rng, pt.specify_shape(series, components[0].type.shape)
-
-
 @in_double_precision
 def log_densities_of(
     op: SwitchingRV, y: TensorVariable, components: Sequence[TensorVariable]
 ) -> list[TensorVariable]:
     """Return each component's log density of ``y``, (*series, time); 0 in a missing period."""
     missing = missing_periods(op, y)
-    filled = _fill_missing(y, missing)
-    log_densities = [pm.logp(part, filled.astype(part.dtype)) for part in components]
+    if not is_discrete(y):
+        # The first observation stands in for the NaNs, which would spoil the gradient.
+        event_shape = tuple(y.shape)[missing.ndim :]
+        first_observation = y.reshape((-1, *event_shape))[pt.argmin(missing.astype("int8"))]
+        y = pt.where(pt.shape_padright(missing, len(event_shape)), first_observation, y)
+    log_densities = [pm.logp(part, y.astype(part.dtype)) for part in components]
     return [pt.where(missing, 0.0, floored(part.astype("float64"))) for part in log_densities]
 
 
@@ -123,15 +115,6 @@ def missing_periods(op: SwitchingRV, y: TensorVariable) -> TensorVariable:
     """Mark the periods that are all NaN, in the shape (*series, time)."""
     event_axes = tuple(range(y.ndim - op.ndim_supp + 1, y.ndim))
     return pt.isnan(y).all(axis=event_axes)
-
-
-def _fill_missing(y: TensorVariable, missing: TensorVariable) -> TensorVariable:
-    """Put the first observation in the missing periods, where a NaN would spoil the gradient."""
-    if is_discrete(y):
-        return y
-    event_shape = tuple(y.shape)[missing.ndim :]
-    first_observation = y.reshape((-1, *event_shape))[pt.argmin(missing.astype("int8"))]
-    return pt.where(pt.shape_padright(missing, len(event_shape)), first_observation, y)
 
 
 @_logprob.register(SwitchingRV)
@@ -154,48 +137,27 @@ def _switching_logp(
 
     log_densities = log_densities_of(op, y, components)
     moves = op.chain.moves(stay, successor, initial)
-    loglik = switching_log_likelihood(op.chain, moves, log_densities, op.backend)
+    loglik = log_likelihood(op.chain, [*moves, *log_densities], op.backend)
     loglik = pt.where(loglik < LOG_ZERO / 2, -np.inf, loglik)
 
-    return check_parameters(
-        loglik,
-        (stay >= 0) & (stay <= 1),
-        *_conditions_of_probabilities(successor),
-        pt.diagonal(successor) <= SUM_TOLERANCE,
-        *_conditions_of_probabilities(initial),
-        *_conditions_within(log_densities),
-        msg="stay, successor and initial are probabilities, and the components' parameters valid",
-    )
-
-
-def _conditions_of_probabilities(probabilities: TensorVariable) -> list[TensorVariable]:
-    return [probabilities >= 0, abs(probabilities.sum(axis=-1) - 1) <= SUM_TOLERANCE]
-
-
-def _conditions_within(log_densities: Sequence[TensorVariable]) -> list[TensorVariable]:
-    """Return the components' checks on their parameters.
-
-    Left where they are, a failed one would only rule out its own regime.
-    """
-    conditions = []
+    conditions = [(stay >= 0) & (stay <= 1), pt.diagonal(successor) <= SUM_TOLERANCE]
+    for probabilities in (successor, initial):
+        conditions += [probabilities >= 0, abs(probabilities.sum(axis=-1) - 1) <= SUM_TOLERANCE]
+    # Left where it is, a component's check on its parameters would only rule out its own regime.
     for variable in ancestors(log_densities):
-        op = variable.owner_op
-        if isinstance(op, CheckParameterValue) and op.can_be_replaced_by_ninf:
-            conditions.extend(variable.owner.inputs[1:])
-    return conditions
+        check = variable.owner_op
+        if isinstance(check, CheckParameterValue) and check.can_be_replaced_by_ninf:
+            conditions += variable.owner.inputs[1:]
+    message = "stay, successor and initial are probabilities, and the components' parameters valid"
+    return check_parameters(loglik, *conditions, msg=message)
 
 
 @_support_point.register(SwitchingRV)
 def _switching_support_point(
-    op: SwitchingRV,
-    rv: TensorVariable,
-    rng: Variable,
-    stay: TensorVariable,
-    successor: TensorVariable,
-    initial: TensorVariable,
-    *components: TensorVariable,
+    op: SwitchingRV, rv: TensorVariable, *inputs: Variable
 ) -> TensorVariable:
-    return support_point(components[0])
+    _rng, _stay, _successor, _initial, first_component, *_ = inputs
+    return support_point(first_component)
 
 
 @_change_dist_size.register(SwitchingRV)

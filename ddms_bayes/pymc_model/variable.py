@@ -13,17 +13,16 @@ from pytensor.graph import Variable
 from pytensor.tensor import TensorLike, TensorVariable
 from pytensor.tensor.random.utils import normalize_size_param
 
+from ddms_bayes.compiling.jit import in_double_precision
 from ddms_bayes.errors import SpecError
-from ddms_bayes.filtering.op import Backend
+from ddms_bayes.filtering.chain import PanelTables
+from ddms_bayes.filtering.likelihood import BoundLikelihood
+from ddms_bayes.filtering.op import Backend, Form, TablesForm, log_likelihood
+from ddms_bayes.pymc_model.arguments import is_known
 from ddms_bayes.pymc_model.draws import DrawSeries
-from ddms_bayes.pymc_model.series_density import log_density
 from ddms_bayes.support.limits import MAX_TAU
 from ddms_bayes.terms.assembly import Terms
-
-# Each series is drawn from a seed of its own, below this bound, which fits in an int64.
-_SEED_BOUND = 2**62
-# The ends of a range are clipped to this. Near the largest float, PyTensor's hashing overflows.
-_LARGEST_END = 1e300
+from ddms_bayes.terms.likelihood import likelihood_of_parameters, plain_likelihood
 
 # Gives the model for a value of τ, which may be a number or a tensor.
 type TermsAt = Callable[[int | TensorVariable], Terms]
@@ -74,7 +73,8 @@ class SeriesRV(SymbolicRandomVariable):
         # The inner graph is built on new variables of the same types.
         inner_inputs = [outer if rv_size_is_none(outer) else outer.type() for outer in inputs]
         inner_rng, inner_size, inner_vector, inner_covariates, inner_tau = inner_inputs
-        next_rng, seeds = inner_rng.integers(_SEED_BOUND, size=inner_size)
+        # Each series is drawn from a seed of its own, which fits in an int64.
+        next_rng, seeds = inner_rng.integers(2**62, size=inner_size)
         series = DrawSeries(terms_at)(seeds, inner_vector, inner_covariates, inner_tau)
 
         op = cls(inputs=inner_inputs, outputs=[next_rng, series])
@@ -85,6 +85,70 @@ class SeriesRV(SymbolicRandomVariable):
     def rebuild_rv(self, *args: TensorLike, **kwargs: Variable | None) -> TensorVariable:
         """Make the same variable with other inputs."""
         return self.rv_op(*args, terms_at=self.terms_at, backend=self.backend, **kwargs)
+
+
+class ParametersForm(Form):
+    """A model's parameter vector, and a matrix of y and its covariates that is not random.
+
+    It runs the same `Program` as a fit does, which spares PyTensor most of a minute of compiling.
+    """
+
+    cacheable = False
+
+    def __init__(self, terms: Terms) -> None:
+        self.terms = terms
+        # The last values, as bytes, and their likelihood. `pm.set_data` may change them.
+        self._last: tuple[bytes, BoundLikelihood] | None = None
+
+    def __getstate__(self) -> dict[str, object]:
+        # Another process builds its own program.
+        return vars(self) | {"_last": None}
+
+    @property
+    def n_own_axes(self) -> list[int]:
+        """Only the vector has a gradient."""
+        return [1]
+
+    def tables(self, inputs: Sequence[TensorVariable]) -> PanelTables:
+        """Return the filter's tables, with every formula in the graph."""
+        vector, values = inputs
+        return TablesForm().tables(_tables_and_chain(self.terms, vector, values))
+
+    def run(self, inputs: Sequence[np.ndarray]) -> tuple[np.ndarray, ...]:
+        """Run the model's program and the kernel."""
+        vector, values = inputs
+        data = values.tobytes()
+        last = self._last
+        if last is None or last[0] != data:
+            last = data, plain_likelihood(self.terms, np.array(values), "numba")
+            self._last = last
+
+        _, likelihood = last
+        # Samplers try parameters that are impossible, and the caller gives those no density.
+        with np.errstate(all="ignore"):
+            loglik, gradient = likelihood(vector)
+        return np.asarray(loglik), np.array(gradient)
+
+
+@in_double_precision
+def _tables_and_chain(
+    terms: Terms, vector: TensorVariable, values: TensorVariable
+) -> list[TensorLike]:
+    """Return the inputs of a `TablesForm`."""
+    rows = pt.specify_shape(terms.rows(values), (None, terms.row_width))
+    tables = terms.period(terms.named(vector), rows, rows[0]).tables
+    return [tables.log_initial, tables.log_emit, tables.log_edge, *terms.states.chain]
+
+
+@in_double_precision
+def log_density(
+    terms: Terms, vector: TensorVariable, values: TensorVariable, backend: Backend
+) -> TensorVariable:
+    """Return the log-likelihood of ``values``, a matrix of y and its covariates, at parameters."""
+    only_vector_is_random = isinstance(terms.tau, int) and is_known(values)
+    if only_vector_is_random and likelihood_of_parameters(terms, backend).program is not None:
+        return log_likelihood(ParametersForm(terms), [vector, values], backend)
+    return log_likelihood(TablesForm(), _tables_and_chain(terms, vector, values), backend)
 
 
 @_logprob.register(SeriesRV)
@@ -110,28 +174,20 @@ def _series_logp(
 
     y_and_covariates = pt.concatenate([y.astype("float64")[:, None], covariates], axis=1)
     loglik = log_density(terms, vector, y_and_covariates, op.backend)
-    conditions = _support_conditions(terms, y=y, vector=vector, tau=tau)
-    return check_parameters(loglik, *conditions, msg="each parameter in its range, and 1 <= tau")
 
-
-def _support_conditions(
-    terms: Terms, y: TensorVariable, vector: TensorVariable, tau: TensorVariable
-) -> list[TensorVariable]:
-    """Return the truth values that must all hold for the density to be above zero."""
     # λ = 0 is allowed here: it is the cloglog link.
     is_lam = [parameter.name == "lam" for parameter in terms.entries]
-    lower = np.clip(np.where(is_lam, 0.0, terms.lower), -_LARGEST_END, _LARGEST_END)
-    upper = np.clip(terms.upper, -_LARGEST_END, _LARGEST_END)
+    # The ends are clipped, since near the largest float PyTensor's hashing overflows.
+    lower = np.clip(np.where(is_lam, 0.0, terms.lower), -1e300, 1e300)
+    upper = np.clip(terms.upper, -1e300, 1e300)
     conditions = [(vector >= lower).all(), (vector <= upper).all(), tau >= 1, tau <= MAX_TAU]
-
     for holds in terms.conditions(terms.named(vector)).values():
         conditions.append(holds.all())
-
     conditions.append(~pt.isinf(y).any())
     if terms.feeds_back:
         # A missing value cannot be summed out if later periods depend on it.
         conditions.append(~pt.isnan(y).any())
-    return conditions
+    return check_parameters(loglik, *conditions, msg="each parameter in its range, and 1 <= tau")
 
 
 @_support_point.register(SeriesRV)

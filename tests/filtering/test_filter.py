@@ -11,9 +11,7 @@ from pytensor.scan.op import Scan
 from scipy.special import log_expit
 
 from ddms_bayes.filtering import log_space
-from ddms_bayes.filtering.chain import Chain
-from ddms_bayes.filtering.gradient import loglik_and_gradient
-from ddms_bayes.filtering.op import ForwardBackward, Panel, log_likelihood, panel_log_likelihood
+from ddms_bayes.filtering.op import FilterOp, TablesForm, log_likelihood
 from tests.reference import central_differences
 
 
@@ -40,19 +38,14 @@ def enumerate_paths(log_initial, log_emit, log_edge, source, target):
     return paths.items()
 
 
-def as_panel(log_initial, log_emit, log_edge, source, target):
-    tables = [table[None] for table in (log_initial, log_emit, log_edge)]
-    return Panel(*tables, source, target, np.arange(len(log_initial)))
-
-
 def gradient_of(*tables):
-    return [result[0] for result in loglik_and_gradient(*as_panel(*tables))]
+    return TablesForm().run(tables)
 
 
 @cache
 def graph_function(backend):
     tables, chain = [pt.dvector(), *pt.dmatrices(2)], pt.lvectors(2)
-    loglik = log_likelihood(*tables, Chain(*chain), backend=backend)
+    loglik = log_likelihood(TablesForm(), [*tables, *chain], backend)
     outputs = [loglik, *pytensor.grad(loglik, tables)]
     return pytensor.function([*tables, *chain], outputs, mode=Mode("py", "fast_compile"))
 
@@ -108,18 +101,15 @@ def test_the_default_path_runs_the_kernel_once_and_the_other_is_a_scan():
     kernel, scan = (
         [n.op for n in graph_function(b).maker.fgraph.apply_nodes] for b in ("numba", "scan")
     )
-    assert sum(isinstance(op, ForwardBackward) for op in kernel) == 1
+    assert sum(isinstance(op, FilterOp) for op in kernel) == 1
     assert not any(isinstance(op, Scan) for op in kernel)
     assert any(isinstance(op, Scan) for op in scan)
 
 
-def test_the_op_is_defined_by_the_scan():
-    inputs, tables = [pt.dmatrix(), *pt.dtensor3s(2)], random_tables(0, 9, 3)
-    panel = as_panel(*tables)
-    loglik = panel_log_likelihood(Panel(*inputs, *panel[3:]))
-    unrewritten = pytensor.function(inputs, loglik, mode=Mode("py", None))
-    assert any(isinstance(n.op, Scan) for n in loglik.owner.op.fgraph.apply_nodes)
-    assert unrewritten(*panel[:3])[0] == pytest.approx(gradient_of(*tables)[0], abs=1e-12)
+def test_the_kernel_needs_no_rewrite():
+    tables = random_tables(0, 9, 3)
+    loglik = log_likelihood(TablesForm(), tables, "numba").eval(mode=Mode("py", None))
+    assert loglik == pytest.approx(graph_function("scan")(*tables)[0], abs=1e-12)
 
 
 def test_a_nan_parameter_gives_a_nan_likelihood():
