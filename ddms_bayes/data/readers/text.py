@@ -102,12 +102,13 @@ def _decode(content: bytes, encoding: str | None) -> tuple[str, int | None]:
 
     # The library's scores are made for prose, and would take a column of "1,50 €" in UTF-8 for
     # Windows-1252. So it may reject only what is far from any text, and the ranks do the rest.
+    # Several short samples keep a title in another script from deciding.
     fitting = charset_normalizer.from_bytes(
         content.removeprefix(codecs.BOM_UTF8),
         cp_isolation=list(_ENCODING_RANKS),
         threshold=2.5,
-        steps=1,
-        chunk_size=128,
+        steps=4,
+        chunk_size=32,
         preemptive_behaviour=False,
     )
     if not fitting:

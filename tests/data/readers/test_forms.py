@@ -35,6 +35,12 @@ def test_symbols_on_every_row_do_not_mislead_the_encoding(encoding, price, n_row
     assert prices.tolist() == PRICES[:n_rows].tolist()
 
 
+@pytest.mark.parametrize("encoding", ["utf-16-le", "utf-16-be"])
+def test_utf_16_without_a_mark_under_a_title_in_another_script(encoding):
+    title = "Индекс Московской биржи и его исторические данные\n"
+    assert_clean(read_returns(file(f"{title}Дата,Цена\n{BODY}", encoding)))
+
+
 def test_a_typeset_minus_far_down_a_file():
     text = "return\n" + 3000 * "1.5\n-0.5\n" + "−2.5\n"
     assert read_returns(file(text)).iloc[-1] == -2.5
