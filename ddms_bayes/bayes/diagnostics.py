@@ -12,11 +12,12 @@ import xarray as xr
 from scipy.cluster.hierarchy import fclusterdata
 from scipy.spatial.distance import cdist
 
-from ddms_bayes.bayes.samplers.mode_jumping import MAX_STUCK_SHARE, SHARES_UNRELIABLE, WeighedDraws
+from ddms_bayes.bayes.samplers.mode_jumping import MAX_STUCK_SHARE, WeighedDraws
 from ddms_bayes.bayes.samplers.settings import DEFAULT_TARGET_ACCEPT
 
 # The limit that Vehtari and others recommend.
 MAX_RHAT = 1.01
+_SHARES_UNRELIABLE = "The modes' shares of the draws are therefore not their probabilities."
 
 
 def convergence(draws: pd.DataFrame) -> pd.DataFrame:
@@ -130,7 +131,7 @@ def find_problems(
         shares = ", ".join(f"{share:.0%}" for share in mode.value_counts(normalize=True))
         problems.append(
             f"The chains sit in {mode.nunique()} different modes, and {which}seldom or never move "
-            f"between them (R-hat up to {rhat.max():.2f}; shares of {shares}). {SHARES_UNRELIABLE} "
+            f"between them (R-hat up to {rhat.max():.2f}; shares of {shares}). {_SHARES_UNRELIABLE} "
             "Look at post.modes() and post.plot_modes(); then "
             "report each with post.in_mode(k), or use a smaller tau or tighter priors."
         )
@@ -194,6 +195,6 @@ def jump_problems(draws: WeighedDraws) -> list[str]:
     else:
         reason = f"the proposals that weigh them {worth}, which is too few"
     return [
-        f"The posterior has {draws.n_modes} modes, and {reason}. {SHARES_UNRELIABLE} Raise draws "
+        f"The posterior has {draws.n_modes} modes, and {reason}. {_SHARES_UNRELIABLE} Raise draws "
         "and chains, simplify the model, or report each mode with post.in_mode(k)."
     ]

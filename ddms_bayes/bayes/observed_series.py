@@ -18,11 +18,12 @@ from ddms_bayes.compiling.function import UNCOMPILED
 from ddms_bayes.errors import ParameterError, SpecError
 from ddms_bayes.filtering.chain import LOG_ZERO, Chain
 from ddms_bayes.filtering.gradient import loglik_and_gradient
-from ddms_bayes.prediction.filtered import Filtered, FilteredChain, Kind, filter_of
+from ddms_bayes.prediction.filtered import Filtered, filter_of
 from ddms_bayes.pymc_model.arguments import value_of
 from ddms_bayes.pymc_model.switching_density import panel_of_arrays
 from ddms_bayes.pymc_model.switching_variable import SwitchingRV, log_densities_of, missing_periods
 from ddms_bayes.pymc_model.variable import SeriesRV
+from ddms_bayes.regimes.filtered import FilteredChain, Kind
 
 # Compiling takes ten seconds or so. It pays beyond about this many draws times periods.
 _MAX_UNCOMPILED_PERIODS = 300_000
@@ -141,9 +142,11 @@ class SwitchingSeries(ObservedSeries):
         """Run the filter in logarithms through each series."""
         *tables, source, target, regime = panel_of_arrays(self._chain, inputs)
         chain = Chain(source, target)
+        # The states are numbered regime by regime, and by duration within each.
+        duration = np.arange(len(regime)) - np.searchsorted(regime, regime) + 1
         results = [
-            FilteredChain(log_initial, log_emit.take(regime, axis=1), log_edge, chain, regime)
-            for log_initial, log_emit, log_edge in zip(*tables, strict=True)
+            FilteredChain(initial, emit.take(regime, axis=1), edge, chain, regime, duration)
+            for initial, emit, edge in zip(*tables, strict=True)
         ]
         self._check_possible(np.array([series.loglik_obs.sum() for series in results]))
         return results

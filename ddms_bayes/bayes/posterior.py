@@ -19,31 +19,44 @@ from ddms_bayes.bayes.arviz_groups import (
     group_vectors,
     observed_periods,
     observed_times,
+    parameter_groups,
     select_draws,
 )
-from ddms_bayes.bayes.credible_bands import Draws, evenly_spaced_rows
+from ddms_bayes.bayes.credible_bands import Draws
+from ddms_bayes.bayes.default_priors import priors_of
 from ddms_bayes.bayes.diagnostics import (
     MAX_RHAT,
+    chains_sit_apart,
     convergence,
     find_modes,
     find_problems,
     mode_share_mcse,
 )
 from ddms_bayes.bayes.loo.pointwise import leave_one_out
-from ddms_bayes.bayes.run import Run
-from ddms_bayes.bayes.samplers.mode_jumping import MIN_PROPOSAL_ESS, SHARES_UNRELIABLE
-from ddms_bayes.bayes.summary import LambdaReport, PosteriorReport, summarise_posterior
+from ddms_bayes.bayes.run import Run, run_from_saved, run_of_one_mode
+from ddms_bayes.bayes.samplers.mode_jumping import MIN_PROPOSAL_ESS
+from ddms_bayes.bayes.summary import lambda_finding, posterior_tables, sampling_details, tau_finding
+from ddms_bayes.bayes.tau_density import prior_of_tau
 from ddms_bayes.bayes.verdict import bayes_factor_verdict, screen_posterior
-from ddms_bayes.data.later_series import NewData
 from ddms_bayes.data.observations import Data
 from ddms_bayes.errors import SamplingWarning, SpecError, warn
 from ddms_bayes.mle.verdict.result import DurationVerdict
 from ddms_bayes.prediction.filtered import filter_of
+from ddms_bayes.prediction.labels import matched
 from ddms_bayes.prediction.simulation import draw_series
+from ddms_bayes.prediction.summary import (
+    opening_facts,
+    printed_regimes,
+    reading_notes,
+    regimes_as_columns,
+    spell_findings,
+)
+from ddms_bayes.regimes.labels import unmatched_notes
+from ddms_bayes.regimes.weights import Weights
 from ddms_bayes.specification.model import Model
 from ddms_bayes.specification.saving import model_to_saved, saved_to_model
 from ddms_bayes.specification.spec import Spec
-from ddms_bayes.support.aliases import FilePath, TableLike
+from ddms_bayes.support.aliases import FilePath
 from ddms_bayes.support.interrupts import interruptible
 from ddms_bayes.support.options import Seed, central_tails, check_integer, random_generator
 from ddms_bayes.support.storage import write_tree
@@ -53,9 +66,6 @@ from ddms_bayes.terms.links import Link
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
-
-# A mode's median log-likelihood is taken over this many of its draws, as each runs the filter.
-_DRAWS_FOR_MODE_LOGLIK = 100
 
 
 class Posterior(Draws):
@@ -93,8 +103,9 @@ class Posterior(Draws):
         self._tree = tree
         self._draws = tree["posterior"].to_dataset().copy()
 
-    def __reduce__(self) -> tuple[type["Posterior"], tuple[object, ...]]:
-        return Posterior, (self._model.data, self.spec, self._tree, self.run)
+    @property
+    def _record(self) -> tuple[Spec, xr.DataTree, Run]:
+        return self.spec, self._tree.copy(), self.run
 
     def __repr__(self) -> str:
         size = f"{self.run.chains} x {self.run.draws:,} draws"
@@ -227,13 +238,16 @@ class Posterior(Draws):
     def problems(self) -> tuple[str, ...]:
         """Each sign that the draws are unreliable, with what to do; empty if there is none."""
         statistics = self._tree["sample_stats"].to_dataset()
-        seen_in_draws = find_problems(self._convergence, statistics, self._mode_of_draw)
+        seen_in_draws = find_problems(
+            self._convergence, statistics, self._mode_of_draw, self.run.target_accept
+        )
         return (*seen_in_draws, *self.run.cautions)
 
     @property
     def notes(self) -> list[str]:
         """The `problems`, and whatever else needs care. The summary ends with them."""
-        notes = [*self.problems, *self._terms.held_notes(self.run.fixed)]
+        notes = [*self.problems, *unmatched_notes(self.run.unmatched, "draws")]
+        notes += self._terms.held_notes(self.run.fixed)
 
         if self.run.over == "transitions":
             held_anyway = ~np.isnan(self._terms.held(self.run.fixed))
@@ -243,9 +257,12 @@ class Posterior(Draws):
                 f"Held at the fit's estimates, so their uncertainty is left out: {listed}."
             )
 
-        n_added = len(self._y) - self.n_estimated
-        if n_added:
-            notes.append(f"The last {n_added:,} period(s) were added after sampling.")
+        notes += self._update_notes
+        if self.regime_names and self.share_in_named_order < 0.9:
+            notes.append(
+                "The regimes' names are in doubt: the regimes rank as the names say in only "
+                f"{self.share_in_named_order:.0%} of the draws."
+            )
         return notes
 
     @cached_property
@@ -274,24 +291,32 @@ class Posterior(Draws):
     def summary(self, level: float = 0.9) -> Summary:
         """Return the regimes, the estimates, the priors and any problems, to print or export."""
         estimates = self.estimates(level)
-        lam = None
-        if "lam" in estimates.index:
-            lam = LambdaReport(draws=self.params["lam"], shift=self.lambda_shift())
+        facts = opening_facts(self)
+        if self.problems:
+            facts["Reliable"] = "NO; see the notes"
+        shift = self.lambda_shift() if "lam" in estimates.index else None
+        details = sampling_details(self.run, self.divergences, shift)
 
-        report = PosteriorReport(
-            draws=self,
-            terms=self._terms,
-            duration_finding=self._duration_finding,
-            tau=self.tau_probabilities() if self.spec.estimates_tau else None,
-            run=self.run,
-            estimates=estimates,
-            modes=self.modes(),
-            lam=lam,
-            divergences=self.divergences,
-            reliable=not self.problems,
-            notes=self.notes,
+        findings = [self._duration_finding] if self._duration_finding else []
+        if self.spec.estimates_tau:
+            findings.append(tau_finding(self.tau_probabilities(), level))
+        findings += spell_findings(self, level)
+        if shift is not None:
+            nests_logit = self.spec.link == "aranda-ordaz"
+            findings.append(lambda_finding(self.params["lam"], shift, level, nests_logit))
+
+        statistics = self.regime_table(level)
+        heading = f"Regimes: medians, with {100 * level:g}% credible intervals"
+        tables = {"Regimes": regimes_as_columns(statistics["estimate"])}
+        return Summary(
+            title="DDMS model, posterior",
+            facts=facts | details,
+            tables=tables | posterior_tables(estimates, self.run.priors, self.modes()),
+            notes=self.notes + reading_notes(self._terms),
+            findings=findings,
+            shown={"Regimes": (heading, printed_regimes(statistics, self.regime_names))},
+            details=list(details),
         )
-        return summarise_posterior(report, level)
 
     # Duration
 
@@ -330,14 +355,9 @@ class Posterior(Draws):
         """Return the ``prior`` and the ``posterior`` probability of each τ, for ``tau="auto"``."""
         if not self.spec.estimates_tau:
             raise SpecError("tau was not estimated here. For that, sample with tau='auto'.")
-        lowest, highest = self.spec.tau_limits
-        taus = pd.RangeIndex(lowest, highest + 1, name="tau")
-
-        shares = {}
-        for group in ("prior", "posterior"):
-            draws = pd.Series(self._tree[group]["tau"].to_numpy().ravel())
-            shares[group] = draws.value_counts(normalize=True).reindex(taus, fill_value=0.0)
-        return pd.DataFrame(shares)
+        prior = prior_of_tau(self.spec, self.run.priors)
+        shares = pd.Series(self._draws["tau"].to_numpy().ravel()).value_counts(normalize=True)
+        return prior.to_frame().assign(posterior=shares.reindex(prior.index, fill_value=0.0))
 
     def plot_tau(self, *, ax: "Axes | None" = None) -> "Figure":
         """Draw the prior and the posterior probability of each τ."""
@@ -372,14 +392,15 @@ class Posterior(Draws):
         """
         run_filter = filter_of(self._terms, self._estimated.data.values)
         mcse = mode_share_mcse(self._mode_of_draw)
-        shares_reliable = not any(SHARES_UNRELIABLE in problem for problem in self.problems)
+        sit_apart = chains_sit_apart(self._convergence, self._mode_of_draw)
+        shares_reliable = self.run.modes_weighed and not sit_apart
 
         rows = []
         for mode, quantities in self._quantity_table.groupby(self._mode_of_draw):
             vectors = self._vectors[self._mode_of_draw == mode]
             share = len(vectors) / len(self._vectors)
-            some_vectors = vectors[evenly_spaced_rows(len(vectors), _DRAWS_FOR_MODE_LOGLIK)]
-            logliks = [run_filter(vector).loglik_obs.sum() for vector in some_vectors]
+            some_rows, _ = Weights(len(vectors)).thinned(100)
+            logliks = [run_filter(vector).loglik_obs.sum() for vector in vectors[some_rows]]
             row = {
                 "share": share,
                 "probability": share if shares_reliable else np.nan,
@@ -398,11 +419,7 @@ class Posterior(Draws):
         groups = select_draws(self._tree, chosen)
         groups["sample_stats"] = groups["sample_stats"].drop_vars("mode", errors="ignore")
         tree = xr.DataTree.from_dict(groups)
-
-        # The modes' weights and the evidence belong to the whole posterior.
-        cautions = [caution for caution in self.run.cautions if SHARES_UNRELIABLE not in caution]
-        run = replace(self.run, chains=1, draws=len(chosen), cautions=cautions, evidence={})
-        return Posterior(self._model.data, self.spec, tree, run)
+        return Posterior(self._model.data, self.spec, tree, run_of_one_mode(self.run, len(chosen)))
 
     def plot_modes(self) -> "Figure":
         """Draw which mode each chain was in, and each quantity's distribution in each mode."""
@@ -490,49 +507,23 @@ class Posterior(Draws):
         """Return a series for each of some evenly spaced draws of a group, as one chain."""
         model = self._estimated
         vectors = group_vectors(self._terms, self._tree, group)
-        vectors = vectors[evenly_spaced_rows(len(vectors), draws)]
+        rows, _ = Weights(len(vectors)).thinned(draws)
 
         covariates = model.data.values[:, 1:]
-        series = draw_series(self._terms, vectors, covariates, rng.spawn(len(vectors)))
+        series = draw_series(self._terms, vectors[rows], covariates, rng.spawn(len(rows)))
         y = series["y"][None, :, observed_periods(model)]
         return draws_dataset({"y": y}, observed_times(model))
 
-    # Updating and saving
-
-    def update(
-        self,
-        new: NewData,
-        *,
-        revise: bool = False,
-        exog: TableLike | None = None,
-        exog_tvtp: TableLike | None = None,
-        exog_scale: TableLike | None = None,
-    ) -> "Posterior":
-        """Return this posterior with later observations taken in, and the draws unchanged.
-
-        The new values move the regime probabilities and the forecasts, not the parameters.
-
-        Parameters
-        ----------
-        new : number, list, array, Series, path or file object
-            Dated values may repeat the result's own, as a longer download does. A file is read as
-            `read_returns` read the series, and may hold just one price.
-        revise : bool
-            Whether values that differ from the old ones replace them. If not, they are refused.
-        exog, exog_tvtp, exog_scale : array_like, optional
-            The rows of the model's covariates for the new periods. Those of a model file or of the
-            command, such as ``rv:har``, are made from the file if they are left out.
-        """
-        new_covariates = {"exog": exog, "exog_tvtp": exog_tvtp, "exog_scale": exog_scale}
-        data = self._model.extended(new, new_covariates, revise).data
-        return Posterior(data, self.spec, self._tree.copy(), self.run)
+    # Saving
 
     def save(self, path: FilePath) -> None:
         """Write `idata` and the series to a netCDF file, for `load` or `arviz.from_netcdf`."""
+        write_tree(path, "posterior", *self._to_saved())
+
+    def _to_saved(self) -> tuple[xr.DataTree, dict[str, object]]:
         tree = self.idata.copy()
-        data, metadata = model_to_saved(self._model)
-        tree["data"] = data
-        write_tree(path, "posterior", tree, metadata | {"run": asdict(self.run)})
+        tree["data"], metadata = model_to_saved(self._model)
+        return tree, metadata | {"run": asdict(self.run)}
 
     @classmethod
     def from_saved(
@@ -540,6 +531,18 @@ class Posterior(Draws):
     ) -> "Posterior":
         """Rebuild what `save` wrote, from its groups and its JSON metadata. `load` calls this."""
         model = saved_to_model(tree, metadata, link)
-        run = Run(**metadata["run"])
-        groups = tree.drop_nodes("data")
-        return cls(model.data, model.spec, groups, run)
+        run = run_from_saved(metadata["run"])
+        posterior = cls(model.data, model.spec, tree.drop_nodes("data"), run)
+        return posterior if "unmatched" in metadata["run"] else posterior._with_labels_matched()
+
+    def _with_labels_matched(self) -> "Posterior":
+        """Return a posterior of formats 1 to 3, whose draws were sorted but never matched."""
+        held = self.held.reindex(self._terms.labels).to_numpy()
+        vectors, unmatched = matched(self._estimated, self._vectors, self._weights, held)
+        spec, tree, run = self._record
+        if not np.array_equal(vectors, self._vectors):
+            priors = priors_of(self._estimated, run.priors, held)
+            tree["posterior"], _ = parameter_groups(
+                priors, vectors.reshape(run.chains, run.draws, -1)
+            )
+        return Posterior(self._model.data, spec, tree, replace(run, unmatched=unmatched))

@@ -9,7 +9,7 @@ import xarray as xr
 
 from ddms_bayes.bayes.observed_series import ObservedSeries, draws_of, observed_series
 from ddms_bayes.errors import SpecError
-from ddms_bayes.prediction.filtered import KINDS, FilteredChain, Kind
+from ddms_bayes.regimes.filtered import KINDS, FilteredChain, Kind
 from ddms_bayes.support.interrupts import interruptible
 from ddms_bayes.support.options import check_choice
 

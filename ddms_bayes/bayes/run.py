@@ -38,6 +38,8 @@ class Run:
     modes_weighed : bool
         False if there are several modes, and the jumps between them failed to give each its
         probability. The first of the ``cautions`` then says why.
+    unmatched : float
+        The share of the draws whose regimes could not be matched with the others'.
     """
 
     draws: int
@@ -55,6 +57,7 @@ class Run:
     fixed: dict[str, float] = field(default_factory=dict)
     evidence: dict[str, float] = field(default_factory=dict)
     modes_weighed: bool = True
+    unmatched: float = 0.0
 
 
 def run_from_saved(saved: Mapping[str, Any]) -> Run:

@@ -29,7 +29,9 @@ from ddms_bayes.data.series import require_estimable
 from ddms_bayes.errors import FitError, LimitError, SamplingWarning, SpecError, warn
 from ddms_bayes.mle.estimate import fit_model
 from ddms_bayes.mle.fit import Fit
-from ddms_bayes.prediction.spells import is_symmetric, relabel
+from ddms_bayes.prediction.labels import is_symmetric, matched, relabel
+from ddms_bayes.regimes.labels import unmatched_notes
+from ddms_bayes.regimes.weights import Weights
 from ddms_bayes.specification.model import Model, Params
 from ddms_bayes.specification.model_priors import Priors
 from ddms_bayes.support.interrupts import interruptible
@@ -61,8 +63,9 @@ class SampleOptions(TypedDict, total=False):
 def sample(model: Model, **options: Unpack[SampleOptions]) -> Posterior:
     """Sample a model as `draw_posterior` does, and warn of any problem with the draws."""
     posterior = draw_posterior(model, **options)
-    if posterior.problems:
-        warn(" ".join(posterior.problems), SamplingWarning)
+    cautions = [*posterior.problems, *unmatched_notes(posterior.run.unmatched, "draws")]
+    if cautions:
+        warn(" ".join(cautions), SamplingWarning)
     return posterior
 
 
@@ -134,7 +137,8 @@ def draw_posterior(
 
     # The regimes get their labels here, and nowhere else.
     from_prior = relabel(model.terms, from_prior, model_priors.means, held)
-    relabelled = relabel(model.terms, as_sampled, model_priors.means, held)
+    in_order = relabel(model.terms, as_sampled, model_priors.means, held)
+    relabelled, unmatched = matched(model, in_order, Weights(total_draws), held)
 
     # Each regime may have had a prior of its own, so the log prior is of the draws as sampled.
     log_prior = model_priors.log_densities(model_priors.quantities(as_sampled))
@@ -162,6 +166,7 @@ def draw_posterior(
         fixed=model.terms.by_label(fixed),
         evidence=weighed.evidence._asdict(),
         modes_weighed=weighed.modes_weighed,
+        unmatched=unmatched,
     )
     return Posterior(model.data, model.spec, xr.DataTree.from_dict(groups), run)
 

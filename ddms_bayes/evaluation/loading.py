@@ -1,5 +1,6 @@
 """Opening saved results."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from ddms_bayes.errors import DDMSError, StorageError
@@ -9,18 +10,19 @@ from ddms_bayes.terms.links import Link
 
 
 # Only the file knows which result it holds. A union would make every caller check the type.
-def load(path: FilePath, *, link: Link | None = None) -> Any:  # noqa: ANN401
-    """Read a saved fit, posterior or backtest. No code in the file is run.
+def load(path: FilePath, *, link: Link | Sequence[Link] | None = None) -> Any:  # noqa: ANN401
+    """Read a saved result. No code in the file is run.
 
     Parameters
     ----------
     path : path
     link : Link, optional
-        Your own link, if the model had one: a file holds its name only.
+        Your own link, if the model had one: a file holds its name only. For a stack that has
+        several, give a list.
 
     Returns
     -------
-    Fit, Posterior or Backtest
+    Fit, AveragedFit, Posterior, Stack or Backtest
 
     Examples
     --------
@@ -30,17 +32,26 @@ def load(path: FilePath, *, link: Link | None = None) -> Any:  # noqa: ANN401
     250
     """
     kind, tree, metadata = read_tree(path)
+    own_link = link if isinstance(link, Link) else None
     try:
         # Each class is imported only if it is needed, since some load PyMC.
         match kind:
             case "fit":
                 from ddms_bayes.mle.fit import Fit
 
-                return Fit.from_saved(tree, metadata, link)
+                return Fit.from_saved(tree, metadata, own_link)
+            case "averaged":
+                from ddms_bayes.mle.averaged import AveragedFit
+
+                return AveragedFit.from_saved(tree, metadata, own_link)
+            case "stack":
+                from ddms_bayes.bayes.comparison.stacking import Stack
+
+                return Stack.from_saved(tree, metadata, link)
             case "posterior":
                 from ddms_bayes.bayes.posterior import Posterior
 
-                return Posterior.from_saved(tree, metadata, link)
+                return Posterior.from_saved(tree, metadata, own_link)
             case "backtest":
                 from ddms_bayes.evaluation.backtesting.result import Backtest
 

@@ -1,38 +1,41 @@
 """A fit's results, averaged over τ."""
 
-from collections.abc import Callable
-from typing import TYPE_CHECKING, Unpack
+from typing import Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
-from ddms_bayes.mle.inference.tau_profile import tau_weights
-from ddms_bayes.prediction.filtered import Kind, filter_of
-from ddms_bayes.prediction.forecasting.table import LEVELS, forecast_table
-from ddms_bayes.prediction.point_result import ForecastOptions, PointResult
-from ddms_bayes.prediction.reporting import Regime, Reporting
-from ddms_bayes.prediction.scenario import At
+from ddms_bayes.data.observations import Data
+from ddms_bayes.mle.inference.tau_profile import describe_tau, tau_weights
+from ddms_bayes.mle.record import Provenance, read_fit, write_fit
+from ddms_bayes.mle.search.outcome import Outcome
+from ddms_bayes.mle.summary import SUMMARY_LEVEL
+from ddms_bayes.prediction.labels import matched
+from ddms_bayes.prediction.result import Result
+from ddms_bayes.prediction.spell_tables import in_units, stacked_statistics, statistics_table
+from ddms_bayes.prediction.summary import (
+    opening_facts,
+    printed_regimes,
+    reading_notes,
+    regimes_as_columns,
+    spell_findings,
+)
+from ddms_bayes.regimes.labels import unmatched_notes
+from ddms_bayes.regimes.result import At
+from ddms_bayes.regimes.weights import Weights
 from ddms_bayes.specification.model import Model
-from ddms_bayes.support.options import check_keys
-from ddms_bayes.terms.choices import COVARIATES
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
-
-    from ddms_bayes.plots.overlay import Overlay
-
-# A τ with less weight changes no figure that anyone reads, and is left out.
-_LEAST_WEIGHT = 1e-9
-# What `Reporting` computes takes equally likely vectors, so it gets this many, in proportion.
-_RESAMPLED_VECTORS = 200
+from ddms_bayes.specification.spec import Spec
+from ddms_bayes.support.aliases import FilePath
+from ddms_bayes.support.summary import Summary
+from ddms_bayes.terms.links import Link
 
 
-class AveragedFit(Reporting):
-    """What `Fit.averaged` returns: the mixture of the maximum likelihood fits at each τ.
+class AveragedFit(Result):
+    """What `Fit.averaged` returns: the mixture of the fits at each τ, numbered as the fit is.
 
-    Its methods are those of `Fit` with the same names. `simulate`, `spell_lengths`,
-    `transition_matrix` and the checks of the residuals round the weights to half a percent.
+    Its methods are those of `Fit` with the same names. It has no standard errors, since those of a
+    fit hold only at its τ. `simulate` rounds the weights to half a percent.
 
     Attributes
     ----------
@@ -40,101 +43,85 @@ class AveragedFit(Reporting):
         The weight of each τ.
     """
 
-    def __init__(self, model: Model, profile: pd.DataFrame, periods: int) -> None:
-        weights = tau_weights(profile["loglik"])
-        weights = weights[weights > _LEAST_WEIGHT]
+    def __init__(self, data: Data, spec: Spec, outcome: Outcome, provenance: Provenance) -> None:
+        self._fitted = Model(spec, data, provenance.backend)
+        self._outcome = outcome
+        self._provenance = provenance
+
+        weights = tau_weights(outcome.tau_profile["loglik"])
+        # A τ with less weight changes no figure that anyone reads.
+        weights = weights[weights > 1e-9]
         self.weights = weights / weights.sum()
+        shares = self.weights.to_numpy()
 
         # One chain serves every τ, so that tables by duration line up.
-        model = model.with_choices(tau="auto", tau_range=(1, max(int(weights.index[-1]), 2)))
-        vectors = profile.loc[weights.index].reset_index()[model.terms.labels].to_numpy(float)
-        self._fits = [PointResult(model, vector, periods) for vector in vectors]
-        self._fit_vectors = vectors
+        model = self._fitted.with_choices(tau="auto", tau_range=(1, max(int(weights.index[-1]), 2)))
+        profile = outcome.tau_profile.loc[weights.index].reset_index()
+        vectors, self._unmatched = matched(
+            model.head(provenance.periods),
+            profile[model.terms.labels].to_numpy(float),
+            Weights(len(shares), shares),
+            model.terms.held(provenance.fixed),
+            numbered_as=int(np.argmax(weights.index == spec.tau)),
+        )
+        super().__init__(model, vectors, provenance.periods, shares)
 
-        quantiles = (np.arange(_RESAMPLED_VECTORS) + 0.5) / _RESAMPLED_VECTORS
-        resampled = np.searchsorted(self.weights.cumsum(), quantiles)
-        super().__init__(model, vectors[resampled], periods)
+    @property
+    def _record(self) -> tuple[Spec, Outcome, Provenance]:
+        return self._fitted.spec, self._outcome, self._provenance
 
     def __repr__(self) -> str:
         first, last = self.weights.index[[0, -1]]
         return f"<AveragedFit: {self.spec}; over tau from {first} to {last}>"
 
-    def _average[T: (pd.Series, pd.DataFrame)](self, result_of: Callable[[PointResult], T]) -> T:
-        weighted = [
-            weight * result_of(fit) for weight, fit in zip(self.weights, self._fits, strict=True)
-        ]
-        return sum(weighted[1:], weighted[0])
+    @property
+    def params(self) -> pd.DataFrame:
+        """Every parameter at each τ that has weight, with the regimes' labels matched."""
+        return pd.DataFrame(self._vectors, self.weights.index, self._terms.labels, copy=True)
 
-    def _moments(self, kind: Kind) -> tuple[np.ndarray, np.ndarray]:
-        """Return the mixture's mean and standard deviation in each period."""
-        run_filter = filter_of(self._terms, self._model.data.values)
-        moments = np.array([run_filter(vector).moments(kind) for vector in self._fit_vectors])
-        means, variances = moments.swapaxes(0, 1)
-        weights = self.weights.to_numpy()
-        mean = weights @ means
-        return mean, np.sqrt(weights @ (variances + (means - mean) ** 2))
+    @property
+    def notes(self) -> list[str]:
+        """Whatever needs care, in sentences. The summary ends with them."""
+        notes = []
+        if self._outcome.failure:
+            notes.append(f"The estimation FAILED: {self._outcome.failure}.")
+        notes += unmatched_notes(self._unmatched, "values of tau")
+        notes.append(
+            "The figures allow for the uncertainty of tau, but take the other parameters as known "
+            "at each tau. model.sample() allows for both."
+        )
+        return notes + self._update_notes
 
-    def probabilities(self, kind: Kind = "smoothed") -> pd.DataFrame:
-        """Return the probability of each regime in each period."""
-        return self._average(lambda fit: fit.probabilities(kind))
+    def regime_table(self, *, at: At = None) -> pd.DataFrame:
+        """Return `Fit.regime_table`'s figures as weighted means. The intervals are NaN."""
+        tables = self._tables_at(at)
+        mean = self._weights.mean(in_units(tables, stacked_statistics(tables)))
+        unknown = np.full_like(mean, np.nan)
+        return statistics_table(tables, np.stack([mean, unknown, unknown]))
 
-    def fitted_mean(self, kind: Kind = "predicted") -> pd.Series:
-        """Return the conditional mean of y under the mixture."""
-        mean, _ = self._moments(kind)
-        return self._conditional(mean, "fitted mean")
-
-    def volatility(self, kind: Kind = "predicted") -> pd.Series:
-        """Return the conditional standard deviation of y under the mixture."""
-        _, sd = self._moments(kind)
-        return self._conditional(sd, "volatility")
-
-    def residuals(self) -> pd.Series:
-        """Return y less its mean, over its standard deviation, both given the past."""
-        mean, sd = self._moments("predicted")
-        return self._conditional((self._y.to_numpy() - mean) / sd, "residual")
-
-    def expected_duration(self, *, at: At = None) -> pd.Series:
-        """Return the expected length of a spell in each regime, in periods."""
-        return self._average(lambda fit: fit.expected_duration(at=at))
-
-    def stay_probabilities(self, *, at: At = None) -> pd.DataFrame:
-        """Return the probability of staying in each regime, by duration."""
-        return self._average(lambda fit: fit.stay_probabilities(at=at))
-
-    def standard_deviations(self, *, at: At = None) -> pd.DataFrame:
-        """Return the standard deviation in each regime, by duration."""
-        return self._average(lambda fit: fit.standard_deviations(at=at))
-
-    def forecast(self, horizon: int = 10, **options: Unpack[ForecastOptions]) -> pd.DataFrame:
-        """Forecast from the mixture, with the options of `Fit.forecast`."""
-        check_keys("forecast's options", options, ForecastOptions.__annotations__)
-        models = [
-            (fit.forecast_state, weight, self._model.data)
-            for weight, fit in zip(self.weights, self._fits, strict=True)
-        ]
-        return forecast_table(
-            models,
-            horizon,
-            levels=options.get("levels", LEVELS),
-            dates=options.get("dates"),
-            future={name: options.get(name) for name in COVARIATES},
-            paths=options.get("paths"),
-            seed=options.get("seed", 0),
+    def summary(self) -> Summary:
+        """Return the regimes, the weight of each τ and any cautions, to print or export."""
+        logliks = self._outcome.tau_profile["loglik"]
+        statistics = self.regime_table()
+        by_tau = logliks[self.weights.index].to_frame().join(self.weights)
+        tau_finding = describe_tau(logliks, self._fitted.terms.tau, SUMMARY_LEVEL)
+        return Summary(
+            title="DDMS model, averaged over tau",
+            facts=opening_facts(self),
+            tables={"Regimes": regimes_as_columns(statistics["estimate"]), "Weights": by_tau},
+            notes=self.notes + reading_notes(self._terms, with_parameters=False),
+            findings=[tau_finding, *spell_findings(self, SUMMARY_LEVEL)],
+            shown={"Regimes": ("Regimes", printed_regimes(statistics, self.regime_names))},
         )
 
-    def plot(
-        self, kind: Kind = "smoothed", *, regime: Regime = None, overlay: "Overlay | None" = None
-    ) -> "Figure":
-        """Draw the series over the probabilities of its regimes."""
-        from ddms_bayes.plots.regimes import plot_regimes
+    def save(self, path: FilePath) -> None:
+        """Write the fits at every τ, with their data, to a netCDF file that `load` reads."""
+        write_fit(path, "averaged", self._fitted, self._outcome, self._provenance)
 
-        probabilities = self.probabilities(kind)
-        return plot_regimes(self._y, probabilities, kind, self._shaded(regime), overlay=overlay)
-
-    def plot_stay(self, *, at: At = None, ax: "Axes | None" = None) -> "Figure":
-        """Draw each regime's stay probability against its duration."""
-        return self._plot_stay(None, at, ax)
-
-    def plot_stay_against(self, covariate: str, *, at: At = None) -> "Figure":
-        """Draw the stay probabilities and the expected spells over a covariate's range."""
-        return self._plot_stay_against(covariate, at)
+    @classmethod
+    def from_saved(
+        cls, tree: xr.DataTree, metadata: dict[str, Any], link: Link | None
+    ) -> "AveragedFit":
+        """Rebuild what `save` wrote; `load` calls this."""
+        model, outcome, provenance = read_fit(tree, metadata, link)
+        return cls(model.data, model.spec, outcome, provenance)

@@ -1,22 +1,18 @@
 """The result of fitting a model, or of fixing its parameters."""
 
 from collections.abc import Callable
-from dataclasses import asdict, dataclass, field
 from functools import cached_property, partial
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
+from scipy.special import expit
 
-from ddms_bayes.data.later_series import NewData
 from ddms_bayes.data.observations import Data
-from ddms_bayes.errors import ConvergenceWarning, FitError, SpecError, warn
-from ddms_bayes.filtering.op import Backend
+from ddms_bayes.errors import ConvergenceWarning, DDMSWarning, FitError, SpecError, warn
 from ddms_bayes.mle.averaged import AveragedFit
 from ddms_bayes.mle.cautions import IRREGULAR, flags_of, search_notes, separation_note
-from ddms_bayes.mle.confidence_bands import ConfidenceBands
-from ddms_bayes.mle.inference.covariance import ObservedInformation
 from ddms_bayes.mle.inference.duration_test import (
     DurationPart,
     DurationTest,
@@ -39,29 +35,50 @@ from ddms_bayes.mle.inference.uncertainty import (
     profile_drop,
 )
 from ddms_bayes.mle.inference.wald import (
+    delta_interval,
     parameter_intervals,
     parameter_status,
-    regime_intervals,
     z_tests,
 )
+from ddms_bayes.mle.record import Provenance, read_fit, write_fit
 from ddms_bayes.mle.search.outcome import Outcome
 from ddms_bayes.mle.search.short_search import ShortFit
 from ddms_bayes.mle.search.standardise import standardise
-from ddms_bayes.mle.summary import SUMMARY_LEVEL, FitReport, summarise
+from ddms_bayes.mle.summary import (
+    SUMMARY_LEVEL,
+    exported_regimes,
+    lambda_details,
+    lambda_finding,
+    printed_parameters,
+    with_sample_shares,
+)
 from ddms_bayes.mle.verdict.bootstrap import bootstrap_verdict
 from ddms_bayes.mle.verdict.result import DurationVerdict
 from ddms_bayes.mle.verdict.screen import screen_duration
 from ddms_bayes.prediction.forecasting.forecast_state import ForecastState
-from ddms_bayes.prediction.reporting import Regime
-from ddms_bayes.prediction.scenario import At
+from ddms_bayes.prediction.result import Result, as_bands
+from ddms_bayes.prediction.scenario import scenario
+from ddms_bayes.prediction.spell_tables import (
+    SpellTables,
+    in_units,
+    spell_tables,
+    stacked_statistics,
+    statistics_table,
+)
+from ddms_bayes.prediction.summary import (
+    opening_facts,
+    printed_regimes,
+    reading_notes,
+    spell_findings,
+)
+from ddms_bayes.regimes.labels import unmatched_notes
+from ddms_bayes.regimes.lengths import log_survival
+from ddms_bayes.regimes.result import LONGEST_SPELL, At, Regime, check_longest
 from ddms_bayes.specification.model import Model
-from ddms_bayes.specification.saving import model_to_saved, saved_to_model
-from ddms_bayes.specification.search import Search, Strategy
 from ddms_bayes.specification.spec import Spec
-from ddms_bayes.support.aliases import FilePath, TableLike
+from ddms_bayes.support.aliases import FilePath
 from ddms_bayes.support.interrupts import interruptible
 from ddms_bayes.support.options import Seed, check_choice, check_fraction
-from ddms_bayes.support.storage import dataset_to_table, table_to_dataset, write_tree
 from ddms_bayes.support.summary import Summary
 from ddms_bayes.terms.links import Link
 
@@ -71,37 +88,18 @@ if TYPE_CHECKING:
 
     from ddms_bayes.plots.overlay import Overlay
 
-Method = Literal["mle", "map", "fixed"]
+_HOW_SET = {
+    "mle": "by maximum likelihood",
+    "map": "at the posterior mode",
+    "fixed": "at fixed parameters",
+}
 _WHY_NOT_MLE = {
     "map": "this is a posterior mode; model.sample() gives its uncertainty",
     "fixed": "the parameters were fixed, not estimated",
 }
 
 
-@dataclass(frozen=True)
-class Provenance:
-    """How a fit's parameters were set. Saved files have these fields as keys.
-
-    Attributes
-    ----------
-    method : {"mle", "map", "fixed"}
-    periods : int
-        How many periods they were set from.
-    backend, strategy, search
-        As they were given to `DDMS` and to `DDMS.fit`.
-    fixed : dict
-        The values that the user held, by label.
-    """
-
-    method: Method
-    periods: int
-    backend: Backend = "numba"
-    strategy: Strategy | None = None
-    search: Search = field(default_factory=Search)
-    fixed: dict[str, float] = field(default_factory=dict)
-
-
-class Fit(ConfidenceBands):
+class Fit(Result):
     """What `DDMS.fit` and `DDMS.fix` return. Everything is in the units of ``y``.
 
     Attributes
@@ -141,7 +139,7 @@ class Fit(ConfidenceBands):
         covariates: dict[str, pd.DataFrame] | None = None,
     ) -> None:
         model = Model(spec, Data.of(y, covariates), provenance.backend)
-        super().__init__(model, outcome.vector, provenance.periods)
+        super().__init__(model, outcome.vector[None], provenance.periods)
         self._outcome = outcome
         self._provenance = provenance
         self._held = self._terms.held(provenance.fixed)
@@ -154,9 +152,9 @@ class Fit(ConfidenceBands):
         self.starts = outcome.starts.copy()
         self.maxima = outcome.maxima.copy()
 
-    def __reduce__(self) -> tuple[type["Fit"], tuple[object, ...]]:
-        # A copy is built afresh, so that nothing that has been cached is pickled.
-        return Fit, (self._model.data, self.spec, self._outcome, self._provenance)
+    @property
+    def _record(self) -> tuple[Spec, Outcome, Provenance]:
+        return self.spec, self._outcome, self._provenance
 
     def __repr__(self) -> str:
         if self.failure:
@@ -193,7 +191,7 @@ class Fit(ConfidenceBands):
 
         An estimated τ is in ``spec``, and in this series' ``attrs``, where the model finds it.
         """
-        params = pd.Series(self._vector, self._terms.labels, name="params", copy=True)
+        params = pd.Series(self._outcome.vector, self._terms.labels, name="params", copy=True)
         if self._tau_is_estimated:
             params.attrs["tau"] = self.spec.tau
         return params
@@ -206,7 +204,7 @@ class Fit(ConfidenceBands):
     @property
     def loglik(self) -> float:
         """The log-likelihood of all of ``y``."""
-        return float(self._filtered.loglik_obs.sum())
+        return float(self._filter(0).loglik_obs.sum())
 
     @property
     def aic(self) -> float:
@@ -230,7 +228,7 @@ class Fit(ConfidenceBands):
         if not self.regular:
             notes["irregular"] = IRREGULAR
         if self.method != "fixed":
-            notes |= flags_of(self._estimated, self._vector)
+            notes |= flags_of(self._estimated, self._outcome.vector)
         for parameter in self._terms.parameters.values():
             # Flat directions take a Hessian to find, so they are sought only where they matter.
             if self.method == "mle" and parameter.flat_warning:
@@ -259,10 +257,7 @@ class Fit(ConfidenceBands):
                 f"tau = {self.spec.tau}, and leave out its uncertainty. fit.averaged() gives "
                 "results averaged over tau. AIC and BIC count it as a parameter."
             )
-        added = len(self._y) - self.n_estimated
-        if added:
-            notes.append(f"The last {added:,} period(s) were added after the parameters were set.")
-        return notes
+        return notes + self._update_notes
 
     @cached_property
     def _uncertainty(self) -> Uncertainty:
@@ -276,10 +271,6 @@ class Fit(ConfidenceBands):
             backend=self._provenance.backend,
         )
         return Uncertainty(problem, self._outcome)
-
-    @property
-    def _information(self) -> ObservedInformation | None:
-        return self._uncertainty.information if self.method == "mle" else None
 
     def covariance(self, kind: CovarianceKind = "classical") -> pd.DataFrame:
         """Return the covariance of the estimates.
@@ -373,14 +364,65 @@ class Fit(ConfidenceBands):
         A row has the ``estimate`` and the ``lower`` and ``upper`` ends of its interval, from the
         `covariance` of this ``kind``. Covariates are ``at`` these values, or else at their means.
         """
+        tables = self._tables_at(at)
+        ends = self._delta_interval(stacked_statistics, level, at, kind)
+        return statistics_table(tables, in_units(tables, ends))
+
+    def stay_bands(
+        self, level: float = 0.95, *, at: At = None, kind: CovarianceKind = "classical"
+    ) -> pd.DataFrame:
+        """Return confidence bands for `stay_probabilities`, under "lower" and "upper".
+
+        They come from the `covariance` of this ``kind``, and are NaN where that cannot give them.
+        """
+        log_odds = self._delta_interval(lambda t: t.log_stay - t.log_leave, level, at, kind)
+        return as_bands(expit(log_odds[1:]), partial(self._by_regime, index_name="duration"))
+
+    def duration_bands(
+        self, level: float = 0.95, *, at: At = None, kind: CovarianceKind = "classical"
+    ) -> pd.DataFrame:
+        """Return confidence bands for `expected_duration`, as `stay_bands` does."""
+        log_excess = self._delta_interval(lambda t: t.log_excess_duration, level, at, kind)
+        with np.errstate(over="ignore"):
+            return as_bands(1 + np.exp(log_excess[1:]), partial(pd.Series, index=self._regimes))
+
+    def spell_length_bands(
+        self,
+        longest: int = LONGEST_SPELL,
+        level: float = 0.95,
+        *,
+        at: At = None,
+        kind: CovarianceKind = "classical",
+    ) -> pd.DataFrame:
+        """Return confidence bands for the "spells" of `spell_lengths`, as `stay_bands` does."""
+        longest = check_longest(longest)
+        log_cumulative_hazard = self._delta_interval(
+            lambda tables: np.log(-log_survival(tables.log_stay, longest)), level, at, kind
+        )
+        with np.errstate(over="ignore"):
+            # The higher hazard gives the lower survival.
+            survival = np.exp(-np.exp(log_cumulative_hazard[[2, 1]]))
+        # Every spell lasts one period.
+        survival[..., 0] = 1
+        return as_bands(survival, partial(self._by_regime, index_name="length"))
+
+    def _delta_interval(
+        self,
+        statistic: Callable[[SpellTables], np.ndarray],
+        level: float,
+        at: At,
+        kind: CovarianceKind,
+    ) -> np.ndarray:
+        """Return `delta_interval` for a statistic of the tables by duration."""
         check_choice("kind", kind, COVARIANCE_KINDS)
-        return regime_intervals(
-            self._estimated,
-            self._vector,
-            self._information,
-            level=check_fraction("level", level),
+        level = check_fraction("level", level)
+        values = scenario(self._estimated, at)
+        return delta_interval(
+            lambda vectors: statistic(spell_tables(self._terms, vectors, values)),
+            self._outcome.vector,
+            self._uncertainty.information if self.method == "mle" else None,
+            level,
             sandwich=kind == "sandwich",
-            at=at,
         )
 
     @property
@@ -401,7 +443,6 @@ class Fit(ConfidenceBands):
         """Test the logit against this link. Returns ``(statistic, pvalue, logit_loglik)``."""
         return self._uncertainty.likelihood_ratio()
 
-    @property
     def _tau_logliks(self) -> pd.Series:
         if not self._tau_is_estimated:
             raise SpecError("tau was not estimated in this fit. For that, fit with tau='auto'.")
@@ -412,23 +453,26 @@ class Fit(ConfidenceBands):
 
         It needs ``tau="auto"``. The log-likelihood is NaN where τ has no regular maximum.
         """
-        return self._tau_logliks.to_frame().join(tau_weights(self._tau_logliks))
+        return self._tau_logliks().to_frame().join(tau_weights(self._tau_logliks()))
 
     def tau_interval(self, level: float = 0.95) -> TauInterval:
         """Return τ's interval, ``(lowest, highest)``; the latter is inf where it is open."""
-        return tau_interval(self._tau_logliks, level)
+        return tau_interval(self._tau_logliks(), level)
 
     def averaged(self) -> AveragedFit:
         """Return probabilities, forecasts and the like, averaged as `tau_profile` weighs τ."""
-        profile = self._outcome.tau_profile.loc[self._tau_logliks.index]
-        return AveragedFit(self._model, profile, self.n_estimated)
+        self._tau_logliks()  # This refuses a fit whose τ was given.
+        averaged = AveragedFit(self._model.data, *self._record)
+        for note in unmatched_notes(averaged._unmatched, "values of tau"):
+            warn(note, DDMSWarning)
+        return averaged
 
     def plot_tau_profile(self, level: float = 0.95, *, ax: "Axes | None" = None) -> "Figure":
         """Draw the profile likelihood of τ, with the cut-off of its interval."""
         from ddms_bayes.plots.tau import plot_tau_profile
 
         drop = tau_profile_drop(level)
-        return plot_tau_profile(self._tau_logliks, self._terms.tau, level, drop, ax)
+        return plot_tau_profile(self._tau_logliks(), self._terms.tau, level, drop, ax)
 
     @interruptible()
     def duration_verdict(
@@ -462,7 +506,7 @@ class Fit(ConfidenceBands):
 
     def _as_short_fit(self) -> ShortFit:
         """Return what the verdict compares with its rivals, for the periods that were estimated."""
-        loglik = float(self._filtered.loglik_obs[: self.n_estimated].sum())
+        loglik = float(self._filter(0).loglik_obs[: self.n_estimated].sum())
         return ShortFit(self._model_as_asked, self._provenance.fixed, self.params, loglik)
 
     @interruptible()
@@ -511,6 +555,28 @@ class Fit(ConfidenceBands):
             progress=progress,
         )
 
+    def plot_stay(
+        self, level: float | None = None, *, at: At = None, ax: "Axes | None" = None
+    ) -> "Figure":
+        """Draw each regime's stay probability against its duration.
+
+        There are confidence bands if a ``level`` is given. With ``at`` it is 0.95 by default.
+        """
+        if level is None and at is None:
+            return self._plot_stay(None, at, ax)
+        return self._plot_stay(self.stay_bands(0.95 if level is None else level, at=at), at, ax)
+
+    def plot_stay_against(self, covariate: str, level: float = 0.95, *, at: At = None) -> "Figure":
+        """Draw the stay probabilities and the expected spells over a covariate's range.
+
+        The other covariates are as ``at`` has them, or else at their means.
+        """
+        return self._plot_stay_against(
+            covariate,
+            at,
+            lambda at: (self.stay_bands(level, at=at), self.duration_bands(level, at=at)),
+        )
+
     def plot_profile(self, level: float = 0.95, *, ax: "Axes | None" = None) -> "Figure":
         """Draw the profile likelihood of λ, with the cut-off of its interval."""
         from ddms_bayes.plots.link import plot_profile
@@ -548,29 +614,53 @@ class Fit(ConfidenceBands):
 
         Print it, show it in Jupyter, or export it with ``as_latex()`` or ``as_markdown()``.
         """
-        has_logit_test = self.has_profile and self.spec.link == "aranda-ordaz"
-        report = FitReport(
-            method=self.method,
-            strategy=self.strategy,
-            converged=self.converged,
-            loglik=self.loglik,
-            aic=self.aic,
-            bic=self.bic,
-            status=self.status,
-            notes=self.notes,
-            n_searches=len(self.starts),
-            regime_table=self.regime_table(SUMMARY_LEVEL),
-            parameter_tests=self._parameter_tests() if self.method == "mle" else None,
-            duration_finding=self._duration_finding if self._is_regular_mle else None,
-            tau_finding=self._tau_finding(),
-            lambda_interval=self.lambda_interval(SUMMARY_LEVEL) if self.has_profile else None,
-            logit_test=self.lr_test() if has_logit_test else None,
-        )
-        return summarise(self, self._terms, report)
+        facts = opening_facts(self)
+        facts["Log-likelihood"] = f"{self.loglik:.3f}"
+        facts["AIC, BIC"] = f"{self.aic:.2f}, {self.bic:.2f}"
+        if self.method != "fixed":
+            facts["Converged"] = "yes" if self.converged else "NO"
 
-    def _parameter_tests(self) -> pd.DataFrame:
-        errors = pd.DataFrame({"std error": self.stderr, "sandwich": self.robust_stderr})
-        return errors.join(self._z_tests())
+        details = {}
+        parameters = self.params.to_frame("estimate")
+        if self.method == "mle":
+            details["Search"] = f"{self.strategy} strategy, {len(self.starts)} local search(es)"
+            errors = pd.DataFrame({"std error": self.stderr, "sandwich": self.robust_stderr})
+            parameters = parameters.join(errors).join(self._z_tests())
+
+        findings = []
+        if self._is_regular_mle and self._duration_finding:
+            findings.append(self._duration_finding)
+        if self._tau_is_estimated:
+            findings.append(describe_tau(self._tau_logliks(), self._terms.tau, SUMMARY_LEVEL))
+        findings += spell_findings(self, SUMMARY_LEVEL)
+        if self.has_profile:
+            interval = self.lambda_interval(SUMMARY_LEVEL)
+            logit_test = self.lr_test() if self.spec.link == "aranda-ordaz" else None
+            findings.append(lambda_finding(interval, logit_test))
+            details |= lambda_details(interval, logit_test)
+
+        statistics = self.regime_table(SUMMARY_LEVEL)
+        n_intervals = statistics["lower"].count()
+        heading = f"Regimes, with {SUMMARY_LEVEL:.0%} intervals" if n_intervals else "Regimes"
+        printed = printed_regimes(with_sample_shares(self, statistics), self.regime_names)
+        notes = self.notes
+        if 0 < n_intervals < len(statistics):
+            notes.append(
+                "A regime's figure has no interval if it is held, at a limit or undetermined."
+            )
+
+        return Summary(
+            title=f"DDMS model, {_HOW_SET[self.method]}",
+            facts=facts | details,
+            tables={"Regimes": exported_regimes(self, statistics), "Parameters": parameters},
+            notes=notes + reading_notes(self._terms),
+            findings=findings,
+            shown={
+                "Regimes": (heading, printed),
+                "Parameters": ("Parameters", printed_parameters(parameters, self.status)),
+            },
+            details=list(details),
+        )
 
     @cached_property
     @interruptible()
@@ -581,11 +671,6 @@ class Fit(ConfidenceBands):
         full_verdict = "fit.duration_verdict(), or ddms fit --verdict,"
         return screen_duration(self._as_short_fit(), self._provenance.search, full_verdict)
 
-    def _tau_finding(self) -> str | None:
-        if not self._tau_is_estimated:
-            return None
-        return describe_tau(self._tau_logliks, self._terms.tau, SUMMARY_LEVEL)
-
     @property
     def forecast_state(self) -> ForecastState:
         """The estimate with its filtered state at the end of the series."""
@@ -594,67 +679,12 @@ class Fit(ConfidenceBands):
             warn(f"This forecast is from a fit that failed: {self.failure}.", ConvergenceWarning)
         return super().forecast_state
 
-    def update(
-        self,
-        new: NewData,
-        *,
-        revise: bool = False,
-        exog: TableLike | None = None,
-        exog_tvtp: TableLike | None = None,
-        exog_scale: TableLike | None = None,
-    ) -> "Fit":
-        """Return this fit with later observations taken in, and the parameters unchanged.
-
-        Parameters
-        ----------
-        new : number, list, array, Series, path or file object
-            Dated values may repeat the fit's own, as a longer download does. A file is read as
-            `read_returns` read the series, and may hold just one price.
-        revise : bool
-            Whether values that differ from the old ones replace them. If not, they are refused.
-        exog, exog_tvtp, exog_scale : array_like, optional
-            The rows of the model's covariates for the new periods. Those of a model file or of the
-            command, such as ``rv:har``, are made from the file if they are left out.
-        """
-        covariates = {"exog": exog, "exog_tvtp": exog_tvtp, "exog_scale": exog_scale}
-        data = self._model.extended(new, covariates, revise).data
-        return Fit(data, self.spec, self._outcome, self._provenance)
-
     def save(self, path: FilePath) -> None:
         """Write the fit, with its data, to a netCDF file that `load` reads."""
-        data, metadata = model_to_saved(self._model)
-        groups = {
-            "data": data,
-            "params": xr.Dataset({"value": self.params.rename_axis("label").to_xarray()}),
-            "starts": table_to_dataset(self._outcome.starts),
-            "maxima": table_to_dataset(self._outcome.maxima),
-        }
-        if self._tau_is_estimated:
-            groups["tau_profile"] = table_to_dataset(self._outcome.tau_profile.reset_index())
-        metadata |= {
-            "provenance": asdict(self._provenance),
-            "outcome": {
-                "loglik": self._outcome.loglik,
-                "failure": self.failure,
-                "regular": self.regular,
-            },
-        }
-        write_tree(path, "fit", xr.DataTree.from_dict(groups), metadata)
+        write_fit(path, "fit", self._model, self._outcome, self._provenance)
 
     @classmethod
     def from_saved(cls, tree: xr.DataTree, metadata: dict[str, Any], link: Link | None) -> "Fit":
         """Rebuild what `save` wrote; `load` calls this."""
-        model = saved_to_model(tree, metadata, link)
-        saved = metadata["provenance"]
-        provenance = Provenance(**(saved | {"search": Search(**saved["search"])}))
-        tau_profile = pd.DataFrame()
-        if "tau_profile" in tree.children:
-            tau_profile = dataset_to_table(tree.children["tau_profile"]).set_index("tau")
-        outcome = Outcome(
-            vector=model.terms.to_vector(tree["params"]["value"].to_series()),
-            starts=dataset_to_table(tree.children["starts"]),
-            maxima=dataset_to_table(tree.children["maxima"]),
-            tau_profile=tau_profile,
-            **metadata["outcome"],
-        )
+        model, outcome, provenance = read_fit(tree, metadata, link)
         return cls(model.data, model.spec, outcome, provenance)

@@ -1,25 +1,10 @@
-"""Checks of a model by where each value fell in its forecast distribution."""
+"""Tests of a model's quantile residuals."""
 
-import numpy as np
 import pandas as pd
 from scipy.special import chdtrc
 
 from ddms_bayes.errors import DataError
-from ddms_bayes.prediction.filtered import filter_of
 from ddms_bayes.support.options import check_integer
-from ddms_bayes.terms.assembly import Terms
-
-
-def probability_transform(terms: Terms, values: np.ndarray, vectors: np.ndarray) -> np.ndarray:
-    """Return P(Y_t < y_t | earlier y) for each period, averaged over parameter vectors."""
-    run_filter = filter_of(terms, values)
-    total = np.zeros(len(values))
-    for vector in vectors:
-        filtered = run_filter(vector)
-        z = (values[:, :1] - filtered.mean) / filtered.sd
-        cdf_by_state = terms.errors.cdf(terms.named(vector), z)
-        total += (filtered.states("predicted") * cdf_by_state).sum(axis=1)
-    return np.minimum(total / len(vectors), 1.0)
 
 
 def autocorrelations(values: pd.Series, lags: int) -> pd.Series:

@@ -9,13 +9,8 @@ import pandas as pd
 
 from ddms_bayes.data.categories import as_dummies, categories_of, dummies_of
 from ddms_bayes.errors import SpecError
+from ddms_bayes.regimes.result import At
 from ddms_bayes.specification.model import Model
-
-# Values by the name of a covariate's column, or a row of a table. None leaves all at their means.
-type At = Mapping[str, object] | pd.Series | None
-
-# Enough points for a curve to look smooth.
-_GRID_POINTS = 41
 
 
 def scenario(model: Model, at: At) -> np.ndarray:
@@ -40,7 +35,9 @@ def scenario(model: Model, at: At) -> np.ndarray:
         else:
             numbers = {name: value}
         for column, number in numbers.items():
-            row[[column == other for other in names]] = _finite_number(name, number)
+            if not isinstance(number, Real | Decimal | np.bool_) or not np.isfinite(float(number)):
+                raise SpecError(f"at needs a finite number for {name!r}; got {number!r}.")
+            row[[column == other for other in names]] = float(number)
     return row
 
 
@@ -52,19 +49,8 @@ def values_to_plot(model: Model, name: str) -> pd.Index:
         return pd.Index(categories_of(name, dummies), name=name)
 
     column = pd.Series(model.data.values[:, names.index(name)]).dropna()
-    n_points = 2 if column.nunique() == 2 else _GRID_POINTS
+    n_points = 2 if column.nunique() == 2 else 41
     return pd.Index(np.linspace(column.min(), column.max(), n_points), name=name)
-
-
-def describe_scenario(at: At) -> str:
-    """Write the chosen values for a figure's title; the text is empty if there are none."""
-    if at is None or len(at) == 0:
-        return ""
-    values = [
-        f"{name} = {value:.4g}" if isinstance(value, float) else f"{name} = {value}"
-        for name, value in at.items()
-    ]
-    return f"at {', '.join(values)}"
 
 
 def _column_names(model: Model) -> list[str | None]:
@@ -84,9 +70,3 @@ def _dummies(name: str, names: list[str | None]) -> list[str]:
         has = f"It has {', '.join(map(repr, known))}." if known else "It has none."
         raise SpecError(f"This model has no covariate {name!r}. {has}")
     return dummies
-
-
-def _finite_number(name: str, value: object) -> float:
-    if not isinstance(value, Real | Decimal | np.bool_) or not np.isfinite(float(value)):
-        raise SpecError(f"at needs a finite number for {name!r}; got {value!r}.")
-    return float(value)

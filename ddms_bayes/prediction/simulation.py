@@ -1,7 +1,5 @@
 """Drawing series from a model."""
 
-from typing import NamedTuple
-
 import numpy as np
 import pandas as pd
 
@@ -18,29 +16,6 @@ from ddms_bayes.support.interrupts import interruptible
 from ddms_bayes.support.limits import check_size, check_states
 from ddms_bayes.support.options import Seed, check_integer, random_generator
 from ddms_bayes.terms.assembly import Terms, terms_of
-
-
-class _SeriesInputs(NamedTuple):
-    """The random numbers of several series, with a row a series.
-
-    Attributes
-    ----------
-    first_state : (series,) ndarray
-    uniforms, errors : (series, n) ndarray
-        As in `RandomInputs`. The first period has no transition, so its uniform is not used.
-    """
-
-    first_state: np.ndarray
-    uniforms: np.ndarray
-    errors: np.ndarray
-
-
-class _SimulatedSeries(NamedTuple):
-    """Each period's state, the standard deviation there, and y, all of shape (series, n)."""
-
-    state: np.ndarray
-    sd: np.ndarray
-    y: np.ndarray
 
 
 @interruptible()
@@ -123,8 +98,10 @@ def draw_series(
 
     It returns the columns of `simulate`, each of shape (vectors, n) for n rows of covariates.
     """
+    n = len(covariates)
+    n_states = len(terms.states.spell)
     # Zeros stand in for y, which is yet to be drawn.
-    values = np.column_stack([np.zeros(len(covariates)), covariates])
+    values = np.column_stack([np.zeros(n), covariates])
     first_period = PeriodAhead(
         terms,
         vectors,
@@ -132,92 +109,58 @@ def draw_series(
         past=np.zeros((len(vectors), terms.lags, terms.n_columns)),
         memory=np.zeros(len(vectors)),
     )
-    inputs = _draw_inputs(first_period, covariates, rngs)
-    if terms.feeds_back:
-        series = _period_by_period(first_period, covariates, inputs)
-    else:
-        series = _series_by_series(terms, vectors, values, inputs)
-
-    current = terms.states.lagged[0]
-    return {
-        "y": series.y,
-        "regime": current.regime[series.state],
-        "duration": current.duration[series.state],
-        "variance": series.sd**2,
-    }
-
-
-def _draw_inputs(
-    first_period: PeriodAhead, covariates: np.ndarray, rngs: list[np.random.Generator]
-) -> _SeriesInputs:
-    terms = first_period.terms
-    n = len(covariates)
     with np.errstate(divide="ignore"):
         log_initial = np.log(first_period.initial_probabilities(covariates[0]))
 
-    first_states = []
-    uniforms = []
-    errors = []
+    first_state = np.empty(len(vectors), int)
+    # The first period has no transition, so its uniform is not used.
+    uniforms = np.zeros((len(vectors), n))
+    errors = np.empty((len(vectors), n))
     for case, rng in enumerate(rngs):
         # Separate streams, so that a longer series extends a shorter one.
         chain_rng, error_rng = rng.spawn(2)
         # The Gumbel-max trick draws a state from the logarithms of the probabilities.
-        gumbel = chain_rng.gumbel(size=log_initial.shape[1])
-        first_states.append(np.argmax(log_initial[case] + gumbel))
-        uniforms.append(np.r_[0.0, chain_rng.random(n - 1)])
-        errors.append(terms.errors.draw(terms.named(first_period.vectors[case]), error_rng, n))
-    return _SeriesInputs(np.array(first_states), np.array(uniforms), np.array(errors))
+        first_state[case] = np.argmax(log_initial[case] + chain_rng.gumbel(size=n_states))
+        uniforms[case, 1:] = chain_rng.random(n - 1)
+        errors[case] = terms.errors.draw(terms.named(vectors[case]), error_rng, n)
 
+    state = np.empty((len(vectors), n), int)
+    sd = np.empty((len(vectors), n))
+    y = np.empty((len(vectors), n))
+    if terms.feeds_back:
+        periods = simulate_paths(
+            first_period,
+            case=np.arange(len(vectors)),
+            state=first_state,
+            covariates=covariates,
+            random_inputs=map(RandomInputs, uniforms.T, errors.T),
+            starts_series=True,
+        )
+        for t, period in enumerate(periods):
+            state[:, t] = period.state
+            sd[:, t] = period.sd
+            y[:, t] = period.y
+    else:
+        # y changes no table, so all are known in advance. That gives the same a hundred times
+        # faster. Without covariates, one period's tables serve for all.
+        values = values if covariates.size else values[:1]
+        check_states(n_states, len(values))
+        tables_at = tables_of(terms, values)
+        for case, vector in enumerate(vectors):
+            tables = tables_at(vector)
+            state[case] = _state_path(terms, tables, int(first_state[case]), uniforms[case])
+            along_path = (np.arange(n), state[case])
+            mean = np.broadcast_to(tables.mean, (n, n_states))[along_path]
+            sd[case] = np.broadcast_to(tables.sd, (n, n_states))[along_path]
+            y[case] = mean + sd[case] * errors[case]
 
-def _period_by_period(
-    first_period: PeriodAhead, covariates: np.ndarray, inputs: _SeriesInputs
-) -> _SimulatedSeries:
-    """Simulate a model in which each value of y changes the tables of later periods."""
-    paths = simulate_paths(
-        first_period,
-        case=np.arange(len(first_period.vectors)),
-        state=inputs.first_state,
-        covariates=covariates,
-        random_inputs=map(RandomInputs, inputs.uniforms.T, inputs.errors.T),
-        starts_series=True,
-    )
-    periods = list(paths)
-    return _SimulatedSeries(
-        state=np.transpose([period.state for period in periods]),
-        sd=np.transpose([period.sd for period in periods]),
-        y=np.transpose([period.y for period in periods]),
-    )
-
-
-def _series_by_series(
-    terms: Terms, vectors: np.ndarray, values: np.ndarray, inputs: _SeriesInputs
-) -> _SimulatedSeries:
-    """Simulate a model in which y changes none of the tables, so that all are known in advance.
-
-    It gives what `_period_by_period` would, about a hundred times faster.
-    """
-    n = len(values)
-    n_states = len(terms.states.spell)
-    has_covariates = values.shape[1] > 1
-    if not has_covariates:
-        # One period's tables serve for all.
-        values = values[:1]
-    check_states(n_states, len(values))
-    tables_at = tables_of(terms, values)
-
-    periods = np.arange(n)
-    paths = []
-    means = []
-    sds = []
-    for case, vector in enumerate(vectors):
-        tables = tables_at(vector)
-        path = _state_path(terms, tables, int(inputs.first_state[case]), inputs.uniforms[case])
-        paths.append(path)
-        means.append(np.broadcast_to(tables.mean, (n, n_states))[periods, path])
-        sds.append(np.broadcast_to(tables.sd, (n, n_states))[periods, path])
-
-    sd = np.array(sds)
-    return _SimulatedSeries(state=np.array(paths), sd=sd, y=np.array(means) + sd * inputs.errors)
+    current = terms.states.current
+    return {
+        "y": y,
+        "regime": current.regime[state],
+        "duration": current.duration[state],
+        "variance": sd**2,
+    }
 
 
 def _state_path(
@@ -225,7 +168,7 @@ def _state_path(
 ) -> list[int]:
     """Run the chain by the rule of `simulate_paths`, in Python's numbers: for one path, quicker."""
     n_regimes = terms.regimes
-    regime_of_state = terms.states.lagged[0].regime.tolist()
+    regime_of_state = terms.states.current.regime.tolist()
     target_of_edge = terms.states.chain.target.tolist()
     edge = np.exp(tables.log_edge)
     edges_vary = len(edge) > 1

@@ -10,10 +10,9 @@ from ddms_bayes.data.marks import Marks
 from ddms_bayes.errors import DataError, FitError, SpecError
 from ddms_bayes.mle.fit import Fit
 from ddms_bayes.model import DDMS
-from ddms_bayes.prediction.dating.reference import reference_indicator, reference_spans
-from ddms_bayes.prediction.dating.rule import CERTAIN, THRESHOLD, DatingRule
-from ddms_bayes.prediction.dating.summary import as_text
-from ddms_bayes.prediction.dating.table import beside_reference, calls, turns, with_dates
+from ddms_bayes.regimes.dating.rule import CERTAIN, THRESHOLD, DatingRule
+from ddms_bayes.regimes.dating.summary import as_text
+from ddms_bayes.regimes.dating.table import reference_spans, turning_table
 from ddms_bayes.specification.file_settings import with_choices
 from ddms_bayes.specification.model_file import ModelFile
 from ddms_bayes.support.progress import progress_bar
@@ -205,7 +204,10 @@ def brier_scores(probabilities: pd.DataFrame, reference: Marks) -> pd.DataFrame:
     shared = probabilities.dropna()
     if isinstance(reference, pd.Series):
         shared = shared.loc[reference.index[0].start_time : reference.index[-1].end_time]
-    truth = reference_indicator(probabilities.index, reference)[shared.index]
+    truth = pd.Series(0.0, probabilities.index)
+    for recession in reference_spans(probabilities.index, reference):
+        truth.iloc[recession] = 1.0
+    truth = truth[shared.index]
     errors = shared.sub(truth, axis=0) ** 2
 
     spans = [errors]
@@ -221,13 +223,11 @@ def real_time_calls(probability: pd.Series, reference: Marks) -> pd.DataFrame:
     """Apply the turning-point rule to probabilities as they came, beside the reference."""
     probability = probability.dropna()
     index = probability.index
-    n = len(index)
     episodes = DatingRule.checked(index, THRESHOLD, None, CERTAIN).episodes(probability.to_numpy())
 
-    dates = turns([episode.rows(n) for episode in episodes], n)
-    called = calls([(episode.peak_called, episode.trough_called) for episode in episodes])
-    table = beside_reference(dates.join(called), episodes, index, reference)
-    return with_dates(table, index)
+    spans = [episode.rows(len(index)) for episode in episodes]
+    calls = [(episode.peak_called, episode.trough_called) for episode in episodes]
+    return turning_table(index, spans, calls, reference=reference)
 
 
 def _describe_delays(known_in: pd.DataFrame) -> list[str]:

@@ -23,7 +23,7 @@ def test_terms_with_lags_agree_with_numerical_integration(seed):
     spec, params, y, covariates = random_model(seed, n=14, garch=None, leverage=False, **forced)
     fit = dd.DDMS(y, spec=spec, **covariates).fix(params)
     terms, values, vector = fit._terms, fit._model.data.values, fit.params.to_numpy()
-    ours = leave_one_out(terms, fit._filtered, vector, y)
+    ours = leave_one_out(terms, fit._filter(0), vector, y)
 
     def ratio(value, t):
         changed = values.copy()

@@ -7,9 +7,8 @@ import pytest
 from matplotlib.text import Text
 
 import ddms_bayes as dd
+from ddms_bayes.bayes.credible_bands import Draws
 from ddms_bayes.cli import main
-from ddms_bayes.prediction.naming import regime_names, share_in_named_order
-from ddms_bayes.prediction.spells import spell_tables
 from ddms_bayes.terms.assembly import terms_of
 
 CHAIN = {"gamma1": [2, 2], "gamma2": [0, 0]}
@@ -69,9 +68,9 @@ def test_draws_are_named_by_their_median_and_counted_if_they_disagree():
     terms = terms_of(spec)
     means = [[1, -1], [2, 0], [1, 0], [0, 50]]
     vectors = np.array([terms.to_vector(terms.examples() | {"mu": mu}) for mu in means])
-    tables = spell_tables(terms, vectors, np.zeros(1))
-    assert regime_names(spec, tables) == ("bull", "bear")
-    assert share_in_named_order(spec, tables) == 0.75
+    draws = Draws(dd.DDMS(dd.datasets.gdp(), spec=spec)._model, vectors, periods=100)
+    assert draws.regime_names == ("bull", "bear")
+    assert draws.share_in_named_order == 0.75
 
 
 def test_every_installed_model_names_its_regimes():

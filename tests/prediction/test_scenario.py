@@ -71,7 +71,7 @@ def test_bands_are_wald_intervals_of_the_predictor(fit, kind):
 
 def test_a_spells_band_matches_draws_from_the_estimates_distribution(model, fit):
     vectors = np.random.default_rng(0).multivariate_normal(fit.params, fit.covariance(), 4000)
-    draws = Draws(model._model, vectors)
+    draws = Draws(model._model, vectors, len(model.y))
     credible = draws.spell_length_bands(10, 0.8, at=AT)
     np.testing.assert_allclose(fit.spell_length_bands(10, 0.8, at=AT), credible, atol=0.04)
 
@@ -79,7 +79,7 @@ def test_a_spells_band_matches_draws_from_the_estimates_distribution(model, fit)
     assert draws.stay_probabilities(at=AT).loc[2, 0] == pytest.approx(stay.mean())
     assert draws.stay_bands(at=AT).loc[2, ("upper", 0)] == pytest.approx(np.quantile(stay, 0.95))
 
-    two = Draws(model._model, vectors[:2])
+    two = Draws(model._model, vectors[:2], len(model.y))
     means = [model.fix(pd.Series(row, fit.params.index)).fitted_mean() for row in vectors[:2]]
     np.testing.assert_allclose(two.fitted_mean(), np.mean(means, axis=0))
     np.testing.assert_allclose(two.fitted_mean_bands().mean(axis=1), two.fitted_mean())

@@ -5,22 +5,27 @@ whose weights maximise the mixture's cross-validated log score, or by Bayesian m
 """
 
 from collections.abc import Hashable, Mapping, Sequence
-from typing import TYPE_CHECKING, Literal, Unpack
+from typing import TYPE_CHECKING, Any, Literal, Unpack
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from ddms_bayes.bayes.comparison.compare import check_comparable, compare
 from ddms_bayes.bayes.comparison.summary import SUMMARY_TAIL_LEVEL, summarise_stack
-from ddms_bayes.bayes.credible_bands import CovariateOptions
 from ddms_bayes.bayes.posterior import Posterior
-from ddms_bayes.data.observations import Data
-from ddms_bayes.errors import DataError, SpecError
+from ddms_bayes.errors import DataError, DDMSWarning, SpecError, warn
 from ddms_bayes.prediction.forecasting.table import LEVELS, forecast_table
+from ddms_bayes.prediction.result import CovariateOptions
+from ddms_bayes.regimes.labels import match_labels, unmatched_notes
+from ddms_bayes.regimes.weights import Weights, evenly_spaced
 from ddms_bayes.support.aliases import Calendar, FilePath, SeriesLike, TableLike
 from ddms_bayes.support.options import Seed, check_choice, check_integer, check_keys
+from ddms_bayes.support.plumbing import HidesOnClass, hides
+from ddms_bayes.support.storage import label_from_json, label_to_json, write_tree
 from ddms_bayes.support.summary import Summary
 from ddms_bayes.terms.choices import COVARIATES
+from ddms_bayes.terms.links import Link
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -30,7 +35,8 @@ Weighting = Literal["stacking", "evidence"]
 _MIN_WEIGHT = 1e-8
 
 
-class Stack:
+@hides("from_saved")
+class Stack(metaclass=HidesOnClass):
     """Posteriors of one series, mixed with the weights that predict it best.
 
     Parameters
@@ -116,17 +122,36 @@ class Stack:
         """Forecast from the mixture over models and draws, as `Posterior.forecast` does for one.
 
         The models are mixed ``by`` their "stacking" `weights`, or by the `probabilities` that their
-        "evidence" gives.
+        "evidence" gives. Their regimes are matched first, and numbered as most of the weight has
+        them.
         """
-        mixture = []
-        for name, weight in self._positive_weights(by).items():
-            posterior = self.posteriors[name]
-            data = Data(posterior.y, posterior.covariates)
-            mixture.append((posterior.forecast_state, weight, data))
+        weights = self._positive_weights(by)
+        posteriors = [self.posteriors[name] for name in weights.index]
+        mixture = [
+            (posterior.forecast_state, weight, posterior._model.data)
+            for posterior, weight in zip(posteriors, weights, strict=True)
+        ]
+
+        orders = None
+        if len(posteriors) > 1 and len({each.spec.k_regimes for each in posteriors}) == 1:
+            orders, unmatched = match_labels(
+                lambda row: posteriors[row].probabilities(draws=100).to_numpy(),
+                Weights(len(weights), weights.to_numpy()),
+            )
+            for note in unmatched_notes(unmatched, "models"):
+                warn(note, DDMSWarning)
 
         future = {"exog": exog, "exog_tvtp": exog_tvtp, "exog_scale": exog_scale}
         return forecast_table(
-            mixture, horizon, levels, dates, future, band=band, paths=paths, seed=seed
+            mixture,
+            horizon,
+            levels,
+            dates,
+            future,
+            band=band,
+            paths=paths,
+            seed=seed,
+            orders=orders,
         )
 
     def lambda_draws(self, by: Weighting = "evidence", draws: int = 4000) -> pd.Series:
@@ -143,8 +168,7 @@ class Stack:
         parts = []
         for name, count in counts.items():
             lam = self.posteriors[name].params["lam"].to_numpy()
-            # The rows are evenly spaced, and repeat if the model has fewer draws than its count.
-            rows = np.arange(count) * len(lam) // max(count, 1)
+            rows = evenly_spaced(count, among=len(lam))
             labels = pd.Index([name] * count, name="model", tupleize_cols=False)
             parts.append(pd.Series(lam[rows], index=labels))
         return pd.concat(parts).rename("lam")
@@ -166,14 +190,8 @@ class Stack:
         updated = {}
         for name, posterior in self.posteriors.items():
             # A model refuses covariates that it does not have, so each is given only its own.
-            used = posterior.covariates
-            updated[name] = posterior.update(
-                new,
-                revise=revise,
-                exog=covariates.get("exog") if "exog" in used else None,
-                exog_tvtp=covariates.get("exog_tvtp") if "exog_tvtp" in used else None,
-                exog_scale=covariates.get("exog_scale") if "exog_scale" in used else None,
-            )
+            own: dict[str, Any] = {k: covariates.get(k) for k in posterior.covariates}
+            updated[name] = posterior.update(new, revise=revise, **own)
         return Stack(updated, self.table)
 
     def summary(self, horizon: int = 5, by: Weighting = "stacking") -> Summary:
@@ -199,3 +217,42 @@ class Stack:
         from ddms_bayes.plots.posterior import plot_comparison
 
         return plot_comparison(self.table.reindex(list(self.posteriors)))
+
+    def save(self, path: FilePath) -> None:
+        """Write every posterior, and their comparison, to one netCDF file that `load` reads."""
+        tree = xr.DataTree()
+        models = []
+        for number, (name, posterior) in enumerate(self.posteriors.items()):
+            tree[f"model_{number}"], metadata = posterior._to_saved()
+            models.append({"name": label_to_json(name), "metadata": metadata})
+        cells = self.table.astype(object).where(self.table.notna(), None)
+        comparison = {
+            "index": [label_to_json(name) for name in self.table.index],
+            "columns": cells.to_dict("list"),
+            "dtypes": self.table.dtypes.astype(str).to_dict(),
+            "score": self.table.attrs.get("score"),
+        }
+        write_tree(path, "stack", tree, {"models": models, "table": comparison})
+
+    @classmethod
+    def from_saved(
+        cls, tree: xr.DataTree, metadata: dict[str, Any], link: Link | Sequence[Link] | None
+    ) -> "Stack":
+        """Rebuild what `save` wrote; `load` calls this."""
+        links = link if isinstance(link, Sequence) else [link]
+        by_name = {getattr(each, "name", None): each for each in links}
+        posteriors: dict[Any, Posterior] = {}
+        for number, model in enumerate(metadata["models"]):
+            saved = model["metadata"]
+            saved_link = saved["spec"].get("link")
+            own = by_name.get(saved_link["custom"]) if isinstance(saved_link, dict) else None
+            # A copy is cut loose from the file's tree.
+            groups = tree.children[f"model_{number}"].copy()
+            posteriors[label_from_json(model["name"])] = Posterior.from_saved(groups, saved, own)
+
+        comparison = metadata["table"]
+        names = pd.Index(map(label_from_json, comparison["index"]), tupleize_cols=False)
+        table = pd.DataFrame(comparison["columns"], names).astype(comparison["dtypes"])
+        if comparison["score"] is not None:
+            table.attrs["score"] = comparison["score"]
+        return cls(posteriors, table)

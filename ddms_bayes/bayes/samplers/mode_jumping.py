@@ -40,7 +40,6 @@ _MAX_STEPS = 60
 MAX_STUCK_SHARE = 0.05
 # Nor are they, or the evidence, below this ESS, where its standard error is about 0.1.
 MIN_PROPOSAL_ESS = 100
-SHARES_UNRELIABLE = "The modes' shares of the draws are therefore not their probabilities."
 
 
 class Evidence(NamedTuple):

@@ -10,7 +10,12 @@ import pandas as pd
 from ddms_bayes.data.series import as_series, require_variation, warn_if_prices
 from ddms_bayes.errors import ConvergenceWarning, FitError, notice, warn
 from ddms_bayes.evaluation.backtesting.cautions import review_covariates
-from ddms_bayes.evaluation.backtesting.lineup import ModelsLike, describe_model, make_lineup
+from ddms_bayes.evaluation.backtesting.lineup import (
+    ModelsLike,
+    describe_model,
+    make_lineup,
+    series_to_forecast,
+)
 from ddms_bayes.evaluation.backtesting.result import Backtest, TrackRecord
 from ddms_bayes.evaluation.backtesting.schedule import SHORTEST_WINDOW, Schedule, forecast_bounds
 from ddms_bayes.evaluation.backtesting.tasks import forecast_every_day
@@ -106,7 +111,7 @@ def backtest(
     (20, 2)
     """
     # Check the series and the models.
-    series = as_series(y)
+    series = as_series(series_to_forecast(y, models, start, end, horizon))
     lineup = make_lineup(models, y, data)
     require_variation(series.to_numpy())
     _warn_of_unsuitable_data(series, lineup.forecasters.values())

@@ -1,6 +1,6 @@
 """Wald intervals and z-tests, where the usual theory holds."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 import pandas as pd
@@ -8,9 +8,6 @@ from scipy.special import ndtr, ndtri
 
 from ddms_bayes.mle.inference.covariance import ObservedInformation
 from ddms_bayes.mle.inference.duration_test import duration_slopes
-from ddms_bayes.prediction.regime_statistics import stacked_statistics, statistics_table
-from ddms_bayes.prediction.scenario import At, scenario
-from ddms_bayes.prediction.spells import spell_tables
 from ddms_bayes.specification.model import Model
 from ddms_bayes.terms.assembly import Terms
 
@@ -63,7 +60,7 @@ def parameter_intervals(
     terms: Terms, params: pd.Series, stderr: pd.Series, level: float
 ) -> pd.DataFrame:
     """Return Wald intervals, cut to the parameters' ranges."""
-    half_width = critical_value(level) * stderr
+    half_width = _critical_value(level) * stderr
     lower, upper = _ranges(terms)
     return pd.DataFrame(
         {
@@ -73,39 +70,30 @@ def parameter_intervals(
     )
 
 
-def regime_intervals(
-    model: Model,
+def delta_interval(
+    statistic: Callable[[np.ndarray], np.ndarray],
     vector: np.ndarray,
     information: ObservedInformation | None,
-    *,
     level: float,
     sandwich: bool,
-    at: At = None,
-) -> pd.DataFrame:
-    """Return the regimes' statistics, with intervals by the delta method on unbounded scales.
+) -> np.ndarray:
+    """Return a statistic's estimate and the ends of its interval, by the delta method, (3, ...).
 
-    Without ``information`` the intervals are NaN.
+    ``statistic`` gives a table for each row of parameter vectors, on a scale that has no bounds.
+    Each interval holds on its own, and not for all at once. Without ``information`` they are NaN.
     """
-    values = scenario(model, at)
-    tables = spell_tables(model.terms, vector, values)
-    (estimates,) = stacked_statistics(tables)
-
-    def statistics_at(vectors: np.ndarray) -> np.ndarray:
-        statistics = stacked_statistics(spell_tables(model.terms, vectors, values))
-        return statistics.reshape(len(vectors), -1)
-
-    with np.errstate(invalid="ignore", over="ignore"):
-        if information is None:
-            stderr = np.full(estimates.shape, np.nan)
-        else:
-            covariance = information.covariance(sandwich=sandwich, of=statistics_at)
-            stderr = np.sqrt(np.diag(covariance)).reshape(estimates.shape)
-        half_width = critical_value(level) * stderr
-        columns = np.stack([estimates, estimates - half_width, estimates + half_width])
-        return statistics_table(tables, columns)
+    with np.errstate(all="ignore"):
+        (estimate,) = statistic(vector[None])
+        stderr = np.full(estimate.size, np.nan)
+        if information is not None:
+            stderr = information.stderr(
+                sandwich=sandwich, of=lambda rows: statistic(rows).reshape(len(rows), -1)
+            )
+        half_width = _critical_value(level) * stderr.reshape(estimate.shape)
+        return np.stack([estimate, estimate - half_width, estimate + half_width])
 
 
-def critical_value(level: float) -> float:
+def _critical_value(level: float) -> float:
     """Return the half-width of a central interval of the standard normal: 1.96 at 0.95."""
     return ndtri(0.5 + level / 2)
 

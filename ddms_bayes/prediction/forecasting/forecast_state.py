@@ -15,6 +15,7 @@ from ddms_bayes.prediction.forecasting.moments import (
 from ddms_bayes.prediction.forecasting.one_period import PeriodAhead
 from ddms_bayes.prediction.forecasting.paths import RandomInputs, SimulatedPeriod, simulate_paths
 from ddms_bayes.prediction.forecasting.tail_risk import Components
+from ddms_bayes.regimes.weights import evenly_spaced
 from ddms_bayes.terms.assembly import Terms
 
 
@@ -47,16 +48,32 @@ class ForecastState(NamedTuple):
         ahead = PeriodAhead(terms, vectors, first_row=rows[0], past=past, memory=ends[:, -1])
         return cls(ahead, last=ends[:, :-1])
 
+    def select(self, rows: list[int]) -> "ForecastState":
+        """Return the state under some of the vectors."""
+        return ForecastState(self.ahead.select(np.array(rows)), self.last[rows])
+
     def paths(
         self, covariates: np.ndarray, case: np.ndarray, rng: np.random.Generator
     ) -> Iterator[SimulatedPeriod]:
         """Simulate onward, with a path for each entry of ``case``, which picks its vector."""
+        n_vectors, n_states = self.last.shape
+        cumulative = self.last.cumsum(axis=1)
+        # Vector k's distribution function is lifted to run from k to k + 1. One search through
+        # them all, laid end to end, then draws every path's state in the series' last period.
+        lifted = cumulative / cumulative[:, -1:] + np.arange(n_vectors)[:, None]
+        position = np.searchsorted(lifted.ravel(), case + rng.random(len(case)), side="right")
+        state = np.minimum(position - case * n_states, n_states - 1)
+
+        errors = self.ahead.terms.errors
+        params = self.ahead.terms.named(self.ahead.vectors)
+        error_params = {each.name: params[each.name][case, 0] for each in errors.parameters}
+        # Each period's random numbers are drawn when they are asked for.
+        random_inputs = (
+            RandomInputs(rng.random(len(case)), errors.draw(error_params, rng, len(case)))
+            for _ in covariates
+        )
         return simulate_paths(
-            self.ahead,
-            case=case,
-            state=self._draw_last_states(case, rng),
-            covariates=covariates,
-            random_inputs=self._random_inputs(case, rng),
+            self.ahead, case=case, state=state, covariates=covariates, random_inputs=random_inputs
         )
 
     def steps(
@@ -125,33 +142,6 @@ class ForecastState(NamedTuple):
             correction += period.sd**2 - (period.y - period.mean) ** 2
             sums = sums + period.y
             yield forecast._replace(simulated_y=period.y[kept], simulated_sums=sums[kept])
-
-    def _draw_last_states(self, case: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        """Draw each path's state in the series' last period, from its vector's row of ``last``."""
-        n_vectors, n_states = self.last.shape
-        cumulative = self.last.cumsum(axis=1)
-        # Vector k's distribution function is lifted to run from k to k + 1. One search through
-        # them all, laid end to end, then draws every path's state.
-        lifted = cumulative / cumulative[:, -1:] + np.arange(n_vectors)[:, None]
-        position = np.searchsorted(lifted.ravel(), case + rng.random(len(case)), side="right")
-        return np.minimum(position - case * n_states, n_states - 1)
-
-    def _random_inputs(self, case: np.ndarray, rng: np.random.Generator) -> Iterator[RandomInputs]:
-        """Draw each period's random numbers when they are asked for, without end."""
-        errors = self.ahead.terms.errors
-        params = self.ahead.terms.named(self.ahead.vectors)
-        error_params = {
-            parameter.name: params[parameter.name][case, 0] for parameter in errors.parameters
-        }
-        while True:
-            uniform = rng.random(len(case))
-            error = errors.draw(error_params, rng, len(case))
-            yield RandomInputs(uniform, error)
-
-
-def evenly_spaced(count: int, among: int) -> np.ndarray:
-    """Return ``count`` evenly spaced positions below ``among``. They repeat if they must."""
-    return np.arange(count) * among // count
 
 
 def _final[T](items: Iterable[T]) -> T:

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ddms_bayes.prediction.filtered import sum_by_regime
 from ddms_bayes.prediction.forecasting.one_period import PeriodAhead
 from ddms_bayes.prediction.forecasting.paths import SimulatedPeriod
 from ddms_bayes.prediction.forecasting.tail_risk import Components
+from ddms_bayes.regimes.filtered import sum_by_regime
 
 # Positions in the vector u of `exact_forecasts`: the constant, the sum, and then the errors.
 _ONE = 0
@@ -85,40 +85,55 @@ def exact_forecasts(
     # basis[k] picks entry k of u. Its last axis broadcasts over the states.
     basis = np.eye(_FIRST_ERROR + terms.order)[:, :, None]
     moments = basis[_ONE][:, None] * basis[_ONE] * last[:, None, None]
+    # g: the shock enters the sum and, if there are AR terms, the new error.
+    shock_loading = basis[_SUM : _FIRST_ERROR + 1].sum(axis=0)
     cumulative_mean = np.zeros(len(last))
 
     for h, row in enumerate(covariates):
         is_first = h == 0
         if is_first or row.size:
-            tables = ahead.moment_tables(row)
+            edge, level, sd = ahead.tables(row, with_ar=False)
 
         # 1. The chain moves.
-        moments = terms.states.chain.advance(moments, tables.edge[:, None, None])
+        moments = terms.states.chain.advance(moments, edge[:, None, None])
         probability = moments[:, _ONE, _ONE]
         if is_first:
-            ar_loading, moments = _take_in_past_errors(ahead, row, moments, basis)
+            # A state knows the recent regimes, so given the state the series' last errors are
+            # known numbers, and W(j) = π(j) u(j) u(j)'. Adding zeros gives u its whole shape.
+            u = basis[_ONE] + 0 * moments[:, _ONE]
+            ar_loading = np.zeros(u.shape)
+            if terms.order:
+                ar_loading[:, _FIRST_ERROR:], u[:, _FIRST_ERROR:] = ahead.ar_tables(row)
+            moments = probability[:, None, None] * u[:, :, None] * u[:, None]
 
         # 2. The mean.
         from_ar_terms = (ar_loading * moments[:, _ONE]).sum(axis=1)
-        mean = (probability * tables.level + from_ar_terms).sum(axis=1)
+        mean = (probability * level + from_ar_terms).sum(axis=1)
         cumulative_mean = cumulative_mean + mean
 
         # 3. The variance.
-        deviation_loading = ar_loading + basis[_ONE] * (tables.level - mean[:, None])[:, None]
-        shock_variance = probability * tables.sd**2
-        variance = _quadratic_form(deviation_loading, moments) + shock_variance.sum(axis=1)
+        deviation_loading = ar_loading + basis[_ONE] * (level - mean[:, None])[:, None]
+        shock_variance = probability * sd**2
+        from_past = np.einsum("cij,cikj,ckj->c", deviation_loading, moments, deviation_loading)
+        variance = from_past + shock_variance.sum(axis=1)
 
-        # 4. u moves.
-        companion = _companion_matrix(ar_loading, deviation_loading, basis)
-        moments = _propagate(moments, companion, shock_variance, basis)
+        # 4. u moves. The constant stays, and the sum gains the deviation of y from its mean.
+        companion_rows = [basis[_ONE], basis[_SUM] + deviation_loading]
+        if terms.order:
+            # The new error comes first, and the older ones move down a place.
+            companion_rows += [ar_loading, *basis[_FIRST_ERROR:-1]]
+        companion = np.stack(np.broadcast_arrays(*companion_rows), axis=1)
+        left_product = np.einsum("caij,cibj->cabj", companion, moments)
+        moments = np.einsum("cabj,cdbj->cadj", left_product, companion)
+        moments += shock_loading[:, None] * shock_loading * shock_variance[:, None, None]
 
         # After the first period, AR terms make y depend on shocks that have not yet happened.
         components = None
         if is_first or not terms.order:
             components = Components(
                 weight=probability,
-                mean=tables.mean if is_first else tables.level,
-                sd=tables.sd,
+                mean=ahead.tables(row, with_ar=True).mean if terms.order else level,
+                sd=sd,
                 errors=terms.errors,
                 params=params,
             )
@@ -127,59 +142,9 @@ def exact_forecasts(
             variance=variance,
             cumulative_mean=cumulative_mean,
             cumulative_variance=moments[:, _SUM, _SUM].sum(axis=1),
-            regimes=sum_by_regime(probability, terms.states.lagged[0].regime),
+            regimes=sum_by_regime(probability, terms.states.current.regime),
             components=components,
         )
-
-
-def _take_in_past_errors(
-    ahead: PeriodAhead, covariates: np.ndarray, moments: np.ndarray, basis: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return a(j), and the first period's W(j) with the series' last errors filled in.
-
-    A state knows the recent regimes, so given the state those errors are known numbers, and
-    W(j) = π(j) u(j) u(j)'.
-    """
-    probability = moments[:, _ONE, _ONE]
-    # Adding zeros gives u the shape (vectors, 2 + p, states).
-    u = basis[_ONE] + 0 * moments[:, _ONE]
-    ar_loading = np.zeros(u.shape)
-    if ahead.terms.order:
-        coefficients, errors = ahead.ar_tables(covariates)
-        ar_loading[:, _FIRST_ERROR:] = coefficients
-        u[:, _FIRST_ERROR:] = errors
-    return ar_loading, probability[:, None, None] * u[:, :, None] * u[:, None]
-
-
-def _quadratic_form(loading: np.ndarray, moments: np.ndarray) -> np.ndarray:
-    """Return Σ_j b(j)' W(j) b(j) for each parameter vector."""
-    return np.einsum("cij,cikj,ckj->c", loading, moments, loading)
-
-
-def _companion_matrix(
-    ar_loading: np.ndarray, deviation_loading: np.ndarray, basis: np.ndarray
-) -> np.ndarray:
-    """Return A(j), which takes u one period on but for the new shock."""
-    # The constant stays, and the sum gains the deviation of y from its mean.
-    rows = [basis[_ONE], basis[_SUM] + deviation_loading]
-    has_ar_terms = len(basis) > _FIRST_ERROR
-    if has_ar_terms:
-        # The new error comes first, and the older ones move down a place.
-        rows.append(ar_loading)
-        rows.extend(basis[_FIRST_ERROR:-1])
-    return np.stack(np.broadcast_arrays(*rows), axis=1)
-
-
-def _propagate(
-    moments: np.ndarray, companion: np.ndarray, shock_variance: np.ndarray, basis: np.ndarray
-) -> np.ndarray:
-    """Return M(j) = A(j) W(j) A(j)' + π(j) sd(j)² g g'."""
-    left_product = np.einsum("caij,cibj->cabj", companion, moments)
-    propagated = np.einsum("cabj,cdbj->cadj", left_product, companion)
-    # g: the shock enters the sum and, if there are AR terms, the new error.
-    shock_loading = basis[_SUM : _FIRST_ERROR + 1].sum(axis=0)
-    propagated += shock_loading[:, None] * shock_loading * shock_variance[:, None, None]
-    return propagated
 
 
 def forecast_from_paths(
@@ -208,7 +173,7 @@ def forecast_from_paths(
     sums = (earlier_sums + period.mean).reshape(by_vector)
     corrected_variances = variances + correction.reshape(by_vector)
 
-    regime = terms.states.lagged[0].regime[period.state].reshape(by_vector)
+    regime = terms.states.current.regime[period.state].reshape(by_vector)
     shares = [(regime == s).mean(axis=1) for s in range(terms.regimes)]
     return PeriodForecast(
         mean=means.mean(axis=1),

@@ -11,12 +11,9 @@ from ddms_bayes.compiling.function import rowwise
 from ddms_bayes.terms.assembly import Terms
 from ddms_bayes.terms.period import Period, by_regime
 
-# Picks from a period's graph the tables that are to be computed together.
-type Formula = Callable[[Period], list[TensorVariable]]
 
-
-class SamplingTables(NamedTuple):
-    """What is needed to draw a period.
+class PeriodTables(NamedTuple):
+    """What is needed to draw a period, or to find its moments.
 
     Attributes
     ----------
@@ -29,15 +26,6 @@ class SamplingTables(NamedTuple):
     edge: np.ndarray
     mean: np.ndarray
     sd: np.ndarray
-
-
-class MomentTables(NamedTuple):
-    """The `SamplingTables` with ``level``, which is each state's mean before AR terms."""
-
-    edge: np.ndarray
-    level: np.ndarray
-    sd: np.ndarray
-    mean: np.ndarray
 
 
 class PeriodAhead(NamedTuple):
@@ -72,21 +60,32 @@ class PeriodAhead(NamedTuple):
 
     def initial_probabilities(self, covariates: np.ndarray) -> np.ndarray:
         """Return the chain's starting distribution, of shape (cases, states)."""
-        (probabilities,) = self._evaluate(_initial_formula, covariates)
-        return probabilities
+        (initial,) = self._evaluate("initial", lambda p: [pt.exp(p.log_initial)], covariates)
+        return initial
 
-    def sampling_tables(self, covariates: np.ndarray, with_ar: bool) -> SamplingTables:
-        """Return the tables to draw from, with or without the AR terms in the mean."""
-        formula = _sampling_formula if with_ar else _sampling_formula_without_ar
-        return SamplingTables(*self._evaluate(formula, covariates))
+    def tables(self, covariates: np.ndarray, with_ar: bool) -> PeriodTables:
+        """Return the period's tables, with or without the AR terms in the mean."""
+        with_ar = with_ar and self.terms.order > 0
 
-    def moment_tables(self, covariates: np.ndarray) -> MomentTables:
-        """Return the tables from which the exact moments are computed."""
-        return MomentTables(*self._evaluate(_moment_formula, covariates))
+        def formula(period: Period) -> list[TensorVariable]:
+            current = period.states.current
+            mean = period.mean if with_ar else period.level(current, period.data[0])
+            return [pt.exp(period.log_edge), mean, period.sd(current) * pt.exp(period.log_factor)]
+
+        return PeriodTables(*self._evaluate(f"tables, {with_ar}", formula, covariates))
 
     def ar_tables(self, covariates: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the AR coefficients and the errors that they multiply: (cases, order, states)."""
-        coefficients, errors = self._evaluate(_ar_formula, covariates)
+
+        def formula(period: Period) -> list[TensorVariable]:
+            # Adding zeros gives each state its own column, even where the regimes share a value.
+            current = period.states.current
+            zeros = 0 * period.level(current, period.data[0])
+            coefficients = [by_regime(ar, current) + zeros for ar in period.ar]
+            errors = [period.error(lag) for lag in range(1, len(period.ar) + 1)]
+            return [pt.stack(coefficients), pt.stack(errors)]
+
+        coefficients, errors = self._evaluate("ar", formula, covariates)
         shape = (len(self.vectors), self.terms.order, -1)
         return coefficients.reshape(shape), errors.reshape(shape)
 
@@ -97,7 +96,7 @@ class PeriodAhead(NamedTuple):
         """
         memory = self.memory
         if observed and self.terms.has_memory:
-            (following,) = self._evaluate(_carried_formula, covariates, y)
+            (following,) = self._evaluate("memory", lambda p: [p.next_memory], covariates, y)
             memory = following[:, 0]
 
         latest = self._values(covariates, y)[:, None]
@@ -112,68 +111,30 @@ class PeriodAhead(NamedTuple):
         return values
 
     def _evaluate(
-        self, formula: Formula, covariates: np.ndarray, y: np.ndarray | float = 0.0
+        self,
+        name: str,
+        formula: Callable[[Period], list[TensorVariable]],
+        covariates: np.ndarray,
+        y: np.ndarray | float = 0.0,
     ) -> list[np.ndarray]:
-        """Return a formula's tables, each with a row a case. Only ``memory`` depends on ``y``."""
-        terms = self.terms
-        n_cases = len(self.vectors)
-        evaluate = terms.cached(formula.__name__, lambda: _compile(terms, formula))
+        """Return the tables that ``formula`` picks from the period's graph, with a row a case.
 
+        It is translated once, and kept under ``name``. Only ``memory`` depends on ``y``.
+        """
+        terms = self.terms
+
+        def graph(inputs: TensorVariable) -> list[TensorVariable]:
+            # The inputs are the parameters, the series' first row, this row, and the memory.
+            first_row = inputs[terms.size :][: terms.row_width]
+            row = inputs[None, -terms.row_width - 1 : -1]
+            period = terms.period(terms.named(inputs), row, first_row, memory=inputs[None, -1:])
+            return [table.ravel() for table in formula(period)]
+
+        n_inputs = terms.size + 2 * terms.row_width + 1
+        evaluate = terms.cached(("period", name), lambda: rowwise(graph, n_inputs))
+
+        n_cases = len(self.vectors)
         first_rows = np.broadcast_to(self.first_row, (n_cases, terms.row_width))
         # These three make up one of `Terms.rows`.
-        present = self._values(covariates, y)
-        past = self.past.reshape(n_cases, -1)
-        observed = np.ones(n_cases)
-        inputs = [self.vectors, first_rows, present, past, observed, self.memory]
-        return evaluate(np.column_stack(inputs))
-
-
-def _compile(terms: Terms, formula: Formula) -> Callable[[np.ndarray], list[np.ndarray]]:
-    """Return a formula as a function of a matrix with a row a case.
-
-    A row holds the parameters, the series' first row, the period's row and the carried value.
-    """
-
-    def graph(inputs: TensorVariable) -> list[TensorVariable]:
-        first_row = inputs[terms.size :][: terms.row_width]
-        row = inputs[None, -terms.row_width - 1 : -1]
-        period = terms.period(terms.named(inputs), row, first_row, memory=inputs[None, -1:])
-        return [table.ravel() for table in formula(period)]
-
-    return rowwise(graph, terms.size + 2 * terms.row_width + 1)
-
-
-def _level(period: Period) -> TensorVariable:
-    return period.level(period.states.lagged[0], period.data[0])
-
-
-def _sd(period: Period) -> TensorVariable:
-    return period.sd(period.states.lagged[0]) * pt.exp(period.log_factor)
-
-
-def _initial_formula(period: Period) -> list[TensorVariable]:
-    return [pt.exp(period.log_initial)]
-
-
-def _sampling_formula(period: Period) -> list[TensorVariable]:
-    return [pt.exp(period.log_edge), period.mean, _sd(period)]
-
-
-def _sampling_formula_without_ar(period: Period) -> list[TensorVariable]:
-    return [pt.exp(period.log_edge), _level(period), _sd(period)]
-
-
-def _moment_formula(period: Period) -> list[TensorVariable]:
-    return [pt.exp(period.log_edge), _level(period), _sd(period), period.mean]
-
-
-def _ar_formula(period: Period) -> list[TensorVariable]:
-    current = period.states.lagged[0]
-    # Adding zeros gives each state its own column, even where the regimes share a coefficient.
-    coefficients = [by_regime(ar, current) + 0 * _level(period) for ar in period.ar]
-    errors = [period.error(lag) for lag in range(1, len(period.ar) + 1)]
-    return [pt.stack(coefficients), pt.stack(errors)]
-
-
-def _carried_formula(period: Period) -> list[TensorVariable]:
-    return [period.next_memory]
+        row = [self._values(covariates, y), self.past.reshape(n_cases, -1), np.ones(n_cases)]
+        return evaluate(np.column_stack([self.vectors, first_rows, *row, self.memory]))

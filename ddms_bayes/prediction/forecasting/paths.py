@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ddms_bayes.prediction.forecasting.one_period import PeriodAhead, SamplingTables
+from ddms_bayes.prediction.forecasting.one_period import PeriodAhead, PeriodTables
 from ddms_bayes.terms.assembly import Terms
 
 # Paths that have tables of their own are taken in batches, whose tables fill 32 MB.
@@ -50,7 +50,7 @@ def simulate_paths(
         Each path's case in ``ahead``, and its state in the period before.
     covariates : (periods, columns) ndarray
     random_inputs : iterable of RandomInputs
-        One for each period. It may be endless.
+        One for each period.
     starts_series : bool
         Whether the series begins here. ``state`` is then that of its first period, and the periods
         that AR terms condition on are drawn without them.
@@ -58,14 +58,14 @@ def simulate_paths(
     terms = ahead.terms
     pasts = _OwnPasts(ahead, case) if terms.feeds_back else None
 
-    for t, (row, inputs) in enumerate(zip(covariates, random_inputs, strict=False)):
+    for t, (row, inputs) in enumerate(zip(covariates, random_inputs, strict=True)):
         observed = not starts_series or t >= terms.order
         moves = t > 0 or not starts_series
         if pasts is not None:
             period = pasts.draw_period(row, state, inputs, observed=observed, moves=moves)
         else:
             if t == 0 or row.size:
-                tables = ahead.sampling_tables(row, with_ar=observed)
+                tables = ahead.tables(row, with_ar=observed)
             period = _draw_period(terms, tables, case, state, inputs, moves=moves)
         state = period.state
         yield period
@@ -114,7 +114,7 @@ class _OwnPasts:
 
             drawn = _draw_period(
                 ahead.terms,
-                ahead.sampling_tables(covariates, with_ar=observed),
+                ahead.tables(covariates, with_ar=observed),
                 case=np.arange(len(ahead.vectors)),
                 state=state[batch],
                 inputs=RandomInputs(inputs.uniform[batch], inputs.error[batch]),
@@ -135,7 +135,7 @@ class _OwnPasts:
 
 def _draw_period(
     terms: Terms,
-    tables: SamplingTables,
+    tables: PeriodTables,
     case: np.ndarray,
     state: np.ndarray,
     inputs: RandomInputs,
@@ -144,28 +144,18 @@ def _draw_period(
 ) -> SimulatedPeriod:
     """Draw one period from the row ``case`` of the tables. The chain first ``moves``, or not."""
     if moves:
-        state = _next_states(terms, tables.edge, case=case, state=state, uniform=inputs.uniform)
+        # A path tries its own regime first and then the others in turn, so staying takes the lowest
+        # uniform numbers. The edge from state j into regime s is number j * regimes + s.
+        first_edge = state * terms.regimes
+        regime = terms.states.current.regime[state]
+        cumulative = np.zeros(len(state))
+        for _ in range(terms.regimes - 1):
+            cumulative = cumulative + tables.edge[case, first_edge + regime]
+            tries_next = inputs.uniform >= cumulative
+            regime = (regime + tries_next) % terms.regimes
+            # A path that has found its regime must not move on in a later round.
+            cumulative = np.where(tries_next, cumulative, np.inf)
+        state = terms.states.chain.target[first_edge + regime]
     mean = tables.mean[case, state]
     sd = tables.sd[case, state]
     return SimulatedPeriod(state, mean, sd, y=mean + sd * inputs.error)
-
-
-def _next_states(
-    terms: Terms, edge: np.ndarray, *, case: np.ndarray, state: np.ndarray, uniform: np.ndarray
-) -> np.ndarray:
-    """Draw each path's next state, by inverting the distribution function at its uniform number.
-
-    A path tries its own regime first and then the others in turn, so staying takes the lowest
-    numbers. The edge from state j into regime s is number ``j * regimes + s``.
-    """
-    n_regimes = terms.regimes
-    first_edge = state * n_regimes
-    regime = terms.states.lagged[0].regime[state]
-    cumulative = np.zeros(len(state))
-    for _ in range(n_regimes - 1):
-        cumulative = cumulative + edge[case, first_edge + regime]
-        tries_next = uniform >= cumulative
-        regime = (regime + tries_next) % n_regimes
-        # A path that has found its regime must not move on in a later round.
-        cumulative = np.where(tries_next, cumulative, np.inf)
-    return terms.states.chain.target[first_edge + regime]

@@ -17,31 +17,26 @@ from ddms_bayes.support.interrupts import interruptible
 from ddms_bayes.support.limits import check_horizon, check_paths
 from ddms_bayes.support.options import (
     Seed,
+    central_tails,
     check_fraction,
     check_tail_levels,
     random_generator,
 )
-from ddms_bayes.terms.assembly import Terms
 
 # The customary tail probabilities of a Value-at-Risk.
 LEVELS = (0.01, 0.05)
 
-# This many paths give a 1% VaR a standard error of about 0.5%.
-_DEFAULT_PATHS = 200_000
-# Distant horizons get fewer paths by default, to bound the time: at most this many periods in all.
-_MAX_SIMULATED_PERIODS = 5_000_000
-# However distant the horizon, the default leaves 20 paths beyond a 1% VaR.
-_MIN_DEFAULT_PATHS = 2_000
-# With fewer, not even one path would lie beyond a 1% VaR.
-_MIN_PATHS = 100
-
 
 class WeightedModel(NamedTuple):
-    """One model in a mixture, with its weight and a row of covariates for each period ahead."""
+    """One model in a mixture, with its weight and a row of covariates for each period ahead.
+
+    Its regime ``order[s]`` is the mixture's regime s, if it numbers them otherwise.
+    """
 
     forecast_state: ForecastState
     weight: float
     covariates: np.ndarray
+    order: np.ndarray | slice = slice(None)
 
 
 @interruptible()
@@ -55,6 +50,7 @@ def forecast_table(
     band: float | None = None,
     paths: int | None = None,
     seed: Seed = 0,
+    orders: np.ndarray | None = None,
 ) -> pd.DataFrame:
     """Return `forecast_rows` as the table that users get, by horizon and with dates.
 
@@ -68,31 +64,44 @@ def forecast_table(
         What the user gave as ``exog``, ``exog_tvtp`` and ``exog_scale``.
     band : float, optional
         As in `forecast_rows`.
+    orders : (models, regimes) ndarray, optional
+        Each model's `WeightedModel.order`.
     """
     horizon = check_horizon(horizon)
-    path_count = _path_count(horizon, paths)
+    n_paths = _path_count(horizon, paths)
     levels = check_tail_levels(levels)
 
-    datasets = [data for _, _, data in models]
+    used_by_any = {name for _, _, data in models for name in data.covariates}
     parts = []
-    for forecast_state, weight, data in models:
-        given = _future_for(data, future, datasets)
+    for number, (forecast_state, weight, data) in enumerate(models):
+        # A table that no model has is left in, so that `future_rows` refuses it.
+        for_others = used_by_any - set(data.covariates)
+        given = {name: values for name, values in future.items() if name not in for_others}
         covariates, targets = future_rows(data, given, horizon, dates)
-        parts.append(WeightedModel(forecast_state, weight, covariates))
+        order = slice(None) if orders is None else orders[number]
+        parts.append(WeightedModel(forecast_state, weight, covariates, order))
 
-    table = pd.DataFrame(forecast_rows(parts, levels, band=band, paths=paths, seed=seed))
-    table.index = pd.RangeIndex(1, horizon + 1, name="horizon")
+    rows = forecast_rows(parts, levels, band=band, paths=paths, seed=seed)
+    table = pd.DataFrame(rows, index=pd.RangeIndex(1, horizon + 1, name="horizon"))
 
     model_terms = [part.forecast_state.ahead.terms for part in parts]
-    simulated = _simulated_columns(table, model_terms)
-    n_paths = 0
-    if simulated:
-        n_paths = path_count
-        _notice_simulation(model_terms, n_paths)
+    origin = f"have no closed form; they are from {n_paths:,} paths."
+    if horizon == 1:
+        simulated = []
+    elif not all(terms.linear for terms in model_terms):
+        simulated = list(table)
+        notice(f"Past one step the forecasts {origin}")
+    elif levels and any(terms.order for terms in model_terms):
+        simulated = list(table.filter(regex="^(cumulative_)?(VaR|ES)_"))
+        notice(f"Past one step the VaR and ES {origin}")
+    else:
+        # The risk of sums always needs paths, which goes without saying.
+        simulated = list(table.filter(regex="^cumulative_(VaR|ES)_"))
 
-    table["origin"] = [datasets[0].y.index[-1]] * horizon
+    _, _, first_data = models[0]
+    table["origin"] = [first_data.y.index[-1]] * horizon
     table["target"] = targets
-    table.attrs = {"simulated": simulated, "paths": n_paths}
+    table.attrs = {"simulated": simulated, "paths": n_paths if simulated else 0}
     return table
 
 
@@ -108,16 +117,14 @@ def forecast_rows(
     Each model's weight is shared equally among its parameter vectors. With ``band``, the moments
     and probabilities gain central intervals of that probability across the vectors.
     """
-    band_quantiles = None
-    if band is not None:
-        band_quantiles = 0.5 + check_fraction("band", band) * np.array([-0.5, 0.5])
+    tails = None if band is None else central_tails(check_fraction("band", band))
     rng = random_generator(seed)
     horizon = len(parts[0].covariates)
 
     model_weights = np.array([part.weight for part in parts]) / sum(part.weight for part in parts)
     vector_counts = [len(part.forecast_state.last) for part in parts]
     weight_per_vector = model_weights / vector_counts
-    vector_weights = weight_per_vector.repeat(vector_counts)
+    weights = weight_per_vector.repeat(vector_counts)
 
     # Each model draws paths in proportion to its weight, so the pooled paths are equally likely.
     path_counts = np.ceil(model_weights * _path_count(horizon, paths)).astype(int)
@@ -129,12 +136,28 @@ def forecast_rows(
 
     rows = []
     for h, forecasts in enumerate(zip(*forecasts_by_model, strict=True)):
-        by_vector = _values_by_vector(forecasts)
-        row = _mixture_moments(forecasts, by_vector, vector_weights)
+        by_vector = {
+            name: np.hstack([getattr(forecast, name) for forecast in forecasts])
+            for name in ("mean", "variance", "cumulative_variance")
+        }
+        # Models with different numbers of regimes have no regimes in common.
+        regimes = [each.regimes[:, part.order] for each, part in zip(forecasts, parts, strict=True)]
+        if len({table.shape[1] for table in regimes}) == 1:
+            for s, probabilities in enumerate(np.vstack(regimes).T):
+                by_vector[f"regime_{s}"] = probabilities
+
+        row = {name: float(weights @ values) for name, values in by_vector.items()}
+        # A mixture's variance also has the variance of the vectors' means.
+        sum_means = np.hstack([forecast.cumulative_mean for forecast in forecasts])
+        row["variance"] += float(weights @ (by_vector["mean"] - row["mean"]) ** 2)
+        row["cumulative_variance"] += float(weights @ (sum_means - weights @ sum_means) ** 2)
+
         if levels:
             row |= _risk_columns(forecasts, weight_per_vector, levels, is_first=h == 0)
-        if band_quantiles is not None:
-            row |= _band_columns(by_vector, vector_weights, band_quantiles)
+        if tails is not None:
+            for name, values in by_vector.items():
+                ends = np.quantile(values, tails, weights=weights, method="inverted_cdf")
+                row[f"{name}_lower"], row[f"{name}_upper"] = ends
         rows.append(row)
     return rows
 
@@ -142,39 +165,11 @@ def forecast_rows(
 def _path_count(horizon: int, paths: int | None) -> int:
     """Return how many paths to simulate: the user's number, or the default for this horizon."""
     if paths is not None:
-        return check_paths(paths, _MIN_PATHS)
-    return int(np.clip(_MAX_SIMULATED_PERIODS // horizon, _MIN_DEFAULT_PATHS, _DEFAULT_PATHS))
-
-
-def _values_by_vector(forecasts: Sequence[PeriodForecast]) -> dict[str, np.ndarray]:
-    """Return the table's moments and probabilities under every vector of every model."""
-    values = {
-        "mean": np.hstack([forecast.mean for forecast in forecasts]),
-        "variance": np.hstack([forecast.variance for forecast in forecasts]),
-        "cumulative_variance": np.hstack([forecast.cumulative_variance for forecast in forecasts]),
-    }
-    # Models with different numbers of regimes have no regimes in common.
-    regime_counts = {forecast.regimes.shape[1] for forecast in forecasts}
-    if len(regime_counts) == 1:
-        regimes = np.vstack([forecast.regimes for forecast in forecasts])
-        for s, probabilities in enumerate(regimes.T):
-            values[f"regime_{s}"] = probabilities
-    return values
-
-
-def _mixture_moments(
-    forecasts: Sequence[PeriodForecast], by_vector: dict[str, np.ndarray], weights: np.ndarray
-) -> dict[str, float]:
-    """Average over the vectors. A mixture's variance also has the variance of their means."""
-    row = {name: float(weights @ values) for name, values in by_vector.items()}
-    cumulative_means = np.hstack([forecast.cumulative_mean for forecast in forecasts])
-    row["variance"] += _weighted_variance(by_vector["mean"], weights)
-    row["cumulative_variance"] += _weighted_variance(cumulative_means, weights)
-    return row
-
-
-def _weighted_variance(values: np.ndarray, weights: np.ndarray) -> float:
-    return float(weights @ (values - weights @ values) ** 2)
+        # With fewer than 100, not even one path would lie beyond a 1% VaR.
+        return check_paths(paths, minimum=100)
+    # 200,000 paths give a 1% VaR a standard error of about 0.5%. Distant horizons get fewer, to
+    # bound the time, but 20 still lie beyond it.
+    return int(np.clip(5_000_000 // horizon, 2_000, 200_000))
 
 
 def _risk_columns(
@@ -184,7 +179,17 @@ def _risk_columns(
     is_first: bool,
 ) -> dict[str, float]:
     """Return the VaR and ES of one period's y, and of the sum up to it."""
-    period_risk = _period_risk(forecasts, weight_per_vector, levels)
+    mixture = [
+        forecast.components.scaled(weight)
+        for forecast, weight in zip(forecasts, weight_per_vector, strict=True)
+        if forecast.components is not None
+    ]
+    if len(mixture) == len(forecasts):
+        period_risk = mixture_risk(mixture, levels)
+    else:
+        # Some model has no closed form.
+        period_risk = sample_risk(np.hstack([each.simulated_y for each in forecasts]), levels)
+
     if is_first:
         sum_risk = period_risk
     else:
@@ -202,60 +207,3 @@ def _risk_columns(
         for level, value in zip(levels, values, strict=True):
             columns[f"{measure}_{level:g}"] = value
     return columns
-
-
-def _period_risk(
-    forecasts: Sequence[PeriodForecast], weight_per_vector: np.ndarray, levels: Sequence[float]
-) -> np.ndarray:
-    """Return `mixture_risk` for one period's y, from paths if any model has no closed form."""
-    mixture = []
-    for forecast, weight in zip(forecasts, weight_per_vector, strict=True):
-        if forecast.components is not None:
-            mixture.append(forecast.components.scaled(weight))
-    if len(mixture) == len(forecasts):
-        return mixture_risk(mixture, levels)
-    return sample_risk(np.hstack([forecast.simulated_y for forecast in forecasts]), levels)
-
-
-def _band_columns(
-    by_vector: dict[str, np.ndarray], weights: np.ndarray, quantiles: np.ndarray
-) -> dict[str, float]:
-    """Return the ends of each quantity's interval across the vectors."""
-    columns = {}
-    for name, values in by_vector.items():
-        lower, upper = np.quantile(values, quantiles, weights=weights, method="inverted_cdf")
-        columns[f"{name}_lower"] = lower
-        columns[f"{name}_upper"] = upper
-    return columns
-
-
-def _future_for(
-    data: Data, future: Mapping[str, TableLike | None], datasets: Sequence[Data]
-) -> dict[str, TableLike | None]:
-    """Return the future covariates, less those that are meant only for other models.
-
-    A table that no model has is left in, so that `future_rows` refuses it.
-    """
-    used_by_any = {name for dataset in datasets for name in dataset.covariates}
-    for_others = used_by_any - set(data.covariates)
-    return {name: values for name, values in future.items() if name not in for_others}
-
-
-def _simulated_columns(table: pd.DataFrame, model_terms: Sequence[Terms]) -> list[str]:
-    """Return the columns that come from paths after the first row."""
-    if len(table) == 1:
-        return []
-    if not all(terms.linear for terms in model_terms):
-        return list(table)
-    if any(terms.order for terms in model_terms):
-        return list(table.filter(regex="^(cumulative_)?(VaR|ES)_"))
-    return list(table.filter(regex="^cumulative_(VaR|ES)_"))
-
-
-def _notice_simulation(model_terms: Sequence[Terms], n_paths: int) -> None:
-    """Tell the user if more than the risk of sums, which always needs paths, came from them."""
-    if not any(terms.feeds_back for terms in model_terms):
-        return
-    exact_moments = all(terms.linear for terms in model_terms)
-    what = "VaR and ES" if exact_moments else "forecasts"
-    notice(f"Past one step the {what} have no closed form; they are from {n_paths:,} paths.")

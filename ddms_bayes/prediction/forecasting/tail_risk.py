@@ -13,13 +13,6 @@ from ddms_bayes.terms.choices import Choices
 from ddms_bayes.terms.dist.base import ErrorDistribution
 from ddms_bayes.terms.listing import DISTRIBUTIONS
 
-# Widens the bracket of a quantile a little, so that the root is strictly inside it.
-_BRACKET_MARGIN = 1.01
-# A quantile is found to this share of the standard deviation, which is close to rounding error.
-_QUANTILE_TOLERANCE = 1e-13
-# A generous cap on Brent's method, which SciPy would stop at 100 iterations.
-_MAX_ITERATIONS = 500
-
 
 class Components(NamedTuple):
     """Components of a mixture, each of which is ``mean + sd * Z``. The arrays broadcast together.
@@ -75,26 +68,21 @@ def mixture_risk(mixture: Sequence[Components], levels: Sequence[float]) -> np.n
     risks = np.full((2, len(levels)), np.nan)
     if not np.isfinite(sd):
         return risks
+
+    def excess_probability(value: float, level: float) -> float:
+        return sum(part.cdf(value) for part in mixture) - level
+
     for column, level in enumerate(levels):
-        quantile = _quantile(mixture, level, mean, sd)
+        # By Cantelli's inequality, any distribution's quantile lies strictly inside these.
+        lower = mean - 1.01 * sd / np.sqrt(level)
+        upper = mean + 1.01 * sd / np.sqrt(1 - level)
+        quantile = optimize.brentq(
+            excess_probability, lower, upper, args=(level,), xtol=1e-13 * sd, maxiter=500
+        )
         partial_mean = sum(part.partial_mean(quantile) for part in mixture)
         risks[0, column] = -quantile
         risks[1, column] = -partial_mean / level
     return risks
-
-
-def _quantile(mixture: Sequence[Components], level: float, mean: float, sd: float) -> float:
-    """Find by Brent's method a quantile of a mixture that has this mean and standard deviation."""
-
-    def excess_probability(value: float) -> float:
-        return sum(part.cdf(value) for part in mixture) - level
-
-    # By Cantelli's inequality, no distribution's quantile lies outside these.
-    lower = mean - _BRACKET_MARGIN * sd / np.sqrt(level)
-    upper = mean + _BRACKET_MARGIN * sd / np.sqrt(1 - level)
-    return optimize.brentq(
-        excess_probability, lower, upper, xtol=_QUANTILE_TOLERANCE * sd, maxiter=_MAX_ITERATIONS
-    )
 
 
 def sample_risk(values: np.ndarray, levels: Sequence[float]) -> np.ndarray:

@@ -7,7 +7,8 @@ from scipy.special import expit
 from scipy.stats import norm
 
 import ddms_bayes as dd
-from ddms_bayes.prediction.dating.rule import DatingRule, Episode
+from ddms_bayes.regimes.dating.intervals import date_intervals
+from ddms_bayes.regimes.dating.rule import DatingRule, Episode
 from tests.posteriors import posterior
 
 PARAMS = {"mu": [-2.0, 0.5], "sigma": 1.0, "gamma1": [2.5, 3.0], "gamma2": [-0.2, 0.1]}
@@ -94,11 +95,18 @@ def test_the_distribution_of_each_date_equals_an_enumeration_of_paths():
     last = inside + np.argmax(np.c_[paths[:, inside:], np.ones(len(paths))], axis=1) - 1
     first = inside - np.argmax(np.c_[paths[:, inside::-1], np.ones(len(paths))], axis=1) + 1
 
-    rows = np.array([inside])
-    found = fixed(y)._date_distributions([0], rows, rows)
-    for distribution, dates in [(found.first, first), (found.last, last)]:
-        expected = np.bincount(dates, chance, len(y)) / chance.sum()
-        assert distribution[0] == pytest.approx(expected, abs=1e-6)
+    filters = [(fixed(y)._filter(0), 1.0)]
+    is_inside = np.eye(len(y))[inside]
+    # Just below and just above each step of a distribution function, its quantile is known.
+    for turn, dates in enumerate([first, last]):
+        cumulative = np.bincount(dates, chance).cumsum() / chance.sum()
+        steps = cumulative[(cumulative > 1e-5) & (cumulative < 1 - 1e-5)]
+        assert len(steps) >= 3
+        for tail in [*(steps - 1e-6), *(steps + 1e-6)]:
+            tails = np.array([tail, tail])
+            found = date_intervals(filters, [0], [range(inside, inside + 1)], is_inside, 0.8, tails)
+            # A first row is never after the one inside, nor a last row before it.
+            assert found[turn][turn].item() == np.argmax(cumulative >= tail)
 
 
 def test_the_intervals_cover_the_true_dates():

@@ -15,9 +15,6 @@ from ddms_bayes.support.options import check_fraction, check_integer
 
 THRESHOLD = 0.8
 CERTAIN = 0.99
-_MONTHS_TO_CONFIRM = 3
-# Without this shorter wait a recession of two months, as in 2020, could never be called.
-_PERIODS_IF_CERTAIN = 2
 
 
 class Episode(NamedTuple):
@@ -45,10 +42,10 @@ class Episode(NamedTuple):
 
 @dataclass(frozen=True)
 class DatingRule:
-    """When a recession is called, and when its end is; see `Reporting.turning_points`."""
+    """When a recession is called, and when its end is; see `RegimeResult.turning_points`."""
 
     threshold: float = THRESHOLD
-    confirm: int = _MONTHS_TO_CONFIRM
+    confirm: int = 3
     certain: float | None = CERTAIN
 
     @classmethod
@@ -63,32 +60,29 @@ class DatingRule:
         if confirm is None:
             # One quarter is already three months.
             is_coarse = TimeAxis(index).unit in ("quarter", "year")
-            confirm = 1 if is_coarse else _MONTHS_TO_CONFIRM
+            confirm = 1 if is_coarse else 3
         return cls(threshold, check_integer("confirm", confirm, 1), certain)
 
-    def calls_peak(self, probability: np.ndarray) -> np.ndarray:
-        """Mark the periods in which the probability has been high for long enough."""
-        is_met = _run_lengths(probability >= self.threshold) >= self.confirm
+    def _rows_that_call(self, probability: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the rows in which the probability has been high for long enough, and low."""
+        is_high = _run_lengths(probability >= self.threshold) >= self.confirm
         if self.certain is not None:
-            is_met |= _run_lengths(probability >= self.certain) >= _PERIODS_IF_CERTAIN
-        return is_met
-
-    def calls_trough(self, probability: np.ndarray) -> np.ndarray:
-        """Mark the periods in which the probability has been low for long enough."""
-        return _run_lengths(1 - probability >= self.threshold) >= self.confirm
+            # Without this shorter wait a recession of two months, as in 2020, is never called.
+            is_high |= _run_lengths(probability >= self.certain) >= 2
+        is_low = _run_lengths(1 - probability >= self.threshold) >= self.confirm
+        return np.flatnonzero(is_high), np.flatnonzero(is_low)
 
     def episodes(self, probability: np.ndarray) -> list[Episode]:
         """Return the recessions. Each turn is dated just before the last crossing of one half."""
-        calls_peak = self.calls_peak(probability)
-        calls_trough = self.calls_trough(probability)
+        calls_peak, calls_trough = self._rows_that_call(probability)
         periods_above_half = _run_lengths(probability >= 0.5)
         periods_below_half = _run_lengths(probability < 0.5)
 
         episodes = []
-        peak_called = _first_marked(calls_peak, 0)
+        peak_called = _first_from(calls_peak, 0)
         while peak_called is not None:
             peak = peak_called - int(periods_above_half[peak_called])
-            trough_called = _first_marked(calls_trough, peak_called)
+            trough_called = _first_from(calls_trough, peak_called)
             trough = None
             if trough_called is not None:
                 trough = trough_called - int(periods_below_half[trough_called])
@@ -98,7 +92,7 @@ class DatingRule:
 
             if trough_called is None:
                 break
-            peak_called = _first_marked(calls_peak, trough_called)
+            peak_called = _first_from(calls_peak, trough_called)
         return episodes
 
     def first_calls(
@@ -109,26 +103,25 @@ class DatingRule:
         A call counts if the periods that confirm it reach back into the phase that it announces.
         """
         n = len(filtered)
-        calls_peak = self.calls_peak(filtered)
-        calls_trough = self.calls_trough(filtered)
+        calls_peak, calls_trough = self._rows_that_call(filtered)
         spans = [episode.rows(n) for episode in episodes]
         next_starts = [*(span.start for span in spans[1:]), n]
 
         calls = []
         for episode, span, next_start in zip(episodes, spans, next_starts, strict=False):
-            peak_called = _first_marked(calls_peak, span.start, span.stop + self.confirm - 1)
+            peak_called = _first_from(calls_peak, span.start, span.stop + self.confirm - 1)
             trough_called = None
             if peak_called is not None and episode.trough is not None:
                 start = max(span.stop, peak_called)
-                trough_called = _first_marked(calls_trough, start, next_start + self.confirm - 1)
+                trough_called = _first_from(calls_trough, start, next_start + self.confirm - 1)
             calls.append((peak_called, trough_called))
         return calls
 
 
-def _first_marked(is_marked: np.ndarray, start: int, stop: int | None = None) -> int | None:
-    """Return the first marked row from ``start`` up to ``stop``, or None."""
-    rows = np.flatnonzero(is_marked[start:stop])
-    return start + int(rows[0]) if rows.size else None
+def _first_from(rows: np.ndarray, start: int, stop: float = np.inf) -> int | None:
+    """Return the first of some sorted rows from ``start`` up to ``stop``, or None."""
+    later = rows[np.searchsorted(rows, start) :]
+    return int(later[0]) if later.size and later[0] < stop else None
 
 
 def _run_lengths(is_true: np.ndarray) -> np.ndarray:

@@ -1,0 +1,92 @@
+"""Which regime is which: their numbers at one vector and across many, and their names."""
+
+import numpy as np
+
+from ddms_bayes.prediction.filtered import filter_of
+from ddms_bayes.prediction.spell_tables import SpellTables, spell_tables
+from ddms_bayes.regimes.labels import match_labels
+from ddms_bayes.regimes.weights import Weights
+from ddms_bayes.specification.model import Model
+from ddms_bayes.specification.spec import Spec
+from ddms_bayes.terms.assembly import Terms
+
+
+def standard_order(terms: Terms, vectors: np.ndarray, means: np.ndarray) -> np.ndarray:
+    """Return for each parameter vector its regimes, from the one that should be called 0."""
+    return np.argsort(_sort_keys(terms, vectors, means), axis=1, kind="stable")
+
+
+def _sort_keys(terms: Terms, vectors: np.ndarray, means: np.ndarray) -> np.ndarray:
+    """Return what the regimes are numbered by, of shape (vectors, regimes).
+
+    It is their long-run variance. Where the scale does not switch it is their mean, and where
+    that is the same too, the first parameter that switches.
+    """
+    tables = spell_tables(terms, vectors, means)
+    switching = [parameter for parameter in terms.parameters.values() if parameter.regimes > 1]
+    if terms.switches("scale") or not switching:
+        return tables.average(tables.sd**2)
+    if switching[0].role == "level":
+        return tables.average(tables.level)
+    return vectors[:, terms.slices[switching[0].name]][:, : terms.regimes]
+
+
+def is_symmetric(terms: Terms, held: np.ndarray) -> bool:
+    """Tell whether the regimes can be exchanged without moving a value that is held."""
+
+    def test() -> bool:
+        # A rotation and a swap of the first two generate every permutation, so they are enough.
+        identity = np.arange(terms.regimes)
+        rotation = np.roll(identity, 1)
+        swap = np.r_[identity[:2][::-1], identity[2:]]
+        with np.errstate(invalid="ignore"):
+            moved = terms.relabelled(np.tile(held, (3, 1)), np.array([identity, rotation, swap]))
+        return np.allclose(moved, moved[0], rtol=1e-12, atol=0, equal_nan=True)
+
+    return terms.cached(("symmetric", held.tobytes()), test)
+
+
+def relabel(terms: Terms, vectors: np.ndarray, means: np.ndarray, held: np.ndarray) -> np.ndarray:
+    """Return equivalent vectors in the standard order, unless ``held`` tells the regimes apart."""
+    if len(vectors) == 0 or not is_symmetric(terms, held):
+        return vectors
+    return terms.relabelled(vectors, standard_order(terms, vectors, means))
+
+
+def matched(
+    model: Model,
+    vectors: np.ndarray,
+    weights: Weights,
+    held: np.ndarray,
+    numbered_as: int | None = None,
+) -> tuple[np.ndarray, float]:
+    """Return equivalent vectors whose labels match, and the weight that could not be matched.
+
+    The ``vectors`` are each in the standard order. If that does not match them, `match_labels`
+    does, and they are then sorted once, as a whole: by their median, or so that the vector in row
+    ``numbered_as`` keeps its labels.
+    """
+    terms = model.terms
+    run_filter = filter_of(terms, model.data.values)
+    orders, unmatched = match_labels(
+        lambda row: run_filter(vectors[row]).regimes("smoothed"), weights, is_symmetric(terms, held)
+    )
+    if (orders == np.arange(terms.regimes)).all():
+        return vectors, unmatched
+
+    keys = _sort_keys(terms, vectors, np.nanmean(model.data.values, axis=0))
+    keys = np.take_along_axis(keys, orders, axis=1)
+    typical = weights.median(keys) if numbered_as is None else keys[numbered_as]
+    return terms.relabelled(vectors, orders[:, typical.argsort(kind="stable")]), unmatched
+
+
+def ranks_for_names(spec: Spec, tables: SpellTables, weights: Weights) -> tuple[np.ndarray, float]:
+    """Rank the regimes by the mean or the variance that names them, whatever their numbers.
+
+    Returns the ranks of the medians, which are the figures in a posterior's summary, and the weight
+    of the vectors that rank the regimes alike.
+    """
+    statistic = tables.average(tables.sd**2 if spec.names_by_volatility else tables.level)
+    typical = weights.median(statistic).argsort(kind="stable").argsort()
+    agrees = (statistic.argsort(kind="stable").argsort() == typical).all(axis=1)
+    return typical, float(np.average(agrees, weights=weights.shares))
