@@ -131,8 +131,8 @@ def find_problems(
         shares = ", ".join(f"{share:.0%}" for share in mode.value_counts(normalize=True))
         problems.append(
             f"The chains sit in {mode.nunique()} different modes, and {which}seldom or never move "
-            f"between them (R-hat up to {rhat.max():.2f}; shares of {shares}). {_SHARES_UNRELIABLE} "
-            "Look at post.modes() and post.plot_modes(); then "
+            f"between them (R-hat up to {rhat.max():.2f}; shares of {shares}). "
+            f"{_SHARES_UNRELIABLE} Look at post.modes() and post.plot_modes(); then "
             "report each with post.in_mode(k), or use a smaller tau or tighter priors."
         )
     elif np.isinf(rhat.max()):

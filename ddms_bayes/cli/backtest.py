@@ -103,8 +103,8 @@ def backtest(
 
     By default the last third of the series is forecast, and scored against squared returns.
     har forecasts from the measure that scores the models, from --intraday, --proxy or --ohlc, or
-    else from the file's own. A composite is scaled by the data up to the first forecast's origin.
-    The exit status is 1 if a forecast is missing.
+    else from the file's own. A model file's composite is scaled by the data up to the first
+    forecast's origin. The exit status is 1 if a forecast is missing.
     """
     from ddms_bayes.evaluation.backtesting.lineup import default_name, without_hindsight
     from ddms_bayes.evaluation.backtesting.run import backtest as run_backtest
@@ -115,7 +115,10 @@ def backtest(
     model_files = {text: found for text in texts if (found := _model_file_for(text)) is not None}
     y = reading.read_returns(file, any(found.composite for found in model_files.values()))
     start, end = span.bounds(y)
-    y = without_hindsight(y, start, end, horizon)
+    if reading.composite:
+        notice("--composite scales by the whole sample, its later periods too.")
+    else:
+        y = without_hindsight(y, start, end, horizon)
 
     # The proxy stands for the true variance: the first measure, or else the squared return.
     measures = proxy_options.read_measures(reading.timezone)

@@ -292,6 +292,8 @@ class Terms(Layout):
     def to_vector(self, params: object) -> np.ndarray:
         """Check values for every parameter, given by name or by label, and return them in order."""
         vector = self.parse(params)
+        if "tau" in self.slices and (tau := vector[self.slices["tau"]].item()) % 1:
+            raise ParameterError(f"tau must be a whole number; got {tau:g}.")
         for message, is_met in self.conditions(self.named(vector)).items():
             if not is_met.all():
                 raise ParameterError(f"{message}.")
