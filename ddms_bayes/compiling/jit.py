@@ -97,7 +97,9 @@ class _CompileAnnouncer(Listener):
     def on_start(self, event: Event) -> None:
         function = event.data["dispatcher"].py_func
         is_ours = str(function.__module__).startswith("ddms_bayes")
-        if is_ours and not self.announced:
+        # The Op's local wrapper is no kernel, and a part of it is compiled in every process.
+        is_kernel = is_ours and "<locals>" not in function.__qualname__
+        if is_kernel and not self.announced:
             self.announced = True
             notice("Compiling the filter. This takes some seconds, once; it is then cached.")
 

@@ -118,7 +118,7 @@ for stationary in (True, False):
 """
 
 
-def test_a_graph_from_pytensors_cache_has_its_own_chain():
+def test_a_graph_from_pytensors_cache_has_its_own_chain_and_announces_no_compiling():
     # Staying at odds of e and of 1/e multiplies the first regime's stationary weight by e.
     expected = np.log([(0.9 * np.e + 0.1 * np.e) / (0.9 * np.e + 0.1), 0.9 + 0.1 * np.e])
     for _ in range(2):
@@ -126,3 +126,4 @@ def test_a_graph_from_pytensors_cache_has_its_own_chain():
         done = subprocess.run(command, capture_output=True, text=True)
         assert done.returncode == 0, done.stderr
         np.testing.assert_allclose(np.array(done.stdout.split(), float), expected)
+    assert "Compiling" not in done.stderr
