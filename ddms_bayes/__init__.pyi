@@ -10,11 +10,12 @@ from .bayes.posterior import Posterior as Posterior
 from .bayes.regime_probabilities import regime_probabilities as regime_probabilities
 from .data.composite import composite as composite
 from .data.har import har_terms as har_terms
+from .data.ranges import range_variance as range_variance
 from .data.readers import read_intraday as read_intraday
 from .data.readers import read_measures as read_measures
 from .data.readers import read_prices as read_prices
 from .data.readers import read_returns as read_returns
-from .data.readers.ohlc import read_ohlc as read_ohlc
+from .data.readers.bars import read_ohlc as read_ohlc
 from .errors import ConvergenceWarning as ConvergenceWarning
 from .errors import DataError as DataError
 from .errors import DataWarning as DataWarning
@@ -35,8 +36,7 @@ from .evaluation.forecasters.ddms import DDMSForecaster as DDMSForecaster
 from .evaluation.forecasters.protocol import Estimate as Estimate
 from .evaluation.forecasters.protocol import Prediction as Prediction
 from .evaluation.loading import load as load
-from .evaluation.measures.ranges import range_variance as range_variance
-from .evaluation.measures.realized import realized_measures as realized_measures
+from .evaluation.realized import realized_measures as realized_measures
 from .evaluation.rivals.garch import GARCH as GARCH
 from .evaluation.rivals.garch import GJR as GJR
 from .evaluation.rivals.har import HAR as HAR

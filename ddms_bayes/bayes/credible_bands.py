@@ -10,7 +10,6 @@ import pandas as pd
 from ddms_bayes.prediction.filtered import Filtered
 from ddms_bayes.prediction.forecasting.table import LEVELS, forecast_table
 from ddms_bayes.prediction.labels import ranks_for_names
-from ddms_bayes.prediction.result import CovariateOptions as CovariateOptions  # FORWARD
 from ddms_bayes.prediction.result import ForecastOptions, Result, as_bands
 from ddms_bayes.prediction.spell_tables import in_units, stacked_statistics, statistics_table
 from ddms_bayes.regimes.filtered import Kind
@@ -23,7 +22,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-    from ddms_bayes.plots.overlay import Overlay
+    from ddms_bayes.plots.regimes import Overlay
 
 
 class Draws(Result):

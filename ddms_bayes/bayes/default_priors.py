@@ -12,7 +12,7 @@ from ddms_bayes.mle.search.spikes import holds_enough
 from ddms_bayes.mle.search.standardise import StandardisedProblem
 from ddms_bayes.mle.search.thorough import search_thoroughly
 from ddms_bayes.prediction.filtered import filter_of
-from ddms_bayes.prediction.spells import spell_tables
+from ddms_bayes.prediction.spell_tables import spell_tables
 from ddms_bayes.specification.model import Model
 from ddms_bayes.specification.model_priors import Priors, check_priors
 from ddms_bayes.specification.search import Search

@@ -25,7 +25,7 @@ from ddms_bayes.compiling.function import rowwise
 from ddms_bayes.compiling.jit import in_double_precision
 from ddms_bayes.filtering.chain import LOG_ZERO
 from ddms_bayes.filtering.op import Backend
-from ddms_bayes.prediction.spells import is_symmetric, standard_order
+from ddms_bayes.prediction.labels import is_symmetric, standard_order
 from ddms_bayes.specification.model_priors import Priors
 from ddms_bayes.specification.prior_distribution import Prior
 from ddms_bayes.terms.base import Values

@@ -14,7 +14,7 @@ from ddms_bayes.mle.fit import Fit, Provenance
 from ddms_bayes.mle.search.bfgs import FINE
 from ddms_bayes.mle.search.outcome import Outcome
 from ddms_bayes.mle.search.spikes import is_regular
-from ddms_bayes.prediction.spells import relabel
+from ddms_bayes.prediction.labels import relabel
 from ddms_bayes.pymc_model.wrapped import find_mode
 from ddms_bayes.specification.file_settings import PriorsLike
 from ddms_bayes.specification.model import Model, Params

@@ -20,7 +20,7 @@ from ddms_bayes.filtering.chain import LOG_ZERO, Chain
 from ddms_bayes.filtering.gradient import loglik_and_gradient
 from ddms_bayes.prediction.filtered import Filtered, filter_of
 from ddms_bayes.pymc_model.arguments import value_of
-from ddms_bayes.pymc_model.switching_density import panel_of_arrays
+from ddms_bayes.pymc_model.switching_chain import panel_of_arrays
 from ddms_bayes.pymc_model.switching_variable import SwitchingRV, log_densities_of, missing_periods
 from ddms_bayes.pymc_model.variable import SeriesRV
 from ddms_bayes.regimes.filtered import FilteredChain, Kind

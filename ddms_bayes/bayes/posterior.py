@@ -361,7 +361,7 @@ class Posterior(Draws):
 
     def plot_tau(self, *, ax: "Axes | None" = None) -> "Figure":
         """Draw the prior and the posterior probability of each τ."""
-        from ddms_bayes.plots.tau import plot_tau_posterior
+        from ddms_bayes.plots.parameters import plot_tau_posterior
 
         probabilities = self.tau_probabilities()
         return plot_tau_posterior(probabilities["prior"], probabilities["posterior"], ax)
@@ -423,7 +423,7 @@ class Posterior(Draws):
 
     def plot_modes(self) -> "Figure":
         """Draw which mode each chain was in, and each quantity's distribution in each mode."""
-        from ddms_bayes.plots.posterior import plot_modes
+        from ddms_bayes.plots.parameters import plot_modes
 
         return plot_modes(self._quantity_table, self._mode_of_draw)
 
@@ -465,7 +465,7 @@ class Posterior(Draws):
 
     def plot_lambda(self, *, ax: "Axes | None" = None) -> "Figure":
         """Draw λ's prior and posterior densities, with the distance between them."""
-        from ddms_bayes.plots.posterior import plot_lambda
+        from ddms_bayes.plots.parameters import plot_lambda
 
         prior, posterior = self._lambda_draws()
         return plot_lambda(prior, posterior, self.lambda_shift()["distance"], ax)

@@ -4,8 +4,6 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
-from ddms_bayes.bayes.samplers.settings import Sampler as Sampler  # FORWARD
-from ddms_bayes.bayes.samplers.settings import Settings as Settings  # FORWARD
 from ddms_bayes.filtering.op import Backend
 
 Over = Literal["all", "transitions"]

@@ -28,9 +28,9 @@ from ddms_bayes.filtering.op import Backend
 from ddms_bayes.specification.model_priors import Priors
 from ddms_bayes.specification.prior_distribution import parse_prior
 from ddms_bayes.specification.spec import Spec
+from ddms_bayes.terms.age import split_tau_range
 from ddms_bayes.terms.assembly import terms_of
 from ddms_bayes.terms.base import Values
-from ddms_bayes.terms.estimated_tau import split_tau_range
 from ddms_bayes.terms.likelihood import bind, likelihood_of
 
 

@@ -25,7 +25,8 @@ from ddms_bayes.mle.inference.duration_test import (
     require_durations,
     without_slopes,
 )
-from ddms_bayes.mle.search.short_search import short_search
+from ddms_bayes.mle.search.refit import refit
+from ddms_bayes.mle.verdict.accounts import Accounts, bic
 from ddms_bayes.mle.verdict.result import (
     DurationVerdict,
     has_durations,
@@ -33,7 +34,6 @@ from ddms_bayes.mle.verdict.result import (
     model_label,
     no_sign_sentence,
 )
-from ddms_bayes.mle.verdict.rivals import Rivals, bic
 from ddms_bayes.mle.verdict.screen import screen_duration
 from ddms_bayes.specification.model import Model
 from ddms_bayes.specification.model_priors import check_priors
@@ -70,7 +70,7 @@ def bayes_factor_verdict(
         title = f"Weighing {model_label(other.spec)}"
         return _Weighed(other, estimate_evidence(density, rng, title=title, progress=progress))
 
-    rivals = Rivals(model, run.fixed, Search(), rng)
+    rivals = Accounts(model, run.fixed, Search(), rng)
     rivals.fit_all()
     least_bic = min(bic(fit) for fit in rivals.fits)
     contenders = [
@@ -130,7 +130,7 @@ def screen_posterior(model: Model, run: Run, params: pd.DataFrame) -> str | None
     if not duration_parts(model, run.fixed):
         return None
     rows = np.linspace(0, len(params) - 1, 16).astype(int)
-    fit = short_search(
+    fit = refit(
         model,
         np.random.default_rng(0),
         fixed=run.fixed,

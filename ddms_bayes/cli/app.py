@@ -21,12 +21,16 @@ from ddms_bayes.cli.models import models
 from ddms_bayes.cli.output import EXIT_BAD_INPUT, EXIT_INTERRUPTED
 from ddms_bayes.cli.sample import sample
 from ddms_bayes.cli.simulate import simulate
-from ddms_bayes.cli.studies.calibration import calibration
-from ddms_bayes.cli.studies.duration import tau, verdict
-from ddms_bayes.cli.studies.empirical import empirical
-from ddms_bayes.cli.studies.indices import indices
-from ddms_bayes.cli.studies.monte_carlo import bull_bear, volatility
-from ddms_bayes.cli.studies.recessions import recessions
+from ddms_bayes.cli.study import (
+    bull_bear,
+    calibration,
+    empirical,
+    indices,
+    recessions,
+    tau,
+    verdict,
+    volatility,
+)
 from ddms_bayes.errors import DDMSError
 from ddms_bayes.support.interrupts import interruptible
 

@@ -76,8 +76,8 @@ class ProxyOptions:
         """Return daily measures of variance, a column for each, or None if no file was given."""
         from ddms_bayes.data.ranges import range_variance
         from ddms_bayes.data.readers import read_intraday, read_measures
-        from ddms_bayes.data.readers.ohlc import read_ohlc
-        from ddms_bayes.evaluation.measures.realized import realized_measures
+        from ddms_bayes.data.readers.bars import read_ohlc
+        from ddms_bayes.evaluation.realized import realized_measures
         from ddms_bayes.support.options import check_choice
 
         sources = [name for name in given_options(self) if name in ("intraday", "proxy", "ohlc")]

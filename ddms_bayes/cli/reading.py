@@ -127,8 +127,8 @@ def column_reader(
     from ddms_bayes.data.origin import origin_of
     from ddms_bayes.data.ranges import range_variance
     from ddms_bayes.data.readers import read_measures
+    from ddms_bayes.data.readers.bars import read_ohlc
     from ddms_bayes.data.readers.covariate import measure_name, read_column
-    from ddms_bayes.data.readers.ohlc import read_ohlc
 
     layout = reading.layout()
 
@@ -183,7 +183,7 @@ def _source(file: str | Path) -> str | Path | io.BytesIO | io.StringIO:
 @cache
 def _copy_of_standard_input(stream: TextIO) -> io.BytesIO | io.StringIO:
     """Read standard input once, since covariates need it again. ``stream`` is the cache's key."""
-    from ddms_bayes.data.readers.formats.source import load
+    from ddms_bayes.data.readers.source import load
 
     try:
         content = load("-")

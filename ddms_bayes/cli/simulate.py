@@ -39,7 +39,7 @@ def simulate(
         raise BadParameter("a model with covariates is simulated in Python, by dd.simulate.")
 
     from ddms_bayes.prediction import simulation
-    from ddms_bayes.support.text import to_csv
+    from ddms_bayes.support.export import to_csv
     from ddms_bayes.terms.assembly import terms_of
 
     if model_options.model is None:

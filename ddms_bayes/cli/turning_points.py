@@ -8,7 +8,7 @@ from typer import Option
 
 if TYPE_CHECKING:
     from ddms_bayes.data.marks import Marks
-    from ddms_bayes.prediction.reporting import Reporting
+    from ddms_bayes.prediction.result import Result
 
 
 @dataclass(frozen=True)
@@ -36,11 +36,9 @@ class DatingOptions:
 
         return None if self.reference is None else read_chronology(self.reference)
 
-    def report(
-        self, result: "Reporting", reference: "Marks | None", json: bool
-    ) -> dict[str, object]:
+    def report(self, result: "Result", reference: "Marks | None", json: bool) -> dict[str, object]:
         """Print a result's turning points, if they are wanted; or return them, for the JSON."""
-        from ddms_bayes.prediction.dating.summary import summarise_turning_points
+        from ddms_bayes.regimes.dating.summary import summarise_turning_points
 
         is_wanted = self.turning_points
         if is_wanted is None:

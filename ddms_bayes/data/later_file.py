@@ -12,27 +12,27 @@ import pandas as pd
 from ddms_bayes.data.matching import match_rows
 from ddms_bayes.data.origin import History, Indicators, Origin, Reading, without_notes
 from ddms_bayes.data.ranges import range_variance
-from ddms_bayes.data.readers.cells.missing_codes import without_codes
-from ddms_bayes.data.readers.cells.names import OPEN_HIGH_LOW, PRICE_ROLES, role_of
-from ddms_bayes.data.readers.content.kind import SeriesKind, guess_kind
-from ddms_bayes.data.readers.content.series_column import (
-    check_prices,
-    has_percent_signs,
-    series_values,
-)
-from ddms_bayes.data.readers.content.splits import returns_to_prefer
-from ddms_bayes.data.readers.content.units import Units, guess_units, states_units
+from ddms_bayes.data.readers.bars import bars_by_line
+from ddms_bayes.data.readers.columns import OPEN_HIGH_LOW, PRICE_ROLES, Column, find_column, role_of
 from ddms_bayes.data.readers.covariate import column_values, measure_column
-from ddms_bayes.data.readers.formats.source import Source, load, source_name
-from ddms_bayes.data.readers.layout.columns import Column, find_column
 from ddms_bayes.data.readers.levels import levels_of
+from ddms_bayes.data.readers.meaning import (
+    SeriesKind,
+    Units,
+    check_prices,
+    guess_kind,
+    guess_units,
+    has_percent_signs,
+    returns_to_prefer,
+    series_values,
+    states_units,
+)
 from ddms_bayes.data.readers.measures import SQUARED_PERCENT, guess_measure_units, read_variances
-from ddms_bayes.data.readers.ohlc import bars_by_line
-from ddms_bayes.data.readers.opening import naming_errors, open_records
-from ddms_bayes.data.readers.options import ReaderOptions
-from ddms_bayes.data.readers.records import Records
+from ddms_bayes.data.readers.numbers import without_codes
+from ddms_bayes.data.readers.options import ReaderOptions, spell_option
+from ddms_bayes.data.readers.records import Records, open_records
 from ddms_bayes.data.readers.series import choose_prices_or_returns, percent_log_returns
-from ddms_bayes.data.readers.wording import spell_option
+from ddms_bayes.data.readers.source import Source, load, naming_errors, source_name
 from ddms_bayes.errors import DataError, DataWarning, warn
 
 # Fewer returns than this, a week's, do not show their units by their size.

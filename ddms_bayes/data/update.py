@@ -41,8 +41,8 @@ from ddms_bayes.data.origin import (
     origin_of,
     with_last_price,
 )
-from ddms_bayes.data.readers.formats.source import Source
-from ddms_bayes.data.readers.wording import spell_option
+from ddms_bayes.data.readers.options import spell_option
+from ddms_bayes.data.readers.source import Source
 from ddms_bayes.data.series import as_floats
 from ddms_bayes.errors import DataError, DataWarning, SpecError, notice, warn
 from ddms_bayes.support.aliases import SeriesLike, TableLike

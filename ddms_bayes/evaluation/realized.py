@@ -12,8 +12,8 @@ import numpy as np
 import pandas as pd
 
 from ddms_bayes.data.axis import TimeAxis
-from ddms_bayes.data.bars import bar_fields
 from ddms_bayes.data.frames import as_pandas
+from ddms_bayes.data.readers.bars import bar_fields
 from ddms_bayes.errors import DataError, DataWarning, SpecError, notice, warn
 from ddms_bayes.support.aliases import TableLike
 from ddms_bayes.support.options import check_choice

@@ -9,7 +9,7 @@ import pandas as pd
 from ddms_bayes.data.cautions import count_of_zeros
 from ddms_bayes.mle.search.outcome import Cause, Outcome
 from ddms_bayes.mle.search.paper import SMALLEST_RCOND, reciprocal_condition
-from ddms_bayes.prediction.spells import spell_tables
+from ddms_bayes.prediction.spell_tables import spell_tables
 from ddms_bayes.specification.model import Model
 from ddms_bayes.terms.parameter import Parameter
 

@@ -42,7 +42,7 @@ from ddms_bayes.mle.inference.wald import (
 )
 from ddms_bayes.mle.record import Provenance, read_fit, write_fit
 from ddms_bayes.mle.search.outcome import Outcome
-from ddms_bayes.mle.search.short_search import ShortFit
+from ddms_bayes.mle.search.refit import Refit
 from ddms_bayes.mle.search.standardise import standardise
 from ddms_bayes.mle.summary import (
     SUMMARY_LEVEL,
@@ -52,7 +52,7 @@ from ddms_bayes.mle.summary import (
     printed_parameters,
     with_sample_shares,
 )
-from ddms_bayes.mle.verdict.bootstrap import bootstrap_verdict
+from ddms_bayes.mle.verdict.full import bootstrap_verdict
 from ddms_bayes.mle.verdict.result import DurationVerdict
 from ddms_bayes.mle.verdict.screen import screen_duration
 from ddms_bayes.prediction.forecasting.forecast_state import ForecastState
@@ -86,7 +86,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-    from ddms_bayes.plots.overlay import Overlay
+    from ddms_bayes.plots.regimes import Overlay
 
 _HOW_SET = {
     "mle": "by maximum likelihood",
@@ -469,7 +469,7 @@ class Fit(Result):
 
     def plot_tau_profile(self, level: float = 0.95, *, ax: "Axes | None" = None) -> "Figure":
         """Draw the profile likelihood of τ, with the cut-off of its interval."""
-        from ddms_bayes.plots.tau import plot_tau_profile
+        from ddms_bayes.plots.parameters import plot_tau_profile
 
         drop = tau_profile_drop(level)
         return plot_tau_profile(self._tau_logliks(), self._terms.tau, level, drop, ax)
@@ -497,17 +497,17 @@ class Fit(Result):
             ``matters``, the ``pvalue``, a ``table`` of the models compared, and a ``sentence``.
         """
         return bootstrap_verdict(
-            self._as_short_fit(),
+            self._as_refit(),
             search=self._provenance.search,
             bootstrap=bootstrap,
             seed=seed,
             progress=progress,
         )
 
-    def _as_short_fit(self) -> ShortFit:
+    def _as_refit(self) -> Refit:
         """Return what the verdict compares with its rivals, for the periods that were estimated."""
         loglik = float(self._filter(0).loglik_obs[: self.n_estimated].sum())
-        return ShortFit(self._model_as_asked, self._provenance.fixed, self.params, loglik)
+        return Refit(self._model_as_asked, self._provenance.fixed, self.params, loglik)
 
     @interruptible()
     def duration_test(
@@ -579,7 +579,7 @@ class Fit(Result):
 
     def plot_profile(self, level: float = 0.95, *, ax: "Axes | None" = None) -> "Figure":
         """Draw the profile likelihood of λ, with the cut-off of its interval."""
-        from ddms_bayes.plots.link import plot_profile
+        from ddms_bayes.plots.parameters import plot_profile
 
         return plot_profile(self.profile(), level, profile_drop(level), ax)
 
@@ -587,7 +587,7 @@ class Fit(Result):
         self, level: float = 0.95, *, regime: Regime = None, overlay: "Overlay | None" = None
     ) -> "Figure":
         """Draw `plot` over `plot_stay` and a profile of τ or λ, or others in their place."""
-        from ddms_bayes.plots.overview import plot_overview
+        from ddms_bayes.plots.canvas import plot_overview
         from ddms_bayes.plots.regimes import plot_regimes
 
         above = partial(
@@ -669,7 +669,7 @@ class Fit(Result):
         if not duration_parts(self._model_as_asked, self._provenance.fixed):
             return None
         full_verdict = "fit.duration_verdict(), or ddms fit --verdict,"
-        return screen_duration(self._as_short_fit(), self._provenance.search, full_verdict)
+        return screen_duration(self._as_refit(), self._provenance.search, full_verdict)
 
     @property
     def forecast_state(self) -> ForecastState:

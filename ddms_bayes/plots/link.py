@@ -11,7 +11,6 @@ from pytensor.tensor import TensorVariable
 from ddms_bayes.compiling.function import rowwise
 from ddms_bayes.errors import ParameterError
 from ddms_bayes.plots.canvas import COLOURS, blank_figure
-from ddms_bayes.plots.parameters import plot_profile  # noqa: F401  # FORWARD
 from ddms_bayes.support.options import check_integer
 from ddms_bayes.terms.links import ARANDA_ORDAZ
 

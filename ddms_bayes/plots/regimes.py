@@ -12,8 +12,6 @@ from ddms_bayes.data.axis import TimeAxis
 from ddms_bayes.data.marks import Marks, marked_rows
 from ddms_bayes.plots import canvas
 from ddms_bayes.plots.canvas import COLOURS, GREY, PROBABILITY_LIMITS, Band, draw_band, plain_label
-from ddms_bayes.plots.durations import plot_spells as plot_spells  # FORWARD
-from ddms_bayes.plots.durations import plot_stay as plot_stay  # FORWARD
 
 # Dates that a user lays over a figure, such as recessions: one set of marks, or several by name.
 type Overlay = Marks | Mapping[str, Marks]

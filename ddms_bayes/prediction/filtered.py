@@ -8,7 +8,6 @@ import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
 
 from ddms_bayes.compiling.function import Function
-from ddms_bayes.regimes.filtered import KINDS as KINDS  # FORWARD
 from ddms_bayes.regimes.filtered import FilteredChain, Kind
 from ddms_bayes.terms.assembly import Terms
 from ddms_bayes.terms.period import by_regime

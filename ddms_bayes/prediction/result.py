@@ -13,8 +13,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from ddms_bayes.data.continuing import future_rows
-from ddms_bayes.data.later_series import NewData
+from ddms_bayes.data.future import future_rows
+from ddms_bayes.data.update import NewData
 from ddms_bayes.errors import SpecError
 from ddms_bayes.prediction.filtered import Filtered, filter_of
 from ddms_bayes.prediction.forecasting.forecast_state import ForecastState
@@ -37,7 +37,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-    from ddms_bayes.plots.overlay import Overlay
+    from ddms_bayes.plots.regimes import Overlay
 
 
 class CovariateOptions(TypedDict, total=False):
@@ -404,7 +404,7 @@ class Result(RegimeResult[Filtered]):
         bands_at: Callable[[At], tuple[pd.DataFrame, pd.DataFrame]] | None = None,
     ) -> "Figure":
         """Draw it, with the ``stay_bands`` and the ``duration_bands`` that ``bands_at`` gives."""
-        from ddms_bayes.plots.covariates import plot_stay_against
+        from ddms_bayes.plots.durations import plot_stay_against
 
         if self._terms.regimes == 1:
             raise SpecError("With k_regimes=1 the regime never ends, so there is nothing to draw.")

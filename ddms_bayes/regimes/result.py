@@ -30,7 +30,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-    from ddms_bayes.plots.overlay import Overlay
+    from ddms_bayes.plots.regimes import Overlay
 
 # The regimes that a figure shades, by number or by name: one, several, or None for the bad times.
 Regime = int | str | Sequence[int | str] | None
@@ -429,14 +429,14 @@ class RegimeResult[Filter: FilteredChain](metaclass=HidesOnClass):
         return self._plot_stay(None, at, ax)
 
     def _plot_stay(self, bands: pd.DataFrame | None, at: At, ax: "Axes | None") -> "Figure":
-        from ddms_bayes.plots.regimes import plot_stay
+        from ddms_bayes.plots.durations import plot_stay
 
         stay = self.stay_probabilities(at=at)
         return plot_stay(stay, bands, ax, describe_at(at), self.regime_names)
 
     def plot_spells(self, *, at: At = None, ax: "Axes | None" = None) -> "Figure":
         """Draw how long spells last: by the model ``at`` these values, and in the sample."""
-        from ddms_bayes.plots.regimes import plot_spells
+        from ddms_bayes.plots.durations import plot_spells
 
         shares = self.spell_lengths(len(self._y), at=at)
         complete_spells = self.spells().query("complete")

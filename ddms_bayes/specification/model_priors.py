@@ -22,7 +22,7 @@ from ddms_bayes.terms.assembly import Terms
 from ddms_bayes.terms.base import Tensors, Values
 from ddms_bayes.terms.listing import every_parameter
 from ddms_bayes.terms.parameter import Parameter, SeriesSummary
-from ddms_bayes.terms.scale.switching import SD_FLOOR_SHARE
+from ddms_bayes.terms.scales import SD_FLOOR_SHARE
 
 # Stands in for the quantity of a parameter that is held. The held value replaces whatever follows
 # from it, so it only has to be harmless, as a probability or as a standard deviation.

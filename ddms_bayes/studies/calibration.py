@@ -15,13 +15,13 @@ import pandas as pd
 from scipy import stats
 
 from ddms_bayes.bayes.density import Density
-from ddms_bayes.bayes.run import Sampler, Settings
 from ddms_bayes.bayes.sample import draw_posterior
+from ddms_bayes.bayes.samplers.settings import Sampler, Settings
 from ddms_bayes.data.observations import Data
 from ddms_bayes.errors import SpecError
 from ddms_bayes.evaluation.task_runner import TaskRunner
+from ddms_bayes.prediction.labels import relabel
 from ddms_bayes.prediction.simulation import simulate
-from ddms_bayes.prediction.spells import relabel
 from ddms_bayes.specification.file_settings import merged_priors, tell_of_unused_taus
 from ddms_bayes.specification.model import Model
 from ddms_bayes.specification.model_file import SpecLike, as_model_file

@@ -39,7 +39,7 @@ def test_the_scan_gives_the_kernels_value_and_gradient(seed):
     from pytensor import function, grad
     from pytensor.tensor import dvector, specify_shape
 
-    from ddms_bayes.pymc_model.series_density import graph_of_terms
+    from ddms_bayes.pymc_model.variable import log_density as graph_of_terms
 
     spec, params, y, covariates = random_model(seed, n=12)
     model = dd.DDMS(y, spec=spec, **covariates)

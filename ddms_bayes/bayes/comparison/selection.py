@@ -6,10 +6,10 @@ from typing import Unpack
 from ddms_bayes.bayes.comparison.compare import check_scorable
 from ddms_bayes.bayes.comparison.leave_future_out import check_holdout, compare_future
 from ddms_bayes.bayes.comparison.stacking import Stack
-from ddms_bayes.bayes.credible_bands import CovariateOptions
 from ddms_bayes.bayes.sample import SampleOptions, draw_posterior
 from ddms_bayes.bayes.samplers.settings import DEFAULT_CHAINS, DEFAULT_DRAWS, MIN_DRAWS
 from ddms_bayes.errors import SamplingWarning, SpecError, notice, warn
+from ddms_bayes.prediction.result import CovariateOptions
 from ddms_bayes.specification.file_covariates import sample_for
 from ddms_bayes.specification.file_settings import merged_priors, merged_values
 from ddms_bayes.specification.model import Model

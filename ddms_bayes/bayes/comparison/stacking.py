@@ -214,7 +214,7 @@ class Stack(metaclass=HidesOnClass):
 
     def plot(self) -> "Figure":
         """Draw each model's distance from the best, its weight and its probability."""
-        from ddms_bayes.plots.posterior import plot_comparison
+        from ddms_bayes.plots.evaluation import plot_comparison
 
         return plot_comparison(self.table.reindex(list(self.posteriors)))
 

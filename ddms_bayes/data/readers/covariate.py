@@ -5,13 +5,11 @@ from typing import Unpack
 import pandas as pd
 
 from ddms_bayes.data.origin import Reading, with_reading
-from ddms_bayes.data.readers.cells.missing_codes import without_codes
-from ddms_bayes.data.readers.cells.numbers import is_missing
-from ddms_bayes.data.readers.formats.source import Source
-from ddms_bayes.data.readers.layout.columns import Column, find_column, with_role
-from ddms_bayes.data.readers.opening import open_records
+from ddms_bayes.data.readers.columns import Column, find_column, with_role
+from ddms_bayes.data.readers.numbers import is_missing, without_codes
 from ddms_bayes.data.readers.options import LayoutOptions, ReaderOptions
-from ddms_bayes.data.readers.records import Records
+from ddms_bayes.data.readers.records import Records, open_records
+from ddms_bayes.data.readers.source import Source
 
 
 def read_column(source: Source, name: str, **layout: Unpack[LayoutOptions]) -> pd.Series:

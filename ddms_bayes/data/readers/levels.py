@@ -6,12 +6,11 @@ from typing import Unpack
 import pandas as pd
 
 from ddms_bayes.data.origin import Reading, with_reading
-from ddms_bayes.data.readers.cells.missing_codes import without_codes
-from ddms_bayes.data.readers.formats.source import Source
-from ddms_bayes.data.readers.layout.columns import Column, find_column
-from ddms_bayes.data.readers.opening import open_records
+from ddms_bayes.data.readers.columns import Column, find_column
+from ddms_bayes.data.readers.numbers import without_codes
 from ddms_bayes.data.readers.options import LayoutOptions, ReaderOptions
-from ddms_bayes.data.readers.records import Records
+from ddms_bayes.data.readers.records import Records, open_records
+from ddms_bayes.data.readers.source import Source
 from ddms_bayes.errors import DataError
 
 

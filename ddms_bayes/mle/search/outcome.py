@@ -11,7 +11,7 @@ from ddms_bayes.mle.search.local_search import Attempt, Status, best_distinct
 from ddms_bayes.mle.search.space import NESTED_LINKS, SearchSpace
 from ddms_bayes.mle.search.standardise import StandardisedProblem
 from ddms_bayes.prediction.filtered import filter_of
-from ddms_bayes.prediction.spells import relabel
+from ddms_bayes.prediction.labels import relabel
 
 # Why an estimation failed: a cause of its own, or else the status of its best attempt.
 type Cause = Literal["not finite", "below nested link", "spike", "floored", "empty"] | Status

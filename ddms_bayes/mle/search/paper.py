@@ -18,7 +18,7 @@ from scipy.optimize import Bounds, minimize
 from ddms_bayes.mle.search.bfgs import projected_gradient_norm
 from ddms_bayes.mle.search.local_search import RANKED_ORIGIN, Attempt, Status
 from ddms_bayes.mle.search.space import RANKED_POINTS, SearchSpace
-from ddms_bayes.prediction.spells import spell_tables
+from ddms_bayes.prediction.spell_tables import spell_tables
 from ddms_bayes.pymc_model.wrapped import as_named_model, run_find_map, split_by_name
 from ddms_bayes.terms.assembly import Terms
 from ddms_bayes.terms.likelihood import plain_likelihood

@@ -20,13 +20,14 @@ from pytensor.tensor import TensorVariable
 from ddms_bayes.compiling.function import rowwise
 from ddms_bayes.filtering.op import Backend
 from ddms_bayes.mle.search.spikes import FLOOR_MARGIN, is_quiet, judge_quiet_regimes
-from ddms_bayes.prediction.spells import is_symmetric, spell_tables
+from ddms_bayes.prediction.labels import is_symmetric
+from ddms_bayes.prediction.spell_tables import spell_tables
 from ddms_bayes.specification.search import Search
 from ddms_bayes.support.threads import usable_cores
 from ddms_bayes.terms.assembly import Terms
 from ddms_bayes.terms.base import Values
 from ddms_bayes.terms.likelihood import bind, likelihood_of
-from ddms_bayes.terms.scale.switching import SD_FLOOR_SHARE
+from ddms_bayes.terms.scales import SD_FLOOR_SHARE
 from ddms_bayes.terms.transitions import lam_coordinate
 
 # The Aranda-Ordaz link is the logit at λ = 1, and tends to the cloglog as λ falls to 0.

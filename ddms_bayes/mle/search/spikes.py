@@ -9,9 +9,9 @@ them all.
 import numpy as np
 
 from ddms_bayes.prediction.filtered import filter_of
-from ddms_bayes.prediction.spells import spell_tables
+from ddms_bayes.prediction.spell_tables import spell_tables
 from ddms_bayes.terms.assembly import Terms
-from ddms_bayes.terms.scale.switching import SD_FLOOR_SHARE
+from ddms_bayes.terms.scales import SD_FLOOR_SHARE
 
 # A search that a floor has stopped ends on it only to within rounding, so this factor is allowed.
 FLOOR_MARGIN = 1.001

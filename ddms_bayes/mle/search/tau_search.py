@@ -29,8 +29,8 @@ from ddms_bayes.specification.model import Model
 from ddms_bayes.specification.search import Search, Strategy
 from ddms_bayes.support.maxima import SAME_LOGLIK, group_maxima
 from ddms_bayes.support.threads import one_thread
+from ddms_bayes.terms.age import SHORTEST_CHAIN, split_tau_range
 from ddms_bayes.terms.choices import LONGEST_DEFAULT_TAU
-from ddms_bayes.terms.estimated_tau import SHORTEST_CHAIN, split_tau_range
 
 # Maxima that are closer than this, in step scales and apart from τ, are one family.
 _FAMILY_DISTANCE = 2.5

@@ -7,7 +7,7 @@ import pandas as pd
 
 from ddms_bayes.mle.inference.duration_test import DurationPart
 from ddms_bayes.specification.spec import Spec
-from ddms_bayes.support.console import for_console
+from ddms_bayes.support.formatting import for_console
 from ddms_bayes.support.summary import Summary
 from ddms_bayes.terms.listing import DISTRIBUTIONS
 

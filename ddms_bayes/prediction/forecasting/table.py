@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ddms_bayes.data.continuing import future_rows
+from ddms_bayes.data.future import future_rows
 from ddms_bayes.data.observations import Data
 from ddms_bayes.errors import notice
 from ddms_bayes.prediction.forecasting.forecast_state import ForecastState

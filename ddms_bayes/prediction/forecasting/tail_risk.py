@@ -10,7 +10,7 @@ from scipy.special import logsumexp
 
 from ddms_bayes.terms.base import Values
 from ddms_bayes.terms.choices import Choices
-from ddms_bayes.terms.dist.base import ErrorDistribution
+from ddms_bayes.terms.distributions import ErrorDistribution
 from ddms_bayes.terms.listing import DISTRIBUTIONS
 
 

@@ -19,9 +19,8 @@ from ddms_bayes.evaluation.scoring.proxies import SQUARED_RETURN, as_proxies
 from ddms_bayes.evaluation.scoring.variance_losses import LOSSES, loss_table
 from ddms_bayes.studies.empirical import design, report
 from ddms_bayes.support.aliases import FilePath, TableLike
-from ddms_bayes.support.console import for_console
-from ddms_bayes.support.formatting import describe_label
-from ddms_bayes.support.text import to_csv
+from ddms_bayes.support.export import to_csv
+from ddms_bayes.support.formatting import describe_label, for_console
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

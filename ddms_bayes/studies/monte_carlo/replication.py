@@ -10,7 +10,7 @@ from ddms_bayes.mle.averaged import AveragedFit
 from ddms_bayes.mle.fit import Fit, Provenance
 from ddms_bayes.mle.search.maximise import maximise_both_links
 from ddms_bayes.mle.search.outcome import Outcome
-from ddms_bayes.prediction.filtered import KINDS
+from ddms_bayes.regimes.filtered import KINDS
 from ddms_bayes.specification.spec import Spec
 from ddms_bayes.studies.monte_carlo.design import Design
 from ddms_bayes.terms.assembly import terms_of

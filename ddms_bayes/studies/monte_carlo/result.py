@@ -7,7 +7,7 @@ import pandas as pd
 
 from ddms_bayes.errors import SpecError
 from ddms_bayes.mle.inference.uncertainty import profile_drop
-from ddms_bayes.prediction.filtered import KINDS
+from ddms_bayes.regimes.filtered import KINDS
 from ddms_bayes.studies.monte_carlo.design import Design
 from ddms_bayes.studies.monte_carlo.replication import (
     ReplicationKey,
@@ -17,8 +17,8 @@ from ddms_bayes.studies.monte_carlo.replication import (
     true_model,
 )
 from ddms_bayes.support.aliases import FilePath
+from ddms_bayes.support.export import to_csv
 from ddms_bayes.support.summary import Summary
-from ddms_bayes.support.text import to_csv
 from ddms_bayes.terms.assembly import terms_of
 
 if TYPE_CHECKING:
