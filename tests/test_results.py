@@ -1,5 +1,6 @@
 """A fit, its average over τ and a posterior offer the same, and a stack is saved as they are."""
 
+import json
 import pickle
 from functools import cache
 
@@ -99,3 +100,15 @@ def test_a_stack_is_the_same_after_saving_and_after_pickling(tmp_path):
         assert copy.forecast(2, paths=1000).equals(stack.forecast(2, paths=1000))
         assert str(copy.summary(0)) == str(stack.summary(0))
         assert copy.posteriors[8].idata.equals(stack.posteriors[8].idata)
+
+
+def test_the_command_takes_a_saved_average_and_a_saved_stack(run):
+    averaged = auto_fit().averaged()
+    averaged.save("averaged.nc")
+    (row,) = json.loads(run("forecast averaged.nc --horizon 1 --json").out)["forecasts"]
+    assert row["variance"] == pytest.approx(averaged.forecast(1)["variance"].item())
+
+    stack = dd.Stack({"logit": posterior(link="logit"), "ao": posterior()})
+    stack.save("stack.nc")
+    assert str(stack.summary(1)) in run("compare stack.nc --horizon 1").out
+    assert "use ddms compare" in run("forecast stack.nc", status=2).err

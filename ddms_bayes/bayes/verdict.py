@@ -70,11 +70,11 @@ def bayes_factor_verdict(
         title = f"Weighing {model_label(other.spec)}"
         return _Weighed(other, estimate_evidence(density, rng, title=title, progress=progress))
 
-    rivals = Accounts(model, run.fixed, Search(), rng)
-    rivals.fit_all()
-    least_bic = min(bic(fit) for fit in rivals.fits)
+    accounts = Accounts(model, run.fixed, Search(), rng)
+    accounts.fit_all()
+    least_bic = min(bic(fit) for fit in accounts.fits)
     contenders = [
-        fit for fit in rivals.fits if bic(fit) < least_bic + _BIC_WINDOW or fit is rivals.best
+        fit for fit in accounts.fits if bic(fit) < least_bic + _BIC_WINDOW or fit is accounts.best
     ]
     without = [weigh(fit.model) for fit in contenders]
     best_without = max(without, key=_log_evidence)
@@ -82,7 +82,7 @@ def bayes_factor_verdict(
     # Durations are added to the best account that has regimes, under the user's own link.
     with_regimes = [weighed for weighed in without if weighed.model.spec.k_regimes > 1]
     account = max(with_regimes, key=_log_evidence).model
-    extended = rivals.with_durations(account).with_choices(link=model.spec.link)
+    extended = accounts.with_durations(account).with_choices(link=model.spec.link)
     with_durations = []
     if run.evidence and run.over == "all":
         with_durations.append(_Weighed(model, Evidence(**run.evidence)))

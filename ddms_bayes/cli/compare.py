@@ -1,10 +1,10 @@
 """``ddms compare``: sample several models or load their posteriors, and combine them."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import asdict, replace
 from itertools import product
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Literal, cast
+from typing import TYPE_CHECKING, Annotated, Any, Literal, cast
 
 from typer import Argument, BadParameter, Option
 from typer.models import OptionInfo
@@ -31,7 +31,7 @@ def compare(
         list[str] | None,
         Argument(
             metavar="[FILE]...",
-            help="Saved posteriors, or one file of prices or returns. "
+            help="Saved posteriors, a saved stack, or one file of prices or returns. "
             "By default, the built-in S&P 500.",
         ),
     ] = None,
@@ -137,9 +137,14 @@ def _stack_saved_posteriors(files: list[str], holdout: int | None, cores: int | 
     from ddms_bayes.bayes.comparison.stacking import Stack
     from ddms_bayes.evaluation.loading import load
 
-    if len(set(files)) < 2:
-        raise BadParameter("give two or more different saved posteriors.")
-    posteriors = {file: load(file) for file in files}
+    posteriors: dict[Hashable, Any] = {file: load(file) for file in files}
+    if len(posteriors) == 1:
+        (stack,) = posteriors.values()
+        if not isinstance(stack, Stack):
+            raise BadParameter("give two or more different saved posteriors, or a saved stack.")
+        if holdout is None:
+            return stack
+        posteriors = stack.posteriors
     table = None if holdout is None else compare_future(posteriors, holdout, cores=cores)
     return Stack(posteriors, table)
 

@@ -16,8 +16,7 @@ if TYPE_CHECKING:
     import numpy as np
     import pandas as pd
 
-    from ddms_bayes.bayes.posterior import Posterior
-    from ddms_bayes.mle.fit import Fit
+    from ddms_bayes.prediction.result import Result
 
 
 @with_option_groups
@@ -121,22 +120,24 @@ def forecast(
         write_figure(plot_forecast(forecasts, result.y, 0.9, result.regime_names), plot)
 
 
-def _load_result(
-    file: str, model_options: ModelOptions, additions: ModelAdditions
-) -> "Fit | Posterior":
+def _load_result(file: str, model_options: ModelOptions, additions: ModelAdditions) -> "Result":
     unused = given_options(model_options) | given_options(additions)
     if unused:
         raise BadParameter(f"{file} is a saved result, so {as_flags(unused)} cannot apply.")
     from ddms_bayes.evaluation.loading import load
+    from ddms_bayes.prediction.result import Result
 
     result = load(file)
-    if not hasattr(result, "update"):
-        raise BadParameter(f"{file} holds a backtest. Forecasts need a fit or a posterior.")
+    if not isinstance(result, Result):
+        raise BadParameter(
+            f"{file} holds a {type(result).__name__.lower()}. Forecasts need a fit, its average "
+            "over tau or a posterior. For a stack's, use ddms compare."
+        )
     return result
 
 
 def _covariates_ahead(
-    result: "Fit | Posterior", asked: int | None, hold: bool
+    result: "Result", asked: int | None, hold: bool
 ) -> tuple[int, dict[str, "pd.DataFrame | np.ndarray"]]:
     """Return the horizon, and the covariates carried that far from the series behind them.
 
@@ -177,7 +178,7 @@ def _covariates_ahead(
     return horizon, {name: table.rows(horizon) for name, table in tables.items()}
 
 
-def _print_forecasts(forecasts: "pd.DataFrame", result: "Fit | Posterior", horizon: int) -> None:
+def _print_forecasts(forecasts: "pd.DataFrame", result: "Result", horizon: int) -> None:
     """Print up to three tables: single periods, the risk of sums, and credible bands."""
     from ddms_bayes.support.formatting import describe_label
 

@@ -41,12 +41,15 @@ class AveragedFit(Result):
     ----------
     weights : Series
         The weight of each τ.
+    failure : str or None
+        The fit's.
     """
 
     def __init__(self, data: Data, spec: Spec, outcome: Outcome, provenance: Provenance) -> None:
         self._fitted = Model(spec, data, provenance.backend)
         self._outcome = outcome
         self._provenance = provenance
+        self.failure = outcome.failure
 
         weights = tau_weights(outcome.tau_profile["loglik"])
         # A τ with less weight changes no figure that anyone reads.
@@ -83,8 +86,8 @@ class AveragedFit(Result):
     def notes(self) -> list[str]:
         """Whatever needs care, in sentences. The summary ends with them."""
         notes = []
-        if self._outcome.failure:
-            notes.append(f"The estimation FAILED: {self._outcome.failure}.")
+        if self.failure:
+            notes.append(f"The estimation FAILED: {self.failure}.")
         notes += unmatched_notes(self._unmatched, "values of tau")
         notes.append(
             "The figures allow for the uncertainty of tau, but take the other parameters as known "

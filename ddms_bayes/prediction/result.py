@@ -4,7 +4,6 @@
 model's terms: means, volatility, residuals and forecasts.
 """
 
-from abc import abstractmethod
 from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Self, TypedDict, Unpack
@@ -27,7 +26,7 @@ from ddms_bayes.regimes.filtered import Kind
 from ddms_bayes.regimes.result import At, RegimeResult, describe_at
 from ddms_bayes.regimes.weights import Weights
 from ddms_bayes.specification.model import Model
-from ddms_bayes.support.aliases import Calendar, TableLike
+from ddms_bayes.support.aliases import Calendar, FilePath, TableLike
 from ddms_bayes.support.interrupts import interruptible
 from ddms_bayes.support.limits import check_horizon, check_paths
 from ddms_bayes.support.options import Seed, random_generator
@@ -84,9 +83,13 @@ class Result(RegimeResult[Filtered]):
         self._latest_filter: dict[int, Filtered] = {}
 
     @property
-    @abstractmethod
     def _record(self) -> tuple[object, ...]:
         """What the subclass's constructor takes after the data."""
+        raise NotImplementedError
+
+    def save(self, path: FilePath) -> None:
+        """Write the result, with its data, to a netCDF file that `load` reads."""
+        raise NotImplementedError
 
     def __reduce__(self) -> tuple[type[Self], tuple[object, ...]]:
         # A copy is built afresh, so that nothing that has been cached is pickled.

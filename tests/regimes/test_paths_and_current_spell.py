@@ -109,16 +109,12 @@ def test_the_current_spell_is_that_of_every_path(seed):
     assert_spell_is(fit.current_spell(), *spell_distributions(general))
 
 
-class Mixture(Result):
-    _record = ()
-
-
 def test_a_mixture_weighs_the_paths_and_spells_of_its_vectors():
     spec, params, y, covariates = random_model(4, **MODELS[4])
     both = [params, params | {"gamma1": [0.0, -1.0, 0.5], "mu": [1.0, 0.0, -1.0]}]
     model = dd.DDMS(y, spec=spec, **covariates)
     vectors = np.array([model.fix(each).params for each in both])
-    mixture = Mixture(model._model, vectors, len(y), shares=np.array([0.3, 0.7]))
+    mixture = Result(model._model, vectors, len(y), shares=np.array([0.3, 0.7]))
 
     first, second = (General(spec, each, y, covariates) for each in both)
     probability = 0.3 * probability_by_path(first) + 0.7 * probability_by_path(second)

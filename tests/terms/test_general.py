@@ -39,12 +39,12 @@ def test_the_scan_gives_the_kernels_value_and_gradient(seed):
     from pytensor import function, grad
     from pytensor.tensor import dvector, specify_shape
 
-    from ddms_bayes.pymc_model.variable import log_density as graph_of_terms
+    from ddms_bayes.pymc_model.variable import log_density
 
     spec, params, y, covariates = random_model(seed, n=12)
     model = dd.DDMS(y, spec=spec, **covariates)
     terms, values, x = model._model.terms, model._model.data.values, dvector()
-    loglik = graph_of_terms(terms, specify_shape(x, terms.size), values, "scan")
+    loglik = log_density(terms, specify_shape(x, terms.size), values, "scan")
     run = function([x], [loglik, grad(loglik, x)], Mode("py", "fast_compile"))
     with np.errstate(all="ignore"):
         value, gradient = run(terms.to_vector(params))
