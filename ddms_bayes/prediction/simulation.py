@@ -84,6 +84,9 @@ def simulate(
     during_burn_in = np.tile(covariates.mean(axis=0), (burn_in, 1))
     covariates = np.vstack([during_burn_in, covariates])
 
+    if isinstance(params, pd.Series) and "tau" in terms.labels and "tau" in params.attrs:
+        # A fit's params remember the τ that it estimated.
+        params = {"tau": params.attrs["tau"], **params.to_dict()}
     from_file = dict(merged_values(terms, model_file.params, model_file.fixed))
     vector = terms.to_vector(merged_values(terms, from_file, {} if params is None else params))
     series = draw_series(terms, vector[None], covariates, [random_generator(seed)])

@@ -41,3 +41,12 @@ def test_bad_arguments_are_named():
         dd.simulate(SPEC, PARAMS, 0)
     with pytest.raises(dd.SpecError, match="spec must be"):
         dd.simulate({"tau": 4}, PARAMS, 5)
+
+
+def test_an_estimated_tau_must_be_whole_and_may_come_with_a_fits_params():
+    spec = dd.Spec("auto", "logit", scale="switching", tau_range=(1, 4))
+    fit = dd.DDMS(dd.datasets.sp500().iloc[-200:], spec=spec).fit()
+    by_hand = fit.params.to_dict() | {"tau": fit.spec.tau}
+    assert dd.simulate(spec, fit.params, 50).equals(dd.simulate(spec, by_hand, 50))
+    with pytest.raises(dd.ParameterError, match="whole number"):
+        dd.simulate(spec, by_hand | {"tau": 2.5}, 50)

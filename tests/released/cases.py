@@ -118,6 +118,27 @@ def models_of_format_3(rows):
     }
 
 
+LEVELS = MARKET[["Close", "rv5"]].set_axis(pd.period_range("2010-01", periods=110, freq="M"))
+
+
+def record_format_4():
+    """Save the files named v4, whose data end a month before `LEVELS`. Never run it again."""
+    choices = {"link": "logit", "mean": "switching", "scale": "constant"}
+    y = dd.composite(LEVELS[:-1])
+    averaged = dd.DDMS(y, "auto", tau_range=(1, 3), **choices).fit().averaged()
+    posteriors = {tau: dd.DDMS(y, tau, **choices).sample(15, 30, 2, cores=1) for tau in (1, 2)}
+    answers = {}
+    for name, result in {"averaged": averaged, "stack": dd.Stack(posteriors)}.items():
+        result.save(FIXTURES / f"{name}_v4.nc")
+        answers[name] = next_month(result)
+    (FIXTURES / "results_v4.json").write_text(json.dumps(answers) + "\n")
+
+
+def next_month(result):
+    forecast = result.update(LEVELS[-1:]).forecast(1)
+    return forecast[["mean", "variance", "regime_0", "VaR_0.01"]].iloc[0].tolist()
+
+
 def record():
     folder = FIXTURES / "checkpoints_v1"
     content = {

@@ -130,3 +130,11 @@ def test_a_fit_of_format_3_keeps_its_profile_of_tau():
     assert fit.loglik == pytest.approx(profile.at[fit.spec.tau, "loglik"])
     later = fit.update(cases.market_file(cases.MARKET[-1:]))
     assert later.averaged().forecast(1)["origin"].item() == cases.MARKET.index[-1]
+
+
+@pytest.mark.filterwarnings("ignore:The regimes could not be matched")
+@pytest.mark.parametrize("name", ["averaged", "stack"])
+def test_results_of_format_4_take_in_their_composites_levels(name):
+    recorded = json.loads((cases.FIXTURES / "results_v4.json").read_text())
+    saved = dd.load(cases.FIXTURES / f"{name}_v4.nc")
+    assert cases.next_month(saved) == pytest.approx(recorded[name])
