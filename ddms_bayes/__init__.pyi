@@ -45,9 +45,9 @@ from .evaluation.scoring.accuracy import dmw_test as dmw_test
 from .evaluation.scoring.accuracy import fluctuation_test as fluctuation_test
 from .evaluation.scoring.accuracy import model_confidence_set as model_confidence_set
 from .evaluation.scoring.coverage import coverage_test as coverage_test
-from .evaluation.scoring.risk_losses import fz0_loss as fz0_loss
-from .evaluation.scoring.risk_losses import quantile_loss as quantile_loss
-from .evaluation.scoring.variance_losses import loss as loss
+from .evaluation.scoring.losses import fz0_loss as fz0_loss
+from .evaluation.scoring.losses import loss as loss
+from .evaluation.scoring.losses import quantile_loss as quantile_loss
 from .mle.fit import Fit as Fit
 from .model import DDMS as DDMS
 from .plots.draws import plot_regimes as plot_regimes
@@ -63,10 +63,10 @@ from .specification.model_file import ModelFile as ModelFile
 from .specification.search import Search as Search
 from .specification.spec import Spec as Spec
 from .studies.calibration import calibration_study as calibration_study
-from .studies.empirical import EmpiricalStudy as EmpiricalStudy
-from .studies.empirical import empirical_study as empirical_study
-from .studies.monte_carlo import bull_bear_study as bull_bear_study
-from .studies.monte_carlo import volatility_study as volatility_study
+from .studies.empirical.study import EmpiricalStudy as EmpiricalStudy
+from .studies.empirical.study import empirical_study as empirical_study
+from .studies.monte_carlo.study import bull_bear_study as bull_bear_study
+from .studies.monte_carlo.study import volatility_study as volatility_study
 from .support.export import save_table as save_table
 from .terms.links import Link as Link
 

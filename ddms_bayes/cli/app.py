@@ -12,25 +12,15 @@ from typing import Annotated
 import typer
 
 from ddms_bayes import __version__
+from ddms_bayes.cli import study
 from ddms_bayes.cli.backtest import backtest
 from ddms_bayes.cli.compare import compare
 from ddms_bayes.cli.composite import composite
 from ddms_bayes.cli.fit import fit
 from ddms_bayes.cli.forecast import forecast
 from ddms_bayes.cli.models import models
-from ddms_bayes.cli.output import EXIT_BAD_INPUT, EXIT_INTERRUPTED
 from ddms_bayes.cli.sample import sample
 from ddms_bayes.cli.simulate import simulate
-from ddms_bayes.cli.study import (
-    bull_bear,
-    calibration,
-    empirical,
-    indices,
-    recessions,
-    tau,
-    verdict,
-    volatility,
-)
 from ddms_bayes.errors import DDMSError
 from ddms_bayes.support.interrupts import interruptible
 
@@ -58,16 +48,16 @@ app.command(short_help="Draw a series from a model, as CSV.")(simulate)
 app.command(short_help="Make one growth series from several indicators.")(composite)
 app.command(short_help="List the installed models, or print one.")(models)
 
-study = _command_group("Run the paper's experiments, or your own designs.")
-study.command(short_help="Volatility forecasts of real returns (section 5).")(empirical)
-study.command(short_help="Regime probabilities, by simulation (section 4.1).")(bull_bear)
-study.command(short_help="Variance forecasts, by simulation (section 4.2).")(volatility)
-study.command(short_help="The coverage of credible intervals, by simulation.")(calibration)
-study.command(short_help="Forecasts of several indices, beside GJR and HAR.")(indices)
-study.command(short_help="Recession probabilities in real time, from vintages.")(recessions)
-study.command(short_help="How often duration is said to matter, by simulation.")(verdict)
-study.command(short_help="The estimate of tau, by simulation.")(tau)
-app.add_typer(study, name="study")
+studies = _command_group("Run the paper's experiments, or your own designs.")
+studies.command(short_help="Volatility forecasts of real returns (section 5).")(study.empirical)
+studies.command(short_help="Regime probabilities, by simulation (section 4.1).")(study.bull_bear)
+studies.command(short_help="Variance forecasts, by simulation (section 4.2).")(study.volatility)
+studies.command(short_help="The coverage of credible intervals, by simulation.")(study.calibration)
+studies.command(short_help="Forecasts of several indices, beside GJR and HAR.")(study.indices)
+studies.command(short_help="Recession probabilities in real time, from vintages.")(study.recessions)
+studies.command(short_help="How often duration is said to matter, by simulation.")(study.verdict)
+studies.command(short_help="The estimate of tau, by simulation.")(study.tau)
+app.add_typer(studies, name="study")
 
 
 def _print_version(asked: bool) -> None:
@@ -104,12 +94,12 @@ def main(arguments: Sequence[str] | None = None) -> None:
             warnings.showwarning = _show_warning
             app(args=arguments, prog_name="ddms")
     except KeyboardInterrupt:
-        sys.exit(EXIT_INTERRUPTED)
+        sys.exit(130)  # The shell's convention: 128 plus the number of SIGINT.
     except (DDMSError, OSError, MemoryError) as error:
         # A MemoryError may have no message.
         message = str(error) or "out of memory."
         print(f"Error: {message}", file=sys.stderr)
-        sys.exit(EXIT_BAD_INPUT)
+        sys.exit(2)  # As Typer does for a wrong flag.
 
 
 def _show_warning(message: Warning | str, *details: object, **named_details: object) -> None:

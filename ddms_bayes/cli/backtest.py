@@ -23,14 +23,7 @@ from ddms_bayes.cli.arguments import (
 from ddms_bayes.cli.backtest_options import ProxyOptions, SpanOptions
 from ddms_bayes.cli.model_options import ModelAdditions, parse_tau
 from ddms_bayes.cli.option_groups import with_option_groups
-from ddms_bayes.cli.output import (
-    EXIT_FAILED,
-    out_option,
-    print_json,
-    print_scores,
-    write_figure,
-    write_table,
-)
+from ddms_bayes.cli.output import EXIT_FAILED, out_option, print_json, print_scores, write_figure
 from ddms_bayes.cli.reading import ColumnReader, ReadingOptions, column_reader, series_named_by
 from ddms_bayes.errors import DataError, notice
 from ddms_bayes.specification.installed import installed_models, names_hint
@@ -39,7 +32,6 @@ from ddms_bayes.terms.choices import DistName
 if TYPE_CHECKING:
     import pandas as pd
 
-    from ddms_bayes.evaluation.backtesting.result import Backtest
     from ddms_bayes.evaluation.forecasters.protocol import Forecaster
 
 # The paper's link, the usual link, and the usual benchmark.
@@ -107,7 +99,6 @@ def backtest(
     forecast's origin. The exit status is 1 if a forecast is missing.
     """
     from ddms_bayes.evaluation.backtesting.lineup import default_name, without_hindsight
-    from ddms_bayes.evaluation.backtesting.run import backtest as run_backtest
     from ddms_bayes.evaluation.scoring.proxies import as_proxies
     from ddms_bayes.specification.file_covariates import covariates_for
 
@@ -147,7 +138,7 @@ def backtest(
         names = [name_by_text.get(member, member) for member in members]
         models[f"mean({', '.join(names)})"] = names
 
-    result = run_backtest(
+    result = dd.backtest(
         y,
         models,
         start=start,
@@ -166,7 +157,7 @@ def backtest(
     if save:
         result.save(save)
     if out:
-        write_table(result.to_frame(), out)
+        dd.save_table(result.to_frame(), out)
     if measures is None:
         notice("No --intraday, --proxy or --ohlc file: scoring against squared returns.")
 
@@ -224,7 +215,7 @@ def _rival(text: str, read_column: ColumnReader) -> "Forecaster":
     return dd.HAR(rv) if dist is None else dd.HAR(rv, dist=dist)
 
 
-def _print_result(result: "Backtest", proxy: "pd.Series", cumulative: bool, json: bool) -> None:
+def _print_result(result: "dd.Backtest", proxy: "pd.Series", cumulative: bool, json: bool) -> None:
     losses = result.summary(proxy)
     risk_tables = {
         f"{level:g}": result.risk_summary(level, cumulative=cumulative) for level in result.levels

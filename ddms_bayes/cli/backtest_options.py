@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 from typer import BadParameter, Option
 
+import ddms_bayes as dd
 from ddms_bayes.cli.option_groups import given_options
 from ddms_bayes.errors import DataError
 
@@ -74,10 +75,6 @@ class ProxyOptions:
 
     def read_measures(self, timezone: str | None) -> "pd.DataFrame | None":
         """Return daily measures of variance, a column for each, or None if no file was given."""
-        from ddms_bayes.data.ranges import range_variance
-        from ddms_bayes.data.readers import read_intraday, read_measures
-        from ddms_bayes.data.readers.bars import read_ohlc
-        from ddms_bayes.evaluation.realized import realized_measures
         from ddms_bayes.support.options import check_choice
 
         sources = [name for name in given_options(self) if name in ("intraday", "proxy", "ohlc")]
@@ -85,17 +82,17 @@ class ProxyOptions:
             raise BadParameter(f"give --{sources[0]} or --{sources[1]}, not both.")
 
         if self.intraday is not None:
-            bars = self._read_file(read_intraday, self.intraday, timezone)
+            bars = self._read_file(dd.read_intraday, self.intraday, timezone)
             if self.session is None:
-                measures = realized_measures(bars, stamp=self.stamp)
+                measures = dd.realized_measures(bars, stamp=self.stamp)
             else:
                 opening, _, closing = self.session.partition("-")
-                measures = realized_measures(bars, stamp=self.stamp, session=(opening, closing))
+                measures = dd.realized_measures(bars, stamp=self.stamp, session=(opening, closing))
         elif self.proxy is not None:
-            measures = self._read_file(read_measures, self.proxy, timezone)
+            measures = self._read_file(dd.read_measures, self.proxy, timezone)
         elif self.ohlc is not None:
-            bars = self._read_file(read_ohlc, self.ohlc, timezone)
-            measures = range_variance(bars).to_frame()
+            bars = self._read_file(dd.read_ohlc, self.ohlc, timezone)
+            measures = dd.range_variance(bars).to_frame()
         elif self == ProxyOptions():
             return None
         else:

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, cast
 from typer import Argument, BadParameter, Option
 from typer.models import OptionInfo
 
+import ddms_bayes as dd
 from ddms_bayes.cli.arguments import Json, Plot
 from ddms_bayes.cli.model_options import ModelAdditions, parse_tau
 from ddms_bayes.cli.option_groups import as_flags, given_options, with_option_groups
@@ -135,9 +136,8 @@ def compare(
 def _stack_saved_posteriors(files: list[str], holdout: int | None, cores: int | None) -> "Stack":
     from ddms_bayes.bayes.comparison.leave_future_out import compare_future
     from ddms_bayes.bayes.comparison.stacking import Stack
-    from ddms_bayes.evaluation.loading import load
 
-    posteriors: dict[Hashable, Any] = {file: load(file) for file in files}
+    posteriors: dict[Hashable, Any] = {file: dd.load(file) for file in files}
     if len(posteriors) == 1:
         (stack,) = posteriors.values()
         if not isinstance(stack, Stack):
@@ -163,10 +163,9 @@ def _sample_and_stack_grid(
     from ddms_bayes.specification.file_covariates import sample_for
     from ddms_bayes.specification.file_settings import tell_of_unused_taus, with_choices
     from ddms_bayes.specification.model import Model
-    from ddms_bayes.specification.model_file import ModelFile
 
     paths = [path for path in grid.get("model", []) if isinstance(path, str)]
-    y = reading.read_returns(file, any(ModelFile.read(path).composite for path in paths))
+    y = reading.read_returns(file, any(dd.ModelFile.read(path).composite for path in paths))
     read_column = column_reader(file, reading, y)
     varying = [option for option, values in grid.items() if len(values) > 1]
 
@@ -177,7 +176,7 @@ def _sample_and_stack_grid(
         name = " ".join(f"{option}={choices[option]}" for option in varying)
 
         path = choices.pop("model", None)
-        model_file = ModelFile.read(path) if isinstance(path, str) else ModelFile()
+        model_file = dd.ModelFile.read(path) if isinstance(path, str) else dd.ModelFile()
         model_file = additions.add_to(with_choices(model_file, choices))
         tell_of_unused_taus(model_file)
         data = series_named_by(model_file, read_column)

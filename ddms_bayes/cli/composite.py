@@ -7,8 +7,9 @@ from typing import Annotated
 
 from typer import Argument
 
+import ddms_bayes as dd
 from ddms_bayes.cli.option_groups import with_option_groups
-from ddms_bayes.cli.output import out_option, write_table
+from ddms_bayes.cli.output import out_option
 from ddms_bayes.cli.reading import ReadingOptions
 
 
@@ -22,6 +23,6 @@ def composite(
     """Make one growth series from the levels of several indicators, and print it as CSV."""
     growth = replace(reading, composite=True).read_returns(file)
     if out:
-        write_table(growth.to_frame(), out)
+        dd.save_table(growth.to_frame(), out)
     else:
         growth.to_csv(sys.stdout, lineterminator="\n")

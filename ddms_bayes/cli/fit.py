@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Exit, Option
 
+import ddms_bayes as dd
 from ddms_bayes.cli.arguments import File, Json, Plot, Save, Seed, Starts, Strategy
 from ddms_bayes.cli.model_options import ModelAdditions, ModelOptions, build_model
 from ddms_bayes.cli.option_groups import with_option_groups
@@ -13,7 +14,6 @@ from ddms_bayes.cli.reading import ReadingOptions
 from ddms_bayes.cli.turning_points import DatingOptions
 
 if TYPE_CHECKING:
-    from ddms_bayes.mle.fit import Fit
     from ddms_bayes.mle.verdict.result import DurationVerdict
 
 
@@ -75,7 +75,7 @@ def fit(
 
 
 def _json_content(
-    result: "Fit", estimated_tau: bool, verdict: "DurationVerdict | None"
+    result: "dd.Fit", estimated_tau: bool, verdict: "DurationVerdict | None"
 ) -> dict[str, object]:
     content: dict[str, object] = {
         "spec": result.spec.to_dict(),

@@ -5,10 +5,11 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, BadParameter, Option
 
+import ddms_bayes as dd
 from ddms_bayes.cli.arguments import DEFAULT_LEVELS, Json, Plot, Save, Seed, Strategy
 from ddms_bayes.cli.model_options import ModelAdditions, ModelOptions, build_model
 from ddms_bayes.cli.option_groups import as_flags, given_options, with_option_groups
-from ddms_bayes.cli.output import out_option, print_json, write_figure, write_table
+from ddms_bayes.cli.output import out_option, print_json, write_figure
 from ddms_bayes.cli.reading import ReadingOptions
 from ddms_bayes.errors import DataError, FitError, notice
 
@@ -112,7 +113,7 @@ def forecast(
     else:
         _print_forecasts(forecasts, result, horizon)
     if out:
-        write_table(forecasts, out)
+        dd.save_table(forecasts, out)
     if plot:
         from ddms_bayes.plots.forecast import plot_forecast
 
@@ -124,10 +125,9 @@ def _load_result(file: str, model_options: ModelOptions, additions: ModelAdditio
     unused = given_options(model_options) | given_options(additions)
     if unused:
         raise BadParameter(f"{file} is a saved result, so {as_flags(unused)} cannot apply.")
-    from ddms_bayes.evaluation.loading import load
     from ddms_bayes.prediction.result import Result
 
-    result = load(file)
+    result = dd.load(file)
     if not isinstance(result, Result):
         raise BadParameter(
             f"{file} holds a {type(result).__name__.lower()}. Forecasts need a fit, its average "

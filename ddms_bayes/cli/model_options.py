@@ -4,11 +4,12 @@ A model file and the flags are first merged into one `ModelFile`, and `build_mod
 """
 
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from typer import BadParameter, Option
 from typer.models import OptionInfo
 
+import ddms_bayes as dd
 from ddms_bayes.cli.arguments import parse_parameters
 from ddms_bayes.cli.option_groups import given_options
 from ddms_bayes.cli.reading import ReadingOptions, column_reader, series_named_by
@@ -21,10 +22,6 @@ from ddms_bayes.terms.choices import (
     ScaleName,
     TauChoice,
 )
-
-if TYPE_CHECKING:
-    from ddms_bayes.model import DDMS
-    from ddms_bayes.specification.model_file import ModelFile
 
 
 def parse_tau(text: str) -> TauChoice:
@@ -101,12 +98,11 @@ class ModelOptions:
         bool | None, Option(help="Let the last return move the chance of staying.")
     ] = None
 
-    def to_model_file(self) -> "ModelFile":
+    def to_model_file(self) -> "dd.ModelFile":
         """Return the contents of the model file, or the defaults, with the flags applied."""
         from ddms_bayes.specification.file_settings import with_choices
-        from ddms_bayes.specification.model_file import ModelFile
 
-        model_file = ModelFile() if self.model is None else ModelFile.read(self.model)
+        model_file = dd.ModelFile() if self.model is None else dd.ModelFile.read(self.model)
         overrides = given_options(self, without=["model"])
         if self.tau is not None:
             overrides["tau"] = parse_tau(self.tau)
@@ -134,7 +130,7 @@ class ModelAdditions:
         Option(metavar="NAME=A[,B]", help="Hold a parameter, as in mu=0 or 'mu[0]=0'; repeat it."),
     ] = None
 
-    def add_to(self, model_file: "ModelFile") -> "ModelFile":
+    def add_to(self, model_file: "dd.ModelFile") -> "dd.ModelFile":
         """Return the contents of a model file, with these covariates and held values too."""
         added = {"exog": self.exog, "exog_tvtp": self.exog_tvtp, "exog_scale": self.exog_scale}
         covariates = {}
@@ -149,13 +145,12 @@ class ModelAdditions:
 
 def build_model(
     data_file: str | None, options: ModelOptions, additions: ModelAdditions, reading: ReadingOptions
-) -> "DDMS":
+) -> "dd.DDMS":
     """Return the model that the flags describe, with its series and covariates from a file."""
     model_file = additions.add_to(options.to_model_file())
     y = reading.read_returns(data_file, model_file.composite)
-    # Only now, so that a mistake in either file is reported at once.
-    from ddms_bayes.model import DDMS
 
     data = series_named_by(model_file, column_reader(data_file, reading, y))
+    # DDMS is imported only now, so that a mistake in either file is reported at once.
     # The reader has settled whether y is a composite.
-    return DDMS(y, spec=replace(model_file, composite=False), data=data)
+    return dd.DDMS(y, spec=replace(model_file, composite=False), data=data)

@@ -18,10 +18,6 @@ if TYPE_CHECKING:
 
 # The command ran, but a fit failed or a forecast is missing.
 EXIT_FAILED = 1
-# The user's mistake. Typer gives the same status for a wrong flag.
-EXIT_BAD_INPUT = 2
-# The shell's convention for Ctrl-C: 128 plus the number of SIGINT.
-EXIT_INTERRUPTED = 130
 
 
 def out_option(content: str) -> OptionInfo:
@@ -67,13 +63,6 @@ def print_scores(title: str, table: "pd.DataFrame") -> None:
     """Print a table of the models' scores to four decimals, after a blank line and its title."""
     print(f"\n{title}:")
     print(table.to_string(float_format="{:.4f}".format, index_names=False))
-
-
-def write_table(table: "pd.DataFrame", path: Path) -> None:
-    """Write a table in the format of the file's ending."""
-    from ddms_bayes.support.export import save_table
-
-    save_table(table, path)
 
 
 def write_figure(figure: "Figure", path: Path) -> None:

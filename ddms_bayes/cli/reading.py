@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Literal, TextIO, cast
 
 from typer import BadParameter, Option
 
+import ddms_bayes as dd
 from ddms_bayes.cli.option_groups import as_flags, given_options
 from ddms_bayes.errors import DataError, DataWarning, DDMSError, notice, warn
 
@@ -19,7 +20,6 @@ if TYPE_CHECKING:
     from ddms_bayes.data.later_file import LaterFile
     from ddms_bayes.data.origin import Reading
     from ddms_bayes.data.readers.options import LayoutOptions
-    from ddms_bayes.specification.model_file import ModelFile
 
 # A function from a column's name to its values.
 type ColumnReader = Callable[[str], pd.Series]
@@ -64,9 +64,6 @@ class ReadingOptions:
 
         ``expects_levels`` is the model file's ``composite``, which the options override.
         """
-        from ddms_bayes import datasets
-        from ddms_bayes.data.composite import composite
-        from ddms_bayes.data.readers import read_returns
         from ddms_bayes.data.readers.levels import read_levels
 
         if file is None:
@@ -74,9 +71,9 @@ class ReadingOptions:
                 raise BadParameter(f"{as_flags(options)} can only be used with a FILE.")
             if expects_levels:
                 notice("No file given: using the built-in growth of US GDP, 1959 to 2009.")
-                return datasets.gdp()
+                return dd.datasets.gdp()
             notice("No file given: using the built-in S&P 500 returns, 2014 to 2018.")
-            return datasets.sp500()
+            return dd.datasets.sp500()
 
         says_what_it_holds = self.composite is False or self.kind or self.units
         if self.composite or (expects_levels and not says_what_it_holds):
@@ -90,8 +87,8 @@ class ReadingOptions:
             is_growth = levels.shape[1] == 1 and (levels < 0).any(axis=None)
             if self.composite or not is_growth:
                 notice("The series is the composite of their growth.")
-                return composite(levels)
-        return read_returns(_source(file), **given_options(self, without=["composite"]))
+                return dd.composite(levels)
+        return dd.read_returns(_source(file), **given_options(self, without=["composite"]))
 
     def layout(self) -> "LayoutOptions":
         """Return the options that describe the whole file, and not just its column of returns."""
@@ -107,7 +104,7 @@ class ReadingOptions:
 
 
 def series_named_by(
-    model_file: "ModelFile", read_column: ColumnReader
+    model_file: "dd.ModelFile", read_column: ColumnReader
 ) -> dict[str, "pd.Series"] | None:
     """Return the ``data`` argument of `DDMS` for a model file: the series that it has lags of."""
     from ddms_bayes.data.lags import expand, series_name
@@ -125,9 +122,6 @@ def column_reader(
     or else the file's.
     """
     from ddms_bayes.data.origin import origin_of
-    from ddms_bayes.data.ranges import range_variance
-    from ddms_bayes.data.readers import read_measures
-    from ddms_bayes.data.readers.bars import read_ohlc
     from ddms_bayes.data.readers.covariate import measure_name, read_column
 
     layout = reading.layout()
@@ -146,10 +140,10 @@ def column_reader(
 
         measure = measure_name(_source(file), **layout)
         if measure is not None:
-            variance = read_measures(_source(file), column=measure, **layout).iloc[:, 0]
+            variance = dd.read_measures(_source(file), column=measure, **layout).iloc[:, 0]
         else:
             try:
-                variance = range_variance(read_ohlc(_source(file), **layout))
+                variance = dd.range_variance(dd.read_ohlc(_source(file), **layout))
             except DataError as error:
                 raise DataError(f"rv needs a realized variance, or daily bars. {error}") from None
         # A day without a value keeps its row, which HAR terms pass over.

@@ -2,10 +2,11 @@
 
 from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import Annotated, Literal
 
 from typer import Option
 
+import ddms_bayes as dd
 from ddms_bayes.cli.arguments import (
     Chains,
     Draws,
@@ -23,9 +24,6 @@ from ddms_bayes.cli.option_groups import with_option_groups
 from ddms_bayes.cli.output import out_option, print_json, write_figure
 from ddms_bayes.cli.reading import ReadingOptions
 from ddms_bayes.cli.turning_points import DatingOptions
-
-if TYPE_CHECKING:
-    from ddms_bayes.bayes.posterior import Posterior
 
 
 @dataclass(frozen=True)
@@ -93,7 +91,7 @@ def sample(
         write_figure(posterior.plot_lambda(), plot_lambda)
 
 
-def _json_content(posterior: "Posterior") -> dict[str, object]:
+def _json_content(posterior: "dd.Posterior") -> dict[str, object]:
     estimates = posterior.estimates()
     content: dict[str, object] = {
         "spec": posterior.spec.to_dict(),

@@ -6,10 +6,11 @@ from typing import Annotated
 
 from typer import BadParameter, Option
 
+import ddms_bayes as dd
 from ddms_bayes.cli.arguments import Seed, parse_parameters
 from ddms_bayes.cli.model_options import ModelOptions
 from ddms_bayes.cli.option_groups import with_option_groups
-from ddms_bayes.cli.output import out_option, write_table
+from ddms_bayes.cli.output import out_option
 from ddms_bayes.errors import notice
 
 
@@ -38,7 +39,6 @@ def simulate(
     if model_file.covariates:
         raise BadParameter("a model with covariates is simulated in Python, by dd.simulate.")
 
-    from ddms_bayes.prediction import simulation
     from ddms_bayes.support.export import to_csv
     from ddms_bayes.terms.assembly import terms_of
 
@@ -52,8 +52,8 @@ def simulate(
     if n is None:
         n = model_file.simulation.get("n", 1000)
 
-    series = simulation.simulate(model_file, params, n=n, seed=seed, burn_in=burn_in)
+    series = dd.simulate(model_file, params, n=n, seed=seed, burn_in=burn_in)
     if out:
-        write_table(series, out)
+        dd.save_table(series, out)
     else:
         to_csv(series, sys.stdout, lineterminator="\n")

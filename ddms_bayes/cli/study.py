@@ -6,6 +6,7 @@ from typing import Annotated
 
 from typer import Argument, BadParameter, Exit, Option
 
+import ddms_bayes as dd
 from ddms_bayes.cli.arguments import (
     Chains,
     Draws,
@@ -22,7 +23,7 @@ from ddms_bayes.cli.arguments import (
 from ddms_bayes.cli.backtest_options import ProxyOptions, SpanOptions
 from ddms_bayes.cli.model_options import ModelOptions
 from ddms_bayes.cli.option_groups import given_options, with_option_groups
-from ddms_bayes.cli.output import EXIT_FAILED, out_option, print_json, print_scores, write_table
+from ddms_bayes.cli.output import EXIT_FAILED, out_option, print_json, print_scores
 from ddms_bayes.cli.reading import ReadingOptions, column_reader
 from ddms_bayes.terms.choices import DistName
 
@@ -59,20 +60,16 @@ class MonteCarloOptions:
 @with_option_groups
 def bull_bear(options: MonteCarloOptions) -> None:
     """Compare the links' regime probabilities on simulated series (section 4.1)."""
-    from ddms_bayes.studies.monte_carlo import bull_bear_study
-
     out = options.out or Path(f"bull-bear-{options.strategy}")
-    study = bull_bear_study(out=out, **given_options(options, without=["out"]))
+    study = dd.bull_bear_study(out=out, **given_options(options, without=["out"]))
     print(study.summary())
 
 
 @with_option_groups
 def volatility(options: MonteCarloOptions) -> None:
     """Compare the links' variance forecasts on simulated series (section 4.2)."""
-    from ddms_bayes.studies.monte_carlo import volatility_study
-
     out = options.out or Path(f"volatility-{options.strategy}")
-    study = volatility_study(out=out, **given_options(options, without=["out"]))
+    study = dd.volatility_study(out=out, **given_options(options, without=["out"]))
     print(study.summary())
 
 
@@ -146,9 +143,8 @@ def calibration(
 ) -> None:
     """Check by simulation that credible intervals cover the truth as often as they claim."""
     model_file = model_options.to_model_file()
-    from ddms_bayes.studies.calibration import calibration_study
 
-    study = calibration_study(
+    study = dd.calibration_study(
         replications,
         spec=model_file,
         n=n,
@@ -208,8 +204,6 @@ def empirical(
     Without --intraday or --proxy it scores against squared returns. Run the same command again to
     resume after an interruption. The exit status is 1 if a forecast is missing.
     """
-    from ddms_bayes.data.readers import read_prices
-
     # The study takes returns or prices, and not both.
     y = None
     price_levels = None
@@ -218,13 +212,11 @@ def empirical(
     elif reading.units:
         raise BadParameter("--units applies to returns; add --kind returns.")
     else:
-        price_levels = read_prices(prices, **given_options(reading, without=["kind"]))
+        price_levels = dd.read_prices(prices, **given_options(reading, without=["kind"]))
     measures = proxy_options.read_measures(reading.timezone)
     start, end = span.bounds(price_levels if y is None else y)
 
-    from ddms_bayes.studies.empirical import empirical_study
-
-    study = empirical_study(
+    study = dd.empirical_study(
         y,
         measures,
         prices=price_levels,
@@ -272,13 +264,12 @@ def indices(
 
     Each model is also run with or without durations, and with one regime, to show what those add.
     """
-    from ddms_bayes.specification.model_file import ModelFile
     from ddms_bayes.studies.indices import index_study
 
     for paths in (files, model):
         if len({path.stem for path in paths}) < len(paths):
             raise BadParameter("each data file, and each model file, needs a name of its own.")
-    model_files = {path.stem: ModelFile.read(path) for path in model}
+    model_files = {path.stem: dd.ModelFile.read(path) for path in model}
 
     series = {}
     for path in files:
@@ -320,19 +311,18 @@ def recessions(
     again every year, and is also run with tau = 1.
     """
     from ddms_bayes.data.readers.cycles import read_chronology, read_releases, read_vintages
-    from ddms_bayes.specification.model_file import ModelFile
     from ddms_bayes.studies.recessions import recession_study
 
-    study = recession_study(
+    record, summary = recession_study(
         read_vintages(file),
         read_chronology(reference),
-        ModelFile.read(model),
+        dd.ModelFile.read(model),
         releases=None if published is None else read_releases(published),
         start=start,
         end=end,
         verdict=verdict,
         seed=seed,
     )
-    print(study.summary)
+    print(summary)
     if out:
-        write_table(study.record, out)
+        dd.save_table(record, out)

@@ -13,6 +13,9 @@ from ddms_bayes.support.progress import progress_bar
 if TYPE_CHECKING:
     from distributed import Client
 
+# A Dask scheduler's address or client, to use in place of local processes.
+type Scheduler = str | Client | None
+
 
 @dataclass(frozen=True)
 class TaskRunner:
@@ -20,7 +23,7 @@ class TaskRunner:
 
     journal: Journal
     workers: int | None
-    scheduler: "str | Client | None"
+    scheduler: Scheduler
     progress: bool
 
     def run[Key: Hashable, Record](

@@ -8,7 +8,7 @@ is that of Talts, Betancourt, Simpson, Vehtari and Gelman (2018).
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING, TypedDict
+from typing import TypedDict
 
 import numpy as np
 import pandas as pd
@@ -19,7 +19,7 @@ from ddms_bayes.bayes.sample import draw_posterior
 from ddms_bayes.bayes.samplers.settings import Sampler, Settings
 from ddms_bayes.data.observations import Data
 from ddms_bayes.errors import SpecError
-from ddms_bayes.evaluation.task_runner import TaskRunner
+from ddms_bayes.evaluation.task_runner import Scheduler, TaskRunner
 from ddms_bayes.prediction.labels import relabel
 from ddms_bayes.prediction.simulation import simulate
 from ddms_bayes.specification.file_settings import merged_priors, tell_of_unused_taus
@@ -34,9 +34,6 @@ from ddms_bayes.support.limits import check_size
 from ddms_bayes.support.options import check_integer
 from ddms_bayes.support.summary import Summary
 from ddms_bayes.terms.assembly import terms_of
-
-if TYPE_CHECKING:
-    from distributed import Client
 
 # A series with a mean of 0 and a standard deviation of 1, to which the default priors are scaled.
 _STANDARD_SERIES = np.array([[-1.0], [1.0]])
@@ -118,7 +115,7 @@ def calibration_study(
     seed: int = 0,
     out: FilePath | None = None,
     workers: int | None = None,
-    scheduler: "str | Client | None" = None,
+    scheduler: Scheduler = None,
     progress: bool = True,
 ) -> Calibration:
     """Run the calibration. A replication depends only on ``seed`` and its number.

@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import pandas as pd
 
@@ -14,13 +13,11 @@ from ddms_bayes.evaluation.forecasters.ddms import DDMSForecaster
 from ddms_bayes.evaluation.rivals.garch import GJR
 from ddms_bayes.evaluation.rivals.har import HAR
 from ddms_bayes.evaluation.scoring.accuracy import model_confidence_set
+from ddms_bayes.evaluation.task_runner import Scheduler
 from ddms_bayes.specification.model_file import ModelFile
 from ddms_bayes.specification.spec import Spec
 from ddms_bayes.support.summary import Summary
 from ddms_bayes.terms.assembly import terms_of
-
-if TYPE_CHECKING:
-    from distributed import Client
 
 # The study uses each series' last days: about fourteen years of trading.
 DAYS = 3500
@@ -40,7 +37,7 @@ def index_study(
     *,
     seed: int = 0,
     workers: int | None = None,
-    scheduler: "str | Client | None" = None,
+    scheduler: Scheduler = None,
 ) -> Summary:
     """Backtest models and their rivals on each named pair of returns and realized variances.
 

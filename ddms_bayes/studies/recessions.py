@@ -27,13 +27,6 @@ class Known(NamedTuple):
     levels: pd.DataFrame
 
 
-class RecessionStudy(NamedTuple):
-    """Each period's vintage and probabilities, and their summary."""
-
-    record: pd.DataFrame
-    summary: Summary
-
-
 def recession_study(
     vintages: Mapping[str, pd.DataFrame],
     reference: Marks,
@@ -45,8 +38,11 @@ def recession_study(
     verdict: bool = True,
     seed: int = 0,
     progress: bool = True,
-) -> RecessionStudy:
-    """Replay the vintages with the model, and with the same at τ = 1, and score both."""
+) -> tuple[pd.DataFrame, Summary]:
+    """Replay the vintages with the model, and with the same at τ = 1, and score both.
+
+    Return each period's vintage and probabilities, and their summary.
+    """
     known = first_known(vintages, start, end)
     composites = {item.period: composite(item.levels) for item in known}
     vintage = pd.Series({item.period: item.vintage for item in known}, name="vintage")
@@ -97,7 +93,7 @@ def recession_study(
     notes = [caution, *_describe_delays(known_in), *failure_notes]
     summary = Summary("Recessions in real time", facts, tables, notes, findings)
     record = pd.concat([vintage, probabilities], axis=1).rename_axis("period")
-    return RecessionStudy(record, summary)
+    return record, summary
 
 
 def first_known(

@@ -130,7 +130,7 @@ def test_every_route_makes_the_same_table_and_says_the_same(ddms, table, caplog,
     assert in_backtest == in_python
 
     whole = dd.load("whole.nc")
-    forecaster = lineup[0].forecasters["mine"]
+    forecaster = lineup[0]["mine"]
     for tables in (
         model.fix(whole.params).covariates.values(),
         whole.covariates.values(),

@@ -6,7 +6,8 @@ import pytest
 from matplotlib.image import imread
 
 import ddms_bayes as dd
-from ddms_bayes.studies.empirical import design, run
+from ddms_bayes.studies.empirical import design
+from ddms_bayes.studies.empirical import study as empirical
 
 ODD_NAME = "=<script>$x^$"
 
@@ -32,7 +33,7 @@ class Smoother:
 def short_bootstrap():
     with pytest.MonkeyPatch.context() as patch:
         quick = partial(dd.model_confidence_set, reps=500)
-        patch.setattr("ddms_bayes.studies.empirical.result.model_confidence_set", quick)
+        patch.setattr("ddms_bayes.studies.empirical.study.model_confidence_set", quick)
         yield
 
 
@@ -114,13 +115,13 @@ def test_a_backtest_can_be_scored_again_with_squared_returns(study):
 
 def test_the_default_days_on_the_papers_sample(shared_data):
     y = dd.read_returns(shared_data / "sp500_2015_2020.csv")
-    first, stop = run._forecast_span((y**2).to_frame(), None, None)
+    first, stop = empirical._forecast_span((y**2).to_frame(), None, None)
     assert (y.index[first], stop - first) == (pd.Timestamp("2018-04-02"), 443)
 
 
 def test_the_default_days_are_those_with_measures(measures):
     partial = measures.iloc[110:140].reindex(measures.index)
-    assert run._forecast_span(partial, None, None) == (110, 140)
+    assert empirical._forecast_span(partial, None, None) == (110, 140)
 
 
 @pytest.mark.parametrize(
@@ -135,6 +136,6 @@ def test_the_default_days_are_those_with_measures(measures):
     ],
 )
 def test_bad_input_is_refused_before_any_fit(y, measures, arguments, cause, monkeypatch):
-    monkeypatch.delattr(run, "backtest")
+    monkeypatch.delattr(empirical, "backtest")
     with pytest.raises(dd.DDMSError, match=cause):
         dd.empirical_study(**arguments(y, measures))

@@ -60,8 +60,8 @@ def test_a_change_to_a_later_vintage_changes_no_earlier_probability():
             revised[name] = revised[name] * np.exp(np.sin(np.c_[: len(revised[name])]) / 300)
 
     options = {"verdict": False, "progress": False}
-    before = recession_study(vintages(), TURNS, MODEL, **options).record
-    after = recession_study(revised, TURNS, MODEL, **options).record
+    before, _ = recession_study(vintages(), TURNS, MODEL, **options)
+    after, _ = recession_study(revised, TURNS, MODEL, **options)
     is_earlier = before["vintage"] < "2006-02"
     assert is_earlier.sum() == 8 and after[is_earlier].equals(before[is_earlier])
     assert (after["tau = 12"] != before["tau = 12"])[~is_earlier].all()
@@ -126,7 +126,7 @@ def test_the_model_survives_2020_and_calls_it(shared_data):
 def test_the_record_on_us_data(shared_data, file, end, recessions, brier):
     nber = read_chronology(shared_data / "cycles" / "usrec.csv")
     tables = read_vintages(shared_data / "cycles" / file)
-    record = recession_study(tables, nber, MODEL, end=end, verdict=False, progress=False).record
+    record, _ = recession_study(tables, nber, MODEL, end=end, verdict=False, progress=False)
     assert real_time_calls(record["tau = 12"], nber)["outcome"].tolist() == ["matched"] * recessions
     assert brier_scores(record[["tau = 12"]], nber).iloc[0, 0] <= brier
 

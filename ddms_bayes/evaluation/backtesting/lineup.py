@@ -3,7 +3,7 @@
 from collections.abc import Hashable, Mapping, Sequence
 from os import PathLike
 from pathlib import Path
-from typing import NamedTuple, TypeGuard
+from typing import TypeGuard
 
 import pandas as pd
 
@@ -27,24 +27,6 @@ type ModelLike = SpecLike | Forecaster | Sequence[str]
 type ModelsLike = Mapping[str, ModelLike] | Sequence[ModelLike] | SpecLike | Forecaster
 
 _FILE_TYPES = (ModelFile, str, PathLike)
-
-
-class Lineup(NamedTuple):
-    """The checked ``models`` argument of `backtest`.
-
-    Attributes
-    ----------
-    names : list of str
-        Of all the models, in the user's order.
-    forecasters : dict
-        The models to fit.
-    means : dict
-        The models that average others, each with the names of its members.
-    """
-
-    names: list[str]
-    forecasters: dict[str, Forecaster]
-    means: dict[str, list[str]]
 
 
 def series_to_forecast(
@@ -82,33 +64,31 @@ def without_hindsight(
     return without_notes(composite_scaled_at(indicators, first_origin).reindex(growth.index))
 
 
-def make_lineup(models: ModelsLike, y: SeriesLike, data: TableLike | None) -> Lineup:
-    """Name and check the models, and turn each `Spec` or model file into a forecaster.
+def make_lineup(
+    models: ModelsLike, y: SeriesLike, data: TableLike | None
+) -> dict[str, Forecaster | list[str]]:
+    """Name and check the models. Each becomes a forecaster, or the names that it is the mean of.
 
-    The files' covariates are made from ``y`` and ``data``.
+    The covariates of model files are made from ``y`` and ``data``.
     """
-    named = _by_name(models)
-    if not named:
-        raise SpecError("models is empty. Pass, for example, {'garch': dd.GARCH()}.")
-
-    forecasters = {}
-    means = {}
-    for name, model in named.items():
+    lineup: dict[str, Forecaster | list[str]] = {}
+    for name, model in _by_name(models).items():
         if not isinstance(name, str) or not name:
             raise SpecError(f"A model's name must be text; got {name!r}.")
-        if _is_mean(model):
-            means[name] = list(model)
-        else:
-            forecasters[name] = _as_forecaster(name, model, y, data)
+        lineup[name] = list(model) if _is_mean(model) else _as_forecaster(name, model, y, data)
+    if not lineup:
+        raise SpecError("models is empty. Pass, for example, {'garch': dd.GARCH()}.")
 
+    means = {name: members for name, members in lineup.items() if isinstance(members, list)}
+    to_fit = [name for name in lineup if name not in means]
     for name, members in means.items():
         for member in members:
-            if member not in forecasters:
+            if member not in to_fit:
                 raise SpecError(
                     f"The mean {name!r} names {member!r}, which is not one of the models to fit: "
-                    f"{', '.join(map(repr, forecasters))}."
+                    f"{', '.join(map(repr, to_fit))}."
                 )
-    return Lineup(list(named), forecasters, means)
+    return lineup
 
 
 def default_name(model: object) -> str:

@@ -16,14 +16,15 @@ from ddms_bayes.evaluation.backtesting.windows import DayResult
 from ddms_bayes.evaluation.forecasters.protocol import full_columns
 from ddms_bayes.evaluation.scoring.accuracy import FEWEST_LOSSES, model_confidence_set
 from ddms_bayes.evaluation.scoring.coverage import coverage_test
-from ddms_bayes.evaluation.scoring.proxies import as_proxies
-from ddms_bayes.evaluation.scoring.risk_losses import fz0_formula, quantile_formula
-from ddms_bayes.evaluation.scoring.variance_losses import (
+from ddms_bayes.evaluation.scoring.losses import (
     LOSSES,
     LossKind,
     align_with_proxy,
+    fz0_formula,
     loss_table,
+    quantile_formula,
 )
+from ddms_bayes.evaluation.scoring.proxies import as_proxies
 from ddms_bayes.support.aliases import FilePath, SeriesLike
 from ddms_bayes.support.formatting import describe_label
 from ddms_bayes.support.options import check_choice
@@ -40,26 +41,13 @@ RiskKind = Literal["log", "quantile", "fz0"]
 
 @dataclass(frozen=True, eq=False)
 class TrackRecord:
-    """One model's part of a backtest.
-
-    Attributes
-    ----------
-    description : str
-    values : ndarray
-        The forecasts: a row a day, and a column for each of `full_columns`.
-    log_scores : ndarray
-        The log predictive density of each day's target.
-    estimates : DataFrame
-        A row a day. A mean of models has none.
-    failures : dict
-        The cause of each failure, by day.
-    """
+    """One model's part of a backtest. The arrays and the table have a row a day."""
 
     description: str
-    values: np.ndarray
-    log_scores: np.ndarray
-    estimates: pd.DataFrame = field(default_factory=pd.DataFrame)
-    failures: dict[int, str] = field(default_factory=dict)
+    values: np.ndarray  # The forecasts, with a column for each of `full_columns`.
+    log_scores: np.ndarray  # The log predictive density of each target.
+    estimates: pd.DataFrame = field(default_factory=pd.DataFrame)  # A mean of models has none.
+    failures: dict[int, str] = field(default_factory=dict)  # The cause of each, by day.
 
     @classmethod
     def from_days(cls, description: str, results: Sequence[DayResult], schedule: Schedule) -> Self:
@@ -282,8 +270,7 @@ class Backtest(metaclass=HidesOnClass):
             for name in value_at_risk
         }
 
-        table = pd.DataFrame(tests).T
-        table = table.astype({"n": int, "dropped": int, "exceptions": int})
+        table = pd.DataFrame(tests).T.astype({"n": int, "dropped": int, "exceptions": int})
         return table.rename_axis("model")
 
     def summary(self, proxy: SeriesLike | None = None) -> pd.DataFrame:
@@ -386,11 +373,8 @@ class Backtest(metaclass=HidesOnClass):
 
         estimates = self.estimates(model)
         if parameters is None:
-            chosen = list(estimates.columns.drop("loglik"))
-        elif isinstance(parameters, str):
-            chosen = [parameters]
-        else:
-            chosen = list(parameters)
+            parameters = list(estimates.columns.drop("loglik"))
+        chosen = [parameters] if isinstance(parameters, str) else list(parameters)
 
         # An empty list is refused as an empty name is, with a message that gives the choices.
         for name in chosen or [""]:
@@ -409,14 +393,13 @@ class Backtest(metaclass=HidesOnClass):
             if not track.estimates.empty:
                 arrays["estimates"] = xr.Variable(("day", "parameter"), track.estimates.to_numpy())
             groups[f"model_{number}"] = xr.Dataset(arrays)
-            models.append(
-                {
-                    "name": name,
-                    "description": track.description,
-                    "parameters": list(track.estimates.columns),
-                    "failures": list(track.failures.items()),
-                }
-            )
+            model = {
+                "name": name,
+                "description": track.description,
+                "parameters": list(track.estimates.columns),
+                "failures": list(track.failures.items()),
+            }
+            models.append(model)
 
         metadata = {
             "schedule": vars(self._schedule),
@@ -435,16 +418,12 @@ class Backtest(metaclass=HidesOnClass):
                 group = tree[f"model_{number}"]
                 labels = model["parameters"]
                 estimates = np.asarray(group["estimates"]) if labels else None
-                if "log_scores" in group:
-                    log_scores = np.asarray(group["log_scores"])
-                else:
-                    # Early files have none.
-                    log_scores = np.full(schedule.count, np.nan)
-
+                # Early files have no log scores.
+                log_scores = group.get("log_scores", xr.DataArray(np.full(schedule.count, np.nan)))
                 tracks[model["name"]] = TrackRecord(
                     description=model["description"],
                     values=_full_table(np.asarray(group["predictions"]), schedule),
-                    log_scores=log_scores,
+                    log_scores=np.asarray(log_scores),
                     estimates=pd.DataFrame(estimates, columns=labels),
                     failures=dict(model["failures"]),
                 )

@@ -2,7 +2,6 @@
 
 from collections.abc import Collection, Hashable, Sequence
 from hashlib import sha256
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -22,8 +21,8 @@ from ddms_bayes.evaluation.backtesting.tasks import forecast_every_day
 from ddms_bayes.evaluation.backtesting.windows import ModelWindows
 from ddms_bayes.evaluation.forecasters.covariates import MatchedCovariate, matched_covariates
 from ddms_bayes.evaluation.forecasters.protocol import Forecaster, full_columns
-from ddms_bayes.evaluation.scoring.coverage import check_levels
-from ddms_bayes.evaluation.task_runner import TaskRunner
+from ddms_bayes.evaluation.scoring.losses import check_levels
+from ddms_bayes.evaluation.task_runner import Scheduler, TaskRunner
 from ddms_bayes.specification.model import warn_of_data
 from ddms_bayes.specification.spec import Spec
 from ddms_bayes.support.aliases import FilePath, SeriesLike, TableLike
@@ -32,9 +31,6 @@ from ddms_bayes.support.interrupts import interruptible
 from ddms_bayes.support.journal import Journal
 from ddms_bayes.support.limits import check_horizon, check_size
 from ddms_bayes.support.options import check_integer
-
-if TYPE_CHECKING:
-    from distributed import Client
 
 
 def backtest(
@@ -51,7 +47,7 @@ def backtest(
     levels: Sequence[float] = (0.01, 0.05),
     seed: int = 0,
     workers: int | None = None,
-    scheduler: "str | Client | None" = None,
+    scheduler: Scheduler = None,
     checkpoint: FilePath | None = None,
     progress: bool = True,
 ) -> Backtest:
@@ -113,8 +109,9 @@ def backtest(
     # Check the series and the models.
     series = as_series(series_to_forecast(y, models, start, end, horizon))
     lineup = make_lineup(models, y, data)
+    forecasters = {name: model for name, model in lineup.items() if not isinstance(model, list)}
     require_variation(series.to_numpy())
-    _warn_of_unsuitable_data(series, lineup.forecasters.values())
+    _warn_of_unsuitable_data(series, forecasters.values())
 
     # Decide which observations to forecast, and from which windows.
     first, stop = forecast_bounds(series.index, start, end)
@@ -131,7 +128,7 @@ def backtest(
     )
     schedule.check_first_window(series)
     longest_window = schedule.window or len(series)
-    for forecaster in lineup.forecasters.values():
+    for forecaster in forecasters.values():
         spec = getattr(forecaster, "spec", None)
         tau = getattr(spec, "tau", 1)
         if isinstance(spec, Spec) and spec.estimates_tau:
@@ -141,7 +138,7 @@ def backtest(
     # Join each model to its data.
     returns = series.to_numpy()
     windows = {}
-    for name, forecaster in lineup.forecasters.items():
+    for name, forecaster in forecasters.items():
         covariates = matched_covariates(forecaster, y)
         windows[name] = ModelWindows(forecaster, returns, covariates, schedule)
         review_covariates(name, windows[name])
@@ -163,14 +160,15 @@ def backtest(
 
     # Tabulate each model's days, and add the means of models.
     tracks = {}
-    for name, forecaster in lineup.forecasters.items():
+    for name, forecaster in forecasters.items():
         description = describe_model(forecaster)
         tracks[name] = TrackRecord.from_days(description, day_results[name], schedule)
-    for name, members in lineup.means.items():
-        description = f"mean of {', '.join(members)}"
-        tracks[name] = TrackRecord.mean(description, [tracks[member] for member in members])
+    for name, members in lineup.items():
+        if isinstance(members, list):
+            description = f"mean of {', '.join(members)}"
+            tracks[name] = TrackRecord.mean(description, [tracks[member] for member in members])
 
-    result = Backtest(series, schedule, {name: tracks[name] for name in lineup.names})
+    result = Backtest(series, schedule, {name: tracks[name] for name in lineup})
     _report_failures(result)
     return result
 

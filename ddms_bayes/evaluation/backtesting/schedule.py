@@ -36,24 +36,14 @@ class Schedule:
     levels: list[float]
     seed: int
 
-    def target(self, day: int) -> int:
-        """Return the position of the observation that a day forecasts."""
-        return self.first + day
-
     def origin(self, day: int) -> int:
         """Return the position of the last observation that a day's forecast may use."""
-        return self.target(day) - self.horizon
+        return self.first + day - self.horizon
 
     def window_rows(self, day: int) -> slice:
         """Return the positions of the observations that a day's forecast may use."""
         stop = self.origin(day) + 1
-        if self.window is None:
-            return slice(0, stop)
-        return slice(stop - self.window, stop)
-
-    def is_refit_day(self, day: int) -> bool:
-        """Return whether the models are estimated anew on a day."""
-        return day % self.refit_every == 0
+        return slice(0 if self.window is None else stop - self.window, stop)
 
     def seed_of(self, day: int) -> int:
         """Return a day's seed, which all models share."""

@@ -103,7 +103,7 @@ def _forecast_block(model: ModelWindows, days: range, searches: list[SearchRecor
     last_fit_failed = False
     results = []
     for day in days:
-        if not model.schedule.is_refit_day(day):
+        if day % model.schedule.refit_every != 0:
             results.append(model.forecast_from_earlier(day, last_good))
             continue
 

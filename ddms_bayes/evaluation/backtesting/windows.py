@@ -26,22 +26,13 @@ class WindowError(Exception):
 class DayResult(NamedTuple):
     """What one model gave on one day. Checkpoints hold it as a list, so keep the fields' order.
 
-    Attributes
-    ----------
-    values : list of float or None
-        The forecast, as a `full_row`. Early checkpoints lack the tail risk of sums.
-    estimates : dict
-        The parameters behind the forecast, and their ``loglik``.
-    failure : str or None
-        What went wrong. There may still be a forecast, from earlier estimates.
-    log_score : float
-        The log predictive density of the target. Early checkpoints lack it.
+    Early checkpoints lack the log score, and the tail risk of sums among the values.
     """
 
-    values: list[float] | None
-    estimates: dict[str, float]
-    failure: str | None
-    log_score: float = math.nan
+    values: list[float] | None  # The forecast, as a `full_row`.
+    estimates: dict[str, float]  # The parameters behind it, and their "loglik".
+    failure: str | None  # What went wrong. Earlier estimates may still have given a forecast.
+    log_score: float = math.nan  # The log predictive density of the target.
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,7 +75,7 @@ class ModelWindows:
                 y, estimate, schedule.horizon, schedule.levels, **covariates
             )
             _check_prediction(prediction, len(schedule.levels))
-            target = float(self.y[schedule.target(day)])
+            target = float(self.y[schedule.first + day])
             log_score = math.nan
             if prediction.log_density is not None and not math.isnan(target):
                 log_score = float(prediction.log_density(target))
@@ -131,10 +122,8 @@ def _as_window_error() -> Iterator[None]:
 
 def _check_prediction(prediction: Prediction, n_levels: int) -> None:
     risks = [prediction.value_at_risk, prediction.expected_shortfall]
-    if prediction.cumulative_value_at_risk is not None:
-        risks.append(prediction.cumulative_value_at_risk)
-    if prediction.cumulative_expected_shortfall is not None:
-        risks.append(prediction.cumulative_expected_shortfall)
+    of_sums = [prediction.cumulative_value_at_risk, prediction.cumulative_expected_shortfall]
+    risks += [risk for risk in of_sums if risk is not None]
     if any(len(risk) != n_levels for risk in risks):
         raise FitError("The forecast does not have one VaR and one shortfall for each level.")
 

@@ -14,17 +14,11 @@ from ddms_bayes.data.calendar import following_labels
 
 
 class CalendarRule(NamedTuple):
-    """How one column follows one key.
+    """How one column follows one key."""
 
-    Attributes
-    ----------
-    source : ndarray
-        For each row, the first that has the same key and a value; or else the number of rows.
-    trusted : range
-        The rows up to which the rule has both proved itself and never failed.
-    """
-
+    # For each row, the first that has the same key and a value; or else the number of rows.
     source: np.ndarray
+    # The rows up to which the rule has both proved itself and never failed.
     trusted: range
 
     def foretells(self, rows: slice, last_known: int) -> bool:

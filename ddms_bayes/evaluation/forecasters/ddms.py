@@ -154,9 +154,7 @@ class DDMSForecaster:
         covariates = {}
         for name, columns in self._covariate_columns.items():
             known_ahead = [title for title in columns if title in self.known_ahead]
-            covariates[name] = Covariate(
-                self._covariates[name], lagged=True, known_ahead=known_ahead
-            )
+            covariates[name] = Covariate(getattr(self, name), lagged=True, known_ahead=known_ahead)
         return covariates
 
     def estimate(
@@ -194,7 +192,7 @@ class DDMSForecaster:
     ) -> Prediction:
         """Forecast from the end of ``y``."""
         future_covariates = np.empty((horizon, 0))
-        for name in self._covariates:
+        for name in self._covariate_columns:
             # If the rows end early, the last stands for the rest.
             later = rows[name][len(y) :]
             ahead = later[np.minimum(np.arange(horizon), len(later) - 1)]
@@ -205,10 +203,8 @@ class DDMSForecaster:
             if self._estimates_tau:
                 model = model.with_choices(tau=int(estimate.params["tau"]))
             vector = np.array([estimate.params[prefix + label] for label in model.terms.labels])
-            filtered = filter_of(model.terms, model.data.values)(vector)
-            state = ForecastState.of(
-                model.terms, model.data.values, vector[None], filtered.end[None]
-            )
+            end = filter_of(model.terms, model.data.values)(vector).end
+            state = ForecastState.of(model.terms, model.data.values, vector[None], end[None])
             mixture.append(WeightedModel(state, 1.0, future_covariates))
 
         forecast = forecast_rows(mixture, levels, paths=_PATHS)[-1]
@@ -301,15 +297,12 @@ class DDMSForecaster:
     def _estimates_tau(self) -> bool:
         return self.spec.estimates_tau and not self.taus
 
-    @property
-    def _covariates(self) -> dict[str, TableLike]:
-        """The covariates that were given."""
-        tables = {"exog": self.exog, "exog_tvtp": self.exog_tvtp, "exog_scale": self.exog_scale}
-        return {name: table for name, table in tables.items() if table is not None}
-
     @cached_property
     def _covariate_columns(self) -> dict[str, tuple[str, ...]]:
-        return {name: column_names(table, name) for name, table in self._covariates.items()}
+        """The columns of each covariate that was given."""
+        tables = {"exog": self.exog, "exog_tvtp": self.exog_tvtp, "exog_scale": self.exog_scale}
+        given = {name: table for name, table in tables.items() if table is not None}
+        return {name: column_names(table, name) for name, table in given.items()}
 
     def _window_models(self, y: np.ndarray, rows: Mapping[str, np.ndarray]) -> dict[str, Model]:
         """Return each τ's model of a window, under the prefix of its parameters' labels."""

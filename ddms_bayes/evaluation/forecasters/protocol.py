@@ -74,12 +74,9 @@ class Prediction(metaclass=HidesOnClass):
 def full_row(prediction: Prediction) -> list[float]:
     """Return its row and then the tail risk of the sum, which is NaN if it was not given."""
     values = prediction.row()
-    n_levels = len(prediction.value_at_risk)
+    missing = [np.nan] * len(prediction.value_at_risk)
     for risks in (prediction.cumulative_value_at_risk, prediction.cumulative_expected_shortfall):
-        if risks is None:
-            values.extend([np.nan] * n_levels)
-        else:
-            values.extend(float(risk) for risk in risks)
+        values += missing if risks is None else map(float, risks)
     return values
 
 

@@ -14,7 +14,7 @@ from ddms_bayes.errors import ConvergenceWarning, DataError, FitError, notice, w
 from ddms_bayes.evaluation.forecasters.covariates import matched_covariates
 from ddms_bayes.evaluation.forecasters.protocol import Estimate, Prediction, full_columns, full_row
 from ddms_bayes.evaluation.rivals.process import RivalProcess
-from ddms_bayes.evaluation.scoring.coverage import check_levels
+from ddms_bayes.evaluation.scoring.losses import check_levels
 from ddms_bayes.support.aliases import SeriesLike
 from ddms_bayes.support.interrupts import interruptible
 from ddms_bayes.support.limits import check_horizon

@@ -53,6 +53,7 @@ class _ArchRival(Rival):
         model.distribution = Shocks(self.dist).arch_distribution()
         default_fit = model.fit(disp="off", show_warning=False)
 
+        short_memory = _SHORT_MEMORY_START | SHAPES[self.dist]
         starts = []
         if previous is not None:
             # The last window's estimates may lie on a higher maximum than arch's start leads to.
@@ -60,16 +61,14 @@ class _ArchRival(Rival):
             if model.fix(self._to_vector(params)).loglikelihood > default_fit.loglikelihood:
                 starts.append(params)
         if search or default_fit.convergence_flag != 0:
-            starts.append(_PERSISTENT_START | SHAPES[self.dist])
-            starts.append(_SHORT_MEMORY_START | SHAPES[self.dist])
+            starts += [_PERSISTENT_START | SHAPES[self.dist], short_memory]
 
         fits = [default_fit]
-        inside = self._to_vector(_SHORT_MEMORY_START | SHAPES[self.dist])
         for start in starts:
             # ω cannot sensibly exceed the data's mean square.
             vector = self._to_vector(start | {"omega": min(start["omega"], 1.0)})
             # Move just inside arch's constraints, which its own estimates can miss by rounding.
-            vector = 0.9999 * vector + 0.0001 * inside
+            vector = 0.9999 * vector + 0.0001 * self._to_vector(short_memory)
             fits.append(model.fit(disp="off", show_warning=False, starting_values=vector))
         best = max(fits, key=lambda fit: (fit.convergence_flag == 0, fit.loglikelihood))
 

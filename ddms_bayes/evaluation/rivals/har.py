@@ -88,8 +88,7 @@ class HAR(Rival):
         params = dict(zip(("constant", *HAR_SPANS), coefficients.tolist(), strict=True))
         params["sigma"] = float(sigma)
         params["scale"] = float(scale)
-        for name, value in zip(SHAPES[self.dist], shocks.shape, strict=True):
-            params[name] = float(value)
+        params.update(zip(SHAPES[self.dist], map(float, shocks.shape), strict=True))
         return Estimate(params, loglik), None
 
     def _process(self, y: np.ndarray, params: Mapping[str, float], data: Rows) -> RivalProcess:

@@ -12,8 +12,17 @@ from ddms_bayes.data.series import as_series
 from ddms_bayes.errors import ParameterError
 from ddms_bayes.evaluation.forecasters.protocol import Estimate
 from ddms_bayes.evaluation.rivals.base import Rival, Rows
-from ddms_bayes.evaluation.rivals.msgarch_filter import ALPHA, BETA, LABELS, OMEGA, STAY, run_filter
-from ddms_bayes.evaluation.rivals.msgarch_search import distinct_maxima, random_point, to_point
+from ddms_bayes.evaluation.rivals.msgarch_likelihood import (
+    ALPHA,
+    BETA,
+    LABELS,
+    OMEGA,
+    STAY,
+    distinct_maxima,
+    random_point,
+    run_filter,
+    to_point,
+)
 from ddms_bayes.evaluation.rivals.process import RivalProcess, SwitchingGJRProcess
 from ddms_bayes.support.aliases import SeriesLike
 from ddms_bayes.support.options import check_integer

@@ -39,18 +39,10 @@ type Simulation = Iterator[tuple[ScaleMixture, np.ndarray]]
 
 
 class RivalProcess(ABC):
-    """The returns of a fitted rival from a forecast origin on. Their mean is zero.
+    """The returns of a fitted rival from a forecast origin on. Their mean is zero."""
 
-    Attributes
-    ----------
-    shocks : Shocks
-        The distribution of a return over its conditional standard deviation.
-    exact_variances : bool
-        Whether `expected_variances` has a closed form, and is not simulated.
-    """
-
-    shocks: Shocks
-    exact_variances = True
+    shocks: Shocks  # The distribution of a return over its conditional standard deviation.
+    exact_variances = True  # Whether `expected_variances` has a closed form, and is not simulated.
 
     @abstractmethod
     def expected_variances(self, horizon: int) -> np.ndarray:

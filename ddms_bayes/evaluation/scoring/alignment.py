@@ -23,12 +23,10 @@ def align[Name: Hashable](
     and the inputs in messages.
     """
     columns: dict[Hashable, pd.Series] = {}
-    dated: list[Hashable] = []
     for name, given in inputs.items():
         columns[name] = _as_floats(name, as_pandas(given, str(name)))
-        if is_labelled(given):
-            dated.append(name)
 
+    dated = [name for name, given in inputs.items() if is_labelled(given)]
     undated = [name for name in inputs if name not in dated]
     if undated and len({len(column) for column in columns.values()}) > 1:
         lengths = ", ".join(f"{name} has {len(column)}" for name, column in columns.items())

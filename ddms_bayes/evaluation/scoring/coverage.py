@@ -1,6 +1,6 @@
 """Coverage tests of Value-at-Risk forecasts, through `arch`."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -8,11 +8,12 @@ import pandas as pd
 from arch.univariate import backtest
 from arch.utility.testing import WaldTestStatistic
 
-from ddms_bayes.errors import DataError, DataWarning, SpecError, warn
+from ddms_bayes.errors import DataError, DataWarning, warn
 from ddms_bayes.evaluation.scoring.alignment import align
 from ddms_bayes.evaluation.scoring.long_run_variance import OVERLAP_AUTOCORRELATION
+from ddms_bayes.evaluation.scoring.losses import check_levels, require_losses
 from ddms_bayes.support.aliases import SeriesLike
-from ddms_bayes.support.options import check_fraction, check_integer
+from ddms_bayes.support.options import check_integer
 
 
 def coverage_test(
@@ -114,18 +115,3 @@ def _autocorrelation(values: np.ndarray) -> float:
     """
     signs = np.sign(values - np.median(values))
     return float(np.sin(np.pi / 2 * np.mean(signs[1:] * signs[:-1])))
-
-
-def require_losses(value_at_risk: np.ndarray | pd.Series) -> None:
-    """Refuse quantiles in place of losses."""
-    if (value_at_risk < 0).all():
-        raise DataError("value_at_risk is negative throughout. Pass losses: minus the quantiles.")
-
-
-def check_levels(levels: object) -> list[float]:
-    """Return distinct lower-tail probabilities, from one or several."""
-    listed = levels if isinstance(levels, Iterable) and not isinstance(levels, str) else [levels]
-    fractions = [check_fraction("level", level) for level in listed]
-    if any(level > 0.5 for level in fractions):
-        raise SpecError(f"A level is a tail probability, 0.01 for a 99% VaR; got {max(fractions)}.")
-    return list(dict.fromkeys(fractions))

@@ -20,7 +20,7 @@ from scipy.fft import dct
 from statsmodels.stats.sandwich_covariance import S_hac_simple
 
 from ddms_bayes.errors import DataError, notice
-from ddms_bayes.evaluation.scoring.variance_losses import recorded_horizon
+from ddms_bayes.evaluation.scoring.losses import recorded_horizon
 from ddms_bayes.support.options import check_integer
 
 # Sums of h independent terms have a first autocorrelation of 1 − 1/h. One-step settings serve up

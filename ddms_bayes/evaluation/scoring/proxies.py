@@ -7,7 +7,7 @@ from ddms_bayes.data.frames import as_pandas
 from ddms_bayes.data.matching import match_axes
 from ddms_bayes.errors import DataError
 from ddms_bayes.evaluation.scoring.alignment import align
-from ddms_bayes.evaluation.scoring.variance_losses import check_proxy
+from ddms_bayes.evaluation.scoring.losses import check_proxy
 from ddms_bayes.support.aliases import TableLike
 
 SQUARED_RETURN = "squared return"

@@ -4,14 +4,14 @@ import warnings
 from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 from zlib import crc32
 
 import numpy as np
 import pandas as pd
 
 from ddms_bayes.errors import DDMSWarning, quietly
-from ddms_bayes.evaluation.task_runner import TaskRunner
+from ddms_bayes.evaluation.task_runner import Scheduler, TaskRunner
 from ddms_bayes.prediction.simulation import simulate
 from ddms_bayes.specification.model import Params
 from ddms_bayes.specification.spec import Spec
@@ -20,9 +20,6 @@ from ddms_bayes.support.aliases import FilePath
 from ddms_bayes.support.interrupts import interruptible
 from ddms_bayes.support.journal import Journal
 from ddms_bayes.support.options import check_choice, check_integer
-
-if TYPE_CHECKING:
-    from distributed import Client
 
 # A process's name, and a replication's number.
 type SeriesKey = tuple[str, int]
@@ -68,7 +65,7 @@ def run_replications(
     seed: int,
     out: FilePath | None,
     workers: int | None,
-    scheduler: "str | Client | None",
+    scheduler: Scheduler,
 ) -> pd.DataFrame:
     """Run what ``out`` lacks, and return a row for each replication of each process.
 

@@ -15,7 +15,7 @@ from ddms_bayes.studies.duration.processes import (
     paper_process,
     share_with_error,
 )
-from ddms_bayes.studies.monte_carlo.replication import forecast_errors, probability_errors
+from ddms_bayes.studies.monte_carlo.design import forecast_errors, probability_errors
 from ddms_bayes.support.summary import Summary
 
 _BULL_BEAR = paper_process("bull-bear")
@@ -113,18 +113,15 @@ def summarise_estimates(records: pd.DataFrame) -> Summary:
                 "less that of the logit told tau": _mean_with_error(mape[label] - mape[_TOLD]),
             }
 
-    return Summary(
-        title="Estimating tau",
-        facts={},
-        tables={
-            "Estimates, and 95% intervals": pd.DataFrame.from_dict(estimates, "index"),
-            "Errors": pd.DataFrame.from_dict(errors, "index"),
-        },
-        notes=[
-            "Monte Carlo standard errors are in brackets. The MAPE is that of the filtered "
-            f"probability, or for a volatility design of the next {_HORIZON} variances."
-        ],
+    tables = {
+        "Estimates, and 95% intervals": pd.DataFrame.from_dict(estimates, "index"),
+        "Errors": pd.DataFrame.from_dict(errors, "index"),
+    }
+    note = (
+        "Monte Carlo standard errors are in brackets. The MAPE is that of the filtered "
+        f"probability, or for a volatility design of the next {_HORIZON} variances."
     )
+    return Summary("Estimating tau", facts={}, tables=tables, notes=[note])
 
 
 def _mean_with_error(values: pd.Series) -> str:

@@ -84,8 +84,5 @@ def summarise_claims(records: pd.DataFrame) -> Summary:
             "no verdict": int(replications["failed"].sum()),
         }
     table = pd.DataFrame.from_dict(rows, orient="index")
-    return Summary(
-        title="How often duration is said to matter",
-        facts={},
-        tables={"Percent of series, with Monte Carlo standard errors": table},
-    )
+    tables = {"Percent of series, with Monte Carlo standard errors": table}
+    return Summary("How often duration is said to matter", facts={}, tables=tables)

@@ -1,6 +1,7 @@
 """The paper's models and settings."""
 
 from ddms_bayes.evaluation.forecasters.ddms import DDMSForecaster
+from ddms_bayes.evaluation.forecasters.protocol import Forecaster
 from ddms_bayes.evaluation.rivals.garch import GARCH, GJR
 from ddms_bayes.evaluation.rivals.msgarch import MSGARCH
 from ddms_bayes.specification.search import Strategy
@@ -25,14 +26,15 @@ LOGITS = [*SINGLE_LOGITS, LOGIT_MEAN]
 PAPER_RIVALS = ["GARCH", "MS-GARCH"]
 RIVALS = [*PAPER_RIVALS, "GJR"]
 
-# A model of the study. A list of names stands for the mean of those models' forecasts.
-type StudyModel = DDMSForecaster | GARCH | GJR | MSGARCH | list[str]
 
+def models(extended: bool, strategy: Strategy) -> dict[str, Forecaster | list[str]]:
+    """Return the paper's models, and if ``extended`` those that go beyond it.
 
-def models(extended: bool, strategy: Strategy) -> dict[str, StudyModel]:
-    """Return the paper's models, and if ``extended`` those that go beyond it."""
+    A list of names stands for the mean of those models' forecasts.
+    """
     main_tau, *other_taus = TAUS
-    lineup: dict[str, StudyModel] = {MAIN: DDMSForecaster(Spec(tau=main_tau), strategy)}
+    lineup: dict[str, Forecaster | list[str]] = {}
+    lineup[MAIN] = DDMSForecaster(Spec(tau=main_tau), strategy)
     for tau in TAUS:
         lineup[f"Logit {tau}"] = DDMSForecaster(Spec(tau=tau, link="logit"), strategy)
     lineup[LOGIT_MEAN] = list(SINGLE_LOGITS)

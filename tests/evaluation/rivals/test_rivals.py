@@ -12,11 +12,11 @@ from ddms_bayes.datasets import sp500
 from ddms_bayes.errors import ConvergenceWarning, DataError, FitError, ParameterError
 from ddms_bayes.evaluation.backtesting.run import backtest
 from ddms_bayes.evaluation.forecasters.protocol import Estimate
-from ddms_bayes.evaluation.rivals import msgarch_search
+from ddms_bayes.evaluation.rivals import msgarch_likelihood
 from ddms_bayes.evaluation.rivals.base import RivalFit
 from ddms_bayes.evaluation.rivals.garch import GARCH, GJR
 from ddms_bayes.evaluation.rivals.msgarch import MSGARCH
-from ddms_bayes.evaluation.rivals.msgarch_filter import LABELS, run_filter
+from ddms_bayes.evaluation.rivals.msgarch_likelihood import LABELS, run_filter
 from ddms_bayes.evaluation.rivals.process import BATCHES
 
 THETA = np.array([0.02, 0.05, 0.85, 0.4, 0.25, 0.6, 0.95, 0.8])
@@ -145,9 +145,9 @@ def test_zero_returns_do_not_give_msgarch_a_spike(y):
 
 def test_msgarch_keeps_the_best_end_of_each_regular_maximum(monkeypatch):
     heights = [(True, -10.001), (False, 0.0), (True, -10.005), (True, -10.0), (True, -12.0)]
-    ends = [msgarch_search.MSGARCHMaximum(*height, []) for height in heights]
-    monkeypatch.setattr(msgarch_search, "_local_search", lambda y, end, floor: end)
-    found = msgarch_search.distinct_maxima(np.ones(3), ends)
+    ends = [msgarch_likelihood.MSGARCHMaximum(*height, []) for height in heights]
+    monkeypatch.setattr(msgarch_likelihood, "_local_search", lambda y, end, floor: end)
+    found = msgarch_likelihood.distinct_maxima(np.ones(3), ends)
     assert [end.loglik for end in found] == [-10.0, -10.005, -12.0]
 
 
@@ -166,7 +166,7 @@ def test_a_simulated_var_is_an_order_statistic_as_that_of_a_ddms_model_is(y):
 
 
 def test_a_failed_fit_says_so(y, monkeypatch):
-    monkeypatch.setattr(msgarch_search, "SD_FLOOR", 100)
+    monkeypatch.setattr(msgarch_likelihood, "SD_FLOOR", 100)
     with pytest.warns(ConvergenceWarning, match="Do not rely"):
         assert not MSGARCH(starts=2).fit(y).converged
     with pytest.raises(FitError, match="clear of zero"):

@@ -4,7 +4,7 @@ import pytest
 from scipy import optimize
 
 from ddms_bayes.errors import DataError, DataWarning, SpecError
-from ddms_bayes.evaluation.scoring.variance_losses import loss
+from ddms_bayes.evaluation.scoring.losses import loss
 
 DAYS = pd.bdate_range("2020-01-06", periods=8)
 ONES = pd.Series(1.0, DAYS)

@@ -1,20 +1,20 @@
-"""Patton's (2011) losses, which rank variance forecasts correctly under a noisy proxy.
+"""Losses that rank forecasts correctly: of the variance, the Value-at-Risk and the shortfall.
 
-They are the members b = 0 (MSE), b = −1 (RLF) and b = −2 (QLIKE) of his family of robust and
-homogeneous losses.
+Those of the variance do so under a noisy proxy. They are the members b = 0 (MSE), b = −1 (RLF) and
+b = −2 (QLIKE) of Patton's (2011) family of robust and homogeneous losses.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Literal
 
 import numpy as np
 import pandas as pd
 from scipy.special import xlogy
 
-from ddms_bayes.errors import DataError, DataWarning, warn
+from ddms_bayes.errors import DataError, DataWarning, SpecError, warn
 from ddms_bayes.evaluation.scoring.alignment import align
 from ddms_bayes.support.aliases import SeriesLike
-from ddms_bayes.support.options import check_choice
+from ddms_bayes.support.options import check_choice, check_fraction
 
 LossKind = Literal["mse", "rlf", "qlike"]
 type NamedForecasts = pd.DataFrame | Mapping[str, SeriesLike]
@@ -48,10 +48,10 @@ def loss(proxy: SeriesLike, forecast: SeriesLike, kind: LossKind = "qlike") -> p
     """
     table = loss_table(proxy, {"forecast": forecast}, kind)
     dropped = table.attrs["dropped"]
-    return label_losses(table["forecast"], kind=kind, dropped=dropped, forecast=forecast)
+    return _label_losses(table["forecast"], kind, dropped, forecast)
 
 
-def label_losses(losses: pd.Series, *, kind: str, dropped: int, forecast: SeriesLike) -> pd.Series:
+def _label_losses(losses: pd.Series, kind: str, dropped: int, forecast: SeriesLike) -> pd.Series:
     """Name losses after their forecast, and hand its horizon on to the tests."""
     losses = losses.rename(getattr(forecast, "name", None) or kind)
     losses.attrs = {"loss": kind, "dropped": dropped}
@@ -108,10 +108,8 @@ def align_with_proxy(
     The forecasts' ``attrs["dropped"]`` counts the other dates.
     """
     named = dict(forecasts.items())
-    inputs = {"the proxy": proxy}
-    for name, forecast in named.items():
-        inputs[repr(name)] = forecast
-    table, dropped = align(inputs)
+    quoted = {repr(name): forecast for name, forecast in named.items()}
+    table, dropped = align({"the proxy": proxy} | quoted)
     actual = table.iloc[:, 0]
     predicted = table.iloc[:, 1:].set_axis(list(named), axis=1)
 
@@ -156,3 +154,106 @@ def check_proxy(proxy: pd.Series, variances: pd.Series | pd.DataFrame, name: str
     # An annualised variance gives about 250.
     if factor > 50:
         warn(f"{comparison} {name}. Check its units, and that it is not annualised.", DataWarning)
+
+
+def quantile_loss(y: SeriesLike, value_at_risk: SeriesLike, level: float) -> pd.Series:
+    """Score each Value-at-Risk v: (level − [y < −v])·(y + v).
+
+    This is the check, or tick, loss of quantile regression (Koenker and Bassett 1978).
+
+    Parameters
+    ----------
+    y, value_at_risk, level
+        As in `coverage_test`.
+
+    Returns
+    -------
+    Series
+        The loss on each date that has both values; ``attrs["dropped"]`` counts the other dates.
+
+    Examples
+    --------
+    >>> dd.quantile_loss([1.0, -3.0], [2.0, 2.0], 0.05).round(2).tolist()
+    [0.15, 0.95]
+    """
+    (level,) = check_levels([level])
+    table, dropped = align({"y": y, "value_at_risk": value_at_risk})
+    require_losses(table["value_at_risk"])
+
+    losses = quantile_formula(table["y"], table["value_at_risk"], level)
+    return _label_losses(losses, "quantile", dropped, value_at_risk)
+
+
+def fz0_loss(
+    y: SeriesLike, value_at_risk: SeriesLike, expected_shortfall: SeriesLike, level: float
+) -> pd.Series:
+    """Score each Value-at-Risk v and expected shortfall e together (Patton, Ziegel and Chen 2019).
+
+    The loss is max(−y − v, 0)/(level·e) + v/e + log e − 1. Differences of it have no units.
+
+    It is the member of Fissler and Ziegel's (2016) family whose differences are homogeneous of
+    degree zero, which gives it its name.
+
+    Parameters
+    ----------
+    y, value_at_risk, level
+        As in `coverage_test`.
+    expected_shortfall : Series or array_like
+        Forecasts as positive losses, indexed by the date forecast.
+
+    Returns
+    -------
+    Series
+        As from `quantile_loss`.
+
+    Examples
+    --------
+    >>> dd.fz0_loss([1.0, -3.0], [2.0, 2.0], [2.5, 2.5], 0.05).round(2).tolist()
+    [0.72, 8.72]
+    """
+    (level,) = check_levels([level])
+    table, dropped = align(
+        {"y": y, "value_at_risk": value_at_risk, "expected_shortfall": expected_shortfall}
+    )
+    not_positive = table["expected_shortfall"] <= 0
+    if not_positive.any():
+        raise DataError(
+            f"expected_shortfall is not positive at {not_positive.idxmax()}, so FZ0 is undefined. "
+            "Pass losses: minus the mean below the quantile."
+        )
+    require_losses(table["value_at_risk"])
+
+    losses = fz0_formula(table["y"], table["value_at_risk"], table["expected_shortfall"], level)
+    return _label_losses(losses, "fz0", dropped, value_at_risk)
+
+
+def quantile_formula[Values: (pd.Series, pd.DataFrame)](
+    y: Values, value_at_risk: Values, level: float
+) -> Values:
+    """Return `quantile_loss` for values that are already aligned."""
+    is_exception = y < -value_at_risk
+    return (level - is_exception) * (y + value_at_risk)
+
+
+def fz0_formula[Values: (pd.Series, pd.DataFrame)](
+    y: Values, value_at_risk: Values, shortfall: Values, level: float
+) -> Values:
+    """Return `fz0_loss` for values that are already aligned; NaN where it is undefined."""
+    shortfall = shortfall.where(shortfall > 0)
+    excess_loss = np.maximum(-y - value_at_risk, 0)
+    return (excess_loss / level + value_at_risk) / shortfall + np.log(shortfall) - 1
+
+
+def require_losses(value_at_risk: np.ndarray | pd.Series) -> None:
+    """Refuse quantiles in place of losses."""
+    if (value_at_risk < 0).all():
+        raise DataError("value_at_risk is negative throughout. Pass losses: minus the quantiles.")
+
+
+def check_levels(levels: object) -> list[float]:
+    """Return distinct lower-tail probabilities, from one or several."""
+    listed = levels if isinstance(levels, Iterable) and not isinstance(levels, str) else [levels]
+    fractions = [check_fraction("level", level) for level in listed]
+    if any(level > 0.5 for level in fractions):
+        raise SpecError(f"A level is a tail probability, 0.01 for a 99% VaR; got {max(fractions)}.")
+    return list(dict.fromkeys(fractions))

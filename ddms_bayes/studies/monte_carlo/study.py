@@ -1,23 +1,33 @@
-"""A study's replications, and its tables with their Monte Carlo standard errors."""
+"""Running a study so that it can resume, and its tables with their Monte Carlo errors."""
 
+from dataclasses import asdict
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from ddms_bayes.errors import SpecError
+from ddms_bayes.errors import SpecError, notice
+from ddms_bayes.evaluation.task_runner import Scheduler, TaskRunner
 from ddms_bayes.mle.inference.uncertainty import profile_drop
 from ddms_bayes.regimes.filtered import KINDS
-from ddms_bayes.studies.monte_carlo.design import Design
-from ddms_bayes.studies.monte_carlo.replication import (
+from ddms_bayes.specification.search import Strategy, with_old_default_floor
+from ddms_bayes.studies.monte_carlo.design import (
+    MAX_REPLICATIONS,
+    Design,
+    ModelSource,
     ReplicationKey,
     ReplicationRecord,
     matching_regime,
+    replicate,
     result_at,
     true_model,
 )
 from ddms_bayes.support.aliases import FilePath
 from ddms_bayes.support.export import to_csv
+from ddms_bayes.support.interrupts import interruptible
+from ddms_bayes.support.journal import Journal
+from ddms_bayes.support.options import check_integer
 from ddms_bayes.support.summary import Summary
 from ddms_bayes.terms.assembly import terms_of
 
@@ -111,14 +121,13 @@ class MonteCarlo:
     def _compare_errors(self, column: str, only_regular: bool) -> pd.DataFrame:
         """Return the rows of `accuracy` for one column of errors."""
         logit, aranda_ordaz = self._by_link(column, only_regular)
-        return _cell_means(
-            {
-                "difference": logit - aranda_ordaz,
-                "better": logit > aranda_ordaz,
-                "logit": logit,
-                "aranda-ordaz": aranda_ordaz,
-            }
-        )
+        columns = {
+            "difference": logit - aranda_ordaz,
+            "better": logit > aranda_ordaz,
+            "logit": logit,
+            "aranda-ordaz": aranda_ordaz,
+        }
+        return _cell_means(columns)
 
     def _by_link(self, column: str, only_regular: bool) -> tuple[pd.Series, pd.Series]:
         """Return a column of ``fits`` for the logit link, and for the Aranda-Ordaz link."""
@@ -220,22 +229,17 @@ class MonteCarlo:
 def _cell_means(columns: dict[str, pd.Series]) -> pd.DataFrame:
     """Average over each cell's replications. Each column is followed by its standard error."""
     by_cell = pd.DataFrame(columns).astype(float).groupby(_CELL)
-    means = by_cell.mean(skipna=False)
-    standard_errors = by_cell.sem(skipna=False)
-
     table = {}
     for name in columns:
-        table[name] = means[name]
-        table[f"{name}_se"] = standard_errors[name]
+        table[name] = by_cell[name].mean(skipna=False)
+        table[f"{name}_se"] = by_cell[name].sem(skipna=False)
     return pd.DataFrame(table)
 
 
 def _with_standard_errors(table: pd.DataFrame) -> pd.DataFrame:
     """Return `_cell_means` as text, with each standard error in brackets after its mean."""
     text = {}
-    for name in table.columns:
-        if name.endswith("_se"):
-            continue
+    for name in table.columns[::2]:
         is_share = name in ("better", "higher", "lower", "significant")
         pattern = "{:.2f}" if is_share else "{:.4f}"
         means = table[name].map(pattern.format)
@@ -243,3 +247,89 @@ def _with_standard_errors(table: pd.DataFrame) -> pd.DataFrame:
         # A cell with one replication has no standard error.
         text[name] = means + " (" + errors.astype(object).fillna("-") + ")"
     return pd.DataFrame(text)
+
+
+def bull_bear_study(
+    model: ModelSource = None,
+    *,
+    replications: int = 100,
+    strategy: Strategy = "thorough",
+    starts: int | None = None,
+    seed: int = 0,
+    out: FilePath | None = None,
+    workers: int | None = None,
+    scheduler: Scheduler = None,
+    progress: bool = True,
+) -> MonteCarlo:
+    """Compare the links' regime probabilities with the true ones: the paper's section 4.1.
+
+    Parameters
+    ----------
+    model : path or ModelFile, optional
+        The true model, with ``[params]``, ``[simulation]`` and ``[study]``; else the paper's.
+    replications : int
+        For each cell. The paper has 1,000.
+    strategy : {"thorough", "paper"}
+    starts : int, optional
+        Replaces the number of starts in the model's `Search`.
+    seed : int
+        With a replication's number, it fixes that replication's result.
+    out : path, optional
+        A folder for each result as it finishes, and then the tables and the figure. Give it again
+        to resume a run, or to extend one with more replications.
+    workers : int, optional
+        Local processes; one for each core by default.
+    scheduler : str or distributed.Client, optional
+        A Dask scheduler to use instead.
+    progress : bool
+        Whether to show the progress and the time left.
+    """
+    design = Design.of("bull-bear", model, strategy=strategy, seed=seed, starts=starts)
+    return _run(design, replications, out, workers, scheduler, progress)
+
+
+def volatility_study(
+    model: ModelSource = None,
+    *,
+    replications: int = 100,
+    strategy: Strategy = "thorough",
+    starts: int | None = None,
+    seed: int = 0,
+    out: FilePath | None = None,
+    workers: int | None = None,
+    scheduler: Scheduler = None,
+    progress: bool = True,
+) -> MonteCarlo:
+    """Compare the links' variance forecasts with the true variances: the paper's section 4.2.
+
+    The parameters are those of `bull_bear_study`.
+    """
+    design = Design.of("volatility", model, strategy=strategy, seed=seed, starts=starts)
+    return _run(design, replications, out, workers, scheduler, progress)
+
+
+def _run(
+    design: Design,
+    replications: int,
+    out: FilePath | None,
+    workers: int | None,
+    scheduler: Scheduler,
+    progress: bool,
+) -> MonteCarlo:
+    numbers = range(check_integer("replications", replications, 1, MAX_REPLICATIONS))
+    # By replication, so that an interrupted run has made the same progress in every cell.
+    keys = [(true_tau, tau, number) for number in numbers for true_tau, tau in design.cells]
+    tasks = {key: partial(replicate, design, key) for key in keys}
+
+    settings = vars(design) | {"spec": design.spec.to_dict(), "search": asdict(design.search)}
+    former = {"search": asdict(with_old_default_floor(design.search))}
+    journal = Journal(None if out is None else Path(out) / "journal", settings, former)
+    runner = TaskRunner(journal, workers, scheduler, progress)
+    with interruptible(journal.how_to_resume("out")):
+        records = runner.run(f"The {design.study} study", tasks)
+
+    result = MonteCarlo(design, records)
+    if out is not None:
+        result.write(out)
+        notice(f"The tables and the figure are in {out}.")
+    return result
