@@ -1,6 +1,6 @@
 """Single arguments and options that several commands share.
 
-Each is a type that carries its help. A parameter ``seed: Seed = 0`` gives a command ``--seed``.
+Each is a type that carries its help: ``seed: arguments.Seed = 0`` gives a command ``--seed``.
 """
 
 import os

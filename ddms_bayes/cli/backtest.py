@@ -7,19 +7,7 @@ from typing import TYPE_CHECKING, Annotated, cast
 from typer import BadParameter, Exit, Option
 
 import ddms_bayes as dd
-from ddms_bayes.cli.arguments import (
-    DEFAULT_LEVELS,
-    File,
-    Json,
-    Plot,
-    Save,
-    Scheduler,
-    SearchEvery,
-    Seed,
-    Strategy,
-    Workers,
-    check_image_file,
-)
+from ddms_bayes.cli import arguments
 from ddms_bayes.cli.backtest_options import ProxyOptions, SpanOptions
 from ddms_bayes.cli.model_options import ModelAdditions, parse_tau
 from ddms_bayes.cli.option_groups import with_option_groups
@@ -45,7 +33,7 @@ _RIVAL_MODEL = re.compile(r"(?P<name>garch|gjr|har)(?:[:-](?P<dist>normal|t|skew
 
 @with_option_groups
 def backtest(
-    file: File = None,
+    file: arguments.File = None,
     *,
     model: Annotated[
         list[str] | None,
@@ -67,28 +55,29 @@ def backtest(
         int | None, Option(help="The length of a rolling window. By default it expands.")
     ] = None,
     refit_every: Annotated[int, Option(help="The periods between estimations.")] = 1,
-    search_every: SearchEvery = 50,
+    search_every: arguments.SearchEvery = 50,
     level: Annotated[
         list[float] | None, Option(help="A tail probability for the VaR.  [default: 0.01, 0.05]")
     ] = None,
     proxy_options: ProxyOptions,
-    strategy: Strategy = "thorough",
-    seed: Seed = 0,
-    workers: Workers = None,
-    scheduler: Scheduler = None,
+    strategy: arguments.Strategy = "thorough",
+    seed: arguments.Seed = 0,
+    workers: arguments.Workers = None,
+    scheduler: arguments.Scheduler = None,
     checkpoint: Annotated[
         Path | None, Option(metavar="DIR", help="Keep finished work here, and resume from it.")
     ] = None,
-    json: Json = False,
+    json: arguments.Json = False,
     out: Annotated[Path | None, out_option("each day's variance, VaR and ES")] = None,
-    plot: Plot = None,
+    plot: arguments.Plot = None,
     plot_exceptions: Annotated[
         Path | None,
         Option(
-            callback=check_image_file, help="Plot returns against their VaR in this image file."
+            callback=arguments.check_image_file,
+            help="Plot returns against their VaR in this image file.",
         ),
     ] = None,
-    save: Save = None,
+    save: arguments.Save = None,
     reading: ReadingOptions,
 ) -> None:
     """Forecast out of sample with several models, and compare them.
@@ -147,7 +136,7 @@ def backtest(
         window=window,
         refit_every=refit_every,
         search_every=search_every,
-        levels=level or DEFAULT_LEVELS,
+        levels=level or arguments.DEFAULT_LEVELS,
         seed=seed,
         workers=workers,
         scheduler=scheduler,

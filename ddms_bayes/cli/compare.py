@@ -10,7 +10,7 @@ from typer import Argument, BadParameter, Option
 from typer.models import OptionInfo
 
 import ddms_bayes as dd
-from ddms_bayes.cli.arguments import Json, Plot
+from ddms_bayes.cli import arguments
 from ddms_bayes.cli.model_options import ModelAdditions, parse_tau
 from ddms_bayes.cli.option_groups import as_flags, given_options, with_option_groups
 from ddms_bayes.cli.output import out_option, print_json, write_figure
@@ -71,9 +71,9 @@ def compare(
         ),
     ] = "stacking",
     sampling: SamplingOptions,
-    json: Json = False,
+    json: arguments.Json = False,
     out: Annotated[Path | None, out_option("the summary")] = None,
-    plot: Plot = None,
+    plot: arguments.Plot = None,
     reading: ReadingOptions,
 ) -> None:
     """Compare models by cross-validation and by evidence, and print their joint forecast.

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Exit, Option
 
 import ddms_bayes as dd
-from ddms_bayes.cli.arguments import File, Json, Plot, Save, Seed, Starts, Strategy
+from ddms_bayes.cli import arguments
 from ddms_bayes.cli.model_options import ModelAdditions, ModelOptions, build_model
 from ddms_bayes.cli.option_groups import with_option_groups
 from ddms_bayes.cli.output import EXIT_FAILED, out_option, print_json, write_figure
@@ -19,13 +19,13 @@ if TYPE_CHECKING:
 
 @with_option_groups
 def fit(
-    file: File = None,
+    file: arguments.File = None,
     *,
     model_options: ModelOptions,
     additions: ModelAdditions,
-    strategy: Strategy = "thorough",
-    starts: Starts = None,
-    seed: Seed = 0,
+    strategy: arguments.Strategy = "thorough",
+    starts: arguments.Starts = None,
+    seed: arguments.Seed = 0,
     posterior_mode: Annotated[
         bool, Option("--map", help="Find the posterior mode, under the model file's priors.")
     ] = False,
@@ -36,10 +36,10 @@ def fit(
         ),
     ] = False,
     dating: DatingOptions,
-    json: Json = False,
+    json: arguments.Json = False,
     out: Annotated[Path | None, out_option("the summary")] = None,
-    plot: Plot = None,
-    save: Save = None,
+    plot: arguments.Plot = None,
+    save: arguments.Save = None,
     reading: ReadingOptions,
 ) -> None:
     """Fit a model by maximum likelihood, and print its summary.

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, BadParameter, Option
 
 import ddms_bayes as dd
-from ddms_bayes.cli.arguments import DEFAULT_LEVELS, Json, Plot, Save, Seed, Strategy
+from ddms_bayes.cli import arguments
 from ddms_bayes.cli.model_options import ModelAdditions, ModelOptions, build_model
 from ddms_bayes.cli.option_groups import as_flags, given_options, with_option_groups
 from ddms_bayes.cli.output import out_option, print_json, write_figure
@@ -54,18 +54,18 @@ def forecast(
     revise: Annotated[
         bool, Option("--revise", help="Let --update replace earlier values that differ.")
     ] = False,
-    json: Json = False,
+    json: arguments.Json = False,
     out: Annotated[Path | None, out_option("the table")] = None,
     hold_covariates: Annotated[
         bool,
         Option("--hold-covariates", help="Keep covariates at their last known values further on."),
     ] = False,
-    plot: Plot = None,
-    save: Save = None,
+    plot: arguments.Plot = None,
+    save: arguments.Save = None,
     model_options: ModelOptions,
     additions: ModelAdditions,
-    strategy: Strategy = "thorough",
-    seed: Seed = 0,
+    strategy: arguments.Strategy = "thorough",
+    seed: arguments.Seed = 0,
     reading: ReadingOptions,
 ) -> None:
     """Forecast the mean, variance, regimes, Value-at-Risk and expected shortfall."""
@@ -96,7 +96,7 @@ def forecast(
     horizon, covariates = _covariates_ahead(result, horizon, hold_covariates)
     forecasts = result.forecast(
         horizon,
-        levels=level or DEFAULT_LEVELS,
+        levels=level or arguments.DEFAULT_LEVELS,
         seed=seed,
         exog=covariates.get("exog"),
         exog_tvtp=covariates.get("exog_tvtp"),

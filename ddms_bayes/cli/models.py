@@ -7,7 +7,7 @@ from typing import Annotated
 
 from typer import Argument
 
-from ddms_bayes.cli.arguments import Json
+from ddms_bayes.cli import arguments
 from ddms_bayes.cli.output import print_json
 from ddms_bayes.errors import SpecError
 from ddms_bayes.specification.installed import installed_models, model_description, names_hint
@@ -18,7 +18,7 @@ def models(
         str | None, Argument(metavar="[NAME]", help="Print this model's file.", show_default=False)
     ] = None,
     *,
-    json: Json = False,
+    json: arguments.Json = False,
 ) -> None:
     """List the models that --model knows by name, or print one to start from.
 

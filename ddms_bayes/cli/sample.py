@@ -7,18 +7,7 @@ from typing import Annotated, Literal
 from typer import Option
 
 import ddms_bayes as dd
-from ddms_bayes.cli.arguments import (
-    Chains,
-    Draws,
-    File,
-    Json,
-    Plot,
-    Sampler,
-    Save,
-    Seed,
-    Tune,
-    check_image_file,
-)
+from ddms_bayes.cli import arguments
 from ddms_bayes.cli.model_options import ModelAdditions, ModelOptions, build_model
 from ddms_bayes.cli.option_groups import with_option_groups
 from ddms_bayes.cli.output import out_option, print_json, write_figure
@@ -30,11 +19,11 @@ from ddms_bayes.cli.turning_points import DatingOptions
 class SamplingOptions:
     """The sampler's options, by the names of `DDMS.sample`."""
 
-    draws: Draws = 1000
-    tune: Tune = 1000
-    chains: Chains = 4
-    seed: Seed = 0
-    sampler: Sampler = "auto"
+    draws: arguments.Draws = 1000
+    tune: arguments.Tune = 1000
+    chains: arguments.Chains = 4
+    seed: arguments.Seed = 0
+    sampler: arguments.Sampler = "auto"
     target_accept: Annotated[
         float | None,
         Option(help="Raise it towards 1 if the sampler warns of divergences.  [default: 0.8]"),
@@ -44,7 +33,7 @@ class SamplingOptions:
 
 @with_option_groups
 def sample(
-    file: File = None,
+    file: arguments.File = None,
     *,
     model_options: ModelOptions,
     additions: ModelAdditions,
@@ -57,14 +46,17 @@ def sample(
     ] = "all",
     sampling: SamplingOptions,
     dating: DatingOptions,
-    json: Json = False,
+    json: arguments.Json = False,
     out: Annotated[Path | None, out_option("the summary")] = None,
-    plot: Plot = None,
+    plot: arguments.Plot = None,
     plot_lambda: Annotated[
         Path | None,
-        Option(callback=check_image_file, help="Draw lambda's prior and posterior in this file."),
+        Option(
+            callback=arguments.check_image_file,
+            help="Draw lambda's prior and posterior in this file.",
+        ),
     ] = None,
-    save: Save = None,
+    save: arguments.Save = None,
     reading: ReadingOptions,
 ) -> None:
     """Draw from the posterior with NUTS, and print its summary.

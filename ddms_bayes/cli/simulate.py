@@ -7,7 +7,7 @@ from typing import Annotated
 from typer import BadParameter, Option
 
 import ddms_bayes as dd
-from ddms_bayes.cli.arguments import Seed, parse_parameters
+from ddms_bayes.cli import arguments
 from ddms_bayes.cli.model_options import ModelOptions
 from ddms_bayes.cli.option_groups import with_option_groups
 from ddms_bayes.cli.output import out_option
@@ -26,7 +26,7 @@ def simulate(
         int | None, Option("--n", "-n", help="The length of the series.  [default: 1000]")
     ] = None,
     burn_in: Annotated[int | None, Option(help="Periods drawn first and discarded.")] = None,
-    seed: Seed = 0,
+    seed: arguments.Seed = 0,
     out: Annotated[Path | None, out_option("the series")] = None,
 ) -> None:
     """Draw a series, and print it as CSV with its regimes, durations and variances.
@@ -34,7 +34,7 @@ def simulate(
     Parameters come from --param, then from the model file. With no model file, the rest take
     example values: those of the paper's simulations.
     """
-    params = parse_parameters("--param", param)
+    params = arguments.parse_parameters("--param", param)
     model_file = model_options.to_model_file()
     if model_file.covariates:
         raise BadParameter("a model with covariates is simulated in Python, by dd.simulate.")

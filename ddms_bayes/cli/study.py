@@ -7,19 +7,7 @@ from typing import Annotated
 from typer import Argument, BadParameter, Exit, Option
 
 import ddms_bayes as dd
-from ddms_bayes.cli.arguments import (
-    Chains,
-    Draws,
-    Json,
-    Sampler,
-    Scheduler,
-    SearchEvery,
-    Seed,
-    Starts,
-    Strategy,
-    Tune,
-    Workers,
-)
+from ddms_bayes.cli import arguments
 from ddms_bayes.cli.backtest_options import ProxyOptions, SpanOptions
 from ddms_bayes.cli.model_options import ModelOptions
 from ddms_bayes.cli.option_groups import given_options, with_option_groups
@@ -42,9 +30,9 @@ class MonteCarloOptions:
     replications: Annotated[
         int, Option(help="Simulated series for each design. The paper has 1,000.")
     ] = 100
-    strategy: Strategy = "thorough"
-    starts: Starts = None
-    seed: Seed = 0
+    strategy: arguments.Strategy = "thorough"
+    starts: arguments.Starts = None
+    seed: arguments.Seed = 0
     out: Annotated[
         Path | None,
         Option(
@@ -53,8 +41,8 @@ class MonteCarloOptions:
             "run.  [default: STUDY-STRATEGY]",
         ),
     ] = None
-    workers: Workers = None
-    scheduler: Scheduler = None
+    workers: arguments.Workers = None
+    scheduler: arguments.Scheduler = None
 
 
 @with_option_groups
@@ -82,10 +70,10 @@ class ReplicationOptions:
         Option(metavar="NAME", help="A process to simulate; repeat it. By default, all of them."),
     ] = None
     replications: Annotated[int, Option(help="Simulated series for each process.")] = 100
-    seed: Seed = 0
+    seed: arguments.Seed = 0
     out: JournalFolder = None
-    workers: Workers = None
-    scheduler: Scheduler = None
+    workers: arguments.Workers = None
+    scheduler: arguments.Scheduler = None
 
 
 @with_option_groups
@@ -106,8 +94,8 @@ def verdict(
     from ddms_bayes.studies.duration.processes import run_replications
     from ddms_bayes.studies.duration.verdict import PROCESSES, replicate, summarise_claims
 
-    arguments = {"posterior": posterior, "auto_tau": auto_tau, "dist": dist}
-    records = run_replications(replicate, PROCESSES, "verdict", arguments, **vars(options))
+    choices = {"posterior": posterior, "auto_tau": auto_tau, "dist": dist}
+    records = run_replications(replicate, PROCESSES, "verdict", choices, **vars(options))
     print(summarise_claims(records))
 
 
@@ -131,15 +119,15 @@ def calibration(
     replications: Annotated[int, Option(help="Series to simulate and to sample.")] = 200,
     n: Annotated[int, Option("--n", help="The length of each series.")] = 500,
     model_options: ModelOptions,
-    draws: Draws = 500,
-    tune: Tune = 300,
-    chains: Chains = 4,
-    sampler: Sampler = "auto",
-    seed: Seed = 0,
+    draws: arguments.Draws = 500,
+    tune: arguments.Tune = 300,
+    chains: arguments.Chains = 4,
+    sampler: arguments.Sampler = "auto",
+    seed: arguments.Seed = 0,
     out: JournalFolder = None,
-    workers: Workers = None,
-    scheduler: Scheduler = None,
-    json: Json = False,
+    workers: arguments.Workers = None,
+    scheduler: arguments.Scheduler = None,
+    json: arguments.Json = False,
 ) -> None:
     """Check by simulation that credible intervals cover the truth as often as they claim."""
     model_file = model_options.to_model_file()
@@ -191,11 +179,11 @@ def empirical(
             help="Whether to add Aranda-Ordaz with tau = 15 and 25, Student-t errors and GJR.",
         ),
     ] = True,
-    strategy: Strategy = "thorough",
-    search_every: SearchEvery = 50,
-    seed: Seed = 0,
-    workers: Workers = None,
-    scheduler: Scheduler = None,
+    strategy: arguments.Strategy = "thorough",
+    search_every: arguments.SearchEvery = 50,
+    seed: arguments.Seed = 0,
+    workers: arguments.Workers = None,
+    scheduler: arguments.Scheduler = None,
     reading: ReadingOptions,
 ) -> None:
     """Compare one-day volatility forecasts of DDMS and GARCH models: the paper's section 5.
@@ -252,12 +240,12 @@ def indices(
     ],
     *,
     model: Annotated[list[Path], Option(metavar="NAME|FILE", help="A model; repeat it.")],
-    seed: Seed = 0,
+    seed: arguments.Seed = 0,
     out: Annotated[
         Path | None, Option(metavar="DIR", help="Keep results here, and resume from them.")
     ] = None,
-    workers: Workers = None,
-    scheduler: Scheduler = None,
+    workers: arguments.Workers = None,
+    scheduler: arguments.Scheduler = None,
     reading: ReadingOptions,
 ) -> None:
     """Forecast several indices one day ahead, beside GJR-GARCH and HAR.
@@ -302,7 +290,7 @@ def recessions(
     start: Annotated[str | None, Option(metavar="DATE", help="The first period to judge.")] = None,
     end: Annotated[str | None, Option(metavar="DATE", help="The last period to judge.")] = None,
     verdict: Annotated[bool, Option(help="Judge whether duration matters, at the end.")] = True,
-    seed: Seed = 0,
+    seed: arguments.Seed = 0,
     out: Annotated[Path | None, out_option("each period's probabilities")] = None,
 ) -> None:
     """Replay the vintages of some indicators, and score the probabilities of recession.

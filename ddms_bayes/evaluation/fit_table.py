@@ -102,6 +102,14 @@ def compare_fits[Name: Hashable](
             models[f"Δ{criterion}"] = excess
             findings.append(_preference(criterion, excess, sample_effect))
 
+    tables, shown = _tables(models, named)
+    return Summary("Fits side by side", facts, tables, notes, findings, shown=shown)
+
+
+def _tables(
+    models: pd.DataFrame, named: dict[str, Fit | RivalFit]
+) -> tuple[dict[str, pd.DataFrame], dict[str, tuple[str, pd.DataFrame]]]:
+    """Return the summary's tables, and the heading and text that are shown for each."""
     two_decimals = models.select_dtypes(float).map("{:.2f}".format).replace("nan", "-")
     tables = {"Models": models}
     shown = {"Models": ("Models", models.assign(**two_decimals))}
@@ -119,8 +127,7 @@ def compare_fits[Name: Hashable](
         params = pd.concat({name: fit.params for name, fit in rival_fits.items()}, axis=1)
         tables["Rivals' parameters"] = params
         shown["Rivals' parameters"] = ("Rivals' parameters", _parameter_text(params, stderr={}))
-
-    return Summary("Fits side by side", facts, tables, notes, findings, shown=shown)
+    return tables, shown
 
 
 def _by_name(fits: object) -> dict[str, Fit | RivalFit]:
