@@ -128,23 +128,8 @@ class DDMS:
         data: TableLike | None = None,
         backend: Backend = "numba",
     ) -> None:
-        choices: dict[str, object] = {
-            "tau": tau,
-            "link": link,
-            "mean": mean,
-            "scale": scale,
-            "dist": dist,
-            "k_regimes": k_regimes,
-            "order": order,
-            "switching_ar": switching_ar,
-            "switching_exog": switching_exog,
-            "garch": garch,
-            "leverage": leverage,
-            "age": age,
-            "tau_range": tau_range,
-            "names_by_mean": names_by_mean,
-            "names_by_volatility": names_by_volatility,
-        }
+        arguments = locals()
+        choices = {choice.name: arguments[choice.name] for choice in fields(Spec)}
         given = {name: value for name, value in choices.items() if not isinstance(value, _Default)}
         self._file = with_choices(as_model_file(spec), given)
         self.spec = self._file.spec

@@ -1,17 +1,16 @@
 """What needs care in an estimate, and what to do about a failure."""
 
-from collections.abc import Sequence
 from itertools import combinations
 
 import numpy as np
 import pandas as pd
 
 from ddms_bayes.data.cautions import count_of_zeros
+from ddms_bayes.mle.inference.uncertainty import Uncertainty
 from ddms_bayes.mle.search.outcome import Cause, Outcome
 from ddms_bayes.mle.search.paper import SMALLEST_RCOND, reciprocal_condition
 from ddms_bayes.prediction.spell_tables import spell_tables
 from ddms_bayes.specification.model import Model
-from ddms_bayes.terms.parameter import Parameter
 
 IRREGULAR = (
     "This point is irregular: a state's standard deviation is near zero, or the line whose square "
@@ -19,7 +18,7 @@ IRREGULAR = (
 )
 
 
-def flags_of(model: Model, vector: np.ndarray) -> dict[str, str]:
+def flags_of(model: Model, vector: np.ndarray, uncertainty: Uncertainty) -> dict[str, str]:
     """Return a note on whatever makes an estimate valid but unusual, under a short name."""
     terms = model.terms
     means = np.nanmean(model.data.values, axis=0)
@@ -43,6 +42,17 @@ def flags_of(model: Model, vector: np.ndarray) -> dict[str, str]:
             f"Regimes {first} and {second} are all but identical, so their probabilities and "
             f"durations mean nothing. Compare the BIC with k_regimes={terms.regimes - 1}."
         )
+
+    for parameter in terms.parameters.values():
+        labels = parameter.labels()
+        # Flat directions take a Hessian to find, so they are sought only where they matter.
+        flat = [label for label in labels if parameter.flat_warning and label in uncertainty.flat]
+        if flat:
+            # A flat direction moves every coefficient a little, and the culprit most.
+            units = terms.units(np.nanstd(model.data.values, axis=0))
+            culprit = pd.Series(abs(vector / units), terms.labels)[flat].idxmax()
+            row = parameter.rows[labels.index(culprit) // parameter.regimes]
+            flags["separated"] = parameter.flat_warning.format(row=row, label=culprit)
     return flags
 
 
@@ -72,22 +82,6 @@ def _identical_regimes(
         if abs(by_regime[first] - by_regime[second]).max() < 0.02:
             return first, second
     return None
-
-
-def separation_note(
-    model: Model, params: pd.Series, parameter: Parameter, flat: Sequence[str]
-) -> str | None:
-    """Return a parameter's ``flat_warning``, if any of its labels is among the ``flat``."""
-    labels = parameter.labels()
-    flat_labels = [label for label in labels if label in flat]
-    if not flat_labels:
-        return None
-
-    # A flat direction moves every coefficient a little, and the culprit most.
-    units = model.terms.units(np.nanstd(model.data.values, axis=0))
-    culprit = abs(params / units)[flat_labels].idxmax()
-    row = parameter.rows[labels.index(culprit) // parameter.regimes]
-    return parameter.flat_warning.format(row=row, label=culprit)
 
 
 def advice_for(model: Model, cause: Cause | None) -> str:

@@ -12,13 +12,14 @@ from scipy.special import expit
 from ddms_bayes.data.observations import Data
 from ddms_bayes.errors import ConvergenceWarning, DDMSWarning, FitError, SpecError, warn
 from ddms_bayes.mle.averaged import AveragedFit
-from ddms_bayes.mle.cautions import IRREGULAR, flags_of, search_notes, separation_note
+from ddms_bayes.mle.cautions import IRREGULAR, flags_of, search_notes
 from ddms_bayes.mle.inference.duration_test import (
     DurationPart,
     DurationTest,
     duration_parts,
     duration_test,
 )
+from ddms_bayes.mle.inference.lambda_profile import Interval, LikelihoodRatio, profile_drop
 from ddms_bayes.mle.inference.tau_profile import (
     TauInterval,
     describe_tau,
@@ -26,24 +27,10 @@ from ddms_bayes.mle.inference.tau_profile import (
     tau_profile_drop,
     tau_weights,
 )
-from ddms_bayes.mle.inference.uncertainty import (
-    COVARIANCE_KINDS,
-    CovarianceKind,
-    Interval,
-    LikelihoodRatio,
-    Uncertainty,
-    profile_drop,
-)
-from ddms_bayes.mle.inference.wald import (
-    delta_interval,
-    parameter_intervals,
-    parameter_status,
-    z_tests,
-)
+from ddms_bayes.mle.inference.uncertainty import CovarianceKind, Uncertainty
 from ddms_bayes.mle.record import Provenance, read_fit, write_fit
 from ddms_bayes.mle.search.outcome import Outcome
 from ddms_bayes.mle.search.refit import Refit
-from ddms_bayes.mle.search.standardise import standardise
 from ddms_bayes.mle.summary import (
     SUMMARY_LEVEL,
     exported_regimes,
@@ -57,14 +44,7 @@ from ddms_bayes.mle.verdict.result import DurationVerdict
 from ddms_bayes.mle.verdict.screen import screen_duration
 from ddms_bayes.prediction.forecasting.forecast_state import ForecastState
 from ddms_bayes.prediction.result import Result, as_bands
-from ddms_bayes.prediction.scenario import scenario
-from ddms_bayes.prediction.spell_tables import (
-    SpellTables,
-    in_units,
-    spell_tables,
-    stacked_statistics,
-    statistics_table,
-)
+from ddms_bayes.prediction.spell_tables import in_units, stacked_statistics, statistics_table
 from ddms_bayes.prediction.summary import (
     opening_facts,
     printed_regimes,
@@ -78,7 +58,7 @@ from ddms_bayes.specification.model import Model
 from ddms_bayes.specification.spec import Spec
 from ddms_bayes.support.aliases import FilePath
 from ddms_bayes.support.interrupts import interruptible
-from ddms_bayes.support.options import Seed, check_choice, check_fraction
+from ddms_bayes.support.options import Seed, check_fraction
 from ddms_bayes.support.summary import Summary
 from ddms_bayes.terms.links import Link
 
@@ -92,10 +72,6 @@ _HOW_SET = {
     "mle": "by maximum likelihood",
     "map": "at the posterior mode",
     "fixed": "at fixed parameters",
-}
-_WHY_NOT_MLE = {
-    "map": "this is a posterior mode; model.sample() gives its uncertainty",
-    "fixed": "the parameters were fixed, not estimated",
 }
 
 
@@ -157,17 +133,10 @@ class Fit(Result):
         return self.spec, self._outcome, self._provenance
 
     def __repr__(self) -> str:
+        state = "converged" if self.converged else "fixed"
         if self.failure:
             state = "FAILED"
-        elif self.converged:
-            state = "converged"
-        else:
-            state = "fixed"
         return f"<Fit: {self.spec}; log-likelihood {self.loglik:.3f}, {state}>"
-
-    @property
-    def _is_regular_mle(self) -> bool:
-        return self.method == "mle" and self.converged and self.regular
 
     @property
     def _tau_is_estimated(self) -> bool:
@@ -224,18 +193,9 @@ class Fit(Result):
     @cached_property
     def flag_notes(self) -> dict[str, str]:
         """What each of the `flags` means."""
-        notes = {}
-        if not self.regular:
-            notes["irregular"] = IRREGULAR
+        notes = {} if self.regular else {"irregular": IRREGULAR}
         if self.method != "fixed":
-            notes |= flags_of(self._estimated, self._outcome.vector)
-        for parameter in self._terms.parameters.values():
-            # Flat directions take a Hessian to find, so they are sought only where they matter.
-            if self.method == "mle" and parameter.flat_warning:
-                flat = self._uncertainty.flat
-                note = separation_note(self._estimated, self.params, parameter, flat)
-                if note is not None:
-                    notes["separated"] = note
+            notes |= flags_of(self._estimated, self._outcome.vector, self._uncertainty)
         return notes
 
     @property
@@ -261,16 +221,7 @@ class Fit(Result):
 
     @cached_property
     def _uncertainty(self) -> Uncertainty:
-        if self.method != "mle":
-            raise FitError(f"That needs a maximum likelihood fit: {_WHY_NOT_MLE[self.method]}.")
-        problem = standardise(
-            self._terms,
-            self._estimated.data.values,
-            search=self._provenance.search,
-            held=self._held,
-            backend=self._provenance.backend,
-        )
-        return Uncertainty(problem, self._outcome)
+        return Uncertainty(self._estimated, self._outcome, self._provenance)
 
     def covariance(self, kind: CovarianceKind = "classical") -> pd.DataFrame:
         """Return the covariance of the estimates.
@@ -285,64 +236,37 @@ class Fit(Result):
         DataFrame
             NaN for a parameter that is held or on a bound, or that `stderr_note` explains.
         """
-        check_choice("kind", kind, COVARIANCE_KINDS)
-        labels = self._terms.labels
-        matrix = self._uncertainty.covariance(kind) if self.method == "mle" else None
-        return pd.DataFrame(matrix, index=labels, columns=labels, dtype=float)
-
-    def _stderr(self, kind: CovarianceKind) -> pd.Series:
-        variances = np.diag(self.covariance(kind))
-        return pd.Series(variances**0.5, self.params.index)
-
-    def _wald_stderr(self, kind: CovarianceKind) -> pd.Series:
-        """Return the standard errors that tests and intervals may use: those with no `status`."""
-        return self._stderr(kind).where(self.status == "")
+        return self._uncertainty.covariance(kind)
 
     @property
     def stderr(self) -> pd.Series:
         """Classical standard errors."""
-        return self._stderr("classical").rename("stderr")
+        return self._uncertainty.stderr("classical").rename("stderr")
 
     @property
     def robust_stderr(self) -> pd.Series:
         """Sandwich standard errors."""
-        return self._stderr("sandwich").rename("robust_stderr")
+        return self._uncertainty.stderr("sandwich").rename("robust_stderr")
 
     @property
     def stderr_note(self) -> str | None:
         """Why standard errors are missing; None if they are not."""
-        if self.method in _WHY_NOT_MLE:
-            return f"There are no standard errors, because {_WHY_NOT_MLE[self.method]}."
         return self._uncertainty.note
 
-    @cached_property
+    @property
     def status(self) -> pd.Series:
         """Why a parameter has no z-test: "held", "at a limit" or "not identified"; else empty."""
-        without_stderr = []
-        flat = []
-        if self._is_regular_mle:
-            without_stderr = list(self.params.index[self.stderr.isna()])
-            flat = self._uncertainty.flat
-        return parameter_status(
-            self._terms,
-            without_stderr=without_stderr,
-            flat=flat,
-            held=[] if self.method == "fixed" else list(self.held.index),
-            lam_unbounded=self.has_profile and np.isinf(self.lambda_interval().upper),
-        )
-
-    def _z_tests(self) -> pd.DataFrame:
-        return z_tests(self._model, self.params, self._wald_stderr("classical"))
+        return self._uncertainty.status
 
     @property
     def zvalues(self) -> pd.Series:
         """Estimates over `stderr`. NaN with a `status`, or where 0 is not inside the range."""
-        return self._z_tests()["z"]
+        return self._uncertainty.z_tests()["z"]
 
     @property
     def pvalues(self) -> pd.Series:
         """Two-sided p-values of the `zvalues`."""
-        return self._z_tests()["p-value"]
+        return self._uncertainty.z_tests()["p-value"]
 
     def conf_int(self, alpha: float = 0.05, kind: CovarianceKind = "classical") -> pd.DataFrame:
         """Return the ``lower`` and ``upper`` ends of intervals with confidence 1 − ``alpha``.
@@ -350,11 +274,7 @@ class Fit(Result):
         They come from the `covariance` of this ``kind``, and stop at a parameter's range. They are
         NaN for one with a `status`. λ's is its `lambda_interval`.
         """
-        level = 1 - check_fraction("alpha", alpha)
-        intervals = parameter_intervals(self._terms, self.params, self._wald_stderr(kind), level)
-        if self.has_profile:
-            intervals.loc["lam"] = self.lambda_interval(level)
-        return intervals
+        return self._uncertainty.intervals(1 - check_fraction("alpha", alpha), kind)
 
     def regime_table(
         self, level: float = 0.95, kind: CovarianceKind = "classical", *, at: At = None
@@ -365,7 +285,7 @@ class Fit(Result):
         `covariance` of this ``kind``. Covariates are ``at`` these values, or else at their means.
         """
         tables = self._tables_at(at)
-        ends = self._delta_interval(stacked_statistics, level, at, kind)
+        ends = self._uncertainty.delta_interval(stacked_statistics, level, at, kind)
         return statistics_table(tables, in_units(tables, ends))
 
     def stay_bands(
@@ -375,14 +295,18 @@ class Fit(Result):
 
         They come from the `covariance` of this ``kind``, and are NaN where that cannot give them.
         """
-        log_odds = self._delta_interval(lambda t: t.log_stay - t.log_leave, level, at, kind)
+        log_odds = self._uncertainty.delta_interval(
+            lambda t: t.log_stay - t.log_leave, level, at, kind
+        )
         return as_bands(expit(log_odds[1:]), partial(self._by_regime, index_name="duration"))
 
     def duration_bands(
         self, level: float = 0.95, *, at: At = None, kind: CovarianceKind = "classical"
     ) -> pd.DataFrame:
         """Return confidence bands for `expected_duration`, as `stay_bands` does."""
-        log_excess = self._delta_interval(lambda t: t.log_excess_duration, level, at, kind)
+        log_excess = self._uncertainty.delta_interval(
+            lambda t: t.log_excess_duration, level, at, kind
+        )
         with np.errstate(over="ignore"):
             return as_bands(1 + np.exp(log_excess[1:]), partial(pd.Series, index=self._regimes))
 
@@ -396,7 +320,7 @@ class Fit(Result):
     ) -> pd.DataFrame:
         """Return confidence bands for the "spells" of `spell_lengths`, as `stay_bands` does."""
         longest = check_longest(longest)
-        log_cumulative_hazard = self._delta_interval(
+        log_cumulative_hazard = self._uncertainty.delta_interval(
             lambda tables: np.log(-log_survival(tables.log_stay, longest)), level, at, kind
         )
         with np.errstate(over="ignore"):
@@ -406,42 +330,22 @@ class Fit(Result):
         survival[..., 0] = 1
         return as_bands(survival, partial(self._by_regime, index_name="length"))
 
-    def _delta_interval(
-        self,
-        statistic: Callable[[SpellTables], np.ndarray],
-        level: float,
-        at: At,
-        kind: CovarianceKind,
-    ) -> np.ndarray:
-        """Return `delta_interval` for a statistic of the tables by duration."""
-        check_choice("kind", kind, COVARIANCE_KINDS)
-        level = check_fraction("level", level)
-        values = scenario(self._estimated, at)
-        return delta_interval(
-            lambda vectors: statistic(spell_tables(self._terms, vectors, values)),
-            self._outcome.vector,
-            self._uncertainty.information if self.method == "mle" else None,
-            level,
-            sandwich=kind == "sandwich",
-        )
-
     @property
     def has_profile(self) -> bool:
         """Whether λ was estimated, at a regular maximum of the likelihood."""
-        free_labels = self._terms.index[np.isnan(self._held)]
-        return "lam" in free_labels and self._is_regular_mle
+        return self._uncertainty.has_profile
 
     def profile(self) -> pd.Series:
         """Return the highest regular log-likelihood at each of a grid of values of λ."""
-        return self._uncertainty.profile()
+        return self._uncertainty.lambda_profile.curve()
 
     def lambda_interval(self, level: float = 0.95) -> Interval:
         """Return λ's profile-likelihood interval, ``(lower, upper)``; open ends are 0 and inf."""
-        return self._uncertainty.interval(level)
+        return self._uncertainty.lambda_profile.interval(level)
 
     def lr_test(self) -> LikelihoodRatio:
         """Test the logit against this link. Returns ``(statistic, pvalue, logit_loglik)``."""
-        return self._uncertainty.likelihood_ratio()
+        return self._uncertainty.logit_test()
 
     def _tau_logliks(self) -> pd.Series:
         if not self._tau_is_estimated:
@@ -541,7 +445,8 @@ class Fit(Result):
         DurationTest
             ``statistic``, ``pvalue``, ``df``, ``null_loglik`` and ``bootstrap``.
         """
-        if self._uncertainty.information is None:
+        self._uncertainty.require_mle()
+        if not self._uncertainty.is_regular_mle:
             raise FitError("There is no test: the search did not end at a regular maximum.")
         return duration_test(
             self._estimated,
@@ -625,10 +530,10 @@ class Fit(Result):
         if self.method == "mle":
             details["Search"] = f"{self.strategy} strategy, {len(self.starts)} local search(es)"
             errors = pd.DataFrame({"std error": self.stderr, "sandwich": self.robust_stderr})
-            parameters = parameters.join(errors).join(self._z_tests())
+            parameters = parameters.join(errors).join(self._uncertainty.z_tests())
 
         findings = []
-        if self._is_regular_mle and self._duration_finding:
+        if self._uncertainty.is_regular_mle and self._duration_finding:
             findings.append(self._duration_finding)
         if self._tau_is_estimated:
             findings.append(describe_tau(self._tau_logliks(), self._terms.tau, SUMMARY_LEVEL))

@@ -22,15 +22,7 @@ Method = Literal["mle", "map", "fixed"]
 class Provenance:
     """How a fit's parameters were set. Saved files have these fields as keys.
 
-    Attributes
-    ----------
-    method : {"mle", "map", "fixed"}
-    periods : int
-        How many periods they were set from.
-    backend, strategy, search
-        As they were given to `DDMS` and to `DDMS.fit`.
-    fixed : dict
-        The values that the user held, by label.
+    ``periods`` is how many they were set from, and ``fixed`` what the user held, by label.
     """
 
     method: Method

@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from ddms_bayes.mle.inference.uncertainty import Interval, LikelihoodRatio
-from ddms_bayes.mle.inference.wald import UNIDENTIFIED
+from ddms_bayes.mle.inference.lambda_profile import Interval, LikelihoodRatio
+from ddms_bayes.mle.inference.uncertainty import UNIDENTIFIED
 from ddms_bayes.prediction.result import Result
 from ddms_bayes.prediction.summary import regimes_as_columns
 from ddms_bayes.support.formatting import format_pvalue

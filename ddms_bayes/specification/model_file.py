@@ -103,21 +103,13 @@ class ModelFile:
     @classmethod
     def from_dict(cls, content: TomlTable) -> "ModelFile":
         """Check what a file would hold, given as a dict."""
-        spec = Spec(**choices_in(content))
+        choices = choices_in(content)
+        spec = Spec(**choices)
         check_tables(content, spec)
-        return cls(
-            spec=spec,
-            params=content.get("params", {}),
-            priors=content.get("priors", {}),
-            search=as_search(content.get("search")),
-            simulation=content.get("simulation", {}),
-            study=content.get("study", {}),
-            covariates=content.get("covariates", {}),
-            fixed=content.get("fixed", {}),
-            method=content.get("method", "mle"),
-            taus=[int(tau) for tau in content.get("taus", [])],
-            composite=content.get("composite", False),
-        )
+        settings = {key: value for key, value in content.items() if key not in choices}
+        settings["search"] = as_search(content.get("search"))
+        settings["taus"] = [int(tau) for tau in content.get("taus", [])]
+        return cls(spec, **settings)
 
     # The values are DataFrames. Under that type, checkers would refuse ``**`` in the call below.
     def tables(self, *, ahead: int = 0, **columns: pd.Series) -> dict[str, Any]:

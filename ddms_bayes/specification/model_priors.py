@@ -7,7 +7,6 @@ import math
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
@@ -32,14 +31,10 @@ _PLACEHOLDER = 0.5
 def check_priors(priors: object, terms: Terms) -> dict[str, Prior]:
     """Check a user's replacements for the default priors, and return them by quantity.
 
-    Parameters
-    ----------
-    priors : mapping, "default" or None
-        Each key is a quantity, such as ``lam`` or ``sd_first``, or a group of them, such as
-        ``sd``. Each value is a table such as ``{"dist": "Gamma", "alpha": 2, "beta": 1}``, which
-        may add ``lower`` and ``upper``, or a PyMC distribution such as ``pm.Gamma.dist(2, 1)``.
-    terms : Terms
-        The model. It need not have every quantity, so that several can share their priors.
+    ``priors`` is a mapping, "default" or None. Each key is a quantity, such as ``sd_first``, or a
+    group of them, such as ``sd``. The model need not have it, so that several can share their
+    priors. Each value is a table such as ``{"dist": "Gamma", "alpha": 2, "beta": 1}``, which may
+    add ``lower`` and ``upper``, or a PyMC distribution such as ``pm.Gamma.dist(2, 1)``.
     """
     if priors is None or (isinstance(priors, str) and priors == "default"):
         return {}
@@ -113,17 +108,8 @@ class Priors:
     Quantities lie in a vector as their parameters do. Held values can rule some out, as a held
     GARCH α does a large β. The priors are then cut to what is possible, and normalised there.
 
-    Parameters
-    ----------
-    terms : Terms
-    values : (n, columns) ndarray
-        The series and its covariates, to which the defaults are scaled.
-    given : mapping, "default" or None
-        Replacements for the defaults, as `check_priors` takes them.
-    held : (size,) ndarray
-        The parameters that are held, with NaN for the rest.
-    quiet : float, optional
-        The standard deviation of a regime that is far quieter than the series.
+    The defaults are scaled to ``values``, (n, columns), and to the standard deviation of any regime
+    that is ``quiet``. ``given`` replaces some, as in `check_priors`. ``held`` is `Terms.held`.
 
     Attributes
     ----------
@@ -131,10 +117,6 @@ class Priors:
         By the name of each parameter that is not wholly held.
     replaced : list of str
         The quantities whose priors were given.
-    free : (size,) ndarray
-        Marks the entries that are estimated.
-    means : (columns,) ndarray
-        The sample mean of each column of the values.
     units : (size,) ndarray
         The value of each entry that would be 1 if every column had a standard deviation of 1.
     """
@@ -244,7 +226,7 @@ class Priors:
         if self._ignored_keys:
             notice(f"Not estimated here, so its prior is ignored: {', '.join(self._ignored_keys)}.")
 
-    def to_dict(self) -> dict[str, dict[str, Any]]:
+    def to_dict(self) -> dict[str, dict[str, object]]:
         """Return the priors by quantity, as JSON would hold them and as users give them."""
         return {
             self.terms.parameters[name].prior_name: prior.to_dict()

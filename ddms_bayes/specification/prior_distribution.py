@@ -3,7 +3,6 @@
 import inspect
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 import pymc as pm
@@ -110,7 +109,7 @@ class Prior:
         draws = pm.draw(many, random_seed=0, mode=UNCOMPILED)
         return np.log(self.contains(draws).mean(axis=0))
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> dict[str, object]:
         """Return the prior as JSON would hold it, in the form that users give."""
         table: dict[str, object] = {"dist": self.family}
         for name, value in self.arguments.items():

@@ -12,11 +12,14 @@ from ddms_bayes.mle.search.maximise import maximise, maximise_both_links
 from ddms_bayes.mle.search.paper import LAMBDA_GRID
 from ddms_bayes.mle.search.standardise import standardise
 from ddms_bayes.specification.model import Model
-from ddms_bayes.terms.assembly import terms_of
 from tests.general import random_model
 from tests.reference import BULL_BEAR, VOLATILITY, central_differences
 
 FEW = {"starts": 20}
+
+
+def problem_of(model):
+    return standardise(model, model.terms.unidentified, dd.Search())
 
 
 def assert_regular_maximum(fit):
@@ -140,7 +143,7 @@ def test_the_estimate_is_find_maps_and_bulk_work_gets_the_same(sp500, monkeypatc
     box = options["bounds"]
     assert np.isfinite(box if strategy == "thorough" else [box.lb, box.ub]).all()
     found = {value.name: found[value.name] for value in options["model"].value_vars}
-    problem = standardise(terms_of(spec), sp500.to_numpy(), dd.Search())
+    problem = problem_of(Model.checked(spec, sp500))
     density = options["model"].compile_logp(jacobian=False, **options["compile_kwargs"])
     assert problem.log_jacobian + density(found) == pytest.approx(fit.loglik)
     model, rng = Model.checked(spec, sp500), np.random.default_rng(0)
@@ -225,7 +228,7 @@ def test_initial_values_are_tried(sp500, sp500_fit):
 def test_search_coordinates_invert_and_have_exact_gradients(seed):
     spec, _, y, covariates = random_model(seed, n=150)
     model = dd.DDMS(y, spec=spec, **covariates)._model
-    space = standardise(model.terms, model.data.values, dd.Search()).space
+    space = problem_of(model).space
     point = space.random_points(np.random.default_rng(0), 1)
     np.testing.assert_allclose(space.to_points(space.to_vectors(point)), point)
     numeric = central_differences(lambda x: space.loglik(x)[0][0], point)
@@ -234,8 +237,7 @@ def test_search_coordinates_invert_and_have_exact_gradients(seed):
 
 def test_the_ranking_crosses_the_same_random_vectors_with_a_grid_of_lambda(sp500):
     general, logit = (
-        standardise(terms_of(dd.Spec(link=link)), sp500.to_numpy(), dd.Search())
-        for link in ("aranda-ordaz", "logit")
+        problem_of(Model.checked(dd.Spec(link=link), sp500)) for link in ("aranda-ordaz", "logit")
     )
     drawn = general.space.random_points(np.random.default_rng(0), 100)
     np.testing.assert_array_equal(drawn, logit.space.random_points(np.random.default_rng(0), 100))

@@ -63,21 +63,18 @@ class ObservedInformation:
         self._root = directions[:, determined] / np.sqrt(eigenvalues[determined])
         self._flat_root = directions[:, ~determined] / np.sqrt(flat_eigenvalues)
 
-    def covariance(self, *, sandwich: bool, of: RowFunction | None = None) -> np.ndarray:
-        """Return the covariance of the user's parameters, or ``of`` a function of them.
-
-        It is NaN for whatever is held, on a bound, or not determined.
-        """
-        root, unknown = self._covariance_root(sandwich, of)
+    def covariance(self, sandwich: bool) -> np.ndarray:
+        """Return that of the user's parameters: NaN for any held, on a bound, or not determined."""
+        root, unknown = self._covariance_root(sandwich)
         return np.where(unknown | unknown[:, None], np.nan, root @ root.T)
 
-    def stderr(self, *, sandwich: bool, of: RowFunction) -> np.ndarray:
-        """Return the roots of the diagonal of `covariance`, without building the whole of it."""
+    def stderr(self, sandwich: bool, of: RowFunction) -> np.ndarray:
+        """Return the standard errors ``of`` a function of the user's parameters, flattened."""
         root, unknown = self._covariance_root(sandwich, of)
         return np.where(unknown, np.nan, np.linalg.norm(root, axis=1))
 
     def _covariance_root(
-        self, sandwich: bool, of: RowFunction | None
+        self, sandwich: bool, of: RowFunction | None = None
     ) -> tuple[np.ndarray, np.ndarray]:
         """Return R, where the covariance is R R', and a mask of the quantities that have none."""
         jacobian = self._jacobian(of)
@@ -116,7 +113,7 @@ class ObservedInformation:
 
         def quantities(points: np.ndarray) -> np.ndarray:
             vectors = self._problem.to_user(self._problem.space.to_vectors(points))
-            return vectors if of is None else of(vectors)
+            return vectors if of is None else of(vectors).reshape(len(vectors), -1)
 
         return self._differentiate(quantities)
 

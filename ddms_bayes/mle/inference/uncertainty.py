@@ -1,132 +1,85 @@
-"""How sure a maximum likelihood fit is: standard errors, and the profile of λ."""
+"""How sure a fit is: standard errors, and Wald intervals and tests where their theory holds."""
 
+from collections.abc import Callable
 from functools import cached_property
-from typing import Literal, NamedTuple
+from typing import Literal, get_args
 
 import numpy as np
 import pandas as pd
-from scipy.optimize import brentq
-from scipy.special import chdtrc, chdtri
+from scipy.special import ndtr, ndtri
 
 from ddms_bayes.errors import FitError, SpecError
 from ddms_bayes.mle.inference.covariance import ObservedInformation
-from ddms_bayes.mle.search.continuation import Continuation
-from ddms_bayes.mle.search.local_search import given_starts
+from ddms_bayes.mle.inference.duration_test import duration_slopes
+from ddms_bayes.mle.inference.lambda_profile import (
+    LambdaProfile,
+    LikelihoodRatio,
+    profile_drop,  # noqa: F401  # FORWARD
+)
+from ddms_bayes.mle.record import Provenance
 from ddms_bayes.mle.search.outcome import Outcome
-from ddms_bayes.mle.search.space import LOGIT_LAM
-from ddms_bayes.mle.search.standardise import StandardisedProblem
+from ddms_bayes.mle.search.standardise import StandardisedProblem, standardise
+from ddms_bayes.prediction.scenario import scenario
+from ddms_bayes.prediction.spell_tables import SpellTables, spell_tables
+from ddms_bayes.regimes.result import At
+from ddms_bayes.specification.model import Model
 from ddms_bayes.support.interrupts import interruptible
 from ddms_bayes.support.options import check_choice, check_fraction
-from ddms_bayes.terms.transitions import LARGEST_LAM, SMALLEST_LAM, lam_coordinate
 
 CovarianceKind = Literal["classical", "sandwich"]
-COVARIANCE_KINDS = ("classical", "sandwich")
+UNIDENTIFIED = "not identified"
 
-# Roughly even in log λ, and closest together around the logit, which is on it.
-_GRID = (0.01, 0.03, 0.1, 0.2, 0.35, 0.6, 1.0, 1.6, 2.5, 4.0, 6.0, 10.0, 16.0, 25.0, 50.0)
-
-
-class Interval(NamedTuple):
-    """A confidence interval. An end that the data leave open is 0 or infinity."""
-
-    lower: float
-    upper: float
-
-
-class LikelihoodRatio(NamedTuple):
-    """A test of the logit link, λ = 1: chi-squared with one degree of freedom."""
-
-    statistic: float
-    pvalue: float
-    logit_loglik: float
-
-
-class LambdaProfile:
-    """The best regular maximum at each λ of a grid, and at any other on demand.
-
-    ``maxima``, (count, size), are starts at every λ: the user's parameters at known maxima, with
-    the estimate first.
-    """
-
-    def __init__(self, problem: StandardisedProblem, maxima: np.ndarray) -> None:
-        space = problem.space
-        self._log_jacobian = problem.log_jacobian
-        self._known_starts = given_starts(space, problem.points_from_user(maxima))
-        self._maxima = Continuation(space, "lam")
-
-        estimate = float(maxima[0][space.is_lam][0])
-        grid = (SMALLEST_LAM, *_GRID, LARGEST_LAM)
-        others = [lam for lam in grid if not np.isclose(lam, estimate, rtol=1e-3, atol=1e-7)]
-        self._grid = sorted([*others, estimate])
-        self._maxima.follow(self._grid, dict.fromkeys(self._grid, self._known_starts))
-
-    def loglik(self, lam: float) -> float:
-        """Return the profile log-likelihood; NaN where no search ends at a regular point."""
-        if lam not in self._maxima.best:
-            position = lam_coordinate(lam)
-            nearest = sorted(self._grid, key=lambda other: abs(lam_coordinate(other) - position))
-            self._maxima.search({lam: self._maxima.starts_from(nearest[:3]) or self._known_starts})
-        best = self._maxima.best[lam]
-        return np.nan if best is None else best.loglik + self._log_jacobian
-
-    def curve(self) -> pd.Series:
-        """Return the profile on a grid of λ that includes the estimate."""
-        logliks = [self.loglik(lam) for lam in self._grid]
-        return pd.Series(logliks, pd.Index(self._grid, name="lam"), name="loglik")
-
-    def interval(self, drop: float) -> Interval:
-        """Return the least and the greatest λ whose profile is within ``drop`` of the highest.
-
-        An end that the data do not bound, within λ's range, is 0 or infinity.
-        """
-        lams = self._grid
-        logliks = self.curve().to_numpy()
-        cutoff = np.nanmax(logliks) - drop
-
-        # A λ with no regular maximum has not been ruled out, so NaN counts as above the cut-off.
-        def excess(lam: float) -> float:
-            return float(np.nan_to_num(self.loglik(lam) - cutoff, nan=drop))
-
-        def end_between(inside: float, outside: float) -> float:
-            # That is more figures than a summary shows.
-            return float(brentq(excess, inside, outside, xtol=1e-6, rtol=1e-4))
-
-        ruled_out = logliks < cutoff
-        first, last = np.flatnonzero(~ruled_out)[[0, -1]]
-        lower = end_between(lams[first], lams[first - 1]) if first > 0 else 0.0
-        upper = end_between(lams[last], lams[last + 1]) if last + 1 < len(lams) else np.inf
-        return Interval(lower, upper)
+_WHY_NOT_MLE = {
+    "map": "this is a posterior mode; model.sample() gives its uncertainty",
+    "fixed": "the parameters were fixed, not estimated",
+}
 
 
 class Uncertainty:
-    """The shape of the likelihood around a search's outcome, worked out as it is asked for."""
+    """The shape of the likelihood around a fit's parameters, worked out as it is asked for.
 
-    def __init__(self, problem: StandardisedProblem, outcome: Outcome) -> None:
-        self._problem = problem
+    ``model`` has only the periods that they were set from. Unless they are a regular maximum of the
+    likelihood, the standard errors and all that follows from them are NaN.
+    """
+
+    def __init__(self, model: Model, outcome: Outcome, provenance: Provenance) -> None:
+        self._model = model
         self._outcome = outcome
-        self._at_regular_maximum = outcome.regular and not outcome.failure
+        self._provenance = provenance
+        self._terms = model.terms
+        self._held = model.terms.held(provenance.fixed)
+        self._lower, self._upper = np.transpose([entry.range for entry in model.terms.entries])
+
+        self.is_regular_mle = provenance.method == "mle" and outcome.regular and not outcome.failure
+        self.has_profile = self.is_regular_mle and "lam" in model.terms.index[np.isnan(self._held)]
+
+    def require_mle(self) -> None:
+        """Refuse parameters that were set in any other way than by maximum likelihood."""
+        if why := _WHY_NOT_MLE.get(self._provenance.method):
+            raise FitError(f"That needs a maximum likelihood fit: {why}.")
 
     @cached_property
-    def information(self) -> ObservedInformation | None:
-        """The observed information at the estimate, if that is a regular maximum."""
-        if not self._at_regular_maximum:
-            return None
+    def _problem(self) -> StandardisedProblem:
+        self.require_mle()
+        return standardise(self._model, self._held, self._provenance.search)
+
+    @cached_property
+    def _information(self) -> ObservedInformation:
         return ObservedInformation(self._problem, self._outcome.vector)
 
     @cached_property
     def flat(self) -> list[str]:
         """The labels of the parameters that the data do not determine."""
-        if self.information is None:
-            return []
-        return list(self._problem.user_terms.index[self.information.flat])
+        return list(self._terms.index[self._information.flat]) if self.is_regular_mle else []
 
     @property
     def note(self) -> str | None:
         """Why some standard errors are missing, beside those of values held or on a bound."""
-        if self.information is None:
-            return (
-                "There are no standard errors, because the search did not end at a regular maximum."
+        if not self.is_regular_mle:
+            why = _WHY_NOT_MLE.get(
+                self._provenance.method, "the search did not end at a regular maximum"
             )
+            return f"There are no standard errors, because {why}."
         if not self.flat:
             return None
         return (
@@ -136,51 +89,99 @@ class Uncertainty:
             "other parameters of the transitions. The remaining errors hold."
         )
 
-    def covariance(self, kind: CovarianceKind) -> np.ndarray | None:
-        """Return the estimate's covariance, or None if it is no regular maximum."""
-        check_choice("kind", kind, COVARIANCE_KINDS)
-        if self.information is None:
-            return None
-        return self.information.covariance(sandwich=kind == "sandwich")
+    def covariance(self, kind: CovarianceKind) -> pd.DataFrame:
+        """Return `Fit.covariance`."""
+        sandwich = _is_sandwich(kind)
+        labels = self._terms.labels
+        matrix = self._information.covariance(sandwich) if self.is_regular_mle else None
+        return pd.DataFrame(matrix, index=labels, columns=labels, dtype=float)
+
+    def stderr(self, kind: CovarianceKind) -> pd.Series:
+        """Return the roots of the diagonal of `covariance`."""
+        return pd.Series(np.diag(self.covariance(kind)) ** 0.5, self._terms.labels)
+
+    @cached_property
+    def status(self) -> pd.Series:
+        """Why each parameter has no Wald interval, or "". The later reason prevails."""
+        status = pd.Series("", self._terms.labels, name="status")
+        if self.is_regular_mle:
+            status[self.stderr("classical").isna()] = "at a limit"
+            status[self.flat] = UNIDENTIFIED
+        if self.has_profile and np.isinf(self.lambda_profile.interval(0.95).upper):
+            # The predictor's coefficients grow with λ, so they have no more of a limit than it has.
+            status[self._terms.of_part("transitions") & np.isinf(self._upper)] = UNIDENTIFIED
+        if self._provenance.method != "fixed":
+            status[~np.isnan(self._held)] = "held"
+        return status
+
+    def z_tests(self) -> pd.DataFrame:
+        """Test each parameter against 0, unless 0 is at or beyond the end of its range."""
+        # The root of a standard deviation may be negative, but a regime cannot do without one.
+        is_sd = np.array([parameter.role == "sd" for parameter in self._terms.entries])
+        indispensable = is_sd & ~duration_slopes(self._model)
+        testable = (self._lower < 0) & (self._upper > 0) & ~indispensable
+
+        z = (self._outcome.vector / self.stderr("classical")).where(testable & (self.status == ""))
+        return pd.DataFrame({"z": z, "p-value": 2 * ndtr(-abs(z))})
+
+    def intervals(self, level: float, kind: CovarianceKind) -> pd.DataFrame:
+        """Return Wald intervals, cut to the parameters' ranges, and λ's profile interval."""
+        half_width = ndtri(0.5 + level / 2) * self.stderr(kind).where(self.status == "")
+        lower = (self._outcome.vector - half_width).clip(lower=self._lower)
+        upper = (self._outcome.vector + half_width).clip(upper=self._upper)
+        intervals = pd.DataFrame({"lower": lower, "upper": upper})
+        if self.has_profile:
+            intervals.loc["lam"] = self.lambda_profile.interval(level)
+        return intervals
+
+    def delta_interval(
+        self,
+        statistic: Callable[[SpellTables], np.ndarray],
+        level: float,
+        at: At,
+        kind: CovarianceKind,
+    ) -> np.ndarray:
+        """Return a statistic's estimate and the ends of its interval by the delta method, (3, ...).
+
+        ``statistic`` gives an array for each vector's tables, on a scale that has no bounds. Each
+        interval holds on its own, and not for all at once.
+        """
+        sandwich = _is_sandwich(kind)
+        level = check_fraction("level", level)
+        values = scenario(self._model, at)
+
+        def of_vectors(vectors: np.ndarray) -> np.ndarray:
+            return statistic(spell_tables(self._terms, vectors, values))
+
+        information = self._information if self.is_regular_mle else None
+        with np.errstate(all="ignore"):
+            (estimate,) = of_vectors(self._outcome.vector[None])
+            stderr = np.full(estimate.size, np.nan)
+            if information is not None:
+                stderr = information.stderr(sandwich, of_vectors)
+            half_width = ndtri(0.5 + level / 2) * stderr.reshape(estimate.shape)
+            return np.stack([estimate, estimate - half_width, estimate + half_width])
 
     @cached_property
     @interruptible()
-    def _profile(self) -> LambdaProfile:
+    def lambda_profile(self) -> LambdaProfile:
+        """The profile likelihood of λ, if it `has_profile`. Otherwise an error says why not."""
         if self._problem.space.lam is not None:
             raise SpecError(
                 "λ is not estimated in this model. That needs a parametric link, such as "
                 "'aranda-ordaz', and tau of at least 3."
             )
-        if not self._at_regular_maximum:
+        if not self.is_regular_mle:
             raise FitError("λ has no profile: the search did not end at a regular maximum.")
+        return LambdaProfile(self._problem, self._outcome)
 
-        # The profile starts from the estimate, the next three maxima, and each link's best.
-        outcome = self._outcome
-        other_maxima = outcome.maxima.iloc[1:4]
-        searches = outcome.starts.sort_values("loglik", ascending=False)
-        best_by_link = searches[searches["status"] == "maximum"].groupby("link").head(1)
-        others = pd.concat([other_maxima, best_by_link])[self._problem.user_terms.labels]
-        return LambdaProfile(self._problem, np.vstack([outcome.vector, others]))
-
-    def profile(self) -> pd.Series:
-        """Return the profile log-likelihood on a grid of λ."""
-        return self._profile.curve()
-
-    def interval(self, level: float) -> Interval:
-        """Return the profile-likelihood interval for λ."""
-        return self._profile.interval(profile_drop(level))
-
-    def likelihood_ratio(self) -> LikelihoodRatio:
-        """Test λ = 1 against the estimate."""
+    def logit_test(self) -> LikelihoodRatio:
+        """Return `Fit.lr_test`."""
         if not self._problem.space.nests_logit:
             raise SpecError("The test against the logit needs the Aranda-Ordaz link.")
-        best_loglik = self.profile().max()
-        logit_loglik = self._profile.loglik(LOGIT_LAM)
-        statistic = float(np.maximum(2 * (best_loglik - logit_loglik), 0.0))
-        return LikelihoodRatio(statistic, float(chdtrc(1, statistic)), logit_loglik)
+        return self.lambda_profile.logit_test()
 
 
-def profile_drop(level: float) -> float:
-    """Return how far the profile falls at the ends of an interval: half a χ²(1) quantile."""
-    alpha = 1 - check_fraction("level", level)
-    return float(chdtri(1, alpha)) / 2
+def _is_sandwich(kind: CovarianceKind) -> bool:
+    check_choice("kind", kind, get_args(CovarianceKind))
+    return kind == "sandwich"

@@ -6,7 +6,8 @@ from typing import Literal
 
 import numpy as np
 
-from ddms_bayes.mle.search.local_search import Attempt, Start, explore, refine, starts_at
+from ddms_bayes.mle.search.bfgs import ROUGH
+from ddms_bayes.mle.search.local_search import Attempt, Start, climb, refine, starts_at
 from ddms_bayes.mle.search.space import SearchSpace
 from ddms_bayes.support.maxima import SAME_LOGLIK
 from ddms_bayes.support.threads import one_thread
@@ -16,11 +17,7 @@ class Continuation:
     """The best regular maximum that is known at each value of a parameter.
 
     A maximum at one value is a good start at the next, so whatever is found is passed on.
-
-    Attributes
-    ----------
-    best : dict
-        For each value that has been searched, its best regular end; None where there is none.
+    ``best`` has that end for each value that has been searched, or None where there is none.
     """
 
     def __init__(self, space: SearchSpace, parameter: Literal["lam", "tau"]) -> None:
@@ -68,7 +65,7 @@ class Continuation:
         before = {value: self.loglik(value) for value in starts_by_value}
         ends_by_value: dict[float, list[Attempt]] = {value: [] for value in starts_by_value}
         with one_thread():
-            for value, end in zip(values, explore(space, starts, lams), strict=True):
+            for value, end in zip(values, climb(space, starts, lams, ROUGH), strict=True):
                 ends_by_value[value].append(end)
             while promising := self._most_promising(ends_by_value):
                 refine(space, list(promising.values()))

@@ -1,7 +1,7 @@
 """Local searches of the likelihood, and the record of how each one ended.
 
-A search has two phases. `explore` runs it roughly, which is cheap enough for hundreds of starts.
-`refine` takes the few that look best on to full precision.
+A search has two phases. It first `climb`s roughly, which is cheap enough for hundreds of starts.
+Then `refine` takes the few that look best on to full precision.
 """
 
 from collections.abc import Iterable, Sequence
@@ -10,7 +10,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from ddms_bayes.mle.search.bfgs import FINE, ROUGH, EarlyStop, StoppingRule, damped_bfgs
+from ddms_bayes.mle.search.bfgs import FINE, EarlyStop, StoppingRule, damped_bfgs
 from ddms_bayes.mle.search.space import SearchSpace
 from ddms_bayes.support.maxima import group_maxima
 
@@ -109,64 +109,18 @@ def best_distinct(attempts: Sequence[Attempt], count: int = KEPT_MAXIMA) -> list
     return [attempts[group[0]] for group in groups[:count]]
 
 
-def explore(
+def climb(
     space: SearchSpace,
-    starts: Sequence[Start],
+    starts: Sequence[Start | Attempt],
     lams: Sequence[float | None],
+    rule: StoppingRule,
+    information: np.ndarray | None = None,
     stop: EarlyStop | None = None,
 ) -> list[Attempt]:
-    """Search roughly from each start, with λ held at its entry of ``lams`` unless that is None."""
-    return _climb(space, starts, lams, ROUGH, stop=stop)
+    """Search from each start, with λ held at its entry of ``lams`` unless that is None.
 
-
-def refine(space: SearchSpace, attempts: Sequence[Attempt]) -> None:
-    """Take rough searches on to full precision, and update each attempt in place.
-
-    The likelihood may rise for ever as a stay probability nears 0 or 1. The search then ends where
-    the rise has flattened out, which is the supremum to within the tolerance.
+    An end with nothing against it is "not refined".
     """
-    # A search that needs more evaluations than this has stalled, and does better to start afresh.
-    rule = FINE._replace(maxfun=10 * space.terms.size)
-    _resume(space, attempts, rule, np.array([attempt.information for attempt in attempts]))
-
-    # It may have been stalled by its own estimate of the information, or by a regime that has grown
-    # quiet. So it gets one more run, with both worked out anew.
-    stalled = [attempt for attempt in attempts if attempt.status == "not optimal"]
-    if stalled:
-        regime_sds = space.regime_sd_or_usual(np.array([attempt.point for attempt in stalled]))
-        for attempt, regime_sd in zip(stalled, regime_sds, strict=True):
-            attempt.regime_sd = regime_sd
-        _resume(space, stalled, FINE)
-
-
-def _resume(
-    space: SearchSpace,
-    attempts: Sequence[Attempt],
-    rule: StoppingRule,
-    information: np.ndarray | None = None,
-) -> None:
-    """Search on from each attempt's end, judge the new end, and write it over the attempt."""
-    starts = [Start(attempt.point, attempt.origin, attempt.regime_sd) for attempt in attempts]
-    ends = _climb(space, starts, [attempt.lam for attempt in attempts], rule, information)
-    regular = space.regular(np.array([end.point for end in ends]))
-
-    for attempt, end, is_regular in zip(attempts, ends, regular, strict=True):
-        if end.status == "not refined":
-            converged: Status = "maximum" if end.gradient_norm <= space.gtol else "not optimal"
-            end.status = converged if is_regular else "irregular"
-        end.evaluations += attempt.evaluations
-        vars(attempt).update(vars(end))
-
-
-def _climb(
-    space: SearchSpace,
-    starts: Sequence[Start],
-    lams: Sequence[float | None],
-    rule: StoppingRule,
-    information: np.ndarray | None = None,
-    stop: EarlyStop | None = None,
-) -> list[Attempt]:
-    """Run the optimiser from every start. An end with nothing against it is "not refined"."""
     regime_sds = np.array([start.regime_sd for start in starts])
     points = np.array([start.point for start in starts])
 
@@ -209,3 +163,41 @@ def _climb(
         )
         for k, start in enumerate(starts)
     ]
+
+
+def refine(space: SearchSpace, attempts: Sequence[Attempt]) -> None:
+    """Take rough searches on to full precision, and update each attempt in place.
+
+    The likelihood may rise for ever as a stay probability nears 0 or 1. The search then ends where
+    the rise has flattened out, which is the supremum to within the tolerance.
+    """
+    # A search that needs more evaluations than this has stalled, and does better to start afresh.
+    rule = FINE._replace(maxfun=10 * space.terms.size)
+    _resume(space, attempts, rule, np.array([attempt.information for attempt in attempts]))
+
+    # It may have been stalled by its own estimate of the information, or by a regime that has grown
+    # quiet. So it gets one more run, with both worked out anew.
+    stalled = [attempt for attempt in attempts if attempt.status == "not optimal"]
+    if stalled:
+        regime_sds = space.regime_sd_or_usual(np.array([attempt.point for attempt in stalled]))
+        for attempt, regime_sd in zip(stalled, regime_sds, strict=True):
+            attempt.regime_sd = regime_sd
+        _resume(space, stalled, FINE)
+
+
+def _resume(
+    space: SearchSpace,
+    attempts: Sequence[Attempt],
+    rule: StoppingRule,
+    information: np.ndarray | None = None,
+) -> None:
+    """Search on from each attempt's end, judge the new end, and write it over the attempt."""
+    ends = climb(space, attempts, [attempt.lam for attempt in attempts], rule, information)
+    regular = space.regular(np.array([end.point for end in ends]))
+
+    for attempt, end, is_regular in zip(attempts, ends, regular, strict=True):
+        if end.status == "not refined":
+            converged: Status = "maximum" if end.gradient_norm <= space.gtol else "not optimal"
+            end.status = converged if is_regular else "irregular"
+        end.evaluations += attempt.evaluations
+        vars(attempt).update(vars(end))

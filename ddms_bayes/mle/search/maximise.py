@@ -46,8 +46,7 @@ def maximise(
     advance : callable
         Receives each share of the work as it is done.
     """
-    held = model.terms.held(fixed)
-    problem = standardise(model.terms, model.data.values, search, held, model.backend)
+    problem = standardise(model, model.terms.held(fixed), search)
     space = problem.space
     with one_thread():
         given = problem.points_from_user(np.array(initial))
@@ -117,7 +116,7 @@ def maximise_both_links(
     """
     data = Data(pd.Series(values))
     models = {link: Model(spec.replace(link=link), data) for link in ("logit", "aranda-ordaz")}
-    logit, general = (standardise(model.terms, values, search) for model in models.values())
+    logit, general = (standardise(m, m.terms.unidentified, search) for m in models.values())
     if strategy == "paper" or general.space.lam is not None:
         return {
             link: maximise(

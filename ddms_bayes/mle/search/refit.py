@@ -71,7 +71,7 @@ def refit(
     """
     terms = model.terms
     fixed = {label: value for label, value in fixed.items() if label in terms.labels}
-    problem = standardise(terms, model.data.values, search, model.held(fixed), model.backend)
+    problem = standardise(model, model.held(fixed), search)
     space = problem.space
     if not isinstance(near, np.ndarray):
         examples = pd.Series(terms.parse(terms.examples()), terms.labels)

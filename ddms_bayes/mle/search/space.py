@@ -60,12 +60,8 @@ class SearchSpace:
         Marks τ, if the model estimates it. No local search moves it: each keeps its start's.
     tau_range : (int, int)
         The τ that starts may have. It may be narrowed from the model's own.
-    n_obs : int
-        The number of observations in the likelihood.
     gtol : float
         The largest projected gradient of the log-likelihood that counts as zero.
-    means : (columns,) ndarray
-        The means of ``values``.
     usual_regime_sd, usual_step_scale : ndarray
         The `regime_sd`, (regimes,), and the `step_scale`, (size,), where no regime is quiet.
     loglik : callable
@@ -122,14 +118,8 @@ class SearchSpace:
     def _least_squares(self) -> tuple[np.ndarray, float, float]:
         """Fit each term in turn to the residuals that those before it leave.
 
-        Returns
-        -------
-        centre : (size,) ndarray
-            The point around which random starts are drawn.
-        residual_sd : float
-            The root mean square of the last residuals.
-        mean_scale : float
-            The same before any AR terms, which is the scale of the mean's parameters.
+        Returns the point around which random starts are drawn; the root mean square of the last
+        residuals; and the same before any AR terms, which is the scale of the mean's parameters.
         """
         terms = self.terms
         is_level = np.array([parameter.role == "level" for parameter in terms.entries])
@@ -262,7 +252,6 @@ class SearchSpace:
 
         loglik, _ = self.loglik(points, exact=False)
         loglik = np.nan_to_num(loglik, nan=-np.inf, neginf=-np.inf)
-
         shape = (len(candidates), len(lams))
         return points.reshape(*shape, -1), loglik.reshape(shape)
 

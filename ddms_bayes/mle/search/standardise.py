@@ -8,6 +8,7 @@ from ddms_bayes.data.covariates import column_scales
 from ddms_bayes.data.series import require_estimable
 from ddms_bayes.filtering.op import Backend
 from ddms_bayes.mle.search.space import CLOGLOG_LAM, LOGIT_LAM, SearchSpace
+from ddms_bayes.specification.model import Model
 from ddms_bayes.specification.search import Search
 from ddms_bayes.terms.assembly import Terms, terms_of
 
@@ -18,14 +19,10 @@ class StandardisedProblem:
     Two things change on the way. The series and its covariates are divided by their sizes, so that
     the estimate does not depend on their units. And the logit and the cloglog become the
     Aranda-Ordaz link with λ held, so that a point found under one link can be a start under
-    another. The search sees only ``space``, and knows of neither change. The arguments are those of
-    `SearchSpace`, in the user's units.
+    another. The search sees only ``space``, and knows of neither change.
 
-    Attributes
-    ----------
-    space : SearchSpace
-    log_jacobian : float
-        Add this to a log-likelihood in ``space`` to get the user's.
+    The arguments are those of `SearchSpace`, in the user's units. A log-likelihood in ``space``
+    plus ``log_jacobian`` is the user's.
     """
 
     def __init__(
@@ -76,21 +73,9 @@ class StandardisedProblem:
         return vectors / self._units
 
 
-def standardise(
-    terms: Terms,
-    values: np.ndarray,
-    search: Search,
-    held: np.ndarray | None = None,
-    backend: Backend = "numba",
-) -> StandardisedProblem:
-    """Return the problem of estimating a model, if the series is long enough for it.
-
-    ``values`` may be the series alone. By default only unidentified parameters are ``held``.
-    """
-    if held is None:
-        held = terms.unidentified
-    values = np.c_[values]
-
+def standardise(model: Model, held: np.ndarray, search: Search) -> StandardisedProblem:
+    """Return the problem of estimating a model, if the series is long enough for it."""
+    values = model.data.values
     # Three observations for each parameter is a rule of thumb.
-    require_estimable(values[:, 0], 3 * int(np.isnan(held).sum()) + terms.order)
-    return StandardisedProblem(terms, values, held, search, backend)
+    require_estimable(values[:, 0], 3 * int(np.isnan(held).sum()) + model.terms.order)
+    return StandardisedProblem(model.terms, values, held, search, model.backend)

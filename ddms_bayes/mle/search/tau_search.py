@@ -48,8 +48,7 @@ class _Band:
         # The range always begins at 1, so that every search shares the band's translated graph.
         model = model.with_choices(tau="auto", tau_range=(1, highest))
         model.check()
-        held = model.held(fixed)
-        self.problem = standardise(model.terms, model.data.values, search, held, model.backend)
+        self.problem = standardise(model, model.held(fixed), search)
         self.space = self.problem.space
         self.space.tau_range = (lowest, highest)
 

@@ -18,7 +18,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from ddms_bayes.mle.search.bfgs import BatchSearch, EarlyStop
+from ddms_bayes.mle.search.bfgs import ROUGH, BatchSearch, EarlyStop
 from ddms_bayes.mle.search.local_search import (
     KEPT_MAXIMA,
     RANKED_ORIGIN,
@@ -26,7 +26,7 @@ from ddms_bayes.mle.search.local_search import (
     Start,
     Status,
     best_distinct,
-    explore,
+    climb,
     refine,
     starts_at,
 )
@@ -67,7 +67,7 @@ class Stage:
             if not starts:
                 return
             lams = [self.lam] * len(starts)
-            ends = explore(self.space, starts, lams, stop=self._repeat_test())
+            ends = climb(self.space, starts, lams, ROUGH, stop=self._repeat_test())
             self.attempts += ends
 
             irregular = [end for end in ends if end.status == "irregular"]

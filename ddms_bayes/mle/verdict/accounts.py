@@ -29,12 +29,7 @@ class Accounts:
     regime are then tried in turn, and each is kept if it lowers the BIC. What the model or the
     series does not allow is passed over, as a GARCH factor is where values are missing.
 
-    Attributes
-    ----------
-    fits : list of Refit
-        Every account so far.
-    best : Refit
-        The best account so far, of those to which durations could be added.
+    ``fits`` has every account so far, and ``best`` is the best to which durations could be added.
     """
 
     def __init__(

@@ -84,8 +84,8 @@ def bootstrap_verdict(
 
     parts: tuple[DurationPart, ...] = ()
     if matters:
-        parts = _parts_that_change(alternative, search, rng)
         possible = duration_parts(alternative.model, alternative.fixed)
+        parts = _parts_that_change(alternative, possible, search, rng)
         sentence = matters_sentence(null.model.spec, evidence, parts, possible)
     elif better_account is not None and pvalue <= TEST_SIZE:
         best_without = better_account.model.spec
@@ -104,10 +104,9 @@ def bootstrap_verdict(
 
 
 def _parts_that_change(
-    whole: Refit, search: Search, rng: np.random.Generator
+    whole: Refit, possible: tuple[DurationPart, ...], search: Search, rng: np.random.Generator
 ) -> tuple[DurationPart, ...]:
-    """Return the parts whose slopes the model cannot do without."""
-    possible = duration_parts(whole.model, whole.fixed)
+    """Return those of the ``possible`` parts whose slopes the model cannot do without."""
     if len(possible) == 1:
         return possible
 
