@@ -15,8 +15,6 @@ from ddms_bayes.support.aliases import FilePath
 from ddms_bayes.support.storage import dataset_to_table, table_to_dataset, write_tree
 from ddms_bayes.terms.links import Link
 
-Method = Literal["mle", "map", "fixed"]
-
 
 @dataclass(frozen=True)
 class Provenance:
@@ -25,7 +23,7 @@ class Provenance:
     ``periods`` is how many they were set from, and ``fixed`` what the user held, by label.
     """
 
-    method: Method
+    method: Literal["mle", "map", "fixed"]
     periods: int
     backend: Backend = "numba"
     strategy: Strategy | None = None

@@ -22,7 +22,7 @@ from ddms_bayes.specification.toml import (
     TomlTable,
     check_tables,
     choices_in,
-    naming_file,
+    naming_errors,
     read_toml,
 )
 from ddms_bayes.support.aliases import FilePath
@@ -92,7 +92,7 @@ class ModelFile:
 
         An unknown key or a wrong type gets an error that names it.
         """
-        with naming_file(path):
+        with naming_errors(f"Model file {path}"):
             return replace(cls.from_dict(read_toml(path)), name=Path(path).stem)
 
     @staticmethod

@@ -136,8 +136,7 @@ class Priors:
         self.means = np.nanmean(values, axis=0)
         sds = column_scales(values)
         self.units = terms.units(sds)
-        self._sd = sds[0]
-        self._quiet_sd = min(quiet, self._sd)
+        self._quiet_sd = min(quiet, sds[0])
 
         replacements = check_priors(given, terms)
         self.by_parameter: dict[str, Prior] = {}
@@ -151,22 +150,17 @@ class Priors:
                 self.by_parameter[name] = replacements[parameter.prior_name]
                 self.replaced.append(parameter.prior_name)
             else:
-                self.by_parameter[name] = self._default_prior(parameter)
+                unit = self.units[terms.slices[name]].reshape(parameter.shown_shape)
+                series = SeriesSummary(
+                    mean=self.means[0], sd=sds[0], quiet_sd=self._quiet_sd, parameter_unit=unit
+                )
+                default = parameter.quantity.default_prior(series)
+                self.by_parameter[name] = parse_prior("", parameter, default, trusted=True)
 
         self._cut_to_held_values()
 
         given_keys = list(given) if isinstance(given, Mapping) else []
         self._ignored_keys = [key for key in given_keys if key not in used_keys]
-
-    def _default_prior(self, parameter: Parameter) -> Prior:
-        units = self.units[self.terms.slices[parameter.name]]
-        series = SeriesSummary(
-            mean=self.means[0],
-            sd=self._sd,
-            quiet_sd=self._quiet_sd,
-            parameter_unit=units.reshape(parameter.shown_shape),
-        )
-        return parse_prior("", parameter, parameter.quantity.default_prior(series), trusted=True)
 
     def _cut_to_held_values(self) -> None:
         held = self.terms.named(self.held)

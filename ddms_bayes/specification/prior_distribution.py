@@ -134,7 +134,7 @@ def parse_prior(where: str, parameter: Parameter, given: object, trusted: bool =
         )
 
     family = table["dist"]
-    check_choice(f"{where}.dist", family, list(_SUPPORTS))
+    check_choice(f"{where}.dist", family, _SUPPORTS)
     arguments = inspect.signature(_pymc_class(family).dist).parameters.values()
     argument_names = [
         argument.name

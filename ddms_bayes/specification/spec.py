@@ -12,7 +12,7 @@ from ddms_bayes.specification.toml import (
     NAMING_RULES,
     check_tables,
     choices_in,
-    naming_file,
+    naming_errors,
     read_toml,
 )
 from ddms_bayes.support.aliases import FilePath
@@ -171,7 +171,7 @@ class Spec(Choices):
     @classmethod
     def from_toml(cls, path: FilePath) -> "Spec":
         """Read only the choices of a model file, with a warning if it has more. See `ModelFile`."""
-        with naming_file(path):
+        with naming_errors(f"Model file {path}"):
             content = read_toml(path)
             spec = cls(**choices_in(content))
             check_tables(content, spec)

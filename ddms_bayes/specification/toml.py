@@ -3,7 +3,7 @@
 import codecs
 import tomllib
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import contextmanager
 from dataclasses import fields
 from typing import Any
 
@@ -28,13 +28,8 @@ NAMING_RULES = ("names_by_mean", "names_by_volatility")
 _TABLES = ("covariates", "fixed", "params", "priors", "search", "simulation", "study")
 
 
-def naming_file(path: FilePath) -> AbstractContextManager[None]:
-    """Return a context in which each error's message begins with the file's name."""
-    return _prefixing_errors(f"Model file {path}")
-
-
 def read_toml(path: FilePath) -> TomlTable:
-    """Return what a file or an installed model holds, unchecked. Call it within `naming_file`."""
+    """Return what a file or an installed model holds, unchecked."""
     # A model file has a few lines. A larger file is something else, such as the data.
     megabyte = 2**20
     try:
@@ -82,7 +77,7 @@ def check_tables(content: TomlTable, choices: Choices) -> None:
         table = content.get(name, {})
         if not isinstance(table, dict):
             raise SpecError(f"{name} must be a table, written [{name}]; got {table!r}.")
-        with _prefixing_errors(f"in [{name}]"):
+        with naming_errors(f"in [{name}]"):
             if name == "covariates":
                 columns = _covariate_columns(table)
             elif table:
@@ -127,7 +122,8 @@ def _check_table(name: str, table: TomlTable, terms: Terms) -> None:
 
 
 @contextmanager
-def _prefixing_errors(place: str) -> Iterator[None]:
+def naming_errors(place: str) -> Iterator[None]:
+    """Begin the message of each error with the place where it was found."""
     try:
         yield
     except DDMSError as error:

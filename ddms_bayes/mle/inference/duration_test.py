@@ -118,7 +118,7 @@ def duration_test(
         null = model.with_choices(tau=1)
         null_fixed = fixed
     else:
-        check_choice("part", part, list(_MODEL_PARTS))
+        check_choice("part", part, _MODEL_PARTS)
         parts = duration_parts(model, fixed)
         if part not in parts:
             raise SpecError(

@@ -54,8 +54,7 @@ class Attempt:
     status : str
         Under either strategy:
 
-        - "maximum": it passed every check. The thorough strategy checks that the point is
-          regular, and the paper's does not.
+        - "maximum": it passed every check. Only the thorough strategy checks that it is regular.
         - "not optimal": the gradient did not vanish, or the likelihood was not finite.
 
         Under the thorough strategy only:
