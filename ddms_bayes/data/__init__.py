@@ -4,5 +4,5 @@
 Python, and ``observations`` holds the result as `Data`, whose ``origin`` says how it was made: read
 from a file, or made by ``composite`` or ``lags``. ``update`` takes in later observations, which
 ``joining`` places, and ``future`` finds the covariates of a forecast. Questions about dates go to
-``axis``, which ``matching``, ``bounds`` and ``calendar`` build on.
+``axis``, which ``matching``, ``marks`` and ``calendar`` build on.
 """

@@ -1,12 +1,11 @@
 """The time axis: the period of each row, and so their order, their repeats and their gaps."""
 
-from datetime import tzinfo
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
-from ddms_bayes.data.labels import Dates, are_years, plain_index, read_dates, read_numbers
+from ddms_bayes.data.labels import are_years, plain_index, read_dates, read_numbers
 from ddms_bayes.errors import DataError, DataWarning, warn
 from ddms_bayes.support.formatting import describe_label
 
@@ -36,47 +35,34 @@ class TimeAxis:
         The labels as dates, if they are dates.
     numbers : ndarray or None
         The labels as integers, if they are whole numbers and not dates. Bare years are numbers.
+    dated, years, has_clock : bool
+        Whether the labels are dates, times or periods; numbers that may be years; and either.
+    has_offsets : bool
+        Whether they tell their offsets from UTC.
+    zone : tzinfo or None
+        Their time zone, if they have just one.
+    declared_freq : str or None
+        The frequency that they state, as periods do. Numbers are treated as years.
     """
 
     def __init__(self, index: pd.Index, name: str = "y", beside: "TimeAxis | None" = None) -> None:
         self.index = plain_index(index)
         self.name = name
-        self.numbers = read_numbers(self.index)
-        self.dates: Dates | None = None
-
+        numbers = read_numbers(self.index)
+        dates = None
         # Beside row numbers, 200101 is one more of them, and not January 2001.
         beside_row_numbers = beside is not None and beside.numbers is not None and not beside.years
-        if self.numbers is not None and beside_row_numbers:
-            return
+        if numbers is None or not beside_row_numbers:
+            dates = read_dates(self.index, name, None if beside is None else beside.index)
 
-        self.dates = read_dates(self.index, name, None if beside is None else beside.index)
-        if self.dates is not None:
-            self.numbers = None
-
-    @property
-    def dated(self) -> bool:
-        """Whether the labels are dates, times or periods."""
-        return self.dates is not None
-
-    @property
-    def years(self) -> bool:
-        """Whether the labels are whole numbers that may be years."""
-        return are_years(self.numbers)
-
-    @property
-    def has_clock(self) -> bool:
-        """Whether the rows have a place in the calendar, as dates and years do."""
-        return self.dated or self.years
-
-    @property
-    def has_offsets(self) -> bool:
-        """Whether the labels tell their offsets from UTC."""
-        return self.dates is not None and self.dates.instants is not None
-
-    @property
-    def zone(self) -> tzinfo | None:
-        """The labels' time zone, if they have just one."""
-        return None if self.dates is None else self.dates.zone
+        self.dates = dates
+        self.numbers: np.ndarray | None = numbers if dates is None else None
+        self.dated = dates is not None
+        self.years: bool = are_years(self.numbers)
+        self.has_clock = self.dated or self.years
+        self.has_offsets = dates is not None and dates.instants is not None
+        self.zone = None if dates is None else dates.zone
+        self.declared_freq = "Y" if dates is None else dates.freq
 
     @cached_property
     def clock(self) -> pd.DatetimeIndex:
@@ -91,11 +77,6 @@ class TimeAxis:
     def days(self) -> pd.DatetimeIndex:
         """The `clock`, without the time of day unless the rows are intraday."""
         return self.clock if self.freq == INTRADAY else self.clock.normalize()
-
-    @property
-    def declared_freq(self) -> str | None:
-        """The frequency that the labels state, as periods do. Numbers are treated as years."""
-        return "Y" if self.dates is None else self.dates.freq
 
     @cached_property
     def freq(self) -> str:
@@ -139,7 +120,7 @@ class TimeAxis:
     def usual_step(self) -> int:
         """The median number of periods from one row to the next."""
         steps = np.diff(_distinct(self.periods))
-        return int(_lower_median(steps)) if steps.size else 1
+        return int(np.quantile(steps, 0.5, method="lower")) if steps.size else 1
 
     @cached_property
     def is_ordered(self) -> bool:
@@ -268,11 +249,6 @@ def _distinct(values: np.ndarray) -> np.ndarray:
     return np.concatenate([ordered[:1], ordered[1:][differs_from_previous]])
 
 
-def _lower_median(values: np.ndarray) -> float:
-    """Return the middle value, or the smaller of the middle two."""
-    return np.sort(values)[(len(values) - 1) // 2]
-
-
 def _infer_frequency(clock: pd.DatetimeIndex) -> str:
     times = _distinct(clock.to_numpy())
     days = _distinct(times.astype("datetime64[D]"))
@@ -282,7 +258,7 @@ def _infer_frequency(clock: pd.DatetimeIndex) -> str:
         return "D"
 
     steps = np.diff(days) / np.timedelta64(1, "D")
-    usual_days = _lower_median(steps)
+    usual_days = np.quantile(steps, 0.5, method="lower")
     days_in_a_month = 30.44
     months = round(usual_days / days_in_a_month)
     # Months' lengths and weekends move a monthly step by a few days. Steps that never differ, such

@@ -1,6 +1,4 @@
-"""The dates that follow a series, which label its forecasts, and its days of trading."""
-
-from collections.abc import Iterator
+"""A series' own calendar: the dates that follow it, and those that its new rows have skipped."""
 
 import numpy as np
 import pandas as pd
@@ -10,7 +8,7 @@ from pandas.tseries.offsets import BaseOffset, BusinessDay, CustomBusinessDay, D
 
 from ddms_bayes.data.axis import INTRADAY, TimeAxis
 from ddms_bayes.data.matching import clock_of
-from ddms_bayes.errors import DataError, SpecError
+from ddms_bayes.errors import DataError, SpecError, notice
 from ddms_bayes.support.aliases import Calendar
 
 # Days on which some large exchange closes. A series keeps those that its own dates skip.
@@ -145,7 +143,11 @@ def _continue_recent_pattern(axis: TimeAxis, horizon: int) -> pd.Index:
     elif is_too_short:
         next_days = _dates_after(days, horizon, _DAY)
     else:
-        next_days = _dates_after(days, horizon, _trading_calendar(days, horizon))
+        # Far enough for a market that opens once a week, with days to spare.
+        holidays = _holidays(days, end=days[-1] + pd.Timedelta(days=8 * horizon + 14))
+        weekmask = _open_weekdays(days).astype(int).tolist()
+        trading_day = CustomBusinessDay(weekmask=weekmask, holidays=holidays)
+        next_days = _dates_after(days, horizon, trading_day)
 
     # Only the last rows count, since summer time may have moved them.
     usual_time = _most_common((clock - days)[-5:])
@@ -186,39 +188,158 @@ def _dates_by_rule(months: pd.PeriodIndex, day_of_month: int) -> list[pd.Datetim
     return [last_day, same_day, first_business_day, last_business_day]
 
 
-def _trading_calendar(days: pd.DatetimeIndex, horizon: int) -> CustomBusinessDay:
-    """Return a step of one trading day, with the weekdays and holidays that ``days`` show."""
-    # Far enough for a market that opens once a week, with days to spare.
-    end = days[-1] + pd.Timedelta(days=8 * horizon + 14)
-    holidays: list[pd.Timestamp] = []
-    for dates, was_open in _holiday_records(days, end):
-        if len(was_open) > 0 and not was_open.any():
-            holidays += list(dates)
-    return CustomBusinessDay(weekmask=open_weekdays(days).astype(int).tolist(), holidays=holidays)
-
-
-def open_weekdays(days: pd.DatetimeIndex) -> np.ndarray:
+def _open_weekdays(days: pd.DatetimeIndex) -> np.ndarray:
     """Mark the weekdays, from Monday, on which a daily series has recently had many rows."""
     rows_by_weekday = np.bincount(days[-_RECENT_ROWS:].day_of_week, minlength=7)
     return rows_by_weekday > rows_by_weekday.max() / 4
 
 
-def likely_holidays(days: pd.DatetimeIndex, end: pd.Timestamp) -> list[pd.Timestamp]:
-    """Return the common holidays up to ``end``, less those that the series has lately ignored."""
+def _holidays(
+    days: pd.DatetimeIndex, end: pd.Timestamp, *, with_doubtful: bool = False
+) -> list[pd.Timestamp]:
+    """Return the dates, up to ``end``, of the common holidays that the series has lately kept.
+
+    ``with_doubtful`` adds those that it has kept only once in two years, or has not yet met.
+    """
+    is_open = _open_weekdays(days)
     holidays: list[pd.Timestamp] = []
-    for dates, was_open in _holiday_records(days, end):
-        if len(was_open) == 0 or not was_open.all():
+    for rule in _HOLIDAYS:
+        dates = rule.dates(days[0], end)
+        # The last two count, since once could be an accident.
+        recent = dates[(dates <= days[-1]) & is_open[dates.day_of_week]][-2:]
+        n_closed = (~recent.isin(days)).sum()
+        is_kept = n_closed == len(recent) > 0
+        may_be_kept = n_closed > 0 or recent.empty
+        if is_kept or (with_doubtful and may_be_kept):
             holidays += list(dates)
     return holidays
 
 
-def _holiday_records(
-    days: pd.DatetimeIndex, end: pd.Timestamp
-) -> Iterator[tuple[pd.DatetimeIndex, np.ndarray]]:
-    """Yield each holiday's dates, and whether the series has a row on each of the last two."""
-    is_open = open_weekdays(days)
-    for rule in _HOLIDAYS:
-        dates = rule.dates(days[0], end)
-        past_on_open_weekdays = dates[(dates <= days[-1]) & is_open[dates.day_of_week]]
-        # Once could be an accident.
-        yield dates, past_on_open_weekdays[-2:].isin(days)
+# Gaps before new rows
+
+
+def warn_of_new_gaps(axis: TimeAxis, is_new: np.ndarray) -> None:
+    """Warn of a gap that ends at a new row of a joined series, judged by its own calendar.
+
+    Exchanges also close for festivals that move, and for storms and funerals. So a missing trading
+    day or two get only a notice, and a series that closes for longer in some season may again.
+    """
+    advice = "The values after it are taken to follow at once. Pass the values in between too."
+    if axis.numbers is not None and axis.is_ordered and not axis.years:
+        # Numbers skip where a few rows were dropped, so only a jump beyond the old ones is a gap.
+        steps = np.diff(axis.numbers)
+        longest_old_step = steps[~is_new[1:]].max(initial=1)
+        rows = np.flatnonzero(steps > max(5, longest_old_step)) + 1
+        axis.warn_of_gaps(advice, rows[is_new[rows]])
+        return
+
+    # Whatever the calendar, a pause of more than two weeks is named.
+    rows = axis.rows_after_gaps(14, min_missing=1)
+    holes = list(rows[is_new[rows]])
+    doubtful: list[int] = []
+    if axis.dated and axis.knows_frequency:
+        # A row that fills an old hole in part leaves no new one.
+        is_appended = np.arange(len(is_new)) > np.flatnonzero(~is_new).max(initial=0)
+        if axis.freq == INTRADAY or (axis.unit == "day" and axis.usual_step == 1):
+            after_holes, doubtful = _skipped_days(axis.clock.normalize(), is_appended)
+            holes += after_holes
+        elif axis.unit == "week":
+            holes += _skipped_weeks(axis, is_appended)
+        if axis.freq == INTRADAY:
+            holes += _holes_within_days(axis, is_appended)
+
+    axis.warn_of_gaps(advice, np.unique(holes).astype(int))
+    if doubtful and not holes:
+        row = doubtful[-1]
+        others = f", and at {len(doubtful) - 1:,} earlier place(s)" if len(doubtful) > 1 else ""
+        notice(
+            f"The market is taken to have been closed between {axis.label(row - 1)} and "
+            f"{axis.label(row)}{others}. If it was open, pass the values in between too."
+        )
+
+
+def _skipped_days(days: pd.DatetimeIndex, is_new: np.ndarray) -> tuple[list[int], list[int]]:
+    """Return the new rows after holes, and those after what may be a hole or a closure."""
+    old_days = days[~is_new].unique()
+    dates = days.to_numpy().astype("datetime64[D]")
+    weekdays = _open_weekdays(old_days)
+    n_missing = _days_between(dates, weekdays, holidays=[])
+    if not n_missing[is_new].any():
+        return [], []
+
+    has_had_a_year = (old_days[-1] - old_days[0]).days > 365
+    never_closes = has_had_a_year and not n_missing[~is_new].any()
+    if not weekdays.all():
+        holidays = _holidays(old_days, end=days[-1], with_doubtful=True)
+        n_missing = _days_between(dates, weekdays, holidays)
+
+    holes = []
+    doubtful = []
+    for row in np.flatnonzero(is_new & (n_missing > 0)).tolist():
+        usual = _usual_closure(dates, n_missing, row)
+        if never_closes:
+            longest = 0
+        elif usual is None:
+            # A season that has not been seen may hold a festival, such as the lunar new year.
+            longest = 3
+        else:
+            # A festival takes more trading days in some years, as the weekend falls. And Hurricane
+            # Sandy closed New York for two, which nothing has exceeded since 2001.
+            longest = usual + max(usual, 2)
+
+        if n_missing[row] > longest:
+            holes.append(row)
+        elif n_missing[row] > (usual or 0):
+            doubtful.append(row)
+    return holes, doubtful
+
+
+def _days_between(
+    dates: np.ndarray, weekdays: np.ndarray, holidays: list[pd.Timestamp]
+) -> np.ndarray:
+    """Return the number of trading days between each row and the one before it."""
+    closed = pd.DatetimeIndex(holidays).to_numpy().astype("datetime64[D]")
+    counts = np.busday_count(dates[:-1] + 1, dates[1:], weekmask=weekdays, holidays=closed)
+    # Rows of one day give a negative count.
+    return np.append(0, counts.clip(min=0))
+
+
+def _usual_closure(dates: np.ndarray, n_missing: np.ndarray, row: int) -> int | None:
+    """Return the length of the series' closures at this row's time of year, if it has seen one.
+
+    Of several years the second longest counts, since once could be an accident.
+    """
+    days_before = (dates[row] - dates[:row]).astype(int)
+    years_before = np.round(days_before / 365.25)
+    # Easter and the lunar new year move by up to three weeks from one year to the next.
+    is_near = np.abs(days_before - years_before * 365.25) <= 21
+    in_season = is_near & (years_before > 0)
+    if not in_season.any():
+        return None
+    longest_by_year = pd.Series(n_missing[:row][in_season]).groupby(years_before[in_season]).max()
+    return int(longest_by_year.nlargest(2).iloc[-1])
+
+
+def _skipped_weeks(axis: TimeAxis, is_new: np.ndarray) -> list[int]:
+    """Return the new rows after more missing weeks than is usual at their time of year."""
+    dates = axis.clock.to_numpy().astype("datetime64[D]")
+    # A holiday may move a date into the next week of the calendar, so the days are counted.
+    steps = np.round(np.diff(dates).astype(int) / (7 * axis.usual_step))
+    n_missing = np.append(0, steps - 1)
+    return [
+        row
+        for row in np.flatnonzero(is_new & (n_missing > 0)).tolist()
+        if n_missing[row] > (_usual_closure(dates, n_missing, row) or 0)
+    ]
+
+
+def _holes_within_days(axis: TimeAxis, is_new: np.ndarray) -> list[int]:
+    """Return the new rows after a longer step within a day than any lunch break before."""
+    steps = np.diff(axis.periods)
+    days = axis.clock.normalize()
+    is_within_day = days[1:] == days[:-1]
+    old_steps = steps[is_within_day & ~is_new[1:]]
+    if old_steps.size == 0:
+        return []
+    is_long = steps > 1.5 * old_steps.max()
+    return list(np.flatnonzero(is_within_day & is_new[1:] & is_long) + 1)

@@ -28,7 +28,7 @@ def match_covariates(
     *,
     complete: bool = True,
 ) -> pd.DataFrame:
-    """Return covariates as a table of floats, with a row for each of ``as_series(y)``.
+    """Return covariates as a table of finite floats, with a row for each of ``as_series(y)``.
 
     Parameters
     ----------
@@ -43,11 +43,6 @@ def match_covariates(
         The columns that a model already has. They are picked by name, or name unnamed ones.
     complete : bool
         Whether every row needs a value. If not, those that lack one are NaN.
-
-    Raises
-    ------
-    DataError
-        If a value is missing, infinite or not a number, or the rows cannot be matched.
     """
     return as_numbers(matched_columns(values, y, name, columns), name, columns, complete=complete)
 

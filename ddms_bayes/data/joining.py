@@ -1,4 +1,4 @@
-"""Joining later values to a series: which periods they are, and whether they agree with it."""
+"""Joining later values or prices to a series: which periods they are, and whether they agree."""
 
 from contextlib import suppress
 from numbers import Real
@@ -7,11 +7,10 @@ import numpy as np
 import pandas as pd
 
 from ddms_bayes.data.axis import TimeAxis
-from ddms_bayes.data.calendar import following_labels, label_dates
+from ddms_bayes.data.calendar import following_labels, label_dates, warn_of_new_gaps
 from ddms_bayes.data.frames import is_labelled
-from ddms_bayes.data.gaps import warn_of_new_gaps
-from ddms_bayes.data.labels import write_like
 from ddms_bayes.data.matching import clock_of, shared_periods
+from ddms_bayes.data.origin import implied_prices
 from ddms_bayes.data.series import as_floats, warn_if_prices
 from ddms_bayes.errors import DataError, DataWarning, notice, warn
 from ddms_bayes.support.aliases import SeriesLike
@@ -20,6 +19,7 @@ NEW_DATA = "the new data"
 # Values within this many standard deviations are the same: a fresh download of adjusted prices
 # moves old returns in their last digits.
 SAME_WITHIN_SDS = 1e-3
+_NO_LAST_PRICE = "the result does not hold its own last price"
 
 
 def extend_series(y: pd.Series, new: SeriesLike, *, revise: bool = False) -> pd.Series:
@@ -208,7 +208,7 @@ def _joined_labels(
         return old_labels.append(pd.Index(new_clock.date))
 
     # Text is continued in its own spelling, or else in that of the new labels.
-    respelt = write_like(new_clock, axis.index[-1], axis.clock[-1])
+    respelt = _write_like(new_clock, axis.index[-1], axis.clock[-1])
     if respelt is not None:
         new_labels = pd.Index(respelt).astype(old_labels.dtype)
     if new_labels.dtype == old_labels.dtype and new_labels.nlevels == old_labels.nlevels:
@@ -218,6 +218,18 @@ def _joined_labels(
                 return joined.index
     # If that would not be read back as the right dates, all the labels become dates.
     return label_dates(axis.clock[is_kept].append(new_clock), axis)
+
+
+def _write_like(clock: pd.DatetimeIndex, label: object, day: pd.Timestamp) -> list[str] | None:
+    """Write dates as ``label`` writes ``day``, if that is one of the usual ways."""
+    days = ["%Y-%m-%d", "%Y-%m-%d %H:%M:%S", "%Y/%m/%d", "%Y%m%d", "%d.%m.%Y"]
+    periods = ["%Y-%m", "%Y%m", "%Y", "%YQ%q", "%Y-Q%q"]
+    with_names = ["%d %b %Y", "%d %B %Y", "%b %d, %Y", "%B %d, %Y", "%b %Y"]
+    # Only pandas' periods can write a quarter, with %q.
+    for text_format in days + periods + with_names:
+        if day.to_period("s").strftime(text_format) == str(label):
+            return list(clock.to_period("s").strftime(text_format))
+    return None
 
 
 def _warn_of_absurd_values(
@@ -237,3 +249,125 @@ def _warn_of_absurd_values(
         )
     elif y.min() < 0:
         warn_if_prices(pd.Series(values))
+
+
+# Prices, down to one
+#
+# A return is taken between two of the new prices wherever it can be, because a vendor rescales all
+# its adjusted prices at each dividend. The series' own last price serves only where they have none.
+
+
+def extend_by_prices(
+    y: pd.Series, last_price: float | None, prices: pd.Series, *, adjusted: bool, revise: bool
+) -> tuple[pd.Series, float | None]:
+    """Return ``y`` with the percent log returns of dated or numbered prices, and its last price.
+
+    ``adjusted`` is whether their column is named as adjusted for dividends and splits.
+    """
+    axis = TimeAxis(y.index)
+    new_axis = TimeAxis(prices.index, NEW_DATA, beside=axis)
+    old_periods, periods = shared_periods(axis, new_axis)
+    old_logs = np.log(implied_prices(y, last_price))
+    logs = np.log(prices.to_numpy())
+    returns = 100 * np.diff(logs, prepend=np.nan)
+
+    # A return starts from y's price if y has a period after the new price before it.
+    row_before = np.searchsorted(old_periods, periods) - 1
+    starts_from_y = row_before >= 0
+    starts_from_y[1:] &= old_periods[row_before[1:]] > periods[:-1]
+
+    is_in_y = np.isin(periods, old_periods)
+    if is_in_y[0] and len(prices) > 1:
+        # The first price is there for the second return. If it alone is old, nothing checks it.
+        starts_from_y[0] = False
+        if periods[0] == old_periods[-1] and _is_another_move(100 * (logs[0] - old_logs[-1]), y):
+            if revise and not adjusted:
+                starts_from_y[0] = True
+            else:
+                _tell_of_other_price(axis.label(-1), prices.iloc[0], last_price, adjusted)
+
+    from_y = 100 * (logs - old_logs[row_before])
+    returns[starts_from_y] = from_y[starts_from_y]
+    if periods[0] > old_periods[-1] and last_price is None:
+        advice = f"{_NO_LAST_PRICE}. Begin the file with the price of {axis.label(-1)}."
+        if len(prices) == 1:
+            raise DataError(f"There is only one new price, and {advice}")
+        warn(f"There is no return for {new_axis.label(0)}, as {advice}", DataWarning)
+
+    # The smallest usual split is three for two.
+    is_like_split = starts_from_y & (np.abs(returns) > max(100 * np.log(1.45), y.abs().max()))
+    if is_like_split.any():
+        row = int(is_like_split.argmax())
+        warn(
+            f"The price on {new_axis.label(row)} is {np.exp(returns[row] / 100):.3g} times the "
+            "result's last, as after a split. If so, give adjusted prices, from the period before.",
+            DataWarning,
+        )
+
+    if periods[-1] >= old_periods[-1]:
+        last_price = float(prices.iloc[-1])
+    if np.isnan(returns).all():
+        notice(f"None of the new values is later than {axis.label(-1)}.")
+        return y, last_price
+
+    is_revised = starts_from_y & is_in_y & revise
+    y = _with_returns_divided(y, old_periods, periods, returns, moves_next=~is_in_y | is_revised)
+    return extend_series(y, pd.Series(returns, prices.index).dropna(), revise=revise), last_price
+
+
+def unlabelled_returns(y: pd.Series, last_price: float | None, prices: pd.Series) -> np.ndarray:
+    """Return the percent log returns that follow ``y``, from prices that are only in order."""
+    logs = np.log(prices.to_numpy())
+    returns = 100 * np.diff(logs)
+    if last_price is None:
+        if len(prices) == 1:
+            raise DataError(f"There is only one new price, and {_NO_LAST_PRICE}. Give that too.")
+        return returns
+
+    # The prices may repeat the series' last ones. A price alone could recur by accident.
+    for row in np.flatnonzero(prices == last_price)[::-1]:
+        n_shared = min(row, len(y))
+        overlap = returns[row - n_shared : row]
+        if not _is_another_move(overlap - y.to_numpy()[len(y) - n_shared :], y):
+            return returns[row:]
+    return np.append(100 * (logs[0] - np.log(last_price)), returns)
+
+
+def _is_another_move(difference: np.ndarray | float, y: pd.Series) -> bool:
+    """Tell whether returns differ from y's by more than a fresh download would make them."""
+    return bool(np.any(np.abs(difference) > SAME_WITHIN_SDS * y.std()))
+
+
+def _with_returns_divided(
+    y: pd.Series,
+    old_periods: np.ndarray,
+    periods: np.ndarray,
+    returns: np.ndarray,
+    moves_next: np.ndarray,
+) -> pd.Series:
+    """Return ``y`` with less of a return where an inserted or revised price now takes part of it.
+
+    So a day that was skipped can be given later, and the returns still add up to the whole move.
+    """
+    old = pd.Series(y.to_numpy(), old_periods).groupby(level=0).first()
+    gains = returns - old.reindex(periods, fill_value=0).to_numpy()
+    next_rows = np.searchsorted(old_periods, periods, side="right")
+    is_inside = moves_next & ~np.isnan(gains) & (next_rows > 0) & (next_rows < len(y))
+    if not is_inside.any():
+        return y
+    divided = y - np.bincount(next_rows[is_inside], gains[is_inside], minlength=len(y))
+
+    # A row that the user dropped took its return with it, as the new prices then show.
+    given = pd.Series(returns, periods).reindex(old_periods).to_numpy()
+    return divided.mask((y - given).abs() < (divided - given).abs(), y)
+
+
+def _tell_of_other_price(day: str, price: float, last_price: float | None, adjusted: bool) -> None:
+    message = (
+        f"The price on {day} is now {price:.10g}, and was {last_price:.10g}. That is taken for "
+        "an adjustment, as at a dividend or a split, so the earlier returns stay as they are."
+    )
+    if adjusted:
+        notice(message)
+    else:
+        warn(f"{message} If it is a correction, give it alone with --revise.", DataWarning)

@@ -106,18 +106,6 @@ def read_dates(index: pd.Index, name: str, beside: pd.Index | None = None) -> Da
     return None
 
 
-def write_like(clock: pd.DatetimeIndex, label: object, day: pd.Timestamp) -> list[str] | None:
-    """Write dates as ``label`` writes ``day``, if that is one of the usual ways."""
-    days = ["%Y-%m-%d", "%Y-%m-%d %H:%M:%S", "%Y/%m/%d", "%Y%m%d", "%d.%m.%Y"]
-    periods = ["%Y-%m", "%Y%m", "%Y", "%YQ%q", "%Y-Q%q"]
-    with_names = ["%d %b %Y", "%d %B %Y", "%b %d, %Y", "%B %d, %Y", "%b %Y"]
-    # Only pandas' periods can write a quarter, with %q.
-    for text_format in days + periods + with_names:
-        if day.to_period("s").strftime(text_format) == str(label):
-            return list(clock.to_period("s").strftime(text_format))
-    return None
-
-
 def _as_text(index: pd.Index) -> pd.Series:
     text = pd.Series(index.astype("str"), dtype="str")
     return text.fillna("").str.strip()

@@ -12,10 +12,9 @@ import pandas as pd
 from ddms_bayes.data.matching import match_rows
 from ddms_bayes.data.origin import History, Indicators, Origin, Reading, without_notes
 from ddms_bayes.data.ranges import range_variance
+from ddms_bayes.data.readers import measures
 from ddms_bayes.data.readers.bars import bars_by_line
 from ddms_bayes.data.readers.columns import OPEN_HIGH_LOW, PRICE_ROLES, Column, find_column, role_of
-from ddms_bayes.data.readers.covariate import column_values, measure_column
-from ddms_bayes.data.readers.levels import levels_of
 from ddms_bayes.data.readers.meaning import (
     SeriesKind,
     Units,
@@ -27,12 +26,12 @@ from ddms_bayes.data.readers.meaning import (
     series_values,
     states_units,
 )
-from ddms_bayes.data.readers.measures import SQUARED_PERCENT, guess_measure_units, read_variances
 from ddms_bayes.data.readers.numbers import without_codes
 from ddms_bayes.data.readers.options import ReaderOptions, spell_option
 from ddms_bayes.data.readers.records import Records, open_records
 from ddms_bayes.data.readers.series import choose_prices_or_returns, percent_log_returns
 from ddms_bayes.data.readers.source import Source, load, naming_errors, source_name
+from ddms_bayes.data.readers.values import column_values, levels_of
 from ddms_bayes.errors import DataError, DataWarning, warn
 
 # Fewer returns than this, a week's, do not show their units by their size.
@@ -278,7 +277,7 @@ class LaterRows:
         column = self.find(past.values.name)
         if usual is None and name == "rv":
             if column is None:
-                column = measure_column(records)
+                column = measures.measure_column(records)
                 if past.values.notna().any():
                     made_from = "its daily bars" if column is None else f"column {column}"
                     warn(
@@ -319,19 +318,21 @@ def _warn_of_other_column(records: Records, column: Column, usual: Reading) -> N
 
 def _variances(records: Records, column: Column, units: Units | None, past: pd.Series) -> History:
     """Return a realized measure in percent squared. Unknown units are told from its last week."""
-    variances = records.series_in_order(read_variances(records, column)).rename(column.name)
+    variances = records.series_in_order(measures.read_variances(records, column)).rename(
+        column.name
+    )
     if variances.isna().all():
         return History(variances)
 
     recent = past[past > 0].tail(5)
     if units is None and recent.empty:
-        units = guess_measure_units(records, variances.to_frame())
+        units = measures.guess_measure_units(records, variances.to_frame())
     elif units is None:
-        is_far_smaller = variances.median() * np.sqrt(SQUARED_PERCENT) < recent.median()
+        is_far_smaller = variances.median() * np.sqrt(measures.SQUARED_PERCENT) < recent.median()
         units = "fraction" if is_far_smaller else "percent"
 
     if units == "fraction":
-        variances = SQUARED_PERCENT * variances
+        variances = measures.SQUARED_PERCENT * variances
     return History(variances, Reading(column=column.name, kind="variances", units=units))
 
 

@@ -10,17 +10,8 @@ from ddms_bayes.errors import DataError, DataWarning, warn
 def match_rows(index: pd.Index, other: pd.Index, name: str = "the other table") -> np.ndarray:
     """Return, for each row of y, the position of the same period in another table, or -1.
 
-    Parameters
-    ----------
-    index, other : Index
-        Those of y and of the other table, in any form and any order.
-    name : str
-        What to call the other table in messages.
-
-    Raises
-    ------
-    DataError
-        If the two cannot be compared, or the other table repeats a period.
+    The labels may have any form and order. The other table, called ``name`` in messages, is refused
+    if its labels cannot be compared with y's, or if it repeats a period.
     """
     axis = TimeAxis(index)
     return match_axes(axis, TimeAxis(other, name, beside=axis))

@@ -179,13 +179,6 @@ def with_origin[Values: (pd.Series, pd.DataFrame)](
     return noted
 
 
-def with_reading[Values: (pd.Series, pd.DataFrame)](
-    values: Values, reading: Reading | None, prices: np.ndarray | None = None
-) -> Values:
-    """Do as `with_origin`, for values that have just been read."""
-    return with_origin(values, Origin(reading), prices)
-
-
 def origin_of(given: object, kept: pd.Series | None = None) -> Origin:
     """Return how a user's series was made, as far as that is still true of it.
 

@@ -5,7 +5,7 @@ import pandas as pd
 
 from ddms_bayes.data.axis import TimeAxis
 from ddms_bayes.data.frames import as_pandas
-from ddms_bayes.data.origin import Reading, with_reading
+from ddms_bayes.data.origin import Origin, Reading, with_origin
 from ddms_bayes.data.readers.bars import bar_fields
 from ddms_bayes.errors import DataError, DataWarning, warn
 from ddms_bayes.support.aliases import TableLike
@@ -85,7 +85,7 @@ def range_variance(bars: TableLike, *, overnight: bool = True) -> pd.Series:
 
     variance = variance.where(has_range).rename("range variance")
     # An update makes later values from a file's bars, with the night included.
-    return with_reading(variance, Reading(column=None, kind="bars") if overnight else None)
+    return with_origin(variance, Origin(Reading(column=None, kind="bars") if overnight else None))
 
 
 def _warn_of_stray_prices(log_prices: pd.DataFrame) -> bool:

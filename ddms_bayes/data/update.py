@@ -1,7 +1,7 @@
 """An update: later values of y, from Python or from a file, and the covariates of their periods.
 
 This chooses the way by the data's `Origin`, and keeps that true. ``later_file.py`` reads a file,
-and ``joining.py``, ``joining_prices.py`` and ``joining_levels.py`` join the new values to the old.
+``joining.py`` joins values or prices to the old ones, and ``composite.py`` an indicator's levels.
 """
 
 from dataclasses import replace
@@ -12,15 +12,16 @@ import numpy as np
 import pandas as pd
 
 from ddms_bayes.data.axis import TimeAxis
+from ddms_bayes.data.composite import cannot_continue, extend_composite, levels_in
 from ddms_bayes.data.covariates import Tables, dated_axis, match_covariates, row_labels, rows_at
 from ddms_bayes.data.joining import (
     SAME_WITHIN_SDS,
     align_periods,
+    extend_by_prices,
     extend_series,
     labels_tell_the_time,
+    unlabelled_returns,
 )
-from ddms_bayes.data.joining_levels import cannot_continue, extend_composite, levels_in
-from ddms_bayes.data.joining_prices import extend_by_prices, unlabelled_returns
 from ddms_bayes.data.lags import (
     are_lags,
     histories_behind,
@@ -186,10 +187,8 @@ def _take_in_file(
         usual = usual or Reading(column=COMPOSITE_NAME, kind="returns", units="percent")
 
     later = rows.series(y, usual)
-    if origin.is_composite and (later.column.name, later.reading.kind) != (
-        COMPOSITE_NAME,
-        "returns",
-    ):
+    are_own_values = later.column.name == COMPOSITE_NAME and later.reading.kind == "returns"
+    if origin.is_composite and not are_own_values:
         raise cannot_continue(origin)
     values = later.values
     if values.empty:

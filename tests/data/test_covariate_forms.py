@@ -11,7 +11,7 @@ import pytest
 
 import ddms_bayes as dd
 from ddms_bayes.cli.arguments import parse_parameters
-from ddms_bayes.data.readers.covariate import read_column
+from ddms_bayes.data.readers.values import read_column
 
 ONE_REGIME = {"k_regimes": 1, "tau": 1, "scale": "constant"}
 # The series ends on the Friday before Thanksgiving.

@@ -6,12 +6,12 @@ import pandas as pd
 
 from ddms_bayes.data.axis import TimeAxis
 from ddms_bayes.data.readers.grid import has_text
-from ddms_bayes.data.readers.levels import read_levels
 from ddms_bayes.data.readers.numbers import evident_mark, is_missing, parse_numbers
 from ddms_bayes.data.readers.options import ReaderOptions
 from ddms_bayes.data.readers.records import read_grids
 from ddms_bayes.data.readers.source import Source, naming_errors, source_name
 from ddms_bayes.data.readers.table import MAX_HEADER_ROWS
+from ddms_bayes.data.readers.values import read_levels
 from ddms_bayes.data.spelling.stamps import written_frequency
 from ddms_bayes.errors import DataError
 

@@ -86,16 +86,6 @@ def collect_rows(rows: Iterable[NumberedRow]) -> pd.DataFrame:
     return pd.concat(blocks) if blocks else pd.DataFrame()
 
 
-def count_filled(rows: pd.DataFrame) -> pd.Series:
-    """Count the cells of each row that are not empty."""
-    return (rows != "").sum(axis=1)
-
-
 def has_text(rows: pd.DataFrame) -> pd.Series:
     """Mark the rows that are not empty."""
     return (rows != "").any(axis=1)
-
-
-def without_empty_columns(rows: pd.DataFrame) -> pd.DataFrame:
-    """Drop the columns that are empty in all these rows."""
-    return rows.loc[:, (rows != "").any()]

@@ -1,11 +1,11 @@
 """Read daily measures of variance that were computed elsewhere."""
 
 import re
-from typing import Literal
+from typing import Literal, Unpack
 
 import pandas as pd
 
-from ddms_bayes.data.origin import Reading, with_reading
+from ddms_bayes.data.origin import Origin, Reading, with_origin
 from ddms_bayes.data.readers.columns import (
     OPEN_HIGH_LOW,
     PRICE_ROLES,
@@ -15,7 +15,7 @@ from ddms_bayes.data.readers.columns import (
     with_role,
 )
 from ddms_bayes.data.readers.meaning import Units, units_by_size
-from ddms_bayes.data.readers.options import ReaderOptions, list_some
+from ddms_bayes.data.readers.options import LayoutOptions, ReaderOptions, list_some
 from ddms_bayes.data.readers.records import Records, open_records
 from ddms_bayes.data.readers.source import Source
 from ddms_bayes.data.spelling.patterns import WHOLE_NUMBER, share_matching
@@ -96,12 +96,12 @@ def read_measures(
         units = units or guess_measure_units(records, measures)
         if units == "fraction":
             measures = SQUARED_PERCENT * measures
-            origin = "squared fractions multiplied by 10,000"
+            how = "squared fractions multiplied by 10,000"
         else:
-            origin = "in percent squared"
-        records.announce(measures.index, f"days of {list_some(chosen)}, {origin}")
+            how = "in percent squared"
+        records.announce(measures.index, f"days of {list_some(chosen)}, {how}")
     # The column of each measure is its name.
-    return with_reading(measures, Reading(column=None, kind="variances", units=units))
+    return with_origin(measures, Origin(Reading(column=None, kind="variances", units=units)))
 
 
 def _choose_measures(records: Records) -> list[Column]:
@@ -163,3 +163,17 @@ def guess_measure_units(records: Records, measures: pd.DataFrame) -> Units:
             "(--column), or give units= (--units)."
         )
     return next(iter(name_by_units))
+
+
+def measure_name(source: Source, **layout: Unpack[LayoutOptions]) -> str | None:
+    """Return the name of a file's `measure_column`, if it has one."""
+    with open_records(source, ReaderOptions(**layout)) as records:
+        column = measure_column(records)
+    return None if column is None else column.name
+
+
+def measure_column(records: Records) -> Column | None:
+    """Return the column called rv, or else the first that is named as a realized measure."""
+    measures = with_role(records.columns, "measure")
+    called_rv = [column for column in records.columns if column.name.lower() == "rv"]
+    return next(iter(called_rv + measures), None)

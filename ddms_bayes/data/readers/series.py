@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from ddms_bayes.data.origin import Reading, with_reading
+from ddms_bayes.data.origin import Origin, Reading, with_origin
 from ddms_bayes.data.readers.columns import PRICE_ROLES, Column
 from ddms_bayes.data.readers.meaning import (
     SeriesKind,
@@ -121,24 +121,24 @@ def read_returns(
                 raise DataError(f"column {chosen} has only one price, and a return needs two.")
             name = f"log return of {chosen.name} (%)" if chosen.name else "log return (%)"
             returns = 100 * np.log(prices).diff().iloc[1:].rename(name)
-            origin = f"{len(prices):,} prices in column {chosen}"
+            how = f"{len(prices):,} prices in column {chosen}"
             end_prices = prices.to_numpy()[1:]
         else:
             values = without_codes(values)
             units = units or guess_units(records, chosen, values)
-            values, origin = percent_log_returns(values, chosen, kind=kind, units=units)
+            values, how = percent_log_returns(values, chosen, kind=kind, units=units)
             returns = _returns_in_order(records, values).rename(chosen.name or None)
             end_prices = None
 
         if records.intraday:
             records.notes.append("intraday rows, so returns run from bar to bar")
-        records.announce(returns.index, f"percent log returns from {origin}")
+        records.announce(returns.index, f"percent log returns from {how}")
 
         is_named_by_values = chosen not in records.header and not chosen.labels
         layout = records.layout(named_numeric_columns(records) if is_named_by_values else ())
         layout = replace(layout, options=layout.options | given)
         reading = Reading(column=records.key_of(chosen), kind=kind, units=units, layout=layout)
-    return with_reading(returns, reading, end_prices)
+    return with_origin(returns, Origin(reading), end_prices)
 
 
 def read_prices(
@@ -274,11 +274,11 @@ def percent_log_returns(
     """Convert a column's returns, by line, and say how for the announcement."""
     if units == "fraction":
         values = 100 * values
-        origin = f"column {column}, fractions multiplied by 100"
+        how = f"column {column}, fractions multiplied by 100"
     else:
-        origin = f"column {column}, in percent"
+        how = f"column {column}, in percent"
     if kind != "simple-returns":
-        return values, origin
+        return values, how
 
     total_losses = values[values <= -100]
     if not total_losses.empty:
@@ -286,4 +286,4 @@ def percent_log_returns(
             f"line {total_losses.index[0]}: a simple return of {total_losses.iloc[0]:g}% in column "
             f"{column} has no logarithm. Check the value, and units= (--units)."
         )
-    return 100 * np.log1p(values / 100), f"simple returns in {origin}"
+    return 100 * np.log1p(values / 100), f"simple returns in {how}"
