@@ -50,7 +50,7 @@ def match_covariates(
 def matched_columns(
     values: TableLike, y: SeriesLike | pd.Index, name: str, columns: Sequence[str] | None = None
 ) -> pd.DataFrame:
-    """Do the first half of `match_covariates`: place the rows, and leave the values unchecked."""
+    """Return covariates on the rows of y, by `match_covariates`' rules, with values unchecked."""
     if isinstance(y, pd.Index):
         y_index = y
         kept = np.arange(len(y))
@@ -88,7 +88,7 @@ def matched_columns(
 def as_numbers(
     table: pd.DataFrame, name: str, columns: Sequence[str] | None = None, *, complete: bool = True
 ) -> pd.DataFrame:
-    """Do the second half of `match_covariates`: code the categories, and check every value."""
+    """Return `matched_columns` as checked floats, with dummies for any categories."""
     numbers = {}
     for title, column in table.items():
         where = f"{name}'s column {title!r}"

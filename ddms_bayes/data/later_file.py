@@ -3,7 +3,7 @@
 import io
 import re
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -39,18 +39,10 @@ _MIN_VALUES_FOR_UNITS = 5
 
 
 class LaterValues(NamedTuple):
-    """A later file's prices, or its percent log returns, oldest first.
+    """A later file's prices, none missing, or its percent log returns; oldest first.
 
-    Attributes
-    ----------
-    values
-        Prices have no missing values. There may be none at all, as on a holiday.
-    column
-        The column that they are from.
-    reading
-        How they were read.
-    units_in_doubt
-        Whether too few values had to show their units.
+    There may be no values at all, as on a holiday. The units are in doubt if too few values had to
+    show them.
     """
 
     values: pd.Series
@@ -165,9 +157,8 @@ class LaterRows:
             if kind is None and values.isna().all():
                 raise DataError(f"column {column} has no values.")
             kind = kind or guess_kind(records, column, values)
-            reading = Reading(column=records.key_of(column), kind=kind, layout=records.layout())
             if kind != "prices":
-                return self._returns(y, column, values, replace(reading, units=units), kind)
+                return self._returns(y, column, values, kind, units)
 
             if units is not None:
                 raise DataError(f"units= (--units) applies to returns, but {column} holds prices.")
@@ -177,13 +168,14 @@ class LaterRows:
             prices = records.series_in_order(values).dropna()
         if not prices.empty:
             records.announce(prices.index, f"price(s) in column {column}")
+        reading = Reading(column=records.key_of(column), kind=kind, layout=records.layout())
         return LaterValues(prices, column, reading)
 
     def _returns(
-        self, y: pd.Series, column: Column, values: pd.Series, reading: Reading, kind: SeriesKind
+        self, y: pd.Series, column: Column, values: pd.Series, kind: SeriesKind, units: Units | None
     ) -> LaterValues:
+        """Return a column's values, by line, as percent log returns. Unknown units are guessed."""
         records = self.records
-        units = reading.units
         values = without_codes(values, past=y / 100 if units == "fraction" else y)
         in_doubt = False
         if units is None:
@@ -215,7 +207,9 @@ class LaterRows:
             returns = returns.iloc[: 1 if y.hasnans else 0]
         else:
             returns = returns.iloc[0 if y.hasnans else filled[0] : filled[-1] + 1]
-        return LaterValues(returns, column, replace(reading, units=units), in_doubt)
+        key = records.key_of(column)
+        reading = Reading(column=key, kind=kind, units=units, layout=records.layout())
+        return LaterValues(returns, column, reading, in_doubt)
 
     def _choose(
         self, y: pd.Series, usual: Reading | None

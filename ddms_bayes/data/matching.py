@@ -18,7 +18,7 @@ def match_rows(index: pd.Index, other: pd.Index, name: str = "the other table") 
 
 
 def match_axes(axis: TimeAxis, other: TimeAxis, *, or_by_day: bool = False) -> np.ndarray:
-    """Do as `match_rows`. With ``or_by_day``, dates whose periods differ are matched by day."""
+    """Return, for each row of ``axis``, the position of the same period in ``other``, or -1."""
     periods, other_periods = shared_periods(axis, other, or_by_day=or_by_day)
     return pd.Index(other_periods).get_indexer(periods)
 
@@ -28,7 +28,8 @@ def shared_periods(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Number the rows of two axes, so that the same period has the same number in both.
 
-    The other axis is refused if it repeats a period. ``or_by_day`` is as in `match_axes`.
+    The other axis is refused if it repeats a period. With ``or_by_day``, dates of different
+    frequencies are matched by day, where they would otherwise be refused.
     """
     other.refuse_repeats()
     if not axis.dated and not other.dated:

@@ -254,6 +254,6 @@ def with_histories(table: pd.DataFrame, histories: Histories | None) -> pd.DataF
 
 
 def histories_of(table: object) -> Histories | None:
-    """Return what `with_histories` was told of a user's table."""
+    """Return the series behind a user's table of lags, if `with_histories` made it."""
     note = table.attrs.get("ddms_sources") if isinstance(table, pd.Series | pd.DataFrame) else None
     return note.histories if isinstance(note, _Note) else None

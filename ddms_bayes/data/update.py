@@ -172,20 +172,28 @@ def _carry_last_price(origin: Origin, y: pd.Series, extended: pd.Series) -> Orig
 def _take_in_file(
     y: pd.Series, origin: Origin, rows: LaterRows, revise: bool
 ) -> tuple[pd.Series, Origin]:
-    usual = origin.reading
-    if origin.is_composite:
-        levels = rows.levels(origin.indicators)
-        if levels is not None:
-            # The reader's own numbers for the rows do not tell the time.
-            numbered = levels if rows.are_labelled else levels.reset_index(drop=True)
-            y, origin = extend_composite(y, origin, numbered, revise)
-            if not rows.are_labelled:
-                rows.number_as(y, levels.index[-1])
-            return y, origin
+    if not origin.is_composite:
+        return _take_in_column(y, origin, rows, origin.reading, revise)
+
+    levels = rows.levels(origin.indicators)
+    if levels is None:
         if rows.find(COMPOSITE_NAME) is None:
             raise cannot_continue(origin)
-        usual = usual or Reading(column=COMPOSITE_NAME, kind="returns", units="percent")
+        usual = origin.reading or Reading(column=COMPOSITE_NAME, kind="returns", units="percent")
+        return _take_in_column(y, origin, rows, usual, revise)
 
+    if rows.are_labelled:
+        return extend_composite(y, origin, levels, revise)
+    # The reader's own numbers for the rows do not tell the time.
+    y, origin = extend_composite(y, origin, levels.reset_index(drop=True), revise)
+    rows.number_as(y, levels.index[-1])
+    return y, origin
+
+
+def _take_in_column(
+    y: pd.Series, origin: Origin, rows: LaterRows, usual: Reading | None, revise: bool
+) -> tuple[pd.Series, Origin]:
+    """Take in a file's prices or returns. ``usual`` is how y was read, if that is known."""
     later = rows.series(y, usual)
     are_own_values = later.column.name == COMPOSITE_NAME and later.reading.kind == "returns"
     if origin.is_composite and not are_own_values:

@@ -28,18 +28,12 @@ from ddms_bayes.support.limits import check_size
 
 @dataclass
 class Records:
-    """One instrument's rows.
+    """One instrument's rows: a ``table`` of text, and a ``timeline`` of when each row is.
 
     Attributes
     ----------
-    name
-        The file's name, for messages.
-    table, timeline
-        The rows as text, and when each of them is.
     columns
         The columns that may hold values: not those that say when a row is, or of what.
-    options
-        What the user has said about the file.
     header
         All the file's columns, those of other instruments too.
     ticker, sheet

@@ -15,7 +15,7 @@ from ddms_bayes.errors import DataError
 
 
 def read_column(source: Source, name: str, **layout: Unpack[LayoutOptions]) -> pd.Series:
-    """Return a column's numbers, oldest first, with NaN where it has none. True is 1."""
+    """Return a file's named column, oldest first, with NaN where it has no number. True is 1."""
     with open_records(source, ReaderOptions(column=name, **layout)) as records:
         column = find_column(records.columns, name, option=None)
         values = column_values(records, column).rename(name)
@@ -23,7 +23,7 @@ def read_column(source: Source, name: str, **layout: Unpack[LayoutOptions]) -> p
 
 
 def column_values(records: Records, column: Column, past: pd.Series | None = None) -> pd.Series:
-    """Do as `read_column` in an open file. Its ``past`` helps to tell codes from values."""
+    """Return a column's numbers, oldest first. Its ``past`` helps to tell codes from values."""
     cells = records.cells(column)
     # How R, Python and spreadsheets in the main languages write a logical value.
     words = cells.str.lower()
@@ -51,7 +51,7 @@ def read_levels(
 
 
 def levels_of(records: Records, columns: Mapping[Hashable, Column]) -> pd.DataFrame:
-    """Do as `read_levels` in an open file, giving the columns these names."""
+    """Return the columns' levels under these names, oldest first, and say what was read."""
     by_line = {name: without_codes(records.numbers(column)) for name, column in columns.items()}
     levels = records.in_order(pd.DataFrame(by_line))
     records.check_periods(levels.index, "The growth across it is left unobserved.")
