@@ -299,7 +299,8 @@ def _days_between(
 ) -> np.ndarray:
     """Return the number of trading days between each row and the one before it."""
     closed = pd.DatetimeIndex(holidays).to_numpy().astype("datetime64[D]")
-    counts = np.busday_count(dates[:-1] + 1, dates[1:], weekmask=weekdays, holidays=closed)
+    next_days = dates[:-1] + np.timedelta64(1, "D")
+    counts = np.busday_count(next_days, dates[1:], weekmask=weekdays, holidays=closed)
     # Rows of one day give a negative count.
     return np.append(0, counts.clip(min=0))
 

@@ -10,8 +10,14 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ddms_bayes.data.axis import INTRADAY, TimeAxis, number_periods
-from ddms_bayes.data.labels import EARLIEST_YEAR, are_years, read_dates
+from ddms_bayes.data.axis import (
+    EARLIEST_YEAR,
+    INTRADAY,
+    TimeAxis,
+    are_years,
+    number_periods,
+    read_dates,
+)
 from ddms_bayes.data.spelling.stamps import YEAR_MONTH, written_frequency
 from ddms_bayes.errors import DataError, DataWarning, SpecError, warn
 

@@ -7,9 +7,8 @@ from os import PathLike
 import numpy as np
 import pandas as pd
 
-from ddms_bayes.data.axis import TimeAxis
+from ddms_bayes.data.axis import TimeAxis, plain_index
 from ddms_bayes.data.frames import as_pandas
-from ddms_bayes.data.labels import plain_index
 from ddms_bayes.errors import DataError, DataWarning, notice, warn
 from ddms_bayes.support.aliases import SeriesLike
 from ddms_bayes.support.formatting import describe_label
