@@ -90,13 +90,7 @@ def plot_overview(
 ) -> Figure:
     """Draw one figure across the top of a page, and a row of others under it.
 
-    Parameters
-    ----------
-    title : str
-    above : callable
-        It is called with ``within``, the top part of the page.
-    below : sequence of callables
-        Each is called with ``ax``, its own panel.
+    ``above`` is called with ``within``, the top of the page, and each of ``below`` with its ``ax``.
     """
     figure = blank_figure((10, 8.5))
     top, bottom = figure.subfigures(2, height_ratios=(4, 3), squeeze=False)[:, 0]
@@ -146,9 +140,9 @@ def regime_label(regime: int, names: Sequence[str] | None) -> str:
     return plain_label(names[regime]) if names else f"regime {regime}"
 
 
-def regime_legend_columns(n_regimes: int) -> int:
-    """Return the columns of a legend inside a panel: two, once one would be too tall."""
-    return 2 if n_regimes > 3 else 1
+def regime_legend(axes: Axes, n_regimes: int, fontsize: str | None = None) -> None:
+    """Name the regimes inside a panel: in two columns, once one would be too tall."""
+    axes.legend(frameon=False, fontsize=fontsize, ncols=2 if n_regimes > 3 else 1)
 
 
 def integer_ticks(axes: Axes) -> None:

@@ -34,7 +34,7 @@ def plot_stay(
     axes.set(
         xlabel="duration d (periods in the regime)", ylabel="P(stay | d)", ylim=PROBABILITY_LIMITS
     )
-    axes.legend(frameon=False, ncols=canvas.regime_legend_columns(stay.shape[1]))
+    canvas.regime_legend(axes, stay.shape[1])
     return figure
 
 
@@ -94,9 +94,7 @@ def plot_stay_against(
         _draw_regimes(axes, table, names)
         label = "P(stay)" if len(stay) == 1 else f"P(stay) at d = {duration}"
         axes.set(ylabel=label, ylim=PROBABILITY_LIMITS)
-    panels[0].legend(
-        frameon=False, ncols=canvas.regime_legend_columns(lengths["estimate"].shape[1])
-    )
+    canvas.regime_legend(panels[0], lengths["estimate"].shape[1])
 
     estimates = lengths["estimate"].to_numpy()
     # A band may have no end, so the estimates decide where the axis does.

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
@@ -17,27 +18,19 @@ from ddms_bayes.plots.canvas import COLOURS, GREY, in_units, new_figure, plain_l
 _OBSERVED_COLOUR = "0.65"
 
 
+@dataclass(frozen=True)
 class RollingTest(Protocol):
     """A test with a statistic for each window, such as a `FluctuationResult`."""
 
-    @property
-    def statistic(self) -> pd.Series:
-        """The statistic, by the last date of its window."""
-
-    @property
-    def critical_value(self) -> float:
-        """The bound on the statistic's absolute value."""
+    statistic: pd.Series  # By the last date of its window.
+    critical_value: float  # The bound on the statistic's absolute value.
 
 
 def plot_series(y: pd.Series, prices: pd.Series | None = None) -> Figure:
     """Draw prices, or else the cumulative return, beside percent log returns."""
     figure, (left, right) = new_figure(columns=2, size=(10, 3.4))
-    if prices is None:
-        level = y.cumsum()
-        left.set_title("Cumulative log return (%)")
-    else:
-        level = prices
-        left.set_title("Price")
+    level = y.cumsum() if prices is None else prices
+    left.set_title("Cumulative log return (%)" if prices is None else "Price")
     left.plot(time_axis(level.index), level.to_numpy(), linewidth=1)
 
     right.plot(time_axis(y.index), y.to_numpy(), linewidth=0.6)

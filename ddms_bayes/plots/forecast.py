@@ -36,8 +36,7 @@ def plot_forecast(
             label = canvas.regime_label(regime, names)
             _draw_column(panels[1], forecast, column, colour=COLOURS[regime], label=label)
         panels[1].set(ylabel="probability", ylim=PROBABILITY_LIMITS)
-        ncols = canvas.regime_legend_columns(len(regime_columns))
-        panels[1].legend(frameon=False, fontsize="small", ncols=ncols)
+        canvas.regime_legend(panels[1], len(regime_columns), fontsize="small")
 
     _draw_column(panels[-1], forecast, "mean", colour=GREY, label="mean")
     # The colours of regimes 0 and 1 come last, and grey, which is the mean's, is left out.

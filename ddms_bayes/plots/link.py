@@ -6,7 +6,6 @@ from numbers import Real
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
-from pytensor.tensor import TensorVariable
 
 from ddms_bayes.compiling.function import rowwise
 from ddms_bayes.errors import ParameterError
@@ -39,10 +38,7 @@ def plot_link(lams: Sequence[float] = (1, 12), durations: Sequence[int] = (3, 12
         f"λ = {lams[0]:g}": {f"d = {duration}": (lams[0], duration) for duration in durations},
     }
 
-    def log_probabilities(inputs: TensorVariable) -> list[TensorVariable]:
-        return list(ARANDA_ORDAZ.log_probabilities(inputs[0], inputs[1]))
-
-    evaluate = rowwise(log_probabilities, 2)
+    evaluate = rowwise(lambda inputs: ARANDA_ORDAZ.log_probabilities(inputs[0], inputs[1]), size=2)
     gamma1, gamma2 = np.meshgrid(np.linspace(-2, 2, 41), np.linspace(-2, 2, 41))
     figure = blank_figure((10, 4.5))
     for position, (title, surfaces) in enumerate(panels.items(), start=1):

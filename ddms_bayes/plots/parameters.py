@@ -8,14 +8,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import StrMethodFormatter
 
-from ddms_bayes.plots.canvas import (
-    COLOURS,
-    GREY,
-    integer_ticks,
-    legend_above,
-    new_figure,
-    one_panel,
-)
+from ddms_bayes.plots import canvas
+from ddms_bayes.plots.canvas import COLOURS, GREY, new_figure, one_panel
 
 _TAU_LABEL = "τ, the duration from which a regime stops ageing"
 
@@ -52,8 +46,8 @@ def plot_tau_profile(
     axes.axhline(-drop, color=GREY, linestyle="--", label=f"{100 * level:g}% cut-off")
 
     axes.set(xlabel=_TAU_LABEL, ylabel="log-likelihood less its maximum")
-    integer_ticks(axes)
-    legend_above(axes)
+    canvas.integer_ticks(axes)
+    canvas.legend_above(axes)
     return figure
 
 
@@ -64,8 +58,8 @@ def plot_tau_posterior(prior: pd.Series, posterior: pd.Series, ax: Axes | None =
     axes.step(prior.index, prior, where="mid", color=GREY, linestyle="--", label="prior")
 
     axes.set(xlabel=_TAU_LABEL, ylabel="probability")
-    integer_ticks(axes)
-    legend_above(axes)
+    canvas.integer_ticks(axes)
+    canvas.legend_above(axes)
     return figure
 
 

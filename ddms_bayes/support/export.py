@@ -6,7 +6,7 @@ from typing import IO
 
 import pandas as pd
 
-from ddms_bayes.errors import SpecError, StorageError
+from ddms_bayes.errors import LimitError, SpecError, StorageError
 from ddms_bayes.support.aliases import FilePath
 from ddms_bayes.support.formatting import (
     column_widths,
@@ -55,22 +55,28 @@ def save_table(table: pd.DataFrame | pd.Series, path: FilePath) -> None:
     frame = pd.DataFrame(table)
 
     match table_format(path):
-        case "csv":
-            to_csv(frame, path)
-        case "tsv":
-            to_csv(frame, path, sep="\t")
-        case "excel":
-            from ddms_bayes.support.workbook import check_sheet_size, workbook_bytes
+        case ".xlsx":
+            from ddms_bayes.support.workbook import workbook_bytes
 
-            check_sheet_size(len(frame) + 1, frame.index.nlevels + frame.shape[1])
+            n_rows = len(frame) + 1
+            n_columns = frame.index.nlevels + frame.shape[1]
+            if n_rows > 1_048_576 or n_columns > 16_384:
+                raise LimitError(
+                    f"A table of {n_rows:,} rows and {n_columns:,} columns is past Excel's limit "
+                    "of 1,048,576 and 16,384. Write it as .csv."
+                )
             write_file(path, workbook_bytes({Path(path).stem: table_rows(frame)}))
-        case "latex":
+        case ".tex":
             pages = latex_pages(_as_text(frame))
             write_file(path, latex_document(f"{SMALL_TYPE}\\noindent\n{pages}"))
-        case "markdown":
+        case ".md":
             write_file(path, markdown_table(_as_text(frame)) + "\n")
-        case "html":
+        case ".html" | ".htm":
             write_file(path, html_document(_as_text(frame).to_html(border=0)))
+        case ".tsv":
+            to_csv(frame, path, sep="\t")
+        case _:  # An ending that names no format, such as .dat, is CSV too.
+            to_csv(frame, path)
 
 
 def table_rows(table: pd.DataFrame) -> list[list[object]]:

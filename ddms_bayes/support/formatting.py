@@ -5,6 +5,7 @@ import sys
 import unicodedata
 from datetime import datetime, time
 
+import numpy as np
 import pandas as pd
 
 # From here on a number is shorter with an exponent.
@@ -72,11 +73,8 @@ def interleaved(above: pd.DataFrame, below: pd.DataFrame) -> pd.DataFrame:
     Both are tables of text. The lower rows lose their labels, and empty rows are dropped.
     """
     stacked = pd.concat([above, below.rename(lambda label: "")])
-    order = []
-    for row in range(len(above)):
-        order += [row, len(above) + row]
-
-    table = stacked.iloc[order]
+    row_numbers = np.tile(np.arange(len(above)), 2)
+    table = stacked.iloc[row_numbers.argsort(kind="stable")]
     has_text = (table != "").any(axis=1)
     return table[has_text]
 

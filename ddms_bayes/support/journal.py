@@ -31,18 +31,10 @@ _START_AGAIN = "Use another folder, or delete this one to start again."
 class Journal:
     """Records by key, for one set of settings.
 
-    Parameters
-    ----------
-    directory : path or None
-        Made if it is missing. None keeps the records in memory.
-    settings : dict
-        All that the records depend on. A folder made with other settings is refused.
-    former : dict, optional
-        Replacements for some settings, as an earlier release wrote them for the same call. Its
-        finished work is kept.
+    The settings are all that the records depend on, and a folder made with others is refused.
+    ``former`` replaces some of them as an earlier release wrote them for the same call, so that its
+    finished work is kept. A missing folder is made, and None keeps the records in memory.
 
-    Notes
-    -----
     A key is a string, an integer or a tuple of them. Records come back as JSON gives them, with
     lists for tuples and arrays, whether or not they have been on disk.
     """

@@ -41,17 +41,11 @@ def run_tasks[Task, Result](
 ) -> Generator[Result]:
     """Call ``function`` on each task, and yield the results as they finish.
 
-    Parameters
-    ----------
-    function : callable
-        Takes one task. Results come in any order, so each should say which task it answers.
-        A task may run twice if a cluster loses a worker.
-    tasks : iterable
-        Started in this order.
-    workers : int, optional
-        Local processes; all cores by default. One worker, or one task, runs in this process.
-    scheduler : str or distributed.Client, optional
-        A Dask scheduler's address, or a client, to use in place of local processes.
+    Tasks start in order, but results come in any, so each should say which task it answers. A task
+    may run twice if a cluster loses a worker.
+
+    ``workers`` counts local processes, and is all cores by default. One worker, or one task, runs
+    in this process. ``scheduler`` is a Dask scheduler's address, or a client, to use instead.
     """
     if workers is not None:
         check_integer("workers", workers, 1)

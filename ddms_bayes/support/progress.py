@@ -1,10 +1,9 @@
 """Progress bars, on standard error."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from datetime import timedelta
 from time import monotonic
-from typing import Protocol
 
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
@@ -14,12 +13,8 @@ from ddms_bayes.errors import notice
 # Often enough to show that a run is alive, and seldom enough not to flood a log.
 SECONDS_BETWEEN_LINES = 30.0
 
-
-class AdvanceBar(Protocol):
-    """The function that `progress_bar` yields."""
-
-    def __call__(self, steps: float = 1) -> None:
-        """Record that this many more steps are done."""
+# It takes how many more steps are done, which is 1 by default.
+type AdvanceBar = Callable[..., None]
 
 
 @contextmanager

@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from contextlib import suppress
 from datetime import date
 from pathlib import Path
-from typing import Any, Literal, NotRequired, TypedDict
+from typing import Any
 from uuid import uuid4
 from zlib import crc32
 
@@ -128,9 +128,10 @@ def series_to_dataset(y: pd.Series) -> xr.Dataset:
     arrays = {"y": ("row", y.to_numpy())}
     descriptions = []
     for level in range(y.index.nlevels):
-        values, description = _encode_level(y.index.get_level_values(level))
+        index = y.index.get_level_values(level)
+        values, description = _encode_level(index)
         arrays[f"index_{level}"] = ("row", values)
-        descriptions.append(description)
+        descriptions.append({"name": label_to_json(index.name), **description})
 
     layout = {"name": label_to_json(y.name), "levels": descriptions}
     return xr.Dataset(arrays, attrs={"layout": json.dumps(layout)})
@@ -174,36 +175,25 @@ def _array_name(column: str, position: int) -> str:
     return f"column_{position}" if "/" in column or "\0" in column else column
 
 
-class _LevelDescription(TypedDict):
-    """How to rebuild one level of an index from an array of numbers or text."""
-
-    name: object
-    type: Literal["datetime", "period", "timedelta", "number", "date", "json"]
-    unit: NotRequired[str]
-    tz: NotRequired[str | None]
-    freq: NotRequired[str | None]
-
-
-def _encode_level(index: pd.Index) -> tuple[np.ndarray, _LevelDescription]:
-    name = label_to_json(index.name)
+def _encode_level(index: pd.Index) -> tuple[np.ndarray, dict[str, str | None]]:
+    """Return one level of an index as numbers or text, and what `_decode_level` needs to know."""
     if isinstance(index, pd.DatetimeIndex):
         zone = None if index.tz is None else _zone_name(index)
-        description = _LevelDescription(
-            name=name, type="datetime", unit=index.unit, tz=zone, freq=index.freqstr
-        )
-        return index.asi8, description
+        return index.asi8, {
+            "type": "datetime",
+            "unit": index.unit,
+            "tz": zone,
+            "freq": index.freqstr,
+        }
     if isinstance(index, pd.PeriodIndex):
-        return index.asi8, _LevelDescription(name=name, type="period", freq=index.freqstr)
+        return index.asi8, {"type": "period", "freq": index.freqstr}
     if isinstance(index, pd.TimedeltaIndex):
-        return index.asi8, _LevelDescription(name=name, type="timedelta", unit=index.unit)
+        return index.asi8, {"type": "timedelta", "unit": index.unit}
     if isinstance(index.dtype, np.dtype) and index.dtype.kind in "iuf":
-        return index.to_numpy(), _LevelDescription(name=name, type="number")
+        return index.to_numpy(), {"type": "number"}
     if index.inferred_type == "date":
-        days = [day.isoformat() for day in index]
-        return np.array(days), _LevelDescription(name=name, type="date")
-
-    labels = [json.dumps(label_to_json(label)) for label in index]
-    return np.array(labels), _LevelDescription(name=name, type="json")
+        return np.array([day.isoformat() for day in index]), {"type": "date"}
+    return np.array([json.dumps(label_to_json(label)) for label in index]), {"type": "json"}
 
 
 def _zone_name(index: pd.DatetimeIndex) -> str:
@@ -221,7 +211,7 @@ def _zone_name(index: pd.DatetimeIndex) -> str:
     return f"{offset[:3]}:{offset[3:5]}"
 
 
-def _decode_level(values: np.ndarray, description: _LevelDescription) -> pd.Index:
+def _decode_level(values: np.ndarray, description: Mapping[str, str]) -> pd.Index:
     match description["type"]:
         case "datetime":
             index = pd.DatetimeIndex(values.astype(f"datetime64[{description['unit']}]"))

@@ -4,7 +4,6 @@ import io
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from html import escape
-from pathlib import Path
 from textwrap import fill
 
 import pandas as pd
@@ -192,27 +191,25 @@ class Summary(metaclass=HidesOnClass):
         if table is not None:
             save_table(self._table(table), path)
             return
-        if Path(path).suffix.lower() == ".txt":
-            write_file(path, self.as_text() + "\n")
-            return
 
         match table_format(path):
-            case "csv":
-                # Without the byte-order mark, Excel garbles Greek letters.
-                write_file(path, self._delimited(",").encode("utf-8-sig"))
-            case "tsv":
-                write_file(path, self._delimited("\t").encode("utf-8-sig"))
-            case "excel":
+            case ".txt":
+                write_file(path, self.as_text() + "\n")
+            case ".xlsx":
                 from ddms_bayes.support.workbook import workbook_bytes
 
                 sheets = {name: table_rows(each) for name, each in self.tables.items()}
                 write_file(path, workbook_bytes({"Summary": self._rows_of_words(), **sheets}))
-            case "latex":
+            case ".tex":
                 write_file(path, latex_document(self.as_latex()))
-            case "markdown":
+            case ".md":
                 write_file(path, self.as_markdown())
-            case "html":
+            case ".html" | ".htm":
                 write_file(path, html_document(self.as_html()))
+            case ending:
+                text = self._delimited("\t" if ending == ".tsv" else ",")
+                # Without the byte-order mark, Excel garbles Greek letters.
+                write_file(path, text.encode("utf-8-sig"))
 
     def _rows_of_words(self) -> list[list[object]]:
         """Return all but the tables, as a spreadsheet's rows."""
@@ -226,8 +223,7 @@ class Summary(metaclass=HidesOnClass):
         rows = self._rows_of_words()
         for name, table in self.tables.items():
             rows += [[], [name], *table_rows(table)]
-        width = max(len(row) for row in rows)
-        grid = pd.DataFrame([row + [None] * (width - len(row)) for row in rows], dtype=object)
+        grid = pd.DataFrame(rows, dtype=object)  # This pads the shorter rows.
 
         text = io.StringIO()
         to_csv(grid, text, sep=separator, header=False, index=False, lineterminator="\n")

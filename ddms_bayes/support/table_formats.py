@@ -1,12 +1,9 @@
 """The format that a file's ending asks for. The command checks it before pandas is imported."""
 
 from pathlib import Path
-from typing import Literal
 
 from ddms_bayes.errors import SpecError
 from ddms_bayes.support.aliases import FilePath
-
-type TableFormat = Literal["csv", "tsv", "excel", "latex", "markdown", "html"]
 
 # These promise a format that is not written. Their programs could not open CSV under such a name.
 _ENDINGS_OF_OTHER_FORMATS = {
@@ -19,20 +16,12 @@ _ENDINGS_OF_OTHER_FORMATS = {
 }
 
 
-def table_format(path: FilePath) -> TableFormat:
-    """Return the format for a file of tables. An ending that names none, such as .dat, is CSV."""
+def table_format(path: FilePath) -> str:
+    """Return the ending of a file of tables, in lower case, unless it promises another format."""
     ending = Path(path).suffix.lower()
     if ending in _ENDINGS_OF_OTHER_FORMATS:
         raise SpecError(
             f"Tables are not written as {ending} files. End the name {Path(path).name!r} in "
             ".csv, .tsv, .xlsx, .tex, .md or .html."
         )
-    formats: dict[str, TableFormat] = {
-        ".tsv": "tsv",
-        ".xlsx": "excel",
-        ".tex": "latex",
-        ".md": "markdown",
-        ".html": "html",
-        ".htm": "html",
-    }
-    return formats.get(ending, "csv")
+    return ending

@@ -14,7 +14,6 @@ from openpyxl.styles import Font
 from openpyxl.utils import get_column_letter
 from openpyxl.worksheet.worksheet import Worksheet
 
-from ddms_bayes.errors import LimitError
 from ddms_bayes.support.formatting import describe_label, printable
 
 
@@ -40,15 +39,6 @@ def workbook_bytes(sheets: Mapping[str, Sequence[Sequence[object]]]) -> bytes:
     content = io.BytesIO()
     workbook.save(content)
     return content.getvalue()
-
-
-def check_sheet_size(n_rows: int, n_columns: int) -> None:
-    """Refuse a table that no sheet can hold."""
-    if n_rows > 1_048_576 or n_columns > 16_384:
-        raise LimitError(
-            f"A table of {n_rows:,} rows and {n_columns:,} columns is past Excel's limit of "
-            "1,048,576 and 16,384. Write it as .csv."
-        )
 
 
 def _cell(sheet: Worksheet, value: object) -> Cell:
