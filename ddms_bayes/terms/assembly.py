@@ -31,29 +31,7 @@ class Terms(Layout):
     - ``values``, of shape (n, n_columns), has y and then each table of covariates.
     - ``rows``, of shape (n, row_width), has all that the formula needs of each period. See `rows`.
 
-    Parameters
-    ----------
-    choices : Choices
-    columns : Columns
-    extra_terms : iterable of Term
-        Terms beyond those that the choices select.
-
-    Attributes
-    ----------
-    terms : list of Term
-    errors : ErrorDistribution
-        The term for the distribution of the errors.
-    regimes, tau, order : int
-    lags : int
-        How many earlier periods' data the formula reads.
-    feeds_back : bool
-        Whether earlier values of y enter the formula.
-    linear : bool
-        Whether they enter nothing but its mean.
-    has_memory : bool
-        Whether a term calls `Period.update_memory`.
-    unidentified : (size,) ndarray
-        The values that estimation holds because the model cannot identify them; NaN for the rest.
+    ``extra_terms`` are any beyond those that the choices select.
     """
 
     def __init__(
@@ -63,16 +41,19 @@ class Terms(Layout):
         self.columns = columns
         self.terms = [*extra_terms, *list_terms(choices, dict(columns))]
         super().__init__(parameter for term in self.terms for parameter in term.parameters)
+        # The values that are held because the model cannot identify them; NaN for the rest.
         self.unidentified = np.array([entry.unidentified for entry in self.entries], float)
         self.errors = next(term for term in self.terms if isinstance(term, ErrorDistribution))
 
         self.regimes = choices.k_regimes
         self.tau = self.errors.tau
         self.order = choices.order
+        # `Term` explains these three.
         self.lags = max(term.lags for term in self.terms)
         self.feeds_back = any(term.feeds_back for term in self.terms)
-        self.linear = all(term.part == "mean" for term in self.terms if term.feeds_back)
         self.has_memory = any(term.has_memory for term in self.terms)
+        # Whether earlier values of y enter nothing but the mean.
+        self.linear = all(term.part == "mean" for term in self.terms if term.feeds_back)
 
         self._column_slices = {"y": slice(0, 1)}
         self.n_columns = 1
@@ -177,17 +158,10 @@ class Terms(Layout):
         first: TensorVariable,
         memory: TensorVariable | None = None,
     ) -> Period:
-        """Return the formula at these parameters.
+        """Return the formula at these parameters, in the periods that ``rows`` has.
 
-        Parameters
-        ----------
-        params : dict of tensors
-        rows : (n, row_width) tensor
-            The periods at which to evaluate it.
-        first : (row_width,) tensor
-            The row of the series' first period, which gives the starting distribution.
-        memory : (n, 1) tensor, optional
-            See `Period.update_memory`.
+        ``first``, (row_width,), is the series' first row, which gives the starting distribution.
+        For ``memory``, (n, 1), see `Period.update_memory`.
         """
         period = Period(
             self.states,

@@ -20,7 +20,6 @@ class Autoregression(Term):
         super().__init__(choices, columns)
 
     def declare(self) -> list[Parameter]:
-        """Declare ``phi``."""
         phi = Parameter(
             name="phi",
             description="AR coefficient",
@@ -36,7 +35,6 @@ class Autoregression(Term):
         return [phi]
 
     def apply(self, params: Tensors, period: Period) -> None:
-        """Give each lag its coefficient."""
         period.ar = [params["phi"][row] for row in range(self.lags)]
 
     def least_squares(self, errors: np.ndarray, data: Arrays) -> tuple[Arrays, np.ndarray]:

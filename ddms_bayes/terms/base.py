@@ -36,22 +36,15 @@ class FormulaOrder(IntEnum):
 
 @dataclass
 class Conversion:
-    """What a term is told when it converts its parameters to or from coordinates or quantities.
+    """What a term is told when it converts its parameters to or from coordinates or quantities."""
 
-    Attributes
-    ----------
-    held : dict of ndarray
-        By name, the values at which parameters are held, with NaN for the entries that are free.
-    means : PeriodData
-        The sample means of y and of the covariates.
-    covariate_effect : dict of tensors
-        For each part of the model that has covariates, what they add to it at their means.
-        Coordinates and quantities include this, so that they describe a typical period and not
-        one in which every covariate is 0.
-    """
-
+    # The values at which parameters are held, with NaN for the entries that are free.
     held: Arrays
+    # The sample means of y and of the covariates.
     means: PeriodData
+    # For each part of the model that has covariates, what they add to it at their means.
+    # Coordinates and quantities include this, so that they describe a typical period and not one
+    # in which every covariate is 0.
     covariate_effect: dict[ModelPart, TensorVariable] = field(default_factory=dict)
 
     def add_effect(self, term: "Term", params: Tensors) -> None:
@@ -62,33 +55,18 @@ class Conversion:
 
 
 class Term(ABC):
-    """The base of every term. A new one needs only `part`, `declare` and `apply`.
-
-    Attributes
-    ----------
-    part : {"mean", "scale", "transitions", "errors"}
-        The part of the model that it belongs to.
-    formula_order : FormulaOrder
-    lags : int
-        How many earlier periods' data it reads.
-    feeds_back : bool
-        Whether earlier values of y change what it does.
-    has_memory : bool
-        Whether it calls `Period.update_memory`.
-    depends_on_duration : bool
-        For a mean: whether it changes with the duration. If so, a chain with AR terms must keep
-        track of the earlier periods' durations.
-    regimes, tau : int
-        The model's number of regimes, and the longest duration that it tells apart.
-    parameters : list of Parameter
-        What `declare` returned.
-    """
+    """The base of every term. A new one needs only `part`, `declare` and `apply`."""
 
     part: ModelPart
     formula_order = FormulaOrder.SUMMANDS
+    # How many earlier periods' data it reads.
     lags = 0
+    # Whether earlier values of y change what it does.
     feeds_back = False
+    # Whether it calls `Period.update_memory`.
     has_memory = False
+    # For a mean: whether it changes with the duration. If so, a chain with AR terms must keep
+    # track of the earlier periods' durations.
     depends_on_duration = False
 
     def __init__(self, choices: Choices, columns: ColumnNames) -> None:

@@ -34,7 +34,6 @@ class Regressors(Term):
     part = "mean"
 
     def declare(self) -> list[Parameter]:
-        """Declare ``beta``."""
         beta = Parameter(
             name="beta",
             description="coefficient in the mean",
@@ -50,15 +49,12 @@ class Regressors(Term):
         return [beta]
 
     def apply(self, params: Tensors, period: Period) -> None:
-        """Add x′β(s) to the mean."""
-
         def summand(spells: Spells, data: PeriodData) -> TensorVariable:
             return by_regime(_linear_combination(data["exog"], params["beta"]), spells)
 
         period.level_summands.append(summand)
 
     def covariate_effect(self, params: Tensors, means: PeriodData) -> TensorVariable:
-        """Return x′β(s) at the means."""
         return _linear_combination(means["exog"], params["beta"])[0]
 
     def least_squares(self, errors: np.ndarray, data: Arrays) -> tuple[Arrays, np.ndarray]:
@@ -75,7 +71,6 @@ class ScaleCovariates(Term):
     part = "scale"
 
     def declare(self) -> list[Parameter]:
-        """Declare ``kappa``."""
         kappa = Parameter(
             name="kappa",
             description="coefficient in the log variance",
@@ -123,15 +118,12 @@ class PredictorTerm(Term):
         """Return what it adds to the predictor, of shape (n, regimes), given its lag's data."""
 
     def apply(self, params: Tensors, period: Period) -> None:
-        """Add its effect to the predictor."""
-
         def summand(spells: Spells, data_by_lag: list[PeriodData]) -> TensorVariable:
             return by_regime(self.effect(params, data_by_lag[self.lags]), spells)
 
         period.predictor_summands.append(summand)
 
     def covariate_effect(self, params: Tensors, means: PeriodData) -> TensorVariable:
-        """Return its effect at the means."""
         return self.effect(params, means)[0]
 
     def from_search(self, coordinates: Tensors, conversion: Conversion) -> Tensors:
@@ -157,7 +149,6 @@ class TransitionCovariates(PredictorTerm):
     """v′δ(s) in the predictor of staying, where v is a row of ``exog_tvtp``."""
 
     def declare(self) -> list[Parameter]:
-        """Declare ``delta``."""
         delta = Parameter(
             name="delta",
             description="coefficient in the predictor of staying",
@@ -177,7 +168,6 @@ class TransitionCovariates(PredictorTerm):
         return [delta]
 
     def effect(self, params: Tensors, data: PeriodData) -> TensorVariable:
-        """Return v′δ(s)."""
         return _linear_combination(data["exog_tvtp"], params["delta"])
 
 
@@ -188,7 +178,6 @@ class Leverage(PredictorTerm):
     feeds_back = True
 
     def declare(self) -> list[Parameter]:
-        """Declare ``rho``."""
         rho = Parameter(
             name="rho",
             description="effect of the last value on the predictor of staying",
@@ -202,5 +191,4 @@ class Leverage(PredictorTerm):
         return [rho]
 
     def effect(self, params: Tensors, data: PeriodData) -> TensorVariable:
-        """Return ρ(s)·yₜ₋₁."""
         return data["y"] * params["rho"]

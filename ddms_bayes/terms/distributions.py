@@ -33,15 +33,11 @@ class ErrorDistribution(Term):
 
     Its `apply` sets `Period.emission`, in PyTensor, for the likelihood. The methods here are what
     forecasts, residuals and simulations need. They take arrays, and broadcast ``params`` with z.
-
-    Attributes
-    ----------
-    description : str
-        What summaries call it, before the word "errors".
     """
 
     part = "errors"
     formula_order = FormulaOrder.DENSITY
+    # What summaries call it, before the word "errors".
     description: str
 
     @abstractmethod
@@ -76,11 +72,9 @@ class NormalErrors(ErrorDistribution):
         )
 
     def log_density(self, params: Values, z: np.ndarray) -> np.ndarray:
-        """Return the logarithm of the density at z."""
         return -(z**2 + np.log(2 * np.pi)) / 2
 
     def cdf(self, params: Values, z: np.ndarray) -> np.ndarray:
-        """Return P(Z < z)."""
         return special.ndtr(z)
 
     def partial_mean(self, params: Values, z: np.ndarray) -> np.ndarray:
@@ -88,7 +82,6 @@ class NormalErrors(ErrorDistribution):
         return -np.exp(self.log_density(params, z))
 
     def draw(self, params: Values, rng: np.random.Generator, size: DrawShape) -> np.ndarray:
-        """Draw an array of errors."""
         return rng.standard_normal(size)
 
 
@@ -101,7 +94,6 @@ class StudentTErrors(ErrorDistribution):
     description = "Student-t"
 
     def declare(self) -> list[Parameter]:
-        """Declare ``nu``."""
         nu = Parameter(
             name="nu",
             description="degrees of freedom",
@@ -120,24 +112,19 @@ class StudentTErrors(ErrorDistribution):
         return [nu]
 
     def apply(self, params: Tensors, period: Period) -> None:
-        """Give the log density."""
         z = period.innovation / period.sd(period.states.current)
         period.emission = _t_emission(params["nu"], z, period)
 
     def from_search(self, coordinates: Tensors, conversion: Conversion) -> Tensors:
-        """Return ν, given 1/ν."""
         return self.select(coordinates) | {"nu": 1 / coordinates["nu"]}
 
     def to_search(self, params: Tensors, conversion: Conversion) -> Tensors:
-        """Return 1/ν."""
         return self.select(params) | {"nu": 1 / params["nu"]}
 
     def from_priors(self, quantities: Tensors, conversion: Conversion) -> Tensors:
-        """Return the quantities as they are, since the prior is on ν itself."""
         return self.select(quantities)
 
     def to_priors(self, params: Tensors, conversion: Conversion) -> Tensors:
-        """Return the parameters as they are."""
         return self.select(params)
 
     def flags(self, params: Arrays) -> dict[str, str]:
@@ -150,11 +137,9 @@ class StudentTErrors(ErrorDistribution):
         }
 
     def log_density(self, params: Values, z: np.ndarray) -> np.ndarray:
-        """Return the logarithm of the density at z."""
         return _t_log_density(params["nu"], z)
 
     def cdf(self, params: Values, z: np.ndarray) -> np.ndarray:
-        """Return P(Z < z)."""
         nu = params["nu"]
         return special.stdtr(nu, z / np.sqrt(1 - 2 / nu))
 
@@ -165,7 +150,6 @@ class StudentTErrors(ErrorDistribution):
         return -density * (nu - 2 + z**2) / (nu - 1)
 
     def draw(self, params: Values, rng: np.random.Generator, size: DrawShape) -> np.ndarray:
-        """Draw an array of errors."""
         nu = params["nu"]
         return rng.standard_t(nu, size) * np.sqrt(1 - 2 / nu)
 
@@ -181,7 +165,6 @@ class SkewTErrors(StudentTErrors):
     description = "skewed Student-t"
 
     def declare(self) -> list[Parameter]:
-        """Declare ``nu`` and ``skew``."""
         limits = (-0.995, 0.995)  # At ±1, one side of the density would vanish.
         skew = Parameter(
             name="skew",
@@ -200,20 +183,17 @@ class SkewTErrors(StudentTErrors):
         return [*super().declare(), skew]
 
     def apply(self, params: Tensors, period: Period) -> None:
-        """Give the log density."""
         a, b = _mean_and_sd(params)
         z = period.innovation / period.sd(period.states.current)
         symmetric, _ = _unskewed(z, params["skew"], a, b)
         period.emission = _t_emission(params["nu"], symmetric, period, log_jacobian=pt.log(b))
 
     def log_density(self, params: Values, z: np.ndarray) -> np.ndarray:
-        """Return the logarithm of the density at z."""
         a, b = _mean_and_sd(params)
         symmetric, _ = _unskewed(z, params["skew"], a, b)
         return np.log(b) + super().log_density(params, symmetric)
 
     def cdf(self, params: Values, z: np.ndarray) -> np.ndarray:
-        """Return P(Z < z)."""
         a, b = _mean_and_sd(params)
         symmetric, stretch = _unskewed(z, params["skew"], a, b)
         # 1 to the right of the mode, and 0 to its left.
@@ -221,7 +201,6 @@ class SkewTErrors(StudentTErrors):
         return stretch * super().cdf(params, symmetric) - right_indicator * params["skew"]
 
     def partial_mean(self, params: Values, z: np.ndarray) -> np.ndarray:
-        """Return E[Z·1(Z < z)]."""
         a, b = _mean_and_sd(params)
         symmetric, stretch = _unskewed(z, params["skew"], a, b)
         right_indicator = symmetric >= 0

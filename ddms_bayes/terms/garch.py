@@ -44,7 +44,6 @@ class GarchFactor(Term):
     has_memory = True
 
     def declare(self) -> list[Parameter]:
-        """Declare ``garch_alpha`` and ``garch_beta``, and for GJR ``garch_asymmetry``."""
         # The search stops just short of 1, where the factor would have no long-run mean.
         below_one = (0.0, 0.9995)
         alpha = Parameter(

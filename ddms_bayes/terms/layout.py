@@ -19,28 +19,14 @@ type _Argument = Literal["params", "fixed"]
 
 
 class Layout:
-    """Where each parameter lies in the vector.
-
-    Attributes
-    ----------
-    parameters : dict of Parameter
-        By name.
-    slices : dict of slice
-        By name, the entries of the vector that a parameter takes up.
-    size : int
-        The length of the vector.
-    entries : list of Parameter
-        For each entry, the parameter that it belongs to.
-    labels : list of str
-        For each entry, its label, such as ``"mu[0]"``. ``index`` has them as a pandas Index.
-    lower, upper : (size,) ndarray
-        For each entry, the least and the greatest possible number.
-    """
+    """Where each parameter lies in the vector."""
 
     def __init__(self, parameters: Iterable[Parameter]) -> None:
         self.parameters = {parameter.name: parameter for parameter in parameters}
 
+        # By name, the entries of the vector that a parameter takes up.
         self.slices: dict[str, slice] = {}
+        # For each entry, the parameter that it belongs to, and its label, such as "mu[0]".
         self.entries: list[Parameter] = []
         self.labels: list[str] = []
         for name, parameter in self.parameters.items():
@@ -52,6 +38,7 @@ class Layout:
 
         self.size = len(self.labels)
         self.index = pd.Index(self.labels)
+        # For each entry, the least and the greatest possible number.
         lower, upper = np.array([entry.range for entry in self.entries], float).T
         closed = [entry.closed for entry in self.entries]
         self.lower = np.where(closed, lower, np.nextafter(lower, upper))

@@ -56,7 +56,5 @@ def likelihood_of_parameters(terms: Terms, backend: Backend) -> Likelihood:
     def transform(vector: TensorVariable, means: TensorVariable) -> tuple[Tensors, float]:
         return terms.named(vector), 0.0
 
-    def build() -> Likelihood:
-        return likelihood_of(terms, transform, terms.size, backend)
-
-    return terms.cached(("likelihood", backend), build)
+    key = ("likelihood", backend)
+    return terms.cached(key, lambda: likelihood_of(terms, transform, terms.size, backend))

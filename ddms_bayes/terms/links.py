@@ -119,13 +119,6 @@ class FrozenLink(Link):
 
     What is built from a link is cached, and some of it is built long after the model. So a link is
     known by the graph that it makes, which shows every setting that enters its formulas.
-
-    Attributes
-    ----------
-    link : Link
-        A copy of the user's, which later changes to the original's attributes do not reach.
-    key : tuple
-        Equal for two links only if they are the same in every way.
     """
 
     def __init__(self, link: Link) -> None:
@@ -134,11 +127,13 @@ class FrozenLink(Link):
 
         formulas = _formulas(link)
         self._fingerprint = _fingerprint(formulas)
-        # The attributes tell apart Ops of the user's own, into which the fingerprint cannot see.
+        # Keys are equal only for links that are the same in every way. The attributes tell apart
+        # Ops of the user's own, into which the fingerprint cannot see.
         settings = repr({name: value for name, value in vars(link).items() if name != "_frozen"})
         self.key = (type(link), self.name, self.parametric, self._fingerprint, settings)
 
-        # The copy shares the PyTensor variables, such as a ``pm.Data``.
+        # Later changes to the original's attributes do not reach this copy. It shares only the
+        # PyTensor variables, such as a ``pm.Data``.
         already_copied = {id(variable): variable for variable in ancestors(formulas)}
         try:
             self.link = copy.deepcopy(link, already_copied)
@@ -191,7 +186,6 @@ class FrozenLink(Link):
         return log_stay, log_leave
 
     def predictor(self, stay: TensorLike, lam: TensorLike) -> TensorVariable:
-        """Return the link's predictor."""
         self.require_unchanged()
         return self.link.predictor(stay, lam)
 

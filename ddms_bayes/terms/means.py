@@ -47,11 +47,9 @@ class SwitchingMean(Term):
     differs_by_regime = True
 
     def declare(self) -> list[Parameter]:
-        """Declare ``mu``."""
         return [_mu(self.regimes if self.differs_by_regime else 1)]
 
     def apply(self, params: Tensors, period: Period) -> None:
-        """Add μ(s) to the mean."""
         period.level_summands.append(lambda spells, data: by_regime(params["mu"], spells))
 
     def from_search(self, coordinates: Tensors, conversion: Conversion) -> Tensors:
@@ -91,7 +89,6 @@ class DurationMean(Term):
     depends_on_duration = True
 
     def declare(self) -> list[Parameter]:
-        """Declare ``mu`` and ``psi``."""
         mu = _mu(self.regimes)
         first = replace(mu.quantity, name="mu_first", group="mu")
         psi = replace(
@@ -106,8 +103,6 @@ class DurationMean(Term):
         return [replace(mu, quantity=first), psi]
 
     def apply(self, params: Tensors, period: Period) -> None:
-        """Add μ(s) and ψ(s)·d to the mean."""
-
         def intercept(spells: Spells, data: PeriodData) -> TensorVariable:
             return by_regime(params["mu"], spells)
 

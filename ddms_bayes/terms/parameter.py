@@ -25,28 +25,15 @@ UNIT = (0.0, 1.0)
 type PriorTable = Mapping[str, str | float | np.ndarray]
 
 
+@dataclass(frozen=True)
 class StartRanges(Protocol):
-    """The ranges of the random starts that users can set. A `Search` has them."""
+    """The ranges of the random starts that users can set. `Search` has them, and explains them."""
 
-    @property
-    def mean(self) -> Range:
-        """The range for a value of the mean, less the sample mean."""
-
-    @property
-    def sd(self) -> Range:
-        """The range for a standard deviation."""
-
-    @property
-    def nu(self) -> Range:
-        """The range for the degrees of freedom."""
-
-    @property
-    def first_predictor(self) -> Range:
-        """The range for the linear predictor of staying at d = 1."""
-
-    @property
-    def last_predictor(self) -> Range:
-        """The range for the linear predictor of staying at d = τ."""
+    mean: Range
+    sd: Range
+    nu: Range
+    first_predictor: Range
+    last_predictor: Range
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -54,128 +41,80 @@ class SearchCoordinate:
     """What the search moves in a parameter's place, on a series scaled to unit size.
 
     The numbers here affect how well the search works, and not the model.
-
-    Attributes
-    ----------
-    start_range : callable
-        From the search's settings to the range from which random starts are drawn.
-    steps_per_unit : float
-        The search measures the coordinate in steps of ``1 / steps_per_unit``. Give more to one in
-        which the likelihood is sharply curved, so that a step matters about equally in all.
-    bounds : (float, float)
-        The range that the search may not leave.
     """
 
+    # From the search's settings to the range from which random starts are drawn.
     start_range: Callable[[StartRanges], Range]
+    # The search measures the coordinate in steps of 1 / steps_per_unit. Give more to one in which
+    # the likelihood is sharply curved, so that a step matters about equally in all.
     steps_per_unit: float = 1.0
+    # The range that the search may not leave.
     bounds: Range = REAL
 
 
 class SeriesSummary(NamedTuple):
-    """What a default prior may know of the data, so that it follows their units.
-
-    Attributes
-    ----------
-    mean, sd : float
-        The sample mean and standard deviation of y.
-    quiet_sd : float
-        The standard deviation of a regime that is far quieter than the series, or else ``sd``.
-    parameter_unit : ndarray
-        The value of the parameter that would be 1 if y and its covariates had unit size.
-    """
+    """What a default prior may know of y, so that it follows the data's units."""
 
     mean: float
     sd: float
+    # The standard deviation of a regime that is far quieter than the series, or else ``sd``.
     quiet_sd: float
+    # The value of the parameter that would be 1 if y and its covariates had unit size.
     parameter_unit: np.ndarray
 
 
 @dataclass(frozen=True, kw_only=True)
 class PriorQuantity:
-    """What has a prior in a parameter's place.
-
-    Attributes
-    ----------
-    default_prior : callable
-        From a `SeriesSummary` to the default prior.
-    name : str, optional
-        The key under which users give its prior. By default it is the parameter's name.
-    range : (float, float), optional
-        Its possible values. By default they are the parameter's.
-    group : str, optional
-        A key that sets the priors of several quantities at once, as "stay" does for "stay_first"
-        and "stay_last".
-    """
+    """What has a prior in a parameter's place."""
 
     default_prior: Callable[[SeriesSummary], PriorTable]
+    # The key under which users give its prior. By default it is the parameter's name.
     name: str | None = None
+    # Its possible values. By default they are the parameter's.
     range: Range | None = None
+    # A key that sets several priors at once, as "stay" does for "stay_first" and "stay_last".
     group: str | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
 class Parameter:
-    """A named array of parameters, of shape (regimes,) or (rows, regimes).
-
-    Attributes
-    ----------
-    name : str
-        What it is called in code.
-    description : str
-        What summaries call it in words.
-    regimes : int
-        The length of its regime axis, which is 1 if all regimes share it.
-    rows : tuple of str
-        The labels of its other axis, such as lags or the names of covariates.
-    example : float or list of float
-        Plausible values for a series in percent: one for all regimes, or one for each of two.
-    range : (float, float)
-        Its possible values.
-    closed : bool
-        Whether the ends of ``range`` are possible too.
-    limits : (float, float), optional
-        The narrower range within which it is estimated.
-    unidentified : float, optional
-        The value at which it is held, if this model cannot identify it.
-    role : {"level", "sd", None}
-        Whether its coordinate is a value of the mean, or a power of a standard deviation.
-    unit_power : float
-        The power of y's unit in which it is measured: 1 for a mean, and 0 for a probability.
-    coefficient_of : str, optional
-        The data that it multiplies, whose units therefore divide its own: "y", or a table of
-        covariates with a column for each of ``rows``.
-    coordinate : SearchCoordinate
-    large_change : float
-        A change in the parameter that is large but not absurd, on a series of unit size. It sizes
-        the steps of the paper's search, which moves the parameters themselves.
-    quantity : PriorQuantity
-    hint : str
-        Advice for whoever gives an impossible value.
-    flat_warning : str
-        The warning for an estimate along which the likelihood is flat. ``{row}`` and ``{label}``
-        in it are filled in.
-    """
+    """A named array of parameters, of shape (regimes,) or (rows, regimes)."""
 
     name: str
+    # What summaries call it in words.
     description: str
+    # The length of its regime axis, which is 1 if all regimes share it.
     regimes: int = 1
+    # The labels of its other axis, such as lags or the names of covariates.
     rows: tuple[str, ...] = ()
+    # Plausible values for a series in percent: one for all regimes, or one for each of two.
     example: float | list[float]
 
+    # Its possible values, and whether the two ends are possible too.
     range: Range = REAL
     closed: bool = False
+    # The narrower range within which it is estimated.
     limits: Range | None = None
+    # The value at which it is held, if this model cannot identify it.
     unidentified: float | None = None
 
+    # Whether its coordinate is a value of the mean, or a power of a standard deviation.
     role: Literal["level", "sd"] | None = None
+    # The power of y's unit in which it is measured: 1 for a mean, and 0 for a probability.
     unit_power: float = 0.0
+    # The data that it multiplies, whose units therefore divide its own: "y", or a table of
+    # covariates with a column for each of ``rows``.
     coefficient_of: str | None = None
 
     coordinate: SearchCoordinate
+    # A change in the parameter that is large but not absurd, on a series of unit size. It sizes
+    # the steps of the paper's search, which moves the parameters themselves.
     large_change: float = 2.0
     quantity: PriorQuantity
 
+    # Advice for whoever gives an impossible value.
     hint: str = ""
+    # The warning for an estimate along which the likelihood is flat, with {row} and {label} in it.
     flat_warning: str = ""
 
     @property

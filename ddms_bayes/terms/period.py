@@ -27,16 +27,11 @@ class Emission(NamedTuple):
     """The log density of y in each state, in parts: ``offset + weight * value``.
 
     The filter is faster for the split, since many states can share a column of ``value``.
-
-    Attributes
-    ----------
-    offset, weight : (states,) tensors
-    value : (n, states) tensor
     """
 
-    offset: TensorVariable
-    weight: TensorVariable
-    value: TensorVariable
+    offset: TensorVariable  # (states,)
+    weight: TensorVariable  # (states,)
+    value: TensorVariable  # (n, states)
 
 
 class Period:
@@ -56,42 +51,9 @@ class Period:
     memory : (n, 1) tensor, optional
         The memory with which the period begins, for a caller that goes a period at a time.
         See `update_memory`.
-
-    Attributes
-    ----------
-    level_summands : list of callable
-        Each takes some spells and the data at one lag. They add up to the mean before AR terms.
-    sd_summands : list of callable
-        Each takes some spells. They add up to the standard deviation before its factor.
-    predictor_summands : list of callable
-        Each takes some spells and the data by lag. They add to the linear predictor of staying.
-    ar : list of tensors
-        For each lag, its coefficient in each regime.
-    log_factor : (n, 1) tensor
-        The logarithm of what multiplies every state's standard deviation.
-    log_successor : (regimes, regimes) tensor
-        At [s, r], log P(regime r begins | regime s ends).
-    log_entry_rate : (regimes,) tensor
-        The logarithm of how often each regime begins in the long run, up to a constant.
-    log_stay, log_leave : (n, spells) tensors
-        The log probabilities that the regime lasts another period, and that it ends.
-    log_occupancy : (spells,) tensor
-        The logarithm of the expected number of periods that a regime, once begun, spends at each
-        duration. Their sum over durations is the regime's expected length.
-    log_stationary : (spells,) tensor
-        The stationary distribution of regime and duration, under the first period's transitions.
-    log_initial : (states,) tensor
-        The log probability of each state in the first period.
-    log_edge : (n, edges) tensor
-        The log probability of each edge of the chain.
-    edge : (n, edges) tensor or None
-        The probability itself, where there is a quick way to it. See `Tables`.
-    memory, next_memory : (n, 1) tensors
-        The memory with which the period begins, and that which it leaves for the next.
-    emission : Emission
-        The distribution of the errors sets this, last of all.
     """
 
+    # The distribution of the errors sets this, last of all.
     emission: Emission
 
     def __init__(
@@ -111,25 +73,38 @@ class Period:
         zero_table = pt.constant(np.zeros((1, 1)))
         zero_vector = pt.constant(np.zeros(1))
 
+        # These add up to the mean before AR terms, given the data at one lag.
         self.level_summands: list[Callable[[Spells, PeriodData], TensorVariable]] = []
+        # These add up to the standard deviation before its factor.
         self.sd_summands: list[Callable[[Spells], TensorVariable]] = []
+        # These add to the linear predictor of staying, given the data by lag.
         self.predictor_summands: list[Callable[[Spells, list[PeriodData]], TensorVariable]] = []
+        # For each lag, its coefficient in each regime.
         self.ar: list[TensorVariable] = []
+        # The logarithm of what multiplies every state's standard deviation, (n, 1).
         self.log_factor = zero_table
 
-        # These are right for two regimes, which can only alternate.
+        # The next two begin as they are for two regimes, which can only alternate.
+        # At [s, r], log P(regime r begins | regime s ends).
         self.log_successor: TensorLike = np.zeros((2, 2))
+        # The logarithm of how often each regime begins in the long run, up to a constant.
         self.log_entry_rate: TensorLike = np.zeros(2)
 
-        # These are right for a lone regime, which has no term for its transitions.
+        # The next ones begin as they are for a lone regime, which has no term for its transitions.
+        # The log probabilities that the regime lasts another period and that it ends, (n, spells).
         self.log_stay = zero_table
         self.log_leave = zero_table + LOG_ZERO
+        # The logarithm of the expected number of periods that a regime, once begun, spends at each
+        # duration, (spells,). Their sum over durations is the regime's expected length.
         self.log_occupancy = zero_vector - LOG_ZERO
+        # The stationary distribution under the first period's transitions, (spells,).
         self.log_stationary = zero_vector
+        # The log probabilities of the first state and of each edge. For all three, see `Tables`.
         self.log_initial = zero_vector
         self.log_edge = zero_table
         self.edge: TensorVariable | None = None
 
+        # The memory with which the period begins, and that which it leaves for the next, (n, 1).
         self._memory_is_given = memory is not None
         self.memory = zero_table if memory is None else memory
         self.next_memory = self.memory

@@ -58,7 +58,6 @@ class SwitchingScale(Term):
     differs_by_regime = True
 
     def declare(self) -> list[Parameter]:
-        """Declare ``sigma``."""
         regimes = self.regimes if self.differs_by_regime else 1
         sigma = Parameter(
             name="sigma",
@@ -76,7 +75,6 @@ class SwitchingScale(Term):
         return [sigma]
 
     def apply(self, params: Tensors, period: Period) -> None:
-        """Add σ(s) to the standard deviation."""
         period.sd_summands.append(lambda spells: by_regime(params["sigma"], spells))
 
     def from_search(self, coordinates: Tensors, conversion: Conversion) -> Tensors:
@@ -104,7 +102,6 @@ class DurationScale(Term):
     part = "scale"
 
     def declare(self) -> list[Parameter]:
-        """Declare ``omega`` and ``zeta``."""
         omega = Parameter(
             name="omega",
             description="root of the standard deviation",
@@ -132,8 +129,6 @@ class DurationScale(Term):
         return [omega, zeta]
 
     def apply(self, params: Tensors, period: Period) -> None:
-        """Add (ω(s) + ζ(s)·d)² to the standard deviation."""
-
         def summand(spells: Spells) -> TensorVariable:
             omega = by_regime(params["omega"], spells)
             zeta = by_regime(params["zeta"], spells)

@@ -30,25 +30,16 @@ class Spells(NamedTuple):
 
 
 class States(NamedTuple):
-    """A model's chain. Each state has an edge for each regime that can come next, in their order.
-
-    Attributes
-    ----------
-    chain : Chain
-    spells : Spells
-        Every regime with every duration.
-    spell : (states,) array
-        The number of each state's spell.
-    lagged : list of Spells
-        Each state's spell in this period, in the one before, and so on.
-    can_start : (states,) array
-        Marks one state of each spell, in which the chain may start.
-    """
+    """A model's chain. Each state has an edge for each regime that can come next, in order."""
 
     chain: Chain
+    # Every regime with every duration.
     spells: Spells
+    # The number of each state's spell, (states,).
     spell: TensorLike
+    # Each state's spell in this period, in the one before, and so on.
     lagged: list[Spells]
+    # Marks one state of each spell, in which the chain may start, (states,).
     can_start: TensorLike
 
     @property
@@ -109,10 +100,5 @@ def states_with_history(regimes: int, tau: int, lags: int, alike: int) -> States
     # The histories are sorted, so those with the same current spell lie together.
     is_first_of_its_spell = np.diff(spell_by_lag[0], prepend=-1) > 0
 
-    return States(
-        chain=Chain(source, target),
-        spells=plain.spells,
-        spell=spell_by_lag[0],
-        lagged=lagged,
-        can_start=is_first_of_its_spell,
-    )
+    chain = Chain(source, target)
+    return States(chain, plain.spells, spell_by_lag[0], lagged, can_start=is_first_of_its_spell)

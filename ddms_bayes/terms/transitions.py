@@ -46,18 +46,13 @@ class Transitions(Term):
 
     The coordinates are the predictor at d = 1 and d = τ, divided by `link_stretch`. The priors are
     on the stay probabilities there, since γ changes its meaning with λ.
-
-    Attributes
-    ----------
-    link : Link
-    link_lam : float or None
-        The λ that the choice of link implies. If it is None, ``lam`` is a parameter.
     """
 
     part = "transitions"
     formula_order = FormulaOrder.CHAIN
 
     def __init__(self, choices: Choices, columns: ColumnNames) -> None:
+        # ``link_lam`` is the λ that the choice of link implies, or None if λ is a parameter.
         self.link, self.link_lam = resolve_link(choices.link)
         self._has_covariates = bool(choices.leverage or columns.get("exog_tvtp"))
         super().__init__(choices, columns)
