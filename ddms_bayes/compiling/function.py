@@ -26,17 +26,9 @@ type ArrayFunction = Callable[[np.ndarray], list[np.ndarray]]
 class Function:
     """A graph of a vector and of rows of data. It is run as a `Program` if it can be.
 
-    Parameters
-    ----------
-    graph : callable
-        From the two tensors to a list of results. One that varies has the rows as its first axis.
-    size, width : int
-        The length of the vector, and of a row.
-
-    Attributes
-    ----------
-    program : Program or None
-        None if the graph cannot be translated. PyTensor then runs it, uncompiled.
+    ``graph`` takes the vector, (size,), and the rows, (periods, width), and returns a list of
+    results. One that varies has the periods as its first axis. If it cannot be translated,
+    ``program`` is None and PyTensor runs it, uncompiled.
     """
 
     @in_double_precision

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from functools import cache, partial, wraps
 from hashlib import sha256
 from pathlib import Path
-from typing import Any, Literal, NoReturn, TypedDict, Unpack, overload
+from typing import Any, NoReturn, overload
 
 import numba
 from numba.core.dispatcher import Dispatcher
@@ -17,15 +17,6 @@ from ddms_bayes.errors import SpecError, notice
 type PythonFunction = Callable[..., object]
 
 
-class JitOptions(TypedDict, total=False):
-    """The options of `numba.njit` that differ from one kernel to another."""
-
-    nogil: bool
-    inline: Literal["always"]
-    forceinline: bool
-    no_cpython_wrapper: bool
-
-
 @cache
 def source_key(folder: Path) -> str:
     """Hash all that a folder's kernels can depend on: its own files, and those of this one."""
@@ -36,19 +27,19 @@ def source_key(folder: Path) -> str:
 
 
 @overload
-def kernel(function: PythonFunction, **options: Unpack[JitOptions]) -> Dispatcher: ...
+def kernel(function: PythonFunction, **options: bool | str) -> Dispatcher: ...
 
 
 @overload
-def kernel(**options: Unpack[JitOptions]) -> Callable[[PythonFunction], Dispatcher]: ...
+def kernel(**options: bool | str) -> Callable[[PythonFunction], Dispatcher]: ...
 
 
 def kernel(
-    function: PythonFunction | None = None, **options: Unpack[JitOptions]
+    function: PythonFunction | None = None, **options: bool | str
 ) -> Dispatcher | Callable[[PythonFunction], Dispatcher]:
     """Compile a function with Numba on first use, and cache it outside the installation.
 
-    Use it as ``@kernel``, or with options as ``@kernel(nogil=True)``.
+    Use it as ``@kernel``, or with options of `numba.njit` as ``@kernel(nogil=True)``.
     """
     if function is None:
         return partial(kernel, **options)
@@ -68,7 +59,7 @@ def helper(function: PythonFunction) -> Dispatcher:
     return _compile(function, no_cpython_wrapper=True, forceinline=True)
 
 
-def _compile(function: PythonFunction, **options: Unpack[JitOptions]) -> Dispatcher:
+def _compile(function: PythonFunction, **options: bool | str) -> Dispatcher:
     # Left unset, fastmath is inherited from the first caller, and PyTensor's reorders arithmetic.
     jit = numba.njit(error_model="numpy", no_cfunc_wrapper=True, fastmath=False, **options)
     return jit(function)

@@ -25,53 +25,26 @@ from ddms_bayes.compiling.interpreter import (
 )
 from ddms_bayes.compiling.scalar_graph import CONSTANT, INPUT, ScalarGraph
 from ddms_bayes.compiling.simd import WIDTH
-from ddms_bayes.compiling.translation import translate
+from ddms_bayes.compiling.translation import Translator
 
 # The first block of memory stands in for operands and results that an instruction does not have.
 _UNUSED = 0
 
 
 class OutputLocation(NamedTuple):
-    """Where a program leaves one of its outputs.
+    """Where a program leaves one of its outputs."""
 
-    Attributes
-    ----------
-    varies : bool
-        Whether the output differs by period. Its first axis, of length 1, is then the period's.
-    indices : ndarray of int
-        For each entry, in the output's shape: its column if the output varies, and else its
-        address in memory.
-    """
-
+    # Whether the output differs by period. Its first axis, of length 1, is then the period's.
     varies: bool
+    # For each entry, in the output's shape: its column if the output varies, or else its address.
     indices: np.ndarray
 
 
 class Program:
     """The instructions for a graph; `Untranslatable` is raised if it has an Op that they lack.
 
-    Parameters
-    ----------
-    vector : (size,) tensor
-        The input that is the same in every period.
-    row : (1, width) tensor
-        One period's data.
-    outputs : sequence of tensors
-
-    Attributes
-    ----------
-    invariant_code, varying_code : (instructions, 6) ndarray
-        What is run once, and what is run for each block of periods.
-    backward_code, replay_code : (instructions, 6) ndarray
-        For the gradient: the varying instructions that depend on ``vector``, and those that give a
-        block the values that their derivatives need.
-    memory_size, n_columns : int
-        The room that it needs. The first ``width`` columns are the data.
-    inputs : slice
-        The addresses of ``vector``, which has a SIMD vector for each entry.
-    constants : dict
-        The numbers that must be in memory, by their addresses.
-    outputs : list of OutputLocation
+    The input ``vector``, (size,), is the same in every period, and ``row``, (1, width), is one
+    period's data.
     """
 
     def __init__(
@@ -80,7 +53,7 @@ class Program:
         graph = ScalarGraph()
         vector_nodes = graph.new_input(vector.type.shape, varies=False)
         row_nodes = graph.new_input(row.type.shape, varies=True)
-        output_nodes = translate(graph, {vector: vector_nodes, row: row_nodes}, outputs)
+        output_nodes = Translator(graph, {vector: vector_nodes, row: row_nodes}).translate(outputs)
 
         # Every entry of the vector gets an address, used or not, so that they lie side by side.
         wanted = vector_nodes.tolist()
@@ -92,13 +65,18 @@ class Program:
             assembler.add_node(index)
         self.outputs = [assembler.add_output(nodes) for nodes in output_nodes]
 
+        # What is run once, and what is run for each block of periods. All code is (count, 6).
         self.invariant_code = _as_code(assembler.invariant_code)
         self.varying_code = _as_code(assembler.varying_code)
+        # For the gradient: the varying instructions that depend on ``vector``, and those that give
+        # a block the values that their derivatives need.
         self.backward_code = _as_code(assembler.backward_code)
         self.replay_code = _as_code(assembler.replay_code())
+
         self.memory_size = assembler.memory_size
-        self.n_columns = assembler.n_columns
-        self.constants = assembler.constants
+        self.n_columns = assembler.n_columns  # The first ``width`` are the data.
+        self.constants = assembler.constants  # What must be in memory, by its address.
+        # The addresses of ``vector``, which has a SIMD vector for each entry.
         first_input = assembler.addresses[vector_nodes[0]]
         self.inputs = slice(first_input, first_input + WIDTH * len(vector_nodes))
 

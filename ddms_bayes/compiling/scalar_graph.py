@@ -34,23 +34,12 @@ CONSTANT = -2
 
 
 class ScalarNode(NamedTuple):
-    """An operation on the results of earlier nodes.
+    """An operation on the results of earlier nodes."""
 
-    Attributes
-    ----------
-    operation : int
-        One of the interpreter's, `INPUT` or `CONSTANT`.
-    operands : tuple of int
-    varies : bool
-        Whether the result can differ from one period to the next.
-    value : float
-        The value of a constant; NaN for other nodes.
-    """
-
-    operation: int
+    operation: int  # One of the interpreter's, `INPUT` or `CONSTANT`.
     operands: tuple[int, ...]
-    varies: bool
-    value: float = math.nan
+    varies: bool  # Whether the result can differ from one period to the next.
+    value: float = math.nan  # That of a constant.
 
 
 class ScalarGraph:
@@ -86,10 +75,6 @@ class ScalarGraph:
             node = ScalarNode(CONSTANT, operands=(), varies=False, value=value)
             self._constants[value] = self._append(node)
         return self._constants[value]
-
-    def is_constant(self, index: int) -> bool:
-        """Tell whether a node holds a number."""
-        return self.nodes[index].operation == CONSTANT
 
     def ancestors(self, indices: Sequence[int]) -> list[int]:
         """Return these nodes and all that they depend on, in topological order."""
@@ -146,7 +131,7 @@ class ScalarGraph:
                 return self.choose(self.zero, x, self.constant(math.nan), x)
         elif operation in (CHOOSE, CHOOSE_AT_LEAST):
             left, right, if_true, otherwise = operands
-            if self.is_constant(left) and self.is_constant(right):
+            if self.nodes[left].operation == self.nodes[right].operation == CONSTANT:
                 compare = operator.gt if operation == CHOOSE else operator.ge
                 is_true = compare(self.nodes[left].value, self.nodes[right].value)
                 return if_true if is_true else otherwise

@@ -116,13 +116,10 @@ def _with_codegen(signature: Signature, emit: Callable[..., ir.Value | None]) ->
     def codegen(
         context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Sequence[ir.Value]
     ) -> ir.Value:
-        values = []
-        for numba_type, value in zip(signature.args, args, strict=True):
+        values = list(args)
+        for k, numba_type in enumerate(signature.args):
             if isinstance(numba_type, types.Array):
-                array = context.make_array(numba_type)(context, builder, value)
-                values.append(array.data)
-            else:
-                values.append(value)
+                values[k] = context.make_array(numba_type)(context, builder, args[k]).data
 
         result = emit(builder, *values)
         if signature.return_type == types.none:

@@ -40,21 +40,8 @@ class Untranslatable(NotImplementedError):
     """The graph has an Op for which there are no instructions."""
 
 
-def translate(
-    graph: ScalarGraph, inputs: Mapping[Variable, np.ndarray], outputs: Sequence[Variable]
-) -> list[np.ndarray]:
-    """Add to ``graph`` what computes the outputs, and return the scalar nodes of each.
-
-    ``inputs`` has the scalar nodes of each input tensor, which are in ``graph`` already.
-    """
-    translator = _Translator(graph, inputs)
-    for apply in toposort(outputs, blockers=list(inputs)):
-        translator.visit(apply)
-    return [translator.nodes_of(output) for output in outputs]
-
-
-class _Translator:
-    """Takes PyTensor's nodes in topological order, and keeps what stands for each variable."""
+class Translator:
+    """Adds a PyTensor graph to ``graph``, which has the scalar nodes of its ``inputs`` already."""
 
     def __init__(self, graph: ScalarGraph, inputs: Mapping[Variable, np.ndarray]) -> None:
         self._graph = graph
@@ -63,7 +50,13 @@ class _Translator:
         self._nodes = dict(inputs)
         self._values: dict[Variable, np.ndarray] = {}
 
-    def nodes_of(self, variable: Variable) -> np.ndarray:
+    def translate(self, outputs: Sequence[Variable]) -> list[np.ndarray]:
+        """Add what computes the outputs, and return the scalar nodes of each."""
+        for apply in toposort(outputs, blockers=list(self._nodes)):
+            self._visit(apply)
+        return [self._nodes_of(output) for output in outputs]
+
+    def _nodes_of(self, variable: Variable) -> np.ndarray:
         """Return a variable's scalar nodes, adding them if it is a constant."""
         if variable in self._nodes:
             return self._nodes[variable]
@@ -76,11 +69,11 @@ class _Translator:
             return self._values[variable]
         raise Untranslatable(f"{variable} is not a constant")
 
-    def visit(self, apply: Apply) -> None:
+    def _visit(self, apply: Apply) -> None:
         """Translate one of PyTensor's nodes, whose inputs have been translated."""
         op = apply.op
         if isinstance(op, StayAndLeave):
-            operands = [self.nodes_of(variable) for variable in apply.inputs]
+            operands = [self._nodes_of(variable) for variable in apply.inputs]
             stay = _elementwise(partial(self._graph.apply, interpreter.STAY), *operands)
             leave = _elementwise(partial(self._graph.apply, interpreter.LEAVE), stay)
             self._nodes.update(zip(apply.outputs, (stay, leave), strict=True))
@@ -117,7 +110,7 @@ class _Translator:
         for variable in apply.inputs:
             if variable in moved:
                 # The Op was made for floats.
-                arguments.append(self.nodes_of(variable).astype(float))
+                arguments.append(self._nodes_of(variable).astype(float))
             else:
                 arguments.append(np.asarray(self._value_of(variable)))
         return np.asarray(_perform(apply, arguments)[0], int)
@@ -127,7 +120,7 @@ class _Translator:
         op = apply.op
         if not _is_exact_in_doubles(apply):
             raise Untranslatable(f"{op} in {apply.outputs[0].type}")
-        operands = [self.nodes_of(variable) for variable in apply.inputs]
+        operands = [self._nodes_of(variable) for variable in apply.inputs]
 
         if isinstance(op, Recursion):
             return _elementwise(partial(self._graph.apply, interpreter.RECURSION), *operands)

@@ -13,19 +13,7 @@ from ddms_bayes.compiling.simd import WIDTH, aligned_zeros
 class Workspace:
     """A program with its data, and the memory to run it on one vector or on eight at once.
 
-    Parameters
-    ----------
-    program : Program
-    rows : (periods, width) ndarray
-    lanes : {1, 8}
-
-    Attributes
-    ----------
-    inputs : (8, size) ndarray
-        A view of the input vector in memory, for the caller to fill. With one lane, all eight rows
-        must be equal.
-    memory, adjoints : (memory_size,) ndarray
-    columns, column_adjoints : (n_columns, column_length) ndarray
+    ``rows`` is (periods, width), and ``lanes`` is 1 or 8. `interpreter` describes the arrays.
     """
 
     def __init__(self, program: Program, rows: np.ndarray, lanes: int) -> None:
@@ -42,6 +30,8 @@ class Workspace:
         self.adjoints = aligned_zeros(program.memory_size)
         self.columns = self.new_columns(program.n_columns)
         self.column_adjoints = self.new_columns(program.n_columns)
+        # A view of the input vector, (8, size), for the caller to fill. With one lane, all eight
+        # rows must be equal.
         self.inputs = self.memory[program.inputs].reshape(-1, WIDTH).T
         self._input_adjoints = self.adjoints[program.inputs].reshape(-1, WIDTH).T
 

@@ -8,19 +8,11 @@ from ddms_bayes.compiling.simd import WIDTH
 
 
 class Batching(NamedTuple):
-    """The limits within which lanes and threads save time.
+    """The limits within which lanes and threads save time."""
 
-    Attributes
-    ----------
-    min_points_for_lanes : float
-        The fewest points that are quicker side by side; infinite if no number is.
-    max_points : int
-        The most in one call.
-    max_threads : int
-    """
-
+    # The fewest points that are quicker side by side; infinite if no number is.
     min_points_for_lanes: float
-    max_points: int
+    max_points: int  # The most in one call.
     max_threads: int
 
     @classmethod

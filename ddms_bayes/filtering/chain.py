@@ -12,11 +12,8 @@ LOG_ZERO = -1e200
 class Chain(NamedTuple):
     """The possible moves of a Markov chain. Every state has at least one in and one out.
 
-    Attributes
-    ----------
-    source, target : (edges,) ndarray of int
-        The state that each edge leaves, and the one that it enters. They are tensors in a user's
-        PyMC model in which τ is random.
+    ``source`` and ``target``, (edges,), are the state that each edge leaves and the one that it
+    enters. They are tensors in a user's PyMC model in which τ is random.
     """
 
     source: np.ndarray | TensorVariable
@@ -38,28 +35,16 @@ class Tables(NamedTuple):
         log_emit[t, j] = observed[t]·(offset[j] + weight[j]·value[t, j] + common[t]).
 
     Many states share a column of ``value``, so that the kernel need not be handed a whole table.
-
-    Attributes
-    ----------
-    log_initial : (states,) tensor
-    log_edge : (n, edges) or (1, edges) tensor
-    offset, weight : (states,) tensor
-    value : (n, states) tensor
-    common : (n, 1) tensor
-        The part that is the same in every state.
-    observed : (n, 1) tensor
-        1 for a period that gives a term of the likelihood, and 0 for one that does not.
-    edge : (n, edges) tensor, optional
-        The exponential of ``log_edge``, kept above zero, in a form that is quicker once translated.
     """
 
-    log_initial: TensorVariable
-    log_edge: TensorVariable
-    offset: TensorVariable
-    weight: TensorVariable
-    value: TensorVariable
-    common: TensorVariable
-    observed: TensorVariable
+    log_initial: TensorVariable  # (states,)
+    log_edge: TensorVariable  # (n, edges) or (1, edges)
+    offset: TensorVariable  # (states,)
+    weight: TensorVariable  # (states,)
+    value: TensorVariable  # (n, states)
+    common: TensorVariable  # (n, 1), the part that is the same in every state.
+    observed: TensorVariable  # (n, 1), 1 for a period that gives a term of the likelihood, or 0.
+    # The exponential of ``log_edge``, kept above zero, in a form that is quicker once translated.
     edge: TensorVariable | None = None
 
     @property
@@ -69,21 +54,12 @@ class Tables(NamedTuple):
 
 
 class PanelTables(NamedTuple):
-    """The filter's tables, as tensors or arrays, for independent series that have the same chain.
+    """The filter's tables, as tensors or arrays, for independent series with the same chain."""
 
-    Attributes
-    ----------
-    log_initial : (series, states)
-    log_emit : (series, n, columns)
-    log_edge : (series, n, edges) or (series, 1, edges)
-    source, target : (edges,) of int
-    column : (states,) of int
-        The column of ``log_emit`` that has each state's density. States may share one.
-    """
-
-    log_initial: TensorLike
-    log_emit: TensorLike
-    log_edge: TensorLike
-    source: TensorLike
-    target: TensorLike
+    log_initial: TensorLike  # (series, states)
+    log_emit: TensorLike  # (series, n, columns)
+    log_edge: TensorLike  # (series, n, edges) or (series, 1, edges)
+    source: TensorLike  # (edges,)
+    target: TensorLike  # (edges,)
+    # The column of ``log_emit`` that has each state's density, (states,). States may share one.
     column: TensorLike

@@ -33,21 +33,9 @@ class Likelihood:
 
     It has no data. `BoundLikelihood` gives it some, and evaluates it.
 
-    Parameters
-    ----------
-    graph : callable
-        From a vector and rows of data, as tensors, to the filter's tables and the added term. The
-        last column of the rows says which periods are observed.
-    chain : Chain
-    size, width : int
-        The length of the vector, and of a row.
-    backend : {"numba", "scan"}
-
-    Attributes
-    ----------
-    program : Program or None
-        Computes the inputs of the scaled filter. It is None if the backend is "scan", or if the
-        graph cannot be translated. `run_compiled` is then used instead.
+    ``graph`` takes a vector, (size,), and rows, (periods, width), whose last column says which
+    periods are observed. ``program`` computes the inputs of the scaled filter. It is None if the
+    backend is "scan", or if the graph cannot be translated, and `run_compiled` is then used.
     """
 
     @in_double_precision
@@ -115,12 +103,7 @@ class Likelihood:
 class BoundLikelihood:
     """A `Likelihood` with its data, as a function of a point. Threads can share one.
 
-    Parameters
-    ----------
-    likelihood : Likelihood
-    rows : (periods, width) ndarray
-    constants : ndarray
-        The end of the likelihood's vector. A point is the rest of it.
+    ``constants`` are the end of the likelihood's vector, and a point is the rest of it.
     """
 
     def __init__(self, likelihood: Likelihood, rows: np.ndarray, constants: np.ndarray) -> None:

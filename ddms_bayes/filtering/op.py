@@ -46,13 +46,9 @@ class Form(ABC):
 
     The inputs that have a gradient come first. Any leading axes that they have are for independent
     series. The last of them has all those axes, and the others broadcast against it.
-
-    Attributes
-    ----------
-    cacheable : bool
-        Whether its ``repr`` says all about it, so that PyTensor may keep a graph that has it.
     """
 
+    # Whether its ``repr`` says all about it, so that PyTensor may keep a graph that has it.
     cacheable: ClassVar[bool] = True
 
     @property

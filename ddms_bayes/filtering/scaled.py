@@ -143,29 +143,15 @@ def locate_inputs(
 
 
 class _Trellis(NamedTuple):
-    """What the forward and the backward pass both work on.
-
-    Attributes
-    ----------
-    n_periods : int
-    addresses : ndarray
-    edges : ndarray
-        The memory or the columns, whichever holds the edges' probabilities.
-    edge_stride : int
-        How far those move on in a period; 0 if they never change.
-    emission, mass : ndarray
-        The tables of b and of α.
-    totals : ndarray
-        The series of c.
-    """
+    """What the forward and the backward pass both work on."""
 
     n_periods: int
     addresses: np.ndarray
-    edges: np.ndarray
-    edge_stride: int
-    emission: np.ndarray
-    mass: np.ndarray
-    totals: np.ndarray
+    edges: np.ndarray  # The memory or the columns, whichever holds the edges' probabilities.
+    edge_stride: int  # How far those move on in a period; 0 if they never change.
+    emission: np.ndarray  # The table of b.
+    mass: np.ndarray  # The table of α.
+    totals: np.ndarray  # The series of c.
 
 
 @helper
