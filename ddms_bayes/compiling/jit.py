@@ -27,7 +27,7 @@ def source_key(folder: Path) -> str:
 
 
 @overload
-def kernel(function: PythonFunction, **options: bool | str) -> Dispatcher: ...
+def kernel(function: PythonFunction, /, **options: bool | str) -> Dispatcher: ...
 
 
 @overload
@@ -35,7 +35,7 @@ def kernel(**options: bool | str) -> Callable[[PythonFunction], Dispatcher]: ...
 
 
 def kernel(
-    function: PythonFunction | None = None, **options: bool | str
+    function: PythonFunction | None = None, /, **options: bool | str
 ) -> Dispatcher | Callable[[PythonFunction], Dispatcher]:
     """Compile a function with Numba on first use, and cache it outside the installation.
 

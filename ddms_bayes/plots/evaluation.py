@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
@@ -18,12 +17,16 @@ from ddms_bayes.plots.canvas import COLOURS, GREY, in_units, new_figure, plain_l
 _OBSERVED_COLOUR = "0.65"
 
 
-@dataclass(frozen=True)
 class RollingTest(Protocol):
     """A test with a statistic for each window, such as a `FluctuationResult`."""
 
-    statistic: pd.Series  # By the last date of its window.
-    critical_value: float  # The bound on the statistic's absolute value.
+    @property
+    def statistic(self) -> pd.Series:
+        """The statistic, by the last date of its window."""
+
+    @property
+    def critical_value(self) -> float:
+        """The bound on the statistic's absolute value."""
 
 
 def plot_series(y: pd.Series, prices: pd.Series | None = None) -> Figure:

@@ -223,7 +223,8 @@ class Summary(metaclass=HidesOnClass):
         rows = self._rows_of_words()
         for name, table in self.tables.items():
             rows += [[], [name], *table_rows(table)]
-        grid = pd.DataFrame(rows, dtype=object)  # This pads the shorter rows.
+        width = max(len(row) for row in rows)
+        grid = pd.DataFrame([row + [None] * (width - len(row)) for row in rows], dtype=object)
 
         text = io.StringIO()
         to_csv(grid, text, sep=separator, header=False, index=False, lineterminator="\n")

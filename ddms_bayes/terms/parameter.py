@@ -25,15 +25,19 @@ UNIT = (0.0, 1.0)
 type PriorTable = Mapping[str, str | float | np.ndarray]
 
 
-@dataclass(frozen=True)
 class StartRanges(Protocol):
     """The ranges of the random starts that users can set. `Search` has them, and explains them."""
 
-    mean: Range
-    sd: Range
-    nu: Range
-    first_predictor: Range
-    last_predictor: Range
+    @property
+    def mean(self) -> Range: ...
+    @property
+    def sd(self) -> Range: ...
+    @property
+    def nu(self) -> Range: ...
+    @property
+    def first_predictor(self) -> Range: ...
+    @property
+    def last_predictor(self) -> Range: ...
 
 
 @dataclass(frozen=True, kw_only=True)
