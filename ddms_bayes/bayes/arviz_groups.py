@@ -36,16 +36,6 @@ def parameter_groups(priors: Priors, vectors: np.ndarray) -> tuple[xr.Dataset, x
     The first also has the quantities that the priors are placed on. What is held is kept apart
     because ArviZ's diagnostics are undefined for a constant.
     """
-    dataset = _parameters_and_quantities(priors, vectors)
-    held_names = [name for name in priors.terms.parameters if name not in priors.by_parameter]
-
-    held = dataset[held_names]
-    first_draw = {dim: 0 for dim in SAMPLE_DIMS if dim in held.dims}
-    return dataset.drop_vars(held_names), held.isel(first_draw, drop=True)
-
-
-def _parameters_and_quantities(priors: Priors, vectors: np.ndarray) -> xr.Dataset:
-    """Return a variable for each parameter, and for each quantity that differs from its own."""
     terms = priors.terms
     n_chains, n_draws, _ = vectors.shape
     quantities = priors.quantities(vectors.reshape((-1, terms.size))).reshape(vectors.shape)
@@ -65,7 +55,12 @@ def _parameters_and_quantities(priors: Priors, vectors: np.ndarray) -> xr.Datase
         dataset["tau"] = dataset["tau"].astype(int)
 
     coords = {dim: labels for dim, labels in coordinates(terms).items() if dim in dataset.dims}
-    return dataset.assign_coords(coords)
+    dataset = dataset.assign_coords(coords)
+
+    held_names = [name for name in terms.parameters if name not in priors.by_parameter]
+    held = dataset[held_names]
+    first_draw = {dim: 0 for dim in SAMPLE_DIMS if dim in held.dims}
+    return dataset.drop_vars(held_names), held.isel(first_draw, drop=True)
 
 
 def group_vectors(terms: Terms, tree: xr.DataTree, group: str = "posterior") -> np.ndarray:
@@ -89,18 +84,15 @@ def draws_table(draws: xr.Dataset) -> pd.DataFrame:
 
     columns: dict[str, np.ndarray] = {}
     for variable in draws.values():
+        # Each entry gets a label such as sigma[0] or delta.x[1].
+        suffixes_by_dim = []
+        for dim in variable.dims[len(SAMPLE_DIMS) :]:
+            pattern = "[{}]" if dim == "regime" else ".{}"
+            suffixes_by_dim.append([pattern.format(label) for label in variable[dim].to_numpy()])
+        labels = [f"{variable.name}{''.join(suffixes)}" for suffixes in product(*suffixes_by_dim)]
         by_entry = variable.to_numpy().reshape((len(index), -1)).T
-        columns.update(zip(_entry_labels(variable), by_entry, strict=True))
+        columns.update(zip(labels, by_entry, strict=True))
     return pd.DataFrame(columns, index.rename(SAMPLE_DIMS))
-
-
-def _entry_labels(variable: xr.DataArray) -> list[str]:
-    """Return a label for each entry of one draw, such as ``sigma[0]`` or ``delta.x[1]``."""
-    suffixes_by_dim = []
-    for dim in variable.dims[len(SAMPLE_DIMS) :]:
-        pattern = "[{}]" if dim == "regime" else ".{}"
-        suffixes_by_dim.append([pattern.format(label) for label in variable[dim].to_numpy()])
-    return [f"{variable.name}{''.join(suffixes)}" for suffixes in product(*suffixes_by_dim)]
 
 
 def select_draws(tree: xr.DataTree, chosen: pd.Index) -> dict[str, xr.Dataset]:

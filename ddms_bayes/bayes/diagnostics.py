@@ -13,7 +13,6 @@ from scipy.cluster.hierarchy import fclusterdata
 from scipy.spatial.distance import cdist
 
 from ddms_bayes.bayes.samplers.mode_jumping import MAX_STUCK_SHARE, WeighedDraws
-from ddms_bayes.bayes.samplers.settings import DEFAULT_TARGET_ACCEPT
 
 # The limit that Vehtari and others recommend.
 MAX_RHAT = 1.01
@@ -110,10 +109,7 @@ def _is_stuck(mode: pd.Series) -> np.ndarray:
 
 
 def find_problems(
-    diagnostics: pd.DataFrame,
-    statistics: xr.Dataset,
-    mode: pd.Series,
-    target_accept: float = DEFAULT_TARGET_ACCEPT,
+    diagnostics: pd.DataFrame, statistics: xr.Dataset, mode: pd.Series, target_accept: float
 ) -> list[str]:
     """Return a sentence or two for each sign of trouble in the draws, saying what to do about it.
 

@@ -1,8 +1,9 @@
-"""The observed regime-switching variables of a user's model, filtered at each of its draws."""
+"""A user's PyMC model, filtered at each of its draws: its regimes, and its leave-one-out terms."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from functools import cache
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -14,6 +15,7 @@ from pytensor.graph.replace import graph_replace
 from pytensor.tensor import TensorVariable
 
 from ddms_bayes.bayes.arviz_groups import SAMPLE_DIMS
+from ddms_bayes.bayes.leave_one_out import HAS_NO_LOO_TERMS, leave_one_out
 from ddms_bayes.compiling.function import UNCOMPILED
 from ddms_bayes.errors import ParameterError, SpecError
 from ddms_bayes.filtering.chain import LOG_ZERO, Chain
@@ -23,14 +25,12 @@ from ddms_bayes.pymc_model.arguments import value_of
 from ddms_bayes.pymc_model.switching_chain import panel_of_arrays
 from ddms_bayes.pymc_model.switching_variable import SwitchingRV, log_densities_of, missing_periods
 from ddms_bayes.pymc_model.variable import SeriesRV
-from ddms_bayes.regimes.filtered import FilteredChain, Kind
-
-# Compiling takes ten seconds or so. It pays beyond about this many draws times periods.
-_MAX_UNCOMPILED_PERIODS = 300_000
+from ddms_bayes.regimes.filtered import KINDS, FilteredChain, Kind
+from ddms_bayes.support.interrupts import interruptible
+from ddms_bayes.support.options import check_choice
 
 # The values of a variable's `outputs` at one draw.
 type Inputs = Sequence[np.ndarray]
-type Coords = Mapping[str, pd.Index]
 
 
 class ObservedSeries(ABC):
@@ -47,6 +47,9 @@ class ObservedSeries(ABC):
     has_dims : bool
         Whether the model names all of those.
     """
+
+    # `outputs` are compiled beyond this many draws times periods.
+    _max_uncompiled = np.inf
 
     def __init__(
         self, model: pm.Model, name: str, outputs: list[TensorVariable], missing: TensorVariable
@@ -72,7 +75,7 @@ class ObservedSeries(ABC):
         """Yield the values of `outputs` at each draw, chain by chain."""
         free_rvs = self._model.free_RVs
         n_chains, n_draws = (draws.sizes[dim] for dim in SAMPLE_DIMS)
-        mode = None if self._is_worth_compiling(n_chains * n_draws) else UNCOMPILED
+        mode = None if n_chains * n_draws * self.missing.size > self._max_uncompiled else UNCOMPILED
         evaluate = pytensor.function(free_rvs, self.outputs, mode, on_unused_input="ignore")
 
         arrays = [
@@ -83,12 +86,11 @@ class ObservedSeries(ABC):
                 results = evaluate(*[np.asarray(array[chain, draw]) for array in arrays])
             yield results
 
-    def _is_worth_compiling(self, n_draws: int) -> bool:
-        return False
-
-    def labelled(self, rows: list[np.ndarray], draws: xr.Dataset, coords: Coords) -> xr.DataArray:
+    def labelled(
+        self, rows: list[np.ndarray], draws: xr.Dataset, coords: dict[str, pd.Index]
+    ) -> xr.DataArray:
         """Return a result for each draw as one array, (chain, draw, *coords)."""
-        all_coords = {dim: draws[dim].to_numpy() for dim in SAMPLE_DIMS} | dict(coords)
+        all_coords = {dim: draws[dim].to_numpy() for dim in SAMPLE_DIMS} | coords
         shape = [len(labels) for labels in all_coords.values()]
         return xr.DataArray(np.reshape(rows, shape), all_coords, dims=list(all_coords))
 
@@ -124,6 +126,9 @@ class DDMSSeries(ObservedSeries):
 class SwitchingSeries(ObservedSeries):
     """A `RegimeSwitching`. Its inputs are its `Moves`, and each regime's log density."""
 
+    # Compiling takes ten seconds or so, and pays from about here.
+    _max_uncompiled = 300_000
+
     def __init__(self, model: pm.Model, rv: TensorVariable) -> None:
         op = rv.owner.op
         y = model.rvs_to_values[rv]
@@ -134,9 +139,6 @@ class SwitchingSeries(ObservedSeries):
         tables = graph_replace(tables, observations, strict=False)
         super().__init__(model, rv.name, tables, missing_periods(op, y))
         self._chain = op.chain
-
-    def _is_worth_compiling(self, n_draws: int) -> bool:
-        return n_draws * self.missing.size > _MAX_UNCOMPILED_PERIODS
 
     def filtered(self, inputs: Inputs) -> list[FilteredChain]:
         """Run the filter in logarithms through each series."""
@@ -194,3 +196,185 @@ def draws_of(idata: xr.DataTree, model: pm.Model) -> xr.Dataset:
     if not set(SAMPLE_DIMS) <= set(draws.dims):
         raise SpecError("The posterior must keep its dimensions chain and draw; select by lists.")
     return draws
+
+
+@interruptible()
+def regime_probabilities(
+    idata: xr.DataTree,
+    model: pm.Model | None = None,
+    kind: Kind | Literal["viterbi"] = "smoothed",
+    var_name: str | None = None,
+) -> xr.DataArray:
+    """Return the probabilities of the regimes of a `RegimeSwitching` or a `DDMSDistribution`.
+
+    Parameters
+    ----------
+    idata : DataTree
+        From ``pm.sample``, `multistart_MAP` or ``pm.find_MAP(return_inferencedata=True)``.
+    model : pm.Model, optional
+        By default, the one in context.
+    kind : {"smoothed", "filtered", "predicted", "viterbi"}
+        Given all the data, those up to the period, or those before it. "viterbi" gives 1 along the
+        most likely path and 0 off it, with NaN after a series' last observation;
+        ``.idxmax("regime")`` turns that into the path.
+    var_name : str, optional
+        The observed variable, if the model has several.
+
+    Returns
+    -------
+    DataArray, (chain, draw, *series, time, regime)
+        The axes of series and time have the variable's ``dims``, if it has any. The regimes have
+        the labels of the model's coordinate "regime", if it has one.
+
+    Examples
+    --------
+    >>> with pm.Model() as mine:
+    ...     rate = pm.LogNormal("rate", np.log([1, 10]), 0.5)
+    ...     regimes = [pm.Poisson.dist(rate[0]), pm.Poisson.dist(rate[1])]
+    ...     _ = dd.RegimeSwitching("y", regimes, stay=[[0.8, 0.8]], observed=[2, 0, 1, 9, 12])
+    >>> best = dd.multistart_MAP(mine, starts=3, seed=0, compile_kwargs={"mode": "FAST_COMPILE"})
+    >>> dd.regime_probabilities(best, mine).dims
+    ('chain', 'draw', 'time', 'regime')
+    >>> dd.regime_probabilities(best, mine, kind="viterbi").argmax("regime").values
+    array([[[0, 0, 0, 1, 1]]])
+    """
+    check_choice("kind", kind, (*KINDS, "viterbi"))
+    model = pm.modelcontext(model)
+    variables = observed_series(model)
+    if not variables:
+        raise SpecError("The model has no observed RegimeSwitching or DDMSDistribution.")
+    if var_name is None and len(variables) == 1:
+        (var_name,) = variables
+    check_choice("var_name", var_name, variables)
+    variable = variables[str(var_name)]
+    draws = draws_of(idata, model)
+
+    missing = variable.missing.reshape(-1, variable.missing.shape[-1])
+    rows = []
+    for inputs in variable.inputs_by_draw(draws):
+        if kind == "viterbi":
+            rows.append(np.array(list(map(_along_best_path, variable.filtered(inputs), missing))))
+        else:
+            rows.append(variable.probabilities(inputs, kind))
+
+    n_regimes = rows[0].shape[-1]
+    names = model.coords.get("regime") or ()
+    regimes = pd.Index(names if len(names) == n_regimes else range(n_regimes))
+    return variable.labelled(rows, draws, variable.coords | {"regime": regimes}).rename(kind)
+
+
+def _along_best_path(filtered: FilteredChain, missing: np.ndarray) -> np.ndarray:
+    """Mark the most likely path, (time, regimes). The padding after a series is no part of it."""
+    n_observed = len(np.trim_zeros(~missing, "b"))
+    marks = np.full((len(missing), filtered.n_regimes), np.nan)
+    if n_observed:
+        marks[:n_observed] = np.eye(filtered.n_regimes)[filtered.most_likely_regimes(n_observed)]
+    return marks
+
+
+@interruptible()
+def compute_log_likelihood(
+    idata: xr.DataTree, model: pm.Model | None = None, by: Literal["period", "series"] = "period"
+) -> xr.DataTree:
+    """Add the terms that `arviz.loo` needs, for a `DDMSDistribution` or a `RegimeSwitching`.
+
+    PyMC's function of this name gives such a variable one number for each whole series.
+
+    Parameters
+    ----------
+    idata : DataTree
+        What ``pm.sample`` returned. It gains, or has replaced, the group ``log_likelihood``.
+    model : pm.Model, optional
+        By default, the one in context.
+    by : {"period", "series"}
+        What is left out: one period, or one whole series of a panel. By period, the parameters of
+        a `RegimeSwitching` are taken as given, so they should not be computed from earlier y.
+
+    Returns
+    -------
+    DataTree
+        ``idata``, with log p(y_t | all other y, θ) for each period that was observed. If some
+        were not, the rest lie along one dimension, "y_period". Other observed variables have
+        PyMC's own terms.
+
+    Examples
+    --------
+    >>> y = dd.datasets.sp500().iloc[-100:]
+    >>> with pm.Model():
+    ...     sigma = pm.LogNormal("sigma", [-0.7, 0.3], 0.3)
+    ...     _ = dd.DDMSDistribution(
+    ...         "y", tau=3, link="logit", sigma=sigma, gamma1=2, gamma2=0.1, observed=y
+    ...     )
+    ...     idata = pm.sample(20, tune=20, chains=1, random_seed=0, progressbar=False)
+    ...     idata = dd.compute_log_likelihood(idata)
+    >>> idata["log_likelihood"]["y"].shape  # chains, draws, periods
+    (1, 20, 100)
+    """
+    check_choice("by", by, ("period", "series"))
+    model = pm.modelcontext(model)
+    variables = observed_series(model)
+    if not variables:
+        raise SpecError(
+            "The model has no observed DDMSDistribution or RegimeSwitching. "
+            "Use pm.compute_log_likelihood."
+        )
+    draws = draws_of(idata, model)
+
+    group = xr.Dataset()
+    other_names = [rv.name for rv in model.observed_RVs if rv.name not in variables]
+    if other_names:
+        group = pm.compute_log_likelihood(
+            idata, var_names=other_names, model=model, extend_inferencedata=False, progressbar=False
+        )
+    for name, variable in variables.items():
+        terms_of_variable = _terms_by_period if by == "period" else _terms_by_series
+        group[name] = terms_of_variable(variable, draws)
+
+    idata["log_likelihood"] = group
+    return idata
+
+
+def _terms_by_series(variable: ObservedSeries, draws: xr.Dataset) -> xr.DataArray:
+    """Return the log-likelihood of each series, of shape (chain, draw, *series)."""
+    *series_dims, _ = variable.coords
+    if not series_dims:
+        raise SpecError(
+            f'{variable.name!r} is one series, so none can be left out. Use by="period".'
+        )
+    rows = [variable.loglik(inputs) for inputs in variable.inputs_by_draw(draws)]
+    return variable.labelled(rows, draws, {dim: variable.coords[dim] for dim in series_dims})
+
+
+def _terms_by_period(variable: ObservedSeries, draws: xr.Dataset) -> xr.DataArray:
+    """Return the leave-one-out terms of the periods that count in the likelihood."""
+    rows = []
+    counted = ~variable.missing
+    for inputs in variable.inputs_by_draw(draws):
+        if isinstance(variable, DDMSSeries):
+            vector, values, tau = inputs
+            terms = variable.terms_at(int(tau))
+            if not terms.linear:
+                raise SpecError(f"{variable.name!r} {HAS_NO_LOO_TERMS}")
+            counted = terms.in_likelihood(values)
+            (filtered,) = variable.filtered(inputs)
+            rows.append(leave_one_out(terms, filtered, vector, values[:, 0]))
+        else:
+            rows.append(np.array([series.leave_one_out() for series in variable.filtered(inputs)]))
+
+    table = variable.labelled(rows, draws, variable.coords)
+    if counted.all() and (counted.ndim > 1 or variable.has_dims):
+        return table
+
+    # With periods left out, it cannot share the model's dimensions with other variables.
+    dim = f"{variable.name}_period"
+    positions = {
+        name: xr.DataArray(position, dims=dim)
+        for name, position in zip(variable.coords, counted.nonzero(), strict=True)
+    }
+    kept = table.isel(positions)
+    labels = {name: kept[name].to_numpy() for name in variable.coords}
+    kept = kept.drop_vars(list(labels))
+    if len(labels) == 1:
+        return kept.assign_coords({dim: labels.popitem()[1]})
+    named = {f"{dim}_{name}": (dim, values) for name, values in labels.items()}
+    return kept.assign_coords({dim: np.arange(counted.sum())} | named)

@@ -495,24 +495,16 @@ class Posterior(Draws):
             ``observed_data``, and ``draws`` series in each of ``prior_predictive`` and
             ``posterior_predictive``. Each series has regimes of its own.
         """
-        prior_rng, posterior_rng = random_generator(seed).spawn(2)
-        groups = {
-            "observed_data": self._tree["observed_data"].to_dataset(),
-            "prior_predictive": self._simulate_from_group("prior", draws, prior_rng),
-            "posterior_predictive": self._simulate_from_group("posterior", draws, posterior_rng),
-        }
-        return xr.DataTree.from_dict(groups)
-
-    def _simulate_from_group(self, group: str, draws: int, rng: np.random.Generator) -> xr.Dataset:
-        """Return a series for each of some evenly spaced draws of a group, as one chain."""
         model = self._estimated
-        vectors = group_vectors(self._terms, self._tree, group)
-        rows, _ = Weights(len(vectors)).thinned(draws)
-
         covariates = model.data.values[:, 1:]
-        series = draw_series(self._terms, vectors[rows], covariates, rng.spawn(len(rows)))
-        y = series["y"][None, :, observed_periods(model)]
-        return draws_dataset({"y": y}, observed_times(model))
+        groups = {"observed_data": self._tree["observed_data"].to_dataset()}
+        for group, rng in zip(("prior", "posterior"), random_generator(seed).spawn(2), strict=True):
+            vectors = group_vectors(self._terms, self._tree, group)
+            rows, _ = Weights(len(vectors)).thinned(draws)
+            series = draw_series(self._terms, vectors[rows], covariates, rng.spawn(len(rows)))
+            y = series["y"][None, :, observed_periods(model)]
+            groups[f"{group}_predictive"] = draws_dataset({"y": y}, observed_times(model))
+        return xr.DataTree.from_dict(groups)
 
     # Saving
 

@@ -6,6 +6,7 @@ one's evidence comes from tempering and importance sampling, as a posterior's ow
 
 from collections.abc import Mapping
 from contextlib import suppress
+from operator import attrgetter
 from typing import NamedTuple
 
 import joblib
@@ -49,8 +50,6 @@ _BIC_WINDOW = 10
 
 
 class _Weighed(NamedTuple):
-    """A model and its evidence."""
-
     model: Model
     evidence: Evidence
 
@@ -77,18 +76,18 @@ def bayes_factor_verdict(
         fit for fit in accounts.fits if bic(fit) < least_bic + _BIC_WINDOW or fit is accounts.best
     ]
     without = [weigh(fit.model) for fit in contenders]
-    best_without = max(without, key=_log_evidence)
+    best_without = max(without, key=attrgetter("evidence.log"))
 
     # Durations are added to the best account that has regimes, under the user's own link.
     with_regimes = [weighed for weighed in without if weighed.model.spec.k_regimes > 1]
-    account = max(with_regimes, key=_log_evidence).model
+    account = max(with_regimes, key=attrgetter("evidence.log")).model
     extended = accounts.with_durations(account).with_choices(link=model.spec.link)
     with_durations = []
     if run.evidence and run.over == "all":
         with_durations.append(_Weighed(model, Evidence(**run.evidence)))
     if not with_durations or extended.spec != model.spec:
         with_durations.append(weigh(extended))
-    best_with = max(with_durations, key=_log_evidence)
+    best_with = max(with_durations, key=attrgetter("evidence.log"))
 
     for deciding, evidence in (best_with, best_without):
         if evidence.worth < MIN_PROPOSAL_ESS:
@@ -141,10 +140,6 @@ def screen_posterior(model: Model, run: Run, params: pd.DataFrame) -> str | None
     if fit is None:
         return "Whether duration matters is not known; post.duration_verdict() may tell."
     return screen_duration(fit, Search(), "post.duration_verdict()")
-
-
-def _log_evidence(weighed: _Weighed) -> float:
-    return weighed.evidence.log
 
 
 def _suitable_priors(model: Model, run: Run) -> dict[str, object]:

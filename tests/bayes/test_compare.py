@@ -4,7 +4,7 @@ import pytest
 from scipy.special import logsumexp
 
 import ddms_bayes as dd
-from ddms_bayes.bayes.comparison.leave_future_out import leave_future_out
+from ddms_bayes.bayes import compare
 from ddms_bayes.prediction.filtered import filter_of
 from tests.posteriors import SMALL, SPEC, TRUTH, draw_posterior, posterior, series
 
@@ -41,11 +41,17 @@ def test_psis_loo_agrees_with_real_refits():
         assert float(loo.elpd_i[t]) == pytest.approx(exact, abs=4 * np.sqrt(2) * error)
 
 
-def test_leave_future_out_agrees_with_real_refits():
-    y, seen = series().iloc[:46], []
-    score = leave_future_out(
-        sample_short(y), lambda model: seen.append(model.data.y) or sample_short(model.data.y), 6, 1
-    )
+@pytest.mark.filterwarnings("ignore:.*refit.s. of 'short' had problems")
+def test_leave_future_out_agrees_with_real_refits(monkeypatch):
+    y = series().iloc[:46]
+    seen = []
+
+    def refit(model, **options):
+        seen.append(model.data.y)
+        return sample_short(model.data.y)
+
+    monkeypatch.setattr(compare, "draw_posterior", refit)
+    score = compare._Refits("short", sample_short(y), cores=1, progress=False).score(6, 1)
     assert seen[0].equals(y.iloc[:38])
     assert score.elpd_i["time"].to_index().equals(y.dropna().index[-6:])
     for k, t in [(2, 42), (5, 45)]:

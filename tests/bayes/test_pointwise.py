@@ -8,7 +8,7 @@ import xarray as xr
 from scipy import integrate
 
 import ddms_bayes as dd
-from ddms_bayes.bayes.loo.pointwise import leave_one_out
+from ddms_bayes.bayes.leave_one_out import leave_one_out
 from ddms_bayes.terms.likelihood import plain_likelihood
 from tests.general import random_model
 from tests.posteriors import SMALL, draw_posterior, series

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import ddms_bayes as dd
-from ddms_bayes.bayes.comparison import leave_future_out, selection
+from ddms_bayes.bayes import compare, stacking
 from tests.posteriors import SMALL, SPEC, posterior, series
 
 pytestmark = pytest.mark.filterwarnings("ignore::ddms_bayes.errors.SamplingWarning")
@@ -25,8 +25,8 @@ def test_refits_see_nothing_of_the_future(monkeypatch):
         refits.append(draw(model, **options))
         return refits[-1]
 
-    draw = leave_future_out.draw_posterior
-    monkeypatch.setattr(leave_future_out, "draw_posterior", recording)
+    draw = compare.draw_posterior
+    monkeypatch.setattr(compare, "draw_posterior", recording)
     posteriors = {"tau 8": posterior(), "tau 1": posterior(tau=1)}
     table = dd.compare_future(posteriors, 60, cores=1, progress=False)
     assert list(table.index) == ["tau 8", "tau 1"]
@@ -47,6 +47,6 @@ def test_refits_see_nothing_of_the_future(monkeypatch):
     ],
 )
 def test_a_bad_request_is_refused_before_any_sampling(arguments, message, monkeypatch):
-    monkeypatch.delattr(selection, "draw_posterior")
+    monkeypatch.delattr(stacking, "draw_posterior")
     with pytest.raises(dd.SpecError, match=message):
         dd.compare_tau(series(), **arguments)

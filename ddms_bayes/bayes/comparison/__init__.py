@@ -1,1 +1,1 @@
-"""Comparing posteriors, and mixing them."""
+"""FORWARD."""

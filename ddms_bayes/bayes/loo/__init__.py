@@ -1,1 +1,1 @@
-"""The pointwise terms of leave-one-out cross-validation."""
+"""FORWARD."""

@@ -1,5 +1,12 @@
-"""Leave-one-out terms under AR terms, where y_t also enters the next ``order`` periods.
+"""Leave-one-out terms, log p(y_t | all other y, θ), which `arviz.loo` needs.
 
+The observations depend on each other through the hidden states, so the terms of the likelihood,
+log p(y_t | earlier y, θ), will not do. If y_t enters no later period, Bayes' rule gives the
+leave-one-out identity, in which s runs over the states:
+
+    1 / p(y_t | all other y) = Σ_s P(state_t = s | all y) / p(y_t | state_t = s).
+
+`Filtered.leave_one_out` computes that. Under AR terms, y_t also enters the next ``order`` periods.
 Write L(u) for the likelihood with y_t moved by a shift u. Then
 
     p(y_t | all other y) = L(0) / ∫ L(u) du.
@@ -19,6 +26,12 @@ from ddms_bayes.prediction.filtered import Filtered
 from ddms_bayes.terms.assembly import Terms
 from ddms_bayes.terms.base import Values
 
+# The end of a message that begins with the name of a model.
+HAS_NO_LOO_TERMS = (
+    "has a GARCH factor or leverage, under which each observation changes the later ones' "
+    "distributions, so it has no leave-one-out terms. Use dd.compare_future, or holdout= in "
+    "dd.compare_tau, which predict from the past alone."
+)
 # The closed form follows every path through a window, whose number grows as regimes^order. With
 # more paths than this from each state, quadrature is used.
 _MAX_PATHS = 128
@@ -55,10 +68,16 @@ class _Windows(NamedTuple):
         return _Windows._make(table[rows] for table in self)
 
 
-def leave_one_out_with_lags(
-    terms: Terms, filtered: Filtered, params: Values, y: np.ndarray
+def leave_one_out(
+    terms: Terms, filtered: Filtered, vector: np.ndarray, y: np.ndarray
 ) -> np.ndarray:
-    """Return log p(y_t | all other y), with zeros for the periods that are conditioned on."""
+    """Return a term for each period, from the filter's results at the parameters in ``vector``.
+
+    The terms of periods that the likelihood leaves out mean nothing.
+    """
+    if not terms.order:
+        return filtered.leave_one_out()
+
     windows = _make_windows(terms, filtered, y)
     n_windows, n_states, _ = windows.z.shape
 
@@ -74,7 +93,7 @@ def leave_one_out_with_lags(
         if has_closed_form:
             log_integrals.append(_log_integral_in_closed_form(terms, batch))
         else:
-            log_integrals.append(_log_integral_by_quadrature(terms, params, batch))
+            log_integrals.append(_log_integral_by_quadrature(terms, terms.named(vector), batch))
 
     # On the scale of those integrals, L(0) is the product of the window's one-step densities.
     one_step = _sliding(filtered.loglik_obs[:, None], len(y), terms.order)

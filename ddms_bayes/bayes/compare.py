@@ -1,0 +1,320 @@
+"""Comparing posteriors by their predictions of observations that they did not see.
+
+The score is the expected log pointwise predictive density, "elpd". ArviZ estimates it:
+
+- for `compare`, by Pareto-smoothed importance sampling, PSIS-LOO (Vehtari, Gelman and Gabry, 2017);
+- for `compare_future`, by importance sampling with refits (Bürkner, Gabry and Vehtari, 2020).
+"""
+
+import warnings
+from collections.abc import Hashable, Mapping
+from copy import copy
+
+import arviz as az
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy.special import softmax
+
+from ddms_bayes.bayes.arviz_groups import draws_dataset, observed_periods, observed_times
+from ddms_bayes.bayes.leave_one_out import HAS_NO_LOO_TERMS
+from ddms_bayes.bayes.posterior import Posterior
+from ddms_bayes.bayes.sample import draw_posterior
+from ddms_bayes.errors import DataError, SamplingWarning, SpecError, notice, warn
+from ddms_bayes.prediction.filtered import filter_of
+from ddms_bayes.specification.model import Model
+from ddms_bayes.support.interrupts import interruptible
+from ddms_bayes.support.options import check_integer
+
+# The first refit must have at least this many observations to learn from.
+_MIN_TRAINING = 30
+
+
+def compare[Name: Hashable](posteriors: Mapping[Name, Posterior]) -> pd.DataFrame:
+    """Compare models of the same series by leave-one-out cross-validation.
+
+    Each observation is predicted from all the others, earlier and later. `compare_future` predicts
+    it from the earlier ones alone.
+
+    Parameters
+    ----------
+    posteriors : mapping of name to Posterior
+        They may differ in link, τ, mean, scale, errors and priors.
+
+    Returns
+    -------
+    DataFrame
+        The table of `arviz.compare`, best first and not rounded: ``elpd`` with its ``se``, the
+        ``elpd_diff`` from the best with its ``dse``, and the stacking ``weight``. Beside it stand
+        each model's ``log_evidence`` and its ``probability``, if all were equally likely before.
+
+    Examples
+    --------
+    >>> y = dd.datasets.sp500().iloc[-100:]
+    >>> quick = {"draws": 60, "tune": 60, "chains": 2, "cores": 1}  # too few in earnest
+    >>> posteriors = {tau: dd.DDMS(y, tau, "logit").sample(**quick) for tau in (1, 3)}
+    >>> sorted(dd.compare(posteriors).index)  # the table has the best first
+    [1, 3]
+    """
+    check_comparable(posteriors)
+    for name, posterior in posteriors.items():
+        check_scorable(name, posterior._estimated, len(posterior._vectors), holdout=None)
+
+    # AR terms condition on the first periods, so only those that every model predicts count.
+    n_periods = min(
+        posterior.idata["log_likelihood"].sizes["time"] for posterior in posteriors.values()
+    )
+    scores = {name: _psis_loo(name, posterior, n_periods) for name, posterior in posteriors.items()}
+    return _with_evidence(_rank_scores(scores, "leave-one-out"), posteriors)
+
+
+def _psis_loo(name: Hashable, posterior: Posterior, n_periods: int) -> az.ELPDData:
+    """Score a posterior on its last ``n_periods``, and warn if the score is doubtful."""
+    if posterior.run.over == "transitions":
+        warn(
+            f"{name!r} holds parameters at estimates from all the data, which flatters it. "
+            "Sample it with over='all'.",
+            SamplingWarning,
+        )
+
+    log_likelihood = posterior.idata["log_likelihood"].to_dataset()
+    groups = {
+        "posterior": posterior.varying_draws,
+        "log_likelihood": log_likelihood.isel(time=slice(-n_periods, None)),
+    }
+    with warnings.catch_warnings():
+        # It is raised below, with the model's name.
+        warnings.filterwarnings("ignore", "Estimated shape parameter of Pareto")
+        score = az.loo(xr.DataTree.from_dict(groups), pointwise=True)
+
+    n_doubtful = int((score.pareto_k > score.good_k).sum())
+    if n_doubtful:
+        warn(
+            f"In model {name!r}, {n_doubtful} observation(s) have a "
+            f"Pareto k above {score.good_k:.2f}, so its elpd may be too high. Raise draws, try "
+            "dist='t', or use dd.compare_future, which refits where it must.",
+            SamplingWarning,
+        )
+    return score
+
+
+@interruptible()
+def compare_future[Name: Hashable](
+    posteriors: Mapping[Name, Posterior],
+    holdout: int = 250,
+    horizon: int = 1,
+    *,
+    cores: int | None = None,
+    progress: bool = True,
+) -> pd.DataFrame:
+    """Compare models of the same series by leave-future-out cross-validation.
+
+    Each model is sampled again without the last observations, with its own settings and priors.
+    Default priors are scaled to the earlier data alone. The draws are reweighted as observations
+    arrive, and sampled afresh when the Pareto k of the weights passes 0.7.
+
+    Parameters
+    ----------
+    posteriors : mapping of name to Posterior
+    holdout : int
+        How many of the last observations are predicted.
+    horizon : int
+        How many observations each prediction covers jointly. Above 1 the predictions overlap, and
+        the standard errors are too small.
+    cores : int, optional
+    progress : bool
+
+    Returns
+    -------
+    DataFrame
+        The table of `compare`, with the number of ``refits`` after the first.
+
+    Examples
+    --------
+    >>> y = dd.datasets.sp500().iloc[-100:]
+    >>> quick = {"draws": 60, "tune": 60, "chains": 2, "cores": 1}  # too few in earnest
+    >>> posteriors = {tau: dd.DDMS(y, tau, "logit").sample(**quick) for tau in (1, 3)}
+    >>> table = dd.compare_future(posteriors, holdout=3, cores=1)
+    """
+    check_comparable(posteriors)
+    check_integer("holdout", holdout, 2)
+    for name, posterior in posteriors.items():
+        check_scorable(name, posterior._estimated, len(posterior._vectors), holdout)
+    check_integer("horizon", horizon, 1, holdout - 1)
+
+    scores = {
+        name: _Refits(name, posterior, cores, progress).score(holdout, horizon)
+        for name, posterior in posteriors.items()
+    }
+    table = _rank_scores(scores, f"leave-future-out, over the last {holdout:,} observations")
+    table = table.assign(refits=[scores[name].n_refits for name in table.index])
+    return _with_evidence(table, posteriors)
+
+
+class _Refits(az.SamplingWrapper):
+    """Samples a posterior's model again, with its settings, on the first part of its series.
+
+    ArviZ calls all but `score` and `_one_step_terms`. Its positions count observed periods only.
+    """
+
+    def __init__(
+        self, name: Hashable, posterior: Posterior, cores: int | None, progress: bool
+    ) -> None:
+        super().__init__(posterior.spec)
+        self._name = name
+        self._posterior = posterior
+        self._cores = cores
+        self._progress = progress
+        self._model = posterior._estimated
+        self._observed_rows = np.flatnonzero(observed_periods(self._model))
+        self._problems_by_refit: list[tuple[str, ...]] = []
+
+    def score(self, holdout: int, horizon: int) -> az.ELPDData:
+        """Score each of the last ``holdout`` observations, and warn of the refits' problems."""
+        one_step = self._one_step_terms(self._posterior)
+        tree = xr.DataTree.from_dict({"log_likelihood": one_step.to_dataset()})
+        n_training = one_step.sizes["time"] - holdout
+        with warnings.catch_warnings():
+            # A refit is exact, so many of them cost time and nothing else.
+            warnings.filterwarnings("ignore", "LFO-CV triggered")
+            score = az.lfo_cv(tree, self, n_training, horizon, pointwise=True)
+
+        troubled = [problems for problems in self._problems_by_refit if problems]
+        if troubled:
+            warn(
+                f"{len(troubled)} of the {len(self._problems_by_refit)} refit(s) of {self._name!r} "
+                f"had problems. In the first: {' '.join(troubled[0])}",
+                SamplingWarning,
+            )
+        return score
+
+    def _one_step_terms(self, posterior: Posterior) -> xr.DataArray:
+        """Return log p(y_t | earlier y, θ) for the whole series, under a posterior of any part."""
+        run_filter = filter_of(self._model.terms, self._model.data.values)
+        rows = [run_filter(vector).loglik_obs[self._observed_rows] for vector in posterior._vectors]
+        by_chain = np.reshape(rows, (posterior.run.chains, posterior.run.draws, -1))
+        return draws_dataset({"y": by_chain}, observed_times(self._model))["y"]
+
+    def sel_observations(self, idx: np.ndarray) -> tuple[Model, np.ndarray]:
+        """Return the model of the periods before the positions ``idx``, and those positions."""
+        last_training_row = self._observed_rows[idx[0] - 1]
+        return self._model.head(last_training_row + 1), idx
+
+    def sample(self, modified_observed_data: Model) -> Posterior:
+        run = self._posterior.run
+        y = modified_observed_data.data.y
+        if self._progress:
+            notice(f"Sampling {self._name} on the first {y.count():,} observations.")
+        self._latest = draw_posterior(
+            modified_observed_data,
+            draws=run.draws,
+            tune=run.tune,
+            chains=run.chains,
+            seed=np.random.SeedSequence([run.seed, len(y)]),
+            # The default priors are left out, so that they are scaled to the shorter series alone.
+            priors={quantity: run.priors[quantity] for quantity in run.replaced},
+            fixed=run.fixed,
+            over=run.over,
+            # A saved posterior may have come from a machine that has nutpie, unlike this one.
+            sampler="pymc" if run.sampler == "pymc" else "auto",
+            target_accept=run.target_accept,
+            cores=self._cores,
+            progress=self._progress,
+        )
+        self._problems_by_refit.append(self._latest.problems)
+        return self._latest
+
+    def get_inference_data(self, fitted_model: Posterior) -> xr.DataTree:
+        # This is not `idata`, whose leave-one-out terms would be computed for nothing.
+        return xr.DataTree.from_dict({"posterior": fitted_model.varying_draws})
+
+    def log_likelihood__i(self, excluded_obs: np.ndarray, idata__i: xr.DataTree) -> xr.DataArray:
+        return self._one_step_terms(self._latest).isel(time=excluded_obs)
+
+
+def check_scorable(name: Hashable, model: Model, total_draws: int, holdout: int | None) -> None:
+    """Refuse what cannot be scored: on a ``holdout`` or, without one, by leave-one-out."""
+    if holdout is None and not model.terms.linear:
+        raise SpecError(f"The model {name!r} {HAS_NO_LOO_TERMS}")
+    # Importance sampling fits a distribution to the largest fifth of the weights, and needs five.
+    if total_draws < 25:
+        raise SpecError(
+            f"Comparing needs at least 25 draws over all chains, and {name!r} has "
+            f"{total_draws}. Raise draws, to a thousand or more for a result that can be trusted."
+        )
+    n = model.data.y.count()
+    if holdout is not None and n - check_integer("holdout", holdout, 2) < _MIN_TRAINING:
+        raise SpecError(
+            f"holdout = {holdout:,} leaves fewer than {_MIN_TRAINING} of the {n:,} "
+            "observations to learn from. Use a smaller holdout."
+        )
+
+
+def check_comparable(posteriors: object) -> None:
+    """Refuse anything but two or more posteriors, by name, that were sampled on the same values."""
+    if not isinstance(posteriors, Mapping) or len(posteriors) < 2:
+        raise SpecError("Give two or more posteriors by name, as in {'ao': post, 'logit': other}.")
+    for name, posterior in posteriors.items():
+        if not isinstance(posterior, Posterior):
+            raise SpecError(
+                f"{name!r} is a {type(posterior).__name__}, not a posterior from model.sample(). "
+                "Fits are compared by their aic or bic."
+            )
+
+    first, *others = posteriors
+    y = posteriors[first]._estimated.data.y
+    for name in others:
+        other = posteriors[name]._estimated.data.y
+        if len(other) != len(y):
+            difference = f"{len(y):,} periods against {len(other):,}"
+        else:
+            # They may differ by rounding, as after a trip through a text file.
+            is_same = np.isclose(y, other, rtol=1e-9, atol=0, equal_nan=True)
+            if is_same.all():
+                continue
+            row = is_same.argmin()
+            difference = f"{y.iloc[row]:.10g} against {other.iloc[row]:.10g} at {y.index[row]}"
+        raise DataError(
+            f"{first!r} and {name!r} were fitted to different data ({difference}), so their "
+            "scores cannot be compared. Sample both on the same series, in the same units."
+        )
+
+
+def _rank_scores[Name: Hashable](
+    scores: Mapping[Name, az.ELPDData], description: str
+) -> pd.DataFrame:
+    """Return ArviZ's comparison of pointwise scores, under the names that they were given."""
+    names = list(scores)
+    # ArviZ exponentiates the scores for its weights, so they go in less each period's best.
+    best_by_period = np.max([score.elpd_i for score in scores.values()], axis=0)
+
+    # It also looks its rows up by name, which fails for names such as tuples. So they are numbered.
+    numbered = {}
+    for number, name in enumerate(names):
+        shifted = copy(scores[name])
+        shifted.elpd_i = shifted.elpd_i - best_by_period
+        numbered[str(number)] = shifted
+    table = pd.DataFrame(az.compare(numbered, round_to="none"))
+
+    ranked_names = [names[int(number)] for number in table.index]
+    table = table.set_axis(pd.Index(ranked_names, tupleize_cols=False))
+    table.attrs["score"] = description
+    return table
+
+
+def _with_evidence[Name: Hashable](
+    table: pd.DataFrame, posteriors: Mapping[Name, Posterior]
+) -> pd.DataFrame:
+    """Add each model's evidence and, where those are comparable, its probability."""
+    ranked = [posteriors[name] for name in table.index]
+    log_evidence = np.array([posterior.log_evidence for posterior in ranked])
+
+    # Models of different AR orders are of different periods, and parameters that are held at a
+    # fit's estimates have already seen the data.
+    same_periods = len({posterior.spec.order for posterior in ranked}) == 1
+    fully_sampled = all(posterior.run.over == "all" for posterior in ranked)
+    return table.assign(
+        log_evidence=log_evidence,
+        log_evidence_se=[posterior.log_evidence_se for posterior in ranked],
+        probability=softmax(log_evidence) if same_periods and fully_sampled else np.nan,
+    )
