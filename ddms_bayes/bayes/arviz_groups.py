@@ -30,6 +30,34 @@ def draws_dataset(arrays: Mapping[str, np.ndarray], times: np.ndarray | None = N
     return dataset.assign_coords(coords)
 
 
+def posterior_tree(
+    model: Model,
+    priors: Priors,
+    vectors: np.ndarray,
+    prior_vectors: np.ndarray,
+    statistics: Mapping[str, np.ndarray],
+    log_prior: Mapping[str, np.ndarray],
+) -> xr.DataTree:
+    """Return the groups of ``vectors``, (chain, draw, parameter). The rest have a row a draw."""
+
+    def by_chain(arrays: Mapping[str, np.ndarray]) -> xr.Dataset:
+        return draws_dataset({name: row.reshape(vectors.shape[:2]) for name, row in arrays.items()})
+
+    posterior, constants = parameter_groups(priors, vectors)
+    prior, _ = parameter_groups(priors, prior_vectors[None])
+    y = model.data.values[observed_periods(model), 0]
+    groups = {
+        "posterior": posterior,
+        "sample_stats": by_chain(statistics),
+        "prior": prior,
+        "log_prior": by_chain(log_prior),
+        "observed_data": xr.Dataset({"y": ("time", y)}, coords={"time": observed_times(model)}),
+    }
+    if constants:
+        groups["constant_data"] = constants
+    return xr.DataTree.from_dict(groups)
+
+
 def parameter_groups(priors: Priors, vectors: np.ndarray) -> tuple[xr.Dataset, xr.Dataset]:
     """Return what varies among ``vectors``, (chain, draw, parameter), and what is wholly held.
 
@@ -122,9 +150,3 @@ def observed_times(model: Model) -> np.ndarray:
     if isinstance(index, pd.DatetimeIndex) and index.tz is None and index.is_unique:
         return index.to_numpy()[observed]
     return np.flatnonzero(observed)
-
-
-def observed_dataset(model: Model) -> xr.Dataset:
-    """Return the ``observed_data`` group: y in the `observed_periods`."""
-    y = model.data.values[observed_periods(model), 0]
-    return xr.Dataset({"y": ("time", y)}, coords={"time": observed_times(model)})

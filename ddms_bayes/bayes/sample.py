@@ -9,9 +9,8 @@ from typing import TypedDict, Unpack
 
 import joblib
 import numpy as np
-import xarray as xr
 
-from ddms_bayes.bayes.arviz_groups import draws_dataset, observed_dataset, parameter_groups
+from ddms_bayes.bayes.arviz_groups import posterior_tree
 from ddms_bayes.bayes.default_priors import priors_of
 from ddms_bayes.bayes.diagnostics import jump_problems
 from ddms_bayes.bayes.posterior import Posterior
@@ -87,14 +86,7 @@ def draw_posterior(
     progress: bool = True,
 ) -> Posterior:
     """Sample a model with the options of `DDMS.sample`, leaving its ``problems`` to the caller."""
-    settings = Settings.checked(
-        draws=draws,
-        tune=tune,
-        chains=chains,
-        seed=seed,
-        sampler=sampler,
-        target_accept=target_accept,
-    )
+    settings = Settings.checked(draws, tune, chains, seed, sampler, target_accept)
     cores = joblib.cpu_count() if cores is None else check_integer("cores", cores, 1)
     check_choice("over", over, ("all", "transitions"))
     if model.spec.estimates_tau:
@@ -142,18 +134,8 @@ def draw_posterior(
 
     # Each regime may have had a prior of its own, so the log prior is of the draws as sampled.
     log_prior = model_priors.log_densities(model_priors.quantities(as_sampled))
-    by_chain = (settings.chains, settings.draws)
-    posterior, constants = parameter_groups(model_priors, relabelled.reshape((*by_chain, -1)))
-    prior, _ = parameter_groups(model_priors, from_prior[None])
-    groups = {
-        "posterior": posterior,
-        "sample_stats": _group_by_chain(statistics, by_chain),
-        "prior": prior,
-        "log_prior": _group_by_chain(log_prior, by_chain),
-        "observed_data": observed_dataset(model),
-    }
-    if constants:
-        groups["constant_data"] = constants
+    by_chain = relabelled.reshape((settings.chains, settings.draws, -1))
+    tree = posterior_tree(model, model_priors, by_chain, from_prior, statistics, log_prior)
 
     run = Run(
         **settings._asdict(),
@@ -168,11 +150,7 @@ def draw_posterior(
         modes_weighed=weighed.modes_weighed,
         unmatched=unmatched,
     )
-    return Posterior(model.data, model.spec, xr.DataTree.from_dict(groups), run)
-
-
-def _group_by_chain(arrays: Mapping[str, np.ndarray], shape: tuple[int, int]) -> xr.Dataset:
-    return draws_dataset({name: array.reshape(shape) for name, array in arrays.items()})
+    return Posterior(model.data, model.spec, tree, run)
 
 
 def _hold_all_but_transitions(model: Model, held: np.ndarray, fit: object) -> np.ndarray:
