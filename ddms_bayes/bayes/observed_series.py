@@ -124,7 +124,7 @@ class DDMSSeries(ObservedSeries):
 
 
 class SwitchingSeries(ObservedSeries):
-    """A `RegimeSwitching`. Its inputs are its `Moves`, and each regime's log density."""
+    """A `RegimeSwitching`. Its inputs are its chain's ``moves``, and each regime's log density."""
 
     # Compiling takes ten seconds or so, and pays from about here.
     _max_uncompiled = 300_000

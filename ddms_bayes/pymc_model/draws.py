@@ -14,8 +14,7 @@ from pytensor.tensor import TensorVariable
 from ddms_bayes.compiling.jit import kernel
 from ddms_bayes.errors import ParameterError
 from ddms_bayes.prediction.simulation import draw_series
-from ddms_bayes.pymc_model.switching_chain import SwitchingChain
-from ddms_bayes.pymc_model.switching_kernels import tables_from_moves
+from ddms_bayes.pymc_model.switching_chain import SwitchingChain, tables_from_moves
 from ddms_bayes.terms.assembly import Terms
 
 
@@ -64,7 +63,7 @@ class DrawRegimes(Op):
         self.chain = chain
 
     def make_node(self, uniforms: TensorVariable, *moves: TensorVariable) -> Apply:
-        """Take the uniform numbers, and the fields of a `Moves`."""
+        """Take the uniform numbers, and the chain's three ``moves``."""
         path = pt.tensor(dtype="int64", shape=uniforms.type.shape)
         return Apply(self, [uniforms, *moves], [path])
 

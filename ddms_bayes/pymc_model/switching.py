@@ -8,27 +8,37 @@ import pytensor.tensor as pt
 from pymc.distributions.distribution import Distribution
 from pymc.distributions.shape_utils import convert_shape, convert_size
 from pytensor.tensor import TensorLike, TensorVariable
+from scipy.sparse.csgraph import connected_components
 
 from ddms_bayes.compiling.jit import in_double_precision
-from ddms_bayes.errors import DataError, SpecError
+from ddms_bayes.errors import DataError, ParameterError, SpecError
+from ddms_bayes.filtering.chain import LOG_ZERO
 from ddms_bayes.filtering.op import BACKENDS, Backend
-from ddms_bayes.pymc_model import switching_checks as checks
 from ddms_bayes.pymc_model.arguments import (
+    Shape,
     as_floats,
+    broadcasts_to,
+    check_distributions,
+    has_missing_data,
     is_discrete,
     is_known,
+    is_random,
+    known_entries,
     known_lengths,
     known_shape,
     shapes_broadcast,
     shapes_match,
     value_of,
 )
+from ddms_bayes.pymc_model.stay import log_odds_of
 from ddms_bayes.pymc_model.switching_chain import SwitchingChain
-from ddms_bayes.pymc_model.switching_variable import SwitchingRV
+from ddms_bayes.pymc_model.switching_variable import SUM_TOLERANCE, SwitchingRV, check_observations
 from ddms_bayes.support.limits import check_size, check_states
 from ddms_bayes.support.options import check_choice, check_integer
 
 type Lengths = tuple[int | TensorVariable, ...]
+
+_LAYOUT = "The data's axes are (*series, time, *event)."
 
 
 class RegimeSwitching(Distribution):
@@ -90,7 +100,7 @@ class RegimeSwitching(Distribution):
     ) -> TensorVariable:
         """Add the series to the model in context."""
         if observed is not None:
-            checks.check_components(comp_dists)
+            _check_components(comp_dists)
             observed = _as_observations(observed, comp_dists[0])
             if not is_discrete(observed):
                 kwargs.setdefault("dtype", observed.dtype)
@@ -116,10 +126,10 @@ class RegimeSwitching(Distribution):
     ) -> TensorVariable:
         """Return the distribution without adding it to a model. ``size`` is that of the series."""
         check_choice("backend", backend, BACKENDS)
-        checks.check_components(comp_dists)
+        _check_components(comp_dists)
         regimes = len(comp_dists)
         stay = as_floats(stay)
-        tau = checks.check_stay_table(stay, regimes, time_varying)
+        tau = _check_stay_table(stay, regimes, time_varying)
         chain = SwitchingChain(regimes, tau, bool(time_varying), stationary=initial is None)
 
         if successor is None:
@@ -128,9 +138,9 @@ class RegimeSwitching(Distribution):
             initial = np.full(regimes, 1 / regimes)
         successor = as_floats(successor)
         initial = as_floats(initial)
-        checks.check_probabilities("successor", successor, (regimes, regimes))
-        checks.check_probabilities("initial", initial, (regimes,))
-        checks.check_moves(stay, successor, chain.stationary)
+        _check_probabilities("successor", successor, (regimes, regimes))
+        _check_probabilities("initial", initial, (regimes,))
+        _check_moves(stay, successor, chain.stationary)
 
         if shape is None:
             shape = _implied_shape(comp_dists, stay, chain, size, steps)
@@ -142,8 +152,8 @@ class RegimeSwitching(Distribution):
         lengths = known_lengths(shape)
         if data_shape is not None and not shapes_match(data_shape, lengths):
             raise SpecError(f"observed must have the shape {lengths}; got {data_shape}.")
-        checks.check_component_shapes(comp_dists, lengths)
-        checks.check_stay_shape(stay, lengths[:batch_ndim], time_varying)
+        _check_component_shapes(comp_dists, lengths)
+        _check_stay_shape(stay, lengths[:batch_ndim], time_varying)
         n_periods = lengths[batch_ndim - 1]
         if steps is not None and not shapes_match(known_lengths([steps]), (n_periods,)):
             raise SpecError(f"steps is {steps}, but the data have {n_periods} periods.")
@@ -167,7 +177,7 @@ def _as_observations(observed: TensorLike, component: TensorVariable) -> TensorV
     n_event_axes = component.owner.op.ndim_supp
     if isinstance(observed, TensorVariable):
         if is_known(observed):
-            checks.check_observations(value_of(observed), n_event_axes, is_discrete(component))
+            check_observations(value_of(observed), n_event_axes, is_discrete(component))
         return observed
 
     has_dated_rows = isinstance(observed, pd.DataFrame) and isinstance(
@@ -187,7 +197,7 @@ def _as_observations(observed: TensorLike, component: TensorVariable) -> TensorV
             "observed must be an array of numbers. Pad series of different lengths with NaN."
         ) from error
 
-    checks.check_observations(values, n_event_axes, is_discrete(component))
+    check_observations(values, n_event_axes, is_discrete(component))
     if is_discrete(component) and not np.isnan(values).any():
         values = values.astype("int64")
     return pt.as_tensor(values)
@@ -223,3 +233,131 @@ def _implied_shape(
         series_shape = list(convert_size(size))
     event_shape = tuple(comp_dists[0].shape)[comp_dists[0].ndim - n_event_axes :]
     return (*series_shape, n_periods, *event_shape)
+
+
+# The mistakes that are refused while the model is being built
+
+
+def _check_components(comp_dists: Sequence[TensorVariable]) -> None:
+    """Refuse components whose densities cannot be compared with each other."""
+    check_distributions("comp_dists", comp_dists)
+    if len({is_discrete(component) for component in comp_dists}) > 1:
+        raise SpecError("comp_dists must be all discrete or all continuous.")
+
+    events = [_event_shape(component) for component in comp_dists]
+    if not all(shapes_match(event, events[0]) for event in events):
+        raise SpecError(f"comp_dists must all have the same event shape; got {events}.")
+
+    for regime, component in enumerate(comp_dists):
+        _check_no_missing_data(f"comp_dists[{regime}]", component)
+
+
+def _event_shape(component: TensorVariable) -> Shape:
+    """Return the shape of one period's observation."""
+    return known_shape(component)[component.ndim - component.owner.op.ndim_supp :]
+
+
+def _check_no_missing_data(name: str, tensor: TensorVariable) -> None:
+    if has_missing_data(tensor):
+        raise DataError(
+            f"{name} is computed from data that have a NaN. Only the observed values may be "
+            "missing. Fill a covariate's gaps and padding with numbers, as np.nan_to_num does."
+        )
+
+
+def _check_component_shapes(comp_dists: Sequence[TensorVariable], shape: Shape) -> None:
+    """Refuse components that do not fit a variable of this shape."""
+    event = _event_shape(comp_dists[0])
+    batch_ndim = len(shape) - len(event)
+    if batch_ndim < 1 or not shapes_match(shape[batch_ndim:], event):
+        expected = ", ".join(["*series", "time", *map(str, event)])
+        raise SpecError(f"The data must have the shape ({expected}); got {shape}.")
+
+    for regime, component in enumerate(comp_dists):
+        own_shape = known_shape(component)
+        if not broadcasts_to(own_shape, shape):
+            raise SpecError(
+                f"comp_dists[{regime}] has the shape {own_shape}, but must broadcast to the "
+                f"data's, {shape}. {_LAYOUT} A parameter for each series has the shape (series, 1)."
+            )
+
+
+def _check_stay_table(stay: TensorVariable, regimes: int, time_varying: bool) -> int:
+    """Refuse a ``stay`` whose last axes are wrong, and return its τ."""
+    shape = known_shape(stay)
+    own_axes = ["time", "tau"] if time_varying else ["tau"]
+    if len(shape) <= len(own_axes) or shape[-1] not in (regimes, None) or shape[-2] == 0:
+        raise SpecError(
+            f"stay must have the shape (*series, {', '.join(own_axes)}, {regimes}): a row for each "
+            f"duration, and a column for each regime; got {shape}."
+        )
+    tau = shape[-2]
+    if tau is None:
+        raise SpecError("The number of rows of stay must be known; use pt.specify_shape.")
+    _check_no_missing_data("stay", stay)
+    return tau
+
+
+def _check_stay_shape(stay: TensorVariable, batch_shape: Shape, time_varying: bool) -> None:
+    """Refuse a ``stay`` that does not fit data whose axes begin with (*series, time)."""
+    shape = known_shape(stay)
+    leading = batch_shape if time_varying else batch_shape[:-1]
+    if broadcasts_to(shape[:-2], leading):
+        return
+    hint = _LAYOUT
+    if broadcasts_to(shape[:-2], batch_shape):
+        hint = "If it changes over time, pass time_varying=True."
+    raise SpecError(
+        f"stay has the shape {shape}, but must broadcast to {(*leading, *shape[-2:])}. {hint}"
+    )
+
+
+def _check_probabilities(name: str, tensor: TensorVariable, shape: Shape) -> None:
+    """Refuse ``successor`` or ``initial``, unless it has this shape and its rows sum to 1."""
+    own_shape = known_shape(tensor)
+    if not shapes_match(own_shape, shape):
+        raise SpecError(f"{name} must have the shape {shape}; got {own_shape}.")
+    totals = _known_probabilities(name, tensor).sum(axis=-1)
+    if (abs(totals - 1) > SUM_TOLERANCE).any():
+        subject = f"Each row of {name}" if totals.ndim else name
+        raise ParameterError(f"{subject} must sum to 1; got {totals}.")
+
+
+def _known_probabilities(name: str, tensor: TensorVariable) -> np.ndarray:
+    """Return the entries that are known, having refused any that is no probability."""
+    entries = known_entries(tensor)
+    is_wrong = (entries < 0) | (entries > 1) | (np.isnan(entries) & is_known(tensor))
+    if is_wrong.any():
+        raise ParameterError(f"{name} must lie between 0 and 1; got {entries[is_wrong][0]}.")
+    return entries
+
+
+def _check_moves(stay: TensorVariable, successor: TensorVariable, stationary: bool) -> None:
+    """Refuse a regime that follows itself, and a stationary start that would leave one out."""
+    stay_entries = _known_probabilities("stay", stay)
+    moves = known_entries(successor)
+    if is_random(successor):
+        raise ParameterError(
+            "The diagonal of successor must be 0, so it cannot be a random variable itself. Put a "
+            "prior on the other entries, and set them into a matrix of zeros."
+        )
+    if (np.diagonal(moves) > SUM_TOLERANCE).any():
+        raise ParameterError(
+            "The diagonal of successor must be 0: it says where a regime goes once it has ended."
+        )
+    if not stationary:
+        return
+
+    advice = "so the chain has no stationary distribution over all the regimes. Give initial."
+    can_reach_tau = (stay_entries[..., :-1, :] != 0).all(axis=-2)
+    # A probability may round to 1, and still have finite log odds.
+    is_certain = stay_entries == 1
+    if is_certain.any():
+        is_certain &= ~(known_entries(log_odds_of(stay)) < -LOG_ZERO / 2)
+    never_ends = can_reach_tau & is_certain[..., -1, :]
+    if never_ends.any():
+        regime = np.nonzero(never_ends)[-1][0]
+        raise ParameterError(f"Regime {regime} is absorbing, {advice}")
+    n_classes, _ = connected_components(moves != 0, connection="strong")
+    if n_classes > 1:
+        raise ParameterError(f"Under successor, some regime cannot be reached again, {advice}")

@@ -1,53 +1,44 @@
-"""The chain that a table of stay probabilities makes, as the filter's tables."""
+"""The chain that a table of stay probabilities makes, as the filter's tables.
 
+`SwitchingChain.tables` is the definition. The kernels below it make the same tables on arrays, and
+carry their gradients back: in NumPy these steps would take longer than the filter.
+
+In the kernels, every array's first axis is the series'. ``log_odds`` is (series, rows, τ, regimes),
+with one row or one a period. Regime k at duration d + 1 is the state k·τ + d, and the edge from a
+state to the regime r is state·regimes + r.
+"""
+
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import NamedTuple
 
 import numpy as np
 import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
 
+from ddms_bayes.compiling.jit import helper, kernel
 from ddms_bayes.errors import SpecError
 from ddms_bayes.filtering.chain import LOG_ZERO, PanelTables
 from ddms_bayes.filtering.gradient import loglik_and_gradient
 from ddms_bayes.filtering.op import Form
 from ddms_bayes.pymc_model.stay import log_odds_of, safe_log
-from ddms_bayes.pymc_model.switching_kernels import (
-    LOWEST_LOG_LEAVE,
-    gradient_in_moves,
-    tables_from_moves,
-)
 from ddms_bayes.terms.states import States, plain_states
 from ddms_bayes.terms.successors import log_entry_rates
 
 # Kept outside the chain, which is pickled into PyTensor's cache and so should hold only numbers.
 _states = lru_cache(plain_states)
 
-
-class Moves(NamedTuple):
-    """A chain's parameters, in logarithms.
-
-    Attributes
-    ----------
-    log_odds : (..., τ, regimes) tensor
-        Of staying. It has the shape of ``stay``.
-    log_successor : (regimes, regimes) tensor
-    log_start : (regimes,) tensor
-        Of ``initial``; or, for a stationary start, of the rate at which each regime begins.
-    """
-
-    log_odds: TensorVariable
-    log_successor: TensorVariable
-    log_start: TensorVariable
+# In the stationary start, this stands for never leaving. It is far above `LOG_ZERO`, so that a
+# duration that cannot be reached has no weight, even if it could not be left.
+LOWEST_LOG_LEAVE = -1e150
 
 
 @dataclass(frozen=True)
 class SwitchingChain(Form):
     """A `RegimeSwitching`'s chain. Its states are spells, as `plain_states` has them.
 
-    Its inputs are the fields of a `Moves`, and then each regime's log density, (*series, time).
+    Its inputs are the three `moves`, and then each regime's log density, (*series, time).
 
     Attributes
     ----------
@@ -75,12 +66,15 @@ class SwitchingChain(Form):
 
     def moves(
         self, stay: TensorVariable, successor: TensorVariable, initial: TensorVariable
-    ) -> Moves:
-        """Take the logarithms of the user's probabilities."""
+    ) -> tuple[TensorVariable, TensorVariable, TensorVariable]:
+        """Return the log odds of ``stay``, and the logarithms of ``successor`` and of the start.
+
+        The start is ``initial``; or, if it is stationary, the rate at which each regime begins.
+        """
         log_start = (
             log_entry_rates(successor, self.regimes) if self.stationary else safe_log(initial)
         )
-        return Moves(log_odds_of(stay), safe_log(successor), log_start)
+        return log_odds_of(stay), safe_log(successor), log_start
 
     def tables(self, inputs: Sequence[TensorVariable]) -> PanelTables:
         """Return the filter's tables as a graph."""
@@ -157,7 +151,7 @@ class SwitchingChain(Form):
         moves = self.by_series(inputs[:3], shape)
         panel = self.panel(moves, inputs[3:])
         loglik, of_initial, of_emit, of_edge = loglik_and_gradient(*panel)
-        of_moves = gradient_in_moves(
+        of_moves = _gradient_in_moves(
             moves[0], panel.log_initial, of_initial, of_edge, self.stationary
         )
 
@@ -184,3 +178,109 @@ class SwitchingChain(Form):
 def panel_of_arrays(chain: SwitchingChain, inputs: Sequence[np.ndarray]) -> PanelTables:
     """Return the tables for the kernels, from the moves and then the log densities."""
     return chain.panel(chain.by_series(inputs[:3], inputs[-1].shape), inputs[3:])
+
+
+@helper
+def _log_stay_and_leave(log_odds: float) -> tuple[float, float]:
+    log_likelier = -math.log1p(math.exp(-abs(log_odds)))
+    if log_odds > 0:
+        return log_likelier, log_likelier - log_odds
+    return log_likelier + log_odds, log_likelier
+
+
+@helper
+def _stay_and_leave(log_odds: float) -> tuple[float, float]:
+    ratio = math.exp(-abs(log_odds))
+    likelier = 1 / (1 + ratio)
+    if log_odds > 0:
+        return likelier, ratio * likelier
+    return ratio * likelier, likelier
+
+
+@kernel(nogil=True)
+def tables_from_moves(
+    log_odds: np.ndarray, log_successor: np.ndarray, log_start: np.ndarray, stationary: bool
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return ``log_initial``, (series, states), and ``log_edge``, (series, rows, edges)."""
+    n_series, n_rows, tau, regimes = log_odds.shape
+    n_states = regimes * tau
+    log_initial = np.zeros((n_series, n_states))
+    log_edge = np.zeros((n_series, n_rows, n_states * regimes))
+
+    for i in range(n_series):
+        for t in range(n_rows):
+            for k in range(regimes):
+                for d in range(tau):
+                    log_stay, log_leave = _log_stay_and_leave(log_odds[i, t, d, k])
+                    first_edge = (k * tau + d) * regimes
+                    for r in range(regimes):
+                        log_edge[i, t, first_edge + r] = log_leave + log_successor[i, k, r]
+                    log_edge[i, t, first_edge + k] = log_stay
+
+        if not stationary:
+            for state in range(n_states):
+                log_initial[i, state] = LOG_ZERO if state % tau else log_start[i, state // tau]
+            continue
+
+        largest = -math.inf
+        for k in range(regimes):
+            log_weight = log_start[i, k]
+            for d in range(tau):
+                log_stay, log_leave = _log_stay_and_leave(log_odds[i, 0, d, k])
+                if d == tau - 1:
+                    log_weight -= LOWEST_LOG_LEAVE if log_leave < LOWEST_LOG_LEAVE else log_leave
+                log_initial[i, k * tau + d] = log_weight
+                largest = log_weight if log_weight > largest else largest
+                log_weight += log_stay
+
+        total = 0.0
+        for state in range(n_states):
+            total += math.exp(log_initial[i, state] - largest)
+        log_total = math.log(total)
+        for state in range(n_states):
+            log_initial[i, state] = (log_initial[i, state] - largest) - log_total
+
+    return log_initial, log_edge
+
+
+@kernel(nogil=True)
+def _gradient_in_moves(
+    log_odds: np.ndarray,
+    log_initial: np.ndarray,
+    of_initial: np.ndarray,
+    of_edge: np.ndarray,
+    stationary: bool,
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Carry the gradients in the two tables back to the three arrays that made them."""
+    n_series, n_rows, tau, regimes = log_odds.shape
+    of_log_odds = np.zeros(log_odds.shape)
+    of_successor = np.zeros((n_series, regimes, regimes))
+    of_start = np.zeros((n_series, regimes))
+
+    for i in range(n_series):
+        for t in range(n_rows):
+            for k in range(regimes):
+                for d in range(tau):
+                    stay, leave = _stay_and_leave(log_odds[i, t, d, k])
+                    for r in range(regimes):
+                        count = of_edge[i, t, (k * tau + d) * regimes + r]
+                        if r == k:
+                            of_log_odds[i, t, d, k] += count * leave
+                        else:
+                            of_log_odds[i, t, d, k] -= count * stay
+                            of_successor[i, k, r] += count
+
+        for k in range(regimes):
+            if not stationary:
+                of_start[i, k] = of_initial[i, k * tau]
+                continue
+            # Staying at one duration enters the weight of every later one, and leaving that of τ.
+            of_later = 0.0
+            for d in range(tau - 1, -1, -1):
+                stay, leave = _stay_and_leave(log_odds[i, 0, d, k])
+                of_weight = of_initial[i, k * tau + d] - math.exp(log_initial[i, k * tau + d])
+                of_log_odds[i, 0, d, k] += of_weight * stay if d == tau - 1 else of_later * leave
+                of_later += of_weight
+            of_start[i, k] = of_later
+
+    return of_log_odds, of_successor, of_start

@@ -15,13 +15,16 @@ from pytensor.graph.traversal import ancestors
 from pytensor.tensor import TensorLike, TensorVariable
 
 from ddms_bayes.compiling.jit import in_double_precision
+from ddms_bayes.errors import DataError
 from ddms_bayes.filtering.chain import LOG_ZERO
 from ddms_bayes.filtering.op import Backend, log_likelihood
 from ddms_bayes.pymc_model.arguments import is_discrete, is_known, value_of
 from ddms_bayes.pymc_model.draws import DrawRegimes
 from ddms_bayes.pymc_model.stay import floored
 from ddms_bayes.pymc_model.switching_chain import SwitchingChain
-from ddms_bayes.pymc_model.switching_checks import SUM_TOLERANCE, check_observations
+
+# How far from 1 a sum of probabilities may be: enough for seven decimals, or single precision.
+SUM_TOLERANCE = 1e-6
 
 
 class SwitchingRV(SymbolicRandomVariable):
@@ -177,3 +180,32 @@ def _resize_switching(
         dtype=rv.dtype,
         backend=op.backend,
     )
+
+
+def check_observations(y: np.ndarray, n_event_axes: int, discrete: bool) -> None:
+    """Refuse values that no component could give, and periods that are missing in part."""
+    is_nan = np.isnan(y)
+    if is_nan.all():
+        raise DataError("observed has no values: it is empty, or every period is missing.")
+    if np.isinf(y).any():
+        raise DataError(f"observed{_first(np.isinf(y))} is infinite. Mark a gap with NaN.")
+
+    is_fraction = ~is_nan & (y != np.floor(y))
+    if discrete and is_fraction.any():
+        raise DataError(
+            f"The components are discrete, but observed{_first(is_fraction)} is "
+            f"{y[is_fraction][0]:g}, which is not a whole number."
+        )
+
+    event_axes = tuple(range(y.ndim - n_event_axes, y.ndim))
+    is_partial = is_nan.any(axis=event_axes) & ~is_nan.all(axis=event_axes)
+    if is_partial.any():
+        raise DataError(
+            f"observed{_first(is_partial)} has only some of its variables missing. A period must "
+            "be wholly observed, or all NaN."
+        )
+
+
+def _first(is_marked: np.ndarray) -> str:
+    """Return the position of the first true entry, as "[1, 4]"."""
+    return str(np.argwhere(is_marked)[0].tolist())
