@@ -32,7 +32,7 @@ from ddms_bayes.bayes.diagnostics import (
     find_problems,
     mode_share_mcse,
 )
-from ddms_bayes.bayes.loo.pointwise import leave_one_out
+from ddms_bayes.bayes.leave_one_out import leave_one_out
 from ddms_bayes.bayes.run import Run, run_from_saved, run_of_one_mode
 from ddms_bayes.bayes.samplers.mode_jumping import MIN_PROPOSAL_ESS
 from ddms_bayes.bayes.summary import lambda_finding, posterior_tables, sampling_details, tau_finding
