@@ -4,7 +4,7 @@ from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import asdict, replace
 from itertools import product
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal, cast
+from typing import TYPE_CHECKING, Annotated, Literal, cast
 
 from typer import Argument, BadParameter, Option
 from typer.models import OptionInfo
@@ -136,10 +136,12 @@ def compare(
 def _stack_saved_posteriors(files: list[str], holdout: int | None, cores: int | None) -> "Stack":
     from ddms_bayes.bayes.comparison.leave_future_out import compare_future
     from ddms_bayes.bayes.comparison.stacking import Stack
+    from ddms_bayes.support.storage import is_saved_result
 
-    posteriors: dict[Hashable, Any] = {file: dd.load(file) for file in files}
-    if len(posteriors) == 1:
-        (stack,) = posteriors.values()
+    if len(set(files)) > 1:
+        posteriors: Mapping[Hashable, dd.Posterior] = {file: dd.load(file) for file in files}
+    else:
+        stack = dd.load(files[0]) if is_saved_result(files[0]) else None
         if not isinstance(stack, Stack):
             raise BadParameter("give two or more different saved posteriors, or a saved stack.")
         if holdout is None:
