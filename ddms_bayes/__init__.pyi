@@ -1,13 +1,13 @@
 """The public interface. Editors read it here, and each name is imported on first use."""
 
 from . import datasets as datasets
-from .bayes.comparison.compare import compare as compare
-from .bayes.comparison.leave_future_out import compare_future as compare_future
-from .bayes.comparison.selection import compare_tau as compare_tau
-from .bayes.comparison.stacking import Stack as Stack
-from .bayes.loo.pointwise import compute_log_likelihood as compute_log_likelihood
+from .bayes.compare import compare as compare
+from .bayes.compare import compare_future as compare_future
+from .bayes.observed_series import compute_log_likelihood as compute_log_likelihood
+from .bayes.observed_series import regime_probabilities as regime_probabilities
 from .bayes.posterior import Posterior as Posterior
-from .bayes.regime_probabilities import regime_probabilities as regime_probabilities
+from .bayes.stacking import Stack as Stack
+from .bayes.stacking import compare_tau as compare_tau
 from .data.composite import composite as composite
 from .data.har import har_terms as har_terms
 from .data.ranges import range_variance as range_variance

@@ -19,7 +19,7 @@ from ddms_bayes.cli.sample import SamplingOptions
 from ddms_bayes.terms.choices import LINK_NAMES
 
 if TYPE_CHECKING:
-    from ddms_bayes.bayes.comparison.stacking import Stack
+    from ddms_bayes.bayes.stacking import Stack
 
 
 def _repeatable(help_text: str, metavar: str) -> OptionInfo:
@@ -134,8 +134,8 @@ def compare(
 
 
 def _stack_saved_posteriors(files: list[str], holdout: int | None, cores: int | None) -> "Stack":
-    from ddms_bayes.bayes.comparison.leave_future_out import compare_future
-    from ddms_bayes.bayes.comparison.stacking import Stack
+    from ddms_bayes.bayes.compare import compare_future
+    from ddms_bayes.bayes.stacking import Stack
     from ddms_bayes.support.storage import is_saved_result
 
     if len(set(files)) > 1:
@@ -160,8 +160,8 @@ def _sample_and_stack_grid(
     holdout: int | None,
 ) -> "Stack":
     """Sample the model of each combination of the grid's values, which are by option."""
-    from ddms_bayes.bayes.comparison.selection import sample_and_stack
     from ddms_bayes.bayes.sample import SampleOptions
+    from ddms_bayes.bayes.stacking import sample_and_stack
     from ddms_bayes.specification.file_covariates import sample_for
     from ddms_bayes.specification.file_settings import tell_of_unused_taus, with_choices
     from ddms_bayes.specification.model import Model

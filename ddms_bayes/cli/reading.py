@@ -64,7 +64,7 @@ class ReadingOptions:
 
         ``expects_levels`` is the model file's ``composite``, which the options override.
         """
-        from ddms_bayes.data.readers.levels import read_levels
+        from ddms_bayes.data.readers.values import read_levels
 
         if file is None:
             if options := given_options(self):
@@ -122,7 +122,8 @@ def column_reader(
     or else the file's.
     """
     from ddms_bayes.data.origin import origin_of
-    from ddms_bayes.data.readers.covariate import measure_name, read_column
+    from ddms_bayes.data.readers.measures import measure_name
+    from ddms_bayes.data.readers.values import read_column
 
     layout = reading.layout()
 

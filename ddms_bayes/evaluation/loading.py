@@ -45,7 +45,7 @@ def load(path: FilePath, *, link: Link | Sequence[Link] | None = None) -> Any:  
 
                 return AveragedFit.from_saved(tree, metadata, own_link)
             case "stack":
-                from ddms_bayes.bayes.comparison.stacking import Stack
+                from ddms_bayes.bayes.stacking import Stack
 
                 return Stack.from_saved(tree, metadata, link)
             case "posterior":

@@ -5,7 +5,7 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 
-from ddms_bayes.data.cautions import count_of_zeros
+from ddms_bayes.data.series import count_of_zeros
 from ddms_bayes.mle.inference.uncertainty import Uncertainty
 from ddms_bayes.mle.search.outcome import Cause, Outcome
 from ddms_bayes.mle.search.paper import SMALLEST_RCOND, reciprocal_condition

@@ -28,6 +28,8 @@ def plot_link(lams: Sequence[float] = (1, 12), durations: Sequence[int] = (3, 12
     --------
     >>> dd.plot_link(lams=(1, 12)).savefig("link.png")
     """
+    if len(lams) == 0 or len(durations) == 0:
+        raise ParameterError("lams and durations each need at least one value.")
     for lam in lams:
         if not isinstance(lam, Real) or not 0 < float(lam) < np.inf:
             raise ParameterError(f"lam must be finite and greater than 0; got {lam!r}.")

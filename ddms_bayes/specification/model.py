@@ -8,10 +8,15 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from ddms_bayes.data.cautions import count_of_zeros, warn_of_mean, warn_of_outliers
 from ddms_bayes.data.observations import Data, as_data
 from ddms_bayes.data.origin import Origin
-from ddms_bayes.data.series import require_variation, warn_if_prices
+from ddms_bayes.data.series import (
+    count_of_zeros,
+    require_variation,
+    warn_if_prices,
+    warn_of_mean,
+    warn_of_outliers,
+)
 from ddms_bayes.data.update import NewData, extend_data
 from ddms_bayes.errors import DataError, DataWarning, LimitError, SpecError, warn
 from ddms_bayes.filtering.op import BACKENDS, Backend

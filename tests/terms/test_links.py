@@ -87,7 +87,7 @@ def test_a_power_of_a_negative_predictor_is_the_product():
     product = model_with(Logit(lambda x: x * x * x))
     assert power.loglik(PARAMS) == pytest.approx(product.loglik(PARAMS))
     np.testing.assert_allclose(power.score(PARAMS), product.score(PARAMS))
-    assert power._likelihood._likelihood.program is not None
+    assert power._likelihood_of(power._model)._likelihood.program is not None
 
 
 def test_a_branch_may_be_undefined_where_it_is_not_taken():
@@ -108,4 +108,4 @@ def test_a_plainly_written_link_is_as_stable_as_pytensor_would_make_it(stay):
     assert 1 - np.exp(log_expit(40.0)) == 0
     model = model_with(Plain())
     assert model.loglik(params) == pytest.approx(model_with("logit").loglik(params))
-    assert model._likelihood._likelihood.program is not None
+    assert model._likelihood_of(model._model)._likelihood.program is not None

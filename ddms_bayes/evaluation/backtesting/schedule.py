@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ddms_bayes.data.axis import TimeAxis
-from ddms_bayes.data.bounds import find_bound
+from ddms_bayes.data.marks import find_bound
 from ddms_bayes.errors import DataError, SpecError
 from ddms_bayes.support.formatting import describe_label
 

@@ -14,7 +14,6 @@ from ddms_bayes.mle.inference.duration_test import duration_slopes
 from ddms_bayes.mle.inference.lambda_profile import (
     LambdaProfile,
     LikelihoodRatio,
-    profile_drop,  # noqa: F401  # FORWARD
 )
 from ddms_bayes.mle.record import Provenance
 from ddms_bayes.mle.search.outcome import Outcome

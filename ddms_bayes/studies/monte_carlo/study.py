@@ -9,7 +9,7 @@ import pandas as pd
 
 from ddms_bayes.errors import SpecError, notice
 from ddms_bayes.evaluation.task_runner import Scheduler, TaskRunner
-from ddms_bayes.mle.inference.uncertainty import profile_drop
+from ddms_bayes.mle.inference.lambda_profile import profile_drop
 from ddms_bayes.regimes.filtered import KINDS
 from ddms_bayes.specification.search import Strategy, with_old_default_floor
 from ddms_bayes.studies.monte_carlo.design import (

@@ -1,3 +1,0 @@
-"""FORWARD."""
-
-from ddms_bayes.bayes.compare import compare  # noqa: F401  # FORWARD
