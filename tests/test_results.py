@@ -91,6 +91,14 @@ def test_an_average_is_the_weighted_mean_of_the_fits_at_each_tau():
     assert averaged.regime_table().loc["volatility", "estimate"].tolist() == pytest.approx(expected)
 
 
+def test_an_average_says_what_was_held():
+    model = dd.DDMS(series(), "auto", "logit", scale="switching", tau_range=(1, 3))
+    averaged = model.fit(fixed={"sigma[0]": 0.4}).averaged()
+    assert averaged.held.to_dict() == {"sigma[0]": 0.4}
+    assert (averaged.params["sigma[0]"] == 0.4).all()
+    assert "Held fixed: sigma[0] = 0.4." in averaged.notes
+
+
 def test_a_stack_is_the_same_after_saving_and_after_pickling(tmp_path):
     stack = dd.Stack({("logit", 8): posterior(link="logit"), 8: posterior()}).update(1.0)
     stack.save(tmp_path / "stack.nc")

@@ -122,8 +122,6 @@ class ProxyOptions:
         try:
             return reader(file, **options)
         except DataError as error:
-            suggests_a_flag = "(--" in str(error)
-            if not suggests_a_flag:
-                raise
-            # That flag would apply to the file of returns.
-            raise DataError(f"{error} For this file, write --proxy-option KEY=VALUE.") from None
+            # A flag that the reader suggests would apply to the file of returns.
+            advice = "Any option for this file is given as --proxy-option KEY=VALUE."
+            raise DataError(f"{error} {advice}") from None

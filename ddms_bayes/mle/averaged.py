@@ -83,12 +83,19 @@ class AveragedFit(Result):
         return pd.DataFrame(self._vectors, self.weights.index, self._terms.labels, copy=True)
 
     @property
+    def held(self) -> pd.Series:
+        """The parameters that were not estimated at any τ."""
+        held = self._terms.held(self._provenance.fixed)
+        return pd.Series(held, self._terms.labels, name="held").dropna()
+
+    @property
     def notes(self) -> list[str]:
         """Whatever needs care, in sentences. The summary ends with them."""
         notes = []
         if self.failure:
             notes.append(f"The estimation FAILED: {self.failure}.")
         notes += unmatched_notes(self._unmatched, "values of tau")
+        notes += self._terms.held_notes(self._provenance.fixed)
         notes.append(
             "The figures allow for the uncertainty of tau, but take the other parameters as known "
             "at each tau. model.sample() allows for both."

@@ -190,6 +190,14 @@ def backtest(y):
     versus(f"{FORECAST_DAYS} daily refits and forecasts, τ = 5", ours, "arch", theirs)
 
 
+def peak_bytes(work):
+    tracemalloc.start()
+    work()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak
+
+
 def scaling(y):
     def score_of(series, **choices):
         model = dd.DDMS(series, **choices)
@@ -197,14 +205,6 @@ def scaling(y):
         if order := choices.get("order"):
             params = PARAMS | {"mu": [0.1, -0.1], "phi": [0.01] * order}
         return lambda: model.score(params)
-
-    def peak_bytes(case):
-        # A model keeps its tables between calls, so each is measured from new.
-        tracemalloc.start()
-        score_of(**case)()
-        peak = tracemalloc.get_traced_memory()[1]
-        tracemalloc.stop()
-        return peak
 
     short, long = {"series": y.to_numpy()}, {"series": np.tile(y, 10)}
     lagged = short | {"mean": "switching", "scale": "duration"}
@@ -219,9 +219,22 @@ def scaling(y):
     )
     for name, (base, grown) in pairs.items():
         small, large = race(15, (score_of(**base), 100), (score_of(**grown), 10))
+        # A model keeps its tables between calls, so each is measured from new.
+        before, after = (peak_bytes(lambda x=x: score_of(**x)()) for x in (base, grown))
+        ratio = f"{large / small:.1f} times the time, {after / before:.1f} times the memory"
+        row(f"`score`, {name}", shown(large), f"before: {shown(small)}", ratio)
+
+
+def spells(y):
+    short, long = (dd.DDMS(np.tile(y, copies)) for copies in (10, 100))
+
+    for name in ("regime_paths", "current_spell", "turning_points"):
+        base, grown = (lambda m=m, name=name: getattr(m.fix(PARAMS), name)() for m in (short, long))
+        small, large = race(3, (base, 1), (grown, 1))
         memory = peak_bytes(grown) / peak_bytes(base)
         ratio = f"{large / small:.1f} times the time, {memory:.1f} times the memory"
-        row(f"`score`, {name}", shown(large), f"before: {shown(small)}", ratio)
+        work = f"`{name}`, from n = {len(short.y):,} to ten times that"
+        row(work, shown(large), f"before: {shown(small)}", ratio)
 
 
 def compilation(y):
@@ -300,7 +313,7 @@ def nuts(y):
 
 
 def main():
-    every = [score, fit, classics, larger, cores, backtest, scaling]
+    every = [score, fit, classics, larger, cores, backtest, scaling, spells]
     every += [compilation, first_sample, memory, nuts]
     sections = {section.__name__: section for section in every}
     parser = argparse.ArgumentParser(description=__doc__)

@@ -39,7 +39,7 @@ def test_tau_and_the_evidence_agree_with_quadrature(model, post):
     assert post.log_evidence == pytest.approx(logsumexp(by_tau) - np.log(len(TAUS)), abs=0.05)
     probabilities = post.tau_probabilities()
     assert abs((probabilities["posterior"] - softmax(by_tau)).cumsum()).max() < 0.06
-    assert probabilities["prior"].tolist() == pytest.approx([0.1] * 10, abs=0.012)
+    assert probabilities["prior"].tolist() == pytest.approx([0.1] * 10)
     assert post.draws["tau"].dtype.kind == "i"
 
 
