@@ -37,14 +37,14 @@ def test_likelihood_score_and_probabilities_agree_with_enumeration(seed):
 @pytest.mark.parametrize("seed", SEEDS[:6] + SEEDS[29:60])
 def test_the_scan_gives_the_kernels_value_and_gradient(seed):
     from pytensor import function, grad
-    from pytensor.tensor import dvector, specify_shape
+    from pytensor.tensor import as_tensor, dvector, specify_shape
 
     from ddms_bayes.pymc_model.variable import log_density
 
     spec, params, y, covariates = random_model(seed, n=12)
     model = dd.DDMS(y, spec=spec, **covariates)
     terms, values, x = model._model.terms, model._model.data.values, dvector()
-    loglik = log_density(terms, specify_shape(x, terms.size), values, "scan")
+    loglik = log_density(terms, specify_shape(x, terms.size), as_tensor(values), "scan")
     run = function([x], [loglik, grad(loglik, x)], Mode("py", "fast_compile"))
     with np.errstate(all="ignore"):
         value, gradient = run(terms.to_vector(params))
