@@ -12,7 +12,7 @@ from ddms_bayes.regimes.filtered import FilteredChain
 
 
 def draw_paths(filtered: FilteredChain, count: int, rng: np.random.Generator) -> np.ndarray:
-    """Return paths of regimes, of shape (count, n), in one byte a period."""
+    """Return paths of regimes, of shape (n, count), in one byte a period."""
     source, target = filtered.chain
     by_target = np.argsort(target, kind="stable")
     first_edge = np.searchsorted(target[by_target], np.arange(len(filtered.regime) + 1))
@@ -20,7 +20,7 @@ def draw_paths(filtered: FilteredChain, count: int, rng: np.random.Generator) ->
 
     last = np.exp(filtered.log_filtered[-1])
     last_states = rng.choice(len(last), size=count, p=last / last.sum())
-    paths = np.empty((count, len(filtered.log_filtered)), np.int8)
+    paths = np.empty((len(filtered.log_filtered), count), np.int8)
     _walk_back(paths, last_states, backward, first_edge, source[by_target], filtered.regime, rng)
     return paths
 
@@ -28,27 +28,32 @@ def draw_paths(filtered: FilteredChain, count: int, rng: np.random.Generator) ->
 @kernel
 def _walk_back(
     paths: np.ndarray,
-    last_states: np.ndarray,
+    states: np.ndarray,
     backward: np.ndarray,
     first_edge: np.ndarray,
     source: np.ndarray,
     regime: np.ndarray,
     rng: np.random.Generator,
 ) -> None:
-    """Fill ``paths``. The edges into state j run from ``first_edge[j]`` to that of j + 1."""
-    count, n = paths.shape
-    for path in range(count):
-        state = last_states[path]
-        paths[path, n - 1] = regime[state]
-        for t in range(n - 2, -1, -1):
+    """Fill ``paths``, moving ``states`` back from the last period.
+
+    The edges into state j run from ``first_edge[j]`` to that of j + 1. All paths take each step
+    together, so that a long table is read only once.
+    """
+    n, count = paths.shape
+    for t in range(n - 1, -1, -1):
+        for path in range(count):
+            state = states[path]
+            paths[t, path] = regime[state]
+            if t == 0:
+                continue
             uniform = rng.random()
             chosen = first_edge[state]
             for edge in range(first_edge[state], first_edge[state + 1]):
                 # If rounding leaves some of the uniform over, the last possible edge takes it.
-                if backward[t, edge] > 0:
+                if backward[t - 1, edge] > 0:
                     chosen = edge
-                uniform -= backward[t, edge]
+                uniform -= backward[t - 1, edge]
                 if uniform < 0:
                     break
-            state = source[chosen]
-            paths[path, t] = regime[state]
+            states[path] = source[chosen]

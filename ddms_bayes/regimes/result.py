@@ -39,7 +39,7 @@ type At = Mapping[str, object] | pd.Series | None
 
 # The default for the longest spell in `spell_lengths`: about eight years of trading days.
 LONGEST_SPELL = 2000
-# A path of regimes takes a byte a period: 1 GB at this limit.
+# A path of regimes takes a byte a period, and is copied twice: 3 GB at this limit.
 _MAX_PATHS_TIMES_PERIODS = 1_000_000_000
 
 
@@ -160,11 +160,12 @@ class RegimeResult[Filter: FilteredChain](metaclass=HidesOnClass):
         rng = random_generator(seed)
         row_of_path = rng.choice(len(self._weights), size=n_paths, p=self._weights.shares)
 
-        regimes = np.empty((n_paths, len(self._y)), np.int8)
-        for row, count in zip(*np.unique(row_of_path, return_counts=True), strict=True):
-            regimes[row_of_path == row] = draw_paths(self._filter(row), count, rng)
+        rows, counts = np.unique(row_of_path, return_counts=True)
+        drawn = [draw_paths(self._filter(row), k, rng) for row, k in zip(rows, counts, strict=True)]
+        # Back in the order in which the vectors were drawn, any of the columns are a fair sample.
+        regimes = np.hstack(drawn).take(row_of_path.argsort(kind="stable").argsort(), axis=1)
         columns = pd.RangeIndex(n_paths, name="path")
-        return pd.DataFrame(regimes.T, self._y.index, columns, copy=False)
+        return pd.DataFrame(regimes, self._y.index, columns, copy=False)
 
     def spells(self, kind: Kind = "smoothed") -> pd.DataFrame:
         """Return the stretches of time in which one regime was the most probable.
