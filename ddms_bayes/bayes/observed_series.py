@@ -23,7 +23,7 @@ from ddms_bayes.filtering.gradient import loglik_and_gradient
 from ddms_bayes.prediction.filtered import Filtered, filter_of
 from ddms_bayes.pymc_model.arguments import value_of
 from ddms_bayes.pymc_model.switching_chain import panel_of_arrays
-from ddms_bayes.pymc_model.switching_variable import SwitchingRV, log_densities_of, missing_periods
+from ddms_bayes.pymc_model.switching_variable import SwitchingRV
 from ddms_bayes.pymc_model.variable import SeriesRV
 from ddms_bayes.regimes.filtered import KINDS, FilteredChain, Kind
 from ddms_bayes.support.interrupts import interruptible
@@ -132,12 +132,11 @@ class SwitchingSeries(ObservedSeries):
     def __init__(self, model: pm.Model, rv: TensorVariable) -> None:
         op = rv.owner.op
         y = model.rvs_to_values[rv]
-        _rng, stay, successor, initial, *components = rv.owner.inputs
-        tables = [*op.chain.moves(stay, successor, initial), *log_densities_of(op, y, components)]
+        tables = op.filter_inputs(rv.owner.inputs, y)
         # They may depend on other observed variables.
         observations = {other: model.rvs_to_values[other] for other in model.observed_RVs}
         tables = graph_replace(tables, observations, strict=False)
-        super().__init__(model, rv.name, tables, missing_periods(op, y))
+        super().__init__(model, rv.name, tables, op.missing(rv.owner.inputs, y))
         self._chain = op.chain
 
     def filtered(self, inputs: Inputs) -> list[FilteredChain]:

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 
 import numpy as np
-import pandas as pd
 import pytensor.tensor as pt
 from pymc.distributions.distribution import Distribution
 from pymc.distributions.shape_utils import convert_shape, convert_size
@@ -30,6 +29,7 @@ from ddms_bayes.pymc_model.arguments import (
     shapes_match,
     value_of,
 )
+from ddms_bayes.pymc_model.observed import read_observed
 from ddms_bayes.pymc_model.stay import log_odds_of
 from ddms_bayes.pymc_model.switching_chain import SwitchingChain
 from ddms_bayes.pymc_model.switching_variable import SUM_TOLERANCE, SwitchingRV, check_observations
@@ -180,23 +180,7 @@ def _as_observations(observed: TensorLike, component: TensorVariable) -> TensorV
             check_observations(value_of(observed), n_event_axes, is_discrete(component))
         return observed
 
-    has_dated_rows = isinstance(observed, pd.DataFrame) and isinstance(
-        observed.index, pd.DatetimeIndex | pd.PeriodIndex
-    )
-    if has_dated_rows and n_event_axes == 0:
-        raise DataError(
-            "observed has its dates in the rows, but a panel must have the shape (series, time). "
-            "Pass observed.T; or, if the columns share their regimes, use multivariate components."
-        )
-    try:
-        if isinstance(observed, pd.Series | pd.DataFrame):
-            observed = observed.to_numpy(float, na_value=np.nan)
-        values = np.ma.filled(np.ma.asarray(observed, dtype=float), np.nan)
-    except (TypeError, ValueError) as error:
-        raise DataError(
-            "observed must be an array of numbers. Pad series of different lengths with NaN."
-        ) from error
-
+    values = read_observed(observed, n_event_axes, has_rows=False, dims=None).to_numpy()
     check_observations(values, n_event_axes, is_discrete(component))
     if is_discrete(component) and not np.isnan(values).any():
         values = values.astype("int64")

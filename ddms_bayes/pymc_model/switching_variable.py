@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
+import xarray as xr
 from pymc.distributions.dist_math import check_parameters
 from pymc.distributions.distribution import SymbolicRandomVariable, _support_point, support_point
 from pymc.distributions.shape_utils import _change_dist_size, change_dist_size
@@ -37,11 +38,14 @@ class SwitchingRV(SymbolicRandomVariable):
     ----------
     chain : SwitchingChain
     backend : {"numba", "scan"}
+    observed : DataArray or None
+        The data that it was made with, and their labels.
     """
 
     _print_name = ("RegimeSwitching", "\\operatorname{RegimeSwitching}")
     chain: SwitchingChain
     backend: Backend
+    observed: xr.DataArray | None = None
 
     # Two of these can differ in their backend, whatever their inner graphs look like.
     def __eq__(self, other: object) -> bool:
@@ -97,6 +101,37 @@ class SwitchingRV(SymbolicRandomVariable):
     def update(self, node: Apply) -> dict[Variable, Variable]:
         """Advance the generator of the regimes. The components advance their own."""
         return {node.inputs[0]: node.outputs[0]}
+
+    # What results ask of it. ``inputs`` are a node's, in which parameters or data may be replaced.
+
+    def moves(self, inputs: Sequence[Variable]) -> tuple[TensorVariable, ...]:
+        """Return the chain's three `SwitchingChain.moves`."""
+        return self.chain.moves(*inputs[1:4])
+
+    def log_densities(self, inputs: Sequence[Variable], y: TensorVariable) -> list[TensorVariable]:
+        """Return each regime's log density of ``y``, which may have any number of periods."""
+        batch_shape = tuple(y.shape)[: y.ndim - self.ndim_supp + 1]
+        return log_densities_of(self, y, [change_dist_size(c, batch_shape) for c in inputs[4:]])
+
+    def filter_inputs(self, inputs: Sequence[Variable], y: TensorVariable) -> list[TensorVariable]:
+        """Return the inputs of the chain's filter for the variable's own data."""
+        return [*self.moves(inputs), *log_densities_of(self, y, inputs[4:])]
+
+    def missing(self, inputs: Sequence[Variable], y: TensorVariable) -> TensorVariable:
+        """Mark the periods of which nothing is known, (*series, time)."""
+        return missing_periods(self, y)
+
+    def values_in(self, inputs: Sequence[Variable], states: TensorVariable) -> TensorVariable:
+        """Draw values given the chain's ``states``, (*series, any number of periods)."""
+        first, *others = [change_dist_size(c, tuple(states.shape)) for c in inputs[4:]]
+        regime = pt.shape_padright(states // self.chain.tau, first.ndim - states.ndim)
+        for number, component in enumerate(others, start=1):
+            first = pt.where(pt.eq(regime, number), component, first)
+        return first
+
+    def are_alike(self, inputs: Sequence[Variable]) -> bool:
+        """Tell whether nothing but their parameters tells the regimes apart."""
+        return len({type(component.owner.op) for component in inputs[4:]}) == 1
 
 
 @in_double_precision

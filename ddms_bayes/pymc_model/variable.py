@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 import pytensor.tensor as pt
+import xarray as xr
 from pymc.distributions.dist_math import check_parameters
 from pymc.distributions.distribution import SymbolicRandomVariable, _support_point
 from pymc.distributions.shape_utils import rv_size_is_none
@@ -36,12 +37,15 @@ class SeriesRV(SymbolicRandomVariable):
     terms_at : callable
         Gives the model for a τ, which may be a number or a tensor.
     backend : {"numba", "scan"}
+    observed : DataArray or None
+        The data that it was made with, and their labels.
     """
 
     extended_signature = "[rng],[size],(p),(n,c),()->[rng],(n)"
     _print_name = ("DDMS", "\\operatorname{DDMS}")
     terms_at: TermsAt
     backend: Backend
+    observed: xr.DataArray | None = None
 
     # Two of these can stand for different models, whatever their inner graphs look like.
     def __eq__(self, other: object) -> bool:
