@@ -9,7 +9,7 @@ import pandas as pd
 
 from ddms_bayes.data.axis import TimeAxis
 from ddms_bayes.data.categories import as_dummies, dummies_of, dummy_names, has_categories
-from ddms_bayes.data.frames import as_pandas, is_labelled, with_dates_as_index
+from ddms_bayes.data.frames import as_pandas, counts_from_zero, is_labelled, with_dates_as_index
 from ddms_bayes.data.matching import match_rows
 from ddms_bayes.data.series import ROUNDING_TOLERANCE, as_floats, kept_rows
 from ddms_bayes.errors import DataError
@@ -195,8 +195,7 @@ def _needs_matching_by_label(y_index: pd.Index, column_index: pd.Index) -> bool:
     """Tell labels that say when the rows are from the numbers that pandas gives any table."""
     if _are_same_labels(y_index, column_index):
         return False
-    counts_from_zero = column_index.equals(pd.RangeIndex(len(column_index)))
-    if column_index.name is not None or not counts_from_zero:
+    if column_index.name is not None or not counts_from_zero(column_index):
         return True
     # Even pandas' numbers are labels if y has some of them, as a slice of the same table does.
     return y_index.dtype.kind in "iu" and bool(y_index.isin(column_index).any())

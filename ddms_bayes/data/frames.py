@@ -46,8 +46,12 @@ def is_labelled(values: object) -> bool:
     if not isinstance(converted, pd.Series | pd.DataFrame):
         return isinstance(converted, Mapping)
     # Row numbers that only the conversion has added are no labels.
-    index = converted.index
-    return index.name is not None or not index.equals(pd.RangeIndex(len(index)))
+    return converted.index.name is not None or not counts_from_zero(converted.index)
+
+
+def counts_from_zero(labels: pd.Index) -> bool:
+    """Tell whether labels are the numbers that pandas gives any rows."""
+    return labels.equals(pd.RangeIndex(len(labels)))
 
 
 def with_dates_as_index(table: pd.DataFrame) -> pd.DataFrame:
@@ -123,13 +127,13 @@ def _from_data_array(array: "xr.DataArray") -> pd.Series | pd.DataFrame | np.nda
     if array.ndim > 2:
         array = array.squeeze(single_dimensions)
 
-    rows = _labels_along(array, time)
+    rows = labels_along(array, time)
     if array.ndim == 1:
         return pd.Series(array.to_numpy(), rows, name=array.name)
     if array.ndim > 2:
         return array.to_numpy()
 
-    columns = _labels_along(array, array.dims[1])
+    columns = labels_along(array, array.dims[1])
     if array.shape[1] == 1:
         name = columns[0] if array.name is None and isinstance(columns[0], str) else array.name
         return pd.Series(array.to_numpy()[:, 0], rows, name=name)
@@ -153,14 +157,15 @@ def _time_dimension(array: "xr.DataArray") -> Hashable:
     """Return the dimension that has dates; else the first that has several rows and no names."""
     if array.ndim == 1:
         return array.dims[0]
-    labels = {dim: _labels_along(array, dim) for dim in array.dims}
+    labels = {dim: labels_along(array, dim) for dim in array.dims}
     dated = [dim for dim in array.dims if holds_dates(labels[dim])]
     unnamed = [dim for dim in array.dims if labels[dim].inferred_type != "string"]
     candidates = dated or unnamed or list(array.dims)
     return next((dim for dim in candidates if array.sizes[dim] > 1), candidates[0])
 
 
-def _labels_along(array: "xr.DataArray", dim: Hashable) -> pd.Index:
+def labels_along(array: "xr.DataArray", dim: Hashable) -> pd.Index:
+    """Return the labels of a dimension, or the numbers from 0 if it has none."""
     if dim in array.indexes:
         return array.indexes[dim]
     # The dates may be a coordinate along a dimension that has no labels of its own.

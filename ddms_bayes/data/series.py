@@ -27,24 +27,7 @@ def as_series(y: SeriesLike) -> pd.Series:
     series = as_floats(y)
     axis = TimeAxis(series.index)
     rows = kept_rows(series, axis)
-
-    if axis.is_ordered:
-        if np.any(np.diff(axis.order()) < 0):
-            notice("y's dates were not in order; they have been sorted, oldest first.")
-    elif axis.numbers is not None:
-        fault = "repeat" if series.index.has_duplicates else "do not rise"
-        warn(
-            f"y's row numbers {fault}, and its rows are taken as they stand. If the numbers tell "
-            "the time, pass each once, with y.sort_index(); if not, pass y.reset_index(drop=True).",
-            DataWarning,
-        )
-    # A few names may be in falling order by accident.
-    elif len(series) > 10 and series.index.is_monotonic_decreasing and series.index.is_unique:
-        warn(
-            f"y's labels fall, from {axis.label(0)} to {axis.label(-1)}, but are not known as "
-            "dates, so its rows are taken as they stand. If the newest is first, pass y[::-1].",
-            DataWarning,
-        )
+    tell_of_order(axis)
 
     # A slice keeps the frequency of the dates, and a range of row numbers.
     is_slice = np.all(np.diff(rows) == 1)
@@ -62,6 +45,31 @@ def as_series(y: SeriesLike) -> pd.Series:
             "with y.reindex(), or use the data on one side."
         )
     return series
+
+
+def tell_of_order(axis: TimeAxis) -> None:
+    """Say that rows are being sorted, or warn if they seem out of order and cannot be."""
+    name = axis.name
+    index = axis.index
+    if axis.is_ordered:
+        if np.any(np.diff(axis.order()) < 0):
+            notice(f"{name}'s dates were not in order; they have been sorted, oldest first.")
+    elif axis.numbers is not None:
+        fault = "repeat" if index.has_duplicates else "do not rise"
+        warn(
+            f"{name}'s row numbers {fault}, and its rows are taken as they stand. If the numbers "
+            f"tell the time, pass each once, with {name}.sort_index(); if not, pass "
+            f"{name}.reset_index(drop=True).",
+            DataWarning,
+        )
+    # A few names may be in falling order by accident.
+    elif len(index) > 10 and index.is_monotonic_decreasing and index.is_unique:
+        warn(
+            f"{name}'s labels fall, from {axis.label(0)} to {axis.label(-1)}, but are not known as "
+            "dates, so its rows are taken as they stand. If the newest is first, pass "
+            f"{name}[::-1].",
+            DataWarning,
+        )
 
 
 def kept_rows(series: pd.Series, axis: TimeAxis) -> np.ndarray:
