@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Literal, cast
 import numpy as np
 import pandas as pd
 
-from ddms_bayes.errors import ParameterError, SpecError
+from ddms_bayes.errors import ParameterError
 from ddms_bayes.filtering.likelihood import BoundLikelihood
 from ddms_bayes.filtering.op import Backend
 from ddms_bayes.mle.estimate import fit_and_warn, fit_model, fix_model, search_likelihood, split_tau
@@ -209,6 +209,9 @@ class DDMS:
     ) -> "pm.Model":
         """Return the model in PyMC, with each parameter under its own name.
 
+        With ``tau="auto"``, "tau" is a discrete variable with the prior that `sample` gives it.
+        ``pm.sample`` moves it by Metropolis steps, and ``pm.find_MAP`` holds it at its start.
+
         Parameters
         ----------
         priors : dict or "default", optional
@@ -219,20 +222,21 @@ class DDMS:
             Parameters to hold.
         """
         from ddms_bayes.bayes.default_priors import priors_of
+        from ddms_bayes.bayes.tau_density import prior_of_tau
         from ddms_bayes.pymc_model.models import bayesian_model, flat_model
 
         model = self._model
         if model.spec.estimates_tau:
-            raise SpecError(
-                "to_pymc needs a whole number for tau, such as a fit's. sample() estimates it, and "
-                "DDMSDistribution takes a random variable for it."
-            )
+            model = model.with_choices(tau_range=model.tau_range)
         held = model.held(self._with_held_values(fixed))
         priors = priors_of_fit(self._file, priors)
         if priors is None:
-            return flat_model(model.terms, model.data.values, held, self.backend)
+            return flat_model(model, held)
         model_priors = priors_of(model, priors, held)
-        return bayesian_model(model_priors, model.data.values, self.backend)
+        tau_prior = None
+        if "tau" in model_priors.replaced:
+            tau_prior = prior_of_tau(model.spec, model_priors.to_dict())
+        return bayesian_model(model, model_priors, tau_prior)
 
     @interruptible()
     def fit(

@@ -9,17 +9,24 @@ from functools import partial
 
 import numpy as np
 import pytensor.tensor as pt
+import xarray as xr
 from pymc.distributions.distribution import Distribution
 from pymc.distributions.shape_utils import convert_shape
 from pytensor.tensor import TensorLike, TensorVariable
 
 from ddms_bayes.compiling.function import UNCOMPILED
 from ddms_bayes.compiling.jit import in_double_precision
-from ddms_bayes.errors import ParameterError, SpecError
+from ddms_bayes.data.axis import TimeAxis
+from ddms_bayes.data.covariates import match_covariates, row_labels
+from ddms_bayes.data.frames import as_pandas, is_labelled
+from ddms_bayes.errors import DataError, ParameterError, SpecError
 from ddms_bayes.filtering.op import BACKENDS, Backend
 from ddms_bayes.pymc_model.arguments import as_floats, broadcasts_to, check_lam
+from ddms_bayes.pymc_model.observed import Dims, read_observed
 from ddms_bayes.pymc_model.variable import SeriesRV, TermsAt
 from ddms_bayes.specification.spec import MAX_REGIMES
+from ddms_bayes.support.aliases import TableLike
+from ddms_bayes.support.formatting import describe_label
 from ddms_bayes.support.limits import check_size
 from ddms_bayes.support.options import check_choice, check_integer
 from ddms_bayes.terms.assembly import Columns, Terms, terms_of
@@ -42,7 +49,8 @@ class DDMSDistribution(Distribution):
 
     The chain starts from its stationary distribution. A NaN in ``observed`` is a period that
     passes unobserved; it is marginalised, not imputed. Each parameter of a regime may be one
-    value for all, or one for each.
+    value for all, or one for each. Dated data are sorted, oldest first, and covariates are matched
+    to them by date if they have dates too.
 
     Parameters
     ----------
@@ -90,14 +98,24 @@ class DDMSDistribution(Distribution):
     rv_op = SeriesRV.rv_op
 
     def __new__(
-        cls, name: str, *, observed: TensorLike | None = None, **kwargs: object
+        cls, name: str, *, observed: TensorLike | None = None, dims: Dims = None, **kwargs: object
     ) -> TensorVariable:
         """Add the series to the model in context."""
-        if observed is not None and not isinstance(observed, TensorVariable):
-            # As a tensor, its NaNs reach the filter instead of PyMC's imputation.
-            masked = np.ma.asarray(observed, dtype=float)
-            observed = pt.as_tensor(np.ma.filled(masked, np.nan))
-        return super().__new__(cls, name, observed=observed, **kwargs)
+        if observed is None or isinstance(observed, TensorVariable):
+            return super().__new__(cls, name, observed=observed, dims=dims, **kwargs)
+
+        tables = {key: kwargs[key] for key in (*COVARIATES, "loc") if kwargs.get(key) is not None}
+        dated = {key: table for key, table in tables.items() if _has_dates(key, table)}
+        has_rows = any(key not in dated and _as_tensor(key, tables[key]).ndim for key in tables)
+        y = read_observed(observed, n_event_axes=0, has_rows=has_rows, dims=dims)
+        for key, table in dated.items():
+            kwargs[key] = _on_rows_of(y, key, table)
+
+        # As a tensor, its NaNs reach the filter instead of PyMC's imputation.
+        values = pt.as_tensor(y.to_numpy())
+        series = super().__new__(cls, name, observed=values, dims=dims, **kwargs)
+        series.owner.op.observed = y
+        return series
 
     @classmethod
     @in_double_precision
@@ -155,7 +173,7 @@ class DDMSDistribution(Distribution):
                 raise ParameterError(
                     "Give a regression mean as loc, or as exog and beta; not both."
                 )
-            exog, params["beta"] = _as_regression(as_floats(loc), k_regimes)
+            exog, params["beta"] = _as_regression(_as_tensor("loc", loc), k_regimes)
             covariates = {"exog": exog} | covariates
         if k_regimes == 1:
             # A lone regime has no transitions, and gamma2 is here only because it has a default.
@@ -187,9 +205,35 @@ class DDMSDistribution(Distribution):
         return super().dist(inputs, terms_at=terms_at, backend=backend, **kwargs)
 
 
+def _has_dates(name: str, table: TableLike) -> bool:
+    labels = row_labels(table, name) if is_labelled(table) else None
+    return labels is not None and TimeAxis(labels, name).has_clock
+
+
+def _on_rows_of(y: xr.DataArray, name: str, table: TableLike) -> TableLike:
+    """Return dated covariates with a row for each period of y, or as they are if y is undated."""
+    periods = y.get_index(y.dims[-1])
+    if y.ndim > 1 or not TimeAxis(periods).has_clock:
+        return table
+    matched = match_covariates(table, periods, name, complete=False)
+    lacking = periods[matched.isna().any(axis=1).to_numpy() & y.notnull().to_numpy()]
+    if len(lacking):
+        raise DataError(
+            f"{name} is matched to observed by date, and has no value at "
+            f"{describe_label(lacking[0])} ({len(lacking):,} period(s) in all). Fill it in, or "
+            "leave those out. To lag it, use .shift(); to match by position, pass .to_numpy()."
+        )
+    return matched
+
+
+def _as_tensor(name: str, values: object) -> TensorVariable:
+    """Return any library's covariates as floats, without their column of dates."""
+    return as_floats(as_pandas(values, name))
+
+
 def _as_matrix(name: str, values: object) -> TensorVariable:
     """Return covariates as a matrix whose width is known."""
-    table = as_floats(values)
+    table = _as_tensor(name, values)
     if table.ndim not in (1, 2):
         raise ParameterError(f"{name} must have a row a period and a column a covariate.")
     table = pt.shape_padright(table, 2 - table.ndim)

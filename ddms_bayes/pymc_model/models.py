@@ -1,14 +1,16 @@
 """A model with its data as a ``pm.Model``, with flat priors or with proper ones."""
 
 import numpy as np
+import pandas as pd
 import pymc as pm
 import pytensor.tensor as pt
 from pymc.distributions.transforms import Interval
 from pytensor.tensor import TensorVariable
 
 from ddms_bayes.compiling.jit import in_double_precision
-from ddms_bayes.filtering.op import Backend
+from ddms_bayes.pymc_model.observed import labelled_series
 from ddms_bayes.pymc_model.variable import SeriesRV
+from ddms_bayes.specification.model import Model
 from ddms_bayes.specification.model_priors import Priors
 from ddms_bayes.specification.prior_distribution import Prior
 from ddms_bayes.terms.assembly import Terms
@@ -26,31 +28,40 @@ def coordinates(terms: Terms) -> dict[str, list[str] | np.ndarray]:
 
 
 @in_double_precision
-def flat_model(terms: Terms, values: np.ndarray, held: np.ndarray, backend: Backend) -> pm.Model:
+def flat_model(model: Model, held: np.ndarray) -> pm.Model:
     """Return the model whose mode is the maximum likelihood estimate.
 
-    ``values`` has y and then its covariates as columns. ``held`` is a vector of the parameters'
-    fixed values, with NaN for those that are free.
+    ``held`` is a vector of the parameters' fixed values, with NaN for those that are free.
     """
+    terms = model.terms
     starts = terms.named(terms.parse(terms.examples()))
-    with pm.Model(model=None, coords=coordinates(terms)) as model:
+    with pm.Model(model=None, coords=coordinates(terms)) as built:
         params = {}
         for name, parameter in terms.parameters.items():
+            if name == "tau":
+                params[name] = _add_tau(model, probabilities=None)
+                continue
             params[name] = _add_variable(
                 name, parameter, held[terms.slices[name]], prior=None, start=starts[name]
             )
-        _add_observed_series(terms, terms.joined(params), values, backend)
-    return model
+        _add_observed_series(model, terms.joined(params))
+    return built
 
 
 @in_double_precision
-def bayesian_model(priors: Priors, values: np.ndarray, backend: Backend) -> pm.Model:
-    """Return the model that has these priors, from whose quantities the parameters follow."""
+def bayesian_model(model: Model, priors: Priors, tau_prior: pd.Series | None) -> pm.Model:
+    """Return the model that has these priors, from whose quantities the parameters follow.
+
+    ``tau_prior`` has the probability of each τ, if that is estimated and they are not all equal.
+    """
     terms = priors.terms
-    with pm.Model(model=None, coords=coordinates(terms)) as model:
+    with pm.Model(model=None, coords=coordinates(terms)) as built:
         names = quantity_names(priors)
         quantities = {}
         for name, prior in priors.by_parameter.items():
+            if name == "tau":
+                quantities[name] = _add_tau(model, tau_prior)
+                continue
             entries = terms.slices[name]
             if names[name] == name:
                 held = priors.held[entries]
@@ -63,11 +74,11 @@ def bayesian_model(priors: Priors, values: np.ndarray, backend: Backend) -> pm.M
         # Parameters that are not variables themselves are recorded in the trace too.
         params = dict(priors.parameters(quantities))
         for name, parameter in terms.parameters.items():
-            if name not in model.named_vars:
+            if name not in built.named_vars:
                 value = params[name].reshape(parameter.shown_shape)
                 params[name] = pm.Deterministic(name, value, dims=parameter.dims)
-        _add_observed_series(terms, terms.joined(params), values, backend)
-    return model
+        _add_observed_series(model, terms.joined(params))
+    return built
 
 
 @in_double_precision
@@ -88,6 +99,17 @@ def quantity_names(priors: Priors) -> dict[str, str]:
         else:
             names[name] = terms.parameters[name].quantity.name or f"{name}_typical"
     return names
+
+
+def _add_tau(model: Model, probabilities: pd.Series | None) -> TensorVariable:
+    """Add τ as a whole number, and return it as the float that the vector holds."""
+    lowest, highest = model.tau_range
+    if probabilities is None:
+        tau = pm.DiscreteUniform("tau", lowest, highest)
+    else:
+        from_zero = probabilities.reindex(range(highest + 1), fill_value=0.0)
+        tau = pm.Categorical("tau", from_zero.to_numpy())
+    return tau.astype("float64")
 
 
 def _add_variable(
@@ -193,11 +215,10 @@ def _interval_transform(lower: float, upper: float) -> Interval | None:
     return None
 
 
-def _add_observed_series(
-    terms: Terms, vector: TensorVariable, values: np.ndarray, backend: Backend
-) -> None:
+def _add_observed_series(model: Model, vector: TensorVariable) -> None:
     """Add "y". Its data are "y_data", and each table of covariates is data under its own name."""
-    tables = terms.split(values)
+    terms = model.terms
+    tables = terms.split(model.data.values)
     y = _add_data("y_data", tables.pop("y")[:, 0])
 
     # Even with no columns, the covariates give the series its length.
@@ -209,8 +230,10 @@ def _add_observed_series(
         pt.concatenate(covariates, axis=1),
         terms.tau,
         terms_at=lambda tau: terms,
-        backend=backend,
+        backend=model.backend,
     )
+    series.owner.op.observed = labelled_series(model.data.y)
+    series.owner.op.spec = model.spec
     pm.modelcontext(None).register_rv(series, "y", observed=y)
 
 

@@ -84,15 +84,23 @@ def read_observed(
     data = _oldest_first(data, time, has_rows, name)
     if len(coords) == data.values.ndim:
         _check_coords(coords, data.labels, time, name)
+    return _as_data_array(data, time, own_dims)
 
+
+def labelled_series(y: pd.Series) -> xr.DataArray:
+    """Return a series that is already checked, in the form that `read_observed` gives."""
+    return _as_data_array(_as_labelled(y, "y"), time=0, own_dims=())
+
+
+def _as_data_array(data: _Labelled, time: int, own_dims: Sequence[Hashable]) -> xr.DataArray:
+    n_event_axes = data.values.ndim - time - 1
     usual_dims = [*_numbered("series", time), "time", *_numbered("variable", n_event_axes)]
     named = {dim for dim in own_dims if not str(dim).startswith("dim_")}
     result_dims = []
     result_coords = {}
     for labels, usual in zip(data.labels, usual_dims, strict=True):
-        dim = labels.name if labels.name in named else usual
-        while dim == usual != labels.name and dim in named:
-            dim = usual = f"{usual}_"
+        stand_in = f"{usual}_" if usual in named else usual
+        dim = labels.name if labels.name in named else stand_in
         result_dims.append(dim)
         if not counts_from_zero(labels):
             result_coords[dim] = labels.to_flat_index().rename(dim)

@@ -21,6 +21,7 @@ from ddms_bayes.filtering.likelihood import BoundLikelihood
 from ddms_bayes.filtering.op import Backend, Form, TablesForm, log_likelihood
 from ddms_bayes.pymc_model.arguments import is_known
 from ddms_bayes.pymc_model.draws import DrawSeries
+from ddms_bayes.specification.spec import Spec
 from ddms_bayes.support.limits import MAX_TAU
 from ddms_bayes.terms.assembly import Terms
 from ddms_bayes.terms.likelihood import likelihood_of_parameters, plain_likelihood
@@ -39,6 +40,9 @@ class SeriesRV(SymbolicRandomVariable):
     backend : {"numba", "scan"}
     observed : DataArray or None
         The data that it was made with, and their labels.
+    spec : Spec or None
+        The model's, if it comes from `DDMS.to_pymc`. Where that estimates τ, τ is an entry of the
+        vector, and the input is the top of its range.
     """
 
     extended_signature = "[rng],[size],(p),(n,c),()->[rng],(n)"
@@ -46,6 +50,7 @@ class SeriesRV(SymbolicRandomVariable):
     terms_at: TermsAt
     backend: Backend
     observed: xr.DataArray | None = None
+    spec: Spec | None = None
 
     # Two of these can stand for different models, whatever their inner graphs look like.
     def __eq__(self, other: object) -> bool:
@@ -88,7 +93,10 @@ class SeriesRV(SymbolicRandomVariable):
 
     def rebuild_rv(self, *args: TensorLike, **kwargs: Variable | None) -> TensorVariable:
         """Make the same variable with other inputs."""
-        return self.rv_op(*args, terms_at=self.terms_at, backend=self.backend, **kwargs)
+        series = self.rv_op(*args, terms_at=self.terms_at, backend=self.backend, **kwargs)
+        series.owner.op.observed = self.observed
+        series.owner.op.spec = self.spec
+        return series
 
 
 class ParametersForm(Form):

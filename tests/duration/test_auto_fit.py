@@ -95,8 +95,8 @@ def test_what_needs_an_estimate_or_a_number_says_so(auto_model, set_fits):
             call()
     with pytest.raises(dd.SpecError, match="To hold tau"):
         auto_model.fit(fixed={"tau": 3})
-    with pytest.raises(dd.SpecError, match="whole number for tau"):
-        auto_model.to_pymc()
+    with pytest.raises(dd.SpecError, match="To hold tau"):
+        auto_model.to_pymc(fixed={"tau": 3})
 
 
 def test_the_posterior_mode_is_at_the_estimated_tau(auto_model, auto_fit):

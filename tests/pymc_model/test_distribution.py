@@ -1,4 +1,6 @@
 import numpy as np
+import pandas as pd
+import polars as pl
 import pymc as pm
 import pytensor
 import pytest
@@ -111,3 +113,37 @@ def test_a_users_model_can_be_sampled_and_finds_its_regression_coefficient():
         trace = pm.sample(300, tune=300, chains=2, cores=1, random_seed=0, quiet=True)
     draws = trace["posterior/beta"]
     assert abs(draws.mean() - 0.7) < 3 * draws.std() < 0.15
+
+
+DATES = pd.date_range("2001-01-01", periods=60, freq="MS")
+
+
+def dated_loglik(observed, **covariates):
+    with pm.Model() as model:
+        dd.DDMSDistribution("y", tau=4, **GENERAL, observed=observed, **covariates)
+    return model.logp().eval(mode=PYTHON)
+
+
+def test_dated_covariates_are_matched_to_the_series_by_date():
+    y = pd.Series(Y, DATES)[10:]
+    expected = pytest.approx(Dense((Y - 0.4 * X)[10:], 4, GENERAL).loglik)
+    assert dated_loglik(y[::-1], loc=0.4 * pd.Series(X, DATES.to_period("M"))) == expected
+    table = pl.DataFrame({"date": DATES.to_numpy(), "x": X}).reverse()
+    assert dated_loglik(y.to_frame(), exog=table, beta=[0.4]) == expected
+    assert dated_loglik(y, loc=0.4 * X[10:]) == expected
+
+
+def test_covariates_that_cannot_be_lined_up_are_refused():
+    y = pd.Series(Y, DATES)
+    with pytest.raises(dd.DataError, match="not oldest first"):
+        dated_loglik(y[::-1], loc=X[::-1])
+    with pytest.raises(dd.DataError, match=r"loc is matched .* no value at 2005-12"):
+        dated_loglik(y[1:], loc=pd.Series(X, DATES)[:-1])
+
+
+def test_the_variable_keeps_the_labels_of_its_data():
+    with pm.Model():
+        y = pd.Series(Y, DATES, name="growth")
+        op = dd.DDMSDistribution("y", tau=4, **GENERAL, observed=y[::-1]).owner.op
+    assert (op.observed.name, op.spec) == ("growth", None)
+    assert op.observed.to_series().equals(y)

@@ -1,13 +1,18 @@
 """`to_pymc` gives a model that PyMC's own functions can use."""
 
 import numpy as np
+import pandas as pd
 import pymc as pm
 import pytensor
 import pytest
+from pymc.distributions.shape_utils import change_dist_size
 from pymc.model_graph import ModelGraph
 from pytensor.compile.mode import Mode
+from scipy import stats
 
 import ddms_bayes as dd
+from ddms_bayes.bayes.default_priors import priors_of
+from ddms_bayes.bayes.tau_density import sampling_density
 from tests.general import random_model
 
 PYTHON = Mode("py", "fast_compile")
@@ -71,3 +76,93 @@ def test_masks_lengths_and_impossible_values_behave_as_pymcs_own():
     assert logp({"tau": 0}) == logp({"tau": -5}) == -np.inf
     pm.set_data({"x": np.ones(7)}, model=model, coords={"t": range(7)})
     assert pm.draw(model["y"], mode=PYTHON).shape == (7,)
+
+
+def test_the_series_keeps_its_dates_its_name_and_the_spec():
+    y = pd.Series(Y, pd.period_range("1990Q1", periods=120, freq="Q"), name="growth")
+    model = dd.DDMS(y[::-1], tau=2)
+    series = model.to_pymc()["y"]
+    for variable in (series, change_dist_size(series, (3,))):
+        assert variable.owner.op.spec == model.spec
+        pd.testing.assert_series_equal(
+            variable.owner.op.observed.to_series(), y.rename_axis("time")
+        )
+
+
+@pytest.mark.parametrize(("tau_range", "taus"), [(None, range(1, 7)), ((3, 5), range(3, 6))])
+def test_an_estimated_tau_is_uniform_and_selects_the_likelihood_of_that_tau(tau_range, taus):
+    model = dd.DDMS(Y[:36], tau="auto", tau_range=tau_range, link="logit")
+    params = {
+        "omega": [0.7, 1.2],
+        "zeta": [0.05, -0.1],
+        "gamma1": [1.0, 2.0],
+        "gamma2": [0.3, -0.2],
+    }
+    flat = model.to_pymc()
+    logp = flat.compile_logp(mode=PYTHON)
+    for tau in taus:
+        expected = dd.DDMS(Y[:36], tau=tau, link="logit").loglik(params) - np.log(len(taus))
+        assert logp(params | {"tau": tau}) == pytest.approx(expected)
+    assert logp(params | {"tau": taus[0] - 1}) == logp(params | {"tau": taus[-1] + 1}) == -np.inf
+
+
+TAU_PRIOR = {"tau": {"dist": "Normal", "mu": 2.0, "sigma": 1.5}}
+
+
+@pytest.mark.parametrize(("priors", "fixed"), [("default", None), (TAU_PRIOR, {"gamma2[0]": 0.1})])
+def test_with_an_estimated_tau_the_density_is_the_samplers(priors, fixed):
+    model = dd.DDMS(Y[:40], tau="auto", tau_range=(1, 4), link="logit")
+    built = model.to_pymc(priors, fixed=fixed)
+    own_priors = priors_of(model._model, priors, model._model.held(fixed))
+    density = sampling_density(own_priors, model._model.data.values, "numba")
+
+    # The sampler moves a real number in τ's place, which is integrated out here on a grid.
+    (point,) = density.draw_from_prior(1, np.random.default_rng(0))
+    points = np.tile(point, (801, 1))
+    points[:, density._coordinate] = np.linspace(-20, 20, 801)
+    expected = np.log(np.exp(density.log_density(points)).sum() * 0.05) - own_priors.log_mass()
+
+    terms = own_priors.terms
+    (quantities,) = own_priors.quantities(density._vectors_at(point[None], np.array([3.0])))
+    values = {}
+    for name, parameter in terms.parameters.items():
+        entries = terms.slices[name]
+        for rv in built.free_RVs:
+            if rv.name.removesuffix("_free") == parameter.prior_name != "tau":
+                value = quantities[entries][own_priors.free[entries]]
+                transform = built.rvs_to_transforms[rv]
+                value = transform.forward(value, *rv.owner.inputs).eval(mode=PYTHON)
+                values[built.rvs_to_values[rv].name] = value
+    logp = built.compile_logp(mode=PYTHON)
+    by_tau = [logp(values | {"tau": tau}) for tau in range(1, 5)]
+    assert np.logaddexp.reduce(by_tau) == pytest.approx(expected, abs=1e-4)
+
+
+def test_prior_predictive_series_follow_their_own_tau():
+    # Regime 0 is quiet at d = 1 and wild from d = 2 on, which only τ = 2 tells apart.
+    fixed = {"omega": [-2.9, 0.1], "zeta": [3.0, 0.0], "gamma2": [0.0, 0.0]}
+    model = dd.DDMS(Y, tau="auto", tau_range=(1, 2), link="logit")
+    built = model.to_pymc({"tau": {"dist": "Normal", "mu": 1.0, "sigma": 0.5}}, fixed=fixed)
+    drawn = pm.sample_prior_predictive(
+        100, model=built, random_seed=0, compile_kwargs={"mode": PYTHON}
+    )
+    tau = drawn["prior"]["tau"].to_numpy().ravel()
+    is_wild = abs(drawn["prior_predictive"]["y"].to_numpy()[0]).max(axis=1) > 1
+    assert not is_wild[tau == 1].any()
+    assert is_wild[tau == 2].mean() > 0.7
+    real = stats.truncnorm(-1, 3, 1.0, 0.5)
+    share = real.expect(lambda u: 1 - np.polyval([-2, 3, 0, 0], np.clip(u - 1, 0, 1)))
+    assert stats.binomtest((tau == 1).sum(), 100, share).pvalue > 0.001
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::ddms_bayes.SamplingWarning")
+def test_pymc_samples_an_estimated_tau_as_sample_does():
+    model = dd.DDMS(Y, tau="auto", tau_range=(1, 4), link="logit")
+    ours = model.sample(chains=2, cores=1, priors=TAU_PRIOR, progress=False).idata
+    built = model.to_pymc(TAU_PRIOR)
+    theirs = pm.sample(2000, chains=2, cores=1, model=built, random_seed=0, progressbar=False)
+    for tau in range(1, 5):
+        shares = [float((idata["posterior"]["tau"] == tau).mean()) for idata in (ours, theirs)]
+        print(shares)
+        assert shares[0] == pytest.approx(shares[1], abs=0.06)
