@@ -61,3 +61,16 @@ def enumerated_loglik(*arguments, **options):
 def enumerated_smoothed(density, *arguments, **options):
     paths, joint = path_densities(density, *arguments, **options)
     return np.einsum("p,ptk->tk", joint / joint.sum(), np.eye(density.shape[1])[paths])
+
+
+def dense_loglik(density, stay, successor=None, initial=None):
+    """The forward algorithm on dense matrices. ``density`` is (n, regimes, τ or 1)."""
+    n, regimes, _ = density.shape
+    stay = np.broadcast_to(stay, (n, *np.shape(stay)[-2:]))
+    successor = equal_successors(regimes) if successor is None else np.asarray(successor)
+    mass = first_spells(stay[0], successor, initial)
+    for t in range(n):
+        if t > 0:
+            mass = (mass.ravel() @ dense_matrix(stay[t], successor)).reshape(mass.shape)
+        mass = mass * density[t]
+    return np.log(mass.sum())

@@ -8,19 +8,24 @@ import pytensor.tensor as pt
 from pymc.pytensorf import constant_fold
 from pymc.util import check_dist_not_registered
 from pytensor.compile.mode import Mode
-from pytensor.graph import Variable
+from pytensor.graph import Constant, Variable
 from pytensor.graph.replace import clone_replace
-from pytensor.graph.traversal import ancestors, explicit_graph_inputs
+from pytensor.graph.traversal import ancestors, explicit_graph_inputs, graph_inputs
 from pytensor.tensor import TensorVariable
+from pytensor.tensor.elemwise import Elemwise
 from pytensor.tensor.random.op import RNGConsumerOp
 from pytensor.tensor.shape import Shape as ShapeOf
+from pytensor.tensor.special import LogAddExp, XLog1PY, XLogY
 
-from ddms_bayes.errors import ParameterError, SpecError
+from ddms_bayes.errors import DataError, ParameterError, SpecError
 from ddms_bayes.terms.choices import LinkName
 from ddms_bayes.terms.links import Link, resolve_link
 
 # A length of None cannot be known until the graph is run.
 type Shape = tuple[int | None, ...]
+
+# Each entry of their result depends on the same entry of their inputs, which they broadcast.
+ELEMENTWISE = Elemwise | LogAddExp | XLogY | XLog1PY
 
 
 def as_floats(value: object) -> TensorVariable:
@@ -48,22 +53,32 @@ def check_lam(link: LinkName | Link, lam: object) -> None:
         raise ParameterError(f"The link {link!r} has no lam.")
 
 
-def check_distributions(name: str, dists: object) -> None:
-    """Refuse anything but a list of two or more distributions that are in no model."""
-    if not isinstance(dists, list | tuple) or len(dists) < 2:
+def check_one_for_each_regime(name: str, items: object) -> None:
+    """Refuse anything but a list of two or more."""
+    if not isinstance(items, list | tuple) or len(items) < 2:
         raise SpecError(f"{name} must be a list of two or more distributions, one for each regime.")
+
+
+def check_distributions(name: str, dists: Sequence[object]) -> None:
+    """Refuse anything but a list of two or more distributions that are in no model."""
+    check_one_for_each_regime(name, dists)
     for regime, dist in enumerate(dists):
-        if not isinstance(dist, TensorVariable) or not is_random(dist):
-            raise SpecError(
-                f"{name}[{regime}] must be a distribution made by .dist(), such as "
-                f"pm.Poisson.dist(3); got {dist!r}."
-            )
-        try:
-            check_dist_not_registered(dist)
-        except ValueError as error:
-            raise SpecError(
-                f"{name}[{regime}] is the model's variable {dist.name!r}. Make it by .dist()."
-            ) from error
+        check_distribution(f"{name}[{regime}]", dist)
+
+
+def check_distribution(name: str, dist: object) -> None:
+    """Refuse anything but a distribution that is in no model."""
+    if not isinstance(dist, TensorVariable) or not is_random(dist):
+        raise SpecError(
+            f"{name} must be a distribution made by .dist(), such as pm.Poisson.dist(3); "
+            f"got {dist!r}."
+        )
+    try:
+        check_dist_not_registered(dist)
+    except ValueError as error:
+        raise SpecError(
+            f"{name} is the model's variable {dist.name!r}. Make it by .dist()."
+        ) from error
 
 
 def is_discrete(tensor: TensorVariable) -> bool:
@@ -89,6 +104,20 @@ def value_of(variable: Variable) -> np.ndarray:
     as_written = Mode(linker="py", optimizer=None)
     with np.errstate(all="ignore"):
         return pytensor.function([], variable, mode=as_written, accept_inplace=True)()
+
+
+def folded(tensor: TensorVariable) -> TensorVariable:
+    """Return a tensor as a constant, if it follows from constants alone."""
+    is_fixed = all(isinstance(root, Constant) for root in graph_inputs([tensor]))
+    if tensor.owner is None or not is_fixed or not is_known(tensor):
+        return tensor
+    return pt.constant(value_of(tensor))
+
+
+def lengths_of(tensor: TensorVariable) -> tuple[int | TensorVariable, ...]:
+    """Return a tensor's shape, with a number for each length that cannot change."""
+    static = enumerate(tensor.type.shape)
+    return tuple(tensor.shape[axis] if length is None else length for axis, length in static)
 
 
 def known_lengths(lengths: Sequence[int | TensorVariable]) -> Shape:
@@ -155,6 +184,21 @@ def has_missing_data(variable: Variable) -> bool:
     if is_known(variable):
         return bool(np.isnan(value_of(variable)).any())
     return variable.owner is not None and any(map(has_missing_data, variable.owner.inputs))
+
+
+def check_no_missing_data(name: str, tensor: TensorVariable) -> None:
+    """Refuse a tensor into which a NaN of some data enters."""
+    if has_missing_data(tensor):
+        raise DataError(
+            f"{name} is computed from data that have a NaN where they are needed. A covariate may "
+            "be NaN only where observed is missing too, and in stay only after a series' end. Fill "
+            "its other gaps with numbers."
+        )
+
+
+def first_position(is_marked: np.ndarray) -> str:
+    """Return the position of the first true entry, as "[1, 4]"."""
+    return str(np.argwhere(is_marked)[0].tolist())
 
 
 def shapes_broadcast(*shapes: Shape) -> bool:

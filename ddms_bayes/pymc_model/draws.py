@@ -54,13 +54,17 @@ class DrawSeries(Op):
         return [(*seeds_shape, covariates_shape[0])]
 
 
-class DrawRegimes(Op):
-    """A path of regimes for each series, (*series, time), from as many uniform numbers."""
+class DrawStates(Op):
+    """A path of the chain's states for each series, (*series, time), from as many uniform numbers.
 
-    __props__ = ("chain",)
+    If it ``may_end``, a path is -1 from the first later period whose ``stay`` is no probability.
+    """
 
-    def __init__(self, chain: SwitchingChain) -> None:
+    __props__ = ("chain", "may_end")
+
+    def __init__(self, chain: SwitchingChain, may_end: bool) -> None:
         self.chain = chain
+        self.may_end = may_end
 
     def make_node(self, uniforms: TensorVariable, *moves: TensorVariable) -> Apply:
         """Take the uniform numbers, and the chain's three ``moves``."""
@@ -80,11 +84,17 @@ class DrawRegimes(Op):
         targets = self.chain.states.chain.target.reshape(-1, self.chain.regimes)
         initial = np.exp(log_initial).cumsum(axis=-1)
         edge = np.exp(log_edge).reshape(n_series, n_rows, *targets.shape).cumsum(axis=-1)
-        if not np.allclose(np.append(initial[..., -1], edge[..., -1]), 1):
+        is_valid = np.isclose(edge[..., -1], 1).all(axis=-1)
+        if n_rows > 1:
+            # No move leads into the first period.
+            is_valid[:, 0] = True
+        can_draw = is_valid.all() or (self.may_end and n_rows > 1)
+        if not (can_draw and np.allclose(initial[..., -1], 1)):
             raise ParameterError("Cannot draw: stay, successor or initial is no probability.")
 
-        spells = _walk(uniforms.reshape(n_series, -1).copy(), initial, edge, targets)
-        outputs[0][0] = self.chain.states.spells.regime[spells].reshape(uniforms.shape)
+        states = _walk(uniforms.reshape(n_series, -1).copy(), initial, edge, targets)
+        states = np.where(np.logical_and.accumulate(is_valid, axis=1), states, -1)
+        outputs[0][0] = states.reshape(uniforms.shape)
 
     def infer_shape(
         self, node: Apply, shapes: Sequence[tuple[TensorVariable, ...]]
@@ -94,7 +104,7 @@ class DrawRegimes(Op):
 
 
 @numba_funcify.register(DrawSeries)
-@numba_funcify.register(DrawRegimes)
+@numba_funcify.register(DrawStates)
 def _perform_in_python(op: Op, node: Apply, **kwargs: object) -> Dispatcher:
     """Have compiled graphs call ``perform``, which costs little beside a whole series."""
     with warnings.catch_warnings():

@@ -11,7 +11,7 @@ state to the regime r is state·regimes + r.
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 import pytensor.tensor as pt
@@ -29,6 +29,13 @@ from ddms_bayes.terms.successors import log_entry_rates
 # Kept outside the chain, which is pickled into PyTensor's cache and so should hold only numbers.
 _states = lru_cache(plain_states)
 
+
+@lru_cache
+def _column_of_state(chain: "SwitchingChain") -> np.ndarray:
+    numbers = np.arange(chain.n_columns)
+    return np.concatenate([np.broadcast_to(numbers[own], chain.tau) for own in chain.columns])
+
+
 # In the stationary start, this stands for never leaving. It is far above `LOG_ZERO`, so that a
 # duration that cannot be reached has no weight, even if it could not be left.
 LOWEST_LOG_LEAVE = -1e150
@@ -38,7 +45,8 @@ LOWEST_LOG_LEAVE = -1e150
 class SwitchingChain(Form):
     """A `RegimeSwitching`'s chain. Its states are spells, as `plain_states` has them.
 
-    Its inputs are the three `moves`, and then each regime's log density, (*series, time).
+    Its inputs are the three `moves`, and then each regime's log density: (*series, time), or
+    (*series, time, τ) if it depends on age.
 
     Attributes
     ----------
@@ -47,12 +55,15 @@ class SwitchingChain(Form):
         Whether ``stay`` has an axis of periods, before that of durations.
     stationary : bool
         Whether the chain starts from its stationary distribution, and not from ``initial``.
+    by_age : tuple of int
+        The regimes whose density depends on their age.
     """
 
     regimes: int
     tau: int
     time_varying: bool
     stationary: bool
+    by_age: tuple[int, ...] = ()
 
     @property
     def states(self) -> States:
@@ -61,8 +72,29 @@ class SwitchingChain(Form):
 
     @property
     def n_own_axes(self) -> list[int]:
-        """Those of the three moves, and the axis of time of each log density."""
-        return [3 if self.time_varying else 2, 2, 1] + [1] * self.regimes
+        """Those of the three moves, and each log density's axes of time and age."""
+        of_densities = [2 if regime in self.by_age else 1 for regime in range(self.regimes)]
+        return [3 if self.time_varying else 2, 2, 1, *of_densities]
+
+    @property
+    def columns(self) -> list[int | slice]:
+        """Where each regime's log density lies along the last axis of ``log_emit``."""
+        columns: list[int | slice] = []
+        first = 0
+        for regime in range(self.regimes):
+            columns.append(slice(first, first + self.tau) if regime in self.by_age else first)
+            first += self.tau if regime in self.by_age else 1
+        return columns
+
+    @property
+    def n_columns(self) -> int:
+        """The length of that axis."""
+        return self.regimes + len(self.by_age) * (self.tau - 1)
+
+    def batch_shape(self, log_densities: Sequence[np.ndarray]) -> tuple[int, ...]:
+        """Return (*series, time)."""
+        shape = log_densities[-1].shape
+        return shape[:-1] if self.regimes - 1 in self.by_age else shape
 
     def moves(
         self, stay: TensorVariable, successor: TensorVariable, initial: TensorVariable
@@ -71,9 +103,10 @@ class SwitchingChain(Form):
 
         The start is ``initial``; or, if it is stationary, the rate at which each regime begins.
         """
-        log_start = (
-            log_entry_rates(successor, self.regimes) if self.stationary else safe_log(initial)
-        )
+        entry_rates = partial(log_entry_rates, size=self.regimes)
+        if successor.ndim > 2:
+            entry_rates = pt.vectorize(entry_rates, "(k,k)->(k)")
+        log_start = entry_rates(successor) if self.stationary else safe_log(initial)
         return log_odds_of(stay), safe_log(successor), log_start
 
     def tables(self, inputs: Sequence[TensorVariable]) -> PanelTables:
@@ -96,7 +129,8 @@ class SwitchingChain(Form):
         else:
             log_initial = pt.where(np.arange(self.tau) == 0, log_start[..., None], LOG_ZERO)
 
-        log_emit = pt.stack(log_densities, axis=-1)
+        by_regime = [x if k in self.by_age else x[..., None] for k, x in enumerate(log_densities)]
+        log_emit = pt.concatenate(by_regime, axis=-1)
         *series_shape, n_periods, _ = log_emit.shape
         if series_shape:
             log_initial = pt.broadcast_to(log_initial, (*series_shape, self.regimes, self.tau))
@@ -104,10 +138,10 @@ class SwitchingChain(Form):
         n_states = self.regimes * self.tau
         return PanelTables(
             log_initial.reshape((-1, n_states)),
-            log_emit.reshape((-1, n_periods, self.regimes)),
+            log_emit.reshape((-1, n_periods, self.n_columns)),
             log_edge.reshape((-1, log_odds.shape[-3], n_states * self.regimes)),
             *self.states.chain,
-            column=self.states.spells.regime,
+            column=_column_of_state(self),
         )
 
     def _log_stationary(
@@ -147,7 +181,7 @@ class SwitchingChain(Form):
 
     def run(self, inputs: Sequence[np.ndarray]) -> tuple[np.ndarray, ...]:
         """Make the tables, run the kernel, and carry its gradients back."""
-        shape = inputs[-1].shape
+        shape = self.batch_shape(inputs)
         moves = self.by_series(inputs[:3], shape)
         panel = self.panel(moves, inputs[3:])
         loglik, of_initial, of_emit, of_edge = loglik_and_gradient(*panel)
@@ -158,8 +192,8 @@ class SwitchingChain(Form):
         results = [loglik.reshape(shape[:-1])]
         for of_move, move, n_axes in zip(of_moves, inputs, self.n_own_axes, strict=False):
             results.append(of_move.reshape(shape[:-1] + move.shape[-n_axes:]))
-        for regime in range(self.regimes):
-            results.append(of_emit[..., regime].reshape(shape).copy())
+        for own, log_density in zip(self.columns, inputs[3:], strict=True):
+            results.append(of_emit[..., own].reshape(log_density.shape).copy())
         return tuple(results)
 
     def panel(
@@ -167,17 +201,17 @@ class SwitchingChain(Form):
     ) -> PanelTables:
         """Return the tables as arrays, from the moves of `by_series`."""
         log_initial, log_edge = tables_from_moves(*moves, self.stationary)
-        log_emit = np.empty((*log_densities[-1].shape, self.regimes))
-        for regime, log_density in enumerate(log_densities):
-            log_emit[..., regime] = log_density
+        log_emit = np.empty((*self.batch_shape(log_densities), self.n_columns))
+        for own, log_density in zip(self.columns, log_densities, strict=True):
+            log_emit[..., own] = log_density
         log_emit = log_emit.reshape(-1, *log_emit.shape[-2:])
-        states = self.states
-        return PanelTables(log_initial, log_emit, log_edge, *states.chain, states.spells.regime)
+        column = _column_of_state(self)
+        return PanelTables(log_initial, log_emit, log_edge, *self.states.chain, column)
 
 
 def panel_of_arrays(chain: SwitchingChain, inputs: Sequence[np.ndarray]) -> PanelTables:
     """Return the tables for the kernels, from the moves and then the log densities."""
-    return chain.panel(chain.by_series(inputs[:3], inputs[-1].shape), inputs[3:])
+    return chain.panel(chain.by_series(inputs[:3], chain.batch_shape(inputs)), inputs[3:])
 
 
 @helper

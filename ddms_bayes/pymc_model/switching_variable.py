@@ -3,12 +3,11 @@
 from collections.abc import Sequence
 
 import numpy as np
-import pymc as pm
 import pytensor.tensor as pt
 import xarray as xr
 from pymc.distributions.dist_math import check_parameters
 from pymc.distributions.distribution import SymbolicRandomVariable, _support_point, support_point
-from pymc.distributions.shape_utils import _change_dist_size, change_dist_size
+from pymc.distributions.shape_utils import _change_dist_size
 from pymc.logprob.abstract import _logprob
 from pymc.logprob.utils import CheckParameterValue
 from pytensor.graph import Apply, Variable
@@ -16,27 +15,37 @@ from pytensor.graph.traversal import ancestors
 from pytensor.tensor import TensorLike, TensorVariable
 
 from ddms_bayes.compiling.jit import in_double_precision
-from ddms_bayes.errors import DataError
 from ddms_bayes.filtering.chain import LOG_ZERO
 from ddms_bayes.filtering.op import Backend, log_likelihood
-from ddms_bayes.pymc_model.arguments import is_discrete, is_known, value_of
-from ddms_bayes.pymc_model.draws import DrawRegimes
-from ddms_bayes.pymc_model.stay import floored
+from ddms_bayes.pymc_model.arguments import (
+    check_no_missing_data,
+    folded,
+    is_known,
+    known_shape,
+    lengths_of,
+    value_of,
+)
+from ddms_bayes.pymc_model.components import Layout
+from ddms_bayes.pymc_model.densities import log_densities_of
+from ddms_bayes.pymc_model.draws import DrawStates
+from ddms_bayes.pymc_model.fillers import unchecked, without_fillers
+from ddms_bayes.pymc_model.known import check_known, given_known
 from ddms_bayes.pymc_model.switching_chain import SwitchingChain
-
-# How far from 1 a sum of probabilities may be: enough for seven decimals, or single precision.
-SUM_TOLERANCE = 1e-6
+from ddms_bayes.pymc_model.switching_checks import SUM_TOLERANCE, check_observations
 
 
 class SwitchingRV(SymbolicRandomVariable):
     """Series, (*series, time, *event), that switch among components.
 
-    The inputs are a generator, ``stay``, ``successor``, ``initial``, and then the components. Each
-    of those has the variable's own shape, as in ``pm.Mixture``.
+    The inputs are a generator, ``stay``, ``successor``, ``initial``, ``known`` if it has labels,
+    and then the distributions of its `Layout`. Each of those has the variable's own series and
+    periods, as in ``pm.Mixture``.
 
     Attributes
     ----------
     chain : SwitchingChain
+    layout : Layout
+    has_labels : bool
     backend : {"numba", "scan"}
     observed : DataArray or None
         The data that it was made with, and their labels.
@@ -44,6 +53,8 @@ class SwitchingRV(SymbolicRandomVariable):
 
     _print_name = ("RegimeSwitching", "\\operatorname{RegimeSwitching}")
     chain: SwitchingChain
+    layout: Layout
+    has_labels: bool
     backend: Backend
     observed: xr.DataArray | None = None
 
@@ -60,47 +71,67 @@ class SwitchingRV(SymbolicRandomVariable):
         stay: TensorVariable,
         successor: TensorVariable,
         initial: TensorVariable,
-        *components: TensorVariable,
+        known: TensorVariable | None,
+        *dists: TensorVariable,
         batch_shape: tuple[TensorLike, ...],
         chain: SwitchingChain,
+        layout: Layout,
         dtype: str,
         backend: Backend,
+        observed: xr.DataArray | None,
     ) -> TensorVariable:
         """Make the variable. ``batch_shape`` is (*series, time)."""
-        resized = [change_dist_size(component, batch_shape) for component in components]
-        inputs = [pt.random.shared_rng(seed=None), stay, successor, initial, *resized]
+        labels = [] if known is None else [known]
+        resized = layout.resized(dists, batch_shape)
+        inputs = [pt.random.shared_rng(seed=None), stay, successor, initial, *labels, *resized]
 
         # The inner graph is built on new variables of the same types.
         inner_inputs = [outer.type() for outer in inputs]
         rng, *probabilities = inner_inputs[:4]
-        first, *others = inner_inputs[4:]
+        draws = inner_inputs[-len(dists) :]
 
-        # Draw the regimes, and take each period's value from its regime's component.
-        next_rng, uniforms = rng.uniform(size=tuple(first.shape)[: len(batch_shape)])
-        regime = DrawRegimes(chain)(uniforms, *chain.moves(*probabilities))
-        regime = pt.shape_padright(regime, first.ndim - len(batch_shape))
-        series = first
-        for number, component in enumerate(others, start=1):
-            series = pt.where(pt.eq(regime, number), component, series)
-        series = pt.specify_shape(series, first.type.shape)
+        # Draw the states, and take each period's value from its state's component.
+        next_rng, uniforms = rng.uniform(size=lengths_of(draws[0])[: len(batch_shape)])
+        may_end = chain.time_varying and np.dtype(dtype).kind == "f"
+        states = DrawStates(chain, may_end)(uniforms, *chain.moves(*probabilities))
+        series = layout.select(draws, states)
+        if may_end:
+            series = pt.where(
+                pt.shape_padright(states < 0, len(layout.event_shape)), np.nan, series
+            )
+        static_event = [
+            length if isinstance(length, int) else None for length in layout.event_lengths(draws)
+        ]
+        series = pt.specify_shape(series, (*draws[0].type.shape[: len(batch_shape)], *static_event))
 
-        event = "".join(f",e{axis}" for axis in range(series.ndim - len(batch_shape)))
-        table = "(n,d,k)" if chain.time_varying else "(d,k)"
-        each_series = f",(n{event})"
+        own_axes = ["(n,d,k)" if chain.time_varying else "(d,k)", "(k,k)", "(k)"]
+        own_axes += ["(n)" for _ in labels]
+        for number, draw in enumerate(draws):
+            own_axes.append(_signature(f"c{number}_", draw.ndim - len(batch_shape)))
+        result = _signature("e", len(layout.event_shape))
         op = cls(
             inputs=inner_inputs,
             outputs=[next_rng, series.astype(dtype)],
-            extended_signature=(
-                f"[rng],{table},(k,k),(k){each_series * chain.regimes}->[rng]{each_series}"
-            ),
+            extended_signature=f"[rng],{','.join(own_axes)}->[rng],{result}",
         )
         op.chain = chain
+        op.layout = layout
+        op.has_labels = known is not None
         op.backend = backend
+        op.observed = observed
         return op(*inputs)
 
     def update(self, node: Apply) -> dict[Variable, Variable]:
         """Advance the generator of the regimes. The components advance their own."""
         return {node.inputs[0]: node.outputs[0]}
+
+    def known(self, inputs: Sequence[Variable]) -> TensorVariable | None:
+        """Return the labels among a node's inputs, if it has any."""
+        return inputs[4] if self.has_labels else None
+
+    def dists(self, inputs: Sequence[Variable]) -> Sequence[TensorVariable]:
+        """Return the distributions among a node's inputs."""
+        return inputs[-len(self.layout.parts) :]
 
     # What results ask of it. ``inputs`` are a node's, in which parameters or data may be replaced.
 
@@ -109,76 +140,104 @@ class SwitchingRV(SymbolicRandomVariable):
         return self.chain.moves(*inputs[1:4])
 
     def log_densities(self, inputs: Sequence[Variable], y: TensorVariable) -> list[TensorVariable]:
-        """Return each regime's log density of ``y``, which may have any number of periods."""
-        batch_shape = tuple(y.shape)[: y.ndim - self.ndim_supp + 1]
-        return log_densities_of(self, y, [change_dist_size(c, batch_shape) for c in inputs[4:]])
+        """Return each regime's log density of ``y``, which may have any number of periods.
+
+        It is (*series, time), with a last axis of τ ages for the regimes in ``chain.by_age``.
+        """
+        batch_shape = lengths_of(y)[: y.ndim - self.ndim_supp + 1]
+        return log_densities_of(
+            self.layout, self.layout.resized(self.dists(inputs), batch_shape), y
+        )
+
+    def joint_log_densities(
+        self, inputs: Sequence[Variable], y: TensorVariable
+    ) -> list[TensorVariable]:
+        """Return each regime's log density of the variable's own data and labels."""
+        log_densities = log_densities_of(self.layout, self.dists(inputs), y)
+        known = self.known(inputs)
+        return log_densities if known is None else given_known(log_densities, known, self.chain)
 
     def filter_inputs(self, inputs: Sequence[Variable], y: TensorVariable) -> list[TensorVariable]:
         """Return the inputs of the chain's filter for the variable's own data."""
-        return [*self.moves(inputs), *log_densities_of(self, y, inputs[4:])]
+        log_odds, *others = self.moves(inputs)
+        stay = stay_until_end(inputs[1], self.chain, self.missing(inputs, y))
+        if stay is not inputs[1]:
+            # After a series' end its own table still holds, wherever that is one of probabilities.
+            (own,) = unchecked([log_odds])
+            stand_in, *_ = self.chain.moves(stay, *inputs[2:4])
+            log_odds = pt.where(pt.isnan(own), stand_in, own)
+        return [log_odds, *others, *self.joint_log_densities(inputs, y)]
 
     def missing(self, inputs: Sequence[Variable], y: TensorVariable) -> TensorVariable:
         """Mark the periods of which nothing is known, (*series, time)."""
-        return missing_periods(self, y)
+        return missing_periods(self.layout, y, self.known(inputs))
 
     def values_in(self, inputs: Sequence[Variable], states: TensorVariable) -> TensorVariable:
         """Draw values given the chain's ``states``, (*series, any number of periods)."""
-        first, *others = [change_dist_size(c, tuple(states.shape)) for c in inputs[4:]]
-        regime = pt.shape_padright(states // self.chain.tau, first.ndim - states.ndim)
-        for number, component in enumerate(others, start=1):
-            first = pt.where(pt.eq(regime, number), component, first)
-        return first
+        draws = self.layout.resized(self.dists(inputs), lengths_of(states))
+        return self.layout.select(draws, states)
 
     def are_alike(self, inputs: Sequence[Variable]) -> bool:
         """Tell whether nothing but their parameters tells the regimes apart."""
-        return len({type(component.owner.op) for component in inputs[4:]}) == 1
+        known = self.known(inputs)
+        has_none = known is None or (is_known(known) and np.isnan(value_of(known)).all())
+        return bool(has_none) and self.layout.are_alike(self.dists(inputs))
 
 
-@in_double_precision
-def log_densities_of(
-    op: SwitchingRV, y: TensorVariable, components: Sequence[TensorVariable]
-) -> list[TensorVariable]:
-    """Return each component's log density of ``y``, (*series, time); 0 in a missing period."""
-    missing = missing_periods(op, y)
-    if not is_discrete(y):
-        # The first observation stands in for the NaNs, which would spoil the gradient.
-        event_shape = tuple(y.shape)[missing.ndim :]
-        first_observation = y.reshape((-1, *event_shape))[pt.argmin(missing.astype("int8"))]
-        y = pt.where(pt.shape_padright(missing, len(event_shape)), first_observation, y)
-    log_densities = [pm.logp(part, y.astype(part.dtype)) for part in components]
-    return [pt.where(missing, 0.0, floored(part.astype("float64"))) for part in log_densities]
+def _signature(prefix: str, n_axes: int) -> str:
+    """Return the signature of an axis of time and ``n_axes`` after it, as "(n,e0,e1)"."""
+    return f"({','.join(['n', *(f'{prefix}{axis}' for axis in range(n_axes))])})"
 
 
-def missing_periods(op: SwitchingRV, y: TensorVariable) -> TensorVariable:
-    """Mark the periods that are all NaN, in the shape (*series, time)."""
-    event_axes = tuple(range(y.ndim - op.ndim_supp + 1, y.ndim))
-    return pt.isnan(y).all(axis=event_axes)
+def missing_periods(
+    layout: Layout, y: TensorVariable, known: TensorVariable | None
+) -> TensorVariable:
+    """Mark the periods that have neither a value nor a label, in the shape (*series, time)."""
+    missing = pt.isnan(y).all(axis=tuple(range(y.ndim - len(layout.event_shape), y.ndim)))
+    return missing if known is None else missing & pt.isnan(known)
+
+
+def stay_until_end(
+    stay: TensorVariable, chain: SwitchingChain, missing: TensorVariable
+) -> TensorVariable:
+    """Return ``stay`` without what fills its tables after each series' end.
+
+    The first table is not needed either, unless it gives the stationary start.
+    """
+    if not chain.time_varying:
+        return stay
+    needed = (~missing)[..., ::-1].cumsum(axis=-1)[..., ::-1] > 0
+    if not chain.stationary:
+        needed = needed[..., 0].set(np.False_)
+    if is_known(needed) and value_of(needed).all():
+        return stay
+    (stay,) = without_fillers({stay: folded(needed)[..., None, None]})
+    return stay
 
 
 @_logprob.register(SwitchingRV)
 @in_double_precision
 def _switching_logp(
-    op: SwitchingRV,
-    values: Sequence[TensorVariable],
-    rng: Variable,
-    stay: TensorVariable,
-    successor: TensorVariable,
-    initial: TensorVariable,
-    *components: TensorVariable,
-    **kwargs: object,
+    op: SwitchingRV, values: Sequence[TensorVariable], *inputs: Variable, **kwargs: object
 ) -> TensorVariable:
     """Return the log-likelihood of each series."""
     (y,) = values
+    _rng, stay, successor, initial, *_ = inputs
+    stay = stay_until_end(stay, op.chain, op.missing(inputs, y))
     if is_known(y):
-        # Data from `pm.observe` have not been seen before.
-        check_observations(value_of(y), op.ndim_supp - 1, is_discrete(components[0]))
+        # Data from `pm.observe` or `pm.set_data` have not been seen before.
+        check_observations(value_of(y), op.layout)
+        check_no_missing_data("stay", stay)
+        if (known := op.known(inputs)) is not None:
+            check_known(known, op.chain.regimes, known_shape(y)[: y.ndim - op.ndim_supp + 1])
 
-    log_densities = log_densities_of(op, y, components)
+    log_densities = op.joint_log_densities(inputs, y)
     moves = op.chain.moves(stay, successor, initial)
     loglik = log_likelihood(op.chain, [*moves, *log_densities], op.backend)
     loglik = pt.where(loglik < LOG_ZERO / 2, -np.inf, loglik)
 
-    conditions = [(stay >= 0) & (stay <= 1), pt.diagonal(successor) <= SUM_TOLERANCE]
+    diagonal = pt.diagonal(successor, axis1=-2, axis2=-1)
+    conditions = [(stay >= 0) & (stay <= 1), diagonal <= SUM_TOLERANCE]
     for probabilities in (successor, initial):
         conditions += [probabilities >= 0, abs(probabilities.sum(axis=-1) - 1) <= SUM_TOLERANCE]
     # Left where it is, a component's check on its parameters would only rule out its own regime.
@@ -194,53 +253,27 @@ def _switching_logp(
 def _switching_support_point(
     op: SwitchingRV, rv: TensorVariable, *inputs: Variable
 ) -> TensorVariable:
-    _rng, _stay, _successor, _initial, first_component, *_ = inputs
-    return support_point(first_component)
+    points = [support_point(dist) for dist in op.dists(inputs)]
+    batch_shape = lengths_of(points[0])[: rv.ndim - op.ndim_supp + 1]
+    return op.layout.select(points, pt.zeros(batch_shape, "int64"))
 
 
 @_change_dist_size.register(SwitchingRV)
 def _resize_switching(
     op: SwitchingRV, rv: TensorVariable, new_size: tuple[TensorLike, ...], expand: bool
 ) -> TensorVariable:
-    _rng, stay, successor, initial, *components = rv.owner.inputs
-    *series_shape, n_periods = tuple(components[0].shape)[: rv.ndim - op.ndim_supp + 1]
+    inputs = rv.owner.inputs
+    dists = op.dists(inputs)
+    *series_shape, n_periods = lengths_of(dists[0])[: rv.ndim - op.ndim_supp + 1]
     kept = series_shape if expand else []
     return op.rv_op(
-        stay,
-        successor,
-        initial,
-        *components,
+        *inputs[1:4],
+        op.known(inputs),
+        *dists,
         batch_shape=(*new_size, *kept, n_periods),
         chain=op.chain,
+        layout=op.layout,
         dtype=rv.dtype,
         backend=op.backend,
+        observed=op.observed,
     )
-
-
-def check_observations(y: np.ndarray, n_event_axes: int, discrete: bool) -> None:
-    """Refuse values that no component could give, and periods that are missing in part."""
-    is_nan = np.isnan(y)
-    if is_nan.all():
-        raise DataError("observed has no values: it is empty, or every period is missing.")
-    if np.isinf(y).any():
-        raise DataError(f"observed{_first(np.isinf(y))} is infinite. Mark a gap with NaN.")
-
-    is_fraction = ~is_nan & (y != np.floor(y))
-    if discrete and is_fraction.any():
-        raise DataError(
-            f"The components are discrete, but observed{_first(is_fraction)} is "
-            f"{y[is_fraction][0]:g}, which is not a whole number."
-        )
-
-    event_axes = tuple(range(y.ndim - n_event_axes, y.ndim))
-    is_partial = is_nan.any(axis=event_axes) & ~is_nan.all(axis=event_axes)
-    if is_partial.any():
-        raise DataError(
-            f"observed{_first(is_partial)} has only some of its variables missing. A period must "
-            "be wholly observed, or all NaN."
-        )
-
-
-def _first(is_marked: np.ndarray) -> str:
-    """Return the position of the first true entry, as "[1, 4]"."""
-    return str(np.argwhere(is_marked)[0].tolist())

@@ -171,7 +171,6 @@ def test_dims_data_predictive_draws_do_and_observe():
 
 
 BIVARIATE = [pm.MvNormal.dist(np.zeros(2), np.eye(2)), pm.MvNormal.dist(np.ones(2), np.eye(2))]
-DATED = pd.DataFrame(np.ones((4, 2)), pd.date_range("2020", periods=4))
 
 
 @pytest.mark.parametrize(
@@ -193,11 +192,9 @@ DATED = pd.DataFrame(np.ones((4, 2)), pd.date_range("2020", periods=4))
         ({"comp_dists": [1.0, 2.0]}, r"made by \.dist"),
         ({"comp_dists": [pm.Poisson.dist(1), pm.Normal.dist()]}, "all discrete"),
         ({"comp_dists": BIVARIATE, "observed": np.ones((5, 3))}, r"\(\*series, time, 2\)"),
-        ({"comp_dists": BIVARIATE, "observed": [[1, 1], [1, NAN]]}, r"\[1\] has only some"),
         ({"observed": [1, 2.5]}, "not a whole number"),
         ({"observed": [[1, 2], [3]]}, "Pad series"),
         ({"observed": [1, np.inf]}, "infinite"),
-        ({"observed": DATED}, r"observed\.T"),
         ({"observed": None}, "length of the series"),
         ({"shape": (6, 3)}, r"observed must have the shape \(6, 3\)"),
         (
