@@ -4,6 +4,7 @@ Each is the sigmoid of its log odds. `log_odds_of` reads those back, so that a c
 leaving far below 1e-16 is not lost to rounding.
 """
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -13,8 +14,10 @@ import pytensor.tensor as pt
 from pytensor.compile.builders import SymbolicOp
 from pytensor.compile.ops import ViewOp
 from pytensor.gradient import disconnected_grad
-from pytensor.graph import Apply, FunctionGraph
+from pytensor.graph import Apply, FunctionGraph, Variable
 from pytensor.graph.op import OutputStorageType
+from pytensor.graph.replace import graph_replace
+from pytensor.graph.traversal import ancestors, toposort
 from pytensor.tensor import TensorLike, TensorVariable
 from pytensor.tensor.elemwise import Elemwise
 from pytensor.tensor.shape import SpecifyShape
@@ -28,6 +31,7 @@ from ddms_bayes.pymc_model.arguments import (
     check_distributions,
     check_lam,
     is_discrete,
+    is_random,
     known_entries,
     known_shape,
     shapes_broadcast,
@@ -36,6 +40,9 @@ from ddms_bayes.support.limits import check_size
 from ddms_bayes.support.options import check_choice, check_integer
 from ddms_bayes.terms.choices import AGE_NAMES, AgeName, LinkName
 from ddms_bayes.terms.links import Link, resolve_link
+
+# Tails are added in blocks of this many terms, which take about this many times the table's memory.
+_BLOCK = 32
 
 
 class _FromLogOdds(SymbolicOp):
@@ -158,13 +165,14 @@ def stay_from_spells(dists: Sequence[TensorVariable], tau: int | Sequence[int]) 
         raise SpecError(f"tau must be one number, or one for each of the {len(dists)} regimes.")
     caps = [_check_tau(cap) for cap in given]
 
-    columns = []
-    for dist, cap in zip(dists, caps, strict=True):
-        log_odds = _log_odds_of_staying(dist, cap)
-        if cap < max(caps):
-            log_odds = log_odds[..., np.minimum(np.arange(max(caps)), cap - 1)]
-        columns.append(log_odds)
-    return _FromLogOdds()(pt.stack(pt.broadcast_arrays(*columns), axis=-1))
+    longest = max(caps)
+    counts = np.arange(4 * longest + 100)
+    by_regime = pt.broadcast_arrays(*[_log_mass(dist, counts) for dist in dists])
+    log_odds = _log_odds_of_staying(pt.stack(by_regime, axis=-2), longest).mT
+    if min(caps) < longest:
+        rows = np.minimum(np.arange(longest)[:, None], np.subtract(caps, 1))
+        log_odds = log_odds[..., rows, np.arange(len(dists))]
+    return _FromLogOdds()(log_odds)
 
 
 def _check_tau(tau: object) -> int:
@@ -173,15 +181,46 @@ def _check_tau(tau: object) -> int:
     return checked
 
 
-def _log_odds_of_staying(dist: TensorVariable, tau: int) -> TensorVariable:
-    """Return log P(X ≥ d) − log P(X = d − 1) for d = 1 to τ, along a new last axis.
+def _log_mass(dist: TensorVariable, counts: np.ndarray) -> TensorVariable:
+    """Return the log probability of each count, along a new last axis."""
+    # pm.logp may copy the random variables that it meets, and a copy is no variable of the model.
+    # So those, which unlike nested distributions have names, are hidden from it.
+    named = [variable for variable in ancestors([dist]) if is_random(variable) and variable.name]
+    stand_ins = {variable: variable.type() for variable in named if variable is not dist}
+    detached = graph_replace(dist, stand_ins, strict=False)
+    log_mass = pm.logp(detached, counts.reshape(-1, *[1] * dist.ndim))
+    log_mass = _guard_logs_of_zero(log_mass)
+    originals = {stand_in: variable for variable, stand_in in stand_ins.items()}
+    log_mass = graph_replace(log_mass, originals, strict=False)
+    return floored(pt.moveaxis(log_mass, 0, -1).astype("float64"))
+
+
+def _guard_logs_of_zero(log_mass: TensorVariable) -> TensorVariable:
+    """Let no gradient pass the log of a difference that has rounded to zero.
+
+    Far in the tail, PyMC's censored distributions take log(1 − 1), and its discrete Weibull
+    log(0 − 0). Those terms count for nothing, but their gradient of 0/0 would spoil all the rest.
+    """
+    guarded: dict[Variable, Variable] = {}
+    for node in toposort([log_mass]):
+        inputs = [guarded.get(variable, variable) for variable in node.inputs]
+        output = node.outputs[0]
+        is_log_of_difference = _applies(output, ps.Log) and _applies(node.inputs[0], ps.Sub)
+        if is_log_of_difference or _applies(output, ps.Log1mexp):
+            # The value is the same, but where() drops a gradient that a product would keep as NaN.
+            (argument,) = inputs
+            inputs = [pt.where(pt.eq(argument, 0), 0.0, argument).astype(argument.dtype)]
+        if inputs != node.inputs:
+            rebuilt = node.clone_with_new_inputs(inputs)
+            guarded.update(zip(node.outputs, rebuilt.outputs, strict=True))
+    return guarded.get(log_mass, log_mass)
+
+
+def _log_odds_of_staying(log_mass: TensorVariable, tau: int) -> TensorVariable:
+    """Return log P(X ≥ d) − log P(X = d − 1) for d = 1 to τ, from log P(X = 0), log P(X = 1), ...
 
     The tail is added up term by term. One minus the distribution function would round to zero.
     """
-    counts = np.arange(4 * tau + 100)
-    log_mass = pm.logp(dist, counts.reshape(-1, *[1] * dist.ndim))
-    log_mass = floored(pt.moveaxis(log_mass, 0, -1).astype("float64"))
-
     # What lies beyond the terms is found by subtraction, unless that gives only rounding error. If
     # the last term is negligible, what is left is about a billionth of the tail beyond τ, or less.
     # Rounding in a distribution's own formula leaves its total within 1e-3 of 1.
@@ -190,16 +229,41 @@ def _log_odds_of_staying(dist: TensorVariable, tau: int) -> TensorVariable:
     has_remainder = (mass[..., -1:] > 1e-12) | (remainder > 1e-3)
     log_remainder = safe_log(pt.where(has_remainder, remainder, 0.0))
 
-    is_in_tail = counts >= np.arange(1, tau + 1)[:, None]
-    log_terms = pt.where(is_in_tail, log_mass[..., None, :], LOG_ZERO)
-    largest = disconnected_grad(pt.maximum(log_terms.max(axis=-1), log_remainder))
-    total = pt.exp(log_terms - largest[..., None]).sum(axis=-1) + pt.exp(log_remainder - largest)
-    log_tail = largest + pt.log(total)
+    log_beyond = _log_sum(pt.concatenate([log_mass[..., tau:], log_remainder], axis=-1))
+    log_terms = pt.concatenate([log_mass[..., 1:tau], log_beyond[..., None]], axis=-1)
+    log_tail = _log_tails(log_terms, tau)
 
     log_odds = pt.where(log_tail <= LOG_ZERO, LOG_ZERO, log_tail - log_mass[..., :tau])
     # PyMC gives impossible parameters no mass anywhere.
     has_no_mass = log_mass.max(axis=-1, keepdims=True) <= LOG_ZERO
     return pt.where(has_no_mass, np.nan, log_odds)
+
+
+def _log_tails(log_terms: TensorVariable, length: int) -> TensorVariable:
+    """Return the log of the sum from each term to the last, along a last axis of this length.
+
+    One running sum would need one scale for all, at which the far tails would vanish. So each sum
+    has its own, and to keep the memory linear the terms are added in blocks, and then the blocks.
+    """
+    if length <= _BLOCK:
+        is_in_tail = np.triu(np.ones((length, length), bool))
+        return _log_sum(pt.where(is_in_tail, log_terms[..., None, :], LOG_ZERO))
+
+    # Each block gets one term more: the sum of all later blocks.
+    width = min(math.isqrt(length), _BLOCK - 1)
+    n_blocks = math.ceil(length / width)
+    leading = tuple(log_terms.shape)[:-1]
+    padding = pt.full((*leading, (n_blocks + 1) * width - length), LOG_ZERO)
+    blocks = pt.concatenate([log_terms, padding], axis=-1).reshape((*leading, n_blocks + 1, width))
+    later = _log_tails(_log_sum(blocks[..., 1:, :]), n_blocks)
+    tails = _log_tails(pt.concatenate([blocks[..., :-1, :], later[..., None]], axis=-1), width + 1)
+    return tails[..., :-1].reshape((*leading, n_blocks * width))[..., :length]
+
+
+def _log_sum(log_terms: TensorVariable) -> TensorVariable:
+    """Add along the last axis. Unlike ``pt.logsumexp``, it needs no rewrite to be stable."""
+    largest = disconnected_grad(log_terms.max(axis=-1))
+    return largest + pt.log(pt.exp(log_terms - largest[..., None]).sum(axis=-1))
 
 
 def floored(log_probability: TensorVariable) -> TensorVariable:
