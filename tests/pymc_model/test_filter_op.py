@@ -95,11 +95,10 @@ def test_one_node_gives_value_and_gradient_and_jax_gets_the_scan_in_its_place(fo
 
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore")
-@pytest.mark.parametrize("mode", ["NUMBA", "CVM", "JAX"])
+@pytest.mark.parametrize("mode", ["NUMBA", "CVM"])
 @pytest.mark.parametrize("form", [TablesForm, ParametersForm, SwitchingChain])
 def test_every_backend_gives_the_same(form, mode):
-    if mode == "JAX":
-        pytest.importorskip("jax", reason="JAX is optional, and is not installed")
+    # test_jax.py does the same for JAX.
     model = model_of(form)
     _, expected = ops_and_results(model, PYTHON)
     np.testing.assert_allclose(ops_and_results(model, mode)[1], expected, rtol=1e-10)
