@@ -1,7 +1,6 @@
-"""Credible bands: how far what a result gives varies among a posterior's draws."""
+"""Credible bands of the series: how far its moments and forecasts vary among the draws."""
 
 from collections.abc import Sequence
-from functools import partial
 from typing import TYPE_CHECKING, Unpack
 
 import numpy as np
@@ -10,11 +9,11 @@ import pandas as pd
 from ddms_bayes.prediction.filtered import Filtered
 from ddms_bayes.prediction.forecasting.table import LEVELS, forecast_table
 from ddms_bayes.prediction.labels import ranks_for_names
-from ddms_bayes.prediction.result import ForecastOptions, Result, as_bands
+from ddms_bayes.prediction.result import ForecastOptions, Result
 from ddms_bayes.prediction.spell_tables import in_units, stacked_statistics, statistics_table
+from ddms_bayes.regimes.bands import RegimeDraws, as_bands, central
 from ddms_bayes.regimes.filtered import Kind
-from ddms_bayes.regimes.lengths import log_survival
-from ddms_bayes.regimes.result import LONGEST_SPELL, At, Regime, check_longest
+from ddms_bayes.regimes.result import At
 from ddms_bayes.support.aliases import Calendar, TableLike
 from ddms_bayes.support.options import Seed, central_tails
 
@@ -25,61 +24,33 @@ if TYPE_CHECKING:
     from ddms_bayes.plots.regimes import Overlay
 
 
-class Draws(Result):
+class Draws(RegimeDraws[Filtered], Result):
     """A result whose vectors are draws from a posterior, so that their quantiles are bands."""
-
-    def probability_bands(
-        self, kind: Kind = "smoothed", level: float = 0.9, *, draws: int = 1000
-    ) -> pd.DataFrame:
-        """Return credible bands for `probabilities`; ``bands["lower"]`` has that table's shape."""
-        by_draw, _ = self._by_vector(Filtered.regimes, kind, draws)
-        label = partial(pd.DataFrame, index=self._y.index, columns=self._regimes)
-        return as_bands(_central(by_draw, level), label)
 
     def fitted_mean_bands(
         self, kind: Kind = "predicted", level: float = 0.9, *, draws: int = 1000
     ) -> pd.DataFrame:
         """Return credible bands for `fitted_mean`, under "lower" and "upper"."""
         means, _ = self._moments_by_draw(kind, draws)
-        return as_bands(_central(means, level), self._conditional)
+        return as_bands(central(means, level), self._conditional)
 
     def volatility_bands(
         self, kind: Kind = "predicted", level: float = 0.9, *, draws: int = 1000
     ) -> pd.DataFrame:
         """Return credible bands for `volatility`, under "lower" and "upper"."""
         _, variances = self._moments_by_draw(kind, draws)
-        return as_bands(_central(np.sqrt(variances), level), self._conditional)
+        return as_bands(central(np.sqrt(variances), level), self._conditional)
 
     def residual_bands(self, level: float = 0.9, *, draws: int = 1000) -> pd.DataFrame:
         """Return credible bands for `residuals`, under "lower" and "upper"."""
         means, variances = self._moments_by_draw("predicted", draws)
         residuals = (self._y.to_numpy() - means) / np.sqrt(variances)
-        return as_bands(_central(residuals, level), self._conditional)
+        return as_bands(central(residuals, level), self._conditional)
 
     def _moments_by_draw(self, kind: Kind, draws: int) -> np.ndarray:
         """Return the means and then the variances of y, of shape (2, draws, n)."""
         by_draw, _ = self._by_vector(Filtered.moments, kind, draws)
         return by_draw.swapaxes(0, 1)
-
-    def duration_bands(self, level: float = 0.9, *, at: At = None) -> pd.DataFrame:
-        """Return credible bands for `expected_duration`, under "lower" and "upper"."""
-        durations = self._tables_at(at).expected_duration
-        # A duration can be infinite, and interpolating towards it would give NaN.
-        ends = np.quantile(durations, central_tails(level), axis=0, method="inverted_cdf")
-        return as_bands(ends, partial(pd.Series, index=self._regimes))
-
-    def stay_bands(self, level: float = 0.9, *, at: At = None) -> pd.DataFrame:
-        """Return credible bands for `stay_probabilities`, under "lower" and "upper"."""
-        stay = np.exp(self._tables_at(at).log_stay)
-        return as_bands(_central(stay, level), partial(self._by_regime, index_name="duration"))
-
-    def spell_length_bands(
-        self, longest: int = LONGEST_SPELL, level: float = 0.9, *, at: At = None
-    ) -> pd.DataFrame:
-        """Return credible bands for the "spells" of `spell_lengths`, under "lower" and "upper"."""
-        rows, _ = self._weights.thinned()
-        survival = np.exp(log_survival(self._tables_at(at).log_stay[rows], check_longest(longest)))
-        return as_bands(_central(survival, level), partial(self._by_regime, index_name="length"))
 
     def regime_table(self, level: float = 0.9, *, at: At = None) -> pd.DataFrame:
         """Return `Fit.regime_table`'s figures as posterior medians, with credible intervals."""
@@ -132,37 +103,6 @@ class Draws(Result):
             mixture, horizon, levels, dates, future, band=band, paths=paths, seed=seed
         )
 
-    def plot(
-        self,
-        kind: Kind = "smoothed",
-        level: float = 0.9,
-        *,
-        regime: Regime = None,
-        overlay: "Overlay | None" = None,
-    ) -> "Figure":
-        """Draw the series over its regimes' probabilities, as `Fit.plot`, with credible bands."""
-        from ddms_bayes.plots.regimes import plot_regimes
-
-        shaded = self._shaded(regime)
-        bands = self.probability_bands(kind, level)
-        return plot_regimes(self._y, self.probabilities(kind), kind, shaded, overlay, bands)
-
-    def plot_probabilities(
-        self,
-        kind: Kind = "smoothed",
-        level: float = 0.9,
-        *,
-        regime: Regime = None,
-        overlay: "Overlay | None" = None,
-        ax: "Axes | None" = None,
-    ) -> "Figure":
-        """Draw the lower panel of `plot` alone."""
-        from ddms_bayes.plots.regimes import plot_probabilities
-
-        shaded = self._shaded(regime)
-        bands = self.probability_bands(kind, level)
-        return plot_probabilities(self.probabilities(kind), kind, shaded, overlay, bands, ax)
-
     def plot_volatility(
         self,
         kind: Kind = "predicted",
@@ -176,10 +116,6 @@ class Draws(Result):
 
         bands = self.volatility_bands(kind, level)
         return plot_volatility(self.volatility(kind), self._y, kind, overlay, bands, ax)
-
-    def plot_stay(self, level: float = 0.9, *, at: At = None, ax: "Axes | None" = None) -> "Figure":
-        """Draw each regime's stay probability against its duration, with credible bands."""
-        return self._plot_stay(self.stay_bands(level, at=at), at, ax)
 
     def plot_stay_against(self, covariate: str, level: float = 0.9, *, at: At = None) -> "Figure":
         """Draw `Fit.plot_stay_against`, with credible bands."""
@@ -197,8 +133,3 @@ class Draws(Result):
 
         forecast = self.forecast(horizon, band=level, **future)
         return plot_forecast(forecast, self._y, level, self.regime_names)
-
-
-def _central(by_draw: np.ndarray, level: float) -> np.ndarray:
-    """Return the lower and the upper end of a central interval over the first axis."""
-    return np.quantile(by_draw, central_tails(level), axis=0)

@@ -43,7 +43,7 @@ from ddms_bayes.mle.verdict.full import bootstrap_verdict
 from ddms_bayes.mle.verdict.result import DurationVerdict
 from ddms_bayes.mle.verdict.screen import screen_duration
 from ddms_bayes.prediction.forecasting.forecast_state import ForecastState
-from ddms_bayes.prediction.result import Result, as_bands
+from ddms_bayes.prediction.result import Result
 from ddms_bayes.prediction.spell_tables import in_units, stacked_statistics, statistics_table
 from ddms_bayes.prediction.summary import (
     opening_facts,
@@ -51,6 +51,7 @@ from ddms_bayes.prediction.summary import (
     reading_notes,
     spell_findings,
 )
+from ddms_bayes.regimes.bands import as_bands
 from ddms_bayes.regimes.labels import unmatched_notes
 from ddms_bayes.regimes.lengths import log_survival
 from ddms_bayes.regimes.result import LONGEST_SPELL, At, Regime, check_longest

@@ -18,7 +18,7 @@ type Overlay = Marks | Mapping[str, Marks]
 
 
 def plot_regimes(
-    y: pd.Series,
+    y: pd.Series | pd.DataFrame,
     probabilities: pd.DataFrame,
     kind: str,
     shaded: Mapping[int, str],
@@ -29,30 +29,58 @@ def plot_regimes(
     """Draw the series, shaded where some regimes are the most likely, over their probabilities.
 
     ``shaded`` has those regimes' names by their numbers. With none, it draws the series alone.
+    Each column of a table has a panel.
     """
-    height_ratios = [3, 2] if shaded else [3]
+    variables = [y] if isinstance(y, pd.Series) else [column for _, column in y.items()]
+    height_ratios = [3] * len(variables) + [2] * bool(shaded)
     rows = len(height_ratios)
     figure, panels = canvas.new_figure(
         rows, size=(9, 2 + 1.5 * rows), within=within, sharex=True, height_ratios=height_ratios
     )
 
-    upper = panels[0]
     time = canvas.time_axis(y.index)
     most_likely = probabilities.to_numpy().argmax(axis=1)
-    for regime, name in shaded.items():
-        label = plain_label(f"{name} most likely" if len(shaded) == 1 else name)
-        _shade(upper, time, most_likely == regime, label=label, color=COLOURS[regime], alpha=0.22)
-    upper.plot(time, y.to_numpy(), color=GREY, linewidth=0.6)
-    upper.set_ylabel(canvas.series_label(y), wrap=True)
-    _finish_time_panel(upper, y.index, overlay)
-
+    for axes, variable in zip(panels, variables, strict=False):
+        for regime, name in shaded.items():
+            label = plain_label(f"{name} most likely" if len(shaded) == 1 else name)
+            _shade(
+                axes, time, most_likely == regime, label=label, color=COLOURS[regime], alpha=0.22
+            )
+        axes.plot(time, variable.to_numpy(), color=GREY, linewidth=0.6)
+        axes.set_ylabel(canvas.series_label(variable), wrap=True)
+        _finish_time_panel(axes, y.index, overlay)
     if shaded:
-        lower = panels[1]
-        plot_probabilities(probabilities, kind, shaded, overlay=overlay, band=band, ax=lower)
-        # The upper panel's legend serves for both.
-        legend = lower.get_legend()
+        plot_probabilities(probabilities, kind, shaded, overlay=overlay, band=band, ax=panels[-1])
+
+    # The top panel's legend serves for all.
+    for axes in panels[1:]:
+        legend = axes.get_legend()
         if legend is not None:
             legend.remove()
+    return figure
+
+
+def plot_panel(probability: pd.DataFrame, label: str, overlay: Overlay | None = None) -> Figure:
+    """Draw a probability as a shade, with a strip for each column. It is blank where it is NaN."""
+    n_series = probability.shape[1]
+    figure, axes = canvas.one_panel(None, (9, min(2 + 0.22 * n_series, 11)))
+    axes.set_facecolor("0.85")
+    mesh = axes.pcolormesh(
+        _boundaries(canvas.time_axis(probability.index)),
+        np.arange(n_series + 1) - 0.5,
+        probability.to_numpy().T,
+        cmap="Oranges",
+        vmin=0,
+        vmax=1,
+        rasterized=True,
+    )
+    figure.colorbar(mesh, ax=axes, label=plain_label(label))
+
+    # No more than 40 names fit.
+    named = range(0, n_series, -(-n_series // 40))
+    axes.set_yticks(named, [plain_label(probability.columns[row]) for row in named])
+    axes.invert_yaxis()
+    _finish_time_panel(axes, probability.index, overlay)
     return figure
 
 
@@ -139,11 +167,15 @@ def _draw_overlay(axes: Axes, index: pd.Index, overlay: Overlay) -> None:
 
 
 def _shade(axes: Axes, time: np.ndarray, where: np.ndarray, **style: object) -> None:
-    """Fill the panel from bottom to top over some periods, each half-way to its neighbours."""
-    midpoints = time[:-1] + np.diff(time) / 2
-    boundaries = np.concatenate([time[:1], midpoints, time[-1:]])
+    """Fill the panel from bottom to top over some periods."""
     # Each period gets two points: its left boundary and its right one.
-    x = boundaries.repeat(2)[1:-1]
+    x = _boundaries(time).repeat(2)[1:-1]
     inside = where.repeat(2).tolist()
     stretches = axes.fill_between(x, 0, 1, inside, transform=axes.get_xaxis_transform())
     stretches.update({"linewidth": 0, **style})
+
+
+def _boundaries(time: np.ndarray) -> np.ndarray:
+    """Return where the periods begin and end: half-way to their neighbours."""
+    midpoints = time[:-1] + np.diff(time) / 2
+    return np.concatenate([time[:1], midpoints, time[-1:]])

@@ -90,3 +90,22 @@ def ranks_for_names(spec: Spec, tables: SpellTables, weights: Weights) -> tuple[
     typical = weights.median(statistic).argsort(kind="stable").argsort()
     agrees = (statistic.argsort(kind="stable").argsort() == typical).all(axis=1)
     return typical, float(np.average(agrees, weights=weights.shares))
+
+
+def names_of_regimes(spec: Spec, tables: SpellTables, weights: Weights) -> tuple[str, ...] | None:
+    """Return the name of regime 0, 1, ..., or None if the model does not name them."""
+    if spec.names is None:
+        return None
+    ranks, _ = ranks_for_names(spec, tables, weights)
+    return tuple(spec.names[rank] for rank in ranks)
+
+
+def bad_times(spec: Spec, tables: SpellTables, weights: Weights) -> list[int]:
+    """Return the regime with the lowest mean, or else all but the calmest."""
+    only_mean_switches = spec.scale == "constant" and spec.mean in ("switching", "duration")
+    if spec.k_regimes == 1 or not (spec.names or only_mean_switches):
+        # Estimates number the regimes from the calmest.
+        return list(range(1, spec.k_regimes))
+    ranks, _ = ranks_for_names(spec, tables, weights)
+    is_bad = ranks > 0 if spec.names_by_volatility else ranks == 0
+    return np.flatnonzero(is_bad).tolist()

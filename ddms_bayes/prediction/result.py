@@ -18,7 +18,7 @@ from ddms_bayes.errors import SpecError
 from ddms_bayes.prediction.filtered import Filtered, filter_of
 from ddms_bayes.prediction.forecasting.forecast_state import ForecastState
 from ddms_bayes.prediction.forecasting.table import LEVELS, forecast_table
-from ddms_bayes.prediction.labels import ranks_for_names
+from ddms_bayes.prediction.labels import bad_times, names_of_regimes
 from ddms_bayes.prediction.residuals import autocorrelations, residual_tests
 from ddms_bayes.prediction.scenario import scenario, values_to_plot
 from ddms_bayes.prediction.spell_tables import SpellTables, spell_tables
@@ -169,32 +169,28 @@ class Result(RegimeResult[Filtered]):
     @cached_property
     def _tables(self) -> SpellTables:
         """Each vector's tables by regime and duration, at the means of the estimation sample."""
-        return spell_tables(self._terms, self._vectors, scenario(self._estimated, None))
+        return spell_tables(self._terms, self._vectors, self._scenario(None))
 
     def _tables_at(self, at: At) -> SpellTables:
         if at is None:
             return self._tables
-        return spell_tables(self._terms, self._vectors, scenario(self._estimated, at))
+        return spell_tables(self._terms, self._vectors, self._scenario(at))
+
+    def _scenario(self, at: At) -> np.ndarray:
+        return scenario(self._terms, self._estimated.data.values, at)
 
     @property
     def regime_names(self) -> tuple[str, ...] | None:
         """The name of regime 0, 1, ..., or None if the model does not name them."""
-        if self.spec.names is None:
-            return None
-        ranks, _ = ranks_for_names(self.spec, self._tables, self._weights)
-        return tuple(self.spec.names[rank] for rank in ranks)
+        return names_of_regimes(self.spec, self._tables, self._weights)
 
     @property
     def _bad_times(self) -> list[int]:
-        """The regime with the lowest mean, or else all but the calmest."""
-        spec = self.spec
-        only_mean_switches = spec.scale == "constant" and spec.mean in ("switching", "duration")
-        if spec.k_regimes == 1 or not (spec.names or only_mean_switches):
-            # Estimates number the regimes from the calmest.
-            return super()._bad_times
-        ranks, _ = ranks_for_names(spec, self._tables, self._weights)
-        is_bad = ranks > 0 if spec.names_by_volatility else ranks == 0
-        return np.flatnonzero(is_bad).tolist()
+        return bad_times(self.spec, self._tables, self._weights)
+
+    @property
+    def _stay_varies(self) -> bool:
+        return bool(self.spec.leverage or "exog_tvtp" in dict(self._terms.columns))
 
     # The mean, the volatility and the residuals
 
@@ -411,7 +407,7 @@ class Result(RegimeResult[Filtered]):
 
         if self._terms.regimes == 1:
             raise SpecError("With k_regimes=1 the regime never ends, so there is nothing to draw.")
-        scenario(self._estimated, at)  # This refuses what cannot be read as values.
+        self._scenario(at)  # This refuses what cannot be read as values.
         others = {} if at is None else dict(at.items())
         others.pop(covariate, None)
         values = values_to_plot(self._estimated, covariate)
@@ -466,10 +462,3 @@ class Result(RegimeResult[Filtered]):
         self.plot_acf(lags, ax=panels[2])
         self.plot_acf(lags, squared=True, ax=panels[3])
         return figure
-
-
-def as_bands[T: (pd.Series, pd.DataFrame)](
-    ends: np.ndarray, label: Callable[[np.ndarray], T]
-) -> pd.DataFrame:
-    """Label the lower and the upper end of a band, and put them side by side."""
-    return pd.concat({"lower": label(ends[0]), "upper": label(ends[1])}, axis=1, names=["end"])

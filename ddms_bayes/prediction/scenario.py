@@ -11,20 +11,21 @@ from ddms_bayes.data.categories import as_dummies, categories_of, dummies_of
 from ddms_bayes.errors import SpecError
 from ddms_bayes.regimes.result import At
 from ddms_bayes.specification.model import Model
+from ddms_bayes.terms.assembly import Terms
 
 
-def scenario(model: Model, at: At) -> np.ndarray:
+def scenario(terms: Terms, values: np.ndarray, at: At) -> np.ndarray:
     """Return y and the covariates in one period: as ``at`` has them, or else at their means.
 
     A name applies in every table that has it. With leverage, "y" is the last value of y.
     """
-    row = np.nanmean(model.data.values, axis=0)
+    row = np.nanmean(values, axis=0)
     if at is None:
         return row
     if not isinstance(at, Mapping | pd.Series):
         raise SpecError(f"at must give values by name, as in {{'spread': -1.0}}; got {at!r}.")
 
-    names = _column_names(model)
+    names = _column_names(terms)
     for name, value in at.items():
         dummies = _dummies(name, names)
         if np.ndim(value) > 0:  # type: ignore[arg-type]
@@ -43,7 +44,7 @@ def scenario(model: Model, at: At) -> np.ndarray:
 
 def values_to_plot(model: Model, name: str) -> pd.Index:
     """Return a covariate's categories, its two values, or a grid over its range in the sample."""
-    names = _column_names(model)
+    names = _column_names(model.terms)
     dummies = _dummies(name, names)
     if dummies:
         return pd.Index(categories_of(name, dummies), name=name)
@@ -53,10 +54,10 @@ def values_to_plot(model: Model, name: str) -> pd.Index:
     return pd.Index(np.linspace(column.min(), column.max(), n_points), name=name)
 
 
-def _column_names(model: Model) -> list[str | None]:
+def _column_names(terms: Terms) -> list[str | None]:
     """Return the name by which ``at`` sets each column of the values, if it can."""
-    covariates = [name for _, columns in model.data.columns for name in columns]
-    y_name = "y" if model.spec.leverage and "y" not in covariates else None
+    covariates = [name for _, columns in terms.columns for name in columns]
+    y_name = "y" if terms.choices.leverage and "y" not in covariates else None
     return [y_name, *covariates]
 
 

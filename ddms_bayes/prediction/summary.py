@@ -66,11 +66,12 @@ def printed_regimes(table: pd.DataFrame, names: Sequence[str] | None) -> pd.Data
     return printed
 
 
-def spell_findings(result: Result, level: float) -> list[str]:
+def spell_findings(result: RegimeResult, level: float) -> list[str]:
     """Say where the expected duration misleads, and then how the current spell stands."""
-    if result.spec.k_regimes == 1:
+    _, n_regimes, tau = result._tables_at(None).log_stay.shape
+    if n_regimes == 1:
         return []
-    findings = _uneven_spells(result) if result.spec.tau != 1 else []
+    findings = _uneven_spells(result) if tau > 1 else []
 
     table = result.current_spell(level)
     if table["probability"].isna().any():
@@ -78,10 +79,9 @@ def spell_findings(result: Result, level: float) -> list[str]:
     regime = int(table["probability"].argmax())
     spell = table.iloc[regime]
     share = f"{spell['probability']:.0%}" if spell["probability"] < 0.995 else "over 99%"
-    has_covariates = bool(result.spec.leverage or "exog_tvtp" in result.covariates)
-    condition = ", if what moves P(stay) is at its mean" if has_covariates else ""
+    condition = ", if what moves P(stay) is at its mean" if result._stay_varies else ""
     sentence = (
-        f"At the end ({describe_label(result.y.index[-1])}), "
+        f"At the end ({describe_label(result._y.index[-1])}), "
         f"{describe_regime(regime, result.regime_names)} is the most probable, at {share}. If it "
         f"is the one, its spell has lasted {_periods(spell, 'age', level)}, and will last another "
         f"{_periods(spell, 'remaining', level)}{condition}."

@@ -5,10 +5,37 @@ The last state is drawn from its filtered probabilities, and each earlier one fr
     P(state_t = i | state_{t+1} = j, all y) ∝ filtered[t, i]·P(i → j).
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from ddms_bayes.compiling.jit import kernel
+from ddms_bayes.errors import LimitError
 from ddms_bayes.regimes.filtered import FilteredChain
+from ddms_bayes.support.options import check_integer
+
+
+def check_regime_paths(paths: object, n_periods: int) -> int:
+    """Return a number of paths as an int, if they fit in memory."""
+    count = check_integer("paths", paths, 1)
+    # A path takes a byte a period, and is copied twice: 3 GB at this limit.
+    limit = 1_000_000_000
+    if count * n_periods > limit:
+        raise LimitError(
+            f"{count:,} paths times {n_periods:,} periods is past the limit of {limit:,}. "
+            "Draw fewer at a time, with different seeds."
+        )
+    return count
+
+
+def paths_at(
+    filter_at: Callable[[int], FilteredChain], row_of_path: np.ndarray, rng: np.random.Generator
+) -> np.ndarray:
+    """Return a path under each of these parameter vectors, (n, paths), filtering once for each."""
+    rows, counts = np.unique(row_of_path, return_counts=True)
+    drawn = [draw_paths(filter_at(row), k, rng) for row, k in zip(rows, counts, strict=True)]
+    # Back in the order in which the vectors were drawn, any of the columns are a fair sample.
+    return np.hstack(drawn).take(row_of_path.argsort(kind="stable").argsort(), axis=1)
 
 
 def draw_paths(filtered: FilteredChain, count: int, rng: np.random.Generator) -> np.ndarray:

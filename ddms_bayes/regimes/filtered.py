@@ -30,6 +30,8 @@ class FilteredChain:
     chain : Chain
     regime, duration : (states,) ndarray of int
         Each state's regime, and how long that has lasted, from 1 to τ.
+    has_past : bool
+        Whether the chain ran before the first period, as it has if its start is stationary.
 
     Attributes
     ----------
@@ -47,7 +49,9 @@ class FilteredChain:
         chain: Chain,
         regime: np.ndarray,
         duration: np.ndarray,
+        has_past: bool = True,
     ) -> None:
+        self.has_past = has_past
         self.log_initial = log_initial
         self.log_emit = log_emit
         self.log_edge = log_edge

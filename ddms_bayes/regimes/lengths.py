@@ -81,6 +81,7 @@ def current_spell_table(
         The probabilities of the intervals' lower and upper ends.
     """
     regimes = range(log_stay.shape[1])
+    tau = log_stay.shape[2]
     log_probability = np.empty((len(regimes), len(weights)))
     ages: list[list[_Length]] = [[] for _ in regimes]
     remaining: list[list[_Length]] = [[] for _ in regimes]
@@ -90,8 +91,8 @@ def current_spell_table(
             log_last = np.where(filtered.regime == regime, filtered.log_filtered[-1], -np.inf)
             log_probability[regime, vector] = np.logaddexp.reduce(log_last)
             log_last = log_last - log_probability[regime, vector]
-            ages[regime].append(_age(filtered, regime, log_last, log_backward))
-            by_duration = np.bincount(filtered.duration - 1, weights=np.exp(log_last))
+            ages[regime].append(_age(filtered, regime, log_last, log_backward, tau))
+            by_duration = np.bincount(filtered.duration - 1, np.exp(log_last), minlength=tau)
             remaining[regime].append(_remaining(by_duration, log_stay[vector, regime]))
 
     rows = []
@@ -108,7 +109,7 @@ def current_spell_table(
 
 
 def _age(
-    filtered: FilteredChain, regime: int, log_last: np.ndarray, log_backward: np.ndarray
+    filtered: FilteredChain, regime: int, log_last: np.ndarray, log_backward: np.ndarray, tau: int
 ) -> _Length:
     """Return how many periods the spell has lasted, the last one included.
 
@@ -124,6 +125,8 @@ def _age(
         np.maximum(log_last, LOG_ZERO), log_emit, np.ascontiguousarray(log_edge), target, source
     )
     unbroken = np.exp(log_steps.cumsum())
+    if not filtered.has_past:
+        return _Length(np.r_[unbroken, 0.0], LOG_ZERO)
 
     # A spell that fills the sample began before it, as the first period's state tells. If that is
     # at τ, the first period's transitions give the rest, as they give the starting distribution.
@@ -132,7 +135,10 @@ def _age(
     is_oldest = in_regime & (filtered.duration == filtered.duration.max())
     staying_edge = np.argmax(is_oldest[source] & in_regime[target])
     survival = np.r_[unbroken[:-1], unbroken[-1] * at_least]
-    return _Length(survival, filtered.log_edge[0, staying_edge])
+    log_stay = filtered.log_edge[0, staying_edge]
+    # The tables of a mixture have one length, though this vector's own τ may be shorter.
+    tail = survival[-1] * np.exp(log_stay * np.arange(1, tau - len(at_least) + 1))
+    return _Length(np.r_[survival, tail], log_stay)
 
 
 def _remaining(by_duration: np.ndarray, log_stay: np.ndarray) -> _Length:

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from ddms_bayes.data.marks import Marks
-from ddms_bayes.errors import LimitError, SpecError
-from ddms_bayes.regimes.backward_sampling import draw_paths
+from ddms_bayes.errors import SpecError
+from ddms_bayes.regimes.backward_sampling import check_regime_paths, paths_at
 from ddms_bayes.regimes.dating.intervals import date_intervals
 from ddms_bayes.regimes.dating.rule import CERTAIN, THRESHOLD, DatingRule
 from ddms_bayes.regimes.dating.table import turning_table
@@ -39,8 +39,6 @@ type At = Mapping[str, object] | pd.Series | None
 
 # The default for the longest spell in `spell_lengths`: about eight years of trading days.
 LONGEST_SPELL = 2000
-# A path of regimes takes a byte a period, and is copied twice: 3 GB at this limit.
-_MAX_PATHS_TIMES_PERIODS = 1_000_000_000
 
 
 class RegimeResult[Filter: FilteredChain](metaclass=HidesOnClass):
@@ -80,6 +78,11 @@ class RegimeResult[Filter: FilteredChain](metaclass=HidesOnClass):
     def _bad_times(self) -> list[int]:
         """The regimes that are shaded and dated unless others are asked for."""
         return list(self._regimes[1:])
+
+    @property
+    def _stay_varies(self) -> bool:
+        """Whether the chances of staying change over time, so that a typical period stands in."""
+        return False
 
     @interruptible()
     def _by_vector(
@@ -151,20 +154,11 @@ class RegimeResult[Filter: FilteredChain](metaclass=HidesOnClass):
         DataFrame
             The regime's number, with y's index and a column for each path.
         """
-        n_paths = check_integer("paths", paths, 1)
-        if n_paths * len(self._y) > _MAX_PATHS_TIMES_PERIODS:
-            raise LimitError(
-                f"{n_paths:,} paths times {len(self._y):,} periods is past the limit of "
-                f"{_MAX_PATHS_TIMES_PERIODS:,}. Draw fewer at a time, with different seeds."
-            )
+        n_paths = check_regime_paths(paths, len(self._y))
         rng = random_generator(seed)
         row_of_path = rng.choice(len(self._weights), size=n_paths, p=self._weights.shares)
-
-        rows, counts = np.unique(row_of_path, return_counts=True)
-        drawn = [draw_paths(self._filter(row), k, rng) for row, k in zip(rows, counts, strict=True)]
-        # Back in the order in which the vectors were drawn, any of the columns are a fair sample.
-        regimes = np.hstack(drawn).take(row_of_path.argsort(kind="stable").argsort(), axis=1)
         columns = pd.RangeIndex(n_paths, name="path")
+        regimes = paths_at(self._filter, row_of_path, rng)
         return pd.DataFrame(regimes, self._y.index, columns, copy=False)
 
     def spells(self, kind: Kind = "smoothed") -> pd.DataFrame:

@@ -147,7 +147,7 @@ class Uncertainty:
         """
         sandwich = _is_sandwich(kind)
         level = check_fraction("level", level)
-        values = scenario(self._model, at)
+        values = scenario(self._model.terms, self._model.data.values, at)
 
         def of_vectors(vectors: np.ndarray) -> np.ndarray:
             return statistic(spell_tables(self._terms, vectors, values))
