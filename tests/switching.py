@@ -3,6 +3,7 @@
 from itertools import product
 
 import numpy as np
+import xarray as xr
 from pytensor.compile.mode import Mode
 
 PYTHON = Mode("py", "fast_compile")
@@ -74,3 +75,48 @@ def dense_loglik(density, stay, successor=None, initial=None):
             mass = (mass.ravel() @ dense_matrix(stay[t], successor)).reshape(mass.shape)
         mass = mass * density[t]
     return np.log(mass.sum())
+
+
+def dense_filter(density, stay, successor=None, initial=None):
+    """P(spell | y so far) in the last period, by a product of dense matrices."""
+    n, regimes = density.shape
+    stay = np.broadcast_to(stay, (n, *np.shape(stay)[-2:]))
+    successor = equal_successors(regimes) if successor is None else np.asarray(successor)
+    mass = first_spells(stay[0], successor, initial).ravel()
+    for t in range(n):
+        if t:
+            mass = mass @ dense_matrix(stay[t], successor)
+        mass = mass * np.nan_to_num(density[t], nan=1.0).repeat(stay.shape[1])
+        mass /= mass.sum()
+    return mass
+
+
+def dense_forecast(last, stays, successor=None):
+    """P(spell) in each period ahead, (steps, regimes, τ), from a table of staying for each."""
+    tau, regimes = np.shape(stays)[1:]
+    successor = equal_successors(regimes) if successor is None else np.asarray(successor)
+    ahead = []
+    for stay in np.asarray(stays):
+        last = last @ dense_matrix(stay, successor)
+        ahead.append(last.reshape(regimes, tau))
+    return np.array(ahead)
+
+
+def posterior_of(dims=None, **draws):
+    """One chain of these draws."""
+    variables = {}
+    for name, values in draws.items():
+        own = (dims or {}).get(name) or [f"{name}_{axis}" for axis in range(np.ndim(values) - 1)]
+        variables[name] = (("chain", "draw", *own), [values])
+    return xr.DataTree.from_dict({"posterior": xr.Dataset(variables)})
+
+
+def assert_frequencies(events, probabilities):
+    """Each event's share of the first axis is within 4.5 standard errors of its probability."""
+    error = np.sqrt(np.clip(probabilities * (1 - probabilities), 0, 1) / len(events))
+    assert (abs(np.mean(events, axis=0) - probabilities) <= 4.5 * error + 1e-9).all()
+
+
+def assert_means(values, expected):
+    error = np.std(values, axis=0) / np.sqrt(len(values))
+    assert (abs(np.mean(values, axis=0) - expected) <= 4.5 * error + 1e-9).all()

@@ -18,28 +18,34 @@ from scipy.special import softmax
 
 from ddms_bayes.bayes.arviz_groups import draws_dataset, observed_periods, observed_times
 from ddms_bayes.bayes.leave_one_out import HAS_NO_LOO_TERMS
+from ddms_bayes.bayes.own_model.by_draw import By, left_out_terms
+from ddms_bayes.bayes.own_model.result import Regimes
 from ddms_bayes.bayes.posterior import Posterior
 from ddms_bayes.bayes.sample import draw_posterior
 from ddms_bayes.errors import DataError, SamplingWarning, SpecError, notice, warn
 from ddms_bayes.prediction.filtered import filter_of
 from ddms_bayes.specification.model import Model
 from ddms_bayes.support.interrupts import interruptible
-from ddms_bayes.support.options import check_integer
+from ddms_bayes.support.options import check_choice, check_integer
 
 # The first refit must have at least this many observations to learn from.
 _MIN_TRAINING = 30
 
 
-def compare[Name: Hashable](posteriors: Mapping[Name, Posterior]) -> pd.DataFrame:
-    """Compare models of the same series by leave-one-out cross-validation.
+def compare[Name: Hashable](
+    posteriors: Mapping[Name, Posterior | Regimes], *, by: By = "period"
+) -> pd.DataFrame:
+    """Compare models of the same data by leave-one-out cross-validation.
 
     Each observation is predicted from all the others, earlier and later. `compare_future` predicts
     it from the earlier ones alone.
 
     Parameters
     ----------
-    posteriors : mapping of name to Posterior
-        They may differ in link, τ, mean, scale, errors and priors.
+    posteriors : mapping of name to Posterior or Regimes
+        Ours may differ in link, τ, mean, scale, errors and priors, and your own in anything.
+    by : {"period", "series"}
+        What is left out: one period, or one whole series of a panel.
 
     Returns
     -------
@@ -56,31 +62,54 @@ def compare[Name: Hashable](posteriors: Mapping[Name, Posterior]) -> pd.DataFram
     >>> sorted(dd.compare(posteriors).index)  # the table has the best first
     [1, 3]
     """
-    check_comparable(posteriors)
-    for name, posterior in posteriors.items():
-        check_scorable(name, posterior._estimated, len(posterior._vectors), holdout=None)
+    check_choice("by", by, ("period", "series"))
+    check_comparable(posteriors, allows_own=True)
+    terms = {name: _left_out_terms(name, result, by) for name, result in posteriors.items()}
 
     # AR terms condition on the first periods, so only those that every model predicts count.
-    n_periods = min(
-        posterior.idata["log_likelihood"].sizes["time"] for posterior in posteriors.values()
-    )
-    scores = {name: _psis_loo(name, posterior, n_periods) for name, posterior in posteriors.items()}
-    return _with_evidence(_rank_scores(scores, "leave-one-out"), posteriors)
+    n_terms = min(each.shape[-1] for each in terms.values())
+    scores = {
+        name: _psis_loo(name, posteriors[name], each[..., -n_terms:])
+        for name, each in terms.items()
+    }
+    description = "leave-one-out" if by == "period" else "leave-one-series-out"
+    same_periods = all(each.shape[-1] == n_terms for each in terms.values())
+    return _with_evidence(_rank_scores(scores, description), posteriors, same_periods)
 
 
-def _psis_loo(name: Hashable, posterior: Posterior, n_periods: int) -> az.ELPDData:
-    """Score a posterior on its last ``n_periods``, and warn if the score is doubtful."""
-    if posterior.run.over == "transitions":
+def _left_out_terms(name: Hashable, result: Posterior | Regimes, by: By) -> np.ndarray:
+    """Return a model's terms, of shape (chain, draw, terms)."""
+    if isinstance(result, Regimes):
+        _check_enough_draws(name, result._variable.n_draws)
+        terms = left_out_terms(result._variable, by).to_numpy()
+        terms = terms.reshape(*terms.shape[:2], -1)
+        # A series with no observations has nothing to predict.
+        return terms[..., ~result._variable.missing.all(axis=1)] if by == "series" else terms
+
+    if by == "series":
+        raise SpecError(f'{name!r} is of one series, so none can be left out. Use by="period".')
+    check_scorable(name, result._estimated, len(result._vectors), holdout=None)
+    if result.run.over == "transitions":
         warn(
             f"{name!r} holds parameters at estimates from all the data, which flatters it. "
             "Sample it with over='all'.",
             SamplingWarning,
         )
+    return result.idata["log_likelihood"]["y"].to_numpy()
 
-    log_likelihood = posterior.idata["log_likelihood"].to_dataset()
+
+def _psis_loo(name: Hashable, result: Posterior | Regimes, terms: np.ndarray) -> az.ELPDData:
+    """Score a model by these of its terms, and warn if the score is doubtful."""
+    if isinstance(result, Regimes):
+        draws = result.idata["posterior"].to_dataset()
+        draws = draws[[rv.name for rv in result._variable.model.free_RVs if rv.name in draws]]
+        advice = "Raise draws, or give the model heavier tails."
+    else:
+        draws = result.varying_draws
+        advice = "Raise draws, try dist='t', or use dd.compare_future, which refits where it must."
     groups = {
-        "posterior": posterior.varying_draws,
-        "log_likelihood": log_likelihood.isel(time=slice(-n_periods, None)),
+        "posterior": draws,
+        "log_likelihood": draws_dataset({"y": terms}, times=np.arange(terms.shape[-1])),
     }
     with warnings.catch_warnings():
         # It is raised below, with the model's name.
@@ -91,8 +120,7 @@ def _psis_loo(name: Hashable, posterior: Posterior, n_periods: int) -> az.ELPDDa
     if n_doubtful:
         warn(
             f"In model {name!r}, {n_doubtful} observation(s) have a "
-            f"Pareto k above {score.good_k:.2f}, so its elpd may be too high. Raise draws, try "
-            "dist='t', or use dd.compare_future, which refits where it must.",
+            f"Pareto k above {score.good_k:.2f}, so its elpd may be too high. {advice}",
             SamplingWarning,
         )
     return score
@@ -148,7 +176,8 @@ def compare_future[Name: Hashable](
     }
     table = _rank_scores(scores, f"leave-future-out, over the last {holdout:,} observations")
     table = table.assign(refits=[scores[name].n_refits for name in table.index])
-    return _with_evidence(table, posteriors)
+    same_periods = len({posterior.spec.order for posterior in posteriors.values()}) == 1
+    return _with_evidence(table, posteriors, same_periods)
 
 
 class _Refits(az.SamplingWrapper):
@@ -236,12 +265,7 @@ def check_scorable(name: Hashable, model: Model, total_draws: int, holdout: int 
     """Refuse what cannot be scored: on a ``holdout`` or, without one, by leave-one-out."""
     if holdout is None and not model.terms.linear:
         raise SpecError(f"The model {name!r} {HAS_NO_LOO_TERMS}")
-    # Importance sampling fits a distribution to the largest fifth of the weights, and needs five.
-    if total_draws < 25:
-        raise SpecError(
-            f"Comparing needs at least 25 draws over all chains, and {name!r} has "
-            f"{total_draws}. Raise draws, to a thousand or more for a result that can be trusted."
-        )
+    _check_enough_draws(name, total_draws)
     n = model.data.y.count()
     if holdout is not None and n - check_integer("holdout", holdout, 2) < _MIN_TRAINING:
         raise SpecError(
@@ -250,34 +274,62 @@ def check_scorable(name: Hashable, model: Model, total_draws: int, holdout: int 
         )
 
 
-def check_comparable(posteriors: object) -> None:
-    """Refuse anything but two or more posteriors, by name, that were sampled on the same values."""
+def _check_enough_draws(name: Hashable, total_draws: int) -> None:
+    # Importance sampling fits a distribution to the largest fifth of the weights, and needs five.
+    if total_draws < 25:
+        raise SpecError(
+            f"Comparing needs at least 25 draws over all chains, and {name!r} has "
+            f"{total_draws}. Raise draws, to a thousand or more for a result that can be trusted."
+        )
+
+
+def check_comparable(posteriors: object, allows_own: bool = False) -> None:
+    """Refuse anything but two or more posteriors, by name, that were sampled on the same values.
+
+    With ``allows_own``, a `Regimes` is one too.
+    """
     if not isinstance(posteriors, Mapping) or len(posteriors) < 2:
         raise SpecError("Give two or more posteriors by name, as in {'ao': post, 'logit': other}.")
     for name, posterior in posteriors.items():
-        if not isinstance(posterior, Posterior):
+        if isinstance(posterior, Regimes) and not allows_own:
+            raise SpecError(f"{name!r} is of a model of your own, which only dd.compare takes.")
+        if not isinstance(posterior, Posterior | Regimes):
             raise SpecError(
-                f"{name!r} is a {type(posterior).__name__}, not a posterior from model.sample(). "
-                "Fits are compared by their aic or bic."
+                f"{name!r} is a {type(posterior).__name__}, not a posterior from model.sample() "
+                "or a dd.Regimes(idata, model). Fits are compared by their aic or bic."
             )
 
     first, *others = posteriors
-    y = posteriors[first]._estimated.data.y
+    y = _values(posteriors[first])
     for name in others:
-        other = posteriors[name]._estimated.data.y
+        other = _values(posteriors[name])
         if len(other) != len(y):
             difference = f"{len(y):,} periods against {len(other):,}"
+        elif other.shape != y.shape:
+            difference = f"{y.shape[1]:,} values a period against {other.shape[1]:,}"
         else:
             # They may differ by rounding, as after a trip through a text file.
             is_same = np.isclose(y, other, rtol=1e-9, atol=0, equal_nan=True)
             if is_same.all():
                 continue
-            row = is_same.argmin()
-            difference = f"{y.iloc[row]:.10g} against {other.iloc[row]:.10g} at {y.index[row]}"
+            row, column = np.argwhere(~is_same)[0]
+            values = f"{y.iloc[row, column]:.10g} against {other.iloc[row, column]:.10g}"
+            difference = f"{values} at {y.index[row]}"
         raise DataError(
             f"{first!r} and {name!r} were fitted to different data ({difference}), so their "
             "scores cannot be compared. Sample both on the same series, in the same units."
         )
+
+
+def _values(result: Posterior | Regimes) -> pd.DataFrame:
+    """Return all that a model's likelihood is of, with a row a period from the first seen."""
+    if isinstance(result, Posterior):
+        return result._estimated.data.y.to_frame()
+    variable = result._variable
+    *_, time = variable.coords.values()
+    by_period = variable.seen.swapaxes(0, 1).reshape(len(time), -1)
+    periods = np.flatnonzero(~variable.missing.all(axis=0))
+    return pd.DataFrame(by_period, time).iloc[periods[0] : periods[-1] + 1]
 
 
 def _rank_scores[Name: Hashable](
@@ -303,18 +355,22 @@ def _rank_scores[Name: Hashable](
 
 
 def _with_evidence[Name: Hashable](
-    table: pd.DataFrame, posteriors: Mapping[Name, Posterior]
+    table: pd.DataFrame, posteriors: Mapping[Name, Posterior | Regimes], same_periods: bool
 ) -> pd.DataFrame:
     """Add each model's evidence and, where those are comparable, its probability."""
     ranked = [posteriors[name] for name in table.index]
     log_evidence = np.array([posterior.log_evidence for posterior in ranked])
 
-    # Models of different AR orders are of different periods, and parameters that are held at a
-    # fit's estimates have already seen the data.
-    same_periods = len({posterior.spec.order for posterior in ranked}) == 1
-    fully_sampled = all(posterior.run.over == "all" for posterior in ranked)
+    # Parameters that are held at a fit's estimates have already seen the data. The evidence of a
+    # user's model is of all its observed variables, and not only of the one that was scored.
+    are_comparable = same_periods and all(
+        each.run.over == "all"
+        if isinstance(each, Posterior)
+        else len(each._variable.model.observed_RVs) == 1
+        for each in ranked
+    )
     return table.assign(
         log_evidence=log_evidence,
         log_evidence_se=[posterior.log_evidence_se for posterior in ranked],
-        probability=softmax(log_evidence) if same_periods and fully_sampled else np.nan,
+        probability=softmax(log_evidence) if are_comparable else np.nan,
     )

@@ -35,7 +35,13 @@ from ddms_bayes.bayes.diagnostics import (
 from ddms_bayes.bayes.leave_one_out import leave_one_out
 from ddms_bayes.bayes.run import Run, run_from_saved, run_of_one_mode
 from ddms_bayes.bayes.samplers.mode_jumping import MIN_PROPOSAL_ESS
-from ddms_bayes.bayes.summary import lambda_finding, posterior_tables, sampling_details, tau_finding
+from ddms_bayes.bayes.summary import (
+    estimates_table,
+    lambda_finding,
+    posterior_tables,
+    sampling_details,
+    tau_finding,
+)
 from ddms_bayes.bayes.tau_density import prior_of_tau
 from ddms_bayes.bayes.verdict import bayes_factor_verdict, screen_posterior
 from ddms_bayes.data.observations import Data
@@ -58,7 +64,7 @@ from ddms_bayes.specification.saving import model_to_saved, saved_to_model
 from ddms_bayes.specification.spec import Spec
 from ddms_bayes.support.aliases import FilePath
 from ddms_bayes.support.interrupts import interruptible
-from ddms_bayes.support.options import Seed, central_tails, check_integer, random_generator
+from ddms_bayes.support.options import Seed, check_integer, random_generator
 from ddms_bayes.support.storage import write_tree
 from ddms_bayes.support.summary import Summary
 from ddms_bayes.terms.links import Link
@@ -280,13 +286,7 @@ class Posterior(Draws):
 
     def estimates(self, level: float = 0.9) -> pd.DataFrame:
         """Return each parameter's mean, sd, median, central interval, ESS and R-hat."""
-        lower, upper = central_tails(level)
-        draws = self._varying_table
-
-        columns = {"mean": draws.mean(), "sd": draws.std()}
-        for probability in (lower, 0.5, upper):
-            columns[f"{100 * probability:.10g}%"] = draws.quantile(probability)
-        return pd.DataFrame(columns).join(self._convergence)
+        return estimates_table(self._varying_table, level).join(self._convergence)
 
     def summary(self, level: float = 0.9) -> Summary:
         """Return the regimes, the estimates, the priors and any problems, to print or export."""

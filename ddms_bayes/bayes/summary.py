@@ -34,6 +34,15 @@ def sampling_details(run: Run, divergences: int, shift: pd.Series | None) -> dic
     return details
 
 
+def estimates_table(draws: pd.DataFrame, level: float) -> pd.DataFrame:
+    """Return the mean, the sd, the median and a central interval of each column of draws."""
+    lower, upper = central_tails(level)
+    columns = {"mean": draws.mean(), "sd": draws.std()}
+    for probability in (lower, 0.5, upper):
+        columns[f"{100 * probability:.10g}%"] = draws.quantile(probability)
+    return pd.DataFrame(columns)
+
+
 def posterior_tables(
     estimates: pd.DataFrame, priors: Mapping[str, Mapping[str, ArrayLike]], modes: pd.DataFrame
 ) -> dict[str, pd.DataFrame]:
