@@ -29,6 +29,9 @@ type Tables = Sequence[np.ndarray]
 # From a draw's row, and how many paths to draw under it, to their regimes and their values.
 type Forecaster = Callable[[int, int], tuple[np.ndarray, np.ndarray]]
 
+# PyTensor would compile the inner graph of a distribution such as `pm.Mixture`, if it were left.
+INLINED = UNCOMPILED.including("inline_ofg_expansion")
+
 
 class ObservedVariable(ABC):
     """One series or a panel. A draw is known by its row, chain after chain.
@@ -157,7 +160,7 @@ class ObservedVariable(ABC):
         check_nothing_random(outputs, repr(self.name))
         parameters = self.parameters_of(outputs)
         values_at = self.values_at(parameters)
-        evaluate = pytensor.function(parameters, outputs, None if compiled else UNCOMPILED)
+        evaluate = pytensor.function(parameters, outputs, None if compiled else INLINED)
 
         def at_draw(row: int) -> list[np.ndarray]:
             with np.errstate(all="ignore"):

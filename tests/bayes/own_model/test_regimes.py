@@ -5,6 +5,7 @@ import pandas as pd
 import pymc as pm
 import pytest
 import xarray as xr
+from pymc.exceptions import ImputationWarning
 from scipy import stats
 from scipy.special import expit
 
@@ -219,7 +220,7 @@ def test_an_imputed_covariate_has_its_data_and_the_draws_value(kind):
                 dd.RegimeSwitching("y", parts, STAY, observed=Y[0])
         return dd.Regimes(posterior_of(b=[1.0], x_unobserved=[[x[4]]]), model).probabilities()
 
-    with pytest.warns(pm.ImputationWarning):
+    with pytest.warns(ImputationWarning):
         ours = probabilities(lambda: pm.Normal("x", observed=np.where(x == 1, NAN, x)))
     xr.testing.assert_allclose(ours, probabilities(lambda: x))
 
@@ -281,7 +282,7 @@ def test_a_ddms_model_in_pymc_gives_its_own_answers(sp500, options):
     fit = model.fit(progress=False)
     mine = model.to_pymc()
     vector = fit._terms.named(fit._vectors[0])
-    draws = {rv.name: [vector[rv.name].reshape(rv.type.shape)] for rv in mine.free_RVs}
+    draws = {rv.name: [vector[rv.name].reshape(fit._terms.parameters[rv.name].shown_shape)] for rv in mine.free_RVs}
     regimes = dd.Regimes(posterior_of(**draws), mine)
 
     for kind in ("smoothed", "filtered", "predicted"):
@@ -293,7 +294,7 @@ def test_a_ddms_model_in_pymc_gives_its_own_answers(sp500, options):
     for table in ("current_spell", "stay_probabilities", "spell_lengths"):
         pd.testing.assert_frame_equal(getattr(regimes, table)(at=at), getattr(fit, table)(at=at))
     np.testing.assert_array_equal(regimes.regime_paths(20).T, fit.regime_paths(20))
-    assert regimes.summary().findings[-1] in fit.summary().findings
+    assert regimes.summary(0.95).findings[-1] in fit.summary().findings
 
     ahead = regimes.forecast(3, 20_000, data=future)
     theirs = fit.simulate(3, 20_000, seed=1, **future)
