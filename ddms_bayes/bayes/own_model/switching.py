@@ -35,8 +35,8 @@ class SwitchingVariable(ObservedVariable):
         self.n_regimes = self._chain.regimes
         self.is_exchangeable = self.op.are_alike(self.inputs)
         self.stay_varies = self._chain.time_varying
-        # Compiling takes ten seconds or so, and pays from about here.
-        self._compiles = self.n_draws * self.missing.size > 300_000
+        # Compiling takes ten seconds or so, and pays from a thousand draws, or fewer of long data.
+        self._compiles = self.n_draws * (300 + self.missing.size) > 300_000
         outputs = self.op.filter_inputs(self.inputs, self.y_tensor)
         self._filter_inputs = self.function(outputs, self._compiles)
 

@@ -10,7 +10,7 @@ from tests.switching import enumerated_loglik, posterior_of
 STAY = np.array([[0.9, 0.4], [0.7, 0.6]])
 Y = np.random.default_rng(0).normal(1, 1.4, (24, 5))
 Y[0, 3:] = np.nan
-GRID = np.linspace(-2, 2, 161)
+GRID = np.linspace(-1, 1, 41)
 
 # ArviZ cautions against tables of so few terms.
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning:arviz")
@@ -29,8 +29,9 @@ def exact(sd, y=Y):
         mu = pm.Normal("mu")
         parts = [pm.Normal.dist(mu, sd), pm.Normal.dist(mu + 2, sd)]
         dd.RegimeSwitching("y", parts, STAY, observed=y)
-    rng = np.random.default_rng(1)
-    idata = posterior_of(mu=rng.choice(GRID, 200, p=softmax(log_joint)) + rng.normal(0, 1e-3, 200))
+    mass = softmax(log_joint)
+    quantiles = np.interp((np.arange(200) + 0.5) / 200, mass.cumsum() - mass / 2, GRID)
+    idata = posterior_of(mu=np.random.default_rng(1).permutation(quantiles))
     idata["sample_stats"] = idata["posterior"].to_dataset().rename(mu="lp")
     idata["sample_stats"].attrs.update(log_evidence=evidence, log_evidence_se=0.0)
     return dd.Regimes(idata, model), log_joint, by_series

@@ -241,7 +241,7 @@ def test_draws_of_another_model_are_refused():
 def test_the_memory_of_probabilities_does_not_grow_with_the_draws():
     with pm.Model() as model:
         parts = [pm.Normal.dist(pm.Normal("mu")), pm.Normal.dist(2)]
-        dd.RegimeSwitching("y", parts, STAY, observed=np.tile(Y[0], 40))
+        dd.RegimeSwitching("y", parts, STAY, observed=np.tile(Y[0], 200))
 
     def peak(n_draws):
         regimes = dd.Regimes(posterior_of(mu=np.zeros(n_draws)), model)
@@ -251,8 +251,8 @@ def test_the_memory_of_probabilities_does_not_grow_with_the_draws():
         tracemalloc.stop()
         return most
 
-    # A table for each of 400 more draws would take 1.5 MB.
-    assert peak(450) - peak(50) < 150_000
+    # A table for each of 80 more draws would take 1.5 MB.
+    assert peak(90) - peak(10) < 150_000
 
 
 # The package's own models
