@@ -6,6 +6,7 @@ from .bayes.compare import compare_future as compare_future
 from .bayes.own_model.by_draw import compute_log_likelihood as compute_log_likelihood
 from .bayes.own_model.by_draw import regime_probabilities as regime_probabilities
 from .bayes.own_model.result import Regimes as Regimes
+from .bayes.own_model.sample import sample as sample
 from .bayes.posterior import Posterior as Posterior
 from .bayes.stacking import Stack as Stack
 from .bayes.stacking import compare_tau as compare_tau

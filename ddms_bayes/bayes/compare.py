@@ -362,11 +362,11 @@ def _with_evidence[Name: Hashable](
     log_evidence = np.array([posterior.log_evidence for posterior in ranked])
 
     # Parameters that are held at a fit's estimates have already seen the data. The evidence of a
-    # user's model is of all its observed variables, and not only of the one that was scored.
+    # user's model is of all its observed variables and potentials, and not only of what was scored.
     are_comparable = same_periods and all(
         each.run.over == "all"
         if isinstance(each, Posterior)
-        else len(each._variable.model.observed_RVs) == 1
+        else len(each._variable.model.observed_RVs + each._variable.model.potentials) == 1
         for each in ranked
     )
     return table.assign(

@@ -109,14 +109,19 @@ def _is_stuck(mode: pd.Series) -> np.ndarray:
 
 
 def find_problems(
-    diagnostics: pd.DataFrame, statistics: xr.Dataset, mode: pd.Series, target_accept: float
+    diagnostics: pd.DataFrame,
+    statistics: xr.Dataset,
+    mode: pd.Series,
+    target_accept: float,
+    of_posterior: bool = True,
 ) -> list[str]:
     """Return a sentence or two for each sign of trouble in the draws, saying what to do about it.
 
     ``diagnostics`` is the table of `convergence`, ``statistics`` the ``sample_stats`` group, and
-    ``target_accept`` the run's.
+    ``target_accept`` the run's. The advice is for a `Posterior`, or else for a bare DataTree.
     """
     problems = []
+    look = f"look at az.plot_trace({'post.idata' if of_posterior else 'idata'})"
     n_chains = statistics.sizes["chain"]
     rhat = diagnostics["r_hat"].fillna(np.inf)
     ess = diagnostics[["ess_bulk", "ess_tail"]].min(axis=1).fillna(0.0)
@@ -125,16 +130,21 @@ def find_problems(
     if chains_sit_apart(diagnostics, mode):
         which = "" if _is_stuck(mode).all() else "some "
         shares = ", ".join(f"{share:.0%}" for share in mode.value_counts(normalize=True))
+        advice = "They may differ only in the regimes' labels, which dd.Regimes matches."
+        if of_posterior:
+            advice = (
+                "Look at post.modes() and post.plot_modes(); then report each with "
+                "post.in_mode(k), or use a smaller tau or tighter priors."
+            )
         problems.append(
             f"The chains sit in {mode.nunique()} different modes, and {which}seldom or never move "
             f"between them (R-hat up to {rhat.max():.2f}; shares of {shares}). "
-            f"{_SHARES_UNRELIABLE} Look at post.modes() and post.plot_modes(); then "
-            "report each with post.in_mode(k), or use a smaller tau or tighter priors."
+            f"{_SHARES_UNRELIABLE} {advice}"
         )
     elif np.isinf(rhat.max()):
         problems.append(
             f"{rhat.idxmax()} has no R-hat, since its draws are too few or do not move. Raise "
-            "draws and tune, and look at az.plot_trace(post.idata)."
+            f"draws and tune, and {look}."
         )
     elif rhat.max() > MAX_RHAT:
         # Rounding must not show it at the limit that it is said to be above.
@@ -142,7 +152,7 @@ def find_problems(
         finding = "the chains have not mixed" if n_chains > 1 else "the chain's halves disagree"
         problems.append(
             f"R-hat is {shown:.3f} for {rhat.idxmax()}, above {MAX_RHAT}: {finding}. Raise draws "
-            "and tune, and look at az.plot_trace(post.idata)."
+            f"and tune, and {look}."
         )
     elif ess.min() < 100 * n_chains:  # Vehtari and others' limit.
         problems.append(
@@ -178,7 +188,7 @@ def find_problems(
     return problems
 
 
-def jump_problems(draws: WeighedDraws) -> list[str]:
+def jump_problems(draws: WeighedDraws, of_posterior: bool = True) -> list[str]:
     """Say why the jumps failed to weigh the modes, if they did. The draws alone cannot show it."""
     if draws.modes_weighed:
         return []
@@ -190,7 +200,8 @@ def jump_problems(draws: WeighedDraws) -> list[str]:
         )
     else:
         reason = f"the proposals that weigh them {worth}, which is too few"
+    report = "with post.in_mode(k)" if of_posterior else "by the sample_stats' mode"
     return [
         f"The posterior has {draws.n_modes} modes, and {reason}. {_SHARES_UNRELIABLE} Raise draws "
-        "and chains, simplify the model, or report each mode with post.in_mode(k)."
+        f"and chains, simplify the model, or report each mode {report}."
     ]

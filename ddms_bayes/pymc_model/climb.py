@@ -48,7 +48,7 @@ def climb(density: LogDensity, start: np.ndarray, scale: np.ndarray) -> Climb:
     units = scale
     # Each round begins in the units in which the last one ended. Most searches need one.
     for attempt in range(12):
-        point, result = _find_map(density, start, units)
+        point, result = ascend(density, start, units)
         logp, _ = density(point)
         widths = _widths(density, point, widths)
         gain, start, units = _next_round(density, point, widths)
@@ -60,8 +60,8 @@ def climb(density: LogDensity, start: np.ndarray, scale: np.ndarray) -> Climb:
     return Climb(point, logp, bool(gain < SAME_LOGLIK / 4), widths, result)
 
 
-def _find_map(
-    density: LogDensity, start: np.ndarray, units: np.ndarray
+def ascend(
+    density: LogDensity, start: np.ndarray, units: np.ndarray, max_steps: int = 2000
 ) -> tuple[np.ndarray, xr.DataTree]:
     """Run `pm.find_MAP` on the distance from the start, in these units. A unit of 0 holds still."""
     at_start, _ = density(start)
@@ -78,7 +78,7 @@ def _find_map(
             model=as_model(in_units, len(start)),
             jitter=False,
             # The default ftol would stop on the flat ridges that these models have.
-            options={"ftol": 1e-13, "gtol": 1e-6, "maxiter": 2000},
+            options={"ftol": 1e-13, "gtol": 1e-6, "maxiter": max_steps},
             return_inferencedata=True,
             progressbar=False,
             compile_kwargs=dict(COMPILE_KWARGS),

@@ -92,7 +92,7 @@ class DrawStates(Op):
         if not (can_draw and np.allclose(initial[..., -1], 1)):
             raise ParameterError("Cannot draw: stay, successor or initial is no probability.")
 
-        states = _walk(uniforms.reshape(n_series, -1).copy(), initial, edge, targets)
+        states = walk(uniforms.reshape(n_series, -1).copy(), initial, edge, targets)
         states = np.where(np.logical_and.accumulate(is_valid, axis=1), states, -1)
         outputs[0][0] = states.reshape(uniforms.shape)
 
@@ -113,16 +113,20 @@ def _perform_in_python(op: Op, node: Apply, **kwargs: object) -> Dispatcher:
 
 
 @kernel
-def _walk(
+def walk(
     uniforms: np.ndarray, initial: np.ndarray, edge: np.ndarray, targets: np.ndarray
 ) -> np.ndarray:
-    """Return paths by inversion. ``initial`` and ``edge`` are cumulative probabilities."""
+    """Return paths by inversion, from the cumulative probabilities ``initial`` and ``edge``.
+
+    Each of those has a table for each row of ``uniforms``, or one for all.
+    """
     n_series, n = uniforms.shape
     path = np.zeros((n_series, n), np.int64)
     for i in range(n_series):
+        own = min(i, len(initial) - 1)
         state = 0
         for t in range(n):
-            cumulative = edge[i, min(t, edge.shape[1] - 1), state] if t > 0 else initial[i]
+            cumulative = edge[own, min(t, edge.shape[1] - 1), state] if t > 0 else initial[own]
             # Scaling by the total keeps rounding from choosing what has no probability.
             threshold = uniforms[i, t] * cumulative[-1]
             choice = 0

@@ -93,8 +93,7 @@ def labelled_series(y: pd.Series) -> xr.DataArray:
 
 
 def _as_data_array(data: _Labelled, time: int, own_dims: Sequence[Hashable]) -> xr.DataArray:
-    n_event_axes = data.values.ndim - time - 1
-    usual_dims = [*_numbered("series", time), "time", *_numbered("variable", n_event_axes)]
+    usual_dims = default_dims(data.values.ndim, time)
     named = {dim for dim in own_dims if not str(dim).startswith("dim_")}
     result_dims = []
     result_coords = {}
@@ -107,8 +106,13 @@ def _as_data_array(data: _Labelled, time: int, own_dims: Sequence[Hashable]) -> 
     return xr.DataArray(data.values, result_coords, result_dims, name=data.name)
 
 
-def _numbered(dim: str, count: int) -> list[str]:
-    return [dim] if count == 1 else [f"{dim}_{number}" for number in range(count)]
+def default_dims(ndim: int, time: int) -> list[str]:
+    """Return the names of the axes (*series, time, *event), where nothing else names them."""
+
+    def numbered(dim: str, count: int) -> list[str]:
+        return [dim] if count == 1 else [f"{dim}_{number}" for number in range(count)]
+
+    return [*numbered("series", time), "time", *numbered("variable", ndim - time - 1)]
 
 
 # Any library's data, as floats and labels

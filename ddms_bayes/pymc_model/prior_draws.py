@@ -64,7 +64,7 @@ class PriorDraws:
         return rv.owner.clone_with_new_inputs(inputs, strict=False).outputs[rv.index]
 
     def _graph(self, rv: TensorVariable) -> list[TensorVariable]:
-        """Return the coordinates of a draw, sorted if they must be, and whether they were already."""
+        """Return a draw's coordinates, sorted if they must be, and whether they were already."""
         draw = self._given_values(rv)
         inputs = draw.owner.inputs
         was_sorted = pt.as_tensor(np.True_)

@@ -3,7 +3,9 @@
 A *point* has the entries of the model's value variables, one variable after another.
 """
 
+import math
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 from threading import Lock
 
 import numpy as np
@@ -29,6 +31,34 @@ from ddms_bayes.pymc_model.graphs import check_nothing_random
 
 # For graphs that run a few thousand times, which takes less time than Numba would to compile them.
 IN_PYTHON = Mode(linker="py", optimizer="fast_compile")
+
+
+class _SharedFunction:
+    """A compiled function of a point that threads may call at once. Its last result is a gradient."""
+
+    def __init__(self, function: pytensor.compile.Function) -> None:
+        self._function = function
+        self._lock = Lock()
+        self._is_numba = isinstance(function.maker.linker, NumbaLinker)
+        self._data = [container.data for container in function.input_storage[1:]]
+
+    def __call__(self, point: np.ndarray) -> tuple[list[float], np.ndarray]:
+        """Return the values and the gradient; -inf and 0 unless the first and that are finite."""
+        point = np.array(point, float)
+        try:
+            if self._is_numba:
+                # PyTensor's own call keeps its results in itself, so threads would take turns.
+                *results, gradient = self._function.vm.jit_fn(point, *self._data)
+            else:
+                with self._lock, np.errstate(all="ignore"):
+                    *results, gradient = self._function(point)
+        except (ArithmeticError, np.linalg.LinAlgError):
+            return [-np.inf], np.zeros(len(point))
+
+        values = [float(result) for result in results]
+        if math.isfinite(values[0]) and np.isfinite(gradient).all():
+            return values, gradient
+        return [-np.inf, *values[1:]], np.zeros(len(point))
 
 
 class Unconstrained:
@@ -82,10 +112,11 @@ class Unconstrained:
             self._values[value] = value.type.filter_variable(entries)
             first += size
 
-        self._function = self._compile_density()
-        self._lock = Lock()
-        self._is_numba = isinstance(self._function.maker.linker, NumbaLinker)
-        self._data = [container.data for container in self._function.input_storage[1:]]
+        terms = [term.sum() for term in model.logp(jacobian=jacobian, sum=False)]
+        check_nothing_random(terms, "The model's density")
+        self._log_prior = pt.add(0.0, *terms[: len(model.free_RVs)])
+        log_density = pt.add(self._log_prior, 0.0, *terms[len(model.free_RVs) :])
+        self._density = self._with_gradient([log_density, self._log_prior])
 
         recorded = model.unobserved_value_vars
         self._record = pytensor.function(
@@ -96,42 +127,33 @@ class Unconstrained:
     def __reduce__(self) -> tuple[type["Unconstrained"], tuple[object, ...]]:
         return type(self), (self.model, self._jacobian, self._compile_kwargs)
 
-    def _compile_density(self) -> pytensor.compile.Function:
-        """Compile all that `evaluate` returns as one function, since each would take seconds."""
+    def _with_gradient(self, outputs: list[TensorVariable]) -> "_SharedFunction":
+        """Compile the outputs and the first one's gradient, as one function of a point."""
         model = self.model
-        terms = [term.sum() for term in model.logp(jacobian=self._jacobian, sum=False)]
-        check_nothing_random(terms, "The model's density")
-        log_prior = pt.add(0.0, *terms[: len(model.free_RVs)])
-        both = rewrite_pregrad([pt.add(log_prior, 0.0, *terms[len(model.free_RVs) :]), log_prior])
-
-        gradients = pytensor.grad(both[0], model.value_vars, disconnected_inputs="ignore")
+        outputs = rewrite_pregrad(outputs)
+        gradients = pytensor.grad(outputs[0], model.value_vars, disconnected_inputs="ignore")
         gradient = pt.concatenate([part.ravel() for part in gradients]).astype("float64")
+        of_point = graph_replace([*outputs, gradient], self._values, strict=False)
+        options = {"on_unused_input": "ignore", **self._compile_kwargs}
         with model:
-            return pm.compile(
-                [self._point],
-                graph_replace([*both, gradient], self._values, strict=False),
-                **{"on_unused_input": "ignore", **self._compile_kwargs},
-            )
+            return _SharedFunction(pm.compile([self._point], of_point, **options))
+
+    @cached_property
+    def _prior(self) -> "_SharedFunction":
+        return self._with_gradient([self._log_prior])
+
+    def prior(self, point: np.ndarray) -> tuple[float, np.ndarray]:
+        """Return the priors' log density and its gradient; -inf and 0 unless both are finite."""
+        log_prior, gradient = self._prior(point)
+        return log_prior[0], gradient
 
     def evaluate(self, point: np.ndarray) -> tuple[float, float, np.ndarray]:
         """Return the log density, the priors' part of it, and the gradient of the whole.
 
-        The first is -inf, and the gradient 0, unless both are finite. Threads may call it at once.
+        The first is -inf, and the gradient 0, unless both are finite.
         """
-        point = np.array(point, float)
-        try:
-            if self._is_numba:
-                # PyTensor's own call keeps its results in itself, so threads would take turns.
-                log_density, log_prior, gradient = self._function.vm.jit_fn(point, *self._data)
-            else:
-                with self._lock, np.errstate(all="ignore"):
-                    log_density, log_prior, gradient = self._function(point)
-        except (ArithmeticError, np.linalg.LinAlgError):
-            return -np.inf, -np.inf, np.zeros(self.size)
-
-        if np.isfinite(log_density) and np.isfinite(gradient).all():
-            return float(log_density), float(log_prior), gradient
-        return -np.inf, float(log_prior), np.zeros(self.size)
+        values, gradient = self._density(point)
+        return values[0], values[-1], gradient
 
     def __call__(self, point: np.ndarray) -> tuple[float, np.ndarray]:
         """Return the log density and its gradient."""

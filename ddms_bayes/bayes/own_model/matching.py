@@ -78,9 +78,10 @@ def relabelled(draws: xr.Dataset, orders: np.ndarray) -> xr.Dataset:
 
 
 def regime_dims(draws: xr.Dataset, n_regimes: int) -> list[str]:
-    """Return "regime", and any dimension such as "next_regime" that a matrix needs beside it."""
+    """Return "regime", any such as "next_regime" for a matrix, and those that `sample` found."""
+    found = draws.attrs.get("regime_dims", "").splitlines()
     return [
         str(dim)
         for dim, size in draws.sizes.items()
-        if size == n_regimes and "regime" in str(dim).split("_")
+        if size == n_regimes and ("regime" in str(dim).split("_") or dim in found)
     ]

@@ -15,7 +15,7 @@ from ddms_bayes.errors import ParameterError, SpecError
 from ddms_bayes.filtering.chain import LOG_ZERO, PanelTables
 from ddms_bayes.filtering.gradient import loglik_and_gradient
 from ddms_bayes.pymc_model.arguments import value_of
-from ddms_bayes.pymc_model.draws import _walk
+from ddms_bayes.pymc_model.draws import walk
 from ddms_bayes.pymc_model.switching_chain import (
     LOWEST_LOG_LEAVE,
     panel_of_arrays,
@@ -42,6 +42,15 @@ class SwitchingVariable(ObservedVariable):
 
     def _missing(self) -> np.ndarray:
         return value_of(self.op.missing(self.inputs, self.y_tensor))
+
+    @property
+    @override
+    def seen(self) -> np.ndarray:
+        known = self.op.known(self.inputs)
+        if known is None or np.isnan(value_of(known)).all():
+            return self.y_by_series
+        labels = np.broadcast_to(value_of(known), (*self.series_shape, self.missing.shape[1]))
+        return np.dstack([self.y_by_series, labels.reshape(self.missing.shape)])
 
     def _panel(self, row: int) -> PanelTables:
         return panel_of_arrays(self._chain, self._filter_inputs(row))
@@ -176,13 +185,7 @@ class SwitchingVariable(ObservedVariable):
             for series, tables in enumerate(self.tables(row)):
                 last = np.exp(self.filtered(tables, n=self.ends[series]).log_filtered[-1]).cumsum()
                 uniforms = rng.random((count, horizon + 1))
-                walked = _walk(
-                    uniforms,
-                    np.tile(last, (count, 1)),
-                    np.tile(edge[series], (count, 1, 1, 1)),
-                    targets,
-                )
-                paths[:, series] = walked[:, 1:]
+                paths[:, series] = walk(uniforms, last[None], edge[series][None], targets)[:, 1:]
 
             drawn = draw_values(paths.reshape(count, *shape), *values_at(row))
             event_shape = drawn.shape[len(shape) + 1 :]

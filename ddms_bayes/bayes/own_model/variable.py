@@ -20,6 +20,7 @@ from ddms_bayes.compiling.function import UNCOMPILED
 from ddms_bayes.errors import SpecError
 from ddms_bayes.pymc_model.arguments import value_of
 from ddms_bayes.pymc_model.graphs import check_nothing_random, given_draw
+from ddms_bayes.pymc_model.observed import default_dims
 from ddms_bayes.regimes.filtered import FilteredChain, Kind
 from ddms_bayes.regimes.lengths import StayTables
 from ddms_bayes.regimes.result import At
@@ -82,13 +83,10 @@ class ObservedVariable(ABC):
 
     def _labelled(self, values: np.ndarray) -> xr.DataArray:
         """Label the data by the model's dims and coords, or else as they came."""
-        n_series_axes = self.time_axis
-        n_event_axes = values.ndim - n_series_axes - 1
-        defaults = [*_dims("series", n_series_axes), "time", *_dims("variable", n_event_axes)]
         given = self.op.observed
         # Labels do not hold for other values, which `pm.set_data` or `pm.observe` may have given.
         if given is None or not np.array_equal(given, values, equal_nan=True):
-            given = xr.DataArray(values, dims=defaults)
+            given = xr.DataArray(values, dims=default_dims(values.ndim, self.time_axis))
 
         named = self.model.named_vars_to_dims.get(self.name) or ()
         coords = {}
@@ -242,7 +240,3 @@ class ObservedVariable(ABC):
 def _holding(data: SharedVariable, values: np.ndarray) -> SharedVariable:
     """Return a copy of a ``pm.Data`` that has these values."""
     return pytensor.shared(np.array(values, data.dtype), data.name, shape=data.type.shape)
-
-
-def _dims(name: str, count: int) -> list[str]:
-    return [name] if count == 1 else [f"{name}_{axis}" for axis in range(count)]

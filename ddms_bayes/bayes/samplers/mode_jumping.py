@@ -13,7 +13,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import logsumexp
+from scipy.special import logsumexp, softmax
 
 from ddms_bayes.bayes.samplers.differential_evolution import (
     differential_evolution,
@@ -24,7 +24,7 @@ from ddms_bayes.bayes.samplers.importance import (
     systematic_resample,
     truncate_weights,
 )
-from ddms_bayes.bayes.samplers.mode_search import Modes, points_around_modes
+from ddms_bayes.bayes.samplers.mode_search import Maxima, Modes, find_maxima, points_around_modes
 from ddms_bayes.bayes.samplers.proposal import Proposal, fit_proposal
 from ddms_bayes.bayes.samplers.protocol import PosteriorDensity, finite
 from ddms_bayes.filtering.chain import LOG_ZERO
@@ -63,6 +63,8 @@ class WeighedDraws(NamedTuple):
     n_modes : int
     stuck_share : float
         The share of the draws whose Metropolis chain never moved.
+    missed_share : float
+        Roughly, the share of the mass that lies at maxima which the proposal does not reach.
     """
 
     points: np.ndarray
@@ -71,6 +73,7 @@ class WeighedDraws(NamedTuple):
     evidence: Evidence
     n_modes: int
     stuck_share: float
+    missed_share: float = 0.0
 
     @property
     def modes_weighed(self) -> bool:
@@ -92,7 +95,8 @@ def jump_between_modes(
     ``advance`` is told of the progress, in percent.
     """
     draws = density.put_in_order(draws)
-    around_modes = points_around_modes(density, len(particles) // 4, rng)
+    maxima = find_maxima(density, len(particles) // 4, rng)
+    around_modes = points_around_modes(density, maxima, len(particles) // 4, rng)
     # More draws than these would only slow the fit of the proposal.
     some_draws = rng.permutation(draws)[:4000]
     training_points = np.vstack([particles, around_modes, some_draws])
@@ -130,7 +134,23 @@ def jump_between_modes(
         evidence=Evidence(log_mean_weight + density.log_constant, se=variance**0.5, worth=ess),
         n_modes=modes.count,
         stuck_share=stuck_share,
+        missed_share=_missed_share(density, maxima, proposal, log_mean_weight),
     )
+
+
+def _missed_share(
+    density: PosteriorDensity, maxima: Maxima, proposal: Proposal, log_mean_weight: float
+) -> float:
+    """Return the share of the maxima's mass that is at those which proposals all but never reach.
+
+    The proposals' own ESS cannot show such a mode.
+    """
+    if not maxima.converged.any():
+        return 0.0
+    centres = density.put_in_order(maxima.centres[maxima.converged])
+    log_weights = density.log_density(centres) - proposal.log_density(centres)
+    is_missed = log_weights > log_mean_weight + np.log(1000)
+    return float(softmax(maxima.log_mass[maxima.converged]) @ is_missed)
 
 
 def _adapted_proposal(

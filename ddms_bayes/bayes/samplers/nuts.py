@@ -13,10 +13,9 @@ import numpy as np
 import pymc as pm
 import xarray as xr
 
-from ddms_bayes.bayes.samplers.protocol import PosteriorDensity
 from ddms_bayes.bayes.samplers.settings import Settings
 from ddms_bayes.compiling.jit import in_double_precision
-from ddms_bayes.pymc_model.wrapped import COMPILE_KWARGS, as_model
+from ddms_bayes.pymc_model.wrapped import COMPILE_KWARGS, LogDensity, as_model
 from ddms_bayes.support.parallel import run_tasks
 from ddms_bayes.support.progress import progress_bar
 
@@ -40,7 +39,7 @@ type _Chain = tuple[np.ndarray, np.random.Generator]
 
 
 def run_nuts(
-    density: PosteriorDensity,
+    density: LogDensity,
     starts: np.ndarray,
     settings: Settings,
     rng: np.random.Generator,
@@ -69,7 +68,7 @@ def run_nuts(
 
 
 def _run_with_nutpie(
-    density: PosteriorDensity,
+    density: LogDensity,
     settings: Settings,
     chains: list[_Chain],
     cores: int,
@@ -86,11 +85,11 @@ def _run_with_nutpie(
     def launch(start: np.ndarray, rng: np.random.Generator) -> "_BackgroundSampler":
         # nutpie.compile_pymc_model cannot cache its wrapper, which costs ten seconds a process.
         model = from_pyfunc(
-            ndim=density.size,
+            ndim=len(start),
             make_logp_fn=lambda: density,
             make_expand_fn=lambda *seeds: record_draw,
             expanded_dtypes=[np.dtype(float)],
-            expanded_shapes=[(density.size,)],
+            expanded_shapes=[start.shape],
             expanded_names=["x"],
             make_initial_point_fn=lambda seed: start.copy(),
         )
@@ -124,7 +123,7 @@ def _run_with_nutpie(
 
 
 def _run_with_pymc(
-    density: PosteriorDensity,
+    density: LogDensity,
     settings: Settings,
     chains: list[_Chain],
     cores: int,
@@ -142,7 +141,7 @@ def _run_with_pymc(
 
 @in_double_precision
 def _run_pymc_chain(
-    density: PosteriorDensity, settings: Settings, numbered_chain: tuple[int, _Chain]
+    density: LogDensity, settings: Settings, numbered_chain: tuple[int, _Chain]
 ) -> tuple[int, xr.DataTree]:
     """Return the chain's number with its trace, as chains may finish in any order."""
     number, (start, rng) = numbered_chain
@@ -155,7 +154,7 @@ def _run_pymc_chain(
         init="adapt_diag",
         initvals={"x": start},
         random_seed=rng,
-        model=as_model(density, density.size),
+        model=as_model(density, len(start)),
         compile_kwargs=dict(COMPILE_KWARGS),
         quiet=True,
         compute_convergence_checks=False,

@@ -6,6 +6,7 @@ import numpy as np
 
 from ddms_bayes.filtering.chain import LOG_ZERO
 from ddms_bayes.mle.search.bfgs import BatchSearch, StoppingRule, damped_bfgs
+from ddms_bayes.support.maxima import group_maxima
 
 
 class PosteriorDensity(Protocol):
@@ -53,6 +54,14 @@ class PosteriorDensity(Protocol):
     def put_in_order(self, points: np.ndarray) -> np.ndarray:
         """Return each point's mirror image that is `in_order`."""
         return points
+
+    def related_starts(self, points: np.ndarray) -> np.ndarray:
+        """Return further starts for the search, near which maxima like these ones may lie."""
+        return points[:0]
+
+    def distinct_maxima(self, searches: BatchSearch) -> list[list[int]]:
+        """Return the searches that ended at each maximum. Any of equal height count as one."""
+        return group_maxima(searches.value)
 
     @property
     def bounds(self) -> tuple[np.ndarray, np.ndarray]:

@@ -46,7 +46,9 @@ def test_scores_by_series_equal_those_of_exact_refits(models):
     table = dd.compare({sd: regimes for sd, (regimes, *_) in models.items()}, by="series")
     for sd, (_, log_joint, by_series) in models.items():
         without = logsumexp(log_joint[:, None] - by_series, axis=0)
-        assert table.loc[sd, "elpd"] == pytest.approx((logsumexp(log_joint) - without).sum(), abs=0.3)
+        assert table.loc[sd, "elpd"] == pytest.approx(
+            (logsumexp(log_joint) - without).sum(), abs=0.3
+        )
     evidence = [logsumexp(models[sd][1]) for sd in table.index]
     np.testing.assert_allclose(table["probability"], softmax(evidence))
 

@@ -282,7 +282,10 @@ def test_a_ddms_model_in_pymc_gives_its_own_answers(sp500, options):
     fit = model.fit(progress=False)
     mine = model.to_pymc()
     vector = fit._terms.named(fit._vectors[0])
-    draws = {rv.name: [vector[rv.name].reshape(fit._terms.parameters[rv.name].shown_shape)] for rv in mine.free_RVs}
+    draws = {
+        rv.name: [vector[rv.name].reshape(fit._terms.parameters[rv.name].shown_shape)]
+        for rv in mine.free_RVs
+    }
     regimes = dd.Regimes(posterior_of(**draws), mine)
 
     for kind in ("smoothed", "filtered", "predicted"):

@@ -1,0 +1,192 @@
+"""A user's model as the density that the samplers take.
+
+K regimes have K! labellings, and each mode recurs under them all. So the density is *folded*: with
+the likelihood L, the prior p, and the maps T of the labellings that leave L the same, it is
+
+    L(x) · Σ p(T·x),
+
+on the points that are nearer to one chosen mode than their images are. Its integral there is the
+model's over all points. A draw is unfolded by choosing its T in proportion to p(T·x).
+"""
+
+from concurrent.futures import ThreadPoolExecutor
+from itertools import islice
+
+import numpy as np
+from scipy.special import softmax
+
+from ddms_bayes.bayes.own_model.mirrors import find_mirrors
+from ddms_bayes.bayes.samplers.protocol import PosteriorDensity
+from ddms_bayes.mle.search.bfgs import BatchSearch
+from ddms_bayes.pymc_model.climb import climb
+from ddms_bayes.pymc_model.prior_draws import PriorDraws
+from ddms_bayes.pymc_model.unconstrained import Unconstrained
+from ddms_bayes.support.maxima import group_maxima
+
+
+class FoldedDensity(PosteriorDensity):
+    """The folded density, in coordinates that are measured from the chosen mode.
+
+    A *raw* point is one of `Unconstrained`. The constant is left to the caller, who knows whether
+    the priors can be normalised.
+
+    Attributes
+    ----------
+    mirrors : Mirrors
+    """
+
+    def __init__(
+        self,
+        density: Unconstrained,
+        priors: PriorDraws,
+        regimes: int,
+        rng: np.random.Generator,
+        threads: int,
+    ) -> None:
+        self.size = density.size
+        self._density = density
+        self._priors = priors
+        self._threads = threads
+        self._last_points: np.ndarray | None = None
+        self._last_log_priors = np.empty(0)
+
+        starts = np.array(list(islice(priors.starts(), 4)))
+        climbs = [climb(density, start, priors.scale) for start in starts]
+        pilot = max(climbs, key=lambda search: (search.converged, search.logp))
+        self._centre = pilot.point
+        self._widths = pilot.widths if pilot.converged else priors.scale
+
+        # A vague prior says nothing of a coordinate's scale, so the pilot's width limits it.
+        self._is_vague = np.zeros(self.size, bool)
+        for rv in priors.without_draws:
+            self._is_vague[density.positions[rv]] = True
+        self._scale = np.minimum(np.where(self._is_vague, np.inf, priors.scale), 100 * self._widths)
+
+        nearby = pilot.point + self._widths * rng.uniform(-1, 1, (20, self.size))
+        nearby = [point for point in nearby if np.isfinite(density(point)[0])][:2]
+        self.mirrors = find_mirrors(density, regimes, np.array([*nearby, *starts[:2]]))
+
+    def __getstate__(self) -> dict[str, object]:
+        # Chains in other processes do not draw from the priors.
+        return self.__dict__ | {"_priors": None}
+
+    def raw(self, points: np.ndarray) -> np.ndarray:
+        """Return points as the model's own unconstrained values."""
+        return self._centre + self._scale * points
+
+    def _standardised(self, raw: np.ndarray) -> np.ndarray:
+        return (raw - self._centre) / self._scale
+
+    def _evaluate(self, raw: np.ndarray) -> tuple[float, float, np.ndarray]:
+        """Do as `Unconstrained.evaluate`, folded. The prior is the mean over the labellings."""
+        if self.mirrors.keep_prior:
+            return self._density.evaluate(raw)
+
+        matrices = self.mirrors.exact
+        images = matrices @ raw
+        log_priors, gradients = map(np.array, zip(*map(self._density.prior, images), strict=True))
+        best = log_priors.argmax()
+        log_density, log_prior, gradient = self._density.evaluate(images[best])
+        if log_density == -np.inf:
+            return log_density, log_prior, gradient
+
+        ratios = np.exp(log_priors - log_priors[best])
+        gradients *= ratios[:, None] / ratios.sum()
+        # What is left of the whole gradient, without its own prior's, is the likelihood's.
+        gradients[best] += gradient - gradients[best] * ratios.sum()
+        log_ratio = np.log(ratios.mean())
+        gradient = gradients.ravel() @ matrices.reshape(-1, self.size)
+        return log_density + log_ratio, log_prior + log_ratio, gradient
+
+    def __call__(self, point: np.ndarray) -> tuple[float, np.ndarray]:
+        """Return the log density at one point, and its gradient."""
+        log_density, _, gradient = self._evaluate(self.raw(point))
+        return log_density, gradient * self._scale
+
+    def log_density(self, points: np.ndarray) -> np.ndarray:
+        """Return the log density at each row."""
+
+        def of_batch(batch: np.ndarray) -> list[tuple[float, float]]:
+            return [self._evaluate(raw)[:2] for raw in batch]
+
+        # The batches are small, so that Ctrl-C is soon obeyed.
+        batches = np.split(self.raw(points), range(64, len(points), 64))
+        with ThreadPoolExecutor(self._threads) as pool:
+            rows = [row for batch in pool.map(of_batch, batches) for row in batch]
+        log_density, self._last_log_priors = np.reshape(rows, (-1, 2)).T
+        self._last_points = points.copy()
+        return log_density
+
+    def log_prior(self, points: np.ndarray) -> np.ndarray:
+        """Return the density that `draw_from_prior` follows, from which tempering starts."""
+        # Tempering asks for this just after `log_density`, which finds it on the way.
+        if self._last_points is None or not np.array_equal(points, self._last_points):
+            self.log_density(points)
+        return self._last_log_priors - (points[:, self._is_vague] ** 2).sum(axis=1) / 2
+
+    def draw_from_prior(self, count: int, rng: np.random.Generator) -> np.ndarray:
+        """Return draws of the priors. A wide normal stands in for any that cannot be drawn."""
+        points = self._standardised(self._priors.draw(count))
+        return np.where(self._is_vague, rng.standard_normal(points.shape), points)
+
+    @property
+    def log_constant(self) -> float:
+        """What the folding and the change of units take from the integral."""
+        return float(np.log(len(self.mirrors.exact)) + np.log(self._scale).sum())
+
+    def _nearest_image(self, points: np.ndarray) -> np.ndarray:
+        raw = self.raw(points)
+        with np.errstate(all="ignore"):
+            distances = [
+                (((raw @ matrix.T - self._centre) / self._widths) ** 2).sum(axis=1)
+                for matrix in self.mirrors.exact
+            ]
+        return np.argmin(distances, axis=0)
+
+    def _raw_images(self, points: np.ndarray, labellings: np.ndarray) -> np.ndarray:
+        raw = self.raw(points)
+        for labelling in np.unique(labellings[labellings > 0]):
+            rows = labellings == labelling
+            raw[rows] = raw[rows] @ self.mirrors.exact[labelling].T
+        return raw
+
+    def in_order(self, points: np.ndarray) -> np.ndarray:
+        """Mark the points that are nearer to the chosen mode than their images are."""
+        return self._nearest_image(points) == 0
+
+    def put_in_order(self, points: np.ndarray) -> np.ndarray:
+        """Return each point's image that is `in_order`."""
+        return self._standardised(self._raw_images(points, self._nearest_image(points)))
+
+    def unfolded(
+        self, points: np.ndarray, rng: np.random.Generator
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return raw points that follow the model's own posterior, and each one's labelling."""
+        log_priors = np.zeros((len(points), len(self.mirrors.exact)))
+        if not self.mirrors.keep_prior:
+            for row, raw in enumerate(self.raw(points)):
+                log_priors[row] = [self._density.prior(x)[0] for x in self.mirrors.exact @ raw]
+        labellings = rng.multinomial(1, softmax(log_priors, axis=1)).argmax(axis=1)
+        return self._raw_images(points, labellings), labellings
+
+    def related_starts(self, points: np.ndarray) -> np.ndarray:
+        """Return the points under the labellings that are not folded away."""
+        images = self.raw(points) @ self.mirrors.rough.mT
+        return self._standardised(images.reshape(-1, self.size))
+
+    def distinct_maxima(self, searches: BatchSearch) -> list[list[int]]:
+        """Group by height, but part any two that have a valley between them."""
+        points = self.put_in_order(searches.points)
+        maxima: list[list[int]] = []
+        for of_one_height in group_maxima(searches.value):
+            groups: list[list[int]] = []
+            for search in of_one_height:
+                for group in groups:
+                    between, _ = self(0.6 * points[search] + 0.4 * points[group[0]])
+                    if not between < searches.value[search] - 1:
+                        group.append(search)
+                        break
+                else:
+                    groups.append([search])
+            maxima += groups
+        return maxima
