@@ -145,7 +145,7 @@ def _next_round(
     # A wall that stops the coordinates one by one may still let them slide along it together.
     free = ~at_wall
     units = widths * free
-    for coordinate in np.flatnonzero(at_wall):
+    for coordinate in np.flatnonzero(at_wall).tolist():
         step = (np.arange(len(point)) == coordinate) * np.sign(gradient) * difference * widths
         others = np.delete(np.diag(widths), coordinate, axis=0) / 4
         if any(np.isfinite(density(point + step + move)[0]) for move in [*others, *-others]):
@@ -162,7 +162,9 @@ def _next_round(
     for axis in axes.T[curvatures < 0.01][:5]:
         direction = np.zeros(len(point))
         direction[free] = axis * widths[free]
-        for length in np.outer([1, -1], np.geomspace(1 / 16, 4, 25)).ravel():
+        # A transform is flat far from 0, so the way back there is tried too.
+        to_zero = -(point @ direction) / (direction @ direction) * np.linspace(0.25, 1, 4)
+        for length in [*np.outer([1, -1], np.geomspace(1 / 16, 4, 25)).ravel(), *to_zero]:
             trial_logp, _ = density(point + length * direction)
             if trial_logp > best_logp:
                 best, best_logp = point + length * direction, trial_logp

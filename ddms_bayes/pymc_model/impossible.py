@@ -51,7 +51,7 @@ def _in_no_regime(
     check_nothing_random(outputs, f"The density of {rv.name}")
     evaluate = density.function_of(outputs)
 
-    is_possible = np.False_
+    is_possible = np.array(False)
     for point in points:
         with np.errstate(all="ignore"):
             missing, *arrays = evaluate(point)

@@ -28,9 +28,9 @@ def multistart_MAP(
     """Run ``pm.find_MAP`` from many draws of the priors, and return the highest maximum.
 
     Models with regimes have several maxima, and one search often ends on a low one. The model is
-    compiled once. A variable whose prior cannot be drawn, such as a flat one, starts within 1 of
-    its initial value, on the unconstrained scale. With flat or uniform priors the result is the
-    maximum likelihood estimate.
+    compiled once. Every fourth search starts near the model's initial point, which helps under
+    vague priors; so does a variable whose prior cannot be drawn, such as a flat one. With flat or
+    uniform priors the result is the maximum likelihood estimate.
 
     A search has converged if neither a Newton step nor trial steps along the flat directions would
     raise the log density by 0.0005. That does not depend on the parameters' units.

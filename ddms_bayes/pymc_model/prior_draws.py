@@ -5,6 +5,7 @@ A transform can reach less than a prior's support: ``ordered`` reaches 1/K! of K
 rejected, and the share that is kept estimates the mass. Alike entries need only be sorted.
 """
 
+import itertools
 import math
 from collections.abc import Callable, Iterator
 
@@ -112,7 +113,7 @@ class PriorDraws:
                     point[positions], was_sorted = self._functions[rv](point)
                 except ValueError:
                     # A parent is out of reach, or has rounded to the end of its range.
-                    point[positions], was_sorted = np.inf, True
+                    point[positions], was_sorted = np.inf, np.array(True)
                 # An infinity is a draw that has rounded to that end, and NaN is one beyond it.
                 is_reached &= not np.isnan(point[positions]).any()
                 is_reached &= bool(was_sorted) or rv in self._alike
@@ -147,21 +148,26 @@ class PriorDraws:
         return log_mass, math.sqrt(variance)
 
     def starts(self) -> Iterator[np.ndarray]:
-        """Yield draws at which the model has a density."""
+        """Yield points at which the model has a density: draws, and some near the initial point.
+
+        A draw of a vague prior may have no density, or leave a regime with none of the data.
+        """
         density = self._density
         failures: list[np.ndarray] = []
-        while len(failures) < 100:
-            if len(failures) < 50:
-                (point,) = self.draw(1)
+        for attempt in itertools.count():
+            if attempt % 4 == 3:
+                jitter = self._rng.uniform(-1, 1, density.size)
+                point = density.initial + np.minimum(self.scale, 1) * jitter
             else:
-                # Vague priors may give only points with no density.
-                point = density.initial + self._rng.uniform(-1, 1, density.size)
+                (point,) = self.draw(1)
 
             if np.isfinite(density(point)[0]):
                 failures = []
                 yield point
             else:
                 failures.append(point)
+            if len(failures) == 100:
+                break
         raise FitError(
             f"The model has no finite density and gradient at {len(failures)} starting points in a "
             f"row. {why_impossible(density, failures[::5])}"

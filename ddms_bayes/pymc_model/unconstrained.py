@@ -4,10 +4,11 @@ A *point* has the entries of the model's value variables, one variable after ano
 """
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from threading import Lock
 
+import cloudpickle
 import numpy as np
 import pymc as pm
 import pytensor
@@ -34,7 +35,7 @@ IN_PYTHON = Mode(linker="py", optimizer="fast_compile")
 
 
 class _SharedFunction:
-    """A compiled function of a point that threads may call at once. Its last result is a gradient."""
+    """A compiled function of a point, which threads may share. Its last result is a gradient."""
 
     def __init__(self, function: pytensor.compile.Function) -> None:
         self._function = function
@@ -124,8 +125,9 @@ class Unconstrained:
         )
         check_nothing_random(recorded, "A pm.Deterministic")
 
-    def __reduce__(self) -> tuple[type["Unconstrained"], tuple[object, ...]]:
-        return type(self), (self.model, self._jacobian, self._compile_kwargs)
+    def __reduce__(self) -> tuple[Callable[[bytes], "Unconstrained"], tuple[bytes]]:
+        # The workers' own pickler fails on a pm.CustomDist.
+        return _rebuilt, (cloudpickle.dumps((self.model, self._jacobian, self._compile_kwargs)),)
 
     def _with_gradient(self, outputs: list[TensorVariable]) -> "_SharedFunction":
         """Compile the outputs and the first one's gradient, as one function of a point."""
@@ -199,3 +201,7 @@ class Unconstrained:
                 traces.append(trace)
         result = pm.to_inference_data(MultiTrace(traces), model=self.model)
         return result.drop_nodes("sample_stats", errors="ignore")
+
+
+def _rebuilt(pickled: bytes) -> Unconstrained:
+    return Unconstrained(*cloudpickle.loads(pickled))

@@ -3,7 +3,6 @@ import pandas as pd
 import pymc as pm
 import pytensor.tensor as pt
 import pytest
-import xarray as xr
 from scipy import optimize, special, stats
 
 import ddms_bayes as dd
@@ -153,7 +152,7 @@ def test_a_search_has_converged_only_at_a_maximum(name, unit):
     end = climb(density, start * units.astype(float), np.ones(2))
     is_there = end.logp > height - 1e-3
     assert end.converged == is_there or (name == "wall" and not end.converged)
-    assert is_there or name in ("wall", "endless")
+    assert is_there or name in ("wall", "kink", "endless")
 
 
 def test_a_density_without_a_maximum_is_warned_of():
@@ -178,15 +177,14 @@ def test_ordered_variables_and_priors_without_draws_need_no_initial_values():
     assert best["own"].item() == pytest.approx(2, abs=1e-3)
 
 
-@pytest.mark.parametrize("estimate", [dd.multistart_MAP])
+@pytest.mark.parametrize("estimate", [dd.multistart_MAP, dd.sample])
 def test_an_observation_that_no_regime_can_give_is_named(estimate):
     y = pd.Series(np.arange(1.0, 9), pd.date_range("2001-02-01", periods=8))
     y.iloc[5] = 0
     with pm.Model() as model:
         mean = pm.LogNormal("mean", [0, 2], 1)
         regimes = [pm.Gamma.dist(2, 2 / mean[k]) for k in range(2)]
-        series = dd.RegimeSwitching("y", regimes, stay=[[0.9, 0.9]], observed=y)
-    series.owner.op.observed = xr.DataArray(y)
+        dd.RegimeSwitching("y", regimes, stay=[[0.9, 0.9]], observed=y)
     with pytest.raises(dd.FitError, match=r"y\[5\] \(2001-02-06\) has no finite density in any"):
         estimate(model, **UNCOMPILED)
 

@@ -105,7 +105,8 @@ class DDMSVariable(ObservedVariable):
             terms = self._terms(tables)
             last = self.filtered(tables, n=end).end
             state = ForecastState.of(terms, values[:end], vector[None], last[None])
-            periods = list(state.paths(*covariates_at(row), np.zeros(count, int), rng))
+            (covariates,) = covariates_at(row)
+            periods = list(state.paths(covariates, np.zeros(count, int), rng))
             states = np.column_stack([period.state for period in periods])
             y = np.column_stack([period.y for period in periods])
             return terms.states.current.regime[states][:, None], y[:, None]

@@ -6,13 +6,15 @@ the likelihood L, the prior p, and the maps T of the labellings that leave L the
     L(x) · Σ p(T·x),
 
 on the points that are nearer to one chosen mode than their images are. Its integral there is the
-model's over all points. A draw is unfolded by choosing its T in proportion to p(T·x).
+model's over all points. A draw is unfolded by choosing its T in proportion to p(T·x). An angle
+recurs too, at every turn, so it is kept within half a turn of the chosen mode.
 """
 
 from concurrent.futures import ThreadPoolExecutor
 from itertools import islice
 
 import numpy as np
+from pymc.logprob.transforms import CircularTransform
 from scipy.special import softmax
 
 from ddms_bayes.bayes.own_model.mirrors import find_mirrors
@@ -21,7 +23,6 @@ from ddms_bayes.mle.search.bfgs import BatchSearch
 from ddms_bayes.pymc_model.climb import climb
 from ddms_bayes.pymc_model.prior_draws import PriorDraws
 from ddms_bayes.pymc_model.unconstrained import Unconstrained
-from ddms_bayes.support.maxima import group_maxima
 
 
 class FoldedDensity(PosteriorDensity):
@@ -34,6 +35,8 @@ class FoldedDensity(PosteriorDensity):
     ----------
     mirrors : Mirrors
     """
+
+    is_costly = True
 
     def __init__(
         self,
@@ -50,21 +53,24 @@ class FoldedDensity(PosteriorDensity):
         self._last_points: np.ndarray | None = None
         self._last_log_priors = np.empty(0)
 
-        starts = np.array(list(islice(priors.starts(), 4)))
+        starts = np.array(list(islice(priors.starts(), 8)))
         climbs = [climb(density, start, priors.scale) for start in starts]
         pilot = max(climbs, key=lambda search: (search.converged, search.logp))
         self._centre = pilot.point
+        self._pilots = np.array([search.point for search in climbs])
         self._widths = pilot.widths if pilot.converged else priors.scale
 
-        # A vague prior says nothing of a coordinate's scale, so the pilot's width limits it.
         self._is_vague = np.zeros(self.size, bool)
-        for rv in priors.without_draws:
-            self._is_vague[density.positions[rv]] = True
+        self._is_angle = np.zeros(self.size, bool)
+        for rv, positions in density.positions.items():
+            self._is_vague[positions] = rv in priors.without_draws
+            self._is_angle[positions] = CircularTransform in map(type, density.transforms(rv))
+        # A vague prior says nothing of a coordinate's scale, so the pilot's width limits it.
         self._scale = np.minimum(np.where(self._is_vague, np.inf, priors.scale), 100 * self._widths)
 
         nearby = pilot.point + self._widths * rng.uniform(-1, 1, (20, self.size))
         nearby = [point for point in nearby if np.isfinite(density(point)[0])][:2]
-        self.mirrors = find_mirrors(density, regimes, np.array([*nearby, *starts[:2]]))
+        self.mirrors = find_mirrors(density, regimes, np.array([*nearby, *starts[:3]]))
 
     def __getstate__(self) -> dict[str, object]:
         # Chains in other processes do not draw from the priors.
@@ -134,11 +140,16 @@ class FoldedDensity(PosteriorDensity):
         """What the folding and the change of units take from the integral."""
         return float(np.log(len(self.mirrors.exact)) + np.log(self._scale).sum())
 
+    def _offsets(self, raw: np.ndarray) -> np.ndarray:
+        """Return the way from the chosen mode to each raw point, the shorter one round a circle."""
+        offsets = raw - self._centre
+        return np.where(self._is_angle, (offsets + np.pi) % (2 * np.pi) - np.pi, offsets)
+
     def _nearest_image(self, points: np.ndarray) -> np.ndarray:
         raw = self.raw(points)
         with np.errstate(all="ignore"):
             distances = [
-                (((raw @ matrix.T - self._centre) / self._widths) ** 2).sum(axis=1)
+                ((self._offsets(raw @ matrix.T) / self._widths) ** 2).sum(axis=1)
                 for matrix in self.mirrors.exact
             ]
         return np.argmin(distances, axis=0)
@@ -152,11 +163,12 @@ class FoldedDensity(PosteriorDensity):
 
     def in_order(self, points: np.ndarray) -> np.ndarray:
         """Mark the points that are nearer to the chosen mode than their images are."""
-        return self._nearest_image(points) == 0
+        angles = (points * self._scale)[:, self._is_angle]
+        return (self._nearest_image(points) == 0) & (abs(angles) <= np.pi).all(axis=1)
 
     def put_in_order(self, points: np.ndarray) -> np.ndarray:
         """Return each point's image that is `in_order`."""
-        return self._standardised(self._raw_images(points, self._nearest_image(points)))
+        return self._offsets(self._raw_images(points, self._nearest_image(points))) / self._scale
 
     def unfolded(
         self, points: np.ndarray, rng: np.random.Generator
@@ -170,23 +182,23 @@ class FoldedDensity(PosteriorDensity):
         return self._raw_images(points, labellings), labellings
 
     def related_starts(self, points: np.ndarray) -> np.ndarray:
-        """Return the points under the labellings that are not folded away."""
+        """Return the pilot's ends, and the points under the labellings that are not folded away."""
         images = self.raw(points) @ self.mirrors.rough.mT
-        return self._standardised(images.reshape(-1, self.size))
+        return self._standardised(np.vstack([self._pilots, images.reshape(-1, self.size)]))
 
     def distinct_maxima(self, searches: BatchSearch) -> list[list[int]]:
-        """Group by height, but part any two that have a valley between them."""
+        """Part the searches that have a valley between them, whatever their heights."""
         points = self.put_in_order(searches.points)
+
+        def are_joined(lower: int, higher: int) -> bool:
+            line = np.linspace(points[lower], points[higher], 6)[1:-1]
+            return all(self(point)[0] >= searches.value[lower] - 0.05 for point in line)
+
         maxima: list[list[int]] = []
-        for of_one_height in group_maxima(searches.value):
-            groups: list[list[int]] = []
-            for search in of_one_height:
-                for group in groups:
-                    between, _ = self(0.6 * points[search] + 0.4 * points[group[0]])
-                    if not between < searches.value[search] - 1:
-                        group.append(search)
-                        break
-                else:
-                    groups.append([search])
-            maxima += groups
+        for search in np.argsort(-searches.value, kind="stable").tolist():
+            joined = next((group for group in maxima if are_joined(search, group[0])), None)
+            if joined is None:
+                maxima.append([search])
+            else:
+                joined.append(search)
         return maxima

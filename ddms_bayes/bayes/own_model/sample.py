@@ -174,9 +174,8 @@ def _without_jumps(
 
     caution = (
         f"The model is too large for jumps between modes: it has {reason}. So each chain stays in "
-        "the mode that it starts in, the modes' shares of the draws are not their probabilities, "
-        "and there is no evidence. dd.Regimes(idata, model).summary() has R-hat with the labels "
-        "matched, and dd.compare scores models without the evidence."
+        "the mode that it starts in, the modes are not weighed, and there is no evidence. "
+        "dd.Regimes(idata, model).summary() has R-hat with the labels matched."
     )
     return _Draws(points, points, statistics, [caution])
 
@@ -191,7 +190,9 @@ def _with_jumps(
     progress: bool,
 ) -> _Draws:
     """Sample the folded density, and unfold its draws."""
-    weighed, statistics = sample_density(folded, settings, cores=cores, progress=progress)
+    weighed, statistics = sample_density(
+        folded, settings, cores=cores, progress=progress, search_first=True
+    )
     points, labellings = folded.unfolded(weighed.points, rng)
     statistics["lp"] = np.array([density(point)[0] for point in points])
     if np.ptp(labellings):

@@ -35,6 +35,8 @@ _AMPLE_ESS_SHARE = 0.02
 # The least and the greatest length of the Metropolis chains.
 _MIN_STEPS = 12
 _MAX_STEPS = 60
+# The evidence rests on about this many proposals at least.
+_MIN_PROPOSALS = 8000
 
 # The modes' weights are not trusted if a larger share of the chains never moved.
 MAX_STUCK_SHARE = 0.05
@@ -98,7 +100,7 @@ def jump_between_modes(
     maxima = find_maxima(density, len(particles) // 4, rng)
     around_modes = points_around_modes(density, maxima, len(particles) // 4, rng)
     # More draws than these would only slow the fit of the proposal.
-    some_draws = rng.permutation(draws)[:4000]
+    some_draws = rng.permutation(draws)[: 2000 if density.is_costly else 4000]
     training_points = np.vstack([particles, around_modes, some_draws])
     advance(30)
 
@@ -136,6 +138,20 @@ def jump_between_modes(
         stuck_share=stuck_share,
         missed_share=_missed_share(density, maxima, proposal, log_mean_weight),
     )
+
+
+def moved_to_modes(
+    density: PosteriorDensity, particles: np.ndarray, rng: np.random.Generator
+) -> np.ndarray:
+    """Return as many new particles, shared among their own modes and those that searches find."""
+    count = len(particles)
+    maxima = find_maxima(density, count // 4, rng)
+    around_modes = points_around_modes(density, maxima, count // 4, rng)
+    proposal = _adapted_proposal(density, np.vstack([particles, around_modes]), rng)
+    points = proposal.draw(4 * count, rng)
+    log_weights = truncate_weights(_log_weights(density, proposal, points))
+    resampled = points[systematic_resample(log_weights, count, rng)]
+    return density.put_in_order(differential_evolution(density, resampled, rng, n_moves=5))
 
 
 def _missed_share(
@@ -188,8 +204,13 @@ def _independence_metropolis(
     proposed with its log weight.
     """
     n_draws = len(draws)
-    # The evidence rests on about 8,000 proposals at least. With few draws, some serve it alone.
-    per_step = max(n_draws, 8000 // _MIN_STEPS)
+    if density.is_costly and not until_settled:
+        # There is nowhere to jump to, so the proposals serve the evidence alone.
+        points = proposal.draw(_MIN_PROPOSALS, rng)
+        return draws, 0.0, points, _log_weights(density, proposal, points)
+
+    # With few draws, some proposals serve the evidence alone.
+    per_step = max(n_draws, _MIN_PROPOSALS // _MIN_STEPS)
 
     current = draws.copy()
     current_log_weights = finite(density.log_density(draws)) - proposal.log_density(draws)

@@ -20,6 +20,8 @@ class PosteriorDensity(Protocol):
     """
 
     size: int
+    # Whether a point costs as much in a batch as it does in NUTS. The samplers then use fewer.
+    is_costly: bool = False
 
     def __call__(self, point: np.ndarray) -> tuple[float, np.ndarray]:
         """Return the log density at one point, and its gradient.

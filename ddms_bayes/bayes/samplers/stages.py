@@ -2,7 +2,12 @@
 
 import numpy as np
 
-from ddms_bayes.bayes.samplers.mode_jumping import Evidence, WeighedDraws, jump_between_modes
+from ddms_bayes.bayes.samplers.mode_jumping import (
+    Evidence,
+    WeighedDraws,
+    jump_between_modes,
+    moved_to_modes,
+)
 from ddms_bayes.bayes.samplers.mode_search import chain_starts
 from ddms_bayes.bayes.samplers.nuts import run_nuts
 from ddms_bayes.bayes.samplers.protocol import PosteriorDensity
@@ -17,20 +22,29 @@ _MAX_PARTICLES = 1024
 
 
 def sample_density(
-    density: PosteriorDensity, settings: Settings, *, cores: int, progress: bool
+    density: PosteriorDensity,
+    settings: Settings,
+    *,
+    cores: int,
+    progress: bool,
+    search_first: bool = False,
 ) -> tuple[WeighedDraws, dict[str, np.ndarray]]:
     """Find the modes, run NUTS within them, and let its draws jump between them.
 
     Returns the draws with the evidence, and ArviZ's ``sample_stats`` by name. Both have a row a
-    draw, chain after chain, and neither depends on ``cores``.
+    draw, chain after chain, and neither depends on ``cores``. Under vague priors tempering may miss
+    every mode that matters; ``search_first`` then keeps the chains from starting in the others.
     """
     rng = np.random.default_rng(settings.seed)
     total_draws = settings.chains * settings.draws
-    n_particles = int(np.clip(total_draws // 2, _MIN_PARTICLES, _MAX_PARTICLES))
+    most = _MAX_PARTICLES // 2 if density.is_costly else _MAX_PARTICLES
+    n_particles = int(np.clip(total_draws // 2, _MIN_PARTICLES, most))
 
     with one_thread():
         with progress_bar("Finding the modes", 100, progress) as advance:
             particles = tempered_smc(density, n_particles, rng, advance)
+            if search_first:
+                particles = moved_to_modes(density, particles, rng)
             starts = chain_starts(density, particles, settings.chains, rng)
 
         points, statistics = run_nuts(

@@ -202,7 +202,7 @@ def test_components_of_any_make_follow_the_draws(family):
     xr.testing.assert_allclose(ours.probabilities(), plain.probabilities())
     xr.testing.assert_allclose(our_terms, plain_terms)
     values = [each.forecast(1, 2000)["y"][:, 0] for each in (ours, plain)]
-    assert stats.ks_2samp(*values).pvalue > 1e-4
+    assert stats.ks_2samp(*values, method="asymp").pvalue > 1e-4
 
 
 @pytest.mark.parametrize("kind", ["switching", "ddms"])
