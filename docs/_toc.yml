@@ -13,6 +13,7 @@ entries:
           - file: recipes/lambda
           - file: recipes/loo
           - file: recipes/own-model
+          - file: recipes/portfolio
           - file: recipes/paper-table
       - caption: Notebooks
         entries:
@@ -33,6 +34,7 @@ entries:
       - file: results
       - file: forecasting
       - file: regime-switching
+      - file: own-results
       - file: backtesting
       - file: saving
       - file: api

@@ -19,6 +19,8 @@ from ddms_bayes.compiling.workspace import Workspace
 
 # Runs a graph node by node on NumPy.
 UNCOMPILED = Mode(linker="py", optimizer=RewriteDatabaseQuery(["merge"]))
+# Whatever the mode, PyTensor compiles an inner graph as C, which takes seconds. This stops it.
+without_c = partial(pytensor.config.change_flags, cxx="")
 
 type ArrayFunction = Callable[[np.ndarray], list[np.ndarray]]
 

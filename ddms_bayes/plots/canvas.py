@@ -29,6 +29,11 @@ PROBABILITY_LIMITS = (-0.02, 1.02)
 type Band = pd.DataFrame | None
 
 
+def colour_of(regime: int) -> str:
+    """Return a regime's colour. Beyond the palette's end they come round again."""
+    return COLOURS[regime % len(COLOURS)]
+
+
 def blank_figure(size: tuple[float, float]) -> Figure:
     """Return a figure with no axes, of this width and height in inches."""
     figure = plt.figure(figsize=size, layout="constrained")

@@ -9,7 +9,14 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from ddms_bayes.plots import canvas
-from ddms_bayes.plots.canvas import COLOURS, GREY, PROBABILITY_LIMITS, Band, draw_band, plain_label
+from ddms_bayes.plots.canvas import (
+    GREY,
+    PROBABILITY_LIMITS,
+    Band,
+    colour_of,
+    draw_band,
+    plain_label,
+)
 
 
 def plot_stay(
@@ -22,7 +29,7 @@ def plot_stay(
     """Draw each regime's stay probability against duration."""
     figure, axes = canvas.one_panel(ax)
     for regime in stay:
-        colour = COLOURS[regime]
+        colour = colour_of(regime)
         label = canvas.regime_label(regime, names)
         axes.plot(stay[regime], "o-", color=colour, markersize=4, label=label)
         if band is not None:
@@ -54,7 +61,7 @@ def plot_spells(
 
     handles = []
     for regime in shares["spells"]:
-        colour = COLOURS[regime]
+        colour = colour_of(regime)
         label = canvas.regime_label(regime, names)
         handles += axes.plot(shares["spells"][regime], color=colour, label=label)
         axes.plot(shares["time"][regime], "--", color=colour, linewidth=1)
@@ -115,7 +122,7 @@ def _draw_regimes(axes: Axes, table: pd.DataFrame, names: Sequence[str] | None) 
     is_discrete = len(values) == 2 or values.dtype.kind != "f"
 
     for regime in regimes:
-        colour = COLOURS[regime]
+        colour = colour_of(regime)
         x = values.to_numpy()
         if is_discrete:
             # The regimes' marks stand side by side.

@@ -11,7 +11,14 @@ from matplotlib.figure import Figure, SubFigure
 from ddms_bayes.data.axis import TimeAxis
 from ddms_bayes.data.marks import Marks, marked_rows
 from ddms_bayes.plots import canvas
-from ddms_bayes.plots.canvas import COLOURS, GREY, PROBABILITY_LIMITS, Band, draw_band, plain_label
+from ddms_bayes.plots.canvas import (
+    GREY,
+    PROBABILITY_LIMITS,
+    Band,
+    colour_of,
+    draw_band,
+    plain_label,
+)
 
 # Dates that a user lays over a figure, such as recessions: one set of marks, or several by name.
 type Overlay = Marks | Mapping[str, Marks]
@@ -44,7 +51,7 @@ def plot_regimes(
         for regime, name in shaded.items():
             label = plain_label(f"{name} most likely" if len(shaded) == 1 else name)
             _shade(
-                axes, time, most_likely == regime, label=label, color=COLOURS[regime], alpha=0.22
+                axes, time, most_likely == regime, label=label, color=colour_of(regime), alpha=0.22
             )
         axes.plot(time, variable.to_numpy(), color=GREY, linewidth=0.6)
         axes.set_ylabel(canvas.series_label(variable), wrap=True)
@@ -99,7 +106,7 @@ def plot_probabilities(
     several = len(regimes) > 1
 
     for regime, name in regimes.items():
-        colour = COLOURS[regime]
+        colour = colour_of(regime)
         label = plain_label(name) if several else None
         axes.plot(time, probabilities[regime].to_numpy(), color=colour, linewidth=0.8, label=label)
         if band is not None:
@@ -122,9 +129,9 @@ def plot_volatility(
     """Draw the conditional standard deviation of y over time."""
     figure, axes = canvas.one_panel(ax, (9, 3.4))
     time = canvas.time_axis(y.index)
-    axes.plot(time, volatility.to_numpy(), color=COLOURS[0], linewidth=0.8)
+    axes.plot(time, volatility.to_numpy(), color=colour_of(0), linewidth=0.8)
     if band is not None:
-        draw_band(axes, time, band["lower"], band["upper"], colour=COLOURS[0])
+        draw_band(axes, time, band["lower"], band["upper"], colour=colour_of(0))
     axes.set(ylabel=canvas.in_units(f"{kind} volatility", y), ylim=(0, None))
     _finish_time_panel(axes, y.index, overlay)
     return figure

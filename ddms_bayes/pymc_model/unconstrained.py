@@ -26,7 +26,7 @@ from pytensor.graph.replace import graph_replace
 from pytensor.link.numba.linker import NumbaLinker
 from pytensor.tensor import TensorVariable
 
-from ddms_bayes.compiling.function import UNCOMPILED
+from ddms_bayes.compiling.function import UNCOMPILED, without_c
 from ddms_bayes.errors import SpecError
 from ddms_bayes.pymc_model.graphs import check_nothing_random
 
@@ -95,7 +95,7 @@ class Unconstrained:
         self._jacobian = jacobian
         self._compile_kwargs = compile_kwargs
 
-        with np.errstate(all="ignore"):
+        with np.errstate(all="ignore"), without_c():
             initial, self._layout = DictToArrayBijection.map(model.initial_point(0))
         # PyMC starts an ordered variable at equal values, whose gaps have no logarithm.
         self.initial = np.where(np.isfinite(initial), initial, 0.0).astype(float)
@@ -120,9 +120,10 @@ class Unconstrained:
         self._density = self._with_gradient([log_density, self._log_prior])
 
         recorded = model.unobserved_value_vars
-        self._record = pytensor.function(
-            model.value_vars, recorded, UNCOMPILED, on_unused_input="ignore"
-        )
+        with without_c():
+            self._record = pytensor.function(
+                model.value_vars, recorded, UNCOMPILED, on_unused_input="ignore"
+            )
         check_nothing_random(recorded, "A pm.Deterministic")
 
     def __reduce__(self) -> tuple[Callable[[bytes], "Unconstrained"], tuple[bytes]]:
@@ -165,7 +166,8 @@ class Unconstrained:
     def function_of(self, outputs: Sequence[Variable], seed: int = 0) -> pytensor.compile.Function:
         """Return a function from a point to these graphs of the value variables."""
         of_point = graph_replace(list(outputs), self._values, strict=False)
-        return pm.compile([self._point], of_point, seed, IN_PYTHON, on_unused_input="ignore")
+        with without_c():
+            return pm.compile([self._point], of_point, seed, IN_PYTHON, on_unused_input="ignore")
 
     def transforms(self, rv: TensorVariable) -> list[Transform]:
         """Return the transforms that lead from a free variable to its coordinates, in turn."""

@@ -20,7 +20,9 @@ from statistics import median
 import arviz as az
 import numpy as np
 import pandas as pd
+import pymc as pm
 from arch import arch_model
+from first_sample import build
 from numba.core import event
 from statsmodels.tsa.api import MarkovAutoregression, MarkovRegression
 from threadpoolctl import threadpool_limits
@@ -312,9 +314,29 @@ def nuts(y):
         row(f"`sample()`, τ = 5, {sampler}, all cores", shown(took), "", rates)
 
 
+def own_model(y):
+    with pm.Model() as model:
+        build("RegimeSwitching", y.to_numpy())
+    results = {}
+
+    def ours():
+        results["idata"] = dd.sample(model, progress=False)
+
+    sampling, plain = race(1, (ours, 1), (lambda: pm.sample(chains=4, model=model, quiet=True), 1))
+    versus("`dd.sample`, 4,000 draws, all cores", sampling, "`pm.sample`", plain)
+
+    def probabilities(every):
+        return dd.Regimes(results["idata"].isel(draw=slice(0, None, every)), model).probabilities()
+
+    (took,) = race(1, (partial(probabilities, 1), 1))
+    versus("`Regimes` and its probabilities at those draws", took, "`pm.sample`", plain)
+    most, fewer = (peak_bytes(partial(probabilities, every)) for every in (1, 4))
+    row("… their memory", f"{most / 1e6:.1f} MB", "at 1,000 draws", f"{most / fewer:.2f} times")
+
+
 def main():
     every = [score, fit, classics, larger, cores, backtest, scaling, spells]
-    every += [compilation, first_sample, memory, nuts]
+    every += [compilation, first_sample, memory, nuts, own_model]
     sections = {section.__name__: section for section in every}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--prices", help="a file of prices; by default the built-in S&P 500")
@@ -325,7 +347,9 @@ def main():
     print("| work | ddms_bayes | beside | ratio |\n|---|---|---|---|")
     allowed = os.sched_getaffinity(0)
     for name in options.sections or sections:
-        os.sched_setaffinity(0, allowed if name in ("cores", "nuts") else {min(allowed)})
+        os.sched_setaffinity(
+            0, allowed if name in ("cores", "nuts", "own_model") else {min(allowed)}
+        )
         with threadpool_limits(1):
             sections[name](y)
 

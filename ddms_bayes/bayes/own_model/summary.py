@@ -1,12 +1,13 @@
 """The words and the tables in the summary of a user's model."""
 
 from collections.abc import Hashable, Mapping, Sequence
+from itertools import product
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ddms_bayes.bayes.arviz_groups import draws_table
+from ddms_bayes.bayes.arviz_groups import SAMPLE_DIMS, draws_table
 from ddms_bayes.bayes.diagnostics import MAX_RHAT, convergence
 from ddms_bayes.bayes.own_model.matching import regime_dims, share_moved
 from ddms_bayes.bayes.own_model.one_series import MatchedDraws, OneSeries
@@ -39,7 +40,10 @@ def summary_of(
 
     n_observed = np.count_nonzero(~variable.missing)
     panel = f"{len(series):,} series, with {n_observed:,} periods observed in all"
-    facts = {"Data": panel if others else describe_sample(first._y)}
+    # A period counts as observed if any of its variables is.
+    names = ", ".join(map(str, first._variables.columns[:8]))
+    sample = first._variables.mean(axis=1).rename(names)
+    facts = {"Data": panel if others else describe_sample(sample)}
     if first.regime_names:
         facts["Regimes"] = ", ".join(f"{s} is {name}" for s, name in enumerate(first.regime_names))
 
@@ -86,15 +90,17 @@ def label_notes(matched: MatchedDraws) -> list[str]:
     variable = matched.variable
     dims = set(regime_dims(variable.draws, variable.n_regimes))
     names = [parameter.name for parameter in variable.parameters_of(variable.inputs)]
+    # The rows of a matrix without its diagonal follow, but the entries within a row cannot.
+    off_diagonal = (variable.n_regimes, variable.n_regimes - 1) if variable.n_regimes > 2 else None
     left = [
         name
-        for name in names
-        if name in variable.draws and not dims & set(variable.draws[name].dims)
+        for name, draws in variable.draws.items()
+        if name in names and (not dims & set(draws.dims) or draws.shape[2:][-2:] == off_diagonal)
     ]
     if left:
         note += (
-            f" In .idata, {', '.join(left)} stay(s) as sampled: a variable follows its regime "
-            "only if it has dims='regime'."
+            f" In .idata, {', '.join(map(str, left))} may not be matched: a variable follows its "
+            "regime only along an axis with dims='regime'."
         )
     return [note]
 
@@ -148,7 +154,7 @@ def _estimation(
 ) -> tuple[dict[str, str], pd.DataFrame, list[str]]:
     """Return the facts of the sampling, the table of the parameters, and any cautions."""
     variable = matched.variable
-    posterior = idata["posterior"].to_dataset()
+    posterior = idata["posterior"].to_dataset().transpose(*SAMPLE_DIMS, ...)
     names = [rv.name for rv in variable.model.free_RVs if rv.name in posterior]
     large = [name for name in names if posterior[name].size > _MAX_ROWS * variable.n_draws]
     cautions = [f"Too long to show here, but in .idata: {', '.join(large)}."] if large else []
@@ -158,8 +164,9 @@ def _estimation(
     details = {"Draws": f"{n_chains} chain(s) of {posterior.sizes['draw']:,}"}
     if not names:
         return details, pd.DataFrame(), cautions
-    labels = draws_table(posterior[shown]).columns if shown else []
+    labels = [label for name in shown for label in _labels(posterior[name])]
     draws = draws_table(posterior[names]).astype(float)
+    draws.columns = pd.Index([label for name in names for label in _labels(posterior[name])])
     if variable.n_draws == 1:
         cautions.append("These are at one value of the parameters, which they take as known.")
         return {}, draws[labels].T.set_axis(["estimate"], axis=1), cautions
@@ -186,3 +193,9 @@ def _estimation(
     else:
         cautions.append("No search for other modes was made. dd.sample makes one, and weighs them.")
     return details, estimates.loc[labels], cautions
+
+
+def _labels(draws: xr.DataArray) -> list[str]:
+    """Return a label for each entry of a variable as ArviZ would, such as "mean[calm, Oil]"."""
+    entries = product(*(draws.get_index(dim).map(str) for dim in draws.dims[2:]))
+    return [f"{draws.name}[{', '.join(entry)}]" if entry else str(draws.name) for entry in entries]

@@ -10,7 +10,8 @@ import xarray as xr
 from pytensor.graph import Variable
 from pytensor.tensor import TensorVariable
 
-from ddms_bayes.bayes.own_model.variable import INLINED, Forecaster, ObservedVariable, Tables
+from ddms_bayes.bayes.own_model.variable import Forecaster, ObservedVariable, Tables
+from ddms_bayes.compiling.function import UNCOMPILED, without_c
 from ddms_bayes.errors import ParameterError, SpecError
 from ddms_bayes.filtering.chain import LOG_ZERO, PanelTables
 from ddms_bayes.filtering.gradient import loglik_and_gradient
@@ -169,7 +170,10 @@ class SwitchingVariable(ObservedVariable):
         parameters = self.parameters_of([values])
         values_at = self.values_at(parameters)
         seed = int(rng.integers(2**62))
-        draw_values = pm.compile([states, *parameters], values, random_seed=seed, mode=INLINED)
+        with without_c():
+            draw_values = pm.compile(
+                [states, *parameters], values, random_seed=seed, mode=UNCOMPILED
+            )
         targets = self._chain.states.chain.target.reshape(-1, self.n_regimes)
 
         def forecast(row: int, count: int) -> tuple[np.ndarray, np.ndarray]:

@@ -16,7 +16,7 @@ from pytensor.graph.traversal import ancestors
 from pytensor.tensor import TensorVariable
 
 from ddms_bayes.bayes.arviz_groups import SAMPLE_DIMS
-from ddms_bayes.compiling.function import UNCOMPILED
+from ddms_bayes.compiling.function import UNCOMPILED, without_c
 from ddms_bayes.errors import SpecError
 from ddms_bayes.pymc_model.arguments import value_of
 from ddms_bayes.pymc_model.graphs import check_nothing_random, given_draw
@@ -29,9 +29,6 @@ from ddms_bayes.regimes.result import At
 type Tables = Sequence[np.ndarray]
 # From a draw's row, and how many paths to draw under it, to their regimes and their values.
 type Forecaster = Callable[[int, int], tuple[np.ndarray, np.ndarray]]
-
-# PyTensor would compile the inner graph of a distribution such as `pm.Mixture`, if it were left.
-INLINED = UNCOMPILED.including("inline_ofg_expansion")
 
 
 class ObservedVariable(ABC):
@@ -158,7 +155,8 @@ class ObservedVariable(ABC):
         check_nothing_random(outputs, repr(self.name))
         parameters = self.parameters_of(outputs)
         values_at = self.values_at(parameters)
-        evaluate = pytensor.function(parameters, outputs, None if compiled else INLINED)
+        with without_c():
+            evaluate = pytensor.function(parameters, outputs, None if compiled else UNCOMPILED)
 
         def at_draw(row: int) -> list[np.ndarray]:
             with np.errstate(all="ignore"):

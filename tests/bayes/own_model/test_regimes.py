@@ -171,7 +171,7 @@ def test_variables_that_cannot_follow_their_regime_are_named():
         dd.RegimeSwitching("y", [pm.Poisson.dist(r) for r in rate], [[0.9] * 3], observed=COUNTS)
     regimes = dd.Regimes(posterior_of(rate=np.r_[RATES, RATES[:3, ::-1]]), model)
     assert regimes.probabilities()[0, 0] > 0.99
-    assert any("rate stay(s) as sampled" in note for note in regimes.summary().notes)
+    assert any("rate may not be matched" in note for note in regimes.summary().notes)
 
 
 # Nothing is drawn afresh

@@ -156,7 +156,7 @@ def test_vague_priors_and_large_units_lose_no_mode():
 def test_a_ddms_model_in_pymc_has_its_own_evidence_under_either_sampler():
     model = dd.DDMS(dd.datasets.sp500().iloc[-150:], tau=3, link="logit")
     options = SHORT | {"cores": 2}
-    run = dd.sample(model.to_pymc(), sampler="pymc", **options)["sample_stats"].attrs
+    run = dd.sample(model.to_pymc("default"), sampler="pymc", **options)["sample_stats"].attrs
     assert run["log_evidence"] == pytest.approx(model.sample(**options).log_evidence, abs=0.15)
 
 
