@@ -79,14 +79,16 @@ def dense_loglik(density, stay, successor=None, initial=None):
 
 def dense_filter(density, stay, successor=None, initial=None):
     """P(spell | y so far) in the last period, by a product of dense matrices."""
-    n, regimes = density.shape
+    n, regimes, *_ = density.shape
     stay = np.broadcast_to(stay, (n, *np.shape(stay)[-2:]))
+    # The density may have a last axis of ages.
+    density = np.broadcast_to(density.reshape(n, regimes, -1), (n, regimes, stay.shape[1]))
     successor = equal_successors(regimes) if successor is None else np.asarray(successor)
     mass = first_spells(stay[0], successor, initial).ravel()
     for t in range(n):
         if t:
             mass = mass @ dense_matrix(stay[t], successor)
-        mass = mass * np.nan_to_num(density[t], nan=1.0).repeat(stay.shape[1])
+        mass = mass * np.nan_to_num(density[t], nan=1.0).ravel()
         mass /= mass.sum()
     return mass
 

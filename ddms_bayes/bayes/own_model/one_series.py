@@ -136,6 +136,7 @@ class OneSeries(RegimeDraws[FilteredChain]):
 
         time = variable.y.get_index(variable.y.dims[variable.time_axis])
         events = variable.y.dims[variable.time_axis + 1 :]
+        name = f"{variable.name}[{name}]" if isinstance(name, int | np.integer) else name
         labels = pd.MultiIndex.from_product([[name], *map(variable.y.get_index, events)])
         columns = [", ".join(map(str, label[1:])) for label in labels] if events else [name]
         values = variable.y_by_series[series]

@@ -153,3 +153,43 @@ def test_a_ddms_distributions_regression_needs_its_future_rows():
         regimes(lambda: X).forecast(N)
     ahead = regimes(lambda: pm.Data("x", X)).forecast(2, data={"x": [10, -20]})
     assert_means(ahead["y"].to_numpy(), [5, -10])
+
+
+def test_ages_lists_known_regimes_and_chains_by_series_agree_with_a_dense_filter():
+    counts = np.where(RNG.random((3, N)) < 0.2, np.nan, RNG.poisson(2, (3, N)) + 0 * Y)
+    known = np.full((3, N), np.nan)
+    # The last label comes after its series' values have ended.
+    known[[0, 1, 2], [28, 3, 13]] = [2, 0, 1]
+    successors = np.array([SUCCESSOR, (1 - np.eye(3)) / 2, SUCCESSOR])
+    initial = np.array([[1, 0, 0], [0.2, 0.3, 0.5], [0, 0.5, 0.5]])
+    with pm.Model() as model:
+        b = pm.Normal("b")
+        parts = [
+            lambda d, k=k: [pm.Normal.dist(LEVELS[k] + b * d, 2), pm.Poisson.dist(1 + k)]
+            for k in range(3)
+        ]
+        y = np.dstack([Y, counts])
+        dd.RegimeSwitching("y", parts, expit(ODDS), successors, initial, known=known, observed=y)
+    regimes = dd.Regimes(posterior_of(b=[0.7]), model)
+    ahead = regimes.forecast(2, 10_000)
+    paths = regimes.regime_paths(4000)
+    means = LEVELS[:, None] + 0.7 * np.arange(1, 4)
+
+    for series, end in enumerate([30, 27, 14]):
+        of_level = stats.norm.pdf(Y[series, :, None, None], means, 2)
+        of_count = stats.poisson.pmf(counts[series, :, None, None], np.c_[1:4])
+        label = known[series, :, None, None]
+        density = np.nan_to_num(of_level, nan=1) * np.nan_to_num(of_count, nan=1)
+        density *= np.isnan(label) | (label == np.c_[:3])
+        chain = expit(ODDS), successors[series], initial[series]
+        last = dense_filter(density[:end], *chain)
+        assert_frequencies(
+            paths.to_numpy()[:, series, end - 1, None] == range(3), last.reshape(3, 3).sum(axis=1)
+        )
+
+        spells = dense_forecast(last, [expit(ODDS)] * 2, successors[series])
+        drawn = ahead["y"].to_numpy()[:, series]
+        assert_means(drawn[..., 0], (spells * means).sum(axis=(1, 2)))
+        assert_means(drawn[..., 1], spells.sum(axis=2) @ [1, 2, 3])
+    assert (paths[:, 0, 28] == 2).all()
+    assert "mean of 1" in str(regimes.summary())
