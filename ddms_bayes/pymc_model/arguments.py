@@ -1,6 +1,6 @@
 """What can be known of a distribution's arguments while a model is being built."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pytensor
@@ -10,7 +10,7 @@ from pymc.util import check_dist_not_registered
 from pytensor.compile.mode import Mode
 from pytensor.graph import Constant, Variable
 from pytensor.graph.replace import clone_replace
-from pytensor.graph.traversal import ancestors, explicit_graph_inputs, graph_inputs
+from pytensor.graph.traversal import ancestors, explicit_graph_inputs, graph_inputs, toposort
 from pytensor.tensor import TensorVariable
 from pytensor.tensor.elemwise import Elemwise
 from pytensor.tensor.random.op import RNGConsumerOp
@@ -114,6 +114,32 @@ def folded(tensor: TensorVariable) -> TensorVariable:
     return pt.constant(value_of(tensor))
 
 
+def replaced(
+    outputs: Sequence[TensorVariable], replacements: Mapping[Variable, Variable]
+) -> list[TensorVariable]:
+    """Return some tensors with variables replaced, and with only what follows from those copied.
+
+    ``graph_replace`` would also replace them inside the replacements, and there in place. That
+    changes the user's own graph, and can close a cycle in it.
+    """
+    new = dict(replacements)
+    for node in toposort(outputs, blockers=replacements):
+        if any(variable in new for variable in node.inputs):
+            copy = node.clone_with_new_inputs([new.get(x, x) for x in node.inputs])
+            new.update(zip(node.outputs, copy.outputs, strict=True))
+    return [new.get(output, output) for output in outputs]
+
+
+def stand_ins_for_model(dists: Sequence[TensorVariable]) -> dict[Variable, Variable]:
+    """Return a plain input for each variable of the model that some distributions depend on.
+
+    ``pm.logp`` copies the random variables that it meets, and cannot tell a model's from those
+    nested in a distribution. Only the model's have names.
+    """
+    parameters = [x for dist in dists for x in dist.owner.inputs]
+    return {x: x.type() for x in ancestors(parameters) if is_random(x) and x.name}
+
+
 def lengths_of(tensor: TensorVariable) -> tuple[int | TensorVariable, ...]:
     """Return a tensor's shape, with a number for each length that cannot change."""
     static = enumerate(tensor.type.shape)
@@ -149,11 +175,11 @@ def known_entries(tensor: TensorVariable) -> np.ndarray:
             stand_ins[variable] = variable.type.filter_variable(
                 np.full(np.array(shape, int), np.nan, variable.dtype)
             )
-    replaced = clone_replace(tensor, stand_ins)
-    if not is_known(replaced) or _may_hide_nan(replaced):
+    with_nan = clone_replace(tensor, stand_ins)
+    if not is_known(with_nan) or _may_hide_nan(with_nan):
         return unknown
     try:
-        return value_of(replaced)
+        return value_of(with_nan)
     except (ValueError, AssertionError):
         # Some operations refuse a NaN, such as a distribution's check on its parameters.
         return unknown

@@ -14,6 +14,7 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 from pymc.distributions.dist_math import check_parameters
+from pytensor.gradient import disconnected_grad
 from pytensor.graph import Constant
 from pytensor.graph.basic import equal_computations
 from pytensor.tensor import TensorVariable
@@ -104,7 +105,11 @@ def _outweighed(
             continue
         has_mass = pt.shape_padright(reduce(pt.or_, others), len(part.age_axis))
         mark = folded(has_mass if own is None else has_mass & ~own)
-        results.append(None if isinstance(mark, Constant) and not mark.data.any() else mark)
+        if not isinstance(mark, Constant):
+            # A limit of censoring may be computed from fillers.
+            results.append(disconnected_grad(mark))
+        else:
+            results.append(mark if mark.data.any() else None)
     return results
 
 
@@ -119,16 +124,15 @@ def _log_density(
     values = value_of(y) if is_known(y) else None
     event_axes = tuple(range(y.ndim - part.n_event_axes, y.ndim))
     has_gaps = not is_discrete(y) and (values is None or np.isnan(values).any())
+    shape = (*lengths_of(y)[: y.ndim - len(event_axes + part.age_axis)], *part.age_axis)
     if values is not None and np.isnan(values).all():
-        return pt.zeros(
-            (*lengths_of(y)[: y.ndim - len(event_axes + part.age_axis)], *part.age_axis)
-        )
+        return pt.zeros(shape)
 
     is_partial = None if values is None else _partly_missing(np.isnan(values), event_axes)
     if has_gaps and event_axes and (is_partial is None or is_partial.any()):
         if parameters := elliptical_parameters(dist):
             log_density = floored(_marginal_log_density(part.name, parameters, y))
-            log_density = pt.broadcast_to(log_density, lengths_of(dist)[:-1])
+            log_density = pt.broadcast_to(log_density, shape)
             return (
                 log_density if outweighed is None else pt.where(outweighed, LOG_ZERO, log_density)
             )
@@ -155,6 +159,9 @@ def _log_density(
         check_no_missing_data(part.name, dist)
 
     y = y.astype(dtype)
+    if part.age_axis:
+        # PyMC derives some densities only for a value of the distribution's own shape.
+        y = pt.repeat(y, len(part.ages), axis=len(shape) - 1)
     log_density = pm.logp(dist, y, warn_rvs=False).astype("float64")
     if not is_regular_at(dist, values):
         log_density = _within_support(log_density, y)
@@ -184,8 +191,10 @@ def _within_support(log_density: TensorVariable, y: TensorVariable) -> TensorVar
 
     One that is finite at no value stays NaN, since the fault is then in the parameters.
     """
-    is_nan = pt.isnan(log_density)
-    is_finite = ~is_nan & ~pt.isinf(log_density)
+    # Even a comparison sends back a gradient of 0, which an infinite derivative turns into NaN.
+    value = disconnected_grad(log_density)
+    is_nan = pt.isnan(value)
+    is_finite = ~is_nan & ~pt.isinf(value)
     elsewhere = pt.where(is_nan & ~is_finite.any(), np.nan, -np.inf)
     return pt.where(is_finite, shielded(log_density, y, is_finite), elsewhere)
 

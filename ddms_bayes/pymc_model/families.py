@@ -18,13 +18,12 @@ from pymc.distributions.mixture import _BaseMixtureRV, _HurdleRV
 from pymc.distributions.multivariate import PrecisionMvNormalRV
 from pymc.distributions.shape_utils import change_dist_size
 from pymc.distributions.truncated import TruncatedRV
-from pytensor.graph.replace import graph_replace
 from pytensor.graph.traversal import ancestors
 from pytensor.tensor import TensorLike, TensorVariable
 from pytensor.tensor.elemwise import Elemwise
 from pytensor.tensor.random.op import RandomVariable
 
-from ddms_bayes.pymc_model.arguments import is_random
+from ddms_bayes.pymc_model.arguments import is_random, replaced
 
 
 def _opened(dist: TensorVariable) -> TensorVariable:
@@ -94,8 +93,7 @@ def resized(dist: TensorVariable, size: Sequence[TensorLike]) -> TensorVariable:
             first = change_dist_size(inner, (1,), expand=True).owner.inputs
             now = inner.owner.inputs
             present |= {first[i]: now[i] for i in parameter_axes(inner) if first[i] is not now[i]}
-    dist = change_dist_size(dist, tuple(size))
-    return graph_replace(dist, present, strict=False) if present else dist
+    return replaced([change_dist_size(dist, tuple(size))], present)[0]
 
 
 def is_point_mass(dist: TensorVariable) -> bool:

@@ -8,13 +8,14 @@ is carried back through the graph. It has a tensor's number of axes, and broadca
 from collections.abc import Collection, Mapping, Sequence
 from functools import cache
 
+import pymc as pm
 import pytensor
 import pytensor.tensor as pt
+from pymc.distributions.custom import CustomDistRV, CustomSymbolicDistRV
 from pytensor.compile.builders import OpFromGraph
 from pytensor.compile.ops import ViewOp
 from pytensor.compile.sharedvalue import SharedVariable
-from pytensor.graph import Constant, Variable
-from pytensor.graph.replace import graph_replace
+from pytensor.graph import Apply, Constant, Variable
 from pytensor.graph.traversal import toposort
 from pytensor.raise_op import CheckAndRaise
 from pytensor.tensor import TensorVariable
@@ -39,6 +40,7 @@ from ddms_bayes.pymc_model.arguments import (
     is_known,
     is_random,
     lengths_of,
+    replaced,
 )
 from ddms_bayes.pymc_model.families import parameter_axes
 
@@ -67,7 +69,6 @@ def without_fillers(needed: Mapping[TensorVariable, TensorVariable]) -> list[Ten
 
     Entries of arrays and of ``pm.Data`` that reach nothing that is needed give way to ones that do.
     """
-    outputs = list(needed)
     masks = _masks({output: _fitted(mask, output) for output, mask in needed.items()}, ())
     replacements = {}
     for data, mask in masks.items():
@@ -75,12 +76,7 @@ def without_fillers(needed: Mapping[TensorVariable, TensorVariable]) -> list[Ten
             needed_here = folded(mask)
             if not (isinstance(needed_here, Constant) and needed_here.data.all()):
                 replacements[data] = data.type.filter_variable(filled(data, needed_here))
-    if not replacements:
-        return outputs
-    return [
-        replacements[x] if x in replacements else graph_replace(x, replacements, strict=False)
-        for x in outputs
-    ]
+    return replaced(list(needed), replacements)
 
 
 def _is_data(variable: Variable) -> bool:
@@ -103,7 +99,9 @@ def _masks(needed: Mapping[Variable, Mask], inputs: Collection[Variable]) -> dic
             if output not in masks or output not in leads_there:
                 continue
             own = {} if masks[output] is None else _masks_of_inputs(output, masks[output])
-            for position, variable in enumerate(node.inputs):
+            # A check reads every entry, but it is to pass on whatever replaces the fillers.
+            inputs_read = node.inputs[:1] if isinstance(node.op, CheckAndRaise) else node.inputs
+            for position, variable in enumerate(inputs_read):
                 mask = own.get(position)
                 if variable in masks and mask is not None:
                     mask = None if masks[variable] is None else mask | masks[variable]
@@ -125,13 +123,19 @@ def _masks_of_inputs(output: TensorVariable, mask: TensorVariable) -> dict[int, 
             0: mask.dimshuffle([op.new_order.index(i) if i in op.shuffle else "x" for i in axes])
         }
 
-    if is_random(output):
+    if is_random(output) and output.name:
         # A variable of the model has a density of its own, in which all its data count.
-        own_axes = {} if output.name else parameter_axes(output)
-        return _by_batch(output, mask, getattr(op, "ndim_supp", 0), own_axes)
+        return {}
+    if is_random(output) and not getattr(op, "inline_logprob", False):
+        if not isinstance(op, CustomDistRV | CustomSymbolicDistRV):
+            return _by_batch(output, mask, getattr(op, "ndim_supp", 0), parameter_axes(output))
+        # Only a user's own density shows which entries of its parameters a period reads.
+        n_axes = output.ndim - op.ndim_supp
+        value = pt.zeros((*lengths_of(mask)[:n_axes], *lengths_of(output)[n_axes:]), output.dtype)
+        periods = mask.any(tuple(range(n_axes, mask.ndim)))
+        return _through(pm.logp(output, value), periods, node)
     if isinstance(op, OpFromGraph):
-        inner = _masks({op.fgraph.bind(node.inputs)[output.index]: mask}, node.inputs)
-        return {position: inner.get(x) for position, x in enumerate(node.inputs)}
+        return _through(op.fgraph.bind(node.inputs)[output.index], mask, node)
     if isinstance(op, Blockwise) and not isinstance(op.core_op, Dot):
         own_axes = dict(enumerate(map(len, op.inputs_sig)))
         return _by_batch(output, mask, len(op.outputs_sig[output.index]), own_axes)
@@ -152,6 +156,12 @@ def _masks_of_inputs(output: TensorVariable, mask: TensorVariable) -> dict[int, 
         if index.dtype != "bool":
             masks[1] = _fitted(mask.any(tuple(range(index.ndim, mask.ndim))), index)
     return masks
+
+
+def _through(result: TensorVariable, mask: TensorVariable, node: Apply) -> dict[int, Mask]:
+    """Return the masks of a node's inputs, from that of a ``result`` that is computed from them."""
+    masks = _masks({result: _fitted(mask, result)}, node.inputs)
+    return {position: masks.get(x) for position, x in enumerate(node.inputs)}
 
 
 def _by_batch(
@@ -214,5 +224,5 @@ def shielded(
 def unchecked(outputs: Sequence[TensorVariable]) -> list[TensorVariable]:
     """Return some tensors without the checks on parameters that PyMC has put in their graphs."""
     while checks := [node for node in toposort(outputs) if isinstance(node.op, CheckAndRaise)]:
-        outputs = graph_replace(outputs, {checks[-1].outputs[0]: checks[-1].inputs[0]})
+        outputs = replaced(outputs, {checks[-1].outputs[0]: checks[-1].inputs[0]})
     return list(outputs)

@@ -16,8 +16,7 @@ from pytensor.compile.ops import ViewOp
 from pytensor.gradient import disconnected_grad
 from pytensor.graph import Apply, FunctionGraph, Variable
 from pytensor.graph.op import OutputStorageType
-from pytensor.graph.replace import graph_replace
-from pytensor.graph.traversal import ancestors, toposort
+from pytensor.graph.traversal import toposort
 from pytensor.tensor import TensorLike, TensorVariable
 from pytensor.tensor.elemwise import Elemwise
 from pytensor.tensor.shape import SpecifyShape
@@ -31,18 +30,19 @@ from ddms_bayes.pymc_model.arguments import (
     check_distributions,
     check_lam,
     is_discrete,
-    is_random,
     known_entries,
     known_shape,
+    replaced,
     shapes_broadcast,
+    stand_ins_for_model,
 )
 from ddms_bayes.support.limits import check_size
 from ddms_bayes.support.options import check_choice, check_integer
 from ddms_bayes.terms.choices import AGE_NAMES, AgeName, LinkName
 from ddms_bayes.terms.links import Link, resolve_link
 
-# Tails are added in blocks of this many terms, which take about this many times the table's memory.
-_BLOCK = 32
+# Up to this many tails are added in one square, whose graph is the quickest to compile.
+_LARGEST_SQUARE = 32
 
 
 class _FromLogOdds(SymbolicOp):
@@ -183,15 +183,12 @@ def _check_tau(tau: object) -> int:
 
 def _log_mass(dist: TensorVariable, counts: np.ndarray) -> TensorVariable:
     """Return the log probability of each count, along a new last axis."""
-    # pm.logp may copy the random variables that it meets, and a copy is no variable of the model.
-    # So those, which unlike nested distributions have names, are hidden from it.
-    named = [variable for variable in ancestors([dist]) if is_random(variable) and variable.name]
-    stand_ins = {variable: variable.type() for variable in named if variable is not dist}
-    detached = graph_replace(dist, stand_ins, strict=False)
+    stand_ins = stand_ins_for_model([dist])
+    (detached,) = replaced([dist], stand_ins)
     log_mass = pm.logp(detached, counts.reshape(-1, *[1] * dist.ndim))
     log_mass = _guard_logs_of_zero(log_mass)
     originals = {stand_in: variable for variable, stand_in in stand_ins.items()}
-    log_mass = graph_replace(log_mass, originals, strict=False)
+    (log_mass,) = replaced([log_mass], originals)
     return floored(pt.moveaxis(log_mass, 0, -1).astype("float64"))
 
 
@@ -245,12 +242,12 @@ def _log_tails(log_terms: TensorVariable, length: int) -> TensorVariable:
     One running sum would need one scale for all, at which the far tails would vanish. So each sum
     has its own, and to keep the memory linear the terms are added in blocks, and then the blocks.
     """
-    if length <= _BLOCK:
+    if length <= _LARGEST_SQUARE:
         is_in_tail = np.triu(np.ones((length, length), bool))
         return _log_sum(pt.where(is_in_tail, log_terms[..., None, :], LOG_ZERO))
 
     # Each block gets one term more: the sum of all later blocks.
-    width = min(math.isqrt(length), _BLOCK - 1)
+    width = 7
     n_blocks = math.ceil(length / width)
     leading = tuple(log_terms.shape)[:-1]
     padding = pt.full((*leading, (n_blocks + 1) * width - length), LOG_ZERO)

@@ -22,8 +22,10 @@ from ddms_bayes.pymc_model.arguments import (
     is_known,
     known_lengths,
     known_shape,
+    replaced,
     shapes_broadcast,
     shapes_match,
+    stand_ins_for_model,
     value_of,
 )
 from ddms_bayes.pymc_model.components import Component, Layout, read_components
@@ -290,7 +292,8 @@ def _check_gaps(read: _AlreadyRead) -> None:
     elif layout.event_shape or any(map(has_missing_data, read.dists)):
         # Both are found as the densities are built.
         batch_shape = known_shape(read.y)[: read.y.ndim - len(layout.event_shape)]
-        log_densities_of(layout, layout.resized(read.dists, batch_shape), read.y)
+        dists = layout.resized(read.dists, batch_shape)
+        log_densities_of(layout, replaced(dists, stand_ins_for_model(dists)), read.y)
 
 
 def _implied_shape(

@@ -204,21 +204,27 @@ def test_a_list_may_hold_a_vector_and_stand_beside_one():
 
 
 @BOTH_BACKENDS
-def test_the_papers_volatility_model_equals_ddms(backend):
-    y = np.random.default_rng(0).normal(size=40) * np.repeat([0.5, 2], 20)
-    x = pt.vector(shape=(9,))
-    omega, zeta, gamma1, gamma2 = x[:8].reshape((4, 2))
-    chain = {"gamma1": gamma1, "gamma2": gamma2, "tau": 5, "lam": x[8]}
-    special = dd.DDMSDistribution.dist(**chain, omega=omega, zeta=zeta, steps=40)
-    regimes = [lambda d, k=k: pm.Normal.dist(0, (omega[k] + zeta[k] * d) ** 2) for k in (0, 1)]
-    general = dd.RegimeSwitching.dist(
-        regimes, dd.stay_from_link(**chain), steps=40, backend=backend
-    )
+@pytest.mark.parametrize("tau", [5, 25])
+def test_the_papers_volatility_model_equals_ddms(tau, backend):
+    y = np.random.default_rng(0).normal(size=60) * np.repeat([0.5, 2], 30)
+    params = {
+        "omega": [0.7, 1.3],
+        "zeta": [-0.02, 0.05],
+        "gamma1": [1.0, 0.5],
+        "gamma2": [0.2, -0.1],
+        "lam": 0.6,
+    }
+    with pm.Model() as model:
+        omega, zeta, gamma1, gamma2, lam = (pm.Flat(p, shape=np.shape(params[p])) for p in params)
+        regimes = [lambda d, k=k: pm.Normal.dist(0, (omega[k] + zeta[k] * d) ** 2) for k in (0, 1)]
+        stay = dd.stay_from_link(gamma1, gamma2, tau, lam=lam)
+        dd.RegimeSwitching("y", regimes, stay, observed=y, backend=backend)
 
-    logps = [pm.logp(law, y) for law in (general, special)]
-    outputs = [pt.concatenate([logp[None], pytensor.grad(logp, x)]) for logp in logps]
-    point = [0.7, 1.3, -0.02, 0.05, 1.0, 0.5, 0.2, -0.1, 0.6]
-    np.testing.assert_allclose(*pytensor.function([x], outputs, PYTHON)(point), rtol=1e-9)
+    paper = dd.DDMS(y, tau=tau)
+    assert model.compile_logp(mode=PYTHON)(params) == pytest.approx(paper.loglik(params), rel=1e-12)
+    names = [f"{name}[{k}]" for name in list(params)[:-1] for k in (0, 1)]
+    score = paper.score(params)[[*names, "lam"]]
+    np.testing.assert_allclose(model.compile_dlogp(mode=PYTHON)(params), score, rtol=1e-9)
 
 
 # As many series and periods as ages, so that no mistake in the axes can show in a shape.
@@ -226,8 +232,8 @@ SQUARE = np.random.default_rng(2).normal(size=(3, 3))
 MEANS = {
     "array": lambda x, d, xp: x[0] * np.resize([0.5, -1, 2], 40)[d - 1],
     "tensor": lambda x, d, xp: xp.tile(x, 20)[d - 1] + x[d % 2],
-    "column": lambda x, d, xp: xp.outer(x, np.arange(40.0))[:, d - 1],
-    "series": lambda x, d, xp: xp.outer(x, np.arange(40.0))[:, d - 1, None] * np.log(d),
+    "column": lambda x, d, xp: (x[:, None] * np.arange(40.0))[:, d - 1],
+    "series": lambda x, d, xp: (x[:, None] * np.arange(40.0))[:, d - 1, None] * np.log(d),
     "capped": lambda x, d, xp: x[0] * min(d, 2) + x[1] * SQUARE[0] / d + xp.log(d + 0.1),
     "branch": lambda x, d, xp: x[0] * d if d % 2 else 0.25,
     "decay": lambda x, d, xp: x[1] ** d * xp.dot(SQUARE, x * d).sum(),
@@ -351,7 +357,7 @@ def test_known_regimes_and_chains_by_series(backend):
         stay = sigmoid(x * trend[..., None, None] / np.array([[1], [2]]))
         share = sigmoid(x[:2])[:, None, None]
         cycle = np.roll(np.eye(3), 1, axis=1)
-        weights = xp.exp(xp.outer(np.array([1, -1]), x))
+        weights = xp.exp(x * np.array([[1], [-1]]))
         return stay, share * cycle + (1 - share) * cycle.T, weights / weights.sum(1, keepdims=True)
 
     for is_stationary in (True, False):
@@ -450,6 +456,27 @@ def test_what_fills_a_missing_period_does_not_matter(filler):
     expected = result(size)
     assert np.isfinite(expected).all()
     np.testing.assert_allclose(result(np.where(np.isnan(y), filler, size)), expected, rtol=1e-12)
+
+
+@pytest.mark.parametrize("form", ["logp", "dist"])
+def test_data_of_a_missing_period_are_kept_if_another_period_reads_them(form):
+    y = np.array([0.5, NAN, 1.5, 2.0, NAN])
+    news = np.array([1, 5, 2, 3, NAN])
+
+    functions = {
+        "logp": lambda y, slope, news: normal_logp(y, slope * news.cumsum()),
+        "dist": lambda slope, news, size: pm.Normal.dist(slope * news.cumsum(), size=size),
+    }
+
+    def components(x):
+        return [pm.CustomDist.dist(x[k], news, **{form: functions[form]}) for k in (0, 1)]
+
+    def expected(x):
+        return reference(
+            [seen(stats.norm.pdf(y, x[k] * news.cumsum()), y)[:, None] for k in (0, 1)]
+        )
+
+    assert_equals(model_of(components, y), expected)
 
 
 RAIN = np.array([0, 0, 1.5, NAN, 0.2, 0, 3])[:, None]
