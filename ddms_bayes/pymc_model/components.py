@@ -1,7 +1,7 @@
 """A `RegimeSwitching`'s ``comp_dists``, as a flat list of distributions and what each is for."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pytensor.tensor as pt
@@ -38,6 +38,8 @@ class Part:
     ages : tuple of int
         Those that it is for, less one; none if it is for any. With several, it has an axis of ages.
     n_event_axes : int
+    undefined : ndarray of bool, (*series, time), or None
+        If a covariate of it has NaNs, the periods in which other data stand in for its own.
     """
 
     name: str
@@ -45,6 +47,7 @@ class Part:
     columns: Columns
     ages: tuple[int, ...]
     n_event_axes: int
+    undefined: np.ndarray | None = field(default=None, compare=False)
 
     @property
     def age_axis(self) -> tuple[int, ...]:
@@ -111,7 +114,8 @@ class Layout:
     def select(self, draws: Sequence[TensorVariable], states: TensorVariable) -> TensorVariable:
         """Take each period's values from the draws for its state, regime·τ + age − 1."""
         shape = (*lengths_of(states), *self.event_lengths(draws))
-        values = pt.zeros(shape, "int64" if all(self.discrete) else "float64")
+        are_whole = all(self.discrete) and all(part.undefined is None for part in self.parts)
+        values = pt.zeros(shape, "int64" if are_whole else "float64")
         for part, draw in zip(self.parts, draws, strict=True):
             ages = np.array(part.ages or range(self.tau))
             position = np.full(self.regimes * self.tau, -1)
@@ -122,6 +126,8 @@ class Layout:
             if part.age_axis:
                 index = pt.expand_dims(chosen, states.ndim)
                 own = pt.take_along_axis(draw, index, states.ndim).squeeze(states.ndim)
+            if part.undefined is not None:
+                own = pt.where(pt.shape_padright(part.undefined, part.n_event_axes), np.nan, own)
             own = pt.where(chosen >= 0, own, part.of(values))
             values = own if part.columns is None else part.of(values).set(own)
         return values

@@ -128,6 +128,15 @@ def _log_density(
     if values is not None and np.isnan(values).all():
         return pt.zeros(shape)
 
+    if values is not None and part.undefined is not None:
+        has_value = ~np.isnan(values).all(axis=event_axes)
+        is_lacking = part.undefined & (has_value[..., 0] if part.age_axis else has_value)
+        if is_lacking.any():
+            raise DataError(
+                f"observed{first_position(is_lacking)} was missing when the model was built, and "
+                f"{part.name} is computed from data that have NaNs. Build it with the new data."
+            )
+
     is_partial = None if values is None else _partly_missing(np.isnan(values), event_axes)
     if has_gaps and event_axes and (is_partial is None or is_partial.any()):
         if parameters := elliptical_parameters(dist):

@@ -1,7 +1,7 @@
 """Duration-dependent regimes around any PyMC distributions."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pytensor.tensor as pt
@@ -30,6 +30,7 @@ from ddms_bayes.pymc_model.arguments import (
 )
 from ddms_bayes.pymc_model.components import Component, Layout, read_components
 from ddms_bayes.pymc_model.densities import log_densities_of
+from ddms_bayes.pymc_model.fillers import without_fillers
 from ddms_bayes.pymc_model.known import check_known, check_possible, read_known
 from ddms_bayes.pymc_model.observed import Dims, read_observed
 from ddms_bayes.pymc_model.switching_chain import SwitchingChain
@@ -94,6 +95,8 @@ class RegimeSwitching(Distribution):
     observed : array_like, ``(*series, time, *event)``, optional
         A NaN passes unobserved, so pad shorter series at the end with NaN. Under a list of
         families, ``pm.MvNormal`` or ``pm.MvStudentT``, each variable may be missing by itself.
+        A component's covariates may hold anything where its variable is missing. If they hold
+        NaN, its predictive draws are NaN wherever it is missing.
     known : array_like, ``(*series, time)``, optional
         The regime where it is known, by its number or its name in the model's coord "regime", and
         NaN elsewhere. The density is then the joint one of the values and these labels. Predictive
@@ -233,7 +236,7 @@ class RegimeSwitching(Distribution):
             check_observations(value_of(read.y), layout)
             missing = missing_periods(layout, read.y, known)
             needed_stay = stay_until_end(stay, chain, missing)
-        _check_gaps(read)
+        layout, dists = _with_gaps_filled(read)
         check_no_missing_data("stay", needed_stay)
         check_moves(needed_stay, successor, chain.stationary)
         warn_of_transition_matrix(needed_stay)
@@ -247,7 +250,7 @@ class RegimeSwitching(Distribution):
             successor,
             initial,
             known,
-            *read.dists,
+            *dists,
             batch_shape=shape[:batch_ndim],
             chain=chain,
             layout=layout,
@@ -283,17 +286,32 @@ def _read_data(
     ), labelled
 
 
-def _check_gaps(read: _AlreadyRead) -> None:
-    """Refuse a NaN that a component needs, and a gap in part of a period that it cannot take."""
-    layout = read.layout
-    if read.y is None or not is_known(read.y):
+def _with_gaps_filled(read: _AlreadyRead) -> tuple[Layout, list[TensorVariable]]:
+    """Return the components with no NaN covariate, from which Numba may never finish a draw.
+
+    Refuse a NaN that a component needs, and a gap in part of a period that it cannot take.
+    """
+    layout, y = read.layout, read.y
+    if y is None or not is_known(y):
         for part, dist in zip(layout.parts, read.dists, strict=True):
             check_no_missing_data(part.name, dist)
-    elif layout.event_shape or any(map(has_missing_data, read.dists)):
-        # Both are found as the densities are built.
-        batch_shape = known_shape(read.y)[: read.y.ndim - len(layout.event_shape)]
-        dists = layout.resized(read.dists, batch_shape)
-        log_densities_of(layout, replaced(dists, stand_ins_for_model(dists)), read.y)
+        return layout, read.dists
+    if not layout.event_shape and not any(map(has_missing_data, read.dists)):
+        return layout, read.dists
+
+    # Both faults are found as the densities are built.
+    batch_shape = known_shape(y)[: y.ndim - len(layout.event_shape)]
+    resized = layout.resized(read.dists, batch_shape)
+    log_densities_of(layout, replaced(resized, stand_ins_for_model(resized)), y)
+
+    parts, dists = list(layout.parts), list(read.dists)
+    for i, part in enumerate(layout.parts):
+        if has_missing_data(dists[i]):
+            is_gap = np.isnan(part.of(value_of(y))).reshape(*batch_shape, -1).all(axis=-1)
+            needed = pt.shape_padright(~is_gap, len(part.age_axis) + part.n_event_axes)
+            (dists[i],) = without_fillers({resized[i]: needed})
+            parts[i] = replace(part, undefined=is_gap)
+    return replace(layout, parts=tuple(parts)), dists
 
 
 def _implied_shape(

@@ -458,6 +458,21 @@ def test_what_fills_a_missing_period_does_not_matter(filler):
     np.testing.assert_allclose(result(np.where(np.isnan(y), filler, size)), expected, rtol=1e-12)
 
 
+def test_no_draw_and_no_later_value_rests_on_a_covariate_that_is_nan():
+    y = np.array([[[1, 0.5], [NAN, NAN], [2, 1]], [[3, 1], [1, 2], [NAN, NAN]]])
+    exposure = np.array([[100, NAN, 200], [300, 400, NAN]])
+
+    def components(x):
+        return [lambda d: [pm.Poisson.dist(1e4 * x[1] * exposure), pm.Normal.dist(d)]] * 2
+
+    model = model_of(components, y)
+    draw = pm.draw(pm.do(model, {"x": X})["y"], random_seed=0)
+    np.testing.assert_allclose(draw[..., 0], 1e4 * X[1] * exposure, rtol=0.01)
+    assert np.isfinite(draw[..., 1]).all()
+    with pytest.raises(dd.DataError, match=r"observed\[0, 1\] was missing"):
+        pm.logp(model["y"], np.nan_to_num(y))
+
+
 @pytest.mark.parametrize("form", ["logp", "dist"])
 def test_data_of_a_missing_period_are_kept_if_another_period_reads_them(form):
     y = np.array([0.5, NAN, 1.5, 2.0, NAN])
