@@ -5,12 +5,14 @@ their own, as this file's main program.
 """
 
 import itertools
+import os
 import subprocess
 import sys
 from pathlib import Path
 
 import numpy as np
 import pymc as pm
+import pytest
 from scipy import stats
 
 import ddms_bayes as dd
@@ -21,10 +23,22 @@ from tests.pymc_model.test_filter_op import model_of, ops_and_results
 from tests.switching import PYTHON
 
 
-def test_jax_gives_the_same_densities_and_numpyro_samples_them():
-    command = [sys.executable, "-m", "tests.pymc_model.test_jax"]
-    done = subprocess.run(command, capture_output=True, text=True, cwd=Path(__file__).parents[2])
+def run_apart(*checks):
+    command = [sys.executable, "-m", "tests.pymc_model.test_jax", *(f.__name__ for f in checks)]
+    # These models take far longer to compile than to run.
+    env = os.environ | {"JAX_DISABLE_MOST_OPTIMIZATIONS": "1"}
+    root = Path(__file__).parents[2]
+    done = subprocess.run(command, capture_output=True, text=True, cwd=root, env=env)
     assert done.returncode == 0, done.stderr
+
+
+def test_jax_gives_the_same_densities_and_numpyro_samples_them():
+    run_apart(check_every_form, check_numpyro_against_a_grid)
+
+
+@pytest.mark.slow
+def test_jax_takes_lists_ages_known_regimes_partial_gaps_and_long_spells():
+    run_apart(check_every_feature)
 
 
 def check_every_form():
@@ -34,13 +48,32 @@ def check_every_form():
         np.testing.assert_allclose(ops_and_results(model, "JAX")[1], expected, rtol=1e-10)
 
 
+def check_every_feature():
+    nan = np.nan
+    y = [[0.3, -1, 2], [nan, 0.5, 0], [1.2, nan, nan], [nan, nan, nan], [2, 1, 4]]
+    exposure = np.array([1, 2, nan, nan, 3])
+    with pm.Model() as model:
+        x = pm.Flat("x", shape=3)
+        scale = np.eye(2) + x[2]
+        regimes = [
+            lambda d: [pm.MvNormal.dist(x[:2] / d, scale), pm.Poisson.dist(x[0] * exposure)],
+            [pm.MvStudentT.dist(3 + x[1], scale=scale), pm.Poisson.dist(x[1] * exposure)],
+        ]
+        # A τ that is long enough for the tails to be added in blocks.
+        stay = dd.stay_from_spells([pm.Poisson.dist(x[0]), pm.Poisson.dist(x[1])], tau=40)
+        dd.RegimeSwitching("y", regimes, stay, known=[nan, 0, nan, 1, nan], observed=y)
+    _, expected = ops_and_results(model, PYTHON)
+    assert np.isfinite(expected).all()
+    np.testing.assert_allclose(ops_and_results(model, "JAX")[1], expected, rtol=1e-10)
+
+
 def check_numpyro_against_a_grid():
     y = np.array([1, 0, 2, 7, 9, 6, 8, 1])
     with pm.Model():
         rate = pm.Gamma("rate", 2, 0.5)
         spell = pm.Gamma("spell", 2, 2)
-        # A τ that is long enough for the tails to be added in blocks.
-        stay = dd.stay_from_spells([pm.Poisson.dist(spell), pm.Poisson.dist(spell)], tau=40)
+        # Spells last one period, and then a geometric number more, whose mean is `spell`.
+        stay = spell / (1 + spell) * np.ones((2, 2))
         regimes = [pm.Poisson.dist(1), pm.Poisson.dist(rate)]
         dd.RegimeSwitching("y", regimes, stay, initial=[1, 0], observed=y)
         idata = pm.sample(
@@ -49,7 +82,7 @@ def check_numpyro_against_a_grid():
 
     # The posterior on a grid, by adding up every path. The last spell is still going on.
     grids = {"rate": np.linspace(0.05, 20, 100)[:, None], "spell": np.linspace(0.02, 10, 100)}
-    lengths = stats.poisson(grids["spell"], loc=1)
+    lengths = stats.geom(1 / (1 + grids["spell"]))
     by_regime = [stats.poisson(1), stats.poisson(grids["rate"][..., None])]
     masses = [law.pmf(y) for law in by_regime]
     likelihood = 0
@@ -70,5 +103,5 @@ def check_numpyro_against_a_grid():
 
 
 if __name__ == "__main__":
-    check_every_form()
-    check_numpyro_against_a_grid()
+    for name in sys.argv[1:]:
+        globals()[name]()
