@@ -42,7 +42,7 @@ def positions_by_key(keys: Iterable[Hashable]) -> list[list[int]]:
     return list(groups.values())
 
 
-def form_of(dist: TensorVariable) -> Hashable:
+def form_of(dist: TensorVariable) -> tuple[object, ...]:
     """Return what distributions must share for `along_ages` to make one of them."""
     op = dist.owner.op
     shapes = [dist.owner.inputs[position].type.shape for position in parameter_axes(dist)]
@@ -51,7 +51,7 @@ def form_of(dist: TensorVariable) -> Hashable:
     if isinstance(op, RandomVariable):
         return op, dist.type.shape, *shapes
     if not op.extended_signature or not hasattr(op, "rv_op"):
-        return dist
+        return (dist,)
     nested = [form_of(dist.owner.inputs[position]) for position in _nested_positions(dist)]
     return type(op), dist.type.shape, *shapes, *nested
 

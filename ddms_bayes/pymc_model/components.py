@@ -153,7 +153,7 @@ def read_components(
         entries = []
         for age in range(tau if is_function else 1):
             called = f"{name}({age + 1})" if is_function else name
-            families = _at_age(component, age + 1, called) if is_function else component
+            families = _at_age(component, age + 1, called) if callable(component) else component
             event, placed = _placed(families, called)
             events.append(event)
             entries += [(age, *entry) for entry in placed]
@@ -196,12 +196,13 @@ def _placed(
     for number, dist in enumerate(families):
         check_distribution(f"{name}[{number}]", dist)
         event = _event_shape(dist)
-        if len(event) > 1 or None in event:
+        length = event[0] if event else 1
+        if len(event) > 1 or length is None:
             raise SpecError(
                 f"{name}[{number}] must be of one variable, or of a vector of known length; its "
                 f"event shape is {event}."
             )
-        end = width + int(np.prod(event))
+        end = width + length
         placed.append((f"{name}[{number}]", slice(width, end) if event else width, dist))
         width = end
     return (width,), placed

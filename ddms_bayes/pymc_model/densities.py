@@ -9,6 +9,7 @@
 
 from collections.abc import Sequence
 from functools import reduce
+from types import EllipsisType
 
 import numpy as np
 import pymc as pm
@@ -226,7 +227,8 @@ def _marginal_log_density(
     n_variables = lengths_of(y)[-1]
     has_age_axis = y.type.broadcastable[-2]
     period_axes = scale.type.broadcastable[: -3 if has_age_axis else -2]
-    patterns, pattern_of_period = seen, ...
+    patterns = seen
+    pattern_of_period: np.ndarray | EllipsisType = ...
     if isinstance(seen, Constant) and all(period_axes):
         # One factor serves all the periods that have the same gaps.
         rows, inverse = np.unique(seen.data.reshape(-1, n_variables), axis=0, return_inverse=True)

@@ -4,7 +4,7 @@ While PyMC derives a model's density, it opens some of them up: a ``pm.Censored`
 the distribution inside it. So each question here is answered for both forms.
 """
 
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from functools import reduce
 
 import numpy as np
@@ -18,6 +18,7 @@ from pymc.distributions.mixture import _BaseMixtureRV, _HurdleRV
 from pymc.distributions.multivariate import PrecisionMvNormalRV
 from pymc.distributions.shape_utils import change_dist_size
 from pymc.distributions.truncated import TruncatedRV
+from pytensor.graph import Variable
 from pytensor.graph.traversal import ancestors
 from pytensor.tensor import TensorLike, TensorVariable
 from pytensor.tensor.elemwise import Elemwise
@@ -59,7 +60,7 @@ def _nested(dist: TensorVariable) -> list[TensorVariable]:
     return _censoring(dist)[:1]
 
 
-def family_of(dist: TensorVariable) -> Hashable:
+def family_of(dist: TensorVariable) -> tuple[object, ...]:
     """Return what two distributions share if they differ only in their parameters."""
     dist = _opened(dist)
     op = dist.owner_op
@@ -86,7 +87,7 @@ def resized(dist: TensorVariable, size: Sequence[TensorLike]) -> TensorVariable:
     PyMC gives a resized ``pm.CustomDist(dist=...)`` the parameters that it was first made with.
     They may have been replaced since, so the present ones are put back.
     """
-    present = {}
+    present: dict[Variable, Variable] = {}
     for variable in ancestors([dist]):
         inner = untruncated(variable) if isinstance(variable.owner_op, TruncatedRV) else variable
         if isinstance(inner.owner_op, CustomSymbolicDistRV) and inner.index == 0:

@@ -9,6 +9,7 @@ import pytensor.tensor as pt
 import xarray as xr
 from pytensor.tensor import TensorVariable
 
+from ddms_bayes.data.frames import as_pandas
 from ddms_bayes.errors import DataError
 from ddms_bayes.filtering import log_space
 from ddms_bayes.filtering.chain import LOG_ZERO
@@ -36,6 +37,8 @@ def read_known(
     """Return the regimes' numbers, with NaN where they are unknown. They are read as data are."""
     if isinstance(known, TensorVariable):
         return known.astype("float64")
+    if not isinstance(known, xr.DataArray | xr.Dataset):
+        known = as_pandas(known, "known")
     labels = read_observed(_numbered(known, regimes), 0, has_rows=True, dims=dims, name="known")
     if observed is not None:
         labels = _lined_up(labels, observed)
@@ -64,8 +67,8 @@ def _numbered(known: object, regimes: int) -> object:
     if isinstance(known, pd.DataFrame):
         # A column of text may hold the dates.
         return known.astype(object).map(numbered).infer_objects()
-    if isinstance(known, pd.Series):
-        return known.astype(object).map(checked)
+    if isinstance(known, pd.Series | pd.Categorical):
+        return pd.Series(known).astype(object).map(checked)
     if isinstance(known, list | tuple):
         return [_numbered(item, regimes) for item in known]
     if isinstance(known, np.ndarray | xr.DataArray) and known.dtype.kind in "OUT":
@@ -75,8 +78,7 @@ def _numbered(known: object, regimes: int) -> object:
 
 def _lined_up(labels: xr.DataArray, observed: xr.DataArray) -> xr.DataArray:
     """Put ``known`` in the order of ``observed``, along each axis on which both have labels."""
-    batch_dims = observed.dims
-    for dim, their_dim in zip(reversed(labels.dims), reversed(batch_dims), strict=False):
+    for dim, their_dim in zip(reversed(labels.dims), reversed(observed.dims), strict=False):
         own, theirs = labels.indexes.get(dim), observed.indexes.get(their_dim)
         if own is None or theirs is None or own.equals(theirs):
             continue
@@ -84,7 +86,7 @@ def _lined_up(labels: xr.DataArray, observed: xr.DataArray) -> xr.DataArray:
         if len(strangers):
             raise DataError(
                 f"known and observed must have the same labels, but {strangers[0]!r} is not among "
-                f"those of observed, or is repeated. Line them up with .reindex()."
+                "those of observed, or is repeated. Line them up with .reindex()."
             )
         labels = labels.reindex({dim: theirs.rename(dim)})
     return labels
@@ -117,16 +119,17 @@ def check_possible(
     batch_shape: Shape,
 ) -> None:
     """Refuse labels that the chain cannot pass through, whatever the parameters are."""
-    if not is_known(known) or None in batch_shape:
+    lengths = [length for length in batch_shape if length is not None]
+    if not is_known(known) or len(lengths) < len(batch_shape):
         return
     # What depends on a parameter is taken to be possible.
-    log_odds, *others = arrays = [np.nan_to_num(known_entries(move)) for move in moves]
-    log_successor, log_start = others
+    arrays = [np.nan_to_num(known_entries(move)) for move in moves]
+    log_odds, log_successor, log_start = arrays
     can_follow = (log_successor > LOG_ZERO) | np.eye(chain.regimes, dtype=bool)
     if (abs(log_odds) < -LOG_ZERO).all() and can_follow.all() and (log_start > LOG_ZERO).all():
         return
 
-    labels = np.broadcast_to(value_of(known), batch_shape)
+    labels = np.broadcast_to(value_of(known), lengths)
     allowed = [
         np.where(np.isnan(labels) | (labels == k), 0, LOG_ZERO) for k in range(chain.regimes)
     ]

@@ -87,6 +87,17 @@ def read_observed(
     return _as_data_array(data, time, own_dims)
 
 
+def check_axes_of_tensor(
+    shape: Sequence[int | None], tensor_name: str | None, n_event_axes: int, dims: Dims
+) -> None:
+    """Check a tensor's axes, which cannot be moved or sorted, by its own ``dims`` or the given."""
+    lengths = [length for length in shape if length]
+    if len(lengths) == len(shape):
+        model = pm.Model.get_context()
+        dims = dims or model.named_vars_to_dims.get(tensor_name) or [None] * len(shape)
+        read_observed(np.zeros(lengths), n_event_axes, has_rows=True, dims=dims)
+
+
 def labelled_series(y: pd.Series) -> xr.DataArray:
     """Return a series that is already checked, in the form that `read_observed` gives."""
     return _as_data_array(_as_labelled(y, "y"), time=0, own_dims=())

@@ -32,7 +32,7 @@ from ddms_bayes.pymc_model.components import Component, Layout, read_components
 from ddms_bayes.pymc_model.densities import log_densities_of
 from ddms_bayes.pymc_model.fillers import without_fillers
 from ddms_bayes.pymc_model.known import check_known, check_possible, read_known
-from ddms_bayes.pymc_model.observed import Dims, read_observed
+from ddms_bayes.pymc_model.observed import Dims, check_axes_of_tensor, read_observed
 from ddms_bayes.pymc_model.switching_chain import SwitchingChain
 from ddms_bayes.pymc_model.switching_checks import (
     check_component_shapes,
@@ -277,13 +277,14 @@ def _read_data(
 ) -> tuple[TensorVariable, xr.DataArray | None]:
     """Return the data as a tensor, whose NaNs PyMC does not impute; and with their labels."""
     if isinstance(observed, TensorVariable):
+        check_axes_of_tensor(known_shape(observed), observed.name, len(layout.event_shape), dims)
         return observed, None
     labelled = read_observed(observed, len(layout.event_shape), has_rows=has_rows, dims=dims)
     values = labelled.to_numpy()
     are_whole = np.isfinite(values).all() and (values == np.floor(values)).all()
-    return pt.as_tensor(
-        values.astype("int64") if all(layout.discrete) and are_whole else values
-    ), labelled
+    if all(layout.discrete) and are_whole:
+        values = values.astype("int64")
+    return pt.as_tensor(values), labelled
 
 
 def _with_gaps_filled(read: _AlreadyRead) -> tuple[Layout, list[TensorVariable]]:

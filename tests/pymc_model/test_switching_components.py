@@ -2,10 +2,12 @@
 
 import numpy as np
 import pandas as pd
+import polars as pl
 import pymc as pm
 import pytensor
 import pytensor.tensor as pt
 import pytest
+import xarray as xr
 from pytensor.compile.mode import Mode
 from pytensor.graph.replace import graph_replace
 from pytensor.graph.traversal import toposort
@@ -204,7 +206,7 @@ def test_a_list_may_hold_a_vector_and_stand_beside_one():
 
 
 @BOTH_BACKENDS
-@pytest.mark.parametrize("tau", [5, 25])
+@pytest.mark.parametrize("tau", [pytest.param(5, marks=pytest.mark.slow), 25])
 def test_the_papers_volatility_model_equals_ddms(tau, backend):
     y = np.random.default_rng(0).normal(size=60) * np.repeat([0.5, 2], 30)
     params = {
@@ -320,9 +322,7 @@ def test_draws_of_lists_and_ages_have_their_distribution():
     plain = [pm.DiracDelta.dist(3), pm.Normal.dist(0, 1)]
     with pm.Model() as model:
         pm.Normal("unused")
-        dd.RegimeSwitching(
-            "y", [regime(0), regime(1)], STAY, observed=np.zeros((3000, 2, 2)), dims=None
-        )
+        dd.RegimeSwitching("y", [regime(0), regime(1)], STAY, observed=np.zeros((3000, 2, 2)))
         prior = pm.sample_prior_predictive(1, random_seed=0)
         posterior = pm.sample_posterior_predictive(
             prior["prior"].to_dataset(), random_seed=1, progressbar=False
@@ -425,7 +425,8 @@ def test_known_is_read_as_observed_is():
     densities = [stats.norm.pdf(SQUARE.T, 0, [1, 3][k]) * (numbers != 1 - k) for k in (0, 1)]
     expected = reference([density[..., None] for density in densities])
     forms = [numbers, table, table.astype("Int64"), names[["c", "a"]], names.T.to_numpy().tolist()]
-    for known in [*forms, as_data]:
+    by_date = names.rename_axis("date").reset_index()
+    for known in [*forms, pl.from_pandas(by_date[["date", "a", "c"]]), as_data]:
         assert loglik(known) == pytest.approx(expected)
     with pytest.raises(dd.DataError, match="same labels"):
         loglik(table.shift(1, freq="MS"))
@@ -563,6 +564,50 @@ def test_a_density_that_is_nan_at_every_value_does_not_just_rule_out_its_regime(
     components, _ = EDGES["NaN"]
     value, _ = value_and_gradient(model_of(components, RAIN[:, 0]), [0.3, 0.7, NAN])
     assert np.isnan(value)
+
+
+# How the data are read
+
+
+DATED = pd.Series(SQUARE.ravel(), pd.period_range("2001Q1", periods=9, freq="Q"), name="y")
+WITH_DATES = pd.DataFrame({"date": DATED.index.to_timestamp(), "y": DATED.to_numpy()})
+
+
+@pytest.mark.parametrize(
+    "observed",
+    [
+        DATED.to_numpy()[:, None],
+        DATED[::-1],
+        DATED.to_frame().assign(other=NAN).set_axis(DATED.index.astype(str)),
+        WITH_DATES,
+        pl.from_pandas(WITH_DATES[::-1]),
+        xr.DataArray(np.c_[DATED, DATED * NAN], {"time": WITH_DATES["date"].array, "unit": [0, 1]}),
+    ],
+    ids=["column", "newest first", "text dates in rows", "column of dates", "Polars", "xarray"],
+)
+def test_the_filter_runs_forward_along_the_datas_own_time(observed):
+    model = model_of(lambda x: [pm.Normal.dist(x[0]), pm.Normal.dist(-x[1])], observed)
+    y = DATED.to_numpy()[:, None]
+    expected = reference([stats.norm.pdf(y, X[0]), stats.norm.pdf(y, -X[1])])
+    assert value_and_gradient(model)[0] == pytest.approx(expected)
+
+
+def test_the_axes_of_pm_data_are_checked_by_its_shape_and_its_dims():
+    dates = WITH_DATES["date"]
+    normals = [pm.Normal.dist(), pm.Normal.dist(1)]
+    with pm.Model(coords={"time": dates, "back": dates[::-1], "unit": ["a", "b"]}):
+
+        def observe(name, shape, dims=None):
+            data = pm.Data(f"{name} data", np.ones(shape), dims=dims)
+            dd.RegimeSwitching(name, normals, STAY, observed=data)
+
+        observe("right", (2, 9), ("unit", "time"))
+        with pytest.warns(dd.DataWarning, match="9 series of 1 period"):
+            observe("column", (9, 1))
+        with pytest.raises(dd.DataError, match="does not have time in its place"):
+            observe("table", (9, 2), ("time", "unit"))
+        with pytest.raises(dd.DataError, match="not oldest first"):
+            observe("newest first", 9, "back")
 
 
 # Mistakes
