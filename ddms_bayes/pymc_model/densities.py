@@ -38,11 +38,6 @@ from ddms_bayes.pymc_model.families import at_atom, elliptical_parameters, is_re
 from ddms_bayes.pymc_model.fillers import filled, shielded, without_fillers
 from ddms_bayes.pymc_model.stay import floored
 
-_ONLY_ELLIPTICAL = (
-    "Only pm.MvNormal, pm.MvStudentT and a list of families take that. Under any other family, a "
-    "period must be wholly observed, or all NaN."
-)
-
 
 @in_double_precision
 def log_densities_of(
@@ -125,36 +120,31 @@ def _log_density(
     values = value_of(y) if is_known(y) else None
     event_axes = tuple(range(y.ndim - part.n_event_axes, y.ndim))
     has_gaps = not is_discrete(y) and (values is None or np.isnan(values).any())
-    shape = (*lengths_of(y)[: y.ndim - len(event_axes + part.age_axis)], *part.age_axis)
+    n_batch_axes = y.ndim - len(event_axes + part.age_axis)
+    shape = (*lengths_of(y)[:n_batch_axes], *part.age_axis)
     if values is not None and np.isnan(values).all():
         return pt.zeros(shape)
 
     if values is not None and part.undefined is not None:
-        has_value = ~np.isnan(values).all(axis=event_axes)
-        is_lacking = part.undefined & (has_value[..., 0] if part.age_axis else has_value)
-        if is_lacking.any():
+        has_value = ~np.isnan(values).reshape(*values.shape[:n_batch_axes], -1).all(axis=-1)
+        if (has_value & part.undefined).any():
             raise DataError(
-                f"observed{first_position(is_lacking)} was missing when the model was built, and "
-                f"{part.name} is computed from data that have NaNs. Build it with the new data."
+                f"observed{first_position(has_value & part.undefined)} was missing when the model "
+                f"was built, and {part.name} is computed from data that have NaNs. Build the model "
+                "with the new data."
             )
 
-    is_partial = None if values is None else _partly_missing(np.isnan(values), event_axes)
-    if has_gaps and event_axes and (is_partial is None or is_partial.any()):
+    if values is None:
+        may_be_partial = has_gaps and bool(event_axes)
+    else:
+        may_be_partial = _partly_missing(np.isnan(values), event_axes).any()
+    if may_be_partial:
         if parameters := elliptical_parameters(dist):
             log_density = floored(_marginal_log_density(part.name, parameters, y))
-            log_density = pt.broadcast_to(log_density, shape)
-            return (
-                log_density if outweighed is None else pt.where(outweighed, LOG_ZERO, log_density)
-            )
-        if is_partial is not None:
-            position = first_position(is_partial[..., 0] if part.age_axis else is_partial)
-            raise DataError(
-                f"observed{position} has only some of its variables missing, among those of "
-                f"{part.name}. {_ONLY_ELLIPTICAL}"
-            )
-        is_whole = ~_partly_missing(pt.isnan(y), event_axes)
-        message = f"A period has only some of its variables missing. {_ONLY_ELLIPTICAL}"
-        y = check_parameters(y, is_whole, msg=message, can_be_replaced_by_ninf=False)
+            if outweighed is not None:
+                log_density = pt.where(outweighed, LOG_ZERO, log_density)
+            return pt.broadcast_to(log_density, shape)
+        y = _in_whole_periods(part, y, event_axes)
 
     # Data that can change may be given gaps later.
     can_have_gaps = has_gaps or not (is_discrete(y) or isinstance(y, Constant))
@@ -171,7 +161,7 @@ def _log_density(
     y = y.astype(dtype)
     if part.age_axis:
         # PyMC derives some densities only for a value of the distribution's own shape.
-        y = pt.repeat(y, len(part.ages), axis=len(shape) - 1)
+        y = pt.repeat(y, len(part.ages), axis=n_batch_axes)
     log_density = pm.logp(dist, y, warn_rvs=False).astype("float64")
     if not is_regular_at(dist, values):
         log_density = _within_support(log_density, y)
@@ -182,6 +172,23 @@ def _log_density(
 
 def _partly_missing[T: (np.ndarray, TensorVariable)](is_nan: T, event_axes: tuple[int, ...]) -> T:
     return is_nan.any(axis=event_axes) & ~is_nan.all(axis=event_axes)
+
+
+def _in_whole_periods(part: Part, y: TensorVariable, event_axes: tuple[int, ...]) -> TensorVariable:
+    """Refuse a period with only some variables missing: now, or when ``y`` comes to be known."""
+    advice = (
+        "Only pm.MvNormal, pm.MvStudentT and a list of families take that. Under any other family, "
+        "a period must be wholly observed, or all NaN."
+    )
+    is_partial = _partly_missing(pt.isnan(y), event_axes)
+    if is_known(y):
+        position = first_position(value_of(is_partial[..., 0] if part.age_axis else is_partial))
+        raise DataError(
+            f"observed{position} has only some of its variables missing, among those of "
+            f"{part.name}. {advice}"
+        )
+    message = f"A period has only some of its variables missing. {advice}"
+    return check_parameters(y, ~is_partial, msg=message, can_be_replaced_by_ninf=False)
 
 
 def _with_stand_ins(y: TensorVariable, needed: TensorVariable) -> TensorVariable:
