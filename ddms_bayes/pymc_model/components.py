@@ -1,7 +1,7 @@
 """A `RegimeSwitching`'s ``comp_dists``, as a flat list of distributions and what each is for."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pytensor.tensor as pt
@@ -38,6 +38,8 @@ class Part:
     ages : tuple of int
         Those that it is for, less one; none if it is for any. With several, it has an axis of ages.
     n_event_axes : int
+    undefined : ndarray of bool, (*series, time), or None
+        If a covariate of it has NaNs, the periods in which other data stand in for its own.
     """
 
     name: str
@@ -45,6 +47,7 @@ class Part:
     columns: Columns
     ages: tuple[int, ...]
     n_event_axes: int
+    undefined: np.ndarray | None = field(default=None, compare=False)
 
     @property
     def age_axis(self) -> tuple[int, ...]:
@@ -111,7 +114,8 @@ class Layout:
     def select(self, draws: Sequence[TensorVariable], states: TensorVariable) -> TensorVariable:
         """Take each period's values from the draws for its state, regime·τ + age − 1."""
         shape = (*lengths_of(states), *self.event_lengths(draws))
-        values = pt.zeros(shape, "int64" if all(self.discrete) else "float64")
+        are_whole = all(self.discrete) and all(part.undefined is None for part in self.parts)
+        values = pt.zeros(shape, "int64" if are_whole else "float64")
         for part, draw in zip(self.parts, draws, strict=True):
             ages = np.array(part.ages or range(self.tau))
             position = np.full(self.regimes * self.tau, -1)
@@ -122,6 +126,8 @@ class Layout:
             if part.age_axis:
                 index = pt.expand_dims(chosen, states.ndim)
                 own = pt.take_along_axis(draw, index, states.ndim).squeeze(states.ndim)
+            if part.undefined is not None:
+                own = pt.where(pt.shape_padright(part.undefined, part.n_event_axes), np.nan, own)
             own = pt.where(chosen >= 0, own, part.of(values))
             values = own if part.columns is None else part.of(values).set(own)
         return values
@@ -147,7 +153,7 @@ def read_components(
         entries = []
         for age in range(tau if is_function else 1):
             called = f"{name}({age + 1})" if is_function else name
-            families = _at_age(component, age + 1, called) if is_function else component
+            families = _at_age(component, age + 1, called) if callable(component) else component
             event, placed = _placed(families, called)
             events.append(event)
             entries += [(age, *entry) for entry in placed]
@@ -190,12 +196,13 @@ def _placed(
     for number, dist in enumerate(families):
         check_distribution(f"{name}[{number}]", dist)
         event = _event_shape(dist)
-        if len(event) > 1 or None in event:
+        length = event[0] if event else 1
+        if len(event) > 1 or length is None:
             raise SpecError(
                 f"{name}[{number}] must be of one variable, or of a vector of known length; its "
                 f"event shape is {event}."
             )
-        end = width + int(np.prod(event))
+        end = width + length
         placed.append((f"{name}[{number}]", slice(width, end) if event else width, dist))
         width = end
     return (width,), placed

@@ -9,11 +9,13 @@
 
 from collections.abc import Sequence
 from functools import reduce
+from types import EllipsisType
 
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 from pymc.distributions.dist_math import check_parameters
+from pytensor.gradient import disconnected_grad
 from pytensor.graph import Constant
 from pytensor.graph.basic import equal_computations
 from pytensor.tensor import TensorVariable
@@ -35,11 +37,6 @@ from ddms_bayes.pymc_model.components import Layout, Part
 from ddms_bayes.pymc_model.families import at_atom, elliptical_parameters, is_regular_at
 from ddms_bayes.pymc_model.fillers import filled, shielded, without_fillers
 from ddms_bayes.pymc_model.stay import floored
-
-_ONLY_ELLIPTICAL = (
-    "Only pm.MvNormal, pm.MvStudentT and a list of families take that. Under any other family, a "
-    "period must be wholly observed, or all NaN."
-)
 
 
 @in_double_precision
@@ -104,7 +101,11 @@ def _outweighed(
             continue
         has_mass = pt.shape_padright(reduce(pt.or_, others), len(part.age_axis))
         mark = folded(has_mass if own is None else has_mass & ~own)
-        results.append(None if isinstance(mark, Constant) and not mark.data.any() else mark)
+        if not isinstance(mark, Constant):
+            # A limit of censoring may be computed from fillers.
+            results.append(disconnected_grad(mark))
+        else:
+            results.append(mark if mark.data.any() else None)
     return results
 
 
@@ -119,28 +120,31 @@ def _log_density(
     values = value_of(y) if is_known(y) else None
     event_axes = tuple(range(y.ndim - part.n_event_axes, y.ndim))
     has_gaps = not is_discrete(y) and (values is None or np.isnan(values).any())
+    n_batch_axes = y.ndim - len(event_axes + part.age_axis)
+    shape = (*lengths_of(y)[:n_batch_axes], *part.age_axis)
     if values is not None and np.isnan(values).all():
-        return pt.zeros(
-            (*lengths_of(y)[: y.ndim - len(event_axes + part.age_axis)], *part.age_axis)
-        )
+        return pt.zeros(shape)
 
-    is_partial = None if values is None else _partly_missing(np.isnan(values), event_axes)
-    if has_gaps and event_axes and (is_partial is None or is_partial.any()):
+    if values is not None and part.undefined is not None:
+        has_value = ~np.isnan(values).reshape(*values.shape[:n_batch_axes], -1).all(axis=-1)
+        if (has_value & part.undefined).any():
+            raise DataError(
+                f"observed{first_position(has_value & part.undefined)} was missing when the model "
+                f"was built, and {part.name} is computed from data that have NaNs. Build the model "
+                "with the new data."
+            )
+
+    if values is None:
+        may_be_partial = has_gaps and bool(event_axes)
+    else:
+        may_be_partial = _partly_missing(np.isnan(values), event_axes).any()
+    if may_be_partial:
         if parameters := elliptical_parameters(dist):
             log_density = floored(_marginal_log_density(part.name, parameters, y))
-            log_density = pt.broadcast_to(log_density, lengths_of(dist)[:-1])
-            return (
-                log_density if outweighed is None else pt.where(outweighed, LOG_ZERO, log_density)
-            )
-        if is_partial is not None:
-            position = first_position(is_partial[..., 0] if part.age_axis else is_partial)
-            raise DataError(
-                f"observed{position} has only some of its variables missing, among those of "
-                f"{part.name}. {_ONLY_ELLIPTICAL}"
-            )
-        is_whole = ~_partly_missing(pt.isnan(y), event_axes)
-        message = f"A period has only some of its variables missing. {_ONLY_ELLIPTICAL}"
-        y = check_parameters(y, is_whole, msg=message, can_be_replaced_by_ninf=False)
+            if outweighed is not None:
+                log_density = pt.where(outweighed, LOG_ZERO, log_density)
+            return pt.broadcast_to(log_density, shape)
+        y = _in_whole_periods(part, y, event_axes)
 
     # Data that can change may be given gaps later.
     can_have_gaps = has_gaps or not (is_discrete(y) or isinstance(y, Constant))
@@ -155,6 +159,9 @@ def _log_density(
         check_no_missing_data(part.name, dist)
 
     y = y.astype(dtype)
+    if part.age_axis:
+        # PyMC derives some densities only for a value of the distribution's own shape.
+        y = pt.repeat(y, len(part.ages), axis=n_batch_axes)
     log_density = pm.logp(dist, y, warn_rvs=False).astype("float64")
     if not is_regular_at(dist, values):
         log_density = _within_support(log_density, y)
@@ -165,6 +172,23 @@ def _log_density(
 
 def _partly_missing[T: (np.ndarray, TensorVariable)](is_nan: T, event_axes: tuple[int, ...]) -> T:
     return is_nan.any(axis=event_axes) & ~is_nan.all(axis=event_axes)
+
+
+def _in_whole_periods(part: Part, y: TensorVariable, event_axes: tuple[int, ...]) -> TensorVariable:
+    """Refuse a period with only some variables missing: now, or when ``y`` comes to be known."""
+    advice = (
+        "Only pm.MvNormal, pm.MvStudentT and a list of families take that. Under any other family, "
+        "a period must be wholly observed, or all NaN."
+    )
+    is_partial = _partly_missing(pt.isnan(y), event_axes)
+    if is_known(y):
+        position = first_position(value_of(is_partial[..., 0] if part.age_axis else is_partial))
+        raise DataError(
+            f"observed{position} has only some of its variables missing, among those of "
+            f"{part.name}. {advice}"
+        )
+    message = f"A period has only some of its variables missing. {advice}"
+    return check_parameters(y, ~is_partial, msg=message, can_be_replaced_by_ninf=False)
 
 
 def _with_stand_ins(y: TensorVariable, needed: TensorVariable) -> TensorVariable:
@@ -184,8 +208,10 @@ def _within_support(log_density: TensorVariable, y: TensorVariable) -> TensorVar
 
     One that is finite at no value stays NaN, since the fault is then in the parameters.
     """
-    is_nan = pt.isnan(log_density)
-    is_finite = ~is_nan & ~pt.isinf(log_density)
+    # Even a comparison sends back a gradient of 0, which an infinite derivative turns into NaN.
+    value = disconnected_grad(log_density)
+    is_nan = pt.isnan(value)
+    is_finite = ~is_nan & ~pt.isinf(value)
     elsewhere = pt.where(is_nan & ~is_finite.any(), np.nan, -np.inf)
     return pt.where(is_finite, shielded(log_density, y, is_finite), elsewhere)
 
@@ -208,7 +234,8 @@ def _marginal_log_density(
     n_variables = lengths_of(y)[-1]
     has_age_axis = y.type.broadcastable[-2]
     period_axes = scale.type.broadcastable[: -3 if has_age_axis else -2]
-    patterns, pattern_of_period = seen, ...
+    patterns = seen
+    pattern_of_period: np.ndarray | EllipsisType = ...
     if isinstance(seen, Constant) and all(period_axes):
         # One factor serves all the periods that have the same gaps.
         rows, inverse = np.unique(seen.data.reshape(-1, n_variables), axis=0, return_inverse=True)

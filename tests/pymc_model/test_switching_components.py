@@ -2,10 +2,12 @@
 
 import numpy as np
 import pandas as pd
+import polars as pl
 import pymc as pm
 import pytensor
 import pytensor.tensor as pt
 import pytest
+import xarray as xr
 from pytensor.compile.mode import Mode
 from pytensor.graph.replace import graph_replace
 from pytensor.graph.traversal import toposort
@@ -204,21 +206,27 @@ def test_a_list_may_hold_a_vector_and_stand_beside_one():
 
 
 @BOTH_BACKENDS
-def test_the_papers_volatility_model_equals_ddms(backend):
-    y = np.random.default_rng(0).normal(size=40) * np.repeat([0.5, 2], 20)
-    x = pt.vector(shape=(9,))
-    omega, zeta, gamma1, gamma2 = x[:8].reshape((4, 2))
-    chain = {"gamma1": gamma1, "gamma2": gamma2, "tau": 5, "lam": x[8]}
-    special = dd.DDMSDistribution.dist(**chain, omega=omega, zeta=zeta, steps=40)
-    regimes = [lambda d, k=k: pm.Normal.dist(0, (omega[k] + zeta[k] * d) ** 2) for k in (0, 1)]
-    general = dd.RegimeSwitching.dist(
-        regimes, dd.stay_from_link(**chain), steps=40, backend=backend
-    )
+@pytest.mark.parametrize("tau", [pytest.param(5, marks=pytest.mark.slow), 25])
+def test_the_papers_volatility_model_equals_ddms(tau, backend):
+    y = np.random.default_rng(0).normal(size=60) * np.repeat([0.5, 2], 30)
+    params = {
+        "omega": [0.7, 1.3],
+        "zeta": [-0.02, 0.05],
+        "gamma1": [1.0, 0.5],
+        "gamma2": [0.2, -0.1],
+        "lam": 0.6,
+    }
+    with pm.Model() as model:
+        omega, zeta, gamma1, gamma2, lam = (pm.Flat(p, shape=np.shape(params[p])) for p in params)
+        regimes = [lambda d, k=k: pm.Normal.dist(0, (omega[k] + zeta[k] * d) ** 2) for k in (0, 1)]
+        stay = dd.stay_from_link(gamma1, gamma2, tau, lam=lam)
+        dd.RegimeSwitching("y", regimes, stay, observed=y, backend=backend)
 
-    logps = [pm.logp(law, y) for law in (general, special)]
-    outputs = [pt.concatenate([logp[None], pytensor.grad(logp, x)]) for logp in logps]
-    point = [0.7, 1.3, -0.02, 0.05, 1.0, 0.5, 0.2, -0.1, 0.6]
-    np.testing.assert_allclose(*pytensor.function([x], outputs, PYTHON)(point), rtol=1e-9)
+    paper = dd.DDMS(y, tau=tau)
+    assert model.compile_logp(mode=PYTHON)(params) == pytest.approx(paper.loglik(params), rel=1e-12)
+    names = [f"{name}[{k}]" for name in list(params)[:-1] for k in (0, 1)]
+    score = paper.score(params)[[*names, "lam"]]
+    np.testing.assert_allclose(model.compile_dlogp(mode=PYTHON)(params), score, rtol=1e-9)
 
 
 # As many series and periods as ages, so that no mistake in the axes can show in a shape.
@@ -226,8 +234,8 @@ SQUARE = np.random.default_rng(2).normal(size=(3, 3))
 MEANS = {
     "array": lambda x, d, xp: x[0] * np.resize([0.5, -1, 2], 40)[d - 1],
     "tensor": lambda x, d, xp: xp.tile(x, 20)[d - 1] + x[d % 2],
-    "column": lambda x, d, xp: xp.outer(x, np.arange(40.0))[:, d - 1],
-    "series": lambda x, d, xp: xp.outer(x, np.arange(40.0))[:, d - 1, None] * np.log(d),
+    "column": lambda x, d, xp: (x[:, None] * np.arange(40.0))[:, d - 1],
+    "series": lambda x, d, xp: (x[:, None] * np.arange(40.0))[:, d - 1, None] * np.log(d),
     "capped": lambda x, d, xp: x[0] * min(d, 2) + x[1] * SQUARE[0] / d + xp.log(d + 0.1),
     "branch": lambda x, d, xp: x[0] * d if d % 2 else 0.25,
     "decay": lambda x, d, xp: x[1] ** d * xp.dot(SQUARE, x * d).sum(),
@@ -314,9 +322,7 @@ def test_draws_of_lists_and_ages_have_their_distribution():
     plain = [pm.DiracDelta.dist(3), pm.Normal.dist(0, 1)]
     with pm.Model() as model:
         pm.Normal("unused")
-        dd.RegimeSwitching(
-            "y", [regime(0), regime(1)], STAY, observed=np.zeros((3000, 2, 2)), dims=None
-        )
+        dd.RegimeSwitching("y", [regime(0), regime(1)], STAY, observed=np.zeros((3000, 2, 2)))
         prior = pm.sample_prior_predictive(1, random_seed=0)
         posterior = pm.sample_posterior_predictive(
             prior["prior"].to_dataset(), random_seed=1, progressbar=False
@@ -351,7 +357,7 @@ def test_known_regimes_and_chains_by_series(backend):
         stay = sigmoid(x * trend[..., None, None] / np.array([[1], [2]]))
         share = sigmoid(x[:2])[:, None, None]
         cycle = np.roll(np.eye(3), 1, axis=1)
-        weights = xp.exp(xp.outer(np.array([1, -1]), x))
+        weights = xp.exp(x * np.array([[1], [-1]]))
         return stay, share * cycle + (1 - share) * cycle.T, weights / weights.sum(1, keepdims=True)
 
     for is_stationary in (True, False):
@@ -419,7 +425,8 @@ def test_known_is_read_as_observed_is():
     densities = [stats.norm.pdf(SQUARE.T, 0, [1, 3][k]) * (numbers != 1 - k) for k in (0, 1)]
     expected = reference([density[..., None] for density in densities])
     forms = [numbers, table, table.astype("Int64"), names[["c", "a"]], names.T.to_numpy().tolist()]
-    for known in [*forms, as_data]:
+    by_date = names.rename_axis("date").reset_index()
+    for known in [*forms, pl.from_pandas(by_date[["date", "a", "c"]]), as_data]:
         assert loglik(known) == pytest.approx(expected)
     with pytest.raises(dd.DataError, match="same labels"):
         loglik(table.shift(1, freq="MS"))
@@ -450,6 +457,42 @@ def test_what_fills_a_missing_period_does_not_matter(filler):
     expected = result(size)
     assert np.isfinite(expected).all()
     np.testing.assert_allclose(result(np.where(np.isnan(y), filler, size)), expected, rtol=1e-12)
+
+
+def test_no_draw_and_no_later_value_rests_on_a_covariate_that_is_nan():
+    y = np.array([[[1, 0.5], [NAN, NAN], [2, 1]], [[3, 1], [1, 2], [NAN, NAN]]])
+    exposure = np.array([[100, NAN, 200], [300, 400, NAN]])
+
+    def components(x):
+        return [lambda d: [pm.Poisson.dist(1e4 * x[1] * exposure), pm.Normal.dist(d)]] * 2
+
+    model = model_of(components, y)
+    draw = pm.draw(pm.do(model, {"x": X})["y"], random_seed=0)
+    np.testing.assert_allclose(draw[..., 0], 1e4 * X[1] * exposure, rtol=0.01)
+    assert np.isfinite(draw[..., 1]).all()
+    with pytest.raises(dd.DataError, match=r"observed\[0, 1\] was missing"):
+        pm.logp(model["y"], np.nan_to_num(y))
+
+
+@pytest.mark.parametrize("form", ["logp", "dist"])
+def test_data_of_a_missing_period_are_kept_if_another_period_reads_them(form):
+    y = np.array([0.5, NAN, 1.5, 2.0, NAN])
+    news = np.array([1, 5, 2, 3, NAN])
+
+    functions = {
+        "logp": lambda y, slope, news: normal_logp(y, slope * news.cumsum()),
+        "dist": lambda slope, news, size: pm.Normal.dist(slope * news.cumsum(), size=size),
+    }
+
+    def components(x):
+        return [pm.CustomDist.dist(x[k], news, **{form: functions[form]}) for k in (0, 1)]
+
+    def expected(x):
+        return reference(
+            [seen(stats.norm.pdf(y, x[k] * news.cumsum()), y)[:, None] for k in (0, 1)]
+        )
+
+    assert_equals(model_of(components, y), expected)
 
 
 RAIN = np.array([0, 0, 1.5, NAN, 0.2, 0, 3])[:, None]
@@ -521,6 +564,50 @@ def test_a_density_that_is_nan_at_every_value_does_not_just_rule_out_its_regime(
     components, _ = EDGES["NaN"]
     value, _ = value_and_gradient(model_of(components, RAIN[:, 0]), [0.3, 0.7, NAN])
     assert np.isnan(value)
+
+
+# How the data are read
+
+
+DATED = pd.Series(SQUARE.ravel(), pd.period_range("2001Q1", periods=9, freq="Q"), name="y")
+WITH_DATES = pd.DataFrame({"date": DATED.index.to_timestamp(), "y": DATED.to_numpy()})
+
+
+@pytest.mark.parametrize(
+    "observed",
+    [
+        DATED.to_numpy()[:, None],
+        DATED[::-1],
+        DATED.to_frame().assign(other=NAN).set_axis(DATED.index.astype(str)),
+        WITH_DATES,
+        pl.from_pandas(WITH_DATES[::-1]),
+        xr.DataArray(np.c_[DATED, DATED * NAN], {"time": WITH_DATES["date"].array, "unit": [0, 1]}),
+    ],
+    ids=["column", "newest first", "text dates in rows", "column of dates", "Polars", "xarray"],
+)
+def test_the_filter_runs_forward_along_the_datas_own_time(observed):
+    model = model_of(lambda x: [pm.Normal.dist(x[0]), pm.Normal.dist(-x[1])], observed)
+    y = DATED.to_numpy()[:, None]
+    expected = reference([stats.norm.pdf(y, X[0]), stats.norm.pdf(y, -X[1])])
+    assert value_and_gradient(model)[0] == pytest.approx(expected)
+
+
+def test_the_axes_of_pm_data_are_checked_by_its_shape_and_its_dims():
+    dates = WITH_DATES["date"]
+    normals = [pm.Normal.dist(), pm.Normal.dist(1)]
+    with pm.Model(coords={"time": dates, "back": dates[::-1], "unit": ["a", "b"]}):
+
+        def observe(name, shape, dims=None):
+            data = pm.Data(f"{name} data", np.ones(shape), dims=dims)
+            dd.RegimeSwitching(name, normals, STAY, observed=data)
+
+        observe("right", (2, 9), ("unit", "time"))
+        with pytest.warns(dd.DataWarning, match="9 series of 1 period"):
+            observe("column", (9, 1))
+        with pytest.raises(dd.DataError, match="does not have time in its place"):
+            observe("table", (9, 2), ("time", "unit"))
+        with pytest.raises(dd.DataError, match="not oldest first"):
+            observe("newest first", 9, "back")
 
 
 # Mistakes
