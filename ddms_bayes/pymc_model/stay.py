@@ -41,9 +41,6 @@ from ddms_bayes.support.options import check_choice, check_integer
 from ddms_bayes.terms.choices import AGE_NAMES, AgeName, LinkName
 from ddms_bayes.terms.links import Link, resolve_link
 
-# Up to this many tails are added in one square, whose graph is the quickest to compile.
-_LARGEST_SQUARE = 32
-
 
 class _FromLogOdds(SymbolicOp):
     """The sigmoid. PyMC would fold the plain one into a constant before its input could be read."""
@@ -242,7 +239,8 @@ def _log_tails(log_terms: TensorVariable, length: int) -> TensorVariable:
     One running sum would need one scale for all, at which the far tails would vanish. So each sum
     has its own, and to keep the memory linear the terms are added in blocks, and then the blocks.
     """
-    if length <= _LARGEST_SQUARE:
+    # One square is the quickest to compile, and is small unless each series or period has its own.
+    if length <= (128 if log_terms.ndim <= 2 else 32):
         is_in_tail = np.triu(np.ones((length, length), bool))
         return _log_sum(pt.where(is_in_tail, log_terms[..., None, :], LOG_ZERO))
 

@@ -60,7 +60,7 @@ def check_every_feature():
             [pm.MvStudentT.dist(3 + x[1], scale=scale), pm.Poisson.dist(x[1] * exposure)],
         ]
         # A τ that is long enough for the tails to be added in blocks.
-        stay = dd.stay_from_spells([pm.Poisson.dist(x[0]), pm.Poisson.dist(x[1])], tau=40)
+        stay = dd.stay_from_spells([pm.Poisson.dist(x[0]), pm.Poisson.dist(x[1])], tau=130)
         dd.RegimeSwitching("y", regimes, stay, known=[nan, 0, nan, 1, nan], observed=y)
     _, expected = ops_and_results(model, PYTHON)
     assert np.isfinite(expected).all()

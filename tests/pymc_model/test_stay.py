@@ -77,7 +77,7 @@ def test_spells_follow_the_models_own_variables(dist, masses):
     assert gradient == pytest.approx(central_differences(expected, np.array([0.7, 1.2])), abs=1e-6)
 
 
-@pytest.mark.parametrize("tau", [1, 32, 37, 1000])
+@pytest.mark.parametrize("tau", [1, 128, 131, 1000])
 @pytensor.config.change_flags(cxx="")
 def test_far_tails_are_exact_in_value_and_gradient(tau):
     weights = np.random.default_rng(0).normal(size=(tau, 2))
