@@ -80,11 +80,14 @@ def spell_findings(result: RegimeResult, level: float) -> list[str]:
     spell = table.iloc[regime]
     share = f"{spell['probability']:.0%}" if spell["probability"] < 0.995 else "over 99%"
     condition = ", if what moves P(stay) is at its mean" if result._stay_varies else ""
+    future = f"last another {_periods(spell, 'remaining', level)}"
+    if np.isinf(spell["remaining_lower"]):
+        future = "last for ever"
     sentence = (
         f"At the end ({describe_label(result._y.index[-1])}), "
         f"{describe_regime(regime, result.regime_names)} is the most probable, at {share}. If it "
-        f"is the one, its spell has lasted {_periods(spell, 'age', level)}, and will last another "
-        f"{_periods(spell, 'remaining', level)}{condition}."
+        f"is the one, its spell has lasted {_periods(spell, 'age', level)}, and will "
+        f"{future}{condition}."
     )
     return [*findings, sentence]
 

@@ -199,7 +199,7 @@ def test_spells_that_never_end():
 
     endless = dd.DDMS(y, spec=SPEC).fix(PARAMS | {"gamma1": [800.0, 2.5]})
     assert endless.current_spell().at[0, "remaining"] == np.inf
-    assert "will last another countless periods" in endless.summary().findings[-1]
+    assert "will last for ever" in endless.summary().findings[-1]
 
 
 class Counts(RegimeResult):

@@ -28,6 +28,10 @@ def draw_forecast(
     rng: np.random.Generator,
 ) -> xr.Dataset:
     """Return `Regimes.forecast`. Regime ``orders[row, s]`` of a draw is called s."""
+    if variable.name in ("regime", "draw", "step"):
+        raise SpecError(
+            f"A forecast has its own {variable.name!r}. Give the variable another name."
+        )
     future = _Future(variable, horizon, {} if data is None else data)
     row_of_path = rng.integers(variable.n_draws, size=n_paths)
 

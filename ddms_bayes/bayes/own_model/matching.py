@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from ddms_bayes.bayes.arviz_groups import SAMPLE_DIMS
@@ -75,6 +76,23 @@ def relabelled(draws: xr.Dataset, orders: np.ndarray) -> xr.Dataset:
         }
         draws = draws.assign(moved)
     return draws
+
+
+def not_following(draws: xr.Dataset, orders: np.ndarray) -> list[str]:
+    """Name the variables that, once `relabelled`, still differ with the labels that a draw had."""
+    _, labelling = np.unique(orders, axis=0, return_inverse=True)
+    counts = np.bincount(labelling)
+    names = []
+    for name, variable in relabelled(draws, orders).items():
+        values = variable.transpose(*SAMPLE_DIMS, ...).to_numpy().reshape(len(orders), -1)
+        groups = pd.DataFrame(values, dtype=float).groupby(labelling)
+        means = groups.mean().to_numpy()
+        within = np.nan_to_num(groups.std().to_numpy()[counts.argmax()])
+        # Half a standard deviation, beyond what chance gives to a mean of so many draws.
+        allowed = within * (0.5 + 4 / np.sqrt(counts[:, None]))
+        if not np.isclose(means, means[counts.argmax()], atol=allowed, equal_nan=True).all():
+            names.append(str(name))
+    return names
 
 
 def regime_dims(draws: xr.Dataset, n_regimes: int) -> list[str]:

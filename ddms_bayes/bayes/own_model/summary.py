@@ -9,7 +9,7 @@ import xarray as xr
 
 from ddms_bayes.bayes.arviz_groups import SAMPLE_DIMS, draws_table
 from ddms_bayes.bayes.diagnostics import MAX_RHAT, convergence
-from ddms_bayes.bayes.own_model.matching import regime_dims, share_moved
+from ddms_bayes.bayes.own_model.matching import not_following, share_moved
 from ddms_bayes.bayes.own_model.one_series import MatchedDraws, OneSeries
 from ddms_bayes.bayes.samplers.settings import MIN_DRAWS
 from ddms_bayes.bayes.summary import estimates_table
@@ -87,19 +87,10 @@ def label_notes(matched: MatchedDraws) -> list[str]:
             "the lowest mean. Check that any names still fit."
         )
 
-    variable = matched.variable
-    dims = set(regime_dims(variable.draws, variable.n_regimes))
-    names = [parameter.name for parameter in variable.parameters_of(variable.inputs)]
-    # The rows of a matrix without its diagonal follow, but the entries within a row cannot.
-    off_diagonal = (variable.n_regimes, variable.n_regimes - 1) if variable.n_regimes > 2 else None
-    left = [
-        name
-        for name, draws in variable.draws.items()
-        if name in names and (not dims & set(draws.dims) or draws.shape[2:][-2:] == off_diagonal)
-    ]
+    left = not_following(matched.variable.draws, matched.orders)
     if left:
         note += (
-            f" In .idata, {', '.join(map(str, left))} may not be matched: a variable follows its "
+            f" In .idata, {', '.join(left)} still mix(es) the regimes up: a variable follows its "
             "regime only along an axis with dims='regime'."
         )
     return [note]

@@ -96,7 +96,7 @@ def test_an_absorbing_regime_lasts_for_ever():
         dd.RegimeSwitching("y", parts, [[0.9, 1]], initial=[1, 0], observed=[0.0, 0, 4, 4, 4])
     regimes = dd.Regimes(posterior_of(mu=[0.0]), model)
     np.testing.assert_allclose(regimes.current_spell()["remaining"], [9, np.inf])
-    assert "countless" in regimes.summary().findings[-1]
+    assert "will last for ever" in regimes.summary().findings[-1]
 
 
 def test_stay_that_changes_is_typical_or_at_chosen_data():
@@ -168,10 +168,12 @@ def test_regimes_of_different_families_keep_their_labels_and_say_so():
 def test_variables_that_cannot_follow_their_regime_are_named():
     with pm.Model() as model:
         rate = pm.LogNormal("rate", shape=3)
-        dd.RegimeSwitching("y", [pm.Poisson.dist(r) for r in rate], [[0.9] * 3], observed=COUNTS)
-    regimes = dd.Regimes(posterior_of(rate=np.r_[RATES, RATES[:3, ::-1]]), model)
+        stay = pm.Beta("shared", 9, 1) * np.ones((1, 3))
+        dd.RegimeSwitching("y", [pm.Poisson.dist(r) for r in rate], stay, observed=COUNTS)
+    shared = np.random.default_rng(0).beta(9, 1, 15)
+    regimes = dd.Regimes(posterior_of(rate=np.r_[RATES, RATES[:3, ::-1]], shared=shared), model)
     assert regimes.probabilities()[0, 0] > 0.99
-    assert any("rate may not be matched" in note for note in regimes.summary().notes)
+    assert any("In .idata, rate still" in note for note in regimes.summary().notes)
 
 
 # Nothing is drawn afresh
