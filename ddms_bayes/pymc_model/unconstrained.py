@@ -57,7 +57,7 @@ class _SharedFunction:
             return [-np.inf], np.zeros(len(point))
 
         values = [float(result) for result in results]
-        if math.isfinite(values[0]) and np.isfinite(gradient).all():
+        if math.isfinite(values[0] + sum(gradient.tolist())):
             return values, gradient
         return [-np.inf, *values[1:]], np.zeros(len(point))
 

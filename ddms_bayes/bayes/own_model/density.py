@@ -10,6 +10,7 @@ model's over all points. A draw is unfolded by choosing its T in proportion to p
 recurs too, at every turn, so it is kept within half a turn of the chosen mode.
 """
 
+import math
 from concurrent.futures import ThreadPoolExecutor
 from itertools import islice
 
@@ -19,6 +20,7 @@ from scipy.special import softmax
 
 from ddms_bayes.bayes.own_model.mirrors import find_mirrors
 from ddms_bayes.bayes.samplers.protocol import PosteriorDensity
+from ddms_bayes.compiling.jit import kernel
 from ddms_bayes.mle.search.bfgs import BatchSearch
 from ddms_bayes.pymc_model.climb import climb
 from ddms_bayes.pymc_model.prior_draws import PriorDraws
@@ -90,18 +92,16 @@ class FoldedDensity(PosteriorDensity):
 
         matrices = self.mirrors.exact
         images = matrices @ raw
-        log_priors, gradients = map(np.array, zip(*map(self._density.prior, images), strict=True))
+        log_priors = np.empty(len(images))
+        gradients = np.empty(images.shape)
+        for labelling, image in enumerate(images):
+            log_priors[labelling], gradients[labelling] = self._density.prior(image)
+
         best = log_priors.argmax()
         log_density, log_prior, gradient = self._density.evaluate(images[best])
         if log_density == -np.inf:
             return log_density, log_prior, gradient
-
-        ratios = np.exp(log_priors - log_priors[best])
-        gradients *= ratios[:, None] / ratios.sum()
-        # What is left of the whole gradient, without its own prior's, is the likelihood's.
-        gradients[best] += gradient - gradients[best] * ratios.sum()
-        log_ratio = np.log(ratios.mean())
-        gradient = gradients.ravel() @ matrices.reshape(-1, self.size)
+        log_ratio, gradient = _fold(matrices, log_priors, gradients, best, gradient)
         return log_density + log_ratio, log_prior + log_ratio, gradient
 
     def __call__(self, point: np.ndarray) -> tuple[float, np.ndarray]:
@@ -202,3 +202,34 @@ class FoldedDensity(PosteriorDensity):
             else:
                 joined.append(search)
         return maxima
+
+
+@kernel
+def _fold(
+    matrices: np.ndarray,
+    log_priors: np.ndarray,
+    of_priors: np.ndarray,
+    best: int,
+    of_best: np.ndarray,
+) -> tuple[float, np.ndarray]:
+    """Return the log of the mean prior over the best image's, and the folded density's gradient.
+
+    ``of_priors`` has each image's prior's gradient, and ``of_best`` the best one's whole gradient.
+    In NumPy this would add a fifth to the cost of a likelihood.
+    """
+    count, size = of_priors.shape
+    total = 0.0
+    for image in range(count):
+        total += math.exp(log_priors[image] - log_priors[best])
+
+    gradient = np.zeros(size)
+    for image in range(count):
+        share = math.exp(log_priors[image] - log_priors[best]) / total
+        for i in range(size):
+            slope = share * of_priors[image, i]
+            if image == best:
+                # Without its own prior's, the whole gradient is the likelihood's.
+                slope += of_best[i] - of_priors[best, i]
+            for j in range(size):
+                gradient[j] += slope * matrices[image, i, j]
+    return math.log(total / count), gradient
