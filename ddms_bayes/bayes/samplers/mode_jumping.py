@@ -141,10 +141,9 @@ def jump_between_modes(
 
 
 def moved_to_modes(
-    density: PosteriorDensity, particles: np.ndarray, rng: np.random.Generator
+    density: PosteriorDensity, particles: np.ndarray, count: int, rng: np.random.Generator
 ) -> np.ndarray:
-    """Return as many new particles, shared among their own modes and those that searches find."""
-    count = len(particles)
+    """Return new particles, shared among the old ones' modes and those that searches find."""
     maxima = find_maxima(density, count // 4, rng)
     around_modes = points_around_modes(density, maxima, count // 4, rng)
     proposal = _adapted_proposal(density, np.vstack([particles, around_modes]), rng)

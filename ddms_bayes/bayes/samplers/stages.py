@@ -42,9 +42,11 @@ def sample_density(
 
     with one_thread():
         with progress_bar("Finding the modes", 100, progress) as advance:
-            particles = tempered_smc(density, n_particles, rng, advance)
             if search_first:
-                particles = moved_to_modes(density, particles, rng)
+                tempered = tempered_smc(density, _MIN_PARTICLES, rng, advance)
+                particles = moved_to_modes(density, tempered, n_particles, rng)
+            else:
+                particles = tempered_smc(density, n_particles, rng, advance)
             starts = chain_starts(density, particles, settings.chains, rng)
 
         points, statistics = run_nuts(
