@@ -16,6 +16,7 @@ from typing import NamedTuple
 import numpy as np
 import pymc as pm
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from ddms_bayes.pymc_model.wrapped import COMPILE_KWARGS, LogDensity, as_model, quiet_search
 from ddms_bayes.support.maxima import SAME_LOGLIK
@@ -41,8 +42,13 @@ class Climb(NamedTuple):
     result: xr.DataTree
 
 
-def climb(density: LogDensity, start: np.ndarray, scale: np.ndarray) -> Climb:
-    """Search from a point that has a density. ``scale`` is a first guess of the widths."""
+def climb(
+    density: LogDensity, start: np.ndarray, scale: np.ndarray, is_transformed: ArrayLike = False
+) -> Climb:
+    """Search from a point that has a density. ``scale`` is a first guess of the widths.
+
+    ``is_transformed`` marks the coordinates that are logarithms, or the like.
+    """
     previous, _ = density(start)
     widths = scale
     units = scale
@@ -57,7 +63,12 @@ def climb(density: LogDensity, start: np.ndarray, scale: np.ndarray) -> Climb:
         if gain < 1e-6 or is_stuck:
             break
         previous = logp
-    return Climb(point, logp, bool(gain < SAME_LOGLIK / 4), widths, result)
+
+    # A scale that shrinks for ever is stopped only by underflow, which passes for a wall.
+    _, gradient = density(point)
+    has_run_away = (abs(point) > 100) & (abs(gradient * widths) > 0.01) & np.asarray(is_transformed)
+    converged = gain < SAME_LOGLIK / 4 and not has_run_away.any()
+    return Climb(point, logp, bool(converged), widths, result)
 
 
 def ascend(

@@ -78,7 +78,7 @@ def multistart_MAP(
     searches = []
     with progress_bar("Searching", starts, progress) as advance:
         for _ in range(starts):
-            searches.append(climb(density, next(points), priors.scale))
+            searches.append(climb(density, next(points), priors.scale, density.is_transformed))
             advance()
 
     groups = group_maxima([search.logp for search in searches])

@@ -82,6 +82,7 @@ class Unconstrained:
         The model's initial point.
     positions : dict
         For each free variable, its coordinates' positions, in the shape of its value variable.
+    is_transformed : (size,) ndarray of bool
     labels : list of str
         Each coordinate's name, such as "sd_log__[0]".
     """
@@ -105,9 +106,11 @@ class Unconstrained:
         self.positions: dict[TensorVariable, np.ndarray] = {}
         self._point = pt.tensor("point", dtype="float64", shape=(self.size,))
         self._values: dict[Variable, Variable] = {}
+        self.is_transformed = np.zeros(self.size, bool)
         first = 0
         for rv, (_, shape, size, _) in zip(model.free_RVs, self._layout, strict=True):
             self.positions[rv] = np.arange(first, first + size).reshape(shape)
+            self.is_transformed[self.positions[rv]] = bool(self.transforms(rv))
             value = model.rvs_to_values[rv]
             entries = self._point[first : first + size].reshape(shape).astype(value.dtype)
             self._values[value] = value.type.filter_variable(entries)

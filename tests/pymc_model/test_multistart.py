@@ -163,6 +163,14 @@ def test_a_density_without_a_maximum_is_warned_of():
     assert not best["maxima"]["converged"].any() and np.isfinite(best["maxima"]["logp"]).all()
 
 
+def test_a_scale_that_shrinks_until_it_underflows_has_not_converged():
+    with pm.Model() as model:
+        pm.Normal("x", 0, pm.HalfNormal("between"), shape=3)
+    with pytest.warns(dd.ConvergenceWarning, match="no maximum"):
+        best = dd.multistart_MAP(model, starts=2, **UNCOMPILED)
+    assert not best["maxima"]["converged"].any()
+
+
 def test_ordered_variables_and_priors_without_draws_need_no_initial_values():
     y = np.array([0.0, 4, 8, 12])
     with pm.Model() as model:

@@ -56,10 +56,10 @@ class FoldedDensity(PosteriorDensity):
         self._last_log_priors = np.empty(0)
 
         starts = np.array(list(islice(priors.starts(), 8)))
-        climbs = [climb(density, start, priors.scale) for start in starts]
+        climbs = [climb(density, start, priors.scale, density.is_transformed) for start in starts]
         pilot = max(climbs, key=lambda search: (search.converged, search.logp))
-        self._centre = pilot.point
-        self._pilots = np.array([search.point for search in climbs])
+        self._centre = pilot.point if pilot.converged else priors.centre
+        self._pilots = np.reshape([end.point for end in climbs if end.converged], (-1, self.size))
         self._widths = pilot.widths if pilot.converged else priors.scale
 
         self._is_vague = np.zeros(self.size, bool)
@@ -70,7 +70,7 @@ class FoldedDensity(PosteriorDensity):
         # A vague prior says nothing of a coordinate's scale, so the pilot's width limits it.
         self._scale = np.minimum(np.where(self._is_vague, np.inf, priors.scale), 100 * self._widths)
 
-        nearby = pilot.point + self._widths * rng.uniform(-1, 1, (20, self.size))
+        nearby = self._centre + self._widths * rng.uniform(-1, 1, (20, self.size))
         nearby = [point for point in nearby if np.isfinite(density(point)[0])][:2]
         self.mirrors = find_mirrors(density, regimes, np.array([*nearby, *starts[:3]]))
 

@@ -218,10 +218,10 @@ def _with_jumps(
 
 
 def _missed_modes(weighed: WeighedDraws) -> list[str]:
-    if weighed.missed_share <= 0.05:
+    if weighed.missed_share <= 0.03:
         return []
     return [
-        f"The search found maxima that the jumps do not reach, with roughly "
+        f"The search found maxima that the jumps seldom reach, with roughly "
         f"{weighed.missed_share:.0%} of the mass. The modes' shares of the draws are therefore not "
         "their probabilities. If the regimes can exchange labels, put one variable in order with "
         "transform=pm.distributions.transforms.ordered."

@@ -66,7 +66,7 @@ class WeighedDraws(NamedTuple):
     stuck_share : float
         The share of the draws whose Metropolis chain never moved.
     missed_share : float
-        Roughly, the share of the mass that lies at maxima which the proposal does not reach.
+        Roughly, the share of the mass that the draws lack, at maxima that are seldom proposed.
     """
 
     points: np.ndarray
@@ -108,7 +108,7 @@ def jump_between_modes(
         proposal = _adapted_proposal(density, training_points, rng)
         modes = Modes(density, proposal)
         ends, stuck_share, proposed, log_weights = _independence_metropolis(
-            density, proposal, draws, rng, until_settled=modes.count > 1
+            density, proposal, modes, draws, rng
         )
         ess = effective_sample_size(log_weights)
         if ess >= _AMPLE_ESS_SHARE * len(log_weights) or attempt == _MAX_ATTEMPTS:
@@ -126,6 +126,7 @@ def jump_between_modes(
     log_mean_weight = float(logsumexp(log_weights) - np.log(n))
     variance = max(1 / ess - 1 / n, 0)
 
+    unreached = _unreached_share(density, maxima, proposal, log_mean_weight)
     end_mode = modes.classify(ends)
     has_jumped = modes.classify(draws) != end_mode
     most_visited_first = np.argsort(-np.bincount(end_mode), kind="stable")
@@ -136,7 +137,7 @@ def jump_between_modes(
         evidence=Evidence(log_mean_weight + density.log_constant, se=variance**0.5, worth=ess),
         n_modes=modes.count,
         stuck_share=stuck_share,
-        missed_share=_missed_share(density, maxima, proposal, log_mean_weight),
+        missed_share=unreached + _shortfall(modes, ends, proposed, log_weights),
     )
 
 
@@ -153,7 +154,7 @@ def moved_to_modes(
     return density.put_in_order(differential_evolution(density, resampled, rng, n_moves=5))
 
 
-def _missed_share(
+def _unreached_share(
     density: PosteriorDensity, maxima: Maxima, proposal: Proposal, log_mean_weight: float
 ) -> float:
     """Return the share of the maxima's mass that is at those which proposals all but never reach.
@@ -192,18 +193,17 @@ def _adapted_proposal(
 def _independence_metropolis(
     density: PosteriorDensity,
     proposal: Proposal,
+    modes: Modes,
     draws: np.ndarray,
     rng: np.random.Generator,
-    *,
-    until_settled: bool,
 ) -> tuple[np.ndarray, float, np.ndarray, np.ndarray]:
-    """Run a chain from each draw, for the least number of steps or ``until_settled``.
+    """Run a chain from each draw, until the modes' shares have settled.
 
     Returns the chains' ends, the share of them that never moved, and every point that was
     proposed with its log weight.
     """
     n_draws = len(draws)
-    if density.is_costly and not until_settled:
+    if density.is_costly and modes.count == 1:
         # There is nowhere to jump to, so the proposals serve the evidence alone.
         points = proposal.draw(_MIN_PROPOSALS, rng)
         return draws, 0.0, points, _log_weights(density, proposal, points)
@@ -236,9 +236,27 @@ def _independence_metropolis(
             # More steps are idle if few chains are stuck, and the last three freed next to none.
             lately_freed = stuck_shares[-4] - stuck_share
             is_settled = stuck_share < MAX_STUCK_SHARE / 2 and lately_freed < 0.002
-            if is_settled or not until_settled:
+            if modes.count == 1:
+                break
+            if is_settled and not _shortfall(
+                modes, current, np.concatenate(all_points), np.concatenate(all_log_weights)
+            ):
                 break
     return current, stuck_share, np.concatenate(all_points), np.concatenate(all_log_weights)
+
+
+def _shortfall(
+    modes: Modes, ends: np.ndarray, proposed: np.ndarray, log_weights: np.ndarray
+) -> float:
+    """Return the share of the mass that modes lack, beyond chance, if the weights are right.
+
+    Chains are slow to fill a mode that is seldom proposed, even when none of them is stuck.
+    """
+    weighed = np.bincount(modes.classify(proposed), softmax(log_weights), modes.count)
+    visited = np.bincount(modes.classify(ends), minlength=modes.count) / len(ends)
+    inverse_size = 1 / len(ends) + 1 / effective_sample_size(log_weights)
+    error = np.sqrt(weighed * abs(1 - weighed) * inverse_size)
+    return float(np.maximum(weighed - visited - 3 * error, 0).sum())
 
 
 def _log_weights(density: PosteriorDensity, proposal: Proposal, points: np.ndarray) -> np.ndarray:

@@ -108,13 +108,15 @@ def points_around_modes(
 ) -> np.ndarray:
     """Return ``count`` points around each mode that matters."""
     clouds = [np.empty((0, density.size))]
+    # A search that has not converged may be sliding down a funnel, whose mass is then overrated.
+    most_mass = maxima.log_mass[maxima.converged | ~maxima.converged.any()].max(initial=-np.inf)
     # To bound the time, six modes at most get points, and none with 1/400 of the best one's mass.
-    for mode in np.argsort(-maxima.log_mass)[:6]:
-        if maxima.log_mass[mode] > maxima.log_mass.max() - 6:
-            normal = rng.standard_normal((count, density.size))
-            offsets = (normal * maxima.axis_sds[mode]) @ maxima.axes[mode].T
-            # The Hessian is only an estimate, so the cloud starts small and finds its own size.
-            starts = maxima.centres[mode] + offsets / 2
-            cloud = differential_evolution(density, starts, rng, n_moves=10)
-            clouds.append(density.put_in_order(cloud))
+    order = np.lexsort([-maxima.log_mass, ~maxima.converged])
+    for mode in order[maxima.log_mass[order] > most_mass - 6][:6]:
+        normal = rng.standard_normal((count, density.size))
+        offsets = (normal * maxima.axis_sds[mode]) @ maxima.axes[mode].T
+        # The Hessian is only an estimate, so the cloud starts small and finds its own size.
+        starts = maxima.centres[mode] + offsets / 2
+        cloud = differential_evolution(density, starts, rng, n_moves=10)
+        clouds.append(density.put_in_order(cloud))
     return np.vstack(clouds)

@@ -160,6 +160,40 @@ def test_a_ddms_model_in_pymc_has_its_own_evidence_under_either_sampler():
     assert run["log_evidence"] == pytest.approx(model.sample(**options).log_evidence, abs=0.15)
 
 
+@pytest.mark.slow
+def test_six_mirror_images_that_cannot_be_folded_get_equal_shares():
+    with pm.Model():
+        rate = pm.LogNormal("rate", 1.5, 1, shape=3)
+        a, b, c = pm.Uniform("share", shape=3)
+        successor = [[0, a, 1 - a], [b, 0, 1 - b], [c, 1 - c, 0]]
+        regimes = [pm.Poisson.dist(each) for each in rate]
+        stay = pm.Beta("stay", 8, 2, shape=(1, 3))
+        dd.RegimeSwitching("y", regimes, stay, successor, observed=COUNTS)
+        rates = dd.sample(**SHORT)["posterior"]["rate"].to_numpy().reshape(-1, 3)
+    _, counts = np.unique(rates.argsort(), axis=0, return_counts=True)
+    np.testing.assert_allclose(counts / len(rates), np.full(6, 1 / 6), atol=0.05)
+
+
+@pytest.mark.slow
+def test_the_funnel_of_a_hierarchical_prior_is_no_mode():
+    rng = np.random.default_rng(0)
+    y = rng.normal(np.repeat([0, 3, 0, 3], 10) + rng.normal(0, 0.5, (6, 1)))
+
+    def log_evidence(is_centred):
+        with pm.Model():
+            centre = pm.Normal("centre", 1, 2, shape=2)
+            between = pm.HalfNormal("between", 0.5)
+            if is_centred:
+                mean = pm.Normal("mean", centre, between, shape=(6, 2))
+            else:
+                mean = centre + between * pm.Normal("z", shape=(6, 2))
+            regimes = [pm.Normal.dist(mean[:, k, None]) for k in (0, 1)]
+            dd.RegimeSwitching("y", regimes, [[0.9, 0.9]], observed=y)
+            return dd.sample(**SHORT)["sample_stats"].attrs["log_evidence"]
+
+    assert log_evidence(True) == pytest.approx(log_evidence(False), abs=0.1)
+
+
 # The labellings
 
 
@@ -277,7 +311,7 @@ def test_a_maximum_that_the_proposal_misses_is_told_of(monkeypatch):
         )
 
     monkeypatch.setattr(mode_jumping, "_adapted_proposal", blind)
-    with pytest.warns(dd.SamplingWarning, match="jumps do not reach"):
+    with pytest.warns(dd.SamplingWarning, match="jumps seldom reach"):
         idata = dd.sample(two_peaks(), **TINY)
     assert not idata["sample_stats"].attrs["modes_weighed"]
 
