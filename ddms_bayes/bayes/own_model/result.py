@@ -302,8 +302,8 @@ class Regimes:
         Returns
         -------
         Dataset
-            The observed variable under its name, (draw, *series, step, *event), and the number of
-            the "regime". The steps have their dates too, where those can be known.
+            The observed variable under its name, ``(draw, *series, step, *event)``, and the number
+            of the "regime". The steps have their dates too, where those can be known.
 
         Raises
         ------
