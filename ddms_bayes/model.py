@@ -210,7 +210,8 @@ class DDMS:
         """Return the model in PyMC, with each parameter under its own name.
 
         With ``tau="auto"``, "tau" is a discrete variable with the prior that `sample` gives it.
-        ``pm.sample`` moves it by Metropolis steps, and ``pm.find_MAP`` holds it at its start.
+        ``pm.sample`` moves it by Metropolis steps, which can stick at 1, so prefer `sample`.
+        ``pm.find_MAP`` holds it at its start.
 
         Parameters
         ----------

@@ -9,9 +9,12 @@ from pymc.distributions.shape_utils import change_dist_size
 from pymc.model_graph import ModelGraph
 from pytensor.compile.mode import Mode
 from scipy import stats
+from scipy.special import softmax
 
 import ddms_bayes as dd
 from ddms_bayes.bayes.default_priors import priors_of
+from ddms_bayes.bayes.samplers.settings import Settings
+from ddms_bayes.bayes.samplers.stages import sample_density
 from ddms_bayes.bayes.tau_density import sampling_density
 from tests.general import random_model
 
@@ -109,6 +112,21 @@ def test_an_estimated_tau_is_uniform_and_selects_the_likelihood_of_that_tau(tau_
 TAU_PRIOR = {"tau": {"dist": "Normal", "mu": 2.0, "sigma": 1.5}}
 
 
+def pymc_values(built, priors, density, point):
+    """The sampler's point as the values of the PyMC model's variables, all but τ."""
+    (quantities,) = priors.quantities(density._vectors_at(point[None], np.array([3.0])))
+    values = {}
+    for name, parameter in priors.terms.parameters.items():
+        entries = priors.terms.slices[name]
+        for rv in built.free_RVs:
+            if rv.name.removesuffix("_free") == parameter.prior_name != "tau":
+                value = quantities[entries][priors.free[entries]]
+                transform = built.rvs_to_transforms[rv]
+                value = transform.forward(value, *rv.owner.inputs).eval(mode=PYTHON)
+                values[built.rvs_to_values[rv].name] = value
+    return values
+
+
 @pytest.mark.parametrize(("priors", "fixed"), [("default", None), (TAU_PRIOR, {"gamma2[0]": 0.1})])
 def test_with_an_estimated_tau_the_density_is_the_samplers(priors, fixed):
     model = dd.DDMS(Y[:40], tau="auto", tau_range=(1, 4), link="logit")
@@ -122,17 +140,7 @@ def test_with_an_estimated_tau_the_density_is_the_samplers(priors, fixed):
     points[:, density._coordinate] = np.linspace(-20, 20, 801)
     expected = np.log(np.exp(density.log_density(points)).sum() * 0.05) - own_priors.log_mass()
 
-    terms = own_priors.terms
-    (quantities,) = own_priors.quantities(density._vectors_at(point[None], np.array([3.0])))
-    values = {}
-    for name, parameter in terms.parameters.items():
-        entries = terms.slices[name]
-        for rv in built.free_RVs:
-            if rv.name.removesuffix("_free") == parameter.prior_name != "tau":
-                value = quantities[entries][own_priors.free[entries]]
-                transform = built.rvs_to_transforms[rv]
-                value = transform.forward(value, *rv.owner.inputs).eval(mode=PYTHON)
-                values[built.rvs_to_values[rv].name] = value
+    values = pymc_values(built, own_priors, density, point)
     logp = built.compile_logp(mode=PYTHON)
     by_tau = [logp(values | {"tau": tau}) for tau in range(1, 5)]
     assert np.logaddexp.reduce(by_tau) == pytest.approx(expected, abs=1e-4)
@@ -157,8 +165,30 @@ def test_prior_predictive_series_follow_their_own_tau():
 
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::ddms_bayes.SamplingWarning")
-def test_pymc_samples_an_estimated_tau_as_sample_does():
+def test_the_chances_of_tau_at_the_samplers_points_average_to_its_shares():
     model = dd.DDMS(Y, tau="auto", tau_range=(1, 4), link="logit")
+    built = model.to_pymc(TAU_PRIOR)
+    priors = priors_of(model._model, TAU_PRIOR, model._model.held(None))
+    density = sampling_density(priors, model._model.data.values, "numba")
+    settings = Settings.checked(1000, 1000, 2, 0, "auto", None)
+    points = sample_density(density, settings, cores=1, progress=False)[0].points[::3]
+
+    logp = built.compile_logp()
+    chances = []
+    for point in points:
+        values = pymc_values(built, priors, density, point)
+        chances.append(softmax([logp(values | {"tau": tau}) for tau in range(1, 5)]))
+    taus = density.posterior_vectors(points, np.random.default_rng(0))[:, -1]
+    shares = np.mean(taus[:, None] == range(1, 5), axis=0)
+    print(np.mean(chances, axis=0), shares)
+    np.testing.assert_allclose(np.mean(chances, axis=0), shares, atol=0.06)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::ddms_bayes.SamplingWarning")
+def test_pymc_samples_an_estimated_tau_as_sample_does():
+    # Where the scale ages too, PyMC's steps seldom leave τ = 1. The test above has that model.
+    model = dd.DDMS(Y, tau="auto", tau_range=(1, 4), link="logit", scale="switching")
     ours = model.sample(chains=2, cores=1, priors=TAU_PRIOR, progress=False).idata
     built = model.to_pymc(TAU_PRIOR)
     theirs = pm.sample(2000, chains=2, cores=1, model=built, random_seed=0, progressbar=False)
