@@ -6,7 +6,7 @@ import numpy as np
 import pymc as pm
 import xarray as xr
 
-from ddms_bayes.errors import ConvergenceWarning, SpecError, notice, warn
+from ddms_bayes.errors import ConvergenceWarning, notice, warn
 from ddms_bayes.pymc_model.climb import Climb, climb
 from ddms_bayes.pymc_model.prior_draws import PriorDraws
 from ddms_bayes.pymc_model.unconstrained import Unconstrained
@@ -68,9 +68,6 @@ def multistart_MAP(
     model = pm.modelcontext(model)
     starts = check_integer("starts", starts, 1)
     rng = random_generator(seed)
-    if model.discrete_value_vars:
-        names = ", ".join(variable.name for variable in model.discrete_value_vars)
-        raise SpecError(f"multistart_MAP cannot search over {names}: discrete. Fix it by pm.do.")
 
     density = Unconstrained(model, jacobian=False, compile_kwargs=compile_kwargs or {})
     priors = PriorDraws(density, rng)

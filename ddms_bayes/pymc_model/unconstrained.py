@@ -92,6 +92,11 @@ class Unconstrained:
     ) -> None:
         if not model.free_RVs:
             raise SpecError("The model has no free variables to estimate.")
+        if model.discrete_value_vars:
+            names = ", ".join(variable.name for variable in model.discrete_value_vars)
+            raise SpecError(
+                f"Cannot search over {names}: discrete. Fix it by pm.do, or use pm.sample."
+            )
         self.model = model
         self._jacobian = jacobian
         self._compile_kwargs = compile_kwargs

@@ -47,8 +47,7 @@ class _Move(NamedTuple):
     """One way for some variables to move: its matrix under each labelling, less the identity."""
 
     change: np.ndarray
-    variables: tuple[TensorVariable, ...] = ()
-    axes: tuple[int, ...] = ()
+    axes: tuple[tuple[str, int], ...] = ()
 
 
 def find_mirrors(density: Unconstrained, regimes: int, points: np.ndarray) -> Mirrors:
@@ -72,7 +71,7 @@ def find_mirrors(density: Unconstrained, regimes: int, points: np.ndarray) -> Mi
         mixed = np.where(is_moved, points[1], points[0])
         return _likelihood_and_prior(density, mixed)[0] != expected[0][0]
 
-    # A group with any exchange of two regimes has one of these, unless it is a rare one.
+    # A way is tried in full only if it keeps the likelihood when some two regimes are exchanged.
     swaps = np.flatnonzero((orders != orders[0]).sum(axis=1) == 2)
     best = Mirrors(identity[None], np.empty((0, *identity.shape)), True, [])
     for number, moves in enumerate(islice(_ways(density, orders), 1000)):
@@ -84,7 +83,7 @@ def find_mirrors(density: Unconstrained, regimes: int, points: np.ndarray) -> Mi
             continue
 
         keeps_likelihood, keeps_prior = np.array([agreement(matrix) for matrix in matrices]).T
-        axes = [(move.variables[0].name, axis) for move in moves for axis in move.axes]
+        axes = [axis for move in moves for axis in move.axes]
         found = Mirrors(
             exact=matrices[keeps_likelihood],
             rough=matrices[~keeps_likelihood],
@@ -144,7 +143,7 @@ def _move_among(
     source = np.tile(np.arange(density.size), (len(orders), 1))
     source[:, positions] = positions[orders]
     identity = np.eye(density.size)
-    return _Move(identity[source] - identity, variables)
+    return _Move(identity[source] - identity)
 
 
 def _moves_within(
@@ -160,7 +159,7 @@ def _moves_within(
         change = np.zeros((len(orders), density.size, density.size))
         blocks = [matrix_of(source.ravel()) - np.eye(positions.size) for source in sources]
         change[:, *np.ix_(positions.ravel(), positions.ravel())] = blocks
-        return _Move(change, (rv,), axes)
+        return _Move(change, tuple((rv.name, axis) for axis in axes))
 
     if regimes > 2 and shape[-2:] == (regimes, regimes - 1):
         # The rows of a matrix, such as ``successor``, without its diagonal.

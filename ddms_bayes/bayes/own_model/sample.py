@@ -115,9 +115,6 @@ def sample(
     model = pm.modelcontext(model)
     settings = Settings.checked(draws, tune, chains, seed, sampler, target_accept)
     cores = joblib.cpu_count() if cores is None else check_integer("cores", cores, 1)
-    if model.discrete_value_vars:
-        names = ", ".join(variable.name for variable in model.discrete_value_vars)
-        raise SpecError(f"dd.sample cannot move {names}: discrete. Use pm.sample, or pm.do.")
 
     # This stream is apart from the samplers' own.
     rng = np.random.default_rng([settings.seed, 1])
@@ -190,9 +187,7 @@ def _with_jumps(
     progress: bool,
 ) -> _Draws:
     """Sample the folded density, and unfold its draws."""
-    weighed, statistics = sample_density(
-        folded, settings, cores=cores, progress=progress, search_first=True
-    )
+    weighed, statistics = sample_density(folded, settings, cores=cores, progress=progress)
     points, labellings = folded.unfolded(weighed.points, rng)
     statistics["lp"] = np.array([density(point)[0] for point in points])
     if np.ptp(labellings):

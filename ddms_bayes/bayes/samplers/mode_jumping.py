@@ -252,6 +252,8 @@ def _shortfall(
 
     Chains are slow to fill a mode that is seldom proposed, even when none of them is stuck.
     """
+    if modes.count == 1:
+        return 0.0
     weighed = np.bincount(modes.classify(proposed), softmax(log_weights), modes.count)
     visited = np.bincount(modes.classify(ends), minlength=modes.count) / len(ends)
     inverse_size = 1 / len(ends) + 1 / effective_sample_size(log_weights)

@@ -22,18 +22,12 @@ _MAX_PARTICLES = 1024
 
 
 def sample_density(
-    density: PosteriorDensity,
-    settings: Settings,
-    *,
-    cores: int,
-    progress: bool,
-    search_first: bool = False,
+    density: PosteriorDensity, settings: Settings, *, cores: int, progress: bool
 ) -> tuple[WeighedDraws, dict[str, np.ndarray]]:
     """Find the modes, run NUTS within them, and let its draws jump between them.
 
     Returns the draws with the evidence, and ArviZ's ``sample_stats`` by name. Both have a row a
-    draw, chain after chain, and neither depends on ``cores``. Under vague priors tempering may miss
-    every mode that matters; ``search_first`` then keeps the chains from starting in the others.
+    draw, chain after chain, and neither depends on ``cores``.
     """
     rng = np.random.default_rng(settings.seed)
     total_draws = settings.chains * settings.draws
@@ -42,7 +36,8 @@ def sample_density(
 
     with one_thread():
         with progress_bar("Finding the modes", 100, progress) as advance:
-            if search_first:
+            if density.is_costly:
+                # A small population may miss every mode that matters, so searches make up for it.
                 tempered = tempered_smc(density, _MIN_PARTICLES, rng, advance)
                 particles = moved_to_modes(density, tempered, n_particles, rng)
             else:
