@@ -47,6 +47,19 @@ def market() -> pd.Series:
     return returns.rename("US stock market return (%)").rename_axis("month")
 
 
+def sunspots() -> pd.Series:
+    """Return the square root of the yearly sunspot number, 1700 to 2008.
+
+    The numbers are the ``sunspots`` set in statsmodels, which comes from the US National
+    Geophysical Data Center. The root is usual, as it keeps their spread from growing with their
+    level. The installed model ``sunspots`` suits it.
+    """
+    table = pd.read_csv(_folder_of("statsmodels") / "datasets" / "sunspots" / "sunspots.csv")
+    years = pd.PeriodIndex(table["YEAR"].astype(int).astype(str), freq="Y")
+    roots = np.sqrt(table["SUNACTIVITY"]).set_axis(years)
+    return roots.rename("Root of the sunspot number").rename_axis("year")
+
+
 def _folder_of(package: str) -> Path:
     """Return the folder of an installed package without importing it, which would take seconds."""
     spec = find_spec(package)

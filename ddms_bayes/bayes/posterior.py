@@ -342,14 +342,24 @@ class Posterior(Draws):
             ``sentence``.
         """
         return bayes_factor_verdict(
-            self._estimated, self.run, seed=seed, cores=cores, progress=progress
+            self._estimated,
+            self.run,
+            self._one_draws_terms,
+            seed=seed,
+            cores=cores,
+            progress=progress,
         )
+
+    @property
+    def _one_draws_terms(self) -> np.ndarray:
+        """The log-likelihood of each period that was sampled from, at the first draw."""
+        return self._filter(0).loglik_obs[: self.n_estimated]
 
     @cached_property
     @interruptible()
     def _duration_finding(self) -> str | None:
         """What the summary says of whether duration matters. It is kept, since it takes fits."""
-        return screen_posterior(self._estimated, self.run, self.params)
+        return screen_posterior(self._estimated, self.run, self.params, self._one_draws_terms)
 
     def tau_probabilities(self) -> pd.DataFrame:
         """Return the ``prior`` and the ``posterior`` probability of each τ, for ``tau="auto"``."""

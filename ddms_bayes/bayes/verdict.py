@@ -27,15 +27,16 @@ from ddms_bayes.mle.inference.duration_test import (
     without_slopes,
 )
 from ddms_bayes.mle.search.refit import refit
-from ddms_bayes.mle.verdict.accounts import Accounts, bic
-from ddms_bayes.mle.verdict.result import (
-    DurationVerdict,
+from ddms_bayes.mle.verdict.accounts import Account, Accounts, lowest_bic
+from ddms_bayes.mle.verdict.result import DurationVerdict
+from ddms_bayes.mle.verdict.screen import screen_duration
+from ddms_bayes.mle.verdict.wording import (
     has_durations,
     matters_sentence,
     model_label,
     no_sign_sentence,
+    with_remarks,
 )
-from ddms_bayes.mle.verdict.screen import screen_duration
 from ddms_bayes.specification.model import Model
 from ddms_bayes.specification.model_priors import check_priors
 from ddms_bayes.specification.search import Search
@@ -50,81 +51,109 @@ _BIC_WINDOW = 10
 
 
 class _Weighed(NamedTuple):
+    """A model's evidence. It has the patterns and the credit of the ``account`` it was built on."""
+
     model: Model
+    account: Account
     evidence: Evidence
+
+    @property
+    def log_evidence(self) -> float:
+        """Of the user's periods, less the BIC's charge for choosing the patterns."""
+        charge = self.account.n_searched * np.log(self.account.n) / 2
+        return float(self.evidence.log + self.account.credit - charge)
+
+    @property
+    def label(self) -> str:
+        """Its name in the table."""
+        return model_label(self.model.spec, self.account.patterns)
 
 
 def bayes_factor_verdict(
-    model: Model, run: Run, *, seed: Seed, cores: int | None, progress: bool
+    model: Model, run: Run, loglik_obs: np.ndarray, *, seed: Seed, cores: int | None, progress: bool
 ) -> DurationVerdict:
-    """Return `Posterior.duration_verdict`, for the model that a run sampled."""
+    """Return `Posterior.duration_verdict`, for the model that a run sampled.
+
+    ``loglik_obs`` has each period's log-likelihood at one of the draws.
+    """
     rng = random_generator(seed)
     require_durations(model, run.fixed)
     threads = joblib.cpu_count() if cores is None else check_integer("cores", cores, 1)
 
-    def weigh(other: Model, fixed: Mapping[str, float] = run.fixed) -> _Weighed:
+    def weigh(other: Model, account: Account, fixed: Mapping[str, float] = run.fixed) -> _Weighed:
         fixed = {label: value for label, value in fixed.items() if label in other.terms.labels}
         priors = priors_of(other, _suitable_priors(other, run), other.held(fixed))
         density = sampling_density(priors, other.data.values, other.backend, threads)
-        title = f"Weighing {model_label(other.spec)}"
-        return _Weighed(other, estimate_evidence(density, rng, title=title, progress=progress))
+        title = f"Weighing {model_label(other.spec, account.patterns)}"
+        evidence = estimate_evidence(density, rng, title=title, progress=progress)
+        return _Weighed(other, account, evidence)
 
-    accounts = Accounts(model, run.fixed, Search(), rng)
+    accounts = Accounts(model, run.fixed, loglik_obs, Search(), rng)
+    first = accounts.best
     accounts.fit_all()
-    least_bic = min(bic(fit) for fit in accounts.fits)
-    contenders = [
-        fit for fit in accounts.fits if bic(fit) < least_bic + _BIC_WINDOW or fit is accounts.best
+    window = lowest_bic(accounts.fits).bic + _BIC_WINDOW
+    without = [
+        weigh(account.model, account)
+        for account in accounts.fits
+        if account.bic < window or account is accounts.best
     ]
-    without = [weigh(fit.model) for fit in contenders]
-    best_without = max(without, key=attrgetter("evidence.log"))
+    best_without = _most_probable(without)
 
     # Durations are added to the best account that has regimes, under the user's own link.
-    with_regimes = [weighed for weighed in without if weighed.model.spec.k_regimes > 1]
-    account = max(with_regimes, key=attrgetter("evidence.log")).model
-    extended = accounts.with_durations(account).with_choices(link=model.spec.link)
+    account = _most_probable([each for each in without if each.model.spec.k_regimes > 1]).account
+    extended = accounts.with_durations(account.model).with_choices(link=model.spec.link)
     with_durations = []
     if run.evidence and run.over == "all":
-        with_durations.append(_Weighed(model, Evidence(**run.evidence)))
-    if not with_durations or extended.spec != model.spec:
-        with_durations.append(weigh(extended))
-    best_with = max(with_durations, key=attrgetter("evidence.log"))
+        with_durations.append(_Weighed(model, first, Evidence(**run.evidence)))
+    if not with_durations or extended.spec != model.spec or account.patterns:
+        with_durations.append(weigh(extended, account))
+    best_with = _most_probable(with_durations)
 
-    for deciding, evidence in (best_with, best_without):
-        if evidence.worth < MIN_PROPOSAL_ESS:
+    for deciding in (best_with, best_without):
+        if deciding.evidence.worth < MIN_PROPOSAL_ESS:
             warn(
-                f"The evidence of a model ({model_label(deciding.spec)}) rests on proposals "
-                f"worth only {evidence.worth:.0f} draws, so it may be too low. Try another seed.",
+                f"The evidence of a model ({deciding.label}) rests on proposals worth only "
+                f"{deciding.evidence.worth:.0f} draws, so it may be too low. Try another seed.",
                 SamplingWarning,
             )
 
-    log_factor = best_with.evidence.log - best_without.evidence.log
+    log_factor = best_with.log_evidence - best_without.log_evidence
     matters = bool(log_factor > _LOG_STRONG_FACTOR)
     factor = _describe_factor(log_factor)
+    named = best_without.account
     parts: tuple[DurationPart, ...] = ()
     if matters:
         # A part is named if it is the only one, or its slopes have strong evidence given the rest.
         possible = duration_parts(best_with.model, run.fixed)
         for part in possible:
             if len(possible) > 1:
-                flat = weigh(best_with.model, without_slopes(best_with.model, run.fixed, part))
-                if best_with.evidence.log - flat.evidence.log <= _LOG_STRONG_FACTOR:
+                held = without_slopes(best_with.model, run.fixed, part)
+                flat = weigh(best_with.model, best_with.account, held)
+                if best_with.log_evidence - flat.log_evidence <= _LOG_STRONG_FACTOR:
                     continue
             parts += (part,)
-        sentence = matters_sentence(best_without.model.spec, factor, parts, possible)
+        sentence = matters_sentence(named.features, factor, parts, possible)
     else:
-        sentence = no_sign_sentence(best_without.model.spec, factor)
+        sentence = no_sign_sentence(named.features, factor)
 
     return DurationVerdict(
         matters=matters,
-        sentence=sentence,
+        sentence=with_remarks(sentence, named.patterns, accounts.untried),
         table=_table([*with_durations, *without]),
         parts=parts,
-        best_without=best_without.model.spec,
+        best_without=named.model.spec,
+        covariates=named.model.data.users_covariates(),
         log_bayes_factor=log_factor,
     )
 
 
-def screen_posterior(model: Model, run: Run, params: pd.DataFrame) -> str | None:
+def _most_probable(weighed: list[_Weighed]) -> _Weighed:
+    return max(weighed, key=attrgetter("log_evidence"))
+
+
+def screen_posterior(
+    model: Model, run: Run, params: pd.DataFrame, loglik_obs: np.ndarray
+) -> str | None:
     """Return what a posterior's summary says of duration: a fit's screen, from the draws."""
     if not duration_parts(model, run.fixed):
         return None
@@ -139,7 +168,7 @@ def screen_posterior(model: Model, run: Run, params: pd.DataFrame) -> str | None
     )
     if fit is None:
         return "Whether duration matters is not known; post.duration_verdict() may tell."
-    return screen_duration(fit, Search(), "post.duration_verdict()")
+    return screen_duration(fit, loglik_obs, Search(), "post.duration_verdict()")
 
 
 def _suitable_priors(model: Model, run: Run) -> dict[str, object]:
@@ -165,12 +194,12 @@ def _describe_factor(log_factor: float) -> str:
 def _table(weighed: list[_Weighed]) -> pd.DataFrame:
     """Return a row for each model, the most probable first."""
     rows = {
-        model_label(model.spec): {
-            "durations": has_durations(model.spec),
-            "log_evidence": evidence.log,
-            "log_evidence_se": evidence.se,
+        each.label: {
+            "durations": has_durations(each.model.spec),
+            "log_evidence": each.log_evidence,
+            "log_evidence_se": each.evidence.se,
         }
-        for model, evidence in weighed
+        for each in weighed
     }
     table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("model")
     table["probability"] = softmax(table["log_evidence"].to_numpy())

@@ -3,18 +3,11 @@
 from collections.abc import Callable, Hashable, Mapping
 from contextlib import closing
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 from ddms_bayes.errors import notice
 from ddms_bayes.support.journal import Journal
-from ddms_bayes.support.parallel import run_tasks
+from ddms_bayes.support.parallel import Scheduler, run_tasks
 from ddms_bayes.support.progress import progress_bar
-
-if TYPE_CHECKING:
-    from distributed import Client
-
-# A Dask scheduler's address or client, to use in place of local processes.
-type Scheduler = str | Client | None
 
 
 @dataclass(frozen=True)

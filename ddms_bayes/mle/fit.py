@@ -60,6 +60,7 @@ from ddms_bayes.specification.spec import Spec
 from ddms_bayes.support.aliases import FilePath
 from ddms_bayes.support.interrupts import interruptible
 from ddms_bayes.support.options import Seed, check_fraction
+from ddms_bayes.support.parallel import Scheduler
 from ddms_bayes.support.summary import Summary
 from ddms_bayes.terms.links import Link
 
@@ -381,19 +382,30 @@ class Fit(Result):
 
     @interruptible()
     def duration_verdict(
-        self, seed: Seed = 0, *, bootstrap: int = 99, progress: bool = True
+        self,
+        seed: Seed = 0,
+        *,
+        bootstrap: int = 99,
+        workers: int | None = None,
+        scheduler: Scheduler = None,
+        progress: bool = True,
     ) -> DurationVerdict:
         """Say whether durations add anything to the best account of the series without them.
 
-        That account has Student-t errors, and whichever of a GARCH factor, skewed errors and one
-        more regime lower its BIC. The p-value is from a bootstrap, which allows for the search
-        over τ if that was estimated. Any priors are ignored.
+        That account has Student-t errors, and whichever of a season, AR terms, a GARCH factor,
+        skewed errors and one more regime lower its BIC. Unless a rival beats the durations
+        outright, a bootstrap gives the p-value, and allows for any search over τ. Any priors are
+        ignored.
 
         Parameters
         ----------
         seed : int, numpy.random.Generator or None
         bootstrap : int
             The most series to simulate. It stops early once p is sure to be above 0.05.
+        workers : int, optional
+            The bootstrap's processes; all cores by default. They do not change the result.
+        scheduler : str or distributed.Client, optional
+            A Dask cluster to use in their place.
         progress : bool
 
         Returns
@@ -402,17 +414,20 @@ class Fit(Result):
             ``matters``, the ``pvalue``, a ``table`` of the models compared, and a ``sentence``.
         """
         return bootstrap_verdict(
-            self._as_refit(),
+            *self._to_judge(),
             search=self._provenance.search,
             bootstrap=bootstrap,
             seed=seed,
+            workers=workers,
+            scheduler=scheduler,
             progress=progress,
         )
 
-    def _as_refit(self) -> Refit:
-        """Return what the verdict compares with its rivals, for the periods that were estimated."""
-        loglik = float(self._filter(0).loglik_obs[: self.n_estimated].sum())
-        return Refit(self._model_as_asked, self._provenance.fixed, self.params, loglik)
+    def _to_judge(self) -> tuple[Refit, np.ndarray]:
+        """Return what the verdict compares with its rivals, and each estimated period's term."""
+        terms = self._filter(0).loglik_obs[: self.n_estimated]
+        fit = Refit(self._model_as_asked, self._provenance.fixed, self.params, float(terms.sum()))
+        return fit, terms
 
     @interruptible()
     def duration_test(
@@ -575,7 +590,7 @@ class Fit(Result):
         if not duration_parts(self._model_as_asked, self._provenance.fixed):
             return None
         full_verdict = "fit.duration_verdict(), or ddms fit --verdict,"
-        return screen_duration(self._as_refit(), self._provenance.search, full_verdict)
+        return screen_duration(*self._to_judge(), self._provenance.search, full_verdict)
 
     @property
     def forecast_state(self) -> ForecastState:

@@ -60,10 +60,8 @@ class Model:
         y = self.data.y
         terms = self.terms
         terms.require_meaning()
-        self._check_limits(terms)
+        self.check_size()
 
-        if len(y) <= terms.order:
-            raise DataError(f"y has {len(y)} value(s), and AR terms use the first {terms.order}.")
         if terms.feeds_back and y.hasnans:
             missing = y.index[y.isna()]
             raise DataError(
@@ -72,6 +70,13 @@ class Model:
                 "leverage, later periods depend on each value, so none can be missing. Use a "
                 "stretch without gaps, or y.dropna() if the market was closed."
             )
+
+    def check_size(self) -> None:
+        """Refuse a model that is past a limit, or that has more AR terms than y has values."""
+        self._check_limits(self.terms)
+        n_periods, order = len(self.data.y), self.terms.order
+        if n_periods <= order:
+            raise DataError(f"y has {n_periods} value(s), and AR terms use the first {order}.")
 
     @cached_property
     def terms(self) -> Terms:

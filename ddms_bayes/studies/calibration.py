@@ -19,7 +19,7 @@ from ddms_bayes.bayes.sample import draw_posterior
 from ddms_bayes.bayes.samplers.settings import Sampler, Settings
 from ddms_bayes.data.observations import Data
 from ddms_bayes.errors import SpecError
-from ddms_bayes.evaluation.task_runner import Scheduler, TaskRunner
+from ddms_bayes.evaluation.task_runner import TaskRunner
 from ddms_bayes.prediction.labels import relabel
 from ddms_bayes.prediction.simulation import simulate
 from ddms_bayes.specification.file_settings import merged_priors, tell_of_unused_taus
@@ -32,6 +32,7 @@ from ddms_bayes.support.interrupts import interruptible
 from ddms_bayes.support.journal import Journal
 from ddms_bayes.support.limits import check_size
 from ddms_bayes.support.options import check_integer
+from ddms_bayes.support.parallel import Scheduler
 from ddms_bayes.support.summary import Summary
 from ddms_bayes.terms.assembly import terms_of
 

@@ -13,9 +13,9 @@ from ddms_bayes.evaluation.forecasters.ddms import DDMSForecaster
 from ddms_bayes.evaluation.rivals.garch import GJR
 from ddms_bayes.evaluation.rivals.har import HAR
 from ddms_bayes.evaluation.scoring.accuracy import model_confidence_set
-from ddms_bayes.evaluation.task_runner import Scheduler
 from ddms_bayes.specification.model_file import ModelFile
 from ddms_bayes.specification.spec import Spec
+from ddms_bayes.support.parallel import Scheduler
 from ddms_bayes.support.summary import Summary
 from ddms_bayes.terms.assembly import terms_of
 

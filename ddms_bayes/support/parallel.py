@@ -23,6 +23,9 @@ from ddms_bayes.support.threads import one_core
 if TYPE_CHECKING:
     from distributed import Client
 
+# A Dask scheduler's address or client, to use in place of local processes.
+type Scheduler = str | Client | None
+
 # How long to wait for a Dask scheduler. It is short, so that a wrong address is soon reported.
 CONNECT_SECONDS = 10
 # Workers wait this long for another run before they exit. It is joblib's own default.
@@ -37,7 +40,7 @@ def run_tasks[Task, Result](
     tasks: Iterable[Task],
     *,
     workers: int | None = None,
-    scheduler: "str | Client | None" = None,
+    scheduler: Scheduler = None,
 ) -> Generator[Result]:
     """Call ``function`` on each task, and yield the results as they finish.
 

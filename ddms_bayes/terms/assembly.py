@@ -139,8 +139,11 @@ class Terms(Layout):
             padded = xp.concatenate([np.zeros((self.lags, self.n_columns)), padded])
         lagged = [padded[self.lags - lag : self.lags - lag + n] for lag in range(self.lags + 1)]
 
-        has_all_ar_lags = xp.arange(n) >= self.order
-        observed = ~missing[:, :1] & has_all_ar_lags[:, None]
+        # AR terms condition on the first values, and on the first after each gap.
+        has_y = xp.concatenate([np.zeros((self.order, 1), bool), ~missing[:, :1]])
+        observed = has_y[self.order :]
+        for earlier in range(self.order):
+            observed = observed & has_y[earlier : earlier + n]
         return xp.concatenate([*lagged, observed.astype("float64")], axis=1)
 
     def in_likelihood(self, values: np.ndarray) -> np.ndarray:

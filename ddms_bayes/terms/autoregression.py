@@ -43,7 +43,8 @@ class Autoregression(Term):
         current = by_lag[:, 0]
         past = by_lag[:, 1:]
 
-        phi = np.linalg.lstsq(past, current)[0]
+        complete = ~np.isnan(by_lag).any(axis=1)
+        phi = np.linalg.lstsq(past[complete], current[complete])[0]
         residuals = np.concatenate([np.full(self.lags, np.nan), current - past @ phi])
         return {"phi": phi[:, None]}, residuals
 

@@ -22,7 +22,7 @@ from ddms_bayes.evaluation.backtesting.windows import ModelWindows
 from ddms_bayes.evaluation.forecasters.covariates import MatchedCovariate, matched_covariates
 from ddms_bayes.evaluation.forecasters.protocol import Forecaster, full_columns
 from ddms_bayes.evaluation.scoring.losses import check_levels
-from ddms_bayes.evaluation.task_runner import Scheduler, TaskRunner
+from ddms_bayes.evaluation.task_runner import TaskRunner
 from ddms_bayes.specification.model import warn_of_data
 from ddms_bayes.specification.spec import Spec
 from ddms_bayes.support.aliases import FilePath, SeriesLike, TableLike
@@ -31,6 +31,7 @@ from ddms_bayes.support.interrupts import interruptible
 from ddms_bayes.support.journal import Journal
 from ddms_bayes.support.limits import check_horizon, check_size
 from ddms_bayes.support.options import check_integer
+from ddms_bayes.support.parallel import Scheduler
 
 
 def backtest(

@@ -13,21 +13,25 @@ from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import closing
 from functools import partial
 from itertools import batched
-from typing import Literal
+from time import perf_counter
 
-import joblib
 import numpy as np
 
 from ddms_bayes.errors import DataError
 from ddms_bayes.prediction.simulation import draw_series
 from ddms_bayes.specification.model import Model
-from ddms_bayes.support.parallel import run_tasks
+from ddms_bayes.support.parallel import Scheduler, run_tasks
 from ddms_bayes.support.progress import progress_bar
+from ddms_bayes.support.threads import usable_cores
 
 # Each replication takes two fits, so a larger number is surely a mistake.
 MAX_BOOTSTRAP = 100_000
 # Series are simulated this many at a time, which is hardly slower than one.
 _SERIES_AT_ONCE = 20
+# Workers get them in rounds of this many, so that they are never all in memory.
+_SERIES_IN_A_ROUND = 200
+# About what it takes to start a worker process. Work that ends sooner is quicker without any.
+_START_UP_SECONDS = 3
 
 # A simulated series: its number, its values and its generator.
 type _Replicate = tuple[int, np.ndarray, np.random.Generator]
@@ -70,25 +74,30 @@ def simulated_ratios(
     rng: np.random.Generator,
     *,
     count: int,
-    workers: int | Literal["threads"] | None,
+    workers: int | None,
+    scheduler: Scheduler = None,
 ) -> Generator[float]:
     """Yield in order the ratios of ``count`` series, drawn from the ``null`` at ``vector``.
 
-    ``workers`` is a number of processes, or None for one on each core. With "threads" the series
-    are taken one by one in this process, whose searches share the cores. Close the generator to
-    cancel the work that is left.
+    ``workers`` and ``scheduler`` are those of `run_tasks`. With neither, the work begins in this
+    process, and moves to one on each core if it lasts. Close the generator to cancel what is left.
     """
     replicates = _replicates(null, vector, rng, count)
     numbered_ratio = partial(_numbered_ratio, ratio_of)
-    if workers == "threads":
-        yield from (ratio for _, ratio in map(numbered_ratio, replicates))
-        return
-
-    # The series are handed out in rounds, so that they are never all in memory.
-    finished = {}
     next_number = 0
-    for tasks in batched(replicates, _SERIES_AT_ONCE * joblib.cpu_count()):
-        with closing(run_tasks(numbered_ratio, tasks, workers=workers)) as results:
+    if workers is None and scheduler is None:
+        workers = usable_cores()
+        began = perf_counter()
+        for _, ratio in map(numbered_ratio, replicates):
+            yield ratio
+            next_number += 1
+            if workers > 1 and perf_counter() - began > _START_UP_SECONDS:
+                break
+
+    finished = {}
+    for tasks in batched(replicates, _SERIES_IN_A_ROUND):
+        results = run_tasks(numbered_ratio, tasks, workers=workers, scheduler=scheduler)
+        with closing(results):
             for number, ratio in results:
                 finished[number] = ratio
                 while next_number in finished:

@@ -76,7 +76,7 @@ class SearchSpace:
         self.search = search
         self.backend = backend
         self.means = np.nanmean(values, axis=0)
-        self.n_obs = int(np.isfinite(values[terms.order :, 0]).sum())
+        self.n_obs = int(terms.in_likelihood(values).sum())
         # A gradient is a sum over observations, so its tolerance grows with them.
         self.gtol = max(2e-3, 2e-6 * self.n_obs)
 

@@ -1,44 +1,123 @@
 """The models without durations that might explain a series instead, and the best of them."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from ddms_bayes.errors import DDMSError, FitError
 from ddms_bayes.mle.search.refit import Refit, refit
+from ddms_bayes.mle.verdict.patterns import Pattern, propose
+from ddms_bayes.mle.verdict.wording import describe_features
 from ddms_bayes.specification.model import Model
 from ddms_bayes.specification.search import Search
 
-
-def bic(fit: Refit) -> float:
-    """Return Schwarz's criterion."""
-    n = fit.model.terms.in_likelihood(fit.model.data.values).sum()
-    return float(np.log(n) * fit.n_params - 2 * fit.loglik)
+# Where the mean switches, the chain has a state for each history of regimes that the AR terms
+# read. This allows two regimes Hamilton's four lags.
+_MOST_HISTORIES = 32
 
 
-def aic(fit: Refit) -> float:
-    """Return Akaike's criterion."""
-    return 2 * fit.n_params - 2 * fit.loglik
+class Account(NamedTuple):
+    """A model of the series at its estimate, with the ``patterns`` that were added to its data.
+
+    One with more AR terms than the user's cannot predict the first values, nor those after a gap.
+    Its ``credit`` is the user's own log-likelihood in those periods, so that only the others decide
+    between them. ``n`` counts the periods in the user's likelihood.
+    """
+
+    fit: Refit
+    n: int
+    patterns: tuple[Pattern, ...] = ()
+    credit: float = 0.0
+
+    @property
+    def model(self) -> Model:
+        """The model, with the patterns among its covariates."""
+        return self.fit.model
+
+    @property
+    def loglik(self) -> float:
+        """The log-likelihood of all ``n`` periods."""
+        return self.fit.loglik + self.credit
+
+    @property
+    def n_searched(self) -> int:
+        """The parameters that are charged for choosing the patterns."""
+        return sum(pattern.n_searched for pattern in self.patterns)
+
+    @property
+    def n_params(self) -> int:
+        """The parameters that the criteria charge."""
+        return self.fit.n_params + self.n_searched
+
+    @property
+    def aic(self) -> float:
+        """Akaike's criterion."""
+        return 2 * self.n_params - 2 * self.loglik
+
+    @property
+    def bic(self) -> float:
+        """Schwarz's criterion."""
+        return float(np.log(self.n) * self.n_params - 2 * self.loglik)
+
+    @property
+    def features(self) -> str:
+        """What sets it apart, in words."""
+        return describe_features(self.model.spec, self.patterns)
+
+    def lead_over(self, with_durations: "Account") -> tuple[str, float]:
+        """Return the criterion that judges it against a model with durations, and its lead by that.
+
+        With regimes it is the AIC. Without, it is the BIC, since a regime that is not there can be
+        placed anywhere, and so gains more than the AIC charges.
+        """
+        if self.model.spec.k_regimes == 1:
+            return "BIC", with_durations.bic - self.bic
+        return "AIC", with_durations.aic - self.aic
+
+
+def lowest_bic(accounts: list[Account]) -> Account:
+    """Return the best of some accounts."""
+    return min(accounts, key=lambda account: account.bic)
 
 
 class Accounts:
     """Accounts of a series without durations, built up from a user's model feature by feature.
 
     The first is the user's with τ = 1 and Student-t errors, which cost one parameter and guard
-    against the commonest imitation. A GARCH factor, its asymmetry, skewed errors and one more
-    regime are then tried in turn, and each is kept if it lowers the BIC. What the model or the
-    series does not allow is passed over, as a GARCH factor is where values are missing.
+    against the commonest imitation. Each further feature is kept if it lowers the BIC.
 
-    ``fits`` has every account so far, and ``best`` is the best to which durations could be added.
+    Parameters
+    ----------
+    loglik_obs : (n,) ndarray
+        The log-likelihood of each period under the user's model. See `Account`.
+
+    Attributes
+    ----------
+    fits : list of Account
+        Every account so far.
+    best : Account
+        The best to which durations could be added.
+    untried : list of str
+        Each feature that could not be fitted, with the cause.
     """
 
     def __init__(
-        self, model: Model, fixed: Mapping[str, float], search: Search, rng: np.random.Generator
+        self,
+        model: Model,
+        fixed: Mapping[str, float],
+        loglik_obs: np.ndarray,
+        search: Search,
+        rng: np.random.Generator,
     ) -> None:
         self._user_model = model
         self._fixed = fixed
+        self._loglik_obs = loglik_obs
         self._search = search
         self._rng = rng
+        self._counted = model.terms.in_likelihood(model.data.values)
 
         # λ shapes how the stay probability changes, so without durations the logit does as well.
         link = model.spec.link
@@ -52,63 +131,95 @@ class Accounts:
             raise FitError(
                 "There is no verdict: the model without durations has no regular maximum."
             )
-        self.best = fit
-        self.fits = [fit]
+        self.best = self.account_of(fit)
+        self.fits = [self.best]
+        self.untried: list[str] = []
+
+    def account_of(self, fit: Refit, patterns: tuple[Pattern, ...] = ()) -> Account:
+        """Return a fit of the series in the form in which it is compared."""
+        left_out = self._counted & ~fit.model.terms.in_likelihood(fit.model.data.values)
+        credit = float(self._loglik_obs[left_out].sum())
+        return Account(fit, int(self._counted.sum()), patterns, credit)
 
     def fit_in_turn(self) -> Iterator[None]:
         """Fit the other accounts, with a pause before each at which the caller may stop."""
+        yield
+        patterns, order = propose(self._user_model.data)
+        order = max(order, self._user_model.spec.order)
+        in_mean = [pattern for pattern in patterns if pattern.table == "exog"]
+
+        yield from self._try_patterns(in_mean)
+        for fewer in self._orders_beside_regimes(order):
+            yield
+            self._try_as_best(f"AR({fewer}) terms beside regimes", order=fewer)
+        yield from self._try_patterns(patterns[len(in_mean) :])
+
         for simpler, richer in ((None, "garch"), ("garch", "gjr")):
             if self.best.model.spec.garch == simpler:
                 yield
-                self._try_as_best(garch=richer)
+                self._try_as_best(f"a {richer.upper()} factor", garch=richer)
 
         if self.best.model.spec.dist == "t":
             yield
-            self._try_as_best(dist="skew-t")
+            self._try_as_best("skewed errors", dist="skew-t")
 
         yield
-        self._try_as_best(k_regimes=self.best.model.spec.k_regimes + 1)
+        self._try_as_best("one more regime", k_regimes=self.best.model.spec.k_regimes + 1)
 
-        # A GARCH factor, or covariates in the scale, may leave the regimes nothing to explain.
+        # The other features may leave the regimes nothing to explain.
         yield
-        self._fit(k_regimes=1, leverage=False)
+        self._fit("one regime", k_regimes=1)
+
+        # Regimes can also stand in for a season or for AR terms, which they then make look useless.
+        kept = {(pattern.name, pattern.table) for pattern in self.best.patterns}
+        dropped = [pattern for pattern in in_mean if (pattern.name, pattern.table) not in kept]
+        if dropped or order > self.best.model.spec.order:
+            yield
+            self._fit("a linear model", *dropped, k_regimes=1, order=order)
 
     def fit_all(self) -> None:
         """Fit the other accounts, and the best so far with the user's own normal errors."""
         for _ in self.fit_in_turn():
             pass
         if self._user_model.spec.dist == "normal":
-            self._fit(dist="normal")
+            self._fit("normal errors", dist="normal")
 
     def with_durations(self, account: Model) -> Model:
         """Return an account with the user's durations added."""
         spec = self._user_model.spec
         return account.with_choices(tau=spec.tau, tau_range=spec.tau_range, age=spec.age)
 
-    def that_beats(self, with_durations: Refit) -> Refit | None:
-        """Return an account that is better than a model with durations, if there is one.
+    def that_beats(self, with_durations: Account) -> Account | None:
+        """Return an account that is better than a model with durations, if there is one."""
+        better = [account for account in self.fits if account.lead_over(with_durations)[1] > 0]
+        return lowest_bic(better) if better else None
 
-        One with regimes must have the lower AIC. One without is judged by the BIC, since a
-        regime that is not there can be placed anywhere, and so gains more than the AIC charges.
-        """
-        better = []
-        for account in self.fits:
-            criterion = bic if account.model.spec.k_regimes == 1 else aic
-            if criterion(account) < criterion(with_durations):
-                better.append(account)
-        return min(better, key=bic, default=None)
+    def _orders_beside_regimes(self, proposed: int) -> list[int]:
+        """Return one more AR term than the user's, and as many as the chain can afford."""
+        spec = self.best.model.spec
+        most = proposed
+        mean_switches = self.best.model.terms.switches("mean")
+        while mean_switches and spec.k_regimes ** (most + 1) > _MOST_HISTORIES:
+            most -= 1
+        return sorted({spec.order + 1, most}) if most > spec.order else []
 
-    def _try_as_best(self, **changes: object) -> None:
-        fit = self._fit(**changes)
-        if fit is not None and bic(fit) < bic(self.best):
-            self.best = fit
+    def _try_patterns(self, patterns: list[Pattern]) -> Iterator[None]:
+        for pattern in patterns:
+            yield
+            self._try_as_best(f"a {pattern.name}", pattern)
 
-    def _fit(self, **changes: object) -> Refit | None:
-        """Fit the best so far with some choices changed; None if that is not possible."""
-        regimes = self.best.model.spec.k_regimes
+    def _try_as_best(self, feature: str, *patterns: Pattern, **changes: object) -> None:
+        account = self._fit(feature, *patterns, **changes)
+        if account is not None and account.bic < self.best.bic:
+            self.best = account
+
+    def _fit(self, feature: str, *patterns: Pattern, **changes: object) -> Account | None:
+        """Fit the best so far with more patterns or other choices; None if that is not possible."""
+        before = self.best.model.spec.k_regimes
         try:
-            model = self.best.model.with_choices(**changes)
-            model.check()
+            model = _changed(self.best.model, patterns, changes)
+            model.check_size()
+            regimes = model.spec.k_regimes
             # A few random starts guard the one from the best so far. An account with a further
             # regime has only random starts, and more maxima.
             fit = refit(
@@ -116,11 +227,38 @@ class Accounts:
                 self._rng,
                 fixed=self._fixed,
                 search=self._search,
-                near=[self.best.params] if model.spec.k_regimes == regimes else [],
-                n_starts=24 if model.spec.k_regimes > regimes else 8,
+                near=[_nested_in(model, self.best.fit.params)] if regimes == before else [],
+                n_starts=24 if regimes > before else 8,
             )
         except DDMSError:
+            self.untried.append(f"{feature} (too large a model for this series)")
             return None
-        if fit is not None:
-            self.fits.append(fit)
-        return fit
+        if fit is None:
+            self.untried.append(f"{feature} (no regular maximum)")
+            return None
+
+        self.fits.append(self.account_of(fit, (*self.best.patterns, *patterns)))
+        return self.fits[-1]
+
+
+def _changed(model: Model, patterns: tuple[Pattern, ...], choices: Mapping[str, object]) -> Model:
+    """Return a model with other choices, and with the patterns' columns among its covariates."""
+    spec = model.spec.replace(**choices)
+    covariates = dict(model.data.covariates)
+    for pattern in patterns:
+        if pattern.table == "exog" and "exog" not in covariates:
+            spec = spec.replace(switching_exog=False)
+        tables = [covariates.get(pattern.table), pattern.columns]
+        covariates[pattern.table] = pd.concat(tables, axis=1)
+
+    if spec.k_regimes == 1:
+        spec = spec.replace(leverage=False)
+        covariates.pop("exog_tvtp", None)
+    return Model(spec, replace(model.data, covariates=covariates), model.backend)
+
+
+def _nested_in(model: Model, params: pd.Series) -> pd.Series:
+    """Return a smaller model's parameters, with 0 for the coefficients that this one adds."""
+    terms = model.terms
+    is_coefficient = [entry.name in ("beta", "kappa", "phi") for entry in terms.entries]
+    return params.combine_first(pd.Series(0.0, terms.index[is_coefficient]))

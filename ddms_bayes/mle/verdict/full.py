@@ -3,8 +3,14 @@
 The ratio is that of the best account without durations against the same model with them. It is
 larger than a chi-squared where they do not matter, since the model with them has many maxima to
 choose from, and τ too if that is estimated (Davies' problem). So it is compared with the ratios of
-series simulated from that account, each of which gets the same refits as the data.
+series simulated from that account, each of which gets the same refits as the data. That is most of
+the work, so it waits until it is asked for if a rival has already settled the answer.
 """
+
+from collections.abc import Callable, Mapping
+from contextlib import closing
+from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -24,81 +30,137 @@ from ddms_bayes.mle.inference.duration_test import (
     without_slopes,
 )
 from ddms_bayes.mle.search.refit import Refit, refit
-from ddms_bayes.mle.verdict.accounts import Accounts, aic, bic
-from ddms_bayes.mle.verdict.result import (
-    DurationVerdict,
+from ddms_bayes.mle.verdict.accounts import Account, Accounts, lowest_bic
+from ddms_bayes.mle.verdict.result import DurationVerdict
+from ddms_bayes.mle.verdict.wording import (
     has_durations,
     matters_sentence,
     model_label,
     no_sign_sentence,
+    with_remarks,
 )
+from ddms_bayes.specification.model import Model
 from ddms_bayes.specification.search import Search
+from ddms_bayes.specification.spec import Spec
+from ddms_bayes.support.interrupts import interruptible
 from ddms_bayes.support.options import Seed, check_integer, random_generator
+from ddms_bayes.support.parallel import Scheduler
 
 TEST_SIZE = 0.05
 
 
+@dataclass(frozen=True)
+class _Addition:
+    """Adding durations to the account ``null``, which makes it a model with this ``spec``."""
+
+    null: Refit
+    spec: Spec
+    fixed: Mapping[str, float]
+    search: Search
+
+    def fit(self, without: Refit, rng: np.random.Generator) -> Refit | None:
+        """Add them to a fit of that account, to the data or to a simulated series."""
+        model = Model(self.spec, without.model.data, without.model.backend)
+        # The starts come in multiples of the kernel's eight lanes.
+        n_starts = 32 if self.spec.estimates_tau else 16
+        near = [without.params]
+        return refit(model, rng, fixed=self.fixed, search=self.search, near=near, n_starts=n_starts)
+
+    def ratio_of(self, y: np.ndarray, rng: np.random.Generator) -> float:
+        """Return the likelihood ratio of a simulated series."""
+        # The null is searched from its true parameters alone. Should that miss its best maximum, or
+        # fail, the ratio is too large, and so the verdict too cautious rather than too bold.
+        model = self.null.model.with_y(y)
+        without = refit(model, rng, fixed=self.fixed, search=self.search, near=[self.null.params])
+        if without is None:
+            return np.inf
+        whole = self.fit(without, rng)
+        return 0.0 if whole is None else likelihood_ratio(whole.loglik, without.loglik)
+
+    @interruptible()
+    def pvalue(
+        self,
+        observed: float,
+        count: int,
+        seed: int,
+        workers: int | None,
+        scheduler: Scheduler,
+        progress: bool,
+    ) -> float:
+        """Return the bootstrap p-value of the data's ratio."""
+        ratios = simulated_ratios(
+            self.ratio_of,
+            self.null.model,
+            self.null.params.to_numpy(),
+            np.random.default_rng(seed),
+            count=count,
+            workers=workers,
+            scheduler=scheduler,
+        )
+        with closing(ratios):
+            return bootstrap_pvalue(
+                observed, ratios, count, stop_above=TEST_SIZE, progress=progress
+            )
+
+
 def bootstrap_verdict(
-    user_fit: Refit, *, search: Search, bootstrap: int, seed: Seed, progress: bool
+    user_fit: Refit,
+    loglik_obs: np.ndarray,
+    *,
+    search: Search,
+    bootstrap: int,
+    seed: Seed,
+    workers: int | None,
+    scheduler: Scheduler,
+    progress: bool,
 ) -> DurationVerdict:
     """Return `Fit.duration_verdict`. The fit's model has "auto" for an estimated τ."""
     # With fewer than 19 series, no p-value could be as small as the test's size.
     bootstrap = check_integer("bootstrap", bootstrap, 19, MAX_BOOTSTRAP)
+    if workers is not None:
+        check_integer("workers", workers, 1)
     rng = random_generator(seed)
-    fixed = user_fit.fixed
-    require_durations(user_fit.model, fixed)
+    require_durations(user_fit.model, user_fit.fixed)
 
-    accounts = Accounts(user_fit.model, fixed, search, rng)
+    accounts = Accounts(user_fit.model, user_fit.fixed, loglik_obs, search, rng)
     accounts.fit_all()
     null = accounts.best
-    # The starts come in multiples of the kernel's eight lanes.
-    n_starts = 32 if user_fit.model.spec.estimates_tau else 16
-
-    def add_durations(without: Refit, rng: np.random.Generator) -> Refit | None:
-        model = accounts.with_durations(without.model)
-        near = [without.params]
-        return refit(model, rng, fixed=fixed, search=search, near=near, n_starts=n_starts)
-
-    def ratio_of(y: np.ndarray, rng: np.random.Generator) -> float:
-        # The null is searched from its true parameters alone. Should that miss its best maximum, or
-        # fail, the ratio is too large, and so the verdict too cautious rather than too bold.
-        without = refit(null.model.with_y(y), rng, fixed=fixed, search=search, near=[null.params])
-        if without is None:
-            return np.inf
-        whole = add_durations(without, rng)
-        return 0.0 if whole is None else likelihood_ratio(whole.loglik, without.loglik)
-
-    alternative = add_durations(null, rng)
-    if alternative is None:
+    addition = _Addition(null.fit, accounts.with_durations(null.model).spec, user_fit.fixed, search)
+    whole = addition.fit(null.fit, rng)
+    if whole is None:
         raise FitError("There is no verdict: the model with durations has no regular maximum.")
+    alternative = null._replace(fit=whole)
+
     observed = likelihood_ratio(alternative.loglik, null.loglik)
-    ratios = simulated_ratios(
-        ratio_of, null.model, null.params.to_numpy(), rng, count=bootstrap, workers="threads"
-    )
-    pvalue = bootstrap_pvalue(observed, ratios, bootstrap, stop_above=TEST_SIZE, progress=progress)
-
-    better_account = accounts.that_beats(alternative)
-    matters = pvalue <= TEST_SIZE and better_account is None
-    best_without = min(accounts.fits, key=bic).model.spec
-    evidence = f"bootstrap p = {pvalue:.2g}"
-
+    find_pvalue = partial(addition.pvalue, observed, bootstrap, int(rng.integers(2**63)), workers)
+    pvalue: float | Callable[[], float]
+    matters = False
     parts: tuple[DurationPart, ...] = ()
-    if matters:
-        possible = duration_parts(alternative.model, alternative.fixed)
-        parts = _parts_that_change(alternative, possible, search, rng)
-        sentence = matters_sentence(null.model.spec, evidence, parts, possible)
-    elif better_account is not None and pvalue <= TEST_SIZE:
-        best_without = better_account.model.spec
-        sentence = no_sign_sentence(best_without, "it is better by an information criterion")
+
+    if (named := accounts.that_beats(alternative)) is not None:
+        # A cluster may be gone by the time that the p-value is read, so it runs on this machine.
+        pvalue = partial(find_pvalue, None, progress)
+        criterion, lead = named.lead_over(alternative)
+        evidence = f"its {criterion} is {lead:.1f} lower than with durations"
+        sentence = no_sign_sentence(named.features, evidence)
+    elif (pvalue := find_pvalue(scheduler, progress)) > TEST_SIZE:
+        named = lowest_bic(accounts.fits)
+        evidence = f"bootstrap p = {pvalue:.2g} for adding durations"
+        sentence = no_sign_sentence(named.features, evidence)
     else:
-        sentence = no_sign_sentence(best_without, f"{evidence} for adding durations")
+        matters = True
+        named = null
+        possible = duration_parts(whole.model, whole.fixed)
+        parts = _parts_that_change(whole, possible, search, rng)
+        sentence = matters_sentence(null.features, f"bootstrap p = {pvalue:.2g}", parts, possible)
 
     return DurationVerdict(
         matters=matters,
-        sentence=sentence,
-        table=_table(user_fit, [alternative, *accounts.fits]),
+        sentence=with_remarks(sentence, named.patterns, accounts.untried),
+        table=_table(accounts.account_of(user_fit), [alternative, *accounts.fits]),
         parts=parts,
-        best_without=best_without,
+        best_without=named.model.spec,
+        covariates=named.model.data.users_covariates(),
         pvalue=pvalue,
     )
 
@@ -125,18 +187,18 @@ def _parts_that_change(
     return tuple(shown)
 
 
-def _table(user_fit: Refit, others: list[Refit]) -> pd.DataFrame:
+def _table(user: Account, others: list[Account]) -> pd.DataFrame:
     """Return a row for each model, by its BIC."""
-    fits = {f"{model_label(user_fit.model.spec)} (this fit)": user_fit}
-    fits |= {model_label(fit.model.spec): fit for fit in others}
+    accounts = {f"{model_label(user.model.spec)} (this fit)": user}
+    accounts |= {model_label(other.model.spec, other.patterns): other for other in others}
     rows = {
         label: {
-            "durations": has_durations(fit.model.spec),
-            "loglik": fit.loglik,
-            "parameters": fit.n_params,
-            "aic": aic(fit),
-            "bic": bic(fit),
+            "durations": has_durations(account.model.spec),
+            "loglik": account.loglik,
+            "parameters": account.n_params,
+            "aic": account.aic,
+            "bic": account.bic,
         }
-        for label, fit in fits.items()
+        for label, account in accounts.items()
     }
     return pd.DataFrame.from_dict(rows, orient="index").rename_axis("model").sort_values("bic")

@@ -1,7 +1,7 @@
-"""The verdict on duration, as users get it, and its wording."""
+"""The verdict on duration, as users get it."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field
 
 import pandas as pd
 
@@ -9,7 +9,21 @@ from ddms_bayes.mle.inference.duration_test import DurationPart
 from ddms_bayes.specification.spec import Spec
 from ddms_bayes.support.formatting import for_console
 from ddms_bayes.support.summary import Summary
-from ddms_bayes.terms.listing import DISTRIBUTIONS
+
+
+class _PvalueOnDemand:
+    """A field that may be given a function, which is called when the field is first read."""
+
+    def __set__(self, verdict: object, value: float | Callable[[], float] | None) -> None:
+        vars(verdict)["pvalue"] = value
+
+    def __get__(self, verdict: object, owner: type) -> float | None:
+        if verdict is None:
+            return None  # The dataclass asks for the field's default in this way.
+        stored = vars(verdict)
+        if callable(stored["pvalue"]):
+            stored["pvalue"] = stored["pvalue"]()
+        return stored["pvalue"]
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -27,8 +41,11 @@ class DurationVerdict:
         If it matters, which of "stay", "mean" and "scale" are shown to change with age.
     best_without : Spec
         The best model without durations.
+    covariates : dict of str to DataFrame
+        That model's covariates, by the name of their argument: yours, and those of any season.
     pvalue : float or None
         For a fit: the bootstrap p-value of adding durations to the best account with regimes.
+        If a rival won without it, the bootstrap runs when this is first read.
     log_bayes_factor : float or None
         For a posterior: the best log evidence with durations, less the best without.
     """
@@ -38,7 +55,8 @@ class DurationVerdict:
     table: pd.DataFrame
     parts: tuple[DurationPart, ...]
     best_without: Spec
-    pvalue: float | None = None
+    covariates: dict[str, pd.DataFrame] = field(default_factory=dict)
+    pvalue: _PvalueOnDemand = _PvalueOnDemand()
     log_bayes_factor: float | None = None
 
     def __str__(self) -> str:
@@ -59,7 +77,7 @@ class DurationVerdict:
         )
 
     def to_dict(self) -> dict[str, object]:
-        """Return the verdict as plain values, with a dict for each row of the table."""
+        """Return the verdict as plain values: a dict for each row, and the covariates' names."""
         return {
             "matters": self.matters,
             "sentence": self.sentence,
@@ -67,61 +85,6 @@ class DurationVerdict:
             "pvalue": self.pvalue,
             "log_bayes_factor": self.log_bayes_factor,
             "best_without": self.best_without.to_dict(),
+            "covariates": {name: list(table) for name, table in self.covariates.items()},
             "table": self.table.reset_index().to_dict("records"),
         }
-
-
-def describe_features(spec: Spec) -> str:
-    """Name what the accounts differ in, as in "two regimes, Student-t errors and a GJR factor"."""
-    number = ("one", "two", "three", "four", "five", "six")[spec.k_regimes - 1]
-    features = [
-        "one regime" if spec.k_regimes == 1 else f"{number} regimes",
-        f"{DISTRIBUTIONS[spec.dist].description} errors",
-    ]
-    if spec.garch:
-        features.append(f"a {spec.garch.upper()} factor")
-    return _join(features, "and")
-
-
-def has_durations(spec: Spec) -> bool:
-    """Tell whether a model tells any durations apart."""
-    return spec.longest_duration > 1
-
-
-def model_label(spec: Spec) -> str:
-    """Return a model's label in the verdict's table, such as "2 regimes, t, GJR, durations"."""
-    features = ["1 regime" if spec.k_regimes == 1 else f"{spec.k_regimes} regimes", spec.dist]
-    if spec.garch:
-        features.append(spec.garch.upper())
-    if has_durations(spec):
-        features.append("durations")
-    return ", ".join(features)
-
-
-def matters_sentence(
-    account: Spec, evidence: str, shown: Sequence[DurationPart], possible: Sequence[DurationPart]
-) -> str:
-    """Say that duration matters, and which parts are ``shown`` to change, of those that may."""
-    words = {"stay": "the chance of staying", "mean": "the mean", "scale": "the variance"}
-    parts = _join([words[part] for part in shown or possible], "and" if shown else "or")
-    if shown:
-        changes = f"What changes with a regime's age is {parts}."
-    else:
-        changes = f"The data cannot say whether it is {parts} that changes with a regime's age."
-    return (
-        "Duration matters: it adds to the best account without it, a model with "
-        f"{describe_features(account)} ({evidence}). {changes}"
-    )
-
-
-def no_sign_sentence(account: Spec, evidence: str) -> str:
-    """Say that the data do not show that duration matters, and which account does instead."""
-    return (
-        "There is no clear sign that duration matters: a model without it, with "
-        f"{describe_features(account)}, accounts for the series ({evidence})."
-    )
-
-
-def _join(phrases: Sequence[str], conjunction: str) -> str:
-    *others, last = phrases
-    return f"{', '.join(others)} {conjunction} {last}" if others else last

@@ -15,50 +15,56 @@ from ddms_bayes.errors import FitError
 from ddms_bayes.mle.inference.bootstrap import likelihood_ratio
 from ddms_bayes.mle.inference.duration_test import duration_slopes
 from ddms_bayes.mle.search.refit import Refit
-from ddms_bayes.mle.verdict.accounts import Accounts
-from ddms_bayes.mle.verdict.result import describe_features
+from ddms_bayes.mle.verdict.accounts import Account, Accounts
+from ddms_bayes.mle.verdict.wording import with_remarks
 from ddms_bayes.specification.search import Search
 
 
-def screen_duration(user_fit: Refit, search: Search, full_verdict: str) -> str:
+def screen_duration(
+    user_fit: Refit, loglik_obs: np.ndarray, search: Search, full_verdict: str
+) -> str:
     """Say whether duration matters, in sentences that end by pointing to ``full_verdict``.
 
     The model must have slopes in duration to test, and "auto" for an estimated τ.
     """
-    pointer = f"This is a quick screen; {full_verdict} gives the full verdict."
+    rng = np.random.default_rng(0)
     try:
-        accounts = Accounts(user_fit.model, user_fit.fixed, search, np.random.default_rng(0))
+        accounts = Accounts(user_fit.model, user_fit.fixed, loglik_obs, search, rng)
     except FitError:
         return "Whether duration matters is not known: the model without it has no regular maximum."
 
+    user = accounts.account_of(user_fit)
     for _ in accounts.fit_in_turn():
-        if _account_in_the_way(user_fit, accounts) is not None:
+        if _account_in_the_way(user, accounts) is not None:
             break
 
-    account = _account_in_the_way(user_fit, accounts)
+    account = _account_in_the_way(user, accounts)
     if account is None:
-        gain = user_fit.loglik - accounts.best.loglik
-        return (
-            f"Duration matters: the log-likelihood is {gain:.1f} above that of the best account "
-            f"without it, a model with {describe_features(accounts.best.model.spec)}. {pointer}"
+        account = accounts.best
+        sentence = (
+            f"Duration matters: the log-likelihood is {user.loglik - account.loglik:.1f} above "
+            f"that of the best account without it, a model with {account.features}."
         )
-    sign = "clear sign" if _nominal_pvalue(user_fit, accounts.best) < 0.05 else "sign"
-    return (
-        f"There is no {sign} that duration matters: without it, a model with "
-        f"{describe_features(account.model.spec)} has a log-likelihood of {account.loglik:.1f}, "
-        f"against this model's {user_fit.loglik:.1f}. {pointer}"
-    )
+    else:
+        sign = "clear sign" if _nominal_pvalue(user_fit, accounts.best) < 0.05 else "sign"
+        sentence = (
+            f"There is no {sign} that duration matters: without it, a model with "
+            f"{account.features} has a log-likelihood of {account.loglik:.1f}, "
+            f"against this model's {user.loglik:.1f}."
+        )
+    pointer = f"This is a quick screen; {full_verdict} gives the full verdict."
+    return f"{with_remarks(sentence, account.patterns, accounts.untried)} {pointer}"
 
 
-def _account_in_the_way(user_fit: Refit, accounts: Accounts) -> Refit | None:
+def _account_in_the_way(user: Account, accounts: Accounts) -> Account | None:
     """Return an account so far that the user's model does not clearly beat, if there is one."""
     # The chi-squared is too generous here, so a claim must pass at a fifth of the usual size.
-    if _nominal_pvalue(user_fit, accounts.best) >= 0.01:
+    if _nominal_pvalue(user.fit, accounts.best) >= 0.01:
         return accounts.best
-    return accounts.that_beats(user_fit)
+    return accounts.that_beats(user)
 
 
-def _nominal_pvalue(user_fit: Refit, account: Refit) -> float:
+def _nominal_pvalue(user_fit: Refit, account: Account) -> float:
     """Return the likelihood ratio's p-value by a chi-squared, with a degree for each slope."""
     estimated = np.isnan(user_fit.model.held(user_fit.fixed))
     n_slopes = (duration_slopes(user_fit.model) & estimated).sum()

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from ddms_bayes.errors import DDMSWarning, quietly
-from ddms_bayes.evaluation.task_runner import Scheduler, TaskRunner
+from ddms_bayes.evaluation.task_runner import TaskRunner
 from ddms_bayes.prediction.simulation import simulate
 from ddms_bayes.specification.model import Params
 from ddms_bayes.specification.spec import Spec
@@ -19,7 +19,8 @@ from ddms_bayes.studies.monte_carlo.design import MAX_REPLICATIONS, Study, paper
 from ddms_bayes.support.aliases import FilePath
 from ddms_bayes.support.interrupts import interruptible
 from ddms_bayes.support.journal import Journal
-from ddms_bayes.support.options import check_choice, check_integer
+from ddms_bayes.support.options import Seed, check_choice, check_integer
+from ddms_bayes.support.parallel import Scheduler
 
 # A process's name, and a replication's number.
 type SeriesKey = tuple[str, int]
@@ -33,11 +34,16 @@ class Process(NamedTuple):
     params: Params
     n: int
 
-    def draw(self, key: SeriesKey, seed: int, extra_periods: int = 0) -> pd.DataFrame:
-        """Draw a series after the paper's burn-in. Each process has random streams of its own."""
-        name, number = key
-        stream = np.random.SeedSequence(seed, spawn_key=(crc32(name.encode()), number))
-        return simulate(self.spec, self.params, self.n + extra_periods, stream, burn_in=200)
+    def draw(self, seed: Seed, extra_periods: int = 0) -> pd.DataFrame:
+        """Draw a series after the paper's burn-in."""
+        return simulate(self.spec, self.params, self.n + extra_periods, seed, burn_in=200)
+
+
+def generator_of(key: SeriesKey, seed: int) -> np.random.Generator:
+    """Return what draws a series. Each process has random streams of its own."""
+    name, number = key
+    stream = np.random.SeedSequence(seed, spawn_key=(crc32(name.encode()), number))
+    return np.random.default_rng(stream)
 
 
 def paper_process(study: Study, tau: int | None = None) -> Process:

@@ -12,6 +12,7 @@ from ddms_bayes.studies.duration.processes import (
     Process,
     Record,
     SeriesKey,
+    generator_of,
     paper_process,
     share_with_error,
 )
@@ -52,7 +53,7 @@ def replicate(key: SeriesKey, *, seed: int) -> Record:
     """
     name, number = key
     process = PROCESSES[name]
-    series = process.draw(key, seed, extra_periods=_HORIZON)
+    series = process.draw(generator_of(key, seed), extra_periods=_HORIZON)
     y = series["y"].iloc[: process.n]
 
     def fit_with(**choices: object) -> Fit:

@@ -1,26 +1,55 @@
 """How often the verdict and the summary say that duration matters, where it does and does not."""
 
+from collections.abc import Callable
 from time import process_time
+from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from ddms_bayes.errors import FitError
 from ddms_bayes.model import DDMS
 from ddms_bayes.specification.spec import Spec
+from ddms_bayes.studies.duration import imitations
 from ddms_bayes.studies.duration.processes import (
     Process,
     Record,
     SeriesKey,
+    generator_of,
     paper_process,
     share_with_error,
 )
 from ddms_bayes.support.summary import Summary
 
+
+class Design(NamedTuple):
+    """How a series is drawn, and the model that is fitted to it."""
+
+    draw: Callable[[np.random.Generator], pd.Series]
+    fitted: Spec = Spec()
+    has_durations: bool = False
+    # Whether the model has a dummy for each month.
+    with_months: bool = False
+
+
+def _from_model(process: Process) -> Design:
+    """A process with durations is fitted by its own model, and one without by the default model."""
+    has_durations = process.spec.longest_duration > 1
+    fitted = process.spec if has_durations else Spec()
+    return Design(lambda rng: process.draw(rng)["y"], fitted, has_durations)
+
+
+def _seasonal_bull_bear(rng: np.random.Generator) -> pd.Series:
+    """Add a yearly wave, twice as high as the gap between the regimes' means."""
+    y = _BULL_BEAR.draw(rng)["y"]
+    months = pd.period_range("1950-01", periods=len(y), freq="M")
+    return y.set_axis(months) + 4 * np.sin(2 * np.pi * months.month.to_numpy() / 12)
+
+
 # A calm and a turbulent regime, which last about 100 and 55 periods whatever their age.
 _TWO_REGIMES = Spec(tau=1, link="logit", scale="switching")
 _NO_DURATIONS = {"sigma": [0.7, 1.8], "gamma1": [4.6, 4.0], "gamma2": [0, 0]}
-
-PROCESSES = {
+_MODELS = {
     "normal": Process(_TWO_REGIMES, _NO_DURATIONS, 1000),
     "student-t": Process(_TWO_REGIMES.replace(dist="t"), _NO_DURATIONS | {"nu": 6}, 1000),
     "skewed": Process(
@@ -31,21 +60,45 @@ PROCESSES = {
         {"sigma": 1.0, "garch_alpha": 0.08, "garch_beta": 0.9, "nu": 6},
         1000,
     ),
-    "bull-bear": paper_process("bull-bear"),
-    "volatility": paper_process("volatility"),
+}
+_BULL_BEAR = paper_process("bull-bear")
+_SWITCHING_MEAN = Spec(tau=8, link="logit", mean="switching", scale="constant")
+_AGEING_MEAN = _SWITCHING_MEAN.replace(mean="duration")
+
+PROCESSES = {
+    **{name: _from_model(process) for name, process in _MODELS.items()},
+    "garch-gaps": Design(imitations.garch_with_gaps),
+    "ar1": Design(imitations.ar1, _AGEING_MEAN),
+    "ar2-cycle": Design(imitations.ar2_cycle, _SWITCHING_MEAN),
+    "overlapping": Design(imitations.overlapping, _AGEING_MEAN),
+    "monthly-season": Design(imitations.monthly_season, _SWITCHING_MEAN),
+    "undated-season": Design(imitations.undated_season, _SWITCHING_MEAN),
+    "weekly-variance": Design(imitations.weekly_variance),
+    "mean-break": Design(imitations.mean_break, _AGEING_MEAN),
+    "variance-break": Design(imitations.variance_break),
+    "trend": Design(imitations.trend, _AGEING_MEAN),
+    "long-memory": Design(imitations.long_memory, _AGEING_MEAN),
+    "long-memory-variance": Design(imitations.long_memory_variance),
+    "threshold": Design(imitations.threshold, _AGEING_MEAN),
+    "bull-bear": _from_model(_BULL_BEAR),
+    "bull-bear-season": Design(
+        _seasonal_bull_bear,
+        _BULL_BEAR.spec.replace(switching_exog=False),
+        has_durations=True,
+        with_months=True,
+    ),
+    "volatility": _from_model(paper_process("volatility")),
 }
 
 
 def replicate(key: SeriesKey, *, posterior: bool, auto_tau: bool, dist: str, seed: int) -> Record:
-    """Draw a series, and record what its summary and its verdict claim.
-
-    A process with durations is fitted by its own model, and one without by the default model.
-    """
+    """Draw a series, and record what its summary and its verdict claim."""
     name, number = key
-    process = PROCESSES[name]
-    spec = process.spec if process.spec.longest_duration > 1 else Spec()
-    spec = spec.replace(dist=dist, tau="auto" if auto_tau else spec.tau)
-    model = DDMS(process.draw(key, seed)["y"], spec=spec)
+    design = PROCESSES[name]
+    y = design.draw(generator_of(key, seed))
+    spec = design.fitted.replace(dist=dist, tau="auto" if auto_tau else design.fitted.tau)
+    months = pd.Series(y.index.month, y.index, "category") if design.with_months else None
+    model = DDMS(y, spec=spec, exog=months)
 
     began = process_time()
     try:
@@ -59,12 +112,13 @@ def replicate(key: SeriesKey, *, posterior: bool, auto_tau: bool, dist: str, see
             summary = fit.summary()
             verdict = fit.duration_verdict(number, progress=False)
     except FitError:
-        return {"failed": True, "summary": False, "verdict": False}
+        return {"failed": True, "summary": False, "verdict": False, "claims_season": False}
     return {
         "failed": False,
         "summary": any(text.startswith("Duration matters") for text in summary.findings),
         "verdict": verdict.matters,
-        "pvalue": verdict.pvalue,
+        "claims_season": "season" in verdict.sentence,
+        "untried": "could not be tried" in verdict.sentence,
         "log_bayes_factor": verdict.log_bayes_factor,
         "claims_stay": "stay" in verdict.parts,
         "claims_scale": "scale" in verdict.parts,
@@ -77,10 +131,11 @@ def summarise_claims(records: pd.DataFrame) -> Summary:
     rows = {}
     for name, replications in records.groupby("process", sort=False):
         rows[name] = {
-            "has durations": "yes" if PROCESSES[name].spec.longest_duration > 1 else "no",
+            "has durations": "yes" if PROCESSES[name].has_durations else "no",
             "series": len(replications),
             "verdict": share_with_error(replications["verdict"]),
             "summary": share_with_error(replications["summary"]),
+            "season named": share_with_error(replications["claims_season"]),
             "no verdict": int(replications["failed"].sum()),
         }
     table = pd.DataFrame.from_dict(rows, orient="index")

@@ -22,11 +22,11 @@ from ddms_bayes.evaluation.scoring.accuracy import (
 )
 from ddms_bayes.evaluation.scoring.losses import LOSSES, loss_table
 from ddms_bayes.evaluation.scoring.proxies import SQUARED_RETURN, as_proxies
-from ddms_bayes.evaluation.task_runner import Scheduler
 from ddms_bayes.studies.empirical import design, report
 from ddms_bayes.support.aliases import FilePath, SeriesLike, TableLike
 from ddms_bayes.support.export import to_csv
 from ddms_bayes.support.formatting import describe_label, for_console
+from ddms_bayes.support.parallel import Scheduler
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from ddms_bayes.errors import SpecError, notice
-from ddms_bayes.evaluation.task_runner import Scheduler, TaskRunner
+from ddms_bayes.evaluation.task_runner import TaskRunner
 from ddms_bayes.mle.inference.lambda_profile import profile_drop
 from ddms_bayes.regimes.filtered import KINDS
 from ddms_bayes.specification.search import Strategy, with_old_default_floor
@@ -28,6 +28,7 @@ from ddms_bayes.support.export import to_csv
 from ddms_bayes.support.interrupts import interruptible
 from ddms_bayes.support.journal import Journal
 from ddms_bayes.support.options import check_integer
+from ddms_bayes.support.parallel import Scheduler
 from ddms_bayes.support.summary import Summary
 from ddms_bayes.terms.assembly import terms_of
 
