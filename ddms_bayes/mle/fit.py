@@ -426,7 +426,8 @@ class Fit(Result):
     def _to_judge(self) -> tuple[Refit, np.ndarray]:
         """Return what the verdict compares with its rivals, and each estimated period's term."""
         terms = self._filter(0).loglik_obs[: self.n_estimated]
-        fit = Refit(self._model_as_asked, self._provenance.fixed, self.params, float(terms.sum()))
+        params = pd.Series({**self.params, "tau": self.spec.tau})
+        fit = Refit(self._model_as_asked, self._provenance.fixed, params, float(terms.sum()))
         return fit, terms
 
     @interruptible()

@@ -73,9 +73,13 @@ class StandardisedProblem:
         return vectors / self._units
 
 
+def require_enough_values(model: Model, held: np.ndarray) -> None:
+    """Refuse a series that is too short for a model, by the rule of three values a parameter."""
+    minimum = 3 * int(np.isnan(held).sum()) + model.terms.order
+    require_estimable(model.data.values[:, 0], minimum)
+
+
 def standardise(model: Model, held: np.ndarray, search: Search) -> StandardisedProblem:
     """Return the problem of estimating a model, if the series is long enough for it."""
-    values = model.data.values
-    # Three observations for each parameter is a rule of thumb.
-    require_estimable(values[:, 0], 3 * int(np.isnan(held).sum()) + model.terms.order)
-    return StandardisedProblem(model.terms, values, held, search, model.backend)
+    require_enough_values(model, held)
+    return StandardisedProblem(model.terms, model.data.values, held, search, model.backend)

@@ -1,6 +1,7 @@
 """The models without durations that might explain a series instead, and the best of them."""
 
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -9,6 +10,7 @@ import pandas as pd
 
 from ddms_bayes.errors import DDMSError, FitError
 from ddms_bayes.mle.search.refit import Refit, refit
+from ddms_bayes.mle.search.standardise import require_enough_values
 from ddms_bayes.mle.verdict.patterns import Pattern, propose
 from ddms_bayes.mle.verdict.wording import describe_features
 from ddms_bayes.specification.model import Model
@@ -143,16 +145,19 @@ class Accounts:
 
     def fit_in_turn(self) -> Iterator[None]:
         """Fit the other accounts, with a pause before each at which the caller may stop."""
-        yield
+        # These come before any pause, since a user should hear of a season whatever the answer.
         patterns, order = propose(self._user_model.data)
-        order = max(order, self._user_model.spec.order)
-        in_mean = [pattern for pattern in patterns if pattern.table == "exog"]
+        for pattern in patterns:
+            self._try_as_best(f"a {pattern.name}", pattern)
 
-        yield from self._try_patterns(in_mean)
+        order = max(order, self._user_model.spec.order)
         for fewer in self._orders_beside_regimes(order):
             yield
             self._try_as_best(f"AR({fewer}) terms beside regimes", order=fewer)
-        yield from self._try_patterns(patterns[len(in_mean) :])
+        # With leverage, a switching mean is a threshold model: the last value decides the regime.
+        if self.best.model.terms.switches("mean") and not self.best.model.spec.leverage:
+            yield
+            self._try_as_best("switches that follow the last value", leverage=True)
 
         for simpler, richer in ((None, "garch"), ("garch", "gjr")):
             if self.best.model.spec.garch == simpler:
@@ -171,8 +176,7 @@ class Accounts:
         self._fit("one regime", k_regimes=1)
 
         # Regimes can also stand in for a season or for AR terms, which they then make look useless.
-        kept = {(pattern.name, pattern.table) for pattern in self.best.patterns}
-        dropped = [pattern for pattern in in_mean if (pattern.name, pattern.table) not in kept]
+        dropped = [pattern for pattern in patterns if pattern not in self.best.patterns]
         if dropped or order > self.best.model.spec.order:
             yield
             self._fit("a linear model", *dropped, k_regimes=1, order=order)
@@ -203,14 +207,15 @@ class Accounts:
             most -= 1
         return sorted({spec.order + 1, most}) if most > spec.order else []
 
-    def _try_patterns(self, patterns: list[Pattern]) -> Iterator[None]:
-        for pattern in patterns:
-            yield
-            self._try_as_best(f"a {pattern.name}", pattern)
-
     def _try_as_best(self, feature: str, *patterns: Pattern, **changes: object) -> None:
         account = self._fit(feature, *patterns, **changes)
-        if account is not None and account.bic < self.best.bic:
+        if account is None or account.bic >= self.best.bic:
+            return
+        # One that leaves no room for durations is still a rival.
+        with suppress(DDMSError):
+            extended = self.with_durations(account.model)
+            extended.check_size()
+            require_enough_values(extended, extended.held(account.fit.fixed))
             self.best = account
 
     def _fit(self, feature: str, *patterns: Pattern, **changes: object) -> Account | None:
@@ -227,7 +232,7 @@ class Accounts:
                 self._rng,
                 fixed=self._fixed,
                 search=self._search,
-                near=[_nested_in(model, self.best.fit.params)] if regimes == before else [],
+                near=[nested_in(model, self.best.fit.params)] if regimes == before else [],
                 n_starts=24 if regimes > before else 8,
             )
         except DDMSError:
@@ -248,8 +253,9 @@ def _changed(model: Model, patterns: tuple[Pattern, ...], choices: Mapping[str, 
     for pattern in patterns:
         if pattern.table == "exog" and "exog" not in covariates:
             spec = spec.replace(switching_exog=False)
-        tables = [covariates.get(pattern.table), pattern.columns]
-        covariates[pattern.table] = pd.concat(tables, axis=1)
+        table = pd.concat([covariates.get(pattern.table), pattern.columns], axis=1)
+        # The user may have some of the columns from an earlier verdict.
+        covariates[pattern.table] = table.loc[:, ~table.columns.duplicated()]
 
     if spec.k_regimes == 1:
         spec = spec.replace(leverage=False)
@@ -257,8 +263,8 @@ def _changed(model: Model, patterns: tuple[Pattern, ...], choices: Mapping[str, 
     return Model(spec, replace(model.data, covariates=covariates), model.backend)
 
 
-def _nested_in(model: Model, params: pd.Series) -> pd.Series:
+def nested_in(model: Model, params: pd.Series) -> pd.Series:
     """Return a smaller model's parameters, with 0 for the coefficients that this one adds."""
     terms = model.terms
-    is_coefficient = [entry.name in ("beta", "kappa", "phi") for entry in terms.entries]
+    is_coefficient = [entry.name in ("beta", "kappa", "phi", "rho") for entry in terms.entries]
     return params.combine_first(pd.Series(0.0, terms.index[is_coefficient]))

@@ -30,7 +30,7 @@ from ddms_bayes.mle.inference.duration_test import (
     without_slopes,
 )
 from ddms_bayes.mle.search.refit import Refit, refit
-from ddms_bayes.mle.verdict.accounts import Account, Accounts, lowest_bic
+from ddms_bayes.mle.verdict.accounts import Account, Accounts, lowest_bic, nested_in
 from ddms_bayes.mle.verdict.result import DurationVerdict
 from ddms_bayes.mle.verdict.wording import (
     has_durations,
@@ -129,9 +129,12 @@ def bootstrap_verdict(
     whole = addition.fit(null.fit, rng)
     if whole is None:
         raise FitError("There is no verdict: the model with durations has no regular maximum.")
+    observed = likelihood_ratio(whole.loglik, null.fit.loglik)
+    # The simulated series have no fit of the user's to start from, so only the table gains by it.
+    near = [whole.params, nested_in(whole.model, user_fit.params)]
+    whole = refit(whole.model, rng, fixed=whole.fixed, search=search, near=near) or whole
     alternative = null._replace(fit=whole)
 
-    observed = likelihood_ratio(alternative.loglik, null.loglik)
     find_pvalue = partial(addition.pvalue, observed, bootstrap, int(rng.integers(2**63)), workers)
     pvalue: float | Callable[[], float]
     matters = False

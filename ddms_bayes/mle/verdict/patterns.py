@@ -1,20 +1,22 @@
-"""Proposing seasons and AR terms for the accounts, by least squares.
+"""Proposing seasons, trends and AR terms for the accounts, by least squares.
 
-A *clock* gives each period's place in a cycle, from 0 to 1. It is the calendar's, or else one that
-the periodogram suggests. A season is a clock's first few harmonics, cos(2πh·place) and
-sin(2πh·place). Twelve months have six harmonics, which span the same as their dummies.
+A season is the first few harmonics of a cycle, cos(2πh·p) and sin(2πh·p), where p is a period's
+place in it. The cycle is the calendar's, or one that the periodogram suggests. Twelve months have
+six harmonics, which span the same as their dummies. A trend is a polynomial in time.
 
-y is regressed on each season, with up to twelve of its own lags, and the BIC chooses. The same is
+y is regressed on each of these, with up to twelve of its own lags, and the BIC chooses. The same is
 then done with the sizes of the residuals, for the variance. These are only proposals: `accounts`
 keeps those that lower the BIC of the model itself.
 """
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
+from numpy.polynomial.legendre import legvander
 from scipy.optimize import minimize_scalar
 
 from ddms_bayes.data.axis import TimeAxis
@@ -28,11 +30,12 @@ _MOST_LAGS = 12
 _MOST_HARMONICS = 6
 # This covers the weeks of a year and the minutes of an hour.
 _LONGEST_WHOLE_CYCLE = 60
-# A cycle that is seen fewer times than this cannot be told from a slow drift.
+# A cycle that is seen fewer times than this cannot be told from a trend.
 _FEWEST_CYCLES = 3
 
 
-class Pattern(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Pattern:
     """Covariates that depend on time alone, for the mean's ``table`` or the scale's.
 
     ``n_searched`` is what the criteria charge, in parameters, for what was chosen from the data.
@@ -51,17 +54,20 @@ class Proposals(NamedTuple):
     order: int
 
 
-class _Clock(NamedTuple):
+class _Candidate(NamedTuple):
+    """A pattern before its size is chosen. Each of the ``steps`` has some more of its columns."""
+
     name: str
-    place: np.ndarray
+    steps: list[dict[str, np.ndarray]]
     n_searched: int = 0
 
 
 def propose(data: Data) -> Proposals:
     """Return what least squares finds in a series, beyond the covariates that it already has."""
-    in_mean, mean = _patterns_in(data.y.to_numpy(), data, "exog")
-    in_variance, _ = _patterns_in(np.abs(mean.residuals), data, "exog_scale")
-    return Proposals([*in_mean, *in_variance], mean.order)
+    y = data.y.to_numpy()
+    in_mean, mean = _patterns_in(y, data, "exog")
+    in_variance, _ = _patterns_in(np.abs(mean.residuals(mean.order)), data, "exog_scale")
+    return Proposals([*in_mean, *in_variance], _best_order(_tamed(y), mean.columns))
 
 
 class _Regression:
@@ -84,59 +90,62 @@ class _Regression:
         n = len(table)
         n_params = columns.shape[1] + n_searched + np.arange(len(unexplained))
         # The floor stops the search once a series is explained to within rounding.
-        by_order = n * np.log(unexplained / n + 1e-12) + np.log(n) * n_params
-        self.order = int(by_order.argmin())
-        self.bic = by_order[self.order]
+        self.bic_by_order = n * np.log(unexplained / n + 1e-12) + np.log(n) * n_params
+        self.order = int(self.bic_by_order.argmin())
+        self.bic = self.bic_by_order[self.order]
 
-    @property
-    def residuals(self) -> np.ndarray:
-        """What the columns and the lags leave of y; NaN where it or one of the lags is missing."""
-        return self.left_by(self.order)
-
-    def left_by(self, order: int) -> np.ndarray:
-        """Return the residuals with this many lags."""
+    def residuals(self, order: int) -> np.ndarray:
+        """Return what is left of y with this many lags; NaN where it or one of them is missing."""
         y = self.lagged[:, 0]
         regressors = np.hstack([self.columns, self.lagged[:, 1 : order + 1]])
         coefficients = np.linalg.lstsq(regressors[self.complete], y[self.complete])[0]
         return y - regressors @ coefficients
 
-    def with_more(self, columns: pd.DataFrame, n_searched: int) -> "_Regression":
-        """Return the regression with further columns."""
-        joined = np.hstack([self.columns, columns])
-        return _Regression(self.lagged, joined, self.n_searched + n_searched)
+    def widened_by(self, candidate: _Candidate) -> Iterator[tuple["_Regression", list[str]]]:
+        """Yield the regression after each of a candidate's steps, and the names of what it added.
 
-    def not_spanned(self, columns: pd.DataFrame) -> pd.DataFrame:
-        """Return the columns, of unit size, that add to the regression's and the earlier ones."""
-        table = np.hstack([self.columns, columns])[self.complete]
-        basis = np.linalg.qr(table[:, : self.columns.shape[1]])[0]
-        kept = []
-        for name, column in zip(columns, table[:, self.columns.shape[1] :].T, strict=True):
-            new_part = column - basis @ (basis.T @ column)
-            if new_part.std() > 1e-3:
-                basis = np.column_stack([basis, new_part / np.linalg.norm(new_part)])
-                kept.append(name)
-        return columns[kept]
+        A column that the others span is passed over, such as one that the user already has.
+        """
+        columns = self.columns
+        basis = np.linalg.qr(columns[self.complete])[0]
+        names = []
+        for step in candidate.steps:
+            for name, column in step.items():
+                rest = column[self.complete] - basis @ (basis.T @ column[self.complete])
+                if rest.std() > 1e-3:
+                    basis = np.column_stack([basis, rest / np.linalg.norm(rest)])
+                    columns = np.column_stack([columns, column])
+                    names.append(name)
+
+            # As in any fit, each parameter needs three observations.
+            if 3 * (columns.shape[1] + self.lagged.shape[1]) > len(basis):
+                return
+            n_searched = self.n_searched + candidate.n_searched
+            yield _Regression(self.lagged, columns, n_searched), list(names)
 
 
 def _patterns_in(y: np.ndarray, data: Data, table: Table) -> tuple[list[Pattern], _Regression]:
     """Add the best pattern to a regression of y, for as long as that lowers its BIC."""
+    index = data.y.index
     given = np.asarray(data.covariates.get(table, np.empty((len(y), 0))))
-    regression = _Regression(_with_lags(_tamed(y)), np.column_stack([np.ones(len(y)), given]))
-    calendar = _calendar_clocks(data.y.index)
+    # A missing lag stands at the mean, so that a gap costs the search for patterns only one row.
+    y = _tamed(y)
+    lagged = np.column_stack([y, _with_lags(np.nan_to_num(y))[:, 1:]])
+    regression = _Regression(lagged, np.column_stack([np.ones(len(y)), given]))
+    known_in_advance = [*_calendar_seasons(index), _trend(len(y))]
 
     patterns: list[Pattern] = []
-    # Hourly data may have a day, a week and a year.
-    for _ in range(3):
+    # Hourly data may have a day, a week, a year and a trend.
+    for _ in range(4):
         best, best_pattern = regression, None
-        for clock in [*calendar, *_periodogram_clocks(regression)]:
-            if any(pattern.name == clock.name for pattern in patterns):
+        for candidate in [*known_in_advance, *_periodogram_seasons(regression)]:
+            if candidate.name in [pattern.name for pattern in patterns]:
                 continue
-            for columns in _harmonics(clock, regression):
-                wider = regression.with_more(columns, clock.n_searched)
-                if wider.bic < best.bic:
+            for wider, names in regression.widened_by(candidate):
+                if names and wider.bic < best.bic:
                     best = wider
-                    dated = columns.set_axis(data.y.index)
-                    best_pattern = Pattern(clock.name, table, dated, clock.n_searched)
+                    columns = pd.DataFrame(wider.columns[:, -len(names) :], index, names)
+                    best_pattern = Pattern(candidate.name, table, columns, candidate.n_searched)
         if best_pattern is None:
             break
         regression = best
@@ -153,36 +162,43 @@ def _tamed(y: np.ndarray) -> np.ndarray:
 
 
 def _with_lags(y: np.ndarray) -> np.ndarray:
-    """Return y beside its lags: as many as leave half of its values with all of theirs."""
-    n_values = np.isfinite(y).sum()
-    most = min(_MOST_LAGS, n_values // 10)
+    """Return y beside its lags, which are NaN before the series begins."""
+    most = min(_MOST_LAGS, len(y) // 10)
     padded = np.concatenate([np.full(most, np.nan), y])
-    lagged = sliding_window_view(padded, most + 1)[:, ::-1]
-    n_complete = np.cumprod(np.isfinite(lagged), axis=1).sum(axis=0)
-    return lagged[:, n_complete >= n_values / 2]
+    return sliding_window_view(padded, most + 1)[:, ::-1]
 
 
-def _harmonics(clock: _Clock, regression: _Regression) -> Iterator[pd.DataFrame]:
-    """Yield the columns of a clock's first harmonic, then those of its first two, and so on."""
-    waves = {}
-    harmonic_of = {}
+def _best_order(y: np.ndarray, columns: np.ndarray) -> int:
+    """Return the number of lags that lowers the BIC most, in the periods that have them all."""
+    lagged = _with_lags(y)
+    gains = [0.0]
+    for order in range(1, lagged.shape[1]):
+        with_these = lagged[:, : order + 1]
+        if np.isfinite(with_these).all(axis=1).sum() < 3 * (columns.shape[1] + order):
+            break
+        bic_by_order = _Regression(with_these, columns).bic_by_order
+        gains.append(bic_by_order[0] - bic_by_order[-1])
+    return int(np.argmax(gains))
+
+
+def _trend(n: int) -> _Candidate:
+    """Return a line, a parabola and a cubic. Legendre's are all but uncorrelated."""
+    powers = legvander(np.linspace(-1, 1, n), 3)
+    return _Candidate("trend", [{f"trend {degree}": powers[:, degree]} for degree in (1, 2, 3)])
+
+
+def _season(name: str, place: np.ndarray, n_searched: int = 0) -> _Candidate:
+    """Return the harmonics of a cycle, given each period's ``place`` in it, in whole turns."""
+    steps = []
     for harmonic in range(1, _MOST_HARMONICS + 1):
-        for wave in (np.cos, np.sin):
-            name = f"{clock.name} {wave.__name__}{harmonic}"
-            waves[name] = wave(2 * np.pi * harmonic * clock.place)
-            harmonic_of[name] = harmonic
-
-    columns = regression.not_spanned(pd.DataFrame(waves))
-    harmonics = np.array([harmonic_of[name] for name in columns])
-    for highest in np.unique(harmonics):
-        first = columns.loc[:, harmonics <= highest]
-        # As in any fit, each parameter needs three observations.
-        n_params = regression.columns.shape[1] + first.shape[1] + regression.lagged.shape[1]
-        if 3 * n_params <= regression.complete.sum():
-            yield first
+        angle = 2 * np.pi * harmonic * place
+        steps.append(
+            {f"{name} cos {harmonic}": np.cos(angle), f"{name} sin {harmonic}": np.sin(angle)}
+        )
+    return _Candidate(name, steps, n_searched)
 
 
-def _calendar_clocks(index: pd.Index) -> list[_Clock]:
+def _calendar_seasons(index: pd.Index) -> list[_Candidate]:
     """Return the year, the month, the week and the day, where the rows divide and repeat them."""
     try:
         axis = TimeAxis(index)
@@ -204,7 +220,7 @@ def _calendar_clocks(index: pd.Index) -> list[_Clock]:
 
     span = (dates[-1] - dates[0]).days
     return [
-        _Clock(f"{name} season", np.asarray(place))
+        _season(f"{name} season", np.asarray(place))
         for name, days, place in cycles
         if span > (_FEWEST_CYCLES - 1) * days
     ]
@@ -216,24 +232,24 @@ def _evenly_spaced(labels: pd.Index) -> np.ndarray:
     return codes / len(distinct)
 
 
-def _periodogram_clocks(regression: _Regression) -> Iterator[_Clock]:
+def _periodogram_seasons(regression: _Regression) -> Iterator[_Candidate]:
     """Yield the cycles that stand out in the residuals.
 
     Lags can imitate a season, and a series without them has most of its power in slow waves. So
     the residuals are searched both with the lags and without.
     """
     for order in {0, regression.order}:
-        residuals = regression.left_by(order)
+        residuals = regression.residuals(order)
         periods = np.arange(len(residuals))
         if len(periods) < 4 * _FEWEST_CYCLES:
             return
 
         length = _best_whole_cycle(residuals)
-        yield _Clock(f"season of {length} periods", periods / length, n_searched=1)
+        yield _season(f"season of {length} periods", periods / length, n_searched=1)
 
         # A frequency's error shrinks as n^(-3/2), not n^(-1/2), so it costs three parameters.
         frequency = _peak_frequency(np.nan_to_num(residuals))
-        yield _Clock(f"season of {1 / frequency:.2f} periods", periods * frequency, n_searched=3)
+        yield _season(f"season of {1 / frequency:.2f} periods", periods * frequency, n_searched=3)
 
 
 def _best_whole_cycle(residuals: np.ndarray) -> int:

@@ -19,6 +19,8 @@ def describe_features(spec: Spec, patterns: Sequence[Pattern]) -> str:
     ]
     if spec.order:
         features.append(f"AR({spec.order}) terms")
+    if spec.leverage:
+        features.append("switches that follow the last value")
     if spec.garch:
         features.append(f"a {spec.garch.upper()} factor")
     features += [f"a {pattern.name} in the {_MOMENTS[pattern.table]}" for pattern in patterns]
@@ -35,6 +37,8 @@ def model_label(spec: Spec, patterns: Sequence[Pattern] = ()) -> str:
     features = ["1 regime" if spec.k_regimes == 1 else f"{spec.k_regimes} regimes", spec.dist]
     if spec.order:
         features.append(f"AR({spec.order})")
+    if spec.leverage:
+        features.append("leverage")
     if spec.garch:
         features.append(spec.garch.upper())
     for pattern in patterns:
@@ -74,9 +78,10 @@ def with_remarks(sentence: str, patterns: Sequence[Pattern], untried: Sequence[s
     if patterns:
         tables = [table for table in _MOMENTS if any(each.table == table for each in patterns)]
         shared = ", with switching_exog=False" if "exog" in tables else ""
+        kinds = sorted({"trend" if each.name == "trend" else "season" for each in patterns})
         sentences.append(
-            "Durations can be fitted beside a season: give your model the season's columns as "
-            f"{_join(tables, 'and')}{shared}. They are in duration_verdict().covariates."
+            f"To fit durations beside the {_join(kinds, 'and')}, give your model the columns in "
+            f"duration_verdict().covariates as {_join(tables, 'and')}{shared}."
         )
     if untried:
         sentences.append(f"These rivals could not be tried: {_join(untried, 'and')}.")
