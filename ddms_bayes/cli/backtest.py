@@ -93,7 +93,7 @@ def backtest(
 
     texts = model or _DEFAULT_MODELS
     model_files = {text: found for text in texts if (found := _model_file_for(text)) is not None}
-    y = reading.read_returns(file, any(found.composite for found in model_files.values()))
+    y = reading.read_returns(file, list(model_files.values()))
     start, end = span.bounds(y)
     if reading.composite:
         notice("--composite scales by the whole sample, its later periods too.")

@@ -167,7 +167,7 @@ def _sample_and_stack_grid(
     from ddms_bayes.specification.model import Model
 
     paths = [path for path in grid.get("model", []) if isinstance(path, str)]
-    y = reading.read_returns(file, any(dd.ModelFile.read(path).composite for path in paths))
+    y = reading.read_returns(file, [dd.ModelFile.read(path) for path in paths])
     read_column = column_reader(file, reading, y)
     varying = [option for option, values in grid.items() if len(values) > 1]
 

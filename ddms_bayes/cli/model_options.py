@@ -148,7 +148,7 @@ def build_model(
 ) -> "dd.DDMS":
     """Return the model that the flags describe, with its series and covariates from a file."""
     model_file = additions.add_to(options.to_model_file())
-    y = reading.read_returns(data_file, model_file.composite)
+    y = reading.read_returns(data_file, [model_file])
 
     data = series_named_by(model_file, column_reader(data_file, reading, y))
     # DDMS is imported only now, so that a mistake in either file is reported at once.

@@ -2,7 +2,7 @@
 
 import io
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -59,19 +59,25 @@ class ReadingOptions:
     sheet: Annotated[str | None, Option(help="The sheet of a workbook.")] = None
     ticker: Annotated[str | None, Option(help="The asset to read, in a file of several.")] = None
 
-    def read_returns(self, file: str | Path | None, expects_levels: bool = False) -> "pd.Series":
+    def read_returns(
+        self, file: str | Path | None, models: "Sequence[dd.ModelFile]" = ()
+    ) -> "pd.Series":
         """Read a file's returns or its composite, or the built-in series if there is no file.
 
-        ``expects_levels`` is the model file's ``composite``, which the options override.
+        ``models`` are those that will be fitted. The options override their ``composite``.
         """
         from ddms_bayes.data.readers.values import read_levels
 
+        expects_levels = any(model.composite for model in models)
         if file is None:
             if options := given_options(self):
                 raise BadParameter(f"{as_flags(options)} can only be used with a FILE.")
             if expects_levels:
                 notice("No file given: using the built-in growth of US GDP, 1959 to 2009.")
                 return dd.datasets.gdp()
+            if any(model.name == "sunspots" for model in models):
+                notice("No file given: using the built-in sunspots, 1700 to 2008.")
+                return dd.datasets.sunspots()
             notice("No file given: using the built-in S&P 500 returns, 2014 to 2018.")
             return dd.datasets.sp500()
 

@@ -88,8 +88,10 @@ def verdict(
 ) -> None:
     """Count how often the verdict and the summary say that duration matters.
 
-    The processes without durations are normal, student-t, skewed and garch-t. Those with are the
-    paper's bull-bear and volatility.
+    The processes without durations are normal, student-t, skewed, garch-t, garch-gaps, ar1,
+    ar2-cycle, overlapping, monthly-season, undated-season, weekly-variance, mean-break,
+    variance-break, trend, long-memory, long-memory-variance and threshold. Those with are the
+    paper's bull-bear and volatility, and bull-bear-season.
     """
     from ddms_bayes.studies.duration.processes import run_replications
     from ddms_bayes.studies.duration.verdict import PROCESSES, replicate, summarise_claims

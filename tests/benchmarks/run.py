@@ -110,6 +110,16 @@ def fit(y):
     versus("a fit in a study, τ = 25, n = 1,000", inside, "statsmodels", theirs)
 
 
+def verdict(y):
+    fit = dd.DDMS(dd.datasets.sp500(), tau="auto").fit(progress=False)
+    ours, theirs = race(
+        5,
+        (lambda: fit.duration_verdict(progress=False), 1),
+        (lambda: hamilton(fit.y).fit(search_reps=100), 1),
+    )
+    versus("the verdict on the built-in S&P 500, τ estimated", ours, "statsmodels", theirs)
+
+
 def classics(y):
     from statsmodels.tsa.regime_switching.tests import test_markov_autoregression as published
 
@@ -335,7 +345,7 @@ def own_model(y):
 
 
 def main():
-    every = [score, fit, classics, larger, cores, backtest, scaling, spells]
+    every = [score, fit, verdict, classics, larger, cores, backtest, scaling, spells]
     every += [compilation, first_sample, memory, nuts, own_model]
     sections = {section.__name__: section for section in every}
     parser = argparse.ArgumentParser(description=__doc__)

@@ -1,11 +1,14 @@
 """The verdict on duration. ``ddms study verdict`` measures its error rates."""
 
+import pickle
+
 import numpy as np
 import pytest
 
 import ddms_bayes as dd
 from ddms_bayes.cli import main
 from ddms_bayes.mle.inference.bootstrap import bootstrap_pvalue
+from ddms_bayes.mle.verdict import full
 
 FAT_TAILS = (
     dd.Spec(tau=1, link="logit", scale="switching", dist="t"),
@@ -43,15 +46,60 @@ def test_fat_tails_are_not_taken_for_durations():
     assert verdict.table["bic"].idxmin() == "2 regimes, t"
 
 
-def test_it_names_the_part_that_changes_and_passes_over_garch_where_values_are_missing(ageing):
+def test_it_names_the_part_that_changes_though_a_value_is_missing(ageing):
     y = ageing.mask(ageing.index == 50)
     fit = dd.DDMS(y, 4, "logit", "switching", "duration").fit(progress=False)
     verdict = fit.duration_verdict(bootstrap=19, progress=False)
 
     assert claims(fit) and verdict.matters is True and verdict.pvalue == 0.05
     assert verdict.parts == ("stay",) and "age is the chance of staying." in str(verdict)
-    assert not verdict.table.index.str.contains("GARCH").any()
-    assert "3 regimes, t" in str(verdict.summary())
+    assert {"2 regimes, t, GARCH", "3 regimes, t"} <= set(verdict.table.index)
+
+
+def test_the_bootstrap_waits_for_the_pvalue_if_a_rival_has_won(monkeypatch):
+    runs = []
+
+    def counted(*arguments, **options):
+        runs.append(bootstrap_pvalue(*arguments, **options))
+        return runs[-1]
+
+    monkeypatch.setattr(full, "bootstrap_pvalue", counted)
+    fit = dd.DDMS(dd.datasets.sp500()[:400], 3, "logit").fit(progress=False)
+    verdict = fit.duration_verdict(progress=False)
+    copy = pickle.loads(pickle.dumps(verdict))
+    assert "lower than with durations" in f"{verdict!r} {verdict.summary()}" and not runs
+
+    assert [verdict.pvalue] == [verdict.to_dict()["pvalue"]] == runs
+    assert copy.pvalue == verdict.pvalue
+
+
+def test_workers_and_a_cluster_do_not_change_the_verdict(monkeypatch):
+    distributed = pytest.importorskip("distributed")
+    # The ratios themselves are compared, since different ones often give the same p-value.
+    runs = []
+
+    def recorded(observed, ratios, count, **options):
+        runs.append(list(ratios))
+        return bootstrap_pvalue(observed, runs[-1], count, **options)
+
+    monkeypatch.setattr(full, "bootstrap_pvalue", recorded)
+    fit = dd.DDMS(dd.simulate("bull_bear", n=400)["y"], spec="bull_bear").fit(progress=False)
+    options = {"bootstrap": 19, "progress": False}
+    fit.duration_verdict(**options)
+    fit.duration_verdict(**options, workers=2)
+    with (
+        distributed.Client(
+            processes=False,
+            protocol="tcp://",
+            host="127.0.0.1",
+            dashboard_address=None,
+            scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+        ) as client,
+        distributed.get_task_stream(client) as stream,
+    ):
+        fit.duration_verdict(**options, scheduler=client)
+    assert len(stream.data) == 19
+    assert runs[0] == runs[1] == runs[2]
 
 
 def test_the_sequential_pvalue_is_valid_and_decides_as_the_whole_bootstrap_does():

@@ -6,6 +6,7 @@ import pytest
 
 import ddms_bayes as dd
 from ddms_bayes.data.observations import Data
+from ddms_bayes.mle.inference import bootstrap
 from ddms_bayes.mle.inference.bootstrap import simulated_ratios
 from ddms_bayes.specification.model import Model
 
@@ -19,8 +20,11 @@ def ratios(ratio_of, count, workers):
     return list(simulated_ratios(ratio_of, NULL, vector, rng, count=count, workers=workers))
 
 
-@pytest.mark.parametrize("workers", ["threads", 1, 2])
-def test_the_ratios_and_their_order_do_not_depend_on_the_workers(workers):
+@pytest.mark.parametrize("workers", [None, 1, 2])
+def test_the_ratios_and_their_order_do_not_depend_on_the_workers(workers, monkeypatch):
+    # So the work moves to other processes after the first series, and takes several rounds.
+    monkeypatch.setattr(bootstrap, "_START_UP_SECONDS", 0)
+    monkeypatch.setattr(bootstrap, "_SERIES_IN_A_ROUND", 30)
     expected = []
     for rng in np.random.default_rng(3).spawn(45):
         y = dd.simulate(SPEC, PARAMS, 5, seed=rng)["y"]
@@ -33,4 +37,4 @@ def test_a_series_that_cannot_be_fitted_counts_against_a_claim():
     def refuse(y, rng):
         raise dd.DataError("y is not finite.")
 
-    assert ratios(refuse, 2, "threads") == [np.inf, np.inf]
+    assert ratios(refuse, 2, None) == [np.inf, np.inf]
