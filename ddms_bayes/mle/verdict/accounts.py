@@ -11,10 +11,11 @@ import pandas as pd
 from ddms_bayes.errors import DDMSError, FitError
 from ddms_bayes.mle.search.refit import Refit, refit
 from ddms_bayes.mle.search.standardise import require_enough_values
-from ddms_bayes.mle.verdict.patterns import Pattern, propose
+from ddms_bayes.mle.verdict.patterns import Patterns, propose
 from ddms_bayes.mle.verdict.wording import describe_features
 from ddms_bayes.specification.model import Model
 from ddms_bayes.specification.search import Search
+from ddms_bayes.specification.spec import Spec
 
 # Where the mean switches, the chain has a state for each history of regimes that the AR terms
 # read. This allows two regimes Hamilton's four lags.
@@ -31,7 +32,7 @@ class Account(NamedTuple):
 
     fit: Refit
     n: int
-    patterns: tuple[Pattern, ...] = ()
+    patterns: Patterns = ()
     credit: float = 0.0
 
     @property
@@ -137,7 +138,7 @@ class Accounts:
         self.fits = [self.best]
         self.untried: list[str] = []
 
-    def account_of(self, fit: Refit, patterns: tuple[Pattern, ...] = ()) -> Account:
+    def account_of(self, fit: Refit, patterns: Patterns = ()) -> Account:
         """Return a fit of the series in the form in which it is compared."""
         left_out = self._counted & ~fit.model.terms.in_likelihood(fit.model.data.values)
         credit = float(self._loglik_obs[left_out].sum())
@@ -148,7 +149,8 @@ class Accounts:
         # These come before any pause, since a user should hear of a season whatever the answer.
         patterns, order = propose(self._user_model.data)
         for pattern in patterns:
-            self._try_as_best(f"a {pattern.name}", pattern)
+            self._try_as_best(f"a {pattern.name}", (*self.best.patterns, pattern))
+        with_patterns = self.best
 
         order = max(order, self._user_model.spec.order)
         for fewer in self._orders_beside_regimes(order):
@@ -171,15 +173,21 @@ class Accounts:
         yield
         self._try_as_best("one more regime", k_regimes=self.best.model.spec.k_regimes + 1)
 
+        # A pattern may have stood in for a later feature, as a trend can for a GARCH factor.
+        if self.best is not with_patterns:
+            for pattern in self.best.patterns:
+                yield
+                others = tuple(other for other in self.best.patterns if other is not pattern)
+                self._try_as_best(f"the same without its {pattern.name}", others)
+
         # The other features may leave the regimes nothing to explain.
         yield
         self._fit("one regime", k_regimes=1)
 
         # Regimes can also stand in for a season or for AR terms, which they then make look useless.
-        dropped = [pattern for pattern in patterns if pattern not in self.best.patterns]
-        if dropped or order > self.best.model.spec.order:
+        if patterns != self.best.patterns or order > self.best.model.spec.order:
             yield
-            self._fit("a linear model", *dropped, k_regimes=1, order=order)
+            self._fit("a linear model", patterns, k_regimes=1, order=order)
 
     def fit_all(self) -> None:
         """Fit the other accounts, and the best so far with the user's own normal errors."""
@@ -207,8 +215,10 @@ class Accounts:
             most -= 1
         return sorted({spec.order + 1, most}) if most > spec.order else []
 
-    def _try_as_best(self, feature: str, *patterns: Pattern, **changes: object) -> None:
-        account = self._fit(feature, *patterns, **changes)
+    def _try_as_best(
+        self, feature: str, patterns: Patterns | None = None, **changes: object
+    ) -> None:
+        account = self._fit(feature, patterns, **changes)
         if account is None or account.bic >= self.best.bic:
             return
         # One that leaves no room for durations is still a rival.
@@ -218,11 +228,14 @@ class Accounts:
             require_enough_values(extended, extended.held(account.fit.fixed))
             self.best = account
 
-    def _fit(self, feature: str, *patterns: Pattern, **changes: object) -> Account | None:
-        """Fit the best so far with more patterns or other choices; None if that is not possible."""
+    def _fit(
+        self, feature: str, patterns: Patterns | None = None, **changes: object
+    ) -> Account | None:
+        """Fit the best so far with other patterns or choices; None if that is not possible."""
+        patterns = self.best.patterns if patterns is None else patterns
         before = self.best.model.spec.k_regimes
         try:
-            model = _changed(self.best.model, patterns, changes)
+            model = self._model_with(self.best.model.spec.replace(**changes), patterns)
             model.check_size()
             regimes = model.spec.k_regimes
             # A few random starts guard the one from the best so far. An account with a further
@@ -242,25 +255,24 @@ class Accounts:
             self.untried.append(f"{feature} (no regular maximum)")
             return None
 
-        self.fits.append(self.account_of(fit, (*self.best.patterns, *patterns)))
+        self.fits.append(self.account_of(fit, patterns))
         return self.fits[-1]
 
+    def _model_with(self, spec: Spec, patterns: Patterns) -> Model:
+        """Return a model of the user's data, with the patterns' columns among its covariates."""
+        user = self._user_model
+        covariates = dict(user.data.covariates)
+        for pattern in patterns:
+            if pattern.table == "exog" and "exog" not in covariates:
+                spec = spec.replace(switching_exog=False)
+            table = pd.concat([covariates.get(pattern.table), pattern.columns], axis=1)
+            # The user may have some of the columns from an earlier verdict.
+            covariates[pattern.table] = table.loc[:, ~table.columns.duplicated()]
 
-def _changed(model: Model, patterns: tuple[Pattern, ...], choices: Mapping[str, object]) -> Model:
-    """Return a model with other choices, and with the patterns' columns among its covariates."""
-    spec = model.spec.replace(**choices)
-    covariates = dict(model.data.covariates)
-    for pattern in patterns:
-        if pattern.table == "exog" and "exog" not in covariates:
-            spec = spec.replace(switching_exog=False)
-        table = pd.concat([covariates.get(pattern.table), pattern.columns], axis=1)
-        # The user may have some of the columns from an earlier verdict.
-        covariates[pattern.table] = table.loc[:, ~table.columns.duplicated()]
-
-    if spec.k_regimes == 1:
-        spec = spec.replace(leverage=False)
-        covariates.pop("exog_tvtp", None)
-    return Model(spec, replace(model.data, covariates=covariates), model.backend)
+        if spec.k_regimes == 1:
+            spec = spec.replace(leverage=False)
+            covariates.pop("exog_tvtp", None)
+        return Model(spec, replace(user.data, covariates=covariates), user.backend)
 
 
 def nested_in(model: Model, params: pd.Series) -> pd.Series:

@@ -47,11 +47,7 @@ class Pattern:
     n_searched: int
 
 
-class Proposals(NamedTuple):
-    """The patterns, the strongest of each table first, and the number of AR terms."""
-
-    patterns: list[Pattern]
-    order: int
+type Patterns = tuple[Pattern, ...]
 
 
 class _Candidate(NamedTuple):
@@ -62,12 +58,15 @@ class _Candidate(NamedTuple):
     n_searched: int = 0
 
 
-def propose(data: Data) -> Proposals:
-    """Return what least squares finds in a series, beyond the covariates that it already has."""
+def propose(data: Data) -> tuple[Patterns, int]:
+    """Return the patterns that a series has beyond its covariates, and its number of AR terms.
+
+    Those of the mean come first, and the stronger before the weaker.
+    """
     y = data.y.to_numpy()
     in_mean, mean = _patterns_in(y, data, "exog")
     in_variance, _ = _patterns_in(np.abs(mean.residuals(mean.order)), data, "exog_scale")
-    return Proposals([*in_mean, *in_variance], _best_order(_tamed(y), mean.columns))
+    return (*in_mean, *in_variance), _best_order(_tamed(y), mean.columns)
 
 
 class _Regression:

@@ -112,12 +112,15 @@ def replicate(key: SeriesKey, *, posterior: bool, auto_tau: bool, dist: str, see
             summary = fit.summary()
             verdict = fit.duration_verdict(number, progress=False)
     except FitError:
-        return {"failed": True, "summary": False, "verdict": False, "claims_season": False}
+        return {"failed": True, "summary": False, "verdict": False}
     return {
         "failed": False,
         "summary": any(text.startswith("Duration matters") for text in summary.findings),
         "verdict": verdict.matters,
+        # Asking for it where a rival has won would run a bootstrap that changes nothing.
+        "pvalue": verdict.pvalue if verdict.matters else None,
         "claims_season": "season" in verdict.sentence,
+        "claims_trend": "trend" in verdict.sentence,
         "untried": "could not be tried" in verdict.sentence,
         "log_bayes_factor": verdict.log_bayes_factor,
         "claims_stay": "stay" in verdict.parts,
@@ -135,9 +138,12 @@ def summarise_claims(records: pd.DataFrame) -> Summary:
             "series": len(replications),
             "verdict": share_with_error(replications["verdict"]),
             "summary": share_with_error(replications["summary"]),
-            "season named": share_with_error(replications["claims_season"]),
             "no verdict": int(replications["failed"].sum()),
         }
+        for pattern in ("season", "trend"):
+            # A journal from an earlier release has no such columns.
+            if (claims := replications.get(f"claims_{pattern}")) is not None:
+                rows[name][f"{pattern} named"] = share_with_error(claims)
     table = pd.DataFrame.from_dict(rows, orient="index")
     tables = {"Percent of series, with Monte Carlo standard errors": table}
     return Summary("How often duration is said to matter", facts={}, tables=tables)
