@@ -89,6 +89,7 @@ def bayes_factor_verdict(
         return _Weighed(other, account, evidence)
 
     accounts = Accounts(model, run.fixed, loglik_obs, Search(), rng)
+    # Like the user's model, the first account has no patterns and no credit.
     first = accounts.best
     accounts.fit_all()
     window = lowest_bic(accounts.fits).bic + _BIC_WINDOW

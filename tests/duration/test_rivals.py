@@ -140,6 +140,7 @@ def test_a_season_is_named_and_can_be_fitted_as_the_sentence_says():
     spec = SWITCHING_MEAN.replace(switching_exog=False)
     _, screen, again = judged(y, spec, **verdict.covariates)
     assert not again.matters and "season" not in screen + again.sentence
+    assert "your covariates" in again.sentence and "your cov" not in verdict.sentence
 
 
 def test_durations_are_found_beside_a_season(ageing):

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ddms_bayes.errors import DDMSError, FitError
+from ddms_bayes.errors import DataError, DDMSError, FitError, LimitError
 from ddms_bayes.mle.search.refit import Refit, refit
 from ddms_bayes.mle.search.standardise import require_enough_values
 from ddms_bayes.mle.verdict.patterns import Patterns, propose
@@ -68,7 +68,9 @@ class Account(NamedTuple):
     @property
     def features(self) -> str:
         """What sets it apart, in words."""
-        return describe_features(self.model.spec, self.patterns)
+        n_added = sum(pattern.columns.shape[1] for pattern in self.patterns)
+        has_users_covariates = self.model.terms.n_columns > 1 + n_added
+        return describe_features(self.model.spec, self.patterns, has_users_covariates)
 
     def lead_over(self, with_durations: "Account") -> tuple[str, float]:
         """Return the criterion that judges it against a model with durations, and its lead by that.
@@ -248,8 +250,11 @@ class Accounts:
                 near=[nested_in(model, self.best.fit.params)] if regimes == before else [],
                 n_starts=24 if regimes > before else 8,
             )
-        except DDMSError:
-            self.untried.append(f"{feature} (too large a model for this series)")
+        except DDMSError as error:
+            cause = "your model's choices or held values rule it out"
+            if isinstance(error, DataError | LimitError):
+                cause = "too large a model for this series"
+            self.untried.append(f"{feature} ({cause})")
             return None
         if fit is None:
             self.untried.append(f"{feature} (no regular maximum)")

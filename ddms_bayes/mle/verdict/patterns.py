@@ -128,8 +128,9 @@ def _patterns_in(y: np.ndarray, data: Data, table: Table) -> tuple[list[Pattern]
     index = data.y.index
     given = np.asarray(data.covariates.get(table, np.empty((len(y), 0))))
     # A missing lag stands at the mean, so that a gap costs the search for patterns only one row.
-    y = _tamed(y)
-    lagged = np.column_stack([y, _with_lags(np.nan_to_num(y))[:, 1:]])
+    lagged = _with_lags(_tamed(y)).copy()
+    n_lags = lagged.shape[1] - 1
+    lagged[n_lags:, 1:] = np.nan_to_num(lagged[n_lags:, 1:])
     regression = _Regression(lagged, np.column_stack([np.ones(len(y)), given]))
     known_in_advance = [*_calendar_seasons(index), _trend(len(y))]
 
@@ -162,7 +163,7 @@ def _tamed(y: np.ndarray) -> np.ndarray:
 
 def _with_lags(y: np.ndarray) -> np.ndarray:
     """Return y beside its lags, which are NaN before the series begins."""
-    most = min(_MOST_LAGS, len(y) // 10)
+    most = min(_MOST_LAGS, np.isfinite(y).sum() // 10)
     padded = np.concatenate([np.full(most, np.nan), y])
     return sliding_window_view(padded, most + 1)[:, ::-1]
 
@@ -240,9 +241,6 @@ def _periodogram_seasons(regression: _Regression) -> Iterator[_Candidate]:
     for order in {0, regression.order}:
         residuals = regression.residuals(order)
         periods = np.arange(len(residuals))
-        if len(periods) < 4 * _FEWEST_CYCLES:
-            return
-
         length = _best_whole_cycle(residuals)
         yield _season(f"season of {length} periods", periods / length, n_searched=1)
 

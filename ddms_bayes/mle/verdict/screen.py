@@ -3,7 +3,7 @@
 It compares the user's model as it stands with the best account without durations. Giving that
 model the account's errors and GARCH factor could only raise it, so the comparison is tilted against
 durations. The accounts are fitted only for as long as the claim survives, which on most series
-takes one refit.
+takes a refit or two.
 """
 
 import math

@@ -10,13 +10,15 @@ from ddms_bayes.terms.listing import DISTRIBUTIONS
 _MOMENTS = {"exog": "mean", "exog_scale": "variance"}
 
 
-def describe_features(spec: Spec, patterns: Sequence[Pattern]) -> str:
+def describe_features(spec: Spec, patterns: Sequence[Pattern], has_covariates: bool) -> str:
     """Name what the accounts differ in, as in "two regimes, Student-t errors and a GJR factor"."""
     number = ("one", "two", "three", "four", "five", "six")[spec.k_regimes - 1]
     features = [
         "one regime" if spec.k_regimes == 1 else f"{number} regimes",
         f"{DISTRIBUTIONS[spec.dist].description} errors",
     ]
+    if has_covariates:
+        features.append("your covariates")
     if spec.order:
         features.append(f"AR({spec.order}) terms")
     if spec.leverage:
