@@ -12,6 +12,8 @@ from ddms_bayes.mle.search.refit import refit
 from ddms_bayes.mle.verdict.patterns import propose
 from ddms_bayes.specification.model import Model
 from ddms_bayes.studies.duration import imitations
+from ddms_bayes.studies.duration.processes import generator_of
+from ddms_bayes.studies.duration.verdict import PROCESSES
 from ddms_bayes.terms.likelihood import plain_likelihood
 
 SWITCHING_MEAN = dd.Spec(tau=8, link="logit", mean="switching", scale="constant")
@@ -154,6 +156,14 @@ def test_a_missing_value_drops_no_rival():
     _, screen, verdict = judged(y, dd.Spec(link="logit"))
     assert screen.startswith("There is no") and not verdict.matters
     assert verdict.best_without.garch and "could not be tried" not in verdict.sentence
+
+
+def test_a_garch_factor_is_tried_alone_even_if_regimes_make_it_look_useless():
+    y = PROCESSES["garch-t"].draw(generator_of(("garch-t", 17), seed=0))
+    _, _, verdict = judged(y, dd.Spec(link="logit"))
+    bic = verdict.table["bic"]
+    assert bic["2 regimes, t, GARCH"] > bic["2 regimes, t"]
+    assert not verdict.matters and bic.idxmin() == "1 regime, t, GARCH"
 
 
 def test_a_rival_that_cannot_be_tried_is_named():

@@ -92,7 +92,9 @@ class Accounts:
     """Accounts of a series without durations, built up from a user's model feature by feature.
 
     The first is the user's with τ = 1 and Student-t errors, which cost one parameter and guard
-    against the commonest imitation. Each further feature is kept if it lowers the BIC.
+    against the commonest imitation. Each further feature is kept if it lowers the BIC. Regimes can
+    stand in for any of those, and so make it look useless. So the features are then tried again,
+    with a single regime.
 
     Parameters
     ----------
@@ -137,6 +139,8 @@ class Accounts:
                 "There is no verdict: the model without durations has no regular maximum."
             )
         self.best = self.account_of(fit)
+        # The account to which features are being added: the best, and then one without regimes.
+        self._base = self.best
         self.fits = [self.best]
         self.untried: list[str] = []
 
@@ -148,51 +152,17 @@ class Accounts:
 
     def fit_in_turn(self) -> Iterator[None]:
         """Fit the other accounts, with a pause before each at which the caller may stop."""
-        # These come before any pause, since a user should hear of a season whatever the answer.
         patterns, order = propose(self._user_model.data)
-        for pattern in patterns:
-            self._try_as_best(f"a {pattern.name}", (*self.best.patterns, pattern))
-        with_patterns = self.best
-
-        order = max(order, self._user_model.spec.order)
-        for fewer in self._orders_beside_regimes(order):
-            yield
-            self._try_as_best(f"AR({fewer}) terms beside regimes", order=fewer)
-        # With leverage, a switching mean is a threshold model: the last value decides the regime.
-        if self.best.model.terms.switches("mean") and not self.best.model.spec.leverage:
-            yield
-            self._try_as_best("switches that follow the last value", leverage=True)
-
-        for simpler, richer in ((None, "garch"), ("garch", "gjr")):
-            if self.best.model.spec.garch == simpler:
-                yield
-                self._try_as_best(f"a {richer.upper()} factor", garch=richer)
-
-        if self.best.model.spec.dist == "t":
-            yield
-            self._try_as_best("skewed errors", dist="skew-t")
+        yield from self._add_features(patterns, order)
 
         yield
-        self._try_as_best("one more regime", k_regimes=self.best.model.spec.k_regimes + 1)
-
-        # A pattern may have stood in for a later feature, as a trend can for a GARCH factor.
-        if self.best is not with_patterns:
-            for pattern in self.best.patterns:
-                yield
-                others = tuple(other for other in self.best.patterns if other is not pattern)
-                self._try_as_best(f"the same without its {pattern.name}", others)
-
-        # The other features may leave the regimes nothing to explain.
-        yield
-        self._fit("one regime", k_regimes=1)
-
-        # Regimes can also stand in for a season or for AR terms, which they then make look useless.
-        if patterns != self.best.patterns or order > self.best.model.spec.order:
-            yield
-            self._fit("a linear model", patterns, k_regimes=1, order=order)
+        if single := self._fit("one regime", k_regimes=1):
+            self._base = single
+            yield from self._add_features(patterns, order)
+        self._base = self.best
 
     def fit_all(self) -> None:
-        """Fit the other accounts, and the best so far with the user's own normal errors."""
+        """Fit the other accounts, and the best with the user's own normal errors."""
         for _ in self.fit_in_turn():
             pass
         if self._user_model.spec.dist == "normal":
@@ -208,46 +178,78 @@ class Accounts:
         better = [account for account in self.fits if account.lead_over(with_durations)[1] > 0]
         return lowest_bic(better) if better else None
 
-    def _orders_beside_regimes(self, proposed: int) -> list[int]:
-        """Return one more AR term than the user's, and as many as the chain can afford."""
-        spec = self.best.model.spec
-        most = proposed
-        mean_switches = self.best.model.terms.switches("mean")
-        while mean_switches and spec.k_regimes ** (most + 1) > _MOST_HISTORIES:
-            most -= 1
-        return sorted({spec.order + 1, most}) if most > spec.order else []
+    def _add_features(self, patterns: Patterns, order: int) -> Iterator[None]:
+        """Try each feature that the base lacks, given what least squares proposes."""
+        # These come before any pause, since a user should hear of a season whatever the answer.
+        for pattern in patterns:
+            if pattern not in self._base.patterns:
+                self._try(f"a {pattern.name}", (*self._base.patterns, pattern))
+        with_patterns = self._base
 
-    def _try_as_best(
-        self, feature: str, patterns: Patterns | None = None, **changes: object
-    ) -> None:
+        for affordable in _orders_to_try(self._base.model, order):
+            yield
+            self._try(f"AR({affordable}) terms", order=affordable)
+
+        # With leverage, a switching mean is a threshold model: the last value decides the regime.
+        if self._base.model.terms.switches("mean") and not self._base.model.spec.leverage:
+            yield
+            self._try("switches that follow the last value", leverage=True)
+
+        for simpler, richer in ((None, "garch"), ("garch", "gjr")):
+            if self._base.model.spec.garch == simpler:
+                yield
+                self._try(f"a {richer.upper()} factor", garch=richer)
+
+        if self._base.model.spec.dist == "t":
+            yield
+            self._try("skewed errors", dist="skew-t")
+
+        if (regimes := self._base.model.spec.k_regimes) > 1:
+            yield
+            self._try("one more regime", k_regimes=regimes + 1)
+
+        # A pattern may have stood in for a later feature, as a trend can for a GARCH factor.
+        if self._base is not with_patterns:
+            for pattern in self._base.patterns:
+                yield
+                others = tuple(other for other in self._base.patterns if other is not pattern)
+                self._try(f"the same without its {pattern.name}", others)
+
+    def _try(self, feature: str, patterns: Patterns | None = None, **changes: object) -> None:
+        """Fit the base with a change, and keep that if it lowers the BIC."""
         account = self._fit(feature, patterns, **changes)
-        if account is None or account.bic >= self.best.bic:
+        if account is None or account.bic >= self._base.bic:
+            return
+        if account.model.spec.k_regimes == 1:
+            self._base = account
             return
         # One that leaves no room for durations is still a rival.
         with suppress(DDMSError):
             extended = self.with_durations(account.model)
             extended.check_size()
             require_enough_values(extended, extended.held(account.fit.fixed))
-            self.best = account
+            self.best = self._base = account
 
     def _fit(
         self, feature: str, patterns: Patterns | None = None, **changes: object
     ) -> Account | None:
-        """Fit the best so far with other patterns or choices; None if that is not possible."""
-        patterns = self.best.patterns if patterns is None else patterns
-        before = self.best.model.spec.k_regimes
+        """Fit the base with other patterns or choices; None if that is not possible."""
+        patterns = self._base.patterns if patterns is None else patterns
+        before = self._base.model.spec.k_regimes
+        if before == 1:
+            feature += " with one regime"
         try:
-            model = self._model_with(self.best.model.spec.replace(**changes), patterns)
+            model = self._model_with(self._base.model.spec.replace(**changes), patterns)
             model.check_size()
             regimes = model.spec.k_regimes
-            # A few random starts guard the one from the best so far. An account with a further
+            # A few random starts guard the one from the base. An account with a further
             # regime has only random starts, and more maxima.
             fit = refit(
                 model,
                 self._rng,
                 fixed=self._fixed,
                 search=self._search,
-                near=[nested_in(model, self.best.fit.params)] if regimes == before else [],
+                near=[nested_in(model, self._base.fit.params)] if regimes == before else [],
                 n_starts=24 if regimes > before else 8,
             )
         except DDMSError as error:
@@ -278,6 +280,15 @@ class Accounts:
             spec = spec.replace(leverage=False)
             covariates.pop("exog_tvtp", None)
         return Model(spec, replace(user.data, covariates=covariates), user.backend)
+
+
+def _orders_to_try(model: Model, proposed: int) -> list[int]:
+    """Return one more AR term than a model has, and as many as its chain can afford."""
+    spec = model.spec
+    most = proposed
+    while model.terms.switches("mean") and spec.k_regimes ** (most + 1) > _MOST_HISTORIES:
+        most -= 1
+    return sorted({spec.order + 1, most}) if most > spec.order else []
 
 
 def nested_in(model: Model, params: pd.Series) -> pd.Series:
