@@ -46,6 +46,11 @@ class Pattern:
     columns: pd.DataFrame
     n_searched: int
 
+    @property
+    def kind(self) -> Literal["season", "trend"]:
+        """Which of the two it is."""
+        return "trend" if self.name == "trend" else "season"
+
 
 type Patterns = tuple[Pattern, ...]
 

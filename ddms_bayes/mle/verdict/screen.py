@@ -53,7 +53,9 @@ def screen_duration(
             f"against this model's {user.loglik:.1f}."
         )
     pointer = f"This is a quick screen; {full_verdict} gives the full verdict."
-    return f"{with_remarks(sentence, account.patterns, accounts.untried)} {pointer}"
+    # A trend is not recommended, since it may stand in for a feature that was not reached.
+    seasons = [pattern for pattern in account.patterns if pattern.kind == "season"]
+    return f"{with_remarks(sentence, seasons, accounts.untried)} {pointer}"
 
 
 def _account_in_the_way(user: Account, accounts: Accounts) -> Account | None:

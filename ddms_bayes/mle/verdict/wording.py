@@ -80,7 +80,7 @@ def with_remarks(sentence: str, patterns: Sequence[Pattern], untried: Sequence[s
     if patterns:
         tables = [table for table in _MOMENTS if any(each.table == table for each in patterns)]
         shared = ", with switching_exog=False" if "exog" in tables else ""
-        kinds = sorted({"trend" if each.name == "trend" else "season" for each in patterns})
+        kinds = sorted({pattern.kind for pattern in patterns})
         sentences.append(
             f"To fit durations beside the {_join(kinds, 'and')}, give your model the columns in "
             f"duration_verdict().covariates as {_join(tables, 'and')}{shared}."
