@@ -120,6 +120,7 @@ def test_a_linear_cycle_is_not_taken_for_durations():
     fit, screen, verdict = judged(y)
     assert fit.duration_test().pvalue < 0.01
     assert screen.startswith("There is no") and not verdict.matters
+    assert "lower still" not in verdict.sentence
     assert (verdict.best_without.k_regimes, verdict.best_without.order) == (1, 2)
 
     # The rival cannot predict the first two values, and is credited with the fit's own terms.
@@ -164,6 +165,13 @@ def test_a_garch_factor_is_tried_alone_even_if_regimes_make_it_look_useless():
     bic = verdict.table["bic"]
     assert bic["2 regimes, t, GARCH"] > bic["2 regimes, t"]
     assert not verdict.matters and bic.idxmin() == "1 regime, t, GARCH"
+
+
+def test_a_no_admits_it_when_the_users_own_model_tops_the_table():
+    design = PROCESSES["volatility"]
+    _, _, verdict = judged(design.draw(generator_of(("volatility", 13), seed=0)), design.fitted)
+    assert verdict.table.index[0].endswith("(this fit)") and not verdict.matters
+    assert "your own model's is lower still" in verdict.sentence
 
 
 def test_a_rival_that_cannot_be_tried_is_named():

@@ -134,6 +134,7 @@ def bootstrap_verdict(
     near = [whole.params, nested_in(whole.model, user_fit.params)]
     whole = refit(whole.model, rng, fixed=whole.fixed, search=search, near=near) or whole
     alternative = null._replace(fit=whole)
+    user = accounts.account_of(user_fit)
 
     find_pvalue = partial(addition.pvalue, observed, bootstrap, int(rng.integers(2**63)), workers)
     pvalue: float | Callable[[], float]
@@ -145,6 +146,8 @@ def bootstrap_verdict(
         pvalue = partial(find_pvalue, None, progress)
         criterion, lead = named.lead_over(alternative)
         evidence = f"its {criterion} is {lead:.1f} lower than with durations"
+        if named.lead_over(user)[1] < 0:
+            evidence += " and the rivals' other features, though your own model's is lower still"
         sentence = no_sign_sentence(named.features, evidence)
     elif (pvalue := find_pvalue(scheduler, progress)) > TEST_SIZE:
         named = lowest_bic(accounts.fits)
@@ -160,7 +163,7 @@ def bootstrap_verdict(
     return DurationVerdict(
         matters=matters,
         sentence=with_remarks(sentence, named.patterns, accounts.untried),
-        table=_table(accounts.account_of(user_fit), [alternative, *accounts.fits]),
+        table=_table(user, [alternative, *accounts.fits]),
         parts=parts,
         best_without=named.model.spec,
         covariates=named.model.data.users_covariates(),
