@@ -344,14 +344,14 @@ class Posterior(Draws):
         return bayes_factor_verdict(
             self._estimated,
             self.run,
-            self._one_draws_terms,
+            self._first_draw_loglik_obs,
             seed=seed,
             cores=cores,
             progress=progress,
         )
 
     @property
-    def _one_draws_terms(self) -> np.ndarray:
+    def _first_draw_loglik_obs(self) -> np.ndarray:
         """The log-likelihood of each period that was sampled from, at the first draw."""
         return self._filter(0).loglik_obs[: self.n_estimated]
 
@@ -359,7 +359,7 @@ class Posterior(Draws):
     @interruptible()
     def _duration_finding(self) -> str | None:
         """What the summary says of whether duration matters. It is kept, since it takes fits."""
-        return screen_posterior(self._estimated, self.run, self.params, self._one_draws_terms)
+        return screen_posterior(self._estimated, self.run, self.params, self._first_draw_loglik_obs)
 
     def tau_probabilities(self) -> pd.DataFrame:
         """Return the ``prior`` and the ``posterior`` probability of each τ, for ``tau="auto"``."""

@@ -424,11 +424,11 @@ class Fit(Result):
         )
 
     def _to_judge(self) -> tuple[Refit, np.ndarray]:
-        """Return what the verdict compares with its rivals, and each estimated period's term."""
-        terms = self._filter(0).loglik_obs[: self.n_estimated]
+        """Return the fit that the verdict judges, and each estimated period's log-likelihood."""
+        loglik_obs = self._filter(0).loglik_obs[: self.n_estimated]
         params = pd.Series({**self.params, "tau": self.spec.tau})
-        fit = Refit(self._model_as_asked, self._provenance.fixed, params, float(terms.sum()))
-        return fit, terms
+        fit = Refit(self._model_as_asked, self._provenance.fixed, params, float(loglik_obs.sum()))
+        return fit, loglik_obs
 
     @interruptible()
     def duration_test(

@@ -60,7 +60,7 @@ class Model:
         y = self.data.y
         terms = self.terms
         terms.require_meaning()
-        self.check_size()
+        self.check_feasible()
 
         if terms.feeds_back and y.hasnans:
             missing = y.index[y.isna()]
@@ -71,7 +71,7 @@ class Model:
                 "stretch without gaps, or y.dropna() if the market was closed."
             )
 
-    def check_size(self) -> None:
+    def check_feasible(self) -> None:
         """Refuse a model that is past a limit, or that has more AR terms than y has values."""
         self._check_limits(self.terms)
         n_periods, order = len(self.data.y), self.terms.order

@@ -226,7 +226,7 @@ class Accounts:
         # One that leaves no room for durations is still a rival.
         with suppress(DDMSError):
             extended = self.with_durations(account.model)
-            extended.check_size()
+            extended.check_feasible()
             require_enough_values(extended, extended.held(account.fit.fixed))
             self.best = self._base = account
 
@@ -240,7 +240,7 @@ class Accounts:
             feature += " with one regime"
         try:
             model = self._model_with(self._base.model.spec.replace(**changes), patterns)
-            model.check_size()
+            model.check_feasible()
             regimes = model.spec.k_regimes
             # A few random starts guard the one from the base. An account with a further
             # regime has only random starts, and more maxima.
