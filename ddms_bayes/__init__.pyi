@@ -7,6 +7,7 @@ from .bayes.own_model.by_draw import compute_log_likelihood as compute_log_likel
 from .bayes.own_model.by_draw import regime_probabilities as regime_probabilities
 from .bayes.own_model.result import Regimes as Regimes
 from .bayes.own_model.sample import sample as sample
+from .bayes.panel_posterior import PanelPosterior as PanelPosterior
 from .bayes.posterior import Posterior as Posterior
 from .bayes.stacking import Stack as Stack
 from .bayes.stacking import compare_tau as compare_tau
@@ -51,7 +52,9 @@ from .evaluation.scoring.losses import fz0_loss as fz0_loss
 from .evaluation.scoring.losses import loss as loss
 from .evaluation.scoring.losses import quantile_loss as quantile_loss
 from .mle.fit import Fit as Fit
+from .mle.panel_fit import PanelFit as PanelFit
 from .model import DDMS as DDMS
+from .panel import Panel as Panel
 from .plots.draws import plot_regimes as plot_regimes
 from .plots.draws import plot_stay as plot_stay
 from .plots.link import plot_link as plot_link

@@ -5,6 +5,7 @@ import logging
 import sys
 import warnings
 from collections.abc import Iterator
+from contextvars import ContextVar
 from pathlib import Path
 
 
@@ -65,17 +66,33 @@ class SamplingWarning(DDMSWarning):
     """The posterior draws, or a comparison made from them, may be unreliable."""
 
 
+# What the messages are about, as they begin; see `about`.
+_subject = ContextVar("subject", default="")
+
+
+@contextlib.contextmanager
+def about(subject: str) -> Iterator[None]:
+    """Begin each error, warning and notice inside a ``with`` block with what it is about."""
+    token = _subject.set(f"{_subject.get()}{subject}: ")
+    try:
+        yield
+    except DDMSError as error:
+        raise type(error)(f"{subject}: {error}") from None
+    finally:
+        _subject.reset(token)
+
+
 def warn(message: str, category: type[DDMSWarning]) -> None:
     """Raise a warning that points at the caller's code, not the package's."""
     # The package's decorators call through contextlib. Python compares these with all but the end
     # of a file's name, so that one has no ending.
     skipped = (str(Path(__file__).parent), str(Path(contextlib.__file__).with_suffix("")))
-    warnings.warn(message, category, stacklevel=2, skip_file_prefixes=skipped)
+    warnings.warn(_subject.get() + message, category, stacklevel=2, skip_file_prefixes=skipped)
 
 
 def notice(message: str) -> None:
     """Tell the user something that needs no action, on the ``ddms_bayes`` logger."""
-    logger.info(message)
+    logger.info(_subject.get() + message)
 
 
 @contextlib.contextmanager

@@ -58,7 +58,7 @@ class _Default:
 
 
 # A marker for each choice. It is typed as a `Spec`, so that each has its choice's type.
-_DEFAULT = cast("Spec", SimpleNamespace(**{f.name: _Default(f.default) for f in fields(Spec)}))
+DEFAULT = cast("Spec", SimpleNamespace(**{f.name: _Default(f.default) for f in fields(Spec)}))
 
 
 class DDMS:
@@ -105,22 +105,22 @@ class DDMS:
     def __init__(
         self,
         y: SeriesLike,
-        tau: TauChoice = _DEFAULT.tau,
-        link: LinkName | Link = _DEFAULT.link,
-        mean: MeanName = _DEFAULT.mean,
-        scale: ScaleName = _DEFAULT.scale,
-        dist: DistName = _DEFAULT.dist,
+        tau: TauChoice = DEFAULT.tau,
+        link: LinkName | Link = DEFAULT.link,
+        mean: MeanName = DEFAULT.mean,
+        scale: ScaleName = DEFAULT.scale,
+        dist: DistName = DEFAULT.dist,
         *,
-        k_regimes: int = _DEFAULT.k_regimes,
-        order: int = _DEFAULT.order,
-        switching_ar: bool = _DEFAULT.switching_ar,
-        switching_exog: bool = _DEFAULT.switching_exog,
-        garch: GarchName | None = _DEFAULT.garch,
-        leverage: bool = _DEFAULT.leverage,
-        age: AgeName = _DEFAULT.age,
-        tau_range: tuple[int, int] | None = _DEFAULT.tau_range,
-        names_by_mean: Sequence[str] | None = _DEFAULT.names_by_mean,
-        names_by_volatility: Sequence[str] | None = _DEFAULT.names_by_volatility,
+        k_regimes: int = DEFAULT.k_regimes,
+        order: int = DEFAULT.order,
+        switching_ar: bool = DEFAULT.switching_ar,
+        switching_exog: bool = DEFAULT.switching_exog,
+        garch: GarchName | None = DEFAULT.garch,
+        leverage: bool = DEFAULT.leverage,
+        age: AgeName = DEFAULT.age,
+        tau_range: tuple[int, int] | None = DEFAULT.tau_range,
+        names_by_mean: Sequence[str] | None = DEFAULT.names_by_mean,
+        names_by_volatility: Sequence[str] | None = DEFAULT.names_by_volatility,
         exog: TableLike | None = None,
         exog_tvtp: TableLike | None = None,
         exog_scale: TableLike | None = None,
@@ -128,16 +128,20 @@ class DDMS:
         data: TableLike | None = None,
         backend: Backend = "numba",
     ) -> None:
-        arguments = locals()
+        self._choose(locals(), spec, backend)
+        covariates = {"exog": exog, "exog_tvtp": exog_tvtp, "exog_scale": exog_scale}
+        y, tables = sample_for(self._file, y, data, covariates)
+        self._model = Model.checked(self.spec, y, backend, **tables)
+
+    def _choose(
+        self, arguments: Mapping[str, object], spec: SpecLike | None, backend: Backend
+    ) -> None:
+        """Settle the model from the constructor's ``arguments``, before it has any data."""
         choices = {choice.name: arguments[choice.name] for choice in fields(Spec)}
         given = {name: value for name, value in choices.items() if not isinstance(value, _Default)}
         self._file = with_choices(as_model_file(spec), given)
         self.spec = self._file.spec
         self.backend = backend
-
-        covariates = {"exog": exog, "exog_tvtp": exog_tvtp, "exog_scale": exog_scale}
-        y, tables = sample_for(self._file, y, data, covariates)
-        self._model = Model.checked(self.spec, y, backend, **tables)
         # By τ. Each is built when `loglik` or `score` first needs it, and is left out of pickles.
         self._likelihoods: dict[TauChoice, BoundLikelihood] = {}
 
@@ -183,7 +187,7 @@ class DDMS:
         """
         model, vector = self._read(params)
         loglik, _ = self._likelihood_of(model)(vector)
-        return loglik
+        return loglik + model.total_log_jacobian
 
     def score(self, params: Params) -> pd.Series:
         """Return the gradient of `loglik` at ``params``, labelled as a fit's are.

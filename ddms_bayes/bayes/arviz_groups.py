@@ -45,7 +45,7 @@ def posterior_tree(
 
     posterior, constants = parameter_groups(priors, vectors)
     prior, _ = parameter_groups(priors, prior_vectors[None])
-    y = model.data.values[observed_periods(model), 0]
+    y = model.data.y_in_own_units(model.data.values[:, 0])[observed_periods(model)]
     groups = {
         "posterior": posterior,
         "sample_stats": by_chain(statistics),

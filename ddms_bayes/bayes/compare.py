@@ -20,6 +20,7 @@ from ddms_bayes.bayes.arviz_groups import draws_dataset, observed_periods, obser
 from ddms_bayes.bayes.leave_one_out import HAS_NO_LOO_TERMS
 from ddms_bayes.bayes.own_model.by_draw import By, left_out_terms
 from ddms_bayes.bayes.own_model.result import Regimes
+from ddms_bayes.bayes.panel_posterior import PanelPosterior
 from ddms_bayes.bayes.posterior import Posterior
 from ddms_bayes.bayes.sample import draw_posterior
 from ddms_bayes.errors import DataError, SamplingWarning, SpecError, notice, warn
@@ -64,21 +65,31 @@ def compare[Name: Hashable](
     """
     check_choice("by", by, ("period", "series"))
     check_comparable(posteriors, allows_own=True)
-    terms = {name: _left_out_terms(name, result, by) for name, result in posteriors.items()}
-
     # AR terms condition on the first periods, so only those that every model predicts count.
+    orders = {each.spec.order for each in posteriors.values() if isinstance(each, Posterior)}
+    order = max(orders, default=0)
+    terms = {name: _left_out_terms(name, result, by, order) for name, result in posteriors.items()}
     n_terms = min(each.shape[-1] for each in terms.values())
     scores = {
         name: _psis_loo(name, posteriors[name], each[..., -n_terms:])
         for name, each in terms.items()
     }
     description = "leave-one-out" if by == "period" else "leave-one-series-out"
-    same_periods = all(each.shape[-1] == n_terms for each in terms.values())
+    same_periods = len(orders) < 2 and all(each.shape[-1] == n_terms for each in terms.values())
+    panels = [each for each in posteriors.values() if isinstance(each, PanelPosterior)]
+    if any(each._moves_together for each in panels):
+        warn(
+            "The panel's series move together, but the scores take them as independent. So the "
+            "standard errors are too small, and the weights and probabilities too sure.",
+            SamplingWarning,
+        )
     return _with_evidence(_rank_scores(scores, description), posteriors, same_periods)
 
 
-def _left_out_terms(name: Hashable, result: Posterior | Regimes, by: By) -> np.ndarray:
-    """Return a model's terms, of shape (chain, draw, terms)."""
+def _left_out_terms(
+    name: Hashable, result: Posterior | Regimes, by: By, first_period: int
+) -> np.ndarray:
+    """Return a model's terms, (chain, draw, terms). A panel's begin at ``first_period``."""
     if isinstance(result, Regimes):
         _check_enough_draws(name, result._variable.n_draws)
         terms = left_out_terms(result._variable, by).to_numpy()
@@ -86,15 +97,19 @@ def _left_out_terms(name: Hashable, result: Posterior | Regimes, by: By) -> np.n
         # A series with no observations has nothing to predict.
         return terms[..., ~result._variable.missing.all(axis=1)] if by == "series" else terms
 
-    if by == "series":
+    if by == "period":
+        check_scorable(name, result._estimated, len(result._vectors), holdout=None)
+    elif len(result._terms.spans) == 1:
         raise SpecError(f'{name!r} is of one series, so none can be left out. Use by="period".')
-    check_scorable(name, result._estimated, len(result._vectors), holdout=None)
+    _check_enough_draws(name, len(result._vectors))
     if result.run.over == "transitions":
         warn(
             f"{name!r} holds parameters at estimates from all the data, which flatters it. "
             "Sample it with over='all'.",
             SamplingWarning,
         )
+    if isinstance(result, PanelPosterior):
+        return result._left_out_terms(by, first_period)
     return result.idata["log_likelihood"]["y"].to_numpy()
 
 
@@ -107,6 +122,8 @@ def _psis_loo(name: Hashable, result: Posterior | Regimes, terms: np.ndarray) ->
     else:
         draws = result.varying_draws
         advice = "Raise draws, try dist='t', or use dd.compare_future, which refits where it must."
+    if isinstance(result, PanelPosterior):
+        advice = "Raise draws, or try dist='t'. A whole series may weigh too much to be left out."
     groups = {
         "posterior": draws,
         "log_likelihood": draws_dataset({"y": terms}, times=np.arange(terms.shape[-1])),
@@ -286,13 +303,18 @@ def _check_enough_draws(name: Hashable, total_draws: int) -> None:
 def check_comparable(posteriors: object, allows_own: bool = False) -> None:
     """Refuse anything but two or more posteriors, by name, that were sampled on the same values.
 
-    With ``allows_own``, a `Regimes` is one too.
+    With ``allows_own``, a `Regimes` is one too, and so is a panel's.
     """
     if not isinstance(posteriors, Mapping) or len(posteriors) < 2:
         raise SpecError("Give two or more posteriors by name, as in {'ao': post, 'logit': other}.")
     for name, posterior in posteriors.items():
         if isinstance(posterior, Regimes) and not allows_own:
             raise SpecError(f"{name!r} is of a model of your own, which only dd.compare takes.")
+        if isinstance(posterior, PanelPosterior) and not allows_own:
+            raise SpecError(
+                f"{name!r} is of a panel, which only dd.compare takes. With by='series' that "
+                "serves a GARCH factor and leverage too."
+            )
         if not isinstance(posterior, Posterior | Regimes):
             raise SpecError(
                 f"{name!r} is a {type(posterior).__name__}, not a posterior from model.sample() "
@@ -323,6 +345,12 @@ def check_comparable(posteriors: object, allows_own: bool = False) -> None:
 
 def _values(result: Posterior | Regimes) -> pd.DataFrame:
     """Return all that a model's likelihood is of, with a row a period from the first seen."""
+    if isinstance(result, PanelPosterior):
+        data = result._panel
+        estimated = [
+            each.y.iloc[:n] for each, n in zip(data.series.values(), data.lengths, strict=True)
+        ]
+        return result._side_by_side(estimated)
     if isinstance(result, Posterior):
         return result._estimated.data.y.to_frame()
     variable = result._variable

@@ -17,7 +17,6 @@ from ddms_bayes.specification.model import Model
 from ddms_bayes.specification.model_priors import Priors, check_priors
 from ddms_bayes.specification.search import Search
 from ddms_bayes.support.threads import one_thread
-from ddms_bayes.terms.assembly import terms_of
 
 # A regime below this share of the series' standard deviation is near the usual prior's floor.
 _QUIET_SHARE = 0.15
@@ -40,7 +39,7 @@ def _quiet_regime_sd(model: Model) -> float:
     It is infinite if no regime is so quiet, or if such regimes hold too few observations.
     """
     values = model.data.values
-    terms = terms_of(model.spec.replace(tau=1, link="logit"), model.data.columns)
+    terms = model.with_choices(tau=1, link="logit").terms
     problem = StandardisedProblem(terms, values, terms.unidentified, Search(starts=16))
     with one_thread():
         (stage,) = search_thoroughly(problem.space, np.random.default_rng(0))
@@ -49,12 +48,12 @@ def _quiet_regime_sd(model: Model) -> float:
         return np.inf
     (vector,) = problem.to_user(problem.space.to_vectors(maxima[0].point[None]))
 
-    tables = spell_tables(terms, vector[None], np.nanmean(values, axis=0))
-    regime_sd = tables.sd[0, :, 0]
+    # A row for each series.
+    regime_sd = spell_tables(terms.one, terms.by_series(vector), np.nanmean(values, 0)).sd[:, :, 0]
     is_quiet = regime_sd < _QUIET_SHARE * np.nanstd(values[:, 0])
 
-    filtered = filter_of(terms, values)(vector)
-    quiet_probability = filtered.regimes("smoothed") @ is_quiet
-    if holds_enough(quiet_probability):
+    smoothed = filter_of(terms, values)(vector).regimes("smoothed")
+    by_series = [smoothed[span] @ quiet for span, quiet in zip(terms.spans, is_quiet, strict=True)]
+    if holds_enough(np.concatenate(by_series)):
         return float(regime_sd.min())
     return np.inf

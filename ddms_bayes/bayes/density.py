@@ -25,11 +25,12 @@ from ddms_bayes.compiling.function import rowwise
 from ddms_bayes.compiling.jit import in_double_precision
 from ddms_bayes.filtering.chain import LOG_ZERO
 from ddms_bayes.filtering.op import Backend
-from ddms_bayes.prediction.labels import is_symmetric, standard_order
+from ddms_bayes.prediction.labels import standard_order
 from ddms_bayes.specification.model_priors import Priors
 from ddms_bayes.specification.prior_distribution import Prior
 from ddms_bayes.terms.base import Values
 from ddms_bayes.terms.likelihood import bind, likelihood_of
+from ddms_bayes.terms.panel import PanelTerms
 
 
 class Density(PosteriorDensity):
@@ -65,6 +66,8 @@ class Density(PosteriorDensity):
         self.terms = priors.terms
         self.size = int(priors.free.sum())
         self.threads = 1
+        # A panel's series fill the kernel's lanes, even at one point.
+        self.is_costly = len(self.terms.spans) > 1
         self._values = values
         self._backend = backend
         self._jacobian = jacobian
@@ -74,7 +77,7 @@ class Density(PosteriorDensity):
         self._switching = np.flatnonzero(priors.free & switches)
         self.symmetric = (
             len(self._switching) > 0
-            and is_symmetric(self.terms, priors.held)
+            and self.terms.is_symmetric(priors.held)
             and not priors.differ_by_regime
         )
 
@@ -128,10 +131,14 @@ class Density(PosteriorDensity):
         """What to add to the log density for its integral to be the marginal likelihood.
 
         The integral is over the points that are `in_order`. In a symmetric density, they are one
-        of k! mirror images. Priors that are cut to a range must also be normalised.
+        of k! mirror images, or of k! for each series of a panel that has to be put in order by
+        itself. Priors that are cut to a range must also be normalised.
         """
-        n_images = factorial(self.terms.regimes) if self.symmetric else 1
-        return float(np.log(n_images)) - self.priors.log_mass()
+        terms = self.terms
+        n_orders = int(self.symmetric)
+        if isinstance(terms, PanelTerms) and (terms.labels_are_own or self.priors.ranked):
+            n_orders *= len(terms.spans)
+        return n_orders * float(np.log(factorial(terms.regimes))) - self.priors.log_mass()
 
     def vectors(self, points: np.ndarray) -> np.ndarray:
         """Return the parameter vector of each row of ``points``."""
@@ -185,7 +192,7 @@ class Density(PosteriorDensity):
         if not self.symmetric:
             return np.ones(len(points), bool)
         order = self._order(self.vectors(points))
-        return (np.diff(order) > 0).all(axis=1)
+        return (np.diff(order) > 0).reshape(len(points), -1).all(axis=1)
 
     def put_in_order(self, points: np.ndarray) -> np.ndarray:
         """Return the points, each replaced if need be by its mirror image that is `in_order`."""
@@ -245,7 +252,7 @@ class Density(PosteriorDensity):
         if tau is not None:
             quantities["tau"] = tau
         params = priors.parameters(quantities)
-        for is_met in self.terms.conditions(params).values():
+        for is_met in [*self.terms.conditions(params).values(), *priors.agreements(quantities)]:
             log_prior = log_prior + pt.where(is_met, 0.0, LOG_ZERO).sum()
         return params, log_prior
 

@@ -250,9 +250,14 @@ class Posterior(Draws):
         return (*seen_in_draws, *self.run.cautions)
 
     @property
+    def _cautions(self) -> list[str]:
+        """What `DDMS.sample` warns of."""
+        return [*self.problems, *unmatched_notes(self.run.unmatched, "draws")]
+
+    @property
     def notes(self) -> list[str]:
         """The `problems`, and whatever else needs care. The summary ends with them."""
-        notes = [*self.problems, *unmatched_notes(self.run.unmatched, "draws")]
+        notes = [*self._cautions, *self.run.remarks]
         notes += self._terms.held_notes(self.run.fixed)
 
         if self.run.over == "transitions":
@@ -416,7 +421,7 @@ class Posterior(Draws):
                 "probability": share if shares_reliable else np.nan,
                 "mcse": mcse[mode] if shares_reliable else np.nan,
                 "chains": quantities.index.unique("chain").tolist(),
-                "loglik": np.median(logliks),
+                "loglik": np.median(logliks) + self._estimated.total_log_jacobian,
             }
             rows.append(row | quantities.median().to_dict())
         return pd.DataFrame(rows).rename_axis("mode")
@@ -429,7 +434,7 @@ class Posterior(Draws):
         groups = select_draws(self._tree, chosen)
         groups["sample_stats"] = groups["sample_stats"].drop_vars("mode", errors="ignore")
         tree = xr.DataTree.from_dict(groups)
-        return Posterior(self._model.data, self.spec, tree, run_of_one_mode(self.run, len(chosen)))
+        return type(self)(self._model.data, self.spec, tree, run_of_one_mode(self.run, len(chosen)))
 
     def plot_modes(self) -> "Figure":
         """Draw which mode each chain was in, and each quantity's distribution in each mode."""
@@ -512,7 +517,7 @@ class Posterior(Draws):
             vectors = group_vectors(self._terms, self._tree, group)
             rows, _ = Weights(len(vectors)).thinned(draws)
             series = draw_series(self._terms, vectors[rows], covariates, rng.spawn(len(rows)))
-            y = series["y"][None, :, observed_periods(model)]
+            y = model.data.y_in_own_units(series["y"])[None, :, observed_periods(model)]
             groups[f"{group}_predictive"] = draws_dataset({"y": y}, observed_times(model))
         return xr.DataTree.from_dict(groups)
 

@@ -38,6 +38,8 @@ class Run:
         probability. The first of the ``cautions`` then says why.
     unmatched : float
         The share of the draws whose regimes could not be matched with the others'.
+    remarks : list of str
+        For one series of a panel, what its notes say of that panel.
     """
 
     draws: int
@@ -56,6 +58,7 @@ class Run:
     evidence: dict[str, float] = field(default_factory=dict)
     modes_weighed: bool = True
     unmatched: float = 0.0
+    remarks: list[str] = field(default_factory=list)
 
 
 def run_from_saved(saved: Mapping[str, Any]) -> Run:

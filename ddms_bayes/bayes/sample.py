@@ -13,6 +13,7 @@ import numpy as np
 from ddms_bayes.bayes.arviz_groups import posterior_tree
 from ddms_bayes.bayes.default_priors import priors_of
 from ddms_bayes.bayes.diagnostics import jump_problems
+from ddms_bayes.bayes.panel_posterior import PanelPosterior
 from ddms_bayes.bayes.posterior import Posterior
 from ddms_bayes.bayes.run import Over, Run
 from ddms_bayes.bayes.samplers.settings import (
@@ -24,12 +25,12 @@ from ddms_bayes.bayes.samplers.settings import (
 )
 from ddms_bayes.bayes.samplers.stages import sample_density
 from ddms_bayes.bayes.tau_density import sampling_density
+from ddms_bayes.data.panel import PanelData
 from ddms_bayes.data.series import require_estimable
 from ddms_bayes.errors import FitError, LimitError, SamplingWarning, SpecError, warn
 from ddms_bayes.mle.estimate import fit_model
 from ddms_bayes.mle.fit import Fit
-from ddms_bayes.prediction.labels import is_symmetric, matched, relabel
-from ddms_bayes.regimes.labels import unmatched_notes
+from ddms_bayes.prediction.labels import matched, relabel
 from ddms_bayes.regimes.weights import Weights
 from ddms_bayes.specification.model import Model, Params
 from ddms_bayes.specification.model_priors import Priors
@@ -62,8 +63,7 @@ class SampleOptions(TypedDict, total=False):
 def sample(model: Model, **options: Unpack[SampleOptions]) -> Posterior:
     """Sample a model as `draw_posterior` does, and warn of any problem with the draws."""
     posterior = draw_posterior(model, **options)
-    cautions = [*posterior.problems, *unmatched_notes(posterior.run.unmatched, "draws")]
-    if cautions:
+    if cautions := posterior._cautions:
         warn(" ".join(cautions), SamplingWarning)
     return posterior
 
@@ -137,6 +137,7 @@ def draw_posterior(
     by_chain = relabelled.reshape((settings.chains, settings.draws, -1))
     tree = posterior_tree(model, model_priors, by_chain, from_prior, statistics, log_prior)
 
+    evidence = weighed.evidence._replace(log=weighed.evidence.log + model.total_log_jacobian)
     run = Run(
         **settings._asdict(),
         over=over,
@@ -146,11 +147,12 @@ def draw_posterior(
         replaced=model_priors.replaced,
         cautions=jump_problems(weighed) + _prior_cautions(model_priors, as_sampled, relabelled),
         fixed=model.terms.by_label(fixed),
-        evidence=weighed.evidence._asdict(),
+        evidence=evidence._asdict(),
         modes_weighed=weighed.modes_weighed,
         unmatched=unmatched,
     )
-    return Posterior(model.data, model.spec, tree, run)
+    kind = PanelPosterior if isinstance(model.data, PanelData) else Posterior
+    return kind(model.data, model.spec, tree, run)
 
 
 def _hold_all_but_transitions(model: Model, held: np.ndarray, fit: object) -> np.ndarray:
@@ -160,8 +162,8 @@ def _hold_all_but_transitions(model: Model, held: np.ndarray, fit: object) -> np
     if fit.spec != model.spec:
         raise SpecError(f"fit is of another model ({fit.spec}) than this one ({model.spec}).")
 
-    fitted_data = np.column_stack([fit.y, *fit.covariates.values()])
-    if not np.array_equal(fitted_data, model.data.values, equal_nan=True):
+    is_same_data = np.array_equal(fit._model.data.values, model.data.values, equal_nan=True)
+    if not is_same_data or fit._terms.labels != model.terms.labels:
         raise SpecError(
             "fit is of other data than this model's. To hold its values all the same, pass "
             "fit=model.fix(fit.params)."
@@ -191,7 +193,7 @@ def _prior_cautions(priors: Priors, as_sampled: np.ndarray, relabelled: np.ndarr
 
     share_swapped = (relabelled != as_sampled).any(axis=1).mean()
     rule = "is the calmer" if priors.terms.switches("scale") else "has the lower mean"
-    if priors.favour_a_successor and is_symmetric(priors.terms, priors.held):
+    if priors.favour_a_successor and priors.terms.is_symmetric(priors.held):
         cautions.append(
             "The prior on successor_share depends on how the regimes are numbered, but all draws, "
             f"the prior's too, are relabelled so that regime 0 {rule}. "

@@ -12,7 +12,6 @@ is uniform from ½ below τ's range to ½ above it, every τ is equally likely.
 """
 
 from collections.abc import Callable, Mapping
-from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -133,7 +132,7 @@ class TauDensity(Density):
 
     @in_double_precision
     def _bind_on_chain(self, longest: int) -> BoundLikelihood:
-        terms = terms_of(replace(self.terms.choices, tau_range=(1, longest)), self.terms.columns)
+        terms = self.terms.with_choices(tau_range=(1, longest))
         likelihood = likelihood_of(
             terms, lambda inputs, _: self._graph_at_whole_tau(inputs), self.size + 1, self._backend
         )

@@ -26,7 +26,7 @@ from ddms_bayes.mle.inference.duration_test import (
     require_durations,
     without_slopes,
 )
-from ddms_bayes.mle.search.refit import refit
+from ddms_bayes.mle.search.refit import Refit, refit
 from ddms_bayes.mle.verdict.accounts import Account, Accounts, lowest_bic
 from ddms_bayes.mle.verdict.result import DurationVerdict
 from ddms_bayes.mle.verdict.screen import screen_duration
@@ -152,21 +152,19 @@ def _most_probable(weighed: list[_Weighed]) -> _Weighed:
     return max(weighed, key=attrgetter("log_evidence"))
 
 
+def fit_from_draws(model: Model, run: Run, params: pd.DataFrame) -> Refit | None:
+    """Return the maximum of the likelihood that is reached from a few of a posterior's draws."""
+    near = [params.iloc[row] for row in np.linspace(0, len(params) - 1, 16).astype(int)]
+    return refit(model, np.random.default_rng(0), fixed=run.fixed, search=Search(), near=near)
+
+
 def screen_posterior(
     model: Model, run: Run, params: pd.DataFrame, loglik_obs: np.ndarray
 ) -> str | None:
     """Return what a posterior's summary says of duration: a fit's screen, from the draws."""
     if not duration_parts(model, run.fixed):
         return None
-    rows = np.linspace(0, len(params) - 1, 16).astype(int)
-    fit = refit(
-        model,
-        np.random.default_rng(0),
-        fixed=run.fixed,
-        search=Search(),
-        n_starts=len(rows),
-        near=[params.iloc[row] for row in rows],
-    )
+    fit = fit_from_draws(model, run, params)
     if fit is None:
         return "Whether duration matters is not known; post.duration_verdict() may tell."
     return screen_duration(fit, loglik_obs, Search(), "post.duration_verdict()")

@@ -13,12 +13,13 @@ from ddms_bayes.compiling.simd import WIDTH, aligned_zeros
 class Workspace:
     """A program with its data, and the memory to run it on one vector or on eight at once.
 
-    ``rows`` is (periods, width), and ``lanes`` is 1 or 8. `interpreter` describes the arrays.
+    ``lanes`` is 1 or 8. ``rows`` is (periods, width), or (lanes, periods, width) if each lane has a
+    series of its own. `interpreter` describes the arrays.
     """
 
     def __init__(self, program: Program, rows: np.ndarray, lanes: int) -> None:
         self.program = program
-        self.n_periods = len(rows)
+        self.n_periods, width = rows.shape[-2:]
         self.lanes = lanes
 
         # A recursion writes one period past the last block, into one more SIMD vector. That also
@@ -36,9 +37,10 @@ class Workspace:
         self._input_adjoints = self.adjoints[program.inputs].reshape(-1, WIDTH).T
 
         # The last row fills the last block, where made-up values could give NaN.
-        data_columns = self.columns[: rows.shape[1]]
-        data_columns[:, : self.n_periods * lanes] = rows.T.repeat(lanes, axis=1)
-        data_columns[:, self.n_periods * lanes :] = rows[-1:].T
+        by_lane = np.broadcast_to(rows, (lanes, self.n_periods, width))
+        data_columns = self.columns[:width]
+        data_columns[:, : self.n_periods * lanes] = by_lane.T.reshape(width, -1)
+        data_columns[:, self.n_periods * lanes :] = by_lane[0, -1:].T
 
         addresses = np.fromiter(program.constants.keys(), int)
         values = np.fromiter(program.constants.values(), float)

@@ -76,6 +76,20 @@ class Data:
         """One matrix with a row a period: y, and then the columns of each table."""
         return np.column_stack([self.y, *self.covariates.values()])
 
+    @property
+    def longest(self) -> pd.Series:
+        """The series, or the longest of a panel."""
+        return self.y
+
+    def y_in_own_units(self, y: np.ndarray) -> np.ndarray:
+        """Return values like ``y``'s in the user's units. Only a panel's are in others."""
+        return y
+
+    def with_y(self, y: np.ndarray) -> "Data":
+        """Return other values in the same periods, such as simulated ones."""
+        origin = Origin(histories=self.origin.histories)
+        return Data(pd.Series(y, self.y.index), self.covariates, origin)
+
     def head(self, periods: int) -> "Data":
         """Return the first periods."""
         origin = self.origin
@@ -97,10 +111,11 @@ class Data:
                 raise SpecError(f"This model has no {name}.")
 
 
-def as_data(y: SeriesLike, given: Tables) -> Data:
+def as_data(y: SeriesLike, given: Tables, alone: bool = True) -> Data:
     """Return a checked series with the tables of covariates that were given, row for row.
 
     Lagged covariates lack their first values, so those periods are left out, and the user is told.
+    A covariate may be constant in a series that is not ``alone``, but one of a panel.
     """
     series = as_series(y)
     matched = {
@@ -116,7 +131,8 @@ def as_data(y: SeriesLike, given: Tables) -> Data:
     noted = {name: histories_of(given[name]) for name in tables}
     histories = {}
     for name, table in tables.items():
-        require_independent(name, table)
+        if alone:
+            require_independent(name, table)
         if (behind := histories_behind(table, kept, noted[name])) is not None:
             histories[name] = behind
     tell_of_late_start(series, matched, noted)

@@ -22,7 +22,7 @@ def load(path: FilePath, *, link: Link | Sequence[Link] | None = None) -> Any:  
 
     Returns
     -------
-    Fit, AveragedFit, Posterior, Stack or Backtest
+    Fit, AveragedFit, Posterior, PanelFit, PanelPosterior, Stack or Backtest
 
     Examples
     --------
@@ -40,6 +40,14 @@ def load(path: FilePath, *, link: Link | Sequence[Link] | None = None) -> Any:  
                 from ddms_bayes.mle.fit import Fit
 
                 return Fit.from_saved(tree, metadata, own_link)
+            case "panel fit":
+                from ddms_bayes.mle.panel_fit import PanelFit
+
+                return PanelFit.from_saved(tree, metadata, own_link)
+            case "panel posterior":
+                from ddms_bayes.bayes.panel_posterior import PanelPosterior
+
+                return PanelPosterior.from_saved(tree, metadata, own_link)
             case "averaged":
                 from ddms_bayes.mle.averaged import AveragedFit
 

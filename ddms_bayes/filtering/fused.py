@@ -27,7 +27,7 @@ type Arguments = tuple[np.ndarray | int | bool, ...]
 def new_arguments(workspace: Workspace, chain: Chain, observed: np.ndarray) -> Arguments:
     """Return the arguments of `evaluate` after ``result``, for a `Likelihood`'s program.
 
-    ``observed``, (n,), is 1 in the periods that give a term.
+    ``observed``, (n,) or (lanes, n), is 1 in the periods that give a term.
     """
     program = workspace.program
     column_length = workspace.column_length
@@ -45,7 +45,8 @@ def new_arguments(workspace: Workspace, chain: Chain, observed: np.ndarray) -> A
     addresses = scaled.locate_inputs.py_func(state_addresses, *chain, edge_addresses)
 
     series = workspace.new_columns(scaled.N_SERIES)
-    series[scaled.OBSERVED, : len(observed) * workspace.lanes] = observed.repeat(workspace.lanes)
+    by_lane = np.broadcast_to(observed, (workspace.lanes, workspace.n_periods))
+    series[scaled.OBSERVED, : by_lane.size] = by_lane.T.ravel()
     series[scaled.TOTAL] = 1.0
     tables_shape = (2, column_length // WIDTH - 1, n_states, WIDTH)
     tables = aligned_zeros(math.prod(tables_shape)).reshape(tables_shape)

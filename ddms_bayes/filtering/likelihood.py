@@ -163,6 +163,11 @@ class BoundLikelihood:
                 values[k], gradients[k] = self._run_in_log_space(points[k])
         return values, gradients
 
+    def by_series(self, points: np.ndarray) -> np.ndarray:
+        """Return each series' part of the value at each point, (points, series), not ``exact``."""
+        values, _ = self.many(points, exact=False)
+        return values[:, None]
+
     def _run_kernel(
         self,
         program: Program,
@@ -178,14 +183,14 @@ class BoundLikelihood:
             arguments = idle.pop()
         except IndexError:
             workspace = self._new_workspace(program, lanes)
-            arguments = fused.new_arguments(workspace, self._likelihood.chain, self._rows[:, -1])
+            arguments = fused.new_arguments(workspace, self._likelihood.chain, self._rows[..., -1])
 
         fused.evaluate(points, with_gradient, result, *arguments)
         idle.append(arguments)
 
     def _new_workspace(self, program: Program, lanes: int) -> Workspace:
         workspace = Workspace(program, self._rows, lanes)
-        point_size = workspace.inputs.shape[1] - len(self._constants)
+        point_size = workspace.inputs.shape[1] - self._constants.shape[-1]
         workspace.inputs[:, point_size:] = self._constants
         return workspace
 

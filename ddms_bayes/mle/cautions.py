@@ -1,6 +1,6 @@
 """What needs care in an estimate, and what to do about a failure."""
 
-from itertools import combinations
+from itertools import combinations, product
 
 import numpy as np
 import pandas as pd
@@ -24,8 +24,8 @@ def flags_of(model: Model, vector: np.ndarray, uncertainty: Uncertainty) -> dict
     means = np.nanmean(model.data.values, axis=0)
 
     flags: dict[str, str] = {}
-    for term in terms.terms:
-        flags |= term.flags(terms.named(vector))
+    for term, of_series in product(terms.terms, np.unique(terms.by_series(vector), axis=0)):
+        flags |= term.flags(terms.one.named(of_series))
 
     # The condition number's cost is cubic in the states, which AR terms multiply.
     affordable = not terms.order or len(terms.states.spell) <= 400
@@ -51,7 +51,7 @@ def flags_of(model: Model, vector: np.ndarray, uncertainty: Uncertainty) -> dict
             # A flat direction moves every coefficient a little, and the culprit most.
             units = terms.units(np.nanstd(model.data.values, axis=0))
             culprit = pd.Series(abs(vector / units), terms.labels)[flat].idxmax()
-            row = parameter.rows[labels.index(culprit) // parameter.regimes]
+            row = parameter.rows[labels.index(culprit) // parameter.regimes % len(parameter.rows)]
             flags["separated"] = parameter.flat_warning.format(row=row, label=culprit)
     return flags
 
@@ -63,7 +63,8 @@ def _identical_regimes(
 
     That is, to within 0.02 standard deviations.
     """
-    terms = model.terms
+    terms = model.terms.one
+    vector = model.terms.typical(vector)
     tables = spell_tables(terms, vector, means)
     sizes = np.nanstd(model.data.values, axis=0)
     sizes[0] = tables.sd.mean()
@@ -89,8 +90,11 @@ def advice_for(model: Model, cause: Cause | None) -> str:
     if cause == "floored":
         return "Lower sd_floor, or leave it unset so that a quiet regime is judged by its size."
 
+    if cause == "mixed labels":
+        return "Share more parameters, or make all that switch the series' own."
+
     terms = model.terms
-    remedies = []
+    remedies = ["fewer parameters in own"] if terms.own else []
     if cause in ("spike", "empty"):
         # More starts would not help, and a series with many zeros is the likely cause.
         zeros_note = count_of_zeros(model.data.y)

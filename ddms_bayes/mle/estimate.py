@@ -5,9 +5,11 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
+from ddms_bayes.data.panel import PanelData
 from ddms_bayes.errors import ConvergenceWarning, ParameterError, warn
 from ddms_bayes.mle.cautions import IRREGULAR, advice_for
 from ddms_bayes.mle.fit import Fit, Provenance
+from ddms_bayes.mle.panel_fit import PanelFit
 from ddms_bayes.mle.search.maximise import maximise
 from ddms_bayes.mle.search.outcome import Outcome
 from ddms_bayes.mle.search.spikes import is_regular
@@ -46,7 +48,12 @@ def fix_model(model: Model, vector: np.ndarray) -> Fit:
     regular = is_regular(model.terms, data.values, vector)
     outcome = Outcome(vector, loglik=np.nan, failure=None, regular=regular)
     provenance = Provenance(method="fixed", periods=len(data.y), backend=model.backend)
-    return Fit(data, model.spec, outcome, provenance)
+    return _fit_of(model, outcome, provenance)
+
+
+def _fit_of(model: Model, outcome: Outcome, provenance: Provenance) -> Fit:
+    kind = PanelFit if isinstance(model.data, PanelData) else Fit
+    return kind(model.data, model.spec, outcome, provenance)
 
 
 @interruptible()
@@ -126,7 +133,7 @@ def search_likelihood(
 
 def fit_and_warn(model: Model, outcome: Outcome, provenance: Provenance) -> Fit:
     """Return a new fit, with a warning if it failed or will mislead."""
-    fit = Fit(model.data, model.spec, outcome, provenance)
+    fit = _fit_of(model, outcome, provenance)
     if outcome.failure:
         warning = f"The fit failed: {outcome.failure}. {advice_for(model, outcome.cause)}"
     elif not outcome.regular:

@@ -1,6 +1,7 @@
 """The result of fitting a model, or of fixing its parameters."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
@@ -66,7 +67,7 @@ from ddms_bayes.terms.links import Link
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
+    from matplotlib.figure import Figure, SubFigure
 
     from ddms_bayes.plots.regimes import Overlay
 
@@ -350,16 +351,19 @@ class Fit(Result):
         return self._uncertainty.logit_test()
 
     def _tau_logliks(self) -> pd.Series:
+        """Return τ's profile as it is judged: in a panel, flattened by the design effect."""
         if not self._tau_is_estimated:
             raise SpecError("tau was not estimated in this fit. For that, fit with tau='auto'.")
-        return self._outcome.tau_profile["loglik"]
+        loglik = self._outcome.tau_profile["loglik"]
+        return loglik + (1 - 1 / self._uncertainty.tau_design_effect) * (loglik.max() - loglik)
 
     def tau_profile(self) -> pd.DataFrame:
         """Return by τ the highest ``loglik``, and a ``weight`` in proportion to the likelihood.
 
         It needs ``tau="auto"``. The log-likelihood is NaN where τ has no regular maximum.
         """
-        return self._tau_logliks().to_frame().join(tau_weights(self._tau_logliks()))
+        weights = tau_weights(self._tau_logliks())
+        return self._outcome.tau_profile[["loglik"]].join(weights)
 
     def tau_interval(self, level: float = 0.95) -> TauInterval:
         """Return τ's interval, ``(lowest, highest)``; the latter is inf where it is open."""
@@ -367,8 +371,11 @@ class Fit(Result):
 
     def averaged(self) -> AveragedFit:
         """Return probabilities, forecasts and the like, averaged as `tau_profile` weighs τ."""
-        self._tau_logliks()  # This refuses a fit whose τ was given.
-        averaged = AveragedFit(self._model.data, *self._record)
+        loglik = self._tau_logliks()
+        outcome = replace(
+            self._outcome, tau_profile=self._outcome.tau_profile.assign(loglik=loglik)
+        )
+        averaged = AveragedFit(self._model.data, self.spec, outcome, self._provenance)
         for note in unmatched_notes(averaged._unmatched, "values of tau"):
             warn(note, DDMSWarning)
         return averaged
@@ -377,8 +384,9 @@ class Fit(Result):
         """Draw the profile likelihood of τ, with the cut-off of its interval."""
         from ddms_bayes.plots.parameters import plot_tau_profile
 
-        drop = tau_profile_drop(level)
-        return plot_tau_profile(self._tau_logliks(), self._terms.tau, level, drop, ax)
+        loglik = self.tau_profile()["loglik"]
+        drop = self._uncertainty.tau_design_effect * tau_profile_drop(level)
+        return plot_tau_profile(loglik, self._terms.tau, level, drop, ax)
 
     @interruptible()
     def duration_verdict(
@@ -395,7 +403,8 @@ class Fit(Result):
         That account has Student-t errors, and whichever of a season, AR terms, a GARCH factor,
         skewed errors and one more regime lower its BIC. Unless a rival beats the durations
         outright, a bootstrap gives the p-value, and allows for any search over τ. Any priors are
-        ignored.
+        ignored. A panel's verdict also allows for series that differ in persistence, or move
+        together.
 
         Parameters
         ----------
@@ -413,8 +422,7 @@ class Fit(Result):
         DurationVerdict
             ``matters``, the ``pvalue``, a ``table`` of the models compared, and a ``sentence``.
         """
-        return bootstrap_verdict(
-            *self._to_judge(),
+        return self._judge()(
             search=self._provenance.search,
             bootstrap=bootstrap,
             seed=seed,
@@ -423,9 +431,13 @@ class Fit(Result):
             progress=progress,
         )
 
+    def _judge(self) -> Callable[..., DurationVerdict]:
+        """Return the verdict on this fit, as a function of its options."""
+        return partial(bootstrap_verdict, *self._to_judge())
+
     def _to_judge(self) -> tuple[Refit, np.ndarray]:
         """Return the fit that the verdict judges, and each estimated period's log-likelihood."""
-        loglik_obs = self._filter(0).loglik_obs[: self.n_estimated]
+        loglik_obs = self._filter(0).loglik_obs[: self.n_estimated] + self._estimated.log_jacobian
         params = pd.Series({**self.params, "tau": self.spec.tau})
         fit = Refit(self._model_as_asked, self._provenance.fixed, params, float(loglik_obs.sum()))
         return fit, loglik_obs
@@ -503,25 +515,19 @@ class Fit(Result):
         """Draw the profile likelihood of λ, with the cut-off of its interval."""
         from ddms_bayes.plots.parameters import plot_profile
 
-        return plot_profile(self.profile(), level, profile_drop(level), ax)
+        drop = self._uncertainty.lambda_profile.design_effect * profile_drop(level)
+        return plot_profile(self.profile(), level, drop, ax)
 
     def plot_overview(
         self, level: float = 0.95, *, regime: Regime = None, overlay: "Overlay | None" = None
     ) -> "Figure":
         """Draw `plot` over `plot_stay` and a profile of τ or λ, or others in their place."""
         from ddms_bayes.plots.canvas import plot_overview
-        from ddms_bayes.plots.regimes import plot_regimes
 
-        above = partial(
-            plot_regimes,
-            self._y,
-            self.probabilities("smoothed"),
-            kind="smoothed",
-            shaded=self._shaded(regime),
-            overlay=overlay,
-        )
-        left = self.plot_stay if self._terms.tau > 1 else self.plot_volatility
-        right: Callable[..., Figure] = self.plot_qq
+        above = partial(self._plot_within, regime=regime, overlay=overlay)
+        left, right = self._other_figures
+        if self._terms.tau > 1:
+            left = self.plot_stay
         if self._tau_is_estimated:
             right = partial(self.plot_tau_profile, level)
         elif self.has_profile:
@@ -530,6 +536,22 @@ class Fit(Result):
         if self.failure:
             title += " (the fit FAILED)"
         return plot_overview(title, above, [left, right])
+
+    def _plot_within(
+        self, within: "SubFigure", regime: Regime, overlay: "Overlay | None"
+    ) -> "Figure":
+        """Draw `plot` in part of a figure."""
+        from ddms_bayes.plots.regimes import plot_regimes
+
+        shaded = self._shaded(regime)
+        return plot_regimes(
+            self._y, self.probabilities(), "smoothed", shaded, overlay, None, within
+        )
+
+    @property
+    def _other_figures(self) -> "tuple[Callable[..., Figure], Callable[..., Figure]]":
+        """What an overview has on the left and the right, if there are no durations or profile."""
+        return self.plot_volatility, self.plot_qq
 
     def summary(self) -> Summary:
         """Return the regimes, what the data say, the estimates and any cautions.

@@ -32,9 +32,14 @@ class Provenance:
 
 
 def write_fit(
-    path: FilePath, kind: str, model: Model, outcome: Outcome, provenance: Provenance
+    path: FilePath,
+    kind: str,
+    model: Model,
+    outcome: Outcome,
+    provenance: Provenance,
+    **further: object,
 ) -> None:
-    """Save an estimation with its data, as a result of the ``kind`` "fit" or "averaged"."""
+    """Save an estimation with its data, as a result of this ``kind``, with ``further`` metadata."""
     data, metadata = model_to_saved(model)
     params = pd.Series(outcome.vector, pd.Index(model.terms.labels, name="label"))
     groups = {
@@ -51,7 +56,7 @@ def write_fit(
         "failure": outcome.failure,
         "regular": outcome.regular,
     }
-    write_tree(path, kind, xr.DataTree.from_dict(groups), metadata)
+    write_tree(path, kind, xr.DataTree.from_dict(groups), metadata | further)
 
 
 def read_fit(

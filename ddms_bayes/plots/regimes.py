@@ -67,10 +67,15 @@ def plot_regimes(
     return figure
 
 
-def plot_panel(probability: pd.DataFrame, label: str, overlay: Overlay | None = None) -> Figure:
+def plot_panel(
+    probability: pd.DataFrame,
+    label: str,
+    overlay: Overlay | None = None,
+    within: SubFigure | None = None,
+) -> Figure:
     """Draw a probability as a shade, with a strip for each column. It is blank where it is NaN."""
     n_series = probability.shape[1]
-    figure, axes = canvas.one_panel(None, (9, min(2 + 0.22 * n_series, 11)))
+    figure, (axes,) = canvas.new_figure(size=(9, min(2 + 0.22 * n_series, 11)), within=within)
     axes.set_facecolor("0.85")
     mesh = axes.pcolormesh(
         _boundaries(canvas.time_axis(probability.index)),
@@ -81,7 +86,7 @@ def plot_panel(probability: pd.DataFrame, label: str, overlay: Overlay | None = 
         vmax=1,
         rasterized=True,
     )
-    figure.colorbar(mesh, ax=axes, label=plain_label(label))
+    (within or figure).colorbar(mesh, ax=axes, label=plain_label(label))
 
     # No more than 40 names fit.
     named = range(0, n_series, -(-n_series // 40))

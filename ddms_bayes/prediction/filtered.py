@@ -48,13 +48,20 @@ class SeriesTables(NamedTuple):
 
 
 def filter_of(terms: Terms, values: np.ndarray) -> Callable[[np.ndarray], "Filtered"]:
-    """Return the function that runs the filter through a series at a parameter vector."""
-    tables_at = tables_of(terms, values)
-    return lambda vector: Filtered(terms, tables_at(vector))
+    """Return the function that runs the filter through a series or a panel, at a vector."""
+    rows = terms.rows(values)
+    tables_by_series = [tables_of(terms.one, rows[span]) for span in terms.spans]
+
+    def run_filter(vector: np.ndarray) -> Filtered:
+        pairs = zip(tables_by_series, terms.by_series(vector), strict=True)
+        series = [Filtered(terms.one, tables_at(own)) for tables_at, own in pairs]
+        return series[0] if len(series) == 1 else FilteredPanel(series)
+
+    return run_filter
 
 
-def tables_of(terms: Terms, values: np.ndarray) -> Callable[[np.ndarray], SeriesTables]:
-    """Return the function from a parameter vector to the tables of a series."""
+def tables_of(terms: Terms, rows: np.ndarray) -> Callable[[np.ndarray], SeriesTables]:
+    """Return the function from a parameter vector to the tables of a series' `Terms.rows`."""
 
     def graph(inputs: TensorVariable, rows: TensorVariable) -> list[TensorVariable]:
         # The inputs are the parameters, and then the series' first row.
@@ -78,7 +85,6 @@ def tables_of(terms: Terms, values: np.ndarray) -> Callable[[np.ndarray], Series
             pt.stack(ar),
         ]
 
-    rows = terms.rows(values)
     n_inputs = terms.size + terms.row_width
     function = terms.cached("series", lambda: Function(graph, n_inputs, terms.row_width))
     evaluate = function.along(rows)
@@ -123,3 +129,18 @@ class Filtered(FilteredChain):
         mean_squared_deviation = self.sd**2 + (self.mean - mean[:, None]) ** 2
         variance = (probabilities * mean_squared_deviation).sum(axis=1)
         return mean, variance
+
+
+class FilteredPanel(Filtered):
+    """The log-likelihood and the probabilities of a panel's periods, series after series."""
+
+    def __init__(self, series: list[Filtered]) -> None:
+        self._series = series
+        self.chain = series[0].chain
+        self.regime = series[0].regime
+        self.duration = series[0].duration
+        self.loglik_obs = np.concatenate([each.loglik_obs for each in series])
+
+    def states(self, kind: Kind) -> np.ndarray:
+        """Return the probability of each state, of shape (n, states)."""
+        return np.concatenate([each.states(kind) for each in self._series])

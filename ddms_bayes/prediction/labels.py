@@ -9,10 +9,17 @@ from ddms_bayes.regimes.weights import Weights
 from ddms_bayes.specification.model import Model
 from ddms_bayes.specification.spec import Spec
 from ddms_bayes.terms.assembly import Terms
+from ddms_bayes.terms.panel import PanelTerms
 
 
 def standard_order(terms: Terms, vectors: np.ndarray, means: np.ndarray) -> np.ndarray:
-    """Return for each parameter vector its regimes, from the one that should be called 0."""
+    """Return for each parameter vector its regimes, from the one that should be called 0.
+
+    Where a panel's series share nothing that switches, each has an order: (vectors, series, k).
+    """
+    if isinstance(terms, PanelTerms) and terms.labels_are_own:
+        by_series = terms.by_series(vectors).reshape(-1, terms.one.size)
+        return standard_order(terms.one, by_series, means).reshape(len(vectors), -1, terms.regimes)
     return np.argsort(_sort_keys(terms, vectors, means), axis=1, kind="stable")
 
 
@@ -28,27 +35,12 @@ def _sort_keys(terms: Terms, vectors: np.ndarray, means: np.ndarray) -> np.ndarr
         return tables.average(tables.sd**2)
     if switching[0].role == "level":
         return tables.average(tables.level)
-    return vectors[:, terms.slices[switching[0].name]][:, : terms.regimes]
-
-
-def is_symmetric(terms: Terms, held: np.ndarray) -> bool:
-    """Tell whether the regimes can be exchanged without moving a value that is held."""
-
-    def test() -> bool:
-        # A rotation and a swap of the first two generate every permutation, so they are enough.
-        identity = np.arange(terms.regimes)
-        rotation = np.roll(identity, 1)
-        swap = np.r_[identity[:2][::-1], identity[2:]]
-        with np.errstate(invalid="ignore"):
-            moved = terms.relabelled(np.tile(held, (3, 1)), np.array([identity, rotation, swap]))
-        return np.allclose(moved, moved[0], rtol=1e-12, atol=0, equal_nan=True)
-
-    return terms.cached(("symmetric", held.tobytes()), test)
+    return terms.typical(vectors)[:, terms.one.slices[switching[0].name]][:, : terms.regimes]
 
 
 def relabel(terms: Terms, vectors: np.ndarray, means: np.ndarray, held: np.ndarray) -> np.ndarray:
     """Return equivalent vectors in the standard order, unless ``held`` tells the regimes apart."""
-    if len(vectors) == 0 or not is_symmetric(terms, held):
+    if len(vectors) == 0 or not terms.is_symmetric(held):
         return vectors
     return terms.relabelled(vectors, standard_order(terms, vectors, means))
 
@@ -69,7 +61,7 @@ def matched(
     terms = model.terms
     run_filter = filter_of(terms, model.data.values)
     orders, unmatched = match_labels(
-        lambda row: run_filter(vectors[row]).regimes("smoothed"), weights, is_symmetric(terms, held)
+        lambda row: run_filter(vectors[row]).regimes("smoothed"), weights, terms.is_symmetric(held)
     )
     if (orders == np.arange(terms.regimes)).all():
         return vectors, unmatched

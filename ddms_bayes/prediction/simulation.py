@@ -99,8 +99,18 @@ def draw_series(
 ) -> dict[str, np.ndarray]:
     """Draw a series for each parameter vector, with that vector's generator.
 
-    It returns the columns of `simulate`, each of shape (vectors, n) for n rows of covariates.
+    It returns the columns of `simulate`, each of shape (vectors, n) for n rows of covariates. The
+    series of a panel are drawn independently, and laid end to end.
     """
+    if terms.one is not terms:
+        by_series = terms.by_series(vectors).swapaxes(0, 1)
+        # Each call spawns streams of its own from the generators.
+        series = [
+            draw_series(terms.one, own, covariates[span], rngs)
+            for own, span in zip(by_series, terms.spans, strict=True)
+        ]
+        return {name: np.hstack([each[name] for each in series]) for name in series[0]}
+
     n = len(covariates)
     n_states = len(terms.states.spell)
     # Zeros stand in for y, which is yet to be drawn.
@@ -148,7 +158,7 @@ def draw_series(
         # faster. Without covariates, one period's tables serve for all.
         values = values if covariates.size else values[:1]
         check_states(n_states, len(values))
-        tables_at = tables_of(terms, values)
+        tables_at = tables_of(terms, terms.rows(values))
         for case, vector in enumerate(vectors):
             tables = tables_at(vector)
             state[case] = _state_path(terms, tables, int(first_state[case]), uniforms[case])

@@ -37,7 +37,12 @@ class SpellTables(StayTables):
 
 
 def spell_tables(terms: Terms, vectors: np.ndarray, means: np.ndarray) -> SpellTables:
-    """Evaluate parameter vectors in a period in which y and the covariates are at their means."""
+    """Evaluate parameter vectors in a period in which y and the covariates are at their means.
+
+    The tables of a panel are those of its `Terms.typical` series.
+    """
+    vectors = terms.typical(vectors)
+    terms = terms.one
 
     def graph(inputs: TensorVariable) -> list[TensorVariable]:
         # The inputs are the parameters, and then the means. Those stand for every lag too.

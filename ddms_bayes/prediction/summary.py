@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from ddms_bayes.prediction.panel import PanelResult
 from ddms_bayes.prediction.result import Result
 from ddms_bayes.regimes.result import RegimeResult
 from ddms_bayes.support.formatting import (
@@ -73,6 +74,8 @@ def spell_findings(result: RegimeResult, level: float) -> list[str]:
         return []
     findings = _uneven_spells(result) if tau > 1 else []
 
+    if isinstance(result, PanelResult):
+        return findings  # Its summary has a table of them.
     table = result.current_spell(level)
     if table["probability"].isna().any():
         return findings

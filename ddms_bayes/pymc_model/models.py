@@ -8,12 +8,15 @@ from pymc.distributions.transforms import Interval
 from pytensor.tensor import TensorVariable
 
 from ddms_bayes.compiling.jit import in_double_precision
+from ddms_bayes.data.panel import PanelData
 from ddms_bayes.pymc_model.observed import labelled_series
 from ddms_bayes.pymc_model.variable import SeriesRV
 from ddms_bayes.specification.model import Model
 from ddms_bayes.specification.model_priors import Priors
 from ddms_bayes.specification.prior_distribution import Prior
 from ddms_bayes.terms.assembly import Terms
+from ddms_bayes.terms.base import Tensors
+from ddms_bayes.terms.panel import in_own_units
 from ddms_bayes.terms.parameter import Parameter
 
 
@@ -22,7 +25,9 @@ def coordinates(terms: Terms) -> dict[str, list[str] | np.ndarray]:
     labels: dict[str, list[str] | np.ndarray] = {}
     for parameter in terms.parameters.values():
         if parameter.rows:
-            labels[parameter.dims[0]] = list(parameter.rows)
+            labels[f"{parameter.name}_row"] = list(parameter.rows)
+        if parameter.series:
+            labels["series"] = list(parameter.series)
     labels["regime"] = np.arange(terms.regimes)
     return labels
 
@@ -44,7 +49,7 @@ def flat_model(model: Model, held: np.ndarray) -> pm.Model:
             params[name] = _add_variable(
                 name, parameter, held[terms.slices[name]], prior=None, start=starts[name]
             )
-        _add_observed_series(model, terms.joined(params))
+        _add_observed(model, params)
     return built
 
 
@@ -71,13 +76,16 @@ def bayesian_model(model: Model, priors: Priors, tau_prior: pd.Series | None) ->
                 held = np.where(priors.free[entries], np.nan, 0.5)
             quantities[name] = _add_variable(names[name], terms.parameters[name], held, prior)
 
+        if agreements := priors.agreements(quantities):
+            pm.Potential("ranked_alike", pt.where(pt.all(agreements), 0.0, -np.inf))
+
         # Parameters that are not variables themselves are recorded in the trace too.
         params = dict(priors.parameters(quantities))
         for name, parameter in terms.parameters.items():
             if name not in built.named_vars:
                 value = params[name].reshape(parameter.shown_shape)
                 params[name] = pm.Deterministic(name, value, dims=parameter.dims)
-        _add_observed_series(model, terms.joined(params))
+        _add_observed(model, params)
     return built
 
 
@@ -215,15 +223,32 @@ def _interval_transform(lower: float, upper: float) -> Interval | None:
     return None
 
 
-def _add_observed_series(model: Model, vector: TensorVariable) -> None:
+def _add_observed(model: Model, params: Tensors) -> None:
+    """Add "y", or for a panel each series in its own units, with its name added: "y_US"."""
+    terms = model.terms
+    vector = terms.joined(params)
+    data = model.data
+    if not isinstance(data, PanelData):
+        _add_observed_series(model, vector, suffix="")
+        return
+
+    entries = terms.by_series(np.arange(terms.size))
+    for number, (name, series) in enumerate(data.series.items()):
+        standard = terms.one.named(vector[entries[number]])
+        own = in_own_units(terms.one, standard, data.shifts[number], data.scales[number])
+        alone = Model(model.spec, series, model.backend)
+        _add_observed_series(alone, terms.one.joined(own), suffix=f"_{name}".replace("/", "_"))
+
+
+def _add_observed_series(model: Model, vector: TensorVariable, suffix: str) -> None:
     """Add "y". Its data are "y_data", and each table of covariates is data under its own name."""
     terms = model.terms
     tables = terms.split(model.data.values)
-    y = _add_data("y_data", tables.pop("y")[:, 0])
+    y = _add_data(f"y_data{suffix}", tables.pop("y")[:, 0])
 
     # Even with no columns, the covariates give the series its length.
     covariates = [pt.zeros((y.shape[0], 0), "float64")]
-    covariates += [_add_data(name, table) for name, table in tables.items()]
+    covariates += [_add_data(name + suffix, table) for name, table in tables.items()]
 
     series = SeriesRV.rv_op(
         vector,
@@ -234,7 +259,7 @@ def _add_observed_series(model: Model, vector: TensorVariable) -> None:
     )
     series.owner.op.observed = labelled_series(model.data.y)
     series.owner.op.spec = model.spec
-    pm.modelcontext(None).register_rv(series, "y", observed=y)
+    pm.modelcontext(None).register_rv(series, f"y{suffix}", observed=y)
 
 
 def _add_data(name: str, values: np.ndarray) -> TensorVariable:

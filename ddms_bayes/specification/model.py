@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ddms_bayes.data.observations import Data, as_data
-from ddms_bayes.data.origin import Origin
+from ddms_bayes.data.panel import PanelData
 from ddms_bayes.data.series import (
     count_of_zeros,
     require_variation,
@@ -23,10 +23,11 @@ from ddms_bayes.filtering.op import BACKENDS, Backend
 from ddms_bayes.specification.spec import Spec
 from ddms_bayes.support.aliases import SeriesLike, TableLike
 from ddms_bayes.support.formatting import describe_label
-from ddms_bayes.support.limits import check_size, check_states
+from ddms_bayes.support.limits import check_panel, check_size, check_states
 from ddms_bayes.support.options import check_choice
 from ddms_bayes.terms.assembly import Terms, terms_of
 from ddms_bayes.terms.choices import LONGEST_DEFAULT_TAU
+from ddms_bayes.terms.panel import PanelTerms
 
 # Values of parameters as users give them: numbers or lists by name or by label, or a fit's params.
 type Params = Mapping[str, object] | pd.Series
@@ -34,7 +35,7 @@ type Params = Mapping[str, object] | pd.Series
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    """What estimation works on, and what a result keeps. Users get to it through `DDMS`."""
+    """What estimation works on, and what a result keeps. Users get to it by `DDMS` or `Panel`."""
 
     spec: Spec
     data: Data
@@ -45,8 +46,12 @@ class Model:
         cls, spec: Spec, y: SeriesLike, backend: Backend = "numba", **covariates: TableLike | None
     ) -> "Model":
         """Build one from what a user gives, refusing or warning of what would mislead."""
+        return cls.of_data(spec, as_data(y, covariates), backend)
+
+    @classmethod
+    def of_data(cls, spec: Spec, data: Data, backend: Backend) -> "Model":
+        """Do as `checked`, for data that have been through `as_data`."""
         check_choice("backend", backend, BACKENDS)
-        data = as_data(y, covariates)
         model = cls(spec, data, backend)
         model.check()
 
@@ -74,7 +79,10 @@ class Model:
     def check_feasible(self) -> None:
         """Refuse a model that is past a limit, or that has more AR terms than y has values."""
         self._check_limits(self.terms)
-        n_periods, order = len(self.data.y), self.terms.order
+        if self.terms.own:
+            check_panel(len(self.terms.spans), self.terms.size)
+        n_periods = min(len(self.data.values[span]) for span in self.terms.spans)
+        order = self.terms.order
         if n_periods <= order:
             raise DataError(f"y has {n_periods} value(s), and AR terms use the first {order}.")
 
@@ -88,8 +96,27 @@ class Model:
             try:
                 self._check_limits(terms)
             except LimitError:
-                return terms_of(self.spec.replace(tau_range=self.tau_range), self.data.columns)
-        return terms
+                terms = terms_of(self.spec.replace(tau_range=self.tau_range), self.data.columns)
+        data = self.data
+        if not isinstance(data, PanelData):
+            return terms
+        names = tuple(map(str, data.series))
+        return PanelTerms(
+            terms, names, data.spans, data.own, -data.shifts[:, 0] / data.scales[:, 0]
+        )
+
+    @cached_property
+    def log_jacobian(self) -> np.ndarray:
+        """What takes each period's log-likelihood of a panel back to its series' units."""
+        data = self.data
+        if not isinstance(data, PanelData):
+            return np.zeros(len(data.y))
+        return -np.log(data.scales[data.series_of_row, 0]) * self.terms.in_likelihood(data.values)
+
+    @cached_property
+    def total_log_jacobian(self) -> float:
+        """The sum of `log_jacobian`."""
+        return float(self.log_jacobian.sum())
 
     def _check_limits(self, terms: Terms) -> None:
         n_periods = len(self.data.y)
@@ -109,7 +136,7 @@ class Model:
         """
         if self.spec.tau_range is not None:
             return self.spec.tau_range
-        root = round(math.sqrt(self.data.y.count()))
+        root = round(math.sqrt(self.data.longest.count()))
         return 1, min(max(root, 2), LONGEST_DEFAULT_TAU)
 
     def with_choices(self, **choices: object) -> "Model":
@@ -118,9 +145,7 @@ class Model:
 
     def with_y(self, y: np.ndarray) -> "Model":
         """Return the same model of other values in the same periods, such as simulated ones."""
-        origin = Origin(histories=self.data.origin.histories)
-        data = Data(pd.Series(y, self.data.y.index), self.data.covariates, origin)
-        return Model(self.spec, data, self.backend)
+        return Model(self.spec, self.data.with_y(y), self.backend)
 
     def head(self, periods: int) -> "Model":
         """Return the same model of the first periods."""

@@ -20,6 +20,7 @@ from ddms_bayes.support.options import check_keys
 from ddms_bayes.terms.assembly import Terms
 from ddms_bayes.terms.base import Tensors, Values
 from ddms_bayes.terms.listing import every_parameter
+from ddms_bayes.terms.panel import PanelTerms
 from ddms_bayes.terms.parameter import Parameter, SeriesSummary
 from ddms_bayes.terms.scales import SD_FLOOR_SHARE
 
@@ -30,6 +31,8 @@ _PLACEHOLDER = 0.5
 
 def check_priors(priors: object, terms: Terms) -> dict[str, Prior]:
     """Check a user's replacements for the default priors, and return them by quantity.
+
+    A prior on what each of a panel's series has to itself is that of each, independently.
 
     ``priors`` is a mapping, "default" or None. Each key is a quantity, such as ``sd_first``, or a
     group of them, such as ``sd``. The model need not have it, so that several can share their
@@ -44,6 +47,7 @@ def check_priors(priors: object, terms: Terms) -> dict[str, Prior]:
             f"{{'lam': {{'dist': 'Gamma', 'alpha': 2, 'beta': 1}}}}; got {priors!r}."
         )
 
+    terms = terms.one
     # The parameters of every model with this many regimes, the switching ones last.
     possible = [
         replace(parameter, regimes=terms.regimes) if parameter.regimes > 1 else parameter
@@ -132,6 +136,7 @@ class Priors:
         self.terms = terms
         self.held = held
         self.free = np.isnan(held)
+        self._held_by_name = terms.one.named(terms.typical(held))
 
         self.means = np.nanmean(values, axis=0)
         sds = column_scales(values)
@@ -150,7 +155,8 @@ class Priors:
                 self.by_parameter[name] = replacements[parameter.prior_name]
                 self.replaced.append(parameter.prior_name)
             else:
-                unit = self.units[terms.slices[name]].reshape(parameter.shown_shape)
+                parameter = terms.one.parameters[name]
+                unit = terms.one.units(sds)[terms.one.slices[name]].reshape(parameter.shown_shape)
                 series = SeriesSummary(
                     mean=self.means[0], sd=sds[0], quiet_sd=self._quiet_sd, parameter_unit=unit
                 )
@@ -163,9 +169,8 @@ class Priors:
         self._ignored_keys = [key for key in given_keys if key not in used_keys]
 
     def _cut_to_held_values(self) -> None:
-        held = self.terms.named(self.held)
         for term in self.terms.terms:
-            for name, (lower, upper) in term.quantity_ranges(held).items():
+            for name, (lower, upper) in term.quantity_ranges(self._held_by_name).items():
                 prior = self.by_parameter[name].cut_to(lower, upper)
                 self.by_parameter[name] = prior
 
@@ -178,10 +183,12 @@ class Priors:
 
     def floors(self, quantities: Values) -> dict[str, TensorLike]:
         """Return every term's `Term.quantity_floors`, given the quantities that are estimated."""
-        held = self.terms.named(self.held)
         floors = {}
         for term in self.terms.terms:
-            floors.update(term.quantity_floors(quantities, held))
+            for name, floor in term.quantity_floors(quantities, self._held_by_name).items():
+                # What a panel's series share must be above the floor of each.
+                is_shared = self.terms.own and name not in self.terms.own
+                floors[name] = floor.max(axis=-1, keepdims=True) if is_shared else floor
         return floors
 
     def floors_of_rows(self, quantities: np.ndarray) -> np.ndarray:
@@ -215,6 +222,25 @@ class Priors:
             )
         return mass
 
+    @cached_property
+    def ranked(self) -> PanelTerms | None:
+        """A panel's terms, if the priors are cut to where its series rank their regimes alike.
+
+        Where priors or held values tell the regimes apart, there is no need.
+        """
+        terms = self.terms
+        if not isinstance(terms, PanelTerms) or not terms.ranked_by or self.differ_by_regime:
+            return None
+        are_estimated = set(terms.ranked_by) <= set(self.by_parameter)
+        return terms if are_estimated and terms.is_symmetric(self.held) else None
+
+    def agreements(self, quantities: Tensors) -> list[TensorLike]:
+        """Return the conditions of `ranked`, if any, given the quantities that are estimated."""
+        if self.ranked is None:
+            return []
+        shapes = {name: self.terms.parameters[name].shape for name in self.ranked.ranked_by}
+        return self.ranked.rank_agreements({k: quantities[k].reshape(shapes[k]) for k in shapes})
+
     def mention_ignored(self) -> None:
         """Say which of the given priors are for something that is not estimated."""
         if self._ignored_keys:
@@ -233,7 +259,8 @@ class Priors:
         successor = self.terms.parameters.get("successor")
         if successor is None or successor.prior_name not in self.replaced:
             return False
-        return not _treats_successors_alike(self.by_parameter["successor"], successor.shown_shape)
+        shape = successor.shown_shape[-2:]
+        return not _treats_successors_alike(self.by_parameter["successor"], shape)
 
     @property
     def differ_by_regime(self) -> bool:
@@ -255,7 +282,7 @@ class Priors:
         while len(draws) < size:
             candidates = self._draw_independently(n_candidates, rng)
             draws = np.vstack([draws, candidates[self._are_above_floors(candidates)]])
-        return draws[:size]
+        return draws[:size] if self.ranked is None else self.ranked.ranked_alike(draws[:size])
 
     def _draw_independently(self, size: int, rng: np.random.Generator) -> np.ndarray:
         draws = np.full((size, self.terms.size), _PLACEHOLDER)

@@ -10,10 +10,16 @@ import xarray as xr
 from ddms_bayes.data.lags import histories_behind
 from ddms_bayes.data.observations import Data
 from ddms_bayes.data.origin import COMPOSITE_NAME, FileLayout, History, Indicators, Origin, Reading
+from ddms_bayes.data.panel import PanelData
 from ddms_bayes.errors import DataWarning, warn
 from ddms_bayes.specification.model import Model
 from ddms_bayes.specification.spec import Spec
-from ddms_bayes.support.storage import dataset_to_series, series_to_dataset
+from ddms_bayes.support.storage import (
+    dataset_to_series,
+    label_from_json,
+    label_to_json,
+    series_to_dataset,
+)
 from ddms_bayes.terms.links import Link
 
 # What JSON holds, whose values may be of any type.
@@ -23,6 +29,26 @@ type _Json = dict[str, Any]
 def model_to_saved(model: Model) -> tuple[xr.DataTree, _Json]:
     """Return the file's ``data`` group, and the model's part of its JSON metadata."""
     data = model.data
+    spec = {"spec": model.spec.to_dict()}
+    if not isinstance(data, PanelData):
+        group, metadata = _data_to_saved(data)
+        return group, spec | metadata
+
+    groups, by_series = zip(*map(_data_to_saved, data.series.values()), strict=True)
+    panel = {
+        "names": [label_to_json(name) for name in data.series],
+        "series": by_series,
+        "lengths": data.lengths,
+        "shifts": data.shifts.tolist(),
+        "scales": data.scales.tolist(),
+        "taken_out": data.taken_out,
+        "own": data.own,
+    }
+    children = {f"series_{number}": group for number, group in enumerate(groups)}
+    return xr.DataTree(children=children), spec | {"panel": panel}
+
+
+def _data_to_saved(data: Data) -> tuple[xr.DataTree, _Json]:
     origin = data.origin
     other_series = {}
     sources: _Json = {}
@@ -54,7 +80,6 @@ def model_to_saved(model: Model) -> tuple[xr.DataTree, _Json]:
         groups[name] = series_to_dataset(series).rename_dims(row="source_row")
 
     metadata = {
-        "spec": model.spec.to_dict(),
         "covariates": dict(data.columns),
         "reading": _to_json(origin.reading),
         "sources": sources,
@@ -64,11 +89,29 @@ def model_to_saved(model: Model) -> tuple[xr.DataTree, _Json]:
 
 
 def saved_to_model(tree: xr.DataTree, metadata: _Json, link: Link | None) -> Model:
-    """Invert `model_to_saved`. ``link`` is the user's own link, if the model has one.
-
-    Format 1 has no covariates, 2 no reading or sources, and 3 no composite.
-    """
+    """Invert `model_to_saved`. ``link`` is the user's own link, if the model has one."""
+    spec = Spec.from_dict(metadata["spec"], link)
     group = tree.children["data"]
+    if (panel := metadata.get("panel")) is None:
+        return Model(spec, _saved_to_data(group, metadata))
+
+    series = {
+        label_from_json(name): _saved_to_data(group.children[f"series_{number}"], saved)
+        for number, (name, saved) in enumerate(zip(panel["names"], panel["series"], strict=True))
+    }
+    data = PanelData.stacking(
+        series,
+        lengths=panel["lengths"],
+        shifts=np.array(panel["shifts"]),
+        scales=np.array(panel["scales"]),
+        taken_out=panel["taken_out"],
+        own=panel["own"],
+    )
+    return Model(spec, data)
+
+
+def _saved_to_data(group: xr.DataTree, metadata: _Json) -> Data:
+    """Format 1 has no covariates, 2 no reading or sources, and 3 no composite."""
     y = dataset_to_series(group)
 
     covariates = {}
@@ -113,7 +156,7 @@ def saved_to_model(tree: xr.DataTree, metadata: _Json, link: Link | None) -> Mod
         )
 
     origin = Origin(reading, composite is not None, indicators, histories)
-    return Model(Spec.from_dict(metadata["spec"], link), Data(y, covariates, origin))
+    return Data(y, covariates, origin)
 
 
 def _to_json(record: Reading | FileLayout | None) -> _Json | None:

@@ -11,6 +11,10 @@ MAX_STATES = 10_000
 MAX_OBSERVATIONS_TIMES_TAU = 25_000_000
 # The same bound for any model. Two regimes with durations up to τ have 2τ extended states.
 MAX_OBSERVATIONS_TIMES_STATES = 2 * MAX_OBSERVATIONS_TIMES_TAU
+# A panel's observations count together against the limits above.
+MAX_SERIES = 2_000
+# A step of the search solves a dense system, whose cost is cubic in the parameters.
+MAX_PANEL_PARAMETERS = 500
 MAX_HORIZON = 10_000
 # A forecast holds some twenty doubles for each path, whatever the model's size: 2 GB at this limit.
 MAX_PATHS = 10_000_000
@@ -72,4 +76,18 @@ def check_states(states: int, n: int = 1) -> None:
         raise LimitError(
             f"{n:,} observations times {states:,} extended states is past the limit of "
             f"{MAX_OBSERVATIONS_TIMES_STATES:,}. {advice}, or a shorter span."
+        )
+
+
+def check_panel(n_series: int, n_parameters: int = 0) -> None:
+    """Refuse a panel with more series, or more parameters, than the limits."""
+    if n_series > MAX_SERIES:
+        raise LimitError(
+            f"{n_series:,} series is past the limit of {MAX_SERIES:,}. Use fewer, and check that "
+            "each column is a series and each row a period."
+        )
+    if n_parameters > MAX_PANEL_PARAMETERS:
+        raise LimitError(
+            f"{n_series:,} series with parameters of their own have {n_parameters:,} in all, which "
+            f"is past the limit of {MAX_PANEL_PARAMETERS:,}. Share more, or use fewer series."
         )

@@ -27,7 +27,7 @@ def write_tree(
 ) -> None:
     """Write a result, replacing ``path`` only once the new file is whole.
 
-    ``kind`` is "fit", "averaged", "posterior", "stack" or "backtest".
+    ``kind`` is one that `load` knows, such as "fit" or "posterior".
     """
     target = Path(path).expanduser().resolve()
     if not target.parent.is_dir():

@@ -8,7 +8,7 @@ import numpy as np
 import pytensor.tensor as pt
 from pytensor.tensor import TensorLike, TensorVariable
 
-from ddms_bayes.terms.base import Tensors, Term, Values, array_module, hold
+from ddms_bayes.terms.base import Conversion, Tensors, Term, Values, array_module
 from ddms_bayes.terms.choices import Choices
 from ddms_bayes.terms.parameter import Parameter, PriorQuantity, PriorTable, SearchCoordinate
 from ddms_bayes.terms.period import Period
@@ -42,15 +42,16 @@ def line_through(
     values: Tensors,
     first: TensorVariable,
     last: TensorVariable,
-    *,
-    held_intercept: np.ndarray,
-    held_slope: np.ndarray,
+    conversion: Conversion,
+    names: tuple[str, str],
 ) -> tuple[TensorVariable, TensorVariable]:
     """Return the intercept and the slope of the line with these values at d = 1 and d = τ.
 
-    ``values`` has τ, if that is estimated. Where the slope is held, only ``first`` counts. Where
-    the intercept is held, only ``last`` counts, and the caller puts the held intercept in.
+    ``names`` are those of the two, and ``values`` has τ, if that is estimated. Where the slope is
+    held, only ``first`` counts, and where the intercept is, only ``last``. A panel's series take
+    what they share from their average, and then treat it as held.
     """
+    intercept_name, slope_name = names
     # One duration gives no slope, so τ = 1 is taken as 2 here, and the slope is then held at 0.
     if choices.estimates_tau:
         tau = pt.maximum(values["tau"], 2.0)
@@ -58,17 +59,24 @@ def line_through(
         tau = max(choices.longest_duration, 2)
     first_age = _age_at(choices, 1)
     last_age = _age_at(choices, tau)
-    slope = (last - first) / (last_age - first_age)
 
+    def settled_slope(slope: TensorVariable) -> TensorVariable:
+        if choices.estimates_tau:
+            slope = slope * pt.minimum(pt.maximum(values["tau"] - 1, 0.0), 1.0)
+        return conversion.settled(slope_name, slope)
+
+    slope = (last - first) / (last_age - first_age)
+    held_intercept = conversion.held[intercept_name]
     intercept_is_free = np.isnan(held_intercept)
     if not intercept_is_free.all():
         slope_from_intercept = (last - np.nan_to_num(held_intercept)) / last_age
         slope = pt.where(intercept_is_free, slope, slope_from_intercept)
+    slope = settled_slope(slope)
 
-    if choices.estimates_tau:
-        slope = slope * pt.minimum(pt.maximum(values["tau"] - 1, 0.0), 1.0)
-    slope = hold(slope, held_slope)
-    return first - slope * first_age, slope
+    intercept = conversion.settled(intercept_name, first - slope * first_age)
+    if slope_name in conversion.own and intercept_name not in conversion.own:
+        slope = settled_slope((last - intercept) / last_age)
+    return intercept, slope
 
 
 def unidentified_slope(choices: Choices) -> float | None:

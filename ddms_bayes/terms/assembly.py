@@ -6,11 +6,12 @@ from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from pytensor.tensor import TensorLike, TensorVariable
 
 from ddms_bayes.errors import ParameterError, SpecError
 from ddms_bayes.support.limits import check_states
-from ddms_bayes.terms.base import Conversion, ModelPart, Tensors, Term, Values, array_module, hold
+from ddms_bayes.terms.base import Conversion, ModelPart, Tensors, Term, Values, array_module
 from ddms_bayes.terms.choices import Choices
 from ddms_bayes.terms.distributions import ErrorDistribution
 from ddms_bayes.terms.layout import Layout
@@ -33,6 +34,11 @@ class Terms(Layout):
 
     ``extra_terms`` are any beyond those that the choices select.
     """
+
+    # Those of a panel, in `PanelTerms`: the parameters that each series has to itself, and each
+    # series' rows in the values.
+    own: tuple[str, ...] = ()
+    spans: tuple[slice, ...] = (slice(None),)
 
     def __init__(
         self, choices: Choices, columns: Columns = (), extra_terms: Iterable[Term] = ()
@@ -74,6 +80,33 @@ class Terms(Layout):
         if key not in self._cache:
             self._cache[key] = build()
         return self._cache[key]
+
+    def with_choices(self, **changes: object) -> "Terms":
+        """Return the terms of the same data with some choices changed."""
+        return terms_of(replace(self.choices, **changes), self.columns)  # type: ignore[arg-type]
+
+    # One series is a panel of one, so that code can serve both. `PanelTerms` overrides these.
+
+    @property
+    def one(self) -> "Terms":
+        """The terms of one series."""
+        return self
+
+    def by_series(self, vectors: np.ndarray) -> np.ndarray:
+        """Return each series' part of vectors, of shape (..., series, one.size)."""
+        return vectors[..., None, :]
+
+    def typical(self, vectors: np.ndarray) -> np.ndarray:
+        """Return vectors of `one` that stand for all the series."""
+        return vectors
+
+    def tied(self, vectors: np.ndarray) -> np.ndarray:
+        """Return vectors in which every series has the first one's values."""
+        return vectors
+
+    def reindexed(self, params: pd.Series) -> pd.Series:
+        """Return what another model's parameters say of this one's, with NaN for the rest."""
+        return params.reindex(self.labels)
 
     # The model's structure.
 
@@ -203,13 +236,13 @@ class Terms(Layout):
         self, method: str, values: Tensors, held: np.ndarray, means: TensorLike
     ) -> Tensors:
         """Convert values by this method of each term, and put the held ones in."""
-        conversion = Conversion(self.named(held), self.split(means[None]))
+        conversion = self._conversion(held, means)
         params: dict[str, TensorVariable] = {}
         # Terms with covariates come first, since the others need their effects.
         for term in sorted(self.terms, key=lambda term: not _has_covariates(term)):
             converted = getattr(term, method)(values, conversion)
             for name, value in term.select(converted).items():
-                params[name] = hold(value, conversion.held[name])
+                params[name] = conversion.settled(name, value)
             conversion.add_effect(term, params)
         return params
 
@@ -217,13 +250,17 @@ class Terms(Layout):
         self, method: str, params: Tensors, held: np.ndarray, means: TensorLike
     ) -> Tensors:
         """Convert parameters by this method of each term."""
-        conversion = Conversion(self.named(held), self.split(means[None]))
+        conversion = self._conversion(held, means)
         for term in self.terms:
             conversion.add_effect(term, params)
         values: dict[str, TensorVariable] = {}
         for term in self.terms:
-            values.update(getattr(term, method)(params, conversion))
-        return values
+            values.update(term.select(getattr(term, method)(params, conversion)))
+        return {name: conversion.pooled(name, value) for name, value in values.items()}
+
+    def _conversion(self, held: np.ndarray, means: TensorLike) -> Conversion:
+        by_table = {name: row[0] for name, row in self.split(means[None]).items()}
+        return Conversion(self.named(held), by_table, self.own)
 
     # Parameters that are held. ``fixed`` is what a user gave, by name or by label, or None.
 
@@ -232,7 +269,8 @@ class Terms(Layout):
         given = self._parse_fixed(fixed)
         held = np.where(np.isnan(given), self.unidentified, given)
         for term in self.terms:
-            term.check_held(self.named(held))
+            for of_series in self.by_series(held)[: None if self.own else 1]:
+                term.check_held(self.one.named(of_series))
             for name, value in term.also_held(self.named(held)).items():
                 entries = self.slices[name]
                 held[entries] = np.nan_to_num(held[entries], nan=value)
@@ -301,6 +339,20 @@ class Terms(Layout):
             for value in term.relabelled(params, order).values():
                 blocks.append(value.reshape(len(vectors), -1))
         return np.hstack(blocks)
+
+    def is_symmetric(self, held: np.ndarray) -> bool:
+        """Tell whether the regimes can be exchanged without moving a value that is held."""
+
+        def test() -> bool:
+            # A rotation and a swap of the first two generate every permutation, so they are enough.
+            identity = np.arange(self.regimes)
+            rotation = np.roll(identity, 1)
+            swap = np.r_[identity[:2][::-1], identity[2:]]
+            with np.errstate(invalid="ignore"):
+                moved = self.relabelled(np.tile(held, (3, 1)), np.array([identity, rotation, swap]))
+            return np.allclose(moved, moved[0], rtol=1e-12, atol=0, equal_nan=True)
+
+        return self.cached(("symmetric", held.tobytes()), test)
 
     def units(self, scales: np.ndarray) -> np.ndarray:
         """Return how much each entry grows when the values' columns are multiplied by these."""

@@ -36,12 +36,17 @@ class FormulaOrder(IntEnum):
 
 @dataclass
 class Conversion:
-    """What a term is told when it converts its parameters to or from coordinates or quantities."""
+    """What a term is told when it converts its parameters to or from coordinates or quantities.
+
+    In a panel, the values of the ``own`` parameters have an axis of series, and so has whatever
+    follows from them. A shared parameter is then converted as that of the average series.
+    """
 
     # The values at which parameters are held, with NaN for the entries that are free.
     held: Arrays
-    # The sample means of y and of the covariates.
+    # The sample means of y and of the covariates, each (columns,).
     means: PeriodData
+    own: tuple[str, ...] = ()
     # For each part of the model that has covariates, what they add to it at their means.
     # Coordinates and quantities include this, so that they describe a typical period and not one
     # in which every covariate is 0.
@@ -52,6 +57,26 @@ class Conversion:
         effect = term.covariate_effect(params, self.means)
         if effect is not None:
             self.covariate_effect[term.part] = self.covariate_effect.get(term.part, 0.0) + effect
+
+    def effect_on(self, term: "Term") -> TensorLike:
+        """Return the `covariate_effect` in a term's part, or 0 if that has no covariates."""
+        effect = self.covariate_effect.get(term.part)
+        if effect is None:
+            return 0.0
+        is_all_own = {parameter.name for parameter in term.parameters} <= {*self.own, "lam"}
+        return effect if is_all_own or effect.ndim == 1 else _average_series(effect)
+
+    def pooled(self, name: str, value: TensorVariable) -> TensorVariable:
+        """Return a parameter's value, or its average over the series if they share it."""
+        return _average_series(value) if value.ndim > self.held[name].ndim else value
+
+    def settled(self, name: str, value: TensorVariable) -> TensorVariable:
+        """Return the value that a parameter has in the end: `pooled`, and with any held put in."""
+        return hold(self.pooled(name, value), self.held[name])
+
+
+def _average_series(value: TensorVariable) -> TensorVariable:
+    return value.sum(axis=0) / value.type.shape[0]
 
 
 class Term(ABC):

@@ -24,8 +24,8 @@ def _normal_quantity(sd: float) -> PriorQuantity:
 
 
 def _linear_combination(covariates: TensorVariable, coefficients: TensorVariable) -> TensorVariable:
-    """Return the product of covariates, (n, columns), and coefficients, (columns, regimes)."""
-    return (covariates[:, :, None] * coefficients).sum(axis=1)
+    """Return the product of covariates, (..., columns), and coefficients, (..., columns, k)."""
+    return (covariates[..., None] * coefficients).sum(axis=-2)
 
 
 class Regressors(Term):
@@ -55,7 +55,7 @@ class Regressors(Term):
         period.level_summands.append(summand)
 
     def covariate_effect(self, params: Tensors, means: PeriodData) -> TensorVariable:
-        return _linear_combination(means["exog"], params["beta"])[0]
+        return _linear_combination(means["exog"], params["beta"])
 
     def least_squares(self, errors: np.ndarray, data: Arrays) -> tuple[Arrays, np.ndarray]:
         """Regress the errors on x."""
@@ -89,7 +89,7 @@ class ScaleCovariates(Term):
 
     def covariate_effect(self, params: Tensors, means: PeriodData) -> TensorVariable:
         """Return w′κ/2 at the means, which is added to the log standard deviation."""
-        return _linear_combination(means["exog_scale"], params["kappa"] / 2)[0]
+        return _linear_combination(means["exog_scale"], params["kappa"] / 2)
 
     def least_squares(self, errors: np.ndarray, data: Arrays) -> tuple[Arrays, np.ndarray]:
         """Regress the logarithms of the squared errors on w."""
@@ -124,7 +124,7 @@ class PredictorTerm(Term):
         period.predictor_summands.append(summand)
 
     def covariate_effect(self, params: Tensors, means: PeriodData) -> TensorVariable:
-        return self.effect(params, means)[0]
+        return self.effect(params, means)
 
     def from_search(self, coordinates: Tensors, conversion: Conversion) -> Tensors:
         """Multiply by the stretch, given λ's coordinate."""

@@ -7,7 +7,7 @@ import pytensor.tensor as pt
 from pytensor.tensor import TensorLike
 
 from ddms_bayes.errors import ParameterError
-from ddms_bayes.terms.base import Arrays, Conversion, FormulaOrder, Tensors, Term, Values, hold
+from ddms_bayes.terms.base import Arrays, Conversion, FormulaOrder, Tensors, Term, Values
 from ddms_bayes.terms.parameter import UNIT, Parameter, PriorQuantity, Range, SearchCoordinate
 from ddms_bayes.terms.period import Period, by_regime
 
@@ -35,7 +35,8 @@ class GarchFactor(Term):
     - for a, the share of the news weight that falls take, (α + a)/(2α + a);
     - for β, β itself.
 
-    If α is held in a GJR model, the coordinate of a is the news weight's share instead.
+    If α is held in a GJR model, or a panel's series share it but not a, the coordinate of a is the
+    news weight's share instead, and that of α is α's own share of 1 − β.
     """
 
     part = "scale"
@@ -145,22 +146,21 @@ class GarchFactor(Term):
 
     def from_search(self, coordinates: Tensors, conversion: Conversion) -> Tensors:
         """Share out 1 − β. With α or the asymmetry held, the other makes up the news weight."""
-        held = conversion.held
-        beta = hold(coordinates[_BETA], held[_BETA])
+        beta = conversion.settled(_BETA, coordinates[_BETA])
 
         if self._asymmetry_sets_news_weight(conversion):
             news_weight = (1 - beta) * coordinates[_ASYMMETRY]
-            alpha = held[_ALPHA]
+            alpha = conversion.settled(_ALPHA, (1 - beta) * coordinates[_ALPHA])
             asymmetry = 2 * (news_weight - alpha)
         else:
-            news_weight = (1 - beta) * coordinates[_ALPHA]
+            news_weight = conversion.pooled(_ALPHA, (1 - beta) * coordinates[_ALPHA])
             asymmetry = 0.0
             if self.choices.garch == "gjr":
                 share_of_falls = coordinates[_ASYMMETRY]
-                asymmetry = hold(news_weight * (4 * share_of_falls - 2), held[_ASYMMETRY])
+                asymmetry = conversion.settled(_ASYMMETRY, news_weight * (4 * share_of_falls - 2))
             alpha = news_weight - asymmetry / 2
 
-        params = {_ALPHA: pt.as_tensor(alpha), _ASYMMETRY: asymmetry, _BETA: coordinates[_BETA]}
+        params = {_ALPHA: alpha, _ASYMMETRY: asymmetry, _BETA: coordinates[_BETA]}
         return self.select(params)
 
     def to_search(self, params: Tensors, conversion: Conversion) -> Tensors:
@@ -168,10 +168,16 @@ class GarchFactor(Term):
         beta = params[_BETA]
         asymmetry = params.get(_ASYMMETRY, 0.0)
         news_weight = params[_ALPHA] + asymmetry / 2
-        share_of_news = news_weight / (1 - beta)
+        # What 1 − β leaves for α: in each series, or on average if they share α.
+        room = conversion.pooled(_ALPHA, 1 - beta)
 
         if self._asymmetry_sets_news_weight(conversion):
-            return {_ALPHA: share_of_news, _ASYMMETRY: share_of_news, _BETA: beta}
+            share_of_news = news_weight / (1 - beta)
+            return {_ALPHA: params[_ALPHA] / room, _ASYMMETRY: share_of_news, _BETA: beta}
+        share_of_news = news_weight / room
+        if self.choices.garch != "gjr":
+            return {_ALPHA: share_of_news, _BETA: beta}
+        news_weight = conversion.pooled(_ASYMMETRY, news_weight)
         # The floor keeps this from being 0/0 where news has no weight.
         share_of_falls = 0.5 + asymmetry / pt.maximum(4 * news_weight, 1e-100)
         return {_ALPHA: share_of_news, _ASYMMETRY: share_of_falls, _BETA: beta}
@@ -194,8 +200,11 @@ class GarchFactor(Term):
         return dict.fromkeys(_free_news_weights(held), least / (1 - quantities[_BETA]))
 
     def _asymmetry_sets_news_weight(self, conversion: Conversion) -> bool:
-        """Tell whether this is a GJR model in which α is held."""
-        return self.choices.garch == "gjr" and not np.isnan(conversion.held[_ALPHA][0])
+        """Tell whether this is a GJR model in which α is held, or is shared where a is not."""
+        if self.choices.garch != "gjr":
+            return False
+        is_given = _ASYMMETRY in conversion.own and _ALPHA not in conversion.own
+        return is_given or not np.isnan(conversion.held[_ALPHA]).any()
 
 
 def _least_news_weight(held: Arrays) -> float:

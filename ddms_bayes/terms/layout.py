@@ -15,7 +15,7 @@ from ddms_bayes.terms.parameter import Parameter
 
 # The argument in which a user gave values. "params" needs every parameter. In "fixed" any may be
 # left out, and one number may stand for all the entries of a name.
-type _Argument = Literal["params", "fixed"]
+type Argument = Literal["params", "fixed"]
 
 
 class Layout:
@@ -71,7 +71,7 @@ class Layout:
             for name, shape in self._shown_shapes.items()
         }
 
-    def parse(self, params: object, argument: _Argument = "params") -> np.ndarray:
+    def parse(self, params: object, argument: Argument = "params") -> np.ndarray:
         """Return the vector of values that a user gave by name or by label, with NaN for the rest.
 
         Each is checked against its own range. `Terms.to_vector` also checks them together.
@@ -105,7 +105,7 @@ class Layout:
         return vector
 
     def _gather(
-        self, params: Mapping[str, object] | pd.Series, argument: _Argument
+        self, params: Mapping[str, object] | pd.Series, argument: Argument
     ) -> tuple[np.ndarray, np.ndarray]:
         """Return the vector of the values, and a mask of the entries that were given."""
         # Lists are quicker than arrays here, and `DDMS.loglik` comes this way on every call.

@@ -8,6 +8,7 @@ from pytensor.tensor import TensorLike, TensorVariable
 from ddms_bayes.filtering.chain import Tables
 from ddms_bayes.filtering.likelihood import BoundLikelihood, Likelihood
 from ddms_bayes.filtering.op import Backend
+from ddms_bayes.filtering.summed import SummedLikelihood
 from ddms_bayes.terms.assembly import Terms
 from ddms_bayes.terms.base import Tensors
 
@@ -20,29 +21,44 @@ def likelihood_of(terms: Terms, transform: Transform, size: int, backend: Backen
     """Return the likelihood as a function of points of this size. `bind` gives it a series.
 
     The graph's input is the point, followed by two constants of the series: its first row, and the
-    means of its values. So one program serves every series.
+    means of its values. So one program serves every series. Where those of a panel have parameters
+    of their own, a third constant marks which series it is, with a 1 among zeros.
     """
     means_start = size + terms.row_width
+    marks_start = means_start + terms.n_columns
+    n_series = len(terms.spans)
 
     def graph(inputs: TensorVariable, rows: TensorVariable) -> tuple[Tables, TensorVariable]:
         point = inputs[:size]
         first_row = inputs[size:means_start]
-        means = inputs[means_start:]
+        means = inputs[means_start:marks_start]
 
         params, addend = transform(point, means)
-        tables = terms.period(params, rows, first_row).tables
+        marks = inputs[marks_start:]
+        own = {name: (params[name].T * marks).sum(axis=-1).T for name in terms.own}
+        tables = terms.period({**params, **own}, rows, first_row).tables
+        if n_series > 1:
+            addend = addend / n_series
         # The product makes a plain number into a tensor that depends on the inputs.
         return tables, addend + 0.0 * inputs[0]
 
-    n_inputs = means_start + terms.n_columns
+    n_inputs = marks_start + (n_series if terms.own else 0)
     return Likelihood(graph, terms.states.chain, n_inputs, terms.row_width, backend)
 
 
 def bind(likelihood: Likelihood, terms: Terms, values: np.ndarray) -> BoundLikelihood:
-    """Give a series to the result of `likelihood_of`."""
+    """Give a series, or a panel's, to the result of `likelihood_of`."""
     rows = terms.rows(values)
-    constants = np.concatenate([rows[0], np.nanmean(values, axis=0)])
-    return BoundLikelihood(likelihood, rows, constants)
+    means = np.nanmean(values, axis=0)
+    n_series = len(terms.spans)
+    marks = np.eye(n_series, n_series if terms.own else 0)
+    series = [
+        (rows[span], np.concatenate([rows[span][0], means, mark]))
+        for span, mark in zip(terms.spans, marks, strict=True)
+    ]
+    if n_series == 1:
+        return BoundLikelihood(likelihood, *series[0])
+    return SummedLikelihood(likelihood, series)
 
 
 def plain_likelihood(terms: Terms, values: np.ndarray, backend: Backend) -> BoundLikelihood:

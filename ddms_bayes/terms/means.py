@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
 
 from ddms_bayes.terms.age import age, line_ends, line_through, unidentified_slope
@@ -66,10 +67,10 @@ class SwitchingMean(Term):
 
     def _effect_of_regressors(self, conversion: Conversion) -> TensorVariable:
         """Return what the regressors add in each regime, or its average if μ is shared."""
-        effect = conversion.covariate_effect["mean"]
+        effect = pt.as_tensor(conversion.effect_on(self))
         if self.differs_by_regime:
             return effect
-        return effect.sum() / effect.type.shape[0]
+        return effect.sum(axis=-1, keepdims=True) / effect.type.shape[-1]
 
 
 class ConstantMean(SwitchingMean):
@@ -113,19 +114,14 @@ class DurationMean(Term):
 
     def from_search(self, coordinates: Tensors, conversion: Conversion) -> Tensors:
         """Draw the line through the two means, less what the regressors add."""
-        effect = conversion.covariate_effect.get("mean", 0.0)
-        mu, psi = line_through(
-            self.choices,
-            coordinates,
-            first=coordinates["mu"] - effect,
-            last=coordinates["psi"] - effect,
-            held_intercept=conversion.held["mu"],
-            held_slope=conversion.held["psi"],
-        )
+        effect = conversion.effect_on(self)
+        first = coordinates["mu"] - effect
+        last = coordinates["psi"] - effect
+        mu, psi = line_through(self.choices, coordinates, first, last, conversion, ("mu", "psi"))
         return {"mu": mu, "psi": psi}
 
     def to_search(self, params: Tensors, conversion: Conversion) -> Tensors:
         """Return the two means, in a typical period."""
-        effect = conversion.covariate_effect.get("mean", 0.0)
+        effect = conversion.effect_on(self)
         first, last = line_ends(self.choices, params, params["mu"] + effect, params["psi"])
         return {"mu": first, "psi": last}

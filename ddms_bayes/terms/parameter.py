@@ -11,6 +11,7 @@ For most parameters the three are the same number.
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from itertools import product
 from math import inf
 from typing import Literal, NamedTuple, Protocol
 
@@ -82,7 +83,10 @@ class PriorQuantity:
 
 @dataclass(frozen=True, kw_only=True)
 class Parameter:
-    """A named array of parameters, of shape (regimes,) or (rows, regimes)."""
+    """A named array of parameters, of shape (regimes,) or (rows, regimes).
+
+    In a panel whose series each have their own, an axis of series comes first.
+    """
 
     name: str
     # What summaries call it in words.
@@ -91,6 +95,8 @@ class Parameter:
     regimes: int = 1
     # The labels of its other axis, such as lags or the names of covariates.
     rows: tuple[str, ...] = ()
+    # The names of a panel's series, if each has its own. Terms leave this to `PanelTerms`.
+    series: tuple[str, ...] = ()
     # Plausible values for a series in percent: one for all regimes, or one for each of two.
     example: float | list[float]
 
@@ -124,7 +130,7 @@ class Parameter:
     @property
     def shape(self) -> tuple[int, ...]:
         """Its shape in a formula, where the regime axis is always there."""
-        return (len(self.rows), self.regimes) if self.rows else (self.regimes,)
+        return (*(len(axis) for axis in (self.series, self.rows) if axis), self.regimes)
 
     @property
     def shown_shape(self) -> tuple[int, ...]:
@@ -134,7 +140,7 @@ class Parameter:
     @property
     def dims(self) -> tuple[str, ...]:
         """The names of the axes of `shown_shape`."""
-        dims = []
+        dims = ["series"] if self.series else []
         if self.rows:
             dims.append(f"{self.name}_row")
         if self.regimes > 1:
@@ -148,8 +154,8 @@ class Parameter:
 
     def labels(self, name: str | None = None) -> list[str]:
         """Return a label for each entry, such as ``"phi.L1[0]"``, under its own name or another."""
-        name = name or self.name
-        stems = [f"{name}.{row}" for row in self.rows] if self.rows else [name]
+        axes = [axis for axis in (self.series, self.rows) if axis]
+        stems = [".".join(parts) for parts in product([name or self.name], *axes)]
         if self.regimes == 1:
             return stems
         return [f"{stem}[{regime}]" for stem in stems for regime in range(self.regimes)]

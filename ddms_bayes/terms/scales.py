@@ -40,12 +40,12 @@ def _sd_prior(series: SeriesSummary) -> PriorTable:
 
 
 def _times_typical_factor(
-    value: TensorVariable, conversion: Conversion, power: float
+    term: Term, value: TensorVariable, conversion: Conversion, power: float
 ) -> TensorVariable:
     """Multiply by a power of the factor that covariates, at their means, put on the scale."""
     if "scale" not in conversion.covariate_effect:
         return value
-    return value * pt.exp(power * conversion.covariate_effect["scale"])
+    return value * pt.exp(power * conversion.effect_on(term))
 
 
 class SwitchingScale(Term):
@@ -79,11 +79,11 @@ class SwitchingScale(Term):
 
     def from_search(self, coordinates: Tensors, conversion: Conversion) -> Tensors:
         """Divide by the covariates' factor."""
-        return {"sigma": _times_typical_factor(coordinates["sigma"], conversion, power=-1)}
+        return {"sigma": _times_typical_factor(self, coordinates["sigma"], conversion, power=-1)}
 
     def to_search(self, params: Tensors, conversion: Conversion) -> Tensors:
         """Return the standard deviation in a typical period."""
-        return {"sigma": _times_typical_factor(params["sigma"], conversion, power=1)}
+        return {"sigma": _times_typical_factor(self, params["sigma"], conversion, power=1)}
 
 
 class ConstantScale(SwitchingScale):
@@ -143,22 +143,18 @@ class DurationScale(Term):
 
     def from_search(self, coordinates: Tensors, conversion: Conversion) -> Tensors:
         """Draw the line through the two roots, with the covariates' factor divided out."""
-        omega, zeta = line_through(
-            self.choices,
-            coordinates,
-            first=_times_typical_factor(coordinates["omega"], conversion, power=-0.5),
-            last=_times_typical_factor(coordinates["zeta"], conversion, power=-0.5),
-            held_intercept=conversion.held["omega"],
-            held_slope=conversion.held["zeta"],
-        )
+        first = _times_typical_factor(self, coordinates["omega"], conversion, power=-0.5)
+        last = _times_typical_factor(self, coordinates["zeta"], conversion, power=-0.5)
+        names = ("omega", "zeta")
+        omega, zeta = line_through(self.choices, coordinates, first, last, conversion, names)
         return {"omega": omega, "zeta": zeta}
 
     def to_search(self, params: Tensors, conversion: Conversion) -> Tensors:
         """Return the two roots, in a typical period."""
-        first, last = line_ends(self.choices, params, params["omega"], params["zeta"])
+        ends = line_ends(self.choices, params, params["omega"], params["zeta"])
         return {
-            "omega": _times_typical_factor(abs(first), conversion, power=0.5),
-            "zeta": _times_typical_factor(abs(last), conversion, power=0.5),
+            name: _times_typical_factor(self, abs(conversion.pooled(name, end)), conversion, 0.5)
+            for name, end in zip(("omega", "zeta"), ends, strict=True)
         }
 
     def from_priors(self, quantities: Tensors, conversion: Conversion) -> Tensors:

@@ -76,19 +76,19 @@ class Successors(Term):
     def from_search(self, coordinates: Tensors, conversion: Conversion) -> Tensors:
         """Break off each share in turn, from what the held probabilities leave."""
         held = conversion.held["successor"]
-        remainder = 1 - np.nansum(held, axis=0)
+        remainder = 1 - np.nansum(held, axis=-2)
         rows = []
-        for row, held_row in enumerate(held):
-            probability = hold(coordinates["successor"][row] * remainder, held_row)
+        for row, held_row in enumerate(np.moveaxis(held, -2, 0)):
+            probability = hold(coordinates["successor"][..., row, :] * remainder, held_row)
             rows.append(probability)
             remainder = remainder - probability * np.isnan(held_row)
-        return {"successor": pt.stack(rows)}
+        return {"successor": pt.stack(rows, axis=held.ndim - 2)}
 
     def to_search(self, params: Tensors, conversion: Conversion) -> Tensors:
         """Return the shares."""
         held = conversion.held["successor"]
         free = params["successor"] * np.isnan(held)
-        remainder_before = 1 - np.nansum(held, axis=0) - free.cumsum(axis=0) + free
+        remainder_before = 1 - np.nansum(held, axis=-2, keepdims=True) - free.cumsum(axis=-2) + free
         return {"successor": free / pt.maximum(remainder_before, _SMALLEST_PROBABILITY)}
 
     def relabelled(self, params: Arrays, order: np.ndarray) -> Arrays:

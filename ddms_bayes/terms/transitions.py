@@ -226,14 +226,9 @@ class Transitions(Term):
         conversion: Conversion,
     ) -> Tensors:
         """Return the parameters that give these predictors at d = 1 and d = τ."""
-        effect = conversion.covariate_effect.get("transitions", 0.0)
+        effect = conversion.effect_on(self)
         gamma1, gamma2 = line_through(
-            self.choices,
-            values,
-            first - effect,
-            last - effect,
-            held_intercept=conversion.held["gamma1"],
-            held_slope=conversion.held["gamma2"],
+            self.choices, values, first - effect, last - effect, conversion, ("gamma1", "gamma2")
         )
         return self.select({"gamma1": gamma1, "gamma2": gamma2, "lam": lam})
 
@@ -241,8 +236,9 @@ class Transitions(Term):
         self, params: Tensors, conversion: Conversion
     ) -> tuple[TensorVariable, TensorVariable]:
         """Return the predictors at d = 1 and d = τ, in a typical period."""
-        effect = conversion.covariate_effect.get("transitions", 0.0)
-        return line_ends(self.choices, params, params["gamma1"] + effect, params["gamma2"])
+        effect = conversion.effect_on(self)
+        first, last = line_ends(self.choices, params, params["gamma1"] + effect, params["gamma2"])
+        return conversion.pooled("gamma1", first), conversion.pooled("gamma2", last)
 
     def also_held(self, held: Arrays) -> dict[str, float]:
         """Hold λ if the predictor is a free constant, which any link fits as well as another."""

@@ -35,8 +35,8 @@ _START_UP_SECONDS = 3
 
 # A simulated series: its number, its values and its generator.
 type _Replicate = tuple[int, np.ndarray, np.random.Generator]
-# Fits both models to a series, and returns their likelihood ratio.
-type RatioOfSeries = Callable[[np.ndarray, np.random.Generator], float]
+# Fits a series, and returns its likelihood ratio, or whatever else a test is made from.
+type RatioOfSeries[Ratio] = Callable[[np.ndarray, np.random.Generator], Ratio]
 
 
 def likelihood_ratio(loglik: float, null_loglik: float) -> float:
@@ -67,8 +67,8 @@ def bootstrap_pvalue(
     return (n_as_large + 1) / (count + 1)
 
 
-def simulated_ratios(
-    ratio_of: RatioOfSeries,
+def simulated_ratios[Ratio](
+    ratio_of: RatioOfSeries[Ratio],
     null: Model,
     vector: np.ndarray,
     rng: np.random.Generator,
@@ -76,7 +76,7 @@ def simulated_ratios(
     count: int,
     workers: int | None,
     scheduler: Scheduler = None,
-) -> Generator[float]:
+) -> Generator[Ratio | float]:
     """Yield in order the ratios of ``count`` series, drawn from the ``null`` at ``vector``.
 
     ``workers`` and ``scheduler`` are those of `run_tasks`. With neither, the work begins in this
@@ -116,7 +116,9 @@ def _replicates(
         yield from zip(numbers, np.where(np.isnan(values[:, 0]), np.nan, series), rngs, strict=True)
 
 
-def _numbered_ratio(ratio_of: RatioOfSeries, replicate: _Replicate) -> tuple[int, float]:
+def _numbered_ratio[Ratio](
+    ratio_of: RatioOfSeries[Ratio], replicate: _Replicate
+) -> tuple[int, Ratio | float]:
     number, y, rng = replicate
     try:
         return number, ratio_of(y, rng)

@@ -6,7 +6,8 @@ With I the observed information, and s_t the score of period t, they are
     sandwich:   I⁻¹ (Σ s_t s_t') I⁻¹    (White 1982)
 
 Both are worked out in the search's scaled coordinates. The delta method, J V J', carries them to
-the user's parameters or to any function of those.
+the user's parameters or to any function of those. In a panel, each quantity's variance is then
+multiplied by its design effect, which `dependence` explains.
 
 References
 ----------
@@ -14,10 +15,12 @@ White, H. (1982). Maximum likelihood estimation of misspecified models. *Econome
 """
 
 from collections.abc import Callable
-from functools import cached_property
+from copy import copy
+from functools import cache
 
 import numpy as np
 
+from ddms_bayes.mle.inference.dependence import Dependence
 from ddms_bayes.mle.search.standardise import StandardisedProblem
 from ddms_bayes.prediction.filtered import filter_of
 
@@ -36,8 +39,14 @@ class ObservedInformation:
     ``vector`` is the estimate, as the user's parameters.
     """
 
-    def __init__(self, problem: StandardisedProblem, vector: np.ndarray) -> None:
+    def __init__(
+        self, problem: StandardisedProblem, vector: np.ndarray, dependence: Dependence | None = None
+    ) -> None:
         space = problem.space
+        self._dependence = dependence
+        self._to_user: RowFunction = problem.to_user
+        # They are worked out when first needed, and once for this and any copy.
+        self._scores = cache(self._period_scores)
         self._problem = problem
         self._point = problem.points_from_user(vector)
 
@@ -63,6 +72,12 @@ class ObservedInformation:
         self._root = directions[:, determined] / np.sqrt(eigenvalues[determined])
         self._flat_root = directions[:, ~determined] / np.sqrt(flat_eigenvalues)
 
+    def of(self, parameters: RowFunction) -> "ObservedInformation":
+        """Return the information about other ``parameters``, which follow from the user's."""
+        other = copy(self)
+        other._to_user = lambda vectors: parameters(self._to_user(vectors))
+        return other
+
     def covariance(self, sandwich: bool) -> np.ndarray:
         """Return that of the user's parameters: NaN for any held, on a bound, or not determined."""
         root, unknown = self._covariance_root(sandwich)
@@ -79,23 +94,27 @@ class ObservedInformation:
         """Return R, where the covariance is R R', and a mask of the quantities that have none."""
         jacobian = self._jacobian(of)
         root = jacobian @ self._root
+        if self._dependence is not None:
+            # A period's influence on a quantity is its score, carried by the inverse information.
+            influence = self._dependence.by_cell(self._scores()) @ root.T
+            widening = np.sqrt(self._dependence.design_effects(influence))[:, None]
+            root = widening * root
         if sandwich:
-            root = root @ self._sandwich_factor
+            # This is a small F with F F' = R' (Σ s_t s_t') R.
+            root = root @ np.linalg.qr(self._scores(), mode="r").T
 
         constant = ~jacobian.any(axis=1)
         return root, constant | self._is_flat(jacobian)
 
-    @cached_property
-    def _sandwich_factor(self) -> np.ndarray:
-        """A small F with F F' = R' (Σ s_t s_t') R, where I⁻¹ = R R'."""
+    def _period_scores(self) -> np.ndarray:
+        """Return each period's score, as s_t' R, where I⁻¹ = R R'."""
         space = self._problem.space
         run_filter = filter_of(space.terms, space.values)
 
         def loglik_by_period(points: np.ndarray) -> np.ndarray:
             return np.array([run_filter(vector).loglik_obs for vector in space.to_vectors(points)])
 
-        scores = self._differentiate(loglik_by_period)
-        return np.linalg.qr(scores @ self._root, mode="r").T
+        return self._differentiate(loglik_by_period) @ self._root
 
     @property
     def flat(self) -> np.ndarray:
@@ -112,7 +131,7 @@ class ObservedInformation:
         """Return the Jacobian of the user's parameters, or ``of`` a function of them."""
 
         def quantities(points: np.ndarray) -> np.ndarray:
-            vectors = self._problem.to_user(self._problem.space.to_vectors(points))
+            vectors = self._to_user(self._problem.space.to_vectors(points))
             return vectors if of is None else of(vectors).reshape(len(vectors), -1)
 
         return self._differentiate(quantities)

@@ -7,9 +7,10 @@ import pandas as pd
 from scipy.optimize import brentq
 from scipy.special import chdtrc, chdtri
 
+from ddms_bayes.mle.inference.dependence import Dependence
 from ddms_bayes.mle.search.continuation import Continuation
 from ddms_bayes.mle.search.local_search import given_starts
-from ddms_bayes.mle.search.outcome import Outcome
+from ddms_bayes.mle.search.outcome import Outcome, user_vectors
 from ddms_bayes.mle.search.space import LOGIT_LAM
 from ddms_bayes.mle.search.standardise import StandardisedProblem
 from ddms_bayes.support.options import check_fraction
@@ -35,9 +36,14 @@ class LikelihoodRatio(NamedTuple):
 
 
 class LambdaProfile:
-    """The best regular maximum at each λ of a grid, and at any other on demand."""
+    """The best regular maximum at each λ of a grid, and at any other on demand.
 
-    def __init__(self, problem: StandardisedProblem, outcome: Outcome) -> None:
+    Its falls are divided by ``design_effect`` before they are judged. That is 1 for one series.
+    """
+
+    def __init__(
+        self, problem: StandardisedProblem, outcome: Outcome, dependence: Dependence | None = None
+    ) -> None:
         # The starts at every λ are the estimate, the next three maxima, and each link's best.
         searches = outcome.starts.sort_values("loglik", ascending=False)
         best_by_link = searches[searches["status"] == "maximum"].groupby("link").head(1)
@@ -55,6 +61,16 @@ class LambdaProfile:
         self._grid = sorted([*others, estimate])
         self._maxima.follow(self._grid, dict.fromkeys(self._grid, self._known_starts))
 
+        self.design_effect = 1.0
+        if dependence is not None:
+            ends = [end for lam in self._grid if (end := self._maxima.best[lam]) is not None]
+            self.design_effect = dependence.along_profile(
+                problem.user_terms,
+                np.array([end.loglik for end in ends]),
+                user_vectors(problem, ends),
+                profile_drop(0.95),
+            )
+
     def loglik(self, lam: float) -> float:
         """Return the profile log-likelihood; NaN where no search ends at a regular point."""
         if lam not in self._maxima.best:
@@ -71,7 +87,7 @@ class LambdaProfile:
 
     def interval(self, level: float) -> Interval:
         """Return the least and the greatest λ within `profile_drop` of the highest."""
-        drop = profile_drop(level)
+        drop = self.design_effect * profile_drop(level)
         lams = self._grid
         logliks = self.curve().to_numpy()
         cutoff = np.nanmax(logliks) - drop
@@ -94,7 +110,7 @@ class LambdaProfile:
         """Test λ = 1 against the estimate."""
         best_loglik = self.curve().max()
         logit_loglik = self.loglik(LOGIT_LAM)
-        statistic = float(np.maximum(2 * (best_loglik - logit_loglik), 0.0))
+        statistic = float(np.maximum(2 * (best_loglik - logit_loglik), 0.0)) / self.design_effect
         return LikelihoodRatio(statistic, float(chdtrc(1, statistic)), logit_loglik)
 
 

@@ -9,12 +9,14 @@ import pandas as pd
 from scipy.special import ndtr, ndtri
 
 from ddms_bayes.errors import FitError, SpecError
-from ddms_bayes.mle.inference.covariance import ObservedInformation
+from ddms_bayes.mle.inference.covariance import ObservedInformation, RowFunction
+from ddms_bayes.mle.inference.dependence import Dependence, dependence_in
 from ddms_bayes.mle.inference.duration_test import duration_slopes
 from ddms_bayes.mle.inference.lambda_profile import (
     LambdaProfile,
     LikelihoodRatio,
 )
+from ddms_bayes.mle.inference.tau_profile import tau_profile_drop
 from ddms_bayes.mle.record import Provenance
 from ddms_bayes.mle.search.outcome import Outcome
 from ddms_bayes.mle.search.standardise import StandardisedProblem, standardise
@@ -63,8 +65,25 @@ class Uncertainty:
         return standardise(self._model, self._held, self._provenance.search)
 
     @cached_property
+    def dependence(self) -> Dependence | None:
+        """How a panel's series move together. It is None for one series."""
+        return dependence_in(self._model, self._outcome.vector)
+
+    @cached_property
+    def tau_design_effect(self) -> float:
+        """What the falls of τ's profile are divided by, before they are judged."""
+        if self.dependence is None:
+            return 1.0
+        profile = self._outcome.tau_profile.dropna().reset_index()
+        longest = max(int(profile["tau"].max()), 2)
+        terms = self._terms.with_choices(tau="auto", tau_range=(1, longest))
+        vectors = profile[terms.labels].to_numpy(float)
+        drop = tau_profile_drop(0.95)
+        return self.dependence.along_profile(terms, profile["loglik"].to_numpy(), vectors, drop)
+
+    @cached_property
     def _information(self) -> ObservedInformation:
-        return ObservedInformation(self._problem, self._outcome.vector)
+        return ObservedInformation(self._problem, self._outcome.vector, self.dependence)
 
     @cached_property
     def flat(self) -> list[str]:
@@ -172,13 +191,47 @@ class Uncertainty:
             )
         if not self.is_regular_mle:
             raise FitError("λ has no profile: the search did not end at a regular maximum.")
-        return LambdaProfile(self._problem, self._outcome)
+        return LambdaProfile(self._problem, self._outcome, self.dependence)
 
     def logit_test(self) -> LikelihoodRatio:
         """Return `Fit.lr_test`."""
         if not self._problem.space.nests_logit:
             raise SpecError("The test against the logit needs the Aranda-Ordaz link.")
         return self.lambda_profile.logit_test()
+
+
+class SeriesUncertainty(Uncertainty):
+    """That of one series of a ``panel``, whose parameters are ``of_panel``'s vectors."""
+
+    def __init__(
+        self,
+        model: Model,
+        outcome: Outcome,
+        provenance: Provenance,
+        panel: Uncertainty,
+        of_panel: RowFunction,
+    ) -> None:
+        super().__init__(model, outcome, provenance)
+        self._panel = panel
+        self._of_panel = of_panel
+
+    @cached_property
+    def _problem(self) -> StandardisedProblem:
+        return self._panel._problem
+
+    @cached_property
+    def _information(self) -> ObservedInformation:
+        return self._panel._information.of(self._of_panel)
+
+    @cached_property
+    def tau_design_effect(self) -> float:
+        """The panel's."""
+        return self._panel.tau_design_effect
+
+    @cached_property
+    def lambda_profile(self) -> LambdaProfile:
+        """The panel's."""
+        return self._panel.lambda_profile
 
 
 def _is_sandwich(kind: CovarianceKind) -> bool:

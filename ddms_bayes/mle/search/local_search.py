@@ -63,7 +63,7 @@ class Attempt:
         - "repeat": another search stands for it. Either it came close to a better one and was
           stopped, or it met the floor in a really quiet regime and was restarted with a lower one.
         - "irregular": it ended on the floor of a standard deviation, at a spike, or at a point
-          that a term does not allow.
+          that a term does not allow, or at which a panel's series rank their regimes unlike.
 
         Under the paper's strategy only:
 
@@ -128,6 +128,11 @@ def climb(
     taus = np.clip(np.round(points), *space.tau_range)
     bounds = (np.where(space.is_tau, taus, lower), np.where(space.is_tau, taus, upper))
 
+    if information is None:
+        # The first guess is that 120 observations give an information of 1 in each coordinate.
+        n_obs = np.where(space.is_own, space.n_obs / len(space.terms.spans), space.n_obs)
+        information = np.tile(np.diag(1 / 120 * n_obs), (len(starts), 1, 1))
+
     _, second_radius, third_radius = space.search.radii
     batch = damped_bfgs(
         space.loglik,
@@ -135,8 +140,7 @@ def climb(
         step_scale=space.step_scale(regime_sds),
         bounds=bounds,
         rule=rule,
-        # The first guess is that 120 observations give an information of 1 in each coordinate.
-        information=1 / 120 * space.n_obs if information is None else information,
+        information=information,
         initial_trust_radius=second_radius,
         max_trust_radius=third_radius,
         stop=stop,

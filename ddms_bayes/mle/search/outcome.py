@@ -14,7 +14,9 @@ from ddms_bayes.prediction.filtered import filter_of
 from ddms_bayes.prediction.labels import relabel
 
 # Why an estimation failed: a cause of its own, or else the status of its best attempt.
-type Cause = Literal["not finite", "below nested link", "spike", "floored", "empty"] | Status
+type Cause = (
+    Literal["not finite", "below nested link", "spike", "floored", "empty", "mixed labels"] | Status
+)
 
 _FAILURES: dict[Cause, str] = {
     "not finite": "the likelihood was not finite at any start",
@@ -28,6 +30,10 @@ _FAILURES: dict[Cause, str] = {
     ),
     "floored": "no maximum was found above the floor that sd_floor puts on the standard deviation",
     "empty": "one regime is empty: no observation is likely to have come from it",
+    "mixed labels": (
+        "no maximum was found at which every series ranks its regimes alike, so their labels would "
+        "not mean the same in all"
+    ),
     "not optimal": "the gradient did not vanish at the best point found",
     "near bound": "the best point found lies on the side of its widest box",
     "singular": "the best point found has a nearly singular transition matrix",
@@ -111,6 +117,8 @@ def cause_of_failure(space: SearchSpace, best: Attempt) -> Cause | None:
         return "not finite"
     if best.lam != space.lam:
         return "below nested link"
+    if not space.is_ranked_alike(best.point[None])[0]:
+        return "mixed labels"
     if best.status == "irregular":
         return "spike" if space.search.sd_floor is None else "floored"
 

@@ -70,12 +70,13 @@ def refit(
         regular end will do, converged or not, as it does for a likelihood ratio.
     """
     terms = model.terms
-    fixed = {label: value for label, value in fixed.items() if label in terms.labels}
+    known = {*terms.labels, *terms.one.labels}
+    fixed = {label: value for label, value in fixed.items() if label in known}
     problem = standardise(model, model.held(fixed), search)
     space = problem.space
     if not isinstance(near, np.ndarray):
         examples = pd.Series(terms.parse(terms.examples()), terms.labels)
-        near = np.array([params.reindex(terms.labels).fillna(examples) for params in near])
+        near = np.array([terms.reindexed(params).fillna(examples) for params in near])
 
     logit = Stage(space, LOGIT_LAM)
     stage = Stage(space, space.lam)

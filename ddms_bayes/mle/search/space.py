@@ -19,14 +19,14 @@ from pytensor.tensor import TensorVariable
 
 from ddms_bayes.compiling.function import rowwise
 from ddms_bayes.filtering.op import Backend
-from ddms_bayes.mle.search.spikes import FLOOR_MARGIN, is_quiet, judge_quiet_regimes
-from ddms_bayes.prediction.labels import is_symmetric
+from ddms_bayes.mle.search.spikes import FLOOR_MARGIN, is_quiet, judge_quiet_regimes, relative_sizes
 from ddms_bayes.prediction.spell_tables import spell_tables
 from ddms_bayes.specification.search import Search
 from ddms_bayes.support.threads import usable_cores
 from ddms_bayes.terms.assembly import Terms
 from ddms_bayes.terms.base import Values
 from ddms_bayes.terms.likelihood import bind, likelihood_of
+from ddms_bayes.terms.panel import PanelTerms
 from ddms_bayes.terms.scales import SD_FLOOR_SHARE
 from ddms_bayes.terms.transitions import lam_coordinate
 
@@ -64,8 +64,10 @@ class SearchSpace:
         The largest projected gradient of the log-likelihood that counts as zero.
     usual_regime_sd, usual_step_scale : ndarray
         The `regime_sd`, (regimes,), and the `step_scale`, (size,), where no regime is quiet.
-    loglik : callable
-        From rows of points to the log-likelihood and its gradient at each.
+    loglik, loglik_by_series : callable
+        From rows of points to the log-likelihood and its gradient at each; and to its parts.
+    is_own : (size,) ndarray
+        Marks the coordinates that only one series of a panel reads.
     """
 
     def __init__(
@@ -98,8 +100,15 @@ class SearchSpace:
         self._regime_of_entry = np.full(terms.size, -1)
         self._regime_of_entry[by_regime] = np.arange(terms.regimes)
         # Regimes that held values tell apart cannot be exchanged.
-        self._by_regime = by_regime if is_symmetric(terms, self.held) else by_regime[:0]
+        self._by_regime = by_regime if terms.is_symmetric(self.held) else by_regime[:0]
         self._ordering = self._by_regime[~terms.of_part("transitions")[self._by_regime[:, 0]]]
+
+        # The coordinates of one series' own are measured against that series.
+        self.is_own = np.array([bool(parameter.series) for parameter in terms.entries])
+        self._series_sizes = relative_sizes(terms, values)
+        self._relative_size = self._in_own_entries(self._series_sizes, elsewhere=1.0)
+        ranks_matter = isinstance(terms, PanelTerms) and terms.ranked_by and self._by_regime.size
+        self._ranked = terms if isinstance(terms, PanelTerms) and ranks_matter else None
 
         self._centre, self._residual_sd, self._mean_scale = self._least_squares()
         self.usual_regime_sd = np.full(terms.regimes, self._residual_sd)
@@ -113,7 +122,15 @@ class SearchSpace:
             ("search", self.held.tobytes(), backend),
             lambda: likelihood_of(terms, transform, terms.size, backend),
         )
-        self.loglik = partial(bind(likelihood, terms, values).many, threads=usable_cores())
+        bound = bind(likelihood, terms, values)
+        self.loglik = partial(bound.many, threads=usable_cores())
+        self.loglik_by_series = bound.by_series
+
+    def _in_own_entries(self, by_series: np.ndarray, elsewhere: float) -> np.ndarray:
+        """Return a vector that has each series' number in its own entries."""
+        vector = np.empty(self.terms.size)
+        vector[self.terms.by_series(np.arange(self.terms.size))] = by_series[:, None]
+        return np.where(self.is_own, vector, elsewhere)
 
     def _least_squares(self) -> tuple[np.ndarray, float, float]:
         """Fit each term in turn to the residuals that those before it leave.
@@ -123,7 +140,8 @@ class SearchSpace:
         """
         terms = self.terms
         is_level = np.array([parameter.role == "level" for parameter in terms.entries])
-        centre = np.where(is_level, self.means[0], 0.0)
+        levels = np.array([np.nanmean(self.values[span, 0]) for span in terms.spans])
+        centre = np.where(is_level, self._in_own_entries(levels, elsewhere=self.means[0]), 0.0)
         data = terms.split(self.values - self.means if is_level.any() else self.values)
         residuals = data["y"][:, 0]
         mean_scale = 1.0
@@ -144,7 +162,7 @@ class SearchSpace:
         The shape is (points, regimes). A row is NaN if its point is not `regular`.
         """
         vectors = self.to_vectors(points)
-        least_sd = spell_tables(self.terms, vectors, self.means).sd.min(axis=2)
+        least_sd = self._least_sd(vectors)
         quiet = is_quiet(least_sd, self._residual_sd)
 
         regime_sd = np.full(least_sd.shape, self._residual_sd)
@@ -157,7 +175,31 @@ class SearchSpace:
             regime_sd[quiet] = least_sd[quiet]
             floored = least_sd <= FLOOR_MARGIN * self._floor_at(self.search.sd_floor)
             regime_sd[floored.any(axis=1)] = np.nan
-        return np.where(self.terms.is_regular(vectors)[:, None], regime_sd, np.nan)
+        is_allowed = self.terms.is_regular(vectors) & self.is_ranked_alike(points)
+        return np.where(is_allowed[:, None], regime_sd, np.nan)
+
+    def _least_sd(self, vectors: np.ndarray) -> np.ndarray:
+        """Return each regime's least standard deviation, in any series that has its own."""
+        terms = self.terms
+        if not terms.own:
+            return spell_tables(terms, vectors, self.means).sd.min(axis=2)
+        by_series = terms.by_series(vectors).reshape(-1, terms.one.size)
+        sd = spell_tables(terms.one, by_series, self.means).sd.min(axis=2)
+        return (sd.reshape(len(vectors), -1, terms.regimes) / self._series_sizes[:, None]).min(
+            axis=1
+        )
+
+    def is_ranked_alike(self, points: np.ndarray) -> np.ndarray:
+        """Mark the points at which the regimes' labels mean the same in all of a panel's series."""
+        if self._ranked is None:
+            return np.ones(len(points), bool)
+        # Regimes that a series all but fails to tell apart may have either rank.
+        agreements = self._ranked.rank_agreements(self.terms.named(points), tolerance=0.01)
+        return np.all(agreements, axis=(0, 2))
+
+    def ranked_alike(self, points: np.ndarray) -> np.ndarray:
+        """Return points near these, with the regimes of any series that disagrees exchanged."""
+        return points if self._ranked is None else self._ranked.ranked_alike(points)
 
     def regime_sd_or_usual(self, points: np.ndarray) -> np.ndarray:
         """Return `regime_sd`, with the usual values for points that are not regular."""
@@ -177,7 +219,7 @@ class SearchSpace:
         with_quietest = np.hstack([regime_sd, regime_sd.min(axis=1, keepdims=True)])
         scale = with_quietest[:, self._regime_of_entry]
         scale = np.where(self._is_sd, scale, scale * self._mean_scale / self._residual_sd)
-        return scale**self._unit_powers
+        return (scale * self._relative_size) ** self._unit_powers
 
     def step_scale(self, regime_sd: np.ndarray) -> np.ndarray:
         """Return moves in each coordinate that all change the likelihood by about as much.
@@ -200,7 +242,9 @@ class SearchSpace:
         if self.search.sd_floor is None:
             floors = SD_FLOOR_SHARE**self._unit_powers * self._typical_sizes(regime_sd)
         else:
-            floors = self._floor_at(self.search.sd_floor) ** self._unit_powers
+            floors = (
+                self._floor_at(self.search.sd_floor) * self._relative_size
+            ) ** self._unit_powers
         lower = np.where(self._is_sd, floors, lower)
 
         # NumPy turns None into NaN.
@@ -212,8 +256,11 @@ class SearchSpace:
 
     def on_floor(self, points: np.ndarray, lower: np.ndarray) -> np.ndarray:
         """Mark the points at which a standard deviation is on its lower bound, or all but."""
-        on_bound = points <= 1.0005 * lower
-        return on_bound[:, self._is_sd & self.free].any(axis=1)
+        return self.floored_entries(points, lower).any(axis=1)
+
+    def floored_entries(self, points: np.ndarray, lower: np.ndarray) -> np.ndarray:
+        """Mark the entries that put a point `on_floor`."""
+        return (points <= 1.0005 * lower) & self._is_sd & self.free
 
     def sort_regimes(self, points: np.ndarray) -> np.ndarray:
         """Return points with their regimes in a rough order, so that mirror images coincide."""
@@ -229,7 +276,7 @@ class SearchSpace:
         """Draw starts, with λ = 1. The draws do not depend on the link."""
         ranges = [parameter.coordinate.start_range(self.search) for parameter in self.terms.entries]
         low, high = np.transpose(ranges)
-        offsets = rng.uniform(low, high, (count, self.terms.size))
+        offsets = self.terms.tied(rng.uniform(low, high, (count, self.terms.size)))
         points = self._centre + self._typical_sizes(self.usual_regime_sd[None]) * offsets
         if self.is_tau.any():
             # Evenly in log τ, since a step matters more at a short τ.

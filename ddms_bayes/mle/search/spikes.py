@@ -22,13 +22,35 @@ def is_quiet(sd: np.ndarray, reference_sd: float) -> np.ndarray:
     return sd <= FLOOR_MARGIN * SD_FLOOR_SHARE * reference_sd
 
 
+def relative_sizes(terms: Terms, values: np.ndarray) -> np.ndarray:
+    """Return each series' standard deviation over the panel's; ones if they share a scale."""
+    if not _has_own_scale(terms):
+        return np.ones(len(terms.spans))
+    return np.array([np.nanstd(values[span, 0]) for span in terms.spans]) / np.nanstd(values[:, 0])
+
+
+def _has_own_scale(terms: Terms) -> bool:
+    return any(terms.parameters[name].role == "sd" for name in terms.own)
+
+
 def judge_quiet_regimes(
     terms: Terms, values: np.ndarray, vector: np.ndarray, series_sd: float
 ) -> np.ndarray:
     """Return the standard deviation against which each regime is measured; all NaN for a spike.
 
-    That is ``series_sd``, except for a regime that is really quiet.
+    That is ``series_sd``, except for a regime that is really quiet. A series with a scale of its
+    own is judged by itself, against its own size.
     """
+    if _has_own_scale(terms):
+        series = zip(
+            terms.spans, terms.by_series(vector), relative_sizes(terms, values), strict=True
+        )
+        by_series = [
+            judge_quiet_regimes(terms.one, values[span], own, size * series_sd) / size
+            for span, own, size in series
+        ]
+        return np.min(by_series, axis=0)
+
     spike = np.full(terms.regimes, np.nan)
     sd = spell_tables(terms, vector, np.nanmean(values, axis=0)).sd[0]
     # Below this, values are equal but for rounding.

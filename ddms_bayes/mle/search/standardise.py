@@ -1,7 +1,5 @@
 """Restating a user's model in the one form that the search works on, and translating back."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from ddms_bayes.data.covariates import column_scales
@@ -10,7 +8,7 @@ from ddms_bayes.filtering.op import Backend
 from ddms_bayes.mle.search.space import CLOGLOG_LAM, LOGIT_LAM, SearchSpace
 from ddms_bayes.specification.model import Model
 from ddms_bayes.specification.search import Search
-from ddms_bayes.terms.assembly import Terms, terms_of
+from ddms_bayes.terms.assembly import Terms
 
 
 class StandardisedProblem:
@@ -38,7 +36,7 @@ class StandardisedProblem:
 
         link = terms.choices.link
         if isinstance(link, str) and terms.regimes > 1:
-            terms = terms_of(replace(terms.choices, link="aranda-ordaz"), terms.columns)
+            terms = terms.with_choices(link="aranda-ordaz")
         self._implied_lam = CLOGLOG_LAM if link == "cloglog" else LOGIT_LAM
         self._in_user_model = np.isin(terms.labels, self.user_terms.labels)
 
@@ -82,4 +80,6 @@ def require_enough_values(model: Model, held: np.ndarray) -> None:
 def standardise(model: Model, held: np.ndarray, search: Search) -> StandardisedProblem:
     """Return the problem of estimating a model, if the series is long enough for it."""
     require_enough_values(model, held)
-    return StandardisedProblem(model.terms, model.data.values, held, search, model.backend)
+    problem = StandardisedProblem(model.terms, model.data.values, held, search, model.backend)
+    problem.log_jacobian += model.total_log_jacobian
+    return problem

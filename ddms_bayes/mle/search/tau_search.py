@@ -122,7 +122,7 @@ def possible_taus(model: Model) -> range:
 
 def _longest_widened_tau(model: Model) -> int:
     # A τ above a quarter of the series leaves room for few spells, and 256 bounds the time.
-    return min(len(model.data.y) // 4, 256)
+    return min(len(model.data.longest) // 4, 256)
 
 
 def maximise_over_tau(

@@ -5,7 +5,8 @@ link. Each stage
 
 1. searches roughly from the best of many random points, and from the earlier stages' maxima;
 2. searches roughly from random points near its best ends, in two rounds;
-3. refines its best ends.
+3. in a panel whose series have parameters of their own, joins the best that each has reached;
+4. refines its best ends.
 
 Its counts and distances trade time against the risk of missing the best maximum, which
 ``tests/benchmarks/sureness.py`` measures.
@@ -93,7 +94,7 @@ class Stage:
             n_refined += len(rough)
 
             irregular = [attempt for attempt in rough if attempt.status == "irregular"]
-            self.explore(self._restarts_below_floor(irregular))
+            self.explore(self._restarts_below_floor(irregular) + self._ranked_alike(irregular))
 
     def neighbours(self, count: int, rng: np.random.Generator) -> list[Start]:
         """Return random starts around the best ends so far, since maxima lie in families."""
@@ -104,9 +105,45 @@ class Stage:
         for k in range(count):
             leader = leaders[k % len(leaders)]
             (step_scale,) = self.space.step_scale(leader.regime_sd[None])
-            offset = rng.normal(0, _NEIGHBOUR_SD, leader.point.size) * step_scale
+            offset = (
+                self.space.terms.tied(rng.normal(0, _NEIGHBOUR_SD, step_scale.size)) * step_scale
+            )
             starts.append(Start(leader.point + offset, "near a maximum", leader.regime_sd))
         return starts
+
+    def best_of_each_series(self) -> list[Start]:
+        """Return the best end, with each series' own coordinates from whichever end suits it best.
+
+        Series have their maxima apart, and one search seldom reaches the best of them all.
+        """
+        space = self.space
+        ends = self.best("maximum", "not refined", "repeat", "irregular", count=64)
+        if not space.is_own.any() or not ends:
+            return []
+        leader, *_ = self.best("maximum", "not refined", count=1) or ends
+        ends = [leader, *ends]
+        points = np.array([end.point for end in ends])
+        lower, _ = space.bounds(np.array([end.regime_sd for end in ends]), [self.lam] * len(ends))
+        floored = space.terms.by_series(space.floored_entries(points, lower)).any(axis=2)
+
+        points = space.ranked_alike(space.sort_regimes(points))
+        candidates = np.where(space.is_own, points, points[0])
+        loglik = np.nan_to_num(space.loglik_by_series(candidates), nan=-np.inf)
+        choices = np.where(floored, -np.inf, loglik).argmax(axis=0)
+
+        joined = candidates[0].copy()
+        entries = space.terms.by_series(np.arange(joined.size))
+        joined[entries] = candidates[choices[:, None], entries]
+        return [Start(joined, "best of each series", space.regime_sd_or_usual(joined[None])[0])]
+
+    def _ranked_alike(self, irregular: Sequence[Attempt]) -> list[Start]:
+        """Return a second start for each search whose series ended with their labels unlike."""
+        origin = "labels matched"
+        return [
+            Start(self.space.ranked_alike(end.point[None])[0], origin, end.regime_sd)
+            for end in irregular
+            if end.origin != origin and not self.space.is_ranked_alike(end.point[None])[0]
+        ]
 
     def at_extreme_lams(self) -> list[Start]:
         """Return the best rough ends as starts, with λ near each end of its range.
@@ -202,6 +239,7 @@ def search_thoroughly(
             starts += stage.at_extreme_lams()
         stage.explore(starts)
         stage.explore(stage.neighbours(n_restarts // 2, rng))
+        stage.explore(stage.best_of_each_series())
 
         stage.refine()
         advance(0.4 / len(lams))

@@ -8,11 +8,13 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from ddms_bayes.data.panel import PanelData
 from ddms_bayes.errors import DataError, DDMSError, FitError, LimitError
 from ddms_bayes.mle.search.refit import Refit, refit
 from ddms_bayes.mle.search.standardise import require_enough_values
+from ddms_bayes.mle.verdict.panel_patterns import propose_for_panel
 from ddms_bayes.mle.verdict.patterns import Patterns, propose
-from ddms_bayes.mle.verdict.wording import describe_features
+from ddms_bayes.mle.verdict.wording import describe_features, model_label
 from ddms_bayes.specification.model import Model
 from ddms_bayes.specification.search import Search
 from ddms_bayes.specification.spec import Spec
@@ -20,6 +22,8 @@ from ddms_bayes.specification.spec import Spec
 # Where the mean switches, the chain has a state for each history of regimes that the AR terms
 # read. This allows two regimes Hamilton's four lags.
 _MOST_HISTORIES = 32
+# What the series of a panel may each have of their own, by the parameters that it takes.
+_OWN_FEATURES = {"mean": ("mu",), "scale": ("sigma", "omega"), "persistence": ("gamma1",)}
 
 
 class Account(NamedTuple):
@@ -70,7 +74,14 @@ class Account(NamedTuple):
         """What sets it apart, in words."""
         n_added = sum(pattern.columns.shape[1] for pattern in self.patterns)
         has_users_covariates = self.model.terms.n_columns > 1 + n_added
-        return describe_features(self.model.spec, self.patterns, has_users_covariates)
+        return describe_features(
+            self.model.spec, self.patterns, has_users_covariates, self.model.terms.own
+        )
+
+    @property
+    def label(self) -> str:
+        """Its name in the verdict's table."""
+        return model_label(self.model.spec, self.patterns, self.model.terms.own)
 
     def lead_over(self, with_durations: "Account") -> tuple[str, float]:
         """Return the criterion that judges it against a model with durations, and its lead by that.
@@ -94,7 +105,7 @@ class Accounts:
     The first is the user's with τ = 1 and Student-t errors, which cost one parameter and guard
     against the commonest imitation. Each further feature is kept if it lowers the BIC. Regimes can
     stand in for any of those, and so make it look useless. So the features are then tried again,
-    with a single regime.
+    with a single regime. In a panel, they include parameters of each series' own.
 
     Parameters
     ----------
@@ -152,7 +163,8 @@ class Accounts:
 
     def fit_in_turn(self) -> Iterator[None]:
         """Fit the other accounts, with a pause before each at which the caller may stop."""
-        patterns, order = propose(self._user_model.data)
+        data = self._user_model.data
+        patterns, order = propose_for_panel(data) if isinstance(data, PanelData) else propose(data)
         yield from self._add_features(patterns, order)
 
         yield
@@ -167,6 +179,12 @@ class Accounts:
             pass
         if self._user_model.spec.dist == "normal":
             self._fit("normal errors", dist="normal")
+
+    def with_own_persistence(self) -> Account | None:
+        """Return the best account of a panel, with a γ₁ for each series. None if that fails."""
+        if "gamma1" in self.best.model.terms.own:
+            return self.best
+        return self._fit("each series' own persistence", own=("gamma1",))
 
     def with_durations(self, account: Model) -> Model:
         """Return an account with the user's durations added."""
@@ -185,6 +203,14 @@ class Accounts:
             if pattern not in self._base.patterns:
                 self._try(f"a {pattern.name}", (*self._base.patterns, pattern))
         with_patterns = self._base
+
+        terms = self._base.model.terms
+        if len(terms.spans) > 1:
+            shared = [name for name in terms.parameters if name not in terms.own]
+            for feature, names in _OWN_FEATURES.items():
+                if own := tuple(name for name in names if name in shared):
+                    yield
+                    self._try(f"each series' own {feature}", own=own)
 
         for affordable in _orders_to_try(self._base.model, order):
             yield
@@ -215,9 +241,15 @@ class Accounts:
                 others = tuple(other for other in self._base.patterns if other is not pattern)
                 self._try(f"the same without its {pattern.name}", others)
 
-    def _try(self, feature: str, patterns: Patterns | None = None, **changes: object) -> None:
+    def _try(
+        self,
+        feature: str,
+        patterns: Patterns | None = None,
+        own: tuple[str, ...] = (),
+        **changes: object,
+    ) -> None:
         """Fit the base with a change, and keep that if it lowers the BIC."""
-        account = self._fit(feature, patterns, **changes)
+        account = self._fit(feature, patterns, own, **changes)
         if account is None or account.bic >= self._base.bic:
             return
         if account.model.spec.k_regimes == 1:
@@ -231,26 +263,31 @@ class Accounts:
             self.best = self._base = account
 
     def _fit(
-        self, feature: str, patterns: Patterns | None = None, **changes: object
+        self,
+        feature: str,
+        patterns: Patterns | None = None,
+        own: tuple[str, ...] = (),
+        **changes: object,
     ) -> Account | None:
-        """Fit the base with other patterns or choices; None if that is not possible."""
+        """Fit the base with other patterns or choices, or more ``own``; None if it cannot be."""
         patterns = self._base.patterns if patterns is None else patterns
         before = self._base.model.spec.k_regimes
         if before == 1:
             feature += " with one regime"
         try:
-            model = self._model_with(self._base.model.spec.replace(**changes), patterns)
+            model = self._model_with(self._base.model.spec.replace(**changes), patterns, own)
             model.check_feasible()
             regimes = model.spec.k_regimes
             # A few random starts guard the one from the base. An account with a further
-            # regime has only random starts, and more maxima.
+            # regime has only random starts, and more maxima. Random starts are the same in all
+            # series, so they would only find the base again for one with more ``own``.
             fit = refit(
                 model,
                 self._rng,
                 fixed=self._fixed,
                 search=self._search,
                 near=[nested_in(model, self._base.fit.params)] if regimes == before else [],
-                n_starts=24 if regimes > before else 8,
+                n_starts=24 if regimes > before else 0 if own else 8,
             )
         except DDMSError as error:
             cause = "your model's choices or held values rule it out"
@@ -265,7 +302,7 @@ class Accounts:
         self.fits.append(self.account_of(fit, patterns))
         return self.fits[-1]
 
-    def _model_with(self, spec: Spec, patterns: Patterns) -> Model:
+    def _model_with(self, spec: Spec, patterns: Patterns, own: tuple[str, ...]) -> Model:
         """Return a model of the user's data, with the patterns' columns among its covariates."""
         user = self._user_model
         covariates = dict(user.data.covariates)
@@ -279,7 +316,10 @@ class Accounts:
         if spec.k_regimes == 1:
             spec = spec.replace(leverage=False)
             covariates.pop("exog_tvtp", None)
-        return Model(spec, replace(user.data, covariates=covariates), user.backend)
+        data = replace(user.data, covariates=covariates)
+        if isinstance(data, PanelData):
+            data = replace(data, own=(*self._base.model.terms.own, *own))
+        return Model(spec, data, user.backend)
 
 
 def _orders_to_try(model: Model, proposed: int) -> list[int]:
@@ -295,4 +335,6 @@ def nested_in(model: Model, params: pd.Series) -> pd.Series:
     """Return a smaller model's parameters, with 0 for the coefficients that this one adds."""
     terms = model.terms
     is_coefficient = [entry.name in ("beta", "kappa", "phi", "rho") for entry in terms.entries]
-    return params.combine_first(pd.Series(0.0, terms.index[is_coefficient]))
+    return (
+        terms.reindexed(params).dropna().combine_first(pd.Series(0.0, terms.index[is_coefficient]))
+    )

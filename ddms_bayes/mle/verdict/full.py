@@ -35,7 +35,6 @@ from ddms_bayes.mle.verdict.result import DurationVerdict
 from ddms_bayes.mle.verdict.wording import (
     has_durations,
     matters_sentence,
-    model_label,
     no_sign_sentence,
     with_remarks,
 )
@@ -50,7 +49,7 @@ TEST_SIZE = 0.05
 
 
 @dataclass(frozen=True)
-class _Addition:
+class Addition:
     """Adding durations to the account ``null``, which makes it a model with this ``spec``."""
 
     null: Refit
@@ -115,17 +114,10 @@ def bootstrap_verdict(
     progress: bool,
 ) -> DurationVerdict:
     """Return `Fit.duration_verdict`. The fit's model has "auto" for an estimated τ."""
-    # With fewer than 19 series, no p-value could be as small as the test's size.
-    bootstrap = check_integer("bootstrap", bootstrap, 19, MAX_BOOTSTRAP)
-    if workers is not None:
-        check_integer("workers", workers, 1)
     rng = random_generator(seed)
-    require_durations(user_fit.model, user_fit.fixed)
-
-    accounts = Accounts(user_fit.model, user_fit.fixed, loglik_obs, search, rng)
-    accounts.fit_all()
+    accounts = all_accounts(user_fit, loglik_obs, search, rng, bootstrap, workers)
     null = accounts.best
-    addition = _Addition(null.fit, accounts.with_durations(null.model).spec, user_fit.fixed, search)
+    addition = Addition(null.fit, accounts.with_durations(null.model).spec, user_fit.fixed, search)
     whole = addition.fit(null.fit, rng)
     if whole is None:
         raise FitError("There is no verdict: the model with durations has no regular maximum.")
@@ -163,12 +155,31 @@ def bootstrap_verdict(
     return DurationVerdict(
         matters=matters,
         sentence=with_remarks(sentence, named.patterns, accounts.untried),
-        table=_table(user, [alternative, *accounts.fits]),
+        table=verdict_table(user, [alternative, *accounts.fits]),
         parts=parts,
         best_without=named.model.spec,
         covariates=named.model.data.users_covariates(),
         pvalue=pvalue,
     )
+
+
+def all_accounts(
+    user_fit: Refit,
+    loglik_obs: np.ndarray,
+    search: Search,
+    rng: np.random.Generator,
+    bootstrap: int,
+    workers: int | None,
+) -> Accounts:
+    """Check a verdict's options, and fit every account without durations."""
+    # With fewer than 19 series, no p-value could be as small as the test's size.
+    check_integer("bootstrap", bootstrap, 19, MAX_BOOTSTRAP)
+    if workers is not None:
+        check_integer("workers", workers, 1)
+    require_durations(user_fit.model, user_fit.fixed)
+    accounts = Accounts(user_fit.model, user_fit.fixed, loglik_obs, search, rng)
+    accounts.fit_all()
+    return accounts
 
 
 def _parts_that_change(
@@ -193,10 +204,10 @@ def _parts_that_change(
     return tuple(shown)
 
 
-def _table(user: Account, others: list[Account]) -> pd.DataFrame:
+def verdict_table(user: Account, others: list[Account]) -> pd.DataFrame:
     """Return a row for each model, by its BIC."""
-    accounts = {f"{model_label(user.model.spec)} (this fit)": user}
-    accounts |= {model_label(other.model.spec, other.patterns): other for other in others}
+    accounts = {f"{user.label} (this fit)": user}
+    accounts |= {other.label: other for other in others}
     rows = {
         label: {
             "durations": has_durations(account.model.spec),

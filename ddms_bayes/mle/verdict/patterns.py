@@ -49,7 +49,7 @@ class Pattern:
     @property
     def kind(self) -> Literal["season", "trend"]:
         """Which of the two it is."""
-        return "trend" if self.name == "trend" else "season"
+        return "trend" if self.name.startswith("trend") else "season"
 
 
 type Patterns = tuple[Pattern, ...]

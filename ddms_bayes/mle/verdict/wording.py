@@ -8,9 +8,12 @@ from ddms_bayes.specification.spec import Spec
 from ddms_bayes.terms.listing import DISTRIBUTIONS
 
 _MOMENTS = {"exog": "mean", "exog_scale": "variance"}
+_OWN = {"mu": "mean", "sigma": "scale", "omega": "scale", "gamma1": "persistence"}
 
 
-def describe_features(spec: Spec, patterns: Sequence[Pattern], has_covariates: bool) -> str:
+def describe_features(
+    spec: Spec, patterns: Sequence[Pattern], has_covariates: bool, own: Sequence[str]
+) -> str:
     """Name what the accounts differ in, as in "two regimes, Student-t errors and a GJR factor"."""
     number = ("one", "two", "three", "four", "five", "six")[spec.k_regimes - 1]
     features = [
@@ -26,6 +29,9 @@ def describe_features(spec: Spec, patterns: Sequence[Pattern], has_covariates: b
     if spec.garch:
         features.append(f"a {spec.garch.upper()} factor")
     features += [f"a {pattern.name} in the {_MOMENTS[pattern.table]}" for pattern in patterns]
+    if own:
+        words = dict.fromkeys(_OWN.get(name, name) for name in own)
+        features.append(f"each series' own {_join(list(words), 'and')}")
     return _join(features, "and")
 
 
@@ -34,7 +40,7 @@ def has_durations(spec: Spec) -> bool:
     return spec.longest_duration > 1
 
 
-def model_label(spec: Spec, patterns: Sequence[Pattern] = ()) -> str:
+def model_label(spec: Spec, patterns: Sequence[Pattern] = (), own: Sequence[str] = ()) -> str:
     """Return a model's label in the verdict's table, such as "2 regimes, t, GJR, durations"."""
     features = ["1 regime" if spec.k_regimes == 1 else f"{spec.k_regimes} regimes", spec.dist]
     if spec.order:
@@ -45,6 +51,7 @@ def model_label(spec: Spec, patterns: Sequence[Pattern] = ()) -> str:
         features.append(spec.garch.upper())
     for pattern in patterns:
         features.append(pattern.name + (" in variance" if pattern.table == "exog_scale" else ""))
+    features += [f"own {name}" for name in own]
     if has_durations(spec):
         features.append("durations")
     return ", ".join(features)

@@ -9,8 +9,9 @@ import pandas as pd
 
 from ddms_bayes.errors import FitError
 from ddms_bayes.model import DDMS
+from ddms_bayes.panel import Panel
 from ddms_bayes.specification.spec import Spec
-from ddms_bayes.studies.duration import imitations
+from ddms_bayes.studies.duration import imitations, panels
 from ddms_bayes.studies.duration.processes import (
     Process,
     Record,
@@ -23,9 +24,9 @@ from ddms_bayes.support.summary import Summary
 
 
 class Design(NamedTuple):
-    """How a series is drawn, and the model that is fitted to it."""
+    """How a series or a panel is drawn, and the model that is fitted to it."""
 
-    draw: Callable[[np.random.Generator], pd.Series]
+    draw: Callable[[np.random.Generator], pd.Series | pd.DataFrame]
     fitted: Spec = Spec()
     has_durations: bool = False
     # Whether the model has a dummy for each month.
@@ -88,6 +89,9 @@ PROCESSES = {
         with_months=True,
     ),
     "volatility": _from_model(paper_process("volatility")),
+    **{name: Design(draw, _SWITCHING_MEAN) for name, draw in panels.WITHOUT_DURATIONS.items()},
+    "panel-garch": Design(panels.of_independent(_from_model(_MODELS["garch-t"]).draw)),
+    **{name: Design(draw, _SWITCHING_MEAN, True) for name, draw in panels.WITH_DURATIONS.items()},
 }
 
 
@@ -98,7 +102,7 @@ def replicate(key: SeriesKey, *, posterior: bool, auto_tau: bool, dist: str, see
     y = design.draw(generator_of(key, seed))
     spec = design.fitted.replace(dist=dist, tau="auto" if auto_tau else design.fitted.tau)
     months = pd.Series(y.index.month, y.index, "category") if design.with_months else None
-    model = DDMS(y, spec=spec, exog=months)
+    model = Panel(y, spec=spec) if isinstance(y, pd.DataFrame) else DDMS(y, spec=spec, exog=months)
 
     began = process_time()
     try:
@@ -121,6 +125,8 @@ def replicate(key: SeriesKey, *, posterior: bool, auto_tau: bool, dist: str, see
         "pvalue": verdict.pvalue if verdict.matters else None,
         "claims_season": "season" in verdict.sentence,
         "claims_trend": "trend" in verdict.sentence,
+        "claims_persistence": "differ in persistence" in verdict.sentence,
+        "claims_together": "series move together" in verdict.sentence,
         "untried": "could not be tried" in verdict.sentence,
         "log_bayes_factor": verdict.log_bayes_factor,
         "claims_stay": "stay" in verdict.parts,
@@ -140,7 +146,7 @@ def summarise_claims(records: pd.DataFrame) -> Summary:
             "summary": share_with_error(replications["summary"]),
             "no verdict": int(replications["failed"].sum()),
         }
-        for pattern in ("season", "trend"):
+        for pattern in ("season", "trend", "persistence", "together"):
             # A journal from an earlier release has no such columns.
             if (claims := replications.get(f"claims_{pattern}")) is not None:
                 rows[name][f"{pattern} named"] = share_with_error(claims)

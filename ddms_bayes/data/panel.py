@@ -1,0 +1,180 @@
+"""Several series as one set of data: laid end to end, each in standard units."""
+
+import math
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import accumulate, pairwise
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from ddms_bayes.data.axis import INTRADAY, TimeAxis
+from ddms_bayes.data.observations import Data
+
+# What is taken out of each series before they are pooled.
+type TakenOut = Literal["nothing", "scale", "level and scale"]
+
+# Standardised values are rounded to this, so that a change of units leaves the same bits.
+_GRID = 2.0**-36
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class PanelData(Data):
+    """What a panel is fitted to. ``y`` and ``covariates`` have its series one after another.
+
+    Attributes
+    ----------
+    series : dict of Data
+        Each series in its own units, by name, with any periods that an update has added.
+    lengths : tuple of int
+        How many periods of each are in ``y``, and so are estimated from.
+    shifts, scales : (series, columns) ndarray
+        A series' rows of `values` are its own less its shifts, over its scales.
+    own : tuple of str
+        The parameters that the series do not share.
+    """
+
+    series: Mapping[Hashable, Data]
+    lengths: tuple[int, ...]
+    shifts: np.ndarray
+    scales: np.ndarray
+    taken_out: TakenOut
+    own: tuple[str, ...]
+
+    @classmethod
+    def stacking(
+        cls,
+        series: Mapping[Hashable, Data],
+        *,
+        lengths: Sequence[int],
+        shifts: np.ndarray,
+        scales: np.ndarray,
+        taken_out: TakenOut,
+        own: Sequence[str],
+    ) -> "PanelData":
+        """Lay the series end to end. They must all have the same columns."""
+        blocks = [
+            (data.values[:length] - shift) / scale
+            for data, length, shift, scale in zip(
+                series.values(), lengths, shifts, scales, strict=True
+            )
+        ]
+        values = np.vstack(blocks)
+        if taken_out != "nothing":
+            is_moved = (shifts != 0).any(axis=0) | (scales != 1).any(axis=0)
+            grid = _GRID * 2.0 ** np.round(np.log2(np.nanstd(values, axis=0).clip(min=1e-200)))
+            values = np.where(is_moved, np.round(values / grid) * grid, values)
+
+        covariates = {}
+        start = 1
+        for name, columns in next(iter(series.values())).columns:
+            covariates[name] = pd.DataFrame(values[:, start : start + len(columns)], None, columns)
+            start += len(columns)
+        return cls(
+            pd.Series(values[:, 0]),
+            covariates,
+            series=series,
+            lengths=tuple(lengths),
+            shifts=shifts,
+            scales=scales,
+            taken_out=taken_out,
+            own=tuple(own),
+        )
+
+    def with_series(self, series: Mapping[Hashable, Data]) -> "PanelData":
+        """Return the same panel, in the same units, once its series have been updated."""
+        return self.stacking(
+            series,
+            lengths=self.lengths,
+            shifts=self.shifts,
+            scales=self.scales,
+            taken_out=self.taken_out,
+            own=self.own,
+        )
+
+    def with_y(self, y: np.ndarray) -> "PanelData":
+        """Return other values in the same periods, each series standardised as the data were."""
+        y = y.copy()
+        for span in self.spans:
+            level, scale = level_and_scale(y[span], self.taken_out)
+            y[span] = (y[span] - level) / scale
+        panel = replace(self, y=pd.Series(y))
+        # A bootstrap asks for these anew for every panel that it draws.
+        vars(panel)["times"] = self.times
+        return panel
+
+    def head(self, periods: int) -> "PanelData":
+        """Return itself: ``y`` never has more than the periods that are estimated from."""
+        return self
+
+    @cached_property
+    def spans(self) -> tuple[slice, ...]:
+        """Each series' rows."""
+        return tuple(slice(*ends) for ends in pairwise(accumulate(self.lengths, initial=0)))
+
+    @cached_property
+    def series_of_row(self) -> np.ndarray:
+        """The position of each row's series."""
+        return np.arange(len(self.lengths)).repeat(self.lengths)
+
+    @property
+    def longest(self) -> pd.Series:
+        """The longest series."""
+        return self.y.iloc[self.spans[int(np.argmax(self.lengths))]]
+
+    def y_in_own_units(self, y: np.ndarray) -> np.ndarray:
+        """Return values of ``y``, (..., rows), in the units of their series."""
+        return y * self.scales[self.series_of_row, 0] + self.shifts[self.series_of_row, 0]
+
+    @cached_property
+    def times(self) -> pd.Index:
+        """When each row is, by `common_times`."""
+        by_series = common_times([data.y.index for data in self.series.values()])
+        first, *others = (times[:n] for times, n in zip(by_series, self.lengths, strict=True))
+        return first.append(others)
+
+    @cached_property
+    def block_of_row(self) -> np.ndarray:
+        """The stretch of time that each row lies in. T periods are cut into about √(2T).
+
+        Series are compared by whole stretches, so that one may lead another by a few periods.
+        """
+        period, distinct = pd.factorize(self.times, sort=True)
+        return period * math.ceil(math.sqrt(2 * len(distinct))) // len(distinct)
+
+
+def level_and_scale(y: np.ndarray, taken_out: TakenOut) -> tuple[float, float]:
+    """Return what is taken out of a series: its mean or 0, and its spread about that or 1."""
+    if taken_out == "nothing":
+        return 0.0, 1.0
+    level = float(np.nanmean(y)) if taken_out == "level and scale" else 0.0
+    return level, float(np.sqrt(np.nanmean((y - level) ** 2)))
+
+
+def common_times(indexes: Sequence[pd.Index]) -> list[pd.Index]:
+    """Return the labels of several series in one form, in which the same period has one label.
+
+    They are dates if all have dates or years, and else the series' row numbers, or their positions.
+    """
+    axes: list[TimeAxis] = []
+    for index in indexes:
+        # Reading an axis takes longer than comparing it, and most series have the same one.
+        is_same = axes and index.dtype == axes[-1].index.dtype and index.equals(axes[-1].index)
+        axes.append(axes[-1] if is_same else TimeAxis(index))
+
+    if all(axis.numbers is not None and axis.is_ordered for axis in axes):
+        return [pd.Index(axis.numbers) for axis in axes]
+    if not all(axis.has_clock for axis in axes):
+        return [pd.RangeIndex(len(index)) for index in indexes]
+    return [_start_of_periods(axis) for axis in axes]
+
+
+def _start_of_periods(axis: TimeAxis) -> pd.Index:
+    if axis.freq == INTRADAY:
+        return pd.Index(axis.sort_keys).astype("datetime64[us]")
+    # One publisher dates a quarter by its first day, and another by its last.
+    by_period = axis.knows_frequency and axis.unit in ("month", "quarter", "year")
+    dates = axis.clock.to_period(axis.freq).start_time if by_period else axis.days
+    return dates.as_unit("us")
