@@ -176,7 +176,7 @@ class PanelPosterior(PanelResult, Posterior):
     volatility_bands = stacked(Posterior.volatility_bands)
     residual_bands = stacked(Posterior.residual_bands)
 
-    def plot(  # type: ignore[override]
+    def plot(
         self,
         kind: Kind = "smoothed",
         level: float = 0.9,
