@@ -9,6 +9,7 @@ from ddms_bayes.data.panel import PanelData
 from ddms_bayes.data.panel_input import PanelLike, PanelTable
 from ddms_bayes.filtering.op import Backend
 from ddms_bayes.mle.panel_fit import PanelFit
+from ddms_bayes.mle.panel_units import with_units_given_regimes
 from ddms_bayes.model import DDMS, DEFAULT
 from ddms_bayes.prediction.panel import describe_panel, stack_by_series
 from ddms_bayes.specification.model_file import SpecLike
@@ -47,8 +48,9 @@ class Panel(DDMS):
         rest are shared. Own ones are labelled ``"gamma1.US[0]"``, and may be given as a dict by
         series.
     standardise : bool, default True
-        Whether each series' own mean and standard deviation are taken out first. A model with
-        ``mean="zero"`` keeps the mean in. Parameters, held values and priors are then in standard
+        Whether each series' own level and scale are taken out first. They are its mean and its
+        standard deviation, corrected for the time that it spent in each regime. A model with
+        ``mean="zero"`` keeps the level in. Parameters, held values and priors are then in standard
         deviations. Log-likelihoods are always in the units of the data.
     exog, exog_tvtp, exog_scale, data : optional
         As in `DDMS`, if the series have them in common. Otherwise a dict by series, or for one
@@ -93,7 +95,7 @@ class Panel(DDMS):
     ) -> None:
         self._choose(locals(), spec, backend)
         tables = {"data": data, "exog": exog, "exog_tvtp": exog_tvtp, "exog_scale": exog_scale}
-        self._model = panel_model(
+        model = panel_model(
             self._file,
             series,
             tables,
@@ -101,6 +103,7 @@ class Panel(DDMS):
             standardise=standardise,
             backend=backend,
         )
+        self._model = with_units_given_regimes(model)
 
     def __repr__(self) -> str:
         return f"<Panel: {self.spec}; {describe_panel(cast(PanelData, self._model.data))}>"

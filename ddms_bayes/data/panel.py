@@ -85,25 +85,37 @@ class PanelData(Data):
 
     def with_series(self, series: Mapping[Hashable, Data]) -> "PanelData":
         """Return the same panel, in the same units, once its series have been updated."""
+        return self._restacked(series, self.shifts, self.scales)
+
+    def moved(self, shift: np.ndarray, scale: np.ndarray) -> "PanelData":
+        """Return the panel with a further ``shift`` and ``scale`` taken out of each series' y.
+
+        All are then moved alike, so that the panel as a whole is standardised again.
+        """
+        y = (self.values[:, 0] - shift[self.series_of_row]) / scale[self.series_of_row]
+        level, spread = level_and_scale(y, self.taken_out)
+        shifts = self.shifts.copy()
+        shifts[:, 0] += self.scales[:, 0] * (shift + scale * level)
+        # Only y and its lags have a scale.
+        is_like_y = (self.scales != 1).any(axis=0) | (np.arange(shifts.shape[1]) == 0)
+        scales = np.where(is_like_y, self.scales * scale[:, None] * spread, 1.0)
+        return self._restacked(self.series, shifts, scales)
+
+    def _restacked(
+        self, series: Mapping[Hashable, Data], shifts: np.ndarray, scales: np.ndarray
+    ) -> "PanelData":
         return self.stacking(
             series,
             lengths=self.lengths,
-            shifts=self.shifts,
-            scales=self.scales,
+            shifts=shifts,
+            scales=scales,
             taken_out=self.taken_out,
             own=self.own,
         )
 
     def with_y(self, y: np.ndarray) -> "PanelData":
-        """Return other values in the same periods, each series standardised as the data were."""
-        y = y.copy()
-        for span in self.spans:
-            level, scale = level_and_scale(y[span], self.taken_out)
-            y[span] = (y[span] - level) / scale
-        panel = replace(self, y=pd.Series(y))
-        # A bootstrap asks for these anew for every panel that it draws.
-        vars(panel)["times"] = self.times
-        return panel
+        """Return other values in the same periods and units, such as simulated ones."""
+        return replace(self, y=pd.Series(y))
 
     def head(self, periods: int) -> "PanelData":
         """Return itself: ``y`` never has more than the periods that are estimated from."""

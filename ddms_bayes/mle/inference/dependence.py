@@ -32,6 +32,8 @@ from scipy.special import chdtri
 
 from ddms_bayes.data.covariates import column_scales
 from ddms_bayes.data.panel import PanelData
+from ddms_bayes.mle.inference.bootstrap import likelihood_ratio
+from ddms_bayes.mle.search.refit import Refit
 from ddms_bayes.prediction.filtered import filter_of
 from ddms_bayes.specification.model import Model
 from ddms_bayes.terms.assembly import Terms
@@ -99,7 +101,7 @@ class Dependence:
 
         Each period's fall in log-likelihood, from the best maximum to the nearest on either side
         that is ``drop`` lower, stands for its score. That works where the estimate is at a limit,
-        or is a whole number. It is noisy, so the result is no less than `design_effect`.
+        or is a whole number.
         """
         best = int(logliks.argmax())
         lower = np.flatnonzero(logliks < logliks[best] - drop)
@@ -111,8 +113,14 @@ class Dependence:
 
         run_filter = filter_of(terms, self._values)
         at_best, *at_others = (run_filter(vectors[row]).loglik_obs for row in [best, *others])
-        falls = self.by_cell(np.transpose(at_best - np.array(at_others)))
-        return max(float(self.design_effects(falls).mean()), self.design_effect)
+        return self.design_effect_of(np.transpose(at_best - np.array(at_others)))
+
+    def design_effect_of(self, falls: np.ndarray) -> float:
+        """Return the design effect of likelihood ratios, given each period's part of each, (n, m).
+
+        Their own is noisy, so the result is no less than `design_effect`.
+        """
+        return max(float(self.design_effects(self.by_cell(falls)).mean()), self.design_effect)
 
 
 def dependence_in(model: Model, vector: np.ndarray) -> Dependence | None:
@@ -121,6 +129,19 @@ def dependence_in(model: Model, vector: np.ndarray) -> Dependence | None:
     if not isinstance(data, PanelData) or len(data.series) == 1:
         return None
     return Dependence(model.terms, data, vector)
+
+
+def adjusted_ratio(whole: Refit, without: Refit) -> float:
+    """Return the likelihood ratio of two nested fits, over its design effect if they have one."""
+    ratio = likelihood_ratio(whole.loglik, without.loglik)
+    dependence = dependence_in(without.model, without.params.to_numpy())
+    if dependence is None:
+        return ratio
+    with_them, without_them = (
+        filter_of(fit.model.terms, fit.model.data.values)(fit.params.to_numpy()).loglik_obs
+        for fit in (whole, without)
+    )
+    return ratio / dependence.design_effect_of((with_them - without_them)[:, None])
 
 
 def series_scores(

@@ -116,8 +116,8 @@ class Accounts:
     ----------
     fits : list of Account
         Every account so far.
-    best : Account
-        The best to which durations could be added.
+    best, best_with_users_regimes : Account
+        The best to which durations could be added; and the same before any regime was added.
     untried : list of str
         Each feature that could not be fitted, with the cause.
     """
@@ -149,7 +149,7 @@ class Accounts:
             raise FitError(
                 "There is no verdict: the model without durations has no regular maximum."
             )
-        self.best = self.account_of(fit)
+        self.best = self.best_with_users_regimes = self.account_of(fit)
         # The account to which features are being added: the best, and then one without regimes.
         self._base = self.best
         self.fits = [self.best]
@@ -180,10 +180,11 @@ class Accounts:
         if self._user_model.spec.dist == "normal":
             self._fit("normal errors", dist="normal")
 
-    def with_own_persistence(self) -> Account | None:
-        """Return the best account of a panel, with a γ₁ for each series. None if that fails."""
-        if "gamma1" in self.best.model.terms.own:
-            return self.best
+    def with_own_persistence(self, account: Account) -> Account | None:
+        """Return an account of a panel, with a γ₁ for each series. None if that fails."""
+        if "gamma1" in account.model.terms.own:
+            return account
+        self._base = account
         return self._fit("each series' own persistence", own=("gamma1",))
 
     def with_durations(self, account: Model) -> Model:
@@ -261,6 +262,8 @@ class Accounts:
             extended.check_feasible()
             require_enough_values(extended, extended.held(account.fit.fixed))
             self.best = self._base = account
+            if account.model.spec.k_regimes == self._user_model.spec.k_regimes:
+                self.best_with_users_regimes = account
 
     def _fit(
         self,

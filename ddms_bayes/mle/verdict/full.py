@@ -23,6 +23,7 @@ from ddms_bayes.mle.inference.bootstrap import (
     likelihood_ratio,
     simulated_ratios,
 )
+from ddms_bayes.mle.inference.dependence import adjusted_ratio
 from ddms_bayes.mle.inference.duration_test import (
     DurationPart,
     duration_parts,
@@ -65,12 +66,16 @@ class Addition:
         near = [without.params]
         return refit(model, rng, fixed=self.fixed, search=self.search, near=near, n_starts=n_starts)
 
-    def ratio_of(self, y: np.ndarray, rng: np.random.Generator) -> float:
-        """Return the likelihood ratio of a simulated series."""
-        # The null is searched from its true parameters alone. Should that miss its best maximum, or
+    def null_of(self, y: np.ndarray, rng: np.random.Generator) -> Refit | None:
+        """Fit the account to a simulated series."""
+        # It is searched from its true parameters alone. Should that miss its best maximum, or
         # fail, the ratio is too large, and so the verdict too cautious rather than too bold.
         model = self.null.model.with_y(y)
-        without = refit(model, rng, fixed=self.fixed, search=self.search, near=[self.null.params])
+        return refit(model, rng, fixed=self.fixed, search=self.search, near=[self.null.params])
+
+    def ratio_of(self, y: np.ndarray, rng: np.random.Generator) -> float:
+        """Return the likelihood ratio of a simulated series."""
+        without = self.null_of(y, rng)
         if without is None:
             return np.inf
         whole = self.fit(without, rng)
@@ -149,7 +154,7 @@ def bootstrap_verdict(
         matters = True
         named = null
         possible = duration_parts(whole.model, whole.fixed)
-        parts = _parts_that_change(whole, possible, search, rng)
+        parts = parts_that_change(whole, possible, search, rng)
         sentence = matters_sentence(null.features, f"bootstrap p = {pvalue:.2g}", parts, possible)
 
     return DurationVerdict(
@@ -182,7 +187,7 @@ def all_accounts(
     return accounts
 
 
-def _parts_that_change(
+def parts_that_change(
     whole: Refit, possible: tuple[DurationPart, ...], search: Search, rng: np.random.Generator
 ) -> tuple[DurationPart, ...]:
     """Return those of the ``possible`` parts whose slopes the model cannot do without."""
@@ -197,7 +202,7 @@ def _parts_that_change(
         )
         if without is None:
             continue
-        ratio = likelihood_ratio(whole.loglik, without.loglik)
+        ratio = adjusted_ratio(whole, without)
         # The chi-squared is too generous, so a part must pass at a smaller size.
         if chdtrc(whole.n_params - without.n_params, ratio) < 0.01:
             shown.append(part)

@@ -1,26 +1,14 @@
-"""The verdict on a panel: a score test that two imitations of duration cannot pass.
+"""The verdict on a panel, which has two more imitations of duration to withstand.
 
 Series that *differ in persistence* imitate it when they are pooled, since the spells that have
 lasted long are mostly those of the persistent series. So the null always has a γ₁ for each series.
-
-Series that *move together* show the same few spells many times over, so that chance looks like a
-law. So the scores of the slopes in duration are summed over all the series within blocks of time,
-and the blocks are what count as independent. With X a row for each block, the statistic is
-
-    1' X (X'X)⁻¹ X' 1,
-
-or its highest over τ if that is estimated. It is on the scale of a chi-squared however the series
-depend on each other. So panels of independent series, simulated from the null, can calibrate it.
-They also give the bias that estimating so many γ₁ leaves in the scores, which is taken out first.
-
-The rivals are the `Accounts` of one series' verdict.
+Series that *move together* are allowed for by the `PanelTest`. The other rivals are the `Accounts`
+of one series' verdict.
 """
 
 from collections.abc import Callable, Mapping
-from contextlib import closing
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
-from itertools import islice
 from typing import cast
 
 import numpy as np
@@ -29,22 +17,28 @@ from scipy.special import chdtrc
 
 from ddms_bayes.data.panel import PanelData
 from ddms_bayes.errors import FitError, about
-from ddms_bayes.mle.inference.bootstrap import bootstrap_pvalue, likelihood_ratio, simulated_ratios
-from ddms_bayes.mle.inference.dependence import Dependence, describe_dependence, series_scores
+from ddms_bayes.mle.inference.bootstrap import likelihood_ratio
+from ddms_bayes.mle.inference.dependence import Dependence, describe_dependence
 from ddms_bayes.mle.inference.duration_test import (
     DurationPart,
     duration_parts,
-    without_slopes,
+    duration_slopes,
 )
 from ddms_bayes.mle.search.refit import Refit, refit
 from ddms_bayes.mle.verdict.accounts import Account, Accounts, lowest_bic, nested_in
-from ddms_bayes.mle.verdict.full import TEST_SIZE, Addition, all_accounts, verdict_table
+from ddms_bayes.mle.verdict.full import (
+    TEST_SIZE,
+    Addition,
+    all_accounts,
+    parts_that_change,
+    verdict_table,
+)
+from ddms_bayes.mle.verdict.panel_pvalue import PanelTest
 from ddms_bayes.mle.verdict.result import DurationVerdict
 from ddms_bayes.mle.verdict.wording import matters_sentence, no_sign_sentence, with_remarks
 from ddms_bayes.prediction.panel import stack_by_series
 from ddms_bayes.specification.model import Model
 from ddms_bayes.specification.search import Search
-from ddms_bayes.support.interrupts import interruptible
 from ddms_bayes.support.options import Seed, random_generator
 from ddms_bayes.support.parallel import Scheduler
 
@@ -53,98 +47,6 @@ NOT_SCREENED = (
     "that differ in persistence imitate it. The panel's duration_verdict(), or ddms fit --verdict, "
     "does."
 )
-# This many simulated panels give the scores' bias. Its error adds a twentieth to their variance.
-_PANELS_FOR_BIAS = 20
-
-
-@dataclass(frozen=True)
-class _ScoreTest:
-    """The test of these ``slopes``, by their labels in one series, at each of the ``taus``."""
-
-    null: Refit
-    slopes: list[str]
-    taus: list[int]
-    age: str
-    search: Search
-
-    def block_scores(self, fit: Refit) -> np.ndarray:
-        """Return X, (taus, blocks, slopes): the scores, less what the other parameters' explain."""
-        model = fit.model
-        terms, data = model.terms, cast(PanelData, model.data)
-        vector = fit.params.to_numpy()
-        at_taus = [terms.with_choices(tau=tau, age=self.age) for tau in self.taus]
-        tested = np.hstack(
-            [series_scores(each, data.values, vector, self.slopes) for each in at_taus]
-        )
-
-        is_estimated = np.isnan(terms.by_series(model.held(fit.fixed))[0])
-        estimated = terms.one.index[is_estimated]
-        others = series_scores(terms, data.values, vector, list(estimated))
-        is_own = np.array([each.name in terms.own for each in terms.one.entries])[is_estimated]
-
-        # Each series' own parameters are regressed out within it, and then the shared ones.
-        scores = np.hstack([others[:, ~is_own], tested])
-        for span in data.spans:
-            scores[span] = _residuals(scores[span], others[span][:, is_own])
-        shared, tested = np.hsplit(scores, [(~is_own).sum()])
-        by_block = pd.DataFrame(_residuals(tested, shared)).groupby(data.block_of_row).sum()
-        return by_block.to_numpy().reshape(len(by_block), len(self.taus), -1).swapaxes(0, 1)
-
-    def of_simulated(self, y: np.ndarray, rng: np.random.Generator) -> np.ndarray | float:
-        """Return the `block_scores` of a simulated panel; infinity if it cannot be fitted."""
-        model = self.null.model.with_y(y)
-        fit = refit(model, rng, fixed=self.null.fixed, search=self.search, near=[self.null.params])
-        return np.inf if fit is None else self.block_scores(fit)
-
-    @interruptible()
-    def run(
-        self, count: int, seed: int, workers: int | None, scheduler: Scheduler, progress: bool
-    ) -> tuple[float, np.ndarray]:
-        """Return the p-value, and the data's `block_scores` without their bias."""
-        simulated = simulated_ratios(
-            self.of_simulated,
-            self.null.model,
-            self.null.params.to_numpy(),
-            np.random.default_rng(seed),
-            count=_PANELS_FOR_BIAS + count,
-            workers=workers,
-            scheduler=scheduler,
-        )
-        with closing(simulated):
-            first = [
-                each for each in islice(simulated, _PANELS_FOR_BIAS) if isinstance(each, np.ndarray)
-            ]
-            if not first:
-                raise FitError("There is no verdict: no simulated panel has a regular maximum.")
-            block_sizes = np.bincount(cast(PanelData, self.null.model.data).block_of_row)
-            shares = block_sizes[block_sizes > 0, None] / block_sizes.sum()
-            bias = shares * np.mean(first, axis=0).sum(axis=1, keepdims=True)
-
-            def highest(scores: np.ndarray | float) -> float:
-                # A panel that cannot be fitted counts against a claim.
-                return max(map(_statistic, scores - bias)) if np.ndim(scores) else np.inf
-
-            observed = self.block_scores(self.null)
-            pvalue = bootstrap_pvalue(
-                highest(observed),
-                map(highest, simulated),
-                count,
-                stop_above=TEST_SIZE,
-                progress=progress,
-            )
-        return pvalue, observed - bias
-
-
-def _residuals(values: np.ndarray, regressors: np.ndarray) -> np.ndarray:
-    """Return what least squares leaves. The scores are differences, so they have few digits."""
-    return values - regressors @ np.linalg.lstsq(regressors, values, rcond=1e-6)[0]
-
-
-def _statistic(scores: np.ndarray) -> float:
-    """Return 1' X (X'X)⁻¹ X' 1, which is how much of a column of ones X explains."""
-    ones = np.ones(len(scores))
-    sizes = np.linalg.norm(scores, axis=0).clip(min=1e-300)
-    return float(ones @ (ones - _residuals(ones, scores / sizes)))
 
 
 def panel_verdict(
@@ -166,20 +68,25 @@ def panel_verdict(
         with about("The verdict gives each series its own gamma1"):
             Model(user_fit.model.spec, with_own).check_feasible()
     accounts = all_accounts(user_fit, loglik_obs, search, rng, bootstrap, workers)
-    null = accounts.with_own_persistence()
+    pooled, base = _pooled_with_durations(accounts, user_fit, search, rng)
+    null = accounts.with_own_persistence(base)
     if null is None:
         raise FitError(f"There is no verdict, as this could not be fitted: {accounts.untried[-1]}.")
-    pooled, separate = _with_durations(accounts, null, user_fit, search, rng)
+    whole = accounts.with_durations(null.model)
+    separate = pooled
+    if null is not base:
+        near = [nested_in(whole, pooled.fit.params), null.fit.params]
+        fit = refit(whole, rng, fixed=null.fit.fixed, search=search, near=near)
+        separate = null._replace(fit=fit or pooled.fit)
 
-    whole = separate.model
-    slopes = _slopes_by_part(whole, null.fit.fixed)
-    labels = [label for of_part in slopes.values() for label in of_part]
-    test = _ScoreTest(null.fit, labels, _taus_to_test(whole), whole.spec.age, search)
-    run_test = partial(test.run, bootstrap, int(rng.integers(2**63)), workers)
+    addition = Addition(null.fit, whole.spec, user_fit.fixed, search)
+    test = PanelTest(addition, _slopes_in_one_series(whole, null.fit.fixed))
+    find_pvalue = partial(test.pvalue, bootstrap, int(rng.integers(2**63)), workers)
 
     pvalue: float | Callable[[], float]
     matters = False
     parts: tuple[DurationPart, ...] = ()
+    # Durations must not lose for the cost of each series' γ₁ alone, so a rival has to beat both.
     better = [
         account
         for account in accounts.fits
@@ -188,24 +95,20 @@ def panel_verdict(
     if better:
         named = lowest_bic(better)
         # A cluster may be gone by the time that the p-value is read, so it runs on this machine.
-        pvalue = lambda: run_test(None, progress)[0]  # noqa: E731
+        pvalue = partial(find_pvalue, None, progress)
         criterion, lead = min(named.lead_over(other) for other in (pooled, separate))
         evidence = f"its {criterion} is {lead:.1f} lower than with durations"
         sentence = no_sign_sentence(named.features, evidence)
+    elif (pvalue := find_pvalue(scheduler, progress)) > TEST_SIZE:
+        named = lowest_bic(accounts.fits)
+        evidence = f"bootstrap p = {pvalue:.2g} for adding durations"
+        sentence = no_sign_sentence(named.features, evidence)
     else:
-        pvalue, scores = run_test(scheduler, progress)
-        matters = pvalue <= TEST_SIZE
-        if matters:
-            named = null
-            parts = _parts_that_change(slopes, max(scores, key=_statistic))
-            sentence = matters_sentence(
-                null.features, f"bootstrap p = {pvalue:.2g}", parts, list(slopes)
-            )
-        else:
-            named = lowest_bic(accounts.fits)
-            sentence = no_sign_sentence(
-                named.features, f"bootstrap p = {pvalue:.2g} for adding durations"
-            )
+        matters = True
+        named = null
+        possible = duration_parts(whole, null.fit.fixed)
+        parts = parts_that_change(separate.fit, possible, search, rng)
+        sentence = matters_sentence(null.features, f"bootstrap p = {pvalue:.2g}", parts, possible)
 
     imitations = _imitations(pooled, separate, "gamma1" in terms.own, matters)
     return DurationVerdict(
@@ -219,62 +122,35 @@ def panel_verdict(
     )
 
 
-def _with_durations(
-    accounts: Accounts, null: Account, user_fit: Refit, search: Search, rng: np.random.Generator
+def _pooled_with_durations(
+    accounts: Accounts, user_fit: Refit, search: Search, rng: np.random.Generator
 ) -> tuple[Account, Account]:
-    """Add durations to the best account, and to the ``null``, which has each series' persistence.
+    """Return the best account with durations added, and that account.
 
-    A rival must beat both, so that durations do not lose for the cost of those parameters alone.
+    A panel has enough spells for one more regime to stand in for much of a slope. So that is built
+    on only if it beats the user's regimes with durations.
     """
-    best = accounts.best
-    spec = accounts.with_durations(best.model).spec
-    found = Addition(best.fit, spec, user_fit.fixed, search).fit(best.fit, rng)
-    if found is None:
-        raise FitError("There is no verdict: the model with durations has no regular maximum.")
 
-    def refitted(model: Model, *near: pd.Series) -> Refit:
-        starts = [nested_in(model, params) for params in near]
-        return refit(model, rng, fixed=user_fit.fixed, search=search, near=starts) or found
+    def add_to(base: Account) -> Account:
+        spec = accounts.with_durations(base.model).spec
+        found = Addition(base.fit, spec, user_fit.fixed, search).fit(base.fit, rng)
+        if found is None:
+            raise FitError("There is no verdict: the model with durations has no regular maximum.")
+        near = [found.params, nested_in(found.model, user_fit.params)]
+        best = refit(found.model, rng, fixed=found.fixed, search=search, near=near)
+        return base._replace(fit=best or found)
 
-    pooled = refitted(found.model, found.params, user_fit.params)
-    separate = pooled
-    if null is not best:
-        at_null = null.fit.params.combine_first(pooled.params)
-        separate = refitted(accounts.with_durations(null.model), pooled.params, at_null)
-    return best._replace(fit=pooled), null._replace(fit=separate)
+    base = accounts.best_with_users_regimes
+    pooled = add_to(base)
+    if accounts.best is not base and accounts.best.lead_over(pooled)[1] > 0:
+        return add_to(accounts.best), accounts.best
+    return pooled, base
 
 
-def _slopes_by_part(model: Model, fixed: Mapping[str, float]) -> dict[DurationPart, list[str]]:
+def _slopes_in_one_series(model: Model, fixed: Mapping[str, float]) -> list[str]:
     """Return the labels that the estimated slopes have in one series."""
-    terms = model.terms
-    is_estimated = np.isnan(model.held(fixed))
-    by_part = {}
-    for part in duration_parts(model, fixed):
-        in_part = terms.index.isin(list(without_slopes(model, {}, part)))
-        by_part[part] = list(terms.one.index[terms.by_series(in_part & is_estimated)[0]])
-    return by_part
-
-
-def _taus_to_test(model: Model) -> list[int]:
-    """Return the model's τ, or each doubling in its range: neighbours have all but equal scores."""
-    if not model.spec.estimates_tau:
-        return [model.terms.tau]
-    lowest, highest = model.tau_range
-    doublings = 2 ** np.arange(1, highest.bit_length() + 1)
-    return np.unique(doublings.clip(max(lowest, 2), highest)).tolist()
-
-
-def _parts_that_change(
-    slopes: Mapping[DurationPart, list[str]], scores: np.ndarray
-) -> tuple[DurationPart, ...]:
-    """Return the parts whose scores, (blocks, slopes), add clearly to the others' statistic."""
-    if len(slopes) == 1:
-        return tuple(slopes)
-    part_of_slope = np.repeat(list(slopes), [len(labels) for labels in slopes.values()])
-    gains = {
-        part: _statistic(scores) - _statistic(scores[:, part_of_slope != part]) for part in slopes
-    }
-    return tuple(part for part, gain in gains.items() if chdtrc(len(slopes[part]), gain) < 0.05)
+    is_tested = duration_slopes(model) & np.isnan(model.held(fixed))
+    return list(model.terms.one.index[model.terms.by_series(is_tested)[0]])
 
 
 def _imitations(pooled: Account, separate: Account, user_has_own: bool, matters: bool) -> str:

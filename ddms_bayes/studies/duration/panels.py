@@ -11,7 +11,9 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
+from ddms_bayes.specification.spec import Spec
 from ddms_bayes.studies.duration import imitations
+from ddms_bayes.studies.duration.processes import Process
 
 type DrawPanel = Callable[[np.random.Generator], pd.DataFrame]
 
@@ -19,6 +21,18 @@ _N_SERIES = 10
 _N_PERIODS = 200
 _BURN_IN = 200
 _TAU = 8
+# The high regime is really two, a brief one and a lasting one, with means of 0.7 and 1.7.
+_THREE_REGIMES = Process(
+    Spec(tau=1, link="logit", mean="switching", scale="constant", k_regimes=3),
+    {
+        "mu": [-1, 0.7, 1.7],
+        "sigma": 1,
+        "gamma1": [1.5, 1, 3],
+        "gamma2": [0] * 3,
+        "successor": [0.5] * 3,
+    },
+    _N_PERIODS,
+)
 
 
 def switching(
@@ -70,11 +84,12 @@ WITHOUT_DURATIONS: dict[str, DrawPanel] = {
     "panel-common": partial(switching, is_common=True),
     "panel-both": partial(switching, persistence_sd=1.0, is_common=True),
     "panel-depth": partial(switching, depth_sd=0.5),
+    "panel-three-regimes": of_independent(lambda rng: _THREE_REGIMES.draw(rng)["y"]),
     "panel-cycle": of_independent(imitations.ar2_cycle),
     "panel-season": own_seasons,
 }
 WITH_DURATIONS: dict[str, DrawPanel] = {
     "panel-ageing": partial(switching, slopes=(-0.2, -0.2)),
-    "panel-settling": partial(switching, slopes=(0.2, 0.2)),
+    "panel-opposite": partial(switching, slopes=(0.3, -0.3)),
     "panel-bull-bear": partial(switching, intercepts=(-1.8, -0.8), slopes=(0.7, 0.6)),
 }
