@@ -46,8 +46,8 @@ def spell_tables(terms: Terms, vectors: np.ndarray, means: np.ndarray) -> SpellT
 
     def graph(inputs: TensorVariable) -> list[TensorVariable]:
         # The inputs are the parameters, and then the means. Those stand for every lag too.
-        values = pt.stack([inputs[terms.size :]] * (terms.lags + 1))
-        row = terms.rows(values)[-1:]
+        is_observed = np.ones(1)
+        row = pt.concatenate([*[inputs[terms.size :]] * (terms.lags + 1), is_observed])[None]
         period = terms.period(terms.named(inputs), row, row[0], memory=pt.zeros((1, 1), "float64"))
         spells = terms.states.spells
         sd = period.sd(spells) * pt.exp(period.log_factor)

@@ -49,15 +49,13 @@ def panel_model(
         if not series:
             terms = model.terms
             own = _checked_own(own, terms)
-            is_own = np.array([parameter.name in own for parameter in terms.entries])
-            check_panel(len(names), terms.size + (len(names) - 1) * int(is_own.sum()))
-            # As in any fit, each parameter needs three observations.
-            fewest = max(3 * int(np.isnan(terms.unidentified[is_own]).sum()) + terms.order, 2)
+            n_own = sum(parameter.name in own for parameter in terms.entries)
+            check_panel(len(names), terms.size + (len(names) - 1) * n_own)
 
         with about_series(name):
             series[name] = _with_columns_of(terms, model.data, names[0])
-            if standardise or own:
-                require_estimable(model.data.values[:, 0], fewest)
+            if standardise:
+                require_estimable(model.data.values[:, 0], minimum=2)
     _warn_of_unlike_times(series)
 
     taken_out: TakenOut = "nothing"

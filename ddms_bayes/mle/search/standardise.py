@@ -3,12 +3,14 @@
 import numpy as np
 
 from ddms_bayes.data.covariates import column_scales
+from ddms_bayes.data.panel_input import about_series
 from ddms_bayes.data.series import require_estimable
 from ddms_bayes.filtering.op import Backend
 from ddms_bayes.mle.search.space import CLOGLOG_LAM, LOGIT_LAM, SearchSpace
 from ddms_bayes.specification.model import Model
 from ddms_bayes.specification.search import Search
 from ddms_bayes.terms.assembly import Terms
+from ddms_bayes.terms.panel import PanelTerms
 
 
 class StandardisedProblem:
@@ -74,7 +76,14 @@ class StandardisedProblem:
 def require_enough_values(model: Model, held: np.ndarray) -> None:
     """Refuse a series that is too short for a model, by the rule of three values a parameter."""
     minimum = 3 * int(np.isnan(held).sum()) + model.terms.order
-    require_estimable(model.data.values[:, 0], minimum)
+    y = model.data.values[:, 0]
+    terms = model.terms
+    if isinstance(terms, PanelTerms) and terms.own:
+        n_own = int(np.isnan(held[terms.is_own]).sum()) // len(terms.spans)
+        for name, span in zip(terms.names, terms.spans, strict=True):
+            with about_series(name):
+                require_estimable(y[span], 3 * n_own + terms.order)
+    require_estimable(y, minimum)
 
 
 def standardise(model: Model, held: np.ndarray, search: Search) -> StandardisedProblem:

@@ -57,12 +57,13 @@ class Addition:
     spec: Spec
     fixed: Mapping[str, float]
     search: Search
+    # A multiple of the kernel's eight lanes. It is doubled where τ is estimated.
+    n_starts: int = 16
 
     def fit(self, without: Refit, rng: np.random.Generator) -> Refit | None:
         """Add them to a fit of that account, to the data or to a simulated series."""
         model = Model(self.spec, without.model.data, without.model.backend)
-        # The starts come in multiples of the kernel's eight lanes.
-        n_starts = 32 if self.spec.estimates_tau else 16
+        n_starts = self.n_starts * (2 if self.spec.estimates_tau else 1)
         near = [without.params]
         return refit(model, rng, fixed=self.fixed, search=self.search, near=near, n_starts=n_starts)
 

@@ -79,7 +79,8 @@ def panel_verdict(
         fit = refit(whole, rng, fixed=null.fit.fixed, search=search, near=near)
         separate = null._replace(fit=fit or pooled.fit)
 
-    addition = Addition(null.fit, whole.spec, user_fit.fixed, search)
+    # A panel's likelihood has fewer maxima than one series', and its series fill the lanes.
+    addition = Addition(null.fit, whole.spec, user_fit.fixed, search, n_starts=3)
     test = PanelTest(addition, _slopes_in_one_series(whole, null.fit.fixed))
     find_pvalue = partial(test.pvalue, bootstrap, int(rng.integers(2**63)), workers)
 
@@ -165,7 +166,8 @@ def _imitations(pooled: Account, separate: Account, user_has_own: bool, matters:
 
     n_added = separate.n_params - pooled.n_params
     if n_added:
-        differs = chdtrc(n_added, likelihood_ratio(separate.loglik, pooled.loglik)) < 0.01
+        # With few spells in each series the chi-squared is too generous, so the size is small.
+        differs = chdtrc(n_added, likelihood_ratio(separate.loglik, pooled.loglik)) < 0.001
     else:
         # The BIC chose it, unless the user did.
         differs = "gamma1" in model.terms.own and not user_has_own
