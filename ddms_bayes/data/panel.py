@@ -87,13 +87,16 @@ class PanelData(Data):
         """Return the same panel, in the same units, once its series have been updated."""
         return self._restacked(series, self.shifts, self.scales)
 
+    def y_less(self, shift: np.ndarray, scale: np.ndarray) -> np.ndarray:
+        """Return ``y`` less each series' ``shift``, over its ``scale``."""
+        return (self.values[:, 0] - shift[self.series_of_row]) / scale[self.series_of_row]
+
     def moved(self, shift: np.ndarray, scale: np.ndarray) -> "PanelData":
         """Return the panel with a further ``shift`` and ``scale`` taken out of each series' y.
 
         All are then moved alike, so that the panel as a whole is standardised again.
         """
-        y = (self.values[:, 0] - shift[self.series_of_row]) / scale[self.series_of_row]
-        level, spread = level_and_scale(y, self.taken_out)
+        level, spread = level_and_scale(self.y_less(shift, scale), self.taken_out)
         shifts = self.shifts.copy()
         shifts[:, 0] += self.scales[:, 0] * (shift + scale * level)
         # Only y and its lags have a scale.

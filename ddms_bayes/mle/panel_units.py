@@ -10,6 +10,7 @@ regime s over its variance, it maximises n·log a − ½ Σ w(t, s)·(zₜ − �
 """
 
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 
@@ -21,6 +22,7 @@ from ddms_bayes.prediction.spell_tables import spell_tables
 from ddms_bayes.specification.model import Model
 from ddms_bayes.specification.search import Search
 from ddms_bayes.specification.spec import Spec
+from ddms_bayes.terms.choices import DistName
 
 # The steps stop once the series move by less than this many standard deviations, on average. That
 # is a tenth of the error of a mean of 400 values.
@@ -33,41 +35,48 @@ def with_units_given_regimes(model: Model) -> Model:
 
     They stay as they are if the panel has no ordinary Markov-switching fit.
     """
+    fit = _plain_fit(model)
+    if fit is None:
+        return model
+    data = cast(PanelData, model.data)
+    shifts, scales = np.zeros(len(data.series)), np.ones(len(data.series))
+    rng = np.random.default_rng(0)
+    for _ in range(_MOST_STEPS):
+        shift, scale = _best_moves(fit)
+        shifts, scales = shifts + scales * shift, scales * scale
+        if np.hypot(shift, scale - 1).mean() < _TOLERANCE:
+            break
+        moved = fit.model.with_y(data.y_less(shifts, scales))
+        if (fit := refit(moved, rng, fixed={}, search=Search(), near=[fit.params])) is None:
+            break
+    return Model(model.spec, data.moved(shifts, scales), model.backend)
+
+
+def _plain_fit(model: Model) -> Refit | None:
+    """Fit ordinary Markov switching to a panel, if its series are standardised and have regimes."""
     data, spec = model.data, model.spec
     if not isinstance(data, PanelData) or data.taken_out == "nothing" or len(data.series) == 1:
-        return model
-    dist = "normal" if spec.dist == "normal" else "t"
+        return None
+    dist: DistName = "normal" if spec.dist == "normal" else "t"
     plain = Spec(1, "logit", spec.mean, spec.scale, dist, k_regimes=spec.k_regimes)
     own = tuple(name for name in data.own if name in ("mu", "sigma", "omega"))
-    current = Model(plain, replace(data, covariates={}, own=own))
-    if not current.terms.switches("mean", "scale"):
-        return model
-
-    rng = np.random.default_rng(0)
-    shifts, scales = np.zeros(len(data.series)), np.ones(len(data.series))
+    model = Model(plain, replace(data, covariates={}, own=own))
+    if not model.terms.switches("mean", "scale"):
+        return None
     try:
-        fit = refit(current, rng, fixed={}, search=Search(), n_starts=16)
-        for _ in range(_MOST_STEPS):
-            if fit is None:
-                break
-            shift, scale = _best_moves(fit, data)
-            shifts, scales = shifts + scales * shift, scales * scale
-            if np.hypot(shift, scale - 1).mean() < _TOLERANCE:
-                break
-            y = (data.values[:, 0] - shifts[data.series_of_row]) / scales[data.series_of_row]
-            fit = refit(current.with_y(y), rng, fixed={}, search=Search(), near=[fit.params])
+        return refit(model, np.random.default_rng(0), fixed={}, search=Search(), n_starts=16)
     except DDMSError:
-        return model  # The panel is too short, and a fit will say so.
-    return Model(spec, data.moved(shifts, scales), model.backend)
+        return None  # The panel is too short, and a fit will say so.
 
 
-def _best_moves(fit: Refit, data: PanelData) -> tuple[np.ndarray, np.ndarray]:
+def _best_moves(fit: Refit) -> tuple[np.ndarray, np.ndarray]:
     """Return what to take from each series of a fit, and what to divide it by.
 
     A series that was mostly in one regime has been stretched until its noise looks like switching.
     So each also starts as if it were wholly in each regime, and keeps the best of its ends.
     """
-    terms, values = fit.model.terms, fit.model.data.values
+    terms, data = fit.model.terms, cast(PanelData, fit.model.data)
+    values = data.values
     vector = fit.params.to_numpy()
     series = data.series_of_row
     tables = spell_tables(terms.one, terms.by_series(vector), np.nanmean(values, axis=0))
@@ -85,7 +94,7 @@ def _best_moves(fit: Refit, data: PanelData) -> tuple[np.ndarray, np.ndarray]:
             if nu is not None:
                 weights = weights * (nu + 1) / (nu - 2 + ((z - mean) / sd) ** 2)
             shift, scale = _maximise(values, mean, weights, data)
-            z = (values - shift[series, None]) / scale[series, None]
+            z = data.y_less(shift, scale)[:, None]
             filtered = filter_of(terms, z)(vector)
             probabilities = filtered.regimes("smoothed")
         log_jacobian = -np.log(scale[series]) * ~np.isnan(values[:, 0])

@@ -71,7 +71,9 @@ def test_it_agrees_with_the_enumeration_of_every_path():
     forced = {"k_regimes": 2, "tau": 2, "order": 1, "garch": "gjr", "leverage": True}
     spec, params, series, tables = ragged(1, lengths=[6, 5, 5, 4, 4, 4], **forced)
     expected = sum(
-        General(spec, params, y, {key: table[name] for key, table in tables.items()}).loglik()
+        np.log(
+            sum(General(spec, params, y, {k: x[name] for k, x in tables.items()}).paths().values())
+        )
         for name, y in series.items()
     )
     panel = dd.Panel(series, spec=spec, standardise=False, **tables)

@@ -17,7 +17,6 @@ from scipy.special import chdtrc
 
 from ddms_bayes.data.panel import PanelData
 from ddms_bayes.errors import FitError, about
-from ddms_bayes.mle.inference.bootstrap import likelihood_ratio
 from ddms_bayes.mle.inference.dependence import Dependence, describe_dependence
 from ddms_bayes.mle.inference.duration_test import (
     DurationPart,
@@ -111,7 +110,14 @@ def panel_verdict(
         parts = parts_that_change(separate.fit, possible, search, rng)
         sentence = matters_sentence(null.features, f"bootstrap p = {pvalue:.2g}", parts, possible)
 
-    imitations = _imitations(pooled, separate, "gamma1" in terms.own, matters)
+    if null is base:
+        # The BIC chose each series' own γ₁, unless the user did.
+        differs = "gamma1" not in terms.own
+    else:
+        # Where spells are few, either ratio alone is often too large for its chi-squared.
+        gain = min(null.loglik - base.loglik, separate.loglik - pooled.loglik)
+        differs = chdtrc(null.n_params - base.n_params, 2 * max(gain, 0)) < 0.001
+    imitations = _imitations(separate.fit, differs, matters)
     return DurationVerdict(
         matters=matters,
         sentence=with_remarks(f"{sentence} {imitations}", named.patterns, accounts.untried),
@@ -154,23 +160,13 @@ def _slopes_in_one_series(model: Model, fixed: Mapping[str, float]) -> list[str]
     return list(model.terms.one.index[model.terms.by_series(is_tested)[0]])
 
 
-def _imitations(pooled: Account, separate: Account, user_has_own: bool, matters: bool) -> str:
+def _imitations(fit: Refit, differs: bool, matters: bool) -> str:
     """Say which of the two imitations the panel has."""
-    model = separate.model
-    dependence = Dependence(
-        model.terms, cast(PanelData, model.data), separate.fit.params.to_numpy()
-    )
+    data = cast(PanelData, fit.model.data)
+    dependence = Dependence(fit.model.terms, data, fit.params.to_numpy())
     sentences = [describe_dependence(dependence)]
     if dependence.is_clear and not matters:
         sentences.append("Such a common cycle can pass for duration in a pooled test.")
-
-    n_added = separate.n_params - pooled.n_params
-    if n_added:
-        # With few spells in each series the chi-squared is too generous, so the size is small.
-        differs = chdtrc(n_added, likelihood_ratio(separate.loglik, pooled.loglik)) < 0.001
-    else:
-        # The BIC chose it, unless the user did.
-        differs = "gamma1" in model.terms.own and not user_has_own
     if differs:
         consequence = "so fit them with own=['gamma1']" if matters else "which imitates duration"
         sentences.append(f"They differ in persistence, {consequence}.")

@@ -11,21 +11,25 @@ two statistics, each on the scale of a chi-squared however the series depend on 
 The larger of the two is compared with those of panels of independent series, simulated from the
 null. A γ₁ for each series leaves a bias in both, which grows with the number of series. So a first
 few panels measure it, and it is taken out.
+
+The estimates of those γ₁ differ by chance as well, far more than the truth does where spells are
+few. Panels that were drawn from them would have too little bias, so they are first drawn together.
 """
 
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
 from typing import NamedTuple, cast
 
 import numpy as np
 import pandas as pd
+from scipy.special import expit, logit
 
 from ddms_bayes.data.panel import PanelData
 from ddms_bayes.errors import FitError
-from ddms_bayes.mle.inference.bootstrap import bootstrap_pvalue, simulated_ratios
+from ddms_bayes.mle.inference.bootstrap import bootstrap_pvalue, likelihood_ratio, simulated_ratios
 from ddms_bayes.mle.inference.dependence import adjusted_ratio, series_scores
-from ddms_bayes.mle.search.refit import Refit
+from ddms_bayes.mle.search.refit import Refit, refit
 from ddms_bayes.mle.verdict.full import TEST_SIZE, Addition
 from ddms_bayes.specification.model import Model
 from ddms_bayes.support.interrupts import interruptible
@@ -60,7 +64,7 @@ class PanelTest:
         simulated = simulated_ratios(
             self._of_simulated,
             null.model,
-            null.params.to_numpy(),
+            self._without_chance_differences(rng),
             rng,
             count=_PANELS_FOR_BIAS + count,
             workers=workers,
@@ -87,6 +91,30 @@ class PanelTest:
                 stop_above=TEST_SIZE,
                 progress=progress,
             )
+
+    def _without_chance_differences(self, rng: np.random.Generator) -> np.ndarray:
+        """Return the null's parameters, moved towards those of one γ₁ for all the series.
+
+        Chance alone gives the likelihood ratio of the two about its degrees of freedom. The rest of
+        it is the share of the estimates' variance that is real, and is the weight that they keep.
+        """
+        null = self.addition.null
+        terms, vector = null.model.terms, null.params.to_numpy()
+        own = tuple(name for name in terms.own if name != "gamma1")
+        model = Model(null.model.spec, replace(cast(PanelData, null.model.data), own=own))
+        start = null.params.combine_first(pd.Series(terms.typical(vector), terms.one.labels))
+        alike = refit(model, rng, fixed=null.fixed, search=self.addition.search, near=[start])
+        if alike is None:
+            return vector
+
+        chance = null.n_params - alike.n_params
+        real_share = 1 - chance / max(likelihood_ratio(null.loglik, alike.loglik), chance, 1)
+        weights = np.array([real_share, 1 - real_share])
+        both = np.array([vector, terms.reindexed(alike.params)])
+        # γ₁ is infinite in a series whose regime never ends, so it moves as a probability.
+        stay = (weights @ expit(both)).clip(1e-12, 1 - 1e-12)
+        is_gamma1 = [parameter.name == "gamma1" for parameter in terms.entries]
+        return np.where(is_gamma1, logit(stay), weights @ both)
 
     def _of_simulated(self, y: np.ndarray, rng: np.random.Generator) -> _Evidence | float:
         without = self.addition.null_of(y, rng)

@@ -1,7 +1,7 @@
 """Panels with durations and without, on which the verdict is measured.
 
 Each has ten series of 200 periods. The regimes' means are −1 and 1, the errors are standard normal,
-and the log odds of staying are 1.5 and 2.2 unless a function says otherwise.
+and the log odds of staying are 1.5 and 2.2 unless it says otherwise.
 """
 
 from collections.abc import Callable
@@ -21,6 +21,12 @@ _N_SERIES = 10
 _N_PERIODS = 200
 _BURN_IN = 200
 _TAU = 8
+# As in countries' quarterly growth, a series has about four brief recessions.
+_RARE_RECESSIONS = Process(
+    Spec(tau=1, link="logit", mean="switching", scale="constant"),
+    {"mu": [-1.25, 1.25], "sigma": 1, "gamma1": [1.2, 3.7], "gamma2": [0, 0]},
+    n=160,
+)
 # The high regime is really two, a brief one and a lasting one, with means of 0.7 and 1.7.
 _THREE_REGIMES = Process(
     Spec(tau=1, link="logit", mean="switching", scale="constant", k_regimes=3),
@@ -66,9 +72,11 @@ def switching(
     return pd.DataFrame(means + rng.standard_normal(means.shape))
 
 
-def of_independent(draw: Callable[[np.random.Generator], pd.Series | pd.DataFrame]) -> DrawPanel:
+def of_independent(
+    draw: Callable[[np.random.Generator], pd.Series | pd.DataFrame], n_series: int = _N_SERIES
+) -> DrawPanel:
     """Return what draws a panel of series like one."""
-    return lambda rng: pd.DataFrame({k: draw(rng).iloc[:_N_PERIODS] for k in range(_N_SERIES)})
+    return lambda rng: pd.DataFrame({k: draw(rng).iloc[:_N_PERIODS] for k in range(n_series)})
 
 
 def own_seasons(rng: np.random.Generator) -> pd.DataFrame:
@@ -84,6 +92,7 @@ WITHOUT_DURATIONS: dict[str, DrawPanel] = {
     "panel-common": partial(switching, is_common=True),
     "panel-both": partial(switching, persistence_sd=1.0, is_common=True),
     "panel-depth": partial(switching, depth_sd=0.5),
+    "panel-rare": of_independent(lambda rng: _RARE_RECESSIONS.draw(rng)["y"], n_series=24),
     "panel-three-regimes": of_independent(lambda rng: _THREE_REGIMES.draw(rng)["y"]),
     "panel-cycle": of_independent(imitations.ar2_cycle),
     "panel-season": own_seasons,
