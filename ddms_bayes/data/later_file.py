@@ -62,6 +62,8 @@ class LaterFile:
 
     def open(self, origin: Origin) -> "LaterRows":
         """Find the file's rows, with the help of an earlier file's layout where that fits."""
+        if isinstance(self.source, Records):
+            return LaterRows(self.source, self.kind, self.units)
         name = source_name(self.source)
         with naming_errors(name):
             content = load(self.source)

@@ -5,7 +5,7 @@
 1. ``source`` fetches the bytes, and decompresses them.
 2. ``text`` or ``binary`` makes a ``Grid``: every cell of the file, as text.
 3. ``table`` makes a ``Table``: the rows of data, and the ``columns`` that the header names.
-4. ``tickers`` keeps one instrument, if the file has several.
+4. ``tickers`` keeps one instrument, if the file has several; ``panel`` keeps them all.
 5. ``timeline`` reads when each row is. The table and its ``Timeline`` are the ``Records``.
 
 A reader, such as ``series.read_returns``, then picks a column and tells its ``meaning``, converts

@@ -162,11 +162,8 @@ def excluding(columns: Iterable[Column], unwanted: list[Column]) -> list[Column]
     return [column for column in columns if column not in unwanted]
 
 
-def find_column(columns: list[Column], wanted: str | int, option: str | None) -> Column:
-    """Return the column with this name, else with its words, else this label or number from 1.
-
-    ``option`` is the reader's option that named it, if any did.
-    """
+def columns_named(columns: list[Column], wanted: str | int) -> list[Column]:
+    """Return the columns with this name, else with its words, else this label or number from 1."""
     found = []
     if isinstance(wanted, str):
         found = [column for column in columns if wanted in (column.name, column.title)]
@@ -179,7 +176,12 @@ def find_column(columns: list[Column], wanted: str | int, option: str | None) ->
         found = found or [column for column in columns if fold(wanted) in map(fold, column.labels)]
     if not found and str(wanted).isdecimal():
         found = [column for column in columns if column.number == int(wanted)]
+    return found
 
+
+def find_column(columns: list[Column], wanted: str | int, option: str | None) -> Column:
+    """Return the one of `columns_named`. ``option`` is the reader's that named it, if any did."""
+    found = columns_named(columns, wanted)
     if not found:
         advice = f"Give {option}= ({flag_of(option)})" if option else "Name"
         raise DataError(

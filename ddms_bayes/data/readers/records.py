@@ -5,6 +5,7 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import chain
+from typing import NamedTuple, Self
 
 import pandas as pd
 
@@ -15,7 +16,7 @@ from ddms_bayes.data.readers.columns import TIME_ROLES, Column, excluding
 from ddms_bayes.data.readers.grid import Grid
 from ddms_bayes.data.readers.numbers import MISSING, NUMBER_LIKE, evident_mark, parse_numbers
 from ddms_bayes.data.readers.options import DecimalMark, ReaderOptions, list_some, spell_option
-from ddms_bayes.data.readers.source import Source, load, naming_errors, source_name
+from ddms_bayes.data.readers.source import Parsed, Source, load, naming_errors, source_name
 from ddms_bayes.data.readers.table import Table, find_table
 from ddms_bayes.data.readers.text import read_text
 from ddms_bayes.data.readers.timeline import Timeline, find_timeline
@@ -27,7 +28,7 @@ from ddms_bayes.support.limits import check_size
 
 
 @dataclass
-class Records:
+class Records(Parsed):
     """One instrument's rows: a ``table`` of text, and a ``timeline`` of when each row is.
 
     Attributes
@@ -74,6 +75,10 @@ class Records:
     def notes(self) -> list[str]:
         """The guesses made so far, which `announce` reports."""
         return self.table.notes
+
+    def with_column(self, column: str | int | None) -> Self:
+        """Return the same rows, with this as the column to read."""
+        return replace(self, options=replace(self.options, column=column))
 
     def key_of(self, column: Column) -> str | int:
         """Return what finds a column again: its title, or its number if that does not."""
@@ -261,12 +266,33 @@ def _refuse_contradiction(values: pd.DataFrame, keys: pd.Series) -> None:
     )
 
 
+class FileTable(NamedTuple):
+    """A file's table, or some of it, and the ``header`` of the whole."""
+
+    name: str
+    table: Table
+    header: list[Column]
+    sheet: str | None
+
+
 @contextmanager
 def open_records(source: Source, options: ReaderOptions, bars: bool = False) -> Iterator[Records]:
     """Read one instrument's rows, and put the file's name on any error raised while they are used.
 
     ``bars`` are summed by day before any model sees them, so they may outnumber observations.
     """
+    if isinstance(source, Records):
+        with naming_errors(source.name):
+            yield source.with_column(options.column)
+        return
+    with open_table(source, options, bars) as file:
+        block = tickers.select_block(file.table, options)
+        yield records_of(file._replace(table=block), options, bars)
+
+
+@contextmanager
+def open_table(source: Source, options: ReaderOptions, bars: bool = False) -> Iterator[FileTable]:
+    """Read a file's whole table, and put its name on any error raised while that is used."""
     name = source_name(source)
     with naming_errors(name):
         table, sheet = _load_table(source, options, one_series=not bars and options.ticker is None)
@@ -286,26 +312,31 @@ def open_records(source: Source, options: ReaderOptions, bars: bool = False) -> 
         header = [Column(column.position, titles[column.position]) for column in header]
 
     with naming_errors(name, advice):
-        table = tickers.select_block(replace(table, columns=header), options)
-        ticker = options.ticker
-        ticker_in_header = None
-        if ticker is None:
-            table, ticker = tickers.drop_ticker_columns(table)
-        elif ticker_rows := tickers.select_rows(table, ticker):
-            table = ticker_rows
-        else:
-            ticker_in_header = ticker
+        yield FileTable(name, replace(table, columns=header), header, sheet)
 
-        if not bars:
-            # Prices give one return fewer than they have rows.
-            check_size(len(table.body) - 1)
-        timeline = find_timeline(table, options)
 
-        # The ticker's columns are chosen only now, since the dates' column does not name it.
-        columns = excluding(table.columns, timeline.columns)
-        if ticker_in_header is not None:
-            columns = tickers.select_columns(columns, ticker_in_header)
-        yield Records(name, table, timeline, columns, options, header, ticker, sheet)
+def records_of(file: FileTable, options: ReaderOptions, bars: bool = False) -> Records:
+    """Keep the rows or the columns of one instrument, and read when each row is."""
+    table = file.table
+    ticker = options.ticker
+    ticker_in_header = None
+    if ticker is None:
+        table, ticker = tickers.drop_ticker_columns(table)
+    elif ticker_rows := tickers.select_rows(table, ticker):
+        table = ticker_rows
+    else:
+        ticker_in_header = ticker
+
+    if not bars:
+        # Prices give one return fewer than they have rows.
+        check_size(len(table.body) - 1)
+    timeline = find_timeline(table, options)
+
+    # The ticker's columns are chosen only now, since the dates' column does not name it.
+    columns = excluding(table.columns, timeline.columns)
+    if ticker_in_header is not None:
+        columns = tickers.select_columns(columns, ticker_in_header)
+    return Records(file.name, table, timeline, columns, options, file.header, ticker, file.sheet)
 
 
 def read_grids(source: Source, options: ReaderOptions, one_series: bool) -> dict[str | None, Grid]:

@@ -17,8 +17,13 @@ from ddms_bayes.errors import DataError, LimitError
 from ddms_bayes.support import limits
 from ddms_bayes.support.aliases import FilePath
 
-# A path, "-" for standard input, or a file object.
-type Source = FilePath | IO[bytes] | IO[str]
+
+class Parsed:
+    """The rows of a file that has been parsed already, such as one series' of a panel."""
+
+
+# A path, "-" for standard input, a file object, or rows that need no more parsing.
+type Source = FilePath | IO[bytes] | IO[str] | Parsed
 
 # The first bytes of a ZIP archive, and so of an .xlsx workbook.
 ZIP_MAGIC = b"PK\x03\x04"
@@ -77,7 +82,7 @@ def load(source: Source) -> bytes | str:
 
 def _fetch(source: Source) -> bytes | str:
     if not isinstance(source, str | os.PathLike):
-        if not hasattr(source, "read"):
+        if isinstance(source, Parsed) or not hasattr(source, "read"):
             raise DataError(f'expected a path, "-" or a file object, not {type(source).__name__}.')
         return _read_stream(source)
     if os.fspath(source) == "-":

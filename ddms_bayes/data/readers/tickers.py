@@ -5,10 +5,18 @@ or in columns that share the dates.
 """
 
 import re
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from itertools import pairwise
 
-from ddms_bayes.data.readers.columns import Column, excluding, find_column, split_words, with_role
+from ddms_bayes.data.readers.columns import (
+    INDEX_ROLES,
+    Column,
+    excluding,
+    find_column,
+    split_words,
+    with_role,
+)
 from ddms_bayes.data.readers.grid import has_text
 from ddms_bayes.data.readers.numbers import MISSING, NUMBER_LIKE
 from ddms_bayes.data.readers.options import ReaderOptions, list_some, spell_option
@@ -16,10 +24,11 @@ from ddms_bayes.data.readers.table import Table
 from ddms_bayes.data.spelling.patterns import fold, mostly_matches, share_matching
 from ddms_bayes.data.spelling.stamps import DATE_LIKE
 from ddms_bayes.errors import DataError
+from ddms_bayes.support.limits import check_panel
 
 
-def select_block(table: Table, options: ReaderOptions) -> Table:
-    """Of series that stand side by side, each with its own dates, keep the one asked for."""
+def _blocks(table: Table) -> list[list[Column]]:
+    """Return the columns of each series, if they stand side by side, each with its own dates."""
     candidates = with_role(table.columns, "date", None)
     dates = [column for column in candidates if mostly_matches(table.cells(column), DATE_LIKE)]
     # "date" and "date.1" are two series' dates, but a trade's and its settlement's are one's.
@@ -27,6 +36,19 @@ def select_block(table: Table, options: ReaderOptions) -> Table:
     starts = [table.columns.index(column) for column in dates]
     blocks = [table.columns[start:stop] for start, stop in pairwise([*starts, len(table.columns)])]
     if len(blocks) < 2 or len(names) > 1 or any(len(block) < 2 for block in blocks):
+        return []
+    return blocks
+
+
+def blocks_of(table: Table) -> list[Table]:
+    """Return a table for each of the series that stand side by side, if any do."""
+    return [_block_table(table, block) for block in _blocks(table)]
+
+
+def select_block(table: Table, options: ReaderOptions) -> Table:
+    """Of series that stand side by side, each with its own dates, keep the one asked for."""
+    blocks = _blocks(table)
+    if not blocks:
         return table
 
     if options.date_column is not None:
@@ -36,17 +58,19 @@ def select_block(table: Table, options: ReaderOptions) -> Table:
     elif options.column is not None:
         wanted = find_column(table.columns, options.column, "column")
     else:
-        values = excluding(table.columns, dates)
+        values = excluding(table.columns, [block[0] for block in blocks])
         raise DataError(
             f"several series stand side by side, each with its own dates: {list_some(values)}. "
             f"Choose one with ticker= (--ticker) or {spell_option('column', blocks[0][1].number)}."
         )
-    block = next((block for block in blocks if wanted in block), blocks[0])
+    return _block_table(table, next((block for block in blocks if wanted in block), blocks[0]))
 
+
+def _block_table(table: Table, block: list[Column]) -> Table:
     # The ticker often stands over the dates alone.
     columns = [replace(column, labels=column.labels or block[0].labels) for column in block]
     body = table.body[[column.position for column in columns]]
-    return replace(table, body=body[has_text(body)], columns=columns)
+    return replace(table, body=body[has_text(body)], columns=columns, notes=list(table.notes))
 
 
 def drop_ticker_columns(table: Table) -> tuple[Table, str | None]:
@@ -84,6 +108,55 @@ def select_rows(table: Table, ticker: str) -> Table | None:
         tickers = table.cells(column).unique()
         raise DataError(f"there is no ticker {ticker!r}. Column {column} has {list_some(tickers)}.")
     return None
+
+
+def series_column(table: Table, wanted: Sequence[str], known: Collection[str]) -> Column | None:
+    """Return the column that says whose each row is, if the series lie one below another.
+
+    One that has a name that is ``wanted``, or ``known`` from an earlier file, comes first.
+    """
+    times = [
+        column
+        for column in table.columns
+        if (column.role in INDEX_ROLES and column.name.lower() != "id")
+        or mostly_matches(table.cells(column), DATE_LIKE)
+    ]
+    positions = [column.position for column in times]
+    times_repeat = bool(times) and table.body.duplicated(positions).mean() > 0.1
+    names = {name.lower() for name in (*wanted, *known)}
+
+    found = [column for column in _ticker_columns(table) if table.cells(column).nunique() > 1]
+    for column in excluding(table.columns, times):
+        cells = table.cells(column)
+        is_text = not mostly_matches(cells, f"{NUMBER_LIKE}|{MISSING}") and (cells != "").any()
+        if not (is_text or times_repeat) or _holds_values(table, column):
+            continue
+        if cells.str.lower().isin(names).any():
+            return column
+        # Whatever its name, a column may tell apart the rows of one date.
+        may_be_key = is_text or column.role in (None, "counter")
+        if times_repeat and may_be_key and (is_text or cells.nunique() <= len(cells) / 2):
+            is_repeat = table.body.duplicated([*positions, column.position])
+            found += [column] if is_repeat.mean() < 0.05 else []
+    return next(iter(found), None)
+
+
+def split_rows(table: Table, key: Column, wanted: Sequence[str]) -> dict[str, Table]:
+    """Return a table for each name in the ``key`` column, or for those that are ``wanted``."""
+    # Stata and pandas store a long code as "14593.0".
+    names = table.cells(key).str.replace(r"^(\d+)\.0$", r"\1", regex=True)
+    if (names == "").any():
+        raise DataError(f"line {(names == '').idxmax()}: column {key} does not name the series.")
+    if wanted:
+        names = names[names.str.lower().isin([name.lower() for name in wanted])]
+    check_panel(names.nunique())
+
+    columns = excluding(table.columns, [key, *_ticker_columns(table)])
+    groups = table.body.loc[names.index].groupby(names.str.upper(), sort=False)
+    return {
+        names[rows.index[0]]: replace(table, body=rows, columns=columns, notes=list(table.notes))
+        for _, rows in groups
+    }
 
 
 def _ticker_columns(table: Table) -> list[Column]:
