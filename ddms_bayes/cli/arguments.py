@@ -4,6 +4,7 @@ Each is a type that carries its help: ``seed: arguments.Seed = 0`` gives a comma
 """
 
 import os
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -34,6 +35,14 @@ def check_image_file(path: Path | None) -> Path | None:
     return check_writable(path)
 
 
+def check_not_input(save: Path | None, inputs: Iterable[str | Path | None]) -> None:
+    """Refuse a ``--save`` that names one of the files to be read."""
+    for file in inputs:
+        path = Path(file or "").expanduser()
+        if save is not None and save.exists() and path.is_file() and save.samefile(path):
+            raise BadParameter(f"--save would write over the data in {file}.")
+
+
 def parse_parameters(flag: str, texts: list[str] | None) -> dict[str, list[float]]:
     """Read the values of a repeated option such as ``--fixed mu=1,2``, by parameter."""
     params = {}
@@ -56,6 +65,14 @@ File = Annotated[
         metavar="FILE",
         help="Prices or returns: CSV, TSV, Excel, Parquet, Stata, or - for standard input. "
         "By default, the built-in S&P 500.",
+    ),
+]
+Files = Annotated[
+    list[str] | None,
+    Argument(
+        metavar="[FILE]...",
+        help="Prices or returns: CSV, TSV, Excel, Parquet, Stata, or - for standard input. "
+        "Several files need --panel. By default, the built-in S&P 500.",
     ),
 ]
 Seed = Annotated[int, Option(help="The random seed: the same seed gives the same result.")]

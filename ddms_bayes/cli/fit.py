@@ -10,6 +10,7 @@ from ddms_bayes.cli import arguments
 from ddms_bayes.cli.model_options import ModelAdditions, ModelOptions, build_model
 from ddms_bayes.cli.option_groups import with_option_groups
 from ddms_bayes.cli.output import EXIT_FAILED, out_option, print_json, write_figure
+from ddms_bayes.cli.panel import PanelOptions, panel_json
 from ddms_bayes.cli.reading import ReadingOptions
 from ddms_bayes.cli.turning_points import DatingOptions
 
@@ -19,10 +20,11 @@ if TYPE_CHECKING:
 
 @with_option_groups
 def fit(
-    file: arguments.File = None,
+    file: arguments.Files = None,
     *,
     model_options: ModelOptions,
     additions: ModelAdditions,
+    pooling: PanelOptions,
     strategy: arguments.Strategy = "thorough",
     starts: arguments.Starts = None,
     seed: arguments.Seed = 0,
@@ -46,8 +48,10 @@ def fit(
 
     The exit status is 1 if the fit failed.
     """
+    files = file or []
+    arguments.check_not_input(save, [*files, dating.reference, model_options.model])
     reference = dating.read_reference()
-    model = build_model(file, model_options, additions, reading)
+    model = build_model(files, model_options, additions, reading, pooling)
     result = model.fit(
         seed=seed,
         strategy=strategy,
@@ -103,4 +107,4 @@ def _json_content(
         content["tau_profile"] = result.tau_profile().reset_index().to_dict("records")
     if verdict is not None:
         content["verdict"] = verdict.to_dict()
-    return content
+    return content | panel_json(result)

@@ -12,6 +12,7 @@ from typer.models import OptionInfo
 import ddms_bayes as dd
 from ddms_bayes.cli.arguments import parse_parameters
 from ddms_bayes.cli.option_groups import given_options
+from ddms_bayes.cli.panel import PanelOptions
 from ddms_bayes.cli.reading import ReadingOptions, column_reader, series_named_by
 from ddms_bayes.terms.choices import (
     AgeName,
@@ -144,10 +145,18 @@ class ModelAdditions:
 
 
 def build_model(
-    data_file: str | None, options: ModelOptions, additions: ModelAdditions, reading: ReadingOptions
+    files: list[str],
+    options: ModelOptions,
+    additions: ModelAdditions,
+    reading: ReadingOptions,
+    pooling: PanelOptions,
 ) -> "dd.DDMS":
-    """Return the model that the flags describe, with its series and covariates from a file."""
+    """Return the model that the flags describe, with its series and covariates from the files."""
+    pooling.check(files)
     model_file = additions.add_to(options.to_model_file())
+    if pooling.panel:
+        return pooling.build(files, model_file, reading)
+    data_file = files[0] if files else None
     y = reading.read_returns(data_file, [model_file])
 
     data = series_named_by(model_file, column_reader(data_file, reading, y))

@@ -5,7 +5,6 @@ import sys
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal, TextIO, cast
 
 from typer import BadParameter, Option
@@ -20,6 +19,7 @@ if TYPE_CHECKING:
     from ddms_bayes.data.later_file import LaterFile
     from ddms_bayes.data.origin import Reading
     from ddms_bayes.data.readers.options import LayoutOptions
+    from ddms_bayes.data.readers.source import Source
 
 # A function from a column's name to its values.
 type ColumnReader = Callable[[str], pd.Series]
@@ -60,7 +60,7 @@ class ReadingOptions:
     ticker: Annotated[str | None, Option(help="The asset to read, in a file of several.")] = None
 
     def read_returns(
-        self, file: str | Path | None, models: "Sequence[dd.ModelFile]" = ()
+        self, file: "Source | None", models: "Sequence[dd.ModelFile]" = ()
     ) -> "pd.Series":
         """Read a file's returns or its composite, or the built-in series if there is no file.
 
@@ -68,11 +68,10 @@ class ReadingOptions:
         """
         from ddms_bayes.data.readers.values import read_levels
 
-        expects_levels = any(model.composite for model in models)
         if file is None:
             if options := given_options(self):
                 raise BadParameter(f"{as_flags(options)} can only be used with a FILE.")
-            if expects_levels:
+            if self.expects_levels(models):
                 notice("No file given: using the built-in growth of US GDP, 1959 to 2009.")
                 return dd.datasets.gdp()
             if any(model.name == "sunspots" for model in models):
@@ -81,20 +80,24 @@ class ReadingOptions:
             notice("No file given: using the built-in S&P 500 returns, 2014 to 2018.")
             return dd.datasets.sp500()
 
-        says_what_it_holds = self.composite is False or self.kind or self.units
-        if self.composite or (expects_levels and not says_what_it_holds):
+        if self.composite or self.expects_levels(models):
             if self.kind not in (None, "prices") or self.units:
                 raise BadParameter(
                     "a composite is made from levels, so leave out --kind and --units."
                 )
             names = [name.strip() for name in self.column.split(",")] if self.column else []
-            levels = read_levels(_source(file), names, **self.layout())
+            levels = read_levels(source_of(file), names, **self.layout())
             # Such as a composite that was made before.
             is_growth = levels.shape[1] == 1 and (levels < 0).any(axis=None)
             if self.composite or not is_growth:
                 notice("The series is the composite of their growth.")
                 return dd.composite(levels)
-        return dd.read_returns(_source(file), **given_options(self, without=["composite"]))
+        return dd.read_returns(source_of(file), **given_options(self, without=["composite"]))
+
+    def expects_levels(self, models: "Sequence[dd.ModelFile]") -> bool:
+        """Whether a model is of a composite, and no option says that the file holds otherwise."""
+        says_what_it_holds = self.composite is False or self.kind or self.units
+        return any(model.composite for model in models) and not says_what_it_holds
 
     def layout(self) -> "LayoutOptions":
         """Return the options that describe the whole file, and not just its column of returns."""
@@ -120,7 +123,7 @@ def series_named_by(
 
 
 def column_reader(
-    file: str | Path | None, reading: ReadingOptions, y: "pd.Series", rv: "pd.Series | None" = None
+    file: "Source | None", reading: ReadingOptions, y: "pd.Series", rv: "pd.Series | None" = None
 ) -> ColumnReader:
     """Return the function from a name to that column of the file. Each is read once, if asked for.
 
@@ -143,14 +146,14 @@ def column_reader(
         if file is None:
             raise BadParameter(f"the column {name!r} needs a FILE.")
         if name != "rv":
-            return read_column(_source(file), name, **layout)
+            return read_column(source_of(file), name, **layout)
 
-        measure = measure_name(_source(file), **layout)
+        measure = measure_name(source_of(file), **layout)
         if measure is not None:
-            variance = dd.read_measures(_source(file), column=measure, **layout).iloc[:, 0]
+            variance = dd.read_measures(source_of(file), column=measure, **layout).iloc[:, 0]
         else:
             try:
-                variance = dd.range_variance(dd.read_ohlc(_source(file), **layout))
+                variance = dd.range_variance(dd.read_ohlc(source_of(file), **layout))
             except DataError as error:
                 raise DataError(f"rv needs a realized variance, or daily bars. {error}") from None
         # A day without a value keeps its row, which HAR terms pass over.
@@ -172,7 +175,7 @@ def _warn_of_column_named_y(reading: "Reading | None") -> None:
     )
 
 
-def _source(file: str | Path) -> str | Path | io.BytesIO | io.StringIO:
+def source_of(file: "Source") -> "Source":
     """Return what a reader should open: the file, or for "-" a copy of standard input."""
     if file != "-":
         return file

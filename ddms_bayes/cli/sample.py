@@ -11,6 +11,7 @@ from ddms_bayes.cli import arguments
 from ddms_bayes.cli.model_options import ModelAdditions, ModelOptions, build_model
 from ddms_bayes.cli.option_groups import with_option_groups
 from ddms_bayes.cli.output import out_option, print_json, write_figure
+from ddms_bayes.cli.panel import PanelOptions, panel_json
 from ddms_bayes.cli.reading import ReadingOptions
 from ddms_bayes.cli.turning_points import DatingOptions
 
@@ -33,10 +34,11 @@ class SamplingOptions:
 
 @with_option_groups
 def sample(
-    file: arguments.File = None,
+    file: arguments.Files = None,
     *,
     model_options: ModelOptions,
     additions: ModelAdditions,
+    pooling: PanelOptions,
     over: Annotated[
         Literal["all", "transitions"],
         Option(
@@ -63,8 +65,10 @@ def sample(
 
     Priors come from the model file's [priors] table.
     """
+    files = file or []
+    arguments.check_not_input(save, [*files, dating.reference, model_options.model])
     reference = dating.read_reference()
-    model = build_model(file, model_options, additions, reading)
+    model = build_model(files, model_options, additions, reading, pooling)
     posterior = model.sample(over=over, **asdict(sampling))
 
     if not json:
@@ -100,4 +104,4 @@ def _json_content(posterior: "dd.Posterior") -> dict[str, object]:
     }
     if "lam" in estimates.index:
         content["lambda_shift"] = posterior.lambda_shift()
-    return content
+    return content | panel_json(posterior)

@@ -1,10 +1,13 @@
 """The peaks and troughs that ``ddms fit`` and ``ddms sample`` print."""
 
-from dataclasses import dataclass
+from contextlib import nullcontext
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
+
+from ddms_bayes.cli.panel import series_of
 
 if TYPE_CHECKING:
     from ddms_bayes.data.marks import Marks
@@ -38,6 +41,7 @@ class DatingOptions:
 
     def report(self, result: "Result", reference: "Marks | None", json: bool) -> dict[str, object]:
         """Print a result's turning points, if they are wanted; or return them, for the JSON."""
+        from ddms_bayes.data.panel_input import about_series
         from ddms_bayes.regimes.dating.summary import summarise_turning_points
 
         is_wanted = self.turning_points
@@ -46,7 +50,17 @@ class DatingOptions:
         if not is_wanted:
             return {}
         level = 0.9
-        table = result.turning_points(reference, level=level)
-        if not json:
-            print(f"\n{summarise_turning_points(table, result.y.index, level)}")
-        return {"turning_points": table.to_dict("records")}
+        rows = []
+        series = series_of(result)
+        for name, each in (series or {"": result}).items():
+            with about_series(name) if series else nullcontext():
+                table = each.turning_points(reference, level=level)
+            rows += (table.assign(series=name) if series else table).to_dict("records")
+            if not json:
+                summary = summarise_turning_points(table, each.y.index, level)
+                if series:
+                    # The notes are the same for all, and so come once, at the end.
+                    notes = summary.notes if name == next(reversed(series)) else []
+                    summary = replace(summary, title=f"{summary.title} of {name}", notes=notes)
+                print(f"\n{summary}")
+        return {"turning_points": rows}
