@@ -23,11 +23,13 @@ from ddms_bayes.data.readers.columns import (
     with_role,
 )
 from ddms_bayes.data.readers.meaning import SeriesKind, Units, named_numeric_columns
-from ddms_bayes.data.readers.numbers import evident_mark, is_missing
+from ddms_bayes.data.readers.numbers import NUMBER_LIKE, evident_mark, is_missing
 from ddms_bayes.data.readers.options import ReaderOptions, list_some
 from ddms_bayes.data.readers.records import Records, open_table, records_of
 from ddms_bayes.data.readers.series import read_returns
 from ddms_bayes.data.readers.source import Source
+from ddms_bayes.data.readers.table import Table
+from ddms_bayes.data.spelling.patterns import matches_in_rows
 from ddms_bayes.errors import DataError, DataWarning, warn
 from ddms_bayes.support.limits import check_panel
 
@@ -61,6 +63,8 @@ class Wanted:
 def split_file(source: Source, options: ReaderOptions, wanted: Wanted) -> Parts:
     """Return a file's series, whether they lie in rows, in blocks or in columns."""
     with open_table(source, options) as file:
+        if wanted.by_column and not (wanted.columns or wanted.tickers or wanted.known):
+            _check_width(file.table, len(wanted.covariates))
         blocks = tickers.blocks_of(file.table)
         key = None if blocks else tickers.series_column(file.table, wanted.tickers, wanted.known)
         found: list[tuple[str, Records]] = []
@@ -79,6 +83,15 @@ def split_file(source: Source, options: ReaderOptions, wanted: Wanted) -> Parts:
         if repeated := [name for name, count in counts.items() if count > 1]:
             raise DataError(f"several series are called {repeated[0]!r}. Give each its own name.")
     return dict(found)
+
+
+def _check_width(table: Table, n_covariates: int) -> None:
+    """Refuse too many series from a few rows, since looking at every column takes seconds."""
+    sample = table.body.iloc[:: len(table.body) // 10 + 1]
+    has_number = matches_in_rows(sample, NUMBER_LIKE).any()
+    # The first column may hold the periods.
+    roles = Counter(column.role for column in table.columns[1:] if has_number[column.position])
+    check_panel(max(roles[role] for role in (None, "return", *PRICE_ROLES)) - n_covariates)
 
 
 def _in_rows(records: Records, ticker: str, wanted: Wanted) -> list[tuple[str, Records]]:
