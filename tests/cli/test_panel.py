@@ -9,7 +9,7 @@ import pytest
 
 import ddms_bayes as dd
 from ddms_bayes.cli.model_options import ModelAdditions
-from ddms_bayes.cli.panel import PanelOptions
+from ddms_bayes.cli.panel import PanelOptions, update_panel
 from ddms_bayes.cli.reading import ReadingOptions
 from ddms_bayes.data.readers import records
 from ddms_bayes.support import limits
@@ -45,10 +45,11 @@ def read(*files, exog=None, **options):
 
 
 def assert_has(panel, expected):
-    assert list(panel.y.index.unique("series")) == list(expected)
+    found = panel.y
+    assert list(found.index.unique("series")) == list(expected)
     for name, y in expected.items():
-        assert list(panel.y[name].index) == list(y.index)
-        np.testing.assert_allclose(panel.y[name], y, atol=1e-9)
+        assert list(found[name].index) == list(y.index)
+        np.testing.assert_allclose(found[name], y, atol=1e-9)
 
 
 def bars(close):
@@ -83,7 +84,7 @@ def write(prices, form, path="p.csv"):
 @pytest.mark.parametrize(
     "form", ["wide", "european", "long", "countries", "yfinance", "grouped", "blocks"]
 )
-def test_each_form_gives_the_same_series_and_can_be_updated(ddms, returns, prices, form):  # noqa: F811
+def test_each_form_gives_the_same_series_and_can_be_updated(returns, prices, form, capsys):
     write(prices[:-1], form)
     expected = dict(returns[1:-1].items())
     panel = read("p.csv")
@@ -94,12 +95,10 @@ def test_each_form_gives_the_same_series_and_can_be_updated(ddms, returns, price
     fit = panel.fix(
         {"omega": [1, 1.2], "zeta": [0, 0], "gamma1": [1, 1], "gamma2": [0, 0], "lam": 1}
     )
-    fit.save("fit.nc")
     write(prices[-1:].drop(columns="LOW"), form, "today.csv")
-    status, _, err = ddms("forecast fit.nc --horizon 1 --update today.csv --save fit.nc")
-    assert (status, err.count("Took in")) == (0, 1), err
-    assert "left as they were: 'LOW'" in err
-    assert_has(dd.load("fit.nc"), dict(returns[1:].items()) | {"LOW": expected["LOW"]})
+    updated = update_panel(fit, ["today.csv"], ReadingOptions(), revise=False)
+    assert "left as they were: 'LOW'" in capsys.readouterr().err
+    assert_has(updated, dict(returns[1:].items()) | {"LOW": expected["LOW"]})
 
     # From Python, each series finds itself in the file.
     write(prices[-2:], form, "both.csv")
@@ -175,7 +174,7 @@ def test_a_fit_is_that_of_python(ddms, returns):  # noqa: F811
     returns.to_csv("p.csv")
     Path("dates.csv").write_text("peak,trough\n2021-03-01,2021-04-01\n")
     line = f"fit p.csv {SMALL} --own gamma1,sigma --no-standardise --starts 3 --json"
-    status, out, err = ddms(f"{line} --reference dates.csv --out a.md --plot a.png --save a.nc")
+    status, out, err = ddms(f"{line} --reference dates.csv --out a.md --save a.nc")
     assert status == 0, err
     panel = dd.Panel(
         returns, 1, "logit", scale="switching", own=["gamma1", "sigma"], standardise=False
@@ -198,8 +197,9 @@ def test_a_posterior_is_sampled_and_forecasts(ddms, returns):  # noqa: F811
     line = f"sample p.csv {PLAIN} --draws 20 --tune 20 --chains 2 --cores 1 --json --save a.nc"
     status, out, err = ddms(line)
     assert (status, json.loads(out)["series"]) == (0, NAMES), err
-    status, out, _ = ddms("forecast a.nc --horizon 1")
-    assert (status, out.count("made at 2021-03-26")) == (0, 3)
+    returns[60:61][["AAA", "CCC"]].to_csv("today.csv")
+    status, out, _ = ddms("forecast a.nc --horizon 1 --update today.csv")
+    assert (status, out.count("made at 2021-03-29"), out.count("made at 2021-03-26")) == (0, 2, 1)
 
 
 @pytest.mark.parametrize("form", ["common", "long", "files"])
