@@ -2,8 +2,10 @@
 
 import contextlib
 import logging
+import re
 import sys
 import warnings
+from collections import defaultdict
 from collections.abc import Iterator
 from contextvars import ContextVar
 from pathlib import Path
@@ -66,14 +68,17 @@ class SamplingWarning(DDMSWarning):
     """The posterior draws, or a comparison made from them, may be unreliable."""
 
 
-# What the messages are about, as they begin; see `about`.
+# What the messages are about, and the list in which they wait if they are being `gathered`.
 _subject = ContextVar("subject", default="")
+_waiting: ContextVar[list[tuple[str, str, type[DDMSWarning] | None]] | None] = ContextVar(
+    "waiting", default=None
+)
 
 
 @contextlib.contextmanager
 def about(subject: str) -> Iterator[None]:
     """Begin each error, warning and notice inside a ``with`` block with what it is about."""
-    token = _subject.set(f"{_subject.get()}{subject}: ")
+    token = _subject.set(subject)
     try:
         yield
     except DDMSError as error:
@@ -82,17 +87,48 @@ def about(subject: str) -> Iterator[None]:
         _subject.reset(token)
 
 
+@contextlib.contextmanager
+def gathered() -> Iterator[None]:
+    """Hold back a block's messages, and give only the first of any that differ just in numbers."""
+    waiting: list[tuple[str, str, type[DDMSWarning] | None]] = []
+    token = _waiting.set(waiting)
+    try:
+        yield
+    finally:
+        _waiting.reset(token)
+    alike = defaultdict(list)
+    for subject, message, category in waiting:
+        alike[re.sub(r"-?\d[\d.,e+-]*", "", message), category].append((subject, message))
+    for (_, category), ((subject, message), *others) in alike.items():
+        _tell(
+            f"{subject}, and {len(others):,} more alike" if others else subject, message, category
+        )
+
+
 def warn(message: str, category: type[DDMSWarning]) -> None:
     """Raise a warning that points at the caller's code, not the package's."""
-    # The package's decorators call through contextlib. Python compares these with all but the end
-    # of a file's name, so that one has no ending.
-    skipped = (str(Path(__file__).parent), str(Path(contextlib.__file__).with_suffix("")))
-    warnings.warn(_subject.get() + message, category, stacklevel=2, skip_file_prefixes=skipped)
+    _tell(_subject.get(), message, category)
 
 
 def notice(message: str) -> None:
     """Tell the user something that needs no action, on the ``ddms_bayes`` logger."""
-    logger.info(_subject.get() + message)
+    if not logger.disabled:
+        _tell(_subject.get(), message, category=None)
+
+
+def _tell(subject: str, message: str, category: type[DDMSWarning] | None) -> None:
+    if (waiting := _waiting.get()) is not None:
+        waiting.append((subject, message, category))
+        return
+    if subject:
+        message = f"{subject}: {message}"
+    if category is None:
+        logger.info(message)
+        return
+    # The package's decorators call through contextlib. Python compares these with all but the end
+    # of a file's name, so that one has no ending.
+    skipped = (str(Path(__file__).parent), str(Path(contextlib.__file__).with_suffix("")))
+    warnings.warn(message, category, stacklevel=2, skip_file_prefixes=skipped)
 
 
 @contextlib.contextmanager

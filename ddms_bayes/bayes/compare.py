@@ -97,6 +97,11 @@ def _left_out_terms(
         # A series with no observations has nothing to predict.
         return terms[..., ~result._variable.missing.all(axis=1)] if by == "series" else terms
 
+    if isinstance(result, PanelPosterior) and by == "period" and not result._terms.linear:
+        raise SpecError(
+            f"The model {name!r} has a GARCH factor or leverage, so no one period can be left out. "
+            'Use by="series".'
+        )
     if by == "period":
         check_scorable(name, result._estimated, len(result._vectors), holdout=None)
     elif len(result._terms.spans) == 1:
@@ -312,8 +317,7 @@ def check_comparable(posteriors: object, allows_own: bool = False) -> None:
             raise SpecError(f"{name!r} is of a model of your own, which only dd.compare takes.")
         if isinstance(posterior, PanelPosterior) and not allows_own:
             raise SpecError(
-                f"{name!r} is of a panel, which only dd.compare takes. With by='series' that "
-                "serves a GARCH factor and leverage too."
+                f"{name!r} is of a panel, which only dd.compare takes, by period or by series."
             )
         if not isinstance(posterior, Posterior | Regimes):
             raise SpecError(

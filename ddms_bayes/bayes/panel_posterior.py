@@ -121,9 +121,9 @@ class PanelPosterior(PanelResult, Posterior):
             return []
         return [
             f"{describe_dependence(self._dependence)} The posterior takes them as independent, so "
-            "its intervals are too narrow, and what it says of λ and tau too sure. Those on how "
-            f"long regimes last should be about {self._dependence.design_effect**0.5:.1f} times as "
-            "wide. The intervals of panel.fit() allow for it."
+            "its intervals are too narrow, and what it says of λ and tau is too sure. Some should "
+            f"be about {self._dependence.design_effect**0.5:.1f} times as wide. Those of "
+            "panel.fit() allow for it."
         ]
 
     @property

@@ -63,10 +63,15 @@ def posterior_tables(
 def _describe_prior(prior: Mapping[str, ArrayLike]) -> str:
     """Return a prior as a call, such as ``Normal(mu=[0, 1], sigma=2)``."""
     arguments = []
+    # The mean of a standardised panel is 0 only to within rounding.
+    negligible = 1e-9 * np.asarray(prior.get("sigma", 0.0), float).min()
     for name, value in prior.items():
         if name == "dist":
             continue
-        numbers = ", ".join(f"{number:.3g}" for number in np.ravel(value))
+        numbers = ", ".join(
+            "0" if name == "mu" and abs(number) < negligible else f"{number:.3g}"
+            for number in np.ravel(value)
+        )
         if np.ndim(value):
             numbers = f"[{numbers}]"
         arguments.append(f"{name}={numbers}")

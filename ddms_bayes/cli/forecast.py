@@ -125,7 +125,7 @@ def forecast(
     if out:
         dd.save_table(forecasts, out)
     if plot and series:
-        from ddms_bayes.cli.panel_figure import plot_panel_forecast
+        from ddms_bayes.plots.forecast import plot_panel_forecast
 
         write_figure(plot_panel_forecast(forecasts, result.regime_names), plot)
     elif plot:

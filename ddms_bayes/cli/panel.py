@@ -13,7 +13,6 @@ import ddms_bayes as dd
 from ddms_bayes.cli.option_groups import as_flags, given_options
 from ddms_bayes.cli.reading import ReadingOptions, column_reader, series_named_by, source_of
 from ddms_bayes.errors import DataError, DataWarning, notice, quietly, warn
-from ddms_bayes.support.limits import check_panel, check_size
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -23,9 +22,6 @@ if TYPE_CHECKING:
     from ddms_bayes.data.readers.records import Records
     from ddms_bayes.prediction.panel import PanelResult
     from ddms_bayes.prediction.result import Result
-
-# Where a series is: its file's folders and stem, and then its own name if the file has several.
-type Address = tuple[str, ...]
 
 
 @dataclass(frozen=True)
@@ -109,6 +105,7 @@ def _read_panel(
     from ddms_bayes.data.lags import expand, history_names
     from ddms_bayes.data.readers.options import ReaderOptions, list_some
     from ddms_bayes.data.readers.panel import Wanted, count_values, read_alike, split_file
+    from ddms_bayes.support.limits import check_panel, check_size
 
     check_panel(len(files))
     if len({Path(file).resolve() for file in files}) < len(files):
@@ -179,16 +176,11 @@ def _listed(text: str | None) -> list[str]:
     return [name.strip() for name in names if name.strip()]
 
 
-def _address(file: str) -> Address:
-    path = Path(file).absolute()
-    if path.suffix.lower() in (".gz", ".bz2", ".xz", ".zip"):
-        path = path.with_suffix("")
-    return (*path.parent.parts[1:], path.stem)
-
-
 def _short_names(places: Sequence[tuple[str, str]]) -> list[str]:
     """Name each series of a file by the shortest end of its address that no other has."""
-    addresses = [_address(file) + ((key,) if key else ()) for file, key in places]
+    from ddms_bayes.data.later_panel import address_of
+
+    addresses = [address_of(file) + ((key,) if key else ()) for file, key in places]
     endings = [["/".join(each[-n:]) for n in range(1, len(each) + 1)] for each in addresses]
     counts = Counter(ending for each in endings for ending in each)
     return [
@@ -231,13 +223,14 @@ def update_panel(
     panel: "PanelResult", files: Sequence[str], reading: ReadingOptions, revise: bool
 ) -> "PanelResult":
     """Return a panel with later files taken in, and say which series they did not reach."""
+    from ddms_bayes.data.later_panel import later_by_series
     from ddms_bayes.data.readers.options import list_some
 
     before = series_of(panel)
     reached: set[Hashable] = set()
     waiting: dict[Hashable, LaterFile] = {}
     for file in files:
-        later = _later_files(before, file, reading)
+        later = later_by_series(panel._panel.series, reading.later_file(file))
         with quietly():
             # Files of successive days continue the same series, and so go in one after another.
             if waiting.keys() & later.keys():
@@ -254,48 +247,3 @@ def update_panel(
         message += f" Not in the update, and left as they were: {list_some(absent)}."
     notice(message)
     return panel
-
-
-def _later_files(
-    series: "dict[Hashable, Result]", file: str, reading: ReadingOptions
-) -> "dict[Hashable, LaterFile]":
-    """Return what a file has for each series: by its own name, or by its columns or tickers."""
-    from ddms_bayes.data.lags import are_lags, history_names
-    from ddms_bayes.data.later_file import LaterFile
-    from ddms_bayes.data.origin import origin_of
-    from ddms_bayes.data.readers.options import ReaderOptions, list_some
-    from ddms_bayes.data.readers.panel import Wanted, split_file
-
-    names = {str(name): name for name in series}
-    address = _address(file)
-    for ending in [Path(file).name, *("/".join(address[n:]) for n in range(len(address)))]:
-        if ending in names:
-            return {names[ending]: reading.later_file(file)}
-        # Series of one name in two files have the files' names before theirs.
-        own = {key: name for key, name in names.items() if key.startswith(f"{ending}/")}
-        names |= {key.removeprefix(f"{ending}/"): name for key, name in own.items()}
-
-    first = next(iter(series.values()))
-    origin = origin_of(first.y)
-    first_file = origin.reading or origin.indicators
-    usual = None if first_file is None else first_file.layout
-    # What the user said of the first file's text holds for the later ones.
-    said = {} if usual is None else usual.options
-    kept = {key: said[key] for key in ("timezone", "encoding", "date_column") if key in said}
-    layout = kept | dict(replace(reading, ticker=None).layout())
-    titles = [title for table in first.covariates.values() for title in table if are_lags([title])]
-    wanted = Wanted(covariates=history_names(titles), known=names)
-    options = ReaderOptions.from_arguments(layout | {"usual": usual})
-    parts = split_file(source_of(file), options, wanted)
-
-    later: dict[Hashable, LaterFile] = {
-        names[key]: LaterFile(part, reading.kind, reading.units)
-        for key, part in parts.items()
-        if key in names
-    }
-    if not later:
-        raise DataError(
-            f"{file} has none of the panel's series, which are {list_some(series)}. Name a column, "
-            "a ticker or the file itself as the series is named."
-        )
-    return later

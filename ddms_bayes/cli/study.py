@@ -92,6 +92,10 @@ def verdict(
     ar2-cycle, overlapping, monthly-season, undated-season, weekly-variance, mean-break,
     variance-break, trend, long-memory, long-memory-variance and threshold. Those with are the
     paper's bull-bear and volatility, and bull-bear-season.
+
+    The panels without durations are panel-independent, panel-persistence, panel-common, panel-both,
+    panel-depth, panel-rare, panel-three-regimes, panel-cycle, panel-season and panel-garch. Those
+    with are panel-ageing, panel-opposite and panel-bull-bear.
     """
     from ddms_bayes.studies.duration.processes import run_replications
     from ddms_bayes.studies.duration.verdict import PROCESSES, replicate, summarise_claims

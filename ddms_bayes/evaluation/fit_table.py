@@ -10,6 +10,8 @@ from ddms_bayes.evaluation.rivals.base import RivalFit
 from ddms_bayes.evaluation.rivals.har import HAR
 from ddms_bayes.evaluation.rivals.msgarch import MSGARCH
 from ddms_bayes.mle.fit import Fit
+from ddms_bayes.mle.panel_fit import PanelFit
+from ddms_bayes.prediction.panel import describe_panel
 from ddms_bayes.support.formatting import describe_sample, format_table, interleaved
 from ddms_bayes.support.summary import Summary
 
@@ -40,6 +42,8 @@ def compare_fits[Name: Hashable](
     named = _by_name(fits)
     first_fit = next(iter(named.values()))
     facts = {"Data": describe_sample(first_fit.y)}
+    if isinstance(first_fit, PanelFit):
+        facts["Data"] = describe_panel(first_fit._panel)
     notes = []
     rows = {}
     samples = {}
@@ -48,7 +52,8 @@ def compare_fits[Name: Hashable](
         n_params = len(fit.params)
         if isinstance(fit, Fit):
             covariates = [f"{role}: {', '.join(table)}" for role, table in fit.covariates.items()]
-            facts[f"Model {name}"] = "; ".join([str(fit.spec), *covariates])
+            own = [f"own {parameter}" for parameter in fit._terms.own]
+            facts[f"Model {name}"] = "; ".join([str(fit.spec), *covariates, *own])
             n_params -= len(fit.held)
             n_conditioned_on = fit.spec.order
         else:
@@ -69,7 +74,7 @@ def compare_fits[Name: Hashable](
             notes.append(f"{name} did NOT converge, so do not rely on its figures.")
 
         samples[name] = fit.y.dropna().to_numpy()[n_conditioned_on:]
-        n = len(samples[name])
+        n = fit.n if isinstance(fit, PanelFit) else len(samples[name])
         rows[name] = {
             "observations": n,
             "parameters": n_params,
@@ -96,6 +101,11 @@ def compare_fits[Name: Hashable](
                 "as AR terms and MS-GARCH do. That alone moves AIC and BIC by roughly "
                 f"{sample_effect:.1f}. To compare closely, start the other models' series that "
                 "much later."
+            )
+        if any(isinstance(fit, PanelFit) and len(fit) > 1 for fit in named.values()):
+            notes.append(
+                "AIC and BIC take a panel's series as independent. If they move together, the gaps "
+                "are too wide, and favour the larger models."
             )
         for criterion in ("AIC", "BIC"):
             excess = models[criterion] - models[criterion].min()

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property, wraps
+from io import IOBase
 from os import PathLike
 from typing import TYPE_CHECKING, Concatenate, Never, NoReturn, Self, cast
 
@@ -11,6 +12,7 @@ import pandas as pd
 
 from ddms_bayes.data.covariates import Tables
 from ddms_bayes.data.later_file import LaterFile
+from ddms_bayes.data.later_panel import later_by_series
 from ddms_bayes.data.panel import PanelData, common_times
 from ddms_bayes.data.panel_input import (
     PanelLike,
@@ -22,7 +24,7 @@ from ddms_bayes.data.panel_input import (
 from ddms_bayes.data.readers.options import list_some
 from ddms_bayes.data.readers.source import Source
 from ddms_bayes.data.update import NewData
-from ddms_bayes.errors import SpecError
+from ddms_bayes.errors import SpecError, gathered
 from ddms_bayes.prediction.result import Result
 from ddms_bayes.regimes.filtered import Kind
 from ddms_bayes.regimes.result import Regime
@@ -53,6 +55,7 @@ def stacked[**P, Table: (pd.Series, pd.DataFrame)](
     """Make a method of one series into a panel's, whose table has the series first in its index."""
 
     @wraps(method)
+    @gathered()
     def of_every_series(panel: "PanelResult", /, *args: P.args, **options: P.kwargs) -> Table:
         tables = []
         for name in panel:
@@ -179,6 +182,7 @@ class PanelResult(Result):
         order = self._terms.order
         return sum(int(data.y.iloc[order:].count()) for data in self._panel.series.values())
 
+    @gathered()
     def update(
         self,
         new: PanelLike | Mapping[Hashable, NewData] | Source,
@@ -196,13 +200,13 @@ class PanelResult(Result):
         ----------
         new : DataFrame, dict or path
             A column for each series that has news; or by name, whatever `Fit.update` takes; or a
-            file in which each series is found as it was in the first.
+            file that is named after a series, or has columns or tickers that are.
         revise, exog, exog_tvtp, exog_scale
             As in `Fit.update`. Covariates may be in common or by series, as in `Panel`.
         """
         later: Mapping[Hashable, NewData]
-        if isinstance(new, str | PathLike | LaterFile):
-            later = dict.fromkeys(self, new)
+        if isinstance(new, str | PathLike | IOBase):
+            later = later_by_series(self._panel.series, LaterFile(cast(Source, new)))
         else:
             # A row of the table, as from iloc[-1], has a date for its name.
             is_row = isinstance(new, pd.Series) and new.name is not None

@@ -1,5 +1,6 @@
 """From a panel's series, as a user gives them, to the one model of them all."""
 
+import re
 from collections.abc import Hashable, Mapping, Sequence, Sized
 from dataclasses import replace
 
@@ -13,7 +14,7 @@ from ddms_bayes.data.observations import Data, as_data
 from ddms_bayes.data.panel import PanelData, TakenOut, level_and_scale
 from ddms_bayes.data.panel_input import about_series, part_for, split_into_series
 from ddms_bayes.data.series import require_estimable
-from ddms_bayes.errors import DataError, DataWarning, SpecError, warn
+from ddms_bayes.errors import DataError, DataWarning, SpecError, gathered, notice, warn
 from ddms_bayes.filtering.op import Backend
 from ddms_bayes.specification.file_covariates import sample_for
 from ddms_bayes.specification.model import Model
@@ -22,6 +23,7 @@ from ddms_bayes.support.limits import check_panel, check_size
 from ddms_bayes.terms.assembly import Terms
 
 
+@gathered()
 def panel_model(
     model_file: ModelFile,
     table: object,
@@ -60,6 +62,7 @@ def panel_model(
 
     taken_out: TakenOut = "nothing"
     if standardise:
+        _tell_of_values_with_units(model_file, terms)
         taken_out = "level and scale" if "mu" in terms.parameters else "scale"
     units = np.array([_shifts_and_scales(terms, data, taken_out) for data in series.values()])
     data = PanelData.stacking(
@@ -92,6 +95,21 @@ def _checked_own(own: object, terms: Terms) -> tuple[str, ...]:
                 f"{', '.join(possible)}."
             )
     return tuple(name for name in possible if name in listed)
+
+
+def _tell_of_values_with_units(model_file: ModelFile, terms: Terms) -> None:
+    """Say that a model file's held values and priors are no longer in the data's units."""
+    keys = {re.split(r"[.\[]", key)[0] for key in [*model_file.fixed, *model_file.priors]}
+    with_units = [
+        name
+        for name, parameter in terms.parameters.items()
+        if parameter.unit_power and keys & {name, parameter.prior_name, parameter.quantity.group}
+    ]
+    if with_units:
+        notice(
+            f"The model's held values or priors for {', '.join(with_units)} apply to the "
+            "standardised series. If they are in the data's units, use standardise=False."
+        )
 
 
 def _with_columns_of(terms: Terms, data: Data, first: Hashable) -> Data:

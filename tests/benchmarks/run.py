@@ -120,6 +120,27 @@ def verdict(y):
     versus("the verdict on the built-in S&P 500, τ estimated", ours, "statsmodels", theirs)
 
 
+def panel(y):
+    spec = dd.Spec(tau=8, mean="switching", scale="constant")
+    params = {"mu": [-1, 1], "sigma": 1, "gamma1": [1.5, 2.2], "gamma2": [-0.2, -0.2], "lam": 1}
+    table = np.transpose([dd.simulate(spec, params, 200, seed)["y"] for seed in range(400)])
+    long = dd.simulate(spec, params, 8000)["y"]
+
+    def fit_of(n_series):
+        return lambda: dd.Panel(table[:, :n_series], spec=spec).fit(progress=False)
+
+    forty, one, most = race(
+        3,
+        (fit_of(40), 1),
+        (lambda: dd.DDMS(long, spec=spec).fit(progress=False), 1),
+        (fit_of(400), 1),
+    )
+    versus("a panel of 40 series of 200 periods", forty, "one series of 8,000", one)
+    versus("… of 400 series", most, "40 series", forty)
+    large, small = (peak_bytes(fit_of(n_series)) for n_series in (400, 40))
+    row("… its memory", f"{large / 1e6:.0f} MB", "40 series", f"{large / small:.1f} times")
+
+
 def classics(y):
     from statsmodels.tsa.regime_switching.tests import test_markov_autoregression as published
 
@@ -345,7 +366,7 @@ def own_model(y):
 
 
 def main():
-    every = [score, fit, verdict, classics, larger, cores, backtest, scaling, spells]
+    every = [score, fit, verdict, panel, classics, larger, cores, backtest, scaling, spells]
     every += [compilation, first_sample, memory, nuts, own_model]
     sections = {section.__name__: section for section in every}
     parser = argparse.ArgumentParser(description=__doc__)

@@ -90,6 +90,25 @@ def test_warnings_name_the_series():
         dd.Panel({"a": table["a"], "b": table["b"][::3]}, **PLAIN)
 
 
+def test_a_warning_that_many_series_share_is_given_once():
+    with pytest.warns(dd.DataWarning, match="Series 'a', and 2 more alike: y has a mean") as caught:
+        dd.Panel(wide(0) + 3)
+    assert len(caught) == 1
+
+
+def test_a_later_file_reaches_only_the_series_that_it_names(tmp_path):
+    table = wide(0)
+    fit = dd.Panel(table[:30], **PLAIN).fix(PARAMS)
+    table[["c", "a"]].to_csv(tmp_path / "later.csv")
+    table["b"].rename("return").to_csv(tmp_path / "b.csv")
+    table["b"].rename("return").to_csv(tmp_path / "unknown.csv")
+    for file, expected in {"later.csv": [40, 30, 40], "b.csv": [30, 40, 30]}.items():
+        updated = fit.update(tmp_path / file)
+        assert [len(updated[name].y) for name in table] == expected
+    with pytest.raises(dd.DataError, match="none of the panel's series"):
+        fit.update(tmp_path / "unknown.csv")
+
+
 def test_own_values_must_be_given_for_every_series():
     panel = dd.Panel(wide(0), **PLAIN, own="gamma1")
     with pytest.raises(dd.ParameterError, match=r"just the panel's series; see \['c'\]"):

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import ddms_bayes as dd
+from ddms_bayes.mle.verdict.panel_pvalue import _score_statistic
 from ddms_bayes.studies.duration import panels
 
 SPEC = dd.Spec(tau=8, link="logit", mean="switching", scale="constant")
@@ -55,6 +56,16 @@ def test_it_finds_each_series_own_season_and_gives_its_columns():
     assert "season" in verdict.sentence
     with_season = dd.Panel(table, spec=verdict.best_without, **verdict.covariates)
     assert with_season.fit(progress=False).loglik > fit.loglik + 10
+
+
+def test_a_slope_with_no_scores_is_not_taken_for_its_bias():
+    """A regime that never lasts has such a slope, in all but the odd simulated panel."""
+    rng = np.random.default_rng(0)
+    scores = rng.normal(size=(20, 1))
+    simulated = rng.normal(size=(20, 1)) / 5
+    usual = _score_statistic(scores, simulated)
+    with_empty = _score_statistic(np.c_[scores, np.zeros(20)], np.c_[simulated, np.eye(20)[0]])
+    assert usual <= with_empty < usual + 2
 
 
 def test_too_many_series_for_a_verdict_are_refused_at_once():

@@ -47,6 +47,7 @@ class Dependence:
         self._values = data.values
         self._vector = vector
         self.n_series = len(data.series)
+        self.has_regimes = terms.regimes > 1
         self._n_blocks = int(data.block_of_row.max()) + 1
 
         counted = terms.in_likelihood(data.values).astype(float)
@@ -74,7 +75,7 @@ class Dependence:
     def design_effect(self) -> float:
         """That for how long regimes last: the mean over γ's scores, or with one regime all."""
         one = self._terms.one
-        names = ("gamma1", "gamma2") if one.regimes > 1 else one.parameters
+        names = ("gamma1", "gamma2") if self.has_regimes else one.parameters
         labels = [label for name in names for label in one.parameters[name].labels()]
         scores = series_scores(self._terms, self._values, self._vector, labels)
         ratios = self._ratios(self.by_cell(scores))
@@ -171,4 +172,5 @@ def describe_dependence(dependence: Dependence) -> str:
     worth = dependence.effective_series
     number = f"{worth:.1f}" if worth < 10 else f"{worth:,.0f}"
     verb = "move together" if dependence.is_clear else "show little sign of moving together"
-    return f"{count} {verb}: on how long regimes last, they are worth {number} independent series."
+    topic = "on how long regimes last, " if dependence.has_regimes else ""
+    return f"{count} {verb}: {topic}they are worth {number} independent series."

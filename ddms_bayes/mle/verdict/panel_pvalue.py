@@ -75,13 +75,14 @@ class PanelTest:
             fitted = [each for each in first if isinstance(each, _Evidence)]
             if not fitted:
                 raise FitError("There is no verdict: no simulated panel has a regular maximum.")
-            score_bias = np.mean([each.scores for each in fitted], axis=(0, 2))[:, None]
+            # By τ, the mean score of a block in each of those panels.
+            mean_scores = np.array([each.scores.mean(axis=1) for each in fitted]).swapaxes(0, 1)
             ratio_bias = max(np.mean([each.ratio for each in fitted]) / len(self.slopes), 1.0)
 
             def statistic(evidence: _Evidence | float) -> float:
                 if not isinstance(evidence, _Evidence):
                     return np.inf  # A panel that cannot be fitted counts against a claim.
-                by_tau = map(_explained_ones, evidence.scores - score_bias)
+                by_tau = map(_score_statistic, evidence.scores, mean_scores)
                 return max(*by_tau, evidence.ratio / float(ratio_bias))
 
             return bootstrap_pvalue(
@@ -161,8 +162,16 @@ def _residuals(values: np.ndarray, regressors: np.ndarray) -> np.ndarray:
     return values - regressors @ np.linalg.lstsq(regressors, values, rcond=1e-6)[0]
 
 
-def _explained_ones(scores: np.ndarray) -> float:
-    """Return 1' X (X'X)⁻¹ X' 1, which is how much of a column of ones X explains."""
-    ones = np.ones(len(scores))
-    sizes = np.linalg.norm(scores, axis=0).clip(min=1e-300)
-    return float(ones @ (ones - _residuals(ones, scores / sizes)))
+def _score_statistic(scores: np.ndarray, simulated: np.ndarray) -> float:
+    """Return S' V⁻¹ S, for ``scores`` by block and the mean scores of ``simulated`` panels.
+
+    S is the sum of the scores less their bias. V is their sum of squares and products, plus the
+    bias's own variance. Without that, a slope whose scores all but vanish would be all bias.
+    """
+    bias = simulated.mean(axis=0)
+    errors_of_bias = (simulated - bias) * len(scores) / len(simulated)
+    rows = np.vstack([scores - bias, errors_of_bias])
+    # The statistic is how much these rows explain of a column that is 1 in those of the blocks.
+    ones = np.r_[np.ones(len(scores)), np.zeros(len(simulated))]
+    sizes = np.linalg.norm(rows, axis=0).clip(min=1e-300)
+    return float(ones @ (ones - _residuals(ones, rows / sizes)))
