@@ -76,13 +76,21 @@ _waiting: ContextVar[list[tuple[str, str, type[DDMSWarning] | None]] | None] = C
 
 
 @contextlib.contextmanager
+def naming_errors(place: str) -> Iterator[None]:
+    """Begin the message of each error with the place where it was found."""
+    try:
+        yield
+    except DDMSError as error:
+        raise type(error)(f"{place}: {error}") from None
+
+
+@contextlib.contextmanager
 def about(subject: str) -> Iterator[None]:
     """Begin each error, warning and notice inside a ``with`` block with what it is about."""
     token = _subject.set(subject)
     try:
-        yield
-    except DDMSError as error:
-        raise type(error)(f"{subject}: {error}") from None
+        with naming_errors(subject):
+            yield
     finally:
         _subject.reset(token)
 

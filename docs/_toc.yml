@@ -33,6 +33,7 @@ entries:
       - file: data
       - file: results
       - file: forecasting
+      - file: panels
       - file: regime-switching
       - file: own-results
       - file: backtesting

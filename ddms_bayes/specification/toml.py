@@ -2,13 +2,11 @@
 
 import codecs
 import tomllib
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import fields
 from typing import Any
 
 from ddms_bayes.data.lags import expand
-from ddms_bayes.errors import DDMSError, SpecError
+from ddms_bayes.errors import SpecError, naming_errors
 from ddms_bayes.specification.installed import locate_model, names_hint
 from ddms_bayes.specification.model_priors import check_priors
 from ddms_bayes.specification.search import as_search
@@ -119,12 +117,3 @@ def _check_table(name: str, table: TomlTable, terms: Terms) -> None:
                     raise SpecError(f"{key} must be a list of integers; got {value!r}.")
                 for number in numbers:
                     check_integer(key, number, minimum=-MAX_TAU if key == "tau_offsets" else 1)
-
-
-@contextmanager
-def naming_errors(place: str) -> Iterator[None]:
-    """Begin the message of each error with the place where it was found."""
-    try:
-        yield
-    except DDMSError as error:
-        raise type(error)(f"{place}: {error}") from None

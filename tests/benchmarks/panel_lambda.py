@@ -1,4 +1,4 @@
-"""Measure how often a panel's interval for λ covers the truth, and how wide it is.
+"""Measure how often a panel's intervals cover the truth, and how wide that of λ is.
 
 Usage: python tests/benchmarks/panel_lambda.py RESULTS.csv [REPLICATIONS [SEED [CASE ...]]]
 
@@ -23,6 +23,8 @@ N_PERIODS = 200
 MEANS = np.array([-2.0, 2.0])
 # The chances of staying at the first age and at the last.
 STAY = np.array([[0.5, 0.98], [0.98, 0.3]])
+SHARES = ["converged", "covers", "covers_unadjusted", "covers_stay", "covers_tau"]
+MEDIANS = ["estimate", "lower", "upper", "worth"]
 
 
 class Case(NamedTuple):
@@ -32,7 +34,7 @@ class Case(NamedTuple):
     paths: int
     apart: float = 0.0
     lam: float = 1.0
-    standardise: bool = True
+    estimates_tau: bool = False
 
 
 CASES = {
@@ -41,10 +43,10 @@ CASES = {
     "40 independent": Case(40, 40),
     "40 independent, λ = 0.2": Case(40, 40, lam=0.2),
     "40 independent, λ = 4": Case(40, 40, lam=4.0),
-    "40 independent, as they are": Case(40, 40, standardise=False),
     "40 on 8 paths": Case(40, 8),
     "20, of which 16 on one path": Case(20, 1, apart=0.2),
     "10 on one path": Case(10, 1),
+    "10 on one path, τ estimated": Case(10, 1, estimates_tau=True),
 }
 
 
@@ -66,19 +68,25 @@ def replicate(name, number, seed):
     warnings.simplefilter("ignore", dd.DDMSWarning)
     case = CASES[name]
     table = draw_panel(case, np.random.default_rng([seed, crc32(name.encode()), number]))
-    fit = dd.Panel(table, spec=SPEC, standardise=case.standardise).fit(progress=False)
-    row = {"case": name, "number": number, "converged": fit.converged}
-    if not fit.has_profile:
-        return row | dict.fromkeys(["estimate", "lower", "upper", "covers_if_independent", "worth"])
-    lower, upper = fit.lambda_interval()
-    fall = fit.profile().max() - fit._uncertainty.lambda_profile.loglik(case.lam)
-    return row | {
-        "estimate": fit.params["lam"],
-        "lower": lower,
-        "upper": upper,
-        "covers_if_independent": not fall > profile_drop(0.95),
-        "worth": fit.effective_series,
-    }
+    spec = SPEC.replace(tau="auto") if case.estimates_tau else SPEC
+    fit = dd.Panel(table, spec=spec).fit(progress=False)
+    row = dict.fromkeys(SHARES + MEDIANS, np.nan) | {"converged": fit.converged, "covers": False}
+
+    if case.estimates_tau:
+        lowest, highest = fit.tau_interval()
+        row["covers_tau"] = lowest <= SPEC.tau <= highest
+    elif fit.converged:
+        bands = fit.stay_bands().loc[[1, SPEC.tau]]
+        # A band that is missing makes no claim.
+        row["covers_stay"] = 1 - ((bands["lower"] > STAY) | (bands["upper"] < STAY)).mean(axis=None)
+    if fit.has_profile:
+        row["lower"], row["upper"] = fit.lambda_interval()
+        row["covers"] = row["lower"] <= case.lam <= row["upper"]
+        fall = fit.profile().max() - fit._uncertainty.lambda_profile.loglik(case.lam)
+        row["covers_unadjusted"] = not fall > profile_drop(0.95)
+        row["estimate"] = fit.params["lam"]
+    row["worth"] = fit.effective_series
+    return {"case": name, "number": number} | {key: float(value) for key, value in row.items()}
 
 
 def main(path, replications=100, seed=0, *names):
@@ -89,14 +97,9 @@ def main(path, replications=100, seed=0, *names):
     for row in Parallel(-1, return_as="generator")(tasks):
         pd.DataFrame([row]).to_csv(path, mode="a", header=not path.exists(), index=False)
 
-    rows = pd.read_csv(path)
-    truth = rows["case"].map(lambda name: CASES[name].lam)
-    rows["covers"] = (rows["lower"] <= truth) & (truth <= rows["upper"])
-    rows["covers_if_independent"] = rows["covers_if_independent"].astype(float)
-    by_case = rows.groupby("case", sort=False)
-    shares = by_case[["converged", "covers", "covers_if_independent"]].mean()
-    medians = by_case[["estimate", "lower", "upper", "worth"]].median()
-    print(pd.concat([by_case.size(), shares, medians], axis=1).round(2).to_string())
+    by_case = pd.read_csv(path).groupby("case", sort=False)
+    table = pd.concat([by_case.size(), by_case[SHARES].mean(), by_case[MEDIANS].median()], axis=1)
+    print(table.round(2).to_string())
 
 
 if __name__ == "__main__":

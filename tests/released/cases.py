@@ -134,6 +134,23 @@ def record_format_4():
     (FIXTURES / "results_v4.json").write_text(json.dumps(answers) + "\n")
 
 
+def record_panels():
+    """Save the panels named v4, and their answers. Never run it again."""
+    growth = 100 * np.log(LEVELS).diff()
+    choices = {"link": "logit", "mean": "switching", "scale": "constant", "own": ["gamma1"]}
+    panel = dd.Panel(growth.iloc[:, :2], 2, **choices)
+    answers = {}
+    for name, result in {"fit": panel.fit(), "posterior": panel.sample(15, 30, 2, cores=1)}.items():
+        result.save(FIXTURES / f"panel_{name}_v4.nc")
+        answers[name] = panel_answers(result)
+    (FIXTURES / "panels_v4.json").write_text(json.dumps(answers) + "\n")
+
+
+def panel_answers(result):
+    forecast = result.forecast(1)[["mean", "variance", "regime_0", "VaR_0.01"]]
+    return [result.effective_series, *forecast.to_numpy().ravel().tolist()]
+
+
 def next_month(result):
     forecast = result.update(LEVELS[-1:]).forecast(1)
     return forecast[["mean", "variance", "regime_0", "VaR_0.01"]].iloc[0].tolist()

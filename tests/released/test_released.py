@@ -138,3 +138,10 @@ def test_results_of_format_4_take_in_their_composites_levels(name):
     recorded = json.loads((cases.FIXTURES / "results_v4.json").read_text())
     saved = dd.load(cases.FIXTURES / f"{name}_v4.nc")
     assert cases.next_month(saved) == pytest.approx(recorded[name])
+
+
+@pytest.mark.parametrize("name", ["fit", "posterior"])
+def test_panels_of_format_4_give_their_forecasts(name):
+    recorded = json.loads((cases.FIXTURES / "panels_v4.json").read_text())
+    saved = dd.load(cases.FIXTURES / f"panel_{name}_v4.nc")
+    assert cases.panel_answers(saved) == pytest.approx(recorded[name], rel=1e-5)

@@ -16,7 +16,7 @@ import pandas as pd
 from scipy.special import chdtrc
 
 from ddms_bayes.data.panel import PanelData
-from ddms_bayes.errors import FitError, about
+from ddms_bayes.errors import FitError, naming_errors
 from ddms_bayes.mle.inference.dependence import Dependence, describe_dependence
 from ddms_bayes.mle.inference.duration_test import (
     DurationPart,
@@ -64,7 +64,7 @@ def panel_verdict(
     terms = user_fit.model.terms
     if "gamma1" not in terms.own:
         with_own = replace(cast(PanelData, user_fit.model.data), own=(*terms.own, "gamma1"))
-        with about("The verdict gives each series its own gamma1"):
+        with naming_errors("The verdict gives each series its own gamma1"):
             Model(user_fit.model.spec, with_own).check_feasible()
     accounts = all_accounts(user_fit, loglik_obs, search, rng, bootstrap, workers)
     pooled, base = _pooled_with_durations(accounts, user_fit, search, rng)
