@@ -3,15 +3,12 @@
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Concatenate, cast
 
-import pandas as pd
-
 from ddms_bayes.data.panel import PanelData
 from ddms_bayes.data.panel_input import PanelLike, PanelTable
 from ddms_bayes.filtering.op import Backend
 from ddms_bayes.mle.panel_fit import PanelFit
 from ddms_bayes.mle.panel_units import with_units_given_regimes
 from ddms_bayes.model import DDMS, DEFAULT
-from ddms_bayes.prediction.panel import describe_panel, stack_by_series
 from ddms_bayes.specification.model_file import SpecLike
 from ddms_bayes.specification.pooling import panel_model
 from ddms_bayes.terms.choices import (
@@ -106,13 +103,7 @@ class Panel(DDMS):
         self._model = with_units_given_regimes(model)
 
     def __repr__(self) -> str:
-        return f"<Panel: {self.spec}; {describe_panel(cast(PanelData, self._model.data))}>"
-
-    @property
-    def y(self) -> pd.Series:
-        """Every series in its own units, with their names first in the index."""
-        data = cast(PanelData, self._model.data)
-        return stack_by_series(data, [each.y.rename(None) for each in data.series.values()])
+        return f"<Panel: {self.spec}; {cast(PanelData, self._model.data).describe()}>"
 
     if TYPE_CHECKING:
         # The methods are inherited. This tells editors which kind of result they return.

@@ -24,6 +24,7 @@ from ddms_bayes.mle.inference.duration_test import duration_parts
 from ddms_bayes.mle.verdict.panel import NOT_SCREENED, panel_verdict
 from ddms_bayes.mle.verdict.result import DurationVerdict
 from ddms_bayes.prediction.panel import PanelResult, stacked
+from ddms_bayes.prediction.panel_summary import panel_summary
 from ddms_bayes.regimes.filtered import Kind
 from ddms_bayes.regimes.result import Regime
 from ddms_bayes.specification.model import Model
@@ -230,7 +231,7 @@ class PanelPosterior(PanelResult, Posterior):
             findings = [f"{describe_dependence(self._dependence)} {assumption}"]
         summary = super().summary(level)
         notes = [note for note in summary.notes if note not in findings]
-        return self._with_series(replace(summary, notes=notes), findings)
+        return panel_summary(self, replace(summary, notes=notes), findings)
 
     def save(self, path: FilePath) -> None:
         """Write `idata` and the series to a netCDF file, for `load` or `arviz.from_netcdf`."""

@@ -1,17 +1,39 @@
-"""Finding a panel's series in a later file: by the file's own name, or its columns or tickers."""
+"""Finding each of a panel's series in later data: a table, a dict or a file."""
 
 from collections.abc import Hashable, Mapping
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
+
 from ddms_bayes.data.lags import are_lags, history_names
 from ddms_bayes.data.later_file import LaterFile
 from ddms_bayes.data.observations import Data
+from ddms_bayes.data.panel_input import split_into_series
 from ddms_bayes.data.readers.options import ReaderOptions, list_some
 from ddms_bayes.data.readers.panel import Wanted, split_file
 from ddms_bayes.data.readers.source import source_name
 from ddms_bayes.errors import DataError
+from ddms_bayes.support.aliases import SeriesLike
+
+
+def news_by_series(new: object) -> dict[Hashable, SeriesLike]:
+    """Return the values that a table, one of its rows or a dict has for each series."""
+    # A row of a table, as from iloc[-1], has its date for a name.
+    if isinstance(new, pd.Series) and new.name is not None:
+        new = new.to_frame().T
+    news = split_into_series(new, "An update")
+    if isinstance(new, Mapping):
+        return news
+    # The blanks after a column's last value are no news: that series has not been published yet.
+    columns = {name: pd.Series(values) for name, values in news.items()}
+    return {
+        name: column.iloc[: np.flatnonzero(column.notna())[-1] + 1]
+        for name, column in columns.items()
+        if column.count()
+    }
 
 
 def address_of(file: str | PathLike[str]) -> tuple[str, ...]:
@@ -23,7 +45,7 @@ def address_of(file: str | PathLike[str]) -> tuple[str, ...]:
 
 
 def later_by_series(series: Mapping[Hashable, Data], file: LaterFile) -> dict[Hashable, LaterFile]:
-    """Return what a file has for each series. Those that it does not name are left out."""
+    """Return what a file has for each series that its name, a column or a ticker names."""
     names = {str(name): name for name in series}
     if isinstance(file.source, str | PathLike):
         address = address_of(file.source)

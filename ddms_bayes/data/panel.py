@@ -5,13 +5,14 @@ from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import accumulate, pairwise
-from typing import Literal
+from typing import Literal, cast
 
 import numpy as np
 import pandas as pd
 
 from ddms_bayes.data.axis import INTRADAY, TimeAxis
 from ddms_bayes.data.observations import Data
+from ddms_bayes.support.formatting import describe_label
 
 # What is taken out of each series before they are pooled.
 type TakenOut = Literal["nothing", "scale", "level and scale"]
@@ -138,6 +139,43 @@ class PanelData(Data):
     def longest(self) -> pd.Series:
         """The longest series."""
         return self.y.iloc[self.spans[int(np.argmax(self.lengths))]]
+
+    def stack[Table: (pd.Series, pd.DataFrame)](self, tables: Sequence[Table]) -> Table:
+        """Return a table for each series one below another, with their names first in the index."""
+        names = pd.Index(list(self.series), tupleize_cols=False, name="series")
+        stacked = pd.concat(tables, keys=range(len(names)), names=["series"])
+        return stacked.set_axis(cast(pd.MultiIndex, stacked.index).set_levels(names, level=0))
+
+    def users_y(self) -> pd.Series:
+        """Return every series in its own units, in one `stack`."""
+        return self.stack([data.y.rename(None) for data in self.series.values()])
+
+    def users_covariates(self) -> dict[str, pd.DataFrame]:
+        """Return the covariates as they were given, with any that a verdict has added."""
+        tables = {}
+        for name, table in self.covariates.items():
+            by_series = []
+            for span, data in zip(self.spans, self.series.values(), strict=True):
+                given = data.covariates.get(name, pd.DataFrame(index=data.y.index))
+                added = table.iloc[span].drop(columns=given.columns)
+                added = added.reset_index(drop=True).reindex(range(len(given)))
+                by_series.append(pd.concat([given, added.set_axis(given.index)], axis=1))
+            tables[name] = self.stack(by_series)
+        return tables
+
+    def describe(self) -> str:
+        """Return its size and span in one line."""
+        series = [each.y for each in self.series.values()]
+        shortest, *_, longest = sorted(2 * [len(y) for y in series])
+        lengths = f"{shortest:,}" if shortest == longest else f"{shortest:,} to {longest:,}"
+        times = common_times([y.index for y in series])
+        first = min(range(len(series)), key=lambda position: times[position][0])
+        last = max(range(len(series)), key=lambda position: times[position][-1])
+        span = (
+            f"{describe_label(series[first].index[0])} to {describe_label(series[last].index[-1])}"
+        )
+        count = sum(y.count() for y in series)
+        return f"{len(series):,} series of {lengths} periods, {span}; {count:,} observations"
 
     def y_in_own_units(self, y: np.ndarray) -> np.ndarray:
         """Return values of ``y``, (..., rows), in the units of their series."""

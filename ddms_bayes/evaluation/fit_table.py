@@ -11,7 +11,6 @@ from ddms_bayes.evaluation.rivals.har import HAR
 from ddms_bayes.evaluation.rivals.msgarch import MSGARCH
 from ddms_bayes.mle.fit import Fit
 from ddms_bayes.mle.panel_fit import PanelFit
-from ddms_bayes.prediction.panel import describe_panel
 from ddms_bayes.support.formatting import describe_sample, format_table, interleaved
 from ddms_bayes.support.summary import Summary
 
@@ -43,7 +42,7 @@ def compare_fits[Name: Hashable](
     first_fit = next(iter(named.values()))
     facts = {"Data": describe_sample(first_fit.y)}
     if isinstance(first_fit, PanelFit):
-        facts["Data"] = describe_panel(first_fit._panel)
+        facts["Data"] = first_fit._panel.describe()
     notes = []
     rows = {}
     samples = {}

@@ -142,6 +142,11 @@ class Fit(Result):
         return f"<Fit: {self.spec}; log-likelihood {self.loglik:.3f}, {state}>"
 
     @property
+    def _n_series(self) -> int:
+        """How many series the parameters were estimated from."""
+        return len(self._terms.spans)
+
+    @property
     def _tau_is_estimated(self) -> bool:
         return not self._outcome.tau_profile.empty
 
@@ -474,6 +479,11 @@ class Fit(Result):
         DurationTest
             ``statistic``, ``pvalue``, ``df``, ``null_loglik`` and ``bootstrap``.
         """
+        if self._n_series > 1:
+            raise FitError(
+                "A panel has no plain test of duration, since series that differ in persistence or "
+                "move together would pass it. Use its duration_verdict(), or fit one series alone."
+            )
         self._uncertainty.require_mle()
         if not self._uncertainty.is_regular_mle:
             raise FitError("There is no test: the search did not end at a regular maximum.")

@@ -10,7 +10,6 @@ import pandas as pd
 import xarray as xr
 
 from ddms_bayes.data.update import NewData
-from ddms_bayes.errors import FitError
 from ddms_bayes.mle.fit import Fit
 from ddms_bayes.mle.inference.dependence import describe_dependence
 from ddms_bayes.mle.inference.duration_test import duration_parts
@@ -19,6 +18,7 @@ from ddms_bayes.mle.record import write_fit
 from ddms_bayes.mle.verdict.panel import NOT_SCREENED, panel_verdict
 from ddms_bayes.mle.verdict.result import DurationVerdict
 from ddms_bayes.prediction.panel import PanelResult, of_one_series
+from ddms_bayes.prediction.panel_summary import panel_summary
 from ddms_bayes.regimes.result import Regime
 from ddms_bayes.support.aliases import FilePath, TableLike
 from ddms_bayes.support.plumbing import hides
@@ -29,13 +29,6 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure, SubFigure
 
     from ddms_bayes.plots.regimes import Overlay
-
-
-def _no_plain_test(fit: Fit, *args: object, **options: object) -> None:
-    raise FitError(
-        "A panel has no plain test of duration, since series that differ in persistence or move "
-        "together would pass it. Use the panel's duration_verdict(), or fit one series alone."
-    )
 
 
 @hides("averaged", "duration_test")
@@ -84,15 +77,18 @@ class PanelFit(PanelResult, Fit):
         return partial(panel_verdict, *self._to_judge())
 
     averaged = of_one_series("averaged")
-    duration_test = _no_plain_test  # type: ignore[assignment]
+
+    @property
+    def notes(self) -> list[str]:
+        """Whatever needs care, in sentences. The summary ends with them."""
+        return [note.replace("fit.averaged()", "fit[name].averaged()") for note in super().notes]
 
     @cached_property
     def _duration_finding(self) -> str | None:
         if len(self) == 1:
             return self[next(iter(self))]._duration_finding
-        return (
-            NOT_SCREENED if duration_parts(self._model_as_asked, self._provenance.fixed) else None
-        )
+        has_slopes = duration_parts(self._model_as_asked, self._provenance.fixed)
+        return NOT_SCREENED if has_slopes else None
 
     def summary(self) -> Summary:
         """Return what `Fit.summary` does, with what the series are worth and their spells."""
@@ -103,7 +99,7 @@ class PanelFit(PanelResult, Fit):
             if dependence.is_clear:
                 allowance += " AIC and BIC do not, and so favour large models."
             findings.append(f"{describe_dependence(dependence)} {allowance}")
-        return self._with_series(super().summary(), findings)
+        return panel_summary(self, super().summary(), findings)
 
     def _plot_within(
         self, within: "SubFigure", regime: Regime, overlay: "Overlay | None"
@@ -114,9 +110,7 @@ class PanelFit(PanelResult, Fit):
     def _other_figures(self) -> "tuple[Callable[..., Figure], Callable[..., Figure]]":
         from ddms_bayes.plots.residuals import plot_pit, plot_qq
 
-        return lambda ax: plot_pit(self.pit(), ax), lambda ax: plot_qq(
-            self.quantile_residuals(), ax
-        )
+        return partial(plot_pit, self.pit()), partial(plot_qq, self.quantile_residuals())
 
     def save(self, path: FilePath) -> None:
         """Write the fit, with all its series, to a netCDF file that `load` reads."""
@@ -174,10 +168,10 @@ class SeriesFit(Fit):
     @property
     def notes(self) -> list[str]:
         """Whatever needs care, in sentences. The summary ends with them."""
-        if len(self._whole) == 1:
+        if self._n_series == 1:
             return super().notes
         return [
-            f"This is {self._name!r}, one of a panel of {len(self._whole):,} series. The "
+            f"This is {self._name!r}, one of a panel of {self._n_series:,} series. The "
             "estimates, their errors and the profiles are the panel's. The log-likelihood is this "
             "series' part, and so is not at its own maximum.",
             *super().notes,
@@ -185,9 +179,11 @@ class SeriesFit(Fit):
 
     @cached_property
     def _duration_finding(self) -> str | None:
-        return self._whole._duration_finding if len(self._whole) > 1 else super()._duration_finding
+        return self._whole._duration_finding if self._n_series > 1 else super()._duration_finding
 
-    duration_test = _no_plain_test  # type: ignore[assignment]
+    @property
+    def _n_series(self) -> int:
+        return len(self._whole)
 
     def update(
         self,

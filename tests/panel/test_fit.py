@@ -179,7 +179,7 @@ def test_the_panels_tables_have_every_series(countries, panel_fit):
         panel_fit["DE"].probabilities().iloc[-1].max()
     )
     assert not any(text.startswith("Duration matters") for text in summary.findings)
-    with pytest.raises(dd.SpecError, match=r"choose one: \['US'\].simulate"):
+    with pytest.raises(dd.SpecError, match=r"choose one: result\['US'\].simulate"):
         panel_fit.simulate()
     with pytest.raises(dd.FitError, match="duration_verdict"):
         panel_fit.duration_test()
@@ -201,6 +201,7 @@ def test_an_update_keeps_the_parameters_and_the_units(countries, spec):
     pd.testing.assert_series_equal(updated.stderr, early.stderr)
     expected = {name: dd.DDMS(countries[name], spec=spec).fix(early[name].params) for name in early}
     assert updated.loglik == pytest.approx(sum(each.loglik for each in expected.values()))
+    assert early.update(countries).loglik == updated.loglik
     assert updated.n == countries.count().sum()
     pd.testing.assert_frame_equal(updated["JP"].forecast(1), expected["JP"].forecast(1))
     assert early.update({"US": [0.5]})["US"].loglik == early["US"].update([0.5]).loglik

@@ -133,8 +133,8 @@ class Accounts:
         self._user_model = model
         self._fixed = fixed
         self._loglik_obs = loglik_obs
-        self._search = search
-        self._rng = rng
+        self.search = search
+        self.rng = rng
         self._counted = model.terms.in_likelihood(model.data.values)
 
         # λ shapes how the stay probability changes, so without durations the logit does as well.
@@ -192,9 +192,13 @@ class Accounts:
         spec = self._user_model.spec
         return account.with_choices(tau=spec.tau, tau_range=spec.tau_range, age=spec.age)
 
-    def that_beats(self, with_durations: Account) -> Account | None:
-        """Return an account that is better than a model with durations, if there is one."""
-        better = [account for account in self.fits if account.lead_over(with_durations)[1] > 0]
+    def that_beats(self, *with_durations: Account) -> Account | None:
+        """Return an account that is better than each of these models, if there is one."""
+        better = [
+            account
+            for account in self.fits
+            if all(account.lead_over(other)[1] > 0 for other in with_durations)
+        ]
         return lowest_bic(better) if better else None
 
     def _add_features(self, patterns: Patterns, order: int) -> Iterator[None]:
@@ -286,9 +290,9 @@ class Accounts:
             # series, so they would only find the base again for one with more ``own``.
             fit = refit(
                 model,
-                self._rng,
+                self.rng,
                 fixed=self._fixed,
-                search=self._search,
+                search=self.search,
                 near=[nested_in(model, self._base.fit.params)] if regimes == before else [],
                 n_starts=24 if regimes > before else 0 if own else 8,
             )

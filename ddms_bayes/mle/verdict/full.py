@@ -131,18 +131,35 @@ def bootstrap_verdict(
     # The simulated series have no fit of the user's to start from, so only the table gains by it.
     near = [whole.params, nested_in(whole.model, user_fit.params)]
     whole = refit(whole.model, rng, fixed=whole.fixed, search=search, near=near) or whole
-    alternative = null._replace(fit=whole)
-    user = accounts.account_of(user_fit)
-
     find_pvalue = partial(addition.pvalue, observed, bootstrap, int(rng.integers(2**63)), workers)
+    with_durations = [null._replace(fit=whole)]
+    return conclude(accounts, user_fit, null, with_durations, find_pvalue, scheduler, progress)
+
+
+def conclude(
+    accounts: Accounts,
+    user_fit: Refit,
+    null: Account,
+    with_durations: list[Account],
+    find_pvalue: Callable[[Scheduler, bool], float],
+    scheduler: Scheduler,
+    progress: bool,
+    remarks: Callable[[bool], list[str]] = lambda matters: [],
+) -> DurationVerdict:
+    """Return the verdict: no if a rival beats every model ``with_durations``, and else by a test.
+
+    The last of those models is the ``null`` with durations added. ``find_pvalue`` takes the next
+    two arguments. ``remarks`` gives any further sentences, given whether duration matters.
+    """
+    user = accounts.account_of(user_fit)
     pvalue: float | Callable[[], float]
     matters = False
     parts: tuple[DurationPart, ...] = ()
 
-    if (named := accounts.that_beats(alternative)) is not None:
+    if (named := accounts.that_beats(*with_durations)) is not None:
         # A cluster may be gone by the time that the p-value is read, so it runs on this machine.
         pvalue = partial(find_pvalue, None, progress)
-        criterion, lead = named.lead_over(alternative)
+        criterion, lead = min(map(named.lead_over, with_durations))
         evidence = f"its {criterion} is {lead:.1f} lower than with durations"
         if named.lead_over(user)[1] < 0:
             evidence += " and the rivals' other features, though your own model's is lower still"
@@ -154,14 +171,16 @@ def bootstrap_verdict(
     else:
         matters = True
         named = null
+        whole = with_durations[-1].fit
         possible = duration_parts(whole.model, whole.fixed)
-        parts = parts_that_change(whole, possible, search, rng)
+        parts = _parts_that_change(whole, possible, accounts.search, accounts.rng)
         sentence = matters_sentence(null.features, f"bootstrap p = {pvalue:.2g}", parts, possible)
 
+    sentence = " ".join([sentence, *remarks(matters)])
     return DurationVerdict(
         matters=matters,
         sentence=with_remarks(sentence, named.patterns, accounts.untried),
-        table=verdict_table(user, [alternative, *accounts.fits]),
+        table=_table(user, [*with_durations, *accounts.fits]),
         parts=parts,
         best_without=named.model.spec,
         covariates=named.model.data.users_covariates(),
@@ -188,7 +207,7 @@ def all_accounts(
     return accounts
 
 
-def parts_that_change(
+def _parts_that_change(
     whole: Refit, possible: tuple[DurationPart, ...], search: Search, rng: np.random.Generator
 ) -> tuple[DurationPart, ...]:
     """Return those of the ``possible`` parts whose slopes the model cannot do without."""
@@ -210,7 +229,7 @@ def parts_that_change(
     return tuple(shown)
 
 
-def verdict_table(user: Account, others: list[Account]) -> pd.DataFrame:
+def _table(user: Account, others: list[Account]) -> pd.DataFrame:
     """Return a row for each model, by its BIC."""
     accounts = {f"{user.label} (this fit)": user}
     accounts |= {other.label: other for other in others}

@@ -6,36 +6,23 @@ Series that *move together* are allowed for by the `PanelTest`. The other rivals
 of one series' verdict.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
 from typing import cast
 
 import numpy as np
-import pandas as pd
 from scipy.special import chdtrc
 
 from ddms_bayes.data.panel import PanelData
 from ddms_bayes.errors import FitError, naming_errors
 from ddms_bayes.mle.inference.dependence import Dependence, describe_dependence
-from ddms_bayes.mle.inference.duration_test import (
-    DurationPart,
-    duration_parts,
-    duration_slopes,
-)
+from ddms_bayes.mle.inference.duration_test import duration_slopes
 from ddms_bayes.mle.search.refit import Refit, refit
-from ddms_bayes.mle.verdict.accounts import Account, Accounts, lowest_bic, nested_in
-from ddms_bayes.mle.verdict.full import (
-    TEST_SIZE,
-    Addition,
-    all_accounts,
-    parts_that_change,
-    verdict_table,
-)
+from ddms_bayes.mle.verdict.accounts import Account, Accounts, nested_in
+from ddms_bayes.mle.verdict.full import Addition, all_accounts, conclude
 from ddms_bayes.mle.verdict.panel_pvalue import PanelTest
 from ddms_bayes.mle.verdict.result import DurationVerdict
-from ddms_bayes.mle.verdict.wording import matters_sentence, no_sign_sentence, with_remarks
-from ddms_bayes.prediction.panel import stack_by_series
 from ddms_bayes.specification.model import Model
 from ddms_bayes.specification.search import Search
 from ddms_bayes.support.options import Seed, random_generator
@@ -83,33 +70,6 @@ def panel_verdict(
     test = PanelTest(addition, _slopes_in_one_series(whole, null.fit.fixed))
     find_pvalue = partial(test.pvalue, bootstrap, int(rng.integers(2**63)), workers)
 
-    pvalue: float | Callable[[], float]
-    matters = False
-    parts: tuple[DurationPart, ...] = ()
-    # Durations must not lose for the cost of each series' γ₁ alone, so a rival has to beat both.
-    better = [
-        account
-        for account in accounts.fits
-        if all(account.lead_over(other)[1] > 0 for other in (pooled, separate))
-    ]
-    if better:
-        named = lowest_bic(better)
-        # A cluster may be gone by the time that the p-value is read, so it runs on this machine.
-        pvalue = partial(find_pvalue, None, progress)
-        criterion, lead = min(named.lead_over(other) for other in (pooled, separate))
-        evidence = f"its {criterion} is {lead:.1f} lower than with durations"
-        sentence = no_sign_sentence(named.features, evidence)
-    elif (pvalue := find_pvalue(scheduler, progress)) > TEST_SIZE:
-        named = lowest_bic(accounts.fits)
-        evidence = f"bootstrap p = {pvalue:.2g} for adding durations"
-        sentence = no_sign_sentence(named.features, evidence)
-    else:
-        matters = True
-        named = null
-        possible = duration_parts(whole, null.fit.fixed)
-        parts = parts_that_change(separate.fit, possible, search, rng)
-        sentence = matters_sentence(null.features, f"bootstrap p = {pvalue:.2g}", parts, possible)
-
     if null is base:
         # The BIC chose each series' own γ₁, unless the user did.
         differs = "gamma1" not in terms.own
@@ -117,16 +77,10 @@ def panel_verdict(
         # Where spells are few, either ratio alone is often too large for its chi-squared.
         gain = min(null.loglik - base.loglik, separate.loglik - pooled.loglik)
         differs = chdtrc(null.n_params - base.n_params, 2 * max(gain, 0)) < 0.001
-    imitations = _imitations(separate.fit, differs, matters)
-    return DurationVerdict(
-        matters=matters,
-        sentence=with_remarks(f"{sentence} {imitations}", named.patterns, accounts.untried),
-        table=verdict_table(accounts.account_of(user_fit), [pooled, separate, *accounts.fits]),
-        parts=parts,
-        best_without=named.model.spec,
-        covariates=_covariates_by_series(named.model),
-        pvalue=pvalue,
-    )
+    remarks = partial(_imitations, separate.fit, differs)
+    # Durations must not lose for the cost of each series' γ₁ alone, so a rival has to beat both.
+    both = [pooled, separate]
+    return conclude(accounts, user_fit, null, both, find_pvalue, scheduler, progress, remarks)
 
 
 def _pooled_with_durations(
@@ -160,7 +114,7 @@ def _slopes_in_one_series(model: Model, fixed: Mapping[str, float]) -> list[str]
     return list(model.terms.one.index[model.terms.by_series(is_tested)[0]])
 
 
-def _imitations(fit: Refit, differs: bool, matters: bool) -> str:
+def _imitations(fit: Refit, differs: bool, matters: bool) -> list[str]:
     """Say which of the two imitations the panel has."""
     data = cast(PanelData, fit.model.data)
     dependence = Dependence(fit.model.terms, data, fit.params.to_numpy())
@@ -170,19 +124,4 @@ def _imitations(fit: Refit, differs: bool, matters: bool) -> str:
     if differs:
         consequence = "so fit them with own=['gamma1']" if matters else "which imitates duration"
         sentences.append(f"They differ in persistence, {consequence}.")
-    return " ".join(sentences)
-
-
-def _covariates_by_series(model: Model) -> dict[str, pd.DataFrame]:
-    """Return an account's covariates as `Panel` takes them, with the series first in the index."""
-    data = cast(PanelData, model.data)
-    series = [each.head(n) for each, n in zip(data.series.values(), data.lengths, strict=True)]
-    tables = {}
-    for name, table in data.covariates.items():
-        by_series = []
-        for span, own in zip(data.spans, series, strict=True):
-            # The user's columns go back as they were given, and not centred.
-            rows = table.iloc[span].set_axis(own.y.index)
-            by_series.append(rows.assign(**own.covariates.get(name, {})))
-        tables[name] = stack_by_series(data, by_series)
-    return tables
+    return sentences
