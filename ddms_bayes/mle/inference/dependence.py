@@ -8,14 +8,11 @@ block of time b. The variance of the total is then too low by the *design effect
     Σ_b (Σ_i u(i, b))² / Σ_b Σ_i u(i, b)².
 
 That is 1 for one series, about 1 for independent ones, and N for N copies of one. Variances are
-multiplied by it and likelihood ratios divided by it (Rotnitzky and Jewell 1990). Summing over whole
-blocks is the idea of Driscoll and Kraay (1998), and needs no model of the dependence.
+multiplied by it and likelihood ratios divided by it (Rotnitzky and Jewell 1990). Like Driscoll-Kraay
+errors, it needs no model of the dependence.
 
 References
 ----------
-Driscoll, J. C. and Kraay, A. C. (1998). Consistent covariance matrix estimation with spatially
-dependent panel data. *Review of Economics and Statistics* 80, 549-560.
-
 Rotnitzky, A. and Jewell, N. P. (1990). Hypothesis testing of regression parameters in
 semiparametric generalized linear models for cluster correlated data. *Biometrika* 77, 485-497.
 
