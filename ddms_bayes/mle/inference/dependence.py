@@ -168,6 +168,6 @@ def describe_dependence(dependence: Dependence) -> str:
     count = f"The {dependence.n_series:,} series"
     worth = dependence.effective_series
     number = f"{worth:.1f}" if worth < 10 else f"{worth:,.0f}"
-    verb = "move together" if dependence.is_clear else "show little sign of moving together"
+    verb = "move together" if dependence.is_clear else "show no clear sign of moving together"
     topic = "on how long regimes last, " if dependence.has_regimes else ""
     return f"{count} {verb}: {topic}they are worth {number} independent series."
