@@ -60,9 +60,13 @@ def matched(
     """
     terms = model.terms
     run_filter = filter_of(terms, model.data.values)
-    orders, unmatched = match_labels(
-        lambda row: run_filter(vectors[row]).regimes("smoothed"), weights, terms.is_symmetric(held)
-    )
+
+    def smoothed_at(row: int) -> np.ndarray:
+        # A regime is known by when it holds in each series, and not by which series have it most.
+        smoothed = run_filter(vectors[row]).regimes("smoothed")
+        return np.vstack([smoothed[span] - smoothed[span].mean(axis=0) for span in terms.spans])
+
+    orders, unmatched = match_labels(smoothed_at, weights, terms.is_symmetric(held))
     if (orders == np.arange(terms.regimes)).all():
         return vectors, unmatched
 

@@ -87,7 +87,7 @@ def test_it_says_when_its_intervals_are_too_narrow(countries, spec):
     assert "too narrow" in " ".join(post["b"].notes)
 
 
-@pytest.mark.parametrize("own", [["mu"], pytest.param(["mu", "gamma1"], marks=pytest.mark.slow)])
+@pytest.mark.parametrize("own", [["mu"], ["mu", "gamma1"]])
 def test_the_evidence_with_own_means_is_that_of_draws_from_the_priors(own):
     """With a shared chain, the priors keep only the draws in which both series rank alike."""
     spec = dd.Spec(tau=1, link="logit", mean="switching", scale="constant")

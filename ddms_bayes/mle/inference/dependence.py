@@ -8,8 +8,8 @@ block of time b. The variance of the total is then too low by the *design effect
     Σ_b (Σ_i u(i, b))² / Σ_b Σ_i u(i, b)².
 
 That is 1 for one series, about 1 for independent ones, and N for N copies of one. Variances are
-multiplied by it and likelihood ratios divided by it (Rotnitzky and Jewell 1990). Like Driscoll-Kraay
-errors, it needs no model of the dependence.
+multiplied by it and likelihood ratios divided by it (Rotnitzky and Jewell 1990). Like
+Driscoll-Kraay errors, it needs no model of the dependence.
 
 References
 ----------
