@@ -65,7 +65,9 @@ class PanelData(Data):
         values = np.vstack(blocks)
         if taken_out != "nothing":
             is_moved = (shifts != 0).any(axis=0) | (scales != 1).any(axis=0)
-            grid = _GRID * 2.0 ** np.round(np.log2(np.nanstd(values, axis=0).clip(min=1e-200)))
+            # A covariate keeps its units, so its grid follows its size, by whole powers of two.
+            sizes = np.nanstd(values, axis=0).clip(min=1e-200)
+            grid = _GRID * 2.0 ** np.round(np.log2(sizes))
             values = np.where(is_moved, np.round(values / grid) * grid, values)
 
         covariates = {}

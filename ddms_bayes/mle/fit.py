@@ -109,6 +109,8 @@ class Fit(Result):
     >>> figure = fit.plot()
     """
 
+    _how_to_average = "fit.averaged()"
+
     def __init__(
         self,
         y: pd.Series | Data,
@@ -222,8 +224,9 @@ class Fit(Result):
         if self._tau_is_estimated:
             notes.append(
                 "The estimates, their standard errors and their intervals are conditional on "
-                f"tau = {self.spec.tau}, and leave out its uncertainty. fit.averaged() gives "
-                "results averaged over tau. AIC and BIC count it as a parameter."
+                f"tau = {self.spec.tau}, and leave out its uncertainty. "
+                f"{self._how_to_average} gives results averaged over tau. AIC and BIC count it as "
+                "a parameter."
             )
         return notes + self._update_notes
 

@@ -77,11 +77,7 @@ class PanelFit(PanelResult, Fit):
         return partial(panel_verdict, *self._to_judge())
 
     averaged = of_one_series("averaged")
-
-    @property
-    def notes(self) -> list[str]:
-        """Whatever needs care, in sentences. The summary ends with them."""
-        return [note.replace("fit.averaged()", "fit[name].averaged()") for note in super().notes]
+    _how_to_average = "fit[name].averaged()"
 
     @cached_property
     def _duration_finding(self) -> str | None:

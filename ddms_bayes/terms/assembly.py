@@ -268,8 +268,10 @@ class Terms(Layout):
         """Return the values that estimation holds, ``fixed`` or unidentified; NaN for the rest."""
         given = self._parse_fixed(fixed)
         held = np.where(np.isnan(given), self.unidentified, given)
+        # Only parameters of the series' own can be held at values that differ.
+        by_series = self.by_series(held) if self.own else [held]
         for term in self.terms:
-            for of_series in self.by_series(held)[: None if self.own else 1]:
+            for of_series in by_series:
                 term.check_held(self.one.named(of_series))
             for name, value in term.also_held(self.named(held)).items():
                 entries = self.slices[name]

@@ -66,6 +66,11 @@ def test_a_ragged_panel_is_the_sum_of_its_series_in_value_and_gradient(seed):
     assert panel.fix(given).loglik == pytest.approx(loglik, rel=1e-11)
     np.testing.assert_allclose(panel.score(given), score, rtol=1e-8, atol=1e-8)
 
+    of_one = dd.Panel({"s0": series["s0"]}, spec=spec, standardise=False, **tables)
+    model = alone("s0", spec, series, tables)
+    assert of_one.loglik(params) == model.loglik(params)
+    pd.testing.assert_series_equal(of_one.score(params), model.score(params))
+
 
 def test_it_agrees_with_the_enumeration_of_every_path():
     forced = {"k_regimes": 2, "tau": 2, "order": 1, "garch": "gjr", "leverage": True}
@@ -84,8 +89,11 @@ def test_it_agrees_with_the_enumeration_of_every_path():
 def test_a_standardised_series_has_the_same_likelihood_in_its_own_units(seed):
     forced = EVERYTHING if seed == "everything" else {}
     spec, params, series, tables = ragged(0 if forced else seed, [60, 50, 40], **forced)
-    series["s1"] = 100 * series["s1"] + 30
+    series["s1"] = series["s1"] + 0.3
+    before = dd.Panel(series, spec=spec, **tables).loglik(params)
+    series["s1"] = 100 * series["s1"]
     panel = dd.Panel(series, spec=spec, **tables)
+    assert panel.loglik(params) == pytest.approx(before - (50 - spec.order) * np.log(100), rel=1e-7)
     fit = panel.fix(params)
     parts = [alone(name, spec, series, tables).loglik(fit[name].params) for name in series]
     assert panel.loglik(params) == pytest.approx(sum(parts), rel=1e-9)

@@ -107,8 +107,10 @@ class SearchSpace:
         self.is_own = np.array([bool(parameter.series) for parameter in terms.entries])
         self._series_sizes = relative_sizes(terms, values)
         self._relative_size = self._in_own_entries(self._series_sizes, elsewhere=1.0)
-        ranks_matter = isinstance(terms, PanelTerms) and terms.ranked_by and self._by_regime.size
-        self._ranked = terms if isinstance(terms, PanelTerms) and ranks_matter else None
+        # A panel's terms, if its series must rank their regimes alike. Held values may see to that.
+        self._ranked: PanelTerms | None = None
+        if isinstance(terms, PanelTerms) and terms.ranked_by and self._by_regime.size:
+            self._ranked = terms
 
         self._centre, self._residual_sd, self._mean_scale = self._least_squares()
         self.usual_regime_sd = np.full(terms.regimes, self._residual_sd)
