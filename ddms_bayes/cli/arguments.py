@@ -4,7 +4,6 @@ Each is a type that carries its help: ``seed: arguments.Seed = 0`` gives a comma
 """
 
 import os
-from collections.abc import Iterable
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -33,14 +32,6 @@ def check_image_file(path: Path | None) -> Path | None:
     if path is not None and path.suffix.lower() not in (".png", ".pdf", ".svg", ".jpg", ".jpeg"):
         raise BadParameter(f"{path} must end in .png, .pdf, .svg or .jpg.")
     return check_writable(path)
-
-
-def check_not_input(save: Path | None, inputs: Iterable[str | Path | None]) -> None:
-    """Refuse a ``--save`` that names one of the files to be read."""
-    for file in inputs:
-        path = Path(file or "").expanduser()
-        if save is not None and save.exists() and path.is_file() and save.samefile(path):
-            raise BadParameter(f"--save would write over the data in {file}.")
 
 
 def parse_parameters(flag: str, texts: list[str] | None) -> dict[str, list[float]]:

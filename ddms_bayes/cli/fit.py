@@ -48,10 +48,8 @@ def fit(
 
     The exit status is 1 if the fit failed.
     """
-    files = file or []
-    arguments.check_not_input(save, [*files, dating.reference, model_options.model])
     reference = dating.read_reference()
-    model = build_model(files, model_options, additions, reading, pooling)
+    model = build_model(file or [], model_options, additions, reading, pooling)
     result = model.fit(
         seed=seed,
         strategy=strategy,

@@ -1,5 +1,6 @@
 """``ddms forecast``: fit a model or load a result, take in any later data, and forecast."""
 
+import sys
 from collections.abc import Hashable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -82,8 +83,6 @@ def forecast(
     is_saved = any(map(is_saved_result, files))
     if is_saved and len(files) > 1:
         raise BadParameter("a saved result must be the only FILE. Give later data with --update.")
-    data_files = [] if is_saved else files
-    arguments.check_not_input(save, [*data_files, *(update or []), model_options.model])
 
     if is_saved:
         result = _load_result(files[0], model_options, additions, pooling)
@@ -112,10 +111,6 @@ def forecast(
         exog_scale=covariates.get("exog_scale"),
     )
 
-    # A run that fails or is stopped before this leaves the saved result as it was.
-    if save:
-        result.save(save)
-
     series = series_of(result)
     if json:
         rows = forecasts.reset_index().to_dict("records")
@@ -133,6 +128,11 @@ def forecast(
 
         # The level of the bands is the default of `Posterior.forecast`.
         write_figure(plot_forecast(forecasts, result.y, 0.9, result.regime_names), plot)
+
+    # This comes last, so that a run that fails or is stopped leaves the saved result as it was.
+    if save:
+        sys.stdout.flush()
+        result.save(save)
 
 
 def _load_result(

@@ -11,9 +11,14 @@ from dataclasses import fields, is_dataclass
 from functools import wraps
 from typing import Any
 
+from ddms_bayes.cli.files import refuse_overwriting, taking_turns
+
 
 def with_option_groups(command: Callable[..., None]) -> Callable[..., None]:
-    """Let a command take a dataclass of options as one parameter; Typer sees its fields."""
+    """Let a command take a dataclass of options as one parameter; Typer sees its fields.
+
+    All the options pass through here, so this is also where the files that they name are guarded.
+    """
     group_classes = {}
     flags: list[inspect.Parameter] = []
     for name, parameter in inspect.signature(command).parameters.items():
@@ -25,11 +30,13 @@ def with_option_groups(command: Callable[..., None]) -> Callable[..., None]:
 
     @wraps(command)
     def run(**values: object) -> None:
+        refuse_overwriting(command.__name__, values)
         groups = {}
         for name, group_class in group_classes.items():
             group_values = {field.name: values.pop(field.name) for field in fields(group_class)}
             groups[name] = group_class(**group_values)
-        command(**values, **groups)
+        with taking_turns(values.get("save")):
+            command(**values, **groups)
 
     # Only as keywords may parameters with and without defaults come in any order.
     keywords = [flag.replace(kind=inspect.Parameter.KEYWORD_ONLY) for flag in flags]

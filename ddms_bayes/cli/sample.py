@@ -65,10 +65,8 @@ def sample(
 
     Priors come from the model file's [priors] table.
     """
-    files = file or []
-    arguments.check_not_input(save, [*files, dating.reference, model_options.model])
     reference = dating.read_reference()
-    model = build_model(files, model_options, additions, reading, pooling)
+    model = build_model(file or [], model_options, additions, reading, pooling)
     posterior = model.sample(over=over, **asdict(sampling))
 
     if not json:

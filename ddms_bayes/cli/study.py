@@ -275,6 +275,7 @@ def indices(
     print(summary)
 
 
+@with_option_groups
 def recessions(
     file: Annotated[
         Path,

@@ -7,6 +7,7 @@ from arch.data import sp500
 from matplotlib.image import imread
 
 import ddms_bayes as dd
+from ddms_bayes.cli.files import FILES_IN_FOLDER
 from ddms_bayes.cli import main
 from ddms_bayes.studies.empirical import design
 
@@ -139,6 +140,8 @@ def test_the_study_runs_and_is_scored_again_from_its_checkpoint(ddms, tmp_path, 
         ((forecasts["A-O 5"] - 0.78) ** 2).mean() / 2
     )
     assert "report.html" in printed.out
+    written = {path.name for path in tmp_path.glob("*.*")}
+    assert written == set(FILES_IN_FOLDER["empirical"].split())
 
     printed = ddms(command)
     assert "6 of 6 are in the checkpoint" in printed.err

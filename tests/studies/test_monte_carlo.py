@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 import ddms_bayes as dd
+from ddms_bayes.cli.files import FILES_IN_FOLDER
 from ddms_bayes.studies.monte_carlo.design import Design
 from tests.reference import BULL_BEAR, Dense
 
@@ -85,6 +86,8 @@ def test_forecast_errors_are_the_papers_mape(small, tmp_path):
         errors.append(abs(forecast / series["variance"][299 + h] - 1))
     assert row["mape_3"] == pytest.approx(np.mean(errors))
     assert "D(h)" in (tmp_path / "summary.txt").read_text()
+    written = {path.name for path in tmp_path.glob("[!.]*")} - {"settings.json", "records.jsonl"}
+    assert written == set(FILES_IN_FOLDER["volatility"].split())
     assert (tmp_path / "figure.png").stat().st_size > 10_000
 
 
