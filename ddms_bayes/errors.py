@@ -76,12 +76,12 @@ _waiting: ContextVar[list[tuple[str, str, type[DDMSWarning] | None]] | None] = C
 
 
 @contextlib.contextmanager
-def naming_errors(place: str) -> Iterator[None]:
-    """Begin the message of each error with the place where it was found."""
+def naming_errors(place: str, advice: str = "") -> Iterator[None]:
+    """Begin the message of each error with the place where it was found, and add advice."""
     try:
         yield
     except DDMSError as error:
-        raise type(error)(f"{place}: {error}") from None
+        raise type(error)(f"{place}: {error}{advice}") from None
 
 
 @contextlib.contextmanager

@@ -103,8 +103,8 @@ def _written_for(command: str, option: str, value: object) -> list[Path]:
 
 def _identity(file: Path | TextIO) -> _Identity | None:
     """Return what tells a file from others, or None for a pipe, a terminal and the like."""
-    if isinstance(file, Path) and not os.path.exists(file):
-        return Path(os.path.realpath(file))
+    if isinstance(file, Path) and not file.exists():
+        return file.resolve()
     # A notebook's streams have no file behind them.
     with suppress(OSError, ValueError, AttributeError):
         status = file.stat() if isinstance(file, Path) else os.fstat(file.fileno())

@@ -48,7 +48,7 @@ def fit(
 
     The exit status is 1 if the fit failed.
     """
-    reference = dating.read_reference()
+    reference = dating.read_reference(reading.dayfirst)
     model = build_model(file or [], model_options, additions, reading, pooling)
     result = model.fit(
         seed=seed,

@@ -103,7 +103,7 @@ def _read_panel(
 ) -> "tuple[dict[Hashable, pd.Series], dict[Hashable, Records]]":
     """Return each series by name, and the rows that it was read from."""
     from ddms_bayes.data.lags import expand, history_names
-    from ddms_bayes.data.readers.options import ReaderOptions, list_some
+    from ddms_bayes.data.readers.options import list_some
     from ddms_bayes.data.readers.panel import Wanted, count_values, read_alike, split_file
     from ddms_bayes.support.limits import check_panel, check_size
 
@@ -119,7 +119,7 @@ def _read_panel(
         covariates=history_names(titles),
         by_column=not as_levels,
     )
-    options = ReaderOptions(**replace(reading, ticker=None).layout())
+    options = replace(reading, ticker=None, column=None).reader_options()
 
     by_file = {}
     n_series = n_values = 0

@@ -1,24 +1,23 @@
 """Reading a command's data file: its returns, and the columns that covariates are made from."""
 
-import io
 import sys
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
-from typing import TYPE_CHECKING, Annotated, Literal, TextIO, cast
+from typing import TYPE_CHECKING, Annotated, Literal, TextIO
 
 from typer import BadParameter, Option
 
 import ddms_bayes as dd
 from ddms_bayes.cli.option_groups import as_flags, given_options
-from ddms_bayes.errors import DataError, DataWarning, DDMSError, notice, warn
+from ddms_bayes.errors import DataError, DataWarning, notice, warn
 
 if TYPE_CHECKING:
     import pandas as pd
 
     from ddms_bayes.data.later_file import LaterFile
     from ddms_bayes.data.origin import Reading
-    from ddms_bayes.data.readers.options import LayoutOptions
+    from ddms_bayes.data.readers.options import ReaderOptions
     from ddms_bayes.data.readers.source import Source
 
 # A function from a column's name to its values.
@@ -69,7 +68,8 @@ class ReadingOptions:
         from ddms_bayes.data.readers.values import read_levels
 
         if file is None:
-            if options := given_options(self):
+            # --dayfirst may be meant for a reference.
+            if options := given_options(self, without=["dayfirst"]):
                 raise BadParameter(f"{as_flags(options)} can only be used with a FILE.")
             if self.expects_levels(models):
                 notice("No file given: using the built-in growth of US GDP, 1959 to 2009.")
@@ -85,8 +85,7 @@ class ReadingOptions:
                 raise BadParameter(
                     "a composite is made from levels, so leave out --kind and --units."
                 )
-            names = [name.strip() for name in self.column.split(",")] if self.column else []
-            levels = read_levels(source_of(file), names, **self.layout())
+            levels = read_levels(source_of(file), self.reader_options())
             # Such as a composite that was made before.
             is_growth = levels.shape[1] == 1 and (levels < 0).any(axis=None)
             if self.composite or not is_growth:
@@ -99,17 +98,17 @@ class ReadingOptions:
         says_what_it_holds = self.composite is False or self.kind or self.units
         return any(model.composite for model in models) and not says_what_it_holds
 
-    def layout(self) -> "LayoutOptions":
-        """Return the options that describe the whole file, and not just its column of returns."""
-        options = given_options(self, without=["column", "kind", "units", "composite"])
-        return cast("LayoutOptions", options)
-
     def later_file(self, file: str) -> "LaterFile":
         """Return a file for an update. These options override what the result remembers."""
         from ddms_bayes.data.later_file import LaterFile
+
+        return LaterFile(file, self.kind, self.units, self.reader_options())
+
+    def reader_options(self) -> "ReaderOptions":
+        """Return the options that every reader takes."""
         from ddms_bayes.data.readers.options import ReaderOptions
 
-        return LaterFile(file, self.kind, self.units, ReaderOptions.from_arguments(vars(self)))
+        return ReaderOptions.from_arguments(vars(self))
 
 
 def series_named_by(
@@ -131,10 +130,9 @@ def column_reader(
     or else the file's.
     """
     from ddms_bayes.data.origin import origin_of
-    from ddms_bayes.data.readers.measures import measure_name
+    from ddms_bayes.data.readers.measures import measure_column
+    from ddms_bayes.data.readers.records import open_records
     from ddms_bayes.data.readers.values import read_column
-
-    layout = reading.layout()
 
     @cache
     def read(name: str) -> "pd.Series":
@@ -146,14 +144,15 @@ def column_reader(
         if file is None:
             raise BadParameter(f"the column {name!r} needs a FILE.")
         if name != "rv":
-            return read_column(source_of(file), name, **layout)
+            return read_column(source_of(file), name, reading.reader_options())
 
-        measure = measure_name(source_of(file), **layout)
+        with open_records(source_of(file), replace(reading, column=None).reader_options()) as rows:
+            measure = measure_column(rows)
         if measure is not None:
-            variance = dd.read_measures(source_of(file), column=measure, **layout).iloc[:, 0]
+            variance = dd.read_measures(rows, column=measure.name).iloc[:, 0]
         else:
             try:
-                variance = dd.range_variance(dd.read_ohlc(source_of(file), **layout))
+                variance = dd.range_variance(dd.read_ohlc(rows))
             except DataError as error:
                 raise DataError(f"rv needs a realized variance, or daily bars. {error}") from None
         # A day without a value keeps its row, which HAR terms pass over.
@@ -177,24 +176,12 @@ def _warn_of_column_named_y(reading: "Reading | None") -> None:
 
 def source_of(file: "Source") -> "Source":
     """Return what a reader should open: the file, or for "-" a copy of standard input."""
-    if file != "-":
-        return file
-    copy = _copy_of_standard_input(sys.stdin)
-    copy.seek(0)
-    return copy
+    return _standard_input(sys.stdin) if file == "-" else file
 
 
 @cache
-def _copy_of_standard_input(stream: TextIO) -> io.BytesIO | io.StringIO:
+def _standard_input(stream: TextIO) -> "Source":
     """Read standard input once, since covariates need it again. ``stream`` is the cache's key."""
-    from ddms_bayes.data.readers.source import load
+    from ddms_bayes.data.readers.source import loaded
 
-    try:
-        content = load("-")
-    except DDMSError as error:
-        raise type(error)(f"standard input: {error}") from None
-
-    copy = io.BytesIO(content) if isinstance(content, bytes) else io.StringIO(content)
-    # The readers' messages call a stream by its name.
-    copy.name = "standard input"
-    return copy
+    return loaded("-")

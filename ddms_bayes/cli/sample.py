@@ -65,7 +65,7 @@ def sample(
 
     Priors come from the model file's [priors] table.
     """
-    reference = dating.read_reference()
+    reference = dating.read_reference(reading.dayfirst)
     model = build_model(file or [], model_options, additions, reading, pooling)
     posterior = model.sample(over=over, **asdict(sampling))
 

@@ -281,8 +281,9 @@ def recessions(
         Path,
         Argument(
             metavar="FILE",
-            help="The columns vintage, the period, and each indicator's level. Without vintages, "
-            "the windows expand through the one table.",
+            help="The columns vintage, the period, and each indicator's level; or the period, and "
+            "a column for each vintage of one indicator. Without vintages, the windows expand "
+            "through the one table.",
         ),
     ],
     *,
@@ -299,6 +300,7 @@ def recessions(
     verdict: Annotated[bool, Option(help="Judge whether duration matters, at the end.")] = True,
     seed: arguments.Seed = 0,
     out: Annotated[Path | None, out_option("each period's probabilities")] = None,
+    reading: ReadingOptions,
 ) -> None:
     """Replay the vintages of some indicators, and score the probabilities of recession.
 
@@ -308,9 +310,11 @@ def recessions(
     from ddms_bayes.data.readers.cycles import read_chronology, read_releases, read_vintages
     from ddms_bayes.studies.recessions import recession_study
 
+    if reading.kind not in (None, "prices") or reading.units or reading.composite is False:
+        raise BadParameter("FILE holds levels, so leave out --kind, --units and --no-composite.")
     record, summary = recession_study(
-        read_vintages(file),
-        read_chronology(reference),
+        read_vintages(file, reading.reader_options()),
+        read_chronology(reference, reading.dayfirst),
         dd.ModelFile.read(model),
         releases=None if published is None else read_releases(published),
         start=start,

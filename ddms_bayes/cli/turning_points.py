@@ -33,11 +33,11 @@ class DatingOptions:
         ),
     ] = None
 
-    def read_reference(self) -> "Marks | None":
+    def read_reference(self, dayfirst: bool | None) -> "Marks | None":
         """Return the contents of the reference file, if there is one."""
         from ddms_bayes.data.readers.cycles import read_chronology
 
-        return None if self.reference is None else read_chronology(self.reference)
+        return None if self.reference is None else read_chronology(self.reference, dayfirst)
 
     def report(self, result: "Result", reference: "Marks | None", json: bool) -> dict[str, object]:
         """Print a result's turning points, if they are wanted; or return them, for the JSON."""

@@ -227,6 +227,19 @@ class TimeAxis:
             is_long &= np.diff(self.periods) > min_missing * self.usual_step
         return np.flatnonzero(is_long) + 1
 
+    def rows_after_skips(self) -> np.ndarray:
+        """Return the rows that follow even one missing period. The rows must be oldest first."""
+        if not self.is_ordered or self.freq == INTRADAY:
+            return self.rows_after_gaps()
+        is_weekly = self.unit == "week"
+        # A holiday may move a date into another week of the calendar, so the days are counted.
+        steps = np.diff(number_periods(self.clock, "D")) / 7 if is_weekly else np.diff(self.periods)
+        longest = 1.5 * self.usual_step
+        if self.unit == "day" and not (self.clock.day_of_week == SUNDAY).any():
+            # From the Thursday before Easter to the Tuesday after it.
+            longest = max(longest, 5)
+        return np.flatnonzero(steps > longest) + 1
+
     def warn_of_gaps(self, advice: str, rows: np.ndarray | None = None) -> None:
         """Name the longest of the gaps that end at ``rows``: by default, `rows_after_gaps`."""
         if rows is None:
@@ -461,8 +474,8 @@ def _from_levels(index: pd.MultiIndex, name: str) -> Dates | None:
 
 def _from_joined_levels(levels: list[pd.Index], name: str) -> Dates | None:
     """Read levels as the parts of one date, if that gives each row a date of its own."""
-    first_part = _as_text(levels[0])
-    later_parts = [_as_text(level) for level in levels[1:]]
+    # Stata and statsmodels store a year as 1959.0.
+    first_part, *later_parts = [_as_text(level).str.removesuffix(".0") for level in levels]
     starts_with_year = are_years(_read_numbers(levels[0]))
     if starts_with_year and len(later_parts) == 1 and matches(later_parts[0], "[1-4]").all():
         later_parts = ["Q" + later_parts[0]]

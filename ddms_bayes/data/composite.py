@@ -34,6 +34,8 @@ from ddms_bayes.data.origin import (
     with_origin,
     without_notes,
 )
+from ddms_bayes.data.readers.columns import DATE_PARTS, refuse_seasons_across, role_of, vintages_in
+from ddms_bayes.data.readers.options import list_some
 from ddms_bayes.data.series import as_floats, wanders
 from ddms_bayes.errors import DataError, DataWarning, SpecError, notice, warn
 from ddms_bayes.support.aliases import SeriesLike, TableLike
@@ -78,7 +80,7 @@ def composite(
         if value is not None and not (isinstance(value, int | float | np.number) and value > 0):
             raise SpecError(f"{name} must be a positive number or None; got {value!r}.")
 
-    table = _checked_levels(levels)
+    table = _checked_levels(_indicators_in(levels))
     window = None
     if trend_years is not None:
         axis = TimeAxis(table.index, "levels")
@@ -112,7 +114,7 @@ def composite_if_levels(y: TableLike) -> pd.Series | None:
         is_table = len(shape) == 2 and shape[1] > 1
 
     if is_table:
-        levels = pd.DataFrame(given)
+        levels = _indicators_in(given)
     else:
         levels = as_floats(y)
         if origin_of(y, levels).reading is not None or not _are_levels(levels):
@@ -142,8 +144,8 @@ def _are_levels(series: pd.Series) -> bool:
     return False
 
 
-def _checked_levels(levels: TableLike) -> pd.DataFrame:
-    """Return levels as a table of positive floats, oldest first."""
+def _indicators_in(levels: TableLike) -> pd.DataFrame:
+    """Return a table's indicators. Columns that say when a row is become its label, if need be."""
     given = as_pandas(levels, "levels")
     if np.asarray(given, object).ndim not in (1, 2) and not isinstance(given, dict):
         raise DataError("levels must be a table with a column for each indicator, or one series.")
@@ -152,7 +154,34 @@ def _checked_levels(levels: TableLike) -> pd.DataFrame:
         raise DataError("levels is empty.")
     if not table.columns.is_unique:
         raise DataError("Two indicators have the same name. Give each column its own.")
+    if dated := list(vintages_in(table.columns)):
+        raise DataError(
+            f"The columns {dated[0]!r} to {dated[-1]!r} are vintages of one series, or dates that "
+            "run across, and not indicators. Choose one (--column), replay them all with ddms "
+            "study recessions, or transpose the table."
+        )
 
+    parts = [name for role in DATE_PARTS for name in table if role_of(str(name)) == role]
+    # Whatever its name, a column that nearly always takes the same step only counts the rows.
+    steps = table.select_dtypes("number").astype(float).diff()
+    is_even = ((steps / steps.median() - 1).abs() < 0.05).mean() > 0.7
+    counters = [name for name in steps.columns[is_even] if name not in parts]
+    if len(parts + counters) < table.shape[1]:
+        with_clock = [name for name in counters if TimeAxis(pd.Index(table[name])).has_clock]
+        dates = parts or with_clock[:1]
+        if dates and not TimeAxis(table.index).dated:
+            # The index may have the years, and a column their quarters.
+            has_years = TimeAxis(table.index).years and table.index.has_duplicates
+            table = table.set_index(dates, append=has_years)
+        if unused := [name for name in parts + counters if name in table]:
+            warn(f"Left out {list_some(unused)}, which only count the periods.", DataWarning)
+            table = table.drop(columns=unused)
+    refuse_seasons_across(table.columns, table.index)
+    return table
+
+
+def _checked_levels(table: pd.DataFrame) -> pd.DataFrame:
+    """Return levels as a table of positive floats, oldest first."""
     axis = TimeAxis(table.index, "levels")
     axis.refuse_repeats()
     table = table.apply(lambda column: as_floats(column, f"The indicator {column.name!r}"))
@@ -164,7 +193,7 @@ def _checked_levels(levels: TableLike) -> pd.DataFrame:
             raise DataError(
                 f"The indicator {name!r} is {not_positive.iloc[0]:g} at "
                 f"{describe_label(not_positive.index[0])}. A composite needs positive levels, "
-                "and not growth rates."
+                "and not growth rates or codes. Leave it out, or choose the others with --column."
             )
     return table
 
@@ -187,7 +216,7 @@ def _weigh(levels: pd.DataFrame, window: int | None, limit: float | None) -> Ind
     for name in scales.index[scales <= 1e-12]:
         raise DataError(
             f"The indicator {name!r} grows at one and the same rate in most periods, so it says "
-            "nothing about the cycle. Leave it out."
+            "nothing about the cycle. Leave it out, or choose the others with --column."
         )
 
     bound = limit or np.inf
@@ -197,6 +226,15 @@ def _weigh(levels: pd.DataFrame, window: int | None, limit: float | None) -> Ind
         warn(
             f"The indicator {name!r} moves against the others, and cancels them. If it rises in "
             "recessions, as unemployment does, give one over its level.",
+            DataWarning,
+        )
+    # Each vintage of a series ends later than the one before. Few sets of indicators are so ragged.
+    n_ends = growth.apply(pd.Series.last_valid_index).nunique()
+    are_copies = n_ends > 1 and correlation.min(axis=None) > 0.99
+    if are_copies or n_ends > max(4, growth.shape[1] / 2):
+        warn(
+            "The columns look like vintages of one series, but are averaged as indicators. If they "
+            "are vintages, choose one, or end each name with its date, as in GDP_2005Q1.",
             DataWarning,
         )
     return Indicators(
@@ -211,11 +249,8 @@ def _weigh(levels: pd.DataFrame, window: int | None, limit: float | None) -> Ind
 
 def _log_growth(levels: pd.DataFrame) -> pd.DataFrame:
     growth = np.log(levels).diff()
-    axis = TimeAxis(levels.index, "levels")
-    if axis.unit in ("month", "quarter", "year"):
-        # After a missing row the change is that of several periods.
-        follows_gap = np.r_[False, np.diff(axis.periods) > axis.usual_step]
-        growth.loc[follows_gap] = np.nan
+    # After a missing row the change is that of several periods.
+    growth.iloc[TimeAxis(levels.index, "levels").rows_after_skips()] = np.nan
     return growth
 
 
@@ -321,6 +356,8 @@ def extend_composite(
     if indicators is None:
         raise cannot_continue(origin)
     names = indicators.levels.columns
+    if set(indicators.levels.index.names) <= set(new.columns):
+        new = new.set_index(list(indicators.levels.index.names))
     for name in names.difference(new.columns, sort=False):
         warn(
             f"The new levels lack the indicator {name!r}, so the composite goes on without it. If "

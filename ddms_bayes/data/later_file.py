@@ -1,6 +1,5 @@
 """Read a later file of a series as the first was read, since a row or two allow no guesses."""
 
-import io
 import re
 from contextlib import suppress
 from dataclasses import dataclass
@@ -30,9 +29,9 @@ from ddms_bayes.data.readers.numbers import without_codes
 from ddms_bayes.data.readers.options import ReaderOptions, spell_option
 from ddms_bayes.data.readers.records import Records, open_records
 from ddms_bayes.data.readers.series import choose_prices_or_returns, percent_log_returns
-from ddms_bayes.data.readers.source import Source, load, naming_errors, source_name
+from ddms_bayes.data.readers.source import Source, loaded
 from ddms_bayes.data.readers.values import column_values, levels_of
-from ddms_bayes.errors import DataError, DataWarning, warn
+from ddms_bayes.errors import DataError, DataWarning, naming_errors, warn
 
 # Fewer returns than this, a week's, do not show their units by their size.
 _MIN_VALUES_FOR_UNITS = 5
@@ -64,17 +63,12 @@ class LaterFile:
         """Find the file's rows, with the help of an earlier file's layout where that fits."""
         if isinstance(self.source, Records):
             return LaterRows(self.source, self.kind, self.units)
-        name = source_name(self.source)
-        with naming_errors(name):
-            content = load(self.source)
+        file = loaded(self.source)
         options = vars(self.options or ReaderOptions())
         given = {option: value for option, value in options.items() if value is not None}
 
         def read_with(defaults: dict[str, object]) -> LaterRows:
-            stream = io.BytesIO(content) if isinstance(content, bytes) else io.StringIO(content)
-            # The readers' messages call a stream by its name.
-            stream.name = name
-            with open_records(stream, ReaderOptions.from_arguments(defaults | given)) as records:
+            with open_records(file, ReaderOptions.from_arguments(defaults | given)) as records:
                 return LaterRows(records, self.kind, self.units)
 
         first_file = origin.reading or origin.indicators
@@ -100,7 +94,7 @@ class LaterFile:
         rows = read_with(always)
         if rows.records.ticker is not None:
             raise DataError(
-                f"{name}: its rows are of {rows.records.ticker!r}, and the series is of "
+                f"{file.name}: its rows are of {rows.records.ticker!r}, and the series is of "
                 f"{usual.ticker!r}. If they are the same, give "
                 f"{spell_option('ticker', rows.records.ticker)}."
             )

@@ -1,7 +1,7 @@
 """The rows that a user's dates mean: marks such as recessions, or a ``start`` or an ``end``."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from datetime import date, datetime
 from numbers import Integral
@@ -18,7 +18,8 @@ from ddms_bayes.data.axis import (
     number_periods,
     read_dates,
 )
-from ddms_bayes.data.spelling.stamps import YEAR_MONTH, written_frequency
+from ddms_bayes.data.frames import holds_dates, with_dates_as_index
+from ddms_bayes.data.spelling.stamps import MONTH_AND_QUARTER, YEAR_MONTH, written_frequency
 from ddms_bayes.errors import DataError, DataWarning, SpecError, warn
 
 # A date, or whatever else labels a row of the series.
@@ -27,6 +28,11 @@ type RowLabel = str | float | date | np.generic | pd.Period
 type Mark = RowLabel | Sequence[RowLabel]
 # One mark or several, a 0 or 1 for each period, or a table with a start and an end in each row.
 type Marks = Mark | Iterable[Mark] | pd.Series | pd.DataFrame
+
+# How an indicator's values are written. FRED's older files have a point for a missing one.
+_FLAGS = {"0": 0, "0.0": 0, "False": 0, "1": 1, "1.0": 1, "True": 1, ".": np.nan}
+# The words that may go with "peak" in a title, as in "Peak month (Peak Quarter)".
+_FILLER = r"\(.*\)|business|cycle|reference|dates?|month|quarter|of|s$|[\W_]"
 
 
 class MarkedRows(NamedTuple):
@@ -45,51 +51,78 @@ def marked_rows(
     A pair is a first and a last period. With ``pairs_are_turns`` it is a peak and a trough, and
     the rows begin after the peak. A missing date leaves that end open. ``name`` is for messages.
     """
-    if isinstance(marks, pd.DataFrame):
-        marks = marks.rename(columns=lambda title: str(title).lower())
-        if {"peak", "trough"} <= set(marks):
-            marks = marks[["peak", "trough"]].dropna(how="all")
-        elif {"start", "end"} <= set(marks):
-            marks = marks[["start", "end"]]
-            pairs_are_turns = False
+    indicator = as_indicator(axis, marks, name)
+    if indicator is not None:
+        return _rows_of_ones(axis, indicator, pairs_are_turns)
 
-    # An item is a mark, or a period's 0 or 1.
-    items: pd.Series | list[object]
     if isinstance(marks, pd.DataFrame):
-        is_one_column = marks.shape[1] == 1
-        items = marks.iloc[:, 0] if is_one_column else list(marks.itertuples(False, name=None))
-    elif isinstance(marks, pd.Series):
-        items = marks
+        if positions := pair_columns(marks.columns, "peak", "trough"):
+            marks = marks.iloc[:, positions].dropna(how="all")
+        elif positions := pair_columns(marks.columns, "start", "end"):
+            marks = marks.iloc[:, positions]
+            pairs_are_turns = False
+        items = list(marks.iloc[:, 0] if marks.shape[1] == 1 else marks.itertuples(False, None))
     elif isinstance(marks, str) or not np.iterable(marks):
         items = [marks]
     elif isinstance(marks, tuple) and len(marks) == 2 and not isinstance(marks[0], tuple | list):
         items = [marks]  # One pair
     else:
         items = list(marks)
+    return [_rows_of_mark(axis, mark, name, pairs_are_turns) for mark in items]
 
-    values = items if isinstance(items, pd.Series) else pd.Series(items)
-    is_indicator = values.dtype.kind in "biuf" and values.dropna().isin([0, 1]).all()
-    if not is_indicator:
-        return [_rows_of_mark(axis, mark, name, pairs_are_turns) for mark in values]
 
-    if not isinstance(items, pd.Series) or values.index.equals(axis.index):
-        if len(values) != len(axis.index):
-            raise _wrong_form(name, f"{len(values)} values for {len(axis.index)} periods")
-        return [MarkedRows(start, stop) for start, stop in _runs_of_ones(values)]
+def pair_columns(titles: Iterable[object], *ends: str) -> list[int]:
+    """Return the positions of columns such as "Peak" and "Trough month", if all are there."""
+    names = [re.sub(_FILLER, "", str(title).lower()) for title in titles]
+    return [names.index(end) for end in ends] if set(ends) <= set(names) else []
 
-    # The indicator has dates of its own. That of a month, a quarter or a year stands for all of it.
-    own_axis = TimeAxis(values.index, name)
-    labels = own_axis.index
-    if own_axis.dated and own_axis.freq[0] in "MQY":
-        labels = own_axis.clock.to_period(own_axis.freq)
-    order = own_axis.order()
-    labels = labels[order]
 
+def as_indicator(axis: TimeAxis, marks: Marks, name: str) -> pd.Series | None:
+    """Return marks that are a 0 or 1 for each period, oldest first, and None for any others.
+
+    The result has the labels of ``axis``, or periods of its own. Those without a value are NaN.
+    """
+    if isinstance(marks, pd.DataFrame):
+        flags = [title for title, column in marks.items() if _are_flags(column)]
+        if len(flags) != 1 or pair_columns(marks.columns, "peak", "trough"):
+            return None
+        # The dates may be a column, as pd.read_csv leaves them. So may the years.
+        if marks.shape[1] == 2 and not holds_dates(marks.index):
+            marks = marks.set_index(marks.columns.drop(flags)[0])
+        marks = with_dates_as_index(marks)[flags[0]]
+    is_list = np.iterable(marks) and not isinstance(marks, str | Iterator)
+    if not is_list or not _are_flags(pd.Series(list(marks))):
+        return None
+
+    ones = pd.Series(list(marks)).astype("str").map(_FLAGS)
+    if not (ones == 0).any():
+        # Where only the ones are written, a blank is a zero.
+        ones = ones.fillna(0)
+    if not isinstance(marks, pd.Series) or marks.index.equals(axis.index):
+        if len(ones) != len(axis.index):
+            raise _wrong_form(name, f"{len(ones)} values for {len(axis.index)} periods")
+        return ones.set_axis(axis.index)
+
+    own = TimeAxis(marks.index, name)
+    if not (own.dated and own.freq[0] in "MQY"):
+        return ones.set_axis(own.index).iloc[own.order()]
+    # The date of a month, a quarter or a year stands for all of it.
+    ones = ones.groupby(own.clock.to_period(own.freq)).max()
+    return ones.resample(own.freq).max() if own.usual_step == 1 else ones
+
+
+def _are_flags(values: pd.Series) -> bool:
+    return values.notna().any() and values.dropna().astype("str").isin(_FLAGS).all()
+
+
+def _rows_of_ones(axis: TimeAxis, indicator: pd.Series, are_turns: bool) -> list[MarkedRows]:
+    labels = indicator.index
     rows = []
-    for start, stop in _runs_of_ones(values.iloc[order]):
-        if pairs_are_turns:
-            peak = labels[start - 1] if start else None
-            rows.append(_rows_after_peak(axis, peak, labels[stop - 1]))
+    for start, stop in np.flatnonzero(np.diff(np.r_[0, indicator == 1, 0])).reshape(-1, 2):
+        if labels.equals(axis.index):
+            rows.append(MarkedRows(start, stop))
+        elif are_turns and start > 0 and indicator.iloc[start - 1] == 0:
+            rows.append(_rows_after_peak(axis, labels[start - 1], labels[stop - 1]))
         else:
             rows.append(_rows_of_stretch(axis, labels[start], labels[stop - 1]))
     return rows
@@ -126,12 +159,6 @@ def _rows_after_peak(axis: TimeAxis, peak: object, trough: object) -> MarkedRows
         raise SpecError(f"The trough {trough} comes before its peak, {peak}.")
     # A recession that begins and ends within one period marks that period.
     return with_peak if start == with_peak.stop else with_peak._replace(start=start)
-
-
-def _runs_of_ones(indicator: pd.Series) -> np.ndarray:
-    """Return a row for each run of ones: its first position, and the one after its last."""
-    padded = np.r_[0, indicator.fillna(0).to_numpy(int), 0]
-    return np.flatnonzero(np.diff(padded)).reshape(-1, 2)
 
 
 # One date
@@ -236,6 +263,12 @@ def _first_and_last_time(axis: TimeAxis, name: str, value: object) -> pd.Datetim
 
 def _read_text(axis: TimeAxis, name: str, text: str) -> pd.Period | pd.Timestamp:
     """Read text as a time if it has a time of day, and else as a day, month, quarter or year."""
+    if axis.unit == "quarter" and re.fullmatch(MONTH_AND_QUARTER, text):
+        # The quarter may be the one before or after the month's: February 2020 (2019Q4).
+        month, named = re.split(r" ?\(", text.removesuffix(")"))
+        number = {"I": 1, "II": 2, "III": 3, "IV": 4}.get(named) or int(named[-1])
+        quarter = pd.Period(month, "Q")
+        return quarter + (number - quarter.quarter + 1) % 4 - 1
     freq = written_frequency(pd.Series([text], dtype="str")).iloc[0]
     dates = None if freq == "Y" else read_dates(pd.Index([text]), name, axis.index)
 

@@ -268,7 +268,8 @@ class RegimeResult[Filter: FilteredChain](metaclass=HidesOnClass):
             ``_latest``, and the period in which the filtered probabilities ``_called`` it. A date
             outside the sample is missing. With a reference there are also its dates; the
             ``peak_lag``, ``trough_lag`` and ``call_lag`` after them, in periods; and the
-            ``outcome``: "matched", "missed" or "false alarm".
+            ``outcome``: "matched", "missed", "false alarm", or "no reference" where the 0s and 1s
+            do not reach.
         """
         index = self._y.index
         rule = DatingRule.checked(index, threshold, confirm, certain)

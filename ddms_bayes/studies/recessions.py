@@ -84,7 +84,7 @@ def recession_study(
         }
         tables[f"Calls: {name}"] = pd.DataFrame(columns).set_index("reference peak")
 
-    n_recessions = len(reference_spans(probabilities.index, reference))
+    n_recessions = len(reference_spans(probabilities.index, reference)[0])
     caution = (
         f"This span holds only {n_recessions} recession(s), and a few months decide each score. "
         "Small differences mean little."
@@ -197,11 +197,12 @@ def first_releases(releases: pd.DataFrame) -> pd.DataFrame:
 
 def brier_scores(probabilities: pd.DataFrame, reference: Marks) -> pd.DataFrame:
     """Return each column's mean squared error, over the periods that all of them have."""
-    shared = probabilities.dropna()
-    if isinstance(reference, pd.Series):
-        shared = shared.loc[reference.index[0].start_time : reference.index[-1].end_time]
+    recessions, is_known = reference_spans(probabilities.index, reference)
+    shared = probabilities[is_known].dropna()
+    if shared.empty:
+        raise DataError("The reference, the data and any published probabilities share no period.")
     truth = pd.Series(0.0, probabilities.index)
-    for recession in reference_spans(probabilities.index, reference):
+    for recession in recessions:
         truth.iloc[recession] = 1.0
     truth = truth[shared.index]
     errors = shared.sub(truth, axis=0) ** 2

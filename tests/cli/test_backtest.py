@@ -7,8 +7,8 @@ from arch.data import sp500
 from matplotlib.image import imread
 
 import ddms_bayes as dd
-from ddms_bayes.cli.files import FILES_IN_FOLDER
 from ddms_bayes.cli import main
+from ddms_bayes.cli.files import FILES_IN_FOLDER
 from ddms_bayes.studies.empirical import design
 
 

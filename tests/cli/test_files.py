@@ -59,7 +59,7 @@ def saved(run, sp500):
     ],
 )
 def test_no_output_lands_on_an_input(run, monkeypatch, line):
-    monkeypatch.setenv("HOME", os.getcwd())
+    monkeypatch.setenv("HOME", str(Path.cwd()))
     Path("out").mkdir()
     # These could not be read, so the refusal must come before any work.
     for name in ("p.csv", "out/prices.csv"):

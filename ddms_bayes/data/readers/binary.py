@@ -59,12 +59,19 @@ def read_sheets(content: bytes, wanted: str | int | None) -> dict[str | None, Gr
 
 def _open_workbook(content: bytes) -> list[_Sheet]:
     if content.startswith(ZIP_MAGIC):
-        import openpyxl
+        from openpyxl.reader.excel import ExcelReader
+        from openpyxl.styles.stylesheet import apply_stylesheet
 
-        book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
+        # Only the parts that cells need are read. Odd properties, links or names stop nothing.
+        reader = ExcelReader(io.BytesIO(content), read_only=True, data_only=True, keep_links=False)
+        reader.read_manifest()
+        reader.read_strings()
+        reader.read_workbook()
+        apply_stylesheet(reader.archive, reader.wb)
+        reader.read_worksheets()
         return [
             _Sheet(sheet.title, sheet.sheet_state == "visible", _xlsx_rows(sheet))
-            for sheet in book.worksheets
+            for sheet in reader.wb.worksheets
         ]
 
     import xlrd

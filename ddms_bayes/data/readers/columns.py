@@ -1,14 +1,20 @@
 """A table's columns: what their names say that they hold, and finding the one that is named."""
 
+import csv
 import re
-from collections.abc import Iterable
+from collections import Counter
+from collections.abc import Collection, Hashable, Iterable
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Literal
 
+import pandas as pd
+
+from ddms_bayes.data.axis import TimeAxis
 from ddms_bayes.data.readers.options import flag_of, list_some, quote, spell_option
+from ddms_bayes.data.spelling.days import MONTH_BY_PREFIX
 from ddms_bayes.data.spelling.patterns import fold
-from ddms_bayes.data.spelling.stamps import MONTH_NAME
+from ddms_bayes.data.spelling.stamps import YEAR
 from ddms_bayes.errors import DataError
 
 # What a column holds, by its name.
@@ -18,7 +24,8 @@ type Role = (
     | Literal["return", "change", "volume", "measure", "other"]
 )
 
-TIME_ROLES: tuple[Role, ...] = ("date", "time", "year", "quarter", "month", "day")
+DATE_PARTS: tuple[Role, ...] = ("year", "quarter", "month", "day")
+TIME_ROLES: tuple[Role, ...] = ("date", "time", *DATE_PARTS)
 # The columns that say when a row is, by its date or by its number.
 INDEX_ROLES: tuple[Role, ...] = (*TIME_ROLES, "counter")
 # The columns that give a series of prices, the best first.
@@ -79,6 +86,15 @@ _ROLE_PATTERNS: dict[Role, str] = {
         r"|preco|prezzo|preis"
     ),
 }
+
+# How a year's months and its quarters are numbered, by how many there are: "M01", "Q1" or "IV".
+_NUMBERED_SEASONS = {12: r"m?\d\d?", 4: r"(q|qtr|quarter) ?\d+|\d\w* ?(q|qtr|quarter)|[iv]+"}
+# The date with which a vintage's name ends: "ROUTPUT05Q1", "GDP_20050128" or "1/28/2005".
+_DATE_IN_TITLE = re.compile(
+    rf"(?:(?:{YEAR}|\d\d)[-: ]?[QqMm]\d\d?|[Qq]\d {YEAR}"
+    rf"|(?<!\d){YEAR}[-/:]?(?:0[1-9]|1[0-2])(?:[-/]?[0-3]\d)?(?: 00:00:00)?"
+    rf"|\d\d?[-/.]\d\d?[-/.]{YEAR})$"
+)
 
 
 @dataclass(frozen=True)
@@ -159,7 +175,8 @@ def with_role(columns: Iterable[Column], *roles: Role | None) -> list[Column]:
 
 def excluding(columns: Iterable[Column], unwanted: list[Column]) -> list[Column]:
     """Return the columns that are not among the unwanted."""
-    return [column for column in columns if column not in unwanted]
+    left_out = set(unwanted)
+    return [column for column in columns if column not in left_out]
 
 
 def columns_named(columns: list[Column], wanted: str | int) -> list[Column]:
@@ -195,17 +212,24 @@ def find_column(columns: list[Column], wanted: str | int, option: str | None) ->
     return found[0]
 
 
+def names_in(listed: str, known: Iterable[str]) -> list[str]:
+    """Return the names in "a,b". A comma within quotes, or within a known name, parts nothing."""
+    parts = next(csv.reader([listed], skipinitialspace=True), [])
+    known_words = set(map(split_words, known))
+    names = []
+    while parts:
+        runs = [",".join(parts[:length]) for length in range(1, len(parts) + 1)]
+        lengths = [k for k, run in enumerate(runs, start=1) if split_words(run) in known_words]
+        length = max(lengths, default=1)
+        names.append(runs[length - 1].strip())
+        parts = parts[length:]
+    return [name for name in names if name]
+
+
 def only_candidate(candidates: list[Column], option: str = "column") -> Column:
     """Return the one candidate, or say how to choose among several with this option."""
     if len(candidates) == 1:
         return candidates[0]
-
-    months = [column for column in candidates if re.fullmatch(MONTH_NAME, column.name)]
-    if len(months) >= 12:
-        raise DataError(
-            f"the dates run across the columns ({candidates[0]} to {candidates[11]}). Reshape the "
-            "table, so that each month has a row."
-        )
 
     first, second = candidates[:2]
     titles_differ = len({column.title for column in candidates}) == len(candidates)
@@ -218,3 +242,30 @@ def only_candidate(candidates: list[Column], option: str = "column") -> Column:
         f"several columns could be the one to read: {list_some(candidates)}. "
         f"Choose one, as in {advice}."
     )
+
+
+def refuse_seasons_across(titles: Collection[Hashable], rows: pd.Index) -> None:
+    """Refuse a table with a column for each month or quarter, as the BLS lays one out."""
+    words = {title: split_words(str(title)) for title in titles}
+    seasons = [title for title in titles if words[title] in MONTH_BY_PREFIX]
+    # A few tickers are spelt as months are.
+    if len(seasons) < max(6, len(titles) / 2):
+        seasons = []
+    for count, pattern in _NUMBERED_SEASONS.items():
+        numbered = [title for title in titles if re.fullmatch(pattern, words[title])]
+        # Beside finer rows, Q1 to Q4 are quartiles. And pandas numbers any columns from 0.
+        if len(numbered) == count and 0 not in titles and TimeAxis(rows).unit == "year":
+            seasons = numbered
+    if seasons:
+        raise DataError(
+            f"the dates run across the columns ({seasons[0]!r} to {seasons[-1]!r}). Reshape the "
+            "table, so that each month or quarter has a row."
+        )
+
+
+def vintages_in(titles: Iterable[Hashable]) -> dict[Hashable, str]:
+    """Return the date in each title that differs from another only by the date at its end."""
+    found = {title: match for title in titles if (match := _DATE_IN_TITLE.search(str(title)))}
+    stems = {title: str(title)[: match.start()] for title, match in found.items()}
+    counts = Counter(stems.values())
+    return {title: found[title][0] for title, stem in stems.items() if counts[stem] > 1}

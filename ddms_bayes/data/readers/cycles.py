@@ -1,113 +1,133 @@
-"""The CSV files of business-cycle work: chronologies, vintages and published probabilities."""
+"""The files of business-cycle work: chronologies, vintages and published probabilities."""
 
-from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
 
 import pandas as pd
 
 from ddms_bayes.data.axis import TimeAxis
-from ddms_bayes.data.readers.grid import has_text
-from ddms_bayes.data.readers.numbers import evident_mark, is_missing, parse_numbers
-from ddms_bayes.data.readers.options import ReaderOptions
-from ddms_bayes.data.readers.records import read_grids
-from ddms_bayes.data.readers.source import Source, naming_errors, source_name
+from ddms_bayes.data.marks import pair_columns
+from ddms_bayes.data.readers.columns import excluding, split_words, vintages_in
+from ddms_bayes.data.readers.numbers import is_missing
+from ddms_bayes.data.readers.options import ReaderOptions, quote
+from ddms_bayes.data.readers.records import open_table, read_grids, records_of
+from ddms_bayes.data.readers.source import Source, loaded
 from ddms_bayes.data.readers.table import MAX_HEADER_ROWS
-from ddms_bayes.data.readers.values import read_levels
-from ddms_bayes.data.spelling.stamps import written_frequency
-from ddms_bayes.errors import DataError
+from ddms_bayes.data.readers.values import columns_of_values, read_levels, values_by_line
+from ddms_bayes.data.spelling.patterns import matches, matches_in_rows
+from ddms_bayes.data.spelling.stamps import DATE_LIKE, MONTH_AND_QUARTER, YEAR, read_periods
+from ddms_bayes.errors import DataError, naming_errors, quietly
 
 
-def read_chronology(source: Source) -> pd.DataFrame | pd.Series:
+def read_chronology(source: Source, dayfirst: bool | None = None) -> pd.DataFrame | pd.Series:
     """Return a file's columns ``peak`` and ``trough``, or else its dated column of 0 and 1."""
-    turns = ["peak", "trough"]
-    cells = _titled_text(source, turns)
-    if cells is not None:
-        # Both columns are read together, so that they agree on the order of day and month.
-        text = cells[turns].stack()
-        text = text[~is_missing(text)]
-        with naming_errors(source_name(source)):
-            axis = TimeAxis(pd.Index(text), "the reference")
-            if not axis.has_clock:
-                raise DataError("its peaks and troughs must be dates, such as 2007-12 or 2007Q4.")
-        dates = pd.Series(axis.clock.to_period(written_frequency(text).iloc[0]), text.index)
-        return dates.unstack().reindex(columns=turns)
+    file = loaded(source)
+    forms = " A reference has the columns peak and trough, or dates and one column of 0 and 1."
+    with naming_errors(file.name):
+        for grid in read_grids(file, ReaderOptions(), one_series=False).values():
+            rows = grid.cells
+            if grid.names:
+                rows = pd.concat([pd.DataFrame([grid.names]), rows])
+            # A title may name both too, so the header is the last row that does.
+            for line, titles in rows.head(MAX_HEADER_ROWS)[::-1].iterrows():
+                if positions := pair_columns(titles, "peak", "trough"):
+                    return _read_turns(rows.iloc[:, positions].loc[line + 1 :], dayfirst)
 
-    table = read_levels(source)
-    if table.shape[1] != 1 or not table.iloc[:, 0].dropna().isin([0, 1]).all():
-        raise DataError(
-            f"{source_name(source)}: a reference needs the columns peak and trough, or dates and "
-            "one column of 0 and 1."
-        )
-    return _by_period(table.iloc[:, 0].dropna())
+    try:
+        table = read_levels(file, advice_on_gaps="The reference is unknown there.")
+        with naming_errors(file.name):
+            if table.shape[1] > 1 or not table.iloc[:, 0].dropna().isin([0, 1]).all():
+                raise DataError("it holds other numbers.")
+            return _by_period(table.iloc[:, 0])
+    except DataError as error:
+        raise DataError(f"{error}{forms}") from None
 
 
-def read_vintages(source: Source) -> dict[str, pd.DataFrame]:
+def _read_turns(cells: pd.DataFrame, dayfirst: bool | None) -> pd.DataFrame:
+    cells = cells.set_axis(["peak", "trough"], axis=1)
+    # Rows of notes, or of average lengths, may stand above and below those of dates.
+    is_data = matches_in_rows(cells, f"{DATE_LIKE}|{YEAR}").any(axis=1)
+    is_data |= matches_in_rows(cells, r".*\d\d.*").all(axis=1)
+    if not is_data.any():
+        raise DataError("found no dates, such as 2007-12 or 2007Q4, under peak and trough.")
+    # Both columns are read together, so that they agree on the order of day and month.
+    stacked = cells.loc[is_data.idxmax() : is_data[::-1].idxmax()].stack()
+    stacked = stacked[~is_missing(stacked)]
+    text = stacked.droplevel(1)
+    # Which of the NBER's two dates counts depends on the series, so both are kept.
+    dates = _periods(text, dayfirst).mask(matches(text, MONTH_AND_QUARTER), text.to_numpy())
+    return dates.set_axis(stacked.index).unstack().reindex(columns=cells.columns)
+
+
+def read_vintages(source: Source, options: ReaderOptions | None = None) -> dict[str, pd.DataFrame]:
     """Return the indicators' levels as each vintage gave them, oldest vintage first.
 
-    The columns are ``vintage``, the period, and the indicators. Without ``vintage``, the file is
-    one vintage, called "latest".
+    The file has a column that names each row's vintage, or a column for each vintage of one
+    indicator. With neither it is one vintage, called "latest".
     """
-    cells = _titled_text(source, ["vintage"])
-    if cells is None:
-        return {"latest": _by_period(read_levels(source))}
+    options = options or ReaderOptions()
+    with open_table(source, options) as file:
+        table = file.table
+        keys = [each for each in table.columns if "vintage" in split_words(each.name).split()]
+        keys = keys if len(keys) == 1 else []
+        rest = replace(table, columns=excluding(table.columns, keys))
+        records = records_of(file._replace(table=rest), options)
+        by_line = values_by_line(records, columns_of_values(records))
 
-    with naming_errors(source_name(source)):
-        levels = _numbers_by_period(cells.drop(columns="vintage"))
-        rows_by_vintage = cells.groupby("vintage", sort=False).indices
-        names = pd.Index(list(rows_by_vintage))
-        in_order = names[TimeAxis(names, "the vintages").order()]
-        return {name: _by_period(levels.iloc[rows_by_vintage[name]]) for name in in_order}
+        in_titles = vintages_in(by_line.columns)
+        if keys:
+            # A spreadsheet gives each name only once.
+            names = table.cells(keys[0]).replace("", None).ffill().fillna("")
+            parts = dict(iter(by_line.groupby(names, sort=False)))
+        elif in_titles:
+            parts = {date: by_line[[title]].dropna() for title, date in in_titles.items()}
+            if len(parts) < by_line.shape[1]:
+                raise DataError(
+                    "some columns are vintages, but they are not all of one indicator. Give each "
+                    "indicator a column, and name each row's vintage in a column called vintage."
+                )
+        else:
+            parts = {"latest": by_line}
+
+        vintages = {name: records.in_order(part) for name, part in parts.items()}
+        return _oldest_first(vintages, options.dayfirst)
 
 
 def read_releases(source: Source) -> pd.DataFrame:
     """Return probabilities with a row for each period and a column for each release, in order."""
-    cells = _titled_text(source)
-    with naming_errors(source_name(source)):
-        if cells is None:
-            raise DataError("it has no rows of data.")
-        releases = _by_period(_numbers_by_period(cells))
-        if (releases.stack().dropna() > 1).any():
-            releases = releases / 100
-        return releases.iloc[:, TimeAxis(releases.columns, "the releases").order()]
+    file = loaded(source)
+    with quietly():
+        table = read_levels(file, advice_on_gaps="Those periods are not scored.")
+    with naming_errors(file.name):
+        if (table > 1).any(axis=None):
+            table = table / 100
+        return pd.DataFrame(_oldest_first(dict(table.items()), dayfirst=None))
+
+
+def _oldest_first[T: (pd.Series, pd.DataFrame)](
+    editions: dict[str, T], dayfirst: bool | None
+) -> dict[str, T]:
+    """Order vintages or releases by the dates that name them, or else by how far they reach."""
+    editions = {
+        name: _by_period(values) for name, values in editions.items() if values.count().any()
+    }
+    names = pd.Series(list(editions), dtype="str")
+    order = [values.last_valid_index() for values in editions.values()]
+    with suppress(DataError):
+        order = [period.start_time for period in _periods(names, dayfirst)]
+    return {name: editions[name] for name in names[pd.Index(order).argsort(kind="stable")]}
+
+
+def _periods(cells: pd.Series, dayfirst: bool | None) -> pd.Series:
+    periods = read_periods(cells, dayfirst)
+    for line, text in cells[periods.isna()].items():
+        raise DataError(f"line {line}: {quote(text)} is not a date, such as 2007-12 or 2007Q4.")
+    return periods
 
 
 def _by_period[T: (pd.Series, pd.DataFrame)](values: T) -> T:
-    """Label dated rows with their months, quarters or years, and put the oldest first."""
+    """Label dated rows with their months, quarters or years."""
     axis = TimeAxis(values.index, "the table")
     if not axis.has_clock:
         raise DataError("the rows need dates.")
-    axis.refuse_repeats()
-    return values.set_axis(axis.clock.to_period(axis.freq)).iloc[axis.order()]
-
-
-def _titled_text(source: Source, wanted: Sequence[str] = ()) -> pd.DataFrame | None:
-    """Return a table's cells by line, under their titles in lower case.
-
-    The header is the first row that has the ``wanted`` titles. If none has, the result is None.
-    """
-    with naming_errors(source_name(source)):
-        grid = next(iter(read_grids(source, ReaderOptions(), one_series=False).values()))
-        cells = grid.cells
-        if grid.names:
-            cells = pd.concat([pd.DataFrame([grid.names], columns=cells.columns), cells])
-        cells = cells[has_text(cells)]
-
-        for position, (_, row) in enumerate(cells.head(MAX_HEADER_ROWS).iterrows()):
-            titles = row.str.lower()
-            if set(wanted) <= set(titles):
-                body = cells.iloc[position + 1 :].set_axis(titles.tolist(), axis=1)
-                if body.empty:
-                    raise DataError("it has no rows of data.")
-                # A delimiter at the end of each line leaves a column of nothing.
-                return body.loc[:, (body.columns != "") | (body != "").any().to_numpy()]
-    return None
-
-
-def _numbers_by_period(cells: pd.DataFrame) -> pd.DataFrame:
-    if cells.shape[1] < 2:
-        raise DataError("it needs a column of periods, and then columns of numbers.")
-    # The periods are in the first column whose last cell is not a plain number.
-    position = pd.to_numeric(cells.iloc[-1].replace("", "0"), errors="coerce").isna().argmax()
-    text = cells.drop(columns=cells.columns[position])
-    mark = evident_mark(text.stack()) or "."
-    numbers = {name: parse_numbers(column, repr(name), mark) for name, column in text.items()}
-    return pd.DataFrame(numbers).set_axis(pd.Index(cells.iloc[:, position]))
+    return values.set_axis(axis.clock.to_period(axis.freq))

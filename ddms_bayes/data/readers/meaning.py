@@ -51,7 +51,7 @@ def choose_column(records: Records, roles: tuple[Role, ...]) -> Column:
             continue
         # "Gold price" has no better claim than "Silver".
         if role == "price" and None in map(role_of, split_words(claimants[0].name).split()):
-            claimants += _varying(records, with_role(numeric, None))
+            claimants += records.varying(with_role(numeric, None))
         column = only_candidate(claimants)
 
         closes = with_role(numeric, "close")
@@ -74,7 +74,7 @@ def choose_column(records: Records, roles: tuple[Role, ...]) -> Column:
     if len({column.role for column in with_role(records.columns, *OPEN_HIGH_LOW)}) > 1:
         unfit_roles.extend(OPEN_HIGH_LOW)
     if candidates := [column for column in numeric if column.role not in unfit_roles]:
-        return only_candidate(_varying(records, candidates) or candidates)
+        return only_candidate(records.varying(candidates) or candidates)
 
     hint = ""
     if with_role(numeric, "measure"):
@@ -83,11 +83,6 @@ def choose_column(records: Records, roles: tuple[Role, ...]) -> Column:
         f"found no column of prices or returns among {list_some(records.table.columns)}. "
         f"{hint}To use one of them anyway, name it with column= (--column)."
     )
-
-
-def _varying(records: Records, columns: list[Column]) -> list[Column]:
-    """Leave out codes and multipliers, which are the same on every row."""
-    return [column for column in columns if records.cells(column).nunique() > 1]
 
 
 def _is_simulated(records: Records, column: Column) -> bool:

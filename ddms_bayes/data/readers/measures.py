@@ -1,7 +1,7 @@
 """Read daily measures of variance that were computed elsewhere."""
 
 import re
-from typing import Literal, Unpack
+from typing import Literal
 
 import pandas as pd
 
@@ -15,7 +15,7 @@ from ddms_bayes.data.readers.columns import (
     with_role,
 )
 from ddms_bayes.data.readers.meaning import Units, units_by_size
-from ddms_bayes.data.readers.options import LayoutOptions, ReaderOptions, list_some
+from ddms_bayes.data.readers.options import ReaderOptions, list_some
 from ddms_bayes.data.readers.records import Records, open_records
 from ddms_bayes.data.readers.source import Source
 from ddms_bayes.data.spelling.patterns import WHOLE_NUMBER, share_matching
@@ -163,13 +163,6 @@ def guess_measure_units(records: Records, measures: pd.DataFrame) -> Units:
             "(--column), or give units= (--units)."
         )
     return next(iter(name_by_units))
-
-
-def measure_name(source: Source, **layout: Unpack[LayoutOptions]) -> str | None:
-    """Return the name of a file's `measure_column`, if it has one."""
-    with open_records(source, ReaderOptions(**layout)) as records:
-        column = measure_column(records)
-    return None if column is None else column.name
 
 
 def measure_column(records: Records) -> Column | None:

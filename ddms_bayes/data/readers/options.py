@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, fields
-from typing import Literal, Self, TypedDict, cast
+from typing import Any, Literal, Self
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from ddms_bayes.data.origin import FileLayout
@@ -10,19 +10,6 @@ from ddms_bayes.errors import SpecError
 from ddms_bayes.support.options import check_choice
 
 type DecimalMark = Literal[".", ","]
-
-
-class LayoutOptions(TypedDict, total=False):
-    """The keywords that say how a file is laid out, whichever column is read."""
-
-    date_column: str | int | None
-    dayfirst: bool | None
-    timezone: str | None
-    decimal: DecimalMark | None
-    delimiter: str | None
-    encoding: str | None
-    sheet: str | int | None
-    ticker: str | None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,11 +32,10 @@ class ReaderOptions:
     usual: FileLayout | None = None
 
     @classmethod
-    def from_arguments(cls, arguments: Mapping[str, object]) -> Self:
+    def from_arguments(cls, arguments: Mapping[str, Any]) -> Self:
         """Pick the options out of a public reader's arguments, which it passes as ``locals()``."""
         names = {field.name for field in fields(cls)}
-        options = {name: value for name, value in arguments.items() if name in names}
-        return cls(**cast(LayoutOptions, options))
+        return cls(**{name: value for name, value in arguments.items() if name in names})
 
     def __post_init__(self) -> None:
         if self.decimal is not None:

@@ -23,7 +23,7 @@ from ddms_bayes.data.readers.columns import (
     with_role,
 )
 from ddms_bayes.data.readers.meaning import SeriesKind, Units, named_numeric_columns
-from ddms_bayes.data.readers.numbers import NUMBER_LIKE, evident_mark, is_missing
+from ddms_bayes.data.readers.numbers import NUMBER_LIKE, is_missing
 from ddms_bayes.data.readers.options import ReaderOptions, list_some
 from ddms_bayes.data.readers.records import Records, open_table, records_of
 from ddms_bayes.data.readers.series import read_returns
@@ -130,10 +130,7 @@ def _in_columns(records: Records, wanted: Wanted, is_block: bool) -> list[tuple[
         ]
 
     # A column of 1,234 needs its neighbours to show the decimal mark.
-    marks = (evident_mark(records.cells(column).head(500)) for column in records.columns)
-    options = replace(
-        records.options, decimal=records.options.decimal or next(filter(None, marks), None)
-    )
+    options = replace(records.options, decimal=records.options.decimal or records.evident_mark)
     taken = {column for _, own, _ in groups for column in own}.union(common)
     if not is_block and (unused := [column for column in records.columns if column not in taken]):
         records.notes.append(f"not read: {list_some(unused, 6)}")
@@ -195,8 +192,7 @@ def _series_among(records: Records, numeric: list[Column]) -> list[Column]:
     # Bars without a close are one instrument's, and its reader says what they lack.
     if len({column.role for column in with_role(numeric, *OPEN_HIGH_LOW)}) > 1:
         return []
-    others = excluding(numeric, with_role(numeric, "volume", "measure"))
-    return [column for column in others if records.cells(column).nunique() > 1]
+    return records.varying(excluding(numeric, with_role(numeric, "volume", "measure")))
 
 
 def _names_of(columns: list[Column]) -> list[str]:

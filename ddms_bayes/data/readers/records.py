@@ -1,10 +1,10 @@
 """A file's rows with their times: how they are opened, and what every reader does with them."""
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from itertools import chain
 from typing import NamedTuple, Self
 
 import pandas as pd
@@ -12,17 +12,17 @@ import pandas as pd
 from ddms_bayes.data.axis import INTRADAY, TimeAxis
 from ddms_bayes.data.origin import FileLayout
 from ddms_bayes.data.readers import binary, tickers
-from ddms_bayes.data.readers.columns import TIME_ROLES, Column, excluding
+from ddms_bayes.data.readers.columns import TIME_ROLES, Column, excluding, refuse_seasons_across
 from ddms_bayes.data.readers.grid import Grid
 from ddms_bayes.data.readers.numbers import MISSING, NUMBER_LIKE, evident_mark, parse_numbers
 from ddms_bayes.data.readers.options import DecimalMark, ReaderOptions, list_some, spell_option
-from ddms_bayes.data.readers.source import Parsed, Source, load, naming_errors, source_name
+from ddms_bayes.data.readers.source import Loaded, Parsed, Source, loaded
 from ddms_bayes.data.readers.table import Table, find_table
 from ddms_bayes.data.readers.text import read_text
 from ddms_bayes.data.readers.timeline import Timeline, find_timeline
 from ddms_bayes.data.spelling.patterns import WHOLE_NUMBER, share_matching
 from ddms_bayes.data.spelling.stamps import DATE_LIKE
-from ddms_bayes.errors import DataError, DataWarning, notice, warn
+from ddms_bayes.errors import DataError, DataWarning, naming_errors, notice, warn
 from ddms_bayes.support.formatting import describe_label
 from ddms_bayes.support.limits import check_size
 
@@ -82,8 +82,12 @@ class Records(Parsed):
 
     def key_of(self, column: Column) -> str | int:
         """Return what finds a column again: its title, or its number if that does not."""
-        n_namesakes = sum(other.title == column.title for other in self.header)
-        return column.title if column.title and n_namesakes <= 1 else column.number
+        is_own_title = column.title and self._count_by_title[column.title] <= 1
+        return column.title if is_own_title else column.number
+
+    @cached_property
+    def _count_by_title(self) -> Counter[str]:
+        return Counter(column.title for column in self.header)
 
     def layout(self, named: Sequence[Column] = ()) -> FileLayout:
         """Return the file's form. ``named`` are columns that have got names from their values."""
@@ -115,6 +119,10 @@ class Records(Parsed):
         """Return the columns that hold mostly numbers, or are named for them and not empty."""
         return [column for column in self.columns if self._is_numeric(column)]
 
+    def varying(self, columns: list[Column]) -> list[Column]:
+        """Leave out codes and multipliers, which are the same on every row."""
+        return [column for column in columns if self.cells(column).nunique() > 1]
+
     def _is_numeric(self, column: Column) -> bool:
         cells = self.cells(column)
         share_numbers = share_matching(cells, NUMBER_LIKE)
@@ -138,12 +146,16 @@ class Records(Parsed):
             self.notes.append("decimal commas")
         return parse_numbers(cells, str(column), mark)
 
+    @cached_property
+    def evident_mark(self) -> DecimalMark | None:
+        """The decimal mark that the first rows of some column prove, if any do."""
+        marks = (evident_mark(self.cells(column).head(500)) for column in self.columns)
+        return next(filter(None, marks), None)
+
     def _guess_decimal_mark(self, column: Column, cells: pd.Series) -> DecimalMark:
         # The first rows usually settle it. Numbers like 1,234 cannot, but their neighbours may.
-        neighbours = (self.cells(neighbour).head(500) for neighbour in self.columns)
-        for evidence in chain([cells.head(500), cells], neighbours):
-            if mark := evident_mark(evidence):
-                return mark
+        if mark := evident_mark(cells.head(500)) or evident_mark(cells) or self.evident_mark:
+            return mark
 
         usual = self.options.usual
         # A program that parts the cells differently may well write its numbers differently too.
@@ -262,7 +274,7 @@ def _refuse_contradiction(values: pd.DataFrame, keys: pd.Series) -> None:
         f"{describe_label(key)} appears twice with different values (a duplicate): "
         f"{values.at[first_line, name]:.12g} on line {first_line} and "
         f"{values.at[second_line, name]:.12g} on line {second_line}. Remove one of the lines or, "
-        "if the file holds several series, choose one with ticker= (--ticker)."
+        "if the file holds several series or vintages, choose one with ticker= (--ticker)."
     )
 
 
@@ -293,9 +305,9 @@ def open_records(source: Source, options: ReaderOptions, bars: bool = False) -> 
 @contextmanager
 def open_table(source: Source, options: ReaderOptions, bars: bool = False) -> Iterator[FileTable]:
     """Read a file's whole table, and put its name on any error raised while that is used."""
-    name = source_name(source)
-    with naming_errors(name):
-        table, sheet = _load_table(source, options, one_series=not bars and options.ticker is None)
+    file = loaded(source)
+    with naming_errors(file.name):
+        table, sheet = _load_table(file, options, one_series=not bars and options.ticker is None)
 
     advice = ""
     if table.code_page and not all(column.title.isascii() for column in table.columns):
@@ -311,8 +323,8 @@ def open_table(source: Source, options: ReaderOptions, bars: bool = False) -> It
     if header[-1].number == len(titles) and not any(column.title for column in header):
         header = [Column(column.position, titles[column.position]) for column in header]
 
-    with naming_errors(name, advice):
-        yield FileTable(name, replace(table, columns=header), header, sheet)
+    with naming_errors(file.name, advice):
+        yield FileTable(file.name, replace(table, columns=header), header, sheet)
 
 
 def records_of(file: FileTable, options: ReaderOptions, bars: bool = False) -> Records:
@@ -336,15 +348,17 @@ def records_of(file: FileTable, options: ReaderOptions, bars: bool = False) -> R
     columns = excluding(table.columns, timeline.columns)
     if ticker_in_header is not None:
         columns = tickers.select_columns(columns, ticker_in_header)
+    if options.column is None:
+        refuse_seasons_across([column.name for column in columns], pd.Index(timeline.keys))
     return Records(file.name, table, timeline, columns, options, file.header, ticker, file.sheet)
 
 
-def read_grids(source: Source, options: ReaderOptions, one_series: bool) -> dict[str | None, Grid]:
+def read_grids(file: Loaded, options: ReaderOptions, one_series: bool) -> dict[str | None, Grid]:
     """Return a workbook's sheets by name, or any other file's one grid under ``None``.
 
     The first bytes tell the format, whatever the file's name. ``one_series`` is as in `read_text`.
     """
-    content = load(source)
+    content = file.content
     if isinstance(content, bytes) and content.startswith(binary.EXCEL_MAGIC):
         return binary.read_sheets(content, options.sheet)
     if options.sheet is not None:
@@ -356,11 +370,9 @@ def read_grids(source: Source, options: ReaderOptions, one_series: bool) -> dict
     return {None: read_text(content, options, one_series)}
 
 
-def _load_table(
-    source: Source, options: ReaderOptions, one_series: bool
-) -> tuple[Table, str | None]:
+def _load_table(file: Loaded, options: ReaderOptions, one_series: bool) -> tuple[Table, str | None]:
     """Return a file's table and its sheet: the one asked for, or else the only one with a table."""
-    grids = read_grids(source, options, one_series)
+    grids = read_grids(file, options, one_series)
     if len(grids) == 1:
         sheet, grid = grids.popitem()
         # A later file of a series may be a holiday's, with no value at all.

@@ -8,12 +8,10 @@ import os
 import sys
 import zipfile
 import zlib
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
-from typing import IO
+from typing import IO, NamedTuple
 
-from ddms_bayes.errors import DataError, LimitError
+from ddms_bayes.errors import DataError, LimitError, naming_errors
 from ddms_bayes.support import limits
 from ddms_bayes.support.aliases import FilePath
 
@@ -22,8 +20,15 @@ class Parsed:
     """The rows of a file that has been parsed already, such as one series' of a panel."""
 
 
-# A path, "-" for standard input, a file object, or rows that need no more parsing.
-type Source = FilePath | IO[bytes] | IO[str] | Parsed
+class Loaded(NamedTuple):
+    """A file's content, decompressed. Unlike a pipe, it can be read again."""
+
+    name: str
+    content: bytes | str
+
+
+# A path, "-" for standard input, a file object, or what has been made of one.
+type Source = FilePath | IO[bytes] | IO[str] | Loaded | Parsed
 
 # The first bytes of a ZIP archive, and so of an .xlsx workbook.
 ZIP_MAGIC = b"PK\x03\x04"
@@ -39,17 +44,6 @@ def source_name(source: Source) -> str:
     return name if isinstance(name, str) else "the input"
 
 
-@contextmanager
-def naming_errors(name: str, advice: str = "") -> Iterator[None]:
-    """Begin the message of any error in the data with the file's name."""
-    try:
-        yield
-    except LimitError as error:
-        raise LimitError(f"{name}: {error}{advice}") from None
-    except DataError as error:
-        raise DataError(f"{name}: {error}{advice}") from None
-
-
 def check_bytes(size: int, what: str = "the file") -> None:
     """Refuse a size past the limit on files."""
     if size > limits.MAX_FILE_BYTES:
@@ -59,8 +53,16 @@ def check_bytes(size: int, what: str = "the file") -> None:
         )
 
 
-def load(source: Source) -> bytes | str:
-    """Return the content, decompressed. Only a text file object gives ``str``."""
+def loaded(source: Source) -> Loaded:
+    """Fetch a source's content. Only a text file object gives ``str``."""
+    if isinstance(source, Loaded):
+        return source
+    name = source_name(source)
+    with naming_errors(name):
+        return Loaded(name, _load(source))
+
+
+def _load(source: Source) -> bytes | str:
     try:
         content = _fetch(source)
     except FileNotFoundError:
@@ -82,7 +84,7 @@ def load(source: Source) -> bytes | str:
 
 def _fetch(source: Source) -> bytes | str:
     if not isinstance(source, str | os.PathLike):
-        if isinstance(source, Parsed) or not hasattr(source, "read"):
+        if isinstance(source, Loaded | Parsed) or not hasattr(source, "read"):
             raise DataError(f'expected a path, "-" or a file object, not {type(source).__name__}.')
         return _read_stream(source)
     if os.fspath(source) == "-":

@@ -171,8 +171,13 @@ def _choose_delimiter(text: str, given: str | None) -> str:
     # In "2020-01-02 100,5" the comma is a decimal mark.
     spaced_row = re.compile(r"\s*[\d./-]{6,}(?: +-?[\d.]+(?:,\d+)?)+\s*")
     n_spaced = sum(bool(spaced_row.fullmatch(line)) for line in lines)
-    if n_spaced < len(lines) / 2 and _values_have_neighbours(_split_each(lines, ",")):
-        return ","
+    if n_spaced < len(lines) / 2:
+        if _values_have_neighbours(_split_each(lines, ",")):
+            return ","
+        # No value is in a known form. Spaces would cut them up, and hide that from the message.
+        for delimiter in ("\t", ";", "|", ","):
+            if all(len(cells) > 1 for cells in _split_each(lines, delimiter)):
+                return delimiter
     spaced_rows = [cells for _, cells in _split_on_spaces("\n".join(lines))]
     return " " if _values_have_neighbours(spaced_rows) else ","
 

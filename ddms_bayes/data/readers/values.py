@@ -1,22 +1,25 @@
 """Read columns as they stand: one for a covariate, or the levels of several indicators."""
 
-from collections.abc import Hashable, Mapping, Sequence
-from typing import Unpack
+from collections import Counter
+from collections.abc import Hashable, Mapping
+from dataclasses import replace
 
 import pandas as pd
 
 from ddms_bayes.data.origin import Origin, Reading, with_origin
-from ddms_bayes.data.readers.columns import Column, find_column
+from ddms_bayes.data.readers.columns import Column, excluding, find_column, names_in
 from ddms_bayes.data.readers.numbers import is_missing, without_codes
-from ddms_bayes.data.readers.options import LayoutOptions, ReaderOptions
+from ddms_bayes.data.readers.options import ReaderOptions, list_some
 from ddms_bayes.data.readers.records import Records, open_records
 from ddms_bayes.data.readers.source import Source
 from ddms_bayes.errors import DataError
 
+_GAP_IN_LEVELS = "The growth across it is left unobserved."
 
-def read_column(source: Source, name: str, **layout: Unpack[LayoutOptions]) -> pd.Series:
+
+def read_column(source: Source, name: str, options: ReaderOptions | None = None) -> pd.Series:
     """Return a file's named column, oldest first, with NaN where it has no number. True is 1."""
-    with open_records(source, ReaderOptions(column=name, **layout)) as records:
+    with open_records(source, replace(options or ReaderOptions(), column=name)) as records:
         column = find_column(records.columns, name, option=None)
         values = column_values(records, column).rename(name)
         return with_origin(values, Origin(Reading(column=records.key_of(column), kind="values")))
@@ -37,23 +40,45 @@ def column_values(records: Records, column: Column, past: pd.Series | None = Non
 
 
 def read_levels(
-    source: Source, names: Sequence[str] = (), **layout: Unpack[LayoutOptions]
+    source: Source, options: ReaderOptions | None = None, advice_on_gaps: str = _GAP_IN_LEVELS
 ) -> pd.DataFrame:
-    """Return the named columns, or else all those of numbers, oldest first. Holes are NaN."""
-    with open_records(source, ReaderOptions(**layout)) as records:
+    """Return a file's `columns_of_values`, oldest first. Holes are NaN."""
+    with open_records(source, options or ReaderOptions()) as records:
+        levels = levels_of(records, columns_of_values(records), advice_on_gaps)
+        # A later file names its own columns.
+        layout = records.with_column(None).layout()
+    return with_origin(levels, Origin(Reading(column=None, kind="values", layout=layout)))
+
+
+def columns_of_values(records: Records) -> dict[Hashable, Column]:
+    """Return the columns that the options list, or else all whose numbers vary, by their keys."""
+    if records.options.column is None:
+        numeric = records.numeric_columns()
+        columns = records.varying(numeric) or numeric
+        if unused := excluding(records.columns, columns):
+            records.notes.append(f"not read: {list_some(unused, 6)}")
+    else:
+        names = names_in(str(records.options.column), [each.title for each in records.columns])
         columns = [find_column(records.columns, name, "column") for name in names]
-        columns = columns or records.numeric_columns()
-        if not columns:
-            raise DataError("no column holds numbers.")
-        levels = levels_of(records, {records.key_of(column): column for column in columns})
-        reading = Reading(column=None, kind="values", layout=records.layout())
-    return with_origin(levels, Origin(reading))
+    if not columns:
+        raise DataError("no column holds numbers.")
+    # A title or a row of units adds nothing to a name that no other column has.
+    counts = Counter(column.name for column in records.header)
+    by_name = {column for column in columns if column.name and counts[column.name] == 1}
+    return {each.name if each in by_name else records.key_of(each): each for each in columns}
 
 
-def levels_of(records: Records, columns: Mapping[Hashable, Column]) -> pd.DataFrame:
-    """Return the columns' levels under these names, oldest first, and say what was read."""
-    by_line = {name: without_codes(records.numbers(column)) for name, column in columns.items()}
-    levels = records.in_order(pd.DataFrame(by_line))
-    records.check_periods(levels.index, "The growth across it is left unobserved.")
-    records.announce(levels.index, f"rows of {', '.join(map(str, columns.values()))}")
+def values_by_line(records: Records, columns: Mapping[Hashable, Column]) -> pd.DataFrame:
+    """Return the columns' numbers under these names."""
+    values = {name: without_codes(records.numbers(column)) for name, column in columns.items()}
+    return pd.DataFrame(values)
+
+
+def levels_of(
+    records: Records, columns: Mapping[Hashable, Column], advice_on_gaps: str = _GAP_IN_LEVELS
+) -> pd.DataFrame:
+    """Return `values_by_line` oldest first, and say what was read."""
+    levels = records.in_order(values_by_line(records, columns))
+    records.check_periods(levels.index, advice_on_gaps)
+    records.announce(levels.index, f"rows of {list_some(columns.values())}")
     return levels

@@ -30,7 +30,7 @@ _MONTH_NAMES = (
     "november novembre noviembre novembro",
     "december dezember decembre diciembre dezembro dicembre",
 )
-_MONTH_BY_PREFIX = {
+MONTH_BY_PREFIX = {
     name[:length]: month
     for month, names in enumerate(_MONTH_NAMES, start=1)
     for name in names.split()
@@ -59,6 +59,7 @@ class UnclearOrderError(DataError):
 class _AmbiguousDate(NamedTuple):
     """A date such as "08/03/21", whose three numbers could be in several orders."""
 
+    line: int
     text: str
     first: str
     separator: str
@@ -92,9 +93,9 @@ def parse_days(cells: pd.Series, dayfirst: bool | None, notes: list[str]) -> pd.
             )
 
     texts = distinct.tolist()
-    ambiguous = [_as_ambiguous(text) for text in texts]
-    by_line = {line: date for line, date in zip(distinct.index, ambiguous, strict=True) if date}
-    order = _choose_order(by_line, dayfirst, notes) if by_line else "ymd"
+    ambiguous = list(map(_as_ambiguous, distinct.index, texts))
+    in_doubt = [date for date in ambiguous if date]
+    order = _choose_order(in_doubt, dayfirst, notes) if in_doubt else "ymd"
     days = [
         date.in_order(order) if date else _read_self_evident(text)
         for text, date in zip(texts, ambiguous, strict=True)
@@ -139,21 +140,19 @@ def _year(digits: str) -> int:
 # Dates of three numbers
 
 
-def _as_ambiguous(text: str) -> _AmbiguousDate | None:
+def _as_ambiguous(line: int, text: str) -> _AmbiguousDate | None:
     match = _THREE_NUMBERS.fullmatch(text)
     if match is None:
         without_filler = _FILLER.sub("", text.lower()).strip(" ,.")
         match = _THREE_NUMBERS.fullmatch(without_filler)
-    return _AmbiguousDate(match[0], *match.groups()) if match else None
+    return _AmbiguousDate(line, match[0], *match.groups()) if match else None
 
 
-def _choose_order(
-    dates: dict[int, _AmbiguousDate], dayfirst: bool | None, notes: list[str]
-) -> _Order:
-    """Return the order that the user gave, or else the one that these dates, by line, show."""
+def _choose_order(dates: list[_AmbiguousDate], dayfirst: bool | None, notes: list[str]) -> _Order:
+    """Return the order that the user gave, or else the one that these dates show."""
     if dayfirst is not None:
         return "dmy" if dayfirst else "mdy"
-    if _is_year_first(list(dates.values())):
+    if _is_year_first(dates):
         notes.append("dates year first")
         return "ymd"
     if _is_day_first(dates):
@@ -186,31 +185,31 @@ def _span_in_days(dates: list[_AmbiguousDate], order: _Order) -> float:
     return np.inf if np.isnan(span) else float(span)
 
 
-def _is_day_first(dates: dict[int, _AmbiguousDate]) -> bool:
+def _is_day_first(dates: list[_AmbiguousDate]) -> bool:
     """Whether the day comes before the month. It is an error if that matters and is unclear."""
-    day_first = [line for line, date in dates.items() if int(date.first) > 12 >= int(date.second)]
-    month_first = [line for line, date in dates.items() if int(date.second) > 12 >= int(date.first)]
+    day_first = [date for date in dates if int(date.first) > 12 >= int(date.second)]
+    month_first = [date for date in dates if int(date.second) > 12 >= int(date.first)]
     if day_first and month_first:
         raise DataError(
-            f"line {day_first[0]} has the day first ({dates[day_first[0]].text!r}) but line "
-            f"{month_first[0]} has the month first ({dates[month_first[0]].text!r}). Write all "
+            f"line {day_first[0].line} has the day first ({day_first[0].text!r}) but line "
+            f"{month_first[0].line} has the month first ({month_first[0].text!r}). Write all "
             "the dates one way."
         )
     if day_first or month_first:
         return bool(day_first)
 
     # No country writes the month first with points between.
-    if all(date.separator == "." for date in dates.values()):
+    if all(date.separator == "." for date in dates):
         return True
-    if _steps_by_months([date.in_order("dmy") for date in dates.values()]):
+    if _steps_by_months([date.in_order("dmy") for date in dates]):
         return True
-    if _steps_by_months([date.in_order("mdy") for date in dates.values()]):
+    if _steps_by_months([date.in_order("mdy") for date in dates]):
         return False
 
-    for line, date in dates.items():
+    for date in dates:
         if int(date.first) != int(date.second) and int(date.first) <= 12:
             raise UnclearOrderError(
-                f"line {line}: {date.text!r} could have the day or the month first, and no "
+                f"line {date.line}: {date.text!r} could have the day or the month first, and no "
                 "other date settles it. Give dayfirst=True (--dayfirst) or dayfirst=False "
                 "(--monthfirst)."
             )
@@ -255,7 +254,7 @@ def _read_self_evident(text: str) -> _Day | None:
         if lengths[0] == 4 and len(numbers) <= 3:  # 2021, 2021/3 or 2021/3/8
             year, month, day = [*numbers, "1", "1"][:3]
             return int(year), int(month), int(day)
-    elif named_month := _MONTH_BY_PREFIX.get(words[0]):
+    elif named_month := MONTH_BY_PREFIX.get(words[0]):
         if len(numbers) == 1:  # March 2021
             return _year(numbers[0]), named_month, 1
         if len(numbers) == 2:  # 2021 March 8, or 8 March 21

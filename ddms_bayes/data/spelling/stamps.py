@@ -5,7 +5,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ddms_bayes.data.spelling.days import parse_days
+from ddms_bayes.data.spelling.days import UnclearOrderError, parse_days
 from ddms_bayes.data.spelling.patterns import matches
 
 # Patterns that recognise a date, without reading it
@@ -30,16 +30,19 @@ _DAY = (
     r"|\d{4}-W\d\d)"  # 2021-W10
 )
 # "Mar" or "March".
-MONTH_NAME = "(?i:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-zA-Z]{0,6}"
+_MONTH_NAME = "(?i:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-zA-Z]{0,6}"
 # "2021Q1", "Q1 2021" or "1Q21".
 _QUARTER = r"\d{4}[-/ :.]?[Qq]\d\d?|[Qq]\d[-/ ']*\d{2,4}|\d[Qq] ?\d{2,4}"
+# The NBER gives a turn's quarter after its month: "December 2007 (2007Q4)", or once "(IV)".
+_ITS_QUARTER = r" ?\((?:\d{4} ?Q[1-4]|I{1,3}|IV)\)"
+MONTH_AND_QUARTER = rf"{_MONTH_NAME}\.? \d{{4}}{_ITS_QUARTER}"
 _QUARTER_OR_MONTH = (
-    rf"{_QUARTER}"
+    rf"{_QUARTER}|{MONTH_AND_QUARTER}"
     r"|\d{4}[-/ :.]?[Mm]\d\d?"  # 2021M03
     r"|\d{4}[-/:]\d\d?"  # 2021-03
     r"|\d\d?[-/]\d{4}"  # 03/2021
-    rf"|{MONTH_NAME}[-/., ']+\d{{2,4}}"  # Mar 2021
-    rf"|\d{{4}}[-/ ]{MONTH_NAME}"  # 2021 Mar
+    rf"|{_MONTH_NAME}[-/., ']+\d{{2,4}}"  # Mar 2021
+    rf"|\d{{4}}[-/ ]{_MONTH_NAME}"  # 2021 Mar
 )
 # "9:30", "09:30:15.5" or "4:00 p.m.".
 TIME_LIKE = r"\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)?(?: ?[AaPp]\.?[Mm]\.?)?"
@@ -94,6 +97,26 @@ def read_stamps(
     else:
         times, offsets = _read_text(cells, dayfirst, notes)
     return times.astype("datetime64[us]"), offsets
+
+
+def read_periods(cells: pd.Series, dayfirst: bool | None) -> pd.Series:
+    """Return the day, month, quarter or year that each of some scattered dates names, or NaT.
+
+    ``dayfirst`` may have been meant for another file, so it settles only what these leave open.
+    """
+    spelt = spell_periods(cells)
+    cells = cells if spelt is None else spelt
+    try:
+        times, _ = read_stamps(cells, None, notes=[])
+    except UnclearOrderError:
+        # A spreadsheet writes a month as its first day.
+        readings = {order: read_stamps(cells, order, notes=[])[0] for order in (True, False)}
+        firsts = [order for order, times in readings.items() if (times.dt.day == 1).all()]
+        if not firsts and dayfirst is None:
+            raise
+        times = readings[firsts[0] if firsts else bool(dayfirst)]
+    periods = map(pd.Period, times, written_frequency(cells))
+    return pd.Series(list(periods), cells.index, dtype=object)
 
 
 def written_frequency(cells: pd.Series) -> pd.Series:
@@ -177,7 +200,7 @@ def _read_unix_times(cells: pd.Series, notes: list[str]) -> pd.Series:
 def _read_text(
     cells: pd.Series, dayfirst: bool | None, notes: list[str]
 ) -> tuple[pd.Series, pd.Series]:
-    cells = cells.str.strip("=\"'")
+    cells = cells.str.strip("=\"'").str.replace(_ITS_QUARTER, "", regex=True)
     if not cells.str.contains(":").all():
         cells = _punctuate(cells)
     groups = pa.chunked_array(pc.extract_regex(pa.array(cells), _STAMP_PARTS))

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from ddms_bayes.data.axis import TimeAxis
-from ddms_bayes.data.marks import Marks, marked_rows
-from ddms_bayes.errors import SpecError
+from ddms_bayes.data.marks import Marks, as_indicator, marked_rows
+from ddms_bayes.errors import DataWarning, SpecError, warn
 from ddms_bayes.support.formatting import describe_label
 
 
@@ -45,7 +45,7 @@ def turning_table(
     table = table.join(pd.DataFrame(calls, columns=["peak_called", "trough_called"], dtype="Int64"))
     dated = list(table)
     if reference is not None:
-        table = _beside_reference(table, spans, reference_spans(index, reference), n)
+        table = _beside_reference(table, spans, *reference_spans(index, reference))
         dated += ["reference_peak", "reference_trough"]
 
     labels = pd.Series(index.to_flat_index())
@@ -57,9 +57,21 @@ def turning_table(
     return table
 
 
-def reference_spans(index: pd.Index, reference: Marks) -> list[range]:
-    """Return the rows of each reference recession that falls in the sample, oldest first."""
-    marks = marked_rows(TimeAxis(index), reference, name="reference", pairs_are_turns=True)
+def reference_spans(index: pd.Index, reference: Marks) -> tuple[list[range], np.ndarray]:
+    """Return the rows of each reference recession in the sample, oldest first, and those known.
+
+    A row is not known if the reference is an indicator that has no value for it.
+    """
+    axis = TimeAxis(index)
+    is_known = np.ones(len(index), dtype=bool)
+    indicator = as_indicator(axis, reference, "reference")
+    if indicator is not None:
+        reference = _with_holes_bridged(indicator)
+        is_known[:] = False
+        for rows in marked_rows(axis, reference.notna(), name="reference"):
+            is_known[rows.start : rows.stop] = True
+
+    marks = marked_rows(axis, reference, name="reference", pairs_are_turns=True)
     if any(mark.is_single_date for mark in marks):
         raise SpecError("reference needs a trough for each peak: give (peak, trough) pairs.")
     spans = {range(mark.start, mark.stop) for mark in marks if mark.start < mark.stop}
@@ -71,11 +83,25 @@ def reference_spans(index: pd.Index, reference: Marks) -> list[range]:
                 f"Two recessions of the reference overlap at {describe_label(index[later.start])}. "
                 "Only the first may lack its peak, and only the last its trough."
             )
-    return in_order
+    return in_order, is_known
+
+
+def _with_holes_bridged(indicator: pd.Series) -> pd.Series:
+    """Let a recession go on through periods without a value, and warn of any such holes."""
+    before = indicator.ffill()
+    after = indicator.bfill()
+    is_hole = indicator.isna() & before.notna() & after.notna()
+    if is_hole.any():
+        warn(
+            f"The reference has no value for {describe_label(is_hole.idxmax())} ({is_hole.sum():,} "
+            "period(s) lack one). Between two ones that counts as a 1. Elsewhere it is unknown.",
+            DataWarning,
+        )
+    return indicator.mask((before == 1) & (after == 1), 1)
 
 
 def _beside_reference(
-    table: pd.DataFrame, spans: Sequence[range], known_spans: Sequence[range], n: int
+    table: pd.DataFrame, spans: Sequence[range], known_spans: Sequence[range], is_known: np.ndarray
 ) -> pd.DataFrame:
     """Pair the recessions that overlap, list those that overlap none, and add the lags."""
     known_starts = np.array([span.start for span in known_spans])
@@ -87,7 +113,8 @@ def _beside_reference(
         for j in overlapping.tolist():
             matches.append((max(span.start, known_starts[j]), i, j, "matched"))
         if not overlapping.size:
-            matches.append((span.start, i, None, "false alarm"))
+            outcome = "false alarm" if is_known[span].mean() > 0.5 else "no reference"
+            matches.append((span.start, i, None, outcome))
     matched = {j for _, _, j, _ in matches}
     matches += [
         (start, None, j, "missed") for j, start in enumerate(known_starts) if j not in matched
@@ -96,7 +123,10 @@ def _beside_reference(
     pairs = pd.DataFrame(matches, columns=["start", "found", "known", "outcome"])
 
     found = _take(table, pairs["found"].astype("Int64"))
-    known = _take(_turns(known_spans, n), pairs["known"].astype("Int64"))
+    turns = _turns(known_spans, len(is_known))
+    # A turn is known only if the periods on both sides of it are.
+    sides_are_known = np.flatnonzero(is_known[:-1] & is_known[1:])
+    known = _take(turns.where(turns.isin(sides_are_known)), pairs["known"].astype("Int64"))
     # Where one recession overlaps two, its peak belongs to the first and its trough to the last.
     is_first = ~(pairs["found"].duplicated() | pairs["known"].duplicated())
     is_last = ~(pairs["found"].duplicated("last") | pairs["known"].duplicated("last"))
