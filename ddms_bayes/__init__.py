@@ -8,6 +8,7 @@ import lazy_loader as _lazy
 
 # This sets up the logger, so that users can change it straight after importing the package.
 from ddms_bayes import errors as _errors  # noqa: F401
+from ddms_bayes.support import pools as _pools  # noqa: F401
 
 __version__ = "0.3.0"
 __getattr__, __dir__, __all__ = _lazy.attach_stub(__name__, __file__)

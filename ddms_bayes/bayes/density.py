@@ -10,7 +10,6 @@ The same values are written in three ways:
 """
 
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from functools import cached_property
 from itertools import compress
 from math import factorial
@@ -28,6 +27,7 @@ from ddms_bayes.filtering.op import Backend
 from ddms_bayes.prediction.labels import standard_order
 from ddms_bayes.specification.model_priors import Priors
 from ddms_bayes.specification.prior_distribution import Prior
+from ddms_bayes.support.threads import run_on_threads
 from ddms_bayes.terms.base import Values
 from ddms_bayes.terms.likelihood import bind, likelihood_of
 from ddms_bayes.terms.panel import PanelTerms
@@ -109,8 +109,7 @@ class Density(PosteriorDensity):
         # The batches are small, so that Ctrl-C is soon obeyed. They are the same for any number of
         # threads, and so is the rounding.
         batches = np.split(points, range(64, len(points), 64))
-        with ThreadPoolExecutor(self.threads) as pool:
-            return np.concatenate(list(pool.map(self._batch_log_density, batches)))
+        return np.concatenate(run_on_threads(self._batch_log_density, batches, self.threads))
 
     def _batch_log_density(self, points: np.ndarray) -> np.ndarray:
         with np.errstate(all="ignore"):

@@ -25,7 +25,7 @@ from ddms_bayes.specification.file_settings import merged_priors, merged_values
 from ddms_bayes.specification.model import Model
 from ddms_bayes.specification.model_file import SpecLike, as_model_file
 from ddms_bayes.support.aliases import Calendar, FilePath, SeriesLike, TableLike
-from ddms_bayes.support.formatting import describe_sample
+from ddms_bayes.support.formatting import describe_sample, format_table
 from ddms_bayes.support.options import Seed, check_choice, check_integer, check_keys
 from ddms_bayes.support.plumbing import HidesOnClass, hides
 from ddms_bayes.support.storage import label_from_json, label_to_json, write_tree
@@ -208,7 +208,7 @@ class Stack(metaclass=HidesOnClass):
         # The evidence is shown only if every model has it.
         scores = self.table[["elpd", "se", "elpd_diff", "dse", "p"]].assign(weight=self.weights)
         scores = scores.join(self.table.filter(["log_evidence", "probability"]).dropna(axis=1))
-        tables = {"Models, best first": scores.map("{:.2f}".format).rename(index=str)}
+        tables = {"Models, best first": format_table(scores, decimals=2).rename(index=str)}
 
         # A model with covariates cannot forecast without their future values.
         has_covariates = any(posterior.covariates for posterior in self.posteriors.values())

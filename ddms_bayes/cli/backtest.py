@@ -231,4 +231,4 @@ def _print_result(result: "dd.Backtest", proxy: "pd.Series", cumulative: bool, j
     print(result)
     print_scores(f"Mean losses against {proxy.name}", losses)
     for level, table in risk_tables.items():
-        print_scores(f"VaR and expected shortfall at {level}, of {at_risk}", table)
+        print_scores(f"VaR and expected shortfall at {level}, of {at_risk}", table, decimals=4)

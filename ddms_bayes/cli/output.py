@@ -59,10 +59,12 @@ def _to_json_value(value: object) -> object:
     return str(value)
 
 
-def print_scores(title: str, table: "pd.DataFrame") -> None:
-    """Print a table of the models' scores to four decimals, after a blank line and its title."""
+def print_scores(title: str, table: "pd.DataFrame", decimals: int | None = None) -> None:
+    """Print a table of the models' scores, after a blank line and its title."""
+    from ddms_bayes.support.formatting import format_table
+
     print(f"\n{title}:")
-    print(table.to_string(float_format="{:.4f}".format, index_names=False))
+    print(format_table(table, decimals).to_string(index_names=False))
 
 
 def write_figure(figure: "Figure", path: Path) -> None:

@@ -119,7 +119,7 @@ def _tables(
     models: pd.DataFrame, named: dict[str, Fit | RivalFit]
 ) -> tuple[dict[str, pd.DataFrame], dict[str, tuple[str, pd.DataFrame]]]:
     """Return the summary's tables, and the heading and text that are shown for each."""
-    two_decimals = models.select_dtypes(float).map("{:.2f}".format).replace("nan", "-")
+    two_decimals = format_table(models.select_dtypes(float), decimals=2)
     tables = {"Models": models}
     shown = {"Models": ("Models", models.assign(**two_decimals))}
 

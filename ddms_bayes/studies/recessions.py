@@ -15,6 +15,7 @@ from ddms_bayes.regimes.dating.summary import as_text
 from ddms_bayes.regimes.dating.table import reference_spans, turning_table
 from ddms_bayes.specification.file_settings import with_choices
 from ddms_bayes.specification.model_file import ModelFile
+from ddms_bayes.support.formatting import format_table
 from ddms_bayes.support.progress import progress_bar
 from ddms_bayes.support.summary import Summary
 
@@ -72,7 +73,7 @@ def recession_study(
         findings = [f"On the data of the last estimate: {last_fits[0].duration_verdict(seed)}"]
 
     scores = brier_scores(probabilities, reference)
-    tables = {"Brier score, by span and number of periods": scores.map("{:.4f}".format)}
+    tables = {"Brier score, by span and number of periods": format_table(scores, decimals=4)}
     for name, probability in probabilities.items():
         called = real_time_calls(probability, reference)
         columns = {

@@ -6,7 +6,7 @@ from typing import IO
 
 import pandas as pd
 
-from ddms_bayes.errors import LimitError, SpecError, StorageError
+from ddms_bayes.errors import SpecError, StorageError
 from ddms_bayes.support.aliases import FilePath
 from ddms_bayes.support.formatting import (
     column_widths,
@@ -38,8 +38,8 @@ def save_table(table: pd.DataFrame | pd.Series, path: FilePath) -> None:
     ----------
     table : DataFrame or Series
     path : str or Path
-        ``.csv``, ``.tsv`` and ``.xlsx`` keep every digit. ``.tex``, which is a whole document for
-        pdflatex, ``.md`` and ``.html`` are rounded for reading.
+        ``.csv`` and ``.tsv`` keep every digit, and ``.xlsx`` keeps 16 significant digits. ``.tex``,
+        which is a whole document for pdflatex, ``.md`` and ``.html`` are rounded for reading.
 
     Examples
     --------
@@ -58,13 +58,6 @@ def save_table(table: pd.DataFrame | pd.Series, path: FilePath) -> None:
         case ".xlsx":
             from ddms_bayes.support.workbook import workbook_bytes
 
-            n_rows = len(frame) + 1
-            n_columns = frame.index.nlevels + frame.shape[1]
-            if n_rows > 1_048_576 or n_columns > 16_384:
-                raise LimitError(
-                    f"A table of {n_rows:,} rows and {n_columns:,} columns is past Excel's limit "
-                    "of 1,048,576 and 16,384. Write it as .csv."
-                )
             write_file(path, workbook_bytes({Path(path).stem: table_rows(frame)}))
         case ".tex":
             pages = latex_pages(_as_text(frame))

@@ -10,6 +10,10 @@ import pandas as pd
 
 # From here on a number is shorter with an exponent.
 _EXPONENT_FROM = 1e7
+# A column gains at most this many digits to tell its rows apart.
+_MOST_EXTRA_DIGITS = 4
+# Any further significant digits are the noise of floating point.
+_TRUSTED_DIGITS = 12
 _SPELLINGS = {
     # Unicode's own name for these two is "lamda".
     "λ": "lambda",
@@ -50,21 +54,48 @@ def format_pvalue(value: float) -> str:
     return f"{value:.3f}"
 
 
-def format_table(table: pd.DataFrame) -> pd.DataFrame:
-    """Return a table's numbers as text, to four decimals or three figures."""
-    return table.map(_format_cell)
+def format_table(table: pd.DataFrame, decimals: int | None = None) -> pd.DataFrame:
+    """Return a table as text, with the numbers of each column as `format_column` gives them."""
+    return table.apply(format_column, decimals=decimals)
 
 
-def _format_cell(value: object) -> str:
-    if not isinstance(value, float):
-        return str(value)
-    if pd.isna(value):
-        return "-"
-    if value == 0 or 0.01 <= abs(value) < 1000:
-        return f"{value:.4f}"
-    if 1000 <= abs(value) < _EXPONENT_FROM:
-        return f"{value:.0f}"
-    return f"{value:.3g}"
+def format_column(column: pd.Series, decimals: int | None = None) -> pd.Series:
+    """Return numbers as text, with a few more digits if different ones would print alike.
+
+    Without ``decimals`` they start with four, with one from 1,000, and as three figures below 0.01.
+    """
+    numbers = {value for value in column if isinstance(value, float) and math.isfinite(value)}
+    are_counts = all(number.is_integer() for number in numbers if abs(number) >= 1000)
+
+    def as_text(value: object, extra_digits: int) -> str:
+        if not isinstance(value, float):
+            return str(value)
+        if math.isnan(value):
+            return "-"
+        if decimals is not None:
+            return f"{value:.{decimals + extra_digits}f}"
+        if value == 0 or 0.01 <= abs(value) < 1000:
+            return f"{value:.{4 + extra_digits}f}"
+        if 1000 <= abs(value) < 10**_TRUSTED_DIGITS:
+            return f"{value:.{0 if are_counts else 1 + extra_digits}f}"
+        return f"{value:.{3 + extra_digits}g}"
+
+    trusted = [float(f"{number:.{_TRUSTED_DIGITS}g}") for number in numbers]
+    finest = [as_text(number, _MOST_EXTRA_DIGITS) for number in trusted]
+    for extra_digits in range(_MOST_EXTRA_DIGITS + 1):
+        texts = [as_text(number, extra_digits) for number in trusted]
+        parts_all = len(set(texts)) == len(set(zip(texts, finest, strict=True)))
+        # Where rows are not compared, it is enough that the column does not look constant.
+        if parts_all or (len(set(texts)) > 1 and not _compares_rows(column)):
+            break
+    return column.map(lambda value: as_text(value, extra_digits))
+
+
+def _compares_rows(column: pd.Series) -> bool:
+    """Return false for a series, a forecast or R-hat, in which close values are to be expected."""
+    is_dated = isinstance(column.index, pd.DatetimeIndex | pd.PeriodIndex)
+    is_series = is_dated or column.index.name == "horizon" or len(column) > 100
+    return not is_series and column.name != "r_hat"
 
 
 def interleaved(above: pd.DataFrame, below: pd.DataFrame) -> pd.DataFrame:

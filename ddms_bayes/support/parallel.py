@@ -57,7 +57,8 @@ def run_tasks[Task, Result](
         return _on_cluster(calls, scheduler)
 
     processes = min(workers or joblib.cpu_count(), len(calls))
-    if processes <= 1:
+    # Python closes its pools of processes when the main thread ends.
+    if processes <= 1 or not threading.main_thread().is_alive():
         return (_run(call) for call in calls)
     return _on_cores(calls, processes)
 
@@ -75,6 +76,10 @@ def _on_cores[Result](calls: Sequence[Callable[[], Result]], processes: int) -> 
     # errors, that would kill the thread that hands out the tasks, and the run would never end.
     warnings.filterwarnings("ignore", "A worker stopped while some jobs were given", UserWarning)
 
+    # A pool that closes still finishes the tasks that it holds, so it may need them all at once.
+    thread = threading.current_thread()
+    may_outlive_main = thread is not threading.main_thread() and not thread.daemon
+
     with _quiet_about_cancelled_tasks(), ExitStack() as stack:
         with (
             joblib.parallel_config(
@@ -89,9 +94,16 @@ def _on_cores[Result](calls: Sequence[Callable[[], Result]], processes: int) -> 
             # Batches would hold finished results back from a checkpoint, and memory maps are
             # read-only, which Numba compiles for separately.
             pool = joblib.Parallel(
-                processes, return_as="generator_unordered", batch_size=1, max_nbytes=None
+                processes,
+                return_as="generator_unordered",
+                batch_size=1,
+                max_nbytes=None,
+                pre_dispatch="all" if may_outlive_main else "2 * n_jobs",
             )
-            results = pool(joblib.delayed(_run)(call) for call in calls)
+            try:
+                results = pool(joblib.delayed(_run)(call) for call in calls)
+            except RuntimeError:  # The main thread ended just as the pool was starting.
+                results = (_run(call) for call in calls)
             stack.callback(_cancel, results)
         for result in results:  # noqa: UP028 - `yield from` would close it outside `_cancel`
             yield result

@@ -1,5 +1,6 @@
 """Progress bars, on standard error."""
 
+import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from datetime import timedelta
@@ -26,7 +27,8 @@ def progress_bar(description: str, total: int, enabled: bool = True) -> Iterator
     console = Console(stderr=True)
     if not enabled:
         yield lambda steps=1: None
-    elif console.is_jupyter or not console.is_terminal:
+    elif console.is_jupyter or not console.is_terminal or not threading.main_thread().is_alive():
+        # A bar needs a thread, which Python may refuse once the main thread has ended.
         yield _line_reporter(description, total)
     else:
         with Progress(

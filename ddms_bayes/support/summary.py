@@ -182,9 +182,9 @@ class Summary(metaclass=HidesOnClass):
         Parameters
         ----------
         path : str or Path
-            ``.xlsx`` has a sheet for the words and one for each table. It keeps every digit, as do
-            ``.csv`` and ``.tsv``. ``.txt``, ``.md``, ``.html`` and ``.tex`` are as it prints. The
-            last is a whole document for pdflatex.
+            ``.xlsx`` has a sheet for the words and one for each table, with 16 significant digits.
+            ``.csv`` and ``.tsv`` keep every digit. ``.txt``, ``.md``, ``.html`` and ``.tex`` are as
+            it prints. The last is a whole document for pdflatex.
         table : str, optional
             One of the `tables`, to write it alone, as `save_table` does.
         """

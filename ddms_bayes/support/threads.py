@@ -55,17 +55,30 @@ if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_executor.cache_clear)
 
 
-def run_on_threads[Job](run: Callable[[Job], None], jobs: Sequence[Job], threads: int) -> None:
-    """Run every job. Up to ``threads``, this one among them, each take the next that is left."""
-    remaining = iter(jobs)
+def run_on_threads[Job, Result](
+    run: Callable[[Job], Result], jobs: Sequence[Job], threads: int
+) -> list[Result]:
+    """Return each job's result. Up to ``threads``, this one among them, each take the next job."""
+    remaining = iter(range(len(jobs)))
+    results = {}
 
     def work() -> None:
-        for job in remaining:
-            run(job)
+        for number in remaining:
+            results[number] = run(jobs[number])
 
-    helpers = [_executor().submit(work) for _ in range(min(threads, len(jobs)) - 1)]
-    work()
+    helpers = []
+    try:
+        for _ in range(min(threads, len(jobs)) - 1):
+            helpers.append(_executor().submit(work))
+    except RuntimeError:
+        # Python refuses helpers once the main thread has ended. This waits for any that began.
+        _executor().shutdown()
+    try:
+        work()
+    finally:
+        list(remaining)  # After an error or Ctrl-C, this leaves the helpers no more jobs.
     for helper in helpers:
         # One that has not begun has nothing left to do.
         if not helper.cancel():
             helper.result()
+    return [results[number] for number in range(len(jobs))]

@@ -1,7 +1,6 @@
 """Excel workbooks, in which numbers and dates are such, and users' text stays text."""
 
 import io
-import math
 import re
 from collections.abc import Mapping, Sequence
 from datetime import date, datetime, time
@@ -14,6 +13,7 @@ from openpyxl.styles import Font
 from openpyxl.utils import get_column_letter
 from openpyxl.worksheet.worksheet import Worksheet
 
+from ddms_bayes.errors import LimitError
 from ddms_bayes.support.formatting import describe_label, printable
 
 
@@ -22,9 +22,13 @@ def workbook_bytes(sheets: Mapping[str, Sequence[Sequence[object]]]) -> bytes:
     workbook = Workbook()
     workbook.remove(workbook.active)
     for name, rows in sheets.items():
-        # Excel allows 31 characters, and openpyxl adds a digit to a title that is taken.
-        title = re.sub(r"[\\/*?:\[\]]", " ", printable(name))[:30]
-        sheet = workbook.create_sheet(title.strip(" '") or "Table")
+        n_columns = max(len(row) for row in rows)
+        if len(rows) > 1_048_576 or n_columns > 16_384:
+            raise LimitError(
+                f"A table of {len(rows):,} rows and {n_columns:,} columns is past Excel's limit "
+                "of 1,048,576 and 16,384. Write it as .csv."
+            )
+        sheet = workbook.create_sheet(_sheet_title(name, taken=workbook.sheetnames))
         for row in rows:
             sheet.append([_cell(sheet, value) for value in row])
 
@@ -39,6 +43,23 @@ def workbook_bytes(sheets: Mapping[str, Sequence[Sequence[object]]]) -> bytes:
     content = io.BytesIO()
     workbook.save(content)
     return content.getvalue()
+
+
+def _sheet_title(name: str, taken: list[str]) -> str:
+    """Return the nearest title that Excel allows, with a number if it is taken or reserved."""
+    # Excel reads _x005B_ as the character with that code.
+    allowed = re.sub(r"[\\/*?:\[\]]|_(?=x[0-9A-Fa-f]{4}_)", " ", printable(name))
+    unavailable = {title.casefold() for title in [*taken, "History"]}
+    for suffix in ["", *(f" {number}" for number in range(2, len(taken) + 3))]:
+        title = (_shortened(allowed, 31 - len(suffix)).strip(" '") or "Table") + suffix
+        if title.casefold() not in unavailable:
+            break
+    return title
+
+
+def _shortened(text: str, length: int) -> str:
+    """Cut text to a length as Excel counts it, in UTF-16, where an emoji counts twice."""
+    return text.encode("utf-16-le")[: 2 * length].decode("utf-16-le", errors="ignore")
 
 
 def _cell(sheet: Worksheet, value: object) -> Cell:
@@ -59,12 +80,12 @@ def _excel_value(value: object) -> str | float | date | None:
         value = value.item()
 
     if isinstance(value, int | float):
-        return value if math.isfinite(value) else str(value)
+        return value if abs(value) < 1e308 else str(value)
     # Its calendar begins in 1900, and is wrong about that year's February.
     if isinstance(value, datetime):
-        if value.tzinfo is not None or value.year <= 1900:
+        if value.tzinfo is not None or not 1900 < value.year <= 9999:
             return describe_label(value)
         return value.date() if value.time() == time() else value
     if isinstance(value, date) and value.year > 1900:
         return value
-    return printable(value) or None
+    return _shortened(printable(value), 32_767) or None

@@ -11,7 +11,6 @@ recurs too, at every turn, so it is kept within half a turn of the chosen mode.
 """
 
 import math
-from concurrent.futures import ThreadPoolExecutor
 from itertools import islice
 
 import numpy as np
@@ -25,6 +24,7 @@ from ddms_bayes.mle.search.bfgs import BatchSearch
 from ddms_bayes.pymc_model.climb import climb
 from ddms_bayes.pymc_model.prior_draws import PriorDraws
 from ddms_bayes.pymc_model.unconstrained import Unconstrained
+from ddms_bayes.support.threads import run_on_threads
 
 
 class FoldedDensity(PosteriorDensity):
@@ -117,8 +117,7 @@ class FoldedDensity(PosteriorDensity):
 
         # The batches are small, so that Ctrl-C is soon obeyed.
         batches = np.split(self.raw(points), range(64, len(points), 64))
-        with ThreadPoolExecutor(self._threads) as pool:
-            rows = [row for batch in pool.map(of_batch, batches) for row in batch]
+        rows = [row for batch in run_on_threads(of_batch, batches, self._threads) for row in batch]
         log_density, self._last_log_priors = np.reshape(rows, (-1, 2)).T
         self._last_points = points.copy()
         return log_density

@@ -7,7 +7,7 @@ import pandas as pd
 
 from ddms_bayes.mle.inference.duration_test import DurationPart
 from ddms_bayes.specification.spec import Spec
-from ddms_bayes.support.formatting import for_console
+from ddms_bayes.support.formatting import for_console, format_table
 from ddms_bayes.support.summary import Summary
 
 
@@ -68,7 +68,7 @@ class DurationVerdict:
     def summary(self) -> Summary:
         """Return the table and the sentence, to print or export."""
         table = self.table.drop(columns="durations").rename_axis(index=None)
-        decimals = table.select_dtypes(float).map("{:.2f}".format)
+        decimals = format_table(table.select_dtypes(float), decimals=2)
         return Summary(
             title="Does duration matter?",
             facts={},

@@ -6,6 +6,7 @@ from html import escape
 import pandas as pd
 
 from ddms_bayes.studies.empirical import design
+from ddms_bayes.support.formatting import format_column
 
 _TITLE = "One-day volatility forecasts of duration-dependent Markov-switching models"
 _STYLE = """
@@ -140,7 +141,8 @@ def _starred_losses(table: pd.DataFrame) -> pd.DataFrame:
     n_stars = table["included"].astype(int) + (table["rank"] == 1)
     # A figure space is as wide as a digit, which keeps the numbers of a column in line.
     stars = n_stars.map(lambda count: ("∗" * count).ljust(2, "\N{FIGURE SPACE}"))
-    cells = table["mean"].map("{:.3f}".format) + stars
+    means = table["mean"].groupby(["loss", "proxy"]).transform(format_column, decimals=3)
+    cells = means + stars
     return _pivot(cells, rows=["model"], columns=["loss", "proxy"])
 
 
