@@ -8,7 +8,7 @@ import warnings
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
-from multiprocessing import resource_tracker
+from multiprocessing import active_children, resource_tracker
 from typing import TYPE_CHECKING
 
 import joblib
@@ -100,13 +100,25 @@ def _on_cores[Result](calls: Sequence[Callable[[], Result]], processes: int) -> 
                 max_nbytes=None,
                 pre_dispatch="all" if may_outlive_main else "2 * n_jobs",
             )
-            try:
-                results = pool(joblib.delayed(_run)(call) for call in calls)
-            except RuntimeError:  # The main thread ended just as the pool was starting.
-                results = (_run(call) for call in calls)
+            results = _start(pool, calls)
             stack.callback(_cancel, results)
         for result in results:  # noqa: UP028 - `yield from` would close it outside `_cancel`
             yield result
+
+
+def _start[Result](
+    pool: joblib.Parallel, calls: Sequence[Callable[[], Result]]
+) -> Generator[Result]:
+    """Hand the calls to the pool, or run them here if the main thread ends as the pool starts."""
+    earlier_children = active_children()
+    try:
+        return pool(joblib.delayed(_run)(call) for call in calls)
+    except RuntimeError:
+        # Nothing else would end the new workers, and Python would wait for them at exit.
+        for child in active_children():
+            if child.name.startswith("LokyProcess") and child not in earlier_children:
+                child.terminate()
+        return (_run(call) for call in calls)
 
 
 def _cancel(results: Generator[object]) -> None:

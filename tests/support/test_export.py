@@ -46,7 +46,45 @@ def test_any_label_goes_into_a_workbook(index, expected):
     assert openpyxl.load_workbook("t.xlsx").active["A2"].value == expected
 
 
-def test_a_summary_keeps_every_digit_in_excel_and_in_csv():
+@pytest.mark.parametrize(
+    ("names", "expected"),
+    [
+        (["hisTORY", "History 2"], ["hisTORY 2", "History 2 2"]),
+        (["", "''", "a\x00[b]:*?/\\", "_x005B_"], ["Table", "Table 2", "a  b", "x005B_"]),
+        (["'" + "a" * 29 + "'s", "😀" * 16], ["a" * 29, "😀" * 15]),
+        (["summary", "t", "T"], ["summary 2", "t", "T 2"]),
+        (["a" * length for length in range(31, 42)], ["a" * 28 + " 10", "a" * 28 + " 11"]),
+    ],
+)
+def test_sheets_get_names_that_excel_allows(names, expected):
+    Summary("title", {}, dict.fromkeys(names, TABLE)).save("s.xlsx")
+    assert openpyxl.load_workbook("s.xlsx").sheetnames[-len(expected) :] == expected
+
+
+def test_any_value_goes_into_a_workbook():
+    written_as = [
+        (0.1 + 0.2, 0.3),  # Its seventeenth digit is lost.
+        (1 + 1e-15, 1.000000000000001),
+        (np.finfo(float).max, "1.7976931348623157e+308"),
+        (10**400, str(10**400)),
+        (pd.Timestamp(np.datetime64("12000-01-01", "s")), "12000-01-01"),
+        ("a\ufffe\uffff\ud800b", "a   b"),
+        ("😀" * 20_000, "😀" * 16_383),
+    ]
+    values, expected = zip(*written_as, strict=True)
+    dd.save_table(pd.Series(values, dtype=object), "t.xlsx")
+    _, *cells = openpyxl.load_workbook("t.xlsx").active["B"]
+    assert tuple(cell.value for cell in cells) == expected
+
+
+def test_a_summary_too_wide_for_excel_leaves_the_old_file(tmp_path):
+    (tmp_path / "s.xlsx").write_text("old")
+    with pytest.raises(dd.LimitError, match="16,385 columns"):
+        Summary("title", {}, {"T": pd.DataFrame(columns=range(2**14))}).save("s.xlsx")
+    assert (tmp_path / "s.xlsx").read_text() == "old"
+
+
+def test_a_summary_is_not_rounded_for_reading_in_excel_or_in_csv():
     SUMMARY.save("s.xlsx")
     book = openpyxl.load_workbook("s.xlsx")
     assert len(book.sheetnames) == 4 and max(map(len, book.sheetnames)) <= 31

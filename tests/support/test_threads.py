@@ -1,4 +1,6 @@
 import math
+import subprocess
+import sys
 import threading
 
 import joblib
@@ -63,6 +65,67 @@ def test_every_job_runs_once_and_an_error_reaches_the_caller():
     caller = threading.current_thread()
     with pytest.raises(ValueError, match="in the helper"):
         run_on_threads(fail_in_the_helper, range(2), threads=2)
+
+
+def printed_in_the_background(job, in_main_before="", in_main_after=""):
+    """Run ``job`` in a thread that outlives the main one, in a new process."""
+    lines = [
+        "import threading",
+        "main = threading.main_thread()",
+        in_main_before,
+        f"threading.Thread(target=exec, args=({job!r}, globals())).start()",
+        in_main_after,
+    ]
+    command = [sys.executable, "-c", "\n".join(lines)]
+    done = subprocess.run(command, capture_output=True, text=True, timeout=200, check=True)
+    assert "Traceback" not in done.stderr
+    return done.stdout.splitlines()
+
+
+def test_work_can_begin_after_the_main_thread_has_ended():
+    job = """
+main.join()
+from ddms_bayes.support.parallel import run_tasks
+from ddms_bayes.support.progress import progress_bar
+from ddms_bayes.support.threads import run_on_threads
+with progress_bar("On a terminal", 2):
+    print(run_on_threads(abs, [-1, -2], threads=2), list(run_tasks(abs, [-3, -4], workers=2)))
+"""
+    as_a_terminal = "import os; os.environ['FORCE_COLOR'] = '1'"
+    assert printed_in_the_background(job, as_a_terminal) == ["[1, 2] [3, 4]"]
+
+
+def test_workers_finish_if_the_main_thread_ends_among_their_tasks():
+    job = """
+import time
+from ddms_bayes.support.parallel import run_tasks
+results = run_tasks(time.sleep, [0.02] * 20, workers=2)
+next(results)
+begun.set()
+print(1 + len(list(results)))
+"""
+    assert printed_in_the_background(job, "begun = threading.Event()", "begun.wait(100)") == ["20"]
+
+
+@pytest.mark.slow
+def test_a_pool_that_cannot_finish_starting_leaves_no_worker_to_wait_for():
+    job = """
+from ddms_bayes.support.parallel import _on_cores
+main.join()
+print(list(_on_cores([int, int], processes=2)))
+"""
+    assert printed_in_the_background(job) == ["[0, 0]"]
+
+
+@pytest.mark.slow
+def test_a_fit_and_its_draws_are_the_same_after_the_main_thread_has_ended():
+    work = """
+import ddms_bayes as dd
+model = dd.DDMS(dd.datasets.sp500().iloc[-1500:], tau=8, link="logit", scale="switching")
+print(model.fit().loglik, model.sample(50, 100, chains=2).summary().as_csv("Parameters").split())
+"""
+    in_main, in_background = printed_in_the_background("main.join()" + work, work)
+    assert in_background == in_main
 
 
 @pytest.mark.parametrize("min_points_for_lanes", [3, 6, math.inf])
