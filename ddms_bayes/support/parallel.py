@@ -8,7 +8,7 @@ import warnings
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
-from multiprocessing import resource_tracker
+from multiprocessing import active_children, resource_tracker
 from typing import TYPE_CHECKING
 
 import joblib
@@ -57,7 +57,8 @@ def run_tasks[Task, Result](
         return _on_cluster(calls, scheduler)
 
     processes = min(workers or joblib.cpu_count(), len(calls))
-    if processes <= 1:
+    # Python closes its pools of processes when the main thread ends.
+    if processes <= 1 or not threading.main_thread().is_alive():
         return (_run(call) for call in calls)
     return _on_cores(calls, processes)
 
@@ -75,6 +76,10 @@ def _on_cores[Result](calls: Sequence[Callable[[], Result]], processes: int) -> 
     # errors, that would kill the thread that hands out the tasks, and the run would never end.
     warnings.filterwarnings("ignore", "A worker stopped while some jobs were given", UserWarning)
 
+    # A pool that closes still finishes the tasks that it holds, so it may need them all at once.
+    thread = threading.current_thread()
+    may_outlive_main = thread is not threading.main_thread() and not thread.daemon
+
     with _quiet_about_cancelled_tasks(), ExitStack() as stack:
         with (
             joblib.parallel_config(
@@ -89,12 +94,31 @@ def _on_cores[Result](calls: Sequence[Callable[[], Result]], processes: int) -> 
             # Batches would hold finished results back from a checkpoint, and memory maps are
             # read-only, which Numba compiles for separately.
             pool = joblib.Parallel(
-                processes, return_as="generator_unordered", batch_size=1, max_nbytes=None
+                processes,
+                return_as="generator_unordered",
+                batch_size=1,
+                max_nbytes=None,
+                pre_dispatch="all" if may_outlive_main else "2 * n_jobs",
             )
-            results = pool(joblib.delayed(_run)(call) for call in calls)
+            results = _start(pool, calls)
             stack.callback(_cancel, results)
         for result in results:  # noqa: UP028 - `yield from` would close it outside `_cancel`
             yield result
+
+
+def _start[Result](
+    pool: joblib.Parallel, calls: Sequence[Callable[[], Result]]
+) -> Generator[Result]:
+    """Hand the calls to the pool, or run them here if the main thread ends as the pool starts."""
+    earlier_children = active_children()
+    try:
+        return pool(joblib.delayed(_run)(call) for call in calls)
+    except RuntimeError:
+        # Nothing else would end the new workers, and Python would wait for them at exit.
+        for child in active_children():
+            if child.name.startswith("LokyProcess") and child not in earlier_children:
+                child.terminate()
+        return (_run(call) for call in calls)
 
 
 def _cancel(results: Generator[object]) -> None:
