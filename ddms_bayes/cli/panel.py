@@ -158,14 +158,18 @@ def _read_panel(
 
 def _check_found(wanted: "Wanted", parts: "list[tuple[str, Records]]") -> None:
     """Refuse a choice of ticker or of column that none of the files has."""
-    from ddms_bayes.data.readers.columns import columns_named, split_words
+    from ddms_bayes.data.readers.columns import columns_named, rejoined, split_words
 
     named = (f"{key} {part.ticker or ''} {part.options.column or ''}" for key, part in parts)
     words = f" {split_words(' '.join(named).lower())} "
     for ticker in wanted.tickers:
         if f" {split_words(ticker.lower())} " not in words:
-            raise DataError(f"No row or column names the ticker {ticker!r}.")
-    for name in wanted.columns[: None if len(wanted.columns) > 1 else 0]:
+            raise DataError(
+                f"No row or column names the ticker {ticker!r}. One that has a comma of its own "
+                "goes in double quotes."
+            )
+    names = rejoined(wanted.columns, parts[0][1].header) if parts else wanted.columns
+    for name in names[: None if len(names) > 1 else 0]:
         if not any(columns_named(part.columns, name) for _, part in parts):
             raise DataError(f"There is no column {name!r}.")
 

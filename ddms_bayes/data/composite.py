@@ -229,7 +229,7 @@ def _weigh(levels: pd.DataFrame, window: int | None, limit: float | None) -> Ind
             DataWarning,
         )
     # Each vintage of a series ends later than the one before. Few sets of indicators are so ragged.
-    n_ends = growth.apply(pd.Series.last_valid_index).nunique()
+    n_ends = len(set(growth.notna().to_numpy()[::-1].argmax(axis=0)))
     are_copies = n_ends > 1 and correlation.min(axis=None) > 0.99
     if are_copies or n_ends > max(4, growth.shape[1] / 2):
         warn(

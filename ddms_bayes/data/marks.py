@@ -1,7 +1,7 @@
 """The rows that a user's dates mean: marks such as recessions, or a ``start`` or an ``end``."""
 
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from contextlib import suppress
 from datetime import date, datetime
 from numbers import Integral
@@ -90,11 +90,11 @@ def as_indicator(axis: TimeAxis, marks: Marks, name: str) -> pd.Series | None:
         if marks.shape[1] == 2 and not holds_dates(marks.index):
             marks = marks.set_index(marks.columns.drop(flags)[0])
         marks = with_dates_as_index(marks)[flags[0]]
-    is_list = np.iterable(marks) and not isinstance(marks, str | Iterator)
-    if not is_list or not _are_flags(pd.Series(list(marks))):
+    values = pd.Series(list(marks) if isinstance(marks, Collection) else [])
+    if isinstance(marks, str) or not _are_flags(values):
         return None
 
-    ones = pd.Series(list(marks)).astype("str").map(_FLAGS)
+    ones = values.astype("str").map(_FLAGS)
     if not (ones == 0).any():
         # Where only the ones are written, a blank is a zero.
         ones = ones.fillna(0)

@@ -44,6 +44,9 @@ def recession_study(
 
     Return each period's vintage and probabilities, and their summary.
     """
+    if len(vintages) == 1:
+        # Its checks need the whole table: columns that are vintages show that by how they end.
+        composite(*vintages.values())
     known = first_known(vintages, start, end)
     composites = {item.period: composite(item.levels) for item in known}
     vintage = pd.Series({item.period: item.vintage for item in known}, name="vintage")

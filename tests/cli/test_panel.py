@@ -276,3 +276,11 @@ def test_limits_are_checked_before_numbers_are_converted(prices, monkeypatch, fo
     monkeypatch.setattr(records, "parse_numbers", pytest.fail)
     with pytest.raises(dd.LimitError, match=f"past the limit of {value}"):
         read("p.csv")
+
+
+def test_a_series_may_have_a_comma_in_its_name(prices):
+    prices.set_axis(["Korea, Rep.", "Japan", "Korea"], axis=1).to_csv("p.csv")
+    assert list(read("p.csv", column="Korea, Rep.,Japan").y.index.unique("series")) == [
+        "Korea, Rep.",
+        "Japan",
+    ]

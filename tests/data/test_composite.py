@@ -82,3 +82,56 @@ def test_doubtful_indicators_are_named():
 def test_bad_levels_are_refused(levels, cause):
     with pytest.raises(dd.DataError, match=cause):
         dd.composite(levels)
+
+
+@pytest.mark.parametrize(
+    ("index", "n_dropped"),
+    [
+        (pd.date_range("2010-01-01", periods=600, freq="W-FRI"), 1),
+        (pd.date_range("2010-01-01", periods=600, freq="2W-WED"), 1),
+        (pd.date_range("2010-01-01", periods=600), 1),
+        (pd.bdate_range("2010-01-01", periods=600), 5),
+        (pd.RangeIndex(600), 1),
+    ],
+)
+def test_growth_across_a_gap_is_unobserved_at_any_frequency(index, n_dropped):
+    growth = dd.composite(LEVELS.set_axis(index).drop(index[200 : 200 + n_dropped]))
+    assert growth.index[growth.isna()].tolist() == [index[200 + n_dropped]]
+
+
+def test_holidays_are_no_gaps():
+    days = pd.bdate_range("2010-01-01", periods=602).drop(["2010-04-02", "2010-04-05"])
+    mondays = pd.date_range("2010-01-04", periods=600, freq="W-MON")
+    moved = mondays.where(np.arange(600) % 50 > 0, mondays - pd.Timedelta(days=1))
+    for index in (days, moved):
+        assert dd.composite(LEVELS.set_axis(index)).notna().all()
+
+
+@pytest.mark.parametrize(
+    "columns",
+    [
+        {"year": MONTHS.year, "month": MONTHS.month},
+        {"Month": MONTHS.strftime("%b"), "Year": MONTHS.year.astype(float)},
+        {"when": 100 * MONTHS.year + MONTHS.month},
+        {"TIME": (MONTHS.year + (MONTHS.month - 1) / 12).round(3)},
+    ],
+)
+def test_columns_that_say_when_a_row_is_place_it(columns):
+    table = LEVELS.assign(**columns).drop(MONTHS[200]).reset_index(drop=True)
+    expected = dd.composite(LEVELS.drop(MONTHS[200]))
+    np.testing.assert_allclose(dd.composite(table[::-1]), expected)
+
+
+def test_a_year_places_later_levels_too():
+    table = LEVELS[:60].reset_index(drop=True).assign(year=range(1960, 2020))
+    params = {"mu": [-1, 0.2], "sigma": 1, "gamma1": [1, 2], "gamma2": [0, 0]}
+    fit = dd.DDMS(table[:-2], spec="recession_quarterly", link="logit").fix(params)
+    updated = fit.update(table[-3:])
+    assert updated.y.index.tolist() == list(range(1961, 2020))
+    assert updated.y.equals(fit.update(table[-2:].set_index("year")).y)
+
+
+def test_columns_that_only_count_are_left_out():
+    table = LEVELS.assign(year=MONTHS.year, obs=range(1, 601))
+    with pytest.warns(dd.DataWarning, match="Left out 'year', 'obs'"):
+        assert_series_equal(dd.composite(table), dd.composite(LEVELS))

@@ -190,3 +190,51 @@ def test_the_quarterly_model_dates_gdp_near_the_nber():
 def test_bad_options_are_named(options, cause):
     with pytest.raises(dd.SpecError, match=cause):
         clear_cut().turning_points(**options)
+
+
+def indicator(fit, *recessions):
+    flag = pd.Series(0.0, fit.y.index)
+    for first, last in recessions:
+        flag[first:last] = 1
+    return flag
+
+
+THREE = [("2000-06", "2000-12"), ("2002-03", "2002-10"), ("2004-01", "2004-06")]
+
+
+def test_an_indicator_may_be_a_table_as_pandas_reads_it():
+    fit = clear_cut(*THREE)
+    flag = indicator(fit, *THREE).astype(int)
+    table = pd.DataFrame(
+        {"observation_date": flag.index.start_time.astype(str), "USREC": flag.array}
+    )
+    for form in (table, table.iloc[::-1, ::-1], table.astype(str), table.assign(id="USREC")):
+        pd.testing.assert_frame_equal(fit.turning_points(form), fit.turning_points(flag))
+    assert fit.turning_points(flag)["outcome"].tolist() == ["matched"] * 3
+
+
+@pytest.mark.parametrize("as_nan", [False, True])
+def test_an_indicator_says_nothing_beyond_its_ends(as_nan):
+    fit = clear_cut(*THREE)
+    flag = indicator(fit, *THREE)["2000-09":"2002-05"]
+    table = fit.turning_points(flag.reindex(fit.y.index) if as_nan else flag)
+    assert table["outcome"].tolist() == ["matched", "matched", "no reference"]
+    assert as_text(table["reference_peak"]) == [None, "2002-02", None]
+    assert as_text(table["reference_trough"]) == ["2000-12", None, None]
+    assert as_text(table["trough_lag"]) == ["0", None, None]
+
+
+@pytest.mark.parametrize("as_nan", [False, True])
+def test_a_hole_in_an_indicator_is_no_turn(as_nan):
+    fit = clear_cut(*THREE)
+    flag = indicator(fit, *THREE).drop(pd.PeriodIndex(["2000-09", "2002-11"], freq="M"))
+    with pytest.warns(dd.DataWarning, match="no value for 2000-09"):
+        table = fit.turning_points(flag.reindex(fit.y.index) if as_nan else flag)
+    assert as_text(table["reference_peak"]) == ["2000-05", "2002-02", "2003-12"]
+    assert as_text(table["reference_trough"]) == ["2000-12", None, "2004-06"]
+
+
+def test_an_indicator_may_have_blanks_for_its_zeros():
+    fit = clear_cut(*THREE)
+    flag = indicator(fit, *THREE)
+    assert fit.turning_points(flag.where(flag == 1)).equals(fit.turning_points(flag))

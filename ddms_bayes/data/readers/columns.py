@@ -1,9 +1,8 @@
 """A table's columns: what their names say that they hold, and finding the one that is named."""
 
-import csv
 import re
 from collections import Counter
-from collections.abc import Collection, Hashable, Iterable
+from collections.abc import Collection, Hashable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Literal
@@ -14,7 +13,7 @@ from ddms_bayes.data.axis import TimeAxis
 from ddms_bayes.data.readers.options import flag_of, list_some, quote, spell_option
 from ddms_bayes.data.spelling.days import MONTH_BY_PREFIX
 from ddms_bayes.data.spelling.patterns import fold
-from ddms_bayes.data.spelling.stamps import YEAR
+from ddms_bayes.data.spelling.stamps import MONTH_NAME, YEAR
 from ddms_bayes.errors import DataError
 
 # What a column holds, by its name.
@@ -89,11 +88,11 @@ _ROLE_PATTERNS: dict[Role, str] = {
 
 # How a year's months and its quarters are numbered, by how many there are: "M01", "Q1" or "IV".
 _NUMBERED_SEASONS = {12: r"m?\d\d?", 4: r"(q|qtr|quarter) ?\d+|\d\w* ?(q|qtr|quarter)|[iv]+"}
-# The date with which a vintage's name ends: "ROUTPUT05Q1", "GDP_20050128" or "1/28/2005".
+# The date at the end of a vintage's name: "ROUTPUT05Q1", "GDP_20050128", "1/28/2005" or "Jan-05".
 _DATE_IN_TITLE = re.compile(
     rf"(?:(?:{YEAR}|\d\d)[-: ]?[QqMm]\d\d?|[Qq]\d {YEAR}"
     rf"|(?<!\d){YEAR}[-/:]?(?:0[1-9]|1[0-2])(?:[-/]?[0-3]\d)?(?: 00:00:00)?"
-    rf"|\d\d?[-/.]\d\d?[-/.]{YEAR})$"
+    rf"|\d\d?[-/.]\d\d?[-/.]{YEAR}|\b{MONTH_NAME} {YEAR}|\b(?=...-){MONTH_NAME}-\d\d)$"
 )
 
 
@@ -212,18 +211,16 @@ def find_column(columns: list[Column], wanted: str | int, option: str | None) ->
     return found[0]
 
 
-def names_in(listed: str, known: Iterable[str]) -> list[str]:
-    """Return the names in "a,b". A comma within quotes, or within a known name, parts nothing."""
-    parts = next(csv.reader([listed], skipinitialspace=True), [])
-    known_words = set(map(split_words, known))
-    names = []
-    while parts:
-        runs = [",".join(parts[:length]) for length in range(1, len(parts) + 1)]
-        lengths = [k for k, run in enumerate(runs, start=1) if split_words(run) in known_words]
-        length = max(lengths, default=1)
-        names.append(runs[length - 1].strip())
-        parts = parts[length:]
-    return [name for name in names if name]
+def rejoined(parts: Sequence[str], columns: list[Column]) -> list[str]:
+    """Return a list of names that was split at commas, with any column's own name whole again."""
+    names = [name for column in columns for name in (column.name, column.title) if "," in name]
+    parts = [part.strip() for part in parts]
+    for name in sorted(names, key=len, reverse=True):
+        pieces = list(map(split_words, name.split(",")))
+        for start in range(len(parts)):
+            if list(map(split_words, parts[start : start + len(pieces)])) == pieces:
+                parts[start : start + len(pieces)] = [name]
+    return parts
 
 
 def only_candidate(candidates: list[Column], option: str = "column") -> Column:

@@ -108,9 +108,7 @@ def _oldest_first[T: (pd.Series, pd.DataFrame)](
     editions: dict[str, T], dayfirst: bool | None
 ) -> dict[str, T]:
     """Order vintages or releases by the dates that name them, or else by how far they reach."""
-    editions = {
-        name: _by_period(values) for name, values in editions.items() if values.count().any()
-    }
+    editions = {name: _by_period(each) for name, each in editions.items() if each.count().any()}
     names = pd.Series(list(editions), dtype="str")
     order = [values.last_valid_index() for values in editions.values()]
     with suppress(DataError):

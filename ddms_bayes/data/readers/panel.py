@@ -20,6 +20,7 @@ from ddms_bayes.data.readers.columns import (
     Column,
     columns_named,
     excluding,
+    rejoined,
     with_role,
 )
 from ddms_bayes.data.readers.meaning import SeriesKind, Units, named_numeric_columns
@@ -63,6 +64,7 @@ class Wanted:
 def split_file(source: Source, options: ReaderOptions, wanted: Wanted) -> Parts:
     """Return a file's series, whether they lie in rows, in blocks or in columns."""
     with open_table(source, options) as file:
+        wanted = replace(wanted, columns=rejoined(wanted.columns, file.header))
         if wanted.by_column and not (wanted.columns or wanted.tickers or wanted.known):
             _check_width(file.table, len(wanted.covariates))
         blocks = tickers.blocks_of(file.table)

@@ -7,7 +7,7 @@ from dataclasses import replace
 import pandas as pd
 
 from ddms_bayes.data.origin import Origin, Reading, with_origin
-from ddms_bayes.data.readers.columns import Column, excluding, find_column, names_in
+from ddms_bayes.data.readers.columns import Column, excluding, find_column, rejoined
 from ddms_bayes.data.readers.numbers import is_missing, without_codes
 from ddms_bayes.data.readers.options import ReaderOptions, list_some
 from ddms_bayes.data.readers.records import Records, open_records
@@ -58,7 +58,7 @@ def columns_of_values(records: Records) -> dict[Hashable, Column]:
         if unused := excluding(records.columns, columns):
             records.notes.append(f"not read: {list_some(unused, 6)}")
     else:
-        names = names_in(str(records.options.column), [each.title for each in records.columns])
+        names = rejoined(str(records.options.column).split(","), records.columns)
         columns = [find_column(records.columns, name, "column") for name in names]
     if not columns:
         raise DataError("no column holds numbers.")

@@ -30,19 +30,19 @@ _DAY = (
     r"|\d{4}-W\d\d)"  # 2021-W10
 )
 # "Mar" or "March".
-_MONTH_NAME = "(?i:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-zA-Z]{0,6}"
+MONTH_NAME = "(?i:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-zA-Z]{0,6}"
 # "2021Q1", "Q1 2021" or "1Q21".
 _QUARTER = r"\d{4}[-/ :.]?[Qq]\d\d?|[Qq]\d[-/ ']*\d{2,4}|\d[Qq] ?\d{2,4}"
 # The NBER gives a turn's quarter after its month: "December 2007 (2007Q4)", or once "(IV)".
 _ITS_QUARTER = r" ?\((?:\d{4} ?Q[1-4]|I{1,3}|IV)\)"
-MONTH_AND_QUARTER = rf"{_MONTH_NAME}\.? \d{{4}}{_ITS_QUARTER}"
+MONTH_AND_QUARTER = rf"{MONTH_NAME}\.? \d{{4}}{_ITS_QUARTER}"
 _QUARTER_OR_MONTH = (
     rf"{_QUARTER}|{MONTH_AND_QUARTER}"
     r"|\d{4}[-/ :.]?[Mm]\d\d?"  # 2021M03
     r"|\d{4}[-/:]\d\d?"  # 2021-03
     r"|\d\d?[-/]\d{4}"  # 03/2021
-    rf"|{_MONTH_NAME}[-/., ']+\d{{2,4}}"  # Mar 2021
-    rf"|\d{{4}}[-/ ]{_MONTH_NAME}"  # 2021 Mar
+    rf"|{MONTH_NAME}[-/., ']+\d{{2,4}}"  # Mar 2021
+    rf"|\d{{4}}[-/ ]{MONTH_NAME}"  # 2021 Mar
 )
 # "9:30", "09:30:15.5" or "4:00 p.m.".
 TIME_LIKE = r"\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)?(?: ?[AaPp]\.?[Mm]\.?)?"
