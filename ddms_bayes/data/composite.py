@@ -34,7 +34,13 @@ from ddms_bayes.data.origin import (
     with_origin,
     without_notes,
 )
-from ddms_bayes.data.readers.columns import DATE_PARTS, refuse_seasons_across, role_of, vintages_in
+from ddms_bayes.data.readers.columns import (
+    DATE_PARTS,
+    placed_by_date_parts,
+    refuse_seasons_across,
+    role_of,
+    vintages_in,
+)
 from ddms_bayes.data.readers.options import list_some
 from ddms_bayes.data.series import as_floats, wanders
 from ddms_bayes.errors import DataError, DataWarning, SpecError, notice, warn
@@ -154,29 +160,29 @@ def _indicators_in(levels: TableLike) -> pd.DataFrame:
         raise DataError("levels is empty.")
     if not table.columns.is_unique:
         raise DataError("Two indicators have the same name. Give each column its own.")
-    if dated := list(vintages_in(table.columns)):
+    table = placed_by_date_parts(table)
+    axis = TimeAxis(table.index, "levels")
+    are_years = not axis.has_clock and TimeAxis(table.columns).years
+    if dated := list(table.columns if are_years else vintages_in(table.columns)):
         raise DataError(
-            f"The columns {dated[0]!r} to {dated[-1]!r} are vintages of one series, or dates that "
-            "run across, and not indicators. Choose one (--column), replay them all with ddms "
+            f"The columns {dated[0]} to {dated[-1]} are vintages of one series, or dates that run "
+            "across, and not indicators. Choose one (--column), replay the vintages with ddms "
             "study recessions, or transpose the table."
         )
 
-    parts = [name for role in DATE_PARTS for name in table if role_of(str(name)) == role]
     # Whatever its name, a column that nearly always takes the same step only counts the rows.
     steps = table.select_dtypes("number").astype(float).diff()
     is_even = ((steps / steps.median() - 1).abs() < 0.05).mean() > 0.7
-    counters = [name for name in steps.columns[is_even] if name not in parts]
-    if len(parts + counters) < table.shape[1]:
-        with_clock = [name for name in counters if TimeAxis(pd.Index(table[name])).has_clock]
-        dates = parts or with_clock[:1]
-        if dates and not TimeAxis(table.index).dated:
-            # The index may have the years, and a column their quarters.
-            has_years = TimeAxis(table.index).years and table.index.has_duplicates
-            table = table.set_index(dates, append=has_years)
-        if unused := [name for name in parts + counters if name in table]:
-            warn(f"Left out {list_some(unused)}, which only count the periods.", DataWarning)
-            table = table.drop(columns=unused)
-    refuse_seasons_across(table.columns, table.index)
+    counters = [name for name in table if role_of(str(name)) in DATE_PARTS or is_even.get(name)]
+    if 0 < len(counters) < table.shape[1]:
+        dates = [name for name in counters if TimeAxis(pd.Index(table[name])).has_clock]
+        if dates and not axis.has_clock:
+            table = table.set_index(dates[0])
+            counters.remove(dates[0])
+        if counters:
+            warn(f"Left out, as only counting the periods: {list_some(counters)}.", DataWarning)
+            table = table.drop(columns=counters)
+    refuse_seasons_across(table.columns.get_level_values(-1), table.index)
     return table
 
 
@@ -356,8 +362,7 @@ def extend_composite(
     if indicators is None:
         raise cannot_continue(origin)
     names = indicators.levels.columns
-    if set(indicators.levels.index.names) <= set(new.columns):
-        new = new.set_index(list(indicators.levels.index.names))
+    new = placed_by_date_parts(new)
     for name in names.difference(new.columns, sort=False):
         warn(
             f"The new levels lack the indicator {name!r}, so the composite goes on without it. If "

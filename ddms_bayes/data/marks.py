@@ -18,7 +18,8 @@ from ddms_bayes.data.axis import (
     number_periods,
     read_dates,
 )
-from ddms_bayes.data.frames import holds_dates, with_dates_as_index
+from ddms_bayes.data.frames import as_pandas
+from ddms_bayes.data.readers.columns import pair_columns, placed_by_date_parts
 from ddms_bayes.data.spelling.stamps import MONTH_AND_QUARTER, YEAR_MONTH, written_frequency
 from ddms_bayes.errors import DataError, DataWarning, SpecError, warn
 
@@ -31,8 +32,6 @@ type Marks = Mark | Iterable[Mark] | pd.Series | pd.DataFrame
 
 # How an indicator's values are written. FRED's older files have a point for a missing one.
 _FLAGS = {"0": 0, "0.0": 0, "False": 0, "1": 1, "1.0": 1, "True": 1, ".": np.nan}
-# The words that may go with "peak" in a title, as in "Peak month (Peak Quarter)".
-_FILLER = r"\(.*\)|business|cycle|reference|dates?|month|quarter|of|s$|[\W_]"
 
 
 class MarkedRows(NamedTuple):
@@ -71,25 +70,21 @@ def marked_rows(
     return [_rows_of_mark(axis, mark, name, pairs_are_turns) for mark in items]
 
 
-def pair_columns(titles: Iterable[object], *ends: str) -> list[int]:
-    """Return the positions of columns such as "Peak" and "Trough month", if all are there."""
-    names = [re.sub(_FILLER, "", str(title).lower()) for title in titles]
-    return [names.index(end) for end in ends] if set(ends) <= set(names) else []
-
-
 def as_indicator(axis: TimeAxis, marks: Marks, name: str) -> pd.Series | None:
     """Return marks that are a 0 or 1 for each period, oldest first, and None for any others.
 
     The result has the labels of ``axis``, or periods of its own. Those without a value are NaN.
     """
-    if isinstance(marks, pd.DataFrame):
-        flags = [title for title, column in marks.items() if _are_flags(column)]
-        if len(flags) != 1 or pair_columns(marks.columns, "peak", "trough"):
+    if isinstance(table := as_pandas(marks, name), pd.DataFrame):
+        titles = [table.index.name, *table.columns]
+        if pair_columns(titles, "peak", "trough") or pair_columns(titles, "start", "end"):
             return None
-        # The dates may be a column, as pd.read_csv leaves them. So may the years.
-        if marks.shape[1] == 2 and not holds_dates(marks.index):
-            marks = marks.set_index(marks.columns.drop(flags)[0])
-        marks = with_dates_as_index(marks)[flags[0]]
+        # The dates may have been columns, as pd.read_csv leaves them.
+        table = placed_by_date_parts(table)
+        if table.shape[1] > 1 and TimeAxis(table.index).has_clock:
+            is_flag = [_are_flags(column) and column.nunique() > 1 for _, column in table.items()]
+            table = table.loc[:, is_flag]
+        marks = table.iloc[:, 0] if table.shape[1] == 1 else []
     values = pd.Series(list(marks) if isinstance(marks, Collection) else [])
     if isinstance(marks, str) or not _are_flags(values):
         return None
@@ -130,7 +125,8 @@ def _rows_of_ones(axis: TimeAxis, indicator: pd.Series, are_turns: bool) -> list
 
 def _wrong_form(name: str, got: str) -> SpecError:
     return SpecError(
-        f"{name} takes dates, (start, end) pairs, or a 0 or 1 for each period; got {got}."
+        f"{name} takes dates, (start, end) pairs, or a 0 or 1 for each period; got {got}. A table "
+        "needs the columns peak and trough, or dates and one column of 0 and 1."
     )
 
 

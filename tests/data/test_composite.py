@@ -75,6 +75,8 @@ def test_doubtful_indicators_are_named():
         (LEVELS[:5], "at least 8"),
         (pd.concat([LEVELS, LEVELS]), "two values at 1960-01"),
         (LEVELS[["a", "a"]], "same name"),
+        (LEVELS[:30].set_axis(range(1990, 2020)).T, "dates that run across"),
+        (LEVELS[["a"]].groupby([MONTHS.year, MONTHS.month]).last().unstack(), "run across"),
         (pd.DataFrame(), "empty"),
         ("levels.csv", "must be a table"),
     ],
@@ -133,5 +135,5 @@ def test_a_year_places_later_levels_too():
 
 def test_columns_that_only_count_are_left_out():
     table = LEVELS.assign(year=MONTHS.year, obs=range(1, 601))
-    with pytest.warns(dd.DataWarning, match="Left out 'year', 'obs'"):
+    with pytest.warns(dd.DataWarning, match="counting the periods: 'year', 'obs'"):
         assert_series_equal(dd.composite(table), dd.composite(LEVELS))

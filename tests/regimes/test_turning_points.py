@@ -205,10 +205,11 @@ THREE = [("2000-06", "2000-12"), ("2002-03", "2002-10"), ("2004-01", "2004-06")]
 def test_an_indicator_may_be_a_table_as_pandas_reads_it():
     fit = clear_cut(*THREE)
     flag = indicator(fit, *THREE).astype(int)
-    table = pd.DataFrame(
-        {"observation_date": flag.index.start_time.astype(str), "USREC": flag.array}
-    )
-    for form in (table, table.iloc[::-1, ::-1], table.astype(str), table.assign(id="USREC")):
+    months = flag.index[2:]
+    table = pd.DataFrame({"date": months.start_time.astype(str), "USREC": flag.array[2:]})
+    in_parts = table.drop(columns="date").assign(year=months.year, month=months.month)
+    with_codes = table.assign(id="USREC", decimals=0)
+    for form in (table, table.iloc[::-1, ::-1], table.astype(str), in_parts, with_codes):
         pd.testing.assert_frame_equal(fit.turning_points(form), fit.turning_points(flag))
     assert fit.turning_points(flag)["outcome"].tolist() == ["matched"] * 3
 

@@ -86,14 +86,20 @@ _ROLE_PATTERNS: dict[Role, str] = {
     ),
 }
 
-# How a year's months and its quarters are numbered, by how many there are: "M01", "Q1" or "IV".
-_NUMBERED_SEASONS = {12: r"m?\d\d?", 4: r"(q|qtr|quarter) ?\d+|\d\w* ?(q|qtr|quarter)|[iv]+"}
+# How a year's parts are numbered, by how many there are: "M01", "Q1" or "IV".
+_NUMBERED_SEASONS = {
+    12: r"m?\d\d?",
+    4: r"(q|qtr|quarter) ?\d+|\d\w* ?(q|qtr|quarter)|[iv]+",
+    2: r"half ?\d",
+}
 # The date at the end of a vintage's name: "ROUTPUT05Q1", "GDP_20050128", "1/28/2005" or "Jan-05".
 _DATE_IN_TITLE = re.compile(
     rf"(?:(?:{YEAR}|\d\d)[-: ]?[QqMm]\d\d?|[Qq]\d {YEAR}"
     rf"|(?<!\d){YEAR}[-/:]?(?:0[1-9]|1[0-2])(?:[-/]?[0-3]\d)?(?: 00:00:00)?"
     rf"|\d\d?[-/.]\d\d?[-/.]{YEAR}|\b{MONTH_NAME} {YEAR}|\b(?=...-){MONTH_NAME}-\d\d)$"
 )
+# The words that may go with "peak" in a title, as in "Peak month (Peak Quarter)".
+_BESIDE_A_TURN = r"\(.*\)|business|cycle|reference|dates?|month|quarter|of|s$|[\W_]"
 
 
 @dataclass(frozen=True)
@@ -239,6 +245,24 @@ def only_candidate(candidates: list[Column], option: str = "column") -> Column:
         f"several columns could be the one to read: {list_some(candidates)}. "
         f"Choose one, as in {advice}."
     )
+
+
+def pair_columns(titles: Iterable[object], *ends: str) -> list[int]:
+    """Return the positions of columns such as "Peak" and "Trough month", if all are there."""
+    names = [re.sub(_BESIDE_A_TURN, "", str(title).lower()) for title in titles]
+    return [names.index(end) for end in ends] if set(ends) <= set(names) else []
+
+
+def placed_by_date_parts(table: pd.DataFrame) -> pd.DataFrame:
+    """Label a table's rows by its columns of years, quarters, months or days, if it lacks dates."""
+    parts = [name for role in DATE_PARTS for name in table if role_of(str(name)) == role]
+    axis = TimeAxis(table.index)
+    if not parts or axis.dated:
+        return table
+    # The index may have the years, and a column their quarters.
+    table = table.set_index(parts, append=axis.years and table.index.has_duplicates)
+    axis = TimeAxis(table.index)
+    return table.set_axis(axis.clock) if axis.dated else table
 
 
 def refuse_seasons_across(titles: Collection[Hashable], rows: pd.Index) -> None:

@@ -6,8 +6,7 @@ from dataclasses import replace
 import pandas as pd
 
 from ddms_bayes.data.axis import TimeAxis
-from ddms_bayes.data.marks import pair_columns
-from ddms_bayes.data.readers.columns import excluding, split_words, vintages_in
+from ddms_bayes.data.readers.columns import excluding, pair_columns, split_words, vintages_in
 from ddms_bayes.data.readers.numbers import is_missing
 from ddms_bayes.data.readers.options import ReaderOptions, quote
 from ddms_bayes.data.readers.records import open_table, read_grids, records_of
@@ -86,6 +85,8 @@ def read_vintages(source: Source, options: ReaderOptions | None = None) -> dict[
                     "some columns are vintages, but they are not all of one indicator. Give each "
                     "indicator a column, and name each row's vintage in a column called vintage."
                 )
+        elif records.timeline.keys.duplicated().mean() > 0.1:
+            raise DataError("dates repeat. If the rows are vintages, call their column vintage.")
         else:
             parts = {"latest": by_line}
 

@@ -12,7 +12,13 @@ import pandas as pd
 from ddms_bayes.data.axis import INTRADAY, TimeAxis
 from ddms_bayes.data.origin import FileLayout
 from ddms_bayes.data.readers import binary, tickers
-from ddms_bayes.data.readers.columns import TIME_ROLES, Column, excluding, refuse_seasons_across
+from ddms_bayes.data.readers.columns import (
+    DATE_PARTS,
+    TIME_ROLES,
+    Column,
+    excluding,
+    refuse_seasons_across,
+)
 from ddms_bayes.data.readers.grid import Grid
 from ddms_bayes.data.readers.numbers import MISSING, NUMBER_LIKE, evident_mark, parse_numbers
 from ddms_bayes.data.readers.options import DecimalMark, ReaderOptions, list_some, spell_option
@@ -115,18 +121,21 @@ class Records(Parsed):
         """Return a column's text, by line."""
         return self.table.cells(column)
 
-    def numeric_columns(self) -> list[Column]:
-        """Return the columns that hold mostly numbers, or are named for them and not empty."""
-        return [column for column in self.columns if self._is_numeric(column)]
+    def numeric_columns(self, with_counts: bool = False) -> list[Column]:
+        """Return the columns that hold mostly numbers, or are named for them and not empty.
+
+        ``with_counts`` adds whole numbers under such names as "Hours" and "Part time".
+        """
+        return [column for column in self.columns if self._is_numeric(column, with_counts)]
 
     def varying(self, columns: list[Column]) -> list[Column]:
         """Leave out codes and multipliers, which are the same on every row."""
         return [column for column in columns if self.cells(column).nunique() > 1]
 
-    def _is_numeric(self, column: Column) -> bool:
+    def _is_numeric(self, column: Column, with_counts: bool) -> bool:
         cells = self.cells(column)
         share_numbers = share_matching(cells, NUMBER_LIKE)
-        if column.role in TIME_ROLES:
+        if column.role in (DATE_PARTS if with_counts else TIME_ROLES):
             # A firm may be called Time, but a price is seldom whole.
             return self.dated and share_numbers > 0.5 and share_matching(cells, WHOLE_NUMBER) < 0.5
         if column.role in ("adjusted", "close", "price", "volume"):

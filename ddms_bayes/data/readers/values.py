@@ -53,7 +53,7 @@ def read_levels(
 def columns_of_values(records: Records) -> dict[Hashable, Column]:
     """Return the columns that the options list, or else all whose numbers vary, by their keys."""
     if records.options.column is None:
-        numeric = records.numeric_columns()
+        numeric = records.numeric_columns(with_counts=True)
         columns = records.varying(numeric) or numeric
         if unused := excluding(records.columns, columns):
             records.notes.append(f"not read: {list_some(unused, 6)}")

@@ -154,6 +154,11 @@ def test_vintages_of_several_indicators_in_columns_are_refused():
         read_vintages(text(table))
 
 
+def test_vintages_under_another_name_are_refused():
+    with pytest.raises(dd.DataError, match="call their column vintage"):
+        read_vintages(text(pd.concat(VINTAGES, names=["realtime_start"])))
+
+
 def test_vintages_without_dates_in_their_names_are_warned_of():
     table = pd.DataFrame({f"v{k}": each["a"] for k, each in enumerate(VINTAGES.values())})
     with pytest.warns(dd.DataWarning, match="look like vintages"):
@@ -212,6 +217,11 @@ def test_months_or_quarters_across_the_columns_are_refused(titles):
 def test_quartiles_are_no_quarters():
     table = LEVELS.assign(d=LEVELS["a"] * LEVELS["b"]).set_axis(["Q1", "Q2", "Q3", "Q4"], axis=1)
     assert read_levels(text(table)).shape == table.shape
+
+
+def test_counts_may_be_named_for_time():
+    table = LEVELS.round().set_axis(["Part time employment", "Hours", "Index"], axis=1)
+    np.testing.assert_array_equal(read_levels(text(table, float_format="%.0f")), table)
 
 
 def test_constant_codes_are_left_out_and_named(caplog):
