@@ -1,4 +1,7 @@
-"""Time the readers at a usual size and at ten times that: ``python -m tests.benchmarks.reading``."""
+"""Time the readers at a usual size and at ten times that. See docs/performance.md.
+
+Usage: python tests/benchmarks/reading.py
+"""
 
 import io
 import time
