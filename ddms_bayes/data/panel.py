@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import accumulate, pairwise
 from typing import Literal, cast
@@ -25,6 +25,8 @@ _GRID = 2.0**-36
 class PanelData(Data):
     """What a panel is fitted to. ``y`` and ``covariates`` have its series one after another.
 
+    Those two are never given: `stacked` makes them from the attributes below.
+
     Attributes
     ----------
     series : dict of Data
@@ -37,6 +39,7 @@ class PanelData(Data):
         The parameters that the series do not share.
     """
 
+    y: pd.Series = field(default_factory=pd.Series)
     series: Mapping[Hashable, Data]
     lengths: tuple[int, ...]
     shifts: np.ndarray
@@ -44,27 +47,12 @@ class PanelData(Data):
     taken_out: TakenOut
     own: tuple[str, ...]
 
-    @classmethod
-    def stacking(
-        cls,
-        series: Mapping[Hashable, Data],
-        *,
-        lengths: Sequence[int],
-        shifts: np.ndarray,
-        scales: np.ndarray,
-        taken_out: TakenOut,
-        own: Sequence[str],
-    ) -> "PanelData":
+    def stacked(self) -> "PanelData":
         """Lay the series end to end. They must all have the same columns."""
-        blocks = [
-            (data.values[:length] - shift) / scale
-            for data, length, shift, scale in zip(
-                series.values(), lengths, shifts, scales, strict=True
-            )
-        ]
-        values = np.vstack(blocks)
-        if taken_out != "nothing":
-            is_moved = (shifts != 0).any(axis=0) | (scales != 1).any(axis=0)
+        parts = zip(self.series.values(), self.lengths, self.shifts, self.scales, strict=True)
+        values = np.vstack([(data.values[:n] - shift) / scale for data, n, shift, scale in parts])
+        if self.taken_out != "nothing":
+            is_moved = (self.shifts != 0).any(axis=0) | (self.scales != 1).any(axis=0)
             # A covariate keeps its units, so its grid follows its size, by whole powers of two.
             sizes = np.nanstd(values, axis=0).clip(min=1e-200)
             grid = _GRID * 2.0 ** np.round(np.log2(sizes))
@@ -72,23 +60,14 @@ class PanelData(Data):
 
         covariates = {}
         start = 1
-        for name, columns in next(iter(series.values())).columns:
+        for name, columns in next(iter(self.series.values())).columns:
             covariates[name] = pd.DataFrame(values[:, start : start + len(columns)], None, columns)
             start += len(columns)
-        return cls(
-            pd.Series(values[:, 0]),
-            covariates,
-            series=series,
-            lengths=tuple(lengths),
-            shifts=shifts,
-            scales=scales,
-            taken_out=taken_out,
-            own=tuple(own),
-        )
+        return replace(self, y=pd.Series(values[:, 0]), covariates=covariates)
 
     def with_series(self, series: Mapping[Hashable, Data]) -> "PanelData":
         """Return the same panel, in the same units, once its series have been updated."""
-        return self._restacked(series, self.shifts, self.scales)
+        return replace(self, series=series).stacked()
 
     def y_less(self, shift: np.ndarray, scale: np.ndarray) -> np.ndarray:
         """Return ``y`` less each series' ``shift``, over its ``scale``."""
@@ -105,19 +84,7 @@ class PanelData(Data):
         # Only y and its lags have a scale.
         is_like_y = (self.scales != 1).any(axis=0) | (np.arange(shifts.shape[1]) == 0)
         scales = np.where(is_like_y, self.scales * scale[:, None] * spread, 1.0)
-        return self._restacked(self.series, shifts, scales)
-
-    def _restacked(
-        self, series: Mapping[Hashable, Data], shifts: np.ndarray, scales: np.ndarray
-    ) -> "PanelData":
-        return self.stacking(
-            series,
-            lengths=self.lengths,
-            shifts=shifts,
-            scales=scales,
-            taken_out=self.taken_out,
-            own=self.own,
-        )
+        return replace(self, shifts=shifts, scales=scales).stacked()
 
     def with_y(self, y: np.ndarray) -> "PanelData":
         """Return other values in the same periods and units, such as simulated ones."""
@@ -171,11 +138,9 @@ class PanelData(Data):
         shortest, *_, longest = sorted(2 * [len(y) for y in series])
         lengths = f"{shortest:,}" if shortest == longest else f"{shortest:,} to {longest:,}"
         times = common_times([y.index for y in series])
-        first = min(range(len(series)), key=lambda position: times[position][0])
-        last = max(range(len(series)), key=lambda position: times[position][-1])
-        span = (
-            f"{describe_label(series[first].index[0])} to {describe_label(series[last].index[-1])}"
-        )
+        first = series[np.argmin([each[0] for each in times])].index[0]
+        last = series[np.argmax([each[-1] for each in times])].index[-1]
+        span = f"{describe_label(first)} to {describe_label(last)}"
         count = sum(y.count() for y in series)
         return f"{len(series):,} series of {lengths} periods, {span}; {count:,} observations"
 

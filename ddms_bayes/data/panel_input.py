@@ -33,16 +33,14 @@ def split_into_series(table: object, what: str = "A panel") -> dict[Hashable, Se
         are_distinct = len(set(names)) == len(names)
         table = dict(zip(names, table, strict=True) if are_distinct else enumerate(table))
 
-    if isinstance(table, pd.DataFrame):
-        check_panel(table.shape[1])
-        _refuse_long_table(table)
-    elif isinstance(table, Mapping):
-        check_panel(len(table))
-    else:
+    if not isinstance(table, pd.DataFrame | Mapping):
         raise DataError(
             f"{what} needs a table with a column for each series, or a dict of series by name; got "
             f"{type(table).__name__}. For a long table, use its pivot() or unstack()."
         )
+    check_panel(len(table.keys()))
+    if isinstance(table, pd.DataFrame):
+        _refuse_long_table(table)
 
     names = [name.item() if isinstance(name, np.generic) else name for name in table]
     if not names:
@@ -95,16 +93,12 @@ def _has_every_series(labels: pd.Index, names: Sequence[Hashable], what: str) ->
     known = set(labels)
     lacking = [name for name in names if name not in known]
     # A number may be a row's or a column's, and one name a covariate that all the others have.
-    if (
-        lacking
-        and isinstance(lacking[0], str)
-        and len(names) - len(lacking) >= max(len(known) / 2, 2)
-    ):
+    are_many_named = len(names) - len(lacking) >= max(len(known) / 2, 2)
+    if lacking and isinstance(lacking[0], str) and are_many_named:
         raise DataError(f"{what} is given by series, but not for {list_some(lacking)}.")
     return not lacking
 
 
 def _without_name(values: object, name: Hashable) -> object:
     """Drop the name of a covariate that is called after its series, as a wide table's are."""
-    is_named_so = isinstance(values, pd.Series) and values.name == name
-    return values.rename(None) if isinstance(values, pd.Series) and is_named_so else values
+    return values.rename(None) if isinstance(values, pd.Series) and values.name == name else values

@@ -65,14 +65,14 @@ def panel_model(
         _tell_of_values_with_units(model_file, terms)
         taken_out = "level and scale" if "mu" in terms.parameters else "scale"
     units = np.array([_shifts_and_scales(terms, data, taken_out) for data in series.values()])
-    data = PanelData.stacking(
-        series,
-        lengths=[len(data.y) for data in series.values()],
+    data = PanelData(
+        series=series,
+        lengths=tuple(len(data.y) for data in series.values()),
         shifts=units[:, 0],
         scales=units[:, 1],
         taken_out=taken_out,
-        own=own,
-    )
+        own=tuple(own),
+    ).stacked()
     _check_covariates(data)
     model = Model(model_file.spec, data, backend)
     model.check()

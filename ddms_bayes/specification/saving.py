@@ -99,14 +99,14 @@ def saved_to_model(tree: xr.DataTree, metadata: _Json, link: Link | None) -> Mod
         label_from_json(name): _saved_to_data(group.children[f"series_{number}"], saved)
         for number, (name, saved) in enumerate(zip(panel["names"], panel["series"], strict=True))
     }
-    data = PanelData.stacking(
-        series,
-        lengths=panel["lengths"],
+    data = PanelData(
+        series=series,
+        lengths=tuple(panel["lengths"]),
         shifts=np.array(panel["shifts"]),
         scales=np.array(panel["scales"]),
         taken_out=panel["taken_out"],
-        own=panel["own"],
-    )
+        own=tuple(panel["own"]),
+    ).stacked()
     return Model(spec, data)
 
 
