@@ -17,7 +17,7 @@ from ddms_bayes.support.formatting import describe_label
 _VERSUS = " vs "
 
 
-def has_categories(column: pd.Series) -> bool:
+def _has_categories(column: pd.Series) -> bool:
     """Tell whether a column is categorical, or is text that takes several values.
 
     Text that spells numbers or dates was probably read wrongly, so it does not count.
@@ -34,7 +34,9 @@ def has_categories(column: pd.Series) -> bool:
 
 
 def dummy_names(title: str, column: pd.Series, where: str) -> list[str]:
-    """Return the names of the dummies for the categories that occur in a column."""
+    """Return the names of the dummies for the categories that occur in a column, if it has any."""
+    if not _has_categories(column):
+        return []
     if not isinstance(column.dtype, pd.CategoricalDtype):
         column = column.astype(object).astype("category")
     categories = [_as_text(value) for value in column.cat.remove_unused_categories().cat.categories]

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ddms_bayes.data.axis import TimeAxis
-from ddms_bayes.data.categories import as_dummies, dummies_of, dummy_names, has_categories
+from ddms_bayes.data.categories import as_dummies, dummies_of, dummy_names
 from ddms_bayes.data.frames import as_pandas, counts_from_zero, is_labelled, with_dates_as_index
 from ddms_bayes.data.matching import match_rows
 from ddms_bayes.data.series import ROUNDING_TOLERANCE, as_floats, kept_rows
@@ -95,7 +95,7 @@ def as_numbers(
         if columns:
             dummies = [] if title in columns else dummies_of(title, columns)
         else:
-            dummies = dummy_names(title, column, where) if has_categories(column) else []
+            dummies = dummy_names(title, column, where)
 
         coded = as_dummies(title, column, dummies, where) if dummies else {title: column}
         for label, values in coded.items():
@@ -107,11 +107,7 @@ def column_names(values: TableLike, name: str) -> tuple[str, ...]:
     """Return what `match_covariates` would call the columns, if it kept every row."""
     names = []
     for title, column in _named_columns(values, name, wanted=None).items():
-        series = pd.Series(column)
-        if has_categories(series):
-            names += dummy_names(title, series, f"{name}'s column {title!r}")
-        else:
-            names.append(title)
+        names += dummy_names(title, pd.Series(column), f"{name}'s column {title!r}") or [title]
     return tuple(names)
 
 
@@ -257,13 +253,10 @@ def _split_into_columns(values: object, name: str) -> list[tuple[Hashable, objec
     if isinstance(table, np.ndarray) and table.dtype.names:
         return _columns_of_mapping({field: table[field] for field in table.dtype.names}, name)
 
-    masked = np.ma.array(table, dtype=object)
-    array = np.atleast_1d(np.ma.filled(masked, np.nan))
+    array = np.ma.filled(np.ma.array(table, dtype=object), np.nan)
     if isinstance(table, str) or array.ndim > 2:
         raise DataError(f"{name} must be a series or a table of numbers, with a row a period.")
-    if array.ndim == 1:
-        return [(0, array)]
-    return list(enumerate(array.T))
+    return list(enumerate(np.atleast_2d(array.T)))
 
 
 def _columns_of_mapping(table: Mapping[str, object], name: str) -> list[tuple[Hashable, object]]:

@@ -279,12 +279,11 @@ def extend_by_prices(
     is_in_y = np.isin(periods, old_periods)
     if is_in_y[0] and len(prices) > 1:
         # The first price is there for the second return. If it alone is old, nothing checks it.
-        starts_from_y[0] = False
-        if periods[0] == old_periods[-1] and _is_another_move(100 * (logs[0] - old_logs[-1]), y):
-            if revise and not adjusted:
-                starts_from_y[0] = True
-            else:
-                _tell_of_other_price(axis.label(-1), prices.iloc[0], last_price, adjusted)
+        move = 100 * (logs[0] - old_logs[-1])
+        has_changed = periods[0] == old_periods[-1] and _is_another_move(move, y)
+        starts_from_y[0] = has_changed and revise and not adjusted
+        if has_changed and not starts_from_y[0]:
+            _tell_of_other_price(axis.label(-1), prices.iloc[0], last_price, adjusted)
 
     from_y = 100 * (logs - old_logs[row_before])
     returns[starts_from_y] = from_y[starts_from_y]

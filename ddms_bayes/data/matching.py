@@ -14,12 +14,7 @@ def match_rows(index: pd.Index, other: pd.Index, name: str = "the other table") 
     if its labels cannot be compared with y's, or if it repeats a period.
     """
     axis = TimeAxis(index)
-    return match_axes(axis, TimeAxis(other, name, beside=axis))
-
-
-def match_axes(axis: TimeAxis, other: TimeAxis, *, or_by_day: bool = False) -> np.ndarray:
-    """Return, for each row of ``axis``, the position of the same period in ``other``, or -1."""
-    periods, other_periods = shared_periods(axis, other, or_by_day=or_by_day)
+    periods, other_periods = shared_periods(axis, TimeAxis(other, name, beside=axis))
     return pd.Index(other_periods).get_indexer(periods)
 
 

@@ -27,8 +27,8 @@ from ddms_bayes.errors import DataError
 from ddms_bayes.support.limits import check_panel
 
 
-def _blocks(table: Table) -> list[list[Column]]:
-    """Return the columns of each series, if they stand side by side, each with its own dates."""
+def blocks_of(table: Table) -> list[Table]:
+    """Return a table for each series, if they stand side by side, each with its own dates."""
     candidates = with_role(table.columns, "date", None)
     dates = [column for column in candidates if mostly_matches(table.cells(column), DATE_LIKE)]
     # "date" and "date.1" are two series' dates, but a trade's and its settlement's are one's.
@@ -37,17 +37,20 @@ def _blocks(table: Table) -> list[list[Column]]:
     blocks = [table.columns[start:stop] for start, stop in pairwise([*starts, len(table.columns)])]
     if len(blocks) < 2 or len(names) > 1 or any(len(block) < 2 for block in blocks):
         return []
-    return blocks
 
-
-def blocks_of(table: Table) -> list[Table]:
-    """Return a table for each of the series that stand side by side, if any do."""
-    return [_block_table(table, block) for block in _blocks(table)]
+    tables = []
+    for block in blocks:
+        # The ticker often stands over the dates alone.
+        columns = [replace(column, labels=column.labels or block[0].labels) for column in block]
+        body = table.body[[column.position for column in columns]]
+        body = body[has_text(body)]
+        tables.append(replace(table, body=body, columns=columns, notes=list(table.notes)))
+    return tables
 
 
 def select_block(table: Table, options: ReaderOptions) -> Table:
     """Of series that stand side by side, each with its own dates, keep the one asked for."""
-    blocks = _blocks(table)
+    blocks = blocks_of(table)
     if not blocks:
         return table
 
@@ -58,19 +61,13 @@ def select_block(table: Table, options: ReaderOptions) -> Table:
     elif options.column is not None:
         wanted = find_column(table.columns, options.column, "column")
     else:
-        values = excluding(table.columns, [block[0] for block in blocks])
+        values = excluding(table.columns, [block.columns[0] for block in blocks])
+        example = blocks[0].columns[1].number
         raise DataError(
             f"several series stand side by side, each with its own dates: {list_some(values)}. "
-            f"Choose one with ticker= (--ticker) or {spell_option('column', blocks[0][1].number)}."
+            f"Choose one with ticker= (--ticker) or {spell_option('column', example)}."
         )
-    return _block_table(table, next((block for block in blocks if wanted in block), blocks[0]))
-
-
-def _block_table(table: Table, block: list[Column]) -> Table:
-    # The ticker often stands over the dates alone.
-    columns = [replace(column, labels=column.labels or block[0].labels) for column in block]
-    body = table.body[[column.position for column in columns]]
-    return replace(table, body=body[has_text(body)], columns=columns, notes=list(table.notes))
+    return next((block for block in blocks if wanted.position in block.body), blocks[0])
 
 
 def drop_ticker_columns(table: Table) -> tuple[Table, str | None]:

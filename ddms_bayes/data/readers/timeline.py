@@ -244,11 +244,8 @@ def _find_date_column(table: Table, counters: list[Column]) -> Column | None:
     candidates += [column for column in named_dates if mostly_matches(table.cells(column), ".+")]
 
     # A date that is the same on every row, such as that of the export, is the last resort.
-    for column in candidates:
-        cells = table.cells(column)
-        if cells.ne(cells.iloc[0]).any():
-            return column
-    return candidates[0] if candidates else None
+    varying = [column for column in candidates if table.cells(column).nunique() > 1]
+    return next(iter(varying + candidates), None)
 
 
 def _can_only_be_dates(cells: pd.Series) -> bool:

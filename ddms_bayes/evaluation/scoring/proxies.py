@@ -4,7 +4,7 @@ import pandas as pd
 
 from ddms_bayes.data.axis import TimeAxis
 from ddms_bayes.data.frames import as_pandas
-from ddms_bayes.data.matching import match_axes
+from ddms_bayes.data.matching import shared_periods
 from ddms_bayes.errors import DataError
 from ddms_bayes.evaluation.scoring.alignment import align
 from ddms_bayes.evaluation.scoring.losses import check_proxy
@@ -33,8 +33,8 @@ def as_proxies(y: pd.Series, measures: TableLike | None = None) -> pd.DataFrame:
     # Find each return's row of measures. From here on, rows are labelled by their position in y.
     returns_axis = TimeAxis(y.index, "the returns")
     measures_axis = TimeAxis(table.index, "the measures", returns_axis)
-    rows = match_axes(returns_axis, measures_axis, or_by_day=True)
-    by_position = table.reset_index(drop=True).reindex(rows).reset_index(drop=True)
+    periods, table_periods = shared_periods(returns_axis, measures_axis, or_by_day=True)
+    by_position = table.set_axis(table_periods).reindex(periods).reset_index(drop=True)
 
     # `align` checks the values, and calls each series by its key in messages.
     keys = [f"the measure {name!r}" for name in names]
