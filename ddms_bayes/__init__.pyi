@@ -14,11 +14,11 @@ from .bayes.stacking import compare_tau as compare_tau
 from .data.composite import composite as composite
 from .data.har import har_terms as har_terms
 from .data.ranges import range_variance as range_variance
-from .data.readers.bars import read_intraday as read_intraday
+from .data.readers import read_intraday as read_intraday
+from .data.readers import read_measures as read_measures
+from .data.readers import read_prices as read_prices
+from .data.readers import read_returns as read_returns
 from .data.readers.bars import read_ohlc as read_ohlc
-from .data.readers.measures import read_measures as read_measures
-from .data.readers.series import read_prices as read_prices
-from .data.readers.series import read_returns as read_returns
 from .errors import ConvergenceWarning as ConvergenceWarning
 from .errors import DataError as DataError
 from .errors import DataWarning as DataWarning

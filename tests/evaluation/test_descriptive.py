@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from ddms_bayes import read_returns
+from ddms_bayes.data.readers import read_returns
 from ddms_bayes.errors import DataError
 from ddms_bayes.evaluation.descriptive import describe
 

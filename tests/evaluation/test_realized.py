@@ -5,7 +5,7 @@ import pandas as pd
 import polars as pl
 import pytest
 
-from ddms_bayes import read_intraday
+from ddms_bayes.data.readers import read_intraday
 from ddms_bayes.errors import DataError, SpecError
 from ddms_bayes.evaluation.realized import realized_measures
 

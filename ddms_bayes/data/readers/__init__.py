@@ -15,3 +15,9 @@ Until they are sorted, rows are indexed by their line in the file, so that any m
 Each guess has one of the ``options`` to override it. A guess that the user should know of is
 appended to a list of ``notes``, which ends up in the announcement.
 """
+
+from ddms_bayes.data.readers.bars import read_intraday
+from ddms_bayes.data.readers.measures import read_measures
+from ddms_bayes.data.readers.series import read_prices, read_returns
+
+__all__ = ["read_intraday", "read_measures", "read_prices", "read_returns"]

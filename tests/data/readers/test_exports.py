@@ -2,7 +2,7 @@
 
 import pytest
 
-from ddms_bayes import read_returns
+from ddms_bayes.data.readers import read_returns
 from ddms_bayes.errors import DataError
 from tests.data.readers.samples import DAYS, PRICES, assert_clean, file, rows
 

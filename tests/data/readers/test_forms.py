@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from ddms_bayes import read_prices, read_returns
+from ddms_bayes.data.readers import read_prices, read_returns
 from tests.data.readers.samples import CLEAN, DAYS, PRICES, RETURNS, assert_clean, file, rows
 
 BODY = rows("{d:%F},{p}")

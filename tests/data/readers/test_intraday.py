@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from ddms_bayes import read_intraday, read_returns
+from ddms_bayes.data.readers import read_intraday, read_returns
 from ddms_bayes.errors import DataError
 from tests.data.readers.samples import CLEAN, PRICES, RETURNS, file, rows
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from ddms_bayes import read_measures
+from ddms_bayes.data.readers import read_measures
 from ddms_bayes.errors import DataError, DataWarning
 from tests.data.readers.samples import CLEAN, DAYS, file, rows
 

@@ -9,7 +9,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from ddms_bayes import read_intraday, read_measures, read_returns
+from ddms_bayes.data.readers import read_intraday, read_measures, read_returns
 from ddms_bayes.errors import DataError
 from tests.data.readers.samples import file
 from tests.data.readers.test_exports import EXPORTS

@@ -8,8 +8,7 @@ import tracemalloc
 import pandas as pd
 import pytest
 
-from ddms_bayes import read_prices, read_returns
-from ddms_bayes.data.readers import grid
+from ddms_bayes.data.readers import grid, read_prices, read_returns
 from ddms_bayes.errors import DataError, DataWarning, LimitError, SpecError
 from ddms_bayes.support import limits
 from tests.data.readers.samples import CLEAN, DAYS, PRICES, assert_clean, file, rows

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from ddms_bayes import read_prices, read_returns
+from ddms_bayes.data.readers import read_prices, read_returns
 from ddms_bayes.errors import DataError, DataWarning
 from tests.data.readers.samples import file
 

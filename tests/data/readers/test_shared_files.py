@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from ddms_bayes import read_intraday, read_measures, read_prices, read_returns
+from ddms_bayes.data.readers import read_intraday, read_measures, read_prices, read_returns
 from ddms_bayes.errors import DataError
 
 ISO = None

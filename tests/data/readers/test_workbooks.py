@@ -8,7 +8,7 @@ import openpyxl
 import pandas as pd
 import pytest
 
-from ddms_bayes import read_returns
+from ddms_bayes.data.readers import read_returns
 from ddms_bayes.errors import DataError
 from tests.data.readers.samples import DAYS, PRICES, RETURNS, assert_clean, file
 

@@ -7,7 +7,7 @@ from arch import arch_model
 from scipy import optimize, stats
 from threadpoolctl import threadpool_limits
 
-from ddms_bayes import read_returns
+from ddms_bayes.data.readers import read_returns
 from ddms_bayes.datasets import sp500
 from ddms_bayes.errors import ConvergenceWarning, DataError, FitError, ParameterError
 from ddms_bayes.evaluation.backtesting.run import backtest
