@@ -14,7 +14,7 @@ from ddms_bayes.data.observations import Data
 from ddms_bayes.data.panel_input import split_into_series
 from ddms_bayes.data.readers.options import ReaderOptions, list_some
 from ddms_bayes.data.readers.panel import Wanted, split_file
-from ddms_bayes.data.readers.source import source_name
+from ddms_bayes.data.readers.source import loaded
 from ddms_bayes.errors import DataError
 from ddms_bayes.support.aliases import SeriesLike
 
@@ -68,10 +68,11 @@ def later_by_series(series: Mapping[Hashable, Data], file: LaterFile) -> dict[Ha
 
     titles = [title for table in first.covariates.values() for title in table if are_lags([title])]
     wanted = Wanted(covariates=history_names(titles), known=names)
-    parts = split_file(file.source, ReaderOptions.from_arguments(kept | given), wanted)
+    content = loaded(file.source)
+    parts = split_file(content, ReaderOptions.from_arguments(kept | given), wanted)
     if not parts.keys() & names.keys():
         raise DataError(
-            f"{source_name(file.source)} has none of the panel's series, which are "
+            f"{content.name} has none of the panel's series, which are "
             f"{list_some(series)}. A column, a ticker or the file itself must have a series' name."
         )
     return {

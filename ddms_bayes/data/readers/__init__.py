@@ -6,7 +6,7 @@
 2. ``text`` or ``binary`` makes a ``Grid``: every cell of the file, as text.
 3. ``table`` makes a ``Table``: the rows of data, and the ``columns`` that the header names.
 4. ``tickers`` keeps one instrument, if the file has several; ``panel`` keeps them all.
-5. ``timeline`` reads when each row is. The table and its ``Timeline`` are the ``Records``.
+5. ``timeline`` reads when each row is. A table with its ``Timeline`` is the ``Records``.
 
 A reader, such as ``series.read_returns``, then picks a column and tells its ``meaning``, converts
 its text to ``numbers``, sorts them by date, and says what was read.

@@ -217,7 +217,7 @@ def find_column(columns: list[Column], wanted: str | int, option: str | None) ->
     return found[0]
 
 
-def rejoined(parts: Sequence[str], columns: list[Column]) -> list[str]:
+def rejoined(parts: Sequence[str], columns: Iterable[Column]) -> list[str]:
     """Return a list of names that was split at commas, with any column's own name whole again."""
     names = [name for column in columns for name in (column.name, column.title) if "," in name]
     parts = [part.strip() for part in parts]

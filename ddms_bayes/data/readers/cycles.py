@@ -12,16 +12,16 @@ from ddms_bayes.data.readers.options import ReaderOptions, quote
 from ddms_bayes.data.readers.records import open_table, read_grids, records_of
 from ddms_bayes.data.readers.source import Source, loaded
 from ddms_bayes.data.readers.table import MAX_HEADER_ROWS
-from ddms_bayes.data.readers.values import columns_of_values, read_levels, values_by_line
+from ddms_bayes.data.readers.values import columns_of_values, values_by_line
 from ddms_bayes.data.spelling.patterns import matches, matches_in_rows
 from ddms_bayes.data.spelling.stamps import DATE_LIKE, MONTH_AND_QUARTER, YEAR, read_periods
-from ddms_bayes.errors import DataError, naming_errors, quietly
+from ddms_bayes.errors import DataError, naming_errors
 
 
 def read_chronology(source: Source, dayfirst: bool | None = None) -> pd.DataFrame | pd.Series:
     """Return a file's columns ``peak`` and ``trough``, or else its dated column of 0 and 1."""
     file = loaded(source)
-    forms = " A reference has the columns peak and trough, or dates and one column of 0 and 1."
+    forms = "A reference has the columns peak and trough, or dates and one column of 0 and 1."
     with naming_errors(file.name):
         for grid in read_grids(file, ReaderOptions(), one_series=False).values():
             rows = grid.cells
@@ -33,13 +33,12 @@ def read_chronology(source: Source, dayfirst: bool | None = None) -> pd.DataFram
                     return _read_turns(rows.iloc[:, positions].loc[line + 1 :], dayfirst)
 
     try:
-        table = read_levels(file, advice_on_gaps="The reference is unknown there.")
-        with naming_errors(file.name):
-            if table.shape[1] > 1 or not table.iloc[:, 0].dropna().isin([0, 1]).all():
-                raise DataError("it holds other numbers.")
-            return _by_period(table.iloc[:, 0])
+        table = pd.concat(read_vintages(file).values(), axis=1)
     except DataError as error:
-        raise DataError(f"{error}{forms}") from None
+        raise DataError(f"{error} {forms}") from None
+    if table.shape[1] > 1 or not table.iloc[:, 0].dropna().isin([0, 1]).all():
+        raise DataError(f"{file.name}: {forms}")
+    return table.iloc[:, 0]
 
 
 def _read_turns(cells: pd.DataFrame, dayfirst: bool | None) -> pd.DataFrame:
@@ -65,12 +64,13 @@ def read_vintages(source: Source, options: ReaderOptions | None = None) -> dict[
     indicator. With neither it is one vintage, called "latest".
     """
     options = options or ReaderOptions()
-    with open_table(source, options) as file:
-        table = file.table
+    with open_table(source, options) as table:
         keys = [each for each in table.columns if "vintage" in split_words(each.name).split()]
         keys = keys if len(keys) == 1 else []
-        rest = replace(table, columns=excluding(table.columns, keys))
-        records = records_of(file._replace(table=rest), options)
+        records = records_of(replace(table, columns=excluding(table.columns, keys)), options)
+        axis = TimeAxis(pd.Index(records.timeline.keys))
+        if not axis.has_clock:
+            raise DataError("the rows need dates.")
         by_line = values_by_line(records, columns_of_values(records))
 
         in_titles = vintages_in(by_line.columns)
@@ -85,36 +85,29 @@ def read_vintages(source: Source, options: ReaderOptions | None = None) -> dict[
                     "some columns are vintages, but they are not all of one indicator. Give each "
                     "indicator a column, and name each row's vintage in a column called vintage."
                 )
-        elif records.timeline.keys.duplicated().mean() > 0.1:
+        elif axis.index.duplicated().mean() > 0.1:
             raise DataError("dates repeat. If the rows are vintages, call their column vintage.")
         else:
             parts = {"latest": by_line}
 
-        vintages = {name: records.in_order(part) for name, part in parts.items()}
-        return _oldest_first(vintages, options.dayfirst)
+        vintages = {}
+        for name, part in parts.items():
+            if part.count().any():
+                levels = records.in_order(part)
+                vintages[name] = levels.set_axis(TimeAxis(levels.index).clock.to_period(axis.freq))
+
+    # Vintages whose names are not dates are ordered by how far they reach.
+    names = pd.Series(list(vintages), dtype="str")
+    order = [levels.last_valid_index() for levels in vintages.values()]
+    with suppress(DataError):
+        order = [period.start_time for period in _periods(names, options.dayfirst)]
+    return {name: vintages[name] for name in names[pd.Index(order).argsort(kind="stable")]}
 
 
 def read_releases(source: Source) -> pd.DataFrame:
     """Return probabilities with a row for each period and a column for each release, in order."""
-    file = loaded(source)
-    with quietly():
-        table = read_levels(file, advice_on_gaps="Those periods are not scored.")
-    with naming_errors(file.name):
-        if (table > 1).any(axis=None):
-            table = table / 100
-        return pd.DataFrame(_oldest_first(dict(table.items()), dayfirst=None))
-
-
-def _oldest_first[T: (pd.Series, pd.DataFrame)](
-    editions: dict[str, T], dayfirst: bool | None
-) -> dict[str, T]:
-    """Order vintages or releases by the dates that name them, or else by how far they reach."""
-    editions = {name: _by_period(each) for name, each in editions.items() if each.count().any()}
-    names = pd.Series(list(editions), dtype="str")
-    order = [values.last_valid_index() for values in editions.values()]
-    with suppress(DataError):
-        order = [period.start_time for period in _periods(names, dayfirst)]
-    return {name: editions[name] for name in names[pd.Index(order).argsort(kind="stable")]}
+    releases = pd.concat(read_vintages(source).values(), axis=1, sort=True)
+    return releases / 100 if (releases > 1).any(axis=None) else releases
 
 
 def _periods(cells: pd.Series, dayfirst: bool | None) -> pd.Series:
@@ -122,11 +115,3 @@ def _periods(cells: pd.Series, dayfirst: bool | None) -> pd.Series:
     for line, text in cells[periods.isna()].items():
         raise DataError(f"line {line}: {quote(text)} is not a date, such as 2007-12 or 2007Q4.")
     return periods
-
-
-def _by_period[T: (pd.Series, pd.DataFrame)](values: T) -> T:
-    """Label dated rows with their months, quarters or years."""
-    axis = TimeAxis(values.index, "the table")
-    if not axis.has_clock:
-        raise DataError("the rows need dates.")
-    return values.set_axis(axis.clock.to_period(axis.freq))

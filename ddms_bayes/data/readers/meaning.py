@@ -80,7 +80,7 @@ def choose_column(records: Records, roles: tuple[Role, ...]) -> Column:
     if with_role(numeric, "measure"):
         hint = "These are measures of variance, which read_measures reads. "
     raise DataError(
-        f"found no column of prices or returns among {list_some(records.table.columns)}. "
+        f"found no column of prices or returns among {list_some(records.header)}. "
         f"{hint}To use one of them anyway, name it with column= (--column)."
     )
 

@@ -63,21 +63,21 @@ class Wanted:
 
 def split_file(source: Source, options: ReaderOptions, wanted: Wanted) -> Parts:
     """Return a file's series, whether they lie in rows, in blocks or in columns."""
-    with open_table(source, options) as file:
-        wanted = replace(wanted, columns=rejoined(wanted.columns, file.header))
+    with open_table(source, options) as whole:
+        wanted = replace(wanted, columns=rejoined(wanted.columns, whole.header))
         if wanted.by_column and not (wanted.columns or wanted.tickers or wanted.known):
-            _check_width(file.table, len(wanted.covariates))
-        blocks = tickers.blocks_of(file.table)
-        key = None if blocks else tickers.series_column(file.table, wanted.tickers, wanted.known)
+            _check_width(whole, len(wanted.covariates))
+        blocks = tickers.blocks_of(whole)
+        key = None if blocks else tickers.series_column(whole, wanted.tickers, wanted.known)
         found: list[tuple[str, Records]] = []
         if key is None:
             check_panel(len(blocks))
-            for table in blocks or [file.table]:
-                records = records_of(file._replace(table=table), options)
+            for table in blocks or [whole]:
+                records = records_of(table, options)
                 found += _in_columns(records, wanted, is_block=bool(blocks))
         else:
-            for ticker, table in tickers.split_rows(file.table, key, wanted.tickers).items():
-                rows = file._replace(name=f"{file.name} ({ticker})", table=table)
+            for ticker, table in tickers.split_rows(whole, key, wanted.tickers).items():
+                rows = replace(table, name=f"{table.name} ({ticker})")
                 records = replace(records_of(rows, options), ticker=ticker)
                 found += _in_rows(records, ticker, wanted)
 
@@ -142,7 +142,7 @@ def _in_columns(records: Records, wanted: Wanted, is_block: bool) -> list[tuple[
         values = own[0] if len(own) == 1 else values
         part = replace(
             records,
-            table=replace(records.table, notes=list(records.notes)),
+            notes=list(records.notes),
             columns=records.columns if is_block else own + common,
             options=options,
             skipped={},

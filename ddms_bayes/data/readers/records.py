@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import NamedTuple, Self
+from typing import Self
 
 import pandas as pd
 
@@ -22,7 +22,7 @@ from ddms_bayes.data.readers.columns import (
 from ddms_bayes.data.readers.grid import Grid
 from ddms_bayes.data.readers.numbers import MISSING, NUMBER_LIKE, evident_mark, parse_numbers
 from ddms_bayes.data.readers.options import DecimalMark, ReaderOptions, list_some, spell_option
-from ddms_bayes.data.readers.source import Loaded, Parsed, Source, loaded
+from ddms_bayes.data.readers.source import Loaded, Source, loaded
 from ddms_bayes.data.readers.table import Table, find_table
 from ddms_bayes.data.readers.text import read_text
 from ddms_bayes.data.readers.timeline import Timeline, find_timeline
@@ -33,32 +33,25 @@ from ddms_bayes.support.formatting import describe_label
 from ddms_bayes.support.limits import check_size
 
 
-@dataclass
-class Records(Parsed):
-    """One instrument's rows: a ``table`` of text, and a ``timeline`` of when each row is.
+@dataclass(kw_only=True)
+class Records(Table):
+    """One instrument's table, with a ``timeline`` of when each row is.
 
     Attributes
     ----------
     columns
         The columns that may hold values: not those that say when a row is, or of what.
-    header
-        All the file's columns, those of other instruments too.
-    ticker, sheet
-        The instrument and the workbook's sheet, if they have names.
+    ticker
+        The instrument, if it has a name.
     skipped
         The number of rows that were left out, by the reason to announce.
     has_decimal_commas
         Whether any column has been read so.
     """
 
-    name: str
-    table: Table
     timeline: Timeline
-    columns: list[Column]
     options: ReaderOptions
-    header: list[Column]
     ticker: str | None = None
-    sheet: str | None = None
     skipped: dict[str, int] = field(default_factory=dict)
     has_decimal_commas: bool = False
 
@@ -76,11 +69,6 @@ class Records(Parsed):
         if usual is not None and usual.intraday:
             return True
         return TimeAxis(pd.Index(self.timeline.keys)).freq == INTRADAY
-
-    @property
-    def notes(self) -> list[str]:
-        """The guesses made so far, which `announce` reports."""
-        return self.table.notes
 
     def with_column(self, column: str | int | None) -> Self:
         """Return the same rows, with this as the column to read."""
@@ -111,15 +99,11 @@ class Records(Parsed):
             date_column=self.key_of(date_columns[0]) if len(date_columns) == 1 else None,
             ticker=None if self.ticker is None else str(self.ticker),
             sheet=self.sheet,
-            delimiter=self.table.delimiter,
+            delimiter=self.delimiter,
             decimal=self.options.decimal or ("," if self.has_decimal_commas else "."),
             stamps=self.timeline.stamps,
             intraday=self.intraday,
         )
-
-    def cells(self, column: Column) -> pd.Series:
-        """Return a column's text, by line."""
-        return self.table.cells(column)
 
     def numeric_columns(self, with_counts: bool = False) -> list[Column]:
         """Return the columns that hold mostly numbers, or are named for them and not empty.
@@ -168,12 +152,12 @@ class Records(Parsed):
 
         usual = self.options.usual
         # A program that parts the cells differently may well write its numbers differently too.
-        if usual is not None and usual.decimal and usual.delimiter == self.table.delimiter:
+        if usual is not None and usual.decimal and usual.delimiter == self.delimiter:
             return usual.decimal
 
         marked = cells[cells.str.contains(r"\d[.,]\d")]
         # Semicolons part the cells where commas are decimal, so there a point may part thousands.
-        if marked.empty or ("," not in marked.iloc[0] and self.table.delimiter != ";"):
+        if marked.empty or ("," not in marked.iloc[0] and self.delimiter != ";"):
             return "."
         raise DataError(
             f"line {marked.index[0]}: {marked.iloc[0]!r} in column {column} could have a decimal "
@@ -202,7 +186,7 @@ class Records(Parsed):
 
         A repeated row is dropped. Two rows with one time and different values are an error.
         """
-        short_lines = self.table.short_lines.intersection(values.dropna(how="all").index)
+        short_lines = self.short_lines.intersection(values.dropna(how="all").index)
         if not short_lines.empty:
             warn(
                 f"{self.name}: line {short_lines[0]} has fewer cells than the others. Check that "
@@ -256,7 +240,7 @@ class Records(Parsed):
         if not self.dated:
             span = f"observations {span}" if self.timeline.columns else "no dates, in file order"
 
-        counts = {**self.skipped, "empty or not data": self.table.n_skipped}
+        counts = {**self.skipped, "empty or not data": self.n_skipped}
         total = sum(counts.values())
         skipped = f"{total:,} {'row' if total == 1 else 'rows'} skipped"
         reasons = [f"{count:,} {reason}" for reason, count in counts.items() if count]
@@ -287,15 +271,6 @@ def _refuse_contradiction(values: pd.DataFrame, keys: pd.Series) -> None:
     )
 
 
-class FileTable(NamedTuple):
-    """A file's table, or some of it, and the ``header`` of the whole."""
-
-    name: str
-    table: Table
-    header: list[Column]
-    sheet: str | None
-
-
 @contextmanager
 def open_records(source: Source, options: ReaderOptions, bars: bool = False) -> Iterator[Records]:
     """Read one instrument's rows, and put the file's name on any error raised while they are used.
@@ -306,17 +281,16 @@ def open_records(source: Source, options: ReaderOptions, bars: bool = False) -> 
         with naming_errors(source.name):
             yield source.with_column(options.column)
         return
-    with open_table(source, options, bars) as file:
-        block = tickers.select_block(file.table, options)
-        yield records_of(file._replace(table=block), options, bars)
+    with open_table(source, options, bars) as table:
+        yield records_of(tickers.select_block(table, options), options, bars)
 
 
 @contextmanager
-def open_table(source: Source, options: ReaderOptions, bars: bool = False) -> Iterator[FileTable]:
+def open_table(source: Source, options: ReaderOptions, bars: bool = False) -> Iterator[Table]:
     """Read a file's whole table, and put its name on any error raised while that is used."""
     file = loaded(source)
     with naming_errors(file.name):
-        table, sheet = _load_table(file, options, one_series=not bars and options.ticker is None)
+        table = _load_table(file, options, one_series=not bars and options.ticker is None)
 
     advice = ""
     if table.code_page and not all(column.title.isascii() for column in table.columns):
@@ -333,12 +307,11 @@ def open_table(source: Source, options: ReaderOptions, bars: bool = False) -> It
         header = [Column(column.position, titles[column.position]) for column in header]
 
     with naming_errors(file.name, advice):
-        yield FileTable(file.name, replace(table, columns=header), header, sheet)
+        yield replace(table, name=file.name, columns=header, header=header)
 
 
-def records_of(file: FileTable, options: ReaderOptions, bars: bool = False) -> Records:
+def records_of(table: Table, options: ReaderOptions, bars: bool = False) -> Records:
     """Keep the rows or the columns of one instrument, and read when each row is."""
-    table = file.table
     ticker = options.ticker
     ticker_in_header = None
     if ticker is None:
@@ -359,7 +332,8 @@ def records_of(file: FileTable, options: ReaderOptions, bars: bool = False) -> R
         columns = tickers.select_columns(columns, ticker_in_header)
     if options.column is None:
         refuse_seasons_across([column.name for column in columns], pd.Index(timeline.keys))
-    return Records(file.name, table, timeline, columns, options, file.header, ticker, file.sheet)
+    table = replace(table, columns=columns)
+    return Records(**vars(table), timeline=timeline, options=options, ticker=ticker)
 
 
 def read_grids(file: Loaded, options: ReaderOptions, one_series: bool) -> dict[str | None, Grid]:
@@ -379,13 +353,14 @@ def read_grids(file: Loaded, options: ReaderOptions, one_series: bool) -> dict[s
     return {None: read_text(content, options, one_series)}
 
 
-def _load_table(file: Loaded, options: ReaderOptions, one_series: bool) -> tuple[Table, str | None]:
-    """Return a file's table and its sheet: the one asked for, or else the only one with a table."""
+def _load_table(file: Loaded, options: ReaderOptions, one_series: bool) -> Table:
+    """Return a file's table: in a workbook, on the sheet asked for or the only one with a table."""
     grids = read_grids(file, options, one_series)
     if len(grids) == 1:
         sheet, grid = grids.popitem()
         # A later file of a series may be a holiday's, with no value at all.
-        return find_table(grid, may_be_blank=options.usual is not None and sheet is None), sheet
+        may_be_blank = options.usual is not None and sheet is None
+        return replace(find_table(grid, may_be_blank), sheet=sheet)
 
     tables = {}
     for sheet, grid in grids.items():
@@ -402,4 +377,4 @@ def _load_table(file: Loaded, options: ReaderOptions, one_series: bool) -> tuple
         )
     sheet, table = tables.popitem()
     table.notes.append(f"sheet {sheet!r}")
-    return table, sheet
+    return replace(table, sheet=sheet)

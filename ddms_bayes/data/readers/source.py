@@ -11,13 +11,10 @@ import zlib
 from pathlib import Path
 from typing import IO, NamedTuple
 
+from ddms_bayes.data.readers.table import Table
 from ddms_bayes.errors import DataError, LimitError, naming_errors
 from ddms_bayes.support import limits
 from ddms_bayes.support.aliases import FilePath
-
-
-class Parsed:
-    """The rows of a file that has been parsed already, such as one series' of a panel."""
 
 
 class Loaded(NamedTuple):
@@ -27,21 +24,11 @@ class Loaded(NamedTuple):
     content: bytes | str
 
 
-# A path, "-" for standard input, a file object, or what has been made of one.
-type Source = FilePath | IO[bytes] | IO[str] | Loaded | Parsed
+# A path, "-" for standard input, a file object, or what was made of one, such as a series' rows.
+type Source = FilePath | IO[bytes] | IO[str] | Loaded | Table
 
 # The first bytes of a ZIP archive, and so of an .xlsx workbook.
 ZIP_MAGIC = b"PK\x03\x04"
-
-
-def source_name(source: Source) -> str:
-    """Name the source for messages."""
-    if isinstance(source, str | os.PathLike):
-        path = os.fspath(source)
-        # A file's whole content may be passed for its path by mistake.
-        return "standard input" if path == "-" else str(path)[:300]
-    name = getattr(source, "name", None)
-    return name if isinstance(name, str) else "the input"
 
 
 def check_bytes(size: int, what: str = "the file") -> None:
@@ -57,9 +44,17 @@ def loaded(source: Source) -> Loaded:
     """Fetch a source's content. Only a text file object gives ``str``."""
     if isinstance(source, Loaded):
         return source
-    name = source_name(source)
+    name = _name_of(source)
     with naming_errors(name):
         return Loaded(name, _load(source))
+
+
+def _name_of(source: Source) -> str:
+    name = os.fspath(source) if isinstance(source, os.PathLike) else getattr(source, "name", source)
+    if not isinstance(name, str):
+        return "the input"
+    # A file's whole content may be passed for its path by mistake.
+    return "standard input" if name == "-" else name[:300]
 
 
 def _load(source: Source) -> bytes | str:
@@ -84,7 +79,7 @@ def _load(source: Source) -> bytes | str:
 
 def _fetch(source: Source) -> bytes | str:
     if not isinstance(source, str | os.PathLike):
-        if isinstance(source, Loaded | Parsed) or not hasattr(source, "read"):
+        if isinstance(source, Loaded | Table) or not hasattr(source, "read"):
             raise DataError(f'expected a path, "-" or a file object, not {type(source).__name__}.')
         return _read_stream(source)
     if os.fspath(source) == "-":

@@ -4,6 +4,7 @@ A row's key is its date or, in a table without dates, its first number. A row is
 one, as rows of data do and titles, headers and footers do not.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self
 
@@ -50,6 +51,8 @@ class Table:
         The number of rows below the header that are not data.
     short_lines
         The lines of the body that lack a cell.
+    name, sheet, header
+        The file's name, the workbook's sheet, and all its columns, those of other instruments too.
     """
 
     body: pd.DataFrame
@@ -59,6 +62,9 @@ class Table:
     notes: list[str]
     n_skipped: int
     short_lines: pd.Index
+    name: str = ""
+    sheet: str | None = None
+    header: Sequence[Column] = ()
 
     def cells(self, column: Column) -> pd.Series:
         """Return a column's text, by line."""

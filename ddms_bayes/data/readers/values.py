@@ -14,8 +14,6 @@ from ddms_bayes.data.readers.records import Records, open_records
 from ddms_bayes.data.readers.source import Source
 from ddms_bayes.errors import DataError
 
-_GAP_IN_LEVELS = "The growth across it is left unobserved."
-
 
 def read_column(source: Source, name: str, options: ReaderOptions | None = None) -> pd.Series:
     """Return a file's named column, oldest first, with NaN where it has no number. True is 1."""
@@ -39,12 +37,10 @@ def column_values(records: Records, column: Column, past: pd.Series | None = Non
     return records.series_in_order(without_codes(records.numbers(column, cells), past))
 
 
-def read_levels(
-    source: Source, options: ReaderOptions | None = None, advice_on_gaps: str = _GAP_IN_LEVELS
-) -> pd.DataFrame:
+def read_levels(source: Source, options: ReaderOptions | None = None) -> pd.DataFrame:
     """Return a file's `columns_of_values`, oldest first. Holes are NaN."""
     with open_records(source, options or ReaderOptions()) as records:
-        levels = levels_of(records, columns_of_values(records), advice_on_gaps)
+        levels = levels_of(records, columns_of_values(records))
         # A later file names its own columns.
         layout = records.with_column(None).layout()
     return with_origin(levels, Origin(Reading(column=None, kind="values", layout=layout)))
@@ -74,11 +70,9 @@ def values_by_line(records: Records, columns: Mapping[Hashable, Column]) -> pd.D
     return pd.DataFrame(values)
 
 
-def levels_of(
-    records: Records, columns: Mapping[Hashable, Column], advice_on_gaps: str = _GAP_IN_LEVELS
-) -> pd.DataFrame:
+def levels_of(records: Records, columns: Mapping[Hashable, Column]) -> pd.DataFrame:
     """Return `values_by_line` oldest first, and say what was read."""
     levels = records.in_order(values_by_line(records, columns))
-    records.check_periods(levels.index, advice_on_gaps)
+    records.check_periods(levels.index, "The growth across it is left unobserved.")
     records.announce(levels.index, f"rows of {list_some(columns.values())}")
     return levels
