@@ -41,7 +41,6 @@ from ddms_bayes.data.readers.columns import (
     role_of,
     vintages_in,
 )
-from ddms_bayes.data.readers.options import list_some
 from ddms_bayes.data.series import as_floats, wanders
 from ddms_bayes.errors import DataError, DataWarning, SpecError, notice, warn
 from ddms_bayes.support.aliases import SeriesLike, TableLike
@@ -175,13 +174,11 @@ def _indicators_in(levels: TableLike) -> pd.DataFrame:
     is_even = ((steps / steps.median() - 1).abs() < 0.05).mean() > 0.7
     counters = [name for name in table if role_of(str(name)) in DATE_PARTS or is_even.get(name)]
     if 0 < len(counters) < table.shape[1]:
-        dates = [name for name in counters if TimeAxis(pd.Index(table[name])).has_clock]
-        if dates and not axis.has_clock:
-            table = table.set_index(dates[0])
-            counters.remove(dates[0])
-        if counters:
-            warn(f"Left out, as only counting the periods: {list_some(counters)}.", DataWarning)
-            table = table.drop(columns=counters)
+        if not axis.has_clock and TimeAxis(pd.Index(table[counters[0]])).has_clock:
+            table = table.set_index(counters.pop(0))
+        for name in counters:
+            warn(f"The column {name!r} only counts the periods, and is left out.", DataWarning)
+        table = table.drop(columns=counters)
     refuse_seasons_across(table.columns.get_level_values(-1), table.index)
     return table
 

@@ -135,5 +135,5 @@ def test_a_year_places_later_levels_too():
 
 def test_columns_that_only_count_are_left_out():
     table = LEVELS.assign(year=MONTHS.year, obs=range(1, 601))
-    with pytest.warns(dd.DataWarning, match="counting the periods: 'year', 'obs'"):
+    with pytest.warns(dd.DataWarning, match="'(year|obs)' only counts the periods"):
         assert_series_equal(dd.composite(table), dd.composite(LEVELS))

@@ -8,7 +8,7 @@ import pandas as pd
 from ddms_bayes.data.axis import TimeAxis
 from ddms_bayes.data.readers.columns import excluding, pair_columns, split_words, vintages_in
 from ddms_bayes.data.readers.numbers import is_missing
-from ddms_bayes.data.readers.options import ReaderOptions, quote
+from ddms_bayes.data.readers.options import ReaderOptions
 from ddms_bayes.data.readers.records import open_table, read_grids, records_of
 from ddms_bayes.data.readers.source import Source, loaded
 from ddms_bayes.data.readers.table import MAX_HEADER_ROWS
@@ -53,7 +53,7 @@ def _read_turns(cells: pd.DataFrame, dayfirst: bool | None) -> pd.DataFrame:
     stacked = stacked[~is_missing(stacked)]
     text = stacked.droplevel(1)
     # Which of the NBER's two dates counts depends on the series, so both are kept.
-    dates = _periods(text, dayfirst).mask(matches(text, MONTH_AND_QUARTER), text.to_numpy())
+    dates = read_periods(text, dayfirst).mask(matches(text, MONTH_AND_QUARTER), text.to_numpy())
     return dates.set_axis(stacked.index).unstack().reindex(columns=cells.columns)
 
 
@@ -100,7 +100,7 @@ def read_vintages(source: Source, options: ReaderOptions | None = None) -> dict[
     names = pd.Series(list(vintages), dtype="str")
     order = [levels.last_valid_index() for levels in vintages.values()]
     with suppress(DataError):
-        order = [period.start_time for period in _periods(names, options.dayfirst)]
+        order = [period.start_time for period in read_periods(names, options.dayfirst)]
     return {name: vintages[name] for name in names[pd.Index(order).argsort(kind="stable")]}
 
 
@@ -108,10 +108,3 @@ def read_releases(source: Source) -> pd.DataFrame:
     """Return probabilities with a row for each period and a column for each release, in order."""
     releases = pd.concat(read_vintages(source).values(), axis=1, sort=True)
     return releases / 100 if (releases > 1).any(axis=None) else releases
-
-
-def _periods(cells: pd.Series, dayfirst: bool | None) -> pd.Series:
-    periods = read_periods(cells, dayfirst)
-    for line, text in cells[periods.isna()].items():
-        raise DataError(f"line {line}: {quote(text)} is not a date, such as 2007-12 or 2007Q4.")
-    return periods

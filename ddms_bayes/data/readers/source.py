@@ -44,17 +44,12 @@ def loaded(source: Source) -> Loaded:
     """Fetch a source's content. Only a text file object gives ``str``."""
     if isinstance(source, Loaded):
         return source
-    name = _name_of(source)
+    name = os.fspath(source) if isinstance(source, os.PathLike) else getattr(source, "name", source)
+    # A file's whole content may be passed for its path by mistake.
+    name = name[:300] if isinstance(name, str) else "the input"
+    name = "standard input" if name == "-" else name
     with naming_errors(name):
         return Loaded(name, _load(source))
-
-
-def _name_of(source: Source) -> str:
-    name = os.fspath(source) if isinstance(source, os.PathLike) else getattr(source, "name", source)
-    if not isinstance(name, str):
-        return "the input"
-    # A file's whole content may be passed for its path by mistake.
-    return "standard input" if name == "-" else name[:300]
 
 
 def _load(source: Source) -> bytes | str:

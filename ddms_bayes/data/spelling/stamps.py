@@ -7,6 +7,7 @@ import pyarrow.compute as pc
 
 from ddms_bayes.data.spelling.days import UnclearOrderError, parse_days
 from ddms_bayes.data.spelling.patterns import matches
+from ddms_bayes.errors import DataError
 
 # Patterns that recognise a date, without reading it
 
@@ -100,7 +101,7 @@ def read_stamps(
 
 
 def read_periods(cells: pd.Series, dayfirst: bool | None) -> pd.Series:
-    """Return the day, month, quarter or year that each of some scattered dates names, or NaT.
+    """Return the day, month, quarter or year that each of some scattered dates names.
 
     ``dayfirst`` may have been meant for another file, so it settles only what these leave open.
     """
@@ -115,6 +116,8 @@ def read_periods(cells: pd.Series, dayfirst: bool | None) -> pd.Series:
         if not firsts and dayfirst is None:
             raise
         times = readings[firsts[0] if firsts else bool(dayfirst)]
+    for line, text in cells[times.isna()].items():
+        raise DataError(f"line {line}: {text[:60]!r} is not a date, such as 2007-12 or 2007Q4.")
     periods = map(pd.Period, times, written_frequency(cells))
     return pd.Series(list(periods), cells.index, dtype=object)
 
