@@ -285,10 +285,8 @@ def number_periods(clock: pd.DatetimeIndex, freq: str) -> np.ndarray:
 
 def _distinct(values: np.ndarray) -> np.ndarray:
     """Return the distinct values, sorted."""
-    # np.unique hashes, which is far slower than sorting what is nearly always in order.
-    ordered = np.sort(values, kind="stable")
-    differs_from_previous = ordered[1:] != ordered[:-1]
-    return np.concatenate([ordered[:1], ordered[1:][differs_from_previous]])
+    # pandas is far quicker than np.unique on values that are in order.
+    return pd.Index(values).unique().sort_values().to_numpy()
 
 
 def _infer_frequency(clock: pd.DatetimeIndex) -> str:
