@@ -1,12 +1,14 @@
 """Recession probabilities in real time: each period uses only what was known then."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import NamedTuple
 
 import pandas as pd
 
 from ddms_bayes.data.composite import composite
 from ddms_bayes.data.marks import Marks
+from ddms_bayes.data.spelling.stamps import read_periods
 from ddms_bayes.errors import DataError, FitError, SpecError
 from ddms_bayes.mle.fit import Fit
 from ddms_bayes.model import DDMS
@@ -233,11 +235,14 @@ def real_time_calls(probability: pd.Series, reference: Marks) -> pd.DataFrame:
 
 def _describe_delays(known_in: pd.DataFrame) -> list[str]:
     """Say how long after its period each column's probability was known, if they differ."""
-    months = pd.PeriodIndex(known_in.index).asfreq("M", "end")
     delays = {}
     for name, vintages in known_in.items():
-        dates = pd.to_datetime(vintages, errors="coerce", format="mixed").dt
-        delays[name] = (12 * (dates.year - months.year) + dates.month - months.month).mean()
+        labels = vintages.dropna().astype("str")
+        # Names that are not dates say nothing of the delay.
+        with suppress(DataError):
+            dates = [date.asfreq("M", "start") for date in read_periods(labels, dayfirst=None)]
+            months = pd.PeriodIndex(labels.index).asfreq("M", "end")
+            delays[name] = (pd.PeriodIndex(dates).asi8 - months.asi8).mean()
 
     known_delays = pd.Series(delays).dropna().round(1).drop_duplicates()
     if len(known_delays) < 2:

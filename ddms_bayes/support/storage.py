@@ -32,6 +32,9 @@ def write_tree(
     target = Path(path).expanduser().resolve()
     if not target.parent.is_dir():
         raise StorageError(f"Cannot save to {path}: its folder does not exist.")
+    if target.exists() and not target.is_file():
+        # Saving would put a file in the place of a pipe or a device.
+        raise StorageError(f"Cannot save to {path}: it is not an ordinary file.")
 
     metadata_text = json.dumps(metadata)
     tree = tree.copy()

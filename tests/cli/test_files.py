@@ -84,6 +84,13 @@ def test_redirected_streams_are_files_too(run, monkeypatch):
         assert "sent into the input" in run("composite p.csv", 2).err
 
 
+@pytest.mark.skipif(not hasattr(os, "mkfifo"), reason="this system has no named pipes")
+def test_a_saved_result_does_not_replace_a_pipe(run, saved):
+    os.mkfifo("pipe")
+    assert "not an ordinary file" in run("forecast fit.nc --horizon 1 --save pipe", 2).err
+    assert Path("pipe").is_fifo()
+
+
 def test_two_outputs_may_not_be_one_file(run):
     assert "--save and --out both name" in run("fit --save a.csv --out ./a.csv", 2).err
 

@@ -7,6 +7,7 @@ import pytest
 import ddms_bayes as dd
 from ddms_bayes.data.readers.cycles import read_chronology, read_releases, read_vintages
 from ddms_bayes.studies.recessions import (
+    _describe_delays,
     brier_scores,
     first_known,
     first_releases,
@@ -80,6 +81,12 @@ def test_a_first_release_has_no_hindsight(tmp_path):
     (tmp_path / "releases.csv").write_text(text)
     first = first_releases(read_releases(tmp_path / "releases.csv"))
     assert first.to_numpy().tolist() == [[0.2, "2001-04"], [0.4, "2001-05"]]
+
+
+def test_delays_are_told_by_the_dates_in_the_names_of_vintages():
+    names = {"a": ["07M11", "07M12"], "b": [None, "2008-01"], "c": ["v1", "v2"], "d": "latest"}
+    known_in = pd.DataFrame(names, pd.period_range("2007-10", periods=2, freq="M"))
+    assert "average: a, 1.0; b, 2.0." in _describe_delays(known_in)[0]
 
 
 def test_the_command_replays_a_file_of_vintages(run, files):
