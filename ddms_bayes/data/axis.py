@@ -1,8 +1,8 @@
 """The time axis: the period of each row, and so their order, their repeats and their gaps."""
 
-from dataclasses import dataclass
 from datetime import timezone, tzinfo
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -24,8 +24,7 @@ SUNDAY = 6
 EARLIEST_YEAR = 1000
 
 
-@dataclass(frozen=True)
-class Dates:
+class Dates(NamedTuple):
     """The dates of some rows.
 
     Attributes
@@ -60,8 +59,9 @@ class TimeAxis:
 
     Attributes
     ----------
-    dates : Dates or None
-        The labels as dates, if they are dates.
+    clock, instants : DatetimeIndex
+        Each row's local time, without a zone; and its time in UTC if the offsets are known, else
+        the same. Both are empty unless the labels are dates or years.
     numbers : ndarray or None
         The labels as integers, if they are whole numbers and not dates. Bare years are numbers.
     dated, years, has_clock : bool
@@ -84,23 +84,17 @@ class TimeAxis:
         if numbers is None or not beside_row_numbers:
             dates = read_dates(self.index, name, None if beside is None else beside.index)
 
-        self.dates = dates
         self.numbers: np.ndarray | None = numbers if dates is None else None
         self.dated = dates is not None
         self.years: bool = are_years(self.numbers)
         self.has_clock = self.dated or self.years
-        self.has_offsets = dates is not None and dates.instants is not None
-        self.zone = None if dates is None else dates.zone
-        self.declared_freq = "Y" if dates is None else dates.freq
-
-    @cached_property
-    def clock(self) -> pd.DatetimeIndex:
-        """Each row's local date and time, without a zone. The labels must be dates or years."""
-        if self.dates is not None:
-            return self.dates.clock
-        # NumPy counts years from 1970.
-        years = (np.asarray(self.numbers) - 1970).astype("datetime64[Y]")
-        return pd.DatetimeIndex(years.astype("datetime64[us]"))
+        if dates is None:
+            # NumPy counts years from 1970.
+            years = (np.asarray(numbers if self.years else [], int) - 1970).astype("datetime64[Y]")
+            dates = Dates(pd.DatetimeIndex(years.astype("datetime64[us]")), freq="Y")
+        self.clock, instants, self.zone, self.declared_freq = dates
+        self.has_offsets = instants is not None
+        self.instants = self.clock if instants is None else instants
 
     @cached_property
     def days(self) -> pd.DatetimeIndex:
@@ -126,13 +120,9 @@ class TimeAxis:
 
     @cached_property
     def sort_keys(self) -> np.ndarray:
-        """A value for each row that is larger for a later one, and the same for the same label.
-
-        For dates it is the time in UTC if the offsets are known, and else the local time.
-        """
-        if self.dates is not None:
-            times = self.clock if self.dates.instants is None else self.dates.instants
-            return times.to_numpy()
+        """A value for each row that is larger for a later one, and the same for the same label."""
+        if self.dated:
+            return self.instants.to_numpy()
         if self.numbers is not None:
             return self.numbers
         codes, _ = pd.factorize(self.index)

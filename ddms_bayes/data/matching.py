@@ -42,7 +42,7 @@ def shared_periods(
     freq = _shared_frequency(axis, other, or_by_day)
     have_offsets = axis.has_offsets and other.has_offsets
     if freq == INTRADAY and have_offsets:
-        return number_periods(_in_utc(axis), freq), number_periods(_in_utc(other), freq)
+        return number_periods(axis.instants, freq), number_periods(other.instants, freq)
     if freq != INTRADAY and not (have_offsets and _same_hours(axis, other)):
         _warn_of_zones(axis, other)
     if freq == "W" and not have_offsets:
@@ -114,23 +114,17 @@ def _describe_rows(axis: TimeAxis) -> str:
     return "intraday rows" if axis.freq == INTRADAY else f"a row a {axis.unit}"
 
 
-def _in_utc(axis: TimeAxis) -> pd.DatetimeIndex:
-    """Return the times of an axis that has offsets, in UTC and without a zone."""
-    return pd.DatetimeIndex(axis.sort_keys)
-
-
 def _in_zone_of(other: TimeAxis, axis: TimeAxis) -> pd.DatetimeIndex:
     """Return the other's instants in the local time of ``axis``. Both must have offsets."""
-    instants = _in_utc(other)
     if axis.zone is not None:
-        return instants.tz_localize("UTC").tz_convert(axis.zone).tz_localize(None)
+        return other.instants.tz_localize("UTC").tz_convert(axis.zone).tz_localize(None)
 
     # Text has offsets but no zone, so each instant takes the offset of the next row.
     offsets = axis.clock.to_numpy() - axis.sort_keys
     oldest_first = axis.order()
     ranks = np.searchsorted(axis.sort_keys[oldest_first], other.sort_keys)
     next_rows = oldest_first[ranks.clip(max=len(oldest_first) - 1)]
-    return instants + offsets[next_rows]
+    return other.instants + offsets[next_rows]
 
 
 def _same_hours(axis: TimeAxis, other: TimeAxis) -> bool:
@@ -149,7 +143,7 @@ def _warn_of_zones(axis: TimeAxis, other: TimeAxis) -> None:
         # A midnight is a date, which no change of zone should move.
         if not side.has_offsets or side.clock.is_normalized:
             continue
-        row = side.row_a_day_early() if (side.clock == _in_utc(side)).all() else None
+        row = side.row_a_day_early() if (side.clock == side.instants).all() else None
         if opposite.has_offsets:
             changes_date = _in_zone_of(side, opposite).normalize() != side.clock.normalize()
             if changes_date.any():
