@@ -55,14 +55,11 @@ def shared_periods(
                 DataWarning,
             )
 
-    other_clock = clock_of(other, axis, freq)
-    periods = number_periods(axis.clock, freq)
-    other_periods = number_periods(other_clock, freq)
+    clocks = (axis.clock, clock_of(other, axis, freq))
     may_go_by_day = or_by_day and freq[0] in "WMQY"
-    if may_go_by_day and not (pd.Index(periods).is_unique and pd.Index(other_periods).is_unique):
+    if may_go_by_day and not all(clock.to_period(freq).is_unique for clock in clocks):
         freq = "D"
-        periods = number_periods(axis.clock, freq)
-        other_periods = number_periods(other_clock, freq)
+    periods, other_periods = (number_periods(clock, freq) for clock in clocks)
 
     is_repeat = pd.Index(other_periods).duplicated()
     if is_repeat.any():
