@@ -12,7 +12,7 @@ import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ddms_bayes.data.axis import TimeAxis
-from ddms_bayes.data.frames import as_pandas
+from ddms_bayes.data.series import as_floats
 from ddms_bayes.errors import DataError, SpecError
 from ddms_bayes.support.aliases import SeriesLike
 
@@ -77,22 +77,9 @@ def log_means(rv: np.ndarray) -> np.ndarray:
 
 def as_variances(rv: SeriesLike) -> pd.Series:
     """Return daily variances as a checked series, oldest first."""
-    rv = as_pandas(rv, "rv")
-    if isinstance(rv, pd.DataFrame) and rv.shape[1] == 1:
-        rv = rv.iloc[:, 0]
-    shape = np.asarray(rv).shape
-    if len(shape) != 1:
-        raise DataError(f"rv must be one series, a variance a day; its shape is {shape}.")
-    try:
-        series = pd.Series(rv).astype(float)
-    except (TypeError, ValueError) as error:
-        raise DataError(f"rv must hold numbers: {error}.") from None
-
-    is_invalid = (series < 0) | np.isinf(series)
-    if is_invalid.any():
-        raise DataError(
-            f"rv is negative or infinite at {is_invalid.idxmax()}. It must be a variance."
-        )
+    series = as_floats(rv, "rv")
+    if (series < 0).any():
+        raise DataError(f"rv is negative at {(series < 0).idxmax()}. It must be a variance.")
 
     axis = TimeAxis(series.index, "rv")
     axis.refuse_repeats()
