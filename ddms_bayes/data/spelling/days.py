@@ -46,8 +46,8 @@ _FILLER = re.compile(
 # Three numbers that do not start with a full year: "08/03/21" or "8. 3. 2021".
 _THREE_NUMBERS = re.compile(r"(\d\d?) ?([-/. ]) ?(\d\d?) ?[-/. ] ?(\d\d|\d{4})\.?")
 
-# The order of the day, the month and the year.
-type _Order = Literal["dmy", "mdy", "ymd"]
+# The order of the day, the month and the year, by the one that comes first.
+type _Order = Literal["day", "month", "year"]
 # A year, a month and a day as they were read, which need not exist in the calendar.
 type _Day = tuple[int, int, int]
 
@@ -67,9 +67,9 @@ class _AmbiguousDate(NamedTuple):
     third: str
 
     def in_order(self, order: _Order) -> _Day:
-        if order == "dmy":
+        if order == "day":
             return _year(self.third), int(self.second), int(self.first)
-        if order == "mdy":
+        if order == "month":
             return _year(self.third), int(self.first), int(self.second)
         return _year(self.first), int(self.second), int(self.third)
 
@@ -95,7 +95,7 @@ def parse_days(cells: pd.Series, dayfirst: bool | None, notes: list[str]) -> pd.
     texts = distinct.tolist()
     ambiguous = list(map(_as_ambiguous, distinct.index, texts))
     in_doubt = [date for date in ambiguous if date]
-    order = _choose_order(in_doubt, dayfirst, notes) if in_doubt else "ymd"
+    order = _choose_order(in_doubt, dayfirst, notes) if in_doubt else "year"
     days = [
         date.in_order(order) if date else _read_self_evident(text)
         for text, date in zip(texts, ambiguous, strict=True)
@@ -151,15 +151,10 @@ def _as_ambiguous(line: int, text: str) -> _AmbiguousDate | None:
 def _choose_order(dates: list[_AmbiguousDate], dayfirst: bool | None, notes: list[str]) -> _Order:
     """Return the order that the user gave, or else the one that these dates show."""
     if dayfirst is not None:
-        return "dmy" if dayfirst else "mdy"
-    if _is_year_first(dates):
-        notes.append("dates year first")
-        return "ymd"
-    if _is_day_first(dates):
-        notes.append("dates day first")
-        return "dmy"
-    notes.append("dates month first")
-    return "mdy"
+        return "day" if dayfirst else "month"
+    order: _Order = "year" if _is_year_first(dates) else _day_or_month(dates)
+    notes.append(f"dates {order} first")
+    return order
 
 
 def _is_year_first(dates: list[_AmbiguousDate]) -> bool:
@@ -175,8 +170,8 @@ def _is_year_first(dates: list[_AmbiguousDate]) -> bool:
     if in_one_month and _year(dates[0].first) < 1970:
         return False
 
-    shortest_other_span = min(_span_in_days(dates, "dmy"), _span_in_days(dates, "mdy"))
-    return _span_in_days(dates, "ymd") < shortest_other_span / 2
+    shortest_other_span = min(_span_in_days(dates, "day"), _span_in_days(dates, "month"))
+    return _span_in_days(dates, "year") < shortest_other_span / 2
 
 
 def _span_in_days(dates: list[_AmbiguousDate], order: _Order) -> float:
@@ -185,8 +180,8 @@ def _span_in_days(dates: list[_AmbiguousDate], order: _Order) -> float:
     return np.inf if np.isnan(span) else float(span)
 
 
-def _is_day_first(dates: list[_AmbiguousDate]) -> bool:
-    """Whether the day comes before the month. It is an error if that matters and is unclear."""
+def _day_or_month(dates: list[_AmbiguousDate]) -> _Order:
+    """Return which of the two comes first. It is an error if that matters and is unclear."""
     day_first = [date for date in dates if int(date.first) > 12 >= int(date.second)]
     month_first = [date for date in dates if int(date.second) > 12 >= int(date.first)]
     if day_first and month_first:
@@ -196,15 +191,14 @@ def _is_day_first(dates: list[_AmbiguousDate]) -> bool:
             "the dates one way."
         )
     if day_first or month_first:
-        return bool(day_first)
+        return "day" if day_first else "month"
 
     # No country writes the month first with points between.
     if all(date.separator == "." for date in dates):
-        return True
-    if _steps_by_months([date.in_order("dmy") for date in dates]):
-        return True
-    if _steps_by_months([date.in_order("mdy") for date in dates]):
-        return False
+        return "day"
+    for order in ("day", "month"):
+        if _steps_by_months([date.in_order(order) for date in dates]):
+            return order
 
     for date in dates:
         if int(date.first) != int(date.second) and int(date.first) <= 12:
@@ -213,7 +207,7 @@ def _is_day_first(dates: list[_AmbiguousDate]) -> bool:
                 "other date settles it. Give dayfirst=True (--dayfirst) or dayfirst=False "
                 "(--monthfirst)."
             )
-    return True
+    return "day"
 
 
 def _steps_by_months(dates: list[_Day]) -> bool:
