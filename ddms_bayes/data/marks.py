@@ -116,10 +116,10 @@ def _rows_of_ones(axis: TimeAxis, indicator: pd.Series, are_turns: bool) -> list
     for start, stop in np.flatnonzero(np.diff(np.r_[0, indicator == 1, 0])).reshape(-1, 2):
         if labels.equals(axis.index):
             rows.append(MarkedRows(start, stop))
-        elif are_turns and start > 0 and indicator.iloc[start - 1] == 0:
-            rows.append(_rows_after_peak(axis, labels[start - 1], labels[stop - 1]))
         else:
-            rows.append(_rows_of_stretch(axis, labels[start], labels[stop - 1]))
+            has_peak = are_turns and start > 0 and indicator.iloc[start - 1] == 0
+            first = labels[start - 1 if has_peak else start]
+            rows.append(_rows_of_pair(axis, first, labels[stop - 1], has_peak))
     return rows
 
 
@@ -139,22 +139,17 @@ def _rows_of_mark(axis: TimeAxis, mark: object, name: str, is_turns: bool) -> Ma
     pair = list(mark)
     if len(pair) != 2:
         raise _wrong_form(name, repr(mark))
-    return _rows_after_peak(axis, *pair) if is_turns else _rows_of_stretch(axis, *pair)
+    return _rows_of_pair(axis, pair[0], pair[1], is_turns)
 
 
-def _rows_of_stretch(axis: TimeAxis, first: object, last: object) -> MarkedRows:
+def _rows_of_pair(axis: TimeAxis, first: object, last: object, is_turns: bool) -> MarkedRows:
     start = 0 if pd.isna(first) else find_bound(axis, "start", first)
     stop = len(axis.index) if pd.isna(last) else find_bound(axis, "end", last)
-    return MarkedRows(start, stop)
-
-
-def _rows_after_peak(axis: TimeAxis, peak: object, trough: object) -> MarkedRows:
-    with_peak = _rows_of_stretch(axis, peak, trough)
-    start = 0 if pd.isna(peak) else find_bound(axis, "end", peak)
-    if with_peak.stop < start:
-        raise SpecError(f"The trough {trough} comes before its peak, {peak}.")
+    after_peak = find_bound(axis, "end", first) if is_turns and pd.notna(first) else start
+    if is_turns and stop < after_peak:
+        raise SpecError(f"The trough {last} comes before its peak, {first}.")
     # A recession that begins and ends within one period marks that period.
-    return with_peak if start == with_peak.stop else with_peak._replace(start=start)
+    return MarkedRows(start if after_peak == stop else after_peak, stop)
 
 
 # One date
