@@ -161,7 +161,7 @@ class LaterRows:
             advice = f" If the column holds returns, give {spell_option('kind', 'returns')}."
             check_prices(records, column, values, advice)
             records.skipped["without a price"] = int(values.isna().sum())
-            prices = records.series_in_order(values).dropna()
+            prices = records.in_order(values).dropna()
         if not prices.empty:
             records.announce(prices.index, f"price(s) in column {column}")
         reading = Reading(column=records.key_of(column), kind=kind, layout=records.layout())
@@ -182,7 +182,7 @@ class LaterRows:
             units = "percent"
 
         by_line, how = percent_log_returns(values, column, kind=kind, units=units)
-        returns = records.series_in_order(by_line)
+        returns = records.in_order(by_line)
         filled = np.flatnonzero(returns.notna())
         if filled.size > 0:
             records.announce(returns.index[filled], f"percent log return(s) from {how}")
@@ -308,9 +308,7 @@ def _warn_of_other_column(records: Records, column: Column, usual: Reading) -> N
 
 def _variances(records: Records, column: Column, units: Units | None, past: pd.Series) -> History:
     """Return a realized measure in percent squared. Unknown units are told from its last week."""
-    variances = records.series_in_order(measures.read_variances(records, column)).rename(
-        column.name
-    )
+    variances = records.in_order(measures.read_variances(records, column)).rename(column.name)
     if variances.isna().all():
         return History(variances)
 

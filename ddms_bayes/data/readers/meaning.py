@@ -233,7 +233,7 @@ def guess_kind(records: Records, column: Column, values: pd.Series) -> SeriesKin
 
     def refuse(doubt: str) -> NoReturn:
         # Two instruments' rows, interleaved, look like neither. Sorting them names that fault.
-        records.series_in_order(values)
+        records.in_order(values)
         options = f"{spell_option('kind', 'prices')} or {spell_option('kind', 'returns')}"
         raise DataError(f"column {column} {doubt}. Say what it holds with {options}.")
 

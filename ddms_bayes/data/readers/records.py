@@ -165,9 +165,9 @@ class Records(Table):
             f"{spell_option('decimal', '.')} or {spell_option('decimal', ',')}."
         )
 
-    def present_in_order(
-        self, values: pd.DataFrame, is_present: pd.Series, what: str, column: Column
-    ) -> pd.DataFrame:
+    def present_in_order[Values: (pd.Series, pd.DataFrame)](
+        self, values: Values, is_present: pd.Series, what: str, column: Column
+    ) -> Values:
         """Return `in_order` of the rows that are marked present, and count the others.
 
         ``what`` is what those others lack, such as "a price". If all do, ``column`` is blamed.
@@ -177,11 +177,7 @@ class Records(Table):
         self.skipped[f"without {what}"] = int((~is_present).sum())
         return self.in_order(values[is_present])
 
-    def series_in_order(self, values: pd.Series) -> pd.Series:
-        """Return `in_order` of one column of values."""
-        return self.in_order(values.to_frame()).iloc[:, 0]
-
-    def in_order(self, values: pd.DataFrame) -> pd.DataFrame:
+    def in_order[Values: (pd.Series, pd.DataFrame)](self, values: Values) -> Values:
         """Index rows by their time in place of their line, and sort them oldest first.
 
         A repeated row is dropped. Two rows with one time and different values are an error.
@@ -209,12 +205,12 @@ class Records(Table):
         if not keys.is_unique:
             # A copy adds nothing, and nor does an empty row at a time that another row fills.
             is_copy = pd.concat([keys, values], axis=1, ignore_index=True).duplicated()
-            is_empty = values.isna().all(axis=1)
+            is_empty = pd.DataFrame(values).isna().all(axis=1)
             is_repeat = is_copy | (is_empty & keys.isin(keys[~is_empty]))
             self.skipped["repeated"] = int(is_repeat.sum())
             values = values[~is_repeat]
             keys = keys[~is_repeat]
-            _refuse_contradiction(values, keys)
+            _refuse_contradiction(pd.DataFrame(values), keys)
 
         if not keys.is_monotonic_increasing:
             is_newest_first = keys.is_monotonic_decreasing

@@ -231,8 +231,7 @@ def _prices_in_order(
 ) -> pd.Series:
     """Check prices by line, and return them by date. ``advice`` is for one that is not positive."""
     check_prices(records, column, values, advice)
-    present = records.present_in_order(values.to_frame(), values.notna(), "a price", column)
-    prices = present.iloc[:, 0]
+    prices = records.present_in_order(values, values.notna(), "a price", column)
     records.check_periods(
         prices.index,
         "The whole move across it becomes one return. Fill in the rows, or use one side of it.",
@@ -254,7 +253,7 @@ def _prices_in_order(
 
 def _returns_in_order(records: Records, values: pd.Series) -> pd.Series:
     # Missing returns at either end are dropped. Those between others keep their periods.
-    all_rows = records.series_in_order(values)
+    all_rows = records.in_order(values)
     returns = all_rows.loc[all_rows.first_valid_index() : all_rows.last_valid_index()]
     records.skipped["without a return"] = len(all_rows) - len(returns)
 

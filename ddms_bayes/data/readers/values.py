@@ -34,7 +34,7 @@ def column_values(records: Records, column: Column, past: pd.Series | None = Non
     is_false = words.isin(["false", "f", "no", "n", "falsch", "faux", "falso"])
     if (is_true | is_false | is_missing(cells) | cells.isin(["0", "1"])).all():
         cells = cells.mask(is_true, "1").mask(is_false, "0")
-    return records.series_in_order(without_codes(records.numbers(column, cells), past))
+    return records.in_order(without_codes(records.numbers(column, cells), past))
 
 
 def read_levels(source: Source, options: ReaderOptions | None = None) -> pd.DataFrame:
