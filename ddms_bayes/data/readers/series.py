@@ -106,7 +106,9 @@ def read_returns(
 
     with open_records(source, options) as records:
         chosen, units = choose_prices_or_returns(records, kind, units)
-        values = _read_values(records, chosen)
+        values = series_values(records, chosen)
+        if values.isna().all():
+            raise DataError(f"column {chosen} has no values. Name another with column= (--column).")
         kind = kind or guess_kind(records, chosen, values)
 
         if kind == "prices":
@@ -188,7 +190,7 @@ def read_prices(
 
     with open_records(source, options) as records:
         chosen = choose_column(records, PRICE_ROLES)
-        values = _read_values(records, chosen)
+        values = series_values(records, chosen)
 
         # A few negative values are faulty prices.
         is_often_negative = (values < 0).mean() > 0.2
@@ -217,13 +219,6 @@ def choose_prices_or_returns(
         column, found_units = preferred
         return column, units or found_units
     return column, units
-
-
-def _read_values(records: Records, column: Column) -> pd.Series:
-    values = series_values(records, column)
-    if values.isna().all():
-        raise DataError(f"column {column} has no values. Choose another with column= (--column).")
-    return values
 
 
 def _prices_in_order(
