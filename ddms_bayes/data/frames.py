@@ -155,8 +155,6 @@ def _from_dataset(dataset: "xr.Dataset", name: str) -> pd.DataFrame:
 
 def _time_dimension(array: "xr.DataArray") -> Hashable:
     """Return the dimension that has dates; else the first that has several rows and no names."""
-    if array.ndim == 1:
-        return array.dims[0]
     labels = {dim: labels_along(array, dim) for dim in array.dims}
     dated = [dim for dim in array.dims if holds_dates(labels[dim])]
     unnamed = [dim for dim in array.dims if labels[dim].inferred_type != "string"]

@@ -87,8 +87,6 @@ class LaterFile:
             return read_with(always | where_it_fits)
 
         # The history may be a workbook of many assets, say, and today's file plain text.
-        if "ticker" in given or usual.ticker is None:
-            return read_with(always)
         with suppress(DataError):
             return read_with(always | {"ticker": usual.ticker})
         rows = read_with(always)

@@ -236,11 +236,9 @@ def implied_prices(returns: pd.Series, last_price: float | None) -> np.ndarray:
 
     They are NaN before a missing return.
     """
-    if last_price is None:
-        return np.full(len(returns), np.nan)
     later_returns = np.append(returns.to_numpy()[1:], 0)
     move_to_the_end = np.cumsum(later_returns[::-1])[::-1]
-    return last_price * np.exp(-move_to_the_end / 100)
+    return (last_price or np.nan) * np.exp(-move_to_the_end / 100)
 
 
 def with_histories(table: pd.DataFrame, histories: Histories | None) -> pd.DataFrame:

@@ -239,8 +239,6 @@ def bar_fields(
 
 def _field_labels(columns: pd.Index) -> pd.Index:
     """Return the level that names the fields, if the others name just one instrument."""
-    if columns.nlevels == 1:
-        return columns
     levels = [columns.get_level_values(level) for level in range(columns.nlevels)]
     fields = max(levels, key=lambda level: len({role_of(str(name)) for name in level} - {None}))
 

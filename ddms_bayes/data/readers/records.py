@@ -309,13 +309,11 @@ def open_table(source: Source, options: ReaderOptions, bars: bool = False) -> It
 def records_of(table: Table, options: ReaderOptions, bars: bool = False) -> Records:
     """Keep the rows or the columns of one instrument, and read when each row is."""
     ticker = options.ticker
-    ticker_in_header = None
+    ticker_rows = None
     if ticker is None:
         table, ticker = tickers.drop_ticker_columns(table)
     elif ticker_rows := tickers.select_rows(table, ticker):
         table = ticker_rows
-    else:
-        ticker_in_header = ticker
 
     if not bars:
         # Prices give one return fewer than they have rows.
@@ -324,8 +322,8 @@ def records_of(table: Table, options: ReaderOptions, bars: bool = False) -> Reco
 
     # The ticker's columns are chosen only now, since the dates' column does not name it.
     columns = excluding(table.columns, timeline.columns)
-    if ticker_in_header is not None:
-        columns = tickers.select_columns(columns, ticker_in_header)
+    if options.ticker is not None and ticker_rows is None:
+        columns = tickers.select_columns(columns, options.ticker)
     if options.column is None:
         refuse_seasons_across([column.name for column in columns], pd.Index(timeline.keys))
     table = replace(table, columns=columns)

@@ -217,8 +217,6 @@ def _body_and_columns(
 
     # The data are rows[start:stop].
     is_keyed = shape.is_keyed(rows)
-    if not is_keyed.any():
-        raise DataError("found no rows of data.")
     start = shape.first_row(rows, is_keyed)
     stop = shape.last_row(rows, is_keyed) + 1
     _refuse_dates_across(rows.iloc[: start + 1].tail(MAX_HEADER_ROWS), shape)
