@@ -190,16 +190,12 @@ def bars_by_line(records: Records) -> tuple[pd.DataFrame, dict[str, Column]]:
 
     fields = {}
     for name in ("open", "high", "low", "close"):
-        by_role = (with_role(columns, role) for role in _ROLES_BY_FIELD[name])
-        candidates = next(filter(None, by_role), None)
-        if candidates is None:
+        candidates = _candidates(name, columns)
+        if not candidates:
             raise DataError(
                 f"found no {name} among {list_some(columns)}. Daily bars need columns named open, "
                 "high, low and close."
             )
-        # Some vendors give each price twice, plain and adjusted.
-        plain = [column for column in candidates if "adj" not in column.name.lower()]
-        candidates = plain or candidates
         if len(candidates) > 1:
             raise DataError(
                 f"several columns could be the {name}: {list_some(candidates)}. Choose one "
@@ -218,10 +214,13 @@ def bar_fields(
 ) -> pd.DataFrame:
     """Return these fields of a table as floats. Its columns may have any name that a file's may."""
     names = expand_bar_initials([str(name).strip() for name in _field_labels(bars.columns)])
+    columns = [Column(position, name) for position, name in enumerate(names)]
 
     positions: dict[str, int] = {}
     for field in [*required, *optional]:
-        candidates = [k for k in _candidates(field, names) if k not in positions.values()]
+        exact = [column for column in columns if column.name.lower() == field]
+        claimants = exact or _candidates(field, columns)
+        candidates = [one.position for one in claimants if one.position not in positions.values()]
         if len(candidates) == 1:
             positions[field] = candidates[0]
         elif field in required or (candidates and field != "volume"):
@@ -252,18 +251,15 @@ def _field_labels(columns: pd.Index) -> pd.Index:
     return fields
 
 
-def _candidates(field: str, names: list[str]) -> list[int]:
-    """Return the positions of the columns that have the best claim to be a field."""
-    exact = [k for k, name in enumerate(names) if name.lower() == field]
-    if exact:
-        return exact
+def _candidates(field: str, columns: list[Column]) -> list[Column]:
+    """Return the columns that have the best claim to be a field."""
     for role in _ROLES_BY_FIELD[field]:
-        with_role = [k for k, name in enumerate(names) if role_of(name) == role]
+        claimants = with_role(columns, role)
         # Some vendors give each price twice, plain and adjusted.
-        plain = [k for k in with_role if "adj" not in names[k].lower()]
+        plain = [column for column in claimants if "adj" not in column.name.lower()]
         if role == "adjusted":
             # A dividend may be adjusted too.
-            plain = [k for k in with_role if "close" in names[k].lower()]
-        if with_role:
-            return plain or with_role
+            plain = [column for column in claimants if "close" in column.name.lower()]
+        if claimants:
+            return plain or claimants
     return []
