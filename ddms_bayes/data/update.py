@@ -11,7 +11,6 @@ from typing import cast
 import numpy as np
 import pandas as pd
 
-from ddms_bayes.data.axis import TimeAxis
 from ddms_bayes.data.composite import cannot_continue, extend_composite, levels_in
 from ddms_bayes.data.covariates import Tables, dated_axis, match_covariates, row_labels, rows_at
 from ddms_bayes.data.joining import (
@@ -30,7 +29,7 @@ from ddms_bayes.data.lags import (
     on_periods_of,
 )
 from ddms_bayes.data.later_file import LaterFile, LaterRows
-from ddms_bayes.data.matching import match_rows, shared_periods
+from ddms_bayes.data.matching import match_rows
 from ddms_bayes.data.observations import Data
 from ddms_bayes.data.origin import (
     COMPOSITE_NAME,
@@ -232,7 +231,8 @@ def _take_in_column(
         rows.number_as(extended, values.index[-1])
 
     # A series that was not read from a file takes this one's reading, unless that is in doubt.
-    if later.units_in_doubt and not (is_labelled and _overlaps(y, values)):
+    overlaps = is_labelled and len(extended) < len(y) + len(values)
+    if later.units_in_doubt and not overlaps:
         warn(
             f"{rows.name} has too few values to show their units, and the result does not know "
             f"them. They were read as {later.reading}. Say which they are with "
@@ -244,12 +244,6 @@ def _take_in_column(
     if are_prices:
         return extended, with_last_price(origin, last_price)
     return extended, _carry_last_price(origin, y, extended)
-
-
-def _overlaps(y: pd.Series, new: pd.Series) -> bool:
-    axis = TimeAxis(y.index)
-    old_periods, periods = shared_periods(axis, TimeAxis(new.index, beside=axis))
-    return bool(periods[0] <= old_periods[-1])
 
 
 # The covariates
