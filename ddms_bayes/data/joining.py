@@ -280,7 +280,7 @@ def extend_by_prices(
     if is_in_y[0] and len(prices) > 1:
         # The first price is there for the second return. If it alone is old, nothing checks it.
         move = 100 * (logs[0] - old_logs[-1])
-        has_changed = periods[0] == old_periods[-1] and _is_another_move(move, y)
+        has_changed = periods[0] == old_periods[-1] and is_change(move, y)
         starts_from_y[0] = has_changed and revise and not adjusted
         if has_changed and not starts_from_y[0]:
             _tell_of_other_price(axis.label(-1), prices.iloc[0], last_price, adjusted)
@@ -327,14 +327,14 @@ def unlabelled_returns(y: pd.Series, last_price: float | None, prices: pd.Series
     for row in np.flatnonzero(prices == last_price)[::-1]:
         n_shared = min(row, len(y))
         overlap = returns[row - n_shared : row]
-        if not _is_another_move(overlap - y.to_numpy()[len(y) - n_shared :], y):
+        if not is_change(overlap - y.to_numpy()[len(y) - n_shared :], y).any():
             return returns[row:]
     return np.append(100 * (logs[0] - np.log(last_price)), returns)
 
 
-def _is_another_move(difference: np.ndarray | float, y: pd.Series) -> bool:
-    """Tell whether returns differ from y's by more than a fresh download would make them."""
-    return bool(np.any(np.abs(difference) > SAME_WITHIN_SDS * y.std()))
+def is_change(difference: np.ndarray, old: pd.Series) -> np.ndarray:
+    """Mark the differences from a series that are more than a fresh download would make."""
+    return np.abs(difference) > SAME_WITHIN_SDS * old.std()
 
 
 def _with_returns_divided(

@@ -14,10 +14,10 @@ import pandas as pd
 from ddms_bayes.data.composite import cannot_continue, extend_composite, levels_in
 from ddms_bayes.data.covariates import Tables, dated_axis, match_covariates, row_labels, rows_at
 from ddms_bayes.data.joining import (
-    SAME_WITHIN_SDS,
     align_periods,
     extend_by_prices,
     extend_series,
+    is_change,
     labels_tell_the_time,
     unlabelled_returns,
 )
@@ -253,7 +253,7 @@ def _extend_history(name: str, old: History, new: History, y: pd.Series, revise:
     """Return a history with later values taken in. ``y`` has been extended already."""
     past, later = align_periods(old.values, new.values, name)
     if revise:
-        past = past.mask(_differs(past, later))
+        past = past.mask(is_change(later.to_numpy() - past.to_numpy(), past))
     else:
         _warn_of_changed_past(f"the covariate {name!r}", past, later)
     values = past.where(past.notna(), later.to_numpy())
@@ -316,13 +316,8 @@ def _extend_table(
     return table
 
 
-def _differs(old: pd.Series, new: pd.Series) -> np.ndarray:
-    """Mark the rows in which two series with the same rows both have values, and these differ."""
-    return np.abs(new.to_numpy() - old.to_numpy()) > SAME_WITHIN_SDS * old.std()
-
-
 def _warn_of_changed_past(what: str, old: pd.Series, new: pd.Series) -> None:
-    is_changed = _differs(old, new)
+    is_changed = is_change(new.to_numpy() - old.to_numpy(), old)
     if is_changed.any():
         row = int(is_changed.argmax())
         warn(
