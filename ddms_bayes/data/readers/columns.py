@@ -10,7 +10,7 @@ from typing import Literal
 import pandas as pd
 
 from ddms_bayes.data.axis import TimeAxis
-from ddms_bayes.data.readers.options import flag_of, list_some, quote, spell_option
+from ddms_bayes.data.readers.options import list_some, quote, spell_option
 from ddms_bayes.data.spelling.days import MONTH_BY_PREFIX
 from ddms_bayes.data.spelling.patterns import fold
 from ddms_bayes.data.spelling.stamps import MONTH_NAME, YEAR
@@ -205,7 +205,7 @@ def find_column(columns: list[Column], wanted: str | int, option: str | None) ->
     """Return the one of `columns_named`. ``option`` is the reader's that named it, if any did."""
     found = columns_named(columns, wanted)
     if not found:
-        advice = f"Give {option}= ({flag_of(option)})" if option else "Name"
+        advice = f"Give {spell_option(option)}" if option else "Name"
         raise DataError(
             f"there is no column {wanted!r}. {advice} one of {list_some(columns)}, or a column's "
             "number, counting from 1."

@@ -54,14 +54,11 @@ class ReaderOptions:
                 ) from None
 
 
-def flag_of(option: str) -> str:
-    """Return an option's flag on the command line."""
-    return "--" + option.replace("_", "-")
-
-
-def spell_option(option: str, value: str | int) -> str:
+def spell_option(option: str, value: str | int | None = None) -> str:
     """Write an option as it is typed in Python and on the command line: sheet=2 (--sheet 2)."""
-    flag = flag_of(option)
+    flag = "--" + option.replace("_", "-")
+    if value is None:
+        return f"{option}= ({flag})"
     if isinstance(value, int):
         return f"{option}={value} ({flag} {value})"
     is_safe_in_shell = value.replace("-", "").replace("/", "").replace("_", "").isalnum()

@@ -49,27 +49,23 @@ def loaded(source: Source) -> Loaded:
     name = name[:300] if isinstance(name, str) else "the input"
     name = "standard input" if name == "-" else name
     with naming_errors(name):
-        return Loaded(name, _load(source))
+        try:
+            content = _fetch(source)
+        except FileNotFoundError:
+            raise DataError("no such file.") from None
+        except UnicodeDecodeError as error:
+            raise DataError(f"the text is not {error.encoding}. Open it in binary mode.") from None
+        except OSError as error:
+            raise DataError(f"the file cannot be read ({error.strerror or error}).") from None
 
-
-def _load(source: Source) -> bytes | str:
-    try:
-        content = _fetch(source)
-    except FileNotFoundError:
-        raise DataError("no such file.") from None
-    except UnicodeDecodeError as error:
-        raise DataError(f"the text is not {error.encoding}. Open it in binary mode.") from None
-    except OSError as error:
-        raise DataError(f"the file cannot be read ({error.strerror or error}).") from None
-
-    try:
-        if isinstance(content, bytes):
-            content = _decompress(content)
-    except (OSError, EOFError, RuntimeError, zipfile.error, zlib.error, lzma.LZMAError) as error:
-        raise DataError(f"the compressed file or workbook is damaged ({error}).") from None
-    if not content or content.isspace():
-        raise DataError("the file is empty.")
-    return content
+        try:
+            if isinstance(content, bytes):
+                content = _decompress(content)
+        except (OSError, EOFError, RuntimeError, zipfile.error, zlib.error, lzma.LZMAError) as why:
+            raise DataError(f"the compressed file or workbook is damaged ({why}).") from None
+        if not content or content.isspace():
+            raise DataError("the file is empty.")
+    return Loaded(name, content)
 
 
 def _fetch(source: Source) -> bytes | str:
