@@ -37,9 +37,8 @@ class _Sheet(NamedTuple):
 def read_sheets(content: bytes, wanted: str | int | None) -> dict[str | None, Grid]:
     """Return the sheet asked for, or else every visible one, by name."""
     try:
-        with warnings.catch_warnings():
-            # openpyxl warns of the styles and extensions it drops, and none of them is data.
-            warnings.simplefilter("ignore")
+        # openpyxl warns of the styles and extensions it drops, and none of them is data.
+        with warnings.catch_warnings(action="ignore"):
             sheets = _open_workbook(content)
             if wanted is None:
                 chosen = [sheet for sheet in sheets if sheet.is_visible]
@@ -163,9 +162,8 @@ def read_parquet(content: bytes) -> Grid:
 def read_stata(content: bytes) -> Grid:
     """Read a Stata file. Its dates become dates, and its labelled values their labels."""
     try:
-        with warnings.catch_warnings():
-            # pandas warns when it falls back on Latin-1, which garbles only names.
-            warnings.simplefilter("ignore")
+        # pandas warns when it falls back on Latin-1, which garbles only names.
+        with warnings.catch_warnings(action="ignore"):
             frame = pd.read_stata(io.BytesIO(content))
     except Exception as error:  # pandas has many ways to fail on a damaged file.
         raise DataError(f"this Stata file cannot be read ({error}). Export it as CSV.") from None
@@ -174,14 +172,13 @@ def read_stata(content: bytes) -> Grid:
 
 
 def _grid_of(frame: pd.DataFrame) -> Grid:
-    levels = []
     if not isinstance(frame.index, pd.RangeIndex):
-        levels = [frame.index.get_level_values(number) for number in range(frame.index.nlevels)]
-    index_columns = [(level.name or "", level.to_series()) for level in levels]
+        index_names = [name or "" for name in frame.index.names]
+        frame = frame.reset_index(names=index_names, allow_duplicates=True)
 
     names = []
     columns = []
-    for name, values in [*index_columns, *frame.items()]:
+    for name, values in frame.items():
         parts = name if isinstance(name, tuple) else (name,)
         names.append(" ".join(map(str, parts)).strip())
         if values.dtype.kind == "f":
