@@ -127,19 +127,17 @@ def _read_times(
 ) -> tuple[pd.Series, pd.Series | None]:
     """Read stamps as `read_stamps` does: among those of an earlier file, if they are alike."""
     usual = options.usual
-    if usual is None or not usual.stamps or options.dayfirst is not None:
-        return read_stamps(cells, options.dayfirst, notes)
-
-    # No line of a file has a negative number.
-    earlier = pd.Series(usual.stamps, range(-len(usual.stamps), 0), dtype=cells.dtype)
-    dayfirst = bool(usual.options["dayfirst"]) if "dayfirst" in usual.options else None
-    guesses: list[str] = []
-    with suppress(DataError):
-        times, offsets = read_stamps(pd.concat([earlier, cells]), dayfirst, guesses)
-        if times.notna().all():
-            notes.extend(guesses)
-            return times.loc[cells.index], None if offsets is None else offsets.loc[cells.index]
-    return read_stamps(cells, None, notes)
+    if usual is not None and usual.stamps and options.dayfirst is None:
+        # No line of a file has a negative number.
+        earlier = pd.Series(usual.stamps, range(-len(usual.stamps), 0), dtype=cells.dtype)
+        dayfirst = bool(usual.options["dayfirst"]) if "dayfirst" in usual.options else None
+        guesses: list[str] = []
+        with suppress(DataError):
+            times, offsets = read_stamps(pd.concat([earlier, cells]), dayfirst, guesses)
+            if times.notna().all():
+                notes.extend(guesses)
+                return times[cells.index], None if offsets is None else offsets[cells.index]
+    return read_stamps(cells, options.dayfirst, notes)
 
 
 def _refuse_mixed_frequencies(table: Table, cells: pd.Series, column: Column) -> None:
