@@ -2,7 +2,7 @@
 
 import re
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -108,12 +108,12 @@ class LaterRows:
         self.are_labelled = bool(records.timeline.columns)
         self._kind = kind
         self._units = units
-        self._shift = 0
 
     def number_as(self, y: pd.Series, last_row: int) -> None:
         """Give rows that only count the file's lines y's numbers. ``last_row`` is y's last."""
         if not self.records.dated and y.index.dtype.kind in "iu":
-            self._shift = int(y.index[-1] - last_row)
+            keys = self.records.timeline.keys + int(y.index[-1] - last_row)
+            self.records = replace(self.records, timeline=replace(self.records.timeline, keys=keys))
 
     def find(self, name: object) -> Column | None:
         """Return the column with this name, if it is text and the file has one."""
@@ -253,13 +253,6 @@ class LaterRows:
 
         ``y`` has the new periods already, and ``of_y`` is how it was read.
         """
-        with naming_errors(self.name):
-            values, reading = self._history(name, past, y, of_y)
-        if self._shift:
-            values = values.set_axis(values.index + self._shift)
-        return History(values, reading)
-
-    def _history(self, name: str, past: History, y: pd.Series, of_y: Reading | None) -> History:
         records = self.records
         usual = past.reading
         column = self.find(past.values.name)
@@ -341,9 +334,8 @@ def _variance_of_bars(
         # A bar without a range stands for the day before, since only its close matters.
         first = bars.iloc[0]
         move = np.exp(y.iloc[row_in_y] / 100)
-        day_before = pd.DataFrame(
-            first["close"] / move, bars.index[:1] - pd.Timedelta(days=1), bars.columns
-        )
+        one_day = pd.Timedelta(days=1) if records.dated else 1
+        day_before = pd.DataFrame(first["close"] / move, bars.index[:1] - one_day, bars.columns)
         if "adj close" in bars:
             day_before["adj close"] = first["adj close"] / move
         bars = pd.concat([day_before, bars])

@@ -44,7 +44,7 @@ from ddms_bayes.data.origin import (
 from ddms_bayes.data.readers.options import spell_option
 from ddms_bayes.data.readers.source import Source
 from ddms_bayes.data.series import as_floats
-from ddms_bayes.errors import DataError, DataWarning, SpecError, notice, warn
+from ddms_bayes.errors import DataError, DataWarning, SpecError, naming_errors, notice, warn
 from ddms_bayes.support.aliases import SeriesLike, TableLike
 from ddms_bayes.support.formatting import describe_label
 
@@ -89,7 +89,8 @@ def extend_data(data: Data, new: NewData, given: Tables, revise: bool) -> Data:
                 past = (old_histories or {}).get(key, History(pd.Series(np.nan, data.y.index)))
                 identity = (key, past.values.to_numpy().tobytes())
                 if identity not in extended and rows is not None:
-                    later = rows.history(key, past, y, origin.reading)
+                    with naming_errors(rows.name):
+                        later = rows.history(key, past, y, origin.reading)
                     extended[identity] = _extend_history(key, past, later, y, revise)
                 histories[name][key] = extended[identity]
             made = _made_again(data, name, y, histories[name])

@@ -232,6 +232,22 @@ def test_a_model_file_in_python_is_updated_from_a_file_too(tmp_path):
     assert same(fit.forecast(1)["variance"], expected)
 
 
+@pytest.mark.parametrize("are_numbered", [True, False])
+def test_a_lone_bar_without_a_date_gives_its_range_variance(are_numbered):
+    closes = PRICES.reset_index(drop=True).rename_axis("obs")
+    opens = 0.999 * closes
+    bars = pd.DataFrame({"open": opens, "high": closes + 5, "low": opens - 5, "close": closes})
+    spec = dd.ModelFile(covariates={"exog_scale": ["rv:1"]})
+
+    def fixed(rows):
+        y = dd.read_returns(as_file(rows, index=are_numbered))
+        rv = dd.range_variance(dd.read_ohlc(as_file(rows, index=are_numbered)))
+        return dd.DDMS(y, spec=spec, data={"rv": rv}).fix(PARAMS | {"kappa": [0.3]})
+
+    updated = fixed(bars[:-1]).update(as_file(bars[-1:], index=are_numbered))
+    assert same(updated.forecast(1)["variance"], fixed(bars).forecast(1)["variance"])
+
+
 def test_a_lone_positive_value_in_the_column_of_the_series_is_no_price():
     assert after(RETURNS.rename("fund"), "date,fund\n2019-02-06,1.5\n").iloc[-1] == 1.5
 
