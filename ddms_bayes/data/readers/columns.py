@@ -210,11 +210,7 @@ def find_column(columns: list[Column], wanted: str | int, option: str | None) ->
             f"there is no column {wanted!r}. {advice} one of {list_some(columns)}, or a column's "
             "number, counting from 1."
         )
-    if option:
-        return only_candidate(found, option)
-    if len(found) > 1:
-        raise DataError(f"{wanted!r} could be any of {list_some(found)}. Give the column's number.")
-    return found[0]
+    return only_candidate(found, option)
 
 
 def rejoined(parts: Sequence[str], columns: Iterable[Column]) -> list[str]:
@@ -229,10 +225,13 @@ def rejoined(parts: Sequence[str], columns: Iterable[Column]) -> list[str]:
     return parts
 
 
-def only_candidate(candidates: list[Column], option: str = "column") -> Column:
+def only_candidate(candidates: list[Column], option: str | None = "column") -> Column:
     """Return the one candidate, or say how to choose among several with this option."""
     if len(candidates) == 1:
         return candidates[0]
+    cause = f"several columns could be the one to read: {list_some(candidates)}."
+    if option is None:
+        raise DataError(f"{cause} Give the column's number.")
 
     first, second = candidates[:2]
     titles_differ = len({column.title for column in candidates}) == len(candidates)
@@ -241,10 +240,7 @@ def only_candidate(candidates: list[Column], option: str = "column") -> Column:
     tickers = [label for label in first.labels if label not in second.labels]
     if tickers and first.name == second.name:
         advice = f"{spell_option('ticker', tickers[0])} or {advice}"
-    raise DataError(
-        f"several columns could be the one to read: {list_some(candidates)}. "
-        f"Choose one, as in {advice}."
-    )
+    raise DataError(f"{cause} Choose one, as in {advice}.")
 
 
 def pair_columns(titles: Iterable[object], *ends: str) -> list[int]:
