@@ -23,7 +23,7 @@ from ddms_bayes.data.readers.meaning import (
     has_percent_signs,
     returns_to_prefer,
     series_values,
-    states_units,
+    stated_units,
 )
 from ddms_bayes.data.readers.numbers import without_codes
 from ddms_bayes.data.readers.options import ReaderOptions, spell_option
@@ -174,7 +174,7 @@ class LaterRows:
         in_doubt = False
         if units is None:
             could_be_either = values.count() < _MIN_VALUES_FOR_UNITS and values.abs().max() < 1
-            in_doubt = bool(could_be_either) and not states_units(records, column)
+            in_doubt = bool(could_be_either) and stated_units(records, column) is None
             units = guess_units(records, column, values)
         elif self._units is None and has_percent_signs(records, column):
             units = "percent"

@@ -288,13 +288,10 @@ def has_percent_signs(records: Records, column: Column) -> bool:
     return bool(records.cells(column).str.contains("%", regex=False).any())
 
 
-def states_units(records: Records, column: Column) -> bool:
-    """Whether a column's name or its percent signs tell its units, whatever its values are."""
-    is_percent = _is_simulated(records, column) or has_percent_signs(records, column)
-    return is_percent or _units_in_title(column) is not None
-
-
-def _units_in_title(column: Column) -> Units | None:
+def stated_units(records: Records, column: Column) -> Units | None:
+    """Return the units that a column's percent signs or its name tell, whatever its values are."""
+    if _is_simulated(records, column) or has_percent_signs(records, column):
+        return "percent"
     title = split_words(column.title)
     if re.search(r"\b(fractions?|decimals?)\b", title):
         return "fraction"
@@ -308,7 +305,7 @@ def guess_units(records: Records, column: Column, returns: pd.Series) -> Units:
     """Tell percent from fractions by percent signs, by the column's name and then by size."""
     if _is_simulated(records, column) or has_percent_signs(records, column):
         return "percent"
-    named_units = _units_in_title(column)
+    named_units = stated_units(records, column)
     if named_units == "fraction":
         return "fraction"
     if re.search(r"\b(bps?|basis points)\b", split_words(column.title)):
