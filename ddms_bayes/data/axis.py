@@ -209,11 +209,8 @@ class TimeAxis:
         days_between = np.diff(self.clock.to_numpy()) / np.timedelta64(1, "D")
         is_long = days_between > longest_closure_days
         if self.freq != INTRADAY:
-            if self.unit == "day":
-                # Daily rows skip weekends and holidays.
-                min_missing = 5
-            elif self.unit in ("quarter", "year"):
-                min_missing = 1
+            # Daily rows skip weekends and holidays.
+            min_missing = {"day": 5, "quarter": 1, "year": 1}.get(self.unit, min_missing)
             is_long &= np.diff(self.periods) > min_missing * self.usual_step
         return np.flatnonzero(is_long) + 1
 
