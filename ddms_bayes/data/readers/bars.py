@@ -216,20 +216,19 @@ def bar_fields(
     names = expand_bar_initials([str(name).strip() for name in _field_labels(bars.columns)])
     columns = [Column(position, name) for position, name in enumerate(names)]
 
-    positions: dict[str, int] = {}
+    chosen: dict[str, Column] = {}
     for field in [*required, *optional]:
         exact = [column for column in columns if column.name.lower() == field]
-        claimants = exact or _candidates(field, columns)
-        candidates = [one.position for one in claimants if one.position not in positions.values()]
+        candidates = excluding(exact or _candidates(field, columns), list(chosen.values()))
         if len(candidates) == 1:
-            positions[field] = candidates[0]
+            chosen[field] = candidates[0]
         elif field in required or (candidates and field != "volume"):
             raise DataError(
                 f"bars needs one column each for its prices, but has {len(candidates)} that could "
                 f"be the {field!r} column, among {names}."
             )
 
-    fields = bars.iloc[:, list(positions.values())].set_axis(list(positions), axis=1)
+    fields = bars.iloc[:, [one.position for one in chosen.values()]].set_axis(list(chosen), axis=1)
     try:
         return fields.astype(float)
     except (TypeError, ValueError) as error:
