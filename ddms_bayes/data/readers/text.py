@@ -29,6 +29,10 @@ _ENCODING_RANKS = {
     "cp1256": 2,
     **dict.fromkeys(["utf_16_le", "utf_16_be"], 3),
 }
+_IS_BINARY = (
+    "this is a binary file, not CSV, Excel, Parquet or Stata. Export it as CSV or, if it "
+    f"is text, give its encoding, as in {spell_option('encoding', 'utf-16')}."
+)
 # The delimiter of a file with one column: a control character, which splits no ordinary line.
 _ONE_COLUMN = "\x1f"
 # One cell, when spaces are the delimiter. A few cells have a space within them.
@@ -51,7 +55,7 @@ def read_text(content: bytes | str, options: ReaderOptions, one_series: bool) ->
     # A byte order mark may come first, and DOS's end-of-file mark or padding last.
     text = content.lstrip("\ufeff").rstrip("\x1a\x00")
     if re.search(r"[\x00-\x08\x0e-\x19]", text[: 2**16]):
-        raise _binary_error()
+        raise DataError(_IS_BINARY)
     if re.match(r'(?i)\s*(<(!doctype|html|\?xml|table|head)|\{\s*"|\[\s*[\[{]|%PDF)', text):
         raise DataError("this is HTML, XML, JSON or PDF, not a table. Save the data as CSV.")
 
@@ -112,16 +116,9 @@ def _decode(content: bytes, encoding: str | None) -> tuple[str, int | None]:
         preemptive_behaviour=False,
     )
     if not fitting:
-        raise _binary_error()
+        raise DataError(_IS_BINARY)
     best = min(fitting, key=lambda match: _ENCODING_RANKS[match.encoding])
     return str(best), {"cp1252": 1252, "cp1256": 1256}.get(best.encoding)
-
-
-def _binary_error() -> DataError:
-    return DataError(
-        "this is a binary file, not CSV, Excel, Parquet or Stata. Export it as CSV or, if it "
-        f"is text, give its encoding, as in {spell_option('encoding', 'utf-16')}."
-    )
 
 
 def _lines(text: str) -> Iterator[str]:
