@@ -77,6 +77,10 @@ def log_means(rv: np.ndarray) -> np.ndarray:
 
 def as_variances(rv: SeriesLike) -> pd.Series:
     """Return daily variances as a checked series, oldest first."""
+    if isinstance(rv, pd.Series | list):
+        # The numbers may be written as text.
+        with suppress(TypeError, ValueError):
+            rv = pd.Series(rv).astype(float)
     series = as_floats(rv, "rv")
     if (series < 0).any():
         raise DataError(f"rv is negative at {(series < 0).idxmax()}. It must be a variance.")

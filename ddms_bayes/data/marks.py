@@ -85,8 +85,9 @@ def as_indicator(axis: TimeAxis, marks: Marks, name: str) -> pd.Series | None:
             is_flag = [_are_flags(column) and column.nunique() > 1 for _, column in table.items()]
             table = table.loc[:, is_flag]
         marks = table.iloc[:, 0] if table.shape[1] == 1 else []
-    values = pd.Series(list(marks) if isinstance(marks, Collection) else [])
-    if isinstance(marks, str) or not _are_flags(values):
+    values = pd.Series(list(marks) if isinstance(marks, Collection) and np.iterable(marks) else [])
+    is_one_mark = isinstance(marks, str) or (isinstance(marks, tuple) and len(marks) == 2)
+    if is_one_mark or not _are_flags(values):
         return None
 
     ones = values.astype("str").map(_FLAGS)
@@ -99,6 +100,8 @@ def as_indicator(axis: TimeAxis, marks: Marks, name: str) -> pd.Series | None:
         return ones.set_axis(axis.index)
 
     own = TimeAxis(marks.index, name)
+    if ones.groupby(own.sort_keys).nunique().max() > 1:
+        own.refuse_repeats()
     if not (own.dated and own.freq[0] in "MQY"):
         return ones.set_axis(own.index).iloc[own.order()]
     # The date of a month, a quarter or a year stands for all of it.
@@ -107,7 +110,7 @@ def as_indicator(axis: TimeAxis, marks: Marks, name: str) -> pd.Series | None:
 
 
 def _are_flags(values: pd.Series) -> bool:
-    return values.notna().any() and values.dropna().astype("str").isin(_FLAGS).all()
+    return len(values) > 0 and values.dropna().astype("str").isin(_FLAGS).all()
 
 
 def _rows_of_ones(axis: TimeAxis, indicator: pd.Series, are_turns: bool) -> list[MarkedRows]:

@@ -239,3 +239,14 @@ def test_an_indicator_may_have_blanks_for_its_zeros():
     fit = clear_cut(*THREE)
     flag = indicator(fit, *THREE)
     assert fit.turning_points(flag.where(flag == 1)).equals(fit.turning_points(flag))
+
+
+def test_an_indicator_may_not_contradict_itself():
+    fit = clear_cut(*THREE)
+    with pytest.raises(dd.DataError, match="two values at 2000-01"):
+        fit.turning_points(pd.concat([indicator(fit, *THREE), indicator(fit)]))
+
+
+def test_one_pair_of_row_numbers_is_no_indicator():
+    fit = fixed(clear_cut(("2000-02", "2000-06")).y.to_numpy(), sigma=0.2)
+    assert fit.turning_points((0, 1))["reference_trough"].tolist() == [1]

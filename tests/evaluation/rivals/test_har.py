@@ -87,3 +87,7 @@ def test_bad_input(rv):
         dd.har_terms(rv[:10])
     with pytest.raises(dd.SpecError, match="next_day must come after"):
         dd.har_terms(rv, next_day="2018-12-31")
+
+
+def test_variances_may_be_written_as_text(rv):
+    pd.testing.assert_frame_equal(dd.har_terms(rv.astype(str)), dd.har_terms(rv))
