@@ -91,7 +91,7 @@ def as_indicator(axis: TimeAxis, marks: Marks, name: str) -> pd.Series | None:
         return None
 
     ones = values.astype("str").map(_FLAGS)
-    if not (ones == 0).any():
+    if ones.min() == 1:
         # Where only the ones are written, a blank is a zero.
         ones = ones.fillna(0)
     if not isinstance(marks, pd.Series) or marks.index.equals(axis.index):

@@ -250,3 +250,8 @@ def test_an_indicator_may_not_contradict_itself():
 def test_one_pair_of_row_numbers_is_no_indicator():
     fit = fixed(clear_cut(("2000-02", "2000-06")).y.to_numpy(), sigma=0.2)
     assert fit.turning_points((0, 1))["reference_trough"].tolist() == [1]
+
+
+def test_an_indicator_without_any_value_judges_nothing():
+    fit = clear_cut(*THREE)
+    assert set(fit.turning_points(indicator(fit) * np.nan)["outcome"]) == {"no reference"}

@@ -86,7 +86,7 @@ def test_forecast_errors_are_the_papers_mape(small, tmp_path):
         errors.append(abs(forecast / series["variance"][299 + h] - 1))
     assert row["mape_3"] == pytest.approx(np.mean(errors))
     assert "D(h)" in (tmp_path / "summary.txt").read_text()
-    written = {path.name for path in tmp_path.glob("[!.]*")} - {"settings.json", "records.jsonl"}
+    written = {path.name for path in tmp_path.glob("*.*")}
     assert written == set(FILES_IN_FOLDER["volatility"].split())
     assert (tmp_path / "figure.png").stat().st_size > 10_000
 
