@@ -271,9 +271,9 @@ def number_periods(clock: pd.DatetimeIndex, freq: str) -> np.ndarray:
 
 
 def _distinct(values: np.ndarray) -> np.ndarray:
-    """Return the distinct values, sorted."""
-    # pandas is far quicker than np.unique on values that are in order.
-    return pd.Index(values).unique().sort_values().to_numpy()
+    """Return the distinct values, sorted. np.unique hashes, which is far slower on ordered ones."""
+    ordered = np.sort(values, kind="stable")
+    return np.delete(ordered, np.flatnonzero(ordered[1:] == ordered[:-1]))
 
 
 def _infer_frequency(clock: pd.DatetimeIndex) -> str:

@@ -231,10 +231,11 @@ def _weigh(levels: pd.DataFrame, window: int | None, limit: float | None) -> Ind
             "recessions, as unemployment does, give one over its level.",
             DataWarning,
         )
-    # Each vintage of a series ends later than the one before. Few sets of indicators are so ragged.
-    n_ends = len(set(growth.notna().to_numpy()[::-1].argmax(axis=0)))
-    are_copies = n_ends > 1 and correlation.min(axis=None) > 0.99
-    if are_copies or n_ends > max(4, growth.shape[1] / 2):
+    # Each vintage of a series ends later than the one before. Indicators end in no such order.
+    ends = pd.Index(growth.notna().to_numpy()[::-1].argmax(axis=0))
+    end_in_order = ends.is_monotonic_increasing or ends.is_monotonic_decreasing
+    are_copies = ends.nunique() > 1 and correlation.min(axis=None) > 0.99
+    if are_copies or (end_in_order and ends.nunique() > 4):
         warn(
             "The columns look like vintages of one series, but are averaged as indicators. If they "
             "are vintages, choose one, or end each name with its date, as in GDP_2005Q1.",

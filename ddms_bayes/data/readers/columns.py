@@ -92,11 +92,11 @@ _NUMBERED_SEASONS = {
     4: r"(q|qtr|quarter) ?\d+|\d\w* ?(q|qtr|quarter)|[iv]+",
     2: r"half ?\d",
 }
-# The date at the end of a vintage's name: "ROUTPUT05Q1", "GDP_20050128", "1/28/2005" or "Jan-05".
+# The date at the end of a vintage's name.
 _DATE_IN_TITLE = re.compile(
-    rf"(?:(?:{YEAR}|\d\d)[-: ]?[QqMm]\d\d?|[Qq]\d {YEAR}"
-    rf"|(?<!\d){YEAR}[-/:]?(?:0[1-9]|1[0-2])(?:[-/]?[0-3]\d)?(?: 00:00:00)?"
-    rf"|\d\d?[-/.]\d\d?[-/.]{YEAR}|\b{MONTH_NAME} {YEAR}|\b(?=...-){MONTH_NAME}-\d\d)$"
+    rf"(?:(?:{YEAR}|\d\d)[-: ]?[QqMm]\d\d?|[Qq]\d {YEAR}"  # ROUTPUT05Q1 or Q1 2005
+    rf"|(?<!\d){YEAR}[-/:]?(?:0[1-9]|1[0-2])(?:[-/]?[0-3]\d)?(?: 00:00:00)?"  # GDP_20050128
+    rf"|\d\d?[-/.]\d\d?[-/.]{YEAR}|\b{MONTH_NAME} {YEAR}|\b(?=...-){MONTH_NAME}-\d\d)$"  # Jan-05
 )
 # The words that may go with "peak" in a title, as in "Peak month (Peak Quarter)".
 _BESIDE_A_TURN = r"\(.*\)|business|cycle|reference|dates?|month|quarter|of|s$|[\W_]"

@@ -159,6 +159,17 @@ def test_vintages_under_another_name_are_refused():
         read_vintages(text(pd.concat(VINTAGES, names=["realtime_start"])))
 
 
+def test_revised_vintages_are_told_from_ragged_indicators_by_the_order_of_their_ends():
+    revisions = np.random.default_rng(1).normal(0, 0.01, (len(MONTHS), 6))
+    table = pd.DataFrame(np.exp((GROWTH[:, :1] + revisions).cumsum(axis=0)), MONTHS)
+    for k in range(6):
+        table.iloc[len(table) - k :, k] = np.nan
+    with pytest.warns(dd.DataWarning, match="look like vintages"):
+        as_vintages = dd.composite(table)
+    # Any warning here would be an error.
+    assert dd.composite(table[[2, 0, 5, 1, 4, 3]]).tolist() == pytest.approx(as_vintages.tolist())
+
+
 def test_vintages_without_dates_in_their_names_are_warned_of():
     table = pd.DataFrame({f"v{k}": each["a"] for k, each in enumerate(VINTAGES.values())})
     with pytest.warns(dd.DataWarning, match="look like vintages"):
