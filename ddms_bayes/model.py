@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Literal, cast
 import numpy as np
 import pandas as pd
 
+from ddms_bayes.bayes.samplers.settings import PyMCSeed, with_pymc_names
 from ddms_bayes.errors import ParameterError
 from ddms_bayes.filtering.likelihood import BoundLikelihood
 from ddms_bayes.filtering.op import Backend
@@ -43,6 +44,7 @@ from ddms_bayes.terms.links import Link
 
 if TYPE_CHECKING:
     import pymc as pm
+    import xarray as xr
 
     from ddms_bayes.bayes.posterior import Posterior
 
@@ -302,6 +304,34 @@ class DDMS:
         model, outcome = search_likelihood(model, provenance, seed, initial, progress)
         return fit_and_warn(model, outcome, provenance)
 
+    def prior_predictive(
+        self,
+        draws: int = 200,
+        seed: Seed = 0,
+        *,
+        priors: Mapping[str, object] | None = None,
+        fixed: Params | None = None,
+    ) -> "xr.DataTree":
+        """Simulate series from the priors that `sample` would use, without sampling anything.
+
+        Parameters
+        ----------
+        draws : int
+        seed : int, numpy.random.Generator or None
+        priors, fixed : dict, optional
+            As in `sample`.
+
+        Returns
+        -------
+        DataTree
+            The parameters in ``prior``, a series for each in ``prior_predictive``, and the
+            ``observed_data``. Draw it with ``az.plot_ppc_dist(tree, group="prior_predictive")``.
+        """
+        from ddms_bayes.bayes.predictive import prior_predictive
+
+        priors = merged_priors(self._file, priors)
+        return prior_predictive(self._model, draws, seed, priors, self._with_held_values(fixed))
+
     def sample(
         self,
         draws: int = 1000,
@@ -317,6 +347,8 @@ class DDMS:
         target_accept: float | None = None,
         cores: int | None = None,
         progress: bool = True,
+        random_seed: PyMCSeed = ...,
+        progressbar: bool | None = None,
     ) -> "Posterior":
         """Draw from the posterior: with NUTS within each mode, and by jumps between the modes.
 
@@ -341,9 +373,12 @@ class DDMS:
             How many chains run at once.
         progress : bool
             Whether to show a progress bar.
+        random_seed, progressbar : optional
+            PyMC's names for ``seed`` and ``progress``.
         """
         from ddms_bayes.bayes.sample import sample
 
+        seed, progress = with_pymc_names(seed, progress, random_seed, progressbar)
         tell_of_unused_taus(self._file)
         fixed = self._with_held_values(fixed)
         if over == "transitions" and fit is None and self._file.search != Search():

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ddms_bayes.data.panel import PanelData
 from ddms_bayes.pymc_model.models import coordinates, quantity_names
 from ddms_bayes.specification.model import Model
 from ddms_bayes.specification.model_priors import Priors
@@ -16,18 +17,25 @@ SAMPLE_DIMS = ("chain", "draw")
 # The group of log p(y_t | earlier y, θ). ArviZ's ``log_likelihood`` has the leave-one-out terms.
 ONE_STEP_GROUP = "log_likelihood_one_step"
 # The groups that have a value for each of the posterior's draws.
-_GROUPS_BY_DRAW = {"posterior", "sample_stats", "log_prior", "log_likelihood", ONE_STEP_GROUP}
+GROUPS_BY_DRAW = {"posterior", "sample_stats", "log_prior", "log_likelihood", ONE_STEP_GROUP}
 
 
-def draws_dataset(arrays: Mapping[str, np.ndarray], times: np.ndarray | None = None) -> xr.Dataset:
-    """Label arrays of shape (chain, draw), or of shape (chain, draw, time) with ``times``."""
-    dims = SAMPLE_DIMS if times is None else (*SAMPLE_DIMS, "time")
-    dataset = xr.Dataset({name: (dims, array) for name, array in arrays.items()})
+def draws_dataset(arrays: Mapping[str, np.ndarray]) -> xr.Dataset:
+    """Label arrays of shape (chain, draw), or of shape (chain, draw, time)."""
+    dims = (*SAMPLE_DIMS, "time")
+    dataset = xr.Dataset({name: (dims[: array.ndim], array) for name, array in arrays.items()})
+    return dataset.assign_coords({dim: np.arange(size) for dim, size in dataset.sizes.items()})
 
-    coords: dict[str, np.ndarray] = {dim: np.arange(dataset.sizes[dim]) for dim in SAMPLE_DIMS}
-    if times is not None:
-        coords["time"] = times
-    return dataset.assign_coords(coords)
+
+def by_period(model: Model, values: np.ndarray) -> xr.Dataset:
+    """Label an array of shape (chain, draw, `observed_periods`) as the variable "y"."""
+    return draws_dataset({"y": values}).assign_coords(_time_coords(model))
+
+
+def observed_data(model: Model) -> xr.Dataset:
+    """Return y in the `observed_periods`, in the user's units."""
+    y = model.data.y_in_own_units(model.data.values[:, 0])[observed_periods(model)]
+    return xr.Dataset({"y": ("time", y)}, coords=_time_coords(model))
 
 
 def posterior_tree(
@@ -45,13 +53,12 @@ def posterior_tree(
 
     posterior, constants = parameter_groups(priors, vectors)
     prior, _ = parameter_groups(priors, prior_vectors[None])
-    y = model.data.y_in_own_units(model.data.values[:, 0])[observed_periods(model)]
     groups = {
         "posterior": posterior,
         "sample_stats": by_chain(statistics),
         "prior": prior,
         "log_prior": by_chain(log_prior),
-        "observed_data": xr.Dataset({"y": ("time", y)}, coords={"time": observed_times(model)}),
+        "observed_data": observed_data(model),
     }
     if constants:
         groups["constant_data"] = constants
@@ -123,19 +130,12 @@ def draws_table(draws: xr.Dataset) -> pd.DataFrame:
     return pd.DataFrame(columns, index.rename(SAMPLE_DIMS))
 
 
-def select_draws(tree: xr.DataTree, chosen: pd.Index) -> dict[str, xr.Dataset]:
-    """Return a tree's groups with only the ``chosen`` pairs of chain and draw, as one chain."""
+def as_one_chain(group: xr.Dataset, rows: np.ndarray) -> xr.Dataset:
+    """Return only the draws in these ``rows``, which count chain after chain, as one chain."""
     # Indexers that share a dimension select pairs, and not every combination.
-    indexers = {
-        dim: xr.DataArray(chosen.get_level_values(dim).to_numpy(), dims="pair")
-        for dim in SAMPLE_DIMS
-    }
-
-    groups = {name: node.to_dataset() for name, node in tree.children.items()}
-    for name in groups.keys() & _GROUPS_BY_DRAW:
-        selected = groups[name].isel(indexers).drop_vars(SAMPLE_DIMS).rename(pair="draw")
-        groups[name] = selected.assign_coords(draw=range(len(chosen))).expand_dims(chain=[0])
-    return groups
+    chains, draws = (xr.DataArray(each, dims="pair") for each in divmod(rows, group.sizes["draw"]))
+    selected = group.isel(chain=chains, draw=draws).drop_vars(SAMPLE_DIMS).rename(pair="draw")
+    return selected.assign_coords(draw=range(len(rows))).expand_dims(chain=[0])
 
 
 def observed_periods(model: Model) -> np.ndarray:
@@ -143,10 +143,14 @@ def observed_periods(model: Model) -> np.ndarray:
     return model.terms.in_likelihood(model.data.values)
 
 
-def observed_times(model: Model) -> np.ndarray:
-    """Return the ``time`` coordinate of the `observed_periods`: dates, or else positions in y."""
-    index = model.data.y.index
+def _time_coords(model: Model) -> dict[str, tuple[str, np.ndarray | pd.Index]]:
+    """Label the `observed_periods` by date or else by position, and a panel's by series too."""
+    data = model.data
+    index = data.y.index
     observed = observed_periods(model)
-    if isinstance(index, pd.DatetimeIndex) and index.tz is None and index.is_unique:
-        return index.to_numpy()[observed]
-    return np.flatnonzero(observed)
+    has_dates = isinstance(index, pd.DatetimeIndex) and index.tz is None and index.is_unique
+    labels = {"time": index.to_numpy()[observed] if has_dates else np.flatnonzero(observed)}
+    if isinstance(data, PanelData):
+        names = np.array([str(name) for name in data.series], object)
+        labels |= {"series": names[data.series_of_row[observed]], "period": data.times[observed]}
+    return {name: ("time", values) for name, values in labels.items()}

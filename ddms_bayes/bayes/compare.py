@@ -4,6 +4,9 @@ The score is the expected log pointwise predictive density, "elpd". ArviZ estima
 
 - for `compare`, by Pareto-smoothed importance sampling, PSIS-LOO (Vehtari, Gelman and Gabry, 2017);
 - for `compare_future`, by importance sampling with refits (Bürkner, Gabry and Vehtari, 2020).
+
+The likelihood is the product of the one-step terms, p(y_t | earlier y, θ). Given those in place of
+p(y_t | all other y, θ), PSIS-LOO scores each under the posterior whose likelihood lacks that term.
 """
 
 import warnings
@@ -16,15 +19,15 @@ import pandas as pd
 import xarray as xr
 from scipy.special import softmax
 
-from ddms_bayes.bayes.arviz_groups import draws_dataset, observed_periods, observed_times
+from ddms_bayes.bayes.arviz_groups import by_period, draws_dataset, observed_periods
 from ddms_bayes.bayes.leave_one_out import HAS_NO_LOO_TERMS
-from ddms_bayes.bayes.own_model.by_draw import By, left_out_terms
+from ddms_bayes.bayes.own_model.by_draw import By, has_loo_terms, left_out_terms
 from ddms_bayes.bayes.own_model.result import Regimes
 from ddms_bayes.bayes.panel_posterior import PanelPosterior
+from ddms_bayes.bayes.pointwise import TermKind, pointwise
 from ddms_bayes.bayes.posterior import Posterior
 from ddms_bayes.bayes.sample import draw_posterior
 from ddms_bayes.errors import DataError, SamplingWarning, SpecError, notice, warn
-from ddms_bayes.prediction.filtered import filter_of
 from ddms_bayes.specification.model import Model
 from ddms_bayes.support.interrupts import interruptible
 from ddms_bayes.support.options import check_choice, check_integer
@@ -34,12 +37,15 @@ _MIN_TRAINING = 30
 
 
 def compare[Name: Hashable](
-    posteriors: Mapping[Name, Posterior | Regimes], *, by: By = "period"
+    posteriors: Mapping[Name, Posterior | Regimes],
+    *,
+    by: By = "period",
+    terms: TermKind | None = None,
 ) -> pd.DataFrame:
     """Compare models of the same data by leave-one-out cross-validation.
 
-    Each observation is predicted from all the others, earlier and later. `compare_future` predicts
-    it from the earlier ones alone.
+    Each observation is scored under a posterior that has not learnt from it. `compare_future` lets
+    the posterior learn from earlier observations alone.
 
     Parameters
     ----------
@@ -47,6 +53,10 @@ def compare[Name: Hashable](
         Ours may differ in link, τ, mean, scale, errors and priors, and your own in anything.
     by : {"period", "series"}
         What is left out: one period, or one whole series of a panel.
+    terms : {"leave-one-out", "one-step"}, optional
+        Whether a period is predicted from all the other values, or from the earlier ones. The
+        first is the default, unless a model has a GARCH factor, leverage, or past values of y among
+        its covariates. Then all are scored by the second, and a notice says so.
 
     Returns
     -------
@@ -54,6 +64,7 @@ def compare[Name: Hashable](
         The table of `arviz.compare`, best first and not rounded: ``elpd`` with its ``se``, the
         ``elpd_diff`` from the best with its ``dse``, and the stacking ``weight``. Beside it stand
         each model's ``log_evidence`` and its ``probability``, if all were equally likely before.
+        ``attrs["score"]`` names the terms. Scores by different terms cannot be compared.
 
     Examples
     --------
@@ -65,17 +76,22 @@ def compare[Name: Hashable](
     """
     check_choice("by", by, ("period", "series"))
     check_comparable(posteriors, allows_own=True)
+    kind = _kind_of_terms(posteriors, by, terms)
     # AR terms condition on the first periods, so only those that every model predicts count.
     orders = {each.spec.order for each in posteriors.values() if isinstance(each, Posterior)}
     order = max(orders, default=0)
-    terms = {name: _left_out_terms(name, result, by, order) for name, result in posteriors.items()}
-    n_terms = min(each.shape[-1] for each in terms.values())
+    values = {
+        name: _left_out_terms(name, result, by, kind, order) for name, result in posteriors.items()
+    }
+    n_terms = min(each.shape[-1] for each in values.values())
     scores = {
         name: _psis_loo(name, posteriors[name], each[..., -n_terms:])
-        for name, each in terms.items()
+        for name, each in values.items()
     }
-    description = "leave-one-out" if by == "period" else "leave-one-series-out"
-    same_periods = len(orders) < 2 and all(each.shape[-1] == n_terms for each in terms.values())
+    description = "leave-one-out, of one-step terms" if kind == "one-step" else "leave-one-out"
+    if by == "series":
+        description = "leave-one-series-out"
+    same_periods = len(orders) < 2 and all(each.shape[-1] == n_terms for each in values.values())
     panels = [each for each in posteriors.values() if isinstance(each, PanelPosterior)]
     if any(each._moves_together for each in panels):
         warn(
@@ -86,25 +102,42 @@ def compare[Name: Hashable](
     return _with_evidence(_rank_scores(scores, description), posteriors, same_periods)
 
 
+def _kind_of_terms[Name: Hashable](
+    posteriors: Mapping[Name, Posterior | Regimes], by: By, asked: TermKind | None
+) -> TermKind:
+    """Return the terms that were asked for, or else the best that every model has."""
+    if asked is not None:
+        check_choice("terms", asked, ("leave-one-out", "one-step"))
+        return asked
+    lacking = [
+        repr(name)
+        for name, each in posteriors.items()
+        if not (has_loo_terms(each._variable) if isinstance(each, Regimes) else each._terms.linear)
+    ]
+    if not lacking:
+        return "leave-one-out"
+    if by == "period":
+        notice(
+            f"In {', '.join(lacking)}, each value enters the distributions of later ones, so there "
+            "are no leave-one-out terms. All the models are scored by their one-step terms."
+        )
+    return "one-step"
+
+
 def _left_out_terms(
-    name: Hashable, result: Posterior | Regimes, by: By, first_period: int
+    name: Hashable, result: Posterior | Regimes, by: By, kind: TermKind, first_period: int
 ) -> np.ndarray:
     """Return a model's terms, (chain, draw, terms). A panel's begin at ``first_period``."""
     if isinstance(result, Regimes):
         _check_enough_draws(name, result._variable.n_draws)
-        terms = left_out_terms(result._variable, by).to_numpy()
+        terms = left_out_terms(result._variable, by, kind).to_numpy()
         terms = terms.reshape(*terms.shape[:2], -1)
         # A series with no observations has nothing to predict.
         return terms[..., ~result._variable.missing.all(axis=1)] if by == "series" else terms
 
-    if isinstance(result, PanelPosterior) and by == "period" and not result._terms.linear:
-        raise SpecError(
-            f"The model {name!r} has a GARCH factor or leverage, so no one period can be left out. "
-            'Use by="series".'
-        )
-    if by == "period":
-        check_scorable(name, result._estimated, len(result._vectors), holdout=None)
-    elif len(result._terms.spans) == 1:
+    if by == "period" and kind == "leave-one-out" and not result._terms.linear:
+        raise SpecError(f"The model {name!r} {HAS_NO_LOO_TERMS}")
+    if by == "series" and len(result._terms.spans) == 1:
         raise SpecError(f'{name!r} is of one series, so none can be left out. Use by="period".')
     _check_enough_draws(name, len(result._vectors))
     if result.run.over == "transitions":
@@ -114,8 +147,8 @@ def _left_out_terms(
             SamplingWarning,
         )
     if isinstance(result, PanelPosterior):
-        return result._left_out_terms(by, first_period)
-    return result.idata["log_likelihood"]["y"].to_numpy()
+        return result._left_out_terms(by, kind, first_period)
+    return result._pointwise(kind)
 
 
 def _psis_loo(name: Hashable, result: Posterior | Regimes, terms: np.ndarray) -> az.ELPDData:
@@ -129,10 +162,7 @@ def _psis_loo(name: Hashable, result: Posterior | Regimes, terms: np.ndarray) ->
         advice = "Raise draws, try dist='t', or use dd.compare_future, which refits where it must."
     if isinstance(result, PanelPosterior):
         advice = "Raise draws, or try dist='t'. A whole series may weigh too much to be left out."
-    groups = {
-        "posterior": draws,
-        "log_likelihood": draws_dataset({"y": terms}, times=np.arange(terms.shape[-1])),
-    }
+    groups = {"posterior": draws, "log_likelihood": draws_dataset({"y": terms})}
     with warnings.catch_warnings():
         # It is raised below, with the model's name.
         warnings.filterwarnings("ignore", "Estimated shape parameter of Pareto")
@@ -241,10 +271,9 @@ class _Refits(az.SamplingWrapper):
 
     def _one_step_terms(self, posterior: Posterior) -> xr.DataArray:
         """Return log p(y_t | earlier y, θ) for the whole series, under a posterior of any part."""
-        run_filter = filter_of(self._model.terms, self._model.data.values)
-        rows = [run_filter(vector).loglik_obs[self._observed_rows] for vector in posterior._vectors]
-        by_chain = np.reshape(rows, (posterior.run.chains, posterior.run.draws, -1))
-        return draws_dataset({"y": by_chain}, observed_times(self._model))["y"]
+        terms = pointwise(self._model, posterior._vectors).one_step
+        by_chain = terms.reshape(posterior.run.chains, posterior.run.draws, -1)
+        return by_period(self._model, by_chain)["y"]
 
     def sel_observations(self, idx: np.ndarray) -> tuple[Model, np.ndarray]:
         """Return the model of the periods before the positions ``idx``, and those positions."""
@@ -285,8 +314,6 @@ class _Refits(az.SamplingWrapper):
 
 def check_scorable(name: Hashable, model: Model, total_draws: int, holdout: int | None) -> None:
     """Refuse what cannot be scored: on a ``holdout`` or, without one, by leave-one-out."""
-    if holdout is None and not model.terms.linear:
-        raise SpecError(f"The model {name!r} {HAS_NO_LOO_TERMS}")
     _check_enough_draws(name, total_draws)
     n = model.data.y.count()
     if holdout is not None and n - check_integer("holdout", holdout, 2) < _MIN_TRAINING:
@@ -322,7 +349,7 @@ def check_comparable(posteriors: object, allows_own: bool = False) -> None:
         if not isinstance(posterior, Posterior | Regimes):
             raise SpecError(
                 f"{name!r} is a {type(posterior).__name__}, not a posterior from model.sample() "
-                "or a dd.Regimes(idata, model). Fits are compared by their aic or bic."
+                "or a dd.Regimes(idata, model). Fits are compared by dd.compare_fits."
             )
 
     first, *others = posteriors
@@ -359,9 +386,9 @@ def _values(result: Posterior | Regimes) -> pd.DataFrame:
         return result._estimated.data.y.to_frame()
     variable = result._variable
     *_, time = variable.coords.values()
-    by_period = variable.seen.swapaxes(0, 1).reshape(len(time), -1)
+    seen = variable.seen.swapaxes(0, 1).reshape(len(time), -1)
     periods = np.flatnonzero(~variable.missing.all(axis=0))
-    return pd.DataFrame(by_period, time).iloc[periods[0] : periods[-1] + 1]
+    return pd.DataFrame(seen, time).iloc[periods[0] : periods[-1] + 1]
 
 
 def _rank_scores[Name: Hashable](

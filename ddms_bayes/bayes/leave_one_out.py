@@ -29,8 +29,8 @@ from ddms_bayes.terms.base import Values
 # The end of a message that begins with the name of a model.
 HAS_NO_LOO_TERMS = (
     "has a GARCH factor or leverage, under which each observation changes the later ones' "
-    "distributions, so it has no leave-one-out terms. Use dd.compare_future, or holdout= in "
-    "dd.compare_tau, which predict from the past alone."
+    "distributions, so it has no leave-one-out terms. dd.compare scores such a model by its "
+    "one-step terms, unless it is told otherwise."
 )
 # The closed form follows every path through a window, whose number grows as regimes^order. With
 # more paths than this from each state, quadrature is used.

@@ -7,15 +7,9 @@ from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
-from ddms_bayes.bayes.arviz_groups import (
-    ONE_STEP_GROUP,
-    draws_dataset,
-    group_vectors,
-    observed_periods,
-    observed_times,
-    posterior_tree,
-)
+from ddms_bayes.bayes.arviz_groups import group_vectors, observed_periods, posterior_tree
 from ddms_bayes.bayes.own_model.by_draw import By
+from ddms_bayes.bayes.pointwise import TermKind
 from ddms_bayes.bayes.posterior import Posterior
 from ddms_bayes.bayes.verdict import fit_from_draws
 from ddms_bayes.errors import FitError
@@ -133,36 +127,13 @@ class PanelPosterior(PanelResult, Posterior):
 
     # The pointwise terms
 
-    @interruptible()
-    def _add_pointwise_terms(self) -> None:
-        """Lay the series' own terms end to end."""
-        parts: dict[str, list[np.ndarray]] = {}
-        for position in range(len(self)):
-            # This is not `self[name]`, which would keep a second copy of the terms.
-            tree = self._series_result(position).idata
-            for group in tree.children.keys() & {"log_likelihood", ONE_STEP_GROUP}:
-                parts.setdefault(group, []).append(tree[group]["y"].to_numpy())
-
-        observed = observed_periods(self._model)
-        names = np.array([str(name) for name in self], object)
-        labels = {
-            "series": ("time", names[self._panel.series_of_row[observed]]),
-            "period": ("time", self._panel.times[observed]),
-        }
-        for group in sorted(parts):
-            terms = {"y": np.concatenate(parts.pop(group), axis=-1)}
-            self._tree[group] = draws_dataset(terms, observed_times(self._model)).assign_coords(
-                labels
-            )
-        self._tree["observed_data"] = self._tree["observed_data"].to_dataset().assign_coords(labels)
-
-    def _left_out_terms(self, by: By, first_period: int) -> np.ndarray:
+    def _left_out_terms(self, by: By, kind: TermKind, first_period: int) -> np.ndarray:
         """Return the terms for `compare`, from each series' ``first_period`` on.
 
         The series are independent, so that of a whole one is its log-likelihood.
         """
-        terms = self.idata[ONE_STEP_GROUP if by == "series" else "log_likelihood"]["y"].to_numpy()
-        rows = observed_times(self._model)
+        terms = self._pointwise("one-step" if by == "series" else kind)
+        rows = np.flatnonzero(observed_periods(self._model))
         series = self._panel.series_of_row[rows]
         counts = rows - np.array([span.start for span in self._panel.spans])[series] >= first_period
         if by == "period":

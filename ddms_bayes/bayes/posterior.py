@@ -13,14 +13,15 @@ import xarray as xr
 from scipy.stats import ks_2samp
 
 from ddms_bayes.bayes.arviz_groups import (
+    GROUPS_BY_DRAW,
     ONE_STEP_GROUP,
+    as_one_chain,
+    by_period,
     draws_dataset,
     draws_table,
     group_vectors,
-    observed_periods,
-    observed_times,
+    observed_data,
     parameter_groups,
-    select_draws,
 )
 from ddms_bayes.bayes.credible_bands import Draws
 from ddms_bayes.bayes.default_priors import priors_of
@@ -32,7 +33,8 @@ from ddms_bayes.bayes.diagnostics import (
     find_problems,
     mode_share_mcse,
 )
-from ddms_bayes.bayes.leave_one_out import leave_one_out
+from ddms_bayes.bayes.pointwise import TermKind, pointwise
+from ddms_bayes.bayes.predictive import simulated
 from ddms_bayes.bayes.run import Run, run_from_saved, run_of_one_mode
 from ddms_bayes.bayes.samplers.mode_jumping import MIN_PROPOSAL_ESS
 from ddms_bayes.bayes.summary import (
@@ -49,7 +51,6 @@ from ddms_bayes.errors import SamplingWarning, SpecError, warn
 from ddms_bayes.mle.verdict.result import DurationVerdict
 from ddms_bayes.prediction.filtered import filter_of
 from ddms_bayes.prediction.labels import matched
-from ddms_bayes.prediction.simulation import draw_series
 from ddms_bayes.prediction.summary import (
     opening_facts,
     printed_regimes,
@@ -133,34 +134,25 @@ class Posterior(Draws):
             self._add_pointwise_terms()
         return self._tree
 
-    @interruptible()
     def _add_pointwise_terms(self) -> None:
-        """Run the filter at every draw, and add the one-step and the leave-one-out terms."""
-        model = self._estimated
-        run_filter = filter_of(self._terms, model.data.values)
-        y = model.data.values[:, 0]
-        observed = observed_periods(model)
-
-        shape = (len(self._vectors), observed.sum())
-        one_step = np.empty(shape)
-        left_out = np.empty(shape) if self._terms.linear else None
-        end_states = []
-        for row, vector in enumerate(self._vectors):
-            filtered = run_filter(vector)
-            one_step[row] = filtered.loglik_obs[observed]
-            end_states.append(filtered.end)
-            if left_out is not None:
-                left_out[row] = leave_one_out(self._terms, filtered, vector, y)[observed]
-
+        one_step, left_out, ends = pointwise(self._estimated, self._vectors, with_left_out=True)
         if self.n_estimated == len(self._y):
             # Forecasts start from these, and are spared a run of the filter of their own.
-            self._ends = np.array(end_states)
+            self._ends = ends
 
-        times = observed_times(model)
         by_chain = (self.run.chains, self.run.draws, -1)
         if left_out is not None:
-            self._tree["log_likelihood"] = draws_dataset({"y": left_out.reshape(by_chain)}, times)
-        self._tree[ONE_STEP_GROUP] = draws_dataset({"y": one_step.reshape(by_chain)}, times)
+            self._tree["log_likelihood"] = by_period(self._estimated, left_out.reshape(by_chain))
+        self._tree[ONE_STEP_GROUP] = by_period(self._estimated, one_step.reshape(by_chain))
+
+    def _pointwise(self, kind: TermKind) -> np.ndarray:
+        """Return one kind of terms, (chain, draw, time), without computing the slower in vain."""
+        if kind == "leave-one-out":
+            return self.idata["log_likelihood/y"].to_numpy()
+        if ONE_STEP_GROUP in self._tree.children:
+            return self._tree[ONE_STEP_GROUP]["y"].to_numpy()
+        one_step = pointwise(self._estimated, self._vectors).one_step
+        return one_step.reshape(self.run.chains, self.run.draws, -1)
 
     @property
     def draws(self) -> xr.Dataset:
@@ -429,9 +421,11 @@ class Posterior(Draws):
     def in_mode(self, mode: int) -> "Posterior":
         """Return the draws in one of the `modes`, as a posterior of one chain."""
         mode = check_integer("mode", mode, 0, int(self._mode_of_draw.max()))
-        chosen = self._mode_of_draw.index[self._mode_of_draw == mode]
+        chosen = np.flatnonzero(self._mode_of_draw == mode)
 
-        groups = select_draws(self._tree, chosen)
+        groups = {name: node.to_dataset() for name, node in self._tree.children.items()}
+        for name in groups.keys() & GROUPS_BY_DRAW:
+            groups[name] = as_one_chain(groups[name], chosen)
         groups["sample_stats"] = groups["sample_stats"].drop_vars("mode", errors="ignore")
         tree = xr.DataTree.from_dict(groups)
         return type(self)(self._model.data, self.spec, tree, run_of_one_mode(self.run, len(chosen)))
@@ -501,24 +495,44 @@ class Posterior(Draws):
             warnings.filterwarnings("ignore", "DataTree.ds is deprecated")
             return az.psense_summary(xr.DataTree.from_dict(groups))
 
-    def predictive(self, draws: int = 200, seed: Seed = 0) -> xr.DataTree:
-        """Simulate new series, for `arviz.plot_ppc_dist`, `arviz.plot_ppc_tstat` and the like.
+    @interruptible()
+    def predictive(
+        self, draws: int = 200, seed: Seed = 0, *, one_step: bool = False
+    ) -> xr.DataTree:
+        """Simulate series for ArviZ's predictive plots and for `arviz.loo_pit`.
+
+        Parameters
+        ----------
+        draws : int
+            How many evenly spaced draws get a series.
+        seed : int, numpy.random.Generator or None
+        one_step : bool
+            By default each series is new, with regimes of its own, as `arviz.plot_ppc_dist` and
+            `arviz.plot_ppc_tstat` need. If true, each period is drawn given the data before it.
+            Use that for PITs and intervals by period: their tests need independent values.
 
         Returns
         -------
         DataTree
-            ``observed_data``, and ``draws`` series in each of ``prior_predictive`` and
-            ``posterior_predictive``. Each series has regimes of its own.
+            ``observed_data``, ``prior_predictive`` and ``posterior_predictive``, without the gaps,
+            and the ``posterior`` and ``log_likelihood`` of those draws. The last has the one-step
+            terms if ``one_step`` is true, or if there are no leave-one-out terms.
         """
         model = self._estimated
-        covariates = model.data.values[:, 1:]
-        groups = {"observed_data": self._tree["observed_data"].to_dataset()}
-        for group, rng in zip(("prior", "posterior"), random_generator(seed).spawn(2), strict=True):
-            vectors = group_vectors(self._terms, self._tree, group)
-            rows, _ = Weights(len(vectors)).thinned(draws)
-            series = draw_series(self._terms, vectors[rows], covariates, rng.spawn(len(rows)))
-            y = model.data.y_in_own_units(series["y"])[None, :, observed_periods(model)]
-            groups[f"{group}_predictive"] = draws_dataset({"y": y}, observed_times(model))
+        prior_rng, rng = random_generator(seed).spawn(2)
+        from_prior = group_vectors(self._terms, self._tree, "prior")
+        prior_rows, _ = Weights(len(from_prior)).thinned(draws)
+        rows, _ = self._weights.thinned(draws)
+
+        terms = pointwise(model, self._vectors[rows], with_left_out=not one_step)
+        log_likelihood = terms.one_step if terms.left_out is None else terms.left_out
+        groups = {
+            "posterior": as_one_chain(self._draws, rows),
+            "log_likelihood": by_period(model, log_likelihood[None]),
+            "observed_data": observed_data(model),
+            "prior_predictive": simulated(model, from_prior[prior_rows], prior_rng, one_step),
+            "posterior_predictive": simulated(model, self._vectors[rows], rng, one_step),
+        }
         return xr.DataTree.from_dict(groups)
 
     # Saving

@@ -14,7 +14,14 @@ import xarray as xr
 from ddms_bayes.bayes.compare import check_comparable, check_scorable, compare, compare_future
 from ddms_bayes.bayes.posterior import Posterior
 from ddms_bayes.bayes.sample import SampleOptions, draw_posterior
-from ddms_bayes.bayes.samplers.settings import DEFAULT_CHAINS, DEFAULT_DRAWS, MIN_DRAWS
+from ddms_bayes.bayes.samplers.settings import (
+    DEFAULT_CHAINS,
+    DEFAULT_DRAWS,
+    MIN_DRAWS,
+    PyMCSeed,
+    with_pymc_names,
+)
+from ddms_bayes.bayes.score_table import main_columns, too_close
 from ddms_bayes.errors import DataError, DDMSWarning, SamplingWarning, SpecError, notice, warn
 from ddms_bayes.prediction.forecasting.table import LEVELS, forecast_table
 from ddms_bayes.prediction.result import CovariateOptions
@@ -205,9 +212,7 @@ class Stack(metaclass=HidesOnClass):
         check_choice("by", by, ("stacking", "evidence"))
         facts = {"Data": describe_sample(self._y), "Score": self.table.attrs.get("score", "elpd")}
 
-        # The evidence is shown only if every model has it.
-        scores = self.table[["elpd", "se", "elpd_diff", "dse", "p"]].assign(weight=self.weights)
-        scores = scores.join(self.table.filter(["log_evidence", "probability"]).dropna(axis=1))
+        scores = main_columns(self.table.assign(weight=self.weights))
         tables = {"Models, best first": format_table(scores, decimals=2).rename(index=str)}
 
         # A model with covariates cannot forecast without their future values.
@@ -221,14 +226,7 @@ class Stack(metaclass=HidesOnClass):
         notes: list[str] = []
         for name, posterior in self.posteriors.items():
             notes.extend(f"{name}: {problem}" for problem in posterior.problems)
-
-        # A common rule of thumb: a difference in elpd below 4 is small, whatever its error.
-        best = self.table.index[0]
-        others = self.table.iloc[1:]
-        close = others.index[-others["elpd_diff"] < np.maximum(2 * others["dse"], 4)]
-        if not close.empty:
-            names = ", ".join(map(str, close))
-            notes.append(f"Too close to {best} to tell apart (within 4, or two dse): {names}.")
+        notes += too_close(self.table)
         return Summary("Comparison of DDMS models", facts, tables, notes)
 
     def plot(self) -> "Figure":
@@ -280,6 +278,9 @@ class Stack(metaclass=HidesOnClass):
 class _CompareTauOptions(SampleOptions, CovariateOptions, total=False):
     """The options of `DDMS.sample`, and the covariates of `DDMS`."""
 
+    random_seed: PyMCSeed
+    progressbar: bool
+
 
 def compare_tau(
     y: SeriesLike,
@@ -327,6 +328,12 @@ def compare_tau(
     if len(specs) < 2:
         raise SpecError(f"taus must have two or more different values; got {taus!r}.")
 
+    options["seed"], options["progress"] = with_pymc_names(
+        options.get("seed", 0),
+        options.get("progress", True),
+        options.pop("random_seed", ...),
+        options.pop("progressbar", None),
+    )
     given = {
         "exog": options.pop("exog", None),
         "exog_tvtp": options.pop("exog_tvtp", None),
@@ -354,7 +361,7 @@ def sample_and_stack[Name: Hashable](
 ) -> Stack:
     """Sample each model with its options, and stack them.
 
-    They are compared by leave-one-out, or by leave-future-out if there is a ``holdout``. Messages
+    They are compared by `compare`, or by leave-future-out if there is a ``holdout``. Messages
     call a model by its name in the ``label_format``.
     """
     # Sampling takes minutes, so whatever would stop the comparison is refused first.

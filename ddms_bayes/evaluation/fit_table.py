@@ -1,6 +1,7 @@
-"""Several fits side by side."""
+"""Several fits or posteriors side by side."""
 
 from collections.abc import Hashable, Iterable, Mapping
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -11,25 +12,34 @@ from ddms_bayes.evaluation.rivals.har import HAR
 from ddms_bayes.evaluation.rivals.msgarch import MSGARCH
 from ddms_bayes.mle.fit import Fit
 from ddms_bayes.mle.panel_fit import PanelFit
-from ddms_bayes.support.formatting import describe_sample, format_table, interleaved
+from ddms_bayes.prediction.panel import PanelResult
+from ddms_bayes.prediction.result import Result
+from ddms_bayes.support.formatting import describe_sample, format_column, format_table, interleaved
 from ddms_bayes.support.summary import Summary
 
+if TYPE_CHECKING:
+    from ddms_bayes.bayes.own_model.result import Regimes
+    from ddms_bayes.bayes.posterior import Posterior
 
-def compare_fits[Name: Hashable](
-    fits: Mapping[Name, Fit | RivalFit] | Iterable[Fit | RivalFit],
-) -> Summary:
-    """Set fits of one series side by side, with their AIC and BIC; lower is better.
+type Estimated = Fit | RivalFit | Posterior | Regimes
+
+
+def compare_fits[Name: Hashable](fits: Mapping[Name, Estimated] | Iterable[Estimated]) -> Summary:
+    """Set models of one series side by side: fits by AIC and BIC, and posteriors by `compare`.
 
     Parameters
     ----------
-    fits : mapping of name to fit, or list of fits
-        From `DDMS.fit`, or from a rival such as ``dd.GARCH().fit(y)``.
+    fits : mapping of name to fit or posterior, or list of them
+        From `DDMS.fit` or `DDMS.sample`, from a rival such as ``dd.GARCH().fit(y)``, or the
+        `Regimes` of your own model.
 
     Returns
     -------
     Summary
-        Its ``tables`` are "Models", with a row a fit, and "Parameters" and "Rivals' parameters",
-        with a column a fit. It prints standard errors in brackets, and has `as_latex`.
+        Its ``tables`` are "Models", with a row a model, and "Parameters" and "Rivals' parameters",
+        with a column a model. It prints standard errors in brackets, or a posterior's standard
+        deviations under its means, and has `as_latex`. A lower AIC or BIC is better, and a higher
+        ``elpd``.
 
     Examples
     --------
@@ -39,10 +49,49 @@ def compare_fits[Name: Hashable](
     [8, 3]
     """
     named = _by_name(fits)
-    first_fit = next(iter(named.values()))
-    facts = {"Data": describe_sample(first_fit.y)}
-    if isinstance(first_fit, PanelFit):
-        facts["Data"] = first_fit._panel.describe()
+    first = next(iter(named.values()))
+    facts = {"Data": _describe_data(first)}
+    facts |= {f"Model {name}": _describe_model(each) for name, each in named.items()}
+
+    point_fits = {name: each for name, each in named.items() if isinstance(each, Fit | RivalFit)}
+    posteriors = {
+        name: each for name, each in named.items() if not isinstance(each, Fit | RivalFit)
+    }
+    models, findings, notes = _criteria(point_fits)
+    if posteriors:
+        from ddms_bayes.bayes.score_table import score_table
+
+        scores, more_findings, more_notes = score_table(posteriors)
+        models = pd.concat([models, scores] if point_fits else [scores]).loc[list(named)]
+        findings += more_findings
+        notes += more_notes
+        if point_fits:
+            notes.append("Fits are ranked only against fits, and posteriors against posteriors.")
+
+    tables, shown = _tables(models, named)
+    return Summary("Fits side by side", facts, tables, notes, findings, shown=shown)
+
+
+def _describe_data(result: Estimated) -> str:
+    if isinstance(result, PanelResult):
+        return result._panel.describe()
+    if isinstance(result, Result | RivalFit):
+        return describe_sample(result.y)
+    return result._describe_data()
+
+
+def _describe_model(result: Estimated) -> str:
+    if isinstance(result, Result):
+        covariates = [f"{role}: {', '.join(table)}" for role, table in result.covariates.items()]
+        own = [f"own {parameter}" for parameter in result._terms.own]
+        return "; ".join([str(result.spec), *covariates, *own])
+    if isinstance(result, RivalFit):
+        return f"{type(result.model).__name__}, {getattr(result.model, 'dist', 'normal')} errors"
+    return f"a PyMC model with {result._variable.n_regimes} regimes"
+
+
+def _criteria(named: Mapping[str, Fit | RivalFit]) -> tuple[pd.DataFrame, list[str], list[str]]:
+    """Return the fits' AIC and BIC, with a row for each; what those prefer; and any notes."""
     notes = []
     rows = {}
     samples = {}
@@ -50,14 +99,9 @@ def compare_fits[Name: Hashable](
         loglik = fit.loglik
         n_params = len(fit.params)
         if isinstance(fit, Fit):
-            covariates = [f"{role}: {', '.join(table)}" for role, table in fit.covariates.items()]
-            own = [f"own {parameter}" for parameter in fit._terms.own]
-            facts[f"Model {name}"] = "; ".join([str(fit.spec), *covariates, *own])
             n_params -= len(fit.held)
             n_conditioned_on = fit.spec.order
         else:
-            dist = getattr(fit.model, "dist", "normal")
-            facts[f"Model {name}"] = f"{type(fit.model).__name__}, {dist} errors"
             n_conditioned_on = 1 if isinstance(fit.model, MSGARCH) else 0
 
         if isinstance(fit, RivalFit) and isinstance(fit.model, HAR):
@@ -110,13 +154,11 @@ def compare_fits[Name: Hashable](
             excess = models[criterion] - models[criterion].min()
             models[f"Δ{criterion}"] = excess
             findings.append(_preference(criterion, excess, sample_effect))
-
-    tables, shown = _tables(models, named)
-    return Summary("Fits side by side", facts, tables, notes, findings, shown=shown)
+    return models, findings, notes
 
 
 def _tables(
-    models: pd.DataFrame, named: dict[str, Fit | RivalFit]
+    models: pd.DataFrame, named: dict[str, Estimated]
 ) -> tuple[dict[str, pd.DataFrame], dict[str, tuple[str, pd.DataFrame]]]:
     """Return the summary's tables, and the heading and text that are shown for each."""
     two_decimals = format_table(models.select_dtypes(float), decimals=2)
@@ -124,22 +166,31 @@ def _tables(
     shown = {"Models": ("Models", models.assign(**two_decimals))}
 
     # A rival's omega or beta is not a DDMS model's, so they share no rows.
-    ddms_fits = {name: fit for name, fit in named.items() if isinstance(fit, Fit)}
-    if ddms_fits:
-        params = pd.concat({name: fit.params for name, fit in ddms_fits.items()}, axis=1)
-        stderr = {name: _stderr_text(fit) for name, fit in ddms_fits.items()}
-        tables["Parameters"] = params
-        shown["Parameters"] = ("Parameters (standard errors)", _parameter_text(params, stderr))
-
-    rival_fits = {name: fit for name, fit in named.items() if isinstance(fit, RivalFit)}
-    if rival_fits:
-        params = pd.concat({name: fit.params for name, fit in rival_fits.items()}, axis=1)
-        tables["Rivals' parameters"] = params
-        shown["Rivals' parameters"] = ("Rivals' parameters", _parameter_text(params, stderr={}))
+    ours = [name for name, each in named.items() if isinstance(each, Result)]
+    others = [name for name in named if name not in ours]
+    for title, names in {"Parameters": ours, "Rivals' parameters": others}.items():
+        if not names:
+            continue
+        estimates, below, meanings = zip(*(_estimates(named[name]) for name in names), strict=True)
+        tables[title] = pd.concat(estimates, axis=1, keys=names)
+        text = _parameter_text(tables[title], dict(zip(names, below, strict=True)))
+        meaning = ", or ".join(sorted(set(meanings) - {""}, reverse=True))
+        shown[title] = (f"{title} ({meaning})" if meaning else title, text)
     return tables, shown
 
 
-def _by_name(fits: object) -> dict[str, Fit | RivalFit]:
+def _estimates(result: Estimated) -> tuple[pd.Series, pd.Series, str]:
+    """Return a model's estimates, the text that goes under each, and what that text is."""
+    if isinstance(result, Fit):
+        return result.params, _stderr_text(result), "standard errors"
+    if isinstance(result, RivalFit):
+        return result.params, pd.Series(dtype=object), ""
+    draws = result.params if isinstance(result, Result) else result._params
+    sd = format_column(draws.std()).where(draws.nunique() > 1, "held")
+    return draws.mean(), "(" + sd + ")", "posterior means, with standard deviations"
+
+
+def _by_name(fits: object) -> dict[str, Estimated]:
     """Check the fits, and number them if they have no names."""
     if isinstance(fits, Mapping):
         listed = list(fits.values())
@@ -148,14 +199,23 @@ def _by_name(fits: object) -> dict[str, Fit | RivalFit]:
         listed = list(fits) if np.iterable(fits) else []
         names = [f"({number})" for number in range(1, len(listed) + 1)]
 
-    if not listed or not all(isinstance(fit, Fit | RivalFit) for fit in listed):
+    others = [each for each in listed if not isinstance(each, Fit | RivalFit)]
+    if not listed or (others and not _are_posteriors(others)):
         raise SpecError(
-            "compare_fits takes a dict or a list of fits, such as dd.DDMS(y).fit() and "
-            "dd.GARCH().fit(y). For posteriors, use dd.compare."
+            "compare_fits takes a dict or a list of fits or posteriors, such as dd.DDMS(y).fit(), "
+            "dd.GARCH().fit(y), dd.DDMS(y).sample() and dd.Regimes(idata, model)."
         )
     if len(set(names)) < len(names):
         raise SpecError(f"The fits' names must differ as text; got {names}.")
     return dict(zip(names, listed, strict=True))
+
+
+def _are_posteriors(results: list[object]) -> bool:
+    # These bring ArviZ, which a table of fits alone need not wait for.
+    from ddms_bayes.bayes.own_model.result import Regimes
+    from ddms_bayes.bayes.posterior import Posterior
+
+    return all(isinstance(each, Posterior | Regimes) for each in results)
 
 
 def _are_of_one_series(samples: list[np.ndarray]) -> bool:

@@ -71,6 +71,11 @@ class PanelFit(PanelResult, Fit):
         dependence = self._uncertainty.dependence
         return 1.0 if dependence is None else dependence.effective_series
 
+    @property
+    def _moves_together(self) -> bool:
+        dependence = self._uncertainty.dependence
+        return dependence is not None and dependence.is_clear
+
     def _judge(self) -> Callable[..., DurationVerdict]:
         if len(self) == 1:
             return self[next(iter(self))]._judge()

@@ -1,13 +1,18 @@
-"""Figures of the residual checks. Grey bands hold 95% of each point if the model is right."""
+"""Figures of the checks of a model. Grey bands show what to expect if it is right."""
+
+import math
+from textwrap import fill
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
 from numpy.typing import ArrayLike
 from scipy import stats
 
-from ddms_bayes.plots.canvas import COLOURS, GREY, integer_ticks, one_panel
+from ddms_bayes.plots.canvas import COLOURS, GREY, integer_ticks, new_figure, one_panel, plain_label
 
 # The quantiles at the ends of a 95% band. As a column, they broadcast against a row of points.
 _BAND_QUANTILES = np.array([[0.025], [0.975]])
@@ -58,6 +63,34 @@ def plot_acf(correlations: pd.Series, count: int, name: str, ax: Axes | None = N
     axes.set(xlabel="lag (periods)", ylabel=f"autocorrelation of {name}")
     axes.margins(x=0)
     integer_ticks(axes)
+    return figure
+
+
+def plot_check(table: pd.DataFrame, simulated: pd.DataFrame) -> Figure:
+    """Draw a panel for each row of a ``check()``, with a histogram of its ``simulated`` values."""
+    n_rows = max(math.ceil(len(table) / 5), 1)
+    figure, panels = new_figure(n_rows, 5, size=(11, 0.4 + 2.2 * n_rows))
+    for axes, (name, row) in zip(panels, table.iterrows(), strict=False):
+        # A few wild replicates must not squeeze the rest into one bar.
+        shown = (min(row["lower"], row["observed"]), max(row["upper"], row["observed"]))
+        axes.axvspan(row["lower"], row["upper"], color=GREY, alpha=0.12, linewidth=0)
+        axes.hist(simulated[name].dropna(), bins=30, range=shown, color=COLOURS[0], alpha=0.6)
+        colour, style = (COLOURS[1], "--") if row["flagged"] else ("black", "-")
+        axes.axvline(row["observed"], color=colour, linestyle=style, linewidth=2)
+        axes.set_title(fill(plain_label(name), width=25), fontsize="medium", color=colour)
+        axes.set_yticks([])
+        axes.locator_params(axis="x", nbins=4)
+        axes.spines["left"].set_visible(False)
+    for axes in panels[len(table) :]:
+        axes.set_visible(False)
+
+    handles = [
+        Patch(color=COLOURS[0], alpha=0.6, linewidth=0, label="simulated series"),
+        Patch(color=GREY, alpha=0.12, linewidth=0, label="their range"),
+        Line2D([], [], color="black", linewidth=2, label="the data, within it"),
+        Line2D([], [], color=COLOURS[1], linestyle="--", linewidth=2, label="the data, outside it"),
+    ]
+    figure.legend(handles=handles, loc="outside upper center", ncols=4, frameon=False)
     return figure
 
 

@@ -118,6 +118,11 @@ class Filtered(FilteredChain):
         self.end = np.append(np.exp(self.log_filtered[-1]), tables.next_memory[-1, 0])
 
     @property
+    def by_series(self) -> list["Filtered"]:
+        """The results of each series, of which only a panel has several."""
+        return [self]
+
+    @property
     def sd(self) -> np.ndarray:
         """The standard deviation of y in each state, given the past."""
         return self._tables.sd
@@ -140,6 +145,11 @@ class FilteredPanel(Filtered):
         self.regime = series[0].regime
         self.duration = series[0].duration
         self.loglik_obs = np.concatenate([each.loglik_obs for each in series])
+
+    @property
+    def by_series(self) -> list[Filtered]:
+        """The results of each series."""
+        return self._series
 
     def states(self, kind: Kind) -> np.ndarray:
         """Return the probability of each state, of shape (n, states)."""

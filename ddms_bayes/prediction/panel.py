@@ -22,7 +22,7 @@ from ddms_bayes.data.panel_input import (
 from ddms_bayes.data.readers.options import list_some
 from ddms_bayes.data.readers.source import Source
 from ddms_bayes.data.update import NewData
-from ddms_bayes.errors import SpecError, gathered
+from ddms_bayes.errors import DDMSWarning, SpecError, gathered, warn
 from ddms_bayes.prediction.result import Result
 from ddms_bayes.regimes.filtered import Kind
 from ddms_bayes.regimes.result import Regime
@@ -210,6 +210,21 @@ class PanelResult(Result):
         if not added:
             return []
         return [f"In all, {added:,} period(s) were added after the parameters were set."]
+
+    @property
+    def _moves_together(self) -> bool:
+        """Whether the series are clearly not independent."""
+        raise NotImplementedError
+
+    def _sample_to_check(self) -> tuple[pd.DataFrame, Sequence[slice]]:
+        if self._moves_together:
+            warn(
+                "The panel's series move together, but are simulated as independent. So these "
+                "ranges are too narrow, and may flag a model that is right for every series. Check "
+                f"them one at a time too, as in result[{next(iter(self))!r}].check().",
+                DDMSWarning,
+            )
+        return super()._sample_to_check()
 
     # Each series' tables
 

@@ -15,12 +15,14 @@ from scipy.special import ndtri
 from ddms_bayes.data.future import future_rows
 from ddms_bayes.data.update import NewData
 from ddms_bayes.errors import SpecError
+from ddms_bayes.prediction.checks import PredictiveChecks
 from ddms_bayes.prediction.filtered import Filtered, filter_of
 from ddms_bayes.prediction.forecasting.forecast_state import ForecastState
 from ddms_bayes.prediction.forecasting.table import LEVELS, forecast_table
 from ddms_bayes.prediction.labels import bad_times, names_of_regimes
 from ddms_bayes.prediction.residuals import autocorrelations, residual_tests
 from ddms_bayes.prediction.scenario import scenario, values_to_plot
+from ddms_bayes.prediction.simulation import draw_series
 from ddms_bayes.prediction.spell_tables import SpellTables, spell_tables
 from ddms_bayes.regimes.filtered import Kind
 from ddms_bayes.regimes.result import At, RegimeResult, describe_at
@@ -57,7 +59,7 @@ class ForecastOptions(CovariateOptions, total=False):
 
 
 @hides("forecast_state", "outlook", "from_saved")
-class Result(RegimeResult[Filtered]):
+class Result(RegimeResult[Filtered], PredictiveChecks):
     """A model with its data, and a mixture of parameter vectors whose labels match.
 
     Parameters
@@ -273,6 +275,18 @@ class Result(RegimeResult[Filtered]):
         """
         return residual_tests(self.quantile_residuals(), lags)
 
+    # The sample and its replicates, for `PredictiveChecks`
+
+    def _sample_to_check(self) -> tuple[pd.DataFrame, Sequence[slice]]:
+        # No statistic has units, so a panel's series can stay standardised.
+        return pd.DataFrame(self._estimated.data.values[:, :1]), self._estimated.terms.spans
+
+    def _replicates(self, rows: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        model = self._estimated
+        covariates = model.data.values[:, 1:]
+        series = draw_series(model.terms, self._vectors[rows], covariates, rng.spawn(len(rows)))
+        return series["y"][..., None]
+
     # The future
 
     @cached_property
@@ -350,6 +364,8 @@ class Result(RegimeResult[Filtered]):
         ----------
         horizon, paths : int
         seed : int, numpy.random.Generator or None
+            It is 0 by default, so the paths of two series share their shocks unless their seeds
+            differ.
         exog, exog_tvtp, exog_scale : array_like, optional
             The rows of the model's covariates for the periods ahead.
 

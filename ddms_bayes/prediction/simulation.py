@@ -5,7 +5,7 @@ import pandas as pd
 
 from ddms_bayes.data.covariates import match_covariates
 from ddms_bayes.errors import SpecError
-from ddms_bayes.prediction.filtered import SeriesTables, tables_of
+from ddms_bayes.prediction.filtered import Filtered, SeriesTables, tables_of
 from ddms_bayes.prediction.forecasting.one_period import PeriodAhead
 from ddms_bayes.prediction.forecasting.paths import RandomInputs, simulate_paths
 from ddms_bayes.specification.file_settings import merged_values
@@ -41,6 +41,7 @@ def simulate(
     n : int, optional
         The number of periods returned; by default the file's.
     seed : int, numpy.random.Generator or None
+        It is 0 by default, so two calls share their shocks unless their seeds differ.
     burn_in : int, optional
         Periods drawn first and discarded. AR terms and a GARCH factor need some to settle.
     exog, exog_tvtp, exog_scale : array_like, optional
@@ -94,6 +95,8 @@ def simulate(
     return pd.DataFrame(kept, index=pd.RangeIndex(n, name="t"))
 
 
+# Explosive AR terms overflow, which shows in the series.
+@np.errstate(over="ignore", invalid="ignore")
 def draw_series(
     terms: Terms, vectors: np.ndarray, covariates: np.ndarray, rngs: list[np.random.Generator]
 ) -> dict[str, np.ndarray]:
@@ -174,6 +177,19 @@ def draw_series(
         "duration": current.duration[state],
         "variance": sd**2,
     }
+
+
+def draw_given_past(
+    terms: Terms, filtered: Filtered, vector: np.ndarray, rng: np.random.Generator
+) -> np.ndarray:
+    """Draw each period's y given the data before it, from the filter's results at ``vector``."""
+    series = []
+    for each, own in zip(filtered.by_series, terms.by_series(vector), strict=True):
+        state = each.draw_predicted(rng)
+        errors = terms.one.errors.draw(terms.one.named(own), rng, len(state))
+        by_state = each.mean + each.sd * errors[:, None]
+        series.append(by_state[np.arange(len(state)), state])
+    return np.concatenate(series)
 
 
 def _state_path(

@@ -58,6 +58,21 @@ def log_densities_of(
     return [terms[0] if len(terms) == 1 else floored(pt.add(*terms)) for terms in by_regime]
 
 
+def where_observed(
+    layout: Layout, dists: Sequence[TensorVariable], y: np.ndarray
+) -> list[TensorVariable]:
+    """Return distributions that can be drawn from, whatever fills their covariates in y's gaps."""
+    cleaned = []
+    for part, dist in zip(layout.parts, dists, strict=True):
+        is_nan = np.isnan(part.of(y))
+        missing = is_nan.all(tuple(range(-part.n_event_axes, 0)))
+        if missing.any():
+            needed = pt.shape_padright(~missing, len(part.age_axis) + part.n_event_axes)
+            (dist,) = without_fillers({dist: needed})
+        cleaned.append(dist)
+    return cleaned
+
+
 def _with_age_axis(values: TensorVariable, part: Part) -> TensorVariable:
     return pt.expand_dims(values, -part.n_event_axes - 1) if part.age_axis else values
 

@@ -26,7 +26,7 @@ from ddms_bayes.pymc_model.arguments import (
     value_of,
 )
 from ddms_bayes.pymc_model.components import Layout
-from ddms_bayes.pymc_model.densities import log_densities_of
+from ddms_bayes.pymc_model.densities import log_densities_of, where_observed
 from ddms_bayes.pymc_model.draws import DrawStates
 from ddms_bayes.pymc_model.fillers import unchecked, without_fillers
 from ddms_bayes.pymc_model.known import check_known, given_known
@@ -172,10 +172,17 @@ class SwitchingRV(SymbolicRandomVariable):
         """Mark the periods of which nothing is known, (*series, time)."""
         return missing_periods(self.layout, y, self.known(inputs))
 
-    def values_in(self, inputs: Sequence[Variable], states: TensorVariable) -> TensorVariable:
-        """Draw values given the chain's ``states``, (*series, any number of periods)."""
-        draws = self.layout.resized(self.dists(inputs), lengths_of(states))
-        return self.layout.select(draws, states)
+    def values_in(
+        self, inputs: Sequence[Variable], states: TensorVariable, y: np.ndarray | None = None
+    ) -> TensorVariable:
+        """Draw values given the chain's ``states``, (*series, any number of periods).
+
+        If the periods are those of the data ``y``, the values in its gaps mean nothing.
+        """
+        dists = self.dists(inputs)
+        if y is not None:
+            dists = where_observed(self.layout, dists, y)
+        return self.layout.select(self.layout.resized(dists, lengths_of(states)), states)
 
     def are_alike(self, inputs: Sequence[Variable]) -> bool:
         """Tell whether nothing but their parameters tells the regimes apart."""

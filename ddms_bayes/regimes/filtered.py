@@ -89,6 +89,12 @@ class FilteredChain:
         """Return the probability of each regime, of shape (n, regimes)."""
         return sum_by_regime(self.states(kind), self.regime)
 
+    def draw_predicted(self, rng: np.random.Generator) -> np.ndarray:
+        """Draw each period's state given the earlier y, apart from every other period's."""
+        cumulative = self.states("predicted").cumsum(axis=1)
+        thresholds = rng.random((len(cumulative), 1)) * cumulative[:, -1:]
+        return (cumulative[:, :-1] <= thresholds).sum(axis=1)
+
     def log_backward(self) -> np.ndarray:
         """Return log P(state_t = source | state_{t+1} = target, all y), of shape (n − 1, edges).
 

@@ -15,8 +15,9 @@ from ddms_bayes.support.formatting import (
     printable,
     text_rows,
 )
-from ddms_bayes.support.latex import SMALL_TYPE, latex_document, latex_pages
+from ddms_bayes.support.latex import latex_document
 from ddms_bayes.support.table_formats import table_format
+from ddms_bayes.support.tabular import SMALL_TYPE, latex_pages, latex_table
 
 _MARKDOWN_MARKUP = re.compile(
     r"[\\`*_|$~]"  # Emphasis, code, tables and mathematics.
@@ -29,8 +30,8 @@ _FORMULA_START = re.compile(r"[\t\r]|\s*[=+\-@]")
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?%?")
 
 
-def save_table(table: pd.DataFrame | pd.Series, path: FilePath) -> None:
-    """Write a table, with its row labels, in the format of the file's ending.
+def save_table(table: pd.DataFrame | pd.Series, path: FilePath, *, bare: bool = False) -> None:
+    r"""Write a table, with its row labels, in the format of the file's ending.
 
     Unlike in pandas' own files, text such as ``=A1`` stays text: a spreadsheet does not run it.
 
@@ -40,6 +41,8 @@ def save_table(table: pd.DataFrame | pd.Series, path: FilePath) -> None:
     path : str or Path
         ``.csv`` and ``.tsv`` keep every digit, and ``.xlsx`` keeps 16 significant digits. ``.tex``,
         which is a whole document for pdflatex, ``.md`` and ``.html`` are rounded for reading.
+    bare : bool
+        Write a ``.tex`` file as one ``tabular`` that fits the page, for a paper to ``\input``.
 
     Examples
     --------
@@ -53,12 +56,16 @@ def save_table(table: pd.DataFrame | pd.Series, path: FilePath) -> None:
             "A summary has its own save(path)."
         )
     frame = pd.DataFrame(table)
+    if bare and table_format(path) != ".tex":
+        raise SpecError(f"bare=True is for a .tex file; got {path}.")
 
     match table_format(path):
         case ".xlsx":
             from ddms_bayes.support.workbook import workbook_bytes
 
             write_file(path, workbook_bytes({Path(path).stem: table_rows(frame)}))
+        case ".tex" if bare:
+            write_file(path, latex_table(_as_text(frame)) + "\n")
         case ".tex":
             pages = latex_pages(_as_text(frame))
             write_file(path, latex_document(f"{SMALL_TYPE}\\noindent\n{pages}"))

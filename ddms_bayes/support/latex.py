@@ -1,16 +1,10 @@
-"""Text and tables as pdfLaTeX can set them, with its default font encoding."""
+"""Text and documents as pdfLaTeX can set them, with its default font encoding."""
 
 import re
 import unicodedata
 
-import pandas as pd
-
 from ddms_bayes.errors import DDMSWarning, warn
-from ddms_bayes.support.formatting import column_blocks, printable, text_rows
-
-# How many characters fit across a page of LaTeX's article class, in `SMALL_TYPE`.
-PAGE_WIDTH = 76
-SMALL_TYPE = r"\small\setlength{\tabcolsep}{4pt}"
+from ddms_bayes.support.formatting import printable
 
 # TeX calls these as Unicode does, but for its spelling of lambda.
 _GREEK_LETTERS = {
@@ -109,32 +103,6 @@ def latex_text(text: object) -> str:
     return re.sub(r"(?<![\w-])-(?=\d)", "$-$", escaped)
 
 
-def latex_table(table: pd.DataFrame, align: str | None = None, header: bool = True) -> str:
-    """Return a ``tabular`` with the rules of the booktabs package.
-
-    ``align`` is its column specification. By default labels go left and cells go right.
-    """
-    align = align or "l" + "r" * table.shape[1]
-    header_row, *body_rows = text_rows(table)
-
-    lines = [rf"\begin{{tabular}}{{{align}}}", r"\toprule"]
-    if header:
-        lines += [_latex_row(header_row), r"\midrule"]
-    lines += [_latex_row(row) for row in body_rows]
-    lines += [r"\bottomrule", r"\end{tabular}"]
-    return "\n".join(lines)
-
-
-def latex_pages(table: pd.DataFrame) -> str:
-    """Return a table of text in pieces that each fit a page, since a ``tabular`` cannot break."""
-    page_rows = 40
-    pieces = []
-    for block in column_blocks(table, PAGE_WIDTH):
-        for first_row in range(0, max(len(block), 1), page_rows):
-            pieces.append(latex_table(block.iloc[first_row : first_row + page_rows]))
-    return "\n\\par\\smallskip\\noindent\n".join(pieces)
-
-
 def latex_document(body: str) -> str:
     """Return a whole document, which pdflatex compiles."""
     lines = [
@@ -147,14 +115,6 @@ def latex_document(body: str) -> str:
         r"\end{document}",
     ]
     return "\n".join(lines) + "\n"
-
-
-def _latex_row(cells: list[str]) -> str:
-    row = " & ".join(latex_text(cell) for cell in cells)
-    # After the end of the row before, LaTeX would read a bracket or a star as an option.
-    if row.lstrip().startswith(("[", "*")):
-        row = "{}" + row
-    return row + r" \\"
 
 
 def _escape(text: str) -> tuple[str, list[str]]:

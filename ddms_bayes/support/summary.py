@@ -19,17 +19,11 @@ from ddms_bayes.support.export import (
     write_file,
 )
 from ddms_bayes.support.formatting import column_blocks, for_console, format_table, printable
-from ddms_bayes.support.latex import (
-    PAGE_WIDTH,
-    SMALL_TYPE,
-    latex_document,
-    latex_pages,
-    latex_table,
-    latex_text,
-)
+from ddms_bayes.support.latex import latex_document, latex_text
 from ddms_bayes.support.options import check_choice
 from ddms_bayes.support.plumbing import HidesOnClass, hides
 from ddms_bayes.support.table_formats import table_format
+from ddms_bayes.support.tabular import SMALL_TYPE, latex_facts, latex_pages, latex_table
 
 # A heading, over facts by name, a table of text, or sentences.
 type _Section = tuple[str, dict[str, str] | pd.DataFrame | list[str]]
@@ -119,18 +113,15 @@ class Summary(metaclass=HidesOnClass):
         Parameters
         ----------
         table : str, optional
-            One of the `tables`, to get its bare ``tabular``. By default, the whole summary.
+            One of the `tables`, to get it as one ``tabular``. If it is too wide for the page, it is
+            narrowed, transposed or set in smaller type. By default, the whole summary.
         """
         if table is not None:
             return latex_table(self._table_section(table)[1])
         blocks = []
         for heading, body in self._sections():
             if isinstance(body, dict):
-                # The values take what the names and the padding leave of the line, within reason.
-                names_share = max((len(name) for name in body), default=0) / PAGE_WIDTH
-                align = rf"lp{{{max(0.3, 0.92 - names_share):.2f}\linewidth}}"
-                facts = pd.Series(body, dtype=object).to_frame()
-                lines = [SMALL_TYPE + r"\noindent", latex_table(facts, align, header=False)]
+                lines = [SMALL_TYPE + r"\noindent", latex_facts(body)]
             elif isinstance(body, list):
                 items = [rf"\item{{}} {latex_text(sentence)}" for sentence in body]
                 lines = [SMALL_TYPE, r"\begin{itemize}", *items, r"\end{itemize}"]

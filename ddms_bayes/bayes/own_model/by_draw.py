@@ -14,6 +14,7 @@ from ddms_bayes.bayes.own_model.matching import match_draws, share_moved
 from ddms_bayes.bayes.own_model.past_values import has_past_y
 from ddms_bayes.bayes.own_model.switching import SwitchingVariable
 from ddms_bayes.bayes.own_model.variable import ObservedVariable
+from ddms_bayes.bayes.pointwise import TermKind
 from ddms_bayes.errors import SamplingWarning, SpecError, warn
 from ddms_bayes.pymc_model.switching_variable import SwitchingRV
 from ddms_bayes.pymc_model.variable import SeriesRV
@@ -196,8 +197,15 @@ def compute_log_likelihood(
     return idata
 
 
-def left_out_terms(variable: ObservedVariable, by: By) -> xr.DataArray:
-    """Return the log density of each period or series given the rest, at every draw."""
+def has_loo_terms(variable: ObservedVariable) -> bool:
+    """Tell whether a period can be left out, as it cannot if its value shows in all later ones."""
+    return not variable.has_memory and not has_past_y(variable)
+
+
+def left_out_terms(
+    variable: ObservedVariable, by: By, kind: TermKind = "leave-one-out"
+) -> xr.DataArray:
+    """Return the log density of each period or series at every draw."""
     coords = {dim: _storable(labels) for dim, labels in variable.coords.items()}
     *series_dims, _ = coords
     if by == "series":
@@ -208,32 +216,41 @@ def left_out_terms(variable: ObservedVariable, by: By) -> xr.DataArray:
         rows = [variable.loglik(row) for row in range(variable.n_draws)]
         return _by_draw(variable, rows, {dim: coords[dim] for dim in series_dims})
 
-    rows = [variable.leave_one_out(row) for row in range(variable.n_draws)]
-    if has_past_y(variable):
+    term = variable.one_step if kind == "one-step" else variable.leave_one_out
+    rows = [term(row) for row in range(variable.n_draws)]
+    if kind == "leave-one-out" and has_past_y(variable):
         warn(
             f"Past values of {variable.name!r} are among its covariates, so a period that is left "
-            "out still shows in later ones, and these are not its leave-one-out terms. Compare a "
-            'panel by="series", or use the AR terms of DDMSDistribution, phi.',
+            "out still shows in later ones, and these are not its leave-one-out terms. "
+            "dd.compare scores such a model by its one-step terms, unless it is told otherwise.",
             SamplingWarning,
         )
-    table = _by_draw(variable, rows, coords)
-    counted = table.notnull().any(SAMPLE_DIMS).to_numpy()
+    return without_gaps(_by_draw(variable, rows, coords), variable, variable.name, variable.counted)
+
+
+def without_gaps(
+    table: xr.DataArray, variable: ObservedVariable, name: str, counted: np.ndarray
+) -> xr.DataArray:
+    """Return a table's ``counted`` periods. Unless that is all, they lie along one dimension."""
+    coords = {dim: _storable(labels) for dim, labels in variable.coords.items()}
+    table = table.assign_coords(coords)
+    counted = counted.reshape(*variable.series_shape, -1)
     has_dims = set(coords) <= set(variable.model.named_vars_to_dims.get(variable.name) or ())
     if counted.all() and (counted.ndim > 1 or has_dims):
         return table
 
     # With periods left out, it cannot share the model's dimensions with other variables.
-    dim = f"{variable.name}_period"
+    dim = f"{name}_period"
     positions = {
-        name: xr.DataArray(position, dims=dim)
-        for name, position in zip(coords, counted.nonzero(), strict=True)
+        axis: xr.DataArray(position, dims=dim)
+        for axis, position in zip(coords, counted.nonzero(), strict=True)
     }
     kept = table.isel(positions)
-    labels = {name: kept[name].to_numpy() for name in coords}
+    labels = {axis: kept[axis].to_numpy() for axis in coords}
     kept = kept.drop_vars(list(labels))
     if len(labels) == 1:
         return kept.assign_coords({dim: labels.popitem()[1]})
-    named = {f"{dim}_{name}": (dim, values) for name, values in labels.items()}
+    named = {f"{dim}_{axis}": (dim, values) for axis, values in labels.items()}
     return kept.assign_coords({dim: np.arange(counted.sum())} | named)
 
 

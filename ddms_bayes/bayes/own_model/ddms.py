@@ -1,5 +1,6 @@
 """An observed `DDMSDistribution`, or the series of `DDMS.to_pymc`, at each of the draws."""
 
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import fields
 from functools import cache
@@ -19,6 +20,7 @@ from ddms_bayes.errors import SpecError
 from ddms_bayes.prediction.filtered import Filtered, filter_of
 from ddms_bayes.prediction.forecasting.forecast_state import ForecastState
 from ddms_bayes.prediction.scenario import scenario
+from ddms_bayes.prediction.simulation import draw_given_past, draw_series
 from ddms_bayes.prediction.spell_tables import SpellTables, spell_tables
 from ddms_bayes.regimes.result import At
 from ddms_bayes.terms.assembly import Terms
@@ -34,6 +36,7 @@ class DDMSVariable(ObservedVariable):
         terms = self._terms(self._tables_at(0))
         self.n_regimes = terms.regimes
         self.stay_varies = bool(terms.choices.leverage or "exog_tvtp" in dict(terms.columns))
+        self.has_memory = not terms.linear
 
     def _function_of(self, inputs: Sequence[Variable]) -> Callable[[int], Tables]:
         _rng, _size, vector, covariates, tau = inputs
@@ -66,10 +69,37 @@ class DDMSVariable(ObservedVariable):
         tables = self._tables_at(row)
         vector, values, _ = tables
         terms = self._terms(tables)
-        if not terms.linear:
+        if self.has_memory:
             raise SpecError(f"{self.name!r} {HAS_NO_LOO_TERMS}")
-        by_period = leave_one_out(terms, self.filtered(tables), vector, values[:, 0])
-        return np.where(terms.in_likelihood(values), by_period, np.nan)[None]
+        return leave_one_out(terms, self.filtered(tables), vector, values[:, 0])[None]
+
+    @property
+    @override
+    def counted(self) -> np.ndarray:
+        tables = self._tables_at(0)
+        _, values, _ = tables
+        return self._terms(tables).in_likelihood(values)[None]
+
+    @override
+    def replicates(self, rows: np.ndarray, rng: np.random.Generator, one_step: bool) -> np.ndarray:
+        by_draw = [self._tables_at(row) for row in rows]
+        vectors = np.array([vector for vector, _, _ in by_draw])
+        y = np.empty((len(rows), self.missing.size))
+        # Draws with the same τ and covariates are simulated together, which is far quicker.
+        alike = defaultdict(list)
+        for position, tables in enumerate(by_draw):
+            vector, values, tau = tables
+            if one_step:
+                terms = self._terms(tables)
+                y[position] = draw_given_past(terms, self.filtered(tables), vector, rng)
+            else:
+                alike[int(tau), values.tobytes()].append(position)
+        for positions in alike.values():
+            _, values, tau = by_draw[positions[0]]
+            rngs = rng.spawn(len(positions))
+            series = draw_series(self._terms_at(int(tau)), vectors[positions], values[:, 1:], rngs)
+            y[positions] = series["y"]
+        return y[:, None, :, None]
 
     @override
     def stay_tables(self, at: At) -> Callable[[int], SpellTables]:

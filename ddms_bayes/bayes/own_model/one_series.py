@@ -135,10 +135,8 @@ class OneSeries(RegimeDraws[FilteredChain]):
         self._end = variable.ends[series]
 
         time = variable.y.get_index(variable.y.dims[variable.time_axis])
-        events = variable.y.dims[variable.time_axis + 1 :]
         name = f"{variable.name}[{name}]" if isinstance(name, int | np.integer) else name
-        labels = pd.MultiIndex.from_product([[name], *map(variable.y.get_index, events)])
-        columns = [", ".join(map(str, label[1:])) for label in labels] if events else [name]
+        columns = [name] if variable.variable_labels == [""] else variable.variable_labels
         values = variable.y_by_series[series]
         self._variables = pd.DataFrame(values, time, columns).iloc[: self._end]
         super().__init__(self._variables.iloc[:, 0], variable.n_regimes, matched.weights)

@@ -1,6 +1,6 @@
 """`Regimes`: what the draws of a user's PyMC model say of its regimes and its future."""
 
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from functools import cached_property, partial
 from typing import TYPE_CHECKING
 
@@ -14,9 +14,12 @@ from ddms_bayes.bayes.own_model.by_draw import chosen_variable
 from ddms_bayes.bayes.own_model.forecast import draw_forecast
 from ddms_bayes.bayes.own_model.matching import relabelled
 from ddms_bayes.bayes.own_model.one_series import MatchedDraws, OneSeries
-from ddms_bayes.bayes.own_model.summary import label_notes, summary_of
+from ddms_bayes.bayes.own_model.past_values import has_past_y
+from ddms_bayes.bayes.own_model.predictive import predictive_tree
+from ddms_bayes.bayes.own_model.summary import describe_data, free_draws, label_notes, summary_of
 from ddms_bayes.data.marks import Marks
 from ddms_bayes.errors import SamplingWarning, SpecError, notice, warn
+from ddms_bayes.prediction.checks import PredictiveChecks
 from ddms_bayes.regimes.backward_sampling import check_regime_paths, paths_at
 from ddms_bayes.regimes.dating.rule import CERTAIN, THRESHOLD
 from ddms_bayes.regimes.filtered import Kind
@@ -35,7 +38,7 @@ if TYPE_CHECKING:
     from ddms_bayes.plots.regimes import Overlay
 
 
-class Regimes:
+class Regimes(PredictiveChecks):
     """The regimes of your own PyMC model: when they held, how long they last, and what comes next.
 
     The labels of the regimes are matched across the draws, by the periods that each explains. The
@@ -72,6 +75,7 @@ class Regimes:
         self._sampled = idata
         self._variable = chosen_variable(idata, model, var_name)
         self._matched = MatchedDraws(self._variable)
+        self._weights = self._matched.weights
         for note in unmatched_notes(self._matched.unmatched, "draws"):
             warn(note, SamplingWarning)
         for note in label_notes(self._matched):
@@ -117,6 +121,13 @@ class Regimes:
     def summary(self, level: float = 0.9) -> Summary:
         """Return the regimes, the current spells, the estimates and any problems, to print."""
         return summary_of(self._matched, self._series(), self.idata, self._run, level)
+
+    @property
+    def _params(self) -> pd.DataFrame:
+        return free_draws(self._variable, self.idata)
+
+    def _describe_data(self) -> str:
+        return describe_data(self._series(), self._variable)
 
     # The series
 
@@ -199,7 +210,7 @@ class Regimes:
         variable = self._variable
         n_paths = check_regime_paths(paths, variable.missing.size)
         rng = random_generator(seed)
-        row_of_path = rng.choice(variable.n_draws, size=n_paths, p=self._matched.weights.shares)
+        row_of_path = rng.choice(variable.n_draws, size=n_paths, p=self._weights.shares)
         by_series = [
             paths_at(partial(self._matched.filtered, series=series), row_of_path, rng).T
             for series in range(len(variable.ends))
@@ -274,6 +285,44 @@ class Regimes:
 
     def _shares_stay(self, at: At) -> bool:
         return self.stay_probabilities(at=at).index.nlevels == 1
+
+    # Checks
+
+    @interruptible()
+    def predictive(
+        self, draws: int = 200, seed: Seed = 0, *, one_step: bool = False
+    ) -> xr.DataTree:
+        """Simulate series for ArviZ's predictive plots, as `Posterior.predictive` does.
+
+        The gaps are left out, and several observed variables each get their own name, such as
+        "y[0]". For series from the priors, use ``pm.sample_prior_predictive``.
+        """
+        rows, _ = self._weights.thinned(draws)
+        if not one_step:
+            self._warn_of_past_y()
+        posterior = self.idata["posterior"].to_dataset()
+        return predictive_tree(self._variable, posterior, rows, random_generator(seed), one_step)
+
+    def _sample_to_check(self) -> tuple[pd.DataFrame, Sequence[slice]]:
+        self._warn_of_past_y()
+        variable = self._variable
+        n_series, n = variable.missing.shape
+        values = variable.y_by_series.reshape(n_series * n, -1)
+        spans = [slice(first, first + n) for first in range(0, n_series * n, n)]
+        return pd.DataFrame(values, columns=variable.variable_labels), spans
+
+    def _replicates(self, rows: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        by_series = self._variable.replicates(rows, rng, one_step=False)
+        return by_series.reshape(len(rows), self._variable.missing.size, -1)
+
+    def _warn_of_past_y(self) -> None:
+        if has_past_y(self._variable):
+            warn(
+                f"Past values of {self._variable.name!r} are among its covariates. The simulated "
+                "series keep the data's values there, and not their own, so their autocorrelations "
+                "and runs are not the model's. predictive(one_step=True) suits such a model.",
+                SamplingWarning,
+            )
 
     # The future
 

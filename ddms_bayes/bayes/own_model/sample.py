@@ -20,8 +20,10 @@ from ddms_bayes.bayes.samplers.settings import (
     DEFAULT_CHAINS,
     DEFAULT_DRAWS,
     DEFAULT_TUNE,
+    PyMCSeed,
     Sampler,
     Settings,
+    with_pymc_names,
 )
 from ddms_bayes.bayes.samplers.stages import sample_density
 from ddms_bayes.errors import SamplingWarning, SpecError, notice, warn
@@ -67,6 +69,8 @@ def sample(
     cores: int | None = None,
     progress: bool = True,
     compile_kwargs: Mapping[str, object] | None = None,
+    random_seed: PyMCSeed = ...,
+    progressbar: bool | None = None,
 ) -> xr.DataTree:
     """Sample your own PyMC model, and give each mode of its posterior its true weight.
 
@@ -90,6 +94,8 @@ def sample(
     progress : bool
     compile_kwargs : dict, optional
         For PyTensor, as in ``pm.sample``.
+    random_seed, progressbar : optional
+        PyMC's names for ``seed`` and ``progress``.
 
     Returns
     -------
@@ -113,6 +119,7 @@ def sample(
             f"model must be a pm.Model; got {type(model).__name__}. A DDMS has its own .sample()."
         )
     model = pm.modelcontext(model)
+    seed, progress = with_pymc_names(seed, progress, random_seed, progressbar)
     settings = Settings.checked(draws, tune, chains, seed, sampler, target_accept)
     cores = joblib.cpu_count() if cores is None else check_integer("cores", cores, 1)
 

@@ -11,6 +11,7 @@ from ddms_bayes.bayes.arviz_groups import SAMPLE_DIMS, draws_table
 from ddms_bayes.bayes.diagnostics import MAX_RHAT, convergence
 from ddms_bayes.bayes.own_model.matching import not_following, share_moved
 from ddms_bayes.bayes.own_model.one_series import MatchedDraws, OneSeries
+from ddms_bayes.bayes.own_model.variable import ObservedVariable
 from ddms_bayes.bayes.samplers.settings import MIN_DRAWS
 from ddms_bayes.bayes.summary import estimates_table
 from ddms_bayes.prediction.summary import printed_regimes, regimes_as_columns, spell_findings
@@ -38,12 +39,7 @@ def summary_of(
     (_, first), *others = series
     notes = unmatched_notes(matched.unmatched, "draws") + label_notes(matched)
 
-    n_observed = np.count_nonzero(~variable.missing)
-    panel = f"{len(series):,} series, with {n_observed:,} periods observed in all"
-    # A period counts as observed if any of its variables is.
-    names = ", ".join(map(str, first._variables.columns[:8]))
-    sample = first._variables.mean(axis=1).rename(names)
-    facts = {"Data": panel if others else describe_sample(sample)}
+    facts = {"Data": describe_data(series, variable)}
     if first.regime_names:
         facts["Regimes"] = ", ".join(f"{s} is {name}" for s, name in enumerate(first.regime_names))
 
@@ -73,6 +69,26 @@ def summary_of(
         shown=shown,
         details=list(details),
     )
+
+
+def describe_data(series: Named, variable: ObservedVariable) -> str:
+    """Return the size and the span of the data in one line."""
+    (_, first), *others = series
+    if others:
+        return f"{len(series):,} series, with {(~variable.missing).sum():,} periods observed in all"
+    # A period counts as observed if any of its variables is.
+    names = ", ".join(map(str, first._variables.columns[:8]))
+    return describe_sample(first._variables.mean(axis=1).rename(names))
+
+
+def free_draws(variable: ObservedVariable, idata: xr.DataTree) -> pd.DataFrame:
+    """Return the draws of the model's free variables, a row a draw and a column an entry."""
+    posterior = idata["posterior"].to_dataset().transpose(*SAMPLE_DIMS, ...)
+    names = [rv.name for rv in variable.model.free_RVs if rv.name in posterior]
+    if not names:
+        return pd.DataFrame()
+    labels = [label for name in names for label in _labels(posterior[name])]
+    return draws_table(posterior[names]).astype(float).set_axis(labels, axis=1)
 
 
 def label_notes(matched: MatchedDraws) -> list[str]:
@@ -156,8 +172,7 @@ def _estimation(
     if not names:
         return details, pd.DataFrame(), cautions
     labels = [label for name in shown for label in _labels(posterior[name])]
-    draws = draws_table(posterior[names]).astype(float)
-    draws.columns = pd.Index([label for name in names for label in _labels(posterior[name])])
+    draws = free_draws(variable, idata)
     if variable.n_draws == 1:
         cautions.append("These are at one value of the parameters, which they take as known.")
         return {}, draws[labels].T.set_axis(["estimate"], axis=1), cautions

@@ -109,8 +109,48 @@ class SwitchingVariable(ObservedVariable):
 
     @override
     def leave_one_out(self, row: int) -> np.ndarray:
-        terms = [self.filtered(tables).leave_one_out() for tables in self.tables(row)]
-        return np.where(self.missing, np.nan, terms)
+        return np.array([self.filtered(tables).leave_one_out() for tables in self.tables(row)])
+
+    @override
+    def replicates(self, rows: np.ndarray, rng: np.random.Generator, one_step: bool) -> np.ndarray:
+        n_periods = self.missing.shape[1]
+        draw_values = self._values_given_states(self.inputs, n_periods, rng, self.y.to_numpy())
+        targets = self._chain.states.chain.target.reshape(-1, self.n_regimes)
+        replicates = []
+        for row in rows:
+            if one_step:
+                paths = np.array([self.filtered(t).draw_predicted(rng) for t in self.tables(row)])
+            else:
+                log_initial, _, log_edge, *_ = self._panel(row)
+                edge = np.exp(log_edge).reshape(*log_edge.shape[:2], *targets.shape).cumsum(axis=-1)
+                initial = np.exp(log_initial).cumsum(axis=-1)
+                paths = walk(rng.random(self.missing.shape), initial, edge, targets)
+            replicates.append(draw_values(row, paths[None]))
+        return np.reshape(replicates, (len(rows), *self.y_by_series.shape)).astype(float)
+
+    def _values_given_states(
+        self,
+        inputs: Sequence[Variable],
+        n_periods: int,
+        rng: np.random.Generator,
+        y: np.ndarray | None = None,
+    ) -> Callable[[int, np.ndarray], np.ndarray]:
+        """Return what draws values along (paths, series, periods) of states, at a draw's row."""
+        shape = (*self.series_shape, n_periods)
+        states = pt.tensor(dtype="int64", shape=(None, *shape))
+        values = self.op.values_in(inputs, states, y)
+        parameters = self.parameters_of([values])
+        values_at = self.values_at(parameters)
+        seed = int(rng.integers(2**62))
+        with without_c():
+            draw = pm.compile([states, *parameters], values, random_seed=seed, mode=UNCOMPILED)
+
+        def draw_values(row: int, paths: np.ndarray) -> np.ndarray:
+            drawn = draw(paths.reshape(len(paths), *shape), *values_at(row))
+            event_shape = drawn.shape[len(shape) + 1 :]
+            return drawn.reshape(*paths.shape, *event_shape)
+
+        return draw_values
 
     @override
     def stay_tables(self, at: At) -> Callable[[int], StayTables]:
@@ -165,15 +205,7 @@ class SwitchingVariable(ObservedVariable):
     ) -> Forecaster:
         shape = (*self.series_shape, horizon)
         moves_at = self.function(self.op.moves(inputs))
-        states = pt.tensor(dtype="int64", shape=(None, *shape))
-        values = self.op.values_in(inputs, states)
-        parameters = self.parameters_of([values])
-        values_at = self.values_at(parameters)
-        seed = int(rng.integers(2**62))
-        with without_c():
-            draw_values = pm.compile(
-                [states, *parameters], values, random_seed=seed, mode=UNCOMPILED
-            )
+        draw_values = self._values_given_states(inputs, horizon, rng)
         targets = self._chain.states.chain.target.reshape(-1, self.n_regimes)
 
         def forecast(row: int, count: int) -> tuple[np.ndarray, np.ndarray]:
@@ -191,9 +223,7 @@ class SwitchingVariable(ObservedVariable):
                 uniforms = rng.random((count, horizon + 1))
                 paths[:, series] = walk(uniforms, last[None], edge[series][None], targets)[:, 1:]
 
-            drawn = draw_values(paths.reshape(count, *shape), *values_at(row))
-            event_shape = drawn.shape[len(shape) + 1 :]
-            return paths // self._chain.tau, drawn.reshape(*paths.shape, *event_shape)
+            return paths // self._chain.tau, draw_values(row, paths)
 
         return forecast
 

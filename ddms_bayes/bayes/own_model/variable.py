@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -57,6 +58,8 @@ class ObservedVariable(ABC):
     is_exchangeable = True
     # Whether the chances of staying change over time.
     stay_varies: bool
+    # Whether a value changes the distribution of every later one, as under a GARCH factor.
+    has_memory = False
 
     def __init__(self, model: pm.Model, rv: TensorVariable, draws: xr.Dataset) -> None:
         self.model = model
@@ -105,6 +108,12 @@ class ObservedVariable(ABC):
         """The model's coordinate "regime", if it has one of the right length, or else numbers."""
         labels = self.model.coords.get("regime") or ()
         return pd.Index(labels if len(labels) == self.n_regimes else range(self.n_regimes))
+
+    @property
+    def variable_labels(self) -> list[str]:
+        """The name of each variable that is observed in a period. A lone one's is empty."""
+        entries = product(*map(self.y.get_index, self.y.dims[self.time_axis + 1 :]))
+        return [", ".join(map(str, entry)) for entry in entries]
 
     @property
     def y_by_series(self) -> np.ndarray:
@@ -196,6 +205,15 @@ class ObservedVariable(ABC):
         """Return the log-likelihood of each series at a draw."""
         return np.array([self.filtered(tables).loglik_obs.sum() for tables in self.tables(row)])
 
+    @property
+    def counted(self) -> np.ndarray:
+        """The periods that have a term in the likelihood, (series, time)."""
+        return ~self.missing
+
+    def one_step(self, row: int) -> np.ndarray:
+        """Return log p(y_t | earlier y) at a draw, (series, time), where it is `counted`."""
+        return np.array([self.filtered(tables).loglik_obs for tables in self.tables(row)])
+
     @abstractmethod
     def _missing(self) -> np.ndarray:
         """Mark the periods of which nothing is known, (*series, time)."""
@@ -212,7 +230,14 @@ class ObservedVariable(ABC):
 
     @abstractmethod
     def leave_one_out(self, row: int) -> np.ndarray:
-        """Return log p(y_t | all other y) at a draw, (series, time); NaN where there is no term."""
+        """Return log p(y_t | all other y) at a draw, (series, time), where it is `counted`."""
+
+    @abstractmethod
+    def replicates(self, rows: np.ndarray, rng: np.random.Generator, one_step: bool) -> np.ndarray:
+        """Simulate the sample at each of these draws, as (draws, series, time, variables).
+
+        Each series is new, or with ``one_step`` has each period drawn given the data before it.
+        """
 
     @abstractmethod
     def stay_tables(self, at: At) -> Callable[[int], StayTables]:

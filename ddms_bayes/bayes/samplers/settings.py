@@ -2,7 +2,10 @@
 
 from importlib.util import find_spec
 from numbers import Integral
+from types import EllipsisType
 from typing import Literal, NamedTuple
+
+import numpy as np
 
 from ddms_bayes.errors import SpecError
 from ddms_bayes.support.options import (
@@ -14,6 +17,8 @@ from ddms_bayes.support.options import (
 )
 
 Sampler = Literal["auto", "nutpie", "pymc"]
+# The ellipsis marks one that was not given, since None asks for a fresh seed.
+PyMCSeed = Seed | list[int] | EllipsisType
 
 # PyMC's defaults.
 DEFAULT_DRAWS = 1000
@@ -73,3 +78,20 @@ class Settings(NamedTuple):
             sampler=sampler,
             target_accept=check_fraction("target_accept", target_accept),
         )
+
+
+def with_pymc_names(
+    seed: Seed, progress: bool, random_seed: PyMCSeed, progressbar: bool | None
+) -> tuple[Seed, bool]:
+    """Return ``seed`` and ``progress``, or what was given in their place under PyMC's names."""
+    if progressbar is not None:
+        progress = bool(progressbar)
+    if random_seed is ...:
+        return seed, progress
+    if seed != 0:
+        raise SpecError("seed and random_seed are two names of one option. Give only one.")
+    if isinstance(random_seed, list | tuple | np.ndarray):
+        # PyMC takes one for each chain. Here the chains share their search, so all make one seed.
+        numbers = [check_integer("Each of random_seed", number, 0) for number in random_seed]
+        return np.random.SeedSequence(numbers), progress
+    return random_seed, progress
