@@ -68,7 +68,9 @@ def backtest(
         Path | None, Option(metavar="DIR", help="Keep finished work here, and resume from it.")
     ] = None,
     json: arguments.Json = False,
-    out: Annotated[Path | None, out_option("each day's variance, VaR and ES")] = None,
+    out: Annotated[
+        Path | None, out_option("each day's variance, VaR, ES and regime probabilities")
+    ] = None,
     plot: arguments.Plot = None,
     plot_exceptions: Annotated[
         Path | None,
@@ -217,6 +219,7 @@ def _print_result(result: "dd.Backtest", proxy: "pd.Series", cumulative: bool, j
             "models": losses.to_dict("index"),
             "cumulative_risk": cumulative,
             "risk": {level: table.to_dict("index") for level, table in risk_tables.items()},
+            "regime_names": result.regime_names,
         }
         print_json(content)
         return

@@ -52,7 +52,9 @@ def test_models_by_name_file_and_average(ddms):
     risks = [f"{measure}_{level}" for measure in ("VaR", "ES") for level in (0.01, 0.05)]
     risks += ["cumulative_variance", *(f"cumulative_{risk}" for risk in risks)]
     by_model = [f"{name} {risk}" for name in names for risk in risks]
+    by_model += [f"{name} regime_{s}" for name in names[:2] for s in (0, 1)]
     assert list(table) == ["target", "origin", *names, "return", "cumulative_return", *by_model]
+    np.testing.assert_allclose(table["'=mine regime_1"], saved.probabilities("=mine")[1])
     np.testing.assert_allclose(table["garch VaR_0.05"], saved.value_at_risk(0.05)["garch"])
     np.testing.assert_allclose(table["'=mine ES_0.01"], saved.expected_shortfall()["=mine"])
     np.testing.assert_allclose(table["return"], saved.y[-3:])
@@ -147,3 +149,10 @@ def test_the_study_runs_and_is_scored_again_from_its_checkpoint(ddms, tmp_path, 
     assert "6 of 6 are in the checkpoint" in printed.err
     assert "no intraday data" in printed.out
     assert "no intraday data" in (tmp_path / "report.html").read_text(encoding="utf-8")
+
+
+def test_the_command_says_which_regime_is_which(ddms):
+    command = "backtest prices.csv -m volatility -m garch --start -2 --refit-every 2"
+    assert "Regimes of volatility: 0 calm, 1 turbulent" in ddms(command).out
+    names = json.loads(ddms(f"{command} --json").out)["regime_names"]
+    assert names == {"volatility": ["calm", "turbulent"]}

@@ -72,6 +72,21 @@ def run_backtest(folder):
     return dd.backtest(y, models, start=-4, search_every=2, checkpoint=folder, **FEW)
 
 
+def run_regime_backtest(folder):
+    """Commit 8b34aa3 ran this into checkpoints_v3, whose last four records were then cut off."""
+    y = dd.datasets.sp500().iloc[-200:]
+    spec = dd.Spec(2, "logit", scale="switching")
+    few = {"search": {"starts": 5}}
+    models = {
+        "taus": dd.DDMSForecaster(spec, taus=[1, 2], **few),
+        "auto": dd.DDMSForecaster(spec.replace(tau="auto", tau_range=(1, 3)), **few),
+        "msgarch": dd.MSGARCH(starts=3),
+        "garch": dd.GARCH(),
+    }
+    options = {"start": -6, "horizon": 2, "refit_every": 2, "search_every": 4}
+    return dd.backtest(y, models, checkpoint=folder, **options, **FEW)
+
+
 def run_bull_bear(folder):
     return dd.bull_bear_study(replications=1, starts=3, out=folder, **FEW)
 

@@ -70,6 +70,32 @@ def test_a_backtest_resumes_from_an_old_checkpoint(checkpoint):
     assert result.forecasts.to_numpy().tolist() == RECORDED["backtest"]
 
 
+def test_an_old_checkpoint_gives_the_probabilities_at_its_estimates(checkpoint):
+    result = cases.run_backtest(checkpoint / "backtest")
+    for day, (origin, params) in enumerate(result.estimates("bare").iterrows()):
+        fixed = dd.DDMS(result.y.loc[:origin], 3, "logit").fix(params.drop("loglik"))
+        expected = fixed.forecast(1)["regime_1"].item()
+        assert result.probabilities("bare")[1].iloc[day] == pytest.approx(expected)
+    assert result.probabilities("msgarch").notna().all(axis=None)
+
+
+def test_a_half_finished_checkpoint_without_probabilities_ends_as_a_new_run_does(tmp_path):
+    folder = shutil.copytree(cases.FIXTURES / "checkpoints_v3" / "backtest", tmp_path / "old")
+    resumed, new = cases.run_regime_backtest(folder), cases.run_regime_backtest(None)
+    for name in ("taus", "auto", "msgarch"):
+        expected = new.probabilities(name).to_numpy()
+        assert resumed.probabilities(name).to_numpy() == pytest.approx(expected, abs=1e-3)
+
+
+def test_an_old_saved_backtest_says_how_to_get_probabilities(tmp_path):
+    dd.load(cases.FIXTURES / "backtest_v1.nc").save(tmp_path / "again.nc")
+    for path in (cases.FIXTURES / "backtest_v1.nc", tmp_path / "again.nc"):
+        old = dd.load(path)
+        assert old.regime_names == {} and old.to_frame().filter(like="regime").columns.empty
+        with pytest.raises(dd.errors.SpecError, match="saved without regime probabilities"):
+            old.probabilities(next(iter(old.models)))
+
+
 def test_the_studies_resume_from_old_checkpoints(checkpoint):
     ranks = cases.run_calibration(checkpoint / "calibration").ranks
     assert ranks.to_numpy().tolist() == RECORDED["calibration"]

@@ -48,6 +48,8 @@ class TrackRecord:
     log_scores: np.ndarray  # The log predictive density of each target.
     estimates: pd.DataFrame = field(default_factory=pd.DataFrame)  # A mean of models has none.
     failures: dict[int, str] = field(default_factory=dict)  # The cause of each, by day.
+    # Probabilities, with a column for each regime's name or number. Early files have None.
+    regimes: pd.DataFrame | None = None
 
     @classmethod
     def from_days(cls, description: str, results: Sequence[DayResult], schedule: Schedule) -> Self:
@@ -60,14 +62,22 @@ class TrackRecord:
             log_scores=np.array([result.log_score for result in results]),
             estimates=pd.DataFrame(estimates, index=range(len(results)), dtype=float),
             failures={day: result.failure for day, result in enumerate(results) if result.failure},
+            # A name has one column, in the place that it has on the first day.
+            regimes=pd.DataFrame([result.regimes or {} for result in results], dtype=float),
         )
 
     @classmethod
     def mean(cls, description: str, members: Sequence["TrackRecord"]) -> Self:
-        """Average every quantity of some models, and their densities."""
+        """Average every quantity of some models, and their densities. They share no regimes."""
         values = np.mean([track.values for track in members], axis=0)
         log_total_density = logsumexp([track.log_scores for track in members], axis=0)
-        return cls(description, values, log_total_density - np.log(len(members)))
+        log_scores = log_total_density - np.log(len(members))
+        return cls(description, values, log_scores, regimes=pd.DataFrame())
+
+    @property
+    def regime_labels(self) -> list[str]:
+        """The names of regime 0, 1, ..., or else their numbers as text."""
+        return [] if self.regimes is None else list(self.regimes)
 
 
 def _full_table(rows: Iterable[Sequence[float]], schedule: Schedule) -> np.ndarray:
@@ -134,12 +144,16 @@ class Backtest(metaclass=HidesOnClass):
         window = f"rolling window of {schedule.window:,}" if schedule.window else "expanding window"
         first_target = describe_label(self._targets[0])
         last_target = describe_label(self._targets[-1])
+        legends = [
+            f"\nRegimes of {model}: " + ", ".join(f"{s} {name}" for s, name in enumerate(names))
+            for model, names in self.regime_names.items()
+        ]
         return (
             f"Backtest of {', '.join(self.models)}\n"
             f"{schedule.count:,} forecasts {self.horizon} step(s) ahead, for "
             f"{first_target} to {last_target}; {window}, refitted every "
             f"{schedule.refit_every:,} period(s); {len(self.failures):,} failed window(s)"
-        )
+        ) + "".join(legends)
 
     @property
     def forecasts(self) -> pd.DataFrame:
@@ -162,6 +176,15 @@ class Backtest(metaclass=HidesOnClass):
         return pd.Series(self._origins, index=self._targets)
 
     @property
+    def regime_names(self) -> dict[str, tuple[str, ...]]:
+        """The name of regime 0, 1, ... in `probabilities`, for each model that names them."""
+        return {
+            model: tuple(track.regime_labels)
+            for model, track in self._tracks.items()
+            if any(label != str(s) for s, label in enumerate(track.regime_labels))
+        }
+
+    @property
     def failures(self) -> pd.DataFrame:
         """The windows that failed, why, and whether earlier estimates gave a forecast."""
         rows = []
@@ -172,11 +195,40 @@ class Backtest(metaclass=HidesOnClass):
         return pd.DataFrame(rows, columns=["model", "origin", "target", "cause", "fell_back"])
 
     def predictions(self, model: str) -> pd.DataFrame:
-        """Return all that one model forecast: origin, moments, VaR and expected shortfall."""
+        """Return all that one model forecast: origin, moments, tail risk and any regimes."""
         values = self._track(model).values
         table = pd.DataFrame(values, index=self._targets, columns=self._quantities, copy=True)
         table.insert(0, "origin", self._origins)
-        return table
+        return pd.concat([table, self._regimes(model).add_prefix("regime_")], axis=1)
+
+    def probabilities(self, model: str) -> pd.DataFrame:
+        """Return the probability of each regime at each target, given the data up to its origin.
+
+        The estimates too are from those data alone, so a trading rule may act on a row once its
+        origin has been observed. A day without a forecast has NaN.
+
+        Regimes are numbered on every day as a fit numbers them: from the lowest long-run variance
+        or, if the scale does not switch, from the lowest mean. If the model names its regimes,
+        each number keeps the name that it has on the first day; see `regime_names`.
+
+        Returns
+        -------
+        DataFrame
+            With a row for each target, and a column for each regime.
+        """
+        track = self._track(model)
+        if track.regimes is None:
+            raise SpecError(
+                "This backtest was saved without regime probabilities. Run it again to have them. "
+                "With its checkpoint, nothing is estimated again."
+            )
+        if not track.regime_labels:
+            others = [repr(name) for name, each in self._tracks.items() if each.regime_labels]
+            raise SpecError(
+                f"{model!r} gave no regime probabilities. "
+                + (f"These did: {', '.join(others)}." if others else "DDMS models and MSGARCH do.")
+            )
+        return self._regimes(model).rename_axis(columns="regime")
 
     def estimates(self, model: str) -> pd.DataFrame:
         """Return the estimates behind each forecast, and their ``loglik`` when they were made."""
@@ -202,6 +254,7 @@ class Backtest(metaclass=HidesOnClass):
         After the ``origin`` come the variances, each under its model's name, and the ``return``
         that followed. Then come the VaR and the expected shortfall, as in ``garch VaR_0.01``. Past
         one step there are also the ``cumulative_return`` from the origin, and its forecasts.
+        Last come the `probabilities` of the models that have regimes, as in ``ddms regime_0``.
         """
         returns = {"return": self._realized(self.y, cumulative=False)}
         quantities = [name for name in self._quantities if name.startswith(("VaR_", "ES_"))]
@@ -211,6 +264,7 @@ class Backtest(metaclass=HidesOnClass):
 
         parts = [self.origins, self.forecasts, pd.DataFrame(returns)]
         parts += [self.predictions(name)[quantities].add_prefix(f"{name} ") for name in self.models]
+        parts += [self._regimes(name).add_prefix(f"{name} regime_") for name in self.models]
         return pd.concat(parts, axis=1)
 
     def losses(
@@ -392,12 +446,15 @@ class Backtest(metaclass=HidesOnClass):
             }
             if not track.estimates.empty:
                 arrays["estimates"] = xr.Variable(("day", "parameter"), track.estimates.to_numpy())
+            if track.regime_labels:
+                arrays["probabilities"] = xr.Variable(("day", "regime"), np.asarray(track.regimes))
             groups[f"model_{number}"] = xr.Dataset(arrays)
             model = {
                 "name": name,
                 "description": track.description,
                 "parameters": list(track.estimates.columns),
                 "failures": list(track.failures.items()),
+                "regimes": None if track.regimes is None else track.regime_labels,
             }
             models.append(model)
 
@@ -420,12 +477,15 @@ class Backtest(metaclass=HidesOnClass):
                 estimates = np.asarray(group["estimates"]) if labels else None
                 # Early files have no log scores.
                 log_scores = group.get("log_scores", xr.DataArray(np.full(schedule.count, np.nan)))
+                names = model.get("regimes")
+                probabilities = np.asarray(group["probabilities"]) if names else None
                 tracks[model["name"]] = TrackRecord(
                     description=model["description"],
                     values=_full_table(np.asarray(group["predictions"]), schedule),
                     log_scores=np.asarray(log_scores),
                     estimates=pd.DataFrame(estimates, columns=labels),
                     failures=dict(model["failures"]),
+                    regimes=None if names is None else pd.DataFrame(probabilities, columns=names),
                 )
             return cls(dataset_to_series(tree.children["data"]), schedule, tracks)
         except (KeyError, TypeError, ValueError) as error:
@@ -434,6 +494,12 @@ class Backtest(metaclass=HidesOnClass):
     def _track(self, model: str) -> TrackRecord:
         check_choice("model", model, self._tracks)
         return self._tracks[model]
+
+    def _regimes(self, model: str) -> pd.DataFrame:
+        """Return a model's probabilities by number. A model without any has no columns."""
+        track = self._track(model)
+        values = np.array(track.regimes) if track.regime_labels else None
+        return pd.DataFrame(values, index=self._targets)
 
     def _tail_risk_by_model(
         self, measure: Literal["VaR", "ES"], level: float, cumulative: bool

@@ -14,6 +14,7 @@ from dataclasses import replace
 from functools import partial
 from typing import TypedDict, cast
 
+from ddms_bayes.errors import notice
 from ddms_bayes.evaluation.backtesting.schedule import Schedule
 from ddms_bayes.evaluation.backtesting.windows import DayResult, ModelWindows, WindowError
 from ddms_bayes.evaluation.forecasters.protocol import Estimate
@@ -79,7 +80,28 @@ def forecast_every_day(
                 results[name].append(result)
             if record["last"]:
                 last_good = Estimate(**record["last"])
+        _add_missing_regimes(name, model, results[name])
     return results
+
+
+def _add_missing_regimes(name: str, model: ModelWindows, results: list[DayResult]) -> None:
+    """Work out the probabilities that an early checkpoint lacks, from the estimates that it has."""
+    days = [day for day, result in enumerate(results) if result.values and result.regimes is None]
+    for day in days:
+        params = dict(results[day].estimates)
+        loglik = params.pop("loglik")
+        again = model.forecast_from_earlier(day, Estimate(params, loglik))
+        if again.regimes == {}:
+            # The model has no regimes, so its other days need not be tried.
+            return
+        results[day] = results[day]._replace(regimes=again.regimes)
+
+    n_missing = sum(results[day].regimes is None for day in days)
+    if n_missing and any(result.regimes for result in results):
+        notice(
+            f"The checkpoint has {n_missing:,} forecast(s) by {name!r} without regime "
+            "probabilities, which are left as NaN. To have those, use a new folder."
+        )
 
 
 def _global_search(model: ModelWindows, day: int) -> SearchRecord:

@@ -5,7 +5,7 @@ so it can neither change the data nor look past the origin.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -26,13 +26,14 @@ class WindowError(Exception):
 class DayResult(NamedTuple):
     """What one model gave on one day. Checkpoints hold it as a list, so keep the fields' order.
 
-    Early checkpoints lack the log score, and the tail risk of sums among the values.
+    Early checkpoints lack the regimes, the log score, and the tail risk of sums among the values.
     """
 
     values: list[float] | None  # The forecast, as a `full_row`.
     estimates: dict[str, float]  # The parameters behind it, and their "loglik".
     failure: str | None  # What went wrong. Earlier estimates may still have given a forecast.
     log_score: float = math.nan  # The log predictive density of the target.
+    regimes: dict[str, float] | None = None  # Their probabilities; empty if the model has none.
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,7 +81,8 @@ class ModelWindows:
             if prediction.log_density is not None and not math.isnan(target):
                 log_score = float(prediction.log_density(target))
             estimates = estimate.params | {"loglik": estimate.loglik}
-            return DayResult(full_row(prediction), estimates, failure=None, log_score=log_score)
+            regimes = _checked_regimes(prediction)
+            return DayResult(full_row(prediction), estimates, None, log_score, regimes)
 
     def refit(
         self, day: int, previous: Estimate | None, *, search: bool
@@ -118,6 +120,20 @@ def _as_window_error() -> Iterator[None]:
         raise WindowError(str(error) or type(error).__name__) from error
     except Exception as error:
         raise WindowError(f"{type(error).__name__}: {error}") from error
+
+
+def _checked_regimes(prediction: Prediction) -> dict[str, float]:
+    """Return the regimes' probabilities under their names, or else under their numbers as text."""
+    given = prediction.regime_probabilities
+    if given is None:
+        return {}
+    pairs = given.items() if isinstance(given, Mapping) else enumerate(given)
+    regimes = {str(regime): float(probability) for regime, probability in pairs}
+    values = regimes.values()
+    # The tolerance lets in probabilities that were rounded, or worked out in single precision.
+    if not (math.isclose(sum(values), 1, abs_tol=1e-3) and min(values) >= 0):
+        raise FitError("The regimes' probabilities must be at least 0, and sum to 1.")
+    return regimes
 
 
 def _check_prediction(prediction: Prediction, n_levels: int) -> None:

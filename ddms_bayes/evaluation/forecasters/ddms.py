@@ -23,6 +23,9 @@ from ddms_bayes.mle.search.tau_search import maximise_over_tau
 from ddms_bayes.prediction.filtered import filter_of
 from ddms_bayes.prediction.forecasting.forecast_state import ForecastState
 from ddms_bayes.prediction.forecasting.table import WeightedModel, forecast_rows
+from ddms_bayes.prediction.labels import ranks_for_names
+from ddms_bayes.prediction.spell_tables import spell_tables
+from ddms_bayes.regimes.weights import Weights
 from ddms_bayes.specification.file_settings import priors_of_fit
 from ddms_bayes.specification.model import Model, Params
 from ddms_bayes.specification.model_file import SpecLike, as_model_file
@@ -199,15 +202,21 @@ class DDMSForecaster:
             future_covariates = np.column_stack([future_covariates, ahead])
 
         mixture = []
+        ranks = []
         for prefix, model in self._window_models(y, rows).items():
             if self._estimates_tau:
                 model = model.with_choices(tau=int(estimate.params["tau"]))
             vector = np.array([estimate.params[prefix + label] for label in model.terms.labels])
             end = filter_of(model.terms, model.data.values)(vector).end
             state = ForecastState.of(model.terms, model.data.values, vector[None], end[None])
-            mixture.append(WeightedModel(state, 1.0, future_covariates))
+            ranks.append(self._regime_ranks(model, vector))
+            mixture.append(WeightedModel(state, 1.0, future_covariates, ranks[-1].argsort()))
 
         forecast = forecast_rows(mixture, levels, paths=_PATHS)[-1]
+        by_rank = [forecast[f"regime_{rank}"] for rank in range(self.spec.k_regimes)]
+        names = self.spec.names
+        # The names are listed in the order of the estimates' own numbers, as a fit lists them.
+        regimes = {names[rank]: by_rank[rank] for rank in ranks[0]} if names else by_rank
 
         def at_levels(measure: str) -> list[float]:
             return [forecast[f"{measure}_{level:g}"] for level in levels]
@@ -221,7 +230,17 @@ class DDMSForecaster:
             cumulative_value_at_risk=at_levels("cumulative_VaR"),
             cumulative_expected_shortfall=at_levels("cumulative_ES"),
             log_density=partial(_mixture_log_density, mixture),
+            regime_probabilities=regimes,
         )
+
+    def _regime_ranks(self, model: Model, vector: np.ndarray) -> np.ndarray:
+        """Rank the regimes by what tells them apart in every window, and at every τ."""
+        if not self.spec.names:
+            # Every search, even a quick refit, ends by putting the regimes in the standard order.
+            return np.arange(self.spec.k_regimes)
+        # That order may be by variance where the names are by mean, so a name can change number.
+        tables = spell_tables(model.terms, vector, np.nanmean(model.data.values, axis=0))
+        return ranks_for_names(self.spec, tables, Weights(1))[0]
 
     def _estimate_with_tau(
         self, model: Model, carried: list[list[float]], *, search: bool, seed: int

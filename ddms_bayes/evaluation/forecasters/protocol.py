@@ -1,6 +1,6 @@
 """What a backtest needs of a model."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from typing import Protocol, runtime_checkable
 
@@ -46,6 +46,9 @@ class Prediction(metaclass=HidesOnClass):
         The same for the sum of the observations. At one step a backtest fills them in.
     log_density : callable, optional
         Gives the log density of a value of the observation. A backtest calls it on the target.
+    regime_probabilities : list of float, or dict, optional
+        The probability that the observation is in regime 0, 1, ... If they are given by name, a
+        backtest numbers the names in the order of its first forecast.
     """
 
     mean: float
@@ -57,6 +60,7 @@ class Prediction(metaclass=HidesOnClass):
     cumulative_value_at_risk: list[float] | None = None
     cumulative_expected_shortfall: list[float] | None = None
     log_density: Callable[[float], float] | None = field(default=None, repr=False, compare=False)
+    regime_probabilities: Sequence[float] | Mapping[str, float] | None = None
 
     def row(self) -> list[float]:
         """Return the values in the order of `columns`."""

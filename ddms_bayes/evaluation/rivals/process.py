@@ -56,6 +56,10 @@ class RivalProcess(ABC):
     def simulate(self, rng: np.random.Generator) -> Simulation:
         """Simulate steps 1, 2, ... without end."""
 
+    def regime_probabilities(self, step: int) -> list[float] | None:
+        """Return each regime's probability ``step`` periods ahead, if there are regimes."""
+        return None
+
     def predictions(self, steps: Sequence[int], levels: Sequence[float]) -> list[Prediction]:
         """Forecast at each of the increasing ``steps`` ahead."""
         variances = self.expected_variances(steps[-1])
@@ -74,6 +78,7 @@ class RivalProcess(ABC):
                 cumulative_value_at_risk=cumulative[0].tolist(),
                 cumulative_expected_shortfall=cumulative[1].tolist(),
                 log_density=partial(self._log_density, step),
+                regime_probabilities=self.regime_probabilities(step),
             )
             predictions.append(prediction)
         return predictions
@@ -167,6 +172,11 @@ class SwitchingGJRProcess(RivalProcess):
     def next_mixture(self) -> ScaleMixture:
         """Return the exact distribution of the next return."""
         return ScaleMixture(self.probabilities, self.variances)
+
+    def regime_probabilities(self, step: int) -> list[float] | None:
+        """Return each regime's probability ``step`` periods ahead; None for GARCH and GJR."""
+        ahead = self.probabilities @ np.linalg.matrix_power(self.transition, step - 1)
+        return ahead.tolist() if len(ahead) > 1 else None
 
     def simulate(self, rng: np.random.Generator) -> Simulation:
         """Simulate steps 1, 2, ... without end."""
