@@ -297,6 +297,9 @@ def recessions(
     model: Annotated[str, Option(metavar="NAME|FILE", help="The model.")] = "recession",
     start: Annotated[str | None, Option(metavar="DATE", help="The first period to judge.")] = None,
     end: Annotated[str | None, Option(metavar="DATE", help="The last period to judge.")] = None,
+    trend_years: Annotated[
+        int, Option(metavar="YEARS", help="Measure growth from its median over this many years.")
+    ] = 10,
     verdict: Annotated[bool, Option(help="Judge whether duration matters, at the end.")] = True,
     seed: arguments.Seed = 0,
     out: Annotated[Path | None, out_option("each period's probabilities")] = None,
@@ -319,6 +322,7 @@ def recessions(
         releases=None if published is None else read_releases(published),
         start=start,
         end=end,
+        trend_years=trend_years,
         verdict=verdict,
         seed=seed,
     )

@@ -9,7 +9,7 @@ import pandas as pd
 from ddms_bayes.data.composite import composite
 from ddms_bayes.data.marks import Marks
 from ddms_bayes.data.spelling.stamps import read_periods
-from ddms_bayes.errors import DataError, FitError, SpecError
+from ddms_bayes.errors import DataError, FitError, SpecError, about, gathered
 from ddms_bayes.mle.fit import Fit
 from ddms_bayes.model import DDMS
 from ddms_bayes.regimes.dating.rule import CERTAIN, THRESHOLD, DatingRule
@@ -18,6 +18,7 @@ from ddms_bayes.regimes.dating.table import reference_spans, turning_table
 from ddms_bayes.specification.file_settings import with_choices
 from ddms_bayes.specification.model_file import ModelFile
 from ddms_bayes.support.formatting import format_table
+from ddms_bayes.support.options import check_integer
 from ddms_bayes.support.progress import progress_bar
 from ddms_bayes.support.summary import Summary
 
@@ -38,6 +39,7 @@ def recession_study(
     releases: pd.DataFrame | None = None,
     start: str | None = None,
     end: str | None = None,
+    trend_years: int = 10,
     verdict: bool = True,
     seed: int = 0,
     progress: bool = True,
@@ -46,18 +48,23 @@ def recession_study(
 
     Return each period's vintage and probabilities, and their summary.
     """
+    check_integer("trend_years", trend_years, 1)
     if len(vintages) == 1:
         # Its checks need the whole table: columns that are vintages show that by how they end.
         composite(*vintages.values())
     known = first_known(vintages, start, end)
-    composites = {item.period: composite(item.levels) for item in known}
+    composites = {}
+    with gathered():
+        for item in known:
+            with about(f"{item.period}, in vintage {item.vintage}"):
+                composites[item.period] = composite(item.levels, trend_years=trend_years)
     vintage = pd.Series({item.period: item.vintage for item in known}, name="vintage")
 
     # Each has a column a model. `known_in` has the vintage behind each probability.
     probabilities = pd.DataFrame()
     known_in = pd.DataFrame()
     last_fits = []
-    failure_notes = []
+    notes = []
     models = {f"tau = {model.spec.tau}": model, "tau = 1": with_choices(model, {"tau": 1})}
     for name, contents in models.items():
         probability, last_fit, failures = _replay(composites, contents, seed, progress)
@@ -65,38 +72,55 @@ def recession_study(
         known_in[name] = vintage
         last_fits.append(last_fit)
         for period in failures:
-            failure_notes.append(
+            notes.append(
                 f"With {name} the estimate of {period} failed, and the one before it was kept."
             )
     if releases is not None:
         published = first_releases(releases)
         probabilities["published"] = published["probability"]
         known_in["published"] = published["release"]
+        if probabilities["published"].isna().all():
+            del probabilities["published"], known_in["published"]
+            notes.append(
+                "The published probabilities are not scored. Their first releases cover "
+                f"{_describe_span(published.index)}, and none of these periods."
+            )
 
     findings = []
     if verdict and len(models) > 1:
         findings = [f"On the data of the last estimate: {last_fits[0].duration_verdict(seed)}"]
 
-    scores = brier_scores(probabilities, reference)
+    scores = brier_scores(probabilities, reference).T
     tables = {"Brier score, by span and number of periods": format_table(scores, decimals=4)}
     for name, probability in probabilities.items():
         called = real_time_calls(probability, reference)
         columns = {
             "reference peak": as_text(called["reference_peak"]),
+            "and trough": as_text(called["reference_trough"]),
             "peak": as_text(called["peak"]),
+            # A call that matches a recession may go on long after it.
+            "trough": as_text(called["trough"]),
             "called with data to": as_text(called["peak_called"]),
             "in vintage": as_text(called["peak_called"].map(known_in[name])),
             "outcome": called["outcome"],
         }
-        tables[f"Calls: {name}"] = pd.DataFrame(columns).set_index("reference peak")
+        span = _describe_span(probability.dropna().index)
+        tables[f"Calls: {name}, {span}"] = pd.DataFrame(columns).set_index("reference peak")
 
     n_recessions = len(reference_spans(probabilities.index, reference)[0])
     caution = (
         f"This span holds only {n_recessions} recession(s), and a few months decide each score. "
         "Small differences mean little."
     )
-    facts = {"Periods": f"{probabilities.index[0]} to {probabilities.index[-1]}"}
-    notes = [caution, *_describe_delays(known_in), *failure_notes]
+    benchmark = (
+        "A lower score is better. The best constant gives every period the same probability: the "
+        "share of the span that was in recession, which is known only afterwards."
+    )
+    facts = {
+        "Periods": _describe_span(probabilities.index),
+        "Trend": f"the median growth of the past {trend_years} years",
+    }
+    notes = [benchmark, caution, *_describe_delays(known_in), *notes]
     summary = Summary("Recessions in real time", facts, tables, notes, findings)
     record = pd.concat([vintage, probabilities], axis=1).rename_axis("period")
     return record, summary
@@ -133,6 +157,10 @@ def first_known(
     if not known:
         raise DataError(f"No period from {first} to {end or 'the end'} has data. Check --start.")
     return known
+
+
+def _describe_span(periods: pd.Index) -> str:
+    return f"{periods[0]} to {periods[-1]}"
 
 
 def _period(name: str, text: str) -> pd.Period:
@@ -202,23 +230,32 @@ def first_releases(releases: pd.DataFrame) -> pd.DataFrame:
 
 
 def brier_scores(probabilities: pd.DataFrame, reference: Marks) -> pd.DataFrame:
-    """Return each column's mean squared error, over the periods that all of them have."""
+    """Return the mean squared error of each column, and of the best constant, for some spans.
+
+    The whole span comes first. If a column lacks some periods, it has no score there, and the
+    periods before, during and after those that all columns have are also scored apart.
+    """
     recessions, is_known = reference_spans(probabilities.index, reference)
-    shared = probabilities[is_known].dropna()
-    if shared.empty:
-        raise DataError("The reference, the data and any published probabilities share no period.")
+    if not is_known.any():
+        raise DataError("The reference and the data share no period.")
     truth = pd.Series(0.0, probabilities.index)
     for recession in recessions:
         truth.iloc[recession] = 1.0
-    truth = truth[shared.index]
-    errors = shared.sub(truth, axis=0) ** 2
+    errors = probabilities.sub(truth, axis=0)[is_known] ** 2
 
     spans = [errors]
-    # The collapse of 2020 was easy to see and hard to time, so earlier years are scored apart.
-    is_early = pd.PeriodIndex(errors.index).year < 2020
-    if 0 < is_early.sum() < len(errors):
-        spans.append(errors[is_early])
-    scores = {f"{span.index[0]} to {span.index[-1]} ({len(span)})": span.mean() for span in spans}
+    shared = errors.dropna()
+    if len(shared):
+        before = errors[errors.index < shared.index[0]]
+        after = errors[errors.index > shared.index[-1]]
+        # The collapse of 2020 was easy to see and hard to time, so earlier years are scored apart.
+        spans += [before, shared, shared[pd.PeriodIndex(shared.index).year < 2020], after]
+
+    scores = {}
+    for span in filter(len, spans):
+        score = span.mean(skipna=False)
+        score["best constant"] = truth[span.index].var(ddof=0)
+        scores[f"{_describe_span(span.index)} ({len(span)})"] = score
     return pd.DataFrame(scores)
 
 

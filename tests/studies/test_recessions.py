@@ -68,12 +68,17 @@ def test_a_change_to_a_later_vintage_changes_no_earlier_probability():
     assert (after["tau = 12"] != before["tau = 12"])[~is_earlier].all()
 
 
-def test_the_brier_score_is_over_the_months_that_all_have():
+def test_the_whole_span_is_scored_and_columns_are_compared_on_the_months_that_all_have():
     months = pd.period_range("2019-10", periods=5, freq="M")
     probabilities = pd.DataFrame({"a": [1, 0.1, 0.5, 0.8, 0], "b": [np.nan, 0, 1, 1, 1]}, months)
     scores = brier_scores(probabilities, [("2019-11", "2020-01")])
-    assert scores.columns.tolist() == ["2019-11 to 2020-02 (4)", "2019-11 to 2019-12 (2)"]
-    assert scores.to_numpy() == pytest.approx(np.array([[0.3 / 4, 0.26 / 2], [1 / 4, 0]]))
+    expected = {
+        "2019-10 to 2020-02 (5)": [1.3 / 5, np.nan, (2 * 0.6**2 + 3 * 0.4**2) / 5],
+        "2019-10 to 2019-10 (1)": [1, np.nan, 0],
+        "2019-11 to 2020-02 (4)": [0.3 / 4, 1 / 4, 0.5**2],
+        "2019-11 to 2019-12 (2)": [0.26 / 2, 0, 0.5**2],
+    }
+    pd.testing.assert_frame_equal(scores, pd.DataFrame(expected, ["a", "b", "best constant"]))
 
 
 def test_a_first_release_has_no_hindsight(tmp_path):
@@ -95,6 +100,37 @@ def test_the_command_replays_a_file_of_vintages(run, files):
     truth = (record.index > "2005-08") & (record.index <= "2006-02")
     assert f"{((record['tau = 12'] - truth) ** 2).mean():.4f}" in printed.out
     assert "matched" in printed.out and "only 1 recession" in printed.out
+
+
+def test_false_and_missed_calls_are_shown_with_their_ends():
+    options = {"verdict": False, "progress": False}
+    _, summary = recession_study(vintages(), [("2006-03", "2006-05")], MODEL, **options)
+    calls = summary.tables["Calls: tau = 12, 2005-05 to 2006-06"].set_index("outcome")
+    assert calls.loc["false alarm", ["peak", "trough"]].tolist() == list(TURNS[-1])
+    assert calls.loc["missed", "and trough"] == "2006-05"
+
+
+def test_releases_of_other_years_are_left_out_with_a_note():
+    releases = pd.DataFrame({"2010-03": [0.1]}, pd.period_range("2010-01", periods=1, freq="M"))
+    options = {"releases": releases, "end": "2005-06", "verdict": False, "progress": False}
+    record, summary = recession_study(vintages(), TURNS, MODEL, **options)
+    assert "published" not in record and "cover 2010-01 to 2010-01" in summary.notes[-1]
+
+
+def test_a_warning_names_the_vintage_that_it_is_about():
+    tables = vintages()
+    tables["2005-07"].loc[:"2005-01", "a"] = np.nan
+    with pytest.warns(dd.DataWarning, match="2005-06, in vintage 2005-07: The indicator 'a'"):
+        recession_study(tables, TURNS, MODEL, end="2005-07", verdict=False, progress=False)
+
+
+def test_the_command_sets_the_length_of_the_trend(run, files):
+    study = "study recessions levels.csv --reference turns.csv --no-verdict --start 2006-06"
+    run(f"{study} --trend-years 3 --out p.csv")
+    fit = dd.DDMS(dd.composite(levels(), trend_years=3), spec="recession").fit(progress=False)
+    expected = fit.probabilities("filtered")[fit.regime_names.index("recession")].iloc[-1]
+    assert pd.read_csv("p.csv")["tau = 12"].item() == pytest.approx(expected, rel=1e-3, abs=0)
+    assert "trend_years must be" in run(f"{study} --trend-years 0", 2).err
 
 
 def test_the_command_fits_a_file_of_levels_and_prints_its_turning_points(run, files):
@@ -136,6 +172,31 @@ def test_the_record_on_us_data(shared_data, file, end, recessions, brier):
     record, _ = recession_study(tables, nber, MODEL, end=end, verdict=False, progress=False)
     assert real_time_calls(record["tau = 12"], nber)["outcome"].tolist() == ["matched"] * recessions
     assert brier_scores(record[["tau = 12"]], nber).iloc[0, 0] <= brier
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("trend_years", "documented", "outcomes"),
+    [
+        (10, [0.089, 0.129, 0.088], ["missed", "false alarm"]),
+        (20, [0.063, 0.07, 0.088], ["missed"]),
+    ],
+)
+def test_the_documented_record_on_the_early_vintages(
+    shared_data, trend_years, documented, outcomes
+):
+    nber = read_chronology(shared_data / "cycles" / "usrec.csv")
+    tables = read_vintages(shared_data / "cycles" / "us_coincident_vintages_early.csv.gz")
+    options = {"trend_years": trend_years, "verdict": False, "progress": False}
+    with pytest.warns(dd.DataWarning, match="vintage 2003-12: The indicator 'income'"):
+        record, _ = recession_study(tables, nber, MODEL, **options)
+
+    scores = brier_scores(record.drop(columns="vintage"), nber)["1999-07 to 2006-04 (82)"]
+    assert scores.tolist() == pytest.approx(documented, abs=0.0005)
+    calls = real_time_calls(record["tau = 12"], nber)
+    assert calls["outcome"].tolist() == outcomes
+    false_calls = calls.loc[calls["outcome"] == "false alarm", "peak_called"]
+    assert (false_calls == "2003-04").all()
 
 
 def test_titles_above_the_header_and_the_order_of_columns_make_no_difference(tmp_path):
