@@ -68,8 +68,8 @@ def plot_acf(correlations: pd.Series, count: int, name: str, ax: Axes | None = N
 
 def plot_check(table: pd.DataFrame, simulated: pd.DataFrame) -> Figure:
     """Draw a panel for each row of a ``check()``, with a histogram of its ``simulated`` values."""
-    n_rows = max(math.ceil(len(table) / 5), 1)
-    figure, panels = new_figure(n_rows, 5, size=(11, 0.4 + 2.2 * n_rows))
+    n_rows = max(math.ceil(len(table) / 4), 1)
+    figure, panels = new_figure(n_rows, 4, size=(9.5, 0.4 + 2 * n_rows))
     for axes, (name, row) in zip(panels, table.iterrows(), strict=False):
         # A few wild replicates must not squeeze the rest into one bar.
         shown = (min(row["lower"], row["observed"]), max(row["upper"], row["observed"]))
@@ -77,7 +77,7 @@ def plot_check(table: pd.DataFrame, simulated: pd.DataFrame) -> Figure:
         axes.hist(simulated[name].dropna(), bins=30, range=shown, color=COLOURS[0], alpha=0.6)
         colour, style = (COLOURS[1], "--") if row["flagged"] else ("black", "-")
         axes.axvline(row["observed"], color=colour, linestyle=style, linewidth=2)
-        axes.set_title(fill(plain_label(name), width=25), fontsize="medium", color=colour)
+        axes.set_title(fill(plain_label(name), width=28), fontsize="medium", color=colour)
         axes.set_yticks([])
         axes.locator_params(axis="x", nbins=4)
         axes.spines["left"].set_visible(False)

@@ -3,11 +3,14 @@
 The method is that of Gelman, Meng and Stern (1996), *Statistica Sinica* 6. With B replicates, of
 which k are as far out on the data's side as the data are, the p-value is 2(k + 1)/(B + 1). Each of
 m statistics is judged at 1/m of the size (Bonferroni), so that the table as a whole keeps it.
+
+Regimes can hide heavy tails and clusters in the series itself. So two of the statistics are also
+taken of the quantile residuals, whose replicates are independent standard normal values.
 """
 
 import math
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -22,6 +25,8 @@ from ddms_bayes.support.options import Seed, check_fraction, check_integer, rand
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_OF_RESIDUALS = ["kurtosis", "autocorrelation of sizes, lags 2 to 10"]
+
 
 class PredictiveChecks:
     """The checks of any result that can simulate its own sample."""
@@ -35,6 +40,10 @@ class PredictiveChecks:
     def _replicates(self, rows: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """Simulate the sample under each of these vectors, as (vectors, periods, variables)."""
         raise NotImplementedError
+
+    def _residuals_to_check(self) -> list[np.ndarray]:
+        """Return each series' quantile residuals, with NaN in the gaps, if the model has any."""
+        return []
 
     def check(self, level: float = 0.95, *, draws: int = 1000, seed: Seed = 0) -> pd.DataFrame:
         """Set the series beside series simulated from the model, in tails, skew, memory and runs.
@@ -73,7 +82,20 @@ class PredictiveChecks:
         size = 1 - check_fraction("level", level)
         rng = random_generator(seed)
         sample, spans = self._sample_to_check()
-        observed = _by_variable(sample.to_numpy()[None], sample, spans).iloc[0]
+        residuals = self._residuals_to_check()
+
+        def statistics(values: np.ndarray, normal: list[np.ndarray]) -> pd.DataFrame:
+            """Of (draws, periods, variables), and of each series' (draws, periods) residuals."""
+            tables = []
+            for position, (name, column) in enumerate(sample.items()):
+                series = [(values[:, span, position], column.to_numpy()[span]) for span in spans]
+                table = _mean_over_series(series)
+                tables.append(table.add_prefix(f"{name}: ") if sample.shape[1] > 1 else table)
+            table = _mean_over_series(zip(normal, residuals, strict=True))
+            tables.append(table.filter(_OF_RESIDUALS).add_prefix("residuals: "))
+            return pd.concat(tables, axis=1)
+
+        observed = statistics(sample.to_numpy()[None], [each[None] for each in residuals]).iloc[0]
 
         # With fewer, even the most extreme value would not be flagged.
         count = max(
@@ -86,13 +108,13 @@ class PredictiveChecks:
 
         # A batch has about two million values, so that long samples fit in memory.
         n_batches = min(math.ceil(count * sample.size / 2_000_000), count)
-        batches = [
-            _by_variable(self._replicates(batch, rng), sample, spans)
-            for batch in np.array_split(rows, n_batches)
-        ]
+        batches = []
+        for batch in np.array_split(rows, n_batches):
+            normal = [rng.standard_normal((len(batch), len(each))) for each in residuals]
+            batches.append(statistics(self._replicates(batch, rng), normal))
         simulated = pd.concat(batches, ignore_index=True)
 
-        share_lost = simulated.isna().all(axis=1).mean()
+        share_lost = simulated.iloc[:, 0].isna().mean()
         if share_lost > 0.01:
             warn(
                 f"{share_lost:.0%} of the simulated series explode or never vary, and are left out "
@@ -120,23 +142,13 @@ def _judged(observed: pd.Series, simulated: pd.DataFrame, level: float) -> pd.Da
     return pd.DataFrame.from_dict(rows, orient="index", columns=columns).rename_axis("statistic")
 
 
-def _by_variable(values: np.ndarray, sample: pd.DataFrame, spans: Sequence[slice]) -> pd.DataFrame:
-    """Return the statistics of ``values``, (draws, periods, variables), with the sample's gaps.
+def _mean_over_series(series: Iterable[tuple[np.ndarray, np.ndarray]]) -> pd.DataFrame:
+    """Return each statistic's mean over the series that define it.
 
-    Each is the mean over the series that define it. Several variables have their names in front.
+    A series is a pair: its values with a row a draw, and the data whose gaps they are to have.
     """
-    tables = []
-    for position, (name, column) in enumerate(sample.items()):
-        is_observed = column.notna().to_numpy()
-        by_series = [
-            _statistics_of(values[:, span, position], is_observed[span])
-            for span in spans
-            if is_observed[span].any()
-        ]
-        if by_series:
-            mean = pd.concat(by_series).groupby(level=0).mean()
-            tables.append(mean.add_prefix(f"{name}: ") if sample.shape[1] > 1 else mean)
-    return pd.concat(tables, axis=1)
+    tables = [_statistics_of(y, ~np.isnan(data)) for y, data in series if not np.isnan(data).all()]
+    return pd.concat(tables).groupby(level=0).mean() if tables else pd.DataFrame()
 
 
 def _statistics_of(y: np.ndarray, is_observed: np.ndarray) -> pd.DataFrame:

@@ -226,6 +226,9 @@ class PanelResult(Result):
             )
         return super()._sample_to_check()
 
+    def _residuals_to_check(self) -> list[np.ndarray]:
+        return [each for name in self for each in self[name]._residuals_to_check()]
+
     # Each series' tables
 
     probabilities = stacked(Result.probabilities)

@@ -287,6 +287,9 @@ class Result(RegimeResult[Filtered], PredictiveChecks):
         series = draw_series(model.terms, self._vectors[rows], covariates, rng.spawn(len(rows)))
         return series["y"][..., None]
 
+    def _residuals_to_check(self) -> list[np.ndarray]:
+        return [self.quantile_residuals().to_numpy()[: self.n_estimated]]
+
     # The future
 
     @cached_property
