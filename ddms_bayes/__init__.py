@@ -10,5 +10,5 @@ import lazy_loader as _lazy
 from ddms_bayes import errors as _errors  # noqa: F401
 from ddms_bayes.support import pools as _pools  # noqa: F401
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 __getattr__, __dir__, __all__ = _lazy.attach_stub(__name__, __file__)

@@ -11,6 +11,7 @@ entries:
           - file: recipes/daily-var
           - file: recipes/recessions
           - file: recipes/lambda
+          - file: recipes/checks
           - file: recipes/loo
           - file: recipes/own-model
           - file: recipes/portfolio
@@ -47,6 +48,7 @@ entries:
     entries:
       - file: evidence/duration
       - file: evidence/lambda
+      - file: evidence/checks
       - file: evidence/recessions
       - file: forecast-study
       - file: evidence/backtests

@@ -48,6 +48,8 @@ def name_of(page):
 
 # Examples use short chains, to be quick.
 @pytest.mark.filterwarnings("ignore::ddms_bayes.SamplingWarning")
+# ArviZ's own use of xarray.
+@pytest.mark.filterwarnings("ignore:DataTree.ds is deprecated")
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if blocks(page, "python") or command_lines(page)], ids=name_of
 )

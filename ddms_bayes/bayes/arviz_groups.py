@@ -134,8 +134,21 @@ def as_one_chain(group: xr.Dataset, rows: np.ndarray) -> xr.Dataset:
     """Return only the draws in these ``rows``, which count chain after chain, as one chain."""
     # Indexers that share a dimension select pairs, and not every combination.
     chains, draws = (xr.DataArray(each, dims="pair") for each in divmod(rows, group.sizes["draw"]))
-    selected = group.isel(chain=chains, draw=draws).drop_vars(SAMPLE_DIMS).rename(pair="draw")
+    selected = group.isel(chain=chains, draw=draws).drop_vars(SAMPLE_DIMS, errors="ignore")
+    selected = selected.rename(pair="draw")
     return selected.assign_coords(draw=range(len(rows))).expand_dims(chain=[0])
+
+
+def never_constant(terms: np.ndarray) -> np.ndarray:
+    """Return terms, (chain, draw, ...), with a negligible slope over the draws in constant ones.
+
+    ArviZ's importance sampling refuses a term that no parameter enters, though it is exact there.
+    """
+    is_constant = (terms == terms[0, 0]).all(axis=(0, 1))
+    if not is_constant.any():
+        return terms
+    slope = np.linspace(0, 1e-9, terms.shape[0] * terms.shape[1]).reshape(terms.shape[:2])
+    return terms + np.multiply.outer(slope, is_constant)
 
 
 def observed_periods(model: Model) -> np.ndarray:

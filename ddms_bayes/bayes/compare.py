@@ -19,7 +19,7 @@ import pandas as pd
 import xarray as xr
 from scipy.special import softmax
 
-from ddms_bayes.bayes.arviz_groups import by_period, draws_dataset, observed_periods
+from ddms_bayes.bayes.arviz_groups import by_period, draws_dataset, never_constant, observed_periods
 from ddms_bayes.bayes.leave_one_out import HAS_NO_LOO_TERMS
 from ddms_bayes.bayes.own_model.by_draw import By, has_loo_terms, left_out_terms
 from ddms_bayes.bayes.own_model.result import Regimes
@@ -162,7 +162,7 @@ def _psis_loo(name: Hashable, result: Posterior | Regimes, terms: np.ndarray) ->
         advice = "Raise draws, try dist='t', or use dd.compare_future, which refits where it must."
     if isinstance(result, PanelPosterior):
         advice = "Raise draws, or try dist='t'. A whole series may weigh too much to be left out."
-    groups = {"posterior": draws, "log_likelihood": draws_dataset({"y": terms})}
+    groups = {"posterior": draws, "log_likelihood": draws_dataset({"y": never_constant(terms)})}
     with warnings.catch_warnings():
         # It is raised below, with the model's name.
         warnings.filterwarnings("ignore", "Estimated shape parameter of Pareto")
@@ -407,10 +407,15 @@ def _rank_scores[Name: Hashable](
         numbered[str(number)] = shifted
     table = pd.DataFrame(az.compare(numbered, round_to="none"))
 
-    ranked_names = [names[int(number)] for number in table.index]
-    table = table.set_axis(pd.Index(ranked_names, tupleize_cols=False))
+    ranked_names: list[Hashable] = [names[int(number)] for number in table.index]
+    table = table.set_axis(index_of_names(ranked_names))
     table.attrs["score"] = description
     return table
+
+
+def index_of_names(names: list[Hashable]) -> pd.Index:
+    """Return models' names as they are: pandas would split tuples, and turn None into NaN."""
+    return pd.Index(names, object if None in names else None, tupleize_cols=False)
 
 
 def _with_evidence[Name: Hashable](

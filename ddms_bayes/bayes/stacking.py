@@ -11,7 +11,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ddms_bayes.bayes.compare import check_comparable, check_scorable, compare, compare_future
+from ddms_bayes.bayes.compare import (
+    check_comparable,
+    check_scorable,
+    compare,
+    compare_future,
+    index_of_names,
+)
 from ddms_bayes.bayes.posterior import Posterior
 from ddms_bayes.bayes.sample import SampleOptions, draw_posterior
 from ddms_bayes.bayes.samplers.settings import (
@@ -268,7 +274,7 @@ class Stack(metaclass=HidesOnClass):
             posteriors[label_from_json(model["name"])] = Posterior.from_saved(groups, saved, own)
 
         comparison = metadata["table"]
-        names = pd.Index(map(label_from_json, comparison["index"]), tupleize_cols=False)
+        names = index_of_names([label_from_json(name) for name in comparison["index"]])
         table = pd.DataFrame(comparison["columns"], names).astype(comparison["dtypes"])
         if comparison["score"] is not None:
             table.attrs["score"] = comparison["score"]

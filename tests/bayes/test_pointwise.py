@@ -2,6 +2,7 @@
 
 import arviz as az
 import numpy as np
+import pandas as pd
 import pymc as pm
 import pytest
 import xarray as xr
@@ -10,6 +11,7 @@ from scipy import integrate
 import ddms_bayes as dd
 from ddms_bayes.bayes.leave_one_out import leave_one_out
 from ddms_bayes.terms.likelihood import plain_likelihood
+from tests.benchmarks import one_step_refits
 from tests.general import random_model
 from tests.posteriors import SMALL, draw_posterior, series
 
@@ -50,15 +52,41 @@ def test_models_of_different_orders_are_compared_on_the_same_periods():
     assert table["probability"].isna().all()
 
 
-def test_a_factor_or_leverage_has_no_terms_and_says_what_to_use():
+@pytest.mark.filterwarnings("ignore::UserWarning:arviz")
+def test_with_a_factor_all_models_are_scored_by_their_one_step_terms(caplog):
     y = series()[50:130]
-    posts = {k: draw_posterior(dd.DDMS(y, 1, garch=k), **TINY) for k in ("gjr", "garch")}
+    posts = {k: draw_posterior(dd.DDMS(y, 1, garch=k), **SMALL) for k in ("gjr", None)}
+    with caplog.at_level("INFO", "ddms_bayes"):
+        table = dd.compare(posts)
+    assert "In 'gjr'" in caplog.text and "one-step terms" in caplog.text
+    assert "one-step" in table.attrs["score"]
     assert "log_likelihood" not in posts["gjr"].idata.children
-    with pytest.raises(dd.SpecError, match=r"'gjr' has a GARCH factor.*compare_future"):
-        dd.compare(posts)
-    with pytest.raises(dd.SpecError, match="holdout="):
-        dd.compare_tau(y, [1, 2], spec=dd.Spec(leverage=True))
+    for name, post in posts.items():
+        # Plain importance sampling, without Pareto smoothing.
+        terms = post.idata["log_likelihood_one_step/y"].to_numpy()
+        plain = -np.log(np.exp(-terms).mean(axis=(0, 1))).sum()
+        assert table["elpd"].to_dict()[name] == pytest.approx(plain, abs=0.3)
+    pd.testing.assert_frame_equal(dd.compare(posts, terms="one-step"), table)
+    assert "one-step" in dd.Stack(posts).summary(0).facts["Score"]
+
+    with pytest.raises(dd.SpecError, match="'gjr' has a GARCH factor"):
+        dd.compare(posts, terms="leave-one-out")
+    with pytest.raises(dd.SpecError, match="terms must be one of"):
+        dd.compare(posts, terms="onestep")
     assert np.isfinite(dd.compare_future(posts, 5, cores=1, progress=False)["elpd"]).all()
+
+
+def test_values_of_tau_are_compared_under_leverage():
+    options = {"draws": 20, "tune": 40, "cores": 1, "random_seed": 3, "progressbar": False}
+    stack = dd.compare_tau(series()[50:130], [1, 2], spec=dd.Spec(leverage=True), **options)
+    assert "one-step" in stack.table.attrs["score"] and stack.posteriors[2].run.seed == 3
+
+
+@pytest.mark.slow
+def test_the_one_step_score_is_that_of_refits():
+    refits, error, ours, in_sample = one_step_refits.scores()
+    allowed = 2 * np.hypot(error, ours.std(ddof=1))
+    assert abs(ours[0] - refits) < allowed < abs(in_sample[0] - refits) / 5
 
 
 def test_too_few_draws_are_refused_before_any_sampling():

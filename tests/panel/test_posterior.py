@@ -66,6 +66,10 @@ def test_panels_are_compared_by_period_and_by_series(countries, spec, post):
     logliks = [post[name].idata["log_likelihood_one_step"]["y"].sum("time") for name in post]
     raw = sum(np.log(200) - logsumexp(-loglik) for loglik in logliks)
     assert by_series.loc["durations", "elpd"] == pytest.approx(raw, abs=2)
+    one_step = dd.compare({"durations": post, "none": plain}, terms="one-step")
+    terms = [post[name].idata["log_likelihood_one_step/y"].to_numpy() for name in post]
+    raw = np.sum(np.log(200) - logsumexp(-np.dstack(terms), axis=(0, 1)))
+    assert one_step.loc["durations", "elpd"] == pytest.approx(raw, abs=0.5)
     with pytest.raises(dd.SpecError, match=r"only dd\.compare takes"):
         dd.compare_future({"durations": post, "none": plain})
     with pytest.raises(dd.DataError, match="different data"):

@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from ddms_bayes.bayes.arviz_groups import SAMPLE_DIMS, as_one_chain
+from ddms_bayes.bayes.arviz_groups import SAMPLE_DIMS, as_one_chain, never_constant
 from ddms_bayes.bayes.own_model.by_draw import has_loo_terms, without_gaps
 from ddms_bayes.bayes.own_model.variable import ObservedVariable
 
@@ -17,7 +17,7 @@ def predictive_tree(
 ) -> xr.DataTree:
     """Return `Regimes.predictive`, for the draws in these ``rows`` of the ``posterior``."""
     term = variable.leave_one_out if has_loo_terms(variable) and not one_step else variable.one_step
-    terms = np.array([term(row) for row in rows])
+    terms = never_constant(np.array([[term(row) for row in rows]]))
     replicates = variable.replicates(rows, rng, one_step)
 
     shape = [len(labels) for labels in variable.coords.values()]

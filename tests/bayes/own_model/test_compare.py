@@ -81,3 +81,26 @@ def test_a_posterior_scores_as_its_own_draws_in_pymc_do(sp500):
     np.testing.assert_allclose(regimes.probabilities(), post.probabilities(), atol=1e-10)
     table = dd.compare({"ours": post, "yours": regimes})
     assert table.loc["ours", "elpd"] == pytest.approx(table.loc["yours", "elpd"], abs=0.02)
+
+
+@pytest.mark.filterwarnings("ignore::ddms_bayes.SamplingWarning")
+def test_past_values_of_y_among_the_covariates_bring_the_one_step_terms():
+    y = np.random.default_rng(0).normal(size=120)
+    slopes = np.random.default_rng(1).normal(0, 0.09, 400)
+    results = {}
+    for name, x in {"lagged": np.r_[0, y[:-1]], "other": np.cos(np.arange(120))}.items():
+        with pm.Model() as model:
+            mean = pm.Normal("slope") * x
+            dd.RegimeSwitching("y", [pm.Normal.dist(mean, 1)] * 2, STAY, observed=y)
+        results[name] = dd.Regimes(posterior_of(slope=slopes), model)
+    table = dd.compare(results)
+    assert "one-step" in table.attrs["score"]
+    density = stats.norm.pdf(y, slopes[:, None] * np.r_[0, y[:-1]])
+    plain = -np.log((1 / density).mean(axis=0)).sum()
+    assert table.loc["lagged", "elpd"] == pytest.approx(plain, abs=0.1)
+    with pytest.warns(dd.SamplingWarning, match="keep the data's values"):
+        results["lagged"].check(draws=1)
+
+    tables = dd.compare_fits(results).tables
+    assert tables["Models"].loc["lagged", ["observations", "parameters"]].tolist() == [120, 1]
+    assert tables["Rivals' parameters"].loc["slope", "other"] == pytest.approx(slopes.mean())
