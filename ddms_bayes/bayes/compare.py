@@ -88,7 +88,7 @@ def compare[Name: Hashable](
         name: _psis_loo(name, posteriors[name], each[..., -n_terms:])
         for name, each in values.items()
     }
-    description = "leave-one-out, of one-step terms" if kind == "one-step" else "leave-one-out"
+    description = "LOO with one-step terms" if kind == "one-step" else "leave-one-out"
     if by == "series":
         description = "leave-one-series-out"
     same_periods = len(orders) < 2 and all(each.shape[-1] == n_terms for each in values.values())

@@ -4,8 +4,8 @@ The method is that of Gelman, Meng and Stern (1996), *Statistica Sinica* 6. With
 which k are as far out on the data's side as the data are, the p-value is 2(k + 1)/(B + 1). Each of
 m statistics is judged at 1/m of the size (Bonferroni), so that the table as a whole keeps it.
 
-Regimes can hide heavy tails and clusters in the series itself. So two of the statistics are also
-taken of the quantile residuals, whose replicates are independent standard normal values.
+Regimes can hide heavy tails and clusters in the series itself. So those, and the mean, are also
+checked in the quantile residuals, whose replicates are independent standard normal values.
 """
 
 import math
@@ -25,7 +25,11 @@ from ddms_bayes.support.options import Seed, check_fraction, check_integer, rand
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_OF_RESIDUALS = ["kurtosis", "autocorrelation of sizes, lags 2 to 10"]
+_OF_RESIDUALS = {
+    "mean": "residuals: mean",
+    "kurtosis": "residuals: kurtosis",
+    "autocorrelation of sizes, lags 2 to 10": "residuals: autocorrelation of sizes",
+}
 
 
 class PredictiveChecks:
@@ -45,7 +49,7 @@ class PredictiveChecks:
         """Return each series' quantile residuals, with NaN in the gaps, if the model has any."""
         return []
 
-    def check(self, level: float = 0.95, *, draws: int = 1000, seed: Seed = 0) -> pd.DataFrame:
+    def check(self, level: float = 0.95, *, draws: int = 2000, seed: Seed = 0) -> pd.DataFrame:
         """Set the series beside series simulated from the model, in tails, skew, memory and runs.
 
         The simulated series have the sample's length, gaps and covariates, and regimes of their
@@ -69,7 +73,7 @@ class PredictiveChecks:
         """
         return _judged(*self._statistics(level, draws, seed), level)
 
-    def plot_check(self, level: float = 0.95, *, draws: int = 1000, seed: Seed = 0) -> "Figure":
+    def plot_check(self, level: float = 0.95, *, draws: int = 2000, seed: Seed = 0) -> "Figure":
         """Draw each statistic of `check`: its histogram in simulated series, and the data's."""
         from ddms_bayes.plots.residuals import plot_check
 
@@ -89,10 +93,11 @@ class PredictiveChecks:
             tables = []
             for position, (name, column) in enumerate(sample.items()):
                 series = [(values[:, span, position], column.to_numpy()[span]) for span in spans]
-                table = _mean_over_series(series)
+                # The mean has units, which may differ among a panel's series.
+                table = _mean_over_series(series).drop(columns="mean", errors="ignore")
                 tables.append(table.add_prefix(f"{name}: ") if sample.shape[1] > 1 else table)
             table = _mean_over_series(zip(normal, residuals, strict=True))
-            tables.append(table.filter(_OF_RESIDUALS).add_prefix("residuals: "))
+            tables.append(table.filter(list(_OF_RESIDUALS)).rename(columns=_OF_RESIDUALS))
             return pd.concat(tables, axis=1)
 
         observed = statistics(sample.to_numpy()[None], [each[None] for each in residuals]).iloc[0]
@@ -152,7 +157,7 @@ def _mean_over_series(series: Iterable[tuple[np.ndarray, np.ndarray]]) -> pd.Dat
 
 
 def _statistics_of(y: np.ndarray, is_observed: np.ndarray) -> pd.DataFrame:
-    """Return the statistics of each row of y, in the periods that are observed. None has units."""
+    """Return the statistics of each row of y, in the periods that are observed."""
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
         values = y[:, is_observed]
         z = (values - values.mean(axis=1, keepdims=True)) / values.std(axis=1, keepdims=True)
@@ -164,6 +169,7 @@ def _statistics_of(y: np.ndarray, is_observed: np.ndarray) -> pd.DataFrame:
         squares = z * z
         table = pd.DataFrame(
             {
+                "mean": values.mean(axis=1),
                 "kurtosis": (squares * squares).mean(axis=1),
                 "98% range over interquartile range": (p99 - p1) / (p75 - p25),
                 "skewness": (squares * z).mean(axis=1),

@@ -135,8 +135,9 @@ def _wrapped(label: str, points: float) -> list[str]:
 def _stacked(lines: list[str]) -> str:
     if len(lines) < 2:
         return latex_text("".join(lines))
-    # The braces keep a bracket that begins a line from being read as an option.
-    return r"\shortstack[r]{" + r"\\".join(f"{{{latex_text(line)}}}" for line in lines) + "}"
+    # The struts space the lines evenly, and keep a leading bracket from being read as an option.
+    struts = [rf"\strut {latex_text(line)}" for line in lines]
+    return r"\shortstack[r]{" + r"\\[-3pt]".join(struts) + "}"
 
 
 def _points(text: str) -> float:

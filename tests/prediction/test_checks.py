@@ -35,23 +35,24 @@ def test_the_statistics_are_those_of_scipy_and_statsmodels():
     ]
     fit = dd.DDMS(y, **checks.ONE).fix({"sigma": 20.0})
     # Under one normal regime the residuals are the series itself, rescaled.
-    np.testing.assert_allclose(fit.check()["observed"], [*expected, expected[0], expected[6]])
+    of_residuals = [seen.mean() / 20, expected[0], expected[6]]
+    np.testing.assert_allclose(fit.check()["observed"], [*expected, *of_residuals])
 
 
 def test_the_ranges_and_pvalues_are_those_of_theory():
-    table = white_noise(NOISE).check(0.4, draws=4000)
+    table = white_noise(NOISE).check(0.35, draws=4000)
     row = table.loc["autocorrelation, lag 1"]
-    # Each of 12 statistics has a tail of 0.6/24, and this one is normal with a variance of 1/n.
+    # Each of 13 statistics has a tail of 0.65/26, and this one is normal with a variance of 1/n.
     null = stats.norm(-1 / 400, 1 / 20)
     assert [row["lower"], row["upper"]] == pytest.approx(null.ppf([0.025, 0.975]), abs=0.007)
     tail = min(null.cdf(row["observed"]), null.sf(row["observed"]))
     assert row["pvalue"] == pytest.approx(2 * tail, abs=0.04)
-    assert table["flagged"].equals(table["pvalue"] <= 0.6 / 12)
+    assert table["flagged"].equals(table["pvalue"] <= 0.65 / 13)
 
 
 def test_few_draws_flag_no_more_often_and_no_less():
     table = white_noise(NOISE**3).check(draws=5)
-    assert table.loc["kurtosis", "flagged"] and table.loc["kurtosis", "pvalue"] < 0.05 / 12
+    assert table.loc["kurtosis", "flagged"] and table.loc["kurtosis", "pvalue"] < 0.05 / 13
     with pytest.raises(dd.LimitError, match="level"):
         white_noise(NOISE).check(1 - 1e-12)
     with pytest.raises(dd.SpecError, match="level"):
@@ -71,6 +72,10 @@ def test_the_flag_names_what_the_model_lacks(case, wrong, statistic):
     y = make(np.random.default_rng(0))
     assert dd.DDMS(y, **models[wrong]).fit(progress=False).check().loc[statistic, "flagged"]
     assert not dd.DDMS(y, **models["true"]).fit(progress=False).check()["flagged"].any()
+
+
+def test_a_mean_that_is_wrongly_held_at_zero_is_flagged():
+    assert white_noise(NOISE + 0.3).check().query("flagged").index.tolist() == ["residuals: mean"]
 
 
 def test_later_periods_change_nothing_and_the_seed_does():
@@ -99,7 +104,7 @@ def test_a_panel_averages_its_series_and_says_if_they_move_together():
 def test_the_figure_marks_each_observed_value():
     fit = white_noise(NOISE**3)
     table = fit.check()
-    lines = [axes.lines[0] for axes in fit.plot_check().axes]
+    lines = [axes.lines[0] for axes in fit.plot_check().axes if axes.get_visible()]
     assert [line.get_xdata()[0] for line in lines] == table["observed"].tolist()
     assert [line.get_linestyle() == "--" for line in lines] == table["flagged"].tolist()
 

@@ -166,8 +166,9 @@ def _as_forecaster(name: str, model: object, y: SeriesLike, data: TableLike | No
         raise SpecError(f"{model.__name__} is a class; pass an instance: {model.__name__}().")
     if not isinstance(model, Forecaster):
         raise SpecError(
-            f"The model {name!r} must be a dd.Spec, a model file or its name, dd.GARCH(), "
-            "dd.GJR(), dd.MSGARCH(), dd.HAR(rv), a list of other models' names, or have "
-            f"`estimate` and `predict`; got {type(model).__name__}."
+            f"The model {name!r} must be a dd.Spec, a model file or its name, "
+            "dd.DDMSForecaster(spec, ...) with covariates, dd.GARCH(), dd.GJR(), dd.MSGARCH(), "
+            "dd.HAR(rv), a list of other models' names, or have `estimate` and `predict`; "
+            f"got {type(model).__name__}."
         )
     return model
