@@ -99,7 +99,9 @@ def compare[Name: Hashable](
             "standard errors are too small, and the weights and probabilities too sure.",
             SamplingWarning,
         )
-    return _with_evidence(_rank_scores(scores, description), posteriors, same_periods)
+    table = _rank_scores(scores, description)
+    table.attrs["terms"] = kind
+    return _with_evidence(table, posteriors, same_periods)
 
 
 def _kind_of_terms[Name: Hashable](

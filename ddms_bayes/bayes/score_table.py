@@ -7,6 +7,7 @@ import pandas as pd
 
 from ddms_bayes.bayes.compare import compare
 from ddms_bayes.bayes.own_model.result import Regimes
+from ddms_bayes.bayes.panel_posterior import PanelPosterior
 from ddms_bayes.bayes.posterior import Posterior
 from ddms_bayes.errors import DataError, DataWarning, warn
 
@@ -16,7 +17,7 @@ def score_table(
 ) -> tuple[pd.DataFrame, list[str], list[str]]:
     """Return the rows of `compare_fits` for posteriors; what their scores prefer; and any notes."""
     rows = {}
-    notes = []
+    notes = ["A posterior's estimates are its means."]
     for name, each in posteriors.items():
         if isinstance(each, Posterior):
             n = int(each._estimated.terms.in_likelihood(each._estimated.data.values).sum())
@@ -28,27 +29,31 @@ def score_table(
         rows[name] = {"observations": n, "parameters": n_params}
     sizes = pd.DataFrame.from_dict(rows, orient="index")
 
-    if len(posteriors) > 1:
-        try:
-            scores = compare(posteriors)
-        except DataError as error:
-            warn(str(error), DataWarning)
-            notes.append(str(error))
-        else:
-            notes.append(f"The score, elpd, is {scores.attrs['score']}. Higher is better.")
-            notes += [
-                f"The elpd of {name} may be too high: {doubt}."
-                for name, doubt in scores["diag_elpd"].items()
-                if doubt
-            ]
-            finding = too_close(scores) or [
-                f"The elpd prefers {scores.index[0]}, by {-scores['elpd_diff'].iloc[1]:.1f} over "
-                f"{scores.index[1]} (standard error {scores['dse'].iloc[1]:.1f})."
-            ]
-            return sizes.join(main_columns(scores)), finding, notes
+    unscored = sizes.assign(log_evidence=[each.log_evidence for each in posteriors.values()])
+    if len(posteriors) == 1:
+        return unscored, [], notes
+    try:
+        scores = compare(posteriors)
+    except DataError as error:
+        warn(str(error), DataWarning)
+        return unscored, [], [*notes, str(error)]
 
-    log_evidence = {name: each.log_evidence for name, each in posteriors.items()}
-    return sizes.assign(log_evidence=log_evidence), [], notes
+    # A table goes into a paper without its notes, so it has the kind of score and any doubts.
+    table = sizes.assign(terms=scores.attrs["terms"]).join(main_columns(scores))
+    if any(scores["diag_elpd"]):
+        table["high Pareto k"] = scores["diag_elpd"]
+        notes.append("The elpd of a model with a high Pareto k may be too high.")
+    if np.ptp(sizes["observations"]):
+        notes.append("The elpd is of the periods that all the models predict.")
+    if any(isinstance(each, PanelPosterior) for each in posteriors.values()):
+        notes.append("The scores take the series as independent, and are too sure if they are not.")
+
+    best, second, *_ = scores.index
+    gap, error_of_gap = scores.loc[second, ["elpd_diff", "dse"]]
+    preference = (
+        f"The elpd prefers {best}, by {-gap:.1f} over {second} (standard error {error_of_gap:.1f})."
+    )
+    return table, too_close(scores) or [preference], notes
 
 
 def main_columns(scores: pd.DataFrame) -> pd.DataFrame:

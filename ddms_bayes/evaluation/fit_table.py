@@ -174,7 +174,7 @@ def _tables(
         estimates, below, meanings = zip(*(_estimates(named[name]) for name in names), strict=True)
         tables[title] = pd.concat(estimates, axis=1, keys=names)
         text = _parameter_text(tables[title], dict(zip(names, below, strict=True)))
-        meaning = ", or ".join(sorted(set(meanings) - {""}, reverse=True))
+        meaning = " or ".join(sorted(set(meanings) - {""}, reverse=True))
         shown[title] = (f"{title} ({meaning})" if meaning else title, text)
     return tables, shown
 
@@ -187,7 +187,7 @@ def _estimates(result: Estimated) -> tuple[pd.Series, pd.Series, str]:
         return result.params, pd.Series(dtype=object), ""
     draws = result.params if isinstance(result, Result) else result._params
     sd = format_column(draws.std()).where(draws.nunique() > 1, "held")
-    return draws.mean(), "(" + sd + ")", "posterior means, with standard deviations"
+    return draws.mean(), "(" + sd + ")", "posterior standard deviations"
 
 
 def _by_name(fits: object) -> dict[str, Estimated]:

@@ -39,6 +39,7 @@ def test_posteriors_have_their_scores_and_means():
         assert models[column].to_dict() == pytest.approx(scores[column].to_dict())
     assert models[["observations", "parameters"]].to_numpy().tolist() == [[297, 7], [297, 4]]
     assert summary.findings[0].startswith("The elpd prefers durations")
+    assert "leave-one-out" in summary.as_latex("Models")
     lam = posterior().draws["lam"].to_numpy()
     assert summary.tables["Parameters"].loc["lam", "durations"] == pytest.approx(lam.mean())
     assert f"({lam.std(ddof=1):.4f})" in summary.as_latex("Parameters")
