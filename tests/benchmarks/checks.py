@@ -59,7 +59,12 @@ IN_SCALE = {"tau": 1, "link": "logit", "scale": "switching"}
 CASES = {
     "Student-t": (
         student,
-        {"true": ONE | {"dist": "t"}, "normal": ONE, "normal, two regimes in scale": IN_SCALE},
+        {
+            "true": ONE | {"dist": "t"},
+            "normal": ONE,
+            "normal, two regimes in scale": IN_SCALE,
+            "normal, the default": {},
+        },
     ),
     "regimes in mean, Student-t": (
         lambda rng: 2 * path(rng) + student(rng),
