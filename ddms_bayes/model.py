@@ -347,7 +347,7 @@ class DDMS:
         target_accept: float | None = None,
         cores: int | None = None,
         progress: bool = True,
-        random_seed: PyMCSeed = ...,
+        random_seed: PyMCSeed = None,
         progressbar: bool | None = None,
     ) -> "Posterior":
         """Draw from the posterior: with NUTS within each mode, and by jumps between the modes.
@@ -374,7 +374,7 @@ class DDMS:
         progress : bool
             Whether to show a progress bar.
         random_seed, progressbar : optional
-            PyMC's names for ``seed`` and ``progress``.
+            PyMC's names for ``seed`` and ``progress``. For a fresh seed, pass ``seed=None``.
         """
         from ddms_bayes.bayes.sample import sample
 

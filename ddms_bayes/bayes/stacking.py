@@ -337,7 +337,7 @@ def compare_tau(
     options["seed"], options["progress"] = with_pymc_names(
         options.get("seed", 0),
         options.get("progress", True),
-        options.pop("random_seed", ...),
+        options.pop("random_seed", None),
         options.pop("progressbar", None),
     )
     given = {

@@ -69,7 +69,7 @@ def sample(
     cores: int | None = None,
     progress: bool = True,
     compile_kwargs: Mapping[str, object] | None = None,
-    random_seed: PyMCSeed = ...,
+    random_seed: PyMCSeed = None,
     progressbar: bool | None = None,
 ) -> xr.DataTree:
     """Sample your own PyMC model, and give each mode of its posterior its true weight.
@@ -95,7 +95,7 @@ def sample(
     compile_kwargs : dict, optional
         For PyTensor, as in ``pm.sample``.
     random_seed, progressbar : optional
-        PyMC's names for ``seed`` and ``progress``.
+        PyMC's names for ``seed`` and ``progress``. For a fresh seed, pass ``seed=None``.
 
     Returns
     -------

@@ -2,7 +2,6 @@
 
 from importlib.util import find_spec
 from numbers import Integral
-from types import EllipsisType
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -17,8 +16,7 @@ from ddms_bayes.support.options import (
 )
 
 Sampler = Literal["auto", "nutpie", "pymc"]
-# The ellipsis marks one that was not given, since None asks for a fresh seed.
-PyMCSeed = Seed | list[int] | EllipsisType
+PyMCSeed = Seed | list[int]
 
 # PyMC's defaults.
 DEFAULT_DRAWS = 1000
@@ -86,7 +84,7 @@ def with_pymc_names(
     """Return ``seed`` and ``progress``, or what was given in their place under PyMC's names."""
     if progressbar is not None:
         progress = bool(progressbar)
-    if random_seed is ...:
+    if random_seed is None:
         return seed, progress
     if seed != 0:
         raise SpecError("seed and random_seed are two names of one option. Give only one.")

@@ -122,7 +122,7 @@ def test_a_checkpoint_without_these_quantities_resumes(sp500, tmp_path, horizon)
     path = tmp_path / "records.jsonl"
     *lines, _ = map(json.loads, path.read_text().splitlines())
     days = lines[-1]["record"]["days"]
-    days[:] = [[values[:7], estimates, failure] for values, estimates, failure, _ in days]
+    days[:] = [[values[:7], estimates, failure] for values, estimates, failure, *_ in days]
     path.write_text("\n".join(map(json.dumps, lines)))
     assert "covariates" not in (tmp_path / "settings.json").read_text()
 
