@@ -206,7 +206,7 @@ def left_out_terms(
     variable: ObservedVariable, by: By, kind: TermKind = "leave-one-out"
 ) -> xr.DataArray:
     """Return the log density of each period or series at every draw."""
-    coords = {dim: _storable(labels) for dim, labels in variable.coords.items()}
+    coords = variable.coords
     *series_dims, _ = coords
     if by == "series":
         if not series_dims:
@@ -214,7 +214,7 @@ def left_out_terms(
                 f'{variable.name!r} is one series, so none can be left out. Use by="period".'
             )
         rows = [variable.loglik(row) for row in range(variable.n_draws)]
-        return _by_draw(variable, rows, {dim: coords[dim] for dim in series_dims})
+        return _by_draw(variable, rows, {dim: _storable(coords[dim]) for dim in series_dims})
 
     term = variable.one_step if kind == "one-step" else variable.leave_one_out
     rows = [term(row) for row in range(variable.n_draws)]

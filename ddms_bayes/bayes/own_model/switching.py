@@ -7,6 +7,7 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 import xarray as xr
+from numpy.typing import ArrayLike
 from pytensor.graph import Variable
 from pytensor.tensor import TensorVariable
 
@@ -116,17 +117,22 @@ class SwitchingVariable(ObservedVariable):
         n_periods = self.missing.shape[1]
         draw_values = self._values_given_states(self.inputs, n_periods, rng, self.y.to_numpy())
         targets = self._chain.states.chain.target.reshape(-1, self.n_regimes)
-        replicates = []
-        for row in rows:
+        replicates = np.empty((len(rows), *self.y_by_series.shape))
+        # A draw that serves many replicates, as a maximum does, has its tables computed once.
+        for row, count in zip(*np.unique(rows, return_counts=True), strict=True):
+            paths: Sequence[ArrayLike]
             if one_step:
-                paths = np.array([self.filtered(t).draw_predicted(rng) for t in self.tables(row)])
+                by_series = [self.filtered(tables) for tables in self.tables(row)]
+                paths = [[each.draw_predicted(rng) for each in by_series] for _ in range(count)]
             else:
                 log_initial, _, log_edge, *_ = self._panel(row)
                 edge = np.exp(log_edge).reshape(*log_edge.shape[:2], *targets.shape).cumsum(axis=-1)
                 initial = np.exp(log_initial).cumsum(axis=-1)
-                paths = walk(rng.random(self.missing.shape), initial, edge, targets)
-            replicates.append(draw_values(row, paths[None]))
-        return np.reshape(replicates, (len(rows), *self.y_by_series.shape)).astype(float)
+                uniforms = rng.random((count, *self.missing.shape))
+                paths = [walk(each, initial, edge, targets) for each in uniforms]
+            values = draw_values(row, np.array(paths))
+            replicates[rows == row] = values.reshape(count, *self.y_by_series.shape)
+        return replicates
 
     def _values_given_states(
         self,
